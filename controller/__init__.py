@@ -1,0 +1,1 @@
+"""Holding control: the laws, the engine, and the shells around it."""

@@ -1,0 +1,1 @@
+"""The command line. Each module holds thin commands and imports heavy code late."""

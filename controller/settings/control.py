@@ -1,0 +1,122 @@
+"""The settings that shape decisions: laws, caps, transfers and what counts as plausible."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from controller.settings.section import AnyCase, Id, Section
+
+Law = Literal[
+    "adaptive", "simple", "timetable", "forward", "two-way", "backward",
+    "linear", "even", "predictive", "off",
+]  # fmt: skip
+Seconds = Annotated[float, Field(ge=0, le=86_400)]
+Riders = Annotated[float, Field(ge=0, le=10_000)]
+MAX_KERNEL_REACH = 5
+
+
+class Control(Section):
+    """`[control]`, and each `[routes."<route_id>"]` that overrides it."""
+
+    law: Annotated[Law, AnyCase] = "adaptive"
+    """The rule that keeps buses apart."""
+    mode: Annotated[Literal["live", "shadow"], AnyCase] = "live"
+    """`shadow` decides and records, but tells no driver."""
+    f0: float = Field(default=0.5, gt=-1, lt=1)
+    """Share of its deviation that a bus keeps at each checkpoint, under `simple`."""
+    alpha: float = Field(default=0.4, gt=0, lt=1)
+    """Gain of `forward`, `two-way` and `backward`."""
+    kernel: dict[int, float] = {}
+    """Coefficients of `linear`: key 0 is this bus, 1 its leader and -1 its follower."""
+    even_share: float = Field(default=0.8, gt=0, le=2)
+    """Under `even`, a bus leaves at most this share of a headway after its leader."""
+    wait_weight: float = Field(default=2.0, gt=0, le=100)
+    """Minutes of riding that a minute of waiting is worth, under `adaptive`."""
+    beta: float = Field(default=0.05, ge=0, lt=1)
+    """Seconds of boarding at a checkpoint for each second of headway."""
+    slack_s: Seconds = 30
+    """Slack hidden before each checkpoint whose published arrival and departure are equal."""
+    max_hold_s: Seconds = 120
+    """The longest hold for regularity."""
+    min_hold_s: Seconds = 5
+    """A shorter hold is not worth a driver's attention, and becomes `go`."""
+    keep_timetable: bool | None = None
+    """Never leave a checkpoint early. Unset: true where headways exceed about ten minutes."""
+    checkpoints: tuple[Id, ...] | None = None
+    """Stop ids at which buses may be held. Unset: the GTFS timepoints."""
+    checkpoint_spacing_s: Seconds = 240
+    """Running time between checkpoints, where bushold has to choose them."""
+    line: Id | None = None
+    """Routes with the same `line` are spaced as one at the stops that they share."""
+    riders_aboard: Riders = 10
+    """Riders on a bus whose events carry no load."""
+    riders_downstream: Riders = 0
+    """Riders waiting further on, whom a transfer hold delays as well."""
+    transfer_policy: Annotated[Literal["until-in", "fixed-time", "off"], AnyCase] = "until-in"
+    """Leave once the awaited feeders are in, leave at the chosen time, or never wait."""
+    transfer_riders: Riders = 3
+    """Riders changing from each feeder, where no `[[transfers]]` entry says."""
+    max_wait_s: Seconds = 300
+    """The longest wait for a feeder past the published departure, where no entry says."""
+    last_trip_miss_s: Seconds = 7200
+    """What missing the day's last departure costs a rider, as a wait."""
+
+    @model_validator(mode="after")
+    def _kernel_is_stable(self) -> Self:
+        if any(abs(place) > MAX_KERNEL_REACH for place in self.kernel):
+            raise ValueError(f"kernel reaches at most {MAX_KERNEL_REACH} buses either way")
+        total = sum(abs(weight) for weight in self.kernel.values())
+        if total >= 1:
+            raise ValueError(
+                f"kernel's absolute coefficients sum to {total:g}; "
+                "keep the sum below 1, or deviations can grow without bound"
+            )
+        return self
+
+
+class TransferRule(Section):
+    """One `[[transfers]]` entry: departures from `stop` wait for late feeders."""
+
+    stop: Id
+    """The stop, or parent station, where the held bus waits."""
+    from_stop: Id | None = None
+    """Where feeders arrive, if that is another bay or station."""
+    from_route: Id | None = None
+    """The feeder route. Unset: every other route."""
+    to_route: Id | None = None
+    """The route that waits. Unset: every route."""
+    riders: Riders | None = None
+    """Riders changing from each feeder. Unset: the route's `transfer_riders`."""
+    walk_s: Seconds = 0
+    """From the feeder's arrival until its riders reach the held bus."""
+    max_wait_s: Seconds | None = None
+    """The longest wait past the published departure. Unset: the route's `max_wait_s`."""
+    guaranteed: bool = False
+    """Wait whatever it costs, while the feeder can still arrive within `max_wait_s`."""
+
+
+class Limits(Section):
+    """`[limits]`: what the engine will believe, and how long its advice lasts."""
+
+    stale_s: Seconds = 120
+    """An older event updates the state, but brings no command."""
+    future_s: Seconds = 90
+    """An event further ahead of the clock is rejected."""
+    max_early_s: Seconds = 900
+    """A bus earlier than this in mid-route is taken to be on the wrong trip."""
+    max_late_s: Seconds = 3600
+    """So is a bus later than this."""
+    max_layover_s: Seconds = 7200
+    """How early a bus may reach its first stop."""
+    silent_s: Seconds = 600
+    """A bus whose next report is this overdue is not waited for."""
+    transfer_window_s: Seconds = 1800
+    """A feeder due longer than this before a departure is not its connection."""
+    revise_s: Seconds = 30
+    """The least change worth revising a countdown for."""
+    expiry_s: float = Field(default=120, ge=1, le=3600)
+    """How long a command outlasts its `depart_at`."""
+    max_dispatcher_hold_s: Seconds = 900
+    """The longest hold that a dispatcher can order."""
+    max_runs: int = Field(default=200_000, ge=1)
+    """Pairs of vehicle and trip tracked at once. Further ones are rejected."""

@@ -1,0 +1,29 @@
+"""The whole configuration file."""
+
+from pydantic import Field
+
+from controller.settings.daemon import MqttSection, StateSection
+from controller.settings.http import HttpSection
+from controller.settings.policy import Policy
+from controller.settings.section import FilePath, Id, Section
+from feeds.logs.config import LogSettings
+from feeds.sources.config import Source
+
+
+class TimetableSection(Section):
+    gtfs: FilePath
+    """A GTFS zip or folder."""
+    profile: FilePath | None = None
+    """A profile written by `bushold calibrate`."""
+    routes: tuple[Id, ...] | None = None
+    """Control only these routes, and leave the rest to other daemons."""
+
+
+class Settings(Policy):
+    timetable: TimetableSection
+    mqtt: MqttSection = MqttSection()
+    http: HttpSection = HttpSection()
+    # Validated from an empty table, so that the default folder too is found beside the file.
+    state: StateSection = Field(default_factory=dict, validate_default=True)  # type: ignore[assignment]
+    logs: LogSettings = LogSettings()
+    sources: tuple[Source, ...] = ()

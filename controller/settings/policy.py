@@ -1,0 +1,19 @@
+"""The part of the configuration that the engine reads."""
+
+from controller.settings.control import Control, Limits, TransferRule
+from controller.settings.section import Section
+
+
+class Policy(Section):
+    control: Control = Control()
+    routes: dict[str, Control] = {}
+    """Overrides by route id. Only the keys that were set count."""
+    transfers: tuple[TransferRule, ...] = ()
+    limits: Limits = Limits()
+
+    def control_for(self, route: str) -> Control:
+        override = self.routes.get(route)
+        if override is None:
+            return self.control
+        changes = {name: getattr(override, name) for name in override.model_fields_set}
+        return self.control.model_copy(update=changes)

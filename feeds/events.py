@@ -1,0 +1,52 @@
+"""What every feed becomes: events, and rejections for what could not be read."""
+
+from datetime import date
+from typing import Literal
+
+from msgspec import Struct
+
+EventType = Literal["arrival", "departure", "position", "cancellation", "ack", "prediction"]
+
+
+class Event(Struct, frozen=True, gc=False, omit_defaults=True, tag="event", tag_field="kind"):
+    """One report about a bus or a trip. An empty string means that the feed did not say."""
+
+    type: EventType
+    time: float
+    """When it happened, in Unix seconds. For a prediction, when it was made."""
+    vehicle: str = ""
+    trip: str = ""
+    stop: str = ""
+    stop_sequence: int | None = None
+    service_date: date | None = None
+    start_s: int | None = None
+    """A frequency-based run's start, in GTFS seconds on the service date."""
+    load: float | None = None
+    """Riders aboard."""
+    lat: float | None = None
+    lon: float | None = None
+    speed_mps: float | None = None
+    at_stop: bool | None = None
+    """For a position: the feed says that the bus is at `stop`, rather than on its way there."""
+    expected_at: float | None = None
+    """For a prediction: when the feed expects the bus at `stop`."""
+    delay_s: float | None = None
+    """For a prediction that gives lateness instead of a time."""
+    skipped: bool = False
+    """For a cancellation: only `stop` is left out. Otherwise a stop means "from there on"."""
+    added: bool = False
+    """An extra trip that the timetable does not have; `route` says where it runs."""
+    route: str = ""
+    command: str = ""
+    """For an ack: the id of the command answered."""
+    cannot_hold: bool = False
+    """For an ack: the driver declines the hold."""
+
+
+class Rejection(Struct, frozen=True, gc=False):
+    """Input that never became an event."""
+
+    reason: str
+    """A short snake_case word from a fixed set, fit to be a metric label."""
+    detail: str = ""
+    """The place and cause, for a person."""

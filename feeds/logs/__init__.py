@@ -1,0 +1,1 @@
+"""Logged feeds, read into events."""

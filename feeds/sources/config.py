@@ -1,0 +1,7 @@
+"""`[[sources]]`: where live feeds come from."""
+
+from pydantic import BaseModel
+
+
+class Source(BaseModel):
+    format: str

@@ -1,0 +1,127 @@
+"""A timetable as plain values, and the arithmetic of service days."""
+
+from datetime import date, datetime
+from zoneinfo import ZoneInfo
+
+from msgspec import Struct
+
+DAY_S = 86_400
+NO_DIRECTION = -1
+
+
+class Stop(Struct, frozen=True, gc=False):
+    id: str
+    name: str = ""
+    lat: float | None = None
+    lon: float | None = None
+    parent: str = ""
+
+
+class Route(Struct, frozen=True, gc=False):
+    id: str
+    name: str
+    """What riders call it: the short name, else the long name, else the id."""
+    long_name: str = ""
+
+
+class Pattern(Struct, frozen=True, eq=False):
+    """A list of stops, shared by the trips that serve it. Equal only to itself."""
+
+    stops: tuple[str, ...]
+    sequences: tuple[int, ...]
+    timepoints: tuple[bool, ...]
+    """Marked as a timepoint or, where the feed leaves the mark out, given a time."""
+    timed: tuple[bool, ...]
+    """False where the time was blank and has been interpolated."""
+    pickups: tuple[bool, ...]
+    drop_offs: tuple[bool, ...]
+
+
+class Frequency(Struct, frozen=True, gc=False):
+    """Runs start every `headway_s` from `start_s` until before `end_s`."""
+
+    start_s: int
+    end_s: int
+    headway_s: int
+    exact: bool = False
+
+
+class Trip(Struct, frozen=True, eq=False, gc=False):
+    """A trip of two or more stops, whose times never decrease."""
+
+    id: str
+    route: str
+    service: str
+    pattern: Pattern
+    start_s: int
+    """Departure from the first stop, in seconds from the start of the service day."""
+    arrivals: tuple[int, ...]
+    """Seconds after `start_s`. Trips with the same running times share one tuple."""
+    departures: tuple[int, ...]
+    direction: int = NO_DIRECTION
+    block: str = ""
+    shape: str = ""
+    headsign: str = ""
+    frequencies: tuple[Frequency, ...] = ()
+
+
+class Transfer(Struct, frozen=True, gc=False):
+    """A row of transfers.txt. Stops may be stations; an empty route or trip means any."""
+
+    from_stop: str
+    to_stop: str
+    kind: int
+    """GTFS transfer_type: 1 is timed, 2 needs `walk_s`, 3 is impossible."""
+    walk_s: int = 0
+    from_route: str = ""
+    to_route: str = ""
+    from_trip: str = ""
+    to_trip: str = ""
+
+
+class Service(Struct, frozen=True):
+    """The dates on which a service id runs."""
+
+    weekdays: tuple[bool, ...] = (False,) * 7
+    first: date = date.max
+    last: date = date.min
+    added: frozenset[date] = frozenset()
+    removed: frozenset[date] = frozenset()
+
+    def runs_on(self, day: date) -> bool:
+        if day in self.added:
+            return True
+        in_season = self.first <= day <= self.last
+        return in_season and self.weekdays[day.weekday()] and day not in self.removed
+
+
+class Timetable(Struct, frozen=True, eq=False):
+    zone: ZoneInfo
+    stops: dict[str, Stop]
+    routes: dict[str, Route]
+    trips: dict[str, Trip]
+    services: dict[str, Service]
+    transfers: tuple[Transfer, ...] = ()
+    shapes: dict[str, tuple[tuple[float, float], ...]] = {}
+    """Latitude and longitude of each point, by shape id."""
+    warnings: tuple[str, ...] = ()
+    """What the reader mended or left out, in words for `bushold check`."""
+
+    def day_start(self, day: date) -> int:
+        """Unix time that GTFS times count from: noon less twelve hours, not always midnight."""
+        noon = datetime(day.year, day.month, day.day, 12, tzinfo=self.zone)
+        return int(noon.timestamp()) - DAY_S // 2
+
+    def local_date(self, time: float) -> date:
+        return datetime.fromtimestamp(time, self.zone).date()
+
+    def services_on(self, day: date) -> frozenset[str]:
+        return frozenset(name for name, dates in self.services.items() if dates.runs_on(day))
+
+    def span(self) -> tuple[date, date] | None:
+        """The first and last dates that any service covers."""
+        days = [day for dates in self.services.values() for day in dates.added]
+        for dates in self.services.values():
+            if any(dates.weekdays) and dates.first <= dates.last:
+                days += [dates.first, dates.last]
+        return (min(days), max(days)) if days else None
