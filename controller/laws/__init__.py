@@ -1,0 +1,1 @@
+"""Pure mathematics: linear control, transfer holding and lateness forecasts."""

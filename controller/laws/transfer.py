@@ -1,0 +1,100 @@
+"""Transfer holding (Hall, Dessouky and Lu, 2001): riders' expected wait by dispatch time.
+
+Times count from the moment at which the bus could leave, in any one unit.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from msgspec import Struct
+from numpy.typing import NDArray
+
+Curve = NDArray[np.float64]
+
+# A table keeps scipy, which is slow to import, off the event path.
+_Z = np.linspace(-8.0, 8.0, 6401)
+_PHI = np.array([0.5 * math.erfc(-z / math.sqrt(2)) for z in _Z.tolist()])
+
+
+class Feeder(Struct, frozen=True):
+    riders: float
+    """M: those who want this bus."""
+    arrival: Sequence[tuple[float, float, float]]
+    """When they can board, as normal components: weight, mean, standard deviation."""
+    next_bus: float
+    """Tau: when they leave if they miss it."""
+    latest: float = math.inf
+    """The bus may not wait for this feeder beyond this time."""
+
+
+class Dispatch(Struct, frozen=True):
+    time: float
+    saving: float
+    """W(0) - W(time)."""
+    awaited: tuple[int, ...]
+    """Positions of the feeders that the bus waits for."""
+
+
+def _in_by(times: Curve, feeders: Sequence[Feeder]) -> Curve:
+    """F_i(t), with one row for each feeder."""
+    parts = np.array([part for feeder in feeders for part in feeder.arrival])
+    chances = parts[:, :1] * np.interp((times - parts[:, 1:2]) / parts[:, 2:], _Z, _PHI)
+    starts = [0]
+    for feeder in feeders[:-1]:
+        starts.append(starts[-1] + len(feeder.arrival))
+    return np.add.reduceat(chances, starts)
+
+
+def _changes(times: Curve, aboard: float, feeders: Sequence[Feeder], until_in: bool) -> Curve:
+    """W(t) - W(0) by summing (3) or (5). Row k waits for the first k + 1 feeders only."""
+    arrived = _in_by(times, feeders)
+    columns = np.array([(feeder.riders, feeder.next_bus) for feeder in feeders])
+    riders, next_bus = columns[:, :1], columns[:, 1:]
+    steps = times[1:] - times[:-1]
+    between = (arrived[:, 1:] + arrived[:, :-1]) / 2
+    spared = np.maximum(next_bus - times[1:] + steps / 2, 0) * (arrived[:, 1:] - arrived[:, :-1])
+    slope = aboard * steps + (riders * (between * steps - spared)).cumsum(axis=0)
+    if until_in:
+        slope -= between.cumprod(axis=0) * (aboard + riders.cumsum(axis=0)) * steps
+    changes = np.zeros_like(arrived)
+    slope.cumsum(axis=1, out=changes[:, 1:])
+    return changes
+
+
+def wait_if_leaving_now(feeders: Sequence[Feeder]) -> float:
+    """W(0) by (2)."""
+    total = 0.0
+    for feeder in feeders:
+        for weight, mean, sd in feeder.arrival:
+            missed = 0.5 * math.erfc(-mean / sd / math.sqrt(2))
+            total += feeder.riders * weight * (feeder.next_bus * missed - mean)
+    return total
+
+
+def wait_curve(times: Curve, aboard: float, feeders: Sequence[Feeder], until_in: bool) -> Curve:
+    """W at finely spaced `times` that start at 0: by (4) if `until_in`, else by (2)."""
+    curve: Curve = wait_if_leaving_now(feeders) + _changes(times, aboard, feeders, until_in)[-1]
+    return curve
+
+
+def best_dispatch(
+    times: Curve, aboard: float, feeders: Sequence[Feeder], until_in: bool, tolerance: float = 0.0
+) -> Dispatch:
+    """The best of `times`, which may be 0, for feeders given in order of expected arrival.
+
+    W has several local minima, so every time is tried. So is giving up on the last feeders:
+    under (4), one hopeless feeder would otherwise hide the gain of leaving once the rest are in.
+    W is often flat near its least, and the earliest time within `tolerance` of the best saving
+    is taken.
+    """
+    changes = _changes(times, aboard, feeders, until_in)
+    latest = np.maximum.accumulate([feeder.latest for feeder in feeders])
+    changes[times > latest[:, None]] = 0.0
+    least = float(changes.min())
+    if least >= -1e-9:
+        return Dispatch(0.0, 0.0, ())
+    good = changes <= least * (1 - tolerance)
+    column = int(good.any(axis=0).argmax())
+    row = int(good[:, column].argmax())
+    return Dispatch(float(times[column]), -float(changes[row, column]), tuple(range(row + 1)))
