@@ -1,0 +1,1 @@
+"""The asyncio shell: MQTT, the journal, ticks and metrics."""

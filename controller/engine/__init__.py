@@ -1,0 +1,1 @@
+"""The deterministic core: an input and the time go in, and commands come out."""

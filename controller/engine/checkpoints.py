@@ -1,0 +1,50 @@
+"""Choosing the stops at which buses may be held."""
+
+from controller.settings.control import Control
+from feeds.timetable import Trip
+
+DWELL_WORTH_USING_S = 60
+
+
+def marks_timepoints(trip: Trip) -> bool:
+    """Whether the feed singles out some of the stops between the terminals, but not all."""
+    between = trip.pattern.timepoints[1:-1]
+    return any(between) and not all(between)
+
+
+def choose(trip: Trip, control: Control, taken: set[str]) -> set[int]:
+    """Positions of the checkpoints on a trip's pattern.
+
+    `taken` holds the stops already chosen for sister patterns, so that branches are held at the
+    same places on their trunk.
+    """
+    stops = trip.pattern.stops
+    if control.checkpoints is not None:
+        return {i for i, stop in enumerate(stops) if stop in control.checkpoints}
+    if marks_timepoints(trip):
+        marked = {0, *(i for i, mark in enumerate(trip.pattern.timepoints) if mark)}
+        return marked | {i for i, stop in enumerate(stops) if control.line and stop in taken}
+    return _spaced(trip, control.checkpoint_spacing_s, taken)
+
+
+def _spaced(trip: Trip, spacing_s: float, taken: set[str]) -> set[int]:
+    pattern, last = trip.pattern, len(trip.pattern.stops) - 1
+    fixed = [
+        i
+        for i in range(1, last)
+        if pattern.stops[i] in taken or trip.departures[i] - trip.arrivals[i] >= DWELL_WORTH_USING_S
+    ]
+    chosen = {0, *fixed}
+    previous = 0
+    for end in [*fixed, last]:
+        for i in range(previous + 1, end):
+            if (
+                pattern.timed[i]
+                and pattern.pickups[i]
+                and trip.arrivals[i] - trip.departures[previous] >= spacing_s
+                and trip.arrivals[end] - trip.departures[i] >= spacing_s / 2
+            ):
+                chosen.add(i)
+                previous = i
+        previous = end
+    return chosen

@@ -1,0 +1,110 @@
+"""Which vehicle runs which journey."""
+
+from controller.engine.advice import Adviser
+from controller.engine.matching import Unmatched
+from controller.engine.messages import Outcome
+from controller.engine.schedule import Journey, Key, Schedule
+from controller.engine.state import Run, State
+
+UNSCHEDULED_KEPT = 60
+TAKEOVER_S = 120
+"""A second vehicle at the same place stands for the trip once the first is this quiet."""
+
+
+class Fleet:
+    def __init__(self, schedule: Schedule, state: State, adviser: Adviser) -> None:
+        self._schedule = schedule
+        self._limits = schedule.network.limits
+        self._state = state
+        self._adviser = adviser
+
+    def forget_at(self, journey: Journey) -> float:
+        """By then, any event of the journey is too late to be believed."""
+        return journey.base + journey.trip.arrivals[-1] + self._limits.max_late_s + 600
+
+    def enrol(self, journey: Journey, vehicle: str) -> Run:
+        state = self._state
+        if len(state.runs) >= self._limits.max_runs:
+            raise Unmatched("too_many_vehicles")
+        run = Run(
+            journey.key, vehicle, bytearray(len(journey.trip.arrivals)), self.forget_at(journey)
+        )
+        run.keeps_timetable = bool(journey.course.control.keep_timetable)
+        state.runs[journey.key, vehicle] = run
+        state.due_at(run.forget_at).runs.append((journey.key, vehicle))
+        if journey.key not in state.drivers:
+            state.drivers[journey.key] = vehicle
+            if journey.headway_s:
+                self._give_slot(journey, run)
+        return run
+
+    def make_current(self, run: Run, stop: str, time: float, outcome: Outcome) -> None:
+        """The vehicle is on this run now, at `stop` if that is known, and has left any other."""
+        state = self._state
+        previous = state.current.get(run.vehicle)
+        state.current[run.vehicle] = run.key
+        run.closed = False
+        if previous is None:
+            return
+        old, journey = state.runs[previous, run.vehicle], self._schedule.journey(previous)
+        last = journey.course.last
+        ends_here = journey.trip.pattern.stops[last] in self._schedule.network.links.around(stop)
+        if (
+            ends_here
+            and 0 <= old.index < last
+            and time >= journey.arrival(last) - self._limits.max_early_s
+        ):
+            # Drivers often sign on to the next trip before the last arrival is reported.
+            old.index, old.arrived_at = last, time
+            old.reached = {**(old.reached or {}), last: time}
+        old.closed = True
+        if visit := state.visits.get(run.vehicle):
+            self._adviser.close(visit, "left", outcome)
+        self._adviser.tell_watchers(previous, outcome)
+
+    def claim(self, run: Run, index: int, time: float) -> bool:
+        """Whether this run stands for its journey, once it has reached `index`."""
+        state = self._state
+        holder = state.drivers.get(run.key)
+        if holder is not None and holder != run.vehicle:
+            other = state.runs[run.key, holder]
+            replaces = index == other.index and time - other.time > TAKEOVER_S
+            if not (other.closed or index > other.index or replaces):
+                return False
+        state.drivers[run.key] = run.vehicle
+        return True
+
+    def forget(self, key: Key, vehicle: str, outcome: Outcome) -> None:
+        state = self._state
+        run = state.runs.get((key, vehicle))
+        if run is None:
+            return
+        visit = state.visits.get(vehicle)
+        if visit is not None and visit.key == key:
+            if visit.command is not None and visit.command.expires_at > state.now:
+                state.due_at(visit.command.expires_at).runs.append((key, vehicle))
+                return
+            self._adviser.close(visit, "expired", outcome)
+        self.remove(key, vehicle)
+
+    def remove(self, key: Key, vehicle: str) -> None:
+        state = self._state
+        del state.runs[key, vehicle]
+        if state.drivers.get(key) == vehicle:
+            del state.drivers[key]
+        if state.current.get(vehicle) == key:
+            del state.current[vehicle]
+
+    def _give_slot(self, journey: Journey, run: Run) -> None:
+        """A frequency-based run belongs one headway behind the run that started before it."""
+        out = self._state.unscheduled.setdefault(journey.course.line, [])
+        earlier = [key for key in out if key[:2] == journey.key[:2] and key[2] <= journey.key[2]]
+        if earlier:
+            leader = max(earlier)
+            ahead = self._state.run_of(leader)
+            started_s = leader[2] + (ahead.started_late_s if ahead else 0)
+            wanted_s = started_s + journey.headway_s - journey.key[2]
+            run.shift_s = min(max(wanted_s, 0), journey.headway_s)
+        out.append(journey.key)
+        out.sort(key=lambda key: (key[0], key[2]))
+        del out[:-UNSCHEDULED_KEPT]

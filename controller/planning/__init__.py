@@ -1,0 +1,1 @@
+"""Planning: calibration, slack, control design and timed-transfer hubs."""

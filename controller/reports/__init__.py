@@ -1,0 +1,1 @@
+"""Measures of service, and the reports made of them."""

@@ -1,0 +1,1 @@
+"""A closed-loop simulator that drives the real engine."""

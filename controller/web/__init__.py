@@ -1,0 +1,1 @@
+"""The console, the driver display and the JSON API."""

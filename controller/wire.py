@@ -1,0 +1,53 @@
+"""Commands as displays receive them."""
+
+from datetime import UTC, datetime
+from typing import Any
+
+import msgspec
+
+from controller.engine.messages import Command
+
+
+def rfc3339(time: float) -> str:
+    return datetime.fromtimestamp(int(time), UTC).isoformat()[:-6] + "Z"
+
+
+def command_message(command: Command) -> dict[str, Any]:
+    message = {
+        "type": "command",
+        "id": command.id,
+        "revision": command.revision,
+        "action": command.action,
+        "vehicle": command.vehicle,
+        "trip": command.trip,
+        "route": command.route,
+        "stop": command.stop,
+        "stop_sequence": command.stop_sequence,
+        "issued_at": rfc3339(command.issued_at),
+        "depart_at": rfc3339(command.depart_at),
+        "expires_at": rfc3339(command.expires_at),
+        "hold_s": command.hold_s,
+        "layover_s": command.layover_s,
+        "reason": command.reason,
+        "text": command.text,
+        "feeders": list(command.feeders),
+        "basis": _with_dates(command.basis),
+    }
+    if command.shadow:
+        message["shadow"] = True
+    return message
+
+
+def command_json(command: Command) -> bytes:
+    return msgspec.json.encode(command_message(command))
+
+
+def _with_dates(numbers: dict[str, Any]) -> dict[str, Any]:
+    spelled = {}
+    for name, value in numbers.items():
+        if name.endswith("_at"):
+            value = rfc3339(value)
+        elif isinstance(value, list):
+            value = [_with_dates(part) for part in value]
+        spelled[name] = value
+    return spelled

@@ -1,0 +1,46 @@
+"""What some tests need from the machine. They skip without it, except in CI."""
+
+import os
+import shutil
+import socket
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[2]
+DATA = Path(os.environ.get("BUSHOLD_DATA", ROOT.parent / "shared" / "data"))
+BUSHOLD = [sys.executable, "-m", "controller"]
+
+
+def _absent(what):
+    if os.environ.get("CI"):
+        pytest.fail(f"{what}, and CI may skip nothing")
+    pytest.skip(what)
+
+
+def data(name):
+    """A file of real third-party data, which is not part of the repository."""
+    if not (DATA / name).exists():
+        _absent(f"{name} is not in the data folder; set BUSHOLD_DATA")
+    return DATA / name
+
+
+def program(name):
+    found = shutil.which(name, path=os.environ.get("PATH", "") + os.pathsep + "/usr/sbin")
+    if found is None:
+        _absent(f"{name} is not installed")
+    return found
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def bushold(*arguments, **options):
+    """Run the real command to its end."""
+    command = [*BUSHOLD, *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True, **options)
