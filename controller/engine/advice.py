@@ -42,7 +42,7 @@ class Adviser:
         """Answer an arrival. One that is still `ahead` is answered only if the bus should hold."""
         state = self._state
         visit = state.visits.get(run.vehicle)
-        if visit is not None and visit.key == run.key and visit.index == index:
+        if visit is not None and visit.key == run.key and visit.index == index and not visit.frozen:
             if not ahead:
                 visit.arrived_at = arrived_at
                 self.reconsider(visit, outcome, always=True)
@@ -187,7 +187,7 @@ class Adviser:
         )
         outcome.outputs.append(command)
         state.due_at(command.expires_at).visits.append(visit.vehicle)
-        run.keeps_timetable = slot.keeps_timetable
+        visit.earliest_at, run.keeps_timetable = slot.earliest_at, slot.keeps_timetable
         if holds or (visit.held_until and not visit.declined):
             visit.held_until = depart_at
         if holds:

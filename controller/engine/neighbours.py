@@ -72,7 +72,8 @@ class Neighbours:
         state, now = self._state, self._state.now
         board = self._schedule.departures(journey, point)
         if journey.headway_s:
-            others = [self._schedule.journey(key) for key in state.unscheduled[journey.course.line]]
+            out = state.unscheduled.get(journey.course.line, ())
+            others = [self._schedule.journey(key) for key in out]
         else:
             others = board.journeys[max(slot.place - OVERTAKEN, 0) : slot.place + wanted + 5]
         coming: list[Call] = []

@@ -2,7 +2,7 @@
 
 from controller.engine.advice import Adviser
 from controller.engine.matching import Matcher, Unmatched
-from controller.engine.messages import Action, Mode, Outcome
+from controller.engine.messages import Action, Command, Mode, Outcome
 from controller.engine.notices import Notices
 from controller.engine.schedule import Schedule
 from controller.engine.state import State, Visit
@@ -51,8 +51,13 @@ class Orders:
             # A driver who was never told to hold is not stopped halfway through boarding.
             if (mode == "shadow") != command.shadow:
                 self._adviser.close(visit, "withdrawn", outcome)
-            elif mode == "paused" and self._holds(visit) and command.reason != "timetable":
+            elif mode == "paused" and self._by_the_engine(visit, command):
                 self._adviser.reconsider(visit, outcome, always=True)
+
+    def _by_the_engine(self, visit: Visit, command: Command) -> bool:
+        """Whether a bus is held past its published time other than by a dispatcher."""
+        held = command.depart_at > max(self._state.now, visit.earliest_at)
+        return held and command.reason != "dispatcher"
 
     def _holds(self, visit: Visit) -> bool:
         return visit.command is not None and visit.command.depart_at > self._state.now
@@ -69,9 +74,11 @@ class Orders:
             return
         command = visit.command
         if action.type == "release":
-            if command.reason == "timetable" and command.basis.get("law") != "timetable":
+            if command.depart_at <= visit.earliest_at:
                 raise Unmatched("timetable_kept")
             ordered_at = state.now
+        elif visit.frozen:
+            raise Unmatched("unknown_trip")
         else:
             counted_from = command.depart_at if action.type == "extend" else state.now
             ordered_at = counted_from + action.seconds

@@ -94,4 +94,5 @@ def refit(state: State, saved_stops: dict[str, tuple[str, ...]], schedule: Sched
     for visit in state.visits.values():
         key = renamed(visit.key)
         visit.key = key or visit.key
-        visit.frozen = key is None or visit.index not in schedule.journey(key).course.points
+        if key is None or visit.index not in schedule.journey(key).course.points:
+            visit.frozen = True

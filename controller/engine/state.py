@@ -40,7 +40,8 @@ class Run(Struct, gc=False, omit_defaults=True):
     """The feed reports other stops than checkpoints."""
     closed: bool = False
     """The vehicle has gone on to another trip."""
-    doubts: int = 0
+    doubted_at: float = 0.0
+    """When a fresh report first came from behind the furthest visit."""
     reached: dict[int, float] | None = None
     """Arrival times at the stops where it is a feeder."""
     revisions: dict[int, int] | None = None
@@ -69,6 +70,8 @@ class Visit(Struct, gc=False, omit_defaults=True):
     arrived_at: float
     command: Command | None = None
     revision: int = 0
+    earliest_at: float = 0.0
+    """The published departure, where nothing may release the bus before it."""
     held_until: int = 0
     """The time last ordered, or 0 if the bus was never told to hold."""
     ordered_at: float | None = None

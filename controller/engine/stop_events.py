@@ -10,12 +10,11 @@ from controller.engine.matching import Unmatched
 from controller.engine.messages import Outcome, Passing
 from controller.engine.neighbours import own_call, record_call
 from controller.engine.schedule import Journey, Schedule
-from controller.engine.slots import headways
+from controller.engine.slots import LAYOVER_S, headways
 from controller.engine.state import ARRIVED, DEPARTED, Call, Flag, Run, State
 
 CREEP_S = 30
 """A bus that leaves its layover earlier than this may only be moving within the terminal."""
-DOUBTS_TO_REWIND = 2
 FLAG_LIFE_S = 900
 
 Kind = Literal["arrival", "departure"]
@@ -109,7 +108,7 @@ class StopEvents:
 
     def _crept(self, kind: Kind, journey: Journey, run: Run, index: int, time: float) -> bool:
         """Whether a repeat shows that an early departure from a layover was no departure."""
-        layover = index == 0 or journey.departure(index) > journey.arrival(index)
+        layover = index == 0 or journey.departure(index) - journey.arrival(index) > LAYOVER_S
         if not (
             layover and run.index == index and run.seen[index] & DEPARTED and run.left_at < time
         ):
@@ -121,8 +120,8 @@ class StopEvents:
         """Fresh reports keep coming from further back, so the one that jumped ahead was wrong."""
         if time <= run.time or run.closed or run.seen[index]:
             return False
-        run.doubts += 1
-        if run.doubts < DOUBTS_TO_REWIND:
+        if not 0 < run.doubted_at < time:
+            run.doubted_at = time
             return False
         run.seen[index:] = bytes(len(run.seen) - index)
         run.index, run.mark, run.reached = index - 1, -1, None
@@ -145,7 +144,7 @@ class StopEvents:
                 self._forecaster.learn(journey, run, index, time)
             if index in course.feeds:
                 run.reached = {**(run.reached or {}), index: time}
-            run.index, run.arrived_at, run.doubts = index, time, 0
+            run.index, run.arrived_at, run.doubted_at = index, time, 0.0
             run.reports_all = run.reports_all or not (ends_leg or index == 0)
         elif kind == "departure" and point and index and run.seen[index] & ARRIVED and not held:
             self._forecaster.learn_dwell(journey, index, time - run.arrived_at)

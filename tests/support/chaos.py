@@ -1,0 +1,102 @@
+"""A small network and a day of faulty input for it, both made from one seed."""
+
+import random
+from typing import get_args
+
+from controller.engine.messages import Action
+from controller.settings.control import Law
+from controller.settings.policy import Policy
+from feeds.events import Event
+from feeds.timetable import Frequency, Transfer
+from tests.support.timetables import DAY, every, timetable, trip
+
+ORDERS = get_args(Action.__annotations__["type"])
+
+
+def network(rng):
+    trips = every(rng.choice([180, 300]), "R", "08:00", 8, "A 0, B 4, H 8-9, C 14, C 15, D 20")
+    trips += [
+        trip(f"{route}{n}", route, 28_800 + n * 1500 + start, stops, block=route if n else "shared")
+        for route, start, stops in [
+            ("F", 0, "X 0, Y 5, K 9, H 12"),
+            ("G", 780, "H 0, K 4-9, Z 15, H 22"),
+        ]
+        for n in range(3)
+    ]
+    window = Frequency(28_800, 31_200, 480, rng.random() < 0.3)
+    trips.append(trip("loop", "L", "08:00", "H 0, M 5, N 10, H 15", frequencies=(window,)))
+    return timetable(trips, transfers=(Transfer("H", "H", 1), Transfer("K", "K", 1)))
+
+
+def policy(rng):
+    return Policy.model_validate(
+        {
+            "control": {
+                "law": rng.choice([*get_args(Law), "adaptive", "adaptive"]),
+                "max_hold_s": rng.choice([0, 45, 120]),
+                "max_wait_s": rng.choice([0, 200, 400]),
+                "keep_timetable": rng.choice([None, True, False]),
+                "transfer_riders": rng.choice([1, 20]),
+                "transfer_policy": rng.choice(["until-in", "fixed-time"]),
+                "checkpoint_spacing_s": 120,
+            },
+            "transfers": [
+                {"stop": "H", "from_route": "F", "walk_s": 40, "guaranteed": rng.random() < 0.5}
+            ],
+        }
+    )
+
+
+def inputs(rng, table):
+    """Pairs of delivery time and input, in order of delivery."""
+    midnight, items = table.day_start(DAY), []
+    for planned in table.trips.values():
+        for start_s in range(28_800, 31_200, 480) if planned.frequencies else [planned.start_s]:
+            vehicle = planned.block or f"{planned.id}-{start_s}"
+            named_start = start_s if planned.frequencies and rng.random() < 0.5 else None
+            late_s = rng.choice([-200, 0, 0, 100, 400])
+            for i, stop in enumerate(planned.pattern.stops):
+                late_s += rng.gauss(0, 50) + (rng.random() < 0.04) * rng.expovariate(1 / 900)
+                if rng.random() < 0.03:
+                    vehicle = rng.choice(["spare", "F", "G"])
+                place = rng.choice([{"stop": stop}, {"stop_sequence": i + 1}])
+                time = midnight + start_s + planned.arrivals[i] + late_s
+                about = {"vehicle": vehicle, "trip": planned.id, "start_s": named_start}
+                for kind in ("arrival", "departure"):
+                    event = Event(kind, time, load=rng.choice([None, 0, 30]), **about, **place)
+                    items += _delivered(rng, event)
+                    items += _interference(rng, time, about, place, planned.route)
+                    time += rng.expovariate(1 / 90)
+    return sorted(items, key=lambda item: item[0])
+
+
+def _delivered(rng, event):
+    """Lost, repeated, delayed, or stamped by a wrong clock."""
+    copies = rng.choices([0, 1, 2], [8, 84, 8])[0]
+    delays = rng.choices([0.3, 20, 200, -600, 90_000], [85, 8, 5, 1, 1], k=copies)
+    return [(event.time + delay, event) for delay in delays if delay < 90_000 or copies == 2]
+
+
+def _interference(rng, time, about, place, route):
+    time += rng.uniform(0, 60)
+    draw = rng.random()
+    if draw < 0.01:
+        where = rng.choice([{}, place, {**place, "skipped": True}])
+        return [(time, Event("cancellation", time, **about, **where))]
+    if draw < 0.04:
+        return [(time, Event("ack", time, about["vehicle"], cannot_hold=rng.random() < 0.5))]
+    if draw < 0.08:
+        return [(time, Event("prediction", time, delay_s=rng.gauss(100, 300), **about, **place))]
+    if draw < 0.12:
+        return [(time, Event("position", time, at_stop=rng.random() < 0.5, **about, **place))]
+    if draw < 0.20:
+        kind = rng.choices(ORDERS, [3 if o in ORDERS[:3] else 0.4 for o in ORDERS])[0]
+        seconds, scope = rng.choice([30, 400, 5000]), rng.choice(["", route])
+        return [(time, Action(kind, "desk", seconds=seconds, route=scope, **about))]
+    return []
+
+
+def day(seed):
+    rng = random.Random(seed)
+    table = network(rng)
+    return rng, table, policy(rng), inputs(rng, table)
