@@ -1,0 +1,179 @@
+"""stop_times.txt: from millions of rows to patterns and running times that trips share."""
+
+import math
+from collections.abc import Collection, Iterator
+
+import numpy as np
+from msgspec import Struct
+
+from feeds.gtfs.archive import Feed
+from feeds.gtfs.columns import Codes, Layout, group_rows, read_columns
+from feeds.gtfs.faults import Faults, choice
+from feeds.gtfs.running_times import BLANK, Backwards, interpolate, put_in_order
+from feeds.numbers import number, quoted, whole
+from feeds.times import parse_clock
+from feeds.timetable import Pattern, Stop
+
+NO_SERVICE = 1
+"""As pickup_type or drop_off_type."""
+TIMED, TIMEPOINT, PICKUP, DROP_OFF = 1, 2, 4, 8
+
+
+class Timing(Struct, frozen=True, gc=False):
+    pattern: Pattern
+    arrivals: tuple[int, ...]
+    departures: tuple[int, ...]
+
+
+def _time(text: str) -> int:
+    return parse_clock(text) if text.strip() else BLANK
+
+
+def _distance(text: str) -> float:
+    """Distances only refine blank times, so one that cannot be read is merely unknown."""
+    try:
+        return min(abs(number(text)), 1e30)
+    except ValueError:
+        return math.nan
+
+
+class StopTimes:
+    def __init__(self, feed: Feed, stops: dict[str, Stop], faults: Faults) -> None:
+        self._stops, self._faults = stops, faults
+        self._trip_codes, stop_codes = Codes(), Codes()
+        boarding = choice(0, 1, 2, 3, blank=0)
+        layout: Layout = {
+            "trip_id": (self._trip_codes, np.int32),
+            "stop_id": (stop_codes, np.int32),
+            "stop_sequence": (whole, np.int32),
+            "arrival_time": (_time, np.int32),
+            "departure_time": (_time, np.int32),
+            "timepoint": (choice(0, 1, blank=BLANK), np.int8),
+            "pickup_type": (boarding, np.int8),
+            "drop_off_type": (boarding, np.int8),
+            "shape_dist_traveled": (_distance, np.float32),
+        }
+        self.table = feed.table("stop_times.txt", ("trip_id", "stop_id", "stop_sequence"), layout)
+        if not self.table.has("departure_time"):
+            self.table.require("arrival_time")
+        rows = self._rows = read_columns(self.table, layout)
+        self._groups = group_rows(rows, "trip_id", "stop_sequence")
+        self._stop_ids = [stops[name].id if name in stops else name for name in stop_codes]
+        arrivals, departures = rows["arrival_time"], rows["departure_time"]
+        np.copyto(arrivals, departures, where=arrivals == BLANK)
+        np.copyto(departures, arrivals, where=departures == BLANK)
+        self._flags = (arrivals != BLANK).astype(np.int8) * TIMED
+        self._flags[rows.pop("pickup_type") != NO_SERVICE] |= PICKUP
+        self._flags[rows.pop("drop_off_type") != NO_SERVICE] |= DROP_OFF
+        self._flags[self._timepoints()] |= TIMEPOINT
+        self._patterns: dict[bytes, Pattern] = {}
+        self._timings: dict[tuple[Pattern, bytes], Timing] = {}
+        self._offsets: dict[tuple[int, ...], tuple[int, ...]] = {}
+        self._seconds: dict[int, int] = {}
+
+    def trips(self, known: Collection[str]) -> Iterator[tuple[str, int, Timing]]:
+        """Each usable trip's id, start and timing. The others are noted as faults."""
+        names, departures = list(self._trip_codes), self._rows["departure_time"]
+        for code, first, end in self._groups:
+            trip = names[code]
+            if trip in self._faults.broken:
+                continue
+            if trip not in known:
+                self._break("no trip", trip, first, "is not in trips.txt")
+            elif end - first < 2:
+                self._warn("one stop", trip, first, "has only one stop, so it is left out")
+            elif (pattern := self._pattern(trip, first, end)) and (
+                timing := self._timing(trip, pattern, first, end)
+            ):
+                yield trip, int(departures[first]), timing
+
+    def mentions(self, trip: str) -> bool:
+        return trip in self._trip_codes
+
+    def _timepoints(self) -> np.typing.NDArray[np.bool_]:
+        """A blank mark means an exact time, except on a trip that marks only its timepoints."""
+        marks, trips = self._rows.pop("timepoint"), self._rows["trip_id"]
+        marked, unmarked = np.zeros((2, len(self._trip_codes)), bool)
+        marked[trips[marks == 1]] = True
+        unmarked[trips[marks == 0]] = True
+        blank_counts = (unmarked | ~marked)[trips]
+        timed = self._rows["arrival_time"] != BLANK
+        found: np.typing.NDArray[np.bool_] = (marks == 1) | ((marks == BLANK) & blank_counts)
+        return found & timed
+
+    def _pattern(self, trip: str, first: int, end: int) -> Pattern | None:
+        codes, sequences = self._rows["stop_id"][first:end], self._rows["stop_sequence"][first:end]
+        flags = self._flags[first:end]
+        key = codes.tobytes() + sequences.tobytes() + flags.tobytes()
+        if key in self._patterns:
+            return self._patterns[key]
+        stops = tuple(self._stop_ids[code] for code in codes.tolist())
+        numbers, marks = tuple(sequences.tolist()), flags.tolist()
+        for i, stop in enumerate(stops):
+            if not stop and not marks[i] & TIMED:
+                self._warn("flexible", trip, first + i, "runs on demand, so it is left out")
+            elif stop not in self._stops:
+                cause = f"calls at stop_id {quoted(stop)}, which is not in stops.txt"
+                self._break("no stop", trip, first + i, cause)
+            elif i and numbers[i] == numbers[i - 1]:
+                self._break("repeat", trip, first + i, f"has stop_sequence {numbers[i]} twice")
+            elif i in (0, len(stops) - 1) and not marks[i] & TIMED:
+                cause = f"has no time at its {'last' if i else 'first'} stop"
+                self._break("untimed", trip, first + i, cause)
+            else:
+                continue
+            return None
+        timepoints, timed, pickups, drop_offs = (
+            tuple([bool(mark & flag) for mark in marks])
+            for flag in (TIMEPOINT, TIMED, PICKUP, DROP_OFF)
+        )
+        self._patterns[key] = Pattern(stops, numbers, timepoints, timed, pickups, drop_offs)
+        return self._patterns[key]
+
+    def _timing(self, trip: str, pattern: Pattern, first: int, end: int) -> Timing | None:
+        rows = self._rows
+        arrivals, departures = rows["arrival_time"][first:end], rows["departure_time"][first:end]
+        if departures[0] < arrivals[0]:
+            departures[0] = arrivals[0] = min(arrivals[0], departures[0])
+        start = departures[0]
+        complete = all(pattern.timed)
+        early, late = arrivals - start, departures - start
+        key = early.tobytes() + late.tobytes()
+        if not complete:
+            travelled, timed = rows["shape_dist_traveled"][first:end], arrivals != BLANK
+            key = early[timed].tobytes() + late[timed].tobytes() + travelled.tobytes()
+        if timing := self._timings.get((pattern, key)):
+            return timing
+        mended = None
+        if not complete or (late < early).any() or (early[1:] < late[:-1]).any():
+            reached, left = arrivals.tolist(), departures.tolist()
+            try:
+                mended = put_in_order(reached, left)
+            except Backwards as fault:
+                cause = "has a time earlier than the one before it"
+                self._break("backwards", trip, first + fault.args[0], cause)
+                return None
+            if not complete:
+                stops = [self._stops[stop] for stop in pattern.stops]
+                interpolate(reached, left, travelled.tolist(), stops)
+            early, late = np.array(reached) - start, np.array(left) - start
+        timing = Timing(pattern, self._shared(early.tolist()), self._shared(late.tolist()))
+        if mended is None:
+            self._timings[pattern, key] = timing
+        else:
+            cause = "steps back in time, by a little or at midnight; that has been mended"
+            self._warn("mended", trip, first + mended, cause)
+        return timing
+
+    def _shared(self, offsets: list[int]) -> tuple[int, ...]:
+        """Sharing the integers too makes a stop time cost 8 bytes rather than 40."""
+        made = tuple(map(self._seconds.setdefault, offsets, offsets))
+        return self._offsets.setdefault(made, made)
+
+    def _break(self, kind: str, trip: str, row: int, cause: str) -> None:
+        line = int(self._rows["line"][row])
+        self._faults.break_trip(kind, trip, self.table, line, f"trip {quoted(trip)} {cause}")
+
+    def _warn(self, kind: str, trip: str, row: int, cause: str) -> None:
+        line = int(self._rows["line"][row])
+        self._faults.warn(kind, self.table, line, f"trip {quoted(trip)} {cause}")

@@ -1,0 +1,182 @@
+"""Dates and times as feeds and spreadsheets spell them. Each parser raises ValueError."""
+
+import re
+from collections.abc import Iterable
+from datetime import UTC, date, datetime, timedelta, tzinfo
+from functools import lru_cache
+
+from feeds.numbers import large_number, quoted
+
+EARLIEST_S = 315_532_800
+"""1980. An earlier time comes from a clock that was never set."""
+LATEST_S = 7_258_118_400
+"""2200."""
+MAX_CLOCK_HOURS = 24 * 7
+
+_MONTHS = (
+    "january", "february", "march", "april", "may", "june", "july", "august", "september",
+    "october", "november", "december",
+)  # fmt: skip
+_CLOCK = re.compile(
+    r"(\d{1,3}):(\d\d?)(?::(\d\d?)([.,]\d+)?)?\s*(?:([ap])\.?m\.?)?", re.IGNORECASE | re.ASCII
+)
+_DATE_AND_CLOCK = re.compile(
+    rf"(?P<date>.*?\d)(?:T|[\s,_:]+)(?P<clock>{_CLOCK.pattern})\s*"
+    r"(?P<offset>Z|UTC|GMT|(?:UTC|GMT)?[+-]\d\d(?::?\d\d)?)?",
+    re.IGNORECASE | re.ASCII,
+)
+_YEAR_LAST = re.compile(r"(?<![\d/-])(\d\d?)([/-])(\d\d?)\2(?:\d{4}|\d\d)(?![\d/-])")
+
+
+class AmbiguousTime(ValueError):
+    """A local time in the hour that is repeated when the clocks go back."""
+
+
+class AmbiguousDate(ValueError):
+    """A date such as 01/02/2024."""
+
+
+def parse_clock(text: str) -> int:
+    """Seconds from the start of the service day, for `5:07`, `25:10:00` or `5:07 PM`."""
+    return int(_clock_s(text))
+
+
+def format_clock(seconds: int) -> str:
+    return f"{seconds // 3600:02}:{seconds // 60 % 60:02}:{seconds % 60:02}"
+
+
+def is_clock(text: str) -> bool:
+    return _CLOCK.fullmatch(text) is not None
+
+
+def _clock_s(text: str) -> float:
+    if match := _CLOCK.fullmatch(text.strip()):
+        hours, minutes, seconds = int(match[1]), int(match[2]), int(match[3] or 0)
+        half = (match[5] or "").lower()
+        if minutes < 60 and seconds <= 60 and hours <= (12 if half else MAX_CLOCK_HOURS):
+            if half:
+                hours = hours % 12 + (12 if half == "p" else 0)
+            fraction = float("0." + match[4][1:]) if match[4] else 0
+            return hours * 3600 + minutes * 60 + seconds + fraction
+    raise ValueError(f"{quoted(text)} is not a time of day such as 08:30:00")
+
+
+@lru_cache(maxsize=4096)
+def parse_date(value: str | int, day_first: bool | None = None) -> date:
+    """`day_first` settles dates such as 01/02/2024, which are otherwise refused."""
+    text = str(value).strip()
+    if len(text) <= 64:
+        if with_clock := _DATE_AND_CLOCK.fullmatch(text):
+            text = with_clock["date"]
+        try:
+            return date(*_year_month_day(text, day_first))
+        except AmbiguousDate:
+            raise
+        except (ValueError, OverflowError):
+            pass
+    raise ValueError(f"{quoted(value)} is not a date such as 2024-08-11 or 20240811")
+
+
+def _year_month_day(text: str, day_first: bool | None) -> tuple[int, int, int]:
+    if compact := re.fullmatch(r"(\d{4})(\d\d)(\d\d)(\.0)?", text):
+        return int(compact[1]), int(compact[2]), int(compact[3])
+    numbers = re.findall(r"\d+", text)
+    words = re.findall(r"[a-z]{3,}", text.lower())
+    months = [i + 1 for word in words for i, name in enumerate(_MONTHS) if name.startswith(word)]
+    if len(months) == 1:
+        day, year = numbers[::-1] if numbers and len(numbers[0]) == 4 else numbers
+        return _full_year(year), months[0], int(day)
+    if not re.fullmatch(r"[\d\s./-]+", text):
+        raise ValueError(text)
+    first, second, third = numbers
+    if len(first) == 4:
+        return int(first), int(second), int(third)
+    a, b = int(first), int(second)
+    if "." in text or a == b:
+        day_first = True
+    elif day_first is None:
+        if max(a, b) <= 12:
+            raise AmbiguousDate(f"{text!r} is ambiguous: the day or the month may come first")
+        day_first = a > 12
+    return (_full_year(third), b, a) if day_first else (_full_year(third), a, b)
+
+
+def _full_year(digits: str) -> int:
+    if len(digits) not in (2, 4):
+        raise ValueError(digits)
+    return int(digits) + (2000 if len(digits) == 2 else 0)
+
+
+def find_day_first(blocks: Iterable[str]) -> bool | None:
+    """The order that a file's dates show, if some of them can be read in only one way."""
+    orders = {
+        int(a) > 12
+        for block in blocks
+        for a, _, b in set(_YEAR_LAST.findall(block))
+        if (int(a) > 12) != (int(b) > 12)
+    }
+    return orders.pop() if len(orders) == 1 else None
+
+
+def unix_time(value: float) -> float:
+    """Unix seconds, from seconds or milliseconds."""
+    if EARLIEST_S <= value < LATEST_S:
+        return float(value)
+    if EARLIEST_S * 1000 <= value < LATEST_S * 1000:
+        return value / 1000
+    raise ValueError(f"{quoted(value)} is not a Unix time between 1980 and 2200")
+
+
+def local_time(wall: datetime, zone: tzinfo, fold: int | None = None) -> float:
+    """Unix seconds for a wall-clock time. `fold` picks the first or second of a repeated hour."""
+    first = wall.replace(tzinfo=zone).timestamp()
+    second = wall.replace(tzinfo=zone, fold=1).timestamp()
+    if first > second:
+        raise ValueError(f"{wall} does not exist in {zone}: the clocks skip it")
+    if first < second and fold is None:
+        raise AmbiguousTime(f"{wall} is ambiguous: it happens twice in {zone}; give an offset")
+    return second if fold else first
+
+
+def on_day(day: date, seconds: float) -> datetime:
+    """The wall-clock time that many seconds after midnight."""
+    return datetime.combine(day, datetime.min.time()) + timedelta(seconds=seconds)
+
+
+def parse_time(
+    value: str | float, zone: tzinfo, day_first: bool | None = None, fold: int | None = None
+) -> float:
+    """Unix seconds, from a Unix time or a date and time. One with no offset is in `zone`."""
+    if not isinstance(value, str):
+        return unix_time(value)
+    text = value.strip()
+    if ":" not in text and "T" not in text:
+        try:
+            count = large_number(text)
+        except ValueError:
+            raise ValueError(f"{quoted(value)} is not a date and time") from None
+        if not (len(text) == 14 and text.isdigit()):
+            return unix_time(count)
+        text = f"{text[:8]}T{text[8:]}"
+    try:
+        moment = _moment(text, day_first)
+        seconds = moment.timestamp() if moment.tzinfo else local_time(moment, zone, fold)
+    except OverflowError:
+        seconds = 0
+    if not EARLIEST_S <= seconds < LATEST_S:
+        raise ValueError(f"{quoted(value)} is not between 1980 and 2200")
+    return seconds
+
+
+def _moment(text: str, day_first: bool | None) -> datetime:
+    try:
+        return datetime.fromisoformat(text)
+    except ValueError:
+        match = _DATE_AND_CLOCK.fullmatch(text) if len(text) <= 64 else None
+    if match is None:
+        raise ValueError(f"{quoted(text)} is not a date and time such as 2024-08-11T05:56:08-04:00")
+    wall = on_day(parse_date(match["date"], day_first), _clock_s(match["clock"]))
+    if match["offset"] is None:
+        return wall
+    offset = match["offset"].upper().lstrip("ZUTCGM")
+    return wall.replace(tzinfo=datetime.fromisoformat(f"2000-01-01T00:00{offset}").tzinfo or UTC)
