@@ -1,48 +1,80 @@
 """The calibration profile: what `bushold calibrate` learned, for the other commands to use."""
 
-from msgspec import Struct
+from typing import Annotated
+
+from msgspec import Meta, Struct
 
 PROFILE_VERSION = 1
+END_OF_SERVICE_S = 172_800
+
+Seconds = Annotated[float, Meta(ge=0, le=END_OF_SERVICE_S)]
+Shift = Annotated[float, Meta(ge=-END_OF_SERVICE_S, le=END_OF_SERVICE_S)]
+Amount = Annotated[float, Meta(ge=0, le=1e9)]
+Ratio = Annotated[float, Meta(ge=0, lt=1)]
+Count = Annotated[int, Meta(ge=0)]
 
 
-class Leg(Struct, frozen=True, omit_defaults=True, kw_only=True):
-    """From leaving one checkpoint to arriving at the next, in one period of the day.
+class Fitted(Struct, frozen=True, omit_defaults=True, kw_only=True, forbid_unknown_fields=True):
+    """Something measured on one route and direction, in one period of the day."""
+
+    route: str
+    direction: int
+    start_s: Count = 0
+    """The period, in GTFS seconds, that the published departure falls in."""
+    end_s: Count = END_OF_SERVICE_S
+    samples: Count = 0
+    headway_s: Seconds | None = None
+    """The usual planned headway."""
+
+
+class Leg(Fitted, frozen=True, kw_only=True):
+    """From leaving one checkpoint to arriving at the next.
 
     A value is None where the log could not tell.
     """
 
-    route: str
-    direction: int
     from_stop: str
     to_stop: str
-    start_s: int = 0
-    """The period, in GTFS seconds, that the published departure from `from_stop` falls in."""
-    end_s: int = 172_800
-    samples: int = 0
-    running_s: float | None = None
-    running_sd_s: float | None = None
-    drift_s: float | None = None
+    scheduled_s: Seconds | None = None
+    """The published running time."""
+    running_s: Seconds | None = None
+    running_sd_s: Seconds | None = None
+    drift_s: Shift | None = None
     """Hall's a: lateness gained by a bus that leaves on time."""
-    recovery: float | None = None
+    recovery: Annotated[float, Meta(ge=-1, le=1)] | None = None
     """Hall's b: lateness gained for each second of lateness on leaving."""
-    variance_s2: float | None = None
+    variance_s2: Amount | None = None
     """Hall's delta squared: what those two leave unexplained."""
-    beta: float | None = None
+    beta: Ratio | None = None
     """Seconds of boarding at `to_stop` for each second of headway."""
-    dwell_s: float | None = None
+    running_beta: Ratio | None = None
+    """The same for the stops on the way there, whose boarding is part of the running time."""
+    dwell_s: Seconds | None = None
     """The usual time at `to_stop` for a bus that is not holding."""
-    slack_s: float | None = None
-    """Slack that the timetable hides in this leg."""
-    load: float | None = None
+    slack_s: Shift | None = None
+    """Slack that the timetable hides in this leg. Negative where it allows too little time."""
+    late_sd_s: Seconds | None = None
+    """The spread of lateness on reaching `to_stop`."""
+    load: Amount | None = None
     """Riders aboard on leaving `from_stop`."""
-    boardings_per_h: float | None = None
+    boardings_per_h: Amount | None = None
     """Riders who turn up in an hour at the stops after `from_stop`, up to `to_stop`."""
-    errors: dict[str, float] = {}
+    errors: dict[str, Amount] = {}
     """Standard errors, by field name."""
     fallback: str = ""
     """What stood in for thin data, if anything."""
 
 
-class Profile(Struct, frozen=True, kw_only=True):
+class EndToEnd(Fitted, frozen=True, kw_only=True):
+    """Whole trips on a direction's busiest pattern, less the time that they spent holding."""
+
+    stops: Annotated[tuple[str, ...], Meta(min_length=2)]
+    """The terminals and the checkpoints between them."""
+    times_s: tuple[Seconds, ...] = ()
+    """The times taken or, where there are many, evenly spaced quantiles of them."""
+
+
+class Profile(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     version: int = PROFILE_VERSION
     legs: tuple[Leg, ...] = ()
+    trips: tuple[EndToEnd, ...] = ()

@@ -1,0 +1,65 @@
+"""A profile on disk: JSON with a line for each leg, so that it can be read and compared."""
+
+import json
+from pathlib import Path
+
+import msgspec
+
+from controller.saving import saving
+from controller.settings.profile import PROFILE_VERSION, Fitted, Profile
+from feeds.errors import InputError
+
+MAX_PROFILE_BYTES = 200_000_000
+
+
+def read_profile(path: Path) -> Profile:
+    """Raises InputError."""
+    document = _document(path)
+    version = document.get("version") if isinstance(document, dict) else None
+    if type(version) is not int or version < 1:
+        raise InputError(f"{path}: no version, so this is not a profile from `bushold calibrate`")
+    if version > PROFILE_VERSION:
+        raise InputError(
+            f"{path}: profile version {version} is from a later bushold; "
+            f"this one reads up to version {PROFILE_VERSION}"
+        )
+    try:
+        profile = msgspec.convert(document, Profile)
+    except msgspec.ValidationError as error:
+        raise InputError(f"{path}: {error}") from None
+    for name, rows in (("legs", profile.legs), ("trips", profile.trips)):
+        for i, row in enumerate(rows):
+            if row.end_s <= row.start_s:
+                raise InputError(f"{path}: {name}[{i}]: end_s must be after start_s")
+    return profile
+
+
+def write_profile(path: Path, profile: Profile) -> None:
+    text = (
+        f'{{\n  "version": {profile.version},\n'
+        f'  "legs": [{_lines(profile.legs)}\n  ],\n'
+        f'  "trips": [{_lines(profile.trips)}\n  ]\n}}\n'
+    )
+    with saving(path) as draft:
+        draft.write_text(text, encoding="utf-8")
+
+
+def _lines(rows: tuple[Fitted, ...]) -> str:
+    return ",".join(
+        f"\n    {json.dumps(msgspec.to_builtins(row), ensure_ascii=False)}" for row in rows
+    )
+
+
+def _document(path: Path) -> object:
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_PROFILE_BYTES + 1)
+        if len(data) > MAX_PROFILE_BYTES:
+            raise InputError(f"{path}: a profile is at most {MAX_PROFILE_BYTES:,} bytes")
+        return json.loads(data)
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from None
+    except json.JSONDecodeError as error:
+        raise InputError(f"{path}: line {error.lineno}: not JSON: {error.msg}") from None
+    except (ValueError, RecursionError):
+        raise InputError(f"{path}: not a profile from `bushold calibrate`") from None
