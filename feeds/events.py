@@ -34,6 +34,8 @@ class Event(Struct, frozen=True, gc=False, omit_defaults=True, tag="event", tag_
     """For a prediction that gives lateness instead of a time."""
     skipped: bool = False
     """For a cancellation: only `stop` is left out. Otherwise a stop means "from there on"."""
+    reinstated: bool = False
+    """For a cancellation: the feed takes it back."""
     added: bool = False
     """An extra trip that the timetable does not have; `route` says where it runs."""
     route: str = ""

@@ -116,7 +116,9 @@ class Engine:
         if event.added:
             self._notices.extra_bus(event)
         journey, fresh = self.matcher.journey(event), age_s <= limits.stale_s
-        vehicle = event.vehicle or state.drivers.get(journey.key) or f"trip-{event.trip}"
+        vehicle = state.drivers.get(journey.key)
+        if vehicle != event.vehicle:
+            vehicle = self._fleet.vehicle_for(journey, event.vehicle, outcome)
         if kind == "arrival" or kind == "departure":
             position = self.matcher.position(event, journey, state.runs.get((journey.key, vehicle)))
             self._stops.take(

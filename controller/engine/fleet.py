@@ -22,6 +22,24 @@ class Fleet:
         """By then, any event of the journey is too late to be believed."""
         return journey.base + journey.trip.arrivals[-1] + self._limits.max_late_s + 600
 
+    def vehicle_for(self, journey: Journey, named: str, outcome: Outcome) -> str:
+        """The vehicle that an event speaks of. A feed may name none, and another name it later."""
+        state, key = self._state, journey.key
+        driver, nameless = state.drivers.get(key), f"trip-{key[1]}"
+        if not named:
+            return driver or nameless
+        if driver == nameless and (key, named) not in state.runs:
+            run = state.runs[key, nameless]
+            visit = state.visits.get(nameless)
+            if visit is not None and visit.key == key:
+                # No driver heard that advice, so the same arrival deserves an answer again.
+                run.seen[visit.index] = 0
+                self._adviser.close(visit, "withdrawn", outcome)
+            self.remove(key, nameless)
+            run.vehicle, state.runs[key, named], state.drivers[key] = named, run, named
+            state.due_at(run.forget_at).runs.append((key, named))
+        return named
+
     def enrol(self, journey: Journey, vehicle: str) -> Run:
         state = self._state
         if len(state.runs) >= self._limits.max_runs:

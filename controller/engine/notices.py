@@ -26,6 +26,10 @@ class Notices:
             raise Unmatched("unknown_stop")
         index = self._visit(event, journey)
         cut = state.cuts.get(journey.key) or Cut()
+        if event.reinstated:
+            self._reinstate(cut, index if event.skipped else None)
+            self._adviser.tell_watchers(journey.key, outcome)
+            return
         if cut.drops(index) and (event.skipped or index not in cut.skipped):
             raise Unmatched("duplicate")
         if event.skipped:
@@ -79,6 +83,15 @@ class Notices:
                 if all(call.key != key for call in self._state.calls.get(point, ())):
                     record_call(self._state, point, Call(key, event.time, event.time, event.time))
         raise Unmatched("added_trip")
+
+    @staticmethod
+    def _reinstate(cut: Cut, skipped: int | None) -> None:
+        if skipped is None and cut.from_index is not None:
+            cut.from_index = None
+        elif skipped is not None and skipped in cut.skipped:
+            cut.skipped.remove(skipped)
+        else:
+            raise Unmatched("duplicate")
 
     def _visit(self, event: Event, journey: Journey) -> int:
         if not event.stop and event.stop_sequence is None:

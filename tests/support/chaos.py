@@ -58,7 +58,7 @@ def inputs(rng, table):
             for i, stop in enumerate(planned.pattern.stops):
                 late_s += rng.gauss(0, 50) + (rng.random() < 0.04) * rng.expovariate(1 / 900)
                 if rng.random() < 0.03:
-                    vehicle = rng.choice(["spare", "F", "G"])
+                    vehicle = rng.choice(["spare", "F", "G", ""])
                 place = rng.choice([{"stop": stop}, {"stop_sequence": i + 1}])
                 time = midnight + start_s + planned.arrivals[i] + late_s
                 about = {"vehicle": vehicle, "trip": planned.id, "start_s": named_start}
@@ -81,7 +81,7 @@ def _interference(rng, time, about, place, route):
     time += rng.uniform(0, 60)
     draw = rng.random()
     if draw < 0.01:
-        where = rng.choice([{}, place, {**place, "skipped": True}])
+        where = rng.choice([{}, place, {**place, "skipped": True}, {"reinstated": True}])
         return [(time, Event("cancellation", time, **about, **where))]
     if draw < 0.04:
         return [(time, Event("ack", time, about["vehicle"], cannot_hold=rng.random() < 0.5))]

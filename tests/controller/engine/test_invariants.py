@@ -66,7 +66,7 @@ def test_no_sequence_of_inputs_breaks_a_safety_rule(seed):
         displays.hear(ticks.outputs, now)
         outcome = engine.handle(item, now)
         displays.hear(outcome.outputs, now)
-        if isinstance(item, Event) and item.type == "arrival":
+        if isinstance(item, Event) and item.type == "arrival" and item.vehicle:
             due = [r for r in outcome.records if isinstance(r, Passing) and r.checkpoint]
             own = [o for o in outcome.outputs if type(o) is Command and o.vehicle == item.vehicle]
             assert bool(own) == (outcome.rejected is None and bool(due))

@@ -192,3 +192,21 @@ def test_the_table_of_runs_is_bounded():
     desk = line(limits={"max_runs": 2})
     results = [desk.send("arrival", "R0", "B", "08:05", vehicle=v).rejected for v in "xyz"]
     assert results == [None, None, "too_many_vehicles"]
+
+
+def test_a_run_with_no_vehicle_passes_to_the_first_one_named():
+    desk = line()
+    desk.depart("R0", "B", "08:05", vehicle="")
+    assert desk.send("departure", "R0", "B", "08:05:02", vehicle="7").rejected == "duplicate"
+    assert desk.arrive("R0", "C", "08:10", vehicle="7").vehicle == "7"
+    assert desk.send("arrival", "R0", "C", "08:10:02", vehicle="").rejected == "duplicate"
+    assert len(desk.engine.state.runs) == 1
+
+
+@pytest.mark.parametrize("fields", [{"stop": ""}, {"stop": "B", "skipped": True}])
+def test_a_feed_can_take_a_cancellation_back(fields):
+    desk = line()
+    desk.send("cancellation", "R0", time="08:00", **fields)
+    assert desk.send("arrival", "R0", "B", "08:05").rejected == "cancelled_trip"
+    desk.send("cancellation", "R0", time="08:05:05", reinstated=True, **fields)
+    assert desk.arrive("R0", "B", "08:05:10").stop == "B"
