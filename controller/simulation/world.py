@@ -114,7 +114,7 @@ class World:
             return report
         bus.held_until, bus.revision = 0.0, 0
         if call == 0:
-            self._wake(bus, max(bus.ready_at, due_at + self._faults.start_delay_s[run]))
+            self._wake(bus, max(bus.ready_at, max(now, due_at) + self._faults.start_delay_s[run]))
         elif due_at - run.arrivals[call] >= LEAST_LAYOVER_S:
             self._wake(bus, max(bus.ready_at, due_at))
         else:
