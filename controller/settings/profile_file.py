@@ -5,11 +5,12 @@ from pathlib import Path
 
 import msgspec
 
-from controller.saving import saving
 from controller.settings.profile import PROFILE_VERSION, Fitted, Profile
 from feeds.errors import InputError
+from feeds.output import write_atomically
+from feeds.text import Text
 
-MAX_PROFILE_BYTES = 200_000_000
+MAX_PROFILE_BYTES = 256 * 2**20
 
 
 def read_profile(path: Path) -> Profile:
@@ -40,8 +41,8 @@ def write_profile(path: Path, profile: Profile) -> None:
         f'  "legs": [{_lines(profile.legs)}\n  ],\n'
         f'  "trips": [{_lines(profile.trips)}\n  ]\n}}\n'
     )
-    with saving(path) as draft:
-        draft.write_text(text, encoding="utf-8")
+    with write_atomically(path) as file:
+        file.write(text.encode())
 
 
 def _lines(rows: tuple[Fitted, ...]) -> str:
@@ -52,14 +53,8 @@ def _lines(rows: tuple[Fitted, ...]) -> str:
 
 def _document(path: Path) -> object:
     try:
-        with path.open("rb") as file:
-            data = file.read(MAX_PROFILE_BYTES + 1)
-        if len(data) > MAX_PROFILE_BYTES:
-            raise InputError(f"{path}: a profile is at most {MAX_PROFILE_BYTES:,} bytes")
-        return json.loads(data)
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}") from None
+        return json.loads(Text.of(path, MAX_PROFILE_BYTES).read())
     except json.JSONDecodeError as error:
-        raise InputError(f"{path}: line {error.lineno}: not JSON: {error.msg}") from None
+        raise InputError(f"{path}, line {error.lineno}: not JSON: {error.msg}") from None
     except (ValueError, RecursionError):
         raise InputError(f"{path}: not a profile from `bushold calibrate`") from None
