@@ -5,9 +5,9 @@ from pathlib import Path
 
 import msgspec
 
+from controller.saving import saving
 from controller.settings.profile import PROFILE_VERSION, Fitted, Profile
 from feeds.errors import InputError
-from feeds.output import write_atomically
 from feeds.text import Text
 
 MAX_PROFILE_BYTES = 256 * 2**20
@@ -41,8 +41,8 @@ def write_profile(path: Path, profile: Profile) -> None:
         f'  "legs": [{_lines(profile.legs)}\n  ],\n'
         f'  "trips": [{_lines(profile.trips)}\n  ]\n}}\n'
     )
-    with write_atomically(path) as file:
-        file.write(text.encode())
+    with saving(path) as draft:
+        draft.write_text(text, encoding="utf-8")
 
 
 def _lines(rows: tuple[Fitted, ...]) -> str:

@@ -1,0 +1,39 @@
+"""Writing a file whole or not at all."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from feeds.errors import InputError
+
+
+def check_free(path: Path | None, replace: bool) -> None:
+    """Refuse, before any work is done, a path that cannot or must not be written."""
+    if path is None:
+        return
+    if path.is_dir():
+        raise InputError(f"{path}: this is a folder; name a file")
+    if not path.parent.is_dir():
+        raise InputError(f"{path}: the folder {path.parent} does not exist")
+    if path.is_file() and not replace:
+        raise InputError(f"{path}: the file exists; pass --force to replace it")
+
+
+@contextmanager
+def saving(path: Path) -> Iterator[Path]:
+    """Yield a draft to write, which takes the place of `path` only if nothing goes wrong."""
+    if path.exists() and not path.is_file():
+        # A device or a pipe cannot be replaced, and has no old contents to lose.
+        yield path
+        return
+    target = path.resolve()
+    draft = target.with_name(f".{target.name}.{os.getpid()}.part")
+    try:
+        yield draft
+        draft.replace(target)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror}") from error
+    finally:
+        if draft.exists():
+            draft.unlink()
