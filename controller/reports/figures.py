@@ -1,0 +1,35 @@
+"""Numbers as people read them."""
+
+NONE = "\N{EN DASH}"
+
+
+def count(value: float) -> str:
+    return f"{value:,.0f}"
+
+
+def percent(share: float | None) -> str:
+    return NONE if share is None else f"{share:.0%}"
+
+
+def ratio(value: float | None) -> str:
+    return NONE if value is None else f"{value:.2f}"
+
+
+def seconds(value_s: float | None) -> str:
+    return NONE if value_s is None else f"{round(value_s)} s"
+
+
+def minutes(value_s: float | None) -> str:
+    return NONE if value_s is None else f"{value_s / 60:.1f}".removesuffix(".0") + " min"
+
+
+def span(value_s: float) -> str:
+    """A length of time within a sentence, whatever its sign."""
+    size_s = abs(value_s)
+    if size_s < 90:
+        return seconds(size_s)
+    return minutes(round(size_s / 30) * 30 if size_s < 600 else round(size_s / 60) * 60)
+
+
+def hour(hour_of_service: int) -> str:
+    return f"{hour_of_service % 24:02}:00"

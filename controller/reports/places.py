@@ -1,0 +1,101 @@
+"""Sorting a tally's visits and holds by route, direction and checkpoint."""
+
+from collections import defaultdict
+from dataclasses import dataclass, field
+from operator import attrgetter
+
+import numpy as np
+
+from controller.engine.messages import Passing
+from controller.reports import scores
+from controller.reports.scores import Score, Terms
+from controller.reports.tally import Hold, Tally
+from controller.reports.ways import Way, lay_out, stop_name, way_of
+from feeds.timetable import Pattern, Timetable, Trip
+
+
+@dataclass(slots=True)
+class Place:
+    """A checkpoint, or the end of the line, on one way of one route."""
+
+    stop: str
+    name: str
+    along_s: float
+    visits: list[Passing] = field(default_factory=list)
+    holds: list[Hold] = field(default_factory=list)
+    terms: Terms = field(default_factory=lambda: np.empty(0))
+    score: Score = field(default_factory=Score)
+
+
+@dataclass(slots=True)
+class Direction:
+    way: Way
+    checkpoints: list[Place]
+    ends: list[Place]
+
+
+def directions(tally: Tally) -> dict[str, list[Direction]]:
+    """By route id."""
+    timetable = tally.timetable
+    visits: dict[str, list[Passing]] = defaultdict(list)
+    for visit in tally.visits.values():
+        visits[visit.trip].append(visit)
+    holds: dict[str, list[Hold]] = defaultdict(list)
+    for hold in tally.holds.values():
+        holds[hold.trip].append(hold)
+    routes: dict[str, dict[tuple[int, Pattern], list[Trip]]] = defaultdict(dict)
+    for name in visits:
+        trip = timetable.trips[name]
+        routes[trip.route].setdefault((trip.direction, trip.pattern), []).append(trip)
+    return {
+        route: _of_route(sorted(variants.values(), key=len, reverse=True), visits, holds, timetable)
+        for route, variants in routes.items()
+    }
+
+
+def _of_route(
+    variants: list[list[Trip]],
+    visits: dict[str, list[Passing]],
+    holds: dict[str, list[Hold]],
+    timetable: Timetable,
+) -> list[Direction]:
+    ways = lay_out((trips[len(trips) // 2] for trips in variants), timetable)
+    found: dict[Way, dict[tuple[str, int, bool], Place]] = {way: {} for way in ways}
+    for trips in variants:
+        way, pattern = way_of(trips[0], ways), trips[0].pattern
+        by_index: dict[int, list[Passing]] = defaultdict(list)
+        held: dict[int, list[Hold]] = defaultdict(list)
+        for trip in trips:
+            for visit in visits[trip.id]:
+                by_index[visit.index].append(visit)
+            for hold in holds.get(trip.id, ()):
+                held[hold.stop_sequence].append(hold)
+        for index, there in by_index.items():
+            stop = pattern.stops[index]
+            # A loop calls at one stop twice, and those are two places.
+            key = (stop, pattern.stops[:index].count(stop), there[0].checkpoint)
+            place = found[way].setdefault(
+                key, Place(stop, stop_name(timetable, stop), way.places[pattern][index])
+            )
+            place.visits += there
+            place.holds += held[pattern.sequences[index]]
+    unscheduled = frozenset(
+        trip.id
+        for trips in variants
+        for trip in trips
+        if any(not f.exact for f in trip.frequencies)
+    )
+    return [_scored(way, list(found[way].values()), unscheduled) for way in ways]
+
+
+def _scored(way: Way, places: list[Place], unscheduled: frozenset[str]) -> Direction:
+    direction = Direction(way, [], [])
+    for place in sorted(places, key=attrgetter("along_s")):
+        if place.visits[0].checkpoint:
+            place.visits.sort(key=attrgetter("time"))
+            place.terms = scores.terms(place.visits, unscheduled)
+            place.score = Score.of(place.terms)
+            direction.checkpoints.append(place)
+        else:
+            direction.ends.append(place)
+    return direction

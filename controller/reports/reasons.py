@@ -1,0 +1,36 @@
+"""Plain words for why input was rejected, and why a connection was given up."""
+
+EXPLANATIONS = {
+    "added_trip": "an extra trip that the timetable lacks; it is not held",
+    "cancelled_trip": "the trip, or that stop of it, had been cancelled",
+    "duplicate": "already reported",
+    "future": "dated ahead of the clock",
+    "malformed": "could not be read as an event",
+    "no_start_time": "a frequency-based run was cancelled without its start time",
+    "not_running": "the trip does not run on that day or at that hour",
+    "off_schedule": "too far from the trip's times; probably signed on to the wrong trip",
+    "other_route": "the route is not one of those controlled here",
+    "out_of_order": "an arrival at a checkpoint that the bus had already left",
+    "oversized": "larger than the limit for one message",
+    "stale": "came too late to act on; the bus's place was still noted",
+    "stop_mismatch": "the stop and the stop sequence disagree",
+    "too_many_vehicles": "past limits.max_runs",
+    "too_old": "dated more than a day ago",
+    "unknown_command": "an answer to advice that had already ended",
+    "unknown_stop": "the stop is not on that trip",
+    "unknown_trip": "the trip id is not in the timetable; is it the right version?",
+    "vehicle_mismatch": "the vehicle differs from the topic's",
+}
+
+GIVEN_UP = {
+    "too_late": "too late to wait for",
+    "cancelled": "cancelled",
+    "silent": "not reporting",
+    "mutual": "waiting for this bus",
+    "released": "the hold was ended",
+    "left": "the bus left first",
+}
+
+
+def explain(reason: str) -> str:
+    return EXPLANATIONS.get(reason, "")

@@ -1,0 +1,81 @@
+"""The summary as tables for a terminal."""
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from controller.reports import figures
+from controller.reports.context import CAVEATS, Intake, Origin
+from controller.reports.reasons import explain
+from controller.reports.summary import RouteMeasures, Summary
+
+HEADINGS = (
+    "Visits", "Planned\nheadway", "Headway\nCV", "Bunched", "Excess\nwait", "On\ntime",
+    "Holds\nadvised", "Mean\nhold",
+)  # fmt: skip
+
+
+def print_summary(
+    console: Console, summary: Summary, origin: Origin, intake: Intake | None = None
+) -> None:
+    if summary.routes:
+        console.print(_routes(summary))
+        total = summary.total
+        if total.connections_made or total.connections_given_up:
+            made, lost = total.connections_made, total.connections_given_up
+            console.print(Text(f"Connections: {made:,} made, {lost:,} given up."))
+        console.print(Text(CAVEATS[origin]), soft_wrap=True)
+    else:
+        console.print("No bus was seen at a checkpoint, so there is nothing to measure.")
+    if intake is not None:
+        _print_intake(console, intake)
+
+
+def _routes(summary: Summary) -> Table:
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True, show_edge=False)
+    table.add_column("Route", overflow="fold")
+    for heading in HEADINGS:
+        table.add_column(heading, justify="right", no_wrap=True)
+    for route in summary.routes:
+        table.add_row(*_cells(route))
+    if len(summary.routes) > 1:
+        table.add_row(*_cells(summary.total), style="bold")
+    table.add_row()
+    return table
+
+
+def _cells(route: RouteMeasures) -> list[Text | str]:
+    return [
+        _plain(route.name),
+        figures.count(route.visits),
+        figures.minutes(route.headway_s),
+        figures.ratio(route.headway_cv),
+        figures.percent(route.bunched_share),
+        figures.seconds(route.excess_wait_s),
+        figures.percent(route.on_time_share),
+        figures.count(route.holds),
+        figures.seconds(route.mean_hold_s),
+    ]
+
+
+def _print_intake(console: Console, intake: Intake) -> None:
+    share = f" ({intake.accepted / intake.read:.1%})" if intake.read else ""
+    rejected = sum(intake.rejected.values())
+    line = (
+        f"Events: {intake.read:,} read, {intake.accepted:,} accepted{share}, {rejected:,} rejected."
+    )
+    console.print(Text(f"\n{line}"))
+    table = Table.grid(padding=(0, 0, 0, 2), pad_edge=True)
+    table.add_column(justify="right", no_wrap=True)
+    table.add_column(no_wrap=True)
+    table.add_column()
+    for reason, number in intake.commonest_first():
+        table.add_row(figures.count(number), _plain(reason), Text(explain(reason)))
+    if intake.rejected:
+        console.print(table)
+
+
+def _plain(text: str) -> Text:
+    """Names come from users' files: no markup, and no control characters for the terminal."""
+    return Text("".join(c if c.isprintable() else " " for c in text))
