@@ -1,0 +1,114 @@
+"""VehiclePositions flattened to CSV, with a column for each field's dotted path."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from google.transit import gtfs_realtime_pb2 as gtfs
+
+from feeds.events import Event, Rejection
+from feeds.naming import Refused
+from feeds.numbers import number, quoted, whole
+from feeds.realtime.descriptors import Descriptors
+from feeds.realtime.vehicles import Vehicles
+from feeds.tables import Table, column_key
+from feeds.text import Text
+from feeds.times import find_day_first, parse_date, parse_time
+from feeds.timetable import Timetable
+
+_IDS = (
+    "trip.trip_id",
+    "trip.route_id",
+    "trip.start_time",
+    "stop_id",
+    "vehicle.id",
+    "vehicle.label",
+)
+_NUMBERS = ("position.latitude", "position.longitude", "position.speed")
+_WHOLES = ("current_stop_sequence", "trip.direction_id")
+_ENUMS = {
+    "current_status": gtfs.VehiclePosition.VehicleStopStatus,
+    "trip.schedule_relationship": gtfs.TripDescriptor.ScheduleRelationship,
+}
+_PATHS = (*_IDS, *_NUMBERS, *_WHOLES, *_ENUMS, "timestamp", "trip.start_date")
+
+
+def flattened_table(text: Text) -> Table | None:
+    """The table, if its header is that of flattened positions."""
+    table = Table(text, [name for path in _PATHS for name in _column_names(path)])
+    telling = ("position.latitude", "current_status")
+    located = any(table.find(*_column_names(path)) for path in telling)
+    return table if located and table.find(*_column_names("timestamp")) else None
+
+
+def read_flattened(
+    table: Table, timetable: Timetable, vehicle_key: str = "id"
+) -> Iterator[Event | Rejection]:
+    """One item for each row. Rows go through protobuf, so they read just as a poll would."""
+    columns = [table.find(*_column_names(path)) or path for path in _PATHS]
+    if not any(table.has(columns[_PATHS.index(p)]) for p in ("trip.trip_id", "trip.route_id")):
+        table.require("vehicle.trip.trip_id")
+    readers = _readers(table, timetable)
+    vehicles, broken = Vehicles(Descriptors(timetable, vehicle_key)), []
+
+    def rejection(line: int, reason: str, cause: str) -> Rejection:
+        return Rejection(reason, f"{table.text.name}, line {line}: {cause}")
+
+    def on_broken(line: int, cause: str) -> None:
+        broken.append(rejection(line, "malformed", cause))
+
+    for line, cells in table.rows(columns, on_broken):
+        try:
+            yield vehicles.event(_report(cells, readers))
+        except Refused as refusal:
+            yield rejection(line, *refusal.args)
+    yield from broken
+
+
+def _column_names(path: str) -> list[str]:
+    """Flatteners keep more or less of the path."""
+    names = [f"entity.vehicle.{path}", f"vehicle.{path}", path]
+    if path.startswith(("trip.", "position.")):
+        names.append(path.partition(".")[2])
+    return names
+
+
+def _readers(table: Table, timetable: Timetable) -> dict[str, Callable[[str], Any]]:
+    day_first = find_day_first(table.text.blocks())
+    return {
+        **dict.fromkeys(_IDS, _id),
+        **dict.fromkeys(_NUMBERS, number),
+        **dict.fromkeys(_WHOLES, whole),
+        **{path: _enum_reader(enum) for path, enum in _ENUMS.items()},
+        "timestamp": lambda cell: round(parse_time(cell, timetable.zone, day_first)),
+        "trip.start_date": lambda cell: parse_date(cell, day_first).isoformat(),
+    }
+
+
+def _id(cell: str) -> str:
+    """A column of numbers with gaps in it is written as floats by data-frame tools."""
+    return cell[:-2] if cell.endswith(".0") and cell[:-2].isdigit() else cell
+
+
+def _enum_reader(enum: Any) -> Callable[[str], int]:
+    by_name: dict[str, int] = {column_key(name): value for name, value in enum.items()}
+
+    def read(cell: str) -> int:
+        value = whole(cell) if cell[0].isdigit() else by_name.get(column_key(cell))
+        if value is None or value not in by_name.values():
+            raise ValueError(f"{quoted(cell)} is not one of {', '.join(enum.keys())}")
+        return value
+
+    return read
+
+
+def _report(cells: tuple[str, ...], readers: dict[str, Callable[[str], Any]]) -> Any:
+    report = gtfs.VehiclePosition()
+    for path, cell in zip(_PATHS, cells, strict=True):
+        if cell and cell not in ("NA", "NaN", "nan", "NULL", "null"):
+            part, _, field = path.rpartition(".")
+            try:
+                setattr(getattr(report, part) if part else report, field, readers[path](cell))
+            except ValueError as error:
+                reason = "bad_time" if path == "timestamp" else "malformed"
+                raise Refused(reason, f"{path}: {error}") from None
+    return report

@@ -1,0 +1,64 @@
+"""VehiclePosition entities."""
+
+from typing import Any
+
+from google.transit import gtfs_realtime_pb2 as gtfs
+
+from feeds.events import Event
+from feeds.naming import Refused
+from feeds.native import MAX_SPEED_MPS
+from feeds.numbers import quoted
+from feeds.realtime.descriptors import ADDED, CANCELLED, Descriptors, text, timestamp
+from feeds.realtime.memory import Memory
+
+
+class Vehicles:
+    def __init__(self, descriptors: Descriptors) -> None:
+        self._descriptors = descriptors
+        self._extra_stops: Memory[str] = Memory()
+
+    def event(self, report: Any, header_time: int = 0) -> Event:
+        """Raises Refused."""
+        time = timestamp(report.timestamp or header_time)
+        vehicle, stop = self._descriptors.vehicle(report.vehicle), text(report.stop_id)
+        if report.trip.schedule_relationship in ADDED:
+            return self._extra_bus(report, time, vehicle, stop)
+        if report.trip.schedule_relationship in CANCELLED:
+            raise Refused("cancelled_trip", "a position on a cancelled trip")
+        named = self._descriptors.trip(report.trip, time)
+        sequence = report.current_stop_sequence
+        names_stop = bool(stop) or report.HasField("current_stop_sequence")
+        place = report.position
+        # Receivers with no fix report zeros. NaN fails every comparison.
+        fixed = abs(place.latitude) <= 90 and abs(place.longitude) <= 180
+        fixed = fixed and bool(place.latitude or place.longitude)
+        if not (fixed or names_stop):
+            raise Refused("no_position", "neither coordinates nor a stop")
+        timed = place.HasField("speed") and 0 <= place.speed <= MAX_SPEED_MPS
+        return Event(
+            "position",
+            time,
+            vehicle,
+            named.trip.id,
+            stop,
+            sequence if report.HasField("current_stop_sequence") else None,
+            named.service_date,
+            named.start_s,
+            lat=place.latitude if fixed else None,
+            lon=place.longitude if fixed else None,
+            speed_mps=place.speed if timed else None,
+            at_stop=report.current_status == gtfs.VehiclePosition.STOPPED_AT
+            if names_stop
+            else None,
+        )
+
+    def _extra_bus(self, report: Any, time: float, vehicle: str, stop: str) -> Event:
+        """With no path to follow it on, it has left a stop when it names the next."""
+        trip = text(report.trip.trip_id) or vehicle
+        left = self._extra_stops.get((vehicle, trip))
+        if stop:
+            self._extra_stops.keep((vehicle, trip), stop)
+        if not left or stop in ("", left):
+            raise Refused("added_trip", f"trip {quoted(trip)} is an extra")
+        route = text(report.trip.route_id)
+        return Event("departure", time, vehicle, trip, left, added=True, route=route)

@@ -1,0 +1,77 @@
+"""From `[[sources]]` to the things that a daemon subscribes to and polls."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from feeds.errors import InputError
+from feeds.events import Event, Rejection
+from feeds.hfp import Hfp
+from feeds.realtime.feed import RealtimeFeed
+from feeds.sources.config import Source
+from feeds.sources.mapped import MappedJson
+from feeds.sources.polling import Poller
+from feeds.timetable import Timetable
+
+Parse = Callable[[str, bytes], list[Event | Rejection]]
+
+
+@dataclass(frozen=True, slots=True)
+class Broker:
+    url: str
+    username: str | None
+    password: str | None = field(repr=False)
+    ca_file: Path | None
+
+
+@dataclass(frozen=True, slots=True)
+class Subscription:
+    name: str
+    topic: str
+    broker: Broker | None
+    """None for the daemon's own."""
+    matches: Callable[[str], bool]
+    parse: Parse
+    """Takes the topic and the payload. It never raises, and has its own limit on size."""
+
+
+@dataclass(frozen=True, slots=True)
+class Sources:
+    subscriptions: list[Subscription]
+    pollers: list[Poller]
+
+
+def build_sources(configs: Sequence[Source], timetable: Timetable) -> Sources:
+    """Opens no connection. Raises InputError if a secret cannot be read."""
+    sources, names = Sources([], []), set()
+    for number, source in enumerate(configs, start=1):
+        name = source.name or f"source {number}"
+        if name in names:
+            raise InputError(f"[[sources]]: two are named {name!r}")
+        names.add(name)
+        if source.url is not None:
+            feed = RealtimeFeed(timetable, source.vehicle_key)
+            sources.pollers.append(Poller(name, source, feed.parse))
+        else:
+            pattern, parse = source.pattern, _parser(source, timetable)
+            sources.subscriptions.append(
+                Subscription(name, pattern.filter, _broker(name, source), pattern.matches, parse)
+            )
+    return sources
+
+
+def _parser(source: Source, timetable: Timetable) -> Parse:
+    if source.format == "json":
+        return MappedJson(source, timetable.zone).parse
+    if source.format == "hfp":
+        hfp = Hfp(timetable)
+        return lambda topic, payload: [hfp.parse(topic, payload)]
+    feed = RealtimeFeed(timetable, source.vehicle_key)
+    return lambda _, payload: feed.parse(payload)
+
+
+def _broker(name: str, source: Source) -> Broker | None:
+    if source.broker is None:
+        return None
+    password = source.password.reveal(f"{name}: password") if source.password else None
+    return Broker(source.broker, source.username, password, source.ca_file)
