@@ -152,15 +152,23 @@ class Demand:
 def _calibrate(
     run: Run, riders: Floats, headway_s: Floats, scenario: Scenario, calibrated: Calibrated
 ) -> None:
-    """Counted riders replace the guess. Without counts, beta tells the demand at checkpoints."""
+    """Counted riders replace the guess. Without counts, the time that boarding takes tells."""
     for start, end, leg in calibrated.legs(run):
         if start == 0 and leg.load is not None and riders[0]:
             riders[0] = leg.load
         part = slice(start + 1, end + 1)
         if leg.boardings_per_h is not None and (guessed := riders[part].sum()):
             riders[part] *= leg.boardings_per_h * headway_s[part] / 3600 / guessed
-        elif leg.beta is not None and riders[end] and scenario.board_s:
-            riders[end] = max(leg.beta, 0) * headway_s[end] / scenario.board_s
+        elif scenario.board_s:
+            # Where the timetable lists no stop on the way, the checkpoint stands for them all.
+            on_the_way = slice(start + 1, end) if riders[start + 1 : end].any() else part
+            shares = _shares(riders[on_the_way])
+            if leg.beta is not None and riders[end]:
+                riders[end] = max(leg.beta, 0) * headway_s[end] / scenario.board_s
+            if leg.running_beta is not None:
+                riders[start + 1 : end] = 0
+                boarding_s = max(leg.running_beta, 0) * headway_s[on_the_way]
+                riders[on_the_way] += shares * boarding_s / scenario.board_s
 
 
 def _weights(way: Way, scenario: Scenario) -> Floats:

@@ -13,7 +13,7 @@ class Estimate(Struct, frozen=True):
     """Half the width of the 95% interval. None from a single seed."""
 
     def text(self, digits: int = 1, scale: float = 1.0) -> str:
-        margin = "" if self.margin is None else f" ± {self.margin * scale:.{digits}f}"
+        margin = "" if self.margin is None else f" ± {self.margin * abs(scale):.{digits}f}"
         return f"{self.mean * scale:z.{digits}f}{margin}"
 
 

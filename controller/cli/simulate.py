@@ -1,0 +1,124 @@
+"""`bushold simulate`."""
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+from typer import Option
+
+if TYPE_CHECKING:
+    from controller.reports.context import Table
+
+app = typer.Typer()
+
+LAW = "A law, `none` or `configured`. Repeat it to compare; the first is the baseline."
+DISTURBANCE = (
+    "slowdown, stall, cancelled, no-show, ignored, lost or delayed, "
+    "with a strength if you like, as in slowdown=0.4. Repeat it to combine them."
+)
+
+
+@app.command("simulate")
+def simulate(
+    config: Annotated[Path, typer.Argument(help="The configuration file.")],
+    law: Annotated[
+        list[str] | None, Option(help=LAW, show_default="none, timetable, even, configured")
+    ] = None,
+    route: Annotated[list[str] | None, Option(help="Only this route id. Repeatable.")] = None,
+    date: Annotated[str | None, Option(help="The service date.", show_default="a busy one")] = None,
+    start: Annotated[
+        str | None, Option("--from", help="Measure trips that start from this time.")
+    ] = None,
+    end: Annotated[str | None, Option("--to", help="And before this time.")] = None,
+    seeds: Annotated[int, Option(min=1, max=10_000, help="Days to run under each law.")] = 10,
+    first_seed: Annotated[int, Option(min=0, help="The first day's seed.")] = 1,
+    disturbance: Annotated[list[str] | None, Option(help=DISTURBANCE)] = None,
+    boardings_per_h: Annotated[
+        float | None, Option(help="Riders for each hour of a bus's service.")
+    ] = None,
+    capacity: Annotated[int | None, Option(min=1, help="Riders that a bus holds.")] = None,
+    slack: Annotated[
+        float | None, Option(help="Share of the published time that is spare.")
+    ] = None,
+    noise: Annotated[float | None, Option(help="Spread of 5 minutes' driving, as a share.")] = None,
+    loads: Annotated[bool, Option("--loads", help="Buses report their loads.")] = False,
+    every_stop: Annotated[bool, Option("--every-stop", help="Buses report every stop.")] = False,
+    as_json: Annotated[bool, Option("--json", help="Print JSON instead of a table.")] = False,
+    report: Annotated[
+        Path | None, Option(help="Write an HTML report of the last law's first day.")
+    ] = None,
+    log: Annotated[Path | None, Option(help="Write that day's events as JSON Lines.")] = None,
+    force: Annotated[bool, Option("--force", help="Replace those files if they exist.")] = False,
+) -> None:
+    """Compare holding laws on simulated buses and riders that obey the real engine."""
+    from rich.console import Console
+    from rich.progress import track
+
+    from controller.loading import load
+    from controller.saving import check_free
+    from controller.simulation import choices
+    from controller.simulation.comparison import compare, policy_for
+    from controller.simulation.recording import Recording
+    from controller.simulation.scenario import Scenario
+    from controller.simulation.stage import Stage
+
+    laws = choices.laws(law or ())
+    given = choices.figures(
+        boardings_per_h=boardings_per_h, capacity=capacity, slack=slack, noise=noise
+    )
+    scenario = Scenario(
+        loads=loads, every_stop=every_stop, **given, **choices.disturbances(disturbance or ())
+    )
+    for path in filter(None, (report, log)):
+        check_free(path, force)
+    setup = load(config)
+    window = choices.window(date, start, end, route or setup.settings.timetable.routes or ())
+    stage = Stage(setup.timetable, setup.settings, scenario, window, setup.profile)
+    policies = {name: policy_for(name, setup.settings) for name in laws}
+    errors = Console(stderr=True)
+    days = track(
+        range(first_seed, first_seed + seeds),
+        "Simulating",
+        console=errors,
+        transient=True,
+        disable=not errors.is_terminal,
+    )
+    comparison = compare(stage, policies, days, setup.profile)
+    roster = stage.roster
+    table = comparison.table(
+        f"Simulated: {len(roster.measured):,} trips on {roster.day}, "
+        f"{seeds:,} {'day' if seeds == 1 else 'days'} under each law"
+    )
+    if report or log:
+        recording = Recording(stage.draw(first_seed), policies[laws[-1]], setup)
+        if log:
+            recording.write_log(log)
+        if report:
+            recording.write_report(
+                report, f"Simulated {roster.day}: {laws[-1]}, seed {first_seed}", table
+            )
+    if as_json:
+        facts = {"simulated": True, "date": str(roster.day), "trips": len(roster.measured)}
+        facts |= {"seeds": seeds, "first_seed": first_seed, "calibrated": setup.profile is not None}
+        print(json.dumps(facts | comparison.as_json(), indent=2))
+    else:
+        _show(table)
+
+
+def _show(table: "Table") -> None:
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+
+    shown = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True, show_edge=False)
+    for place, heading in enumerate(table.columns):
+        shown.add_column(heading, justify="right" if place else "left", no_wrap=True)
+    for row in table.rows:
+        shown.add_row(*row)
+    console = Console(highlight=False)
+    # A figure cut short would mislead, so a wide table runs over the edge instead.
+    wanted = console.measure(shown, options=console.options.update_width(1000)).maximum
+    console.print(table.title, end="\n\n")
+    Console(highlight=False, width=wanted).print(shown)
+    console.print(f"\n{table.note}")

@@ -1,0 +1,46 @@
+"""One simulated day in full: its reports as a log, and its outcomes for a report."""
+
+from collections import Counter
+from pathlib import Path
+
+import msgspec
+
+from controller.engine.messages import Outcome
+from controller.loading import Setup
+from controller.reports.context import Intake, Table
+from controller.reports.page import write_report
+from controller.reports.tally import Tally
+from controller.saving import saving
+from controller.settings.policy import Policy
+from controller.simulation.loop import run, with_settings
+from controller.simulation.stage import Draws
+from feeds.events import Event
+from feeds.native import event_message
+
+
+class Recording:
+    def __init__(self, draws: Draws, policy: Policy | None, setup: Setup) -> None:
+        self._tally = Tally(setup.timetable)
+        self._events: list[Event] = []
+        self._rejected: Counter[str] = Counter()
+        # Uncontrolled buses still need an engine to match their reports to the timetable.
+        watching = with_settings(
+            setup.settings, mode="shadow", law="off", keep_timetable=False, transfer_policy="off"
+        )
+        run(draws, policy or watching, setup.profile, listener=self._hear)
+
+    def write_report(self, path: Path, title: str, comparison: Table) -> None:
+        read = len(self._events)
+        intake = Intake(read, read - self._rejected.total(), self._rejected)
+        write_report(path, self._tally, "simulation", title, intake, comparison)
+
+    def write_log(self, path: Path) -> None:
+        with saving(path) as draft, draft.open("wb") as log:
+            log.writelines(msgspec.json.encode(event_message(e)) + b"\n" for e in self._events)
+
+    def _hear(self, event: Event | None, outcome: Outcome) -> None:
+        self._tally.add(outcome)
+        if event is not None:
+            self._events.append(event)
+        if outcome.rejected:
+            self._rejected[outcome.rejected] += 1
