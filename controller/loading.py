@@ -1,12 +1,16 @@
 """From a configuration file to everything that a command needs."""
 
-import tomllib
+import os
 from dataclasses import dataclass
 from pathlib import Path
 
 from controller.engine.core import Engine
+from controller.settings.crosscheck import Crosscheck
+from controller.settings.loader import TomlFile
 from controller.settings.model import Settings
 from controller.settings.profile import Profile
+from controller.settings.profile_file import read_profile
+from feeds.gtfs.reader import read_gtfs
 from feeds.timetable import Timetable
 
 
@@ -23,9 +27,12 @@ class Setup:
 
 def load(path: Path) -> Setup:
     """Read and cross-check the configuration, timetable and profile. Raises InputError."""
-    from feeds.gtfs.reader import read_gtfs
-
-    settings = Settings.model_validate(
-        tomllib.loads(path.read_text()), context={"folder": path.parent}
-    )
-    return Setup(path, settings, read_gtfs(settings.timetable.gtfs), None)
+    file = TomlFile(path)
+    settings = file.validate(Settings)
+    gtfs, profile_path = settings.timetable.gtfs, settings.timetable.profile
+    for key, named in (("gtfs", gtfs), ("profile", profile_path)):
+        if named is not None and not os.path.exists(named):
+            raise file.error(("timetable", key), f"{named} does not exist")
+    timetable = read_gtfs(gtfs)
+    Crosscheck(file, timetable).run(settings)
+    return Setup(path, settings, timetable, read_profile(profile_path) if profile_path else None)

@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterator
 
 import numpy as np
 from msgspec import Struct
+from numpy.typing import NDArray
 
 from feeds.gtfs.archive import Feed
 from feeds.gtfs.columns import Codes, Layout, group_rows, read_columns
@@ -90,7 +91,7 @@ class StopTimes:
     def mentions(self, trip: str) -> bool:
         return trip in self._trip_codes
 
-    def _timepoints(self) -> np.typing.NDArray[np.bool_]:
+    def _timepoints(self) -> NDArray[np.bool_]:
         """A blank mark means an exact time, except on a trip that marks only its timepoints."""
         marks, trips = self._rows.pop("timepoint"), self._rows["trip_id"]
         marked, unmarked = np.zeros((2, len(self._trip_codes)), bool)
@@ -98,8 +99,7 @@ class StopTimes:
         unmarked[trips[marks == 0]] = True
         blank_counts = (unmarked | ~marked)[trips]
         timed = self._rows["arrival_time"] != BLANK
-        found: np.typing.NDArray[np.bool_] = (marks == 1) | ((marks == BLANK) & blank_counts)
-        return found & timed
+        return np.asarray(timed & ((marks == 1) | ((marks == BLANK) & blank_counts)))
 
     def _pattern(self, trip: str, first: int, end: int) -> Pattern | None:
         codes, sequences = self._rows["stop_id"][first:end], self._rows["stop_sequence"][first:end]

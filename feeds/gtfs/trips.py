@@ -12,6 +12,7 @@ from feeds.numbers import quoted, whole
 from feeds.times import parse_clock
 from feeds.timetable import DAY_S, NO_DIRECTION, Frequency, Stop, Trip
 
+MAX_FREQUENCY_RUNS = 2_000_000
 COLUMNS = (
     "trip_id", "route_id", "service_id", "direction_id", "block_id", "shape_id", "trip_headsign",
 )  # fmt: skip
@@ -79,6 +80,7 @@ def _read_frequencies(
         return windows
     names = ("trip_id", "start_time", "end_time", "headway_secs", "exact_times")
     table, flag = feed.table("frequencies.txt", names[:4], names), choice(0, 1, blank=0)
+    runs = 0
     for line, (trip, start, end, headway, exact) in table.rows(names):
         start_s = cell(table, line, "start_time", parse_clock, start)
         end_s = cell(table, line, "end_time", parse_clock, end)
@@ -86,10 +88,15 @@ def _read_frequencies(
         if not headway_s:
             raise table.error(line, "headway_secs must be more than 0")
         if end_s < start_s:
-            if end_s + DAY_S - start_s > DAY_S * 0.9 or end_s > DAY_S / 4:
+            if end_s > DAY_S / 4 or start_s >= DAY_S:
                 raise table.error(line, f"end_time {end} is before start_time {start}")
             faults.warn("wrap", table, line, f"end_time {end} is taken to be after midnight")
             end_s += DAY_S
+        runs += (end_s - start_s) // headway_s
+        if runs > MAX_FREQUENCY_RUNS:
+            raise table.error(
+                line, f"the rows so far make over {MAX_FREQUENCY_RUNS:,} runs, the limit"
+            )
         is_exact = bool(cell(table, line, "exact_times", flag, exact))
         # A window of no length is how some exporters write a single run.
         window = Frequency(start_s, max(end_s, start_s + 1), headway_s, is_exact)

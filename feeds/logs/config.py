@@ -1,7 +1,30 @@
 """`[logs]`: how to read an agency's CSV."""
 
-from pydantic import BaseModel
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict
+
+
+def _lowered(value: Any) -> Any:
+    return value.strip().lower() if isinstance(value, str) else value
+
+
+AnyCase = BeforeValidator(_lowered)
+LogField = Literal[
+    "vehicle", "trip", "stop", "stop_sequence", "service_date", "date", "start_time", "arrival",
+    "departure", "type", "time", "load", "departure_load", "lat", "lon", "speed",
+]  # fmt: skip
+RowType = Literal["arrival", "departure", "position", "cancellation"]
 
 
 class LogSettings(BaseModel):
-    columns: dict[str, str] = {}
+    """`[logs]`: how to read CSV logs whose columns or words are not recognised."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, use_attribute_docstrings=True)
+
+    columns: dict[Annotated[LogField, AnyCase], str] = {}
+    """The header of the column that holds each field. An empty name leaves the field out."""
+    types: dict[str, Annotated[RowType, AnyCase]] = {}
+    """The event type that each word of the `type` column stands for."""
+    date_order: Annotated[Literal["day-first", "month-first"], AnyCase] | None = None
+    """How to read 01/02/2024. Unset: as the file's other dates show, or else refuse it."""

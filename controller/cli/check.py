@@ -1,0 +1,72 @@
+"""`bushold check`."""
+
+from collections.abc import Iterable
+from datetime import datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from controller.cli.printing import printable, tell
+
+if TYPE_CHECKING:
+    from controller.loading import Setup
+
+app = typer.Typer()
+
+
+@app.command("check")
+def check(
+    config: Annotated[Path, typer.Argument(help="The configuration file.")],
+    checkpoints: Annotated[
+        bool, typer.Option("--checkpoints", help="List each route's checkpoints.")
+    ] = False,
+    daemons: Annotated[
+        int | None,
+        typer.Option(min=1, metavar="N", help="Propose a division of the routes among N daemons."),
+    ] = None,
+) -> None:
+    """Validate a configuration and its timetable, and say what will be controlled."""
+    from rich.console import Console
+
+    from controller.loading import load
+    from controller.survey import account
+    from controller.survey.cautions import cautions
+    from controller.survey.days import Days
+    from controller.survey.division import divide
+    from controller.survey.routes import survey_routes
+
+    setup = load(config)
+    today = datetime.now(setup.timetable.zone).date()
+    routes = survey_routes(setup.engine().schedule, Days(setup.timetable, today))
+    _show(account.overview(setup, routes))
+    Console().print(account.route_table(routes))
+    _show(["", *account.hubs(setup, routes)])
+    if checkpoints:
+        _show(account.checkpoints(setup, routes))
+    if daemons:
+        _show(account.proposal(divide(setup, daemons), daemons))
+    for caution in cautions(setup, routes, today):
+        tell(f"warning: {caution}")
+    _check_secrets(setup)
+    print(printable(f"{config} is valid."))
+
+
+def _show(lines: Iterable[str]) -> None:
+    print(*map(printable, lines), "", sep="\n", flush=True)
+
+
+def _check_secrets(setup: "Setup") -> None:
+    """What `bushold run` reads on starting. Nothing is connected to."""
+    from controller.daemon.broker import locate
+    from controller.web.access import Access
+    from feeds.errors import InputError
+    from feeds.sources.build import build_sources
+
+    settings = setup.settings
+    try:
+        locate(settings.mqtt, "mqtt")
+        Access(settings.http)
+        build_sources(settings.sources, setup.timetable)
+    except InputError as error:
+        raise InputError(f"{setup.path}: {error}") from None

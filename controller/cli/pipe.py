@@ -1,0 +1,26 @@
+"""`bushold pipe`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+app = typer.Typer()
+
+
+@app.command("pipe")
+def pipe(config: Annotated[Path, typer.Argument(help="The configuration file.")]) -> None:
+    """Run the engine on JSON Lines: events and clock lines in, commands out."""
+    from controller.cli.printing import tell
+    from controller.loading import load
+    from controller.replay.pipe import Pipe
+    from feeds.text import Text
+
+    session = Pipe(load(config), sys.stdout.buffer, tell)
+    session.run(Text("standard input", lambda: sys.stdin.buffer, limit_bytes=None).lines())
+    if session.rejected:
+        counts = ", ".join(
+            f"{count:,} {reason}" for reason, count in session.rejected.most_common()
+        )
+        tell(f"{session.accepted:,} events accepted; rejected: {counts}")

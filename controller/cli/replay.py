@@ -1,0 +1,84 @@
+"""`bushold replay`."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from feeds.errors import InputError
+
+app = typer.Typer()
+
+
+@app.command("replay")
+def replay(
+    config: Annotated[Path, typer.Argument(help="The configuration file.")],
+    logs: Annotated[
+        list[Path], typer.Argument(metavar="LOG...", help="Logs of any format, or a journal.")
+    ],
+    commands: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write every command as JSON Lines.")
+    ] = None,
+    report: Annotated[
+        Path | None, typer.Option(metavar="FILE.html", help="Write a self-contained report.")
+    ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON, not a table.")] = False,
+    publish: Annotated[
+        bool,
+        typer.Option(
+            "--publish", help="Then send the events to the broker, for `bushold run --clock feed`."
+        ),
+    ] = False,
+    speed: Annotated[
+        float | None,
+        typer.Option(help="With --publish: log seconds to a real second, or inf. Unset: 1."),
+    ] = None,
+) -> None:
+    """Run logged feeds through the engine, and show the service and the holds advised."""
+    from rich.console import Console
+
+    from controller.cli.printing import tell
+    from controller.loading import load
+    from controller.replay.playback import Replay
+    from controller.replay.running import play, progress, publish_replay
+    from controller.reports.summary import summarise
+    from controller.reports.tally import Tally
+    from controller.reports.terminal import print_summary
+
+    if speed is not None and not (publish and speed > 0):
+        raise InputError("--speed must be more than 0" if publish else "--speed needs --publish")
+    setup = load(config)
+    timetable = setup.settings.timetable
+    _check_outputs([commands, report], [config, *logs, timetable.gtfs, timetable.profile])
+    with progress("reading the logs"):
+        session = Replay(setup, logs)
+    tally = Tally(setup.timetable)
+    play(session, tally, commands)
+    for note in (*setup.timetable.warnings, *session.notes()):
+        tell(note)
+    intake, summary = session.intake(), summarise(tally)
+    if report:
+        from controller.reports.page import write_report
+
+        title = "Replay of " + ", ".join(log.name for log in logs[:3]) + ", ..." * (len(logs) > 3)
+        write_report(report, tally, session.origin, title=title, intake=intake)
+    if as_json:
+        events = {"read": intake.read, "accepted": intake.accepted, "rejected": intake.rejected}
+        print(json.dumps({"events": events, "commands": tally.commands, **summary.as_json()}))
+    else:
+        print_summary(Console(), summary, session.origin, intake)
+    if publish:
+        publish_replay(session, setup.settings, speed or 1)
+
+
+def _check_outputs(outputs: list[Path | None], inputs: list[Path | None]) -> None:
+    """Before the work, so that a mistyped path costs neither a long run nor an input."""
+    from controller.saving import check_free
+
+    taken = {path.resolve() for path in inputs if path}
+    for path in filter(None, outputs):
+        check_free(path, replace=True)
+        if path.resolve() in taken:
+            raise InputError(f"{path}: this run already uses the file; name another to write")
+        taken.add(path.resolve())

@@ -1,0 +1,118 @@
+"""Logs and journals through the engine."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from controller.daemon.journal.playback import Playback, is_journal
+from controller.engine.core import Engine
+from controller.engine.messages import Outcome
+from controller.loading import Setup
+from controller.reports.context import Intake, Origin
+from controller.wire import rfc3339
+from feeds.errors import InputError
+from feeds.events import Event
+from feeds.logs.reader import Log, read_logs
+from feeds.timetable import DAY_S
+
+
+def finish(engine: Engine) -> Iterator[Outcome]:
+    """Runs the ticks that see out the holds which still stand when the events end."""
+    limit = engine.now + DAY_S
+    while engine.state.holding and engine.now < limit:
+        yield engine.advance(engine.state.next_tick)
+
+
+class Replay:
+    """Making one reads the logs. Iterating plays them, once, with each event's time as now."""
+
+    def __init__(self, setup: Setup, paths: Sequence[Path]) -> None:
+        self._setup = setup
+        self._journals = [Playback(path, setup) for path in paths if is_journal(path)]
+        if 0 < len(self._journals) < len(paths):
+            journal = next(filter(is_journal, paths))
+            raise InputError(
+                f"{journal}: a journal has its own clock; replay it without other logs"
+            )
+        settings = setup.settings
+        self._log = (
+            Log()
+            if self._journals
+            else read_logs(paths, setup.timetable, settings.logs, settings.sources)
+        )
+        self.origin: Origin = "journal" if self._journals else "log"
+        self._played = 0
+        self._refused: Counter[str] = Counter()
+        self._ended_at = 0.0
+
+    def __iter__(self) -> Iterator[Outcome]:
+        return self._play_journals() if self._journals else self._play_log()
+
+    def intake(self) -> Intake:
+        rejected = self._log.rejected + self._refused
+        read = self._played + self._log.rejected.total()
+        return Intake(read, read - rejected.total(), dict(sorted(rejected.items())))
+
+    def notes(self) -> list[str]:
+        """What the user should know of the input, with the first of each kind of rejection."""
+        examples = [
+            f"first {reason}: {text}" for reason, text in self._log.examples.items() if text
+        ]
+        return [*self._log.notes, *(n for j in self._journals for n in j.notes), *examples]
+
+    def progress(self) -> float:
+        """From 0 to 1."""
+        if self._journals:
+            return sum(j.done / max(j.batches, 1) for j in self._journals) / len(self._journals)
+        return self._played / max(len(self._log.events), 1)
+
+    def feed(self) -> Iterator[tuple[float, Event | None]]:
+        """After playing: what brings a daemon to the same commands. None only moves the clock."""
+        yield from ((event.time, event) for event in self._log.events)
+        for journal in self._journals:
+            for item, _ in journal:
+                if isinstance(item, Event):
+                    yield journal.engine.now, item
+        if self._played:
+            yield self._ended_at, None
+
+    def _play_log(self) -> Iterator[Outcome]:
+        engine = self._setup.engine()
+        handle = engine.handle
+        for event in self._log.events:
+            self._played += 1
+            outcome = handle(event, event.time)
+            if outcome.rejected:
+                self._refuse(event, outcome.rejected)
+            yield outcome
+        yield from finish(engine)
+        self._ended_at = engine.now
+
+    def _play_journals(self) -> Iterator[Outcome]:
+        # A journal records its own ticks, so nothing is added at its end.
+        for journal in self._journals:
+            for item, outcome in journal:
+                if isinstance(item, Event):
+                    self._played += 1
+                    if outcome.rejected:
+                        self._refuse(item, outcome.rejected)
+                yield outcome
+            self._ended_at = journal.engine.now
+
+    def _refuse(self, event: Event, reason: str) -> None:
+        self._refused[reason] += 1
+        if reason not in self._log.examples:
+            self._log.examples[reason] = describe(event)
+
+
+def describe(event: Event) -> str:
+    stop = repr(event.stop) if event.stop else f"number {event.stop_sequence}"
+    place = f" at stop {stop}" if event.stop or event.stop_sequence is not None else ""
+    return (
+        f"{event.type} of vehicle {event.vehicle!r} on trip {event.trip!r}{place}, "
+        f"{rfc3339(event.time)}"
+    )
+
+
+def outcomes(setup: Setup, paths: Sequence[Path]) -> Iterator[Outcome]:
+    return iter(Replay(setup, paths))

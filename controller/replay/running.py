@@ -1,0 +1,60 @@
+"""Playing a replay to its end, with progress on standard error."""
+
+import gc
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from itertools import count
+from pathlib import Path
+
+from rich.console import Console
+from rich.progress import Progress
+
+from controller.engine.messages import Command
+from controller.replay.playback import Replay
+from controller.reports.tally import Tally
+from controller.saving import saving
+from controller.settings.model import Settings
+from controller.wire import command_json
+
+STEPS_BETWEEN_UPDATES = 4096
+YOUNG_OBJECTS = 100_000
+
+
+@contextmanager
+def progress(label: str) -> Iterator[Callable[[float], None]]:
+    """Yields a function that takes the share done. A log file gets one line, and no bar."""
+    if not sys.stderr.isatty():
+        print(f"bushold: {label}", file=sys.stderr)
+        yield lambda _: None
+        return
+    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bars:
+        task = bars.add_task(label, total=None)
+        yield lambda share: bars.update(task, total=1, completed=share)
+
+
+def play(replay: Replay, tally: Tally, commands: Path | None) -> None:
+    """Every command goes to the `commands` file, with those of shadow mode marked."""
+    # The timetable and the log outlive the run, so looking for garbage in them is wasted time.
+    gc.freeze()
+    gc.set_threshold(YOUNG_OBJECTS)
+    with ExitStack() as stack:
+        show = stack.enter_context(progress("replaying"))
+        file = commands and stack.enter_context(stack.enter_context(saving(commands)).open("wb"))
+        for step, outcome in enumerate(replay):
+            tally.add(outcome)
+            if file:
+                for output in outcome.outputs:
+                    if type(output) is Command:
+                        file.write(command_json(output) + b"\n")
+            if not step % STEPS_BETWEEN_UPDATES:
+                show(replay.progress())
+
+
+def publish_replay(replay: Replay, settings: Settings, speed: float) -> None:
+    # The MQTT client is slow to import, and most replays do without it.
+    from controller.daemon.rehearsal import publish
+
+    total, sent = max(replay.intake().read, 1), count(1)
+    with progress("publishing") as show:
+        publish(settings, replay.feed(), speed, progress=lambda _: show(next(sent) / total))

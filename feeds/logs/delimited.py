@@ -1,0 +1,173 @@
+"""CSV logs: a visit to a row, as in TIDES stop_visits, or an event to a row."""
+
+import re
+import sys
+from collections.abc import Container, Iterator
+from pathlib import Path
+from typing import Any
+
+from feeds.events import Event, Rejection
+from feeds.logs.config import LogSettings, RowType
+from feeds.logs.layout import is_long, recognise
+from feeds.logs.local_times import LogTimes, NoDate
+from feeds.logs.repeated_hour import Doubt
+from feeds.native import MAX_LOAD, MAX_SPEED_MPS
+from feeds.numbers import as_id, number, quoted, whole
+from feeds.tables import Table, column_key
+from feeds.text import Text
+from feeds.times import AmbiguousDate, AmbiguousTime, parse_clock
+from feeds.timetable import Timetable
+
+NOT_GIVEN = frozenset({"", "na", "n/a", "#n/a", "nan", "nat", "null", "none", "-", "\\n"})
+WORDS: dict[RowType, str] = {
+    "arrival": "arrival arrive arrived arrives arr a ars stoparrival",
+    "departure": "departure depart departed departs dep d leave stopdeparture",
+    "position": "position pos location gps",
+    "cancellation": "cancellation cancel cancelled canceled",
+}
+TIDES_TRIPS = "trips_performed.csv"
+
+Item = Event | Doubt | Rejection
+Row = dict[str, str]
+
+
+class CsvLog:
+    """Making one raises InputError if the columns that a log needs cannot be found."""
+
+    def __init__(self, text: Text, timetable: Timetable, settings: LogSettings) -> None:
+        self._timetable = timetable
+        self._table, self._columns = recognise(text, settings)
+        self._long = is_long(self._columns)
+        self._times = LogTimes(text, timetable, settings)
+        self._types = {word: kind for kind, words in WORDS.items() for word in words.split()}
+        self._types |= {column_key(word): kind for word, kind in settings.types.items()}
+        self._performed: dict[tuple[Any, str], tuple[str, str]] = {}
+        beside = Path(text.name).with_name(TIDES_TRIPS)
+        if self._columns["trip"] == "trip_id_performed" and beside.is_file():
+            self._read_performed(Text.of(beside))
+
+    def __iter__(self) -> Iterator[Item]:
+        broken: list[Rejection] = []
+
+        def on_broken(line: int, cause: str) -> None:
+            broken.append(Rejection("malformed", f"{self._place(line)}: {cause}"))
+
+        fields = list(self._columns)
+        for line, cells in self._table.rows(list(self._columns.values()), on_broken):
+            row: Row = dict(zip(fields, cells, strict=True))
+            if self._long:
+                yield self._long_item(line, row)
+            else:
+                # A blank time is a visit that was not observed, and so no event at all.
+                for kind in ("arrival", "departure"):
+                    if _given(row, kind):
+                        yield self._item(line, row, kind, kind)
+            while broken:
+                yield broken.pop(0)
+        yield from broken
+
+    def _long_item(self, line: int, row: Row) -> Item:
+        word = row.get("type", "position")
+        if kind := self._types.get(column_key(word)):
+            return self._item(line, row, kind, "time")
+        detail = f"{self._place(line)}: type {quoted(word)} is not known; see logs.types"
+        return Rejection("unknown_type", detail)
+
+    def _item(self, line: int, row: Row, kind: str, time_field: str) -> Item:
+        try:
+            try:
+                return self._event(row, kind, time_field, None)
+            except AmbiguousTime:
+                first, second = (self._event(row, kind, time_field, fold) for fold in (0, 1))
+                return Doubt(first, second, self._place(line))
+        except AmbiguousDate as doubt:
+            cause = f'{doubt}; set date_order = "day-first" or "month-first" under [logs]'
+            raise self._table.error(line, cause) from None
+        except NoDate as lack:
+            raise self._table.error(line, f"{lack}; name its column as logs.columns.date") from None
+        except _Refused as refusal:
+            return Rejection(refusal.args[0], f"{self._place(line)}: {refusal.args[1]}")
+        except ValueError as error:
+            return Rejection("malformed", f"{self._place(line)}: {error}")
+
+    def _event(self, row: Row, kind: Any, time_field: str, fold: int | None) -> Event:
+        timetable = self._timetable
+        name, vehicle = _id(row, "trip", timetable.trips), _id(row, "vehicle", ())
+        stop = _id(row, "stop", timetable.stops)
+        sequence = whole(cell) if (cell := _given(row, "stop_sequence")) else None
+        service_date = self._times.day(cell) if (cell := _given(row, "service_date")) else None
+        if performed := self._performed.get((service_date, name)):
+            name, vehicle = performed[0] or name, vehicle or performed[1]
+        trip = timetable.trips.get(name)
+        extras = _position(row) if kind == "position" else {}
+        if not name:
+            raise _Refused("missing_field", "no trip")
+        if not (stop or sequence is not None or extras or kind == "cancellation"):
+            raise _Refused("missing_field", "no stop or stop sequence")
+        day = self._times.day(cell) if (cell := _given(row, "date")) else None
+        try:
+            time = self._times.time(
+                row[time_field], day or service_date, None if day else trip, fold
+            )
+        except (AmbiguousTime, AmbiguousDate):
+            raise
+        except ValueError as error:
+            if isinstance(error, NoDate) and self._lacks_dates():
+                raise
+            raise _Refused("bad_time", f"{time_field}: {error}") from None
+        start = _given(row, "start_time") if trip and trip.frequencies else ""
+        load = (kind == "departure" and _given(row, "departure_load")) or _given(row, "load")
+        return Event(
+            kind, time, vehicle, name, stop, sequence, service_date,
+            parse_clock(start) if start else None, _reading(load, MAX_LOAD), **extras,
+        )  # fmt: skip
+
+    def _lacks_dates(self) -> bool:
+        """Whether the file has no dates at all, as against one damaged time among whole ones."""
+        return not (self._columns.keys() & {"date", "service_date"} or self._times.has_dates)
+
+    def _read_performed(self, text: Text) -> None:
+        """TIDES keeps the GTFS trip id, and often the vehicle, in a table of its own."""
+        names = ("service_date", "trip_id_performed", "trip_id_scheduled", "vehicle_id")
+        table = Table(text, names)
+        table.require(*names[:2])
+        for line, (day, performed, *ids) in table.rows(names):
+            scheduled, vehicle = ("" if cell.lower() in NOT_GIVEN else cell for cell in ids)
+            try:
+                self._performed[self._times.day(day), performed] = (scheduled, vehicle)
+            except ValueError as error:
+                raise table.error(line, f"service_date: {error}") from None
+
+    def _place(self, line: int) -> str:
+        return f"{self._table.text.name}, line {line}"
+
+
+class _Refused(Exception):
+    """The arguments are a rejection's reason and cause."""
+
+
+def _given(row: Row, field: str) -> str:
+    cell = row.get(field, "")
+    return "" if cell.lower() in NOT_GIVEN else cell
+
+
+def _id(row: Row, field: str, known: Container[str]) -> str:
+    cell = row.get(field, "")
+    if cell not in known:
+        # A spreadsheet turns a column of numbers with blanks in it into 36.0.
+        cell = as_id(re.sub(r"^(\d+)[.,]0$", r"\1", _given(row, field)))
+    return sys.intern(cell)
+
+
+def _reading(cell: str, most: float) -> float | None:
+    value = number(cell) if cell else -1
+    return value if 0 <= value <= most else None
+
+
+def _position(row: Row) -> dict[str, Any]:
+    if not (_given(row, "lat") and _given(row, "lon")):
+        return {}
+    lat, lon = number(row["lat"]), number(row["lon"])
+    if abs(lat) > 90 or abs(lon) > 180:
+        raise ValueError(f"lat {lat:g} and lon {lon:g} are not on the globe")
+    return {"lat": lat, "lon": lon, "speed_mps": _reading(_given(row, "speed"), MAX_SPEED_MPS)}

@@ -1,0 +1,90 @@
+"""Recognising the columns of a CSV log, TIDES stop_visits among them."""
+
+from feeds.errors import InputError
+from feeds.logs.config import LogField, LogSettings
+from feeds.tables import Table, column_key
+from feeds.text import Text
+
+
+def _time_names(*words: str) -> str:
+    forms = (
+        "actual_{}_time actual_{} {}_actual {}_time_actual observed_{}_time observed_{} "
+        "act_{}_time act_{} {}_time {}_timestamp {}_datetime {}_ts {}_unix {}_s {}_sec {}_secs "
+        "{}_seconds {}_at {}"
+    )
+    return " ".join(form.replace("{}", word) for form in forms.split() for word in words)
+
+
+# The first name that a table has is used, so observed times come before those that may be planned.
+# TIDES's trip_stop_sequence is absent on purpose: it counts visits, and is not GTFS's sequence.
+NAMES: dict[LogField, str] = {
+    "vehicle": "vehicle_id vehicle veh_id veh bus_id bus vehicle_number vehicle_no bus_number "
+    "bus_no fleet_number vehicle_ref vehicle_label",
+    "trip": "trip_id_scheduled gtfs_trip_id trip_id trip trip_id_performed",
+    "stop": "gtfs_stop_id stop_id stop",
+    "stop_sequence": "scheduled_stop_sequence gtfs_stop_sequence stop_sequence stop_seq sequence "
+    "seq",
+    "service_date": "service_date service_day operating_date operating_day operation_date opd_date "
+    "start_date",
+    "date": "date calendar_date event_date",
+    "start_time": "start_time trip_start_time",
+    "arrival": _time_names("arrival", "arrive", "arrived", "arr"),
+    "departure": _time_names("departure", "depart", "departed", "leave", "dep"),
+    "type": "event_type event event_name event_kind type kind",
+    "time": "event_time event_timestamp event_datetime actual_time timestamp datetime time ts "
+    "event_time_sec time_s seconds",
+    "load": "load passenger_load riders_aboard onboard passenger_count",
+    "departure_load": "departure_load",
+    "lat": "lat latitude",
+    "lon": "lon lng long longitude",
+    "speed": "speed_mps",
+}
+HOW_TO_MAP = "name its columns under [logs.columns]"
+
+
+def recognise(text: Text, settings: LogSettings) -> tuple[Table, dict[LogField, str]]:
+    """The table, and the column that holds each field that it has."""
+    known = [name for names in NAMES.values() for name in names.split()]
+    table = Table(text, [*known, *filter(None, settings.columns.values())])
+    mapped = {field: name for field, name in settings.columns.items() if table.has(name)}
+    taken, columns = set(map(column_key, mapped.values())), {}
+    for field, names in NAMES.items():
+        free = [name for name in names.split() if column_key(name) not in taken]
+        name = mapped.get(field) or table.find(*free)
+        if name and settings.columns.get(field) != "":
+            columns[field] = name
+    # One configuration may serve logs of several layouts, but half a match is a misspelling.
+    absent = [(f, name) for f, name in settings.columns.items() if name and f not in mapped]
+    unplaced = [(field, name) for field, name in absent if field not in columns]
+    if unplaced and (len(mapped) > len(absent) or _lack(columns)):
+        field, name = unplaced[0]
+        cause = f"no column {name!r}, which logs.columns.{field} names; {table.listing()}"
+        raise table.error(table.header_line, cause)
+    if not columns:
+        raise InputError(
+            f"{text.name}, line {table.header_line}: not JSON Lines, a journal, a recorded feed or "
+            f"a table with known columns; if it is a CSV log, {HOW_TO_MAP}"
+        )
+    if lack := _lack(columns):
+        raise table.error(table.header_line, f"no {lack}; {table.listing()}; {HOW_TO_MAP}")
+    return table, columns
+
+
+def is_long(columns: dict[LogField, str]) -> bool:
+    """One event to a row, rather than a visit with both of its times."""
+    if "time" not in columns:
+        return False
+    return not ("arrival" in columns or "departure" in columns)
+
+
+def _lack(columns: dict[LogField, str]) -> str | None:
+    located = "lat" in columns and "lon" in columns
+    if "trip" not in columns:
+        return "trip column"
+    if not columns.keys() & {"arrival", "departure", "time"}:
+        return "arrival, departure or time column"
+    if is_long(columns) and "type" not in columns and not located:
+        return "type column to tell arrivals from departures"
+    if not columns.keys() & {"stop", "stop_sequence"} and not (located and is_long(columns)):
+        return "stop or stop_sequence column"
+    return None

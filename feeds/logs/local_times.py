@@ -1,0 +1,90 @@
+"""The times in a CSV log, which may lack a date, a zone, or both."""
+
+import re
+from collections.abc import Callable
+from datetime import date, timedelta
+from functools import cached_property
+from typing import TypeVar
+
+from feeds.logs.config import LogSettings
+from feeds.numbers import large_number, quoted
+from feeds.text import Text
+from feeds.times import (
+    MAX_CLOCK_HOURS,
+    AmbiguousDate,
+    find_day_first,
+    is_clock,
+    local_time,
+    on_day,
+    parse_clock,
+    parse_date,
+    parse_time,
+    unix_time,
+)
+from feeds.timetable import DAY_S, Timetable, Trip
+
+T = TypeVar("T")
+
+
+class NoDate(ValueError):
+    """A time of day, with nothing to say which day."""
+
+
+class LogTimes:
+    def __init__(self, text: Text, timetable: Timetable, settings: LogSettings) -> None:
+        self._text = text
+        self._timetable = timetable
+        self._stated = settings.date_order and settings.date_order == "day-first"
+
+    def day(self, cell: str) -> date:
+        day = self._in_order(lambda day_first: parse_date(cell, day_first))
+        if not 1980 <= day.year < 2200:
+            raise ValueError(f"{quoted(cell)} is not between 1980 and 2200")
+        return day
+
+    def time(self, cell: str, day: date | None, trip: Trip | None, fold: int | None) -> float:
+        """`trip` is given when `day` is its service date, so that 00:30 may follow 23:50."""
+        zone, on_wall = self._timetable.zone, is_clock(cell)
+        if on_wall:
+            seconds = float(parse_clock(cell))
+        elif ":" in cell or "T" in cell or len(cell) == 14:
+            return self._in_order(lambda day_first: parse_time(cell, zone, day_first, fold))
+        elif not 0 <= (seconds := large_number(cell)) <= MAX_CLOCK_HOURS * 3600:
+            return unix_time(seconds)
+        if day is None:
+            raise NoDate(f"{quoted(cell)} is a time of day, and the row has no date")
+        wrapped = trip is not None and _is_after_midnight(seconds, trip)
+        if on_wall and seconds < DAY_S:
+            return local_time(on_day(day + timedelta(days=wrapped), seconds), zone, fold)
+        return self._timetable.day_start(day) + seconds + DAY_S * wrapped
+
+    def _in_order(self, parse: Callable[[bool | None], T]) -> T:
+        try:
+            return parse(self._stated)
+        except AmbiguousDate:
+            if self._shown is None:
+                raise
+            return parse(self._shown)
+
+    @cached_property
+    def has_dates(self) -> bool:
+        """Whether the top of the file has anything that looks like a date or a Unix time."""
+        top = next(self._text.blocks(), "")
+        return re.search(r"\d[-/.]\w+[-/.]\d+[ T]\d|\b1\d{9}", top) is not None
+
+    @cached_property
+    def _shown(self) -> bool | None:
+        return find_day_first(self._text.blocks())
+
+
+def _first_s(trip: Trip) -> int:
+    return trip.frequencies[0].start_s if trip.frequencies else trip.start_s
+
+
+def _last_s(trip: Trip) -> int:
+    return (trip.frequencies[-1].end_s if trip.frequencies else trip.start_s) + trip.arrivals[-1]
+
+
+def _is_after_midnight(seconds: float, trip: Trip) -> bool:
+    """Whether a time of day fits the trip better on the morning after its service date."""
+    return seconds < DAY_S and _first_s(trip) - seconds > max(seconds + DAY_S - _last_s(trip), 0)

@@ -1,0 +1,63 @@
+"""Putting logged events in the order in which they happened."""
+
+from itertools import pairwise
+from operator import attrgetter
+
+from feeds.events import Event, Rejection
+from feeds.timetable import DAY_S, Timetable
+
+STRAY_GAP_S = 30 * DAY_S
+_RANKS = {"cancellation": 0, "prediction": 1, "position": 2, "arrival": 3, "ack": 4, "departure": 5}
+
+
+def sort_events(events: list[Event], timetable: Timetable) -> None:
+    """By time, in place. Ties go by vehicle and then along its way, whatever the file's order."""
+    events.sort(key=attrgetter("time", "vehicle"))
+    start = 0
+    for end, (event, following) in enumerate(pairwise([*events, None]), 1):
+        assert event is not None
+        if following is None or following.time != event.time or following.vehicle != event.vehicle:
+            if end - start > 1:
+                events[start:end] = sorted(events[start:end], key=lambda e: _way(e, timetable))
+            start = end
+
+
+def _way(event: Event, timetable: Timetable) -> tuple[float, str, int, int]:
+    trip = timetable.trips.get(event.trip)
+    if trip is None or (trip.frequencies and event.start_s is None):
+        # Only the file can tell the end of one lap from the start of the next.
+        return 0, event.trip, 0, 0
+    start_s = trip.start_s if event.start_s is None else event.start_s
+    day = event.service_date.toordinal() if event.service_date else 0
+    stops, sequence = trip.pattern.stops, event.stop_sequence
+    if sequence is None:
+        sequence = trip.pattern.sequences[stops.index(event.stop)] if event.stop in stops else -1
+    return day * DAY_S + start_s, event.trip, sequence, _RANKS[event.type]
+
+
+def drop_strays(events: list[Event]) -> list[Rejection]:
+    """Takes out of sorted events the few that lie over a month from the body of the log."""
+    if not events or events[-1].time - events[0].time <= STRAY_GAP_S:
+        return []
+    gaps = [i for i, (a, b) in enumerate(pairwise(events), 1) if b.time - a.time > STRAY_GAP_S]
+    spells = [range(start, end) for start, end in pairwise([0, *gaps, len(events)])]
+    body = max(spells, key=len)
+    # A sparse log has no body to speak of, and so keeps everything.
+    most = max(min(len(body) // 2, 1), min(len(body) // 4, 5), len(body) // 200)
+    kept, strays = [], []
+    for spell in spells:
+        members = events[spell.start : spell.stop]
+        if len(spell) > most:
+            kept += members
+        else:
+            strays += [stray(event, later=spell.start > body.start) for event in members]
+    events[:] = kept
+    return strays
+
+
+def stray(event: Event, later: bool) -> Rejection:
+    return Rejection(
+        "future" if later else "too_old",
+        f"vehicle {event.vehicle!r} on trip {event.trip!r} at Unix time {event.time:.0f} is over "
+        f"a month {'after' if later else 'before'} the rest",
+    )
