@@ -17,6 +17,7 @@ from controller.reports.sheets import sheets
 from controller.reports.summary import RouteMeasures, measures, summarise
 from controller.reports.tally import Tally
 from controller.reports.ways import stop_name
+from controller.saving import saving
 
 ROUTES_DRAWN = 120
 """Charts of more routes than this make a file that browsers are slow to open."""
@@ -39,9 +40,8 @@ def write_report(
     comparison: Table | None = None,
 ) -> None:
     page = render(tally, origin, title, intake, comparison)
-    partial = path.with_name(f".{path.name}.partial")
-    partial.write_text(page, encoding="utf-8", errors="replace")
-    partial.replace(path)
+    with saving(path) as draft:
+        draft.write_text(page, encoding="utf-8", errors="replace")
 
 
 def render(

@@ -1,0 +1,104 @@
+"""The web application: each request is admitted, read and answered in the same way."""
+
+from collections.abc import Awaitable, Callable
+from pathlib import Path
+
+import msgspec
+from starlette.applications import Starlette
+from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect, Request
+from starlette.responses import Response
+from starlette.routing import Mount, Route
+from starlette.staticfiles import StaticFiles
+from starlette.types import ASGIApp
+
+from controller import reports
+from controller.web import openapi
+from controller.web.access import Refusal, refuse_other_sites
+from controller.web.endpoints import API, ENDPOINTS, HTML, Endpoint
+from controller.web.handlers import Call, as_json, page
+from controller.web.site import Site
+from controller.web.views.shapes import Problem
+
+MAX_BODY_BYTES = 4096
+MAX_NAME_LENGTH = 256
+HEADERS = [
+    (
+        "content-security-policy",
+        "default-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'",
+    ),
+    ("cross-origin-resource-policy", "same-origin"),
+    ("referrer-policy", "same-origin"),
+    ("x-content-type-options", "nosniff"),
+    ("cache-control", "no-store"),
+]
+
+
+def application(site: Site) -> ASGIApp:
+    async def describe(request: Request) -> Response:
+        return as_json(openapi.description())
+
+    files = StaticFiles(directory=Path(__file__).parent / "static")
+    theme = (Path(reports.__file__).parent / "templates" / "theme.css").read_bytes()
+    routes = [
+        # Ids may hold slashes.
+        Route(e.path.replace("}", ":path}"), _answering(e, site), methods=[e.method])
+        for e in ENDPOINTS
+    ]
+    return Starlette(
+        routes=[
+            *routes,
+            Route(f"{API}/openapi.json", describe),
+            Route("/static/theme.css", Response(theme, media_type="text/css")),
+            Mount("/static", files),
+        ],
+        exception_handlers={HTTPException: _no_such_address},
+    )
+
+
+def _answering(endpoint: Endpoint, site: Site) -> Callable[[Request], Awaitable[Response]]:
+    async def answer(request: Request) -> Response:
+        vehicle, route = (request.path_params.get(name, "") for name in ("vehicle", "route"))
+        try:
+            key, body = request.query_params.get("key"), None
+            visitor = site.access.admit(endpoint.right, request.headers, vehicle, key)
+            if any(not 0 < len(name) <= MAX_NAME_LENGTH for name in request.path_params.values()):
+                raise Refusal(404, "not_found", "The address must name a vehicle or a route.")
+            if endpoint.takes:
+                refuse_other_sites(request.headers)
+                body = await _read(request, endpoint.takes)
+            return await endpoint.handler(Call(site, visitor, vehicle, route, body))
+        except Refusal as refusal:
+            return _refuse(refusal, endpoint.media_type == HTML)
+
+    return answer
+
+
+async def _read(request: Request, kind: type) -> object:
+    body = b""
+    try:
+        async for chunk in request.stream():
+            body += chunk
+            if len(body) > MAX_BODY_BYTES:
+                raise Refusal(413, "oversized", f"Send at most {MAX_BODY_BYTES} bytes.")
+        return msgspec.json.decode(body, type=kind)
+    except (msgspec.DecodeError, UnicodeError, RecursionError, ClientDisconnect) as error:
+        raise Refusal(400, "malformed", str(error)) from None
+
+
+def _refuse(refusal: Refusal, as_page: bool) -> Response:
+    if as_page:
+        response = page("refused.html", refusal.status, text=refusal.text)
+    else:
+        response = as_json(Problem(refusal.reason, refusal.text), refusal.status)
+    if refusal.status == 401:
+        response.headers["www-authenticate"] = 'Basic realm="bushold", charset="UTF-8"'
+    return response
+
+
+async def _no_such_address(request: Request, error: Exception) -> Response:
+    assert isinstance(error, HTTPException)
+    reason = "wrong_method" if error.status_code == 405 else "not_found"
+    response = as_json(Problem(reason, f"{error.detail}."), error.status_code)
+    response.headers.update(error.headers or {})
+    return response

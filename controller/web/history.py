@@ -1,0 +1,90 @@
+"""The last two hours, which the console shows and the engine has no need to remember."""
+
+from array import array
+from collections import defaultdict, deque
+from dataclasses import dataclass
+
+from controller.engine.core import Engine
+from controller.engine.messages import Clear, Command, Compliance, Outcome, Passing
+from controller.engine.schedule import Key
+from controller.reports.scores import FREQUENT_S, LONGEST_HEADWAY_S
+from controller.web.views.shapes import OrderGiven
+
+KEPT_S = 7200
+TRAIL_S = 3600
+ANSWERS_A_ROUTE = 300
+ORDERS_KEPT = 30
+
+
+@dataclass(slots=True)
+class Minute:
+    at: int
+    controlled: bool
+    gaps: int = 0
+    planned_s: float = 0
+    error_s2: float = 0
+    holds: int = 0
+    obeyed: int = 0
+
+
+class History:
+    def __init__(self) -> None:
+        self.minutes: deque[Minute] = deque(maxlen=KEPT_S // 60)
+        self.trails: dict[str, dict[tuple[Key, str], array[float]]] = defaultdict(dict)
+        """By route and run: the position in the trip and the time of each sighting, in turn."""
+        self.answers: dict[str, deque[Compliance]] = defaultdict(
+            lambda: deque(maxlen=ANSWERS_A_ROUTE)
+        )
+        self.orders: deque[OrderGiven] = deque(maxlen=ORDERS_KEPT)
+        self._latest: dict[tuple[str, str], tuple[float, str]] = {}
+        self._held: set[str] = set()
+
+    def add(self, outcome: Outcome, engine: Engine) -> None:
+        minute = self._minute(engine)
+        for record in outcome.records:
+            if type(record) is Passing:
+                self._passing(record, engine, minute)
+            elif type(record) is Compliance and record.id in self._held:
+                self.answers[record.route].append(record)
+                minute.holds += 1
+                minute.obeyed += record.obeyed
+        for output in outcome.outputs:
+            if type(output) is Clear:
+                self._held.discard(output.id)
+            elif type(output) is Command and output.hold_s > output.layover_s and not output.shadow:
+                self._held.add(output.id)
+
+    def _minute(self, engine: Engine) -> Minute:
+        at = int(engine.now // 60 * 60)
+        controlled = engine.state.modes.get("", "live") == "live"
+        if not self.minutes or self.minutes[-1].at < at:
+            self.minutes.append(Minute(at, controlled))
+        self.minutes[-1].controlled = controlled
+        return self.minutes[-1]
+
+    def _passing(self, passing: Passing, engine: Engine, minute: Minute) -> None:
+        trip = engine.network.timetable.trips.get(passing.trip)
+        if trip is None or not (passing.checkpoint or passing.index + 1 == len(trip.arrivals)):
+            return
+        trails = self.trails[passing.route]
+        run = (passing.service_date.toordinal(), passing.trip, passing.start_s), passing.vehicle
+        if run not in trails:
+            while trails and trails[oldest := next(iter(trails))][-1] < engine.now - TRAIL_S:
+                del trails[oldest]
+            trails[run] = array("d")
+        trails[run].extend((passing.index, passing.time))
+        planned_s = passing.headway_s
+        if (
+            not planned_s
+            or planned_s > FREQUENT_S
+            or (passing.index, passing.type) == (0, "arrival")
+        ):
+            return
+        place = engine.network.course(trip).points.get(passing.index, ""), passing.type
+        before, vehicle = self._latest.get(place, (0.0, ""))
+        if passing.time >= before:
+            self._latest[place] = passing.time, passing.vehicle
+            if passing.time - before < LONGEST_HEADWAY_S and vehicle != passing.vehicle:
+                minute.gaps += 1
+                minute.planned_s += planned_s
+                minute.error_s2 += (passing.time - before - planned_s) ** 2

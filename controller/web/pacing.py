@@ -1,0 +1,63 @@
+"""Working out large views without keeping an arrival waiting, and once for all who ask."""
+
+import asyncio
+import time
+from collections.abc import Callable, Generator, Hashable
+from dataclasses import dataclass
+from typing import TypeVar
+
+T = TypeVar("T")
+Steps = Generator[None, None, T]
+"""Work that yields wherever it may be interrupted. The engine moves on at each yield."""
+
+SLICE_S = 0.001
+REST_S = 0.001
+"""Long enough for the loop to turn freely, since an answer takes it several turns."""
+LIFE_PER_COST = 20
+"""A view is kept this many times as long as it took, which bounds its share of the loop."""
+MOST_KEPT = 64
+
+
+@dataclass(slots=True)
+class _Kept:
+    work: asyncio.Task[bytes] | None = None
+    until: float = float("inf")
+
+
+class SharedViews:
+    def __init__(self) -> None:
+        self._kept: dict[Hashable, _Kept] = {}
+        self._turn = asyncio.Lock()
+
+    async def get(self, name: Hashable, steps: Callable[[], Steps[bytes]], life_s: float) -> bytes:
+        kept = self._kept.get(name)
+        if kept is None or kept.work is None or kept.until <= time.monotonic():
+            self._kept.pop(name, None)
+            if len(self._kept) >= MOST_KEPT:
+                del self._kept[next(iter(self._kept))]
+            kept = self._kept[name] = _Kept()
+            kept.work = asyncio.create_task(self._work(kept, steps, life_s))
+        # One viewer who hangs up must not cancel the work for the others.
+        return await asyncio.shield(kept.work)
+
+    def forget(self) -> None:
+        """After an order, the next request shows its effect."""
+        self._kept.clear()
+
+    async def _work(self, kept: _Kept, steps: Callable[[], Steps[bytes]], life_s: float) -> bytes:
+        work, cost_s = steps(), 0.0
+        try:
+            while True:
+                # One slice at a time, however many views are wanted at once.
+                async with self._turn:
+                    began = time.monotonic()
+                    try:
+                        while time.monotonic() - began < SLICE_S:
+                            next(work)
+                    except StopIteration as finished:
+                        body: bytes = finished.value
+                        return body
+                    cost_s += time.monotonic() - began
+                    await asyncio.sleep(REST_S)
+        finally:
+            kept.until = time.monotonic() + max(life_s, LIFE_PER_COST * cost_s)

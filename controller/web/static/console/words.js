@@ -1,0 +1,58 @@
+// Numbers and states as a dispatcher reads them.
+
+import { desk } from "./desk.js";
+import { h } from "./dom.js";
+
+export const NONE = "–";
+export const MODES = { live: "On", shadow: "Shadow", paused: "Off" };
+export const CONDITIONS = {
+  fine: "Running",
+  holding: "Holding",
+  layover: "Layover",
+  bunched: "Bunched",
+  gap: "Long gap",
+  early: "Early",
+  late: "Late",
+  silent: "Silent",
+};
+
+const formats = new Map();
+
+// In the agency's zone, wherever the browser is.
+export function timeOfDay(time, timeStyle = "short") {
+  const timeZone = desk.session.zone;
+  const name = `${timeZone} ${timeStyle}`;
+  if (!formats.has(name)) formats.set(name, new Intl.DateTimeFormat("en-GB", { timeZone, timeStyle }));
+  return formats.get(name).format(time * 1000);
+}
+
+export function span(seconds) {
+  const size = Math.abs(seconds);
+  if (size < 60) return `${Math.round(size)} s`;
+  return `${size < 600 ? Math.round(size / 30) / 2 : Math.round(size / 60)} min`;
+}
+
+export function lateness(seconds) {
+  if (seconds === null) return NONE;
+  return Math.abs(seconds) < 60 ? "on time" : `${span(seconds)} ${seconds < 0 ? "early" : "late"}`;
+}
+
+export const count = (number) => number.toLocaleString("en-GB");
+export const percent = (share) => (share === null ? NONE : `${Math.round(100 * share)}%`);
+export const shorten = (text, letters) => (text.length > letters ? `${text.slice(0, letters - 1).trimEnd()}…` : text);
+
+export const badge = (name) => h("span.badge", { title: name }, name);
+export const tag = (kind, text) => h("span.tag", { class: kind }, text);
+export const empty = (text) => h("p.empty", text);
+export const routeAddress = (id) => `#${new URLSearchParams({ route: id })}`;
+
+export function driverLink(vehicle, text = vehicle) {
+  const href = `/driver/${encodeURIComponent(vehicle)}`;
+  return h("a", { href, target: "_blank", title: "Open this bus's driver display" }, text);
+}
+
+// A heading that starts with "#" is that of a column of numbers.
+export function table(headings, rows) {
+  const heading = (text) => h("th", { scope: "col", class: text[0] === "#" && "number" }, text.replace("#", ""));
+  return h("div.scroll", h("table", h("thead", h("tr", headings.map(heading))), h("tbody", rows)));
+}

@@ -1,0 +1,1 @@
+"""Read-only views of the engine, as the JSON API gives them."""

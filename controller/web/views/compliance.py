@@ -1,0 +1,34 @@
+"""How drivers have answered their holds, by route and by vehicle."""
+
+from controller.engine.core import Engine
+from controller.web.history import KEPT_S, History
+from controller.web.pacing import Steps
+from controller.web.views.holds import route_name
+from controller.web.views.shapes import ComplianceView, Record
+
+MOST_VEHICLES = 30
+
+
+def compliance(engine: Engine, history: History, now: float) -> Steps[ComplianceView]:
+    routes: dict[str, Record] = {}
+    vehicles: dict[str, Record] = {}
+    for route, answers in list(history.answers.items()):
+        name = route_name(engine, route)
+        for answer in answers:
+            if answer.left_at > now - KEPT_S:
+                for record in (
+                    routes.setdefault(route, Record(name)),
+                    vehicles.setdefault(answer.vehicle, Record(answer.vehicle)),
+                ):
+                    record.obeyed += answer.obeyed
+                    record.declined += answer.declined
+                    record.left_early += not (answer.obeyed or answer.declined)
+        yield
+    lapsed = [record for record in vehicles.values() if record.left_early or record.declined]
+    return ComplianceView(
+        sorted(routes.values(), key=_worst_first), sorted(lapsed, key=_worst_first)[:MOST_VEHICLES]
+    )
+
+
+def _worst_first(record: Record) -> tuple[int, int]:
+    return -record.left_early - record.declined, record.obeyed

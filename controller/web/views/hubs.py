@@ -1,0 +1,54 @@
+"""The hub board: recent departures, and what became of each connection."""
+
+from collections import defaultdict
+
+from controller.engine.core import Engine
+from controller.engine.messages import Connection
+from controller.reports.reasons import GIVEN_UP
+from controller.reports.ways import stop_name
+from controller.web.pacing import Steps
+from controller.web.views.holds import route_name
+from controller.web.views.shapes import Feeder, HubDeparture
+
+MOST_SHOWN = 30
+SHOWN_FOR_S = 3600
+
+
+def board(engine: Engine, now: float, route: str = "") -> Steps[list[HubDeparture]]:
+    """Those still waiting first, then the latest."""
+    visits: dict[str, list[Connection]] = defaultdict(list)
+    waiting = set()
+    for each in list(engine.state.connections.values()):
+        if each.time > now - SHOWN_FOR_S and route in ("", each.route, each.feeder_route):
+            visits[each.id].append(each)
+            if each.state == "waiting":
+                waiting.add(each.id)
+        yield
+    ranked = sorted(visits, key=lambda name: (name not in waiting, -visits[name][0].published_at))
+    departures = []
+    for name in ranked[:MOST_SHOWN]:
+        yield
+        departures.append(_departure(visits[name], engine))
+    return departures
+
+
+def _departure(connections: list[Connection], engine: Engine) -> HubDeparture:
+    first = connections[0]
+    return HubDeparture(
+        first.id,
+        stop_name(engine.network.timetable, first.stop),
+        route_name(engine, first.route),
+        first.vehicle,
+        first.published_at,
+        [
+            Feeder(
+                route_name(engine, each.feeder_route),
+                each.state,
+                GIVEN_UP.get(each.why, each.why),
+                round(each.feeder_expected_at - each.feeder_due_at)
+                if each.feeder_expected_at
+                else None,
+            )
+            for each in connections
+        ],
+    )
