@@ -11,6 +11,7 @@ from controller.engine.messages import Outcome
 from controller.engine.schedule import Journey, Schedule
 from controller.engine.state import DEPARTED, Run, State
 from controller.engine.stop_events import StopEvents
+from controller.engine.tracking.passages import LAYOVER_S
 from controller.engine.tracking.track import Passage, Progress, Track
 from controller.engine.tracking.tracker import Tracker
 from feeds.events import Event
@@ -142,13 +143,9 @@ class Positions:
         now = self._state.now
         if progress.resumed is not None:
             self._resume(journey, run, progress.resumed, time, outcome)
-        # A report that was slow to come shows where the bus was, not where it is.
-        there = now - time <= STILL_THERE_S
-        if not there and progress.passages:
-            index = progress.passages[-1].index
-            lays_over = index == 0 or journey.departure(index) > journey.arrival(index) + 60
-            there = lays_over and now < journey.departure(index)
-        self._pass_stops(progress.passages, journey, run, advise and there, outcome)
+        if progress.passages:
+            there = advise and self._still_there(progress, journey, run, now - time)
+            self._pass_stops(progress.passages, journey, run, there, outcome)
         if run.index < 0 or run.closed:
             return
         if progress.offset_s is not None:
@@ -160,6 +157,15 @@ class Positions:
                 with suppress(Unmatched):
                     self._stops.check_plausible(journey, run.vehicle, index, due_at)
                     self._adviser.open(journey, run, index, due_at, outcome, ahead=True)
+
+    def _still_there(self, progress: Progress, journey: Journey, run: Run, age_s: float) -> bool:
+        """A report that was slow to come shows where the bus was, not where it is."""
+        if age_s <= STILL_THERE_S and not progress.perhaps_gone:
+            return True
+        index, visit = progress.passages[-1].index, self._state.visits.get(run.vehicle)
+        advised = visit is not None and (visit.key, visit.index) == (run.key, index)
+        lays_over = index == 0 or journey.departure(index) - journey.arrival(index) >= LAYOVER_S
+        return lays_over and not advised and self._state.now < journey.departure(index)
 
     def _resume(
         self, journey: Journey, run: Run, ahead: int, time: float, outcome: Outcome

@@ -17,6 +17,7 @@ BELIEVED_EARLY_S = 300.0
 INBOUND_S = 600.0
 """A bus that is signed on while still inbound is within this much running of its first stop."""
 HINT_MISFIT = 1.5
+RIVAL_MISFIT = 2.0
 
 
 def follow(
@@ -33,7 +34,7 @@ def follow(
     low_m = min(track.peak_m, path.stops_m[track.visit]) - 2 * slip_m
     high_m = track.peak_m + reach_m
     places = path.line.places(point, low_m, high_m, track.noise_m)
-    places = places or _off_the_path(track, path, point, high_m)
+    places = places + _next_lap(track, path, point, high_m) or _in_bay(track, path, point, high_m)
     if len(places) < 2:
         return (places[0], places[0].along_m) if places else None
     usual_m = track.cruise_mps * elapsed_s + slip_m
@@ -46,20 +47,26 @@ def follow(
         return place.misfit + step + HINT_MISFIT * unhinted
 
     best = min(places, key=cost)
-    rivals = [p.along_m for p in places if p.along_m - track.peak_m < usual_m and p.misfit < 2]
+    rivals = [
+        p.along_m for p in places if p.along_m - track.peak_m < usual_m and p.misfit < RIVAL_MISFIT
+    ]
     return best, max([best.along_m, *(() if path.line.chords else rivals)])
 
 
-def _off_the_path(track: Track, path: Path, point: Point, high_m: float) -> list[Place]:
-    """Bays and yards that the shape leaves out, and the far side of a loop's terminal."""
-    visit, end_m = track.visit, path.stops_m[-1]
-    within_m = YARD_M if visit == 0 else ROAD_M
-    if path.stops_m[visit] <= high_m and math.dist(point, path.stops[visit]) <= within_m:
-        return [Place(path.stops_m[visit], track.noise_m, 0)]
-    if path.loop and high_m > end_m and track.peak_m > end_m / 2:
-        start_m = path.stops_m[0]
-        lapped = path.line.places(point, start_m, start_m + high_m - end_m, track.noise_m)
-        return [Place(end_m + p.along_m - start_m, p.off_m, p.misfit) for p in lapped[:1]]
+def _next_lap(track: Track, path: Path, point: Point, high_m: float) -> list[Place]:
+    """A bus on a loop may pass through its terminal between two reports."""
+    start_m, end_m = path.stops_m[0], path.stops_m[-1]
+    if high_m <= end_m or track.peak_m <= end_m / 2 or not path.loop:
+        return []
+    lapped = path.line.places(point, start_m, start_m + high_m - end_m, track.noise_m)
+    return [Place(end_m + p.along_m - start_m, p.off_m, p.misfit) for p in lapped]
+
+
+def _in_bay(track: Track, path: Path, point: Point, high_m: float) -> list[Place]:
+    """Shapes leave out many a bus station's bays."""
+    stop_m, within_m = path.stops_m[track.visit], YARD_M if track.visit == 0 else ROAD_M
+    if stop_m <= high_m and math.dist(point, path.stops[track.visit]) <= within_m:
+        return [Place(stop_m, track.noise_m, 0)]
     return []
 
 
@@ -72,7 +79,9 @@ class Search:
     def __init__(self, track: Track, journey: Journey, timed: bool, path: Path, point: Point):
         self._track, self._journey, self._path, self._point = track, journey, path, point
         self._elapsed_s = track.time - journey.base if timed else None
-        self.places = path.line.places(point, 0, math.inf, track.noise_m)
+        places = path.line.places(point, 0, math.inf, track.noise_m)
+        least = min((place.misfit for place in places), default=0)
+        self.places = [place for place in places if place.misfit <= least + RIVAL_MISFIT]
         self._probes = tuple(p for p in track.probes if track.time - p.time <= BRIDGED_S)
         self._stayed = any(
             abs(place.along_m - probe.along_m) < UNDER_WAY_M / 2

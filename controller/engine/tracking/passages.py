@@ -3,7 +3,7 @@
 import math
 
 from controller.engine.schedule import Journey
-from controller.engine.tracking.geometry import Path, Point
+from controller.engine.tracking.geometry import Path, Place, Point
 from controller.engine.tracking.locating import TERMINAL_M, YARD_M
 from controller.engine.tracking.track import Fix, Passage, Track
 
@@ -12,7 +12,8 @@ QUEUE_M = 30.0
 """A bus that stands this far short of a stop is queueing at it."""
 LAST_STOP_M = 40.0
 LAYOVER_S = 120
-EARLY_S = 60
+ROAMING = ((300, 800.0), (60, YARD_M), (-math.inf, TERMINAL_M))
+"""With more than so many seconds of layover left, a bus within so many metres is only parking."""
 BRAKING_S = 4.0
 """What slowing to a stop, or pulling away from one, adds to the running time."""
 DWELL_S = 10.0
@@ -52,7 +53,9 @@ def pass_stops(
 
 
 def _is_at(track: Track, journey: Journey, stop_m: float, along_m: float, most_m: float) -> bool:
-    if track.arrived and (along_m <= stop_m or (track.standing and _lays_over(track, journey))):
+    if _lays_over(track, journey):
+        return track.standing or (along_m <= stop_m + 2 * track.noise_m and not track.moving)
+    if track.arrived and along_m <= stop_m:
         return True
     if track.standing:
         return -QUEUE_M - track.noise_m <= along_m - stop_m <= 15 + track.noise_m
@@ -71,22 +74,24 @@ def _gone_m(track: Track, journey: Journey, path: Path, time: float) -> float:
     visit, stop_m = track.visit, path.stops_m[track.visit]
     zone_m = 15 + track.noise_m if track.moving else 25 + 2 * track.noise_m
     if _lays_over(track, journey):
-        early = time < journey.departure(visit) - EARLY_S
-        parked_m = min(track.anchor.along_m if track.anchor else 0, stop_m + YARD_M)
-        return max(stop_m + (YARD_M if early else TERMINAL_M), parked_m + zone_m)
+        early_s = journey.departure(visit) - time
+        roam_m = next(metres for least_s, metres in ROAMING if early_s > least_s)
+        parked_m = min(track.anchor.along_m if track.anchor else 0, stop_m + ROAMING[0][1])
+        return max(stop_m + roam_m, parked_m + zone_m)
     if visit in journey.course.points:
         return stop_m + zone_m
     # A checkpoint close behind an ordinary stop must not be hidden by it.
     return min(stop_m + zone_m, (stop_m + path.stops_m[journey.course.leave[visit] + 1]) / 2)
 
 
-def within_yard(track: Track, journey: Journey, path: Path, point: Point, along_m: float) -> float:
-    """A bus parked beside a later part of its route has not driven round to it."""
-    if _lays_over(track, journey):
+def in_yard(track: Track, journey: Journey, path: Path, point: Point) -> Place | None:
+    """A bus on layover goes where it likes, so all that counts is how far it is from its stop."""
+    if track.fix is not None and _lays_over(track, journey):
         direct_m = path.stops_m[track.visit] + math.dist(point, path.stops[track.visit])
-        if direct_m <= _gone_m(track, journey, path, track.time) and not track.moving:
-            return min(along_m, direct_m)
-    return along_m
+        if direct_m <= _gone_m(track, journey, path, track.time):
+            track.peak_m = direct_m
+            return Place(direct_m, track.noise_m, 0)
+    return None
 
 
 def _timed(

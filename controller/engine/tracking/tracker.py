@@ -91,7 +91,11 @@ class Tracker:
         timed: bool,
     ) -> Progress:
         progress = Progress()
-        found = locating.follow(track, track.fix, path, point, hint) if track.fix else None
+        found = None
+        if parked := passages.in_yard(track, journey, path, point):
+            found = parked, parked.along_m
+        elif track.fix is not None:
+            found = locating.follow(track, track.fix, path, point, hint)
         if found is None:
             track.misses += 1
             search = locating.Search(track, journey, timed, path, point)
@@ -102,10 +106,11 @@ class Tracker:
                 return progress
             found = place, place.along_m
         place, furthest_m = found
-        seen_m = passages.within_yard(track, journey, path, point, place.along_m)
-        here = _move(track, path, place, seen_m)
+        here, seen_m = _move(track, path, place), place.along_m
         progress.passages = passages.pass_stops(track, journey, path, here, seen_m)
         if track.arrived:
+            past_m = seen_m - path.stops_m[track.visit]
+            progress.perhaps_gone = past_m > passages.NEAR_M and track.speed_mps is None
             progress.offset_s = journey.departure(track.visit) - journey.base
         else:
             short_m = min(here.along_m, path.stops_m[track.visit])
@@ -178,8 +183,9 @@ def _start(track: Track, journey: Journey, path: Path, fix: Fix) -> None:
         track.cruise_mps = min(max(1.2 * mean_mps, mean_mps + 3.5, 7.0), 28.0)
 
 
-def _move(track: Track, path: Path, place: Place, seen_m: float) -> Fix:
+def _move(track: Track, path: Path, place: Place) -> Fix:
     """Learn from a report that lies on the path, and return its place with the jitter damped."""
+    seen_m = place.along_m
     last = track.fix or Fix(track.time, seen_m)
     elapsed_s = track.time - last.time
     if path.line.chords:
