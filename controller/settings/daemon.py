@@ -1,16 +1,118 @@
-"""`[mqtt]` and `[state]`."""
+"""The settings that only the daemon reads: `[mqtt]`, `[state]`, `[clock]` and `[alarms]`."""
 
+import re
 from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+from urllib.parse import urlsplit
 
-from pydantic import Field
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from controller.settings.section import FilePath, Section
+from controller.settings.section import AnyCase, FilePath, Section
+from feeds.sources.config import Secret
+
+EMBEDDED = "embedded"
+
+
+def _broker_url(url: str) -> str:
+    url = url.strip()
+    if url.lower() == EMBEDDED:
+        return EMBEDDED
+    parts = urlsplit(url)
+    if parts.scheme not in ("mqtt", "mqtts") or not parts.hostname or parts.path not in ("", "/"):
+        raise ValueError('write mqtt://host:port, mqtts://host:port or "embedded"')
+    if parts.username is not None:
+        raise ValueError("keep the login out of the address: set username and password")
+    try:
+        parts.hostname.encode("idna")
+        usable = parts.port != 0
+    except ValueError:
+        usable = False
+    if not usable:
+        raise ValueError("write a host name and a port from 1 to 65535")
+    return url
+
+
+def _prefix(prefix: str) -> str:
+    if not re.fullmatch(r"[^+#$/\s]+(/[^+#/\s]+)*", prefix) or not prefix.isprintable():
+        raise ValueError("write topic levels such as city/buses, without +, #, $ or spaces")
+    return prefix
+
+
+def _name(name: str) -> str:
+    if not re.fullmatch(r"[\w.-]{1,64}", name, re.ASCII):
+        raise ValueError("use up to 64 letters, digits, dots, hyphens and underscores")
+    return name
+
+
+def _spelled(value: Any) -> Any:
+    return "5" if value in (5, "5.0") else value
 
 
 class MqttSection(Section):
-    url: str = "embedded"
-    prefix: str = "bushold"
+    """`[mqtt]`: the broker that vehicles and the daemon share."""
+
+    url: Annotated[str, AfterValidator(_broker_url)] = EMBEDDED
+    """`mqtt://host:port`, `mqtts://host:port`, or `embedded` for a trial broker on loopback."""
+    prefix: Annotated[str, AfterValidator(_prefix)] = "bushold"
+    """The first level, or levels, of every topic."""
+    name: Annotated[str, AfterValidator(_name)] | None = None
+    """Tells apart daemons that share a broker and a prefix. Each has its own status topic."""
+    client_id: str | None = Field(default=None, min_length=1, max_length=200)
+    """Names the session that queues events while the daemon is down. Unset: prefix and name."""
+    protocol: Annotated[Literal["5", "3.1.1"], BeforeValidator(_spelled)] = "5"
+    """The MQTT version. The embedded broker always speaks 3.1.1."""
+    username: str | None = None
+    """The daemon's account on the broker."""
+    password: Secret | None = None
+    """Its password, as `{ env = "NAME" }` or `{ file = "path" }`."""
+    ca_file: FilePath | None = None
+    """The authority that signed the broker's certificate. Unset: the system's authorities."""
+    cert_file: FilePath | None = None
+    """A client certificate, for a broker that asks for one."""
+    key_file: FilePath | None = None
+    """That certificate's unencrypted key, if it is in a file of its own."""
+    keepalive_s: int = Field(default=10, ge=1, le=3600)
+    """A dead connection is noticed within about twice this time."""
+    session_expiry_s: int = Field(default=3600, ge=1, le=604_800)
+    """How long the broker queues events for an absent daemon."""
+    embedded_port: int = Field(default=1883, ge=0, le=65_535)
+    """Where the embedded broker listens on 127.0.0.1. 0 takes any free port."""
+    vehicle_rate_per_s: float = Field(default=10, gt=0)
+    """Messages a second from one vehicle. It may send 20 seconds' worth at once."""
+
+    @model_validator(mode="after")
+    def _parts_agree(self) -> Self:
+        if self.password and not self.username:
+            raise ValueError("a password needs a username")
+        if self.key_file and not self.cert_file:
+            raise ValueError("key_file needs cert_file")
+        if (self.ca_file or self.cert_file) and urlsplit(self.url).scheme != "mqtts":
+            raise ValueError("ca_file and cert_file need an mqtts:// url")
+        return self
 
 
 class StateSection(Section):
+    """`[state]`: the journal."""
+
     dir: FilePath = Field(default=Path("state"), validate_default=True)
+    """The folder for the journal, on a local disk. One daemon uses it at a time."""
+    retention_days: float = Field(default=7, gt=0, le=36_500)
+    """How much history the journal keeps."""
+    max_mb: float = Field(default=10_000, ge=1)
+    """Past this size the oldest history goes first, whatever its age."""
+
+
+class ClockSection(Section):
+    """`[clock]`: where the daemon's time comes from."""
+
+    source: Annotated[Literal["wall", "feed"], AnyCase] = "wall"
+    """`feed` takes the time from the messages, for a rehearsal, and keeps a separate journal."""
+
+
+class AlarmsSection(Section):
+    """`[alarms]`: when health reports trouble with the feed."""
+
+    silent_s: float = Field(default=300, gt=0)
+    """No event for this long, while the timetable has buses out, raises `silent_feed`."""
+    unknown_share: float = Field(default=0.2, gt=0, le=1)
+    """This share of recent events fitting no trip raises `unknown_trips`."""

@@ -2,7 +2,7 @@
 
 from pydantic import Field
 
-from controller.settings.daemon import MqttSection, StateSection
+from controller.settings.daemon import AlarmsSection, ClockSection, MqttSection, StateSection
 from controller.settings.http import HttpSection
 from controller.settings.policy import Policy
 from controller.settings.section import FilePath, Id, Section
@@ -25,5 +25,7 @@ class Settings(Policy):
     http: HttpSection = HttpSection()
     # Validated from an empty table, so that the default folder too is found beside the file.
     state: StateSection = Field(default_factory=dict, validate_default=True)  # type: ignore[assignment]
+    clock: ClockSection = ClockSection()
+    alarms: AlarmsSection = AlarmsSection()
     logs: LogSettings = LogSettings()
     sources: tuple[Source, ...] = ()

@@ -1,0 +1,62 @@
+"""`bushold run`."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+app = typer.Typer()
+
+
+class ClockSource(StrEnum):
+    wall = "wall"
+    feed = "feed"
+
+
+@app.command("run")
+def run(
+    config: Annotated[Path, typer.Argument(help="The configuration file.")],
+    clock: Annotated[
+        ClockSource | None,
+        typer.Option(help="Where the time comes from; feed is for a rehearsal."),
+    ] = None,
+) -> None:
+    """Run the daemon: events in and commands out over MQTT, with the console.
+
+    SIGHUP reloads the configuration and timetable. SIGTERM stops it cleanly.
+    """
+    import signal
+
+    # Until the daemon takes them over, neither signal may look like a crash.
+    signal.signal(signal.SIGHUP, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        _run(config, clock)
+    except KeyboardInterrupt:
+        return
+
+
+def _run(config: Path, clock: ClockSource | None) -> None:
+    import asyncio
+    import gc
+    from dataclasses import replace
+
+    # Nearly all that starting up allocates is kept. The daemon turns collection on again.
+    gc.disable()
+
+    from controller.daemon.app import Daemon
+    from controller.daemon.logs import configure_logging
+    from controller.daemon.process import serve_until_stopped
+    from controller.loading import load
+    from controller.settings.daemon import ClockSection
+
+    def build() -> Daemon:
+        setup = load(config)
+        if clock is not None:
+            chosen = {"clock": ClockSection(source=clock.value)}
+            setup = replace(setup, settings=setup.settings.model_copy(update=chosen))
+        return Daemon(setup)
+
+    configure_logging()
+    asyncio.run(serve_until_stopped(build()))

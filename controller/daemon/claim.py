@@ -1,0 +1,42 @@
+"""Finding out, before taking a client id, whether another daemon is using it.
+
+A broker gives the id to whoever asked last. Two daemons would take it from each other in turn,
+each seeing half of the events and contradicting the other's commands.
+"""
+
+import asyncio
+import secrets
+from contextlib import suppress
+
+from controller.daemon.broker import Broker
+from controller.daemon.mqtt import Connection, Message, connect
+from controller.daemon.topics import Topics
+
+ASK, HELD = b"ask", b"held"
+ANSWER_S = 2.0
+
+
+async def is_taken(broker: Broker, client_id: str, topics: Topics) -> bool:
+    """The retained status alone cannot tell: it may say online for a daemon that has died."""
+    echoed, held = asyncio.Event(), asyncio.Event()
+    online = False
+
+    def receive(_: Connection, message: Message) -> None:
+        nonlocal online
+        if message.topic == topics.status:
+            online = b'"online"' in message.payload
+        elif not message.retain and message.payload in (ASK, HELD):
+            echoed.set()
+            if message.payload == HELD:
+                held.set()
+
+    async with connect(broker, f"{client_id}-{secrets.token_hex(4)}", receive) as connection:
+        await connection.subscribe(topics.status, topics.claim)
+        connection.send_once(topics.claim, ASK)
+        with suppress(TimeoutError):
+            async with asyncio.timeout(ANSWER_S):
+                # The status, if there is one, arrives before the question comes back.
+                await echoed.wait()
+                if online:
+                    await held.wait()
+    return held.is_set()

@@ -1,0 +1,36 @@
+"""The embedded broker, for demos and trials."""
+
+import asyncio
+import socket
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from dataclasses import replace
+
+import iotcore
+
+from controller.daemon.broker import Broker
+from feeds.errors import InputError
+
+MAX_PAYLOAD_BYTES = 4 << 20
+"""Far above the limit on an event: it drops a sender past this, where the daemon only counts."""
+
+
+@asynccontextmanager
+async def embedded_broker(wanted: Broker, place: str) -> AsyncIterator[Broker]:
+    """Run it in a child process, which ends with this one however that ends."""
+    try:
+        with socket.create_server((wanted.host, wanted.port)) as probe:
+            port = probe.getsockname()[1]
+        # Told nothing, it would listen on every interface, and it has no passwords.
+        server = iotcore.Broker(port, listen=wanted.host, max_payload_size=MAX_PAYLOAD_BYTES)
+        await asyncio.to_thread(server.start, 60)
+    except (OSError, RuntimeError) as error:
+        raise InputError(
+            f"{place}: the embedded broker cannot listen on {wanted.host}:{wanted.port} ({error}). "
+            f'To use a broker that is already there, set url = "{wanted.url}"; '
+            "otherwise choose another embedded_port"
+        ) from error
+    try:
+        yield replace(wanted, port=port)
+    finally:
+        await asyncio.to_thread(server.stop)

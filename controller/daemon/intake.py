@@ -1,0 +1,189 @@
+"""From MQTT messages and polled batches to the engine: parsed, limited, timed and counted."""
+
+import time
+import zlib
+from collections.abc import Iterable
+from datetime import tzinfo
+
+import msgspec
+
+from controller.daemon.feed_clock import FeedClock, Step
+from controller.daemon.flood import FloodLimit
+from controller.daemon.health import FeedWatch
+from controller.daemon.journal.entries import Restart, Rewind, Tick
+from controller.daemon.journal.recovery import RECEIPTS_KEPT
+from controller.daemon.mqtt import Connection, Message
+from controller.daemon.outbox import Outbox
+from controller.daemon.pipeline import Pipeline
+from controller.daemon.topics import NO_VEHICLE, Topics
+from controller.daemon.wall_clock import STEP_S, WallClock
+from controller.engine.messages import Input, Outcome
+from controller.settings.model import Settings
+from feeds.events import Event, Rejection
+from feeds.native import Clock, load_json, parse_event, parse_line
+from feeds.sources.build import Subscription
+
+
+class Intake:
+    def __init__(
+        self, settings: Settings, pipeline: Pipeline, outbox: Outbox, receipts: list[int]
+    ) -> None:
+        self.watch = FeedWatch()
+        self._closed = False
+        self.subscriptions: list[Subscription] = []
+        self.flood = FloodLimit(settings.mqtt.vehicle_rate_per_s)
+        self.clock: WallClock | FeedClock = WallClock()
+        if settings.clock.source == "feed":
+            self.clock = FeedClock(pipeline.engine.now, lambda: pipeline.engine)
+        self._topics = Topics(settings.mqtt.prefix, settings.mqtt.name)
+        self._shares_fleet = settings.mqtt.name is not None
+        self._pipeline, self._outbox = pipeline, outbox
+        self._receipts = dict.fromkeys(receipts)
+        self._unacknowledged: list[tuple[Connection, Message, int]] = []
+
+    def filters(self) -> set[str]:
+        clock = [self._topics.clock] if isinstance(self.clock, FeedClock) else []
+        return {self._topics.all_events, *clock, *(each.topic for each in self.subscriptions)}
+
+    def now(self) -> float:
+        """The time to give the engine, which is first put back if it has run ahead of this."""
+        if isinstance(self.clock, FeedClock):
+            return self.clock.time
+        return self._rewound_to(self.clock.now())
+
+    def receive(self, connection: Connection, message: Message) -> None:
+        if self._closed:
+            return
+        topic = message.topic
+        receipt = message.mid << 32 | zlib.crc32(message.payload, zlib.crc32(topic.encode()))
+        if topic == self._topics.claim:
+            pass
+        elif message.dup and receipt in self._receipts:
+            self._refuse(Rejection("redelivered", topic))
+        elif message.retain:
+            # The broker hands it over again at every connection, however old it is.
+            self._refuse(Rejection("retained", topic))
+        else:
+            self._read(topic, bytes(message.payload))
+        if message.qos:
+            self._receipts.pop(receipt, None)
+            self._receipts[receipt] = None
+            if len(self._receipts) > 2 * RECEIPTS_KEPT:
+                self._receipts = dict.fromkeys(list(self._receipts)[-RECEIPTS_KEPT:])
+            self._unacknowledged.append((connection, message, receipt))
+            self._acknowledge()
+
+    def take_all(self, items: Iterable[Event | Rejection]) -> None:
+        for item in items:
+            if isinstance(item, Rejection):
+                self._refuse(item)
+            else:
+                self._take(item)
+
+    def submit(self, item: Input) -> Outcome:
+        """An order, or an event that does not come from a feed."""
+        if isinstance(item, Event) and isinstance(self.clock, FeedClock) and item.type != "ack":
+            return self._play(self.clock.hear(item, trusted=True))
+        now = self.now()
+        if isinstance(item, Event):
+            return self._decide(now, item)
+        return self._pipeline.take(now, item)
+
+    def pass_time(self) -> None:
+        if isinstance(self.clock, FeedClock):
+            self._play(self.clock.overdue())
+            self._acknowledge()
+        elif (now := self.now()) >= self._pipeline.engine.state.next_tick:
+            self._pipeline.take(now, Tick())
+
+    def close(self) -> None:
+        """What comes from here on stays unacknowledged, for the next daemon to take."""
+        self._closed = True
+
+    async def settled(self) -> None:
+        """Wait until all that has been received is committed, and its commands posted."""
+        await self._pipeline.committed()
+
+    def _read(self, topic: str, payload: bytes) -> None:
+        zone = self._pipeline.engine.network.timetable.zone
+        if (vehicle := self._topics.sender(topic)) is not None:
+            self.take_all((_parse(payload, zone, vehicle),))
+        elif topic != self._topics.clock:
+            sources = [each for each in self.subscriptions if each.matches(topic)]
+            for source in sources:
+                self.take_all(source.parse(topic, payload))
+            if not sources:
+                self._refuse(Rejection("unknown_topic", topic))
+        elif isinstance(self.clock, FeedClock):
+            self._set_clock(self.clock, parse_line(payload, zone), payload)
+
+    def _set_clock(self, clock: FeedClock, said: Event | Clock | Rejection, payload: bytes) -> None:
+        if not isinstance(said, Clock):
+            wrong = Rejection("unknown_type", "an event on the clock's topic")
+            self._refuse(said if isinstance(said, Rejection) else wrong)
+            return
+        extras = load_json(payload)
+        speed = said.speed if said.speed and 0 < said.speed < 1e6 else None
+        self._play(clock.set(said.time, speed, extras.get("restart") is True))
+        if "mark" in extras:
+            answer = {"mark": extras["mark"], "daemon": self._topics.status}
+            self._pipeline.answer(msgspec.json.encode(answer))
+
+    def _take(self, event: Event) -> None:
+        clock = self.clock
+        now = clock.time if isinstance(clock, FeedClock) else clock.now()
+        # A poll brings one bus dozens of predictions and skipped stops at a time.
+        limited = event.vehicle and event.type != "prediction" and not event.skipped
+        if limited and not self.flood.allows(event.vehicle, time.monotonic(), min(event.time, now)):
+            rate = f"over {self.flood.rate_per_s:g} a second from vehicle {event.vehicle}"
+            self._refuse(Rejection("flood", rate))
+        elif isinstance(clock, FeedClock):
+            self._play(clock.hear(event))
+        else:
+            self._decide(self._rewound_to(clock.time_of(event) if clock.doubted_s else now), event)
+
+    def _play(self, steps: list[Step]) -> Outcome:
+        outcome = Outcome()
+        for now, item in steps:
+            if isinstance(item, Event):
+                outcome = self._decide(now, item)
+            elif isinstance(item, Rejection):
+                self._refuse(item)
+                outcome = Outcome(item.reason)
+            else:
+                self._pipeline.take(now, item)
+                if isinstance(item, Restart):
+                    self.flood.reset()
+        return outcome
+
+    def _decide(self, now: float, event: Event) -> Outcome:
+        outcome = self._pipeline.take(now, event)
+        self.watch.count(now, event, outcome.rejected)
+        if outcome.rejected == "other_route" and self._shares_fleet:
+            visit = self._pipeline.engine.state.visits.get(event.vehicle)
+            if visit is not None and event.time > visit.arrived_at:
+                self._outbox.cede(event.vehicle, visit.id)
+        return outcome
+
+    def _refuse(self, rejection: Rejection) -> None:
+        self.watch.refuse(self.now(), rejection)
+
+    def _rewound_to(self, now: float) -> float:
+        if now < self._pipeline.engine.now - STEP_S:
+            self._pipeline.take(now, Rewind())
+            self.flood.reset()
+        return now
+
+    def _acknowledge(self) -> None:
+        # An event that the feed clock is still weighing is not in the journal yet.
+        if not (isinstance(self.clock, FeedClock) and self.clock.waiting):
+            for waiting in self._unacknowledged:
+                self._pipeline.acknowledge(*waiting)
+            self._unacknowledged.clear()
+
+
+def _parse(payload: bytes, zone: tzinfo, vehicle: str) -> Event | Rejection:
+    parsed = parse_event(payload, zone, vehicle)
+    if vehicle == NO_VEHICLE and isinstance(parsed, Event):
+        return msgspec.structs.replace(parsed, vehicle="")
+    return parsed

@@ -1,0 +1,77 @@
+"""The Prometheus metrics. Plain counts are kept, and turned into metrics only when asked for."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping
+
+from prometheus_client import CollectorRegistry, Histogram, ProcessCollector, generate_latest
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+
+from controller.engine.messages import Command, Compliance, Outcome
+from controller.service import Health
+
+ALARMS = (
+    "broker_down", "second_daemon", "commands_refused", "journal_failing", "journal_damaged",
+    "stale_feed", "future_feed", "silent_feed", "unknown_trips", "flood", "source_failing",
+    "clock_step", "reload_failed",
+)  # fmt: skip
+LATENCY_BUCKETS_S = (0.002, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1, 5)
+
+Counts = Mapping[tuple[str, ...], int]
+
+
+class Metrics:
+    def __init__(self) -> None:
+        self._commands: Counter[tuple[str, ...]] = Counter()
+        self._holds_ended: Counter[tuple[str, ...]] = Counter()
+        self._families: list[Metric] = []
+        self._registry = CollectorRegistry()
+        self._registry.register(self)
+        ProcessCollector(registry=self._registry)
+        self.latency = Histogram(
+            "bushold_answer_seconds",
+            "From the first input of a batch until the batch is journalled and posted.",
+            buckets=LATENCY_BUCKETS_S,
+            registry=self._registry,
+        )
+
+    def add(self, outcome: Outcome) -> None:
+        for output in outcome.outputs:
+            if isinstance(output, Command):
+                self._commands[
+                    output.action, output.reason, "shadow" if output.shadow else "live"
+                ] += 1
+        for record in outcome.records:
+            if isinstance(record, Compliance) and not record.shadow:
+                result = "obeyed" if record.obeyed else "declined" if record.declined else "ignored"
+                self._holds_ended[record.route, result] += 1
+
+    def render(self, health: Health, gauges: Mapping[str, tuple[str, float | None]]) -> bytes:
+        """`gauges` gives a description and a value, or None if there is none yet, by name."""
+        raised = {alarm.name for alarm in health.alarms}
+        alarm = GaugeMetricFamily("bushold_alarm", "1 while an alarm stands.", labels=["name"])
+        for name in ALARMS:
+            alarm.add_metric([name], name in raised)
+        rejected: Counts = {(reason,): count for reason, count in health.rejected.items()}
+        self._families = [
+            alarm,
+            _counter("events_accepted", "Events accepted.", [], {(): health.accepted}),
+            _counter("events_rejected", "Input rejected.", ["reason"], rejected),
+            _counter("commands", "Commands decided.", ["action", "reason", "mode"], self._commands),
+            _counter("holds_ended", "How held buses left.", ["route", "result"], self._holds_ended),
+            *(
+                GaugeMetricFamily(f"bushold_{name}", words, value)
+                for name, (words, value) in gauges.items()
+                if value is not None
+            ),
+        ]
+        return generate_latest(self._registry)
+
+    def collect(self) -> Iterator[Metric]:
+        return iter(self._families)
+
+
+def _counter(name: str, words: str, labels: list[str], counts: Counts) -> Metric:
+    family = CounterMetricFamily(f"bushold_{name}", words, labels=labels)
+    for values, count in counts.items():
+        family.add_metric(values, count)
+    return family

@@ -1,0 +1,158 @@
+"""Getting journalled commands to the broker, in order, through lost connections."""
+
+import asyncio
+from collections import deque
+from collections.abc import Callable, Iterable
+
+from controller.daemon.journal.entries import Output
+from controller.daemon.mqtt import Connection, Message
+from controller.daemon.topics import Topics
+from controller.engine.messages import Clear, Command
+from controller.wire import command_json
+
+BACKLOG = 500
+"""With more commands than this waiting, events go unacknowledged, which slows the broker down."""
+MAX_WAITING = 100_000
+
+Letter = tuple[int, Output | bytes]
+"""The batch that it came from, and a command, a clearing, or an answer to a clock mark."""
+
+
+class Outbox:
+    def __init__(self, topics: Topics, now: Callable[[], float], rehearsal: bool) -> None:
+        self.refusal = ""
+        """Why the broker turned down the latest command, if it did."""
+        self.published = 0
+        self._topics, self._now, self._rehearsal = topics, now, rehearsal
+        self._connection: Connection | None = None
+        self._waiting: deque[Letter] = deque()
+        self._in_flight: dict[int, Letter] = {}
+        self._acks: deque[tuple[Connection, Message]] = deque()
+        self._shown: dict[str, tuple[Output, int]] = {}
+        self._to_refresh: list[str] = []
+        self._ceded: dict[str, str] = {}
+        self._posted = 0
+        self._limit = MAX_WAITING
+        self._pump_due = False
+
+    def __len__(self) -> int:
+        return len(self._waiting) + len(self._in_flight)
+
+    @property
+    def sent(self) -> int:
+        """The latest batch whose commands, with all before them, the broker has confirmed."""
+        for letters in (self._in_flight.values(), self._waiting):
+            for seq, _ in letters:
+                if seq:
+                    return seq - 1
+        return self._posted
+
+    def resume(self, standing: Iterable[Command], unsent: list[Output], sent: int) -> None:
+        """Take over from an earlier process."""
+        self._shown = {c.vehicle: (c, c.expires_at) for c in standing if not c.shadow}
+        self.post(sent + 1, unsent, [])
+
+    def post(self, seq: int, outputs: list[Output], marks: list[bytes]) -> None:
+        replaced: set[str] = set()
+        letters: list[Letter] = []
+        for output in reversed(outputs):
+            # A clearing is not worth sending just before the vehicle's next command.
+            if not (output.shadow or (isinstance(output, Clear) and output.vehicle in replaced)):
+                letters.append((seq, output))
+                replaced.add(output.vehicle)
+        self._waiting.extend(reversed(letters))
+        self._waiting.extend((seq, mark) for mark in marks)
+        self._posted = seq
+        if len(self._waiting) > self._limit:
+            self._keep_only_latest()
+
+    def acknowledge(self, messages: list[tuple[Connection, Message]]) -> None:
+        """Send what has been posted, and then these acks."""
+        self._acks.extend(messages)
+        self._pump()
+
+    def cede(self, vehicle: str, command_id: str) -> None:
+        """The bus is on another daemon's route, whose advice our clearing would wipe out."""
+        self._ceded[vehicle] = command_id
+        self._shown.pop(vehicle, None)
+
+    def open(self, connection: Connection) -> None:
+        """Begin to send, now that the events which queued for us have been dealt with."""
+        if not self._rehearsal:
+            self._keep_only_latest()
+        # A broker that restarted may have lost retained messages, or gone back to older ones.
+        self._to_refresh = list(self._shown.keys() - self._vehicles_waiting())
+        self._connection, connection.on_confirm = connection, self._confirmed
+        self._pump()
+
+    def close(self) -> None:
+        self._connection = None
+        self._waiting.extendleft(x for x in reversed(self._in_flight.values()) if x[0])
+        self._in_flight.clear()
+        self._pump()
+
+    async def drain(self) -> None:
+        while len(self) and self._connection is not None:
+            await asyncio.sleep(0.01)
+
+    def forget_expired(self) -> None:
+        now = self._now()
+        for vehicle in [v for v, (_, until) in self._shown.items() if until <= now]:
+            del self._shown[vehicle]
+
+    def _vehicles_waiting(self) -> set[str]:
+        return {item.vehicle for _, item in self._waiting if not isinstance(item, bytes)}
+
+    def _keep_only_latest(self) -> None:
+        """A hold that has since been revised or cleared must not flash up on a display."""
+        latest: dict[str | None, Letter] = {}
+        for letter in self._waiting:
+            vehicle = None if isinstance(letter[1], bytes) else letter[1].vehicle
+            latest.pop(vehicle, None)
+            latest[vehicle] = letter
+        self._waiting = deque(latest.values())
+        self._limit = len(latest) + MAX_WAITING
+
+    def _confirmed(self, mid: int, refusal: str | None) -> None:
+        letter = self._in_flight.pop(mid, None)
+        if letter is not None and not isinstance(letter[1], bytes):
+            self.refusal = refusal or ""
+            self.published += refusal is None
+        if not self._pump_due and (self._waiting or self._to_refresh or self._acks):
+            self._pump_due = True
+            asyncio.get_running_loop().call_soon(self._pump)
+
+    def _pump(self) -> None:
+        self._pump_due = False
+        connection = self._connection
+        if connection is not None:
+            now, room = self._now(), connection.room
+            while room > 0 and self._waiting:
+                room -= self._send(connection, self._waiting.popleft(), now)
+            while room > 0 and self._to_refresh:
+                if shown := self._shown.get(self._to_refresh.pop()):
+                    room -= self._send(connection, (0, shown[0]), now)
+        if connection is None or len(self._waiting) <= BACKLOG:
+            while self._acks:
+                source, message = self._acks.popleft()
+                source.acknowledge(message)
+
+    def _send(self, connection: Connection, letter: Letter, now: float) -> bool:
+        item = letter[1]
+        if isinstance(item, bytes):
+            mid = connection.send(self._topics.clock_reached, item)
+        elif isinstance(item, Command):
+            # A rehearsal's clock may run at any speed, or stand still.
+            left_s = item.expires_at - (item.issued_at if self._rehearsal else int(now))
+            payload = command_json(item) if left_s > 0 else b""
+            mid = connection.send(self._topics.command(item.vehicle), payload, True, max(left_s, 0))
+            self._shown[item.vehicle] = (item, item.expires_at)
+        elif self._ceded and self._ceded.pop(item.vehicle, None) == item.id:
+            self._shown.pop(item.vehicle, None)
+            return False
+        else:
+            mid = connection.send(self._topics.command(item.vehicle), b"", True)
+            if item.vehicle in self._shown:
+                self._shown[item.vehicle] = (item, self._shown[item.vehicle][1])
+        self._in_flight[mid] = letter
+        return True

@@ -1,0 +1,157 @@
+"""The order that makes a crash harmless: decide, commit, and only then publish and acknowledge."""
+
+import asyncio
+import time
+from array import array
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import msgspec
+import structlog
+
+from controller.daemon.journal.entries import (
+    Configure,
+    Entry,
+    Restart,
+    Rewind,
+    Snapshot,
+    Tick,
+    apply,
+    hand_over,
+)
+from controller.daemon.journal.store import Batch
+from controller.daemon.journal.writer import Writer
+from controller.daemon.mqtt import Connection, Message
+from controller.daemon.outbox import Outbox
+from controller.engine.core import Engine
+from controller.engine.messages import Input, Outcome
+
+log = structlog.get_logger()
+
+SNAPSHOT_ENTRIES = 30_000
+"""Bounds the tail that a restart has to run again to a few seconds' work."""
+SNAPSHOT_S = 600
+COMMIT_GAP_S = 0.004
+"""Under load, commits this far apart share their cost among many events."""
+
+_encode = msgspec.json.Encoder().encode
+
+
+@dataclass(slots=True)
+class _Gathered:
+    began_at: float = 0.0
+    entries: list[bytes] = field(default_factory=list)
+    outcomes: list[Outcome] = field(default_factory=list)
+    messages: list[tuple[Connection, Message]] = field(default_factory=list)
+    receipts: "array[int]" = field(default_factory=lambda: array("Q"))
+    marks: list[bytes] = field(default_factory=list)
+    waiters: list[asyncio.Future[None]] = field(default_factory=list)
+
+
+class Pipeline:
+    """Inputs are decided as they come. Those that come during one commit share the next."""
+
+    def __init__(
+        self, engine: Engine, configure: Configure, seq: int, writer: Writer, outbox: Outbox
+    ) -> None:
+        self.engine, self.configure = engine, configure
+        self.listeners: list[Callable[[Outcome], None]] = []
+        self.on_commit: Callable[[float], None] = lambda waited_s: None
+        """Hears how long each batch's first input waited for its answer."""
+        self._seq, self._writer, self._outbox = seq, writer, outbox
+        self._next = _Gathered()
+        self._wake = asyncio.Event()
+        self._since_snapshot = 0
+        self._snapshot_at = 0.0
+
+    def take(self, now: float, item: Input | Tick | Rewind | Restart) -> Outcome:
+        try:
+            self._record((now, item))
+        except (UnicodeError, OverflowError):
+            return Outcome("malformed")
+        outcome = apply(self.engine, now, item)
+        self._next.outcomes.append(outcome)
+        return outcome
+
+    def reconfigure(self, now: float, engine: Engine, configure: Configure) -> None:
+        outcome = hand_over(self.engine, engine, now)
+        self.engine, self.configure = engine, configure
+        self._record((now, configure))
+        self._next.outcomes.append(outcome)
+        # The old timetable will not be there to run the tail again with.
+        self._snapshot_at = 0.0
+
+    def acknowledge(self, connection: Connection, message: Message, receipt: int) -> None:
+        """Once all that has been taken so far is committed."""
+        self._next.messages.append((connection, message))
+        self._next.receipts.append(receipt)
+        self._wake.set()
+
+    def answer(self, mark: bytes) -> None:
+        """After all the commands decided so far."""
+        self._next.marks.append(mark)
+        self._wake.set()
+
+    async def committed(self, snapshot: bool = False) -> None:
+        if snapshot:
+            self._snapshot_at = 0.0
+        waiter: asyncio.Future[None] = asyncio.get_running_loop().create_future()
+        self._next.waiters.append(waiter)
+        self._wake.set()
+        await waiter
+
+    async def run(self) -> None:
+        while True:
+            await self._wake.wait()
+            self._wake.clear()
+            started_at = time.monotonic()
+            gathered, self._next = self._next, _Gathered()
+            await self._commit(gathered)
+            await asyncio.sleep(started_at + COMMIT_GAP_S - time.monotonic())
+
+    def _record(self, entry: Entry) -> None:
+        gathered = self._next
+        gathered.entries.append(_encode(entry))
+        if not gathered.began_at:
+            gathered.began_at = time.monotonic()
+            self._wake.set()
+
+    async def _commit(self, gathered: _Gathered) -> None:
+        outputs = [output for outcome in gathered.outcomes for output in outcome.outputs]
+        self._since_snapshot += len(gathered.entries)
+        snapshot = self._snapshot_if_due()
+        if gathered.entries or snapshot:
+            self._seq += 1
+            batch = Batch(
+                self._seq,
+                float(self.engine.now),
+                self._outbox.sent,
+                b"[" + b",".join(gathered.entries) + b"]",
+                _encode(outputs),
+                gathered.receipts.tobytes(),
+            )
+            await self._writer.commit(batch, snapshot)
+        self._outbox.post(self._seq, outputs, gathered.marks)
+        self._outbox.acknowledge(gathered.messages)
+        if gathered.entries:
+            self.on_commit(time.monotonic() - gathered.began_at)
+        self._tell_listeners(gathered.outcomes)
+        for waiter in gathered.waiters:
+            if not waiter.done():
+                waiter.set_result(None)
+
+    def _snapshot_if_due(self) -> Snapshot | None:
+        binding, now = self._writer.needs_snapshot, time.monotonic()
+        if not binding and self._since_snapshot < SNAPSHOT_ENTRIES and now < self._snapshot_at:
+            return None
+        self._writer.needs_snapshot = False
+        self._since_snapshot, self._snapshot_at = 0, now + SNAPSHOT_S
+        return Snapshot(self.configure, self.engine.snapshot(), binding)
+
+    def _tell_listeners(self, outcomes: list[Outcome]) -> None:
+        for listener in list(self.listeners):
+            try:
+                for outcome in outcomes:
+                    listener(outcome)
+            except Exception:
+                log.exception("listener_failed")

@@ -1,0 +1,64 @@
+"""The daemon as a process: signals, the garbage collector and the service manager."""
+
+import asyncio
+import gc
+import signal
+
+import structlog
+
+from controller.daemon import systemd
+from controller.daemon.app import Daemon
+
+log = structlog.get_logger()
+
+
+async def serve_until_stopped(daemon: Daemon) -> None:
+    """Raises InputError."""
+    loop, stop, hung_up = asyncio.get_running_loop(), asyncio.Event(), asyncio.Event()
+    loop.add_signal_handler(signal.SIGTERM, stop.set)
+    loop.add_signal_handler(signal.SIGINT, stop.set)
+    loop.add_signal_handler(signal.SIGHUP, hung_up.set)
+    async with daemon:
+        _settle_memory()
+        log.info("started", console=daemon.url, broker=daemon.broker.url)
+        chores = [asyncio.create_task(work) for work in (_report(daemon), _reload(daemon, hung_up))]
+        try:
+            await daemon.wait_for(stop)
+        finally:
+            systemd.notify("STOPPING=1")
+            for chore in chores:
+                chore.cancel()
+    log.info("stopped")
+
+
+def _settle_memory() -> None:
+    """Every full collection would walk the whole timetable, and stall the loop while it did."""
+    gc.collect()
+    gc.freeze()
+    gc.set_threshold(20_000, 20, 100)
+    gc.enable()
+
+
+async def _report(daemon: Daemon) -> None:
+    """The watchdog is fed from the event loop, so that a stuck loop starves it."""
+    ready, interval_s = False, systemd.watchdog_interval_s()
+    while True:
+        health = daemon.health()
+        # With no broker the daemon is still started: it serves the console, and keeps trying.
+        down = any(alarm.name == "broker_down" for alarm in health.alarms)
+        if not ready and (health.ready or down):
+            ready = True
+            systemd.notify("READY=1")
+        words = ", ".join(alarm.name for alarm in health.alarms) or health.status
+        systemd.notify(f"STATUS={words}", *(["WATCHDOG=1"] if interval_s else []))
+        await asyncio.sleep(min(interval_s or 5, 5) if ready else 0.1)
+
+
+async def _reload(daemon: Daemon, hung_up: asyncio.Event) -> None:
+    while True:
+        await hung_up.wait()
+        hung_up.clear()
+        log.info("reloading")
+        if await daemon.reload():
+            gc.unfreeze()
+            _settle_memory()

@@ -1,0 +1,75 @@
+"""Reading the configuration and timetable again while the daemon goes on advising."""
+
+import asyncio
+import sys
+import threading
+from concurrent.futures import Future
+from dataclasses import dataclass, replace
+
+import structlog
+
+from controller.daemon.journal.entries import Configure, describe
+from controller.daemon.journal.fingerprint import fingerprint
+from controller.daemon.sources import Sources
+from controller.engine.core import Engine
+from controller.loading import Setup, load
+from controller.settings.model import Settings
+from controller.web.access import Access
+
+log = structlog.get_logger()
+
+SWITCH_S = 0.00005
+"""The loop waits this long for the interpreter after each system call, instead of 5 ms."""
+
+
+@dataclass(frozen=True, slots=True)
+class Prepared:
+    setup: Setup
+    engine: Engine
+    configure: Configure
+    sources: Sources
+
+
+def prepare(setup: Setup) -> Prepared:
+    """Raises InputError."""
+    configure = describe(setup, fingerprint(setup.settings.timetable))
+    return Prepared(setup, setup.engine(), configure, Sources(setup))
+
+
+async def read_again(running: Setup) -> Prepared:
+    """Raises InputError, with nothing changed."""
+    result: Future[Prepared] = Future()
+
+    def work() -> None:
+        result.set_running_or_notify_cancel()
+        try:
+            setup = load(running.path)
+            setup = replace(setup, settings=_keep_fixed(running.settings, setup.settings))
+            Access(setup.settings.http)
+            result.set_result(prepare(setup))
+        except Exception as error:
+            result.set_exception(error)
+
+    usual_s = sys.getswitchinterval()
+    sys.setswitchinterval(SWITCH_S)
+    try:
+        # Not an executor's thread, which a stop would have to wait for.
+        threading.Thread(target=work, name="reload", daemon=True).start()
+        return await asyncio.wrap_future(result)
+    finally:
+        sys.setswitchinterval(usual_s)
+
+
+def _keep_fixed(old: Settings, new: Settings) -> Settings:
+    """The connection, the port, the folder and the clock stay as they are until a restart."""
+    rate = {"vehicle_rate_per_s": new.mqtt.vehicle_rate_per_s}
+    kept = {
+        "mqtt": old.mqtt.model_copy(update=rate),
+        "http": new.http.model_copy(update={"listen": old.http.listen}),
+        "state": new.state.model_copy(update={"dir": old.state.dir}),
+        "clock": old.clock,
+    }
+    waiting = [name for name in kept if kept[name].model_dump() != getattr(new, name).model_dump()]
+    if waiting:
+        log.warning("restart_needed", tables=waiting)
+    return new.model_copy(update=kept)

@@ -1,0 +1,39 @@
+"""The names of the MQTT topics."""
+
+from urllib.parse import quote
+
+from feeds.native import fits_topic
+
+NO_VEHICLE = "-"
+"""Stands in a topic for news of a trip whose bus is not known."""
+
+
+def level(vehicle: str) -> str:
+    """A vehicle's id as one level of a topic. An id made from a trip's can hold anything."""
+    return vehicle if fits_topic(vehicle) else quote(vehicle, safe="")
+
+
+class Topics:
+    def __init__(self, prefix: str, name: str | None = None) -> None:
+        root, own = f"{prefix}/v1", f"/{name}" if name else ""
+        self._vehicles = f"{root}/vehicles/"
+        self.all_events = f"{self._vehicles}+/events"
+        self.commands = f"{self._vehicles}+/command"
+        self.status = f"{root}/status{own}"
+        self.claim = f"{root}/claim{own}"
+        self.clock = f"{root}/clock"
+        self.clock_reached = f"{root}/clock/reached"
+
+    def events(self, vehicle: str) -> str:
+        return f"{self._vehicles}{level(vehicle) or NO_VEHICLE}/events"
+
+    def command(self, vehicle: str) -> str:
+        return f"{self._vehicles}{level(vehicle)}/command"
+
+    def sender(self, topic: str) -> str | None:
+        """The vehicle whose events topic this is, if it is one."""
+        if topic.startswith(self._vehicles):
+            vehicle, _, rest = topic[len(self._vehicles) :].partition("/")
+            if rest == "events":
+                return vehicle
+        return None

@@ -1,0 +1,70 @@
+from datetime import date
+
+import pytest
+
+from controller.daemon.health import FeedWatch
+from controller.settings.daemon import AlarmsSection
+from feeds.events import Event
+from tests.support.timetables import Desk, every
+
+
+class Room:
+    def __init__(self, **options):
+        self.desk = Desk(every(60, "R", "08:00", 60, "A 0, B 10, C 20"), **options)
+        self.watch = FeedWatch()
+
+    def hear(self, trips, stop="A", behind_s=0):
+        now = self.desk.at("08:10")
+        for n, trip in enumerate(trips):
+            event = Event("arrival", now - behind_s, f"bus{n}", trip, stop)
+            self.watch.count(now, event, self.desk.engine.handle(event, now).rejected)
+
+    def alarms(self, time="08:10"):
+        found = self.watch.alarms(self.desk.engine, self.desk.at(time), AlarmsSection())
+        return {alarm.name: alarm.text for alarm in found}
+
+
+GOOD = [f"R{n}" for n in range(20)]
+
+
+def test_a_few_strays_raise_nothing():
+    room = Room()
+    room.hear([*GOOD, "x", "y"])
+    assert room.alarms() == {}
+
+
+def test_a_feed_five_minutes_behind_is_stale_until_it_catches_up():
+    room = Room()
+    room.hear(GOOD, behind_s=300)
+    assert "5 minutes late" in room.alarms()["stale_feed"]
+    room.hear(GOOD, "B")
+    assert room.alarms() == {}
+
+
+def test_a_feed_in_another_time_zone():
+    room = Room()
+    room.hear(GOOD, behind_s=-7200)
+    assert "2 hours in the future" in room.alarms()["future_feed"]
+
+
+@pytest.mark.parametrize(
+    ("trips", "stop", "day", "cause"),
+    [
+        (["0"] * 20, "A", date(2025, 6, 4), "20 vehicles all report trip '0'"),
+        ([f"v2-{n}" for n in range(20)], "A", date(2025, 6, 4), "another version of the timetable"),
+        (GOOD, "Z", date(2025, 6, 4), "stops are not on their trips"),
+        (GOOD, "A", date(2041, 6, 4), "covers 2020-01-01 to 2040-01-01, and not today"),
+    ],
+)
+def test_unknown_trips_name_the_likely_cause(trips, stop, day, cause):
+    room = Room(day=day)
+    room.hear(trips, stop)
+    assert cause in room.alarms()["unknown_trips"]
+    assert "unknown_trips" not in room.alarms("08:20")
+
+
+def test_silence_is_an_alarm_only_while_buses_should_be_out():
+    room = Room()
+    room.hear(GOOD)
+    assert "10 minutes" in room.alarms("08:20")["silent_feed"]
+    assert room.alarms("23:00") == {}
