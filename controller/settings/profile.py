@@ -45,12 +45,15 @@ class Leg(Fitted, frozen=True, kw_only=True):
     """Hall's b: lateness gained for each second of lateness on leaving."""
     variance_s2: Amount | None = None
     """Hall's delta squared: what those two leave unexplained."""
+    persistence: Annotated[float, Meta(ge=0, le=1)] | None = None
+    """How alike that remainder is on any two legs of one trip, as with a slow driver."""
     beta: Ratio | None = None
     """Seconds of boarding at `to_stop` for each second of headway."""
     running_beta: Ratio | None = None
     """The same for the stops on the way there, whose boarding is part of the running time."""
     dwell_s: Seconds | None = None
     """The usual time at `to_stop` for a bus that is not holding."""
+    dwell_sd_s: Seconds | None = None
     slack_s: Shift | None = None
     """Slack that the timetable hides in this leg. Negative where it allows too little time."""
     late_sd_s: Seconds | None = None

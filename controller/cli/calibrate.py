@@ -1,0 +1,81 @@
+"""`bushold calibrate`: fit a profile to logs."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from controller.cli.plan_flags import AsJson, Force, Svg, flag, time_of_day
+from controller.saving import check_free
+from feeds.errors import InputError
+
+app = typer.Typer()
+
+
+@app.command("calibrate")
+def calibrate(
+    config: Annotated[Path, typer.Argument(help="The configuration file.")],
+    logs: Annotated[list[Path], typer.Argument(help="Any logs that `replay` reads.")],
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="Write the profile to this JSON file.")
+    ] = None,
+    route: Annotated[
+        list[str] | None, flag("Fit only this route, and show each leg. May be repeated.")
+    ] = None,
+    periods: Annotated[
+        str | None,
+        flag("Times at which a new period starts, or `none`.", "06:00,09:00,12:00,15:00,19:00"),
+    ] = None,
+    as_json: AsJson = False,
+    svg: Svg = None,
+    force: Force = False,
+) -> None:
+    """Learn running times, demand, slack and recovery from what buses did."""
+    from controller.loading import load
+    from controller.planning.calibration import holdout
+    from controller.planning.calibration.fit import USUAL_BREAKS_S, fit_profile
+    from controller.planning.calibration.journeys import gather
+    from controller.planning.calibration.report import describe
+    from controller.planning.routes import known_routes
+    from controller.replay.playback import Replay
+    from controller.settings.profile_file import write_profile
+
+    check_free(output, force)
+    check_free(svg, force)
+    breaks_s = USUAL_BREAKS_S if periods is None else _breaks_s(periods)
+    setup = load(config)
+    wanted = known_routes(setup.timetable, route or ())
+    replay = Replay(setup, logs)
+    journeys = gather(setup.engine().network, replay)
+    journeys = [journey for journey in journeys if not wanted or journey.trip.route in wanted]
+    profile, intake = fit_profile(journeys, breaks_s), replay.intake()
+    counted = f"{intake.accepted:,} of {intake.read:,} events were accepted"
+    if not profile.legs:
+        raise InputError(
+            f"{', '.join(map(str, logs))}: no bus{' of that route' if wanted else ''} was seen at "
+            f"two checkpoints in a row; {counted}, and `bushold replay` says why not the rest"
+        )
+    findings = describe(profile, holdout.check(journeys, breaks_s), each_leg=bool(wanted))
+    findings.data = {
+        "events": {"read": intake.read, "accepted": intake.accepted, "rejected": intake.rejected},
+        "trips": len(journeys),
+        **findings.data,
+    }
+    findings.notes.insert(0, f"{counted}; the fit uses {len(journeys):,} trips.")
+    if output is None:
+        findings.notes.append("No profile was written; pass -o FILE to keep it.")
+    else:
+        write_profile(output, profile)
+        findings.notes.append(f"Wrote {output}. Name it as `profile` under [timetable] to use it.")
+    findings.present(as_json, svg)
+
+
+def _breaks_s(periods: str) -> tuple[int, ...]:
+    from controller.settings.profile import END_OF_SERVICE_S
+
+    if periods.strip().lower() == "none":
+        return ()
+    breaks_s = tuple(time_of_day("--periods", part) for part in periods.split(","))
+    if max(breaks_s) >= END_OF_SERVICE_S:
+        raise InputError(f"--periods {periods}: a service day ends before 48:00")
+    return breaks_s

@@ -1,0 +1,1 @@
+"""Fitting a profile to what buses were seen to do."""

@@ -1,0 +1,1 @@
+"""Linear holding by design (Xuan, Argote and Daganzo, 2011)."""

@@ -1,0 +1,1 @@
+"""Headways and slack at a timed-transfer hub (Lee and Schonfeld, 1993)."""

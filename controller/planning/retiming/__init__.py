@@ -1,0 +1,1 @@
+"""From a profile back to a timetable."""

@@ -1,0 +1,1 @@
+"""Slack in a round trip (Zhao, Dessouky and Bukkapatnam, 2006)."""
