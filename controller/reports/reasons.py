@@ -2,12 +2,17 @@
 
 EXPLANATIONS = {
     "added_trip": "an extra trip that the timetable lacks; it is not held",
+    "ambiguous_trip": "several trips have that route, direction and start",
     "cancelled_trip": "the trip, or that stop of it, had been cancelled",
     "duplicate": "already reported",
     "future": "dated ahead of the clock",
     "malformed": "could not be read as an event",
+    "no_position": "a position with neither usable coordinates nor a stop of its trip",
     "no_start_time": "a frequency-based run was cancelled without its start time",
+    "not_in_service": "the vehicle is signed on to no trip",
+    "not_protobuf": "a poll that is not a GTFS-Realtime message",
     "not_running": "the trip does not run on that day or at that hour",
+    "off_route": "a position away from the trip's path; a detour, or the wrong trip",
     "off_schedule": "too far from the trip's times; probably signed on to the wrong trip",
     "other_route": "the route is not one of those controlled here",
     "out_of_order": "an arrival at a checkpoint that the bus had already left",

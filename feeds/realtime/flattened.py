@@ -35,9 +35,9 @@ _PATHS = (*_IDS, *_NUMBERS, *_WHOLES, *_ENUMS, "timestamp", "trip.start_date")
 def flattened_table(text: Text) -> Table | None:
     """The table, if its header is that of flattened positions."""
     table = Table(text, [name for path in _PATHS for name in _column_names(path)])
-    telling = ("position.latitude", "current_status")
-    located = any(table.find(*_column_names(path)) for path in telling)
-    return table if located and table.find(*_column_names("timestamp")) else None
+    # A bare `latitude` is any agency's word, and leaves the table to the reader of CSV logs.
+    telling = [*_column_names("position.latitude")[:-1], *_column_names("current_status")]
+    return table if table.find(*telling) and table.find(*_column_names("timestamp")) else None
 
 
 def read_flattened(

@@ -1,4 +1,4 @@
-"""Simulated GPS traces whose true stop times are known, and how well the engine reads them."""
+"""Simulated GPS traces whose true stop times are known, and how well the engine reads traces."""
 
 import math
 import random
@@ -150,3 +150,36 @@ def score(table, day, trips, seed, gap_s=30, noise_m=15, with_speed=False, shape
                 result.early += 1
                 result.warned += bool(sent) and sent[0] <= left_at
     return result
+
+
+@dataclass
+class Recovery:
+    spanned: int
+    recovered: int
+    holds: int
+    gone: int
+    """Holds sent when the feed already named a later stop."""
+
+
+def recovery(table, events):
+    """For real reports, whose own stop sequences say which checkpoint visits they span."""
+    engine, named, arrivals, holds, gone = Engine(table, Policy()), {}, set(), set(), set()
+    for event in sorted(events, key=lambda event: event.time):
+        if event.stop_sequence is not None:
+            named.setdefault((event.trip, event.vehicle), []).append(event.stop_sequence)
+        outcome = engine.handle(event, event.time)
+        for record in outcome.records:
+            if isinstance(record, Passing) and record.type == "arrival":
+                arrivals.add((record.trip, record.vehicle, record.index))
+        for command in outcome.outputs:
+            if isinstance(command, Command) and command.action == "hold":
+                holds.add(command.id)
+                if named[command.trip, command.vehicle][-1] > command.stop_sequence:
+                    gone.add(command.id)
+    spanned = {
+        (name, vehicle, index)
+        for (name, vehicle), sequences in named.items()
+        for index in engine.network.course(table.trips[name]).points
+        if min(sequences) <= table.trips[name].pattern.sequences[index] < max(sequences)
+    }
+    return Recovery(len(spanned), len(spanned & arrivals), len(holds), len(gone))

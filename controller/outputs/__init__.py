@@ -1,0 +1,1 @@
+"""What the controller knows, in the formats of other systems."""

@@ -1,0 +1,128 @@
+"""A GTFS-Realtime TripUpdates feed that counts the holds, so that rider apps are right."""
+
+from collections.abc import Iterator
+from datetime import date
+from typing import Any
+
+from google.transit import gtfs_realtime_pb2 as gtfs
+
+from controller.engine.core import Engine
+from controller.engine.schedule import Journey, Key
+from controller.engine.state import DEPARTED, Cut, Run
+from feeds.times import format_clock
+
+_STOP = gtfs.TripUpdate.StopTimeUpdate
+Times = dict[int, tuple[float | None, float | None]]
+"""The arrival and departure of each visit."""
+
+
+def feed(engine: Engine, now: float) -> bytes:
+    return b"".join(parts(engine, now))
+
+
+def parts(engine: Engine, now: float) -> Iterator[bytes]:
+    """Pieces that join into the feed. It changes nothing, and the engine may run in between."""
+    header = gtfs.FeedHeader(
+        gtfs_realtime_version="2.0", incrementality="FULL_DATASET", timestamp=int(now)
+    )
+    yield gtfs.FeedMessage(header=header).SerializeToString()
+    for key in dict.fromkeys([*engine.state.current.values(), *engine.state.cuts]):
+        message = gtfs.FeedMessage()
+        if _describe(message.entity.add(), engine, key, now):
+            yield message.SerializePartialToString()
+
+
+def _describe(entity: Any, engine: Engine, key: Key, now: float) -> bool:
+    """False if there is nothing to say, which apps take as "no prediction"."""
+    journey, update = engine.schedule.journey(key), entity.trip_update
+    run, cut = engine.state.run_of(key), engine.state.cuts.get(key) or Cut()
+    trip, day, start = journey.trip, f"{date.fromordinal(key[0]):%Y%m%d}", format_clock(key[2])
+    entity.id = f"{day} {start} {trip.id}"
+    update.trip.trip_id, update.trip.route_id = trip.id, trip.route
+    update.trip.start_date, update.trip.start_time = day, start
+    if cut.from_index == 0:
+        update.trip.schedule_relationship = gtfs.TripDescriptor.CANCELED
+        return True
+    if journey.headway_s:
+        update.trip.schedule_relationship = gtfs.TripDescriptor.UNSCHEDULED
+    times = _times(engine, journey, run, now) if run else {}
+    if run and times:
+        update.vehicle.id, update.timestamp = run.vehicle, int(min(run.time, now))
+    for position in range(max(run.index, 0) if run else 0, len(trip.arrivals)):
+        visit = journey.course.visit[position]
+        if not (cut.drops(visit) or visit in times):
+            continue
+        stop = update.stop_time_update.add(
+            stop_sequence=trip.pattern.sequences[position], stop_id=trip.pattern.stops[position]
+        )
+        if cut.drops(visit):
+            stop.schedule_relationship = _STOP.SKIPPED
+            continue
+        if journey.headway_s:
+            stop.schedule_relationship = _STOP.UNSCHEDULED
+        arrival, departure = times[visit]
+        if position < journey.course.leave[visit]:
+            departure = None
+        elif position > visit:
+            arrival = None if departure else arrival
+        for moment, time, offset_s in (
+            (stop.arrival, arrival, trip.arrivals[position]),
+            (stop.departure, departure, trip.departures[position]),
+        ):
+            if time is not None:
+                moment.time = round(time)
+                if not journey.headway_s:
+                    moment.delay = moment.time - journey.base - offset_s
+    return bool(update.stop_time_update)
+
+
+def _times(engine: Engine, journey: Journey, run: Run, now: float) -> Times:
+    """The present stop, the next, and each checkpoint. Apps carry a delay on to those between."""
+    course, forecaster = journey.course, engine.forecaster
+    if not 0 <= run.index < course.last or not forecaster.arrival(journey, course.last, now):
+        return {}
+    held, held_until = _hold(engine, run)
+    times: Times = {}
+    left_at = run.left_at
+    if not run.seen[run.index] & DEPARTED:
+        left_at = held_until if held == run.index else journey.departure(run.index) + run.late_s
+        left_at = max(left_at, run.arrived_at)
+        times[run.index] = (run.arrived_at, left_at)
+    following = course.leave[run.index] + 1
+    ahead = {mark for mark in course.marks if mark > run.index}
+    if journey.headway_s:
+        # With no published times there is no delay to carry on, so each stop needs its own.
+        ahead.update(course.visit[following:])
+    elif run.reports_all:
+        ahead.add(following)
+    elif not times:
+        times[run.index] = (None, left_at)
+    extra_s = 0.0
+    for visit in sorted(ahead):
+        forecast = forecaster.arrival(journey, visit, now)
+        if forecast is None:
+            break
+        at = max(forecast.at + extra_s, left_at + 1)
+        if at < now and visit not in course.marks:
+            continue
+        left_at = at = max(at, now)
+        if visit in course.points:
+            left_at += forecaster.dwell_s(journey, visit)
+            if run.keeps_timetable or journey.departure(visit) > journey.arrival(visit):
+                left_at = max(left_at, journey.departure(visit))
+        extra_s = at - forecast.at
+        if visit == held:
+            # Advice given on approach is not yet part of the run's lateness.
+            extra_s += max(held_until - left_at, 0)
+            left_at = max(held_until, at)
+        times[visit] = (at, left_at)
+    return times
+
+
+def _hold(engine: Engine, run: Run) -> tuple[int | None, float]:
+    """The visit where the driver has been told to wait, and until when."""
+    visit = engine.state.visits.get(run.vehicle)
+    command = visit.command if visit and visit.key == run.key else None
+    if visit is None or command is None or command.shadow or command.action != "hold":
+        return None, 0
+    return visit.index, command.depart_at

@@ -1,0 +1,118 @@
+import asyncio
+import csv
+import io
+import json
+from datetime import date, datetime
+
+import pytest
+
+from controller.daemon.app import Daemon
+from controller.loading import load
+from feeds.events import Event
+from feeds.timetable import Frequency
+from tests.support.gtfs import write_config
+from tests.support.needs import bushold, data
+from tests.support.timetables import DAY, seconds, timetable, trip
+
+STOPS = "A 0, B 3, C 6"
+TABLE = timetable(
+    [
+        trip("T", "R", "8:00", STOPS),
+        trip("F", "Q", "6:00", STOPS, frequencies=(Frequency(21_600, 72_000, 600),)),
+    ]
+)
+REPORTS = [
+    ("arrival", "7:50", "1", "T", "A", {}),
+    ("departure", "7:55", "1", "T", "A", {}),
+    ("departure", "8:01", "1", "T", "A", {"load": 12}),
+    ("arrival", "8:04", "1", "T", "B", {}),
+    ("arrival", "8:08", "=2+2", "T", "B", {}),
+    ("arrival", "8:11", "=2+2", "T", "C", {}),
+    ("departure", "8:12", "3", "F", "A", {"start_s": 29_520}),
+    ("departure", "8:21", "4", "F", "A", {"start_s": 30_060}),
+]
+SETTINGS = '[mqtt]\nembedded_port = 0\n[clock]\nsource = "feed"'
+
+
+@pytest.fixture(scope="module")
+def config(tmp_path_factory):
+    path = write_config(tmp_path_factory.mktemp("export"), TABLE, SETTINGS)
+
+    async def record():
+        async with Daemon(load(path), http=False) as daemon:
+            await daemon.wait_ready()
+            for kind, clock, *ids, extras in REPORTS:
+                await daemon.submit(
+                    Event(kind, TABLE.day_start(DAY) + seconds(clock), *ids, **extras)
+                )
+
+    asyncio.run(record())
+    return path
+
+
+@pytest.fixture(scope="module")
+def exported(config):
+    path = config.with_name("stop_visits.csv")
+    done = bushold("export", config, "-o", path, "--date", DAY)
+    assert done.returncode == 0, done.stderr
+    return path
+
+
+def rows(text):
+    return list(csv.DictReader(io.StringIO(text)))
+
+
+def test_each_visit_is_a_row(exported):
+    found = rows(exported.read_text())
+    columns = ("trip_id_performed", "trip_stop_sequence", "vehicle_id", "stop_id")
+    assert [tuple(row[name] for name in columns) for row in found] == [
+        ("T", "1", "1", "A"),
+        ("T", "2", "1", "B"),
+        ("T", "3", "'=2+2", "B"),
+        ("T", "4", "'=2+2", "C"),
+        ("F@08:12:00", "1", "3", "A"),
+        ("F@08:21:00", "1", "4", "A"),
+    ]
+    assert found[0]["actual_departure_time"] == "2025-06-04T08:01:00-04:00"
+    assert (found[0]["dwell"], found[0]["departure_load"]) == ("660", "12")
+
+
+def test_the_table_follows_the_tides_schema(exported):
+    schema = json.loads(data("tides/stop_visits.schema.json").read_text())
+    fields, found = {field["name"]: field for field in schema["fields"]}, rows(exported.read_text())
+    readers = {
+        "date": date.fromisoformat,
+        "datetime": datetime.fromisoformat,
+        "integer": int,
+        "boolean": ["false", "true"].index,
+        "string": str,
+    }
+    assert list(found[0]) == [name for name in fields if name in found[0]]
+    for row in found:
+        for name, field in fields.items():
+            rules = field.get("constraints", {})
+            if row.get(name, "") in schema["missingValues"]:
+                assert not rules.get("required")
+            else:
+                value = readers[field["type"]](row[name])
+                assert value >= rules.get("minimum", value)
+    assert len({tuple(row[name] for name in schema["primaryKey"]) for row in found}) == len(found)
+
+
+def test_the_table_replays(config, exported, tmp_path):
+    done = bushold("replay", config, exported, "--json", "--commands", tmp_path / "sent")
+    assert json.loads(done.stdout)["events"] == {"read": 7, "accepted": 7, "rejected": {}}
+    sent = map(json.loads, (tmp_path / "sent").read_text().splitlines())
+    assert {command["vehicle"] for command in sent} <= {"1", "=2+2"}
+
+
+def test_with_no_options_the_table_goes_to_stdout(config, exported):
+    assert bushold("export", config).stdout == exported.read_text()
+
+
+def test_mistakes_are_named_and_nothing_is_lost(config, exported, tmp_path):
+    before = exported.read_bytes()
+    for arguments, words in [(["-o", exported], "--force"), ([tmp_path], "no journal here")]:
+        done = bushold("export", config, *arguments)
+        assert (done.returncode, words in done.stderr) == (2, True)
+    assert exported.read_bytes() == before

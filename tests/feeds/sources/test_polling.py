@@ -1,0 +1,126 @@
+import asyncio
+import gzip
+import logging
+import threading
+import time
+from contextlib import aclosing
+
+import pytest
+from structlog.testing import capture_logs
+
+from feeds.realtime.messages import MAX_POLL_BYTES
+from feeds.sources.build import build_sources
+from feeds.sources.config import Source
+from tests.support.needs import free_port
+from tests.support.realtime import FeedServer, bus, poll
+from tests.support.roads import STOPS, mapped
+from tests.support.timetables import DAY, trip
+
+TABLE = mapped([trip("T", "R", "8:00", STOPS)])
+EIGHT = TABLE.day_start(DAY) + 8 * 3600
+FIRST, SECOND = (poll(time, [bus("T", time)]) for time in (EIGHT, EIGHT + 30))
+KEYS = {"headers": {"X-Key": {"env": "FEED_KEY"}}, "query": {"key": {"env": "FEED_KEY"}}}
+
+
+@pytest.fixture(autouse=True)
+def key(monkeypatch):
+    monkeypatch.setenv("FEED_KEY", "hunter2")
+
+
+def poller(url, **settings):
+    source = Source(format="gtfs-realtime", url=url, interval_s=0.1, **KEYS, **settings)
+    return build_sources([source], TABLE).pollers[0]
+
+
+def in_turn(*answers):
+    waiting = list(answers)
+    return lambda _: waiting.pop(0)
+
+
+async def batches(source, count):
+    async with asyncio.timeout(60), aclosing(source.polls()) as polls:
+        return [await anext(polls) for _ in range(count)]
+
+
+async def failure(source):
+    task = asyncio.create_task(batches(source, 1000))
+    while source.failure is None and not task.done():
+        await asyncio.sleep(0.01)
+    task.cancel()
+    await asyncio.wait([task])
+    return source.failure
+
+
+async def test_keys_are_sent_and_an_unchanged_feed_is_not_fetched_again():
+    stamp = "Wed, 04 Jun 2025 12:00:00 GMT"
+    answer = in_turn(
+        (200, {"ETag": '"a"', "Last-Modified": stamp}, FIRST),
+        (304, {}, b""),
+        (200, {"Content-Encoding": "gzip"}, gzip.compress(SECOND)),
+    )
+    with FeedServer(answer) as server:
+        found = await batches(poller(server.url + "?agency=1"), 2)
+    assert [event.time for [event] in found] == [EIGHT, EIGHT + 30]
+    first, *later = server.requests
+    assert (first.headers["X-Key"], first.path) == ("hunter2", "/feed.pb?agency=1&key=hunter2")
+    assert [(r.headers["If-None-Match"], r.headers["If-Modified-Since"]) for r in later] == [
+        ('"a"', stamp)
+    ] * 2
+
+
+async def test_failures_back_off_and_are_logged_once_without_the_key(caplog):
+    caplog.set_level(logging.DEBUG)
+    times, answers = [], in_turn(*[(403, {}, b"")] * 3, (429, {"Retry-After": 1}, b""), FIRST)
+
+    def answer(request):
+        times.append(time.monotonic())
+        return answers(request)
+
+    with FeedServer(answer) as server, capture_logs() as logs:
+        source = poller(server.url)
+        await batches(source, 1)
+    assert times[3] - times[2] >= 0.29
+    assert times[4] - times[3] >= 0.99
+    assert source.failure is None
+    assert [entry.get("cause") for entry in logs] == [
+        "HTTP 403 Forbidden; check the key",
+        "HTTP 429 Too Many Requests",
+        None,
+    ]
+    assert "hunter2" not in caplog.text
+
+
+async def test_another_site_that_the_feed_redirects_to_gets_no_key():
+    with (
+        FeedServer(in_turn(FIRST)) as storage,
+        FeedServer(in_turn((302, {"Location": storage.url}, b""))) as server,
+    ):
+        await batches(poller(server.url), 1)
+    [request] = storage.requests
+    assert "hunter2" not in f"{request.path} {request.headers}"
+
+
+@pytest.mark.parametrize(
+    ("answer", "words"),
+    [
+        (b"<html>Sign in</html>", "a web page"),
+        ((200, {"Content-Length": MAX_POLL_BYTES + 1}, b""), "larger than 64 MiB"),
+        ((200, {"Content-Length": 500}, FIRST), "broke off"),
+        ((302, {"Location": "/feed.pb"}, b""), "redirects"),
+        ((503, {"Retry-After": "tomorrow"}, b""), "HTTP 503"),
+    ],
+)
+async def test_a_bad_answer_is_the_sources_failure(answer, words):
+    with FeedServer(lambda _: answer) as server:
+        assert words in await failure(poller(server.url))
+
+
+async def test_a_server_that_hangs_is_given_up_on():
+    over = threading.Event()
+    with FeedServer(lambda _: over.wait(60) and FIRST) as server:
+        assert "within 0.2 s" in await failure(poller(server.url, timeout_s=0.2))
+        over.set()
+
+
+async def test_a_server_that_is_down_is_the_sources_failure():
+    assert "cannot connect" in await failure(poller(f"http://127.0.0.1:{free_port()}/"))
