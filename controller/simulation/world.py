@@ -96,7 +96,7 @@ class World:
 
     def _heed(self, advice: tuple[Bus, int, int, float]) -> None:
         bus, call, revision, until = advice
-        if bus.standing and bus.run.first + bus.call == call and revision > bus.revision:
+        if bus.standing and bus.run.first + bus.call == call and revision >= bus.revision:
             if until and bus.call == 0:
                 until += self._faults.start_delay_s[bus.run]
             bus.revision, bus.held_until = revision, until

@@ -1,0 +1,120 @@
+"""The demo's running account, and its last words."""
+
+import math
+from datetime import datetime
+from itertools import pairwise
+
+import numpy as np
+from rich.console import Console
+
+from controller.engine.messages import Command, Connection, Outcome, Passing
+from controller.reports.summary import summarise
+from controller.reports.tally import Tally
+from controller.reports.terminal import print_summary
+from controller.service import Service
+from controller.simulation.trace import Trace
+
+FREQUENT_ROUTE = "1"
+NOTABLE_HOLD_S = 60
+BULLETIN_EVERY_S = 600
+BUNCHED_S = 60
+GAPS_KEPT = 2
+WHY = {"regularity": "to even out the gaps", "dispatcher": "on the dispatcher's order"}
+
+
+class Commentary:
+    def __init__(self, service: Service, url: str) -> None:
+        self._service, self._url = service, url
+        self._timetable = service.setup.timetable
+        self._console = Console(highlight=False, markup=False, soft_wrap=True)
+        self.new_day(math.inf)
+
+    def say(self, text: str, style: str = "") -> None:
+        self._console.print(text, style=style)
+
+    def new_day(self, from_time: float) -> None:
+        """Say nothing before that time, while the first buses fill the town."""
+        self._from, self._bulletin_at = from_time, from_time
+        self._tally = Tally(self._timetable)
+        self._departures: dict[tuple[int, str], list[float]] = {}
+        self._told: set[tuple[str, str]] = set()
+
+    def hear(self, outcome: Outcome) -> None:
+        self._tally.add(outcome)
+        for command in outcome.outputs:
+            if isinstance(command, Command) and command.issued_at >= self._from:
+                self._tell_of_hold(command)
+        for record in outcome.records:
+            if isinstance(record, Connection) and record.time >= self._from:
+                self._tell_of_connection(record)
+            elif (
+                isinstance(record, Passing)
+                and record.route == FREQUENT_ROUTE
+                and record.type == "departure"
+            ):
+                times = self._departures.setdefault((record.direction, record.stop), [])
+                times[:] = [*times[-GAPS_KEPT:], record.time]
+
+    def passing(self, now: float) -> None:
+        if now >= self._bulletin_at:
+            gaps = [b - a for times in self._departures.values() for a, b in pairwise(times)]
+            self._bulletin_at += BULLETIN_EVERY_S
+            bunched = sum(gap < BUNCHED_S for gap in gaps) / max(len(gaps), 1)
+            mode = self._service.engine.adviser.mode(FREQUENT_ROUTE)
+            self.say(
+                f"{self._clock(now)}  Control is {'on' if mode == 'live' else 'off'}. On route "
+                f"{FREQUENT_ROUTE}, {bunched:.0%} of buses are bunched. {self._url}",
+                "bold",
+            )
+
+    def sum_up(self, now: float, trace: Trace, uncontrolled: Trace) -> None:
+        self.say(f"\nLarkhaven today, up to {self._clock(now)}:\n", "bold")
+        print_summary(self._console, summarise(self._tally), "simulation")
+        (wait_s, ride_s), (free_wait_s, free_ride_s) = _times(trace), _times(uncontrolled)
+        done = ~np.isnan(wait_s + ride_s + free_wait_s + free_ride_s)
+        if done.any():
+            self.say(
+                f"\n{done.sum():,} rides are over. Each took {wait_s[done].mean():.0f} s of waiting "
+                f"and {ride_s[done].mean():.0f} s aboard.\nWith no control, the same riders in the same "
+                f"traffic wait {free_wait_s[done].mean():.0f} s and ride {free_ride_s[done].mean():.0f} s."
+            )
+
+    def _tell_of_hold(self, command: Command) -> None:
+        reason, extra_s = command.reason, command.hold_s - command.layover_s
+        routine = reason == "timetable" or (reason == "regularity" and extra_s < NOTABLE_HOLD_S)
+        if command.action == "go" or command.shadow or routine:
+            return
+        if self._first(command.id, reason):
+            about = self._about(command.issued_at, command.route, command.vehicle)
+            place = self._timetable.stops[command.stop].name
+            if reason == "transfer":
+                feeders = " and ".join(command.feeders)
+                self.say(f"{about} waits at {place} for riders from route {feeders}", "cyan")
+            else:
+                self.say(f"{about} holds {extra_s} s at {place} {WHY[reason]}")
+
+    def _tell_of_connection(self, record: Connection) -> None:
+        waited = (record.id, "transfer") in self._told
+        if record.state == "waiting" or (record.state == "made" and not waited):
+            return
+        if self._first(record.id, f"{record.state} {record.feeder_route}"):
+            deed = "has its riders from" if record.state == "made" else "cannot wait for"
+            about = self._about(record.time, record.route, record.vehicle)
+            self.say(f"{about} {deed} route {record.feeder_route}", "cyan")
+
+    def _first(self, command: str, news: str) -> bool:
+        told = (command, news) in self._told
+        self._told.add((command, news))
+        return not told
+
+    def _about(self, time: float, route: str, vehicle: str) -> str:
+        return f"{self._clock(time)}  Route {route}, bus {vehicle}"
+
+    def _clock(self, time: float) -> str:
+        return f"{datetime.fromtimestamp(time, self._timetable.zone):%H:%M}"
+
+
+def _times(trace: Trace) -> tuple[np.ndarray, np.ndarray]:
+    """Each ride's wait and time aboard, which are NaN until it is over."""
+    boarded_at = np.array(trace.boarded_at)
+    return boarded_at - trace.came_at, np.array(trace.arrived_at)[trace.got_off] - boarded_at
