@@ -9,6 +9,7 @@ from controller.engine.decision import Decider, Decision
 from controller.engine.forecast import Forecaster
 from controller.engine.messages import Clear, Command, Compliance, Mode, Outcome
 from controller.engine.neighbours import own_call
+from controller.engine.regularity import DECIDE_DISPATCH_S
 from controller.engine.schedule import Journey, Key, Schedule
 from controller.engine.state import Run, State, Visit
 
@@ -76,6 +77,9 @@ class Adviser:
                 self.close(visit, "withdrawn", outcome)
             return
         journey, run = self._schedule.journey(visit.key), state.runs[visit.key, visit.vehicle]
+        resting = visit.index == 0 and 0 not in journey.course.hubs and not always
+        if resting and command.depart_at == journey.departure(0) > state.now + DECIDE_DISPATCH_S:
+            return
         decision = self._decider.decide(journey, run, visit, self.mode(command.route) == "paused")
         if gone:
             # A bus that has been told to go is not called back.

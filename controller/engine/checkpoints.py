@@ -4,12 +4,16 @@ from controller.settings.control import Control
 from feeds.timetable import Trip
 
 DWELL_WORTH_USING_S = 60
+MANY_STOPS = 8
+NEARLY_ALL = 0.7
 
 
 def marks_timepoints(trip: Trip) -> bool:
     """Whether the feed singles out some of the stops between the terminals, but not all."""
     between = trip.pattern.timepoints[1:-1]
-    return any(between) and not all(between)
+    # A few blank times among many do not make every other stop a timepoint.
+    by_blanks = between == trip.pattern.timed[1:-1] and len(between) >= MANY_STOPS
+    return any(between) and sum(between) < len(between) * (NEARLY_ALL if by_blanks else 1)
 
 
 def choose(trip: Trip, control: Control, taken: set[str]) -> set[int]:

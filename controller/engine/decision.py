@@ -7,8 +7,8 @@ from msgspec import Struct
 
 from controller.engine.forecast import Forecaster
 from controller.engine.messages import Reason
-from controller.engine.neighbours import Neighbours, last_before
-from controller.engine.regularity import regular_departure
+from controller.engine.neighbours import last_before
+from controller.engine.regularity import Regularity
 from controller.engine.schedule import Journey, Schedule
 from controller.engine.slots import Slot, find_slot
 from controller.engine.state import Run, State, Visit
@@ -33,7 +33,7 @@ class Decider:
     def __init__(self, schedule: Schedule, state: State, forecaster: Forecaster) -> None:
         self._schedule = schedule
         self._state = state
-        self._neighbours = Neighbours(schedule, state, forecaster)
+        self._regularity = Regularity(schedule, state, forecaster)
         self.transfers = Transfers(schedule, state, forecaster)
 
     def decide(self, journey: Journey, run: Run, visit: Visit, paused: bool) -> Decision:
@@ -61,9 +61,7 @@ class Decider:
         elif paused or visit.declined:
             basis["paused" if paused else "declined"] = True
         else:
-            wanted_at = regular_departure(
-                self._neighbours, journey, run, index, slot, order_at, basis
-            )
+            wanted_at = self._regularity.departure(journey, run, index, slot, order_at, basis)
             if wanted_at is not None:
                 free_at = max(slot.boarded_at, earliest_at)
                 if wanted_at > free_at + control.max_hold_s:

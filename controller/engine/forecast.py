@@ -5,11 +5,14 @@ from msgspec import Struct
 from controller.engine.schedule import Journey, Schedule
 from controller.engine.state import Run, State
 from controller.laws import lateness
+from controller.laws.adaptive import X as G
 from controller.laws.lateness import Fit
 
 MOST_RECOVERY = 0.2
 """However late it is, a bus makes up no more than this share of its running time."""
-TURNAROUND_S = 30.0
+TURNAROUND_S = 60.0
+UNHEARD_START_S = 120
+"""A journey that is this late in making its first report is not counted on."""
 BOARDING_S = 30.0
 START_VARIANCE_S2 = 30.0**2
 PREDICTION_LIFE_S = 180.0
@@ -66,12 +69,14 @@ class Forecaster:
         course = journey.course
         leg = course.leg_of[visit - 1]
         if run.mark == course.marks[leg]:
-            a, b, delta2 = self._prior(journey, leg, run.keeps_timetable)
             fit = self._state.fits.get(course.legs[leg])
             if fit is None:
-                fit = self._state.fits[course.legs[leg]] = Fit(a, b, delta2)
+                fit = self._first_fit(journey, leg, run.keeps_timetable)
+                self._state.fits[course.legs[leg]] = fit
+            if run.mark_load is not None:
+                fit.load = run.mark_load if fit.load < 0 else 0.9 * fit.load + 0.1 * run.mark_load
             gained = time - journey.arrival(visit) - run.mark_late_s
-            fit.learn(run.mark_late_s, gained, time, a, b)
+            fit.learn(run.mark_late_s, gained, time)
 
     def learn_dwell(self, journey: Journey, visit: int, dwell_s: float) -> None:
         fit = self._state.fits.get(journey.course.legs[journey.course.leg_of[visit - 1]])
@@ -86,9 +91,80 @@ class Forecaster:
             return fit.dwell_s
         return min(journey.departure(visit) - journey.arrival(visit), BOARDING_S)
 
-    def usual_running_s(self, journey: Journey, visit: int) -> float:
-        """From a punctual start to the arrival at a visit."""
-        return self._step(journey, visit, 0, 0.0, 0.0, 0.0, False)[0] - journey.base if visit else 0
+    def expected_at(self, journey: Journey, run: Run | None, visit: int) -> float | None:
+        """The mean alone, which is far quicker. None if the bus cannot be counted on."""
+        now = self._state.now
+        if run is None or run.index < 0:
+            ready_at = self._ready_at(journey)
+            if ready_at is None or visit == 0:
+                return ready_at
+            return self.running_on(journey, 0, max(ready_at - journey.base, 0), visit)
+        if run.closed:
+            return None
+        course, index = journey.course, run.index
+        following = course.leave[index] + 1
+        if not run.reports_all:
+            following = course.marks[course.leg_of[index] + 1]
+        report_at = self.running_on(journey, index, run.late_s, following, run.offset_s)
+        overdue_s = now - report_at
+        if overdue_s > self._silent_s:
+            return None
+        if overdue_s > 0:
+            # A bus that should have been heard from by now is at least that much later.
+            report_at += G["over"] * overdue_s
+        if following >= visit:
+            return report_at
+        late_s = report_at - journey.departure(following)
+        if following in course.points:
+            late_s += self.dwell_s(journey, following)
+        return self.running_on(journey, following, late_s, visit)
+
+    def running_on(
+        self, journey: Journey, index: int, late_s: float, visit: int, offset_s: float | None = None
+    ) -> float:
+        """The mean arrival at `visit` of a bus that leaves `index`, or a place past it, so late."""
+        course, trip, fits = journey.course, journey.trip, self._state.fits
+        marks, leave, arrivals, departures = (
+            course.marks,
+            course.leave,
+            trip.arrivals,
+            trip.departures,
+        )
+        if offset_s is None:
+            offset_s = departures[leave[index]]
+        leg = course.leg_of[index]
+        while visit:
+            end = marks[leg + 1]
+            fit = fits.get(course.legs[leg])
+            if fit is None and course.calibrated[leg]:
+                fit = self._first_fit(journey, leg, False)
+            if fit is not None:
+                gained_s = fit.drift_at(self._state.now) + G.get("bb", 1) * fit.b * late_s
+                whole_s = arrivals[end] - departures[leave[marks[leg]]]
+                part_s = arrivals[end if end < visit else visit] - offset_s
+                late_s += gained_s * part_s / whole_s if 0 <= part_s < whole_s else gained_s
+            if end >= visit:
+                break
+            offset_s = departures[leave[end]]
+            dwell_s = offset_s - arrivals[end]
+            if fit is not None and fit.dwell_s >= 0:
+                late_s += fit.dwell_s - dwell_s
+            if dwell_s and late_s < 0:
+                late_s = 0.0
+            leg += 1
+        return journey.base + arrivals[visit] + late_s
+
+    def _ready_at(self, journey: Journey) -> float | None:
+        """When a journey with no report yet can start, or None if it seems not to be running."""
+        now, ready_at = self._state.now, float(journey.base)
+        before = self._schedule.earlier_in_block(journey)
+        run = self._state.run_of(before.key) if before else None
+        if before and run and run.index >= 0 and not run.closed:
+            last = before.course.last
+            in_at = run.arrived_at if run.index == last else self.expected_at(before, run, last)
+            if in_at is not None:
+                ready_at = max(ready_at, in_at + TURNAROUND_S)
+        return max(ready_at, now) if now < ready_at + UNHEARD_START_S else None
 
     def _onward(self, journey: Journey, run: Run, visit: int) -> Forecast:
         course, trip = journey.course, journey.trip
@@ -150,10 +226,8 @@ class Forecaster:
             part_s = max(arrivals[end if end < visit else visit] - offset_s, 0)
             share = part_s / whole_s if whole_s > part_s else 1.0
             fit = self._state.fits.get(course.legs[leg])
-            if fit is None:
-                a, b, delta2 = self._prior(journey, leg, keeps_timetable)
-            else:
-                a, b, delta2 = fit.drift_at(self._state.now), fit.b, fit.delta2
+            fit = fit or self._first_fit(journey, leg, keeps_timetable)
+            a, b, delta2 = fit.drift_at(self._state.now), fit.b, fit.delta2
             if late_s > 0 and b * late_s < -MOST_RECOVERY * whole_s:
                 b = -MOST_RECOVERY * whole_s / late_s
             late_s, variance = lateness.step(late_s, variance, a * share, b * share, delta2 * share)
@@ -166,7 +240,8 @@ class Forecaster:
         return journey.base + arrivals[visit] + late_s, variance
 
     @staticmethod
-    def _prior(journey: Journey, leg: int, keeps_timetable: bool) -> tuple[float, float, float]:
+    def _first_fit(journey: Journey, leg: int, keeps_timetable: bool) -> Fit:
+        """What is believed of a leg before any bus has been seen to run it."""
         course, trip = journey.course, journey.trip
         leaves_s = trip.departures[course.leave[course.marks[leg]]]
         a, b, delta2 = lateness.paper_segment(
@@ -178,9 +253,8 @@ class Forecaster:
             a, b = 0.0, 0.0
         known = course.profile_leg(leg, journey.key[2] + leaves_s)
         if known is None:
-            return a, b, delta2
-        return (
-            a if known.drift_s is None else known.drift_s,
-            b if known.recovery is None else known.recovery,
-            max(known.variance_s2 or delta2, lateness.LEAST_VARIANCE_S2),
-        )
+            return Fit(a, b, delta2, a, b)
+        a = a if known.drift_s is None else known.drift_s
+        b = b if known.recovery is None else known.recovery
+        delta2 = max(known.variance_s2 or delta2, lateness.LEAST_VARIANCE_S2)
+        return Fit(a, b, delta2, a, b, -1.0 if known.dwell_s is None else known.dwell_s)

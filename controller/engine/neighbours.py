@@ -9,8 +9,6 @@ CALLS_KEPT = 8
 OVERTAKEN = 3
 """How many journeys due earlier may still be behind this one."""
 LOST_LEADER_HEADWAYS = 4
-UNHEARD_START_S = 120
-"""A journey that is this late in making its first report is not counted on."""
 
 
 def record_call(state: State, point: str, call: Call) -> None:
@@ -68,36 +66,55 @@ class Neighbours:
         followers.sort(key=_order)
         return leaders[::-1], followers[:wanted]
 
+    def pulled_away_s(self, journey: Journey, visit: int, leader: Call) -> float:
+        """What the leader has gained since it left here, beyond what this bus can expect to."""
+        run = self._state.run_of(leader.key)
+        if run is None or run.closed:
+            return 0.0
+        ahead = self._schedule.journey(leader.key)
+        course = ahead.course
+        here = course.visit_of.get(journey.course.points[visit])
+        if here is None or not here <= run.index < course.last:
+            return 0.0
+        there = course.marks[course.leg_of[run.index] + 1]
+        really_at = self._forecaster.expected_at(ahead, run, there)
+        if really_at is None:
+            return 0.0
+        left_late_s = leader.leaves_at - ahead.departure(here)
+        return self._forecaster.running_on(ahead, here, left_late_s, there) - really_at
+
     def _coming(self, journey: Journey, point: str, slot: Slot, wanted: int) -> list[Call]:
-        state, now = self._state, self._state.now
-        board = self._schedule.departures(journey, point)
+        state, forecaster = self._state, self._forecaster
         if journey.headway_s:
             out = state.unscheduled.get(journey.course.line, ())
             others = [self._schedule.journey(key) for key in out]
         else:
-            others = board.journeys[max(slot.place - OVERTAKEN, 0) : slot.place + wanted + 5]
+            others = slot.board.journeys[max(slot.place - OVERTAKEN, 0) : slot.place + wanted + 5]
         coming: list[Call] = []
+        last_at, drivers, runs = 0.0, state.drivers, state.runs
         for other in others:
             visit = other.course.visit_of.get(point)
-            if visit is None or other.key == journey.key:
+            if visit is None or other is journey:
                 continue
-            run = state.run_of(other.key)
-            if (run is not None and run.index >= visit) or state.dropped(other.key, visit):
+            key = other.key
+            run = runs[key, drivers[key]] if key in drivers else None
+            if run is not None and run.index >= visit:
+                continue
+            if key == journey.key or (state.cuts and state.dropped(key, visit)):
                 continue
             due = other.departure(visit)
-            if len(coming) >= wanted and due - (slot.usual_s or 0) > max(map(_order, coming)) - 1:
+            # With enough found, go on only while a later journey may have overtaken one of them.
+            if len(coming) >= wanted and due + (run.late_s if run else 0) >= last_at:
                 break
-            forecast = self._forecaster.arrival(other, visit, now)
-            if forecast is None or (
-                forecast.carrier is None and now > other.base + UNHEARD_START_S
-            ):
+            arrives_at = forecaster.expected_at(other, run, visit)
+            if arrives_at is None:
                 continue
-            # A bus that should have been heard from by now is at least that much later.
-            arrives_at = max(forecast.at + max(now - forecast.report_at, 0), now)
-            leaves_at = arrives_at + self._forecaster.dwell_s(other, visit)
-            if visit == 0:
+            if visit:
+                leaves_at = arrives_at + forecaster.dwell_s(other, visit)
+            else:
                 arrives_at = leaves_at = max(arrives_at, due)
-            coming.append(Call(other.key, arrives_at, leaves_at, due))
+            coming.append(Call(key, arrives_at, leaves_at, due))
+            last_at = max(last_at, arrives_at)
         if journey.headway_s:
             coming += self._not_yet_out(journey, point, slot, others, wanted - len(coming))
         return coming
@@ -112,7 +129,7 @@ class Neighbours:
         service_ends = (
             journey.base - journey.key[2] + max(f.end_s for f in journey.trip.frequencies)
         )
-        forecast = self._forecaster.usual_running_s(journey, visit)
+        forecast = self._forecaster.running_on(journey, 0, 0.0, visit) - journey.base
         calls = []
         for later in range(count):
             if (base := start + later * headway_s) < service_ends:

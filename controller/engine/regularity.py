@@ -2,58 +2,65 @@
 
 from typing import Any
 
+from controller.engine.floating import Floating
+from controller.engine.forecast import Forecaster
 from controller.engine.neighbours import Neighbours
-from controller.engine.schedule import Journey
+from controller.engine.schedule import Journey, Schedule
 from controller.engine.slots import FREQUENT_HEADWAY_S, Slot
-from controller.engine.state import Call, Run
-from controller.laws import adaptive, headway, linear
+from controller.engine.state import Call, Run, State
+from controller.laws import headway, linear
 from controller.settings.control import Control
 
 Basis = dict[str, Any]
+FOLLOWERS_NEEDED = {"even": 1, "adaptive": 2, "predictive": 3}
+DECIDE_DISPATCH_S = 120
+"""Until this near its start, a bus on layover is simply told its time: forecasts would jitter."""
 
 
-def regular_departure(
-    neighbours: Neighbours,
-    journey: Journey,
-    run: Run,
-    visit: int,
-    slot: Slot,
-    order_at: float,
-    basis: Basis,
-) -> float | None:
-    """The law's time, before any cap, or None if it asks for nothing. Fills in `basis`."""
-    control = journey.course.control
-    law = control.law if visit in journey.course.regulated else "off"
-    infrequent = slot.usual_s is None or slot.usual_s > FREQUENT_HEADWAY_S
-    if law == "adaptive" and infrequent and slot.keeps_timetable:
-        law = "simple"
-    basis["law"] = law
-    if law == "off":
-        return None
-    if law in ("simple", "timetable"):
-        basis["f0"] = f0 = control.f0 if law == "simple" else 0.0
-        return linear.simple_departure(slot.departure_at, f0, slot.deviation_s)
-    if law in ("forward", "two-way", "backward", "linear"):
-        kernel = _kernel(control, slot.beta)
-        wanted = max(0, -min(kernel, default=0))
-        leaders, followers = neighbours.around(journey, visit, slot, order_at, wanted)
-        _note(basis, order_at, leaders, followers)
-        return linear.departure(
-            slot.departure_at, kernel, _deviations(slot, order_at, leaders, followers)
-        )
-    wanted = 3 if law == "predictive" else 1
-    leaders, followers = neighbours.around(journey, visit, slot, order_at, wanted)
-    _note(basis, order_at, leaders, followers)
-    if law == "adaptive":
-        late = [c.leaves_at - slot.departure_at + (slot.before_s or 0) for c in leaders[:1]]
-        late += [c.leaves_at - slot.departure_at - (slot.after_s or 0) for c in followers[:1]]
-        return adaptive.adaptive_departure(slot.departure_at, late, 0.0)
-    if not leaders or not followers:
-        return None
-    if law == "predictive":
-        return headway.predictive_departure(leaders[0].leaves_at, [c.order_at for c in followers])
-    longest_gap_s = control.even_share * (slot.usual_s or 0)
-    return headway.even_departure(leaders[0].leaves_at, followers[0].leaves_at, longest_gap_s)
+class Regularity:
+    def __init__(self, schedule: Schedule, state: State, forecaster: Forecaster) -> None:
+        self._state = state
+        self._neighbours = Neighbours(schedule, state, forecaster)
+        self._floating = Floating(state, forecaster, self._neighbours)
+
+    def departure(
+        self, journey: Journey, run: Run, visit: int, slot: Slot, order_at: float, basis: Basis
+    ) -> float | None:
+        """The law's time, before any cap, or None if it asks for nothing. Fills in `basis`."""
+        control = journey.course.control
+        law = control.law if visit in journey.course.regulated else "off"
+        infrequent = slot.usual_s is None or slot.usual_s > FREQUENT_HEADWAY_S
+        if law == "adaptive" and infrequent and slot.keeps_timetable:
+            law = "simple"
+        basis["law"] = law
+        if law == "off":
+            return None
+        if law in ("simple", "timetable"):
+            basis["f0"] = f0 = control.f0 if law == "simple" else 0.0
+            return linear.simple_departure(slot.departure_at, f0, slot.deviation_s)
+        if visit == 0 and slot.published_at > self._state.now + DECIDE_DISPATCH_S:
+            return slot.departure_at
+        kernel = None if law in FOLLOWERS_NEEDED else _kernel(control, slot.beta)
+        wanted = FOLLOWERS_NEEDED[law] if kernel is None else max(0, -min(kernel))
+        leaders, followers = self._neighbours.around(journey, visit, slot, order_at, wanted)
+        if leaders:
+            basis["gap_ahead_s"] = round(order_at - leaders[0].order_at)
+        if followers:
+            basis["gap_behind_s"] = round(followers[0].order_at - order_at)
+        if kernel is not None:
+            deviations = _deviations(slot, order_at, leaders, followers)
+            return linear.departure(slot.departure_at, kernel, deviations)
+        if law == "adaptive":
+            return self._floating.departure(
+                journey, run, visit, slot, order_at, leaders, followers, basis
+            )
+        if not leaders or not followers:
+            return None
+        left_at = leaders[0].leaves_at
+        if law == "predictive":
+            return headway.predictive_departure(left_at, [call.order_at for call in followers])
+        longest_gap_s = control.even_share * (slot.usual_s or 0)
+        return headway.even_departure(left_at, followers[0].leaves_at, longest_gap_s)
 
 
 def _kernel(control: Control, beta: float) -> linear.Kernel:
@@ -79,10 +86,3 @@ def _deviations(
                 slot.deviation_s + call.order_at - order_at + side * planned_s
             )
     return deviations
-
-
-def _note(basis: Basis, order_at: float, leaders: list[Call], followers: list[Call]) -> None:
-    if leaders:
-        basis["gap_ahead_s"] = round(order_at - leaders[0].order_at)
-    if followers:
-        basis["gap_behind_s"] = round(followers[0].order_at - order_at)

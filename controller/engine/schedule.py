@@ -24,6 +24,7 @@ class Journey(Struct, frozen=True, eq=False, gc=False):
     course: Course
     base: int
     """The published start in Unix seconds, which the trip's offsets count from."""
+    date: date
     headway_s: int = 0
     """Set for frequency-based service without exact times, which has no published starts."""
 
@@ -80,7 +81,12 @@ class Schedule:
         if journey is None:
             trip = self.network.timetable.trips[key[1]]
             journey = day.journeys[key] = Journey(
-                key, trip, self.network.course(trip), day.start + key[2], _headway(trip, key[2])
+                key,
+                trip,
+                self.network.course(trip),
+                day.start + key[2],
+                day.date,
+                _headway(trip, key[2]),
             )
         return journey
 

@@ -4,7 +4,7 @@ from bisect import bisect_left
 
 from msgspec import Struct
 
-from controller.engine.schedule import BREAK_IN_SERVICE_S, Journey, Schedule
+from controller.engine.schedule import BREAK_IN_SERVICE_S, Board, Journey, Schedule
 from controller.engine.state import Call, Run
 
 FREQUENT_HEADWAY_S = 630
@@ -26,7 +26,7 @@ class Slot(Struct, frozen=True, gc=False):
     usual_s: float | None
     """The mean planned headway around it."""
     place: int
-    """Its position on the day's board."""
+    board: Board
     beta: float
     boarded_at: float
     """The end of expected boarding."""
@@ -41,29 +41,25 @@ class Slot(Struct, frozen=True, gc=False):
 
 def headways(
     schedule: Schedule, journey: Journey, visit: int
-) -> tuple[float | None, float | None, float | None, int]:
+) -> tuple[float | None, float | None, float | None, int, Board]:
     """The planned headways before, after and around a journey, and its place on the board."""
     board = schedule.departures(journey, journey.course.points[visit])
     times, due = board.times, journey.departure(visit)
-    place = bisect_left(times, due)
-    low, high = max(place - 2, 0), min(place + 2, len(times) - 1)
+    place, last = bisect_left(times, due), len(times) - 1
+    low, high = place - 2 if place > 2 else 0, place + 2 if place + 2 < last else last
     usual = (times[high] - times[low]) / (high - low) if high > low else None
     if journey.headway_s:
         shared = min(journey.headway_s, usual or journey.headway_s)
-        return shared, shared, shared, place
-    while (
-        place + 1 < len(times)
-        and times[place + 1] == due
-        and board.journeys[place].key != journey.key
-    ):
+        return shared, shared, shared, place, board
+    while place < last and times[place + 1] == due and board.journeys[place].key != journey.key:
         place += 1
     before = due - times[place - 1] if place else None
-    after = times[place + 1] - due if place + 1 < len(times) else None
+    after = times[place + 1] - due if place < last else None
     if before is not None and before > BREAK_IN_SERVICE_S:
         before, usual = None, after
     elif after is not None and after > BREAK_IN_SERVICE_S:
         after, usual = None, before
-    return before, after, usual, place
+    return before, after, usual, place, board
 
 
 def find_slot(
@@ -75,7 +71,7 @@ def find_slot(
     leader: Call | None,
 ) -> Slot:
     course, control = journey.course, journey.course.control
-    before_s, after_s, usual_s, place = headways(schedule, journey, visit)
+    before_s, after_s, usual_s, place, board = headways(schedule, journey, visit)
     published_at = journey.departure(visit)
     departure_at = published_at + run.shift_s
     dwell_s = published_at - journey.arrival(visit)
@@ -107,6 +103,7 @@ def find_slot(
         after_s,
         usual_s,
         place,
+        board,
         beta,
         arrived_at + boarding_s,
         keeps,

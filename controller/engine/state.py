@@ -34,7 +34,10 @@ class Run(Struct, gc=False, omit_defaults=True):
     mark: int = -1
     """The start of the leg being run, and the lateness on leaving it."""
     mark_late_s: float = 0.0
+    mark_load: float | None = None
     load: float | None = None
+    headway_s: float | None = None
+    """The planned headway before it at its latest checkpoint."""
     keeps_timetable: bool = False
     reports_all: bool = False
     """The feed reports other stops than checkpoints."""

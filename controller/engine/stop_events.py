@@ -158,10 +158,13 @@ class StopEvents:
             if kind == "arrival" or time < due - CREEP_S:
                 leaves_at = max(leaves_at, due)
             run.started_late_s = max(leaves_at - due, run.shift_s if kind == "arrival" else 0)
+            if run.arrived_at < due:
+                # It had a stated start. Passing all of its delay on would ratchet the line later.
+                run.started_late_s /= 2
         run.time = max(run.time, time)
         run.offset_s, run.late_s = due - journey.base, leaves_at - due
         if point is not None or index == 0:
-            run.mark, run.mark_late_s = index, run.late_s
+            run.mark, run.mark_late_s, run.mark_load = index, run.late_s, run.load
         if point is not None and stands_for_trip:
             call = own_call(state, point, journey)
             if call is None:
@@ -197,6 +200,11 @@ class StopEvents:
         outcome: Outcome,
     ) -> None:
         trip, checkpoint = journey.trip, index in journey.course.points
+        headway_s = run.headway_s if checkpoint else None
+        if checkpoint and index != run.index:
+            headway_s = headways(self._schedule, journey, index)[0]
+            if index > run.index:
+                run.headway_s = headway_s
         outcome.records.append(
             Passing(
                 kind,
@@ -205,13 +213,13 @@ class StopEvents:
                 trip.id,
                 trip.route,
                 trip.direction,
-                self._schedule.day(run.key[0]).date,
+                journey.date,
                 run.key[2],
                 index,
                 trip.pattern.stops[index],
                 journey.arrival(index) if kind == "arrival" else journey.departure(index),
                 checkpoint,
-                headways(self._schedule, journey, index)[0] if checkpoint else None,
+                headway_s,
                 load,
             )
         )

@@ -1,8 +1,61 @@
-"""The adaptive law: the simple law about a floating schedule, weighed by riders."""
+"""The adaptive law: the simple law about a schedule that floats with the line, less what the
+hold would cost those aboard.
 
-FLOAT_SHARE = 0.9
+Each neighbour's lateness is measured against this bus's slot moved by whole, even headways. So
+a cancelled trip's gap is shared out, and so is a gap that the timetable itself has.
+"""
+
+from msgspec import Struct
+
+TUNED_WAIT_WEIGHT = 2.0
 
 
-def adaptive_departure(slot: float, neighbours_late: list[float], shortening: float) -> float:
-    shift = sum(neighbours_late) / len(neighbours_late) if neighbours_late else 0.0
-    return slot + FLOAT_SHARE * shift - shortening
+class Gains(Struct, frozen=True, kw_only=True):
+    leader: float
+    """The shares of the leader's and the follower's lateness by which the schedule floats. They
+    sum to less than 1, which draws the line back to its timetable."""
+    follower: float
+    next_gap: float
+    """The share of an extra gap behind the follower that this bus starts to close."""
+    f0: float
+    lead_s: float
+    """Added to the slot: riders who come during a hold get on, rather than wait for the next."""
+    caution: float
+    """The share of a headway taken off every hold, since forecasts err."""
+    riders: float = 0.0
+    """The share of a headway taken off, for each rider aboard to one who has yet to board."""
+
+
+# Found by benchmarks/tune.py, on lines and seeds that no reported figure uses.
+EN_ROUTE = Gains(
+    leader=0.40, follower=0.47, next_gap=0.08, f0=0.0, lead_s=10, caution=0.015, riders=0.06
+)
+AT_TERMINAL = Gains(leader=0.48, follower=0.43, next_gap=0.12, f0=0.0, lead_s=0, caution=0.035)
+NEWS_SHARE = 0.5
+"""How much of what the leader has gained or lost further on counts as if it had happened here."""
+X = dict(over=1.45, bb=0.8, cl=1.0, end=0.05, kload=0.3, turn=1200.0)
+
+
+def floating_shift(
+    gains: Gains, leader_late_s: float, follower_late_s: float, next_gap_s: float
+) -> float:
+    return (
+        gains.leader * leader_late_s
+        + gains.follower * follower_late_s
+        + gains.next_gap * next_gap_s
+        + gains.lead_s
+    )
+
+
+def shortening(gains: Gains, headway_s: float, burden: float, wait_weight: float) -> float:
+    """`burden` is the riders aboard, for each rider who will board further on.
+
+    A second of holding costs one to each rider aboard, and saves waiting in proportion to the
+    boarding rate downstream. Setting the two equal shortens the hold by a multiple of their ratio.
+    """
+    return headway_s * (gains.caution + gains.riders * burden * TUNED_WAIT_WEIGHT / wait_weight)
+
+
+def burden_by_position(progress: float) -> float:
+    """Where riders go evenly from any stop to any later one, at this share of the way."""
+    return 2 * progress / (1 + X["end"] - progress)

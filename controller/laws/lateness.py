@@ -41,8 +41,12 @@ class Fit(Struct, gc=False, array_like=True):
     a: float
     b: float
     delta2: float
+    prior_a: float
+    prior_b: float
     dwell_s: float = -1.0
     """The usual time at the segment's last stop; negative until seen."""
+    load: float = -1.0
+    """The usual riders aboard at its start; negative until counted."""
     recent_s: float = 0.0
     """What the last few buses lost beyond the fit, as when it starts to rain."""
     recent_at: float = 0.0
@@ -57,9 +61,7 @@ class Fit(Struct, gc=False, array_like=True):
         age = time - self.recent_at
         return self.a + self.recent_s * (math.exp(-age / RECENT_LIFE_S) if age > 0 else 1.0)
 
-    def learn(
-        self, late: float, gained: float, time: float, prior_a: float, prior_b: float
-    ) -> None:
+    def learn(self, late: float, gained: float, time: float) -> None:
         """A bus left `late` and had `gained` more lateness by the end of the segment."""
         recent = self.drift_at(time) - self.a
         expected = self.a + recent + self.b * late
@@ -73,8 +75,8 @@ class Fit(Struct, gc=False, array_like=True):
         self.y = FORGETTING * self.y + gained
         self.xy = FORGETTING * self.xy + late * gained
         weight, spread = n + PRIOR_WEIGHT, self.xx + PRIOR_WEIGHT * PRIOR_SPREAD_S2
-        y = self.y + PRIOR_WEIGHT * prior_a
-        xy = self.xy + PRIOR_WEIGHT * PRIOR_SPREAD_S2 * prior_b
+        y = self.y + PRIOR_WEIGHT * self.prior_a
+        xy = self.xy + PRIOR_WEIGHT * PRIOR_SPREAD_S2 * self.prior_b
         self.b = max(-0.9, min(0.3, (weight * xy - x * y) / (weight * spread - x * x)))
         self.a = (y - self.b * x) / weight
         variance = self.delta2 + (surprise * surprise - self.delta2) / weight

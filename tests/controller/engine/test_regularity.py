@@ -127,8 +127,9 @@ def test_a_route_overrides_the_defaults():
 def test_checkpoints_are_spaced_where_every_stop_is_marked():
     stops = ", ".join(f"S{n} {n}" for n in range(20))
     desk = line(stops=stops)
-    answered = [n for n in range(20) if desk.arrive("R0", f"S{n}", desk.at("08:00") + 60 * n)]
-    assert answered == [0, 4, 8, 12, 16]
+    for n in range(20):
+        desk.arrive("R0", f"S{n}", desk.at("08:00") + 60 * n)
+    assert {c.stop for c in desk.commands("bus-R0")} == {"S0", "S4", "S8", "S12", "S16"}
 
 
 def test_the_command_is_cleared_on_leaving_or_else_on_expiry():

@@ -18,11 +18,11 @@ def test_two_short_segments_forecast_as_one_long_one():
 
 
 def test_a_fit_finds_the_parameters_despite_breakdowns():
-    rng, fit = random.Random(1), lateness.Fit(15, -0.3, 5400)
+    rng, fit = random.Random(1), lateness.Fit(15, -0.3, 5400, 15, -0.3)
     for n in range(400):
         late = rng.gauss(100, 300)
         gained = 60 - 0.1 * late + rng.gauss(0, 30) + (1500 if n % 50 == 0 else 0)
-        fit.learn(late, gained, n * 600.0, 15, -0.3)
+        fit.learn(late, gained, n * 600.0)
     assert fit.a == pytest.approx(60, abs=12)
     assert fit.b == pytest.approx(-0.1, abs=0.03)
     assert 25 < fit.delta2**0.5 < 48

@@ -1,0 +1,97 @@
+"""Putting the adaptive law's question: how late are the neighbours, and who is aboard."""
+
+from typing import Any
+
+from controller.engine.forecast import Forecaster
+from controller.engine.neighbours import Neighbours
+from controller.engine.schedule import Journey
+from controller.engine.slots import FREQUENT_HEADWAY_S, Slot
+from controller.engine.state import Call, Run, State
+from controller.laws import adaptive, linear
+
+USUAL_RIDE_S = 1200.0
+"""Counts show only the net change in load, so turnover is taken from a usual length of ride."""
+
+
+class Floating:
+    def __init__(self, state: State, forecaster: Forecaster, neighbours: Neighbours) -> None:
+        self._state = state
+        self._forecaster = forecaster
+        self._neighbours = neighbours
+
+    def departure(
+        self,
+        journey: Journey,
+        run: Run,
+        visit: int,
+        slot: Slot,
+        order_at: float,
+        leaders: list[Call],
+        followers: list[Call],
+        basis: dict[str, Any],
+    ) -> float:
+        headway_s, slot_at = slot.usual_s or FREQUENT_HEADWAY_S, slot.departure_at
+        # A neighbour of whom nothing is known is taken to be on time.
+        leader_late_s = follower_late_s = next_gap_s = 0.0
+        if leaders:
+            gained_s = self._neighbours.pulled_away_s(journey, visit, leaders[0])
+            left_at = leaders[0].leaves_at - adaptive.NEWS_SHARE * gained_s
+            leader_late_s = left_at + headway_s - slot_at
+        if followers:
+            follower_late_s = followers[0].leaves_at - headway_s - slot_at
+            if len(followers) > 1:
+                next_gap_s = followers[1].leaves_at - followers[0].leaves_at - headway_s
+        gains, ready_at, burden = adaptive.AT_TERMINAL, order_at, 0.0
+        if visit:
+            gains = adaptive.EN_ROUTE
+            ready_at += self._forecaster.dwell_s(journey, visit)
+            # A bus behind a long gap has picked up more than its share.
+            fullness = max(
+                1 + adaptive.X["kload"] * (ready_at - slot_at - leader_late_s) / headway_s, 0.1
+            )
+            burden = self._burden(journey, run, visit, headway_s, fullness)
+        shift_s = adaptive.floating_shift(gains, leader_late_s, follower_late_s, next_gap_s)
+        cut_s = adaptive.shortening(gains, headway_s, burden, journey.course.control.wait_weight)
+        basis["shift_s"], basis["shortened_s"] = round(shift_s), round(cut_s)
+        floated_at = slot_at + shift_s
+        return linear.simple_departure(floated_at, gains.f0, ready_at - floated_at) - cut_s
+
+    def _burden(
+        self, journey: Journey, run: Run, visit: int, headway_s: float, fullness: float
+    ) -> float:
+        """Riders aboard for each who has yet to board: by counts, the profile, or position."""
+        course, trip = journey.course, journey.trip
+        first = course.leg_of[visit]
+        guess = fullness * adaptive.burden_by_position(
+            trip.arrivals[visit] / (trip.arrivals[-1] or 1)
+        )
+        usual = (
+            self._usual_load(journey, first)
+            if run.load is not None or course.calibrated[first]
+            else None
+        )
+        if usual is None:
+            return guess
+        aboard = usual * fullness if run.load is None else run.load
+        boarding = 0.0
+        for leg in range(first, len(course.legs)):
+            start, end = course.marks[leg : leg + 2]
+            known = course.profile_leg(leg, journey.key[2] + trip.departures[start])
+            last = leg + 1 == len(course.legs)
+            onward = usual / 2 if last else self._usual_load(journey, leg + 1)
+            onward = usual if onward is None else onward
+            if known is not None and known.boardings_per_h is not None:
+                boarding += known.boardings_per_h * headway_s / 3600
+            else:
+                leaving = min((trip.arrivals[end] - trip.departures[start]) / adaptive.X["turn"], 1)
+                boarding += max(onward - usual * (1 - leaving), usual * leaving / 4)
+            usual = onward
+        return adaptive.X["cl"] * (aboard + 1) / (boarding + 1)
+
+    def _usual_load(self, journey: Journey, leg: int) -> float | None:
+        course = journey.course
+        fit = self._state.fits.get(course.legs[leg])
+        if fit is not None and fit.load >= 0:
+            return fit.load
+        known = course.profile_leg(leg, journey.key[2] + journey.trip.departures[course.marks[leg]])
+        return None if known is None else known.load
