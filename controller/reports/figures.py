@@ -23,6 +23,10 @@ def minutes(value_s: float | None) -> str:
     return NONE if value_s is None else f"{value_s / 60:.1f}".removesuffix(".0") + " min"
 
 
+def signed_minutes(value_s: float | None) -> str:
+    return NONE if value_s is None else f"{value_s / 60:+z.1f}".replace("-", "\N{MINUS SIGN}")
+
+
 def span(value_s: float) -> str:
     """A length of time within a sentence, whatever its sign."""
     size_s = abs(value_s)

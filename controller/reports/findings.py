@@ -10,8 +10,6 @@ from controller.reports.places import Place
 FEWEST_VISITS = 4
 WORTH_A_LOOK = 2
 """The shade from which a checkpoint counts as a problem."""
-FROM_THE_START = 0.6
-"""With this share of the worst trouble at the first checkpoint, the cause lies there."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,22 +29,25 @@ def find(grid: Grid) -> Finding:
     if not troubles:
         return Finding("Too few buses were seen to judge.")
     if all((scale.level(place.score) or 0) < WORTH_A_LOOK for place, _ in troubles):
-        return Finding("Evenly spaced all along." if scale.frequent else "Mostly on time.")
-    measure = "headway CV" if scale.frequent else "on time"
+        return Finding(
+            "Evenly spaced all along." if scale.frequent else "Close to the timetable all along."
+        )
+    measure = "headway CV" if scale.frequent else "minutes late"
     place, at_start = troubles[0]
-    if at_start >= FROM_THE_START * max(trouble for _, trouble in troubles):
+    steps = [(then - first, a, b) for (a, first), (b, then) in pairwise(troubles)]
+    rise, before, after = max(steps, key=lambda step: step[0], default=(0, place, place))
+    if at_start > rise and (scale.level(place.score) or 0) >= WORTH_A_LOOK:
         fault = "uneven" if scale.frequent else "off the timetable"
         text = f"Buses are already {fault} at {place.name} ({measure} {scale.text(place.score)})."
     else:
-        (before, _), (place, _) = max(pairwise(troubles), key=lambda leg: leg[1][1] - leg[0][1])
+        place = after
         fault = "Spacing" if scale.frequent else "Timekeeping"
         text = (
             f"{fault} worsens most from {before.name} to {place.name} "
             f"({measure} {scale.text(before.score)} to {scale.text(place.score)})."
         )
-    busiest = max(score.visits for score in grid.hours.values())
-    busy = [hour for hour, score in grid.hours.items() if score.visits >= busiest / 3]
-    hour = max(busy, key=lambda hour: scale.trouble(grid.hours[hour]) or 0)
-    if len(busy) > 1:
+    # Weighed by buses, or the worst hour would always be the thin one after midnight.
+    hour = max(grid.hours, key=lambda h: (scale.trouble(grid.hours[h]) or 0) * grid.hours[h].visits)
+    if len(grid.hours) > 1:
         text += f" Worst from {figures.hour(hour)} to {figures.hour(hour + 1)}."
     return Finding(text, place, hour)

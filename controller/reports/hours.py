@@ -12,7 +12,9 @@ from feeds.timetable import Timetable
 
 LEAST_SAMPLES = 2
 CV_STEPS = (0.2, 0.3, 0.5, 0.75)
-OFF_TIME_STEPS = (0.1, 0.25, 0.5, 0.75)
+LATE_STEPS_S = (90, 180, 300, 600)
+EARLY_WEIGHT = 3
+"""An early bus leaves riders behind, which costs them more than a late one."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -25,12 +27,13 @@ class Scale:
         """Higher is worse. None if too few buses were seen."""
         if self.frequent:
             return score.headway_cv if score.gaps >= LEAST_SAMPLES else None
-        return None if score.on_time_share is None else 1 - score.on_time_share
+        late_s = score.mean_late_s
+        return None if late_s is None else max(late_s, -EARLY_WEIGHT * late_s)
 
     def level(self, score: Score) -> int | None:
         """From 0 to 4, for shading."""
         trouble = self.trouble(score)
-        steps = CV_STEPS if self.frequent else OFF_TIME_STEPS
+        steps = CV_STEPS if self.frequent else LATE_STEPS_S
         return None if trouble is None else sum(trouble >= step for step in steps)
 
     def text(self, score: Score) -> str:
@@ -38,7 +41,7 @@ class Scale:
             return ""
         if self.frequent:
             return figures.ratio(score.headway_cv)
-        return figures.percent(score.on_time_share)
+        return figures.signed_minutes(score.mean_late_s)
 
 
 @dataclass(frozen=True, slots=True)

@@ -15,7 +15,7 @@ EARLY_S, LATE_S = 60, 300
 """On time is from a minute early to five minutes late."""
 BUNCHED_SHARE = 0.25
 """A bus is bunched when its gap is under this share of the planned one."""
-FREQUENT_S = 900
+FREQUENT_S = 1200
 """Up to this headway a line is judged by its gaps, and beyond it by its timetable."""
 LONGEST_HEADWAY_S = 3600
 
@@ -34,6 +34,7 @@ class Score(Struct, frozen=True):
     timed: float = 0
     early: float = 0
     late: float = 0
+    late_s: float = 0
 
     @classmethod
     def of(cls, terms: Terms) -> Self:
@@ -66,6 +67,10 @@ class Score(Struct, frozen=True):
     @property
     def on_time_share(self) -> float | None:
         return share(self.timed - self.early - self.late, self.timed)
+
+    @property
+    def mean_late_s(self) -> float | None:
+        return share(self.late_s, self.timed)
 
 
 def share(part: float, whole: float) -> float | None:
@@ -105,5 +110,6 @@ def terms(visits: Sequence[Passing], unscheduled: frozenset[str]) -> Terms:
             timed,
             late_s < -EARLY_S,
             late_s > LATE_S,
+            late_s,
         ]
     )

@@ -16,7 +16,7 @@ from controller.reports.tally import Tally
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 SERVICE = (
     "visits", "headway_s", "headway_cv", "bunched_share", "excess_wait_s",
-    "on_time_share", "early_share", "late_share",
+    "on_time_share", "early_share", "late_share", "mean_late_s",
 )  # fmt: skip
 HOLDING = ("holds", "mean_hold_s", "obeyed_share")
 HOLD = ("route", "trip", "vehicle", "stop", "reason", "depart_at", "held_s", "obeyed")
@@ -71,12 +71,12 @@ def _pick(record: object, names: Sequence[str], zone: ZoneInfo) -> list[object]:
 
 def _as_csv(columns: Sequence[str], rows: Sequence[Iterable[object]]) -> bytes:
     text = io.StringIO()
-    csv.writer(text).writerows(map(_inert, row) for row in (columns, *rows))
+    csv.writer(text).writerows(map(inert, row) for row in (columns, *rows))
     # Without the byte-order mark, Excel reads accented stop names as another code page.
     return text.getvalue().encode("utf-8-sig", errors="replace")
 
 
-def _inert(cell: object) -> object:
+def inert(cell: object) -> object:
     """A spreadsheet would run a name that starts like a formula."""
     formula = isinstance(cell, str) and cell.lstrip(" ").startswith(FORMULA_STARTS)
     return f"'{cell}" if formula else cell

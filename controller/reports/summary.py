@@ -27,6 +27,7 @@ class RouteMeasures(msgspec.Struct, frozen=True, kw_only=True):
     on_time_share: float | None
     early_share: float | None
     late_share: float | None
+    mean_late_s: float | None
     holds: int
     mean_hold_s: float | None
     obeyed_share: float | None
@@ -88,6 +89,7 @@ def measures(
         on_time_share=_rounded(score.on_time_share, 3),
         early_share=_rounded(share(score.early, score.timed), 3),
         late_share=_rounded(share(score.late, score.timed), 3),
+        mean_late_s=_rounded(score.mean_late_s, 1),
         holds=len(held),
         mean_hold_s=_rounded(share(sum(held), len(held)), 1),
         obeyed_share=_rounded(share(sum(answers), len(answers)), 3),

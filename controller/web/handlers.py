@@ -8,9 +8,9 @@ from urllib.parse import quote
 
 import jinja2
 import msgspec
-import structlog
 from starlette.responses import HTMLResponse, Response, StreamingResponse
 
+from controller.outputs import trip_updates
 from controller.web import orders
 from controller.web.access import Refusal, Visitor
 from controller.web.pacing import Steps
@@ -28,7 +28,6 @@ EVENTS = "text/event-stream"
 VIEW_LIFE_S = 0.4
 FEED_LIFE_S = 5.0
 
-log = structlog.get_logger()
 _pages = jinja2.Environment(
     loader=jinja2.FileSystemLoader(Path(__file__).parent / "pages"),
     autoescape=True,
@@ -111,8 +110,6 @@ async def drivers(call: Call) -> Response:
 
 
 async def feed(call: Call) -> Response:
-    from controller.outputs import trip_updates
-
     service = call.site.service
 
     def steps() -> Steps[bytes]:
@@ -132,7 +129,6 @@ async def order(call: Call) -> Response:
     if outcome.rejected:
         raise orders.refusal(outcome.rejected, service.engine)
     given = OrderGiven(service.now(), action.by, orders.describe(action, service.engine))
-    log.info("order", by=given.by, text=given.text)
     site.history.orders.append(given)
     site.views.forget()
     return as_json(given)

@@ -57,6 +57,10 @@ class History:
     def _minute(self, engine: Engine) -> Minute:
         at = int(engine.now // 60 * 60)
         controlled = engine.state.modes.get("", "live") == "live"
+        if self.minutes and at < self.minutes[-1].at:
+            # A rehearsal has started again.
+            for kept in (self.minutes, self.trails, self.answers, self._latest, self._held):
+                kept.clear()
         if not self.minutes or self.minutes[-1].at < at:
             self.minutes.append(Minute(at, controlled))
         self.minutes[-1].controlled = controlled
@@ -66,6 +70,9 @@ class History:
         trip = engine.network.timetable.trips.get(passing.trip)
         if trip is None or not (passing.checkpoint or passing.index + 1 == len(trip.arrivals)):
             return
+        if passing.index == 0 and passing.type == "arrival":
+            # The start of a layover, which is not yet service.
+            return
         trails = self.trails[passing.route]
         run = (passing.service_date.toordinal(), passing.trip, passing.start_s), passing.vehicle
         if run not in trails:
@@ -74,11 +81,7 @@ class History:
             trails[run] = array("d")
         trails[run].extend((passing.index, passing.time))
         planned_s = passing.headway_s
-        if (
-            not planned_s
-            or planned_s > FREQUENT_S
-            or (passing.index, passing.type) == (0, "arrival")
-        ):
+        if not planned_s or planned_s > FREQUENT_S:
             return
         place = engine.network.course(trip).points.get(passing.index, ""), passing.type
         before, vehicle = self._latest.get(place, (0.0, ""))

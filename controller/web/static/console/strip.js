@@ -8,34 +8,40 @@ const EDGE = 14;
 const LINE = 46;
 const HEIGHT = 76;
 const LETTER = 6;
+const NARROW_LETTER = 5.4;
+const NAME_LENGTHS = [18, 14, 11];
 const BUS_LENGTH = 19;
 const BODY = "M-7-7H4l6 7-6 7H-7a2 2 0 0 1-2-2V-5a2 2 0 0 1 2-2z";
-const SIGNS = { holding: "M-3-3v6M1.500-3v6", layover: "M-4 0h6", bunched: "M-1-4v4M-1 3.600v.1" };
+const SIGNS = { holding: "M-3-3v6M1.5-3v6", layover: "M-4 0h6", bunched: "M-1-4v4M-1 3.6v.1" };
 
 // Names are placed from the two ends inwards, and left out where there is no room.
 function checkpointNames(checkpoints, x, width) {
-  const room = Math.max(width / checkpoints.length, 96);
   const last = checkpoints.length - 1;
   const taken = [];
   return [0, last, ...checkpoints.keys()].map((index) => {
     const [place, name] = checkpoints[index];
-    const text = shorten(name, Math.floor(room / LETTER));
-    const size = text.length * LETTER;
-    const from = Math.min(Math.max(x(place) - size / 2, 0), width - size);
-    if (taken.some(([start, end]) => from < end + 6 && from + size > start - 6)) return null;
-    taken.push([from, from + size]);
-    return h("text", { x: from + size / 2, y: LINE + 23, "text-anchor": "middle" }, text, h("title", name));
+    for (const letters of NAME_LENGTHS) {
+      const text = shorten(name, letters);
+      const size = text.length * NARROW_LETTER;
+      const from = Math.min(Math.max(x(place) - size / 2, 0), width - size);
+      if (taken.some(([start, end]) => from < end + 4 && from + size > start - 4)) continue;
+      taken.push([from, from + size]);
+      return h("text", { x: from + size / 2, y: LINE + 23, "text-anchor": "middle" }, text, h("title", name));
+    }
+    return null;
   });
 }
 
 function gaps(buses, x) {
   const places = new Map(buses.map((bus) => [bus.vehicle, x(bus.place)]));
-  return buses.filter((bus) => places.get(bus.leader) > x(bus.place)).map((bus) => {
-    const [from, to] = [x(bus.place), places.get(bus.leader)];
+  // The leader of the first bus has finished its trip.
+  const leaderAt = (bus) => places.get(bus.leader) ?? (bus === buses[0] && bus.leader ? x(1) : 0);
+  return buses.filter((bus) => leaderAt(bus) > x(bus.place)).map((bus) => {
+    const [from, to] = [x(bus.place), leaderAt(bus)];
     const between = buses.some((other) => x(other.place) > from && x(other.place) < to);
     return h("g.between", { key: `gap ${bus.vehicle}`, class: bus.condition },
       ["gap", "bunched"].includes(bus.condition) && h("path", { d: `M${from} ${LINE}H${to}` }),
-      to - from > 68 && !between && h("text", { x: (from + to) / 2, y: LINE - 7, "text-anchor": "middle" }, span(bus.gap_s)));
+      to - from > 62 && !between && h("text", { x: (from + to) / 2, y: LINE - 7, "text-anchor": "middle" }, span(bus.gap_s)));
   });
 }
 

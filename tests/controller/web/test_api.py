@@ -1,0 +1,89 @@
+import json
+
+import jsonschema
+import pytest
+from google.transit.gtfs_realtime_pb2 import FeedMessage
+
+from tests.support.broker import until
+
+
+def test_answers_fit_the_openapi_description(room):
+    held = room.hold()
+    described = room.http.get("/api/v1/openapi.json").json()
+    bodies = {"order": {"type": "resume"}, "answer": {"command": held["id"]}}
+    checked = 0
+    for path, operations in described["paths"].items():
+        ((method, operation),) = operations.items()
+        ((media_type, content),) = operation["responses"]["200"]["content"].items()
+        address = path.format(vehicle=held["vehicle"], route="R")
+        with room.http.stream(method, address, json=bodies.get(operation["operationId"])) as answer:
+            assert answer.status_code == 200
+            assert answer.headers["content-type"].startswith(media_type)
+            if "schema" in content:
+                value = json.loads(next(answer.iter_lines()).removeprefix("data: "))
+                jsonschema.validate(
+                    value, content["schema"] | {"components": described["components"]}
+                )
+                checked += 1
+    assert checked >= 10
+
+
+@pytest.mark.parametrize(
+    ("body", "cause"),
+    [
+        (b'{"type": "pause", "rout": "R"}', "unknown field `rout`"),
+        (b'{"type": "pause", "vehicle": "R0"}', "pause takes no vehicle"),
+        (b'{"type": "pause", "route": ""}', "route is empty"),
+        (b'{"type": "hold", "vehicle": "R0"}', "hold needs seconds"),
+        (b'{"type": "hold", "vehicle": "R0", "seconds": -5}', "seconds"),
+        (b'{"type": "pause", "route": "\xff"}', "UTF-8"),
+        (b"[" * 3000, "Expected `object`"),
+        (b" " * 5000, "at most 4096 bytes"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_a_mistaken_order_is_refused_and_pauses_nothing(room, body, cause):
+    headers = {"content-type": "application/json"}
+    answer = room.http.post("/api/v1/actions", content=body, headers=headers)
+    assert answer.is_client_error and cause in answer.json()["text"]
+    assert room.http.get("/api/v1/overview").json()["mode"] == "live"
+
+
+@pytest.mark.parametrize(
+    ("kind", "fields", "text"),
+    [
+        ("release", {"vehicle": "idle"}, "That bus is not holding any more."),
+        ("release", {"vehicle": "R0", "command": "old"}, "That hold has already ended."),
+        ("hold", {"vehicle": "idle", "seconds": 30}, "That bus has not reported on any trip."),
+        ("pause", {"route": "X"}, "No such route is controlled here."),
+        ("cancel", {"trip": "X"}, "That trip is not in the timetable."),
+        ("restore", {"trip": "R19"}, "That trip is not cancelled."),
+    ],
+)
+def test_the_engines_refusals_come_in_plain_words(room, kind, fields, text):
+    answer = room.order(kind, **fields)
+    assert (answer.status_code, answer.json()["text"]) == (409, text)
+
+
+def test_a_repeated_answer_does_no_harm_and_one_to_old_advice_is_refused(room):
+    held = room.hold()
+    path = f"/api/v1/vehicles/{held['vehicle']}/ack"
+    for _ in range(2):
+        assert room.http.post(path, json={"command": held["id"]}).json()["advice"]["acknowledged"]
+    assert room.http.post(path, json={"command": "old", "cannot_hold": True}).status_code == 409
+    assert "duplicate" not in room.http.get("/api/v1/health").json()["rejected"]
+
+
+def test_trip_updates_include_a_held_bus(room):
+    trip = room.hold()["trip"]
+
+    def trips():
+        feed = FeedMessage.FromString(room.http.get("/api/v1/trip-updates.pb").content)
+        return [entity.trip_update.trip.trip_id for entity in feed.entity]
+
+    assert until(lambda: trip in trips())
+
+
+@pytest.mark.parametrize("path", ["/api/v1/routes/X", "/driver/", "/static/%2e%2e/app.py", "/docs"])
+def test_what_is_not_there_is_not_found(room, path):
+    assert room.http.get(path).status_code == 404

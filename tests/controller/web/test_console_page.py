@@ -1,0 +1,97 @@
+"""The console in Chromium."""
+
+from urllib.parse import quote
+
+from playwright.sync_api import expect
+
+from tests.support.room import MARKUP, control_room
+
+
+def test_a_release_reaches_both_the_drivers_page_and_the_mqtt_topic(room, visit):
+    held = room.hold()
+    bus = held["vehicle"]
+    driver, console = visit(f"{room.url}/driver/{bus}"), visit(f"{room.url}/")
+    expect(driver.get_by_role("heading")).to_have_text("HOLD")
+    console.get_by_role("button", name=f"Release bus {bus}").click()
+    expect(driver.get_by_role("heading")).to_have_text("GO")
+    released = room.command(bus, action="go")
+    assert (released["id"], released["reason"]) == (held["id"], "dispatcher")
+    assert released["revision"] > held["revision"]
+    console.get_by_role("button", name="Orders").click()
+    expect(console.locator("#boards")).to_contain_text(f"Released bus {bus}")
+
+
+def test_a_hold_is_extended_from_the_console(room, visit):
+    held = room.hold()
+    console = visit(f"{room.url}/")
+    console.get_by_role("button", name=f"Extend the hold of bus {held['vehicle']}").click()
+    assert room.command(held["vehicle"], reason="dispatcher")["hold_s"] == held["hold_s"] + 60
+    expect(console.locator("#holds")).to_contain_text("Ordered by local.")
+
+
+def test_a_running_bus_is_ordered_to_hold_and_its_trip_cancelled_and_restored(room, visit):
+    bus = room.new_bus("S")
+    room.report(bus, "departure")
+    console = visit(f"{room.url}/#route=S")
+    console.get_by_role("button", name=f"Manage bus {bus}").click()
+    link = console.get_by_role("link", name="Open its driver display")
+    expect(link).to_have_attribute("href", f"/driver/{bus}")
+    console.get_by_role("dialog").get_by_role("button", name="2 min").click()
+    expect(console.get_by_text("To hold 2 min", exact=True).first).to_be_visible()
+    console.get_by_role("button", name=f"Manage bus {bus}").click()
+    console.get_by_role("dialog").get_by_role("button", name="Cancel trip").click()
+    console.get_by_role("button", name="Cancel the trip").click()
+    console.get_by_role("button", name="Restore").click()
+    expect(console.get_by_role("alert")).to_have_text(f"Restored trip {bus}")
+
+
+def test_switching_all_control_off_asks_first_and_ends_the_holds(room, visit):
+    bus = room.hold()["vehicle"]
+    console = visit(f"{room.url}/")
+    switch = console.get_by_role("group", name="Control of all routes")
+    switch.get_by_role("button", name="Off").click()
+    console.get_by_role("button", name="Back").click()
+    assert room.http.get("/api/v1/overview").json()["mode"] == "live"
+    for mode in ("Off", "On"):
+        switch.get_by_role("button", name=mode).click()
+        console.get_by_role("button", name="Switch").click()
+        expect(switch.get_by_role("button", name=mode)).to_have_attribute("aria-pressed", "true")
+        expect(console.locator("#banners").get_by_text("Control is off")).to_be_visible(
+            visible=mode == "Off"
+        )
+    assert room.command(bus, action="go")["basis"]["paused"]
+
+
+def test_a_refused_order_is_explained(room, visit):
+    bus = room.hold()["vehicle"]
+    assert room.order("extend", vehicle=bus, seconds=590).is_success
+    console = visit(f"{room.url}/")
+    console.get_by_role("button", name=f"Extend the hold of bus {bus}").click()
+    expect(console.get_by_role("alert")).to_have_text(
+        "A bus can be held for at most 15 min in all."
+    )
+
+
+def test_it_fits_a_phone(room, visit):
+    room.hold()
+    console = visit(f"{room.url}/", width=360, height=740)
+    expect(console.locator(".strip")).to_be_visible()
+    assert console.evaluate("document.documentElement.scrollWidth") == 360
+
+
+def test_markup_in_names_stays_text(tmp_path, visit):
+    vehicle = "\"'><img src=x>&amp;"
+    with control_room(tmp_path, names=MARKUP, http=f'notice = "{MARKUP}"') as room:
+        room.hold(vehicle, trip=room.new_bus())
+        driver, console = visit(f"{room.url}/driver/{quote(vehicle)}"), visit(f"{room.url}/")
+        expect(driver.locator("#place")).to_have_text(f"B{MARKUP}")
+        expect(driver.locator("header")).to_contain_text(vehicle)
+        expect(console.locator("#holds")).to_contain_text(f"{vehicle} at B{MARKUP}")
+        for part in ("#routes", "#route", "#banners"):
+            expect(console.locator(part)).to_contain_text(MARKUP)
+        console.get_by_role("button", name="Manage").click()
+        console.get_by_role("dialog").get_by_role("button", name="Release").click()
+        expect(console.get_by_role("alert")).to_have_text(f"Released bus {vehicle}")
+        for page in (driver, console):
+            assert page.locator("img[src=x]").count() == 0
+            assert page.evaluate("window.broken") is None

@@ -1,0 +1,42 @@
+import asyncio
+import time
+
+import pytest
+
+from controller.web.pacing import SLICE_S, SharedViews
+
+
+async def test_all_who_ask_share_one_working_and_the_loop_runs_between_its_slices():
+    views, happened = SharedViews(), []
+
+    def steps():
+        for step in range(3):
+            happened.append(step)
+            asyncio.get_running_loop().call_soon(happened.append, "other work")
+            busy_until = time.monotonic() + SLICE_S
+            while time.monotonic() <= busy_until:
+                pass
+            yield
+        return b"view"
+
+    asking = [asyncio.create_task(views.get("a", steps, 600)) for _ in range(5)]
+    await asyncio.sleep(0)
+    asking.pop(0).cancel()
+    assert await asyncio.gather(*asking) == [b"view"] * 4
+    assert await views.get("a", steps, 600) == b"view"
+    assert happened == [0, "other work", 1, "other work", 2, "other work"]
+    views.forget()
+    await views.get("a", steps, 600)
+    assert len(happened) == 12
+
+
+async def test_a_view_that_failed_is_tried_again():
+    views, bodies = SharedViews(), [b"second", None]
+
+    def steps():
+        yield
+        return bodies.pop()[:]
+
+    with pytest.raises(TypeError):
+        await views.get("a", steps, 0)
+    assert await views.get("a", steps, 0) == b"second"

@@ -1,0 +1,98 @@
+import asyncio
+import logging
+import signal
+import socket
+import ssl
+import subprocess
+
+import httpx
+import pytest
+
+from controller.daemon.app import Daemon
+from controller.loading import load
+from controller.web import server
+from feeds.errors import InputError
+from tests.support.broker import Mosquitto
+from tests.support.gtfs import write_config
+from tests.support.needs import program
+from tests.support.timetables import every
+
+
+@pytest.fixture
+def daemon(tmp_path):
+    """Makes a daemon with these `[http]` lines."""
+    with Mosquitto(tmp_path) as broker:
+
+        def make(http='listen = "127.0.0.1:0"'):
+            toml = f'[mqtt]\nurl = "{broker.url}"\n[http]\n{http}'
+            return Daemon(
+                load(write_config(tmp_path, every(600, "R", "08:00", 2, "A 0, B 9"), toml))
+            )
+
+        make.broker = broker
+        yield make
+
+
+async def test_the_daemon_will_not_start_on_an_open_address(daemon, monkeypatch):
+    monkeypatch.setattr(server, "_listen", lambda listen: pytest.fail("it went on to listen"))
+    with pytest.raises(InputError, match=r"bushold\.toml.*http\.listen.*needs credentials"):
+        await daemon('listen = "0.0.0.0:0"').__aenter__()
+
+
+async def test_a_port_in_use_is_named(daemon):
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        listen = f"127.0.0.1:{taken.getsockname()[1]}"
+        with pytest.raises(InputError, match=f"cannot listen on {listen}: Address already in use"):
+            await daemon(f'listen = "{listen}"').__aenter__()
+
+
+async def test_signals_and_logging_stay_the_daemons_and_open_requests_do_not_keep_it(daemon):
+    before = signal.getsignal(signal.SIGTERM), list(logging.getLogger().handlers)
+    async with daemon() as running:
+        assert (signal.getsignal(signal.SIGTERM), logging.getLogger().handlers) == before
+        port = httpx.URL(running.url).port
+        stream, unfinished = [await asyncio.open_connection("127.0.0.1", port) for _ in range(2)]
+        unfinished[1].write(
+            b"POST /api/v1/actions HTTP/1.1\r\nhost: localhost\r\n"
+            b"content-type: application/json\r\ncontent-length: 99\r\n\r\n{"
+        )
+        stream[1].write(b"GET /api/v1/vehicles/1/stream HTTP/1.1\r\nhost: localhost\r\n\r\n")
+        await stream[0].readuntil(b"data: ")
+    assert (await stream[0].read()).endswith(b"0\r\n\r\n")
+    for _, writer in (stream, unfinished):
+        writer.close()
+
+
+async def test_it_is_alive_but_not_ready_without_its_broker(daemon):
+    async with (
+        daemon() as running,
+        httpx.AsyncClient(base_url=running.url, trust_env=False) as http,
+    ):
+        await running.wait_ready()
+        assert (await http.get("/readyz")).status_code == 200
+        assert "bushold_ready 1" in (await http.get("/metrics")).text
+        daemon.broker.stop()
+        while running.health().ready:
+            await asyncio.sleep(0.02)
+        assert (await http.get("/readyz")).status_code == 503
+        assert (await http.get("/healthz")).status_code == 200
+
+
+async def test_it_serves_https_and_names_a_bad_certificate(daemon, tmp_path):
+    settings = 'listen = "127.0.0.1:0"\ncert_file = "cert.pem"\nkey_file = "key.pem"'
+    for name in ("cert.pem", "key.pem"):
+        (tmp_path / name).write_text("not one")
+    with pytest.raises(InputError, match=r"cert\.pem.*not a PEM certificate"):
+        await daemon(settings).__aenter__()
+    request = (
+        "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -keyout key.pem "
+        "-out cert.pem -subj /CN=test -addext subjectAltName=IP:127.0.0.1"
+    )
+    subprocess.run([program("openssl"), *request.split()], cwd=tmp_path, check=True)
+    trust = ssl.create_default_context(cafile=tmp_path / "cert.pem")
+    async with (
+        daemon(settings) as running,
+        httpx.AsyncClient(verify=trust, trust_env=False) as http,
+    ):
+        assert running.url.startswith("https://")
+        assert (await http.get(running.url)).status_code == 200

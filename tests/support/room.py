@@ -1,0 +1,92 @@
+"""A control room: a real daemon and broker, with buses that are early for stop B."""
+
+import time
+from contextlib import contextmanager
+
+import httpx
+from msgspec.structs import replace
+
+from feeds.timetable import Route, Stop
+from tests.support.broker import DaemonProcess, Listener, Mosquitto
+from tests.support.depot import Depot, command_of, events_of
+from tests.support.gtfs import write_config
+from tests.support.needs import free_port
+
+SHORT_HOLD_S, LONG_HOLD_S = 5, 300
+MARKUP = "<img src=x onerror=window.broken=1>"
+USERS = """
+driver_key = { env = "DRIVER_KEY" }
+users = [
+    { name = "desk", role = "dispatcher", password = { env = "DESK_PASSWORD" } },
+    { name = "wall", password = { env = "WALL_PASSWORD" } },
+]
+"""
+SECRETS = {
+    "DRIVER_KEY": "the key to all the links",
+    "DESK_PASSWORD": "a dispatcher's password",
+    "WALL_PASSWORD": "a viewer's pässword",
+}
+DESK, WALL = ("desk", SECRETS["DESK_PASSWORD"]), ("wall", SECRETS["WALL_PASSWORD"])
+
+
+class Room:
+    """Route R holds a bus for five minutes and route S for five seconds."""
+
+    def __init__(self, folder, broker_url, http="", names=""):
+        depot = Depot(folder, trips=20)
+        self.folder, self._broker_url, self._port = folder, broker_url, free_port()
+        self.url = f"http://127.0.0.1:{self._port}"
+        self.table = depot.table
+        if names:
+            self.table = replace(
+                depot.table,
+                stops={s: Stop(s, f"{s}{names}") for s in depot.table.stops},
+                routes={r: Route(r, f"{r}{names}", names) for r in depot.table.routes},
+            )
+        self._unused = {route: [f"{route}{n}" for n in range(20)] for route in "RS"}
+        self.configure(http)
+
+    def configure(self, http):
+        toml = f"""
+            [mqtt]\nurl = "{self._broker_url}"
+            [control]\nlaw = "timetable"\nkeep_timetable = false\nbeta = 0\nmin_hold_s = 0
+            max_hold_s = {LONG_HOLD_S}
+            [routes.S]\nmax_hold_s = {SHORT_HOLD_S}
+            [http]\nlisten = "127.0.0.1:{self._port}"\n{http}"""
+        self.config = write_config(self.folder, self.table, toml)
+
+    def new_bus(self, route="R"):
+        """The name of an unused trip, which is its bus's name as well."""
+        return self._unused[route].pop(0)
+
+    def report(self, vehicle, kind="arrival", trip=None):
+        event = {"type": kind, "trip": trip or vehicle, "stop": "B", "time": time.time()}
+        self.mqtt.publish(events_of(vehicle), {**event, "vehicle": vehicle})
+
+    def hold(self, vehicle=None, trip=None):
+        """Report an arrival over MQTT, and return the command that it brings there."""
+        vehicle = vehicle or self.new_bus()
+        self.report(vehicle, trip=trip)
+        return self.command(vehicle, action="hold")
+
+    def command(self, vehicle, **fields):
+        return self.mqtt.wait(command_of(vehicle), lambda c: c and fields.items() <= c.items())
+
+    def order(self, kind, auth=None, **fields):
+        return self.http.post("/api/v1/actions", json={"type": kind, **fields}, auth=auth)
+
+    def link(self, vehicle):
+        return self.http.get(f"/api/v1/vehicles/{vehicle}/link", auth=DESK).json()["path"]
+
+
+@contextmanager
+def control_room(folder, **options):
+    with Mosquitto(folder) as broker, Listener(broker.port) as mqtt:
+        room = Room(folder, broker.url, **options)
+        with (
+            DaemonProcess(room.config, env=SECRETS) as room.daemon,
+            httpx.Client(base_url=room.url, trust_env=False, timeout=60) as room.http,
+        ):
+            room.mqtt = mqtt
+            room.daemon.wait_ready()
+            yield room
