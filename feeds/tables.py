@@ -30,7 +30,7 @@ class Table:
         self.text = text
         self.header: list[str] = []
         self.header_line = 0
-        self._separator = ","
+        self.separator = ","
         wanted, best = {column_key(name) for name in known}, (-1, 0)
         for number, line in islice(text.lines(), MAX_TITLE_LINES):
             for separator in SEPARATORS:
@@ -39,7 +39,7 @@ class Table:
                 # With nothing recognised, the first wide line is the one worth quoting back.
                 score = (matches, min(len(names), 2))
                 if score > best:
-                    best, self._separator = score, separator
+                    best, self.separator = score, separator
                     self.header, self.header_line = names, number
         self._places: dict[str, list[int]] = {}
         for place, name in enumerate(self.header):
@@ -69,32 +69,42 @@ class Table:
         self, names: Sequence[str], on_broken: OnBroken | None = None
     ) -> Iterator[tuple[int, tuple[str, ...]]]:
         """Each row's line number and trimmed cells. An absent column gives empty cells."""
-        for lines, columns in self.batches(names, on_broken):
+        for first, block in self.blocks():
+            lines, columns = self.split(first, block, names, on_broken)
             trimmed = (map(str.strip, column) for column in columns)
             yield from zip(lines, zip(*trimmed, strict=True), strict=True)
 
-    def batches(self, names: Sequence[str], on_broken: OnBroken | None = None) -> Iterator[Batch]:
-        """The same by column and untrimmed, which is several times quicker for large tables.
+    def split(
+        self, first: int, block: str, names: Sequence[str], on_broken: OnBroken | None = None
+    ) -> Batch:
+        """One of `blocks`, by column and untrimmed.
 
         A row that cannot be split into the header's columns is passed to `on_broken`, or raises.
         """
-        places = [self._place(name) for name in names]
-        width = len(self.header)
-        for first, block in self._body():
-            cells = self._split_plain(block)
-            if cells is not None:
-                count = len(cells) // (width + 1)
-                yield (
-                    range(first, first + count),
-                    [[""] * count if p is None else cells[p :: width + 1] for p in places],
-                )
-                continue
-            numbers, rows = self._split_carefully(first, block, on_broken or self._refuse)
-            if rows:
-                columns = list(zip(*rows, strict=True))
-                yield numbers, [[""] * len(rows) if p is None else columns[p] for p in places]
+        places, stride = [self.place(name) for name in names], len(self.header) + 1
+        if cells := self._split_plain(block):
+            count = len(cells) // stride
+            plain = [[""] * count if p is None else cells[p::stride] for p in places]
+            return range(first, first + count), list(plain)
+        numbers, rows = self._split_carefully(first, block, on_broken or self._refuse)
+        return numbers, [["" if p is None else row[p] for row in rows] for p in places]
 
-    def _place(self, name: str) -> int | None:
+    def unquoted(self, block: str) -> str | None:
+        """The block with no quotation marks, or None if some of them matter."""
+        if len(block) > MAX_LINE_CHARS:
+            return None
+        if '"' not in block:
+            return block
+        # Exports that quote everything seldom need to.
+        separator, parts = self.separator, block.split('"')
+        quoted, outside = "".join(parts[1::2]), '"'.join(parts[0::2])
+        edges = f"\n{outside}".replace("\n", separator)
+        alone = edges.count(f'{separator}"') == edges.count(f'"{separator}') == len(parts) // 2
+        if separator in quoted or "\n" in quoted or not alone or len(parts) % 2 == 0:
+            return None
+        return "".join(parts)
+
+    def place(self, name: str) -> int | None:
         places = self._places.get(column_key(name))
         if places and len(places) > 1:
             raise self.error(self.header_line, f"the column {name} appears twice")
@@ -103,7 +113,7 @@ class Table:
     def _refuse(self, line: int, cause: str) -> None:
         raise self.error(line, cause)
 
-    def _body(self) -> Iterator[tuple[int, str]]:
+    def blocks(self) -> Iterator[tuple[int, str]]:
         """The blocks after the header with their first line numbers, not cut inside quotes."""
         line, held = 1, ""
         for block in self.text.blocks() if self.header_line else ():
@@ -122,19 +132,10 @@ class Table:
 
     def _split_plain(self, block: str) -> list[str] | None:
         """Every cell, with a line feed after each row, if all rows are whole and ordinary."""
-        separator, width, count = self._separator, len(self.header), block.count("\n")
-        if len(block) > MAX_LINE_CHARS:
+        separator, width, count = self.separator, len(self.header), block.count("\n")
+        if (plain := self.unquoted(block)) is None:
             return None
-        if '"' in block:
-            # Exports that quote everything seldom need to: nothing else may lie between quotes.
-            parts = block.split('"')
-            quoted, outside = "".join(parts[1::2]), '"'.join(parts[0::2])
-            edges = f"\n{outside}".replace("\n", separator)
-            alone = edges.count(f'{separator}"') == edges.count(f'"{separator}') == len(parts) // 2
-            if separator in quoted or "\n" in quoted or not alone or len(parts) % 2 == 0:
-                return None
-            block = "".join(parts)
-        cells = block.replace("\n", f"{separator}\n{separator}").split(separator)
+        cells = plain.replace("\n", f"{separator}\n{separator}").split(separator)
         cells.pop()
         if len(cells) != count * (width + 1) or cells[width :: width + 1].count("\n") != count:
             return None
@@ -144,7 +145,7 @@ class Table:
     def _split_carefully(
         self, first: int, block: str, on_broken: OnBroken
     ) -> tuple[list[int], list[list[str]]]:
-        width, separator = len(self.header), self._separator
+        width, separator = len(self.header), self.separator
         lines = block[:-1].split("\n")
         numbers, rows, i = [], [], 0
         while i < len(lines):
@@ -170,7 +171,7 @@ class Table:
     def _across_lines(self, lines: list[str]) -> tuple[list[str] | None, int]:
         reader = csv.reader(
             (line + "\n" for line in lines),
-            delimiter=self._separator,
+            delimiter=self.separator,
             skipinitialspace=True,
             strict=True,
         )

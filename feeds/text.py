@@ -19,7 +19,7 @@ MAX_LINE_CHARS = 2**20
 MAX_PACKING_RATIO = 250
 """Real feeds pack to between a fifth and a fiftieth. Only a bomb does much better."""
 RATIO_APPLIES_FROM_BYTES = 32 * 2**20
-CHUNK_BYTES = 2**17
+CHUNK_BYTES = 2**18
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32-le"),

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection, Iterator
+from functools import lru_cache
 
 import numpy as np
 from msgspec import Struct
@@ -26,6 +27,7 @@ class Timing(Struct, frozen=True, gc=False):
     departures: tuple[int, ...]
 
 
+@lru_cache(maxsize=2**17)
 def _time(text: str) -> int:
     return parse_clock(text) if text.strip() else BLANK
 
@@ -63,10 +65,21 @@ class StopTimes:
         arrivals, departures = rows["arrival_time"], rows["departure_time"]
         np.copyto(arrivals, departures, where=arrivals == BLANK)
         np.copyto(departures, arrivals, where=departures == BLANK)
-        self._flags = (arrivals != BLANK).astype(np.int8) * TIMED
-        self._flags[rows.pop("pickup_type") != NO_SERVICE] |= PICKUP
-        self._flags[rows.pop("drop_off_type") != NO_SERVICE] |= DROP_OFF
-        self._flags[self._timepoints()] |= TIMEPOINT
+        flags = (arrivals != BLANK).astype(np.int8) * TIMED
+        flags[rows.pop("pickup_type") != NO_SERVICE] |= PICKUP
+        flags[rows.pop("drop_off_type") != NO_SERVICE] |= DROP_OFF
+        flags[self._timepoints()] |= TIMEPOINT
+        # Packed by row, so that one slice of bytes tells whether a trip is like an earlier one.
+        self._calls = np.empty(len(flags), "i4,i4,i1")
+        self._calls["f0"], self._calls["f1"] = rows.pop("stop_id"), rows.pop("stop_sequence")
+        self._calls["f2"] = flags
+        firsts = np.array([first for _, first, _ in self._groups], np.intp)
+        arrivals[firsts] = np.minimum(arrivals[firsts], departures[firsts])
+        self._starts: list[int] = departures[firsts].tolist()
+        self._times = np.stack([arrivals, departures], axis=1)
+        self._times -= np.repeat(departures[firsts], np.diff(firsts, append=len(flags)))[:, None]
+        self._times[arrivals == BLANK] = 0
+        _time.cache_clear()
         self._patterns: dict[bytes, Pattern] = {}
         self._timings: dict[tuple[Pattern, bytes], Timing] = {}
         self._offsets: dict[tuple[int, ...], tuple[int, ...]] = {}
@@ -74,8 +87,8 @@ class StopTimes:
 
     def trips(self, known: Collection[str]) -> Iterator[tuple[str, int, Timing]]:
         """Each usable trip's id, start and timing. The others are noted as faults."""
-        names, departures = list(self._trip_codes), self._rows["departure_time"]
-        for code, first, end in self._groups:
+        names = list(self._trip_codes)
+        for (code, first, end), start_s in zip(self._groups, self._starts, strict=True):
             trip = names[code]
             if trip in self._faults.broken:
                 continue
@@ -86,7 +99,7 @@ class StopTimes:
             elif (pattern := self._pattern(trip, first, end)) and (
                 timing := self._timing(trip, pattern, first, end)
             ):
-                yield trip, int(departures[first]), timing
+                yield trip, start_s, timing
 
     def mentions(self, trip: str) -> bool:
         return trip in self._trip_codes
@@ -102,13 +115,11 @@ class StopTimes:
         return np.asarray(timed & ((marks == 1) | ((marks == BLANK) & blank_counts)))
 
     def _pattern(self, trip: str, first: int, end: int) -> Pattern | None:
-        codes, sequences = self._rows["stop_id"][first:end], self._rows["stop_sequence"][first:end]
-        flags = self._flags[first:end]
-        key = codes.tobytes() + sequences.tobytes() + flags.tobytes()
+        key = self._calls[first:end].tobytes()
         if key in self._patterns:
             return self._patterns[key]
-        stops = tuple(self._stop_ids[code] for code in codes.tolist())
-        numbers, marks = tuple(sequences.tolist()), flags.tolist()
+        codes, numbers, marks = zip(*self._calls[first:end].tolist(), strict=True)
+        stops = tuple(self._stop_ids[code] for code in codes)
         for i, stop in enumerate(stops):
             if not stop and not marks[i] & TIMED:
                 self._warn("flexible", trip, first + i, "runs on demand, so it is left out")
@@ -131,19 +142,14 @@ class StopTimes:
         return self._patterns[key]
 
     def _timing(self, trip: str, pattern: Pattern, first: int, end: int) -> Timing | None:
-        rows = self._rows
-        arrivals, departures = rows["arrival_time"][first:end], rows["departure_time"][first:end]
-        if departures[0] < arrivals[0]:
-            departures[0] = arrivals[0] = min(arrivals[0], departures[0])
-        start = departures[0]
-        complete = all(pattern.timed)
-        early, late = arrivals - start, departures - start
-        key = early.tobytes() + late.tobytes()
+        rows, complete, key = self._rows, all(pattern.timed), self._times[first:end].tobytes()
         if not complete:
-            travelled, timed = rows["shape_dist_traveled"][first:end], arrivals != BLANK
-            key = early[timed].tobytes() + late[timed].tobytes() + travelled.tobytes()
+            travelled = rows["shape_dist_traveled"][first:end]
+            key += travelled.tobytes()
         if timing := self._timings.get((pattern, key)):
             return timing
+        arrivals, departures = rows["arrival_time"][first:end], rows["departure_time"][first:end]
+        start, (early, late) = departures[0], self._times[first:end].T
         mended = None
         if not complete or (late < early).any() or (early[1:] < late[:-1]).any():
             reached, left = arrivals.tolist(), departures.tolist()

@@ -11,6 +11,7 @@ from feeds.logs.config import LogSettings, RowType
 from feeds.logs.layout import is_long, recognise
 from feeds.logs.local_times import LogTimes, NoDate
 from feeds.logs.repeated_hour import Doubt
+from feeds.naming import Refused, vehicle_id
 from feeds.native import MAX_LOAD, MAX_SPEED_MPS
 from feeds.numbers import as_id, number, quoted, whole
 from feeds.tables import Table, column_key
@@ -26,6 +27,9 @@ WORDS: dict[RowType, str] = {
     "cancellation": "cancellation cancel cancelled canceled",
 }
 TIDES_TRIPS = "trips_performed.csv"
+
+# Spreadsheets write 36.0 for 36, and need an apostrophe before what looks like a formula.
+_DRESSED = re.compile(r"'([=+@-].*)|(\d+)[.,]0")
 
 Item = Event | Doubt | Rejection
 Row = dict[str, str]
@@ -85,25 +89,32 @@ class CsvLog:
             raise self._table.error(line, cause) from None
         except NoDate as lack:
             raise self._table.error(line, f"{lack}; name its column as logs.columns.date") from None
-        except _Refused as refusal:
+        except Refused as refusal:
             return Rejection(refusal.args[0], f"{self._place(line)}: {refusal.args[1]}")
         except ValueError as error:
             return Rejection("malformed", f"{self._place(line)}: {error}")
 
     def _event(self, row: Row, kind: Any, time_field: str, fold: int | None) -> Event:
         timetable = self._timetable
-        name, vehicle = _id(row, "trip", timetable.trips), _id(row, "vehicle", ())
+        name, vehicle = (
+            _id(row, "trip", timetable.trips),
+            sys.intern(vehicle_id(_id(row, "vehicle", ()))),
+        )
         stop = _id(row, "stop", timetable.stops)
         sequence = whole(cell) if (cell := _given(row, "stop_sequence")) else None
         service_date = self._times.day(cell) if (cell := _given(row, "service_date")) else None
         if performed := self._performed.get((service_date, name)):
-            name, vehicle = performed[0] or name, vehicle or performed[1]
+            name, vehicle = performed[0] or name, vehicle or vehicle_id(performed[1])
+        start = _given(row, "start_time")
+        if name not in timetable.trips and name.rpartition("@")[0] in timetable.trips:
+            # `bushold export` tells the runs of a frequency-based trip apart by their starts.
+            name, _, start = name.rpartition("@")
         trip = timetable.trips.get(name)
         extras = _position(row) if kind == "position" else {}
         if not name:
-            raise _Refused("missing_field", "no trip")
+            raise Refused("missing_field", "no trip")
         if not (stop or sequence is not None or extras or kind == "cancellation"):
-            raise _Refused("missing_field", "no stop or stop sequence")
+            raise Refused("missing_field", "no stop or stop sequence")
         day = self._times.day(cell) if (cell := _given(row, "date")) else None
         try:
             time = self._times.time(
@@ -114,12 +125,12 @@ class CsvLog:
         except ValueError as error:
             if isinstance(error, NoDate) and self._lacks_dates():
                 raise
-            raise _Refused("bad_time", f"{time_field}: {error}") from None
-        start = _given(row, "start_time") if trip and trip.frequencies else ""
+            raise Refused("bad_time", f"{time_field}: {error}") from None
+        start_s = parse_clock(start) if start and trip and trip.frequencies else None
         load = (kind == "departure" and _given(row, "departure_load")) or _given(row, "load")
         return Event(
-            kind, time, vehicle, name, stop, sequence, service_date,
-            parse_clock(start) if start else None, _reading(load, MAX_LOAD), **extras,
+            kind, time, vehicle, name, stop, sequence, service_date, start_s,
+            _reading(load, MAX_LOAD), **extras,
         )  # fmt: skip
 
     def _lacks_dates(self) -> bool:
@@ -142,10 +153,6 @@ class CsvLog:
         return f"{self._table.text.name}, line {line}"
 
 
-class _Refused(Exception):
-    """The arguments are a rejection's reason and cause."""
-
-
 def _given(row: Row, field: str) -> str:
     cell = row.get(field, "")
     return "" if cell.lower() in NOT_GIVEN else cell
@@ -154,8 +161,8 @@ def _given(row: Row, field: str) -> str:
 def _id(row: Row, field: str, known: Container[str]) -> str:
     cell = row.get(field, "")
     if cell not in known:
-        # A spreadsheet turns a column of numbers with blanks in it into 36.0.
-        cell = as_id(re.sub(r"^(\d+)[.,]0$", r"\1", _given(row, field)))
+        dressed = _DRESSED.fullmatch(cell)
+        cell = as_id(dressed[1] or dressed[2] if dressed else _given(row, field))
     return sys.intern(cell)
 
 

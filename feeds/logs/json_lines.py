@@ -6,6 +6,7 @@ from datetime import tzinfo
 from itertools import islice
 from pathlib import Path
 
+from feeds.errors import InputError
 from feeds.events import Event, Rejection
 from feeds.logs.repeated_hour import Doubt
 from feeds.native import parse_line
@@ -14,8 +15,13 @@ from feeds.text import Text
 
 
 def is_json_lines(text: Text) -> bool:
+    """Raises InputError for JSON that is laid out in another way."""
     if {".jsonl", ".ndjson"}.intersection(Path(text.name.lower()).suffixes):
         return True
+    if re.match(r'\s*(\[\s*\{|\{ *\n\s*")', next(text.blocks(), "")):
+        raise InputError(
+            f"{text.name}: JSON, but not JSON Lines; write one event to a line, as jq -c does"
+        )
     return any(re.match(r'\s*\{\s*"', line) for _, line in islice(text.lines(), MAX_TITLE_LINES))
 
 

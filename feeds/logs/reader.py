@@ -81,10 +81,4 @@ def _items(
         raise InputError(f"{text.name}: {cause}")
     if is_json_lines(text):
         return read_json_lines(text, timetable.zone)
-    number, first = next(text.lines())
-    if first.strip() in ("[", "{") or first.lstrip().startswith("[{"):
-        raise InputError(
-            f"{text.name}, line {number}: JSON, but not JSON Lines; write one event to a line, "
-            "as jq -c '.[]' does"
-        )
     return CsvLog(text, timetable, settings)

@@ -1,0 +1,55 @@
+import re
+import tomllib
+from datetime import date
+
+from feeds.timetable import Route, Service
+from tests.support.gtfs import write_config
+from tests.support.needs import bushold
+from tests.support.timetables import every, timetable
+
+TRIPS = [
+    *every(300, "F", "8:00", 12, "P 0, Q 5, S 10, T 15"),
+    *every(3600, "A", "7:40", 3, "X 0, HUB 17"),
+    *every(3600, "R", "8:00", 3, "HUB 0, Z 9"),
+]
+TRANSFER = '[[transfers]]\nstop = "HUB"\nfrom_route = "A"\nto_route = "R"\n'
+
+
+def test_it_says_what_will_be_controlled_and_how_to_divide_it(tmp_path):
+    table = timetable(TRIPS)
+    table.routes["A"] = Route("A", "[/b]\x1b")
+    config = write_config(tmp_path, table, f'[routes.F]\nlaw = "even"\nmode = "shadow"\n{TRANSFER}')
+    result = bushold("check", config, "--checkpoints", "--daemons", "2")
+    assert (result.returncode, result.stderr) == (0, "")
+    assert re.search(r"F +even +shadow +12 +5 min +3 +no +-", result.stdout)
+    assert re.search(r"R +adaptive +live +3 +60 min +1 +yes +1", result.stdout)
+    assert "A ([/b]\\x1b)" in result.stdout
+    assert "late feeders at:\n  HUB: R\n" in result.stdout
+    assert "Checkpoints of route F:\n  P\n  Q\n  S\n" in result.stdout
+    parts = [tomllib.loads(part) for part in re.findall(r"(?s)# Daemon.*?\n\n", result.stdout)]
+    assert [part["timetable"]["routes"] for part in parts] == [["F"], ["A", "R"]]
+
+
+def test_warnings_do_not_fail_the_check(tmp_path):
+    expired = {"all": Service((True,) * 7, date(2020, 1, 1), date(2020, 6, 30))}
+    toml = f'routes = ["R", "F"]\n[routes.F]\ncheckpoints = []\n{TRANSFER}'
+    result = bushold("check", write_config(tmp_path, timetable(TRIPS, services=expired), toml))
+    assert result.returncode == 0
+    assert "the calendar expired on 2020-06-30" in result.stderr
+    assert "no bus will be held on route F" in result.stderr
+    assert "timetable.routes leaves out route A" in result.stderr
+
+
+def test_a_mistake_is_one_line_and_exit_2(tmp_path):
+    config = write_config(tmp_path, TRIPS, "[control]\nbetta = 0.1")
+    result = bushold("check", config)
+    assert (result.returncode, result.stdout) == (2, "")
+    message = "line 4: control.betta: unknown key; did you mean beta?"
+    assert result.stderr == f"bushold: {config}, {message}\n"
+
+
+def test_a_missing_secret_fails_the_check(tmp_path):
+    toml = '[mqtt]\nurl = "mqtt://127.0.0.1"\nusername = "u"\npassword = { file = "absent" }'
+    result = bushold("check", write_config(tmp_path, TRIPS, toml))
+    assert result.returncode == 2
+    assert "mqtt.password" in result.stderr

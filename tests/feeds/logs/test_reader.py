@@ -1,0 +1,196 @@
+import json
+import random
+from datetime import date
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from feeds.errors import InputError
+from feeds.events import Event
+from feeds.logs.config import LogSettings
+from feeds.logs.reader import read_logs
+from feeds.native import event_message
+from tests.support.spellings import ENCODINGS, TABLES, damaged
+from tests.support.timetables import DAY, timetable, trip
+
+TABLE = timetable(
+    [
+        trip("T", "R", "8:00", "A 0, B 10, C 20"),
+        trip("back", "R", "8:20", "C 0, B 10, A 20"),
+        trip("owl", "R", "23:50", "A 0, B 20, C 40"),
+        trip("fall", "R", "24:50", "A 0, B 20, C 40, D 60, E 80, F 100"),
+    ]
+)
+EIGHT = TABLE.day_start(DAY) + 8 * 3600
+SEEN = [
+    ("departure", EIGHT + 5, "é1", "T", "A"),
+    ("arrival", EIGHT + 600, "é1", "T", "B"),
+    ("departure", EIGHT + 630, "é1", "T", "B"),
+]
+WIDE = (
+    "service_date,trip_id,vehicle_id,stop_id,arrival_time,departure_time\n"
+    "2025-06-04,T,é1,A,,08:00:05\n2025-06-04,T,é1,B,08:10:00,08:10:30\n"
+)
+
+
+def json_lines(events):
+    return "".join(json.dumps(event_message(e), ensure_ascii=False) + "\n" for e in events)
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read_them(*contents, **settings):
+        paths = [tmp_path / f"log{n}" for n in range(len(contents))]
+        for path, data in zip(paths, contents, strict=True):
+            path.write_bytes(data.encode() if isinstance(data, str) else data)
+        return read_logs(paths, TABLE, LogSettings(**settings))
+
+    return read_them
+
+
+def seen(log):
+    assert not log.rejected
+    return [(e.type, e.time, e.vehicle, e.trip, e.stop) for e in log.events]
+
+
+@pytest.mark.parametrize("spelling", TABLES)
+def test_a_csv_log_reads_the_same_however_it_was_saved(read, spelling):
+    assert seen(read(TABLES[spelling](WIDE))) == SEEN
+
+
+@pytest.mark.parametrize("encoding", ENCODINGS)
+def test_json_lines_read_the_same_however_they_were_saved(read, encoding):
+    assert seen(read(ENCODINGS[encoding](json_lines(Event(*row) for row in SEEN)))) == SEEN
+
+
+@pytest.mark.parametrize(
+    ("day", "times"),
+    [
+        ("", ("2025-06-04T12:00:05Z", "2025-06-04 08:10:00", "2025-06-04T08:10:30-04:00")),
+        ("NA", (EIGHT + 5, (EIGHT + 600) * 1000, f"{EIGHT + 630}.0")),
+        ("20250604", (28805, "29400.0", '"29,430"')),
+        ("4.6.2025", ("8:00:05 AM", "8:10", "08:10:30")),
+    ],
+)
+def test_long_rows_with_each_kind_of_time(read, day, times):
+    rows = zip(("DEP", "Arrive", "departure"), "ABB", times, strict=True)
+    text = "".join(f"{day},é1,T,{stop},{word},{time}\n" for word, stop, time in rows)
+    assert seen(read("Date,Bus,Trip,Stop,Event,Timestamp\n" + text)) == SEEN
+
+
+def test_columns_and_words_can_be_mapped(read):
+    text = "Wagen;Fahrt;Halt;Art;Zeit;trip\né1;T;A;ab;2025-06-04 08:00:05;wrong\n"
+    columns = {"vehicle": "wagen", "trip": "Fahrt", "stop": "Halt", "type": "Art", "time": "Zeit"}
+    assert seen(read(text, columns=columns, types={"AB": "departure"})) == SEEN[:1]
+    assert read(text, columns=columns).rejected == {"unknown_type": 1}
+    assert seen(read(WIDE, columns=columns)) == SEEN
+    with pytest.raises(InputError, match=r"no column 'Wagn', which logs\.columns\.vehicle names"):
+        read(text, columns=columns | {"vehicle": "Wagn"})
+
+
+def test_tides_uses_the_scheduled_sequence_and_trip(read, tmp_path):
+    (tmp_path / "trips_performed.csv").write_text(
+        "service_date,trip_id_performed,vehicle_id,trip_id_scheduled\n2025-06-04,run-9,36,T\n"
+    )
+    log = read(
+        "service_date,trip_id_performed,trip_stop_sequence,scheduled_stop_sequence,departure_load,"
+        "schedule_arrival_time,actual_arrival_time,actual_departure_time\n"
+        "2025-06-04,run-9,1,2.0,14,2025-06-04T08:09:00,2025-06-04T08:10:00,2025-06-04T08:10:30\n"
+        "2025-06-04,run-9,2,3,NA,2025-06-04T08:20:00,NA,\n"
+    )
+    assert log.events == [
+        Event("arrival", EIGHT + 600, "36", "T", "", 2, DAY),
+        Event("departure", EIGHT + 630, "36", "T", "", 2, DAY, load=14),
+    ]
+
+
+@pytest.mark.parametrize("time", ["00:10:00", "24:10:00", "600", "87000"])
+def test_a_time_after_midnight_belongs_to_the_morning_after_its_service_date(read, time):
+    log = read(f"service_date,trip,stop,arrival\n2025-06-04,owl,B,{time}\n")
+    assert log.events[0].time == TABLE.day_start(DAY) + 87000
+
+
+def test_dates_that_could_go_either_way(read):
+    text = "date,trip,stop,arrival\n04/06/2025,T,B,8:10\n"
+    with pytest.raises(InputError, match=r"line 2: '04/06/2025' is ambiguous.*date_order"):
+        read(text)
+    assert read(text, date_order="day-first").events[0].time == EIGHT + 600
+    assert read(text + "13/06/2025,T,B,8:10\n").events[0].time == EIGHT + 600
+
+
+@pytest.mark.parametrize("as_json", [False, True])
+@pytest.mark.parametrize("first", [0, 1])
+def test_the_repeated_autumn_hour_is_settled_by_order_or_rejected(read, as_json, first):
+    clocks = ("00:50", "01:10", "01:30", "01:50", "01:10", "01:30")
+    rows = [("fall", stop, f"2025-11-02 {c}") for stop, c in zip("ABCDEF", clocks, strict=True)]
+    rows = [*rows[first:], ("T", "A", "2025-11-02 01:20")]
+    text = "vehicle,trip,stop,arrival\n" + "".join(f"1,{','.join(row)}\n" for row in rows)
+    if as_json:
+        line = '{{"type":"arrival","vehicle":"1","trip":"{}","stop":"{}","time":"{}"}}\n'
+        text = "".join(line.format(*row) for row in rows)
+    log, start = read(text), TABLE.day_start(date(2025, 11, 1)) + 89400
+    assert [event.time - start for event in log.events] == list(range(1200 * first, 7200, 1200))
+    assert log.rejected == {"ambiguous_time": 1}
+
+
+def test_ties_come_out_in_one_order_whatever_the_files(read):
+    events = [
+        Event("arrival", EIGHT, "1", "T", "B"),
+        Event("departure", EIGHT, "1", "T", "B"),
+        Event("arrival", EIGHT, "1", "T", stop_sequence=3),
+        Event("arrival", EIGHT, "1", "back", "C"),
+        Event("arrival", EIGHT, "2", "T", "A"),
+        Event("arrival", EIGHT + 1, "0", "T", "A"),
+    ]
+    for seed in range(5):
+        mixed = random.Random(seed).sample(events, len(events))
+        assert read(json_lines(mixed[:3]), json_lines(mixed[3:])).events == events
+
+
+def test_a_lone_time_far_from_the_body_is_rejected_but_a_sparse_log_is_kept(read):
+    def log(*days):
+        return read(json_lines(Event("arrival", EIGHT + d * 86400, "1", "T", "B") for d in days))
+
+    assert log(0, 365, 0, -365, 1, -20_000).rejected == {"future": 1, "too_old": 1, "bad_time": 1}
+    assert len(log(0, 100, 200).events) == 3
+
+
+def test_a_rejection_names_its_line(read):
+    log = read(WIDE + "2025-06-04,T,é1,C,soon,\n")
+    assert log.examples["bad_time"].endswith("log0, line 4: arrival: 'soon' is not a number")
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("dear diary\n", "not JSON Lines, a journal"),
+        ("trip,stop,when\nT,A,8:00\n", "no arrival, departure or time column; the header has"),
+        ("trip,stop,time\nT,A,8:00\n", "no type column"),
+        (
+            "trip,stop,arrival\nT,A,8:00\n",
+            "line 2: '8:00' is a time of day, and the row has no date",
+        ),
+        ('[\n  {"type": "arrival"}\n]', "not JSON Lines"),
+    ],
+)
+def test_a_file_that_is_no_log_says_what_it_lacks(read, content, message):
+    with pytest.raises(InputError, match=message):
+        read(content)
+
+
+@given(st.data())
+def test_every_damaged_json_line_is_an_event_or_counted(read, data):
+    clean = json_lines(Event(*row) for row in SEEN).encode()
+    broken = data.draw(damaged(clean))
+    log = read(clean + broken)
+    lines = [line for line in broken.splitlines() if line.decode(errors="replace").strip()]
+    assert len(log.events) >= len(SEEN)
+    assert len(log.events) + log.rejected.total() == len(SEEN) + len(lines)
+
+
+@given(damaged((WIDE + WIDE.partition("\n")[2]).encode(), after=len(WIDE.encode())))
+def test_damaged_csv_rows_are_counted_and_spare_the_others(read, content):
+    log = read(content)
+    assert set(SEEN) <= {(e.type, e.time, e.vehicle, e.trip, e.stop) for e in log.events}
+    assert log.rejected.keys() == log.examples.keys()
