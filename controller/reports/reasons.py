@@ -2,11 +2,15 @@
 
 EXPLANATIONS = {
     "added_trip": "an extra trip that the timetable lacks; it is not held",
+    "ambiguous_time": "a local time in the hour that repeats when the clocks go back",
     "ambiguous_trip": "several trips have that route, direction and start",
+    "bad_time": "the time cannot be read, or is before 1980",
+    "bad_vehicle": "the vehicle id cannot be part of an MQTT topic",
     "cancelled_trip": "the trip, or that stop of it, had been cancelled",
     "duplicate": "already reported",
     "future": "dated ahead of the clock",
     "malformed": "could not be read as an event",
+    "missing_field": "a field that this type of event needs is absent",
     "no_position": "a position with neither usable coordinates nor a stop of its trip",
     "no_start_time": "a frequency-based run was cancelled without its start time",
     "not_in_service": "the vehicle is signed on to no trip",
@@ -17,6 +21,7 @@ EXPLANATIONS = {
     "other_route": "the route is not one of those controlled here",
     "out_of_order": "an arrival at a checkpoint that the bus had already left",
     "oversized": "larger than the limit for one message",
+    "queue_full": "too many events were waiting for a clock line",
     "stale": "came too late to act on; the bus's place was still noted",
     "stop_mismatch": "the stop and the stop sequence disagree",
     "too_many_vehicles": "past limits.max_runs",
@@ -24,6 +29,7 @@ EXPLANATIONS = {
     "unknown_command": "an answer to advice that had already ended",
     "unknown_stop": "the stop is not on that trip",
     "unknown_trip": "the trip id is not in the timetable; is it the right version?",
+    "unknown_type": "not a type of event",
     "vehicle_mismatch": "the vehicle differs from the topic's",
 }
 
