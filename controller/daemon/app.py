@@ -153,9 +153,7 @@ class Daemon:
         listeners.append(listener)
         return lambda: listeners.remove(listener) if listener in listeners else None
 
-    @asynccontextmanager
-    async def _deciding(self) -> AsyncIterator[None]:
-        """Recover from the journal, and keep it until the end."""
+    async def _recover(self) -> None:
         settings, prepared = self.setup.settings, prepare(self.setup)
         rehearsal = settings.clock.source == "feed"
         path = settings.state.dir / (REHEARSAL_NAME if rehearsal else JOURNAL_NAME)
@@ -174,18 +172,20 @@ class Daemon:
         outbox.resume(standing, found.unsent, min(found.sent, seq))
         if configure != prepared.configure:
             pipeline.reconfigure(engine.now, prepared.engine, prepared.configure)
-        committing = self._spawn(pipeline.run())
+        log.info("recovered", journal=str(path), batches=seq, standing=len(standing))
+        await self._adopt(prepared)
+
+    @asynccontextmanager
+    async def _deciding(self) -> AsyncIterator[None]:
+        """The journal begins and ends with a snapshot, so that a restart has little to redo."""
+        await self._recover()
+        committing = self._spawn(self._pipeline.run())
         try:
-            await pipeline.committed(snapshot=True)
-            log.info("recovered", journal=str(path), batches=seq, standing=len(standing))
-            await self._adopt(prepared)
-            try:
-                yield
-            finally:
-                await _end(self._polling)
+            await self._pipeline.committed(snapshot=True)
+            yield
         finally:
-            if not committing.done():
-                await pipeline.committed(snapshot=True)
+            await _end(self._polling)
+            await self._pipeline.committed(snapshot=True)
             await _end(committing)
             await self._writer.close()
 

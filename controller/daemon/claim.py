@@ -5,7 +5,6 @@ each seeing half of the events and contradicting the other's commands.
 """
 
 import asyncio
-import secrets
 from contextlib import suppress
 
 from controller.daemon.broker import Broker
@@ -16,7 +15,7 @@ ASK, HELD = b"ask", b"held"
 ANSWER_S = 2.0
 
 
-async def is_taken(broker: Broker, client_id: str, topics: Topics) -> bool:
+async def is_taken(broker: Broker, client_id: str, topics: Topics, expiry_s: int) -> bool:
     """The retained status alone cannot tell: it may say online for a daemon that has died."""
     echoed, held = asyncio.Event(), asyncio.Event()
     online = False
@@ -30,8 +29,11 @@ async def is_taken(broker: Broker, client_id: str, topics: Topics) -> bool:
             if message.payload == HELD:
                 held.set()
 
-    async with connect(broker, f"{client_id}-{secrets.token_hex(4)}", receive) as connection:
-        await connection.subscribe(topics.status, topics.claim)
+    # Some brokers name a session after the account, whatever id is asked for. There a clean
+    # session would discard the events that have queued for the daemon.
+    probe = connect(broker, f"{client_id}-probe", receive, session_expiry_s=expiry_s)
+    async with probe as connection:
+        await connection.subscribe(topics.status, topics.claim, qos=0)
         connection.send_once(topics.claim, ASK)
         with suppress(TimeoutError):
             async with asyncio.timeout(ANSWER_S):

@@ -56,7 +56,7 @@ class Intake:
             return
         topic = message.topic
         receipt = message.mid << 32 | zlib.crc32(message.payload, zlib.crc32(topic.encode()))
-        if topic == self._topics.claim:
+        if topic == self._topics.claim or topic == self._topics.status:
             pass
         elif message.dup and receipt in self._receipts:
             self._refuse(Rejection("redelivered", topic))
@@ -64,7 +64,7 @@ class Intake:
             # The broker hands it over again at every connection, however old it is.
             self._refuse(Rejection("retained", topic))
         else:
-            self._read(topic, bytes(message.payload))
+            self._read(topic, message.payload)
         if message.qos:
             self._receipts.pop(receipt, None)
             self._receipts[receipt] = None

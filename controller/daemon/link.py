@@ -3,6 +3,8 @@
 import asyncio
 import json
 import secrets
+import time
+from collections import deque
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 
@@ -21,6 +23,7 @@ from feeds.errors import InputError
 log = structlog.get_logger()
 
 CATCH_UP_S = 10
+DROPS_A_MINUTE = 3
 
 
 class Taken(Refused):
@@ -33,7 +36,7 @@ class Link:
     ) -> None:
         self.ready = asyncio.Event()
         self.trouble: BrokerError | None = None
-        self.connections = 0
+        self._connected_at: deque[float] = deque(maxlen=DROPS_A_MINUTE + 1)
         self._broker, self._mqtt, self._place = broker, mqtt, place
         self._topics = Topics(mqtt.prefix, mqtt.name)
         usual_id = f"{mqtt.prefix}-{mqtt.name or 'daemon'}".replace("/", "-")
@@ -63,7 +66,7 @@ class Link:
             try:
                 await self._stay_connected()
             except BrokerError as error:
-                if isinstance(error, Refused) and not self.connections:
+                if isinstance(error, Refused) and not self._connected_at:
                     raise InputError(f"{self._place}: {self._broker.url}: {error}") from error
                 if str(error) != str(self.trouble):
                     log.warning("broker_unavailable", url=self._broker.url, cause=str(error))
@@ -71,9 +74,16 @@ class Link:
             await asyncio.sleep(backoff.next_s())
 
     def alarms(self) -> Iterator[Alarm]:
+        times = self._connected_at
         if isinstance(self.trouble, Taken):
             yield Alarm("second_daemon", f"Standing by: {self.trouble}.")
-        elif self.trouble is not None:
+        elif len(times) > DROPS_A_MINUTE and time.monotonic() - times[0] < 60:
+            yield Alarm(
+                "second_daemon",
+                "The broker keeps closing the connection, as it does when another client is "
+                f"using the id {self._client_id!r}.",
+            )
+        if self.trouble is not None and not isinstance(self.trouble, Taken):
             yield Alarm("broker_down", f"No connection to {self._broker.url}: {self.trouble}.")
         if self._outbox.refusal:
             yield Alarm(
@@ -94,7 +104,7 @@ class Link:
                 self._connection = connection
                 await self._announce(connection)
                 self.trouble = None
-                self.connections += 1
+                self._connected_at.append(time.monotonic())
                 self.ready.set()
                 log.info("broker_connected", url=self._broker.url, client_id=self._client_id)
                 await self._catch_up(connection)
@@ -109,7 +119,8 @@ class Link:
         # A broker may admit only the one client id. The real connection will show any true refusal.
         taken = False
         with suppress(Refused):
-            taken = await claim.is_taken(self._broker, self._client_id, self._topics)
+            expiry_s = self._mqtt.session_expiry_s
+            taken = await claim.is_taken(self._broker, self._client_id, self._topics, expiry_s)
         if taken:
             raise Taken(
                 f"another daemon is already running as {self._client_id!r}. To share the broker, "

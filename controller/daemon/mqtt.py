@@ -1,7 +1,9 @@
 """The one place that touches aiomqtt, and the paho client inside it.
 
 aiomqtt connects, subscribes and disconnects. Messages bypass its queue, which is either unbounded
-or lossy, and its `publish`, which costs a round trip and hides a refusal.
+or lossy, and its `publish`, which costs a round trip and hides a refusal. They bypass paho's
+reading of properties too: that costs as much as a decision, and it hangs up on some that a
+broker passes on, which would then be sent to us again at every connection.
 """
 
 import asyncio
@@ -14,14 +16,24 @@ from functools import lru_cache
 from typing import Any
 
 import aiomqtt
-from paho.mqtt.client import Client, MQTTMessage
+from msgspec import Struct
+from paho.mqtt.client import MQTT_ERR_SUCCESS, Client
 from paho.mqtt.packettypes import PacketTypes
-from paho.mqtt.properties import Properties
+from paho.mqtt.properties import Properties, VariableByteIntegers
 from paho.mqtt.reasoncodes import ReasonCode
 
 from controller.daemon.broker import Broker
 
-Message = MQTTMessage
+
+class Message(Struct, frozen=True, gc=False):
+    topic: str
+    payload: bytes
+    qos: int
+    mid: int
+    retain: bool
+    dup: bool
+
+
 Receiver = Callable[["Connection", Message], None]
 
 RECEIVE_WINDOW = 500
@@ -81,16 +93,19 @@ class Connection:
         self._client = client
         self._paho = paho = client._client
         self._receive = receive
+        self._version_5 = paho.protocol == aiomqtt.ProtocolVersion.V5.value
         self._packets = 0
         self._window = SEND_WINDOW
         self._unconfirmed: dict[int, asyncio.Future[str | None] | None] = {}
         self.on_confirm: Callable[[int, str | None], None] = lambda mid, refusal: None
         """Hears the id of each message that the broker has taken, or refused and why."""
-        paho.manual_ack_set(manual_ack)
+        paho.manual_ack_set(True)
         paho.disable_logger()
-        paho.on_message = self._on_message
-        paho.on_publish = self._on_publish
+        self._manual_ack = manual_ack
+        paho.on_publish = None
+        vars(paho).update(_handle_publish=self._on_publish, _handle_pubackcomp=self._on_puback)
         paho.on_connect = self._on_connect
+        paho.on_disconnect = self._on_disconnect
 
     @property
     def open(self) -> bool:
@@ -101,8 +116,8 @@ class Connection:
         """How many more messages the broker will take before it confirms some."""
         return self._window - len(self._unconfirmed) if self.open else 0
 
-    async def subscribe(self, *filters: str) -> None:
-        granted = await self._unless_lost(self._client.subscribe([(f, 1) for f in filters]))
+    async def subscribe(self, *filters: str, qos: int = 1) -> None:
+        granted = await self._unless_lost(self._client.subscribe([(f, qos) for f in filters]))
         for name, code in zip(filters, granted, strict=True):
             if code.is_failure:
                 raise Refused(f"the broker refused a subscription to {name}: {code}")
@@ -113,10 +128,8 @@ class Connection:
 
     def send(self, topic: str, payload: bytes, retain: bool = False, expiry_s: int = 0) -> int:
         """Publish at QoS 1 without waiting, and return the id that `on_confirm` will hear."""
-        expires = expiry_s and self._paho.protocol == aiomqtt.ProtocolVersion.V5.value
-        mid = self._paho.publish(
-            topic, payload, 1, retain, _expiry(expiry_s) if expires else None
-        ).mid
+        properties = _expiry(expiry_s) if expiry_s and self._version_5 else None
+        mid = self._paho.publish(topic, payload, 1, retain, properties).mid
         self._unconfirmed[mid] = None
         return mid
 
@@ -159,21 +172,43 @@ class Connection:
         self._window = min(SEND_WINDOW, getattr(properties, "ReceiveMaximum", SEND_WINDOW))
         self._client._on_connect(paho, data, flags, code, properties)
 
-    def _on_message(self, _paho: Client, _data: Any, message: Message) -> None:
-        self._packets += 1
-        self._receive(self, message)
+    def _on_disconnect(self, *details: Any) -> None:
+        # aiomqtt would sit out its whole time-out, waiting for a greeting that cannot come.
+        if not self._client._connected.done():
+            cause = "the broker hung up at once; check the port, TLS and protocol"
+            self._client._connected.set_exception(aiomqtt.MqttError(cause))
+        self._client._on_disconnect(*details)
 
-    def _on_publish(self, _paho: Client, _data: Any, mid: int, code: ReasonCode, _: Any) -> None:
+    def _on_publish(self) -> int:
         self._packets += 1
+        flags, packet = self._paho._in_packet["command"], bytes(self._paho._in_packet["packet"])
+        qos, topic_end = flags >> 1 & 3, 2 + int.from_bytes(packet[:2])
+        start = topic_end + (2 if qos else 0)
+        mid = int.from_bytes(packet[topic_end:start])
+        if self._version_5:
+            start += sum(VariableByteIntegers.decode(packet[start : start + 4]))  # type: ignore[no-untyped-call]
+        topic = packet[2:topic_end].decode(errors="replace")
+        message = Message(topic, packet[start:], qos, mid, bool(flags & 1), bool(flags & 8))
+        self._receive(self, message)
+        if not self._manual_ack:
+            self.acknowledge(message)
+        return MQTT_ERR_SUCCESS
+
+    def _on_puback(self, _name: str) -> int:
+        self._packets += 1
+        packet = self._paho._in_packet["packet"]
+        mid, code = int.from_bytes(packet[:2]), packet[2] if len(packet) > 2 else 0
         if mid not in self._unconfirmed:
-            return
+            return MQTT_ERR_SUCCESS
+        self._paho._do_on_publish(mid, None, None)  # type: ignore[arg-type]
         # A broker's ACL shows only in this code, and under MQTT 3.1.1 not at all.
-        refusal = str(code) if code.is_failure else None
+        refusal = str(ReasonCode(PacketTypes.PUBACK, identifier=code)) if code >= 128 else None
         answer = self._unconfirmed.pop(mid)
         if answer is None:
             self.on_confirm(mid, refusal)
         elif not answer.done():
             answer.set_result(refusal)
+        return MQTT_ERR_SUCCESS
 
     def _read(self) -> None:
         """Take in what has arrived. aiomqtt's own reader takes one packet to a turn of the loop."""

@@ -51,6 +51,7 @@ class Outbox:
         """Take over from an earlier process."""
         self._shown = {c.vehicle: (c, c.expires_at) for c in standing if not c.shadow}
         self.post(sent + 1, unsent, [])
+        self._posted = sent
 
     def post(self, seq: int, outputs: list[Output], marks: list[bytes]) -> None:
         replaced: set[str] = set()

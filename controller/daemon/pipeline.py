@@ -47,6 +47,11 @@ class _Gathered:
     marks: list[bytes] = field(default_factory=list)
     waiters: list[asyncio.Future[None]] = field(default_factory=list)
 
+    def release(self) -> None:
+        for waiter in self.waiters:
+            if not waiter.done():
+                waiter.set_result(None)
+
 
 class Pipeline:
     """Inputs are decided as they come. Those that come during one commit share the next."""
@@ -61,6 +66,7 @@ class Pipeline:
         self._seq, self._writer, self._outbox = seq, writer, outbox
         self._next = _Gathered()
         self._wake = asyncio.Event()
+        self._ended = False
         self._since_snapshot = 0
         self._snapshot_at = 0.0
 
@@ -93,6 +99,8 @@ class Pipeline:
         self._wake.set()
 
     async def committed(self, snapshot: bool = False) -> None:
+        if self._ended:
+            return
         if snapshot:
             self._snapshot_at = 0.0
         waiter: asyncio.Future[None] = asyncio.get_running_loop().create_future()
@@ -101,13 +109,21 @@ class Pipeline:
         await waiter
 
     async def run(self) -> None:
-        while True:
-            await self._wake.wait()
-            self._wake.clear()
-            started_at = time.monotonic()
-            gathered, self._next = self._next, _Gathered()
-            await self._commit(gathered)
-            await asyncio.sleep(started_at + COMMIT_GAP_S - time.monotonic())
+        gathered = _Gathered()
+        try:
+            while True:
+                await self._wake.wait()
+                self._wake.clear()
+                started_at = time.monotonic()
+                gathered, self._next = self._next, _Gathered()
+                await self._commit(gathered)
+                gathered.release()
+                await asyncio.sleep(started_at + COMMIT_GAP_S - time.monotonic())
+        finally:
+            # Even after a bug here, the daemon must be able to stop, and so be restarted.
+            self._ended = True
+            gathered.release()
+            self._next.release()
 
     def _record(self, entry: Entry) -> None:
         gathered = self._next
@@ -136,9 +152,6 @@ class Pipeline:
         if gathered.entries:
             self.on_commit(time.monotonic() - gathered.began_at)
         self._tell_listeners(gathered.outcomes)
-        for waiter in gathered.waiters:
-            if not waiter.done():
-                waiter.set_result(None)
 
     def _snapshot_if_due(self) -> Snapshot | None:
         binding, now = self._writer.needs_snapshot, time.monotonic()

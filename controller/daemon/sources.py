@@ -60,7 +60,7 @@ class Sources:
             if message.retain:
                 intake.take_all([Rejection("retained", message.topic)])
             else:
-                intake.take_all(source.parse(message.topic, bytes(message.payload)))
+                intake.take_all(source.parse(message.topic, message.payload))
 
         backoff = Backoff(longest_s=30)
         while True:

@@ -4,7 +4,7 @@ from contextlib import closing
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from controller.daemon.journal.entries import Configure, Output
+from controller.daemon.journal.entries import Configure, Output, Rewind, apply
 from controller.daemon.journal.folder import set_aside
 from controller.daemon.journal.playback import UNREADABLE, Player
 from controller.daemon.journal.store import Damaged, Store, is_damage
@@ -40,9 +40,11 @@ def recover(path: Path, setup: Setup) -> Recovered:
     found = Recovered()
     if not path.exists():
         return found
+    whole = False
     try:
         with closing(Store(path, writable=False)) as store:
             _read(store, setup, found)
+            whole = True
             if path.stat().st_size <= VERIFY_BYTES:
                 store.verify()
     except UNREADABLE as error:
@@ -51,6 +53,9 @@ def recover(path: Path, setup: Setup) -> Recovered:
         if not (is_damage(error) or isinstance(error, SnapshotError)):
             raise InputError(f"{path}: the journal cannot be read: {error}") from error
         found.follows, found.damage = False, f"{error}; it is kept in {set_aside(path)}"
+        if found.engine is not None and not whole:
+            # These holds may have been released in the part that is lost.
+            found.unsent = apply(found.engine, found.engine.now, Rewind()).outputs
     return found
 
 

@@ -9,10 +9,11 @@ from contextlib import closing
 import pytest
 
 from benchmarks.faults import run_with_kills
-from tests.support.broker import LIMIT_S, DaemonProcess, Listener, Mosquitto, until
+from controller.daemon.app import Daemon
+from tests.support.broker import LIMIT_S, DaemonProcess, Listener, Mosquitto, soon, until
 from tests.support.depot import STATUS, Depot, command_of, events_of
 from tests.support.needs import bushold
-from tests.support.wires import Cable
+from tests.support.wires import Cable, passwords
 
 STEPPED_CLOCK = """
 import pathlib, sys, time
@@ -204,6 +205,24 @@ def test_a_second_daemon_is_refused_and_the_first_carries_on(tmp_path, broker, d
     depot.hold(bus, "R0")
     assert bus.bodies(STATUS) == [{"state": "online"}]
     assert len(daemon.logged("broker_connected")) == 1
+
+
+async def test_where_the_account_names_the_session_its_queue_is_kept_and_a_rival_is_detected(
+    tmp_path,
+):
+    words = passwords(tmp_path / "words", {"daemon": "word", "bus": "word"})
+    with Mosquitto(tmp_path, f"use_username_as_clientid true\npassword_file {words}") as broker:
+        (tmp_path / "word").write_text("word")
+        login = f'username = "daemon"\npassword = {{ file = "{tmp_path}/word" }}'
+        depot, rival = (Depot(tmp_path / name, broker.url, mqtt=login) for name in "ab")
+        with Listener(broker.port, login=("bus", "word")) as bus:
+            async with Daemon(depot.setup(), http=False) as daemon:
+                await daemon.wait_ready()
+            depot.report(bus, "R0")
+            async with Daemon(depot.setup(), http=False) as daemon:
+                await soon(lambda: bus.bodies(command_of("R0")))
+                async with Daemon(rival.setup(), http=False):
+                    await soon(lambda: "second_daemon" in {a.name for a in daemon.health().alarms})
 
 
 def test_a_daemon_that_was_replaced_while_cut_off_stands_by(tmp_path, broker, bus):

@@ -3,6 +3,8 @@
 import socket
 
 import pytest
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.properties import Properties
 
 from controller.daemon import mqtt
 from controller.daemon.broker import Broker, locate
@@ -35,6 +37,16 @@ async def test_what_is_unacknowledged_or_sent_in_our_absence_is_kept(broker, bus
     async with connect(at(broker, protocol), "d", second, session_expiry_s=60):
         await soon(lambda: len(second) == 2)
     assert [(m.payload, m.dup) for m in second] == [(b"unfinished", 1), (b"meanwhile", 0)]
+
+
+async def test_a_property_that_paho_cannot_read_does_not_end_the_connection(broker, bus):
+    inbox, properties = Inbox(), Properties(PacketTypes.PUBLISH)
+    properties.UserProperty = ("firmware", "\ufeff" + "long " * 50)
+    async with connect(at(broker), "d", inbox) as link:
+        await link.subscribe("t")
+        bus.client.publish("t", b"event", 1, properties=properties)
+        await soon(lambda: inbox or not link.open)
+    assert [message.payload for message in inbox] == [b"event"]
 
 
 async def test_small_packets_are_not_delayed(broker):

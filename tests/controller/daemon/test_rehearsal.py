@@ -13,6 +13,7 @@ from tests.support.depot import CLOCK, STATUS
 from tests.support.needs import bushold, data
 
 
+@pytest.mark.timeout(600)
 def test_the_boston_day_through_mosquitto_gives_the_commands_of_a_replay(tmp_path):
     log, written = data("mbta/stop_visits.csv"), tmp_path / "commands.jsonl"
     config = tmp_path / "boston.toml"

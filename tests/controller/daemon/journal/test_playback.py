@@ -129,6 +129,7 @@ async def test_a_changed_byte_in_the_tail_is_found_and_what_precedes_it_is_kept(
     async with shift.daemon() as daemon:
         assert [alarm.name for alarm in daemon.health().alarms] == ["journal_damaged"]
         assert set(daemon.engine.state.current) == {"bus0", "bus1"}
+        assert not daemon.engine.state.holding
     assert len(list(shift.journal.parent.glob("damaged-*/rehearsal.sqlite"))) == 1
     assert shift.played() == []
 
