@@ -1,0 +1,43 @@
+# docs/deployment.md says what goes in site/.
+name: bushold
+
+services:
+  mosquitto:
+    image: eclipse-mosquitto:2
+    restart: unless-stopped
+    ports:
+      - "8883:8883"
+    volumes:
+      - ../mosquitto/mosquitto.conf:/mosquitto/config/mosquitto.conf:ro
+      - ./site/mosquitto:/etc/mosquitto/bushold:ro
+      - queue:/var/lib/mosquitto
+    # The image's own entry point hands over only /mosquitto to the broker's user.
+    command:
+      - sh
+      - -c
+      - chown mosquitto /var/lib/mosquitto && exec mosquitto -c /mosquitto/config/mosquitto.conf
+
+  bushold:
+    build:
+      context: ../..
+      dockerfile: deploy/container/Dockerfile
+    restart: unless-stopped
+    depends_on: [mosquitto]
+    ports:
+      - "127.0.0.1:8080:8080"
+    environment:
+      BUSHOLD_MQTT_PASSWORD: ${BUSHOLD_MQTT_PASSWORD:?the password of daemon on the broker}
+      BUSHOLD_DESK_PASSWORD: ${BUSHOLD_DESK_PASSWORD:?12 characters or more}
+      BUSHOLD_DRIVER_KEY: ${BUSHOLD_DRIVER_KEY:?12 characters or more}
+    volumes:
+      - ./site/bushold:/etc/bushold:ro
+      - journal:/var/lib/bushold
+    read_only: true
+    tmpfs: [/tmp]
+    cap_drop: [ALL]
+    security_opt: ["no-new-privileges:true"]
+    stop_grace_period: 30s
+
+volumes:
+  queue:
+  journal:

@@ -1,0 +1,66 @@
+import re
+import shutil
+import subprocess
+import sys
+import tomllib
+
+import pytest
+
+from controller.daemon.metrics import ALARMS
+from controller.settings.model import Settings
+from tests.support.needs import ROOT, bushold, program
+from tests.support.pages import blocks
+from tests.support.wires import certificate
+
+DEPLOY = ROOT / "deploy"
+
+
+def run(name, *arguments, cwd=None):
+    result = subprocess.run([program(name), *arguments], capture_output=True, text=True, cwd=cwd)
+    assert result.returncode == 0, result.stdout + result.stderr
+    return result
+
+
+def test_the_systemd_unit_is_sound_and_hardened(tmp_path):
+    unit = tmp_path / "bushold.service"
+    text = (DEPLOY / "systemd/bushold.service").read_text()
+    # verify insists that the programs exist.
+    text = re.sub("/opt/bushold/bin/bushold|/bin/kill", sys.executable, text)
+    unit.write_text(text)
+    assert "bushold.service" not in run("systemd-analyze", "verify", unit).stderr
+    run("systemd-analyze", "security", "--offline=true", "--threshold=15", unit)
+
+
+def test_prometheus_takes_the_rules_and_they_fire_as_meant():
+    run("promtool", "check", "config", "prometheus.yml", cwd=DEPLOY / "prometheus")
+    run("promtool", "test", "rules", "alerts_test.yml", cwd=DEPLOY / "prometheus")
+
+
+def test_every_alarm_has_an_alert_and_both_are_in_the_runbook():
+    rules = (DEPLOY / "prometheus/alerts.yml").read_text()
+    runbook = (ROOT / "docs/runbook.md").read_text()
+    watched = "|".join(re.findall(r'name=~?"([^"]+)"', rules)).split("|")
+    source = "".join(path.read_text() for path in (ROOT / "controller/daemon").rglob("*.py"))
+    assert set(watched) == set(ALARMS) == set(re.findall(r'Alarm\(\s*"(\w+)"', source))
+    for name in (*ALARMS, *re.findall(r"alert: (\w+)", rules)):
+        assert f"| `{name}` |" in runbook
+
+
+@pytest.mark.parametrize("path", sorted(DEPLOY.glob("*/*.toml")), ids=lambda p: p.parent.name)
+def test_each_configuration_passes_check_once_its_files_are_there(tmp_path, path, monkeypatch):
+    shutil.make_archive(tmp_path / "gtfs", "zip", ROOT / "config/demo/gtfs")
+    certificate(tmp_path, "ca")
+    text = re.sub(r'"/[^"]*/([^"/]+)"', r'"\1"', path.read_text())
+    for name in re.findall(r'{ file = "(.+?)" }', text):
+        (tmp_path / name).write_text(f"a long secret for {name}")
+    for name in re.findall(r'{ env = "(.+?)" }', text):
+        assert f"{name}:" in (DEPLOY / "container/compose.yaml").read_text()
+        monkeypatch.setenv(name, f"a long secret for {name}")
+    (tmp_path / "bushold.toml").write_text(text)
+    result = bushold("check", tmp_path / "bushold.toml")
+    assert result.returncode == 0, result.stderr
+
+
+def test_the_manual_s_settings_for_one_of_several_daemons():
+    (text,) = blocks("docs/deployment.md", "toml")
+    assert Settings.model_validate(tomllib.loads(text)).mqtt.name == "loops"

@@ -1,0 +1,41 @@
+from controller.daemon.app import Daemon
+from tests.support.broker import DaemonProcess, Listener, Mosquitto, soon
+from tests.support.depot import STATUS, Depot, command_of
+
+
+async def test_two_daemons_divide_the_routes_and_each_has_a_true_status(tmp_path):
+    with Mosquitto(tmp_path) as broker, Listener(broker.port) as bus:
+        north, south = (
+            Depot(
+                tmp_path / name, broker.url, timetable=f'routes = ["{r}"]', mqtt=f'name = "{name}"'
+            )
+            for name, r in (("north", "R"), ("south", "S"))
+        )
+
+        def latest(topic):
+            return (bus.bodies(topic) or [{}])[-1]
+
+        with DaemonProcess(south.config) as other:
+            other.wait_ready()
+            async with Daemon(north.setup(), http=False) as daemon:
+                await daemon.wait_ready()
+                south.hold(bus, "S0")
+                north.report(bus, "R0")
+                await soon(lambda: latest(command_of("R0")))
+
+                # The bus goes on to the south's route, and then its last departure is reported.
+                south.report(bus, "R0", trip="S1")
+                await soon(lambda: latest(command_of("R0"))["route"] == "S")
+                north.report(bus, "R0", "departure")
+                await soon(lambda: not daemon.engine.state.visits)
+
+                other.kill()
+                await soon(lambda: latest(f"{STATUS}/south")["state"] == "offline")
+                north.report(bus, "R1")
+                await soon(lambda: latest(command_of("R1")))
+                assert latest(f"{STATUS}/north") == {"state": "online", "routes": ["R"]}
+                assert daemon.health().rejected == {"other_route": 2}
+    assert [body and body["route"] for body in bus.bodies(command_of("R0"))] == ["R", "S"]
+    assert len(bus.bodies(command_of("S0"))) == 1
+    assert latest(f"{STATUS}/south") == {"state": "offline", "routes": ["S"]}
+    assert not bus.bodies(STATUS)

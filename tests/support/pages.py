@@ -1,0 +1,13 @@
+"""The examples in the manual, for tests to run."""
+
+import re
+
+from tests.support.needs import ROOT
+
+
+def blocks(page, language, heading=None):
+    """The fenced blocks in a language: in the whole page, or under one `##` heading."""
+    text = (ROOT / page).read_text()
+    if heading is not None:
+        text = text.split(f"\n## {heading}\n")[1].split("\n## ")[0]
+    return re.findall(rf"^```{language}\n(.*?)^```", text, re.MULTILINE | re.DOTALL)
