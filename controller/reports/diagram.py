@@ -9,7 +9,7 @@ from controller.reports.scores import Score
 from feeds.timetable import Timetable
 
 CLOSE_UP_H = 4
-WIDTH, HOUR_WIDTH = 940, 200
+WIDTH, HOUR_WIDTH = 940, 400
 MARGIN, ROW_HEIGHT, LABEL_HEIGHT = 14, 26, 13
 _BUNCHED = Score.__struct_fields__.index("bunched")
 

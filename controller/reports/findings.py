@@ -32,19 +32,20 @@ def find(grid: Grid) -> Finding:
         return Finding(
             "Evenly spaced all along." if scale.frequent else "Close to the timetable all along."
         )
-    measure = "headway CV" if scale.frequent else "minutes late"
+    measure, unit = ("headway CV", "") if scale.frequent else ("lateness", " min")
     place, at_start = troubles[0]
     steps = [(then - first, a, b) for (a, first), (b, then) in pairwise(troubles)]
     rise, before, after = max(steps, key=lambda step: step[0], default=(0, place, place))
     if at_start > rise and (scale.level(place.score) or 0) >= WORTH_A_LOOK:
         fault = "uneven" if scale.frequent else "off the timetable"
-        text = f"Buses are already {fault} at {place.name} ({measure} {scale.text(place.score)})."
+        amount = f"{measure} {scale.text(place.score)}{unit}"
+        text = f"Buses are already {fault} at {place.name} ({amount})."
     else:
         place = after
         fault = "Spacing" if scale.frequent else "Timekeeping"
         text = (
             f"{fault} worsens most from {before.name} to {place.name} "
-            f"({measure} {scale.text(before.score)} to {scale.text(place.score)})."
+            f"({measure} {scale.text(before.score)} to {scale.text(place.score)}{unit})."
         )
     # Weighed by buses, or the worst hour would always be the thin one after midnight.
     hour = max(grid.hours, key=lambda h: (scale.trouble(grid.hours[h]) or 0) * grid.hours[h].visits)

@@ -28,7 +28,7 @@ class Chapter:
     anchor: str
     route: RouteMeasures
     ways: list[tuple[Grid, Finding]]
-    worst: tuple[Grid, Finding] | None
+    """The worst first."""
 
 
 def write_report(
@@ -56,7 +56,9 @@ def render(
         route: [by_hour(way, timetable) for way in ways if way.checkpoints]
         for route, ways in summary.directions.items()
     }
-    ranked = sorted(summary.routes, key=lambda route: -(route.excess_wait_s or 0))
+    ranked = sorted(
+        summary.routes, key=lambda r: (r.excess_wait_s is None, -(r.excess_wait_s or 0))
+    )
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent / "templates"),
         autoescape=True,
@@ -92,13 +94,11 @@ def render(
 
 
 def _chapter(number: int, route: RouteMeasures, grids: list[Grid]) -> Chapter:
-    ways = [(grid, find(grid)) for grid in grids]
-    worst = max(
-        ways,
-        key=lambda way: (way[1].place is not None, way[0].scale.trouble(way[0].score) or 0),
-        default=None,
+    ways = sorted(
+        ((grid, find(grid)) for grid in grids),
+        key=lambda way: (way[1].place is None, -(way[0].scale.trouble(way[0].score) or 0)),
     )
-    return Chapter(f"route-{number}", route, ways, worst)
+    return Chapter(f"route-{number}", route, ways)
 
 
 def _connections(tally: Tally) -> list[tuple[str, str, str, int, int, str]]:

@@ -17,8 +17,8 @@ class Way:
     def __init__(self, main: Trip, timetable: Timetable) -> None:
         self.main = main
         self.length_s = max(main.arrivals[-1], 1)
-        last = main.pattern.stops[-1]
-        self.towards = main.headsign or stop_name(timetable, last)
+        # Not the headsign, which is as often "Southbound" or the route's own name.
+        self.towards = stop_name(timetable, main.pattern.stops[-1])
         self.places: dict[Pattern, list[float]] = {main.pattern: [*map(float, main.arrivals)]}
         self.places[main.pattern][0] = 0.0
 
@@ -50,6 +50,11 @@ def lay_out(trips: Iterable[Trip], timetable: Timetable) -> list[Way]:
     for trip in trips:
         if not any(way.take(trip) for way in ways):
             ways.append(Way(trip, timetable))
+    ends = [way.towards for way in ways]
+    for way in ways:
+        if ends.count(way.towards) > 1:
+            stops = way.main.pattern.stops
+            way.towards += f" via {stop_name(timetable, stops[len(stops) // 3])}"
     return sorted(ways, key=lambda way: way.main.direction)
 
 

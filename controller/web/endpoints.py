@@ -41,9 +41,10 @@ ENDPOINTS = (
     Endpoint("/healthz", "anyone", handlers.alive, "200 while the daemon runs, with any alarms"),
     Endpoint("/readyz", "anyone", handlers.ready, "200 once it can advise, and otherwise 503"),
     Endpoint("/metrics", "view", handlers.metrics, "Metrics", media_type=handlers.PROMETHEUS),
-    Endpoint(f"{API}/session", "view", handlers.session, "Who is signed in", shapes.Session),
+    Endpoint(f"{API}/session", "view", handlers.session, "The user and the clock", shapes.Session),
     Endpoint(f"{API}/health", "view", handlers.health, "Alarms and counts of input", Health),
     Endpoint(f"{API}/overview", "view", handlers.network, "The whole network", shapes.Overview),
+    Endpoint(f"{API}/routes", "view", handlers.routes, "Every route, ranked", shapes.Ranking),
     Endpoint(API + "/routes/{route}", "view", handlers.route, "One route", shapes.RouteDetail),
     Endpoint(
         f"{API}/compliance", "view", handlers.drivers, "Drivers' compliance", shapes.ComplianceView

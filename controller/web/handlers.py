@@ -17,6 +17,7 @@ from controller.web.pacing import Steps
 from controller.web.site import Site
 from controller.web.views.compliance import compliance
 from controller.web.views.overview import overview
+from controller.web.views.ranking import ranking
 from controller.web.views.route import route_detail
 from controller.web.views.shapes import Link, OrderGiven, Session
 from feeds.events import Event
@@ -81,14 +82,25 @@ async def health(call: Call) -> Response:
 
 
 async def session(call: Call) -> Response:
-    visitor, zone = call.visitor, str(call.site.service.setup.timetable.zone)
-    notice = call.site.access.settings.notice
-    return as_json(Session(visitor.name, visitor.may("dispatch"), zone, notice))
+    visitor, service = call.visitor, call.site.service
+    zone, notice = str(service.setup.timetable.zone), call.site.access.settings.notice
+    return as_json(
+        Session(service.now(), service.speed, visitor.name, visitor.may("dispatch"), zone, notice)
+    )
 
 
 async def network(call: Call) -> Response:
+    site, service = call.site, call.site.service
+    return await _shared(
+        site,
+        "overview",
+        lambda: overview(service.engine, site.history, service.health(), service.now()),
+    )
+
+
+async def routes(call: Call) -> Response:
     site = call.site
-    return await _shared(site, "overview", lambda: overview(site.service, site.buses, site.history))
+    return await _shared(site, "routes", lambda: ranking(site.buses, site.service.now()))
 
 
 async def route(call: Call) -> Response:

@@ -11,6 +11,7 @@ from controller.reports.scores import FREQUENT_S, LONGEST_HEADWAY_S
 from controller.web.views.shapes import OrderGiven
 
 KEPT_S = 7200
+TREND_WINDOW_S = 600
 TRAIL_S = 3600
 ANSWERS_A_ROUTE = 300
 ORDERS_KEPT = 30
@@ -29,7 +30,7 @@ class Minute:
 
 class History:
     def __init__(self) -> None:
-        self.minutes: deque[Minute] = deque(maxlen=KEPT_S // 60)
+        self.minutes: deque[Minute] = deque(maxlen=(KEPT_S + TREND_WINDOW_S) // 60)
         self.trails: dict[str, dict[tuple[Key, str], array[float]]] = defaultdict(dict)
         """By route and run: the position in the trip and the time of each sighting, in turn."""
         self.answers: dict[str, deque[Compliance]] = defaultdict(
@@ -68,7 +69,10 @@ class History:
 
     def _passing(self, passing: Passing, engine: Engine, minute: Minute) -> None:
         trip = engine.network.timetable.trips.get(passing.trip)
-        if trip is None or not (passing.checkpoint or passing.index + 1 == len(trip.arrivals)):
+        # A reload may have come between the decision and its commit.
+        if trip is None or trip.route not in engine.network.controls:
+            return
+        if not (passing.checkpoint or passing.index + 1 == len(trip.arrivals)):
             return
         if passing.index == 0 and passing.type == "arrival":
             # The start of a layover, which is not yet service.

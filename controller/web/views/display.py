@@ -15,7 +15,7 @@ def display(vehicle: str, buses: Buses, now: float, speed: float, feed_stale: bo
         return shown
     trip, course, run = bus.journey.trip, bus.journey.course, bus.run
     shown.route_name = route_name(engine, trip.route)
-    shown.towards = trip.headsign or bus.way.towards
+    shown.towards = trip.headsign or stop_name(engine.network.timetable, trip.pattern.stops[-1])
     # Early and late are advice too, so they need live control and a recent report.
     unheard = feed_stale or bus.overdue_s > engine.network.limits.stale_s
     if unheard or engine.adviser.mode(trip.route) != "live":

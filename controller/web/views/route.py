@@ -11,7 +11,7 @@ from controller.web.history import TRAIL_S, History
 from controller.web.pacing import Steps
 from controller.web.views import holds, hubs
 from controller.web.views.buses import Buses, Sighting, fraction, lateness
-from controller.web.views.overview import route_state
+from controller.web.views.ranking import route_state
 from controller.web.views.shapes import Bus, Departure, Direction, RouteDetail, Run, Trail
 
 CHART_AHEAD_S = 600
@@ -35,7 +35,7 @@ def route_detail(route: str, buses: Buses, history: History, now: float) -> Step
             way = way_of(journey.trip, ways)
             if journey.base < now + CHART_AHEAD_S:
                 directions[way].planned.append(_planned(journey, way))
-            if departure := _departure(journey, way, engine, now):
+            if departure := _departure(journey, engine, now):
                 departures.append(departure)
         yield
     present = {(bus.run.key, bus.run.vehicle): bus for bus in seen if bus.condition != "silent"}
@@ -124,11 +124,11 @@ def _planned(journey: Journey, way: Way) -> list[tuple[float, float]]:
     ]
 
 
-def _departure(journey: Journey, way: Way, engine: Engine, now: float) -> Departure | None:
+def _departure(journey: Journey, engine: Engine, now: float) -> Departure | None:
     cancelled = engine.state.dropped(journey.key, 0)
     if cancelled:
         listed = journey.arrival(journey.course.last) > now - LISTED_OVERDUE_S
     else:
         listed = journey.key not in engine.state.drivers and journey.base > now - LISTED_OVERDUE_S
-    towards = journey.trip.headsign or way.towards
+    towards = stop_name(engine.network.timetable, journey.trip.pattern.stops[-1])
     return Departure(_run(journey.key), journey.base, towards, cancelled) if listed else None

@@ -27,8 +27,10 @@ class OrderGiven(Struct):
 
 
 class Session(Struct):
-    """Who is signed in, and the agency's time zone."""
+    """Who is signed in, and the daemon's clock, which gains `speed` seconds in a real one."""
 
+    now: float
+    speed: float
     name: str
     may_dispatch: bool
     zone: str
@@ -119,6 +121,15 @@ class RouteState(Struct):
     strips: list[list[tuple[float, Condition]]]
 
 
+class Ranking(Struct):
+    """Every route as it was at `now`, in order of need of attention."""
+
+    now: float
+    buses: int
+    bunched: int
+    routes: list[RouteState]
+
+
 class TrendPoint(Struct):
     """The headway CV of frequent routes over the ten minutes up to `at`."""
 
@@ -128,19 +139,15 @@ class TrendPoint(Struct):
 
 
 class Overview(Struct):
-    """The whole network. Routes come in order of need of attention, and lists are cut short."""
+    """The whole network as it was at `now`. Long lists are cut short."""
 
     now: float
-    speed: float
     mode: Mode | Literal["mixed"]
     configured_mode: Mode | Literal["mixed"]
     health: Health
-    buses: int
-    bunched: int
     holding: int
     obeyed_share: float | None
     trend: list[TrendPoint]
-    routes: list[RouteState]
     holds: list[StandingHold]
     hubs: list[HubDeparture]
     orders: list[OrderGiven]

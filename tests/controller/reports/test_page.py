@@ -3,10 +3,14 @@ import io
 import re
 from base64 import b64decode
 
+import pytest
+
+from controller.engine.core import Engine
 from controller.reports.context import Table
 from controller.reports.page import render, write_report
 from controller.reports.tally import Tally
 from feeds.timetable import Stop
+from tests.support import chaos
 from tests.support.tallies import TallyDesk
 from tests.support.timetables import every, timetable
 
@@ -72,3 +76,21 @@ def test_an_empty_log_still_gives_a_report(tmp_path):
     write_report(tmp_path / "report.html", tally, "log", "Nothing")
     assert [path.name for path in tmp_path.iterdir()] == ["report.html"]
     assert "No bus was seen" in (tmp_path / "report.html").read_text()
+
+
+def test_an_infrequent_route_is_judged_by_its_timetable():
+    desk = TallyDesk(every(1800, "R", "06:00", 8, STOPS), control=CONTROL)
+    page = render(desk.run({f"R{n}": [0, 0, 30, 420, 420] for n in range(8)}), "log", "A day")
+    assert "Timekeeping worsens most from C to D (lateness +0.5 to +7.0 min)" in page
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_day_of_faulty_input_gives_a_report_whose_sheets_agree(seed):
+    _, table, policy, inputs = chaos.day(seed)
+    engine, tally = Engine(table, policy), Tally(table)
+    for now, item in inputs:
+        tally.add(engine.handle(item, now))
+    page = render(tally, "journal", "A day")
+    names = ("routes.csv", "checkpoints.csv", "hours.csv")
+    (visits,) = {sum(int(row["visits"]) for row in sheet(page, name)) for name in names}
+    assert visits > 0

@@ -41,6 +41,7 @@ def test_a_running_bus_is_ordered_to_hold_and_its_trip_cancelled_and_restored(ro
     console.get_by_role("button", name=f"Manage bus {bus}").click()
     console.get_by_role("dialog").get_by_role("button", name="Cancel trip").click()
     console.get_by_role("button", name="Cancel the trip").click()
+    console.get_by_text("1 cancelled").click()
     console.get_by_role("button", name="Restore").click()
     expect(console.get_by_role("alert")).to_have_text(f"Restored trip {bus}")
 

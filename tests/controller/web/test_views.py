@@ -1,5 +1,4 @@
-from types import SimpleNamespace
-
+import msgspec
 import pytest
 
 from controller.service import Health
@@ -8,7 +7,9 @@ from controller.web.views.buses import Buses
 from controller.web.views.compliance import compliance
 from controller.web.views.display import display
 from controller.web.views.overview import overview
+from controller.web.views.ranking import ranking
 from controller.web.views.route import route_detail
+from tests.support import chaos
 from tests.support.timetables import Desk, every, trip
 
 STOPS = "A 0, B 10, C 20, D 30, E 40"
@@ -34,8 +35,7 @@ class Watched(Desk):
 
     def overview(self, time):
         health = Health(status="ok", ready=True)
-        service = SimpleNamespace(now=lambda: self.at(time), speed=1, health=lambda: health)
-        return finish(overview(service, self.buses, self.history))
+        return finish(overview(self.engine, self.history, health, self.at(time)))
 
     def route(self, route, time):
         return finish(route_detail(route, self.buses, self.history, self.at(time)))
@@ -56,7 +56,7 @@ def desk():
 
 
 def test_the_route_with_a_bunch_comes_first_and_idle_routes_last(desk):
-    seen = desk.overview("08:20")
+    seen = finish(ranking(desk.buses, desk.at("08:20")))
     assert [(route.id, route.text) for route in seen.routes] == [
         ("R", "1 bunched, 1 long gap"),
         ("Q", "Running well"),
@@ -161,3 +161,19 @@ def test_layover_is_no_hold_and_does_not_count_towards_compliance():
     (record,) = finish(compliance(desk.engine, desk.history, desk.at("08:20"))).vehicles
     assert (record.name, record.obeyed, record.left_early) == ("bus-R0", 1, 1)
     assert desk.overview("08:20").obeyed_share == 0.5
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_every_view_survives_a_day_of_faulty_input(seed):
+    _, table, policy, inputs = chaos.day(seed)
+    desk = Watched(table, **policy.model_dump(exclude_unset=True))
+    for number, (now, item) in enumerate(inputs):
+        desk._keep(desk.engine.handle(item, now))
+        visit = desk.engine.state.visits.get(item.vehicle)
+        advice = desk.display(item.vehicle, now).advice
+        assert advice is None or (not visit.command.shadow and advice.expires_at > now)
+        if number % 5 == 0:
+            routes = [desk.route(route, now) for route in table.routes]
+            assert msgspec.json.encode([desk.overview(now), routes])
+            buses = [bus for route in routes for way in route.directions for bus in way.buses]
+            assert all(0 <= bus.place <= 1 and (bus.gap_s or 0) >= 0 for bus in buses)

@@ -5,6 +5,7 @@ import { ServerClock } from "../clock.js";
 export const desk = {
   session: null,
   overview: null,
+  ranking: null,
   detail: null,
   compliance: null,
   clock: new ServerClock(),

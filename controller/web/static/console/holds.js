@@ -27,7 +27,7 @@ function card(hold) {
     h("div.line",
       h("a", { href: routeAddress(hold.route) }, badge(hold.route_name)),
       h("span.name", h("b", driverLink(hold.vehicle)), ` at ${hold.stop_name}`),
-      h("b.countdown", desk.trouble ? NONE : left > 0 ? countdown(left) : "Go")),
+      h("b.countdown", desk.trouble ? NONE : countdown(left))),
     h("p.soft", hold.explanation),
     h("div.line", h("span.name", tag(...DRIVERS[hold.driver])), holdButtons(hold)));
 }

@@ -23,6 +23,7 @@ function redraw() {
 signals.addEventListener("redraw", redraw);
 addEventListener("resize", redraw);
 addEventListener("hashchange", () => part("route").scrollIntoView({ block: "nearest" }));
+part("bus").addEventListener("close", () => part("bus").open || (desk.bus = null));
 part("filter").addEventListener("input", redraw);
 setInterval(() => {
   if (!desk.overview) return;

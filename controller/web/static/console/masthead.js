@@ -47,7 +47,7 @@ export function drawBanners() {
 }
 
 export function drawMasthead() {
-  const { overview, session } = desk;
+  const { overview, ranking, session } = desk;
   const [kind, text] = feedState(overview.health);
   render(
     part("status"),
@@ -58,9 +58,9 @@ export function drawMasthead() {
   const figure = (name, value, kind) => h("div", h("dt", name), h("dd", { class: kind }, value));
   render(
     part("figures"),
-    figure("Buses", count(overview.buses)),
-    figure("Bunched", overview.buses ? count(overview.bunched) : NONE, overview.bunched > 0 && "bad"),
-    figure("Holding", overview.buses ? count(overview.holding) : NONE),
+    figure("Buses", count(ranking.buses)),
+    figure("Bunched", ranking.buses ? count(ranking.bunched) : NONE, ranking.bunched > 0 && "bad"),
+    figure("Holding", ranking.buses ? count(overview.holding) : NONE),
     figure("Holds obeyed", percent(overview.obeyed_share)),
   );
 }

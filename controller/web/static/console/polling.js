@@ -5,23 +5,30 @@ import { changed, desk, signals } from "./desk.js";
 
 const PAUSE_MS = 1000;
 const FAST_CLOCK_PAUSE_MS = 500;
-const SESSION_LIFE_MS = 30000;
 
 let timer;
 let round = 0;
-let sessionAt = -Infinity;
+let ranking = null;
 
 const chosenRoute = () => new URLSearchParams(location.hash.slice(1)).get("route");
 
+// In a large city the ranking takes a while, so holds and orders do not wait for it.
+function rank() {
+  ranking ??= ask("routes")
+    .then((answer) => (desk.ranking = answer), () => null)
+    .finally(() => (ranking = null));
+  return ranking;
+}
+
 async function gather() {
-  const news = { trouble: null };
-  if (desk.trouble || performance.now() - sessionAt > SESSION_LIFE_MS || !desk.session) {
-    news.session = await ask("session");
-    sessionAt = performance.now();
-  }
-  const { routes } = (news.overview = await ask("overview"));
-  const known = (id) => routes.some((route) => route.id === id);
-  news.route = [chosenRoute(), desk.route, routes[0]?.id].find(known) ?? null;
+  const news = { trouble: null, session: await ask("session") };
+  if (desk.trouble) desk.clock.forget();
+  desk.clock.set(news.session);
+  const ranked = rank();
+  news.overview = await ask("overview");
+  if (!desk.ranking || desk.trouble) await ranked;
+  const ids = desk.ranking.routes.map((route) => route.id);
+  news.route = [chosenRoute(), desk.route, ids[0]].find((id) => ids.includes(id)) ?? null;
   news.detail = news.route === null ? null : await ask(`routes/${encodeURIComponent(news.route)}`);
   if (desk.board === "Compliance") news.compliance = await ask("compliance");
   return news;
@@ -36,8 +43,6 @@ async function poll() {
   // An order or a click has asked again meanwhile, so this answer is the older one.
   if (mine !== round) return;
   if (!document.hidden) timer = setTimeout(poll, desk.clock.speed > 1 ? FAST_CLOCK_PAUSE_MS : PAUSE_MS);
-  if (news.overview && desk.trouble) desk.clock.forget();
-  if (news.overview) desk.clock.set(news.overview);
   changed(news);
 }
 

@@ -40,7 +40,7 @@ function chosenDirection({ directions, now }, width) {
       h("span.key", h("span", "Bus"), h("span.bunched", "Bunched"), h("span.planned", "Timetable"))),
     diagram(chosen, now, width),
     chosen.buses.length
-      ? table(["Bus", "State", "Last stop", "#Gap ahead", "#Timetable", ""], chosen.buses.map(busRow))
+      ? h("div.buses", table(["Bus", "State", "Last stop", "#Gap ahead", "#Timetable", ""], chosen.buses.map(busRow)))
       : empty("No bus is reporting in this direction."),
   ];
 }
@@ -49,6 +49,7 @@ export function drawRoute() {
   const { detail } = desk;
   if (!detail) return render(part("route"), empty("No routes are controlled."));
   const { route, directions, departures, warnings } = detail;
+  const cancelled = departures.filter((departure) => departure.cancelled).length;
   const width = part("route").clientWidth - MARGINS;
   render(
     part("route"),
@@ -59,9 +60,8 @@ export function drawRoute() {
       warnings.map((text) => h("p.banner.warn", text)),
       directions.map((direction) => h("figure", h("figcaption", h("h3", `To ${direction.towards}`)), strip(direction, width))),
       directions.length ? chosenDirection(detail, width) : empty("This route has no trips."),
-      departures.length > 0 && [
-        h("div.section-head", h("h3", "Trips to come")),
-        table(["Starts", "To", "Trip", "", ""], departures.map(departureRow)),
-      ]),
+      departures.length > 0 && h("details",
+        h("summary", "Trips to come", cancelled > 0 && tag("bad", `${cancelled} cancelled`)),
+        table(["Starts", "To", "Trip", "", ""], departures.map(departureRow)))),
   );
 }

@@ -34,7 +34,7 @@ function row(route) {
 
 export function drawRoutes() {
   const list = part("routes");
-  const { routes } = desk.overview;
+  const { routes } = desk.ranking;
   // The ranking waits while a row is about to be clicked, or is being reached by keyboard.
   const inUse = list.querySelector(":focus-visible") || (matchMedia("(hover)").matches && list.matches(":hover"));
   if (!inUse || !order.size) order = new Map(routes.map((route, rank) => [route.id, rank]));

@@ -6,8 +6,8 @@ import { timeOfDay } from "./words.js";
 
 const SHOWN_S = 7200;
 const TICK_S = 1800;
-const HEIGHT = 66;
-const FLOOR = 51;
+const HEIGHT = 78;
+const FLOOR = 63;
 const VERDICTS = [[0.3, "good", "even"], [0.5, "warn", "uneven"], [Infinity, "bad", "bunching"]];
 
 function stretches(points, belongs) {
@@ -23,7 +23,7 @@ function stretches(points, belongs) {
 export function drawTrend() {
   const { trend, now } = desk.overview;
   const width = part("trend").clientWidth;
-  const top = Math.max(0.6, ...trend.map((point) => point.headway_cv ?? 0));
+  const top = Math.max(0.5, ...trend.map((point) => 1.15 * point.headway_cv));
   const x = (time) => Math.round(Math.min(1 + (time - now) / SHOWN_S, 1) * (width - 5));
   const y = (cv) => (FLOOR - (cv / top) * (FLOOR - 5)).toFixed(1);
   const line = (points) => points.map((point) => `${x(point.at + 60)} ${y(point.headway_cv)}`).join(" ");
@@ -35,14 +35,14 @@ export function drawTrend() {
   render(
     part("trend"),
     h("figcaption",
-      h("span", "Unevenness of gaps (headway CV), last two hours"),
+      h("span", "Unevenness of gaps (headway CV)"),
       latest !== null && h("b", { class: kind }, `${latest.toFixed(2)} ${verdict}`)),
     h("svg.chart", { width, height: HEIGHT, "aria-hidden": true },
       stretches(trend, (point) => !point.controlled).map((points) => {
         const [from, to] = [x(points[0].at), x(points.at(-1).at + 60)];
         return h("g.off",
           h("rect", { x: from, width: Math.max(to - from, 2), height: FLOOR }),
-          to - from > 66 && h("text", { x: from + 5, y: 12 }, "Control off"));
+          to - from > 66 && h("text", { x: from + 5, y: FLOOR - 5 }, "Control off"));
       }),
       h("path.grid", { d: `M0 ${FLOOR}.5H${width}` }),
       ticks.filter((time) => x(time) > 16 && x(time) < width - 16).map((time) =>
@@ -52,6 +52,6 @@ export function drawTrend() {
         h("path.curve", { d: `M${line(points)}` }),
       ]),
       latest !== null && h("circle", { cx: x(trend.at(-1).at + 60), cy: y(latest), r: 3.5 }),
-      !curves.length && h("text", { x: width / 2, y: 30, "text-anchor": "middle" }, "No gaps measured on frequent routes yet")),
+      !curves.length && h("text", { x: width / 2, y: 36, "text-anchor": "middle" }, "No gaps measured on frequent routes yet")),
   );
 }

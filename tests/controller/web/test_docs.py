@@ -1,0 +1,71 @@
+"""The examples and tables of docs/console.md, access.md and reports.md."""
+
+import json
+import os
+import re
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+from controller.reports.summary import RouteMeasures
+from controller.settings.http import HttpSection
+from controller.web.access import Access
+from controller.web.endpoints import ENDPOINTS, HTML
+from tests.support.needs import ROOT, program
+
+
+def text(page):
+    return (ROOT / "docs" / f"{page}.md").read_text(encoding="utf-8")
+
+
+def examples(page, language):
+    return "\n".join(re.findall(f"```{language}\n(.*?)```", text(page), re.DOTALL))
+
+
+def run(script, folder):
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    env = os.environ | {"PATH": path, "no_proxy": "127.0.0.1"}
+    return subprocess.check_output(["sh", "-ec", script], cwd=folder, env=env, text=True)
+
+
+def settings(page, folder):
+    table = tomllib.loads(examples(page, "toml"))["http"]
+    return HttpSection.model_validate(table, context={"folder": folder})
+
+
+def test_the_users_load_and_the_command_makes_a_vehicles_key(tmp_path, monkeypatch):
+    program("openssl")
+    monkeypatch.setenv("BUSHOLD_DRIVER_KEY", "a long enough key")
+    monkeypatch.setenv("BUSHOLD_DESK_PASSWORD", "a long enough password")
+    (tmp_path / "wall.password").write_text("another long password\n")
+    reissued = settings("access", tmp_path)
+    first = Access(reissued.model_copy(update={"reissued_links": {}})).key_for("1862")
+    assert run(examples("access", "sh"), tmp_path).strip() == first
+    assert Access(reissued).key_for("1862") != first
+
+
+def test_the_wording_loads(tmp_path):
+    assert settings("console", tmp_path).wording.hold == "ESPERE"
+
+
+def test_the_order_is_taken(room, tmp_path):
+    program("curl")
+    script = examples("console", "sh").replace("http://127.0.0.1:8080", room.url)
+    assert json.loads(run(script, tmp_path))["text"] == "Put route R in shadow"
+
+
+def test_both_reports_are_written(tmp_path):
+    (tmp_path / "config").symlink_to(ROOT / "config")
+    run(examples("reports", "sh"), tmp_path)
+    assert ">Simulated<" in (tmp_path / "simulated.html").read_text(encoding="utf-8")
+    assert "did not obey" in (tmp_path / "day.html").read_text(encoding="utf-8")
+
+
+def test_every_address_and_measure_is_listed():
+    listed = set(re.findall(r"^\| `((?:GET|POST) \S+)`", text("console"), re.MULTILINE))
+    assert listed == {f"{e.method} {e.path}" for e in ENDPOINTS if e.media_type != HTML}
+    missing = {
+        name for name in RouteMeasures.__struct_fields__ if f"`{name}`" not in text("reports")
+    }
+    assert missing == {"route", "name"}
