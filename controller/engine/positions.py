@@ -159,13 +159,16 @@ class Positions:
                     self._adviser.open(journey, run, index, due_at, outcome, ahead=True)
 
     def _still_there(self, progress: Progress, journey: Journey, run: Run, age_s: float) -> bool:
-        """A report that was slow to come shows where the bus was, not where it is."""
-        if age_s <= STILL_THERE_S and not progress.perhaps_gone:
-            return True
-        index, visit = progress.passages[-1].index, self._state.visits.get(run.vehicle)
-        advised = visit is not None and (visit.key, visit.index) == (run.key, index)
-        lays_over = index == 0 or journey.departure(index) - journey.arrival(index) >= LAYOVER_S
-        return lays_over and not advised and self._state.now < journey.departure(index)
+        """Whether the bus can be given advice at the last stop that it has reached."""
+        last, visit = progress.passages[-1], self._state.visits.get(run.vehicle)
+        # A report that was slow to come shows where the bus was, not where it is.
+        there = age_s <= STILL_THERE_S and not progress.perhaps_gone
+        if visit is not None and (visit.key, visit.index) == (run.key, last.index):
+            # It was advised on approach, so a revision is not worth any risk.
+            return there and progress.surely_there
+        dwell_s = journey.departure(last.index) - journey.arrival(last.index)
+        lays_over = last.index == 0 or dwell_s >= LAYOVER_S
+        return there or (lays_over and self._state.now < journey.departure(last.index))
 
     def _resume(
         self, journey: Journey, run: Run, ahead: int, time: float, outcome: Outcome

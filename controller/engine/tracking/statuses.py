@@ -29,6 +29,7 @@ def follow_status(
         at = min(float(round(since + (time - since) * n / (len(steps) + 1))), time)
         progress.passages.append(Passage("arrival" if arrives else "departure", index, at))
     if track.arrived:
+        progress.surely_there = True
         progress.offset_s = trip.departures[course.leave[visit]]
     elif steps and visit in course.points:
         due_at = progress.passages[-1].time + trip.arrivals[visit] - trip.departures[visit - 1]

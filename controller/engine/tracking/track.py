@@ -91,6 +91,8 @@ class Progress(Struct, gc=False):
     """In the order of travel."""
     perhaps_gone: bool = False
     """The bus stands just past the stop that it last reached, maybe at a red light."""
+    surely_there: bool = False
+    """Noise is unlikely to be hiding a departure."""
     resumed: int | None = None
     """The bus was found afresh, at or before this visit, with no times for the stops behind it."""
     doubted: int | None = None

@@ -110,7 +110,9 @@ class Tracker:
         progress.passages = passages.pass_stops(track, journey, path, here, seen_m)
         if track.arrived:
             past_m = seen_m - path.stops_m[track.visit]
-            progress.perhaps_gone = past_m > passages.NEAR_M and track.speed_mps is None
+            blind = track.speed_mps is None
+            progress.perhaps_gone = blind and past_m > passages.NEAR_M
+            progress.surely_there = not blind or past_m < passages.NEAR_M - track.noise_m
             progress.offset_s = journey.departure(track.visit) - journey.base
         else:
             short_m = min(here.along_m, path.stops_m[track.visit])
