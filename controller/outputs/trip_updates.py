@@ -11,13 +11,12 @@ from controller.engine.schedule import Journey, Key
 from controller.engine.state import DEPARTED, Cut, Run
 from feeds.times import format_clock
 
+CHECKPOINTS_AHEAD = 2
+"""Each is forecast afresh, which for all of them would take a large city's daemon seconds."""
+
 _STOP = gtfs.TripUpdate.StopTimeUpdate
 Times = dict[int, tuple[float | None, float | None]]
 """The arrival and departure of each visit."""
-
-
-def feed(engine: Engine, now: float) -> bytes:
-    return b"".join(parts(engine, now))
 
 
 def parts(engine: Engine, now: float) -> Iterator[bytes]:
@@ -77,9 +76,9 @@ def _describe(entity: Any, engine: Engine, key: Key, now: float) -> bool:
 
 
 def _times(engine: Engine, journey: Journey, run: Run, now: float) -> Times:
-    """The present stop, the next, and each checkpoint. Apps carry a delay on to those between."""
+    """The present stop, the next, some checkpoints and the last. Apps fill in those between."""
     course, forecaster = journey.course, engine.forecaster
-    if not 0 <= run.index < course.last or not forecaster.arrival(journey, course.last, now):
+    if not 0 <= run.index < course.last:
         return {}
     held, held_until = _hold(engine, run)
     times: Times = {}
@@ -89,7 +88,7 @@ def _times(engine: Engine, journey: Journey, run: Run, now: float) -> Times:
         left_at = max(left_at, run.arrived_at)
         times[run.index] = (run.arrived_at, left_at)
     following = course.leave[run.index] + 1
-    ahead = {mark for mark in course.marks if mark > run.index}
+    ahead = {*[mark for mark in course.marks if mark > run.index][:CHECKPOINTS_AHEAD], course.last}
     if journey.headway_s:
         # With no published times there is no delay to carry on, so each stop needs its own.
         ahead.update(course.visit[following:])
@@ -101,7 +100,7 @@ def _times(engine: Engine, journey: Journey, run: Run, now: float) -> Times:
     for visit in sorted(ahead):
         forecast = forecaster.arrival(journey, visit, now)
         if forecast is None:
-            break
+            return {}
         at = max(forecast.at + extra_s, left_at + 1)
         if at < now and visit not in course.marks:
             continue

@@ -6,6 +6,7 @@ from typing import Any
 from google.transit import gtfs_realtime_pb2 as gtfs
 
 from feeds.events import Event, Rejection
+from feeds.logs.delimited import NOT_GIVEN
 from feeds.naming import Refused
 from feeds.numbers import number, quoted, whole
 from feeds.realtime.descriptors import Descriptors
@@ -104,7 +105,7 @@ def _enum_reader(enum: Any) -> Callable[[str], int]:
 def _report(cells: tuple[str, ...], readers: dict[str, Callable[[str], Any]]) -> Any:
     report = gtfs.VehiclePosition()
     for path, cell in zip(_PATHS, cells, strict=True):
-        if cell and cell not in ("NA", "NaN", "nan", "NULL", "null"):
+        if cell.lower() not in NOT_GIVEN:
             part, _, field = path.rpartition(".")
             try:
                 setattr(getattr(report, part) if part else report, field, readers[path](cell))

@@ -31,6 +31,8 @@ class _Told(Struct, gc=False):
     """What has been passed on about one trip. Stops are positions in its pattern."""
 
     time: float = 0.0
+    digest: int = 0
+    """Of the last update, if it had a time of its own: the same bytes again say nothing new."""
     cancelled: bool = False
     skipped: set[int] = set()
     predicted: dict[int, tuple[float, Lateness]] = {}
@@ -57,7 +59,11 @@ class Updates:
         key = (named.trip.id, named.service_date, named.start_s)
         told = self.memory.get(key) or _Told()
         self.memory.keep(key, told)
+        digest = hash(update.SerializePartialToString()) if update.timestamp else 0
         if superseded(polled_at, told.time):
+            return []
+        told.time = polled_at
+        if digest and digest == told.digest:
             return []
         vehicle = self._descriptors.vehicle(update.vehicle)
         made_at = timestamp(update.timestamp or header_time)
@@ -65,7 +71,7 @@ class Updates:
         events: list[Event | Rejection] = []
         if told.cancelled != (relationship in CANCELLED):
             events.append(replace(about, reinstated=told.cancelled))
-        told.time, told.cancelled = polled_at, relationship in CANCELLED
+        told.digest, told.cancelled = digest, relationship in CANCELLED
         # A replacement's stops are its own, and not those of the timetable.
         if told.cancelled or relationship == gtfs.TripDescriptor.REPLACEMENT:
             return events
@@ -74,7 +80,10 @@ class Updates:
         about = replace(about, time=made_at, vehicle=vehicle)
         served = [(i, s) for i, s in stops if s.schedule_relationship not in _UNTIMED]
         events += self._observations(served, named.trip, told, about)
-        events += _predictions(update, served, named.trip, told, replace(about, type="prediction"))
+        # Feeds keep old predictions for trips not yet started, which is no sign of a stale feed.
+        if polled_at - made_at < RENEWED_AFTER_S:
+            about = replace(about, type="prediction")
+            events += _predictions(update, served, named.trip, told, about)
         if strays:
             events.append(Rejection("unknown_stop", f"trip {quoted(key[0])} has no {strays[0]}"))
         return events

@@ -11,7 +11,7 @@ from controller.loading import load
 from feeds.events import Event
 from feeds.timetable import Frequency
 from tests.support.gtfs import write_config
-from tests.support.needs import bushold, data
+from tests.support.needs import ROOT, bushold, data
 from tests.support.timetables import DAY, seconds, timetable, trip
 
 STOPS = "A 0, B 3, C 6"
@@ -52,10 +52,14 @@ def config(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def exported(config):
-    path = config.with_name("stop_visits.csv")
-    done = bushold("export", config, "-o", path, "--date", DAY)
+    done = bushold(*documented("export"), cwd=config.parent)
     assert done.returncode == 0, done.stderr
-    return path
+    return config.with_name("stop_visits.csv")
+
+
+def documented(command):
+    lines = (ROOT / "docs/feeds.md").read_text().splitlines()
+    return next(line.split()[1:] for line in lines if line.startswith(f"bushold {command} "))
 
 
 def rows(text):
@@ -100,7 +104,9 @@ def test_the_table_follows_the_tides_schema(exported):
 
 
 def test_the_table_replays(config, exported, tmp_path):
-    done = bushold("replay", config, exported, "--json", "--commands", tmp_path / "sent")
+    done = bushold(
+        *documented("replay"), "--json", "--commands", tmp_path / "sent", cwd=config.parent
+    )
     assert json.loads(done.stdout)["events"] == {"read": 7, "accepted": 7, "rejected": {}}
     sent = map(json.loads, (tmp_path / "sent").read_text().splitlines())
     assert {command["vehicle"] for command in sent} <= {"1", "=2+2"}

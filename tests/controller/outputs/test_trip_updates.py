@@ -1,7 +1,7 @@
 import pytest
 from google.transit import gtfs_realtime_pb2 as gtfs
 
-from controller.outputs.trip_updates import feed, parts
+from controller.outputs.trip_updates import parts
 from feeds.timetable import Frequency
 from tests.support.roads import ON_TIME, STOPS, Road, mapped
 from tests.support.timetables import trip
@@ -15,7 +15,7 @@ def road(**control):
 
 def updates(desk):
     before = desk.engine.snapshot()
-    message = gtfs.FeedMessage.FromString(feed(desk.engine, desk.engine.now))
+    message = gtfs.FeedMessage.FromString(b"".join(parts(desk.engine, desk.engine.now)))
     assert desk.engine.snapshot() == before
     assert message.IsInitialized()
     assert (message.header.gtfs_realtime_version, message.header.timestamp) == (

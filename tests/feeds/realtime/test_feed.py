@@ -148,6 +148,10 @@ def test_only_predictions_that_say_something_new_are_passed_on(parse):
     assert told(100, 70, 70, 70) == [(2, 70)]
 
 
+def test_an_old_prediction_is_not_passed_on(parse):
+    assert parse(EIGHT, updates=[late(60) | {"timestamp": EIGHT - 600}]) == []
+
+
 def test_a_prediction_informs_a_transfer_but_is_no_sighting(parse):
     trips = [TABLE.trips["T"], trip("X", "Q", "8:10", "D 0, A 9")]
     rule = {"stop": "D", "from_route": "R", "to_route": "Q", "riders": 20}

@@ -1,6 +1,7 @@
 import asyncio
 import gzip
 import logging
+import ssl
 import threading
 import time
 from contextlib import aclosing
@@ -15,6 +16,7 @@ from tests.support.needs import free_port
 from tests.support.realtime import FeedServer, bus, poll
 from tests.support.roads import STOPS, mapped
 from tests.support.timetables import DAY, trip
+from tests.support.wires import certificate
 
 TABLE = mapped([trip("T", "R", "8:00", STOPS)])
 EIGHT = TABLE.day_start(DAY) + 8 * 3600
@@ -124,3 +126,13 @@ async def test_a_server_that_hangs_is_given_up_on():
 
 async def test_a_server_that_is_down_is_the_sources_failure():
     assert "cannot connect" in await failure(poller(f"http://127.0.0.1:{free_port()}/"))
+
+
+async def test_a_private_certificate_is_trusted_only_if_it_is_named(tmp_path):
+    cert, key = certificate(tmp_path, "feed")
+    tls = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    tls.load_cert_chain(cert, key)
+    with FeedServer(lambda _: FIRST, tls) as server:
+        assert "not trusted" in await failure(poller(server.url))
+        [[event]] = await batches(poller(server.url, ca_file=cert), 1)
+    assert event.time == EIGHT

@@ -1,0 +1,27 @@
+"""The examples in docs/feeds.md."""
+
+import re
+
+from controller.loading import load
+from feeds.sources.build import build_sources
+from feeds.sources.recordings import read_recording
+from tests.support.gtfs import write_config
+from tests.support.needs import ROOT
+from tests.support.timetables import trip
+
+
+def blocks(language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / "docs/feeds.md").read_text(), re.DOTALL)
+
+
+def test_the_sources_build_and_the_captured_line_reads_as_described(tmp_path, monkeypatch):
+    monkeypatch.setenv("FEED_KEY", "key")
+    (tmp_path / "feed-key.txt").write_text("key")
+    (tmp_path / "capture").write_text(*blocks("text"))
+    trips = [trip("T", "R", "8:00", "A 0, B 5")]
+    setup = load(write_config(tmp_path, trips, "\n".join(blocks("toml"))))
+    # Building opens no connection.
+    built = build_sources(setup.settings.sources, setup.timetable)
+    assert (len(built.pollers), len(built.subscriptions)) == (2, 3)
+    [event] = read_recording(tmp_path / "capture", setup.timetable, setup.settings.sources)
+    assert (event.type, event.vehicle, event.trip, event.stop) == ("arrival", "1862", "T", "A")
