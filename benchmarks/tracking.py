@@ -5,11 +5,8 @@ Run with `python -m benchmarks.tracking`. It needs the data folder that the test
 
 import random
 import statistics
-import time
 from datetime import timedelta
 
-from controller.engine.core import Engine
-from controller.settings.policy import Policy
 from feeds.gtfs.reader import read_gtfs
 from feeds.realtime.feed import RealtimeFeed
 from feeds.sources.recordings import read_recording
@@ -45,12 +42,6 @@ def washington(timetable):
         rows.append((name, f"{len(events):,}", found.spanned, share, found.holds, found.gone))
     header = ("Source", "Reports", "Visits spanned", "Recovered", "Holds", "For a stop passed")
     table(header, rows)
-    engine, started = Engine(timetable, Policy()), time.process_time()
-    for event in polled:
-        engine.handle(event, event.time)
-    tracked_s, started = time.process_time() - started, time.process_time()
-    list(read_recording(log, timetable))
-    print(f"Engine time over CSV reading time: {tracked_s / (time.process_time() - started):.1f}\n")
 
 
 def sample(timetable):
