@@ -60,7 +60,7 @@ class _Usual(Struct, gc=False):
 _decode_usual = msgspec.json.Decoder(_Usual).decode
 
 
-class _Refused(Exception):
+class Refused(Exception):
     """The arguments are those of a Rejection."""
 
 
@@ -161,14 +161,14 @@ def _unusual(
     try:
         kind = _needed(message, "type", as_id).lower()
         if kind != "clock" and kind not in _TYPES:
-            raise _Refused("unknown_type", f"type {quoted(kind)} is not an event's")
+            raise Refused("unknown_type", f"type {quoted(kind)} is not an event's")
         time = _time(message, "time", zone, fold)
         if time is None:
-            raise _Refused("missing_field", "no time")
+            raise Refused("missing_field", "no time")
         if kind == "clock":
             return Clock(time, _field(message, "speed", _number))
         return _event(message, kind, time, _vehicle(message, kind, topic_vehicle), zone)
-    except _Refused as refusal:
+    except Refused as refusal:
         return Rejection(*refusal.args)
 
 
@@ -182,10 +182,10 @@ def _event(message: dict[str, Any], kind: Any, time: float, vehicle: str, zone: 
     if kind == "position":
         lat, lon = _field(message, "lat", _number), _field(message, "lon", _number)
         if (lat is None or lon is None) and not stop and sequence is None:
-            raise _Refused("missing_field", "a position needs lat and lon, or a stop")
+            raise Refused("missing_field", "a position needs lat and lon, or a stop")
         if lat is not None and lon is not None:
             if abs(lat) > 90 or abs(lon) > 180:
-                raise _Refused("malformed", f"lat {lat:g} and lon {lon:g} are not on the globe")
+                raise Refused("malformed", f"lat {lat:g} and lon {lon:g} are not on the globe")
             extras = {"lat": lat, "lon": lon}
         extras["speed_mps"] = _reading(message, "speed", MAX_SPEED_MPS)
         extras["at_stop"] = _field(message, "at_stop", _flag)
@@ -195,7 +195,7 @@ def _event(message: dict[str, Any], kind: Any, time: float, vehicle: str, zone: 
         extras["expected_at"] = _time(message, "expected_at", zone, None)
         extras["delay_s"] = _field(message, "delay_s", _number)
     elif not stop and sequence is None:
-        raise _Refused("missing_field", "no stop or stop_sequence")
+        raise Refused("missing_field", "no stop or stop_sequence")
     if _field(message, "added", _flag):
         extras.update(added=True, route=_field(message, "route", as_id) or "")
     return Event(
@@ -216,11 +216,11 @@ def _vehicle(message: dict[str, Any], kind: str, topic_vehicle: str | None) -> s
     vehicle: str = _field(message, "vehicle", as_id) or topic_vehicle or ""
     if topic_vehicle is not None and vehicle != topic_vehicle:
         detail = f"vehicle {quoted(vehicle)} on the topic of {quoted(topic_vehicle)}"
-        raise _Refused("vehicle_mismatch", detail)
+        raise Refused("vehicle_mismatch", detail)
     if not vehicle and kind not in ("cancellation", "prediction"):
-        raise _Refused("missing_field", "no vehicle")
+        raise Refused("missing_field", "no vehicle")
     if vehicle and not fits_topic(vehicle):
-        raise _Refused("bad_vehicle", f"vehicle {quoted(vehicle)} cannot be part of a topic")
+        raise Refused("bad_vehicle", f"vehicle {quoted(vehicle)} cannot be part of a topic")
     return vehicle
 
 
@@ -234,7 +234,7 @@ def _time(message: dict[str, Any], name: str, zone: tzinfo, fold: int | None) ->
         return parse_time(value, zone, fold=fold)
     except ValueError as error:
         reason = "ambiguous_time" if isinstance(error, AmbiguousTime) else "bad_time"
-        raise _Refused(reason, f"{name}: {error}") from None
+        raise Refused(reason, f"{name}: {error}") from None
 
 
 def _field(message: dict[str, Any], name: str, convert: Callable[[Any], Any]) -> Any:
@@ -244,13 +244,13 @@ def _field(message: dict[str, Any], name: str, convert: Callable[[Any], Any]) ->
     try:
         return convert(value)
     except ValueError as error:
-        raise _Refused("malformed", f"{name}: {error}") from None
+        raise Refused("malformed", f"{name}: {error}") from None
 
 
 def _needed(message: dict[str, Any], name: str, convert: Callable[[Any], str]) -> str:
     value: str | None = _field(message, name, convert)
     if not value:
-        raise _Refused("missing_field", f"no {name}")
+        raise Refused("missing_field", f"no {name}")
     return value
 
 

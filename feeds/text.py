@@ -32,7 +32,7 @@ _ESCAPED = re.compile("[\udc80-\udcff]")
 _WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 # Western words have neither long runs of accents, unassigned bytes, nor symbols for letters.
 _NOT_WESTERN = re.compile(
-    "[\udcc0-\udcff][\udc80-\udcff]{3}|[\udc81\udc8d\udc8f\udc90\udc9d]"
+    "[^\0-\x7f\udca0]{3}|[\udc81\udc8d\udc8f\udc90\udc9d]"
     "|[\udca3\udcb3\udcb9\udcbe][a-z\udce0-\udcff]"
 )
 

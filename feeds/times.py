@@ -12,6 +12,8 @@ EARLIEST_S = 315_532_800
 LATEST_S = 7_258_118_400
 """2200."""
 MAX_CLOCK_HOURS = 24 * 7
+SPREADSHEET_EPOCH = date(1899, 12, 30)
+"""A spreadsheet that has lost a cell's format shows its date as days from this one."""
 
 _MONTHS = (
     "january", "february", "march", "april", "may", "june", "july", "august", "september",
@@ -80,6 +82,8 @@ def parse_date(value: str | int, day_first: bool | None = None) -> date:
 def _year_month_day(text: str, day_first: bool | None) -> tuple[int, int, int]:
     if compact := re.fullmatch(r"(\d{4})(\d\d)(\d\d)(\.0)?", text):
         return int(compact[1]), int(compact[2]), int(compact[3])
+    if re.fullmatch(r"\d{5}", text):
+        return (SPREADSHEET_EPOCH + timedelta(days=int(text))).timetuple()[:3]
     numbers = re.findall(r"\d+", text)
     words = re.findall(r"[a-z]{3,}", text.lower())
     months = [i + 1 for word in words for i, name in enumerate(_MONTHS) if name.startswith(word)]
@@ -91,6 +95,9 @@ def _year_month_day(text: str, day_first: bool | None) -> tuple[int, int, int]:
     first, second, third = numbers
     if len(first) == 4:
         return int(first), int(second), int(third)
+    if "-" in text and len(third) != 4:
+        # 24-08-11 may start with its year as well as end with it.
+        raise ValueError(text)
     a, b = int(first), int(second)
     if "." in text or a == b:
         day_first = True

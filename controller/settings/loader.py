@@ -26,6 +26,7 @@ Model = TypeVar("Model", bound=BaseModel)
 _DEEP_KEY = re.compile(rf"""(?:\.[ \t]*+[\w"'-]++[ \t]*+){{{MAX_KEY_DEPTH}}}""")
 _SYNTAX_HINTS = (
     (r"[\u201c\u201d\u2018\u2019]", "use straight quotation marks"),
+    (r"\xa0", "it holds a no-break space, as text copied from a web page may"),
     (r'=\s*"[^"]*\\', "write paths with / or between single quotes"),
     (r"=\s*(True|False|TRUE|FALSE)\b", "write true or false in lower case"),
     (r"=\s*-?\d+,\d", "write numbers with a decimal point"),

@@ -8,7 +8,6 @@ from numpy.typing import DTypeLike, NDArray
 
 WORD_BYTES = 8
 MOST_WORDS = 12
-SLOT_BITS = 18
 
 _MASKS = np.array([2 ** (8 * kept) - 1 for kept in range(WORD_BYTES + 1)], np.uint64)
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
@@ -59,11 +58,12 @@ class Memo:
     Whole keys are compared, so a clash of hashes costs a conversion and never a wrong value.
     """
 
-    def __init__(self, convert: Callable[[str], float], kind: DTypeLike) -> None:
+    def __init__(self, convert: Callable[[str], float], kind: DTypeLike, slot_bits: int) -> None:
         self._convert = convert
-        self._keys = np.zeros((MOST_WORDS + 1, 2**SLOT_BITS), np.uint64)
-        self._values = np.zeros(2**SLOT_BITS, kind)
-        self._filled = np.zeros(2**SLOT_BITS, bool)
+        self._shift = np.uint64(64 - slot_bits)
+        self._keys = np.zeros((MOST_WORDS + 1, 2**slot_bits), np.uint64)
+        self._values = np.zeros(2**slot_bits, kind)
+        self._filled = np.zeros(2**slot_bits, bool)
 
     def column(self, grid: Grid, place: int) -> NDArray[Any] | None:
         """None if the cells cannot be converted this way."""
@@ -73,7 +73,7 @@ class Memo:
         mixed = np.zeros(grid.rows, np.uint64)
         for word in keys[::-1]:
             mixed = (mixed ^ mixed >> np.uint64(29) ^ word) * _MIXER
-        slots = (mixed >> np.uint64(64 - SLOT_BITS)).astype(np.intp)
+        slots = (mixed >> self._shift).astype(np.intp)
         stored, values = self._keys[: len(keys)], self._values[slots]
         missed = np.flatnonzero(~self._filled[slots] | (stored[:, slots] != keys).any(axis=0))
         while missed.size:

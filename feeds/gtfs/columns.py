@@ -10,6 +10,8 @@ from feeds.gtfs.cells import Grid, Memo
 from feeds.gtfs.faults import cell
 from feeds.tables import Table
 
+MOST_SLOT_BITS = 18
+
 Columns = dict[str, NDArray[Any]]
 Layout = Mapping[str, tuple[Callable[[str], float], DTypeLike]]
 
@@ -24,7 +26,9 @@ class Codes(dict[str, int]):
 def read_columns(table: Table, layout: Layout) -> Columns:
     """An array for each column of the layout, and one named `line`. Absent columns read blank."""
     places = {name: place for name in layout if (place := table.place(name)) is not None}
-    by_converter = {id(convert): Memo(convert, kind) for convert, kind in layout.values()}
+    # A small table is all in its first chunk, and not worth clearing a large cache for.
+    bits = min(MOST_SLOT_BITS, len(table.text.head()).bit_length())
+    by_converter = {id(convert): Memo(convert, kind, bits) for convert, kind in layout.values()}
     memos = {name: by_converter[id(layout[name][0])] for name in places}
     parts: dict[str, list[NDArray[Any]]] = {name: [] for name in [*places, "line"]}
     for first, block in table.blocks():
@@ -73,8 +77,13 @@ def _cell_by_cell(
     return found
 
 
-def group_rows(columns: Columns, group: str, sequence: str) -> list[tuple[int, int, int]]:
-    """Sorts the columns in place, and gives each group's code, first row and end."""
+def group_rows(
+    columns: Columns, group: str, sequence: str, same: Collection[str]
+) -> list[tuple[int, int, int]]:
+    """Sorts the columns in place, and gives each group's code, first row and end.
+
+    A row that repeats another's place in its group, and its `same` columns, is dropped.
+    """
     if not len(columns[group]):
         return []
     keys = columns[group].astype(np.int64) << 32 | columns[sequence]
@@ -82,6 +91,12 @@ def group_rows(columns: Columns, group: str, sequence: str) -> list[tuple[int, i
         order = np.argsort(keys, kind="stable")
         for name, values in columns.items():
             columns[name] = values[order]
+    repeats = np.logical_and.reduce(
+        [columns[name][1:] == columns[name][:-1] for name in (group, sequence, *same)]
+    )
+    if repeats.any():
+        for name, values in columns.items():
+            columns[name] = values[np.append(True, ~repeats)]
     codes = columns[group]
     starts = [0, *(np.flatnonzero(codes[1:] != codes[:-1]) + 1).tolist()]
     return list(zip(codes[starts].tolist(), starts, [*starts[1:], len(codes)], strict=True))

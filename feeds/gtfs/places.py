@@ -60,7 +60,7 @@ def read_shapes(feed: Feed, used: Collection[str]) -> dict[str, Shape]:
         "shape_pt_lon": (_longitude, np.float64),
     }
     rows = read_columns(feed.table("shapes.txt", layout), layout)
-    groups = group_rows(rows, "shape_id", "shape_pt_sequence")
+    groups = group_rows(rows, "shape_id", "shape_pt_sequence", ("shape_pt_lat", "shape_pt_lon"))
     names, lats, lons = list(codes), rows["shape_pt_lat"], rows["shape_pt_lon"]
     return {
         names[code]: tuple(zip(lats[a:b].tolist(), lons[a:b].tolist(), strict=True))

@@ -60,7 +60,8 @@ class StopTimes:
         if not self.table.has("departure_time"):
             self.table.require("arrival_time")
         rows = self._rows = read_columns(self.table, layout)
-        self._groups = group_rows(rows, "trip_id", "stop_sequence")
+        same = ("stop_id", "arrival_time", "departure_time")
+        self._groups = group_rows(rows, "trip_id", "stop_sequence", same)
         self._stop_ids = [stops[name].id if name in stops else name for name in stop_codes]
         arrivals, departures = rows["arrival_time"], rows["departure_time"]
         np.copyto(arrivals, departures, where=arrivals == BLANK)

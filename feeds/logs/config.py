@@ -1,15 +1,11 @@
 """`[logs]`: how to read an agency's CSV."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict
+from pydantic import BaseModel, ConfigDict
 
+from feeds.sources.config import AnyCase
 
-def _lowered(value: Any) -> Any:
-    return value.strip().lower() if isinstance(value, str) else value
-
-
-AnyCase = BeforeValidator(_lowered)
 LogField = Literal[
     "vehicle", "trip", "stop", "stop_sequence", "service_date", "date", "start_time", "arrival",
     "departure", "type", "time", "load", "departure_load", "lat", "lon", "speed",

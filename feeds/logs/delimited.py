@@ -6,6 +6,7 @@ from collections.abc import Container, Iterator
 from pathlib import Path
 from typing import Any
 
+from feeds.errors import InputError
 from feeds.events import Event, Rejection
 from feeds.logs.config import LogSettings, RowType
 from feeds.logs.layout import is_long, recognise
@@ -26,10 +27,15 @@ WORDS: dict[RowType, str] = {
     "position": "position pos location gps",
     "cancellation": "cancellation cancel cancelled canceled",
 }
+ROWS_TO_JUDGE = 1000
 TIDES_TRIPS = "trips_performed.csv"
 
 # Spreadsheets write 36.0 for 36, and need an apostrophe before what looks like a formula.
 _DRESSED = re.compile(r"'([=+@-].*)|(\d+)[.,]0")
+_REMEDIES = {
+    AmbiguousDate: 'set date_order = "day-first" or "month-first" under [logs]',
+    NoDate: "name the column that has it as logs.columns.date",
+}
 
 Item = Event | Doubt | Rejection
 Row = dict[str, str]
@@ -45,6 +51,7 @@ class CsvLog:
         self._times = LogTimes(text, timetable, settings)
         self._types = {word: kind for kind, words in WORDS.items() for word in words.split()}
         self._types |= {column_key(word): kind for word, kind in settings.types.items()}
+        self._undated: list[str] = []
         self._performed: dict[tuple[Any, str], tuple[str, str]] = {}
         beside = Path(text.name).with_name(TIDES_TRIPS)
         if self._columns["trip"] == "trip_id_performed" and beside.is_file():
@@ -56,7 +63,7 @@ class CsvLog:
         def on_broken(line: int, cause: str) -> None:
             broken.append(Rejection("malformed", f"{self._place(line)}: {cause}"))
 
-        fields = list(self._columns)
+        fields, rows = list(self._columns), 0
         for line, cells in self._table.rows(list(self._columns.values()), on_broken):
             row: Row = dict(zip(fields, cells, strict=True))
             if self._long:
@@ -66,9 +73,18 @@ class CsvLog:
                 for kind in ("arrival", "departure"):
                     if _given(row, kind):
                         yield self._item(line, row, kind, kind)
-            while broken:
-                yield broken.pop(0)
+            yield from broken
+            broken.clear()
+            rows += 1
+            if rows == ROWS_TO_JUDGE:
+                self._check_dated(rows)
         yield from broken
+        self._check_dated(rows)
+
+    def _check_dated(self, rows: int) -> None:
+        """One time that cannot be dated is damage. A file of them needs a setting."""
+        if len(self._undated) >= max(rows * 0.75, 1):
+            raise InputError(self._undated[0])
 
     def _long_item(self, line: int, row: Row) -> Item:
         word = row.get("type", "position")
@@ -84,11 +100,10 @@ class CsvLog:
             except AmbiguousTime:
                 first, second = (self._event(row, kind, time_field, fold) for fold in (0, 1))
                 return Doubt(first, second, self._place(line))
-        except AmbiguousDate as doubt:
-            cause = f'{doubt}; set date_order = "day-first" or "month-first" under [logs]'
-            raise self._table.error(line, cause) from None
-        except NoDate as lack:
-            raise self._table.error(line, f"{lack}; name its column as logs.columns.date") from None
+        except (AmbiguousDate, NoDate) as lack:
+            detail = f"{self._place(line)}: {lack}; {_REMEDIES[type(lack)]}"
+            self._undated.append(detail)
+            return Rejection("bad_time", detail)
         except Refused as refusal:
             return Rejection(refusal.args[0], f"{self._place(line)}: {refusal.args[1]}")
         except ValueError as error:
@@ -115,16 +130,12 @@ class CsvLog:
             raise Refused("missing_field", "no trip")
         if not (stop or sequence is not None or extras or kind == "cancellation"):
             raise Refused("missing_field", "no stop or stop sequence")
-        day = self._times.day(cell) if (cell := _given(row, "date")) else None
+        day = service_date or (self._times.day(cell) if (cell := _given(row, "date")) else None)
         try:
-            time = self._times.time(
-                row[time_field], day or service_date, None if day else trip, fold
-            )
-        except (AmbiguousTime, AmbiguousDate):
+            time = self._times.time(row[time_field], day, trip if service_date else None, fold)
+        except (AmbiguousTime, AmbiguousDate, NoDate):
             raise
         except ValueError as error:
-            if isinstance(error, NoDate) and self._lacks_dates():
-                raise
             raise Refused("bad_time", f"{time_field}: {error}") from None
         start_s = parse_clock(start) if start and trip and trip.frequencies else None
         load = (kind == "departure" and _given(row, "departure_load")) or _given(row, "load")
@@ -132,10 +143,6 @@ class CsvLog:
             kind, time, vehicle, name, stop, sequence, service_date, start_s,
             _reading(load, MAX_LOAD), **extras,
         )  # fmt: skip
-
-    def _lacks_dates(self) -> bool:
-        """Whether the file has no dates at all, as against one damaged time among whole ones."""
-        return not (self._columns.keys() & {"date", "service_date"} or self._times.has_dates)
 
     def _read_performed(self, text: Text) -> None:
         """TIDES keeps the GTFS trip id, and often the vehicle, in a table of its own."""

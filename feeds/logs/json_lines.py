@@ -13,15 +13,17 @@ from feeds.native import parse_line
 from feeds.tables import MAX_TITLE_LINES
 from feeds.text import Text
 
+_NOT_BY_LINES = re.compile(r'\s*(\[ *\n\s*\{|\{ *\n\s*"|\[ *\{[^\n]*\s*\Z)')
+
 
 def is_json_lines(text: Text) -> bool:
     """Raises InputError for JSON that is laid out in another way."""
-    if {".jsonl", ".ndjson"}.intersection(Path(text.name.lower()).suffixes):
-        return True
-    if re.match(r'\s*(\[\s*\{|\{ *\n\s*")', next(text.blocks(), "")):
+    if _NOT_BY_LINES.match(next(text.blocks(), "")):
         raise InputError(
             f"{text.name}: JSON, but not JSON Lines; write one event to a line, as jq -c does"
         )
+    if {".jsonl", ".ndjson"}.intersection(Path(text.name.lower()).suffixes):
+        return True
     return any(re.match(r'\s*\{\s*"', line) for _, line in islice(text.lines(), MAX_TITLE_LINES))
 
 

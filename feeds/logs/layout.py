@@ -53,6 +53,11 @@ def recognise(text: Text, settings: LogSettings) -> tuple[Table, dict[LogField, 
         name = mapped.get(field) or table.find(*free)
         if name and settings.columns.get(field) != "":
             columns[field] = name
+    by_event = "time" in mapped or ("time" in columns and "event" in columns.get("type", ""))
+    for field in ("arrival", "departure"):
+        # Beside an event's own time, these can only be the published ones.
+        if by_event and field not in mapped:
+            columns.pop(field, None)
     # One configuration may serve logs of several layouts, but half a match is a misspelling.
     absent = [(f, name) for f, name in settings.columns.items() if name and f not in mapped]
     unplaced = [(field, name) for field, name in absent if field not in columns]
@@ -72,9 +77,7 @@ def recognise(text: Text, settings: LogSettings) -> tuple[Table, dict[LogField, 
 
 def is_long(columns: dict[LogField, str]) -> bool:
     """One event to a row, rather than a visit with both of its times."""
-    if "time" not in columns:
-        return False
-    return not ("arrival" in columns or "departure" in columns)
+    return "time" in columns and not columns.keys() & {"arrival", "departure"}
 
 
 def _lack(columns: dict[LogField, str]) -> str | None:

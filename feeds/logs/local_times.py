@@ -7,10 +7,11 @@ from functools import cached_property
 from typing import TypeVar
 
 from feeds.logs.config import LogSettings
-from feeds.numbers import large_number, quoted
+from feeds.numbers import large_number, number, quoted
 from feeds.text import Text
 from feeds.times import (
     MAX_CLOCK_HOURS,
+    SPREADSHEET_EPOCH,
     AmbiguousDate,
     find_day_first,
     is_clock,
@@ -49,6 +50,9 @@ class LogTimes:
             seconds = float(parse_clock(cell))
         elif ":" in cell or "T" in cell or len(cell) == 14:
             return self._in_order(lambda day_first: parse_time(cell, zone, day_first, fold))
+        elif _is_serial(cell, day):
+            wall = on_day(SPREADSHEET_EPOCH, round(number(cell) * DAY_S))
+            return local_time(wall, zone, fold)
         elif not 0 <= (seconds := large_number(cell)) <= MAX_CLOCK_HOURS * 3600:
             return unix_time(seconds)
         if day is None:
@@ -67,14 +71,15 @@ class LogTimes:
             return parse(self._shown)
 
     @cached_property
-    def has_dates(self) -> bool:
-        """Whether the top of the file has anything that looks like a date or a Unix time."""
-        top = next(self._text.blocks(), "")
-        return re.search(r"\d[-/.]\w+[-/.]\d+[ T]\d|\b1\d{9}", top) is not None
-
-    @cached_property
     def _shown(self) -> bool | None:
         return find_day_first(self._text.blocks())
+
+
+def _is_serial(cell: str, day: date | None) -> bool:
+    """Whether this is a spreadsheet's count of days, which looks much like a count of seconds."""
+    if not re.fullmatch(r"[3-6]\d{4}[.,]\d{4,}", cell):
+        return False
+    return day is not None and abs(int(cell[:5]) - (day - SPREADSHEET_EPOCH).days) <= 1
 
 
 def _first_s(trip: Trip) -> int:

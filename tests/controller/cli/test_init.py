@@ -1,7 +1,9 @@
 import re
 
 import pytest
+from typer.testing import CliRunner
 
+from controller.cli import check, init
 from controller.loading import load
 from feeds.timetable import Stop
 from tests.support.gtfs import write_gtfs
@@ -22,11 +24,11 @@ def use_every_setting(config):
 @pytest.mark.parametrize("name", REAL)
 def test_real_timetables_pass_init_and_check(tmp_path, name):
     config = tmp_path / "bushold.toml"
-    assert bushold("init", data(name), "-o", config).returncode == 0
-    checked = bushold("check", config)
-    assert checked.returncode == 0
+    assert CliRunner().invoke(init.app, [str(data(name)), "-o", str(config)]).exit_code == 0
+    checked = CliRunner().invoke(check.app, [str(config)])
+    assert checked.exit_code == 0
     assert re.search(r"Controlled: (\d+) of \1 routes", checked.stdout)
-    assert "left out" not in checked.stderr
+    assert "left out" not in checked.output
     assert use_every_setting(config).control.mode == "shadow"
 
 

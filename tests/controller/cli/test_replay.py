@@ -4,7 +4,7 @@ import pytest
 
 from controller.reports.reasons import explain
 from tests.support.gtfs import write_config
-from tests.support.needs import bushold, data
+from tests.support.needs import ROOT, bushold, data
 from tests.support.timetables import every, trip
 
 TRIPS = [
@@ -37,6 +37,8 @@ def test_boston_replays_twice_alike_and_the_same_from_its_agency_log(tmp_path):
     summary, commands = replay(config, data("mbta/stop_visits.csv"))
     assert summary["events"]["read"] == 25_854
     assert summary["events"]["accepted"] >= 0.95 * 25_854
+    figure = f"accepts {summary['events']['accepted']:,} of"
+    assert figure in (ROOT / "docs" / "replay.md").read_text("utf-8")
     assert all(map(explain, summary["events"]["rejected"]))
     assert summary["commands"]["hold"] > 0
     assert replay(config, data("mbta/stop_visits.csv"))[1] == commands

@@ -3,20 +3,17 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from feeds.gtfs import cells
 from feeds.gtfs.cells import Grid, Memo
 from feeds.gtfs.columns import Codes
 
 
 @given(st.lists(st.lists(st.text("aé\0", max_size=20), min_size=1, max_size=30), max_size=3))
 def test_cells_keep_their_own_values_when_nearly_every_hash_clashes(blocks):
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(cells, "SLOT_BITS", 2)
-        codes = Codes()
-        memo = Memo(codes, np.int32)
-        for texts in blocks:
-            grid = Grid("".join(f"x,{text}\n" for text in texts), ",", 2)
-            assert memo.column(grid, 1).tolist() == [codes[text] for text in texts]
+    codes = Codes()
+    memo = Memo(codes, np.int32, slot_bits=2)
+    for texts in blocks:
+        grid = Grid("".join(f"x,{text}\n" for text in texts), ",", 2)
+        assert memo.column(grid, 1).tolist() == [codes[text] for text in texts]
 
 
 @pytest.mark.parametrize("block", ["a\nb,c,d\n", "a,b\n,\n", "a,b\n\n", " ,b\n"])

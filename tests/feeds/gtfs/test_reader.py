@@ -106,6 +106,12 @@ def test_times_that_wrap_at_midnight_or_slip_a_minute_are_mended(tmp_path):
     assert "line 3: trip 'day' steps back" in read_gtfs(tmp_path).warnings[0]
 
 
+def test_rows_that_are_written_twice_count_once(tmp_path):
+    twice = FILES["stop_times"] + FILES["stop_times"].removeprefix(TIMES)
+    doubled = read_gtfs(feed(tmp_path / "twice", stop_times=twice))
+    assert content(doubled) == content(read_gtfs(feed(tmp_path / "once")))
+
+
 def test_like_trips_share_their_pattern_and_times(tmp_path):
     trips = every(600, "R", "8:00", 2, "A 0, B 5-6, C 10, A 20")
     first, second = read_gtfs(write_gtfs(tmp_path, trips)).trips.values()

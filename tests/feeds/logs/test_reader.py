@@ -70,6 +70,7 @@ def test_json_lines_read_the_same_however_they_were_saved(read, encoding):
         ("", ("2025-06-04T12:00:05Z", "2025-06-04 08:10:00", "2025-06-04T08:10:30-04:00")),
         ("NA", (EIGHT + 5, (EIGHT + 600) * 1000, f"{EIGHT + 630}.0")),
         ("20250604", (28805, "29400.0", '"29,430"')),
+        ("45812", ("45812.333391", "45812.340278", "45812.340625")),
         ("4.6.2025", ("8:00:05 AM", "8:10", "08:10:30")),
     ],
 )
@@ -154,6 +155,11 @@ def test_a_lone_time_far_from_the_body_is_rejected_but_a_sparse_log_is_kept(read
 
     assert log(0, 365, 0, -365, 1, -20_000).rejected == {"future": 1, "too_old": 1, "bad_time": 1}
     assert len(log(0, 100, 200).events) == 3
+
+
+def test_a_published_arrival_beside_an_events_own_time_is_ignored(read):
+    text = "bus,trip,stop,event,event_time,arrival_time\né1,T,A,dep,2025-06-04 8:00:05,8:00\n"
+    assert seen(read(text)) == SEEN[:1]
 
 
 def test_a_rejection_names_its_line(read):
