@@ -3,8 +3,8 @@
 from typing import Any
 
 from feeds.events import Event, EventType, Rejection
-from feeds.naming import Refused, TripFinder, vehicle_id
-from feeds.native import MAX_SPEED_MPS, load_json
+from feeds.naming import TripFinder, vehicle_id
+from feeds.native import MAX_SPEED_MPS, Refused, load_json
 from feeds.numbers import as_id, quoted
 from feeds.times import parse_clock, parse_date, parse_time
 from feeds.timetable import Timetable

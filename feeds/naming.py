@@ -4,15 +4,11 @@ from collections import defaultdict
 from datetime import date, timedelta
 from functools import cached_property
 
-from feeds.native import fits_topic
+from feeds.native import Refused, fits_topic
 from feeds.numbers import quoted
 from feeds.timetable import DAY_S, NO_DIRECTION, Timetable, Trip
 
 _TOPIC_MARKS = str.maketrans("/+#", "---")
-
-
-class Refused(Exception):
-    """The arguments are those of a Rejection."""
 
 
 def vehicle_id(name: str) -> str:

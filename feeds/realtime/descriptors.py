@@ -9,7 +9,8 @@ from typing import Any
 from google.transit import gtfs_realtime_pb2 as gtfs
 from msgspec import Struct
 
-from feeds.naming import Refused, TripFinder, vehicle_id
+from feeds.naming import TripFinder, vehicle_id
+from feeds.native import Refused
 from feeds.numbers import MAX_ID_CHARS, quoted
 from feeds.times import parse_clock, parse_date, unix_time
 from feeds.timetable import Timetable, Trip

@@ -3,7 +3,7 @@
 from typing import Any
 
 from feeds.events import Event, Rejection
-from feeds.naming import Refused
+from feeds.native import Refused
 from feeds.numbers import quoted
 from feeds.realtime.descriptors import Descriptors
 from feeds.realtime.memory import Memory, superseded

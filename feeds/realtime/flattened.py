@@ -7,7 +7,7 @@ from google.transit import gtfs_realtime_pb2 as gtfs
 
 from feeds.events import Event, Rejection
 from feeds.logs.delimited import NOT_GIVEN
-from feeds.naming import Refused
+from feeds.native import Refused
 from feeds.numbers import number, quoted, whole
 from feeds.realtime.descriptors import Descriptors
 from feeds.realtime.vehicles import Vehicles

@@ -9,7 +9,7 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from feeds.events import Event, Rejection
-from feeds.naming import Refused
+from feeds.native import Refused
 from feeds.numbers import quoted
 from feeds.realtime.descriptors import ADDED, CANCELLED, Descriptors, text, timestamp
 from feeds.realtime.memory import Memory, superseded

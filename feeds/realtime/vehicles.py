@@ -5,8 +5,7 @@ from typing import Any
 from google.transit import gtfs_realtime_pb2 as gtfs
 
 from feeds.events import Event
-from feeds.naming import Refused
-from feeds.native import MAX_SPEED_MPS
+from feeds.native import MAX_SPEED_MPS, Refused
 from feeds.numbers import quoted
 from feeds.realtime.descriptors import ADDED, CANCELLED, Descriptors, text, timestamp
 from feeds.realtime.memory import Memory

@@ -6,8 +6,8 @@ from typing import Any, get_args
 import msgspec
 
 from feeds.events import Event, Rejection
-from feeds.naming import Refused, vehicle_id
-from feeds.native import load_json, parse_event
+from feeds.naming import vehicle_id
+from feeds.native import Refused, load_json, parse_event
 from feeds.numbers import as_id
 from feeds.sources.config import MappedField, Source
 

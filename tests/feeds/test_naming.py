@@ -2,7 +2,8 @@ from datetime import timedelta
 
 import pytest
 
-from feeds.naming import Refused, TripFinder
+from feeds.naming import TripFinder
+from feeds.native import Refused
 from feeds.timetable import Frequency, Service
 from tests.support.timetables import DAY, seconds, timetable, trip
 
