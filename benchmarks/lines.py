@@ -152,7 +152,7 @@ class Hub:
         scenario = Scenario(
             boardings_per_h=self.boardings_per_h,
             board_s=2.0,
-            slack=0.1,
+            slack=0.07,
             noise=self.noise,
             pace_sd=0.04,
             snags_per_h=1.0,

@@ -77,8 +77,9 @@ class Comparison:
                 changes = [self.change(law, measure) for law in list(self.days)[1:]]
                 rows.append(["Cost saved, s", "", *(c.text(1, -1) if c else "" for c in changes)])
         note = (
-            "Means for each rider, trip or day, with 95% confidence intervals over seeds. Rider "
-            f"cost is twice the wait plus the ride. Savings are against {self.baseline}, seed by seed."
+            "Means for each rider, trip or day, with 95% confidence intervals over seeds. "
+            "Rider cost is twice the wait plus the ride. "
+            f"Savings are against {self.baseline}, seed by seed."
         )
         return Table(title, ["", *self.days], rows, note)
 

@@ -3,10 +3,12 @@
 import numpy as np
 from msgspec import Struct
 
-from controller.simulation.roster import Roster, Run
+from controller.simulation.calibrated import Calibrated
+from controller.simulation.roster import Floats, Roster, Run
 from controller.simulation.scenario import Scenario
 
 STALL_SPREAD = 0.5
+LEAST_START_DELAY_S = 10.0
 MESSAGES_A_CALL = 6
 """A call's arrival report, its departure report, and revisions of its command in rotation."""
 
@@ -22,11 +24,27 @@ class Faults(Struct, frozen=True):
     """By call and message: how long it takes, and infinite if it is lost."""
 
 
-def draw_faults(roster: Roster, scenario: Scenario, random: np.random.Generator) -> Faults:
+def usual_start_delays(roster: Roster, scenario: Scenario, calibrated: Calibrated) -> Floats:
+    """Two rows, by run: the mean time that its driver takes to pull out, and the spread."""
+    delays_s = np.full((2, len(roster.runs)), scenario.start_delay_s, dtype=np.float64)
+    for place, run in enumerate(roster.runs):
+        for _, _, leg in calibrated.legs(run)[:1]:
+            if leg.start_delay_s is not None:
+                # Simulated drivers never start early, though real ones may.
+                mean_s = max(leg.start_delay_s, LEAST_START_DELAY_S)
+                delays_s[:, place] = mean_s, max(leg.start_delay_sd_s or mean_s, 1)
+    return delays_s
+
+
+def draw_faults(
+    roster: Roster, scenario: Scenario, start_delays_s: Floats, random: np.random.Generator
+) -> Faults:
     # A stream for each kind, so that adding one fault leaves the others as they were.
     starting, stalling, cancelling, driving, radio = random.spawn(5)
     runs = roster.measured
-    delays_s = starting.exponential(scenario.start_delay_s, len(roster.runs)).tolist()
+    mean_s, sd_s = start_delays_s
+    shapes = np.divide(mean_s, sd_s, out=np.ones_like(mean_s), where=sd_s > 0) ** 2
+    delays_s = starting.gamma(shapes, mean_s / shapes).tolist()
     stalls_s = {}
     for run in (runs[i] for i in _some(len(runs), scenario.stalled, stalling)):
         call = run.first + int(stalling.integers(len(run.arrivals) - 1))

@@ -61,7 +61,6 @@ def run(
         return world.trace
     engine = Engine(roster.timetable, policy, profile)
     world = World(draws, reported_calls(draws.stage, engine.network), not_before)
-    engine.advance(world.next_at)
     while (next_at := world.next_at) < math.inf:
         event = None
         if engine.state.holding and engine.state.next_tick <= next_at:

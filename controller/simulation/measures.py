@@ -104,12 +104,15 @@ class Gauge:
 
     def _headway_cv(self, left_at: Floats) -> float | None:
         """Each headway counts as a share of the planned one, so that periods can be pooled."""
-        order = np.lexsort((left_at, self._queue))
-        earlier, later = order[:-1], order[1:]
-        usual_s = self._usual_s[later]
-        wanted = (self._queue[earlier] == self._queue[later]) & self._measured[later]
-        wanted &= (usual_s > 0) & (usual_s <= LONGEST_HEADWAY_S) & ~np.isnan(left_at[later])
-        shares = (left_at[later] - left_at[earlier])[wanted] / usual_s[wanted]
+        ran = np.flatnonzero(~np.isnan(left_at))
+        queue = self._queue[ran]
+        headways_s = np.diff(left_at[ran[np.lexsort((left_at[ran], queue))]])
+        # Buses overtake, so the nth to leave is set against the nth that was due.
+        due = ran[np.lexsort((self._due_at[ran], queue))]
+        usual_s = self._usual_s[due[1:]]
+        wanted = (np.diff(self._queue[due]) == 0) & self._measured[due[1:]]
+        wanted &= (usual_s > 0) & (usual_s <= LONGEST_HEADWAY_S)
+        shares = headways_s[wanted] / usual_s[wanted]
         return _ratio(shares.std(), shares.mean()) if len(shares) else None
 
     def unheld_at(self, trace: Trace, call: int) -> float:

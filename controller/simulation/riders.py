@@ -7,7 +7,7 @@ from msgspec import Struct
 
 from controller.simulation.connections import Connection
 from controller.simulation.demand import Demand, Travellers, longest_ride_s
-from controller.simulation.roster import Floats, Ints, Run, Way
+from controller.simulation.roster import Floats, Ints, Roster, Run, Way
 
 
 class Change(Struct, frozen=True, gc=False):
@@ -86,6 +86,25 @@ def draw_riders(
         riders.changes.update(zip(before, map(Change, after, changing), strict=True))
     riders.put_in_order()
     return riders
+
+
+def expected_riders(
+    roster: Roster, demands: dict[Way, Demand], connections: list[Connection]
+) -> tuple[Floats, Floats]:
+    """The mean numbers who get on, and off, at each call of the day."""
+    on, off = np.zeros(roster.calls), np.zeros(roster.calls)
+    for way, demand in demands.items():
+        for run, ons, offs in zip(way.runs, demand.boarding, demand.alighting, strict=True):
+            on[run.calls], off[run.calls] = ons, offs
+    for c in connections:
+        from_weights = demands[c.feeder.way].weights[:, c.sets_down]
+        to_weights = demands[c.onward.way].weights[c.picks_up]
+        if from_weights.any() and to_weights.any():
+            on[c.feeder.calls] += c.riders * from_weights / from_weights.sum()
+            off[c.feeder.first + c.sets_down] += c.riders
+            on[c.onward.first + c.picks_up] += c.riders
+            off[c.onward.calls] += c.riders * to_weights / to_weights.sum()
+    return on, off
 
 
 def _rows(way: Way, runs: list[Run]) -> Ints:

@@ -7,8 +7,7 @@ import numpy as np
 from msgspec import Struct
 
 from controller.simulation.calibrated import Calibrated
-from controller.simulation.demand import Demand
-from controller.simulation.roster import Floats, Roster, Run, Way
+from controller.simulation.roster import Floats, Roster, Run
 from controller.simulation.scenario import Scenario
 
 NOISE_SPAN_S = 300.0
@@ -43,24 +42,24 @@ class Roads:
     """The mean and variance of every link, which no seed changes."""
 
     def __init__(
-        self, roster: Roster, demands: dict[Way, Demand], scenario: Scenario, calibrated: Calibrated
+        self, roster: Roster, on: Floats, off: Floats, scenario: Scenario, calibrated: Calibrated
     ) -> None:
+        """`on` and `off` are the mean numbers of riders, by call."""
         self._roster, self._scenario = roster, scenario
         self.mean_s, self._variance = np.zeros(roster.calls), np.zeros(roster.calls)
         self._links = [0] * roster.calls
+        stopping = 1 - np.exp(-on - off)
+        dwell_s = scenario.door_s * stopping + scenario.board_s * on + scenario.alight_s * off
+        spread = scenario.door_s**2 * stopping * (1 - stopping) + scenario.board_s**2 * on
         numbers: dict[tuple[str, str], int] = {}
-        for way, demand in demands.items():
-            links = [numbers.setdefault(ends, len(numbers)) for ends in pairwise(way.stops)]
-            on, off = demand.boarding, demand.alighting
-            stopping = 1 - np.exp(-on - off)
-            dwells_s = scenario.door_s * stopping + scenario.board_s * on + scenario.alight_s * off
-            spreads = scenario.door_s**2 * stopping * (1 - stopping) + scenario.board_s**2 * on
-            for run, dwell_s, spread in zip(way.runs, dwells_s, spreads, strict=True):
-                calls = slice(run.first, run.first + len(links))
-                self._links[calls] = links
-                mean_s, variance = self.mean_s[calls], self._variance[calls]
-                _from_timetable(run, dwell_s, scenario, mean_s, variance)
-                _from_profile(run, dwell_s, spread, calibrated, scenario, mean_s, variance)
+        for way in roster.ways:
+            numbered = [numbers.setdefault(ends, len(numbers)) for ends in pairwise(way.stops)]
+            for run in way.runs:
+                calls, links = run.calls, slice(run.first, run.first + len(numbered))
+                self._links[links] = numbered
+                times = self.mean_s[links], self._variance[links]
+                _from_timetable(run, dwell_s[calls], scenario, *times)
+                _from_profile(run, dwell_s[calls], spread[calls], calibrated, scenario, *times)
         self._link_count = len(numbers)
 
     def draw(self, random: np.random.Generator) -> Traffic:
@@ -127,18 +126,17 @@ def _from_profile(
     variance: Floats,
 ) -> None:
     """Observed legs include the stops on the way, which the simulation will add again."""
-    unexplained_s = 0.0
+    extra_s = extra_variance = 0.0
     for start, end, leg in calibrated.legs(run):
         part, between = slice(start, end), slice(start + 1, end)
         shares = mean_s[part] / mean_s[part].sum()
         if leg.running_s is not None:
-            driving_s = leg.running_s - dwell_s[between].sum() + unexplained_s
+            driving_s = leg.running_s - dwell_s[between].sum() + extra_s
             mean_s[part] = max(driving_s, LEAST_DRIVING_SHARE * leg.running_s, 1) * shares
         if leg.running_sd_s is not None:
             observed = leg.running_sd_s**2
-            pace = (scenario.pace_sd * mean_s[part].sum()) ** 2
-            variance[part] = (
-                max(observed - dwell_variance[between].sum() - pace, observed / 4) * shares
-            )
+            explained = dwell_variance[between].sum() + (scenario.pace_sd * mean_s[part].sum()) ** 2
+            variance[part] = (max(observed - explained, observed / 4) + extra_variance) * shares
         # Time at a checkpoint that riders do not explain, as at a signal, goes into the next leg.
-        unexplained_s = 0.0 if leg.dwell_s is None else leg.dwell_s - dwell_s[end]
+        extra_s = 0.0 if leg.dwell_s is None else leg.dwell_s - dwell_s[end]
+        extra_variance = max((leg.dwell_sd_s or 0) ** 2 - dwell_variance[end], 0)

@@ -59,6 +59,10 @@ class Run(Struct, eq=False):
     """Its first call's place in the lists that cover every call of the day."""
     bus: int = -1
 
+    @property
+    def calls(self) -> slice:
+        return slice(self.first, self.first + len(self.arrivals))
+
 
 class Roster:
     def __init__(self, timetable: Timetable, window: Window) -> None:

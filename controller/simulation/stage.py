@@ -13,9 +13,9 @@ from controller.settings.profile import Profile
 from controller.simulation.calibrated import Calibrated
 from controller.simulation.connections import plan_connections
 from controller.simulation.demand import Demand
-from controller.simulation.faults import Faults, draw_faults
+from controller.simulation.faults import Faults, draw_faults, usual_start_delays
 from controller.simulation.measures import Gauge
-from controller.simulation.riders import Riders, draw_riders
+from controller.simulation.riders import Riders, draw_riders, expected_riders
 from controller.simulation.roads import Roads, Traffic
 from controller.simulation.roster import Roster, Way
 from controller.simulation.scenario import Scenario, Window
@@ -41,7 +41,9 @@ class Stage:
             way: Demand(way, others, scenario, calibrated)
             for way, others in _sharing_stops(roster.ways).items()
         }
-        self.roads = Roads(roster, self.demands, scenario, calibrated)
+        on, off = expected_riders(roster, self.demands, self.connections)
+        self.roads = Roads(roster, on, off, scenario, calibrated)
+        self._start_delays_s = usual_start_delays(roster, scenario, calibrated)
         self.gauge = Gauge(roster, policy, scenario, self.connections)
 
     def draw(self, seed: int) -> "Draws":
@@ -50,7 +52,7 @@ class Stage:
             self,
             draw_riders(self.demands, self.connections, riders),
             self.roads.draw(roads),
-            draw_faults(self.roster, self.scenario, faults),
+            draw_faults(self.roster, self.scenario, self._start_delays_s, faults),
         )
 
 

@@ -70,13 +70,14 @@ class Commentary:
     def sum_up(self, now: float, trace: Trace, uncontrolled: Trace) -> None:
         self.say(f"\nLarkhaven today, up to {self._clock(now)}:\n", "bold")
         print_summary(self._console, summarise(self._tally), "simulation")
-        (wait_s, ride_s), (free_wait_s, free_ride_s) = _times(trace), _times(uncontrolled)
-        done = ~np.isnan(wait_s + ride_s + free_wait_s + free_ride_s)
-        if done.any():
+        times_s = np.array([*_times(trace), *_times(uncontrolled)])
+        over = times_s[:, ~np.isnan(times_s).any(axis=0)]
+        if over.size:
+            wait_s, ride_s, free_wait_s, free_ride_s = over.mean(axis=1)
             self.say(
-                f"\n{done.sum():,} rides are over. Each took {wait_s[done].mean():.0f} s of waiting "
-                f"and {ride_s[done].mean():.0f} s aboard.\nWith no control, the same riders in the same "
-                f"traffic wait {free_wait_s[done].mean():.0f} s and ride {free_ride_s[done].mean():.0f} s."
+                f"\nThe mean of {over.shape[1]:,} rides: {wait_s:.0f} s waiting, {ride_s:.0f} s "
+                "aboard.\nThe same riders in the same traffic with no control: "
+                f"{free_wait_s:.0f} s waiting, {free_ride_s:.0f} s aboard."
             )
 
     def _tell_of_hold(self, command: Command) -> None:

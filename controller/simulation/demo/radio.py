@@ -4,6 +4,7 @@ import asyncio
 import math
 import time
 from collections.abc import Callable, Container
+from contextlib import suppress
 from datetime import datetime
 from typing import Any
 
@@ -17,7 +18,6 @@ from feeds.native import event_message
 HEARTBEAT_S = 0.25
 LONGEST_STRIDE_S = 15.0
 MOST_BEHIND_S = 1.0
-ASK_AGAIN_S = 2.0
 
 
 class Advice(msgspec.Struct):
@@ -71,7 +71,7 @@ class Radio:
     async def play(
         self, world: World, until: float, passing: Callable[[float], None] | None
     ) -> None:
-        """Run to a time or to the day's end. With nobody to tell of time `passing`, run flat out."""
+        """Run to a time or to the day's end. With nobody to hear time `passing`, run flat out."""
         self._world = world
         while self.now < until and world.next_at < math.inf:
             step_to = min(world.next_at, until)
@@ -106,16 +106,14 @@ class Radio:
     async def _hear_out(self) -> None:
         """Wait until the daemon has answered all that has been sent."""
         self._reached.clear()
+        self._mark += 1
+        self._say_time(mark=self._mark)
         while not self._reached.is_set():
             if not self._link.open:
                 raise await self._link.lost()
-            self._mark += 1
-            self._say_time(mark=self._mark)
-            try:
-                async with asyncio.timeout(ASK_AGAIN_S):
+            with suppress(TimeoutError):
+                async with asyncio.timeout(HEARTBEAT_S):
                     await self._reached.wait()
-            except TimeoutError:
-                continue
 
     def _say_time(self, **extras: int) -> None:
         self._said_at = self.now

@@ -18,6 +18,7 @@ from controller.daemon.mqtt import BrokerError, connect
 from controller.loading import Setup, load
 from controller.settings.daemon import ClockSection, MqttSection, StateSection
 from controller.settings.http import HttpSection
+from controller.settings.profile import Leg, Profile
 from controller.simulation.demo.commentary import Commentary
 from controller.simulation.demo.radio import Radio
 from controller.simulation.loop import reported_calls, run
@@ -31,7 +32,31 @@ SHOWN_FROM_S = 6 * 3600 + 40 * 60
 """By this time of day the first buses have reached the far ends."""
 NOTICE = "A simulated town. Switch control off and watch the buses bunch, then switch it on again."
 SCENARIO = Scenario(
-    shape="centre", board_s=4.0, slack=0.1, noise=0.2, start_delay_s=20, loads=True, every_stop=True
+    capacity=150, board_s=3.8, slack=0.2, noise=0.08, pace_sd=0.02, snags_per_h=0,
+    start_delay_s=10, loads=True, every_stop=True,
+)  # fmt: skip
+TRUTH = Profile(
+    # Route 1 is so busy that it bunches on quiet roads, and the loops meet traffic on their way
+    # in. The daemon is told none of this.
+    legs=(
+        Leg(
+            route="1", direction=0, from_stop="harbour", to_stop="university", boardings_per_h=1600
+        ),
+        Leg(
+            route="1", direction=1, from_stop="university", to_stop="harbour", boardings_per_h=1600
+        ),
+        *(
+            Leg(
+                route=route,
+                direction=0,
+                from_stop=stop,
+                to_stop="market-square",
+                running_s=520,
+                running_sd_s=140,
+            )
+            for route, stop in (("7", "plum-lane"), ("8", "willow-bank"), ("9", "salt-pans"))
+        ),
+    )
 )
 
 
@@ -77,7 +102,7 @@ class Town:
             first, last = setup.timetable.span() or (date.min, date.max)
             day = datetime.now(UTC).date()
             day = day if first <= day < last else first
-        return Stage(setup.timetable, setup.settings, SCENARIO, Window(day=day)).draw(seed)
+        return Stage(setup.timetable, setup.settings, SCENARIO, Window(day=day), TRUTH).draw(seed)
 
     def _welcome(self) -> None:
         say, daemon = self._commentary.say, self._daemon
