@@ -1,5 +1,6 @@
 """`bushold plan`: slack, checkpoints, transfers and hubs, before any bus runs."""
 
+import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -28,6 +29,12 @@ if TYPE_CHECKING:
 app = typer.Typer()
 plan = typer.Typer(no_args_is_help=True)
 app.add_typer(plan, name="plan", help="Plan slack, checkpoints, transfers and hubs.")
+
+
+@plan.callback()
+def _one_thread() -> None:
+    # The matrices are tiny. Threads only wait on each other, for seconds on a busy machine.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
 def _routes_of(path: Path, at: str | None) -> Callable[[str], "RouteProfile"]:
@@ -198,7 +205,7 @@ def timetable(
     target_s: Annotated[
         float | None, flag("The deviation (sd) to stay within.", "1.5 sigma")
     ] = None,
-    cover: Annotated[float | None, flag("Slack, in standard deviations of the hold.", 0.5)] = None,
+    cover: Annotated[float | None, flag("Slack, in standard deviations of the hold.", 1)] = None,
     as_json: AsJson = False,
     svg: Svg = None,
     force: Force = False,

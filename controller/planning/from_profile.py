@@ -23,6 +23,11 @@ def in_period(rows: Sequence[Row], day_s: float) -> Row:
     return min(rows, key=lambda row: max(row.start_s - day_s, day_s - row.end_s + 1))
 
 
+def whole_beta(leg: Leg) -> float:
+    """Boarding at every stop of a leg, as if it all took place at the checkpoint."""
+    return min((leg.beta or 0) + (leg.running_beta or 0), MOST_BETA)
+
+
 class RouteProfile:
     """A route at one time of day: by default, in the period with the most trips seen."""
 
@@ -47,7 +52,7 @@ class RouteProfile:
         return {
             "stops": [leg.to_stop for leg in legs],
             "sigma_s": [max(leg.running_sd_s or 0, 1) for leg in legs],
-            "beta": [min((leg.beta or 0) + (leg.running_beta or 0), MOST_BETA) for leg in legs],
+            "beta": [whole_beta(leg) for leg in legs],
             "headway_s": way.headway_s,
             "cruise_s": max(sum(leg.running_s or 0 for leg in legs) / len(legs), 1),
             "ride_stops": (len(way.stops) - 1) / 2,

@@ -56,6 +56,9 @@ class Leg(Fitted, frozen=True, kw_only=True):
     dwell_sd_s: Seconds | None = None
     slack_s: Shift | None = None
     """Slack that the timetable hides in this leg. Negative where it allows too little time."""
+    start_delay_s: Shift | None = None
+    """On a trip's first leg: how long a bus takes to leave, once it is both there and due."""
+    start_delay_sd_s: Seconds | None = None
     late_sd_s: Seconds | None = None
     """The spread of lateness on reaching `to_stop`."""
     load: Amount | None = None

@@ -16,6 +16,7 @@ from controller.laws import lateness
 from controller.planning.calibration import robust
 from controller.planning.calibration.robust import Estimate
 from controller.planning.calibration.samples import LegKey, Sample
+from controller.planning.from_profile import MOST_BETA
 from controller.planning.numerics import Array
 from controller.settings.profile import Leg
 
@@ -27,7 +28,8 @@ BORROWED_VARIANCE = 8
 RECOVERY_BY_LEG = 0.1
 RECOVERY_BY_PERIOD = 0.05
 """How much Hall's b is expected to differ between a route's legs, and a leg's periods."""
-MOST_BETA = 0.9
+
+NO_DWELL = "no dwell without a hold"
 
 Period = tuple[int, int]
 
@@ -88,7 +90,9 @@ class LegFit:
         self._periods: dict[Period, list[Sample]] = {}
         for start_s, end_s in periods:
             own = [sample for sample in samples if start_s <= sample.day_s < end_s]
-            kept = trusted(own) if len(own) >= 3 * THIN else [s for s in own if id(s) in whole_day]
+            within = set(map(id, trusted(own))) if len(own) >= THIN // 2 else set()
+            usual_ids = within if len(own) >= 3 * THIN else within | whole_day
+            kept = [sample for sample in own if id(sample) in usual_ids]
             if kept:
                 self._periods[start_s, end_s] = kept
         self._day = [sample for own in self._periods.values() for sample in own]
@@ -103,6 +107,9 @@ class LegFit:
         residuals = self._centred("gained") - self._recovery.value * self._centred("late_s")
         self._noise = robust.variance(scale * self._centred("running_s"), usual, 2).value
         self._unexplained = robust.variance(scale * residuals, usual, 2).value
+        # The more the periods are seen to differ, the less they borrow from each other.
+        between = float(_gained(self._day).var() - (scale * self._centred("gained")).var())
+        self._borrowed = self._noise / max(between, self._noise / BORROWED_MEAN)
         self._slopes = {
             time: {period: _slope(own, gap, time) for period, own in self._periods.items()}
             for gap, time in (("gap_in_s", "dwell_s"), ("gap_out_s", "running_s"))
@@ -123,7 +130,7 @@ class LegFit:
         scheduled_s = float(column(own, "scheduled_s").mean())
         noise = robust.variance(column(own, "running_s"), self._noise, BORROWED_VARIANCE)
         sd_s = math.sqrt(noise.value)
-        overrun_s = _blend(gained, self._overrun_s, BORROWED_MEAN)
+        overrun_s = _blend(gained, self._overrun_s, self._borrowed)
         running = Estimate(max(scheduled_s + overrun_s, 0), sd_s / math.sqrt(len(own)))
         b = robust.slope(late, gained).towards(self._recovery.value, RECOVERY_BY_PERIOD)
         b = b.within(-0.9, 0.5)
@@ -141,10 +148,9 @@ class LegFit:
         headway_s = float(np.median(gaps)) if len(gaps) else None
         found |= self._boarding(period, headway_s)
         dwell = found.get("dwell_s", Estimate(0, 0))
-        if "dwell_s" in found or not own[0].exact or not own[0].has_dwell:
-            allowed_s = scheduled_s + float(column(own, "stand_s").mean())
-            error = math.hypot(running.error, dwell.error)
-            found["slack_s"] = Estimate(allowed_s - running.value - dwell.value, error)
+        allowed_s = scheduled_s + float(column(own, "stand_s").mean())
+        error = math.hypot(running.error, dwell.error)
+        found["slack_s"] = Estimate(allowed_s - running.value - dwell.value, error)
         reached = self._enough(own)
         arriving = column(reached, "late_s") + _gained(reached)
         values: dict[str, Any] = {name: _rounded(name, each.value) for name, each in found.items()}
@@ -167,12 +173,12 @@ class LegFit:
 
     def _boarding(self, period: Period, headway_s: float | None) -> dict[str, Estimate]:
         own, found = self._periods[period], {}
-        for name in ("dwell_s", "load", "boardings"):
+        for name in ("dwell_s", "start_delay_s", "load", "boardings"):
             values = column(self._enough(own, name), name)
             if len(values) >= 3:
                 found[name] = robust.mean(values := values[robust.inliers(values)])
-                if name == "dwell_s":
-                    found["dwell_sd_s"] = Estimate(float(values.std(ddof=1)), math.inf)
+                if name.endswith("_s"):
+                    found[f"{name[:-2]}_sd_s"] = Estimate(float(values.std(ddof=1)), math.inf)
         if (each := found.pop("boardings", None)) and headway_s:
             per_h = 3600 / headway_s
             found["boardings_per_h"] = Estimate(each.value * per_h, each.error * per_h)
@@ -180,6 +186,13 @@ class LegFit:
             # Without evidence from uneven headways, half of the dwell is put down to boarding.
             guess = found["dwell_s"].value / min(headway_s, LONGEST_BOARDING_GAP_S) / 2
             found["beta"] = self._per_gap(period, "dwell_s", guess, guess)
+            # Where early buses hold, the dwells left are those of late ones, with longer queues.
+            stood = [s for s in self._enough(own, "dwell_s") if s.dwell_s is not None]
+            extra = [s.gap_in_s - (s.planned_gap_s or 0) for s in stood if s.gap_in_s is not None]
+            dwell, extra_s = found["dwell_s"], sum(extra) / len(stood)
+            usual_s = max(dwell.value - found["beta"].value * extra_s, 0)
+            error = math.hypot(dwell.error, found["beta"].error * extra_s)
+            found["dwell_s"] = Estimate(usual_s, error)
         if len(column(self._day, "gap_out_s")) >= THIN:
             found["running_beta"] = self._per_gap(period, "running_s", 0, 0.1)
         return found
@@ -200,9 +213,11 @@ class LegFit:
             notes.append("other legs" if self._route.seen else "timetable")
         elif len(own) < THIN:
             notes.append("whole day")
-        elif own[0].exact and own[0].has_dwell and len(column(own, "dwell_s")) < THIN:
-            enough = len(column(self._day, "dwell_s")) >= 3
-            notes.append("whole day for dwell" if enough else "no dwell without a hold")
+        if own[0].exact and own[0].has_dwell:
+            if len(column(self._day, "dwell_s")) < 3:
+                notes.append(NO_DWELL)
+            elif len(column(own, "dwell_s")) < THIN and not notes:
+                notes.append("whole day for dwell")
         if not own[0].exact:
             notes.append("dwell is in the running time")
         return "; ".join(notes)

@@ -28,6 +28,7 @@ class Sample:
     exact: bool
     """Timed from a departure to an arrival. Otherwise the time includes one dwell."""
     dwell_s: float | None
+    start_delay_s: float | None
     planned_gap_s: float | None
     gap_out_s: float | None
     gap_in_s: float | None
@@ -80,6 +81,7 @@ def measure(journey: Journey, start: int, end: int) -> Sample | None:
         running_s=arrived_at - left_at,
         exact=exact,
         dwell_s=dwell_s,
+        start_delay_s=None if start else left_at - max(journey.base, first.arrived_at or 0),
         planned_gap_s=first.planned_gap_s or last.planned_gap_s,
         gap_out_s=_boarding_gap(first),
         gap_in_s=_boarding_gap(last),

@@ -86,7 +86,7 @@ def best_kernel(
     target_ratio: float, betas: Sequence[float], reach: int, on_headway: bool = False
 ) -> Kernel:
     """(MP1) over `reach` buses each way, for a target in units of sigma."""
-    from scipy.optimize import NonlinearConstraint, minimize
+    from scipy.optimize import minimize
 
     places = range(-reach, reach + 1)
     scale = HEADWAY_PER_SCHEDULE if on_headway else 1
@@ -106,14 +106,14 @@ def best_kernel(
 
     start = np.zeros(2 * len(places))
     start[2 * reach] = simple[0]
-    result = minimize(
+    result = minimize(  # type: ignore[call-overload]
         lambda parts: hold_sd(kernel(parts), betas),
         start,
         method="SLSQP",
         bounds=[(0, 1)] * len(start),
         constraints=[
-            NonlinearConstraint(room, 0, np.inf),
-            NonlinearConstraint(np.sum, -np.inf, MOST_ABSOLUTE_SUM),
+            {"type": "ineq", "fun": room},
+            {"type": "ineq", "fun": lambda parts: MOST_ABSOLUTE_SUM - parts.sum()},
         ],
         options={"ftol": 1e-10, "maxiter": 100},
     )

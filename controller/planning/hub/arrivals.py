@@ -21,7 +21,6 @@ class Arrivals:
     sd_min: float
     times_min: Array
     in_by: Array
-    density: Array
 
     @classmethod
     def normal(cls, sd_min: float) -> Self:
@@ -42,4 +41,4 @@ class Arrivals:
         times = np.linspace(centres.min() - 6 * width, centres.max() + 6 * width, POINTS)
         in_by = ndtr((times[:, None] - centres) / width).mean(axis=1)
         sd = math.hypot(float(centres.std()), width)
-        return cls(float(centres.mean()), sd, times, in_by, np.gradient(in_by, times))
+        return cls(float(centres.mean()), sd, times, in_by)

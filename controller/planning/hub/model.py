@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from controller.planning.hub.arrivals import Arrivals
+from controller.planning.hub.arrivals import POINTS, Arrivals
 from controller.planning.numerics import Array
 
 Multiples = NDArray[np.int64]
@@ -113,20 +113,16 @@ class Hub:
         With x the lateness beyond the slack, these are P(x_i > max(0, x_j)) and
         E[(x_j - max(0, x_i))+].
         """
-        return self._pairs(self._tabulated("in_by", slacks))
-
-    def _pairs(self, in_by: Array) -> tuple[Array, Array]:
-        leaving, out = np.diff(in_by, prepend=0.0), 1 - in_by
-        still_out = np.hstack([out[:, :1], (out[:, 1:] + out[:, :-1]) / 2])
-        return still_out @ leaving.T, (in_by * self._widths) @ out.T
+        in_by = self._tabulated(slacks)[0]
+        leaving, middle = _cells(in_by)
+        return (1 - middle) @ leaving.T, (in_by * self._widths) @ (1 - in_by).T
 
     def connection_slopes(self, slacks: Array, per_miss: Array, per_wait: Array) -> Array:
         """The gradient by slack of the weighted sum of `connections`."""
-        in_by, density = self._tabulated("in_by", slacks), self._tabulated("density", slacks)
-        leaving, gained = np.diff(in_by, prepend=0.0), np.diff(density, prepend=0.0)
-        as_feeder = (density - gained / 2 * (self._times > 0)) * (per_miss @ leaving)
-        still_out = 1 - in_by + leaving / 2 * (self._times > 0)
-        as_waiting = gained * (per_miss.T @ still_out)
+        in_by, density = self._tabulated(slacks)
+        (leaving, middle), (gained, middle_density) = _cells(in_by), _cells(density)
+        as_feeder = middle_density * (per_miss @ leaving)
+        as_waiting = gained * (per_miss.T @ (1 - middle))
         waits = density * self._widths * (per_wait @ (1 - in_by) - per_wait.T @ in_by)
         return np.asarray((as_waiting - as_feeder + waits).sum(axis=1))
 
@@ -137,13 +133,19 @@ class Hub:
             riding=self.ride_value * float(self.riders @ self.rides_min),
         )
 
-    def _tabulated(self, column: str, slacks: Array) -> Array:
-        return np.array(
-            [
-                np.interp(self._times + slack, each.times_min, getattr(each, column))
-                for each, slack in zip(self.arrivals, slacks.tolist(), strict=True)
-            ]
-        )
+    def _tabulated(self, slacks: Array) -> tuple[Array, Array]:
+        """For each route, the chance of being in by each time past its slack, and its slope."""
+        firsts, steps, tables = self._tables
+        places = np.clip((self._times + (slacks - firsts)[:, None]) / steps, 0, POINTS - 1.001)
+        below = places.astype(int)
+        cells = below + POINTS * np.arange(len(slacks))[:, None]
+        rises = tables[cells + 1] - tables[cells]
+        return tables[cells] + (places - below) * rises, rises / steps
+
+    @cached_property
+    def _tables(self) -> tuple[Array, Array, Array]:
+        times = np.array([each.times_min[:2] for each in self.arrivals])
+        return times[:, 0], np.diff(times), np.concatenate([each.in_by for each in self.arrivals])
 
     @cached_property
     def _times(self) -> Array:
@@ -155,3 +157,11 @@ class Hub:
     def _widths(self) -> Array:
         gaps = np.diff(self._times, prepend=0.0, append=self._times[-1])
         return (gaps[1:] + gaps[:-1]) / 2
+
+
+def _cells(rows: Array) -> tuple[Array, Array]:
+    """The rise over each step of time, and the value at its middle. The first is all up to zero."""
+    rises, middles = rows.copy(), rows.copy()
+    rises[:, 1:] -= rows[:, :-1]
+    middles[:, 1:] -= rises[:, 1:] / 2
+    return rises, middles

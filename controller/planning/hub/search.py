@@ -84,23 +84,28 @@ class Search:
         return self._tuned[key]
 
     def _slide(self, multiples: Multiples, start: Array) -> Plan:
-        hub, sds = self._hub, self._hub.sds_min
+        hub, size = self._hub, float(self._per_headway @ self._hub.tuned_headways())
         meeting = self._valued * np.gcd.outer(multiples, multiples)
-        size = float(hub.uncoordinated(hub.independent_headways()).costs.operating)
+        # In these units the cost curves about equally for busy routes and quiet ones.
+        stakes = self._valued.sum(axis=1) + hub.bus_costs / hub.tuned_headways()
+        units = np.sqrt(size * hub.sds_min / stakes)
 
         def cost(scaled: Array) -> tuple[float, Array]:
-            slacks = scaled * sds
+            slacks = scaled * units
             totals, cycles = self._totals(multiples[None], slacks, hub.connections(slacks))
             slopes = hub.connection_slopes(slacks, meeting * cycles[0], meeting / multiples)
             slopes += self._valued.sum(axis=1) + hub.bus_costs / (multiples * cycles[0])
-            return float(totals[0]) / size, slopes * sds / size
+            return float(totals[0]) / size, slopes * units / size
 
-        options = {"ftol": 1e-9, "gtol": 1e-5, "maxiter": 60, "maxls": 6}
-        bounds = [(0, None)] * len(sds)
         found = minimize(
-            cost, start / sds, jac=True, method="L-BFGS-B", bounds=bounds, options=options
-        )  # type: ignore[call-overload]
-        slacks = found.x * sds
+            cost,
+            start / units,
+            jac=True,
+            method="L-BFGS-B",
+            bounds=[(0, None)] * len(units),
+            options={"ftol": 1e-9, "gtol": 1e-4, "maxiter": 60},
+        )
+        slacks = found.x * units
         cycle = float(self._totals(multiples[None], slacks, hub.connections(slacks))[1][0])
         return hub.coordinated(cycle, multiples, slacks)
 

@@ -19,7 +19,8 @@ from controller.settings.profile import Profile
 from controller.settings.profile_file import write_profile
 from feeds.errors import InputError
 
-USUAL_COVER = 0.5
+USUAL_COVER = 1.0
+"""The paper's 3 keeps its mathematics linear; in simulation, riders gain little beyond 1."""
 NAMES = {"published": "published", "as_run": "as run", "retimed": "re-timed"}
 
 

@@ -6,9 +6,11 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from controller.engine.network import Course
+from controller.engine.slots import LONGEST_BOARDING_GAP_S
 from controller.planning.calibration.fit import LegIndex
+from controller.planning.calibration.legs import NO_DWELL
 from controller.planning.control import design
-from controller.planning.from_profile import MOST_BETA, in_period
+from controller.planning.from_profile import in_period, whole_beta
 from controller.settings.profile import Leg
 from feeds.timetable import Trip
 
@@ -54,18 +56,29 @@ def stretches(trip: Trip, course: Course, legs: LegIndex) -> list[Stretch]:
         if not periods:
             found.append(Stretch(start, end, max(trip.arrivals[end] - due_s, 0), 0, 0, 0, False))
             continue
-        running_s, dwell_s, sigma_s, beta, running_beta = (
-            _blended(periods, start_s + due_s, name)
-            for name in ("running_s", "dwell_s", "running_sd_s", "beta", "running_beta")
+        near = _around(periods, start_s + due_s)
+        running_s, dwell_s, sigma_s, beta = (
+            sum(values) / len(near)
+            for values in zip(*(_measures(leg, course) for leg in near), strict=True)
         )
-        beta = min(beta + running_beta, MOST_BETA)
         found.append(Stretch(start, end, running_s, dwell_s, sigma_s, beta, True))
     return found
 
 
-def _blended(periods: Sequence[Leg], day_s: float, name: str) -> float:
-    moments = [day_s + BLEND_S * n / 5 for n in range(-5, 6)]
-    return sum(getattr(in_period(periods, time), name) or 0.0 for time in moments) / len(moments)
+def _around(periods: Sequence[Leg], day_s: float) -> list[Leg]:
+    """The periods near a time, each as often as its weight."""
+    own = in_period(periods, day_s)
+    if own.start_s + BLEND_S <= day_s < own.end_s - BLEND_S:
+        return [own]
+    return [in_period(periods, day_s + BLEND_S * n / 5) for n in range(-5, 6)]
+
+
+def _measures(leg: Leg, course: Course) -> tuple[float, float, float, float]:
+    dwell_s = leg.dwell_s or 0.0
+    if NO_DWELL in leg.fallback:
+        # Every bus held there, so the boarding that the engine assumes must stand in.
+        dwell_s = course.control.beta * min(leg.headway_s or 0, LONGEST_BOARDING_GAP_S)
+    return leg.running_s or 0, dwell_s, leg.running_sd_s or 0, whole_beta(leg)
 
 
 def line_of(legs: Sequence[Stretch]) -> tuple[list[float], list[float]]:

@@ -67,13 +67,15 @@ class Running:
         reach = min(buses, int((self.times_s[-1] - self.times_s[0]) / headway_s) + 1)
         if reach == 1:
             return self
-        # A later bus can be first at a time that is not on the list, unless the list is fine.
+        # A later bus can be first at any time, which is rounded to the nearest on a fine list.
         times = self.times_s
         if len(times) < CELLS - 1:
-            times = np.unique(times + headway_s * np.arange(reach)[:, None])
-        none_back = np.ones(len(times))
-        for i in range(reach):
-            none_back *= beyond[np.searchsorted(self.times_s + i * headway_s, times, "right")]
+            times = np.union1d(times, np.linspace(times[0], times[-1], CELLS))
+        edges = np.append((times[1:] + times[:-1]) / 2, times[-1])
+        still_out = beyond[np.searchsorted(self.times_s, edges, "right")]
+        none_back = still_out.copy()
+        for i in range(1, reach):
+            none_back *= np.interp(edges - i * headway_s, edges, still_out, left=1)
         kept = np.append(True, none_back[:-1] > 1e-10)
         return type(self)(times[kept], -np.diff(none_back, prepend=1.0)[kept])
 

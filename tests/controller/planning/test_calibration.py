@@ -1,0 +1,112 @@
+import json
+
+import numpy as np
+import pytest
+from pytest import approx
+
+from benchmarks import planning_recovery as recovery
+from controller.planning.calibration import robust
+from controller.settings.profile_file import read_profile
+from tests.support.needs import bushold, data
+
+
+def leg(profile, from_stop, at_s=0):
+    return next(e for e in profile.legs if e.from_stop == from_stop and e.start_s <= at_s < e.end_s)
+
+
+@pytest.mark.parametrize(("days", "controlled"), [(6, False), (20, True)])
+def test_a_simulated_line_is_recovered_within_a_tenth(days, controlled):
+    errors = recovery.simulated_errors(days, controlled)
+    assert max(errors.values()) < 0.10, errors
+
+
+def test_halls_parameters_are_recovered_within_a_tenth():
+    errors = recovery.hall_errors(20)
+    assert max(errors.values()) < 0.10, errors
+
+
+def test_loads_and_boardings_where_buses_count_riders():
+    legs = recovery.fitted(recovery.simulated_log(1, False, 1))
+    assert all(each.load > 0 for each in legs)
+    # Riders take 3 s each. Those who get off hide as many who get on, so the count is a floor.
+    for each, beta in zip(legs[:3], recovery.BETAS, strict=False):
+        assert 0 < each.boardings_per_h < 1.05 * beta / 3 * 3600
+
+
+def test_bostons_unseen_trips_are_forecast_well(tmp_path):
+    (tmp_path / "boston.toml").write_text(f"[timetable]\ngtfs = '{data('mbta/gtfs.zip')}'")
+    log = data("mbta/stop_visits.csv")
+    done = bushold("calibrate", "boston.toml", log, "-o", "p.json", "--json", cwd=tmp_path)
+    scores = json.loads(done.stdout)["holdout"]
+    assert set(scores) == {"next_checkpoint", "all_ahead"}
+    for score in scores.values():
+        assert score["profile_error_s"] < score["stays_late_error_s"] < score["timetable_error_s"]
+        assert 0.75 <= score["covered"] <= 0.85
+    assert len({each.route for each in read_profile(tmp_path / "p.json").legs}) == 10
+
+
+def test_a_leg_with_its_uncertainty(street):
+    found = leg(street.fit(), "A")
+    assert (found.samples, found.scheduled_s, found.headway_s, found.fallback) == (60, 300, 600, "")
+    assert found.errors["running_s"] == approx(20 / 60**0.5, rel=0.25)
+    assert found.running_s == approx(330, abs=3 * found.errors["running_s"])
+    assert found.dwell_s == approx(20, abs=0.5)
+    assert found.slack_s == approx(-50, abs=8)
+    assert found.start_delay_s == approx(15, abs=4)
+    assert found.load is found.boardings_per_h is None
+
+
+def test_breakdowns_do_not_move_the_fit(street):
+    found = leg(
+        street.fit(running_s=lambda trip, n: 1500 if trip.id.endswith("7") and n == 1 else 330), "A"
+    )
+    assert found.samples == 54
+    assert (found.running_s, found.running_sd_s) == approx((330, 20), abs=7)
+
+
+def test_time_spent_holding_is_left_out(street):
+    profile = street.fit(
+        running_s=lambda trip, n: 330 if trip.id[-1] in "0369" else 150, waits=True
+    )
+    assert leg(profile, "A").dwell_s == approx(20, abs=1)
+    assert min(profile.trips[0].times_s) < 3 * 150 + 2 * 20
+
+
+def test_where_every_bus_holds_the_dwell_is_not_guessed(street):
+    found = leg(street.fit(running_s=lambda trip, n: 150, waits=True), "A")
+    assert found.running_s == approx(150, abs=8)
+    assert found.dwell_s is found.beta is None
+    assert found.fallback == "no dwell without a hold"
+    assert found.slack_s == approx(150, abs=8)
+
+
+def test_a_slow_peak_is_a_period_and_not_an_outlier(street):
+    def running_s(trip, n):
+        return 600 if n == 1 and 8 * 3600 <= trip.start_s < 10 * 3600 else 330
+
+    profile = street.fit(breaks_s=(8 * 3600, 10 * 3600), running_s=running_s)
+    assert leg(profile, "A", 9 * 3600).running_s == approx(600, abs=20)
+    assert leg(profile, "A", 7 * 3600).running_s == approx(330, abs=20)
+
+
+def test_a_thin_period_says_that_it_borrows(street):
+    found = leg(street.fit(breaks_s=(6 * 3600 + 900,)), "A")
+    assert (found.samples, found.fallback) == (2, "whole day")
+    assert found.running_sd_s == approx(20, abs=6)
+
+
+@pytest.mark.parametrize("kind", ["arrival", "departure"])
+def test_a_log_with_one_kind_of_event(street, kind):
+    found = leg(street.fit(kinds=(kind,)), "B")
+    assert found.running_s == approx(350, abs=8)
+    assert found.fallback == "dwell is in the running time"
+
+
+def test_a_slope_sees_past_wild_points():
+    random = np.random.default_rng(1)
+    x = random.normal(0, 100, 500)
+    y = 5 - 0.3 * x + random.normal(0, 20, 500)
+    y[:20], x[20] = 2000, 1e5
+    found = robust.slope(x, y)
+    assert found.value == approx(-0.3, abs=0.025)
+    assert found.error == approx(20 / 100 / 480**0.5, rel=0.2)
