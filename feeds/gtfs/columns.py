@@ -1,6 +1,7 @@
 """Reading a table of millions of rows into arrays, converting each distinct cell only once."""
 
 from collections.abc import Callable, Collection, Mapping
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -26,8 +27,9 @@ class Codes(dict[str, int]):
 def read_columns(table: Table, layout: Layout) -> Columns:
     """An array for each column of the layout, and one named `line`. Absent columns read blank."""
     places = {name: place for name in layout if (place := table.place(name)) is not None}
-    # A small table is all in its first chunk, and not worth clearing a large cache for.
-    bits = min(MOST_SLOT_BITS, len(table.text.head()).bit_length())
+    # A small table ends within its first chunks, and is not worth clearing a large cache for.
+    opening_bytes = sum(map(len, islice(table.text.chunks(), 4)))
+    bits = min(MOST_SLOT_BITS, opening_bytes.bit_length())
     by_converter = {id(convert): Memo(convert, kind, bits) for convert, kind in layout.values()}
     memos = {name: by_converter[id(layout[name][0])] for name in places}
     parts: dict[str, list[NDArray[Any]]] = {name: [] for name in [*places, "line"]}

@@ -12,8 +12,8 @@ from feeds.logs.config import LogSettings, RowType
 from feeds.logs.layout import is_long, recognise
 from feeds.logs.local_times import LogTimes, NoDate
 from feeds.logs.repeated_hour import Doubt
-from feeds.naming import Refused, vehicle_id
-from feeds.native import MAX_LOAD, MAX_SPEED_MPS
+from feeds.naming import vehicle_id
+from feeds.native import MAX_LOAD, MAX_SPEED_MPS, Refused
 from feeds.numbers import as_id, number, quoted, whole
 from feeds.tables import Table, column_key
 from feeds.text import Text
