@@ -1,13 +1,14 @@
 """The demo's running account, and its last words."""
 
 import math
+from collections.abc import Sequence
 from datetime import datetime
 from itertools import pairwise
 
 import numpy as np
 from rich.console import Console
 
-from controller.engine.messages import Command, Connection, Outcome, Passing
+from controller.engine.messages import Clear, Command, Connection, Outcome, Passing
 from controller.reports.summary import summarise
 from controller.reports.tally import Tally
 from controller.reports.terminal import print_summary
@@ -37,23 +38,21 @@ class Commentary:
         self._from, self._bulletin_at = from_time, from_time
         self._tally = Tally(self._timetable)
         self._departures: dict[tuple[int, str], list[float]] = {}
+        self._connections: dict[str, dict[str, Connection]] = {}
         self._told: set[tuple[str, str]] = set()
 
     def hear(self, outcome: Outcome) -> None:
         self._tally.add(outcome)
-        for command in outcome.outputs:
-            if isinstance(command, Command) and command.issued_at >= self._from:
-                self._tell_of_hold(command)
         for record in outcome.records:
-            if isinstance(record, Connection) and record.time >= self._from:
-                self._tell_of_connection(record)
-            elif (
-                isinstance(record, Passing)
-                and record.route == FREQUENT_ROUTE
-                and record.type == "departure"
-            ):
-                times = self._departures.setdefault((record.direction, record.stop), [])
-                times[:] = [*times[-GAPS_KEPT:], record.time]
+            if isinstance(record, Connection):
+                self._connections.setdefault(record.id, {})[record.feeder_route] = record
+            elif isinstance(record, Passing) and record.type == "departure":
+                self._note_departure(record)
+        for output in outcome.outputs:
+            if not isinstance(output, Command):
+                self._tell_of_leaving(output)
+            elif output.issued_at >= self._from:
+                self._tell_of_hold(output)
 
     def passing(self, now: float) -> None:
         if now >= self._bulletin_at:
@@ -80,39 +79,51 @@ class Commentary:
                 f"{free_wait_s:.0f} s waiting, {free_ride_s:.0f} s aboard."
             )
 
+    def _note_departure(self, passing: Passing) -> None:
+        if passing.route == FREQUENT_ROUTE:
+            times = self._departures.setdefault((passing.direction, passing.stop), [])
+            times[:] = [*times[-GAPS_KEPT:], passing.time]
+
     def _tell_of_hold(self, command: Command) -> None:
         reason, extra_s = command.reason, command.hold_s - command.layover_s
         routine = reason == "timetable" or (reason == "regularity" and extra_s < NOTABLE_HOLD_S)
-        if command.action == "go" or command.shadow or routine:
+        if (
+            command.action == "go"
+            or command.shadow
+            or routine
+            or (command.id, reason) in self._told
+        ):
             return
-        if self._first(command.id, reason):
-            about = self._about(command.issued_at, command.route, command.vehicle)
-            place = self._timetable.stops[command.stop].name
-            if reason == "transfer":
-                feeders = " and ".join(command.feeders)
-                self.say(f"{about} waits at {place} for riders from route {feeders}", "cyan")
-            else:
-                self.say(f"{about} holds {extra_s} s at {place} {WHY[reason]}")
+        self._told.add((command.id, reason))
+        about = self._about(command.issued_at, command.route, command.vehicle)
+        place = self._timetable.stops[command.stop].name
+        if reason == "transfer":
+            self.say(f"{about} waits at {place} for riders from {_routes(command.feeders)}", "cyan")
+        else:
+            self.say(f"{about} holds {extra_s} s at {place} {WHY[reason]}")
 
-    def _tell_of_connection(self, record: Connection) -> None:
-        waited = (record.id, "transfer") in self._told
-        if record.state == "waiting" or (record.state == "made" and not waited):
-            return
-        if self._first(record.id, f"{record.state} {record.feeder_route}"):
-            deed = "has its riders from" if record.state == "made" else "cannot wait for"
-            about = self._about(record.time, record.route, record.vehicle)
-            self.say(f"{about} {deed} route {record.feeder_route}", "cyan")
-
-    def _first(self, command: str, news: str) -> bool:
-        told = (command, news) in self._told
-        self._told.add((command, news))
-        return not told
+    def _tell_of_leaving(self, clear: Clear) -> None:
+        """A connection's state can change until the bus leaves, so only the last one is told."""
+        records = list(self._connections.pop(clear.id, {}).values())
+        missed = [record.feeder_route for record in records if record.state != "made"]
+        if (
+            records
+            and clear.time >= self._from
+            and (missed or (clear.id, "transfer") in self._told)
+        ):
+            riders = f"without the riders from {_routes(missed)}" if missed else "with everyone"
+            about = self._about(clear.time, records[0].route, clear.vehicle)
+            self.say(f"{about} leaves {riders}", "cyan")
 
     def _about(self, time: float, route: str, vehicle: str) -> str:
         return f"{self._clock(time)}  Route {route}, bus {vehicle}"
 
     def _clock(self, time: float) -> str:
         return f"{datetime.fromtimestamp(time, self._timetable.zone):%H:%M}"
+
+
+def _routes(names: Sequence[str]) -> str:
+    return f"route{'s' * (len(names) > 1)} {' and '.join(names)}"
 
 
 def _times(trace: Trace) -> tuple[np.ndarray, np.ndarray]:

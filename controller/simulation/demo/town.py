@@ -32,7 +32,7 @@ SHOWN_FROM_S = 6 * 3600 + 40 * 60
 """By this time of day the first buses have reached the far ends."""
 NOTICE = "A simulated town. Switch control off and watch the buses bunch, then switch it on again."
 SCENARIO = Scenario(
-    capacity=150, board_s=3.8, slack=0.2, noise=0.08, pace_sd=0.02, snags_per_h=0,
+    capacity=150, board_s=3.8, slack=0.13, noise=0.08, pace_sd=0.02, snags_per_h=0,
     start_delay_s=10, loads=True, every_stop=True,
 )  # fmt: skip
 TRUTH = Profile(

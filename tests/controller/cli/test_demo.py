@@ -62,7 +62,7 @@ def test_buses_bunch_while_control_is_off_and_recover_after():
         url = read_until(demo, r"Console +(\S+)")
         [before] = bunched(demo, "on", 1)
         order(url, "pause")
-        paused = bunched(demo, "off", 4)
+        paused = bunched(demo, "off", 5)
         order(url, "resume")
         resumed = bunched(demo, "on", 6)
     assert max(paused) >= max(15, 2 * before)
