@@ -6,6 +6,7 @@ each seeing half of the events and contradicting the other's commands.
 
 import asyncio
 from contextlib import suppress
+from typing import NamedTuple
 
 from controller.daemon.broker import Broker
 from controller.daemon.mqtt import Connection, Message, connect
@@ -15,7 +16,13 @@ ASK, HELD = b"ask", b"held"
 ANSWER_S = 2.0
 
 
-async def is_taken(broker: Broker, client_id: str, topics: Topics, expiry_s: int) -> bool:
+class Answer(NamedTuple):
+    taken: bool = False
+    echoed: bool = False
+    """The broker's ACL lets us hear ourselves on the claim topic."""
+
+
+async def ask(broker: Broker, client_id: str, topics: Topics, expiry_s: int) -> Answer:
     """The retained status alone cannot tell: it may say online for a daemon that has died."""
     echoed, held = asyncio.Event(), asyncio.Event()
     online = False
@@ -41,4 +48,4 @@ async def is_taken(broker: Broker, client_id: str, topics: Topics, expiry_s: int
                 await echoed.wait()
                 if online:
                     await held.wait()
-    return held.is_set()
+    return Answer(held.is_set(), echoed.is_set())

@@ -18,6 +18,7 @@ from controller.daemon.pipeline import Pipeline
 from controller.daemon.topics import NO_VEHICLE, Topics
 from controller.daemon.wall_clock import STEP_S, WallClock
 from controller.engine.messages import Input, Outcome
+from controller.settings.daemon import EMBEDDED
 from controller.settings.model import Settings
 from feeds.events import Event, Rejection
 from feeds.native import Clock, load_json, parse_event, parse_line
@@ -36,14 +37,19 @@ class Intake:
         if settings.clock.source == "feed":
             self.clock = FeedClock(pipeline.engine.now, lambda: pipeline.engine)
         self._topics = Topics(settings.mqtt.prefix, settings.mqtt.name)
+        self._embedded = settings.mqtt.url == EMBEDDED
         self._shares_fleet = settings.mqtt.name is not None
         self._pipeline, self._outbox = pipeline, outbox
         self._receipts = dict.fromkeys(receipts)
         self._unacknowledged: list[tuple[Connection, Message, int]] = []
 
     def filters(self) -> set[str]:
-        clock = [self._topics.clock] if isinstance(self.clock, FeedClock) else []
-        return {self._topics.all_events, *clock, *(each.topic for each in self.subscriptions)}
+        topics = self._topics
+        filters = {topics.all_events, topics.claim}
+        if isinstance(self.clock, FeedClock):
+            # The embedded broker keeps messages in order only within one subscription.
+            filters = {topics.everything} if self._embedded else {*filters, topics.clock}
+        return filters | {each.topic for each in self.subscriptions}
 
     def now(self) -> float:
         """The time to give the engine, which is first put back if it has run ahead of this."""
@@ -56,7 +62,7 @@ class Intake:
             return
         topic = message.topic
         receipt = message.mid << 32 | zlib.crc32(message.payload, zlib.crc32(topic.encode()))
-        if topic == self._topics.claim or topic == self._topics.status:
+        if self._topics.is_own(topic):
             pass
         elif message.dup and receipt in self._receipts:
             self._refuse(Rejection("redelivered", topic))

@@ -22,7 +22,7 @@ from feeds.errors import InputError
 
 log = structlog.get_logger()
 
-CATCH_UP_S = 10
+CATCH_UP_S = 300
 DROPS_A_MINUTE = 3
 
 
@@ -92,7 +92,7 @@ class Link:
             )
 
     async def _stay_connected(self) -> None:
-        await self._check_claim()
+        answer = await self._check_claim()
         async with connect(
             self._broker,
             self._client_id,
@@ -107,7 +107,7 @@ class Link:
                 self._connected_at.append(time.monotonic())
                 self.ready.set()
                 log.info("broker_connected", url=self._broker.url, client_id=self._client_id)
-                await self._catch_up(connection)
+                await self._catch_up(connection, CATCH_UP_S if answer.echoed else 1)
                 self._outbox.open(connection)
                 raise await connection.lost()
             finally:
@@ -115,29 +115,30 @@ class Link:
                 self.ready.clear()
                 self._outbox.close()
 
-    async def _check_claim(self) -> None:
+    async def _check_claim(self) -> claim.Answer:
         # A broker may admit only the one client id. The real connection will show any true refusal.
-        taken = False
+        answer = claim.Answer()
         with suppress(Refused):
             expiry_s = self._mqtt.session_expiry_s
-            taken = await claim.is_taken(self._broker, self._client_id, self._topics, expiry_s)
-        if taken:
+            answer = await claim.ask(self._broker, self._client_id, self._topics, expiry_s)
+        if answer.taken:
             raise Taken(
                 f"another daemon is already running as {self._client_id!r}. To share the broker, "
                 "give each a name of its own and its own timetable.routes"
             )
+        return answer
 
     async def _announce(self, connection: Connection) -> None:
-        await connection.subscribe(self._topics.claim, *sorted(self._filters))
+        await connection.subscribe(*sorted(self._filters))
         await connection.deliver(self._topics.status, self._status("online"), retain=True)
 
-    async def _catch_up(self, connection: Connection) -> None:
+    async def _catch_up(self, connection: Connection, limit_s: int) -> None:
         """A message to ourselves comes back behind every event that queued while we were away."""
         self._marker = secrets.token_hex(8).encode()
         self._caught_up.clear()
         with suppress(Refused):
             # It is sent again because a broker whose queue is full drops it.
-            for _ in range(CATCH_UP_S):
+            for _ in range(limit_s):
                 await connection.deliver(self._topics.claim, self._marker)
                 with suppress(TimeoutError):
                     async with asyncio.timeout(1):

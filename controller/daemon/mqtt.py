@@ -221,6 +221,9 @@ class Connection:
                 decrypted = hasattr(link, "pending") and link.pending()
                 if not (decrypted or before < self._packets < limit):
                     break
+            # A broker without TCP_NODELAY holds its next packet until we confirm this one.
+            if isinstance(link, socket.socket) and hasattr(socket, "TCP_QUICKACK"):
+                link.setsockopt(socket.IPPROTO_TCP, socket.TCP_QUICKACK, 1)
         except Exception as error:
             if self.open:
                 self._client._disconnected.set_exception(error)

@@ -14,12 +14,12 @@ from controller.daemon.journal.entries import (
     Entry,
     Restart,
     Rewind,
-    Snapshot,
     Tick,
     apply,
     hand_over,
 )
-from controller.daemon.journal.store import Batch
+from controller.daemon.journal.snapshots import Snapshots
+from controller.daemon.journal.store import Batch, Saved
 from controller.daemon.journal.writer import Writer
 from controller.daemon.mqtt import Connection, Message
 from controller.daemon.outbox import Outbox
@@ -28,9 +28,6 @@ from controller.engine.messages import Input, Outcome
 
 log = structlog.get_logger()
 
-SNAPSHOT_ENTRIES = 30_000
-"""Bounds the tail that a restart has to run again to a few seconds' work."""
-SNAPSHOT_S = 600
 COMMIT_GAP_S = 0.004
 """Under load, commits this far apart share their cost among many events."""
 
@@ -40,6 +37,7 @@ _encode = msgspec.json.Encoder().encode
 @dataclass(slots=True)
 class _Gathered:
     began_at: float = 0.0
+    wants_snapshot: bool = False
     entries: list[bytes] = field(default_factory=list)
     outcomes: list[Outcome] = field(default_factory=list)
     messages: list[tuple[Connection, Message]] = field(default_factory=list)
@@ -67,8 +65,7 @@ class Pipeline:
         self._next = _Gathered()
         self._wake = asyncio.Event()
         self._ended = False
-        self._since_snapshot = 0
-        self._snapshot_at = 0.0
+        self._snapshots = Snapshots()
 
     def take(self, now: float, item: Input | Tick | Rewind | Restart) -> Outcome:
         try:
@@ -85,7 +82,7 @@ class Pipeline:
         self._record((now, configure))
         self._next.outcomes.append(outcome)
         # The old timetable will not be there to run the tail again with.
-        self._snapshot_at = 0.0
+        self._snapshots.hasten()
 
     def acknowledge(self, connection: Connection, message: Message, receipt: int) -> None:
         """Once all that has been taken so far is committed."""
@@ -101,8 +98,7 @@ class Pipeline:
     async def committed(self, snapshot: bool = False) -> None:
         if self._ended:
             return
-        if snapshot:
-            self._snapshot_at = 0.0
+        self._next.wants_snapshot |= snapshot
         waiter: asyncio.Future[None] = asyncio.get_running_loop().create_future()
         self._next.waiters.append(waiter)
         self._wake.set()
@@ -134,8 +130,7 @@ class Pipeline:
 
     async def _commit(self, gathered: _Gathered) -> None:
         outputs = [output for outcome in gathered.outcomes for output in outcome.outputs]
-        self._since_snapshot += len(gathered.entries)
-        snapshot = self._snapshot_if_due()
+        snapshot = self._snapshot(gathered)
         if gathered.entries or snapshot:
             self._seq += 1
             batch = Batch(
@@ -153,13 +148,14 @@ class Pipeline:
             self.on_commit(time.monotonic() - gathered.began_at)
         self._tell_listeners(gathered.outcomes)
 
-    def _snapshot_if_due(self) -> Snapshot | None:
-        binding, now = self._writer.needs_snapshot, time.monotonic()
-        if not binding and self._since_snapshot < SNAPSHOT_ENTRIES and now < self._snapshot_at:
+    def _snapshot(self, gathered: _Gathered) -> Saved | None:
+        binding, self._writer.needs_snapshot = self._writer.needs_snapshot, False
+        self._snapshots.count(len(gathered.entries))
+        if binding or gathered.wants_snapshot:
+            return self._snapshots.take(self.engine, self.configure, self._seq + 1, binding)
+        if not gathered.entries:
             return None
-        self._writer.needs_snapshot = False
-        self._since_snapshot, self._snapshot_at = 0, now + SNAPSHOT_S
-        return Snapshot(self.configure, self.engine.snapshot(), binding)
+        return self._snapshots.poll(self.engine, self.configure, self._seq + 1)
 
     def _tell_listeners(self, outcomes: list[Outcome]) -> None:
         for listener in list(self.listeners):

@@ -17,6 +17,7 @@ class Topics:
     def __init__(self, prefix: str, name: str | None = None) -> None:
         root, own = f"{prefix}/v1", f"/{name}" if name else ""
         self._vehicles = f"{root}/vehicles/"
+        self.everything = f"{root}/#"
         self.all_events = f"{self._vehicles}+/events"
         self.commands = f"{self._vehicles}+/command"
         self.status = f"{root}/status{own}"
@@ -29,6 +30,11 @@ class Topics:
 
     def command(self, vehicle: str) -> str:
         return f"{self._vehicles}{level(vehicle)}/command"
+
+    def is_own(self, topic: str) -> bool:
+        """Whether the daemon itself publishes here."""
+        command = topic.endswith("/command") and topic.startswith(self._vehicles)
+        return command or topic in (self.claim, self.status, self.clock_reached)
 
     def sender(self, topic: str) -> str | None:
         """The vehicle whose events topic this is, if it is one."""

@@ -48,8 +48,6 @@ Output = Command | Clear
 class Snapshot(Struct, frozen=True):
     configure: Configure
     state: bytes
-    binding: bool = False
-    """The entries before it do not lead to this state, so a replay must take it up."""
 
 
 def describe(setup: Setup, fingerprint: str) -> Configure:

@@ -66,6 +66,20 @@ class Batch(NamedTuple):
         return array("Q", self.receipts)
 
 
+class Saved(NamedTuple):
+    """A snapshot of the state that batch `seq` left."""
+
+    seq: int
+    time: float
+    binding: bool
+    """The batches before it do not lead to this state, so a replay must take it up."""
+    data: bytes
+
+
+def pack(snapshot: Snapshot) -> bytes:
+    return zlib.compress(msgspec.msgpack.encode(snapshot), 1)
+
+
 def is_damage(error: BaseException) -> bool:
     """As against a disk that is full, read-only or failing, under a sound file."""
     if isinstance(error, Damaged | msgspec.DecodeError | zlib.error | UnicodeError):
@@ -124,7 +138,6 @@ class Store:
         return self._value("SELECT coalesce(max(seq), 0) FROM batches")
 
     def snapshot_seqs(self, only_binding: bool = False) -> list[int]:
-        """A snapshot has the number of the last batch that it includes."""
         query = "SELECT seq FROM snapshots WHERE binding >= ? ORDER BY seq"
         return [seq for (seq,) in self._db.execute(query, (only_binding,))]
 
@@ -142,8 +155,8 @@ class Store:
                 raise Damaged(f"batch {batch.seq} fails its checksum")
             yield batch
 
-    def append(self, work: list[tuple[Batch, Snapshot | None]]) -> None:
-        """Write the batches, each with the snapshot taken after it if any, in one transaction."""
+    def append(self, work: list[tuple[Batch, Saved | None]]) -> None:
+        """Write the batches, and any snapshots that come with them, in one transaction."""
         with self._db:
             if len(work) > 1 or work[0][1] is not None:
                 self._db.execute("BEGIN")
@@ -154,9 +167,7 @@ class Store:
                     (*batch, batch.checksum()),
                 )
                 if snapshot is not None:
-                    data = zlib.compress(msgspec.msgpack.encode(snapshot), 1)
-                    row = (batch.seq, batch.time, snapshot.binding, data)
-                    self._db.execute("REPLACE INTO snapshots VALUES (?, ?, ?, ?)", row)
+                    self._db.execute("REPLACE INTO snapshots VALUES (?, ?, ?, ?)", snapshot)
 
     def trim(self, keep_from: float, max_bytes: float) -> bool:
         """Drop a little old history, so that no commit waits long. True if more is to go."""

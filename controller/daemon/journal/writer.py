@@ -11,9 +11,8 @@ from pathlib import Path
 
 import structlog
 
-from controller.daemon.journal.entries import Snapshot
 from controller.daemon.journal.folder import set_aside
-from controller.daemon.journal.store import Batch, Damaged, Store, is_damage
+from controller.daemon.journal.store import Batch, Damaged, Saved, Store, is_damage
 from controller.service import Alarm
 from controller.settings.daemon import StateSection
 
@@ -41,16 +40,16 @@ class Writer:
         self._path = path
         self._store: Store | None = None
         self._thread = ThreadPoolExecutor(1, "journal")
-        self._backlog: deque[tuple[Batch, Snapshot | None]] = deque()
+        self._backlog: deque[tuple[Batch, Saved | None]] = deque()
         self._backlog_bytes = 0
         self._writing: asyncio.Future[None] | None = None
         self._retry_at = 0.0
         self._trim_at = 0.0
 
-    async def commit(self, batch: Batch, snapshot: Snapshot | None) -> None:
+    async def commit(self, batch: Batch, snapshot: Saved | None) -> None:
         """Return once the batch is on disk or, with `failure` set, without its being there."""
         overflows = self._backlog_bytes > BACKLOG_BYTES or len(self._backlog) > BACKLOG_BATCHES
-        if overflows and snapshot is None:
+        if overflows and not (snapshot and snapshot.binding):
             self._backlog.clear()
             self._backlog_bytes, self.needs_snapshot = 0, True
             log.error("journal_gap", detail="the unwritten history has outgrown its memory")
@@ -113,7 +112,7 @@ class Writer:
             log.error("journal_write_failed", path=str(self._path), cause=cause)
         self.failure = cause
 
-    def _write(self, work: list[tuple[Batch, Snapshot | None]]) -> None:
+    def _write(self, work: list[tuple[Batch, Saved | None]]) -> None:
         try:
             self._store = self._store or Store(self._path, writable=True)
             self._store.append(work)
@@ -139,5 +138,5 @@ class Writer:
                 store.close()
 
 
-def _weight(batch: Batch, snapshot: Snapshot | None) -> int:
-    return len(batch.inputs) + len(batch.outputs) + (len(snapshot.state) if snapshot else 0)
+def _weight(batch: Batch, snapshot: Saved | None) -> int:
+    return len(batch.inputs) + len(batch.outputs) + (len(snapshot.data) if snapshot else 0)

@@ -1,16 +1,22 @@
+import asyncio
 import json
 import math
+import random
 import time
 
 import pytest
 
+from benchmarks.faults import invented_day
 from controller.daemon import rehearsal
+from controller.daemon.app import Daemon
 from controller.daemon.rehearsal import publish
+from controller.loading import load
 from feeds.errors import InputError
 from feeds.events import Event
 from tests.support.broker import DaemonProcess, Listener, Mosquitto, until
 from tests.support.depot import CLOCK, STATUS
-from tests.support.needs import bushold, data
+from tests.support.gtfs import write_config
+from tests.support.needs import bushold, data, free_port
 
 
 @pytest.mark.timeout(600)
@@ -32,6 +38,19 @@ def test_the_boston_day_through_mosquitto_gives_the_commands_of_a_replay(tmp_pat
     heard = [each.body for each in bus.heard if each.body and each.topic != STATUS]
     assert len(heard) > 10_000
     assert heard == [json.loads(line) for line in written.read_text().splitlines()]
+
+
+async def test_the_embedded_broker_keeps_the_clock_in_step_with_the_events(tmp_path):
+    table, events = invented_day(2, random.Random(1))
+    text = f'[mqtt]\nembedded_port = {free_port()}\n[clock]\nsource = "feed"'
+    setup, outputs = load(write_config(tmp_path, table, text)), []
+    async with Daemon(setup, http=False) as daemon:
+        daemon.listen(lambda outcome: outputs.extend(outcome.outputs))
+        await daemon.wait_ready()
+        items = [(event.time, event) for event in events]
+        await asyncio.to_thread(publish, setup.settings, items, math.inf)
+    engine = setup.engine()
+    assert outputs == [each for now, event in items for each in engine.handle(event, now).outputs]
 
 
 def test_a_rehearsal_can_be_repeated_and_leaves_a_live_run_unharmed(depot, bus):

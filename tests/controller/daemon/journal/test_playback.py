@@ -1,5 +1,6 @@
 """Journals written by a real daemon, read back."""
 
+import asyncio
 import shutil
 import sqlite3
 from contextlib import asynccontextmanager, closing
@@ -7,16 +8,15 @@ from pathlib import Path
 
 import pytest
 
-from controller.daemon import pipeline
 from controller.daemon.app import Daemon
-from controller.daemon.journal import writer
+from controller.daemon.journal import snapshots, writer
 from controller.daemon.journal.playback import Playback, is_journal
 from controller.daemon.journal.store import Store
 from controller.engine.messages import Action, Command
 from controller.loading import load
 from feeds.errors import InputError
 from feeds.events import Event
-from tests.support.broker import soon
+from tests.support.broker import LIMIT_S, soon
 from tests.support.gtfs import write_config
 from tests.support.timetables import DAY, every, timetable
 
@@ -92,7 +92,7 @@ async def test_orders_ticks_reloads_and_restarts_replay_to_the_same_commands(shi
 
 
 async def test_retention_drops_old_history_and_the_rest_still_replays(shift, monkeypatch):
-    monkeypatch.setattr(pipeline, "SNAPSHOT_ENTRIES", 2)
+    monkeypatch.setattr(snapshots, "EVERY_ENTRIES", 2)
     monkeypatch.setattr(writer, "TRIM_S", 0)
     monkeypatch.setattr("controller.daemon.app.PULSE_S", 0.005)
     shift.configure("[state]\nretention_days = 0.1")
@@ -107,7 +107,7 @@ async def test_retention_drops_old_history_and_the_rest_still_replays(shift, mon
 
 
 async def test_the_size_limit_drops_all_but_the_latest_snapshot(shift, monkeypatch):
-    monkeypatch.setattr(pipeline, "SNAPSHOT_ENTRIES", 2)
+    monkeypatch.setattr(snapshots, "EVERY_ENTRIES", 2)
     async with shift.daemon():
         await shift.drive(range(20))
     with closing(Store(shift.journal, writable=True)) as store:
@@ -116,6 +116,22 @@ async def test_the_size_limit_drops_all_but_the_latest_snapshot(shift, monkeypat
         assert store.snapshot_seqs() == [store.last_seq()]
     async with shift.daemon() as daemon:
         assert list(daemon.engine.state.holding) == ["bus19"]
+
+
+async def test_a_snapshot_taken_in_a_fork_is_one_to_recover_from(shift, monkeypatch):
+    monkeypatch.setattr(snapshots, "EVERY_ENTRIES", 2)
+    monkeypatch.setattr(snapshots, "FORK_RUNS", 0)
+    async with shift.daemon() as daemon:
+        await shift.drive(range(5))
+        async with asyncio.timeout(LIMIT_S):
+            while len(shift.sql("SELECT 1 FROM snapshots")) < 2:
+                await daemon.submit(Action("resume", "desk"))
+        state = daemon.engine.state
+        shift.crash_copy()
+    shift.go_back_to_crash()
+    assert shift.sql("SELECT max(seq) FROM snapshots") < shift.sql("SELECT max(seq) FROM batches")
+    async with shift.daemon() as daemon:
+        assert daemon.engine.state == state
 
 
 async def test_a_changed_byte_in_the_tail_is_found_and_what_precedes_it_is_kept(shift):
@@ -158,7 +174,10 @@ async def test_history_too_long_to_keep_in_memory_leaves_a_marked_break(shift, m
         await soon(lambda: not daemon.health().alarms)
         before = len(shift.outputs)
         await shift.drive([6])
-    assert shift.played() == shift.outputs[:1] + shift.outputs[before:]
+    played, after = shift.played(), shift.outputs[before:]
+    kept = len(played) - len(after)
+    assert 0 < kept < before
+    assert played == shift.outputs[:kept] + after
     assert "has a break" in shift.playback.notes[0]
 
 
