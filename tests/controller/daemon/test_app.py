@@ -1,0 +1,69 @@
+"""Faults that real parts cannot be made to show on demand."""
+
+import threading
+
+from controller.daemon.app import Daemon
+from controller.daemon.journal import writer
+from controller.daemon.journal.store import Damaged, Store
+from controller.engine.core import Engine
+from tests.support.broker import soon
+from tests.support.depot import command_of
+
+
+def alarms(daemon):
+    return [alarm.name for alarm in daemon.health().alarms]
+
+
+async def holding_after_restart(depot):
+    async with Daemon(depot.setup(), http=False) as daemon:
+        return set(daemon.engine.state.holding)
+
+
+async def test_nothing_is_published_before_its_commit_unless_the_disk_hangs(
+    depot, bus, monkeypatch
+):
+    entered, mended, append = threading.Event(), threading.Event(), Store.append
+
+    def hanging(store, work):
+        entered.set()
+        mended.wait()
+        append(store, work)
+
+    async with Daemon(depot.setup(), http=False) as daemon:
+        await daemon.submit(depot.event("R0"))
+        await soon(lambda: bus.bodies(command_of("R0")))
+        monkeypatch.setattr(writer, "PATIENCE_S", 1)
+        monkeypatch.setattr(Store, "append", hanging)
+        try:
+            depot.report(bus, "R1")
+            await soon(lambda: bus.bodies(command_of("R1")))
+            assert entered.is_set()
+            assert alarms(daemon) == ["journal_failing"]
+        finally:
+            monkeypatch.undo()
+            mended.set()
+        await soon(lambda: not alarms(daemon))
+    assert await holding_after_restart(depot) == {"R0", "R1"}
+
+
+async def test_damage_found_while_running_costs_history_but_no_state(depot, monkeypatch):
+    def damaged(*_):
+        monkeypatch.undo()
+        raise Damaged("a page is torn")
+
+    async with Daemon(depot.setup(), http=False) as daemon:
+        monkeypatch.setattr(Store, "append", damaged)
+        await daemon.submit(depot.event("R0"))
+        await daemon.submit(depot.event("R1"))
+        assert alarms(daemon) == ["journal_damaged"]
+    assert len(list(depot.state.glob("damaged-*/journal.sqlite"))) == 1
+    assert await holding_after_restart(depot) == {"R0", "R1"}
+
+
+async def test_an_event_that_trips_a_bug_is_counted_and_stops_nothing(depot, monkeypatch):
+    async with Daemon(depot.setup(), http=False) as daemon:
+        with monkeypatch.context() as bug:
+            bug.setattr(Engine, "handle", lambda *_: 1 // 0)
+            await daemon.submit(depot.event("R0"))
+        assert (await daemon.submit(depot.event("R1"))).outputs
+        assert daemon.health().rejected == {"internal_error": 1}
