@@ -88,7 +88,8 @@ async def _read(request: Request, kind: type) -> object:
 
 def _refuse(refusal: Refusal, as_page: bool) -> Response:
     if as_page:
-        response = page("refused.html", refusal.status, text=refusal.text)
+        title = "Not found" if refusal.status == 404 else "No access"
+        response = page("refused.html", refusal.status, title=title, text=refusal.text)
     else:
         response = as_json(Problem(refusal.reason, refusal.text), refusal.status)
     if refusal.status == 401:

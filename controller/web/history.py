@@ -15,6 +15,8 @@ TREND_WINDOW_S = 600
 TRAIL_S = 3600
 ANSWERS_A_ROUTE = 300
 ORDERS_KEPT = 30
+SHORTEST_PLAN_S = 120
+"""Branches due a few seconds apart would otherwise make any real gap look enormous."""
 
 
 @dataclass(slots=True)
@@ -22,8 +24,8 @@ class Minute:
     at: int
     controlled: bool
     gaps: int = 0
-    planned_s: float = 0
-    error_s2: float = 0
+    squared_errors: float = 0
+    """Each gap's error is a share of its own plan, so that long headways do not drown short."""
     holds: int = 0
     obeyed: int = 0
 
@@ -93,5 +95,5 @@ class History:
             self._latest[place] = passing.time, passing.vehicle
             if passing.time - before < LONGEST_HEADWAY_S and vehicle != passing.vehicle:
                 minute.gaps += 1
-                minute.planned_s += planned_s
-                minute.error_s2 += (passing.time - before - planned_s) ** 2
+                error = (passing.time - before - planned_s) / max(planned_s, SHORTEST_PLAN_S)
+                minute.squared_errors += error**2

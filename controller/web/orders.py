@@ -90,17 +90,24 @@ def refusal(reason: str, engine: Engine) -> Refusal:
 
 def describe(action: Action, engine: Engine) -> str:
     """What an order that the engine has just taken did."""
+    if action.type in MODE_WORDS:
+        scope = f"route {route_name(engine, action.route)}" if action.route else "all routes"
+        return MODE_WORDS[action.type].format(scope)
+    if action.type in ("cancel", "restore"):
+        return f"{'Cancelled' if action.type == 'cancel' else 'Restored'} trip {action.trip}"
+    key = engine.state.current.get(action.vehicle)
+    untold = key and engine.adviser.mode(engine.schedule.journey(key).trip.route) == "shadow"
+    caveat = ". Its route is in shadow, so the driver is not told" if untold else ""
+    return _about_a_bus(action, engine) + caveat
+
+
+def _about_a_bus(action: Action, engine: Engine) -> str:
     bus, length = f"bus {action.vehicle}", span(action.seconds)
-    visit = engine.state.visits.get(action.vehicle)
     if action.type == "release":
+        visit = engine.state.visits.get(action.vehicle)
         kept = visit is not None and visit.earliest_at > engine.now
         return f"Released {bus}" + (" for its published departure" if kept else "")
     if action.type == "extend":
         return f"Extended the hold of {bus} by {length}"
-    if action.type == "hold":
-        later = action.vehicle in engine.state.promised
-        return f"Ordered {bus} to hold for {length}" + (" at its next checkpoint" if later else "")
-    if action.type in ("cancel", "restore"):
-        return f"{'Cancelled' if action.type == 'cancel' else 'Restored'} trip {action.trip}"
-    scope = f"route {route_name(engine, action.route)}" if action.route else "all routes"
-    return MODE_WORDS[action.type].format(scope)
+    later = action.vehicle in engine.state.promised
+    return f"Ordered {bus} to hold for {length}" + (" at its next checkpoint" if later else "")

@@ -60,7 +60,7 @@ def explain(command: Command, now: float) -> str:
     if command.reason == "transfer":
         return _connection(command, now)
     if command.reason == "timetable":
-        return "Ahead of the timetable, so it waits for its departure time."
+        return "Early, so it waits for its departure time."
     capped = " Cut short by the cap on holds." if "capped_from_s" in basis else ""
     return _spacing(basis) + capped
 

@@ -1,11 +1,12 @@
 """What concerns the whole network: its mode, health, holds, hubs and trend."""
 
+import math
 from typing import Literal
 
 from controller.engine.core import Engine
 from controller.engine.messages import Mode
 from controller.reports.reasons import explain
-from controller.reports.scores import Score, share
+from controller.reports.scores import share
 from controller.service import Health
 from controller.web.history import KEPT_S, TREND_WINDOW_S, History, Minute
 from controller.web.pacing import Steps
@@ -44,12 +45,8 @@ def _trend(shown: list[Minute], minutes: list[Minute]) -> Steps[list[TrendPoint]
     points = []
     for minute in shown:
         window = [m for m in minutes if 0 <= minute.at - m.at < TREND_WINDOW_S]
-        score = Score(
-            gaps=sum(m.gaps for m in window),
-            planned_s=sum(m.planned_s for m in window),
-            error_s2=sum(m.error_s2 for m in window),
-        )
-        cv = round(score.headway_cv or 0, 3) if score.gaps >= FEWEST_GAPS else None
+        gaps, errors = sum(m.gaps for m in window), sum(m.squared_errors for m in window)
+        cv = round(math.sqrt(errors / gaps), 3) if gaps >= FEWEST_GAPS else None
         points.append(TrendPoint(minute.at, cv, minute.controlled))
         yield
     return points

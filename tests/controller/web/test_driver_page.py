@@ -15,6 +15,8 @@ window.shown = [];
 window.tones = 0;
 const start = OscillatorNode.prototype.start;
 OscillatorNode.prototype.start = function (when) { window.tones++; start.call(this, when); };
+const request = WakeLock.prototype.request;
+WakeLock.prototype.request = function (kind) { window.awake = kind; return request.call(this, kind); };
 new MutationObserver(() => {
   const text = ["headline", "countdown"].map((id) => document.getElementById(id)?.textContent);
   const line = text.join(" ").trim();
@@ -48,6 +50,7 @@ def test_an_mqtt_arrival_becomes_a_countdown_then_go_with_a_chime_then_the_bar(r
     bus = room.new_bus("S")
     page = display(visit, room, bus)
     says(page, "No advice")
+    assert page.evaluate("awake") == "screen"
     page.get_by_role("button", name="Chime").click()
     command = room.hold(bus)
     says(page, "GO")
@@ -93,6 +96,7 @@ def test_a_shadow_hold_is_never_shown(room, visit):
         expect(page.locator("#route")).to_have_text("R")
         holds = room.http.get("/api/v1/routes/R").json()["holds"]
         assert [hold["driver"] for hold in holds if hold["vehicle"] == bus] == ["not_told"]
+        assert "driver is not told" in room.order("hold", vehicle=bus, seconds=60).json()["text"]
         assert {line for line, _ in page.evaluate("shown")} == {"No connection", "No advice"}
     finally:
         room.order("resume", route="R")

@@ -30,10 +30,11 @@ async function showLink(vehicle) {
 function orders(bus, hold) {
   const { vehicle } = bus;
   if (hold) return [h("h3", "This hold"), h("div.buttons", holdButtons(hold))];
+  const type = bus.condition === "layover" ? "extend" : "hold";
   return [
-    h("h3", bus.condition === "layover" ? "Hold from now, for" : "Hold at its next checkpoint, for"),
+    h("h3", type === "extend" ? "Delay its departure by" : "Hold at its next checkpoint, for"),
     h("div.buttons",
-      HOLD_CHOICES_S.map((seconds) => orderButton(span(seconds), { type: "hold", vehicle, seconds })),
+      HOLD_CHOICES_S.map((seconds) => orderButton(span(seconds), { type, vehicle, seconds })),
       bus.promised_hold_s ? orderButton("Withdraw", { type: "release", vehicle }) : null),
   ];
 }

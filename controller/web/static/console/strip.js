@@ -38,7 +38,7 @@ function gaps(buses, x) {
   const leaderAt = (bus) => places.get(bus.leader) ?? (bus === buses[0] && bus.leader ? x(1) : 0);
   return buses.filter((bus) => leaderAt(bus) > x(bus.place)).map((bus) => {
     const [from, to] = [x(bus.place), leaderAt(bus)];
-    const between = buses.some((other) => x(other.place) > from && x(other.place) < to);
+    const between = buses.some((other) => x(other.place) > from + BUS_LENGTH && x(other.place) < to - BUS_LENGTH);
     return h("g.between", { key: `gap ${bus.vehicle}`, class: bus.condition },
       ["gap", "bunched"].includes(bus.condition) && h("path", { d: `M${from} ${LINE}H${to}` }),
       to - from > 62 && !between && h("text", { x: (from + to) / 2, y: LINE - 7, "text-anchor": "middle" }, span(bus.gap_s)));
@@ -51,14 +51,14 @@ function markers(buses, x, width) {
   const drawn = buses.map((bus, index) => {
     const at = x(bus.place);
     // Buses that would hide each other are stacked, which is also how a bunch stands out.
-    level = index && x(buses[index - 1].place) - at < BUS_LENGTH ? (level + 1) % 3 : 0;
+    level = index && x(buses[index - 1].place) - at < BUS_LENGTH ? level + 1 : 0;
     const covered = index + 1 < buses.length && at - x(buses[index + 1].place) < BUS_LENGTH;
     const name = shorten(bus.vehicle, 7);
     const half = (name.length * LETTER) / 2;
     const shift = Math.min(Math.max(at, half), width - half) - at;
     const hasName = !covered && level < 2 && at + shift + half + 3 < named;
     if (hasName) named = at + shift - half;
-    const style = `transform: translate(${at}px, ${LINE - level * 16}px)`;
+    const style = `transform: translate(${at}px, ${LINE - (level % 3) * 16}px)`;
     return h("g.bus", { key: `${bus.vehicle} ${bus.run.trip} ${bus.run.start_s}`, class: bus.condition, style, onclick: () => openBus(bus.vehicle) },
       h("title", `Bus ${bus.vehicle}: ${CONDITIONS[bus.condition].toLowerCase()}`),
       h("path.body", { d: BODY }),
