@@ -1,0 +1,119 @@
+"""One daemon through the middle of the day: flat out, then at a steady rate, then killed."""
+
+import json
+import time
+from collections.abc import Iterator
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.speed import rig
+from benchmarks.speed.city import MIDDAY_S, City
+from benchmarks.speed.figures import Figure, SpoiltRun
+from benchmarks.speed.radio import Radio
+from benchmarks.speed.traffic import Report, Traffic
+from tests.support.broker import DaemonProcess
+
+LEAST_SHARE_OF_ECHO = 0.8
+RATE_PER_S = 1000
+MOST_P99_MS = 50
+MOST_RESTART_S = 10
+ECHO_BURST = 30_000
+EVENTS_WHILE_DOWN = 200
+# In seconds of the day. The steady run takes in the hubs' pulse at noon.
+CHECKPOINTS_FROM_S = MIDDAY_S - 4500
+EVERY_STOP_FROM_S = MIDDAY_S - 900
+STEADY_FROM_S = MIDDAY_S - 90
+
+
+def measure(vehicles: int, folder: Path, steady_s: float = 30) -> Iterator[Figure]:
+    city = City(vehicles)
+    traffic = Traffic(city)
+    bursts = {
+        "checkpoints only": list(traffic.reports(CHECKPOINTS_FROM_S, EVERY_STOP_FROM_S, False)),
+        "every stop": list(traffic.reports(EVERY_STOP_FROM_S, STEADY_FROM_S)),
+    }
+    later = traffic.reports(STEADY_FROM_S, STEADY_FROM_S + 7200)
+    steady = list(islice(later, int(steady_s * RATE_PER_S)))
+    missed = list(islice(later, EVENTS_WHILE_DOWN))
+    with rig.mosquitto(folder) as broker, Radio(broker.port) as radio:
+        with rig.echoing(broker):
+            echo_per_s = _rate_per_s(radio, bursts["checkpoints only"][:ECHO_BURST])
+            echo_ms = np.percentile(_delays_ms(radio, steady[: len(steady) // 6]), 99)
+        with rig.daemon_for(city, broker, folder) as daemon:
+            began = time.perf_counter()
+            daemon.wait_ready()
+            first_start_s = time.perf_counter() - began
+            rates = {name: _rate_per_s(radio, reports) for name, reports in bursts.items()}
+            with rig.consoles_open(daemon, city):
+                delays_ms = _delays_ms(radio, steady)
+            rig.check_accepted(daemon, sum(map(len, [*bursts.values(), steady])))
+            restart_s = _restart_s(radio, daemon, missed)
+    for name, per_s in reversed(rates.items()):
+        yield Figure(
+            f"Live throughput, {name}",
+            vehicles,
+            f"{per_s / echo_per_s:.2f} times: {per_s:,.0f} events/s",
+            f"{echo_per_s:,.0f} echoed",
+            f"at least {LEAST_SHARE_OF_ECHO} times",
+            per_s >= LEAST_SHARE_OF_ECHO * echo_per_s,
+        )
+    median_ms, p99_ms, worst_ms = np.percentile(delays_ms, [50, 99, 100])
+    yield Figure(
+        "Arrival to command, 99th percentile",
+        vehicles,
+        f"{p99_ms:.0f} ms (median {median_ms:.0f}, worst {worst_ms:.0f})",
+        f"{echo_ms:.1f} ms echoed",
+        f"under {MOST_P99_MS} ms",
+        p99_ms < MOST_P99_MS,
+    )
+    yield Figure(
+        "Restart in mid-day",
+        vehicles,
+        f"{restart_s:.1f} s",
+        f"{first_start_s:.1f} s with no journal",
+        f"within {MOST_RESTART_S} s",
+        restart_s <= MOST_RESTART_S,
+    )
+
+
+def _rate_per_s(radio: Radio, reports: list[Report]) -> float:
+    packets = radio.pack(reports)
+    began = time.perf_counter()
+    radio.send_all(packets)
+    radio.wait_answered(reports[-1].time)
+    elapsed_s = time.perf_counter() - began
+    _first_answers(radio, reports)
+    return len(reports) / elapsed_s
+
+
+def _delays_ms(radio: Radio, reports: list[Report]) -> list[float]:
+    dues = radio.send_paced(radio.pack(reports), RATE_PER_S)
+    radio.wait_answered(reports[-1].time)
+    return [(at - dues[number]) * 1000 for number, at in _first_answers(radio, reports).items()]
+
+
+def _restart_s(radio: Radio, daemon: DaemonProcess, missed: list[Report]) -> float:
+    """From the kill until all that came meanwhile has been answered."""
+    began = time.perf_counter()
+    daemon.kill()
+    radio.send_all(radio.pack(missed))
+    daemon.start()
+    radio.wait_answered(missed[-1].time)
+    return max(_first_answers(radio, missed).values()) - began
+
+
+def _first_answers(radio: Radio, reports: list[Report]) -> dict[int, float]:
+    """When each arrival at a checkpoint, by its place among the reports, was first answered."""
+    heard: dict[tuple[str, int], float] = {}
+    for at, answer in radio.answers():
+        heard.setdefault((answer["trip"], answer["stop_sequence"]), at)
+    answered = {}
+    for number, report in enumerate(reports):
+        if report.needs_answer:
+            event = json.loads(report.json)
+            if (at := heard.get((event["trip"], event["stop_sequence"]))) is None:
+                raise SpoiltRun(f"no answer to {report.json}")
+            answered[number] = at
+    return answered

@@ -1,0 +1,70 @@
+"""The processes of a live run, all on loopback: Mosquitto, the daemon or the echo, and consoles."""
+
+import subprocess
+import sys
+import threading
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing, contextmanager
+from http.client import HTTPConnection
+from pathlib import Path
+from urllib.parse import urlsplit
+
+from benchmarks.speed.city import City
+from benchmarks.speed.figures import SpoiltRun
+from tests.support.broker import DaemonProcess, Mosquitto
+from tests.support.needs import ROOT
+
+SETTINGS = '[mqtt]\nurl = "{}"\n[http]\nlisten = "127.0.0.1:0"\n[clock]\nsource = "feed"\n'
+CONSOLES = 5
+
+
+def mosquitto(folder: Path) -> Mosquitto:
+    """Its queue has no limit, so that a burst waits there and none of it is dropped."""
+    return Mosquitto(folder, "max_queued_messages 0")
+
+
+def daemon_for(city: City, broker: Mosquitto, folder: Path) -> DaemonProcess:
+    return DaemonProcess(city.write(folder, SETTINGS.format(broker.url)))
+
+
+def check_accepted(daemon: DaemonProcess, events: int) -> None:
+    if (accepted := daemon.accepted()) != events or daemon.alarm("journal_failing"):
+        raise SpoiltRun(f"{accepted:,.0f} of {events:,} events accepted: {daemon.lines[-3:]}")
+
+
+@contextmanager
+def echoing(broker: Mosquitto) -> Iterator[None]:
+    command = [sys.executable, "-m", "benchmarks.speed.echo", str(broker.port)]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, cwd=ROOT) as process:
+        try:
+            if not process.stdout.readline():
+                raise SpoiltRun("the echo did not start")
+            yield
+        finally:
+            process.kill()
+
+
+@contextmanager
+def consoles_open(daemon: DaemonProcess, city: City) -> Iterator[None]:
+    """Each asks what the console's page asks, once a second, and watches a route of its own."""
+    address, closed = urlsplit(daemon.url).netloc, threading.Event()
+
+    def watch(route: str) -> None:
+        with closing(HTTPConnection(address, timeout=60)) as connection:
+            while not closed.is_set():
+                for view in ("session", "overview", "routes", f"routes/{route}"):
+                    connection.request("GET", f"/api/v1/{view}")
+                    response = connection.getresponse()
+                    response.read()
+                    if response.status != 200:
+                        raise SpoiltRun(f"the console's {view} answered {response.status}")
+                closed.wait(1)
+
+    with ThreadPoolExecutor(CONSOLES) as pool:
+        watching = pool.map(watch, [line.name for line in city.lines[: 2 * CONSOLES : 2]])
+        try:
+            yield
+        finally:
+            closed.set()
+        list(watching)

@@ -1,0 +1,37 @@
+"""The speed benchmark on its smallest city. Only its workings are checked, never a time."""
+
+from functools import partial
+
+import pytest
+
+from benchmarks.speed import live, loading, replay, tick, week
+from benchmarks.speed.city import City
+from benchmarks.speed.figures import Figure, SpoiltRun
+from benchmarks.speed.traffic import Traffic
+
+
+@pytest.mark.parametrize(
+    ("measure", "rows"),
+    [
+        (partial(live.measure, steady_s=0.5), 4),
+        (partial(replay.measure, most_trips=200), 2),
+        (tick.measure, 1),
+        (loading.measure, 2),
+        (partial(week.measure, trips_a_bus=1), 1),
+    ],
+    ids=["live", "replay", "tick", "loading", "week"],
+)
+def test_each_part_gives_its_figures(measure, rows, tmp_path):
+    assert [figure.vehicles for figure in measure(100, tmp_path)] == [100] * rows
+
+
+def test_there_is_no_figure_for_work_that_was_not_done(tmp_path):
+    config, log = City(100, 1).write(tmp_path), tmp_path / "log.jsonl"
+    events = replay.write_log(log, Traffic(City(100, 2)).reports(every_stop=False))
+    with pytest.raises(SpoiltRun, match="did not accept"):
+        replay.replay_s(config, log, events)
+
+
+def test_a_miss_is_printed_as_one():
+    row = Figure("Tick", 10_000, "120 ms", "9 ms", "under 100 ms", met=False).row()
+    assert row == "| Tick | 10,000 | 120 ms | 9 ms | under 100 ms | **missed** |"
