@@ -17,7 +17,7 @@ from controller.simulation.intervals import paired
 from controller.simulation.loop import simulate, with_settings
 from controller.simulation.scenario import DISTURBANCES
 
-ROUNDS = ((range(3), 9), (range(3, 10), 3))
+ROUNDS = ((range(2), 8), (range(2, 8), 3))
 """The seeds of each round of tuning, and how many settings go through it."""
 FIRST_REPORTING_SEED = 100
 MEAN_TARGET, LEAST_TARGET = 1.15, 1.05

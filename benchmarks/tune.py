@@ -33,7 +33,7 @@ def main() -> None:
     parser.add_argument("--steps", type=int, default=30)
     steps = parser.parse_args().steps
     names = [("EN_ROUTE", field) for field in NUDGES]
-    names += [("AT_TERMINAL", field) for field in NUDGES if field != "riders"]
+    names += [("ON_LAYOVER", field) for field in NUDGES if field != "riders"]
     nudges = np.array([NUDGES[field] for _, field in names])
     path = [np.array([getattr(getattr(adaptive, gains), field) for gains, field in names])]
     cases = [line.case() for line in lines.TUNING]
@@ -49,7 +49,7 @@ def main() -> None:
             gains_s.append(np.clip(costs[0] - costs[1], -LARGEST_EFFECT_S, LARGEST_EFFECT_S))
         path.append(path[-1] + nudges * (gains_s @ signs) / len(stages) / np.std(gains_s))
         _adopt(names, np.mean(path[len(path) // 2 :], axis=0).round(3))
-        print(step, adaptive.EN_ROUTE, adaptive.AT_TERMINAL, flush=True)
+        print(step, adaptive.EN_ROUTE, adaptive.ON_LAYOVER, flush=True)
 
 
 if __name__ == "__main__":

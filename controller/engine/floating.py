@@ -9,7 +9,7 @@ from controller.engine.slots import FREQUENT_HEADWAY_S, Slot
 from controller.engine.state import Call, Run, State
 from controller.laws import adaptive, linear
 
-USUAL_RIDE_S = 1200.0
+USUAL_RIDE_S = 900.0
 """Counts show only the net change in load, so turnover is taken from a usual length of ride."""
 
 
@@ -41,52 +41,41 @@ class Floating:
             follower_late_s = followers[0].leaves_at - headway_s - slot_at
             if len(followers) > 1:
                 next_gap_s = followers[1].leaves_at - followers[0].leaves_at - headway_s
-        gains, ready_at, burden = adaptive.AT_TERMINAL, order_at, 0.0
+        gains = adaptive.ON_LAYOVER if slot.layover else adaptive.EN_ROUTE
+        ready_at, burden = order_at, 0.0
         if visit:
-            gains = adaptive.EN_ROUTE
             ready_at += self._forecaster.dwell_s(journey, visit)
-            # A bus behind a long gap has picked up more than its share.
-            fullness = max(
-                1 + adaptive.X["kload"] * (ready_at - slot_at - leader_late_s) / headway_s, 0.1
-            )
-            burden = self._burden(journey, run, visit, headway_s, fullness)
+            burden = self._burden(journey, run, visit, headway_s)
         shift_s = adaptive.floating_shift(gains, leader_late_s, follower_late_s, next_gap_s)
         cut_s = adaptive.shortening(gains, headway_s, burden, journey.course.control.wait_weight)
         basis["shift_s"], basis["shortened_s"] = round(shift_s), round(cut_s)
         floated_at = slot_at + shift_s
         return linear.simple_departure(floated_at, gains.f0, ready_at - floated_at) - cut_s
 
-    def _burden(
-        self, journey: Journey, run: Run, visit: int, headway_s: float, fullness: float
-    ) -> float:
+    def _burden(self, journey: Journey, run: Run, visit: int, headway_s: float) -> float:
         """Riders aboard for each who has yet to board: by counts, the profile, or position."""
         course, trip = journey.course, journey.trip
-        first = course.leg_of[visit]
-        guess = fullness * adaptive.burden_by_position(
-            trip.arrivals[visit] / (trip.arrivals[-1] or 1)
-        )
-        usual = (
-            self._usual_load(journey, first)
-            if run.load is not None or course.calibrated[first]
-            else None
-        )
+        first, usual = course.leg_of[visit], None
+        if run.load is not None or course.calibrated[first]:
+            usual = self._usual_load(journey, first)
         if usual is None:
-            return guess
-        aboard = usual * fullness if run.load is None else run.load
-        boarding = 0.0
+            burden = adaptive.burden_by_position(trip.arrivals[visit] / (trip.arrivals[-1] or 1))
+            # Until this line's own loads are known, a count is set against a typical one.
+            typical = course.control.riders_aboard + 1
+            return burden if run.load is None else burden * (run.load + 1) / typical
+        aboard, boarding = usual if run.load is None else run.load, 0.0
         for leg in range(first, len(course.legs)):
             start, end = course.marks[leg : leg + 2]
             known = course.profile_leg(leg, journey.key[2] + trip.departures[start])
-            last = leg + 1 == len(course.legs)
-            onward = usual / 2 if last else self._usual_load(journey, leg + 1)
+            onward = usual / 2 if end == course.last else self._usual_load(journey, leg + 1)
             onward = usual if onward is None else onward
             if known is not None and known.boardings_per_h is not None:
                 boarding += known.boardings_per_h * headway_s / 3600
             else:
-                leaving = min((trip.arrivals[end] - trip.departures[start]) / adaptive.X["turn"], 1)
+                leaving = min((trip.arrivals[end] - trip.departures[start]) / USUAL_RIDE_S, 1)
                 boarding += max(onward - usual * (1 - leaving), usual * leaving / 4)
             usual = onward
-        return adaptive.X["cl"] * (aboard + 1) / (boarding + 1)
+        return adaptive.burden_by_count(aboard, boarding)
 
     def _usual_load(self, journey: Journey, leg: int) -> float | None:
         course = journey.course

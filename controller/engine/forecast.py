@@ -5,7 +5,6 @@ from msgspec import Struct
 from controller.engine.schedule import Journey, Schedule
 from controller.engine.state import Run, State
 from controller.laws import lateness
-from controller.laws.adaptive import X as G
 from controller.laws.lateness import Fit
 
 MOST_RECOVERY = 0.2
@@ -13,6 +12,7 @@ MOST_RECOVERY = 0.2
 TURNAROUND_S = 60.0
 UNHEARD_START_S = 120
 """A journey that is this late in making its first report is not counted on."""
+OVERDUE_GROWTH = 1.4
 BOARDING_S = 30.0
 START_VARIANCE_S2 = 30.0**2
 PREDICTION_LIFE_S = 180.0
@@ -110,8 +110,8 @@ class Forecaster:
         if overdue_s > self._silent_s:
             return None
         if overdue_s > 0:
-            # A bus that should have been heard from by now is at least that much later.
-            report_at += G["over"] * overdue_s
+            # A bus that should have been heard from by now is that much later, and a little more.
+            report_at += OVERDUE_GROWTH * overdue_s
         if following >= visit:
             return report_at
         late_s = report_at - journey.departure(following)
@@ -139,7 +139,7 @@ class Forecaster:
             if fit is None and course.calibrated[leg]:
                 fit = self._first_fit(journey, leg, False)
             if fit is not None:
-                gained_s = fit.drift_at(self._state.now) + G.get("bb", 1) * fit.b * late_s
+                gained_s = fit.drift_at(self._state.now) + fit.b * late_s
                 whole_s = arrivals[end] - departures[leave[marks[leg]]]
                 part_s = arrivals[end if end < visit else visit] - offset_s
                 late_s += gained_s * part_s / whole_s if 0 <= part_s < whole_s else gained_s

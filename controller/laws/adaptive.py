@@ -21,19 +21,21 @@ class Gains(Struct, frozen=True, kw_only=True):
     lead_s: float
     """Added to the slot: riders who come during a hold get on, rather than wait for the next."""
     caution: float
-    """The share of a headway taken off every hold, since forecasts err."""
-    riders: float = 0.0
+    """The share of a headway taken off every hold, so that late starts do not pile up."""
+    riders: float
     """The share of a headway taken off, for each rider aboard to one who has yet to board."""
 
 
-# Found by benchmarks/tune.py, on lines and seeds that no reported figure uses.
-EN_ROUTE = Gains(
-    leader=0.40, follower=0.47, next_gap=0.08, f0=0.0, lead_s=10, caution=0.015, riders=0.06
+# Searched for as benchmarks/tune.py does, on lines and seeds that no reported figure uses.
+EN_ROUTE = Gains(leader=0.31, follower=0.48, next_gap=0.07, f0=0, lead_s=18, caution=0, riders=0.09)
+ON_LAYOVER = Gains(
+    leader=0.52, follower=0.44, next_gap=0.12, f0=0, lead_s=0, caution=0.045, riders=0.09
 )
-AT_TERMINAL = Gains(leader=0.48, follower=0.43, next_gap=0.12, f0=0.0, lead_s=0, caution=0.035)
-NEWS_SHARE = 0.5
+NEWS_SHARE = 0.55
 """How much of what the leader has gained or lost further on counts as if it had happened here."""
-X = dict(over=1.45, bb=0.8, cl=1.0, end=0.05, kload=0.3, turn=1200.0)
+COUNTED_SHARE = 0.65
+CARRY_OVER = 0.2
+"""Even spacing outlasts the trip, which is worth this share of a trip's length more of it."""
 
 
 def floating_shift(
@@ -58,4 +60,9 @@ def shortening(gains: Gains, headway_s: float, burden: float, wait_weight: float
 
 def burden_by_position(progress: float) -> float:
     """Where riders go evenly from any stop to any later one, at this share of the way."""
-    return 2 * progress / (1 + X["end"] - progress)
+    return 2 * progress / (1 + CARRY_OVER - progress)
+
+
+def burden_by_count(aboard: float, boarding: float) -> float:
+    """The same from counts, scaled so that one gain serves for both."""
+    return COUNTED_SHARE * (aboard + 1) / (boarding + 1)
