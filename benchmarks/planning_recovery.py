@@ -43,11 +43,15 @@ LINE = timetable(
 )
 POLICY = Policy.model_validate({"control": {"law": "simple", "f0": 0.8, "slack_s": 20}})
 
+CASES = {"no holding": (False, 30), "many hold": (True, 300), "nearly all hold": (True, 30)}
+"""Whether buses obey the simple law, and how late they start: a late bus is not held."""
+SEEDS = (1, 100, 200)
+
 Errors = dict[str, float]
 """By parameter, the largest relative error on any leg."""
 
 
-def simulated_log(days: int, controlled: bool, seed: int) -> list[Event]:
+def simulated_log(days: int, case: str, seed: int) -> list[Event]:
     """One bus in fifty stalls, for calibration to see past."""
     legs = tuple(
         Leg(
@@ -58,9 +62,10 @@ def simulated_log(days: int, controlled: bool, seed: int) -> list[Event]:
             pairwise(STOPS), RUNNING_S, NOISE_S, BETAS, strict=True
         )
     )  # fmt: skip
+    controlled, start_delay_s = CASES[case]
     scenario = Scenario(
         door_s=0, alight_s=0, latecomers_board=False, pace_sd=0, snags_per_h=0,
-        stalled=0.02, stall_s=900, capacity=500, start_delay_s=30, loads=True,
+        stalled=0.02, stall_s=900, capacity=500, start_delay_s=start_delay_s, loads=True,
     )  # fmt: skip
     policy = POLICY if controlled else with_settings(POLICY, law="off")
     events: list[Event] = []
@@ -103,7 +108,7 @@ def worst_errors(legs: tuple[Leg, ...], truths: dict[str, list]) -> Errors:
     }
 
 
-def simulated_errors(days: int, controlled: bool, seed: int = 1) -> Errors:
+def simulated_errors(days: int, case: str, seed: int = 1) -> Errors:
     dwells_s = [beta and beta * HEADWAY_S for beta in BETAS]
     truths = {
         "running_s": RUNNING_S,
@@ -112,7 +117,7 @@ def simulated_errors(days: int, controlled: bool, seed: int = 1) -> Errors:
         "dwell_s": dwells_s,
         "slack_s": [LEG_S - r - (d or 0) for r, d in zip(RUNNING_S, dwells_s, strict=True)],
     }
-    return worst_errors(fitted(simulated_log(days, controlled, seed)), truths)
+    return worst_errors(fitted(simulated_log(days, case, seed)), truths)
 
 
 def hall_errors(days: int, seed: int = 1) -> Errors:
@@ -122,16 +127,13 @@ def hall_errors(days: int, seed: int = 1) -> Errors:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--days", type=int, default=20)
-    parser.add_argument("--seed", type=int, default=1)
-    asked = parser.parse_args()
-    print(f"Largest error on any leg, from {asked.days * TRIPS:,} simulated trips (target: 10%)")
-    for name, errors in (
-        ("no holding", simulated_errors(asked.days, False, asked.seed)),
-        ("buses hold", simulated_errors(asked.days, True, asked.seed)),
-        ("equation (6)", hall_errors(asked.days, asked.seed)),
-    ):
-        print(f"{name:14}", ", ".join(f"{key} {error:.1%}" for key, error in errors.items()))
+    parser.add_argument("--days", type=int, default=30)
+    days = parser.parse_args().days
+    print(f"Largest error on any leg in {len(SEEDS)} simulated logs of {days * TRIPS:,} trips")
+    rows = {case: [simulated_errors(days, case, seed) for seed in SEEDS] for case in CASES}
+    rows["equation (6)"] = [hall_errors(days, seed) for seed in SEEDS]
+    for name, logs in rows.items():
+        print(f"{name:16}", ", ".join(f"{k} {max(log[k] for log in logs):.1%}" for k in logs[0]))
 
 
 if __name__ == "__main__":

@@ -81,6 +81,7 @@ def main() -> None:
         for name, config, law in (
             ("no control", "calibrated.toml", "none"),
             ("control", "calibrated.toml", "configured"),
+            ("re-timed, no control", "retimed/bushold.toml", "none"),
             ("re-timed, with control", "retimed/bushold.toml", "configured"),
         ):
             rows[f"Simulated, {name}"] = simulated(folder, config, law, asked.days)

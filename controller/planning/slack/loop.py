@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -91,6 +92,10 @@ class Loop:
         return sds * self.round_trip.sd_s / self.round_trip.mean_s
 
     def best_ratio(self) -> float:
-        """Step 3."""
+        """Step 3. The cost is convex, and slow to find for little slack, so start from ample."""
+        cost = cache(lambda ratio: self.service(ratio).cost_s)
         grid = np.geomspace(self.ratio_of(LEAST_SLACK_SDS), self.ratio_of(MOST_SLACK_SDS), 9)
-        return least(lambda ratio: self.service(ratio).cost_s, grid, refinements=13)
+        first = len(grid) - 2
+        while first and cost(grid[first]) < cost(grid[first + 1]):
+            first -= 1
+        return least(cost, grid[first:], refinements=13)

@@ -98,7 +98,7 @@ def test_equation_27_for_observed_times():
 )
 def test_six_buses(ratio, calculated, simulated):
     loop = Loop(PAPER, 6)
-    assert loop.service(ratio).delay_variance_s2 == approx(calculated, rel=0.008)
+    assert loop.service(ratio).delay_variance_s2 == approx(calculated, rel=0.004)
     assert queue.simulate(loop, ratio, 400_000, 1).delay_variance_s2 == approx(simulated, rel=0.1)
 
 
