@@ -63,7 +63,8 @@ class Memo:
         self._shift = np.uint64(64 - slot_bits)
         self._keys = np.zeros((MOST_WORDS + 1, 2**slot_bits), np.uint64)
         self._values = np.zeros(2**slot_bits, kind)
-        self._filled = np.zeros(2**slot_bits, bool)
+        # No cell has this length, so an empty slot matches none.
+        self._keys[0] = MOST_WORDS * WORD_BYTES + 1
 
     def column(self, grid: Grid, place: int) -> NDArray[Any] | None:
         """None if the cells cannot be converted this way."""
@@ -74,8 +75,7 @@ class Memo:
         for word in keys[::-1]:
             mixed = (mixed ^ mixed >> np.uint64(29) ^ word) * _MIXER
         slots = (mixed >> self._shift).astype(np.intp)
-        stored, values = self._keys[: len(keys)], self._values[slots]
-        missed = np.flatnonzero(~self._filled[slots] | (stored[:, slots] != keys).any(axis=0))
+        values, missed = self._values.take(slots), np.flatnonzero(self._lacks(slots, keys))
         while missed.size:
             # One cell for each slot, in the order of the file. Those that clash go next time.
             rows = missed[np.sort(np.unique(slots[missed], return_index=True)[1])]
@@ -83,7 +83,13 @@ class Memo:
                 self._values[slots[rows]] = list(map(self._convert, grid.texts(place, rows)))
             except ValueError:
                 return None
-            stored[:, slots[rows]], self._filled[slots[rows]] = keys[:, rows], True
-            values[missed] = self._values[slots[missed]]
-            missed = missed[(stored[:, slots[missed]] != keys[:, missed]).any(axis=0)]
+            self._keys[: len(keys), slots[rows]] = keys.take(rows, axis=1)
+            values[missed] = self._values.take(slots[missed])
+            missed = missed[self._lacks(slots[missed], keys.take(missed, axis=1))]
         return values
+
+    def _lacks(self, slots: NDArray[np.intp], keys: NDArray[np.uint64]) -> NDArray[np.bool_]:
+        lacks = np.zeros(len(slots), bool)
+        for stored, word in zip(self._keys, keys, strict=False):
+            lacks |= stored.take(slots) != word
+        return lacks

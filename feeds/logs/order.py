@@ -3,6 +3,8 @@
 from itertools import pairwise
 from operator import attrgetter
 
+import numpy as np
+
 from feeds.events import Event, Rejection
 from feeds.timetable import DAY_S, Timetable
 
@@ -12,14 +14,18 @@ _RANKS = {"cancellation": 0, "prediction": 1, "position": 2, "arrival": 3, "ack"
 
 def sort_events(events: list[Event], timetable: Timetable) -> None:
     """By time, in place. Ties go by vehicle and then along its way, whatever the file's order."""
-    events.sort(key=attrgetter("time", "vehicle"))
-    start = 0
-    for end, (event, following) in enumerate(pairwise([*events, None]), 1):
-        assert event is not None
-        if following is None or following.time != event.time or following.vehicle != event.vehicle:
-            if end - start > 1:
-                events[start:end] = sorted(events[start:end], key=lambda e: _way(e, timetable))
-            start = end
+    names = list(map(attrgetter("vehicle"), events))
+    ranks = {name: rank for rank, name in enumerate(sorted(set(names)))}
+    vehicles = np.fromiter(map(ranks.__getitem__, names), np.int32, len(events))
+    times = np.fromiter(map(attrgetter("time"), events), np.float64, len(events))
+    order = np.lexsort((vehicles, times))
+    events[:] = map(events.__getitem__, order.tolist())
+    tied = (np.diff(times[order]) == 0) & (np.diff(vehicles[order]) == 0)
+    edges = np.flatnonzero(np.diff(tied, prepend=False, append=False))
+    for first, last in edges.reshape(-1, 2).tolist():
+        events[first : last + 1] = sorted(
+            events[first : last + 1], key=lambda e: _way(e, timetable)
+        )
 
 
 def _way(event: Event, timetable: Timetable) -> tuple[float, str, int, int]:
