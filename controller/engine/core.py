@@ -16,6 +16,7 @@ from controller.engine.positions import Positions
 from controller.engine.schedule import Schedule
 from controller.engine.state import State
 from controller.engine.stop_events import FLAG_LIFE_S, StopEvents
+from controller.engine.wayside import Wayside
 from controller.settings.policy import Policy
 from controller.settings.profile import Profile
 from feeds.events import Event
@@ -50,6 +51,7 @@ class Engine:
         self.adviser = adviser = Adviser(schedule, state, forecaster)
         self._fleet = fleet = Fleet(schedule, state, adviser)
         self._stops = StopEvents(schedule, state, forecaster, adviser, fleet)
+        self._wayside = Wayside(schedule, state, adviser)
         self._positions = Positions(schedule, state, adviser, fleet, self._stops)
         self._notices = Notices(schedule, state, matcher, adviser, fleet)
         self._orders = Orders(schedule, state, matcher, adviser, self._notices)
@@ -62,6 +64,8 @@ class Engine:
     def handle(self, item: Input, now: float) -> Outcome:
         """Run the ticks that are due by `now`, then take in one event or order."""
         outcome = self.advance(now)
+        if isinstance(item, Event) and self._wayside.take(item, outcome):
+            return outcome
         self.adviser.forget_forecasts()
         try:
             if isinstance(item, Action):

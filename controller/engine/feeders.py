@@ -85,8 +85,8 @@ class Feeders:
     ) -> tuple[list[tuple[Journey, int]], bool]:
         arrivals: list[tuple[Journey, int]] = []
         unscheduled: dict[str, None] = {}
-        for days_on in (-1, 0, 1):
-            board = self._schedule.arrivals(journey.key[0] + days_on, stop)
+        for ordinal in self._schedule.days_around(journey, opens, due):
+            board = self._schedule.arrivals(ordinal, stop)
             for i in range(bisect_left(board.times, opens), bisect_right(board.times, due)):
                 if board.journeys[i].headway_s:
                     unscheduled[board.journeys[i].course.line] = None

@@ -50,7 +50,9 @@ class Forecaster:
     def with_prediction(self, journey: Journey, visit: int, now: float) -> Forecast | None:
         """The same, but heeding a fresh prediction from the feed."""
         own = self.arrival(journey, visit, now)
-        known = self._state.predictions.get(journey.key, {})
+        known = self._state.predictions.get(journey.key)
+        if not known:
+            return own
         # GTFS-Realtime carries a delay down the trip until a later stop has its own.
         fresh = [
             i for i, (made, _) in known.items() if i <= visit and now - made < PREDICTION_LIFE_S

@@ -83,8 +83,8 @@ class Matcher:
 
     def _service_day(self, event: Event, trip: Trip) -> int:
         windows = trip.frequencies
-        first_s = min((f.start_s for f in windows), default=trip.start_s)
-        last_s = max((f.end_s for f in windows), default=trip.start_s) + trip.arrivals[-1]
+        first_s = min(f.start_s for f in windows) if windows else trip.start_s
+        last_s = (max(f.end_s for f in windows) if windows else trip.start_s) + trip.arrivals[-1]
         today = self._network.timetable.local_date(event.time).toordinal()
         if event.service_date is None:
             ordinals = range(today - 1 - last_s // DAY_S, today + 2)

@@ -39,6 +39,8 @@ class Course(Struct, eq=False):
     """Visits at which the bus waits for feeders."""
     feeds: set[int]
     """Visits at which other buses may wait for this one."""
+    wayside: dict[str | int, int]
+    """Positions that are none of these, nor a terminal, by stop and by sequence number."""
     marks: list[int]
     """The ends of the legs that forecasts step over: terminals and checkpoints."""
     leg_of: list[int]
@@ -74,6 +76,8 @@ class Network:
         }
         self._trips: dict[str, dict[tuple[str, int, Pattern], list[Trip]]] = {}
         self.blocks: dict[str, list[Trip]] = defaultdict(list)
+        self.earliest_s, self.latest_s = _span_s(timetable.trips.values())
+        """No published time of any service day lies outside these."""
         for trip in timetable.trips.values():
             if trip.route in self.controls:
                 variants = self._trips.setdefault(self.line_of(trip.route), {})
@@ -145,6 +149,17 @@ class Network:
             by_next = control.line or trip.direction == NO_DIRECTION
             way = stops[leave[i] + 1] if by_next else trip.direction
             points[i] = f"{line}\n{way}\n{stops[i]}\n{by_stop[stops[i]].index(i)}"
+        feeds = {
+            visit[i]
+            for i, stop in enumerate(stops)
+            if visit[i] and pattern.drop_offs[i] and stop in self.links.feeder_stops
+        }
+        wayside = {
+            name: i
+            for i in range(1, last)
+            if by_stop[stops[i]] == [leave[i]] and i not in points and i not in feeds
+            for name in (stops[i], pattern.sequences[i])
+        }
         marks = sorted({0, *points, last}) if last else [0, 0]
         ends = [(stops[a], stops[b]) for a, b in pairwise(marks)]
         leg_of, leg = [], 0
@@ -164,16 +179,23 @@ class Network:
             visit_of={point: i for i, point in points.items()},
             regulated=regulated,
             hubs=hubs,
-            feeds={
-                visit[i]
-                for i, stop in enumerate(stops)
-                if visit[i] and pattern.drop_offs[i] and stop in self.links.feeder_stops
-            },
+            feeds=feeds,
+            wayside=wayside,
             marks=marks,
             leg_of=leg_of,
             legs=[f"{trip.route}\n{a}\n{b}" for a, b in ends],
             calibrated=[self._profile.get((trip.route, trip.direction, *e), []) for e in ends],
         )
+
+
+def _span_s(trips: Collection[Trip]) -> tuple[int, int]:
+    spans = [(t.start_s + t.arrivals[0], t.start_s + t.departures[-1]) for t in trips]
+    spans += [
+        (f.start_s + t.arrivals[0], f.end_s + t.departures[-1])
+        for t in trips
+        for f in t.frequencies
+    ]
+    return min(spans, default=(0, 0))[0], max((end_s for _, end_s in spans), default=0)
 
 
 def _visits(stops: tuple[str, ...]) -> tuple[list[int], list[int]]:

@@ -47,6 +47,7 @@ class Day:
     """One service date. Its parts are filled in as they are asked for."""
 
     def __init__(self, ordinal: int, network: Network) -> None:
+        self.ordinal = ordinal
         self.date = date.fromordinal(ordinal)
         self.start = network.timetable.day_start(self.date)
         self.services = network.timetable.services_on(self.date)
@@ -55,6 +56,15 @@ class Day:
         self.departures: dict[str, Board] = {}
         self.arrivals: dict[str, Board] = {}
         self.earlier: dict[str, Journey | None] = {}
+
+    def journey(self, trip: Trip, course: Course, start_s: int) -> Journey:
+        key = (self.ordinal, trip.id, start_s)
+        journey = self.journeys.get(key)
+        if journey is None:
+            journey = self.journeys[key] = Journey(
+                key, trip, course, self.start + start_s, self.date, _headway(trip, start_s)
+            )
+        return journey
 
 
 class Schedule:
@@ -76,24 +86,25 @@ class Schedule:
                 del self._days[ordinal]
 
     def journey(self, key: Key) -> Journey:
-        day = self._days.get(key[0]) or self.day(key[0])
-        journey = day.journeys.get(key)
-        if journey is None:
+        try:
+            return self._days[key[0]].journeys[key]
+        except KeyError:
             trip = self.network.timetable.trips[key[1]]
-            journey = day.journeys[key] = Journey(
-                key,
-                trip,
-                self.network.course(trip),
-                day.start + key[2],
-                day.date,
-                _headway(trip, key[2]),
-            )
-        return journey
+            return self.day(key[0]).journey(trip, self.network.course(trip), key[2])
+
+    def days_around(self, journey: Journey, from_at: float, to_at: float) -> list[int]:
+        """Of a journey's service date and those either side, the ones with service in a spell."""
+        ordinal, network = journey.key[0], self.network
+        return [
+            near
+            for near in (ordinal - 1, ordinal, ordinal + 1)
+            if from_at - network.latest_s <= self.day(near).start <= to_at - network.earliest_s
+        ]
 
     def departures(self, journey: Journey, point: str, days_on: int = 0) -> Board:
         """The departures from a checkpoint on a journey's service date, or a nearby one."""
         ordinal = journey.key[0] + days_on
-        day = self.day(ordinal)
+        day = self._days.get(ordinal) or self.day(ordinal)
         board = day.departures.get(point)
         if board is None:
             board = day.departures[point] = _board(
@@ -111,8 +122,10 @@ class Schedule:
         if journey.headway_s:
             return due + step * journey.headway_s
         found = []
-        for days_on in (-1, 0, 1):
-            times = self.departures(journey, point, days_on).times
+        for ordinal in self.days_around(
+            journey, due - BREAK_IN_SERVICE_S, due + BREAK_IN_SERVICE_S
+        ):
+            times = self.departures(journey, point, ordinal - journey.key[0]).times
             i = bisect_right(times, due) if step > 0 else bisect_left(times, due) - 1
             if 0 <= i < len(times) and abs(times[i] - due) <= BREAK_IN_SERVICE_S:
                 found.append(times[i])
@@ -151,7 +164,7 @@ class Schedule:
         day = self.day(ordinal)
         if line not in day.lines:
             day.lines[line] = [
-                self.journey((ordinal, trip.id, start_s))
+                day.journey(trip, course, start_s)
                 for course in self.network.courses(line)
                 for trip in course.trips
                 if trip.service in day.services

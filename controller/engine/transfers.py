@@ -6,11 +6,11 @@ import numpy as np
 from msgspec import Struct
 
 from controller.engine.feeders import Feeders, Planned
-from controller.engine.forecast import Forecast, Forecaster
+from controller.engine.forecast import Forecaster
 from controller.engine.schedule import Journey, Key, Schedule
 from controller.engine.state import Run, State, Visit
 from controller.laws.arrival import Mixture, arrival_mixture
-from controller.laws.transfer import Feeder, best_dispatch
+from controller.laws.transfer import Curve, Feeder, best_dispatch, in_by
 
 SEARCH_STEP_S = 5.0
 MOST_STEPS = 120
@@ -36,6 +36,14 @@ class Prospect(Struct, gc=False):
     awaited: bool = False
 
 
+class Outlook(Struct, frozen=True, gc=False):
+    """A feeder on its way, as all the buses at its hub see it."""
+
+    carrier: Key
+    mixture: Mixture
+    likeliest_at: float
+
+
 class Wait(Struct, frozen=True):
     until: float | None
     prospects: list[Prospect]
@@ -47,15 +55,17 @@ class Transfers:
         self._state = state
         self._forecaster = forecaster
         self._feeders = Feeders(schedule, state)
-        self._outlooks: dict[tuple[Key, int], tuple[Forecast, Mixture] | None] = {}
+        self._outlooks: dict[tuple[Key, int], Outlook | None] = {}
+        self._curves: dict[tuple[object, ...], Curve] = {}
 
     def forget_forecasts(self) -> None:
         """Buses at one hub share their feeders' forecasts, until time passes or news comes."""
         self._outlooks.clear()
+        self._curves.clear()
 
     def prospects(self, journey: Journey, visit: Visit) -> list[Prospect]:
-        found = (self._look(p, visit) for p in self._feeders.into(journey, visit.index))
-        return [prospect for prospect in found if prospect is not None]
+        planned = self._feeders.into(journey, visit.index)
+        return [prospect for p in planned if (prospect := self._look(p, visit)) is not None]
 
     def decide(self, journey: Journey, run: Run, visit: Visit, free_at: float) -> Wait:
         """`free_at` is when the bus would leave if it waited for nobody."""
@@ -85,7 +95,9 @@ class Transfers:
         steps = min(MOST_STEPS, max(1, int(longest_s / SEARCH_STEP_S)))
         times = _STEPS[: steps + 1] * (longest_s * (1 - 1e-12) / steps)
         until_in = control.transfer_policy == "until-in"
-        best = best_dispatch(times, aboard, feeders, until_in, NEARLY_BEST)
+        best = best_dispatch(
+            times, aboard, feeders, until_in, NEARLY_BEST, self._in_by(times, feeders)
+        )
         basis: dict[str, Any] = {
             "riders_delayed": round(aboard, 1),
             "next_bus_s": round(next_bus_s),
@@ -104,6 +116,14 @@ class Transfers:
         else:
             basis["saving_rider_s"] = round(best.saving)
         return Wait(until, prospects, basis)
+
+    def _in_by(self, times: Curve, feeders: list[Feeder]) -> Curve:
+        """Buses that leave together have the same curve for each feeder that they share."""
+        longest_s, curves = float(times[-1]), self._curves
+        names = [(longest_s, *feeder.arrival) for feeder in feeders]
+        if new := {n: feeder for n, feeder in zip(names, feeders, strict=True) if n not in curves}:
+            curves.update(zip(new, in_by(times, list(new.values())), strict=True))
+        return np.array([curves[name] for name in names])
 
     def _aboard(self, journey: Journey, run: Run, visit: int) -> float:
         """Everyone whom a wait delays: those on the bus, and those waiting further on."""
@@ -129,37 +149,43 @@ class Transfers:
 
     def _look(self, planned: Planned, visit: Visit) -> Prospect | None:
         state, feeder = self._state, planned.journey
-        run = state.run_of(feeder.key)
-        if run is not None and run.vehicle == visit.vehicle:
+        driver = state.drivers.get(feeder.key)
+        if driver == visit.vehicle:
             return None
+        run = None if driver is None else state.runs[feeder.key, driver]
         if run is not None and run.index >= planned.visit:
             reached_at = (run.reached or {}).get(planned.visit, run.arrived_at - planned.walk_s)
             return Prospect(planned, reached_at + planned.walk_s, arrived=True)
-        if state.dropped(feeder.key, planned.visit) or (run is not None and run.closed):
+        if (state.cuts and state.dropped(feeder.key, planned.visit)) or (
+            run is not None and run.closed
+        ):
             return Prospect(planned, why_not="cancelled")
-        outlook = self._outlook(planned)
-        if outlook is None or outlook[0].carrier is None:
+        try:
+            outlook = self._outlooks[feeder.key, planned.visit]
+        except KeyError:
+            outlook = self._outlooks[feeder.key, planned.visit] = self._outlook(planned)
+        if outlook is None:
             return Prospect(planned, why_not="silent")
-        forecast, mixture = outlook
-        carrier = forecast.carrier.key if forecast.carrier else feeder.key
+        carrier = outlook.carrier
         if self._waits_for(carrier, visit.vehicle):
             return Prospect(planned, why_not="mutual", carrier=carrier)
-        likeliest = max(mixture)[1]
-        return Prospect(planned, likeliest + planned.walk_s, carrier=carrier, mixture=mixture)
+        ready_at = outlook.likeliest_at + planned.walk_s
+        return Prospect(planned, ready_at, carrier=carrier, mixture=outlook.mixture)
 
-    def _outlook(self, planned: Planned) -> tuple[Forecast, Mixture] | None:
-        name = (planned.journey.key, planned.visit)
-        if name not in self._outlooks:
-            now = self._state.now
-            self._outlooks[name] = None
-            if seen := self._forecaster.with_prediction(planned.journey, planned.visit, now):
-                report, arrival = (seen.report_at, seen.report_variance), (seen.at, seen.variance)
-                if mixture := arrival_mixture(now, report, arrival, seen.running_s):
-                    self._outlooks[name] = seen, mixture
-        return self._outlooks[name]
+    def _outlook(self, planned: Planned) -> Outlook | None:
+        now = self._state.now
+        seen = self._forecaster.with_prediction(planned.journey, planned.visit, now)
+        if seen is None or seen.carrier is None:
+            return None
+        report, arrival = (seen.report_at, seen.report_variance), (seen.at, seen.variance)
+        mixture = arrival_mixture(now, report, arrival, seen.running_s)
+        return Outlook(seen.carrier.key, mixture, max(mixture)[1]) if mixture else None
 
     def _waits_for(self, journey: Key, vehicle: str) -> bool:
         """Whether a journey's bus is this vehicle, or waits for it through any chain of holds."""
+        driver = self._state.drivers.get(journey)
+        if driver not in self._state.holding:
+            return driver == vehicle
         queue, visited = [journey], {journey}
         while queue:
             driver = self._state.drivers.get(queue.pop())

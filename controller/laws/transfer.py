@@ -36,7 +36,7 @@ class Dispatch(Struct, frozen=True):
     """Positions of the feeders that the bus waits for."""
 
 
-def _in_by(times: Curve, feeders: Sequence[Feeder]) -> Curve:
+def in_by(times: Curve, feeders: Sequence[Feeder]) -> Curve:
     """F_i(t), with one row for each feeder."""
     parts = np.array([part for feeder in feeders for part in feeder.arrival])
     chances = parts[:, :1] * np.interp((times - parts[:, 1:2]) / parts[:, 2:], _Z, _PHI)
@@ -46,9 +46,10 @@ def _in_by(times: Curve, feeders: Sequence[Feeder]) -> Curve:
     return np.add.reduceat(chances, starts)
 
 
-def _changes(times: Curve, aboard: float, feeders: Sequence[Feeder], until_in: bool) -> Curve:
+def _changes(
+    times: Curve, aboard: float, feeders: Sequence[Feeder], until_in: bool, arrived: Curve
+) -> Curve:
     """W(t) - W(0) by summing (3) or (5). Row k waits for the first k + 1 feeders only."""
-    arrived = _in_by(times, feeders)
     columns = np.array([(feeder.riders, feeder.next_bus) for feeder in feeders])
     riders, next_bus = columns[:, :1], columns[:, 1:]
     steps = times[1:] - times[:-1]
@@ -57,7 +58,7 @@ def _changes(times: Curve, aboard: float, feeders: Sequence[Feeder], until_in: b
     slope = aboard * steps + (riders * (between * steps - spared)).cumsum(axis=0)
     if until_in:
         slope -= between.cumprod(axis=0) * (aboard + riders.cumsum(axis=0)) * steps
-    changes = np.zeros_like(arrived)
+    changes = np.zeros(arrived.shape)
     slope.cumsum(axis=1, out=changes[:, 1:])
     return changes
 
@@ -74,23 +75,32 @@ def wait_if_leaving_now(feeders: Sequence[Feeder]) -> float:
 
 def wait_curve(times: Curve, aboard: float, feeders: Sequence[Feeder], until_in: bool) -> Curve:
     """W at finely spaced `times` that start at 0: by (4) if `until_in`, else by (2)."""
-    curve: Curve = wait_if_leaving_now(feeders) + _changes(times, aboard, feeders, until_in)[-1]
+    changes = _changes(times, aboard, feeders, until_in, in_by(times, feeders))
+    curve: Curve = wait_if_leaving_now(feeders) + changes[-1]
     return curve
 
 
 def best_dispatch(
-    times: Curve, aboard: float, feeders: Sequence[Feeder], until_in: bool, tolerance: float = 0.0
+    times: Curve,
+    aboard: float,
+    feeders: Sequence[Feeder],
+    until_in: bool,
+    tolerance: float = 0.0,
+    arrived: Curve | None = None,
 ) -> Dispatch:
     """The best of `times`, which may be 0, for feeders given in order of expected arrival.
 
     W has several local minima, so every time is tried. So is giving up on the last feeders:
     under (4), one hopeless feeder would otherwise hide the gain of leaving once the rest are in.
     W is often flat near its least, and the earliest time within `tolerance` of the best saving
-    is taken.
+    is taken. `arrived` is `in_by(times, feeders)`, for a caller who has it already.
     """
-    changes = _changes(times, aboard, feeders, until_in)
-    latest = np.maximum.accumulate([feeder.latest for feeder in feeders])
-    changes[times > latest[:, None]] = 0.0
+    if arrived is None:
+        arrived = in_by(times, feeders)
+    changes = _changes(times, aboard, feeders, until_in, arrived)
+    if feeders[0].latest < times[-1]:
+        latest = np.maximum.accumulate([feeder.latest for feeder in feeders])
+        changes[times > latest[:, None]] = 0.0
     least = float(changes.min())
     if least >= -1e-9:
         return Dispatch(0.0, 0.0, ())
