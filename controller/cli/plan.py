@@ -202,6 +202,9 @@ def timetable(
     ] = None,
     profile: Annotated[Path | None, flag("The profile.", "the configuration's")] = None,
     route: Annotated[list[str] | None, flag("Re-time only this route. May be repeated.")] = None,
+    all_days: Annotated[
+        bool, typer.Option("--all-days", help="Also re-time services that the logs did not cover.")
+    ] = False,
     target_s: Annotated[
         float | None, flag("The deviation (sd) to stay within.", "1.5 sigma")
     ] = None,

@@ -82,5 +82,7 @@ class EndToEnd(Fitted, frozen=True, kw_only=True):
 
 class Profile(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     version: int = PROFILE_VERSION
+    services: tuple[str, ...] = ()
+    """The GTFS service ids that the logs covered."""
     legs: tuple[Leg, ...] = ()
     trips: tuple[EndToEnd, ...] = ()

@@ -38,6 +38,7 @@ def read_profile(path: Path) -> Profile:
 def write_profile(path: Path, profile: Profile) -> None:
     text = (
         f'{{\n  "version": {profile.version},\n'
+        f'  "services": {json.dumps(profile.services, ensure_ascii=False)},\n'
         f'  "legs": [{_lines(profile.legs)}\n  ],\n'
         f'  "trips": [{_lines(profile.trips)}\n  ]\n}}\n'
     )

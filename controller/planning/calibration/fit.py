@@ -56,7 +56,8 @@ def fit_profile(journeys: Sequence[Journey], breaks_s: Sequence[int] = USUAL_BRE
         for direction in sorted({journey.trip.direction for journey in own}):
             busiest = next(j.course for j in own if j.trip.direction == direction)
             trips += _end_to_end([j for j in own if j.course is busiest], periods, index)
-    return Profile(legs=tuple(legs), trips=tuple(trips))
+    services = tuple(sorted({journey.trip.service for journey in journeys}))
+    return Profile(services=services, legs=tuple(legs), trips=tuple(trips))
 
 
 def _persistence(journeys: list[Journey], legs: LegIndex) -> float | None:

@@ -4,6 +4,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+from msgspec import structs
 from pydantic import Field
 
 from controller.engine.network import Network
@@ -26,6 +27,7 @@ NAMES = {"published": "published", "as_run": "as run", "retimed": "re-timed"}
 
 class TimetableQuestion(Question):
     route: tuple[str, ...] = ()
+    all_days: bool = False
     target_s: Duration | None = None
     cover: float = Field(default=USUAL_COVER, ge=0, le=10)
 
@@ -48,12 +50,17 @@ def plan_timetable(
     if not routes or routes - fitted:
         which = f"route {min(routes - fitted)}" if routes else "any route that is controlled"
         raise InputError(f"the profile has nothing on {which}; calibrate from a log that has it")
-    plans = plan_routes(network, profile, routes, asked.target_s, asked.cover)
+    covered = structs.replace(profile, services=()) if asked.all_days else profile
+    plans = plan_routes(network, covered, routes, asked.target_s, asked.cover)
     days = fleet.service_days(setup.timetable)
     rows = [_measured(setup, plan, days) for plan in plans]
     findings = Findings({"routes": rows}, [_table(rows)], chart=lambda: _chart(plans))
     for plan, row in zip(plans, rows, strict=True):
         findings.notes += _cautions(network, plan, row["broken_blocks"])
+    if covered.services and set(setup.timetable.services) - set(covered.services):
+        findings.notes.append(
+            "Days of other kinds than the log's keep their times; see --all-days."
+        )
     if folder is None:
         findings.notes.append("Nothing was written; pass -o FOLDER to keep the new timetable.")
         return findings
@@ -105,8 +112,9 @@ def _cautions(network: Network, plan: RoutePlan, broken_blocks: int) -> list[str
             f"re-block the trips ({broken_blocks}) that now end after their bus's next one starts",
         ),
         (
-            plan.unknown_legs,
-            f"legs that the profile lacks ({plan.unknown_legs}) keep their times",
+            plan.partly_known,
+            f"{plan.partly_known} of {len(plan.trips)} trips keep some or all of their times, "
+            "since the log has nothing for those legs or hours",
         ),
         (plan.has_transfers, "it has timed transfers, which the new times may move; check them"),
         (

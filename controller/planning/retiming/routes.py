@@ -6,11 +6,12 @@ from dataclasses import dataclass
 from msgspec import structs
 
 from controller.engine.network import Network
-from controller.planning.calibration.fit import LegIndex, index_legs
+from controller.planning.calibration.fit import index_legs
 from controller.planning.control import design
-from controller.planning.retiming.times import Retimed, line_of, retime, stretches
+from controller.planning.retiming.times import Retimed, Stretch, line_of, retime, stretches
 from controller.settings.profile import Leg, Profile
 from feeds.errors import InputError
+from feeds.timetable import Trip
 
 
 @dataclass(frozen=True, slots=True)
@@ -19,8 +20,9 @@ class RoutePlan:
     f0: float
     checkpoints: tuple[str, ...]
     trips: list[Retimed]
-    unknown_legs: int
-    """Legs of its patterns that the profile lacks."""
+    """On the days that the profile covers."""
+    partly_known: int
+    """How many of them have a leg that keeps its published time."""
     has_transfers: bool
 
 
@@ -31,27 +33,36 @@ def plan_routes(
     target_s: float | None,
     cover: float,
 ) -> list[RoutePlan]:
-    legs = index_legs(profile.legs)
-    return [_plan(network, legs, route, target_s, cover) for route in sorted(routes)]
+    legs, plans = index_legs(profile.legs), []
+    for route in sorted(routes):
+        by_trip = {
+            trip: stretches(trip, course, legs)
+            for course in network.route_courses(route)
+            for trip in course.trips
+            if course.last and (trip.service in profile.services or not profile.services)
+        }
+        if not any(leg.known for each in by_trip.values() for leg in each):
+            raise InputError(
+                f"the profile has none of the legs of route {route} on this timetable's services; "
+                "calibrate again with this timetable and these checkpoints, or pass --all-days"
+            )
+        plans.append(_plan(network, route, by_trip, target_s, cover))
+    return plans
 
 
 def _plan(
-    network: Network, legs: LegIndex, route: str, target_s: float | None, cover: float
+    network: Network,
+    route: str,
+    by_trip: dict[Trip, list[Stretch]],
+    target_s: float | None,
+    cover: float,
 ) -> RoutePlan:
-    courses = [course for course in network.route_courses(route) if course.last]
-    by_trip = {trip: stretches(trip, course, legs) for course in courses for trip in course.trips}
-    if not any(leg.known for each in by_trip.values() for leg in each):
-        raise InputError(
-            f"the profile has none of the legs of route {route}; calibrate again with this "
-            "timetable and these checkpoints"
-        )
-    # One f0 serves the route, so it is the strictest that either direction needs.
+    courses = network.route_courses(route)
+    # One f0 serves the route, so it is the strictest that either direction needs on its worst trip.
     f0s = []
     for direction in {trip.direction for trip in by_trip}:
-        busiest = next(c.trips for c in courses if c.trips[0].direction == direction)
-        sigmas_s, betas = line_of(
-            by_trip[sorted(busiest, key=lambda t: t.start_s)[len(busiest) // 2]]
-        )
+        own = (each for trip, each in by_trip.items() if trip.direction == direction)
+        sigmas_s, betas = line_of(max(own, key=lambda each: sum(leg.sigma_s**2 for leg in each)))
         if target_s is not None and target_s < max(sigmas_s):
             raise InputError(
                 f"--target-s {target_s:g} is below the noise: a leg of route {route} varies by "
@@ -67,7 +78,7 @@ def _plan(
         f0,
         tuple(dict.fromkeys(stops)),
         [retime(trip, network.course(trip), each, f0, cover) for trip, each in by_trip.items()],
-        sum(not leg.known for course in courses for leg in by_trip[course.trips[0]]),
+        sum(not all(leg.known for leg in each) for each in by_trip.values()),
         any(course.hubs or course.feeds for course in courses),
     )
 

@@ -45,18 +45,17 @@ class Retimed:
 
 
 def stretches(trip: Trip, course: Course, legs: LegIndex) -> list[Stretch]:
-    """A leg that the profile lacks keeps its published time."""
-    windows = trip.frequencies
-    start_s = (windows[0].start_s + windows[-1].end_s) / 2 if windows else trip.start_s
+    """A leg that the profile lacks, at that time of day, keeps its published time."""
     found, stops = [], trip.pattern.stops
     for start, end in pairwise(course.marks):
         due_s = trip.departures[course.leave[start]]
         periods = legs.get((trip.route, trip.direction, stops[start], stops[end]), [])
         periods = [leg for leg in periods if leg.running_s is not None]
-        if not periods:
+        # A frequency-based trip has one set of times for the whole day.
+        near = periods if trip.frequencies else _around(periods, trip.start_s + due_s)
+        if not near:
             found.append(Stretch(start, end, max(trip.arrivals[end] - due_s, 0), 0, 0, 0, False))
             continue
-        near = _around(periods, start_s + due_s)
         running_s, dwell_s, sigma_s, beta = (
             sum(values) / len(near)
             for values in zip(*(_measures(leg, course) for leg in near), strict=True)
@@ -66,8 +65,10 @@ def stretches(trip: Trip, course: Course, legs: LegIndex) -> list[Stretch]:
 
 
 def _around(periods: Sequence[Leg], day_s: float) -> list[Leg]:
-    """The periods near a time, each as often as its weight."""
-    own = in_period(periods, day_s)
+    """The periods near a time, each as often as its weight. None if that time was not seen."""
+    own = next((leg for leg in periods if leg.start_s <= day_s < leg.end_s), None)
+    if own is None:
+        return []
     if own.start_s + BLEND_S <= day_s < own.end_s - BLEND_S:
         return [own]
     return [in_period(periods, day_s + BLEND_S * n / 5) for n in range(-5, 6)]

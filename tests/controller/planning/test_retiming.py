@@ -1,6 +1,7 @@
 from itertools import pairwise
 
 import pytest
+from msgspec.structs import replace
 from pytest import approx
 
 from controller.loading import load
@@ -45,6 +46,18 @@ def test_cycle_time_fleet_and_blocks(street):
     assert route["retimed"]["cycle_s"] - route["as_run"]["cycle_s"] == approx(2 * route["slack_s"])
     assert (route["published"]["buses"], route["retimed"]["buses"]) == (4, 5)
     assert route["broken_blocks"] == 60
+
+
+def test_hours_and_days_that_the_log_lacks_keep_their_times(street):
+    profile = street.fit(breaks_s=(9 * 3600,))
+    morning = replace(profile, legs=tuple(leg for leg in profile.legs if leg.start_s == 0))
+    trips = retimed(street, morning)[1].timetable.trips
+    assert trips["R0"].arrivals[-1] > 1000
+    assert trips["R40"].arrivals == trips["R40"].departures == (0, 300, 600, 900)
+    sunday = replace(profile, services=("sunday",))
+    with pytest.raises(InputError, match="--all-days"):
+        retimed(street, sunday)
+    assert retimed(street, sunday, all_days=True)[1].timetable.trips["R40"].arrivals[-1] > 1000
 
 
 def test_trips_do_not_jump_at_the_edge_of_a_period(street):

@@ -30,7 +30,7 @@ def test_a_profile_saved_by_an_editor(tmp_path, encoding):
         ('"drift_s": 30.2', '"drift_s": NaN', r"legs\[0\].drift_s"),
         ('"beta"', '"betta"', "unknown field `betta`"),
         ('"end_s": 32400', '"end_s": 100', "end_s must be after start_s"),
-        ("  ],", "  ]", "line 6: not JSON"),
+        ("  ],", "  ]", "line 7: not JSON"),
         ('"legs": [', '"legs": ' + "[" * 100_000, "not a profile"),
     ],
     ids=range(8),
