@@ -76,10 +76,11 @@ class Adviser:
             if always:
                 self.close(visit, "withdrawn", outcome)
             return
-        journey, run = self._schedule.journey(visit.key), state.runs[visit.key, visit.vehicle]
+        journey = self._schedule.journey(visit.key)
         resting = visit.index == 0 and 0 not in journey.course.hubs and not always
         if resting and command.depart_at == journey.departure(0) > state.now + DECIDE_DISPATCH_S:
             return
+        run = state.runs[visit.key, visit.vehicle]
         decision = self._decider.decide(journey, run, visit, self.mode(command.route) == "paused")
         if gone:
             # A bus that has been told to go is not called back.

@@ -4,7 +4,7 @@ from bisect import bisect_left, bisect_right
 
 from msgspec import Struct
 
-from controller.engine.schedule import Journey, Schedule
+from controller.engine.schedule import Journey, Key, Schedule
 from controller.engine.state import State
 
 CACHED_DEPARTURES = 5000
@@ -24,7 +24,8 @@ class Feeders:
         self._schedule = schedule
         self._state = state
         self._links = schedule.network.links
-        self._cache: dict[tuple[object, int], tuple[list[Planned], bool]] = {}
+        self._cache: dict[tuple[Key, int], tuple[list[Planned], bool]] = {}
+        self._next_buses: dict[tuple[Key, int], int | None] = {}
 
     def into(self, journey: Journey, visit: int) -> list[Planned]:
         """The feeders for which this is the first departure of its line that riders can catch."""
@@ -44,7 +45,12 @@ class Feeders:
                 if not self._state.dropped(board.journeys[i].key, board.visits[i]):
                     break
                 due, journey, visit = board.times[i], board.journeys[i], board.visits[i]
-        return self._schedule.next_departure(journey, visit)
+        place = journey.key, visit
+        if place not in self._next_buses:
+            if len(self._next_buses) >= CACHED_DEPARTURES:
+                self._next_buses.clear()
+            self._next_buses[place] = self._schedule.next_departure(journey, visit)
+        return self._next_buses[place]
 
     def _find(self, journey: Journey, visit: int) -> tuple[list[Planned], bool]:
         """The feeders, and whether frequency-based ones make the answer change with time."""

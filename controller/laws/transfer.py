@@ -13,8 +13,10 @@ from numpy.typing import NDArray
 Curve = NDArray[np.float64]
 
 # A table keeps scipy, which is slow to import, off the event path.
-_Z = np.linspace(-8.0, 8.0, 6401)
+_REACH_SD, _ROWS_PER_SD = 8, 400
+_Z = np.linspace(-_REACH_SD, _REACH_SD, 2 * _REACH_SD * _ROWS_PER_SD + 1)
 _PHI = np.array([0.5 * math.erfc(-z / math.sqrt(2)) for z in _Z.tolist()])
+_RISE = np.diff(_PHI, append=_PHI[-1])
 
 
 class Feeder(Struct, frozen=True):
@@ -38,8 +40,13 @@ class Dispatch(Struct, frozen=True):
 
 def in_by(times: Curve, feeders: Sequence[Feeder]) -> Curve:
     """F_i(t), with one row for each feeder."""
-    parts = np.array([part for feeder in feeders for part in feeder.arrival])
-    chances = parts[:, :1] * np.interp((times - parts[:, 1:2]) / parts[:, 2:], _Z, _PHI)
+    parts = np.array([x for feeder in feeders for part in feeder.arrival for x in part])
+    weights, means, sds = parts.reshape(-1, 3, 1).swapaxes(0, 1)
+    # The table's rows are evenly spaced, which spares the search that np.interp would make.
+    places = (times - means) * (_ROWS_PER_SD / sds) + _REACH_SD * _ROWS_PER_SD
+    places = np.minimum(np.maximum(places, 0.0), len(_PHI) - 1.0)
+    rows = places.astype(np.intp)
+    chances = weights * (_PHI.take(rows) + _RISE.take(rows) * (places - rows))
     starts = [0]
     for feeder in feeders[:-1]:
         starts.append(starts[-1] + len(feeder.arrival))
@@ -50,11 +57,12 @@ def _changes(
     times: Curve, aboard: float, feeders: Sequence[Feeder], until_in: bool, arrived: Curve
 ) -> Curve:
     """W(t) - W(0) by summing (3) or (5). Row k waits for the first k + 1 feeders only."""
-    columns = np.array([(feeder.riders, feeder.next_bus) for feeder in feeders])
-    riders, next_bus = columns[:, :1], columns[:, 1:]
+    riders = np.array([feeder.riders for feeder in feeders])[:, None]
+    next_bus = np.array([feeder.next_bus for feeder in feeders])[:, None]
     steps = times[1:] - times[:-1]
-    between = (arrived[:, 1:] + arrived[:, :-1]) / 2
-    spared = np.maximum(next_bus - times[1:] + steps / 2, 0) * (arrived[:, 1:] - arrived[:, :-1])
+    before, after = arrived[:, :-1], arrived[:, 1:]
+    between = (after + before) * 0.5
+    spared = np.maximum(next_bus - (times[1:] - steps * 0.5), 0.0) * (after - before)
     slope = aboard * steps + (riders * (between * steps - spared)).cumsum(axis=0)
     if until_in:
         slope -= between.cumprod(axis=0) * (aboard + riders.cumsum(axis=0)) * steps
