@@ -3,9 +3,9 @@
 from pathlib import Path
 
 from feeds.errors import InputError
-from feeds.numbers import number
+from feeds.numbers import large_number
 from feeds.text import Text
-from feeds.times import is_clock, parse_clock
+from feeds.times import parse_clock
 
 MAX_BYTES = 16 * 2**20
 
@@ -13,16 +13,17 @@ MAX_BYTES = 16 * 2**20
 def read_round_trips(path: Path) -> list[float]:
     """One time on each line, as seconds or H:MM:SS, under an optional heading."""
     times_s: list[float] = []
-    for line_number, line in Text.of(path, MAX_BYTES).lines():
-        cell = line.strip(' \t;,"')
-        if not cell:
-            continue
+    cells = ((n, line.strip(' \t;,"')) for n, line in Text.of(path, MAX_BYTES).lines())
+    for place, (line_number, cell) in enumerate(pair for pair in cells if pair[1]):
         try:
-            time_s = parse_clock(cell) if is_clock(cell) else number(cell)
+            # 58:30 could be hours or minutes, so only the full form is taken for a clock time.
+            time_s = parse_clock(cell) if cell.count(":") == 2 else large_number(cell)
         except ValueError as error:
-            if times_s or line_number > 3:
-                raise InputError(f"{path}, line {line_number}: {error}") from None
-            continue
+            if not place and not cell[0].isdigit():
+                continue
+            raise InputError(
+                f"{path}, line {line_number}: {error}; write seconds or H:MM:SS"
+            ) from None
         if time_s <= 0:
             raise InputError(f"{path}, line {line_number}: a round trip must take some time")
         times_s.append(time_s)

@@ -5,8 +5,14 @@ import pytest
 from pytest import approx
 
 from benchmarks import planning_recovery as recovery
+from controller.daemon.app import Daemon
+from controller.loading import load
 from controller.planning.calibration import robust
+from controller.planning.calibration.fit import fit_profile
+from controller.planning.calibration.journeys import gather
+from controller.replay.playback import Replay
 from controller.settings.profile_file import read_profile
+from feeds.logs.reader import read_logs
 from tests.support.needs import bushold, data
 
 
@@ -107,6 +113,19 @@ def test_a_log_with_one_kind_of_event(street, kind):
     found = leg(street.fit(kinds=(kind,)), "B")
     assert found.running_s == approx(350, abs=8)
     assert found.fallback == "dwell is in the running time"
+
+
+async def test_the_daemons_journal_gives_the_same_profile_as_its_log(street):
+    expected = street.fit()
+    with street.config.open("a") as config:
+        config.write('[mqtt]\nembedded_port = 0\n[clock]\nsource = "feed"')
+    setup = load(street.config)
+    async with Daemon(setup, http=False) as daemon:
+        await daemon.wait_ready()
+        for event in read_logs([street.log()], setup.timetable, setup.settings.logs).events:
+            await daemon.submit(event)
+    replay = Replay(setup, [street.folder / "state" / "rehearsal.sqlite"])
+    assert fit_profile(gather(setup.engine().network, replay), ()) == expected
 
 
 def test_a_slope_sees_past_wild_points():

@@ -85,10 +85,10 @@ def test_impossible_input_is_named(command, message):
 
 def test_round_trips_from_a_file(tmp_path):
     path = tmp_path / "trips.csv"
-    path.write_text("Round trip\r\n3400\r\n3500,0\r\n\r\n1:00:00\r\n3700;\r\n3800\r\n", "utf-16")
+    path.write_text("Round trip\r\n3,400\r\n3500,0\r\n\r\n1:00:00\r\n3700;\r\n3800\r\n", "utf-16")
     found = as_json(f"slack --round-trips {path} --departures 0")
     assert (found["distribution"], found["mean_s"]) == ("empirical", 3600)
-    path.write_text("3400\nsoon\n")
+    path.write_text("Seconds\nsoon\n3400\n")
     with pytest.raises(InputError, match="line 2: 'soon' is not a number"):
         planned(f"slack --round-trips {path}")
 
