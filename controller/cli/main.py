@@ -8,6 +8,7 @@ from typing import Annotated
 
 import typer
 
+from controller.cli.printing import printable
 from feeds.errors import InputError
 
 COMMANDS = (
@@ -52,6 +53,6 @@ def main() -> None:
 
 def _fail(message: str) -> None:
     # Messages quote users' files, whose control characters must not reach the terminal.
-    shown = "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in message)
+    shown = "\n".join(map(printable, message.split("\n")))
     print(f"bushold: {shown}", file=sys.stderr)
     raise SystemExit(2)

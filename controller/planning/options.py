@@ -4,8 +4,8 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, ValidationError
 
-from controller.settings.section import Section
 from feeds.errors import InputError
+from feeds.section import Section
 
 Duration = Annotated[float, Field(ge=0.001, le=172_800)]
 Weight = Annotated[float, Field(gt=0, le=100)]

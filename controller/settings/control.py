@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from controller.settings.section import AnyCase, Id, Section
+from feeds.section import AnyCase, Id, Section
 
 Law = Literal[
     "adaptive", "simple", "timetable", "forward", "two-way", "backward",
@@ -53,7 +53,7 @@ class Control(Section):
     riders_downstream: Riders = 0
     """Riders waiting further on, whom a transfer hold delays as well."""
     transfer_policy: Annotated[Literal["until-in", "fixed-time", "off"], AnyCase] = "until-in"
-    """Leave once the awaited feeders are in, leave at the chosen time, or never wait."""
+    """Cost a wait as ending once the feeders are in, or at a fixed time; or never wait."""
     transfer_riders: Riders = 3
     """Riders changing from each feeder, where no `[[transfers]]` entry says."""
     max_wait_s: Seconds = 300

@@ -7,7 +7,7 @@ from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from controller.settings.section import AnyCase, FilePath, Section
+from feeds.section import AnyCase, FilePath, Section
 from feeds.sources.config import Secret
 
 EMBEDDED = "embedded"

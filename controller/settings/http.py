@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from controller.settings.section import AnyCase, FilePath, Section
+from feeds.section import AnyCase, FilePath, Section
 from feeds.sources.config import Secret
 
 Role = Literal["viewer", "dispatcher"]

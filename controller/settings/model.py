@@ -5,8 +5,8 @@ from pydantic import Field
 from controller.settings.daemon import AlarmsSection, ClockSection, MqttSection, StateSection
 from controller.settings.http import HttpSection
 from controller.settings.policy import Policy
-from controller.settings.section import FilePath, Id, Section
 from feeds.logs.config import LogSettings
+from feeds.section import FilePath, Id, Section
 from feeds.sources.config import Source
 
 
@@ -24,7 +24,7 @@ class Settings(Policy):
     mqtt: MqttSection = MqttSection()
     http: HttpSection = HttpSection()
     # Validated from an empty table, so that the default folder too is found beside the file.
-    state: StateSection = Field(default_factory=dict, validate_default=True)  # type: ignore[assignment]
+    state: StateSection = Field(default_factory=dict, validate_default=True)
     clock: ClockSection = ClockSection()
     alarms: AlarmsSection = AlarmsSection()
     logs: LogSettings = LogSettings()

@@ -1,7 +1,7 @@
 """The part of the configuration that the engine reads."""
 
 from controller.settings.control import Control, Limits, TransferRule
-from controller.settings.section import Section
+from feeds.section import Section
 
 
 class Policy(Section):

@@ -2,9 +2,7 @@
 
 from typing import Annotated, Literal
 
-from pydantic import BaseModel, ConfigDict
-
-from feeds.sources.config import AnyCase
+from feeds.section import AnyCase, Section
 
 LogField = Literal[
     "vehicle", "trip", "stop", "stop_sequence", "service_date", "date", "start_time", "arrival",
@@ -13,10 +11,8 @@ LogField = Literal[
 RowType = Literal["arrival", "departure", "position", "cancellation"]
 
 
-class LogSettings(BaseModel):
+class LogSettings(Section):
     """`[logs]`: how to read CSV logs whose columns or words are not recognised."""
-
-    model_config = ConfigDict(extra="forbid", frozen=True, use_attribute_docstrings=True)
 
     columns: dict[Annotated[LogField, AnyCase], str] = {}
     """The header of the column that holds each field. An empty name leaves the field out."""

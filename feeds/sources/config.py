@@ -2,42 +2,21 @@
 
 import os
 import re
-from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 from urllib.parse import urlsplit
 
 from pydantic import (
-    AfterValidator,
-    BaseModel,
-    BeforeValidator,
-    ConfigDict,
     Field,
-    ValidationInfo,
     model_validator,
 )
 
 from feeds.errors import InputError
+from feeds.section import AnyCase, FilePath, Section
 from feeds.sources.topics import TopicPattern
 
 MAX_SECRET_BYTES = 16_384
 HFP_TOPIC = "/hfp/v2/journey/ongoing/#"
 _HEADER_NAME = re.compile(r"[\w!#$%&'*+.^`|~-]+", re.ASCII)
-_STRICT = ConfigDict(
-    extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True
-)
-
-
-def _beside_file(path: Path, info: ValidationInfo) -> Path:
-    folder: Path = (info.context or {}).get("folder", Path())
-    return folder / path.expanduser()
-
-
-def _lowered(value: Any) -> Any:
-    return value.strip().lower() if isinstance(value, str) else value
-
-
-FilePath = Annotated[Path, AfterValidator(_beside_file)]
-AnyCase = BeforeValidator(_lowered)
 MappedType = Annotated[Literal["arrival", "departure", "position", "cancellation"], AnyCase]
 MappedField = Literal[
     "type", "time", "vehicle", "trip", "stop", "stop_sequence", "service_date", "start_time",
@@ -45,10 +24,8 @@ MappedField = Literal[
 ]  # fmt: skip
 
 
-class Secret(BaseModel):
+class Secret(Section):
     """A value that is kept out of the configuration file."""
-
-    model_config = _STRICT
 
     env: str | None = None
     """The environment variable that holds it."""
@@ -83,10 +60,8 @@ class Secret(BaseModel):
         return value
 
 
-class Source(BaseModel):
+class Source(Section):
     """One `[[sources]]` entry: a feed that is polled from `url` or heard on an MQTT `topic`."""
-
-    model_config = _STRICT
 
     format: Annotated[Literal["gtfs-realtime", "hfp", "json"], AnyCase]
     """What the feed sends."""

@@ -14,7 +14,7 @@ from controller.planning.control.kernels import absolute_sum, variances
 from controller.planning.findings import Findings, Table, number
 from controller.planning.options import Duration, Listed, Question, Weight
 from controller.settings.control import MAX_KERNEL_REACH
-from controller.settings.section import AnyCase
+from feeds.section import AnyCase
 
 MOST_CHECKPOINTS = 200
 

@@ -13,7 +13,7 @@ from controller.planning.hub.arrivals import Arrivals
 from controller.planning.hub.model import Hub, Plan
 from controller.planning.hub.search import Rules
 from controller.settings.loader import TomlFile
-from controller.settings.section import Id, Section
+from feeds.section import Id, Section
 
 HUB_VERSION = 1
 MOST_ROUTES = 60

@@ -13,8 +13,8 @@ from controller.planning.options import Duration, Listed, Question, Weight
 from controller.planning.slack import formulas, queue
 from controller.planning.slack.loop import LEAST_SLACK_SDS, Loop, Service
 from controller.planning.slack.running import Running, Shape
-from controller.settings.section import AnyCase
 from feeds.errors import InputError
+from feeds.section import AnyCase
 
 MOST_CHECKPOINTS = 20
 LEAST_SAMPLES = 5
