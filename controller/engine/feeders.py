@@ -8,6 +8,7 @@ from controller.engine.schedule import Journey, Key, Schedule
 from controller.engine.state import State
 
 CACHED_DEPARTURES = 5000
+CACHED_S = 3 * 3600
 
 
 class Planned(Struct, frozen=True, gc=False):
@@ -26,13 +27,13 @@ class Feeders:
         self._links = schedule.network.links
         self._cache: dict[tuple[Key, int], tuple[list[Planned], bool]] = {}
         self._next_buses: dict[tuple[Key, int], int | None] = {}
+        self._cleared_at = state.now
 
     def into(self, journey: Journey, visit: int) -> list[Planned]:
         """The feeders for which this is the first departure of its line that riders can catch."""
         cached = self._cache.get((journey.key, visit))
         if cached is None or cached[1]:
-            if len(self._cache) >= CACHED_DEPARTURES:
-                self._cache.clear()
+            self._make_room()
             cached = self._cache[journey.key, visit] = self._find(journey, visit)
         return cached[0]
 
@@ -47,10 +48,17 @@ class Feeders:
                 due, journey, visit = board.times[i], board.journeys[i], board.visits[i]
         place = journey.key, visit
         if place not in self._next_buses:
-            if len(self._next_buses) >= CACHED_DEPARTURES:
-                self._next_buses.clear()
+            self._make_room()
             self._next_buses[place] = self._schedule.next_departure(journey, visit)
         return self._next_buses[place]
+
+    def _make_room(self) -> None:
+        """Departures long gone would keep their whole day's journeys in memory."""
+        full = max(len(self._cache), len(self._next_buses)) >= CACHED_DEPARTURES
+        if full or self._state.now - self._cleared_at > CACHED_S:
+            self._cache.clear()
+            self._next_buses.clear()
+            self._cleared_at = self._state.now
 
     def _find(self, journey: Journey, visit: int) -> tuple[list[Planned], bool]:
         """The feeders, and whether frequency-based ones make the answer change with time."""
