@@ -4,7 +4,6 @@ import argparse
 import os
 import platform
 import tempfile
-from functools import partial
 from pathlib import Path
 
 from benchmarks.speed import live, loading, replay, tick, week
@@ -12,7 +11,14 @@ from benchmarks.speed.city import DISTRICT_BUSES
 from benchmarks.speed.figures import HEADING
 
 CITY_SIZES = (10_000, 1000)
-PARTS = ("live", "replay", "tick", "loading", "week")
+PARTS = {
+    "live": (live.measure, CITY_SIZES),
+    "replay": (replay.measure, CITY_SIZES),
+    "tick": (tick.measure, CITY_SIZES),
+    "loading": (loading.measure, CITY_SIZES),
+    # Seven whole days of a larger city would take longer than all the rest together.
+    "week": (week.measure, (200,)),
+}
 
 
 def main() -> None:
@@ -22,30 +28,16 @@ def main() -> None:
         "--vehicles",
         nargs="+",
         type=_fleet,
-        help="sizes of city (default: 10000 and 1000; for the week, 1000)",
-    )
-    parser.add_argument(
-        "--week-trips",
-        type=int,
-        choices=range(1, 21),
-        metavar="N",
-        default=week.TRIPS_A_BUS,
-        help="trips for each bus on each day of the week (default: %(default)s; a whole day: 20)",
+        help="sizes of city (default: 10000 and 1000; for the week, 200)",
     )
     options = parser.parse_args()
-    measures = {
-        "live": live.measure,
-        "replay": replay.measure,
-        "tick": tick.measure,
-        "loading": loading.measure,
-        "week": partial(week.measure, trips_a_bus=options.week_trips),
-    }
     machine = f"{os.cpu_count()} cores, load average {os.getloadavg()[0]:.1f}"
     print(f"Python {platform.python_version()}, {machine}\n\n{HEADING}", flush=True)
     for part in options.only:
-        for vehicles in options.vehicles or (CITY_SIZES[1:] if part == "week" else CITY_SIZES):
+        measure, sizes = PARTS[part]
+        for vehicles in options.vehicles or sizes:
             with tempfile.TemporaryDirectory(prefix="bushold-speed-") as folder:
-                for figure in measures[part](vehicles, Path(folder)):
+                for figure in measure(vehicles, Path(folder)):
                     print(figure.row(), flush=True)
 
 

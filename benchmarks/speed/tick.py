@@ -1,6 +1,5 @@
-"""The minute's tick at a pulse, while a late feeder keeps buses waiting at half of the hubs."""
+"""The minute's tick at a pulse, while a late feeder keeps buses waiting at a third of the hubs."""
 
-import gc
 import time
 from collections.abc import Iterator
 from pathlib import Path
@@ -10,6 +9,7 @@ from benchmarks.speed.city import FLEETS, MIDDAY_S, City
 from benchmarks.speed.figures import Figure, SpoiltRun, in_new_process
 from benchmarks.speed.replay import write_log
 from benchmarks.speed.traffic import Traffic
+from controller.daemon.process import settle_memory
 from controller.loading import load
 from feeds.native import parse_event
 
@@ -27,7 +27,7 @@ class Tick(NamedTuple):
 
 def measure(vehicles: int, folder: Path) -> Iterator[Figure]:
     city, log = City(vehicles, trips_a_bus=4), folder / "log.jsonl"
-    feeders = city.lines[len(FLEETS) - 1 :: 2 * len(FLEETS)]
+    feeders = city.lines[len(FLEETS) - 1 :: 3 * len(FLEETS)]
     traffic = Traffic(city, delays_s={line.name: FEEDER_DELAY_S for line in feeders})
     config = city.write(folder)
     write_log(log, traffic.reports(MIDDAY_S - 1500, MIDDAY_S + 600))
@@ -50,8 +50,7 @@ def _time_ticks(config: Path, log: Path) -> list[Tick]:
     setup = load(config)
     engine, ticks = setup.engine(), []
     state = engine.state
-    # As in the daemon, collections pass over the timetable.
-    gc.freeze()
+    settle_memory()
     with log.open() as lines:
         for line in lines:
             event = parse_event(line, setup.timetable.zone)

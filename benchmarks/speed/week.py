@@ -4,19 +4,20 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from benchmarks.speed import rig
-from benchmarks.speed.city import City
+from benchmarks.speed.city import WHOLE_DAY_TRIPS, City
 from benchmarks.speed.figures import Figure, memory_mb
 from benchmarks.speed.radio import Radio
 from benchmarks.speed.traffic import Traffic
 
 DAYS = 7
 SETTLED_DAY = 3
-"""The engine keeps yesterday's and tomorrow's timetables at hand, so it fills for two days."""
-MOST_GROWTH = 1.05
-TRIPS_A_BUS = 3
+"""The engine keeps yesterday's journeys at hand, so the first days are not like the rest."""
+MOST_GROWTH = 1.03
+BURST = 1000
+"""A whole day at once would measure the backlog of commands, and not what the daemon keeps."""
 
 
-def measure(vehicles: int, folder: Path, trips_a_bus: int = TRIPS_A_BUS) -> Iterator[Figure]:
+def measure(vehicles: int, folder: Path, trips_a_bus: int = WHOLE_DAY_TRIPS) -> Iterator[Figure]:
     city, resident_mb, sent = City(vehicles, trips_a_bus), [], 0
     with (
         rig.mosquitto(folder) as broker,
@@ -26,14 +27,16 @@ def measure(vehicles: int, folder: Path, trips_a_bus: int = TRIPS_A_BUS) -> Iter
     ):
         for day in range(DAYS):
             reports = list(Traffic(city, day).reports(every_stop=False))
-            radio.send_all(radio.pack(reports))
-            radio.wait_answered(reports[-1].time)
+            for first in range(0, len(reports), BURST):
+                burst = reports[first : first + BURST]
+                radio.send_all(radio.pack(burst))
+                radio.wait_answered(burst[-1].time)
             resident_mb.append(memory_mb("VmRSS", daemon.process.pid))
             sent += len(reports)
         rig.check_accepted(daemon, sent)
     settled_mb = resident_mb[SETTLED_DAY - 1]
     yield Figure(
-        f"Memory over {DAYS} days of {trips_a_bus} trips a bus",
+        f"Memory over {DAYS} days",
         vehicles,
         ", ".join(f"{mb:.0f}" for mb in resident_mb) + " MB",
         f"{settled_mb:.0f} MB on day {SETTLED_DAY}",

@@ -19,7 +19,7 @@ async def serve_until_stopped(daemon: Daemon) -> None:
     loop.add_signal_handler(signal.SIGINT, stop.set)
     loop.add_signal_handler(signal.SIGHUP, hung_up.set)
     async with daemon:
-        _settle_memory()
+        settle_memory()
         log.info("started", console=daemon.url, broker=daemon.broker.url)
         chores = [asyncio.create_task(work) for work in (_report(daemon), _reload(daemon, hung_up))]
         try:
@@ -31,7 +31,7 @@ async def serve_until_stopped(daemon: Daemon) -> None:
     log.info("stopped")
 
 
-def _settle_memory() -> None:
+def settle_memory() -> None:
     """Every full collection would walk the whole timetable, and stall the loop while it did."""
     gc.collect()
     gc.freeze()
@@ -61,4 +61,4 @@ async def _reload(daemon: Daemon, hung_up: asyncio.Event) -> None:
         log.info("reloading")
         if await daemon.reload():
             gc.unfreeze()
-            _settle_memory()
+            settle_memory()
