@@ -1,0 +1,53 @@
+import shlex
+import shutil
+import subprocess
+
+import httpx
+
+from tests.support import needs
+from tests.support.broker import DaemonProcess, until
+from tests.support.pages import blocks
+
+PAGE = "docs/getting-started.md"
+
+
+def arguments(line):
+    command, *rest = shlex.split(line)
+    assert command == "bushold"
+    return rest
+
+
+def test_a_real_timetable_leads_to_a_hold_on_a_drivers_page(tmp_path):
+    shutil.copy(needs.data("gtfs/redding-raba.zip"), tmp_path / "gtfs.zip")
+    *preparing, running, playing = "".join(blocks(PAGE, "sh")).splitlines()
+    for line in preparing:
+        result = needs.bushold(*arguments(line), cwd=tmp_path)
+        assert result.returncode == 0, result.stderr
+    config = tmp_path / "bushold.toml"
+    ports = f'[mqtt]\nembedded_port = {needs.free_port()}\n[http]\nlisten = "127.0.0.1:0"\n'
+    config.write_text(f'[timetable]\ngtfs = "gtfs.zip"\n{ports}')
+    with DaemonProcess(config, *arguments(running)[2:]) as daemon:
+        daemon.wait_ready()
+        faster = arguments(playing.replace("--speed 20", "--speed 300"))
+        player = subprocess.Popen([*needs.BUSHOLD, *faster], cwd=tmp_path)
+        web = httpx.Client(base_url=f"{daemon.url}/api/v1", trust_env=False)
+
+        def a_display_holds():
+            holds = web.get("/overview").json()["holds"]
+            pages = (f"/vehicles/{hold['vehicle']}" for hold in holds)
+            return any('"hold"' in web.get(page).text for page in pages)
+
+        try:
+            until(a_display_holds)
+        finally:
+            web.close()
+            player.terminate()
+            player.wait()
+
+
+def test_the_shadow_and_live_settings_pass_the_check(tmp_path):
+    shutil.make_archive(tmp_path / "gtfs", "zip", needs.ROOT / "config/demo/gtfs")
+    (tmp_path / "bushold.toml").write_text("\n".join(blocks(PAGE, "toml")))
+    result = needs.bushold("check", tmp_path / "bushold.toml")
+    assert result.returncode == 0, result.stderr
+    assert "shadow" in result.stdout
