@@ -41,12 +41,17 @@ class Floating:
             follower_late_s = followers[0].leaves_at - headway_s - slot_at
             if len(followers) > 1:
                 next_gap_s = followers[1].leaves_at - followers[0].leaves_at - headway_s
+        line_late_s = min([c.leaves_at - c.slot_at for c in leaders[:3] + followers] or [0])
         gains = adaptive.ON_LAYOVER if slot.layover else adaptive.EN_ROUTE
         ready_at, burden = order_at, 0.0
         if visit:
             ready_at += self._forecaster.dwell_s(journey, visit)
-            burden = self._burden(journey, run, visit, headway_s)
-        shift_s = adaptive.floating_shift(gains, leader_late_s, follower_late_s, next_gap_s)
+            burden = adaptive.with_next_trip(
+                self._burden(journey, run, visit, headway_s), line_late_s
+            )
+        shift_s = adaptive.floating_shift(
+            gains, leader_late_s, follower_late_s, next_gap_s, line_late_s
+        )
         cut_s = adaptive.shortening(gains, headway_s, burden, journey.course.control.wait_weight)
         basis["shift_s"], basis["shortened_s"] = round(shift_s), round(cut_s)
         floated_at = slot_at + shift_s

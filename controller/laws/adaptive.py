@@ -33,19 +33,33 @@ ON_LAYOVER = Gains(
 )
 NEWS_SHARE = 0.55
 """How much of what the leader has gained or lost further on counts as if it had happened here."""
+SHARED_LATE_S = 60
+SHARED_FORGIVEN = 0.9
+LAYOVER_GONE_S = 400
+CARRIED_SHARE = 0.6
 COUNTED_SHARE = 0.65
 CARRY_OVER = 0.2
 """Even spacing outlasts the trip, which is worth this share of a trip's length more of it."""
 
 
 def floating_shift(
-    gains: Gains, leader_late_s: float, follower_late_s: float, next_gap_s: float
+    gains: Gains,
+    leader_late_s: float,
+    follower_late_s: float,
+    next_gap_s: float,
+    line_late_s: float,
 ) -> float:
+    """`line_late_s` is the lateness that every bus nearby shares.
+
+    Drawing a line back from that would stop all holding just when it starts to bunch.
+    """
+    pull = 1 - gains.leader - gains.follower
     return (
         gains.leader * leader_late_s
         + gains.follower * follower_late_s
         + gains.next_gap * next_gap_s
         + gains.lead_s
+        + pull * SHARED_FORGIVEN * max(line_late_s - SHARED_LATE_S, 0)
     )
 
 
@@ -56,6 +70,11 @@ def shortening(gains: Gains, headway_s: float, burden: float, wait_weight: float
     boarding rate downstream. Setting the two equal shortens the hold by a multiple of their ratio.
     """
     return headway_s * (gains.caution + gains.riders * burden * TUNED_WAIT_WEIGHT / wait_weight)
+
+
+def with_next_trip(burden: float, line_late_s: float) -> float:
+    """A line too late for its layovers takes its gaps into the next trip, and to more riders."""
+    return burden * (1 - CARRIED_SHARE * min(max(line_late_s, 0) / LAYOVER_GONE_S, 1))
 
 
 def burden_by_position(progress: float) -> float:
