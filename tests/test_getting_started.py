@@ -1,8 +1,7 @@
+import json
 import shlex
 import shutil
 import subprocess
-
-import httpx
 
 from tests.support import needs
 from tests.support.broker import DaemonProcess, until
@@ -30,17 +29,16 @@ def test_a_real_timetable_leads_to_a_hold_on_a_drivers_page(tmp_path):
         daemon.wait_ready()
         faster = arguments(playing.replace("--speed 20", "--speed 300"))
         player = subprocess.Popen([*needs.BUSHOLD, *faster], cwd=tmp_path)
-        web = httpx.Client(base_url=f"{daemon.url}/api/v1", trust_env=False)
 
         def a_display_holds():
-            holds = web.get("/overview").json()["holds"]
-            pages = (f"/vehicles/{hold['vehicle']}" for hold in holds)
-            return any('"hold"' in web.get(page).text for page in pages)
+            holds = json.loads(daemon.get("/api/v1/overview"))["holds"]
+            pages = (daemon.get(f"/api/v1/vehicles/{hold['vehicle']}/display") for hold in holds)
+            shown = (json.loads(page) for page in pages)
+            return any(s["advice"] and s["advice"]["depart_at"] > s["now"] for s in shown)
 
         try:
             until(a_display_holds)
         finally:
-            web.close()
             player.terminate()
             player.wait()
 

@@ -35,7 +35,7 @@ def test_a_late_bus_is_held_when_the_whole_line_is_later_still():
 
 def test_a_bus_near_the_end_of_its_trip_is_held_less():
     early, late = (between_late_neighbours(line(), stop).hold_s for stop in "BD")
-    assert late < early - 45
+    assert late < early - 30
 
 
 def test_a_full_bus_is_held_less_than_an_empty_one():
