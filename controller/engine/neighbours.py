@@ -1,6 +1,6 @@
 """The buses ahead of and behind a bus at a checkpoint, in the order in which they really come."""
 
-from controller.engine.forecast import Forecaster
+from controller.engine.forecast import UNHEARD_START_S, Forecaster
 from controller.engine.schedule import Journey, Schedule
 from controller.engine.slots import Slot
 from controller.engine.state import Call, State
@@ -9,6 +9,7 @@ CALLS_KEPT = 8
 OVERTAKEN = 3
 """How many journeys due earlier may still be behind this one."""
 LOST_LEADER_HEADWAYS = 4
+HEARD_OF_THREE = 2
 
 
 def record_call(state: State, point: str, call: Call) -> None:
@@ -91,7 +92,7 @@ class Neighbours:
         else:
             others = slot.board.journeys[max(slot.place - OVERTAKEN, 0) : slot.place + wanted + 5]
         coming: list[Call] = []
-        last_at, drivers, runs = 0.0, state.drivers, state.runs
+        last_at, missing, drivers, runs = 0.0, False, state.drivers, state.runs
         for other in others:
             visit = other.course.visit_of.get(point)
             if visit is None or other is journey:
@@ -108,6 +109,11 @@ class Neighbours:
                 break
             arrives_at = forecaster.expected_at(other, run, visit)
             if arrives_at is None:
+                if due > slot.published_at and not (run and run.closed):
+                    # Silence is a gap only on a line whose buses do report, and only once.
+                    if missing or not self._well_heard(journey, slot):
+                        break
+                    missing = True
                 continue
             if visit:
                 leaves_at = arrives_at + forecaster.dwell_s(other, visit)
@@ -119,13 +125,24 @@ class Neighbours:
             coming += self._not_yet_out(journey, point, slot, others, wanted - len(coming))
         return coming
 
+    def _well_heard(self, journey: Journey, slot: Slot) -> bool:
+        """Whether most of the buses due just before this one have reported."""
+        if journey.headway_s:
+            return len(self._state.unscheduled.get(journey.course.line, ())) > HEARD_OF_THREE
+        earlier = slot.board.journeys[max(slot.place - 3, 0) : slot.place]
+        return sum(other.key in self._state.drivers for other in earlier) >= HEARD_OF_THREE
+
     def _not_yet_out(
         self, journey: Journey, point: str, slot: Slot, out: list[Journey], count: int
     ) -> list[Call]:
         """Frequency-based runs that have still to start, a headway apart."""
         visit, headway_s = journey.course.visit_of[point], slot.usual_s or journey.headway_s
         bases = [other.base for other in out if point in other.course.visit_of]
-        start = max(max(bases, default=journey.base) + headway_s, self._state.now)
+        start = max(bases, default=journey.base) + headway_s
+        overdue_s = self._state.now - start - UNHEARD_START_S
+        if overdue_s > (headway_s if self._well_heard(journey, slot) else 0):
+            return []
+        start = max(start, self._state.now)
         service_ends = (
             journey.base - journey.key[2] + max(f.end_s for f in journey.trip.frequencies)
         )

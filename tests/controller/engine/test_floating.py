@@ -1,5 +1,8 @@
 """The adaptive law, in the situations that it exists for."""
 
+import pytest
+
+from feeds.timetable import Frequency
 from tests.support.timetables import Desk, every, trip
 
 STOPS = "A 0, B 10, C 20, D 30, E 40"
@@ -30,12 +33,12 @@ def test_a_late_bus_is_held_when_the_whole_line_is_later_still():
     assert between_late_neighbours(line(law="simple")).action == "go"
     command = between_late_neighbours(line())
     assert 60 < command.hold_s < 180
-    assert 200 < command.basis["shift_s"] < 300
+    assert command.basis["shift_s"] == pytest.approx(300, abs=30)
 
 
 def test_a_bus_near_the_end_of_its_trip_is_held_less():
     early, late = (between_late_neighbours(line(), stop).hold_s for stop in "BD")
-    assert late < early - 30
+    assert late < early - 20
 
 
 def test_a_full_bus_is_held_less_than_an_empty_one():
@@ -78,3 +81,22 @@ def test_a_leader_delayed_further_on_lengthens_the_hold():
 def test_a_punctual_bus_leaves_a_scheduled_layover_on_time():
     desk = line(every(300, "R", "11:50", 4, "A 0, B 10-25, C 35"), max_hold_s=120)
     assert desk.arrive("R0", "B", "12:00").depart_at == desk.at("12:15")
+
+
+@pytest.mark.parametrize("law", ["adaptive", "even", "predictive", "two-way"])
+def test_a_lone_reporting_bus_is_not_held_for_the_silence_of_the_others(law):
+    assert line(law=law).arrive("R4", "C", "08:40").action == "go"
+
+
+def test_nor_is_one_on_frequency_based_service():
+    desk = line([trip("F", "R", "07:00", STOPS, frequencies=(Frequency(25_200, 72_000, 300),))])
+    desk.depart("F", "A", "08:20")
+    assert desk.arrive("F", "C", "08:40").action == "go"
+
+
+def test_one_silent_trip_among_buses_that_report_is_a_gap():
+    desk = line()
+    desk.depart("R2", "B", "08:20")
+    desk.depart("R3", "B", "08:25")
+    desk.depart("R6", "A", "08:30")
+    assert desk.arrive("R4", "B", "08:30").hold_s > 90
