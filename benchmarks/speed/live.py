@@ -82,7 +82,7 @@ def _rate_per_s(radio: Radio, reports: list[Report]) -> float:
     packets = radio.pack(reports)
     began = time.perf_counter()
     radio.send_all(packets)
-    radio.wait_answered(reports[-1].time)
+    radio.wait_answered()
     elapsed_s = time.perf_counter() - began
     _first_answers(radio, reports)
     return len(reports) / elapsed_s
@@ -90,7 +90,7 @@ def _rate_per_s(radio: Radio, reports: list[Report]) -> float:
 
 def _delays_ms(radio: Radio, reports: list[Report]) -> list[float]:
     dues = radio.send_paced(radio.pack(reports), RATE_PER_S)
-    radio.wait_answered(reports[-1].time)
+    radio.wait_answered()
     return [(at - dues[number]) * 1000 for number, at in _first_answers(radio, reports).items()]
 
 
@@ -100,7 +100,7 @@ def _restart_s(radio: Radio, daemon: DaemonProcess, missed: list[Report]) -> flo
     daemon.kill()
     radio.send_all(radio.pack(missed))
     daemon.start()
-    radio.wait_answered(missed[-1].time)
+    radio.wait_answered()
     return max(_first_answers(radio, missed).values()) - began
 
 

@@ -16,11 +16,12 @@ from typing import Self
 from paho.mqtt.properties import VariableByteIntegers
 
 from benchmarks.speed.figures import SpoiltRun
-from benchmarks.speed.traffic import Report
+from benchmarks.speed.traffic import FIRST_MIDNIGHT, Report
 from controller.daemon.topics import Topics
 
 CONNECT, PUBLISH, SUBSCRIBE, QOS_1 = 0x10, 0x30, 0x82, 0x02
-PATIENCE_S = 300
+PATIENCE_S = 120
+STRETCH, STRETCHES_AHEAD = 250, 4
 CLOCK_STEP_S = 5
 """The daemon's clock moves in steps, so it hears of each event up to this long after."""
 TOPICS = Topics("bushold")
@@ -32,7 +33,8 @@ class Radio:
         self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self._ids = cycle(range(1, 65_536))
         self._chunks: list[tuple[float, bytes]] = []
-        self._marked = threading.Event()
+        self._marks_out = 0
+        self._marks_back = threading.Semaphore(0)
         self._listener = threading.Thread(target=self._listen)
 
     def __enter__(self) -> Self:
@@ -60,7 +62,11 @@ class Radio:
         return packets
 
     def send_all(self, packets: list[bytes]) -> None:
-        self._socket.sendall(b"".join(packets))
+        """As fast as they are answered, and far enough ahead that the answerer is never idle."""
+        for first in range(0, len(packets), STRETCH):
+            self._wait_for_marks(but=STRETCHES_AHEAD - 1)
+            self._socket.sendall(b"".join(packets[first : first + STRETCH]))
+            self._send_mark()
 
     def send_paced(self, packets: list[bytes], rate_per_s: float) -> list[float]:
         """Returns when each was due. Counting from then, a late sender cannot hide a stall."""
@@ -71,12 +77,10 @@ class Radio:
             self._socket.sendall(packet)
         return dues
 
-    def wait_answered(self, now: float) -> None:
-        """Until all that was sent has been journalled and answered. `now` is the last's time."""
-        self._marked.clear()
-        self._socket.sendall(self._clock(now, mark=0))
-        if not self._marked.wait(PATIENCE_S):
-            raise SpoiltRun(f"no answer within {PATIENCE_S} s")
+    def wait_answered(self) -> None:
+        """Until all that was sent has been journalled, and its commands have come."""
+        self._send_mark()
+        self._wait_for_marks(but=0)
 
     def answers(self) -> Iterator[tuple[float, dict]]:
         """Each message to a bus since this was last called, and when it came."""
@@ -87,6 +91,17 @@ class Radio:
                 end = 2 + int.from_bytes(body[:2])
                 if kind == PUBLISH and body[:end].endswith(b"/command") and body[end:]:
                     yield heard_at, json.loads(body[end:])
+
+    def _send_mark(self) -> None:
+        """It comes back behind the commands. Its time is past, so the clock does not move."""
+        self._socket.sendall(self._clock(FIRST_MIDNIGHT, mark=0))
+        self._marks_out += 1
+
+    def _wait_for_marks(self, but: int) -> None:
+        while self._marks_out > but:
+            if not self._marks_back.acquire(timeout=PATIENCE_S):
+                raise SpoiltRun(f"no answer within {PATIENCE_S} s")
+            self._marks_out -= 1
 
     def _clock(self, now: float, **extras: int) -> bytes:
         return self._publication(TOPICS.clock, json.dumps({"type": "clock", "time": now, **extras}))
@@ -99,9 +114,9 @@ class Radio:
         mark, tail = b'"mark"', b""
         while chunk := self._socket.recv(1 << 18):
             self._chunks.append((time.perf_counter(), chunk))
-            if mark in tail + chunk:
-                self._marked.set()
-            tail = chunk[1 - len(mark) :]
+            if marks := (tail + chunk).count(mark):
+                self._marks_back.release(marks)
+            tail = (tail + chunk)[1 - len(mark) :]
 
 
 def _text(text: str) -> bytes:

@@ -13,8 +13,6 @@ DAYS = 7
 SETTLED_DAY = 3
 """The engine keeps yesterday's journeys at hand, so the first days are not like the rest."""
 MOST_GROWTH = 1.03
-BURST = 1000
-"""A whole day at once would measure the backlog of commands, and not what the daemon keeps."""
 
 
 def measure(vehicles: int, folder: Path, trips_a_bus: int = WHOLE_DAY_TRIPS) -> Iterator[Figure]:
@@ -27,10 +25,8 @@ def measure(vehicles: int, folder: Path, trips_a_bus: int = WHOLE_DAY_TRIPS) -> 
     ):
         for day in range(DAYS):
             reports = list(Traffic(city, day).reports(every_stop=False))
-            for first in range(0, len(reports), BURST):
-                burst = reports[first : first + BURST]
-                radio.send_all(radio.pack(burst))
-                radio.wait_answered(burst[-1].time)
+            radio.send_all(radio.pack(reports))
+            radio.wait_answered()
             resident_mb.append(memory_mb("VmRSS", daemon.process.pid))
             sent += len(reports)
         rig.check_accepted(daemon, sent)
