@@ -1,6 +1,7 @@
 """Commands as displays receive them."""
 
 from datetime import UTC, datetime
+from functools import lru_cache
 from typing import Any
 
 import msgspec
@@ -8,6 +9,7 @@ import msgspec
 from controller.engine.messages import Command
 
 
+@lru_cache(maxsize=4096)
 def rfc3339(time: float) -> str:
     return datetime.fromtimestamp(int(time), UTC).isoformat()[:-6] + "Z"
 
