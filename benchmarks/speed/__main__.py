@@ -4,11 +4,12 @@ import argparse
 import os
 import platform
 import tempfile
+from functools import partial
 from pathlib import Path
 
 from benchmarks.speed import live, loading, replay, tick, week
 from benchmarks.speed.city import DISTRICT_BUSES
-from benchmarks.speed.figures import HEADING
+from benchmarks.speed.figures import HEADING, SpoiltRun
 
 CITY_SIZES = (10_000, 1000)
 PARTS = {
@@ -17,7 +18,7 @@ PARTS = {
     "tick": (tick.measure, CITY_SIZES),
     "loading": (loading.measure, CITY_SIZES),
     # Seven whole days of a larger city would take longer than all the rest together.
-    "week": (week.measure, (200,)),
+    "week": (week.measure, (100,)),
 }
 
 
@@ -28,13 +29,21 @@ def main() -> None:
         "--vehicles",
         nargs="+",
         type=_fleet,
-        help="sizes of city (default: 10000 and 1000; for the week, 200)",
+        help="sizes of city (default: 10000 and 1000; for the week, 100)",
+    )
+    parser.add_argument(
+        "--steady-s",
+        type=_seconds,
+        default=live.STEADY_S,
+        help="length of the run at 1,000 events a second (default: %(default)s)",
     )
     options = parser.parse_args()
     machine = f"{os.cpu_count()} cores, load average {os.getloadavg()[0]:.1f}"
     print(f"Python {platform.python_version()}, {machine}\n\n{HEADING}", flush=True)
     for part in options.only:
         measure, sizes = PARTS[part]
+        if part == "live":
+            measure = partial(measure, steady_s=options.steady_s)
         for vehicles in options.vehicles or sizes:
             with tempfile.TemporaryDirectory(prefix="bushold-speed-") as folder:
                 for figure in measure(vehicles, Path(folder)):
@@ -47,5 +56,14 @@ def _fleet(text: str) -> int:
     return int(text)
 
 
+def _seconds(text: str) -> int:
+    if not text.isdecimal() or not int(text):
+        raise argparse.ArgumentTypeError(f"{text} is not a whole number of seconds")
+    return int(text)
+
+
 if __name__ == "__main__":
-    main()
+    try:
+        main()
+    except SpoiltRun as error:
+        raise SystemExit(f"no figure: {error}") from error

@@ -3,7 +3,7 @@
 import json
 import time
 from collections.abc import Iterator
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 
 import numpy as np
@@ -13,13 +13,16 @@ from benchmarks.speed.city import MIDDAY_S, City
 from benchmarks.speed.figures import Figure, SpoiltRun
 from benchmarks.speed.radio import Radio
 from benchmarks.speed.traffic import Report, Traffic
+from feeds.timetable import DAY_S
 from tests.support.broker import DaemonProcess
 
 LEAST_SHARE_OF_ECHO = 0.8
 RATE_PER_S = 1000
+STEADY_S = 30
 MOST_P99_MS = 50
 MOST_RESTART_S = 10
 ECHO_BURST = 30_000
+ECHO_STEADY = 5000
 EVENTS_WHILE_DOWN = 200
 # In seconds of the day. The steady run takes in the hubs' pulse at noon.
 CHECKPOINTS_FROM_S = MIDDAY_S - 4500
@@ -27,20 +30,24 @@ EVERY_STOP_FROM_S = MIDDAY_S - 900
 STEADY_FROM_S = MIDDAY_S - 90
 
 
-def measure(vehicles: int, folder: Path, steady_s: float = 30) -> Iterator[Figure]:
+def measure(vehicles: int, folder: Path, steady_s: float = STEADY_S) -> Iterator[Figure]:
     city = City(vehicles)
     traffic = Traffic(city)
     bursts = {
         "checkpoints only": list(traffic.reports(CHECKPOINTS_FROM_S, EVERY_STOP_FROM_S, False)),
         "every stop": list(traffic.reports(EVERY_STOP_FROM_S, STEADY_FROM_S)),
     }
-    later = traffic.reports(STEADY_FROM_S, STEADY_FROM_S + 7200)
+    later = chain.from_iterable(
+        traffic.reports(at, at + 3600) for at in range(STEADY_FROM_S, DAY_S, 3600)
+    )
     steady = list(islice(later, int(steady_s * RATE_PER_S)))
     missed = list(islice(later, EVENTS_WHILE_DOWN))
+    if len(missed) < EVENTS_WHILE_DOWN:
+        raise SpoiltRun(f"{vehicles:,} vehicles send too little for a steady run of {steady_s} s")
     with rig.mosquitto(folder) as broker, Radio(broker.port) as radio:
         with rig.echoing(broker):
             echo_per_s = _rate_per_s(radio, bursts["checkpoints only"][:ECHO_BURST])
-            echo_ms = np.percentile(_delays_ms(radio, steady[: len(steady) // 6]), 99)
+            echo_ms = np.percentile(_delays_ms(radio, steady[:ECHO_STEADY]), 99)
         with rig.daemon_for(city, broker, folder) as daemon:
             began = time.perf_counter()
             daemon.wait_ready()

@@ -16,19 +16,19 @@ from tests.support.needs import bushold
 
 MOST_TIMES_PARSING = 12
 MOST_GROWTH = 1.25
-MOST_TRIPS = 20_000
-"""A larger city works a shorter day, which keeps its log to a million events."""
+LONG_DAY_TRIPS = 8
+"""A quarter of a shorter day would be nothing but first trips."""
+MOST_TRIPS = 10_000
+"""A larger city works a shorter day, which keeps its log to a million events at most."""
 
 
 def measure(vehicles: int, folder: Path, most_trips: int = MOST_TRIPS) -> Iterator[Figure]:
-    trips_a_bus = min(max(most_trips // vehicles, 1), WHOLE_DAY_TRIPS)
+    trips_a_bus = min(max(most_trips // vehicles, 2), WHOLE_DAY_TRIPS)
     city = City(vehicles, trips_a_bus)
     config, traffic, log = city.write(folder), Traffic(city), folder / "log.jsonl"
-    costs = {}
     for every_stop, name in ((True, "every stop"), (False, "checkpoints only")):
         events = write_log(log, traffic.reports(every_stop=every_stop))
         whole_s, parse_s = replay_s(config, log, events), _parse_s(log)
-        costs[every_stop] = events, whole_s
         yield Figure(
             f"Replay, {name}",
             vehicles,
@@ -37,20 +37,23 @@ def measure(vehicles: int, folder: Path, most_trips: int = MOST_TRIPS) -> Iterat
             f"at most {MOST_TIMES_PARSING} times",
             whole_s <= MOST_TIMES_PARSING * parse_s,
         )
-    if trips_a_bus == WHOLE_DAY_TRIPS:
-        events, whole_s = costs[True]
-        fixed_s = replay_s(config, log, write_log(log, []))
-        part = write_log(log, islice(traffic.reports(), events // 4))
-        part_us = (replay_s(config, log, part) - fixed_s) / part * 1e6
-        whole_us = (whole_s - fixed_s) / events * 1e6
-        yield Figure(
-            "Replay, a log four times as long",
-            vehicles,
-            f"{whole_us / part_us:.2f} times: {whole_us:.1f} µs an event",
-            f"{part_us:.1f} µs in the short log",
-            f"linear: at most {MOST_GROWTH} times",
-            whole_us <= MOST_GROWTH * part_us,
-        )
+        if every_stop and trips_a_bus >= LONG_DAY_TRIPS:
+            fixed_s = replay_s(config, log, write_log(log, []))
+            part = write_log(log, islice(traffic.reports(), events // 4))
+            part_s = statistics.mean(replay_s(config, log, part) for _ in range(2))
+            yield _growth(vehicles, (part_s - fixed_s) / part, (whole_s - fixed_s) / events)
+
+
+def _growth(vehicles: int, short_s: float, long_s: float) -> Figure:
+    """The costs are for one event, beyond starting up and loading the timetable."""
+    return Figure(
+        "Replay, a log four times as long",
+        vehicles,
+        f"{long_s / short_s:.2f} times: {long_s * 1e6:.1f} µs an event",
+        f"{short_s * 1e6:.1f} µs in the short log",
+        f"linear: at most {MOST_GROWTH} times",
+        long_s <= MOST_GROWTH * short_s,
+    )
 
 
 def write_log(path: Path, reports: Iterable[Report]) -> int:

@@ -1,11 +1,11 @@
-"""The minute's tick at a pulse, while a late feeder keeps buses waiting at a third of the hubs."""
+"""The minute's tick at a pulse, when buses wait for each other at every hub at once."""
 
 import time
 from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from benchmarks.speed.city import FLEETS, MIDDAY_S, City
+from benchmarks.speed.city import MIDDAY_S, City
 from benchmarks.speed.figures import Figure, SpoiltRun, in_new_process
 from benchmarks.speed.replay import write_log
 from benchmarks.speed.traffic import Traffic
@@ -16,7 +16,6 @@ from feeds.native import parse_event
 MOST_MS = 100
 BUSES_TO_A_HOLD = 20
 """So that 10,000 vehicles have at least 500 transfer holds."""
-FEEDER_DELAY_S = 240
 
 
 class Tick(NamedTuple):
@@ -27,10 +26,8 @@ class Tick(NamedTuple):
 
 def measure(vehicles: int, folder: Path) -> Iterator[Figure]:
     city, log = City(vehicles, trips_a_bus=4), folder / "log.jsonl"
-    feeders = city.lines[len(FLEETS) - 1 :: 3 * len(FLEETS)]
-    traffic = Traffic(city, delays_s={line.name: FEEDER_DELAY_S for line in feeders})
     config = city.write(folder)
-    write_log(log, traffic.reports(MIDDAY_S - 1500, MIDDAY_S + 600))
+    write_log(log, Traffic(city).reports(MIDDAY_S - 1500, MIDDAY_S + 600))
     ticks = in_new_process(_time_ticks, config, log)
     busy = [tick for tick in ticks if tick.transfer_holds * BUSES_TO_A_HOLD >= vehicles]
     if not busy:

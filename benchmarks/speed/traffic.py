@@ -25,9 +25,9 @@ class Report(NamedTuple):
 
 
 class Traffic:
-    """One day's arrivals and departures. Routes named in `delays_s` start every trip late."""
+    """One day's arrivals and departures."""
 
-    def __init__(self, city: City, day: int = 0, delays_s: dict[str, int] | None = None) -> None:
+    def __init__(self, city: City, day: int = 0) -> None:
         self.midnight = FIRST_MIDNIGHT + day * DAY_S
         random = np.random.default_rng(day)
         self._trips = [
@@ -36,7 +36,7 @@ class Traffic:
             for stops in [(line.stops(0), line.stops(1))]
             for (bus, turn), way in np.ndenumerate(line.ways)
         ]
-        driven = (_drive(line, (delays_s or {}).get(line.name, 0), random) for line in city.lines)
+        driven = (_drive(line, random) for line in city.lines)
         self._times = np.concatenate([times.reshape(-1, STOPS, 2) for times in driven])
 
     def reports(
@@ -61,13 +61,13 @@ class Traffic:
             )
 
 
-def _drive(line: Line, delay_s: int, random: np.random.Generator) -> np.ndarray:
+def _drive(line: Line, random: np.random.Generator) -> np.ndarray:
     """Seconds of the day by bus, turn and stop: the arrival, then the departure."""
     shape = line.arrivals.shape
     dwells_s = random.integers(5, 26, shape)
     links_s = line.arrivals[..., 1:] - line.departures[..., :-1] - 15
     links_s = np.maximum(random.normal(links_s, LINK_SD_S), SHORTEST_LINK_S).astype(int)
-    starts = line.departures[..., 0] + delay_s + random.exponential(20, shape[:2]).astype(int)
+    starts = line.departures[..., 0] + random.exponential(20, shape[:2]).astype(int)
     times = np.empty((*shape, 2), dtype=np.int32)
     free_at = starts[:, 0] - 300
     for turn in range(shape[1]):
