@@ -55,8 +55,8 @@ class Result:
     def saving(self, costs: list[float]) -> float:
         return fmean(self.uncontrolled) - fmean(costs)
 
-    def ratio(self, costs: list[float]) -> float:
-        return self.saving(costs) / self.saving(self.published)
+    def falls_short(self) -> bool:
+        return self.saving(self.adaptive) <= LEAST_TARGET * max(self.saving(self.published), 0)
 
 
 def compare(line, disturbance: str, seeds: int) -> Result:
@@ -104,10 +104,12 @@ def _details(result: Result) -> None:
     )
 
 
-def _ratio(results: list[Result], name: str = "adaptive") -> float:
+def _ratio(results: list[Result], name: str = "adaptive") -> str:
     """Of summed savings, so that a line with next to nothing to save cannot inflate it."""
     ours = sum(result.saving(getattr(result, name)) for result in results)
-    return ours / sum(result.saving(result.published) for result in results)
+    # A rival that does harm counts as saving nothing, as leaving it switched off would.
+    theirs = sum(max(result.saving(result.published), 0) for result in results)
+    return f"{ours / theirs:.2f}" if theirs else f"{ours:+.0f} s"
 
 
 def _summary(results: list[Result]) -> None:
@@ -118,9 +120,9 @@ def _summary(results: list[Result]) -> None:
     for line in [*dict.fromkeys(result.line for result in results), "all"]:
         own = [result for result in results if line in (result.line, "all")]
         ratios = [_ratio([r for r in own if r.disturbance == name]) for name in disturbances]
-        _row(line, *(f"{ratio:.2f}" for ratio in [*ratios, _ratio(own), _ratio(own, "with_loads")]))
-    short = [r for r in results if r.ratio(r.adaptive) < LEAST_TARGET]
-    print(f"\nOverall {_ratio(results):.2f}, for a target of {MEAN_TARGET}.", end=" ")
+        _row(line, *ratios, _ratio(own), _ratio(own, "with_loads"))
+    short = [r for r in results if r.falls_short()]
+    print(f"\nOverall {_ratio(results)}, for a target of {MEAN_TARGET}.", end=" ")
     print(f"{len(short)} of {len(results)} cells are below {LEAST_TARGET}.")
 
 

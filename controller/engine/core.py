@@ -23,6 +23,7 @@ from feeds.events import Event
 from feeds.timetable import DAY_S, Timetable
 
 TICK_S = 60
+ELSEWHERE = ("unknown_trip", "other_route", "off_schedule")
 
 
 class Engine:
@@ -74,6 +75,8 @@ class Engine:
                 self._take(item, outcome)
         except Unmatched as refusal:
             outcome.rejected = refusal.args[0]
+            if outcome.rejected in ELSEWHERE and isinstance(item, Event):
+                self._fleet.note_stray(item, outcome)
         return outcome
 
     def advance(self, now: float) -> Outcome:

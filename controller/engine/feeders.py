@@ -26,7 +26,7 @@ class Feeders:
         self._state = state
         self._links = schedule.network.links
         self._cache: dict[tuple[Key, int], tuple[list[Planned], bool]] = {}
-        self._next_buses: dict[tuple[Key, int], int | None] = {}
+        self._next_buses: dict[tuple[Key, int], tuple[Journey, int] | None] = {}
         self._cleared_at = state.now
 
     def into(self, journey: Journey, visit: int) -> list[Planned]:
@@ -39,18 +39,18 @@ class Feeders:
 
     def next_bus_at(self, journey: Journey, visit: int) -> float | None:
         """When riders who miss this departure can leave, or None after the day's last."""
-        point, due = journey.course.points[visit], journey.departure(visit)
-        if self._state.cuts and not journey.headway_s:
-            board = self._schedule.departures(journey, point)
-            for i in range(bisect_right(board.times, due), len(board.times)):
-                if not self._state.dropped(board.journeys[i].key, board.visits[i]):
-                    break
-                due, journey, visit = board.times[i], board.journeys[i], board.visits[i]
-        place = journey.key, visit
-        if place not in self._next_buses:
-            self._make_room()
-            self._next_buses[place] = self._schedule.next_departure(journey, visit)
-        return self._next_buses[place]
+        if journey.headway_s:
+            return journey.departure(visit) + journey.headway_s
+        while True:
+            place = journey.key, visit
+            if place not in self._next_buses:
+                self._make_room()
+                self._next_buses[place] = self._schedule.adjacent(journey, visit, 1)
+            if (following := self._next_buses[place]) is None:
+                return None
+            journey, visit = following
+            if not self._state.dropped(journey.key, visit):
+                return journey.departure(visit)
 
     def _make_room(self) -> None:
         """Departures long gone would keep their whole day's journeys in memory."""
@@ -65,7 +65,9 @@ class Feeders:
         stop, control = journey.trip.pattern.stops[visit], journey.course.control
         links, due = self._links.to(stop), journey.departure(visit)
         opens = due - self._schedule.network.limits.transfer_window_s
-        previous = self._schedule.next_departure(journey, visit, -1)
+        previous = due - journey.headway_s if journey.headway_s else None
+        if previous is None and (earlier := self._schedule.adjacent(journey, visit, -1)):
+            previous = earlier[0].departure(earlier[1])
         own_bus = self._schedule.earlier_in_block(journey)
         found: dict[object, Planned] = {}
         changing = False

@@ -5,6 +5,7 @@ from controller.engine.matching import Unmatched
 from controller.engine.messages import Outcome
 from controller.engine.schedule import Journey, Key, Schedule
 from controller.engine.state import Run, State
+from feeds.events import Event
 
 UNSCHEDULED_KEPT = 60
 TAKEOVER_S = 120
@@ -80,14 +81,26 @@ class Fleet:
             self._adviser.close(visit, "left", outcome)
         self._adviser.tell_watchers(previous, outcome)
 
+    def note_stray(self, event: Event, outcome: Outcome) -> None:
+        """A bus that signs on to a trip that we cannot follow has left the one that it was on."""
+        key = self._state.current.get(event.vehicle)
+        if key in self._state.watchers and key[1] != event.trip:
+            run = self._state.runs[key, event.vehicle]
+            # A position may only be an early sign-on, far from the next trip's first stop.
+            if event.type in ("arrival", "departure") and event.time >= run.time:
+                run.closed = True
+                self._adviser.tell_watchers(key, outcome)
+
     def claim(self, run: Run, index: int, time: float) -> bool:
         """Whether this run stands for its journey, once it has reached `index`."""
         state = self._state
         holder = state.drivers.get(run.key)
         if holder is not None and holder != run.vehicle:
             other = state.runs[run.key, holder]
-            replaces = index == other.index and time - other.time > TAKEOVER_S
-            if not (other.closed or index > other.index or replaces):
+            quiet = time - other.time > TAKEOVER_S
+            # One report from a stranger does not outrank a bus that has just been heard.
+            ahead = index > other.index and (quiet or run.index >= 0 or other.index < 0)
+            if not (other.closed or ahead or (quiet and index == other.index)):
                 return False
         state.drivers[run.key] = run.vehicle
         return True

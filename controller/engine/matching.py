@@ -8,7 +8,12 @@ from feeds.timetable import DAY_S, Trip
 
 EARLINESS_WEIGHT = 3
 """Buses are late far more often than early, which settles a choice between two visits."""
-MISSED_LAP_S = 900
+MISSED_LAP_S = 1800
+LAYOVER_WEIGHT = 1.25
+"""At a terminal, being early is nearly as likely as being late."""
+SHORTEST_LAP_S = 300
+BYGONE_WEIGHT = 3
+"""A cancellation is more often about the next run of a trip than about the last."""
 
 
 class Unmatched(Exception):
@@ -51,8 +56,12 @@ class Matcher:
             return off_s if off_s >= 0 else -off_s * (EARLINESS_WEIGHT if visit else 0)
 
         if run is None or run.index < 0 or event.time < run.time:
-            leaving = event.type == "departure" and options[-1] == journey.course.last
-            return min(options[:-1] if leaving else options, key=misfit)
+            # A bus that is leaving, or has come from another trip, is not ending this one.
+            other = self._state.current.get(event.vehicle, journey.key)
+            changed = run is None and other != journey.key
+            changed = changed and event.time >= self._state.runs[other, event.vehicle].time
+            starting = (changed or event.type == "departure") and options[-1] == journey.course.last
+            return min(options[:-1] if starting else options, key=misfit)
         ahead = [visit for visit in options if visit > run.index]
         if run.index in options:
             leaving = event.type == "departure" and not run.seen[run.index] & DEPARTED
@@ -97,9 +106,11 @@ class Matcher:
                 stated - (last_s >= DAY_S and event.type != "cancellation"), stated + 1
             )
 
+        past_weight = BYGONE_WEIGHT if event.type == "cancellation" else 1
+
         def distance(ordinal: int) -> float:
             day_s = event.time - self._schedule.day(ordinal).start
-            return max(first_s - day_s, day_s - last_s, 0)
+            return max(first_s - day_s, (day_s - last_s) * past_weight, 0)
 
         # The nearest day is the one meant, even if the trip runs only on another.
         nearest = min(ordinals, key=distance)
@@ -126,9 +137,24 @@ class Matcher:
         furthest = course.visit[options[-1]]
         if event.type == "departure" and len(options) > 1 and furthest == course.last:
             furthest = options[-2]
-        # A small step back is a late or repeated message; a large one is the next lap.
+        if furthest == run.index == 0 and event.type == "departure" and not journey.headway_s:
+            return not self._is_the_start_before(event, journey)
+        # A small step back is a late or repeated message. A large one is the next lap, and so
+        # is a small one after long enough to have gone round.
+        half_s = journey.trip.arrivals[-1] / 2
         back_s = journey.trip.arrivals[max(run.index, 0)] - journey.trip.arrivals[furthest]
-        return back_s <= journey.trip.arrivals[-1] / 2
+        gone_round = event.time - run.time > max(half_s, SHORTEST_LAP_S)
+        left = furthest < run.index or (furthest == run.index and run.seen[furthest] & DEPARTED)
+        return back_s <= half_s and not (gone_round and left)
+
+    def _is_the_start_before(self, event: Event, journey: Journey) -> bool:
+        """Whether a bus taken to be early for one start shows, by leaving, that it was late."""
+        ordinal, name, own_s = journey.key
+        before_s = max((start for start in starts(journey.trip) if start < own_s), default=None)
+        if before_s is None or (ordinal, name, before_s) in self._state.drivers:
+            return False
+        early_s = journey.base - event.time
+        return own_s - before_s - early_s < early_s * EARLINESS_WEIGHT
 
     def _start(self, event: Event, trip: Trip, ordinal: int) -> int:
         """The start of a new run of a frequency-based trip."""
@@ -161,7 +187,7 @@ class Matcher:
             return min(starts(trip), key=lambda planned: abs(planned - start_s))
 
         def misfit(planned: int) -> tuple[bool, float]:
-            early_weight = 0.5 if laying_over else EARLINESS_WEIGHT
+            early_weight = LAYOVER_WEIGHT if laying_over else EARLINESS_WEIGHT
             taken = (ordinal, trip.id, planned) in self._state.drivers
             return taken, max(start_s - planned, (planned - start_s) * early_weight)
 

@@ -6,7 +6,7 @@ from controller.engine.floating import Floating
 from controller.engine.forecast import Forecaster
 from controller.engine.neighbours import Neighbours
 from controller.engine.schedule import Journey, Schedule
-from controller.engine.slots import FREQUENT_HEADWAY_S, Slot
+from controller.engine.slots import FREQUENT_HEADWAY_S, LAYOVER_S, Slot
 from controller.engine.state import Call, Run, State
 from controller.laws import headway, linear
 from controller.settings.control import Control
@@ -31,7 +31,9 @@ class Regularity:
         law = control.law if visit in journey.course.regulated else "off"
         infrequent = slot.usual_s is None or slot.usual_s > FREQUENT_HEADWAY_S
         if law == "adaptive" and infrequent and slot.keeps_timetable:
-            law = "simple"
+            # A long dwell is there to absorb lateness, so none of it is carried on.
+            rests = slot.published_at - journey.arrival(visit) >= LAYOVER_S
+            law = "timetable" if rests else "simple"
         basis["law"] = law
         if law == "off":
             return None

@@ -116,20 +116,24 @@ class Schedule:
             )
         return board
 
-    def next_departure(self, journey: Journey, visit: int, step: int = 1) -> int | None:
-        """The published departure after this one, or before it, across service dates."""
+    def adjacent(self, journey: Journey, visit: int, step: int) -> tuple[Journey, int] | None:
+        """The departure after this one, or before it, that takes riders to most of the same stops.
+
+        It may be on another service date, but not beyond a break in service.
+        """
         due, point = journey.departure(visit), journey.course.points[visit]
-        if journey.headway_s:
-            return due + step * journey.headway_s
+        onward = set(journey.trip.pattern.stops[visit + 1 :])
         found = []
-        for ordinal in self.days_around(
-            journey, due - BREAK_IN_SERVICE_S, due + BREAK_IN_SERVICE_S
-        ):
-            times = self.departures(journey, point, ordinal - journey.key[0]).times
-            i = bisect_right(times, due) if step > 0 else bisect_left(times, due) - 1
-            if 0 <= i < len(times) and abs(times[i] - due) <= BREAK_IN_SERVICE_S:
-                found.append(times[i])
-        return min(found, key=lambda time: abs(time - due), default=None)
+        for days_on in (-1, 0, 1):
+            board = self.departures(journey, point, days_on)
+            i = bisect_right(board.times, due) if step > 0 else bisect_left(board.times, due) - 1
+            while 0 <= i < len(board.times) and abs(board.times[i] - due) <= BREAK_IN_SERVICE_S:
+                other, at = board.journeys[i], board.visits[i]
+                if 2 * len(onward.intersection(other.trip.pattern.stops[at + 1 :])) > len(onward):
+                    found.append((other, at))
+                    break
+                i += step
+        return min(found, key=lambda one: abs(one[0].departure(one[1]) - due), default=None)
 
     def arrivals(self, ordinal: int, stop: str) -> Board:
         """The arrivals of every route at a stop where feeders set down."""

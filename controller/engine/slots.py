@@ -11,6 +11,7 @@ FREQUENT_HEADWAY_S = 630
 """Up to about ten minutes apart, riders turn up without looking at the timetable."""
 LONGEST_BOARDING_GAP_S = 600
 """Riders who time their arrival do not pile up for a whole headway."""
+LONG_GAP_S = 2 * FREQUENT_HEADWAY_S
 LAYOVER_S = 180
 
 
@@ -56,9 +57,9 @@ def headways(
     before = due - times[place - 1] if place else None
     after = times[place + 1] - due if place < last else None
     if before is not None and before > BREAK_IN_SERVICE_S:
-        before, usual = None, after
+        before, usual = None, after if high > place + 1 and times[high] - due < LONG_GAP_S else None
     elif after is not None and after > BREAK_IN_SERVICE_S:
-        after, usual = None, before
+        after, usual = None, before if low < place - 1 and due - times[low] < LONG_GAP_S else None
     return before, after, usual, place, board
 
 
@@ -83,7 +84,9 @@ def find_slot(
             beta = known.beta
         if known and known.slack_s is not None and "slack_s" not in control.model_fields_set:
             slack_s = max(known.slack_s, 0.0)
-    planned_s = min(after_s or 0 if before_s is None else before_s, LONGEST_BOARDING_GAP_S)
+    planned_s = after_s if before_s is None else before_s
+    if planned_s is None or planned_s > LONGEST_BOARDING_GAP_S:
+        planned_s = LONGEST_BOARDING_GAP_S
     gap_s = planned_s
     if leader is not None and visit and planned_s < LONGEST_BOARDING_GAP_S:
         gap_s = min(arrived_at - leader.order_at, LONGEST_BOARDING_GAP_S)
@@ -93,7 +96,9 @@ def find_slot(
         deviation_s = arrived_at - departure_at + (dwell_s or beta * planned_s + slack_s)
     keeps = control.keep_timetable
     if keeps is None:
-        keeps = not journey.headway_s and (usual_s is None or usual_s > FREQUENT_HEADWAY_S)
+        # However frequent the line, riders count on a bus that has no other close behind it.
+        keeps = usual_s is None or usual_s > FREQUENT_HEADWAY_S or after_s is None
+        keeps = not journey.headway_s and (keeps or (after_s or 0) > LONG_GAP_S)
     boarding_s = beta * gap_s
     return Slot(
         published_at,

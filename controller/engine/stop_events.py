@@ -16,6 +16,8 @@ from controller.engine.state import ARRIVED, DEPARTED, Call, Flag, Run, State
 CREEP_S = 30
 """A bus that leaves its layover earlier than this may only be moving within the terminal."""
 FLAG_LIFE_S = 900
+SUSPECT_EARLY_S = 600
+LEADERS_SLOT = 0.8
 
 Kind = Literal["arrival", "departure"]
 
@@ -42,7 +44,9 @@ class StopEvents:
         if state.cuts and state.dropped(journey.key, index):
             raise Unmatched("cancelled_trip")
         late_s = time - journey.base - journey.trip.arrivals[index]
-        if -limits.max_early_s <= late_s <= limits.max_late_s:
+        if -SUSPECT_EARLY_S <= late_s <= limits.max_late_s and late_s >= -limits.max_early_s:
+            return
+        if -limits.max_early_s <= late_s < 0 and not self._in_leaders_slot(journey, index, -late_s):
             return
         if late_s > 0 and time - journey.departure(index) <= limits.max_late_s:
             return
@@ -53,6 +57,13 @@ class StopEvents:
                 state.due_at(state.now + FLAG_LIFE_S).vehicles.append(vehicle)
             state.flags[vehicle] = Flag(vehicle, journey.trip.id, journey.trip.route, time, late_s)
         raise Unmatched("off_schedule")
+
+    def _in_leaders_slot(self, journey: Journey, index: int, early_s: float) -> bool:
+        """A bus that is a whole headway early has most likely signed on to the trip behind."""
+        if index not in journey.course.points:
+            return False
+        before_s = headways(self._schedule, journey, index)[0]
+        return before_s is not None and early_s > LEADERS_SLOT * before_s
 
     def take(
         self,
@@ -98,6 +109,7 @@ class StopEvents:
             return
         if current != run.key:
             self._fleet.make_current(run, journey.trip.pattern.stops[index], time, outcome)
+        run.closed = False
         self._move(kind, journey, run, index, time, outcome)
         if advise and kind == "arrival" and index in course.points:
             self._adviser.open(journey, run, index, time, outcome)
@@ -107,7 +119,10 @@ class StopEvents:
             self._adviser.tell_watchers(run.key, outcome)
 
     def _crept(self, kind: Kind, journey: Journey, run: Run, index: int, time: float) -> bool:
-        """Whether a repeat shows that an early departure from a layover was no departure."""
+        """Whether a repeat shows that an earlier report from a layover was premature."""
+        if run.closed and index == run.index == 0 and kind == "arrival":
+            # The driver signed on while still on the trip before, and then went back to it.
+            return time > run.time
         layover = index == 0 or journey.departure(index) - journey.arrival(index) > LAYOVER_S
         if not (
             layover and run.index == index and run.seen[index] & DEPARTED and run.left_at < time
@@ -120,7 +135,9 @@ class StopEvents:
         """Fresh reports keep coming from further back, so the one that jumped ahead was wrong."""
         if time <= run.time or run.closed or run.seen[index]:
             return False
-        if not 0 < run.doubted_at < time:
+        lone = run.seen.count(0) == len(run.seen) - 1 and run.seen[-1] == ARRIVED
+        # A trip's only report, at its last stop, may have been the first stop of a loop.
+        if not (lone or 0 < run.doubted_at < time):
             run.doubted_at = time
             return False
         run.seen[index:] = bytes(len(run.seen) - index)

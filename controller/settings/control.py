@@ -41,7 +41,7 @@ class Control(Section):
     min_hold_s: Seconds = 5
     """A shorter hold is not worth a driver's attention, and becomes `go`."""
     keep_timetable: bool | None = None
-    """Never leave a checkpoint early. Unset: true where headways exceed about ten minutes."""
+    """Never leave a checkpoint early. Unset: true past ten-minute headways, and for last buses."""
     checkpoints: tuple[Id, ...] | None = None
     """Stop ids at which buses may be held. Unset: the GTFS timepoints."""
     checkpoint_spacing_s: Seconds = 240

@@ -210,3 +210,38 @@ def test_a_feed_can_take_a_cancellation_back(fields):
     assert desk.send("arrival", "R0", "B", "08:05").rejected == "cancelled_trip"
     desk.send("cancellation", "R0", time="08:05:05", reinstated=True, **fields)
     assert desk.arrive("R0", "B", "08:05:10").stop == "B"
+
+
+def test_a_very_late_start_of_a_loop_is_not_left_for_its_end():
+    desk = Desk([trip("L", "R", "08:00", "A 0, B 5, C 10, A 15")])
+    desk.arrive("L", "A", "08:13")
+    assert desk.arrive("L", "B", "08:18").stop == "B"
+
+
+def test_a_bus_from_another_trip_starts_a_loop_however_late():
+    desk = Desk(every(900, "R", "08:00", 2, "A 0, B 5, C 10, A 15"))
+    desk.arrive("R0", "C", "08:23", vehicle="7")
+    assert desk.arrive("R1", "A", "08:28", vehicle="7").stop_sequence == 1
+
+
+def test_an_undated_cancellation_long_before_a_trip_means_the_coming_one():
+    desk = Desk([trip("T", "R", "17:50", "A 0, B 10")])
+    desk.send("cancellation", "T", "", "05:00")
+    assert desk.send("arrival", "T", "A", "17:45").rejected == "cancelled_trip"
+
+
+def test_a_premature_sign_on_does_not_use_up_the_terminal_visit():
+    desk = Desk(
+        [trip("out", "R", "08:00", "A 0, M 10, B 20"), trip("back", "R", "08:30", "B 0, A 9")]
+    )
+    desk.depart("out", "A", "08:00", vehicle="7")
+    early = desk.arrive("back", "B", "08:02", vehicle="7")
+    desk.arrive("out", "M", "08:10", vehicle="7")
+    real = desk.arrive("back", "B", "08:21", vehicle="7")
+    assert (real.id, real.revision, real.depart_at) == (early.id, 2, desk.at("08:30"))
+
+
+@pytest.mark.parametrize(("headway_s", "reason"), [(840, "off_schedule"), (3600, None)])
+def test_a_bus_a_whole_headway_early_is_on_the_wrong_trip(headway_s, reason):
+    desk = Desk(every(headway_s, "R", "08:00", 4, "A 0, B 20, C 30"))
+    assert desk.send("arrival", "R1", "B", desk.at("08:07") + headway_s).rejected == reason

@@ -177,3 +177,36 @@ def test_exact_frequencies_are_a_timetable():
     assert desk.arrive("F", 1, "09:06").depart_at == desk.at("09:10")
     late = desk.arrive("F", "C", "09:13", vehicle="other")
     assert late.basis["published_at"] == desk.at("09:10")
+
+
+def test_a_late_bus_on_exact_frequencies_is_not_held_for_the_next_start():
+    desk = loop_every_ten_minutes(exact=True)
+    assert desk.arrive("F", 1, "09:04").action == "go"
+    desk.arrive("F", 1, "10:06", vehicle="later")
+    desk.depart("F", 1, "10:06:20", vehicle="later")
+    assert desk.arrive("F", "B", "10:11", vehicle="later").basis["published_at"] == desk.at("10:05")
+
+
+def test_a_lap_whose_end_went_unreported_is_followed_by_a_new_one():
+    desk = loop_every_ten_minutes()
+    ids = set()
+    for start in ("09:00", "09:25", "09:50"):
+        desk.depart("F", 1, start)
+        ids.add(desk.arrive("F", 2, desk.at(start) + 300).id)
+    assert len(ids) == 3
+
+
+def test_the_last_bus_of_a_frequent_line_keeps_the_timetable():
+    assert line().arrive("R11", "B", "08:56").depart_at == line().at("09:01")
+
+
+def test_school_trips_in_pairs_are_not_a_frequent_line():
+    starts = ["07:00", "07:00", "15:00", "15:05"]
+    desk = Desk([trip(f"S{n}", "R", start, "A 0, B 10, C 20") for n, start in enumerate(starts)])
+    for n, start in enumerate(starts):
+        assert desk.arrive(f"S{n}", "B", desk.at(start) + 300).depart_at == desk.at(start) + 600
+
+
+def test_by_default_a_bus_late_into_a_long_dwell_still_leaves_on_time():
+    desk = line(1800, stops="A 0, B 10-15, C 25")
+    assert desk.arrive("R1", "B", "08:43").depart_at == desk.at("08:45")

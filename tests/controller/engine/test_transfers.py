@@ -231,3 +231,29 @@ def test_the_later_of_regularity_and_transfer_stands():
     desk.arrive("F0", "H", "09:00:20")
     last = desk.commands("bus-R0")[-1]
     assert (last.reason, last.depart_at) == ("regularity", desk.at("09:01"))
+
+
+def test_a_feeder_that_signs_on_to_an_unknown_trip_releases_the_hold():
+    desk, _ = held_for_a_feeder()
+    outcome = desk.send("arrival", "short-turn", "Z", "09:00:10", vehicle="bus-F0")
+    assert (outcome.rejected, [c.action for c in outcome.outputs]) == ("unknown_trip", ["go"])
+
+
+def test_a_stranger_on_the_feeders_trip_does_not_release_the_hold():
+    desk = hub()
+    desk.depart("F0", "Z", "08:58:30")
+    assert desk.arrive("R0", "H", "08:59:30").reason == "transfer"
+    desk.arrive("F0", "H", "08:59:50", vehicle="stranger")
+    assert desk.commands("bus-R0")[-1].action == "hold"
+
+
+def test_a_feeder_that_turns_short_onto_a_later_trip_releases_the_hold():
+    desk, _ = held_for_a_feeder()
+    outcome = desk.send("arrival", "F1", "Z", "09:00:10", vehicle="bus-F0")
+    assert (outcome.rejected, [c.action for c in outcome.outputs]) == ("off_schedule", ["go"])
+
+
+def test_a_branch_to_somewhere_else_is_not_the_next_bus():
+    feeders = [trip("F0", "F", "08:48", "X 0, Z 5, H 10"), trip("depot", "R", "09:05", "H 0, G 9")]
+    _, hold = held_for_a_feeder(feeders=feeders)
+    assert hold.basis["next_bus_s"] == 1800
