@@ -4,6 +4,7 @@ from controller.engine.advice import Adviser
 from controller.engine.matching import Unmatched
 from controller.engine.messages import Outcome
 from controller.engine.schedule import Journey, Key, Schedule
+from controller.engine.slots import headways, keeps_timetable
 from controller.engine.state import Run, State
 from feeds.events import Event
 
@@ -48,7 +49,12 @@ class Fleet:
         run = Run(
             journey.key, vehicle, bytearray(len(journey.trip.arrivals)), self.forget_at(journey)
         )
-        run.keeps_timetable = bool(journey.course.control.keep_timetable)
+        if journey.course.feeds and journey.course.points:
+            # A feeder is forecast by the kind of route that it is, even before its first command.
+            _, after_s, usual_s, _, _ = headways(
+                self._schedule, journey, min(journey.course.points)
+            )
+            run.keeps_timetable = keeps_timetable(journey, usual_s, after_s)
         state.runs[journey.key, vehicle] = run
         state.due_at(run.forget_at).runs.append((journey.key, vehicle))
         if journey.key not in state.drivers:

@@ -104,9 +104,7 @@ class Forecaster:
         if run.closed:
             return None
         course, index = journey.course, run.index
-        following = course.leave[index] + 1
-        if not run.reports_all:
-            following = course.marks[course.leg_of[index] + 1]
+        following = course.next_report(index, run.reports_all)
         report_at = self.running_on(journey, index, run.late_s, following, run.offset_s)
         overdue_s = now - report_at
         if overdue_s > self._silent_s:
@@ -172,9 +170,7 @@ class Forecaster:
         course, trip = journey.course, journey.trip
         start = (run.index, run.offset_s, run.late_s, 0.0, run.keeps_timetable)
         at, variance = self._step(journey, visit, *start)
-        following = course.marks[course.leg_of[run.index] + 1]
-        if run.reports_all:
-            following = course.leave[run.index] + 1
+        following = course.next_report(run.index, run.reports_all)
         report_at, report_variance = at, variance
         if following < visit:
             report_at, report_variance = self._step(journey, following, *start)

@@ -48,6 +48,10 @@ class Course(Struct, eq=False):
     calibrated: list[list[Leg]]
     """For each leg, what the profile says of it, by period."""
 
+    def next_report(self, visit: int, reports_all: bool) -> int:
+        """Where a bus is next heard from, if its feed reports every stop or only checkpoints."""
+        return self.leave[visit] + 1 if reports_all else self.marks[self.leg_of[visit] + 1]
+
     def profile_leg(self, leg: int, day_s: float) -> Leg | None:
         periods = self.calibrated[leg]
         for period in periods:

@@ -63,6 +63,16 @@ def headways(
     return before, after, usual, place, board
 
 
+def keeps_timetable(journey: Journey, usual_s: float | None, after_s: float | None) -> bool:
+    configured = journey.course.control.keep_timetable
+    if configured is not None or journey.headway_s:
+        return bool(configured)
+    # However frequent the line, riders count on a bus that has no other close behind it.
+    return (
+        usual_s is None or usual_s > FREQUENT_HEADWAY_S or after_s is None or after_s > LONG_GAP_S
+    )
+
+
 def find_slot(
     schedule: Schedule,
     journey: Journey,
@@ -94,11 +104,6 @@ def find_slot(
         deviation_s = max(arrived_at - departure_at, 0.0)
     else:
         deviation_s = arrived_at - departure_at + (dwell_s or beta * planned_s + slack_s)
-    keeps = control.keep_timetable
-    if keeps is None:
-        # However frequent the line, riders count on a bus that has no other close behind it.
-        keeps = usual_s is None or usual_s > FREQUENT_HEADWAY_S or after_s is None
-        keeps = not journey.headway_s and (keeps or (after_s or 0) > LONG_GAP_S)
     boarding_s = beta * gap_s
     return Slot(
         published_at,
@@ -111,6 +116,6 @@ def find_slot(
         board,
         beta,
         arrived_at + boarding_s,
-        keeps,
+        keeps_timetable(journey, usual_s, after_s),
         visit == 0 or dwell_s > max(LAYOVER_S, boarding_s + control.max_hold_s),
     )

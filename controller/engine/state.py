@@ -5,6 +5,7 @@ from msgspec import Struct
 from controller.engine.messages import Command, Connection, Mode
 from controller.engine.schedule import Key
 from controller.engine.tracking import Track
+from controller.laws.arrival import MOST_LOST_SHARE
 from controller.laws.lateness import Fit
 
 ARRIVED, DEPARTED = 1, 2
@@ -137,6 +138,8 @@ class State(Struct):
     predictions: dict[Key, dict[int, tuple[float, float]]] = {}
     """By visit: when the prediction was made, and the lateness predicted."""
     fits: dict[str, Fit] = {}
+    lost_share: float = MOST_LOST_SHARE
+    """How often a bus has lately passed a stop that it should have reported."""
     flags: dict[str, Flag] = {}
     modes: dict[str, Mode] = {}
     """Dispatchers' overrides by route; the empty key covers every route."""

@@ -16,6 +16,7 @@ from controller.engine.state import ARRIVED, DEPARTED, Call, Flag, Run, State
 CREEP_S = 30
 """A bus that leaves its layover earlier than this may only be moving within the terminal."""
 FLAG_LIFE_S = 900
+LOST_GAIN = 0.03
 SUSPECT_EARLY_S = 600
 LEADERS_SLOT = 0.8
 
@@ -157,6 +158,9 @@ class StopEvents:
         point, due = course.points.get(index), journey.departure(index)
         ends_leg = point is not None or index == course.last
         if index > run.index:
+            if ends_leg and run.index >= 0 and course.feeds:
+                lost = index > course.next_report(run.index, run.reports_all)
+                state.lost_share += LOST_GAIN * (lost - state.lost_share)
             if kind == "arrival" and ends_leg and index and stands_for_trip:
                 self._forecaster.learn(journey, run, index, time)
             if index in course.feeds:

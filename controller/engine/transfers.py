@@ -178,7 +178,7 @@ class Transfers:
         if seen is None or seen.carrier is None:
             return None
         report, arrival = (seen.report_at, seen.report_variance), (seen.at, seen.variance)
-        mixture = arrival_mixture(now, report, arrival, seen.running_s)
+        mixture = arrival_mixture(now, report, arrival, seen.running_s, self._state.lost_share)
         return Outlook(seen.carrier.key, mixture, max(mixture)[1]) if mixture else None
 
     def _waits_for(self, journey: Key, vehicle: str) -> bool:

@@ -35,6 +35,7 @@ class Wayside:
         if (
             index < run.index
             or run.seen[index] & flag
+            or run.closed
             or (event.stop != stop and event.stop)
             or (event.service_date is not None and event.service_date != journey.date)
             or event.added

@@ -10,7 +10,8 @@ SLOW_SHARE = 0.10
 BREAKDOWN_EVERY_S = 40_000.0
 BREAKDOWN_MEAN_S = 900.0
 BREAKDOWN_SD_S = 600.0
-LOST_REPORT_SHARE = 0.02
+LEAST_LOST_SHARE, MOST_LOST_SHARE = 0.02, 0.3
+"""Bounds on the share of reports that never come. A feed is distrusted until it has been heard."""
 
 
 def _survival(z: float) -> float:
@@ -34,6 +35,7 @@ def arrival_mixture(
     report: tuple[float, float],
     arrival: tuple[float, float],
     running_s: float,
+    lost_share: float = LEAST_LOST_SHARE,
 ) -> Mixture:
     """The arrival of a bus whose next report has not come by `now`.
 
@@ -59,6 +61,7 @@ def arrival_mixture(
     if onward_s > 0:
         # Or the bus is running well, and only its report was lost.
         chance, mean, variance = _beyond(arrival[0], math.sqrt(max(arrival[1], 25.0)), now)
-        mixture.append((LOST_REPORT_SHARE * chance, mean, math.sqrt(variance)))
+        lost = min(max(lost_share, LEAST_LOST_SHARE), MOST_LOST_SHARE)
+        mixture.append((lost * chance, mean, math.sqrt(variance)))
     total = sum(weight for weight, _, _ in mixture)
     return [(w / total, mean, sd) for w, mean, sd in mixture if w > 1e-4 * total]

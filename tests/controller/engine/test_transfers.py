@@ -224,7 +224,7 @@ def test_two_buses_at_two_hubs_never_wait_for_each_other():
 
 def test_the_later_of_regularity_and_transfer_stands():
     trips = every(1800, "R", "08:50", 2, "O 0, H 5-10, P 20")
-    trips += [trip("F0", "F", "08:48", "X 0, Z 5, H 10")]
+    trips += [trip("F0", "F", "08:48", "X 0, Z 4, H 10")]
     desk = Desk(trips, transfers=[RULE], control={"law": "simple"})
     desk.depart("F0", "Z", "08:56:30")
     assert desk.arrive("R0", "H", "08:57").reason == "transfer"
@@ -257,3 +257,12 @@ def test_a_branch_to_somewhere_else_is_not_the_next_bus():
     feeders = [trip("F0", "F", "08:48", "X 0, Z 5, H 10"), trip("depot", "R", "09:05", "H 0, G 9")]
     _, hold = held_for_a_feeder(feeders=feeders)
     assert hold.basis["next_bus_s"] == 1800
+
+
+def test_a_sparse_feed_is_not_taken_for_a_breakdown():
+    desk = hub()
+    desk.depart("F0", "Y", "08:53")
+    hold = desk.arrive("R0", "H", "08:59:30")
+    desk.advance("09:02")
+    assert hold.reason == "transfer"
+    assert desk.commands("bus-R0")[-1].depart_at > desk.at("09:02")
