@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from controller.cli.plan_flags import AsJson, Force, Svg, flag, time_of_day
+from controller.cli.flags import AsJson, Config, Force, Logs, Svg, flag, time_of_day
 from controller.saving import check_free
 from feeds.errors import InputError
 
@@ -14,8 +14,8 @@ app = typer.Typer()
 
 @app.command("calibrate")
 def calibrate(
-    config: Annotated[Path, typer.Argument(help="The configuration file.")],
-    logs: Annotated[list[Path], typer.Argument(help="Any logs that `replay` reads.")],
+    config: Config,
+    logs: Logs,
     output: Annotated[
         Path | None, typer.Option("--output", "-o", help="Write the profile to this JSON file.")
     ] = None,
@@ -51,10 +51,10 @@ def calibrate(
     profile, intake = fit_profile(journeys, breaks_s), replay.intake()
     counted = f"{intake.accepted:,} of {intake.read:,} events were accepted"
     if not profile.legs:
-        raise InputError(
-            f"{', '.join(map(str, logs))}: no bus{' of that route' if wanted else ''} was seen at "
-            f"two checkpoints in a row; {counted}, and `bushold replay` says why not the rest"
-        )
+        cause = f"no bus{' of that route' if wanted else ''} was seen at two checkpoints in a row"
+        if intake.accepted < intake.read:
+            cause += f"; {counted}, and `bushold replay` says why not the rest"
+        raise InputError(f"{', '.join(map(str, logs))}: {cause if intake.read else 'no events'}")
     findings = describe(profile, holdout.check(journeys, breaks_s), each_leg=bool(wanted))
     findings.data = {
         "events": {"read": intake.read, "accepted": intake.accepted, "rejected": intake.rejected},

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterable
 from datetime import datetime
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from controller.cli.flags import Config, switch
 from controller.cli.printing import printable, tell
 
 if TYPE_CHECKING:
@@ -17,10 +17,8 @@ app = typer.Typer()
 
 @app.command("check")
 def check(
-    config: Annotated[Path, typer.Argument(help="The configuration file.")],
-    checkpoints: Annotated[
-        bool, typer.Option("--checkpoints", help="List each route's checkpoints.")
-    ] = False,
+    config: Config,
+    checkpoints: Annotated[bool, switch("--checkpoints", "List each route's checkpoints.")] = False,
     daemons: Annotated[
         int | None,
         typer.Option(min=1, metavar="N", help="Propose a division of the routes among N daemons."),

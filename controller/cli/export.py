@@ -7,6 +7,7 @@ from typing import Annotated, TextIO
 
 import typer
 
+from controller.cli.flags import Config, Force
 from feeds.errors import InputError
 
 app = typer.Typer()
@@ -14,7 +15,7 @@ app = typer.Typer()
 
 @app.command("export")
 def export(
-    config: Annotated[Path, typer.Argument(help="The configuration file.")],
+    config: Config,
     journal: Annotated[
         Path | None, typer.Argument(help="A journal or its folder. Unset: the daemon's own.")
     ] = None,
@@ -25,7 +26,7 @@ def export(
     date: Annotated[
         str | None, typer.Option(metavar="YYYY-MM-DD", help="Only this service date.")
     ] = None,
-    force: Annotated[bool, typer.Option("--force", help="Replace FILE if it exists.")] = False,
+    force: Force = False,
 ) -> None:
     """Write the journal's stop visits as a TIDES stop_visits table. The daemon may be running."""
     from controller.cli.printing import tell
@@ -39,8 +40,7 @@ def export(
         day = parse_date(date) if date else None
     except ValueError as error:
         raise InputError(f"--date: {error}") from None
-    if output is not None:
-        check_free(output, force)
+    check_free(output, force)
     setup = load(config)
     journal = journal or setup.settings.state.dir
     if not is_journal(journal):

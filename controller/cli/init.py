@@ -8,6 +8,8 @@ from typing import Annotated
 
 import typer
 
+from controller.cli.flags import Force
+
 app = typer.Typer()
 
 
@@ -17,7 +19,7 @@ def init(
     output: Annotated[
         Path, typer.Option("--output", "-o", help="The configuration file to write.")
     ] = Path("bushold.toml"),
-    force: Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")] = False,
+    force: Force = False,
 ) -> None:
     """Write a commented, working configuration for a timetable."""
     from controller.cli.printing import printable, tell

@@ -8,6 +8,7 @@ from typing import Annotated
 
 import typer
 
+from controller.cli.flags import switch
 from controller.cli.printing import printable
 from feeds.errors import InputError
 
@@ -23,9 +24,7 @@ def _show_version(asked: bool) -> None:
 
 
 def _options(
-    _: Annotated[
-        bool, typer.Option("--version", callback=_show_version, help="Print the version.")
-    ] = False,
+    _: Annotated[bool, switch("--version", "Print the version.", callback=_show_version)] = False,
 ) -> None:
     """Hold buses so that they do not bunch, and so that riders make their connections."""
 

@@ -1,16 +1,16 @@
 """`bushold pipe`."""
 
 import sys
-from pathlib import Path
-from typing import Annotated
 
 import typer
+
+from controller.cli.flags import Config
 
 app = typer.Typer()
 
 
 @app.command("pipe")
-def pipe(config: Annotated[Path, typer.Argument(help="The configuration file.")]) -> None:
+def pipe(config: Config) -> None:
     """Run the engine on JSON Lines: events and clock lines in, commands out."""
     from controller.cli.printing import tell
     from controller.loading import load

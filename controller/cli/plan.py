@@ -7,19 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from controller.cli.plan_flags import (
-    AsJson,
-    At,
-    Direction,
-    Force,
-    ProfilePath,
-    Route,
-    Stop,
-    Svg,
-    WaitWeight,
-    flag,
-    time_of_day,
-)
+from controller.cli.flags import AsJson, Config, Force, Svg, flag, switch, time_of_day
 from controller.saving import check_free
 from feeds.errors import InputError
 
@@ -29,6 +17,18 @@ if TYPE_CHECKING:
 app = typer.Typer()
 plan = typer.Typer(no_args_is_help=True)
 app.add_typer(plan, name="plan", help="Plan slack, checkpoints, transfers and hubs.")
+
+_PROFILE = "From a profile"
+ProfilePath = Annotated[
+    Path | None, flag("Take what no flag gives from this profile.", rich_help_panel=_PROFILE)
+]
+Route = Annotated[str | None, flag("The route id.", rich_help_panel=_PROFILE)]
+Direction = Annotated[int | None, flag("The GTFS direction.", "first", rich_help_panel=_PROFILE)]
+Stop = Annotated[str | None, flag("The hub's stop id.", "last stop", rich_help_panel=_PROFILE)]
+At = Annotated[
+    str | None, flag("A time of day, such as 07:30.", "best observed", rich_help_panel=_PROFILE)
+]
+WaitWeight = Annotated[float | None, flag("Seconds of riding that one of waiting is worth.", 2)]
 
 
 @plan.callback()
@@ -93,7 +93,7 @@ def control(
     check_free(svg, force)
     fitted = _fitted(profile, route, at, direction)
     asked = ControlQuestion.ask(fitted.control(direction) if fitted else {}, typed)
-    plan_control(asked).present(as_json, svg)
+    plan_control(asked).present(as_json, svg, fitted.used() if fitted else ())
 
 
 @plan.command("slack")
@@ -134,7 +134,8 @@ def slack(
     check_free(svg, force)
     fitted = _fitted(profile, route, at)
     typed["round_trips_s"] = round_trips and read_round_trips(round_trips)
-    plan_slack(SlackQuestion.ask(fitted.slack() if fitted else {}, typed)).present(as_json, svg)
+    asked = SlackQuestion.ask(fitted.slack() if fitted else {}, typed)
+    plan_slack(asked).present(as_json, svg, fitted.used() if fitted else ())
 
 
 @plan.command("transfer")
@@ -170,7 +171,7 @@ def transfer(
     check_free(svg, force)
     fitted = _fitted(profile, route, at, direction, stop)
     asked = TransferQuestion.ask(fitted.transfer(stop, direction) if fitted else {}, typed)
-    plan_transfer(asked).present(as_json, svg)
+    plan_transfer(asked).present(as_json, svg, fitted.used() if fitted else ())
 
 
 @plan.command("hub")
@@ -195,7 +196,7 @@ def hub(
 
 @plan.command("timetable")
 def timetable(
-    config: Annotated[Path, typer.Argument(help="The configuration file.")],
+    config: Config,
     output: Annotated[
         Path | None,
         typer.Option("--output", "-o", help="Write the GTFS, profile and configuration here."),
@@ -203,7 +204,7 @@ def timetable(
     profile: Annotated[Path | None, flag("The profile.", "the configuration's")] = None,
     route: Annotated[list[str] | None, flag("Re-time only this route. May be repeated.")] = None,
     all_days: Annotated[
-        bool, typer.Option("--all-days", help="Also re-time services that the logs did not cover.")
+        bool, switch("--all-days", "Also re-time services that the logs did not cover.")
     ] = False,
     target_s: Annotated[
         float | None, flag("The deviation (sd) to stay within.", "1.5 sigma")

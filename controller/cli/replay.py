@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from controller.cli.flags import AsJson, Config, Logs, switch
 from feeds.errors import InputError
 
 app = typer.Typer()
@@ -13,22 +14,18 @@ app = typer.Typer()
 
 @app.command("replay")
 def replay(
-    config: Annotated[Path, typer.Argument(help="The configuration file.")],
-    logs: Annotated[
-        list[Path], typer.Argument(metavar="LOG...", help="Logs of any format, or a journal.")
-    ],
+    config: Config,
+    logs: Logs,
     commands: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write every command as JSON Lines.")
     ] = None,
     report: Annotated[
         Path | None, typer.Option(metavar="FILE.html", help="Write a self-contained report.")
     ] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON, not a table.")] = False,
+    as_json: AsJson = False,
     publish: Annotated[
         bool,
-        typer.Option(
-            "--publish", help="Then send the events to the broker, for `bushold run --clock feed`."
-        ),
+        switch("--publish", "Then send the events to the broker, for `bushold run --clock feed`."),
     ] = False,
     speed: Annotated[
         float | None,

@@ -6,6 +6,8 @@ from typing import Annotated
 
 import typer
 
+from controller.cli.flags import Config
+
 app = typer.Typer()
 
 
@@ -16,7 +18,7 @@ class ClockSource(StrEnum):
 
 @app.command("run")
 def run(
-    config: Annotated[Path, typer.Argument(help="The configuration file.")],
+    config: Config,
     clock: Annotated[
         ClockSource | None,
         typer.Option(help="Where the time comes from; feed is for a rehearsal."),

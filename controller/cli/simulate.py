@@ -2,13 +2,12 @@
 
 import json
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 from typer import Option
 
-if TYPE_CHECKING:
-    from controller.reports.context import Table
+from controller.cli.flags import AsJson, Config, Force, switch
 
 app = typer.Typer()
 
@@ -21,7 +20,7 @@ DISTURBANCE = (
 
 @app.command("simulate")
 def simulate(
-    config: Annotated[Path, typer.Argument(help="The configuration file.")],
+    config: Config,
     law: Annotated[
         list[str] | None, Option(help=LAW, show_default="none, timetable, even, configured")
     ] = None,
@@ -42,20 +41,22 @@ def simulate(
         float | None, Option(help="Share of the published time that is spare.")
     ] = None,
     noise: Annotated[float | None, Option(help="Spread of 5 minutes' driving, as a share.")] = None,
-    loads: Annotated[bool, Option("--loads", help="Buses report their loads.")] = False,
-    every_stop: Annotated[bool, Option("--every-stop", help="Buses report every stop.")] = False,
-    as_json: Annotated[bool, Option("--json", help="Print JSON instead of a table.")] = False,
+    loads: Annotated[bool, switch("--loads", "Buses report their loads.")] = False,
+    every_stop: Annotated[bool, switch("--every-stop", "Buses report every stop.")] = False,
+    as_json: AsJson = False,
     report: Annotated[
         Path | None, Option(help="Write an HTML report of the last law's first day.")
     ] = None,
     log: Annotated[Path | None, Option(help="Write that day's events as JSON Lines.")] = None,
-    force: Annotated[bool, Option("--force", help="Replace those files if they exist.")] = False,
+    force: Force = False,
 ) -> None:
     """Compare holding laws on simulated buses and riders that obey the real engine."""
     from rich.console import Console
     from rich.progress import track
 
     from controller.loading import load
+    from controller.planning.routes import known_routes
+    from controller.reports.terminal import print_table
     from controller.saving import check_free
     from controller.simulation import choices
     from controller.simulation.comparison import compare, policy_for
@@ -73,6 +74,7 @@ def simulate(
     for path in filter(None, (report, log)):
         check_free(path, force)
     setup = load(config)
+    known_routes(setup.timetable, route or ())
     window = choices.window(date, start, end, route or setup.settings.timetable.routes or ())
     stage = Stage(setup.timetable, setup.settings, scenario, window, setup.profile)
     policies = {name: policy_for(name, setup.settings) for name in laws}
@@ -103,22 +105,4 @@ def simulate(
         facts |= {"seeds": seeds, "first_seed": first_seed, "calibrated": setup.profile is not None}
         print(json.dumps(facts | comparison.as_json(), indent=2))
     else:
-        _show(table)
-
-
-def _show(table: "Table") -> None:
-    from rich import box
-    from rich.console import Console
-    from rich.table import Table
-
-    shown = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True, show_edge=False)
-    for place, heading in enumerate(table.columns):
-        shown.add_column(heading, justify="right" if place else "left", no_wrap=True)
-    for row in table.rows:
-        shown.add_row(*row)
-    console = Console(highlight=False)
-    # A figure cut short would mislead, so a wide table runs over the edge instead.
-    wanted = console.measure(shown, options=console.options.update_width(1000)).maximum
-    console.print(table.title, end="\n\n")
-    Console(highlight=False, width=wanted).print(shown)
-    console.print(f"\n{table.note}")
+        print_table(table)

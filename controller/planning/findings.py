@@ -37,7 +37,11 @@ class Findings:
     chart: Callable[[], Chart] | None = None
     """Called only if a drawing is wanted, since some curves take a while."""
 
-    def present(self, as_json: bool, drawing: Path | None = None) -> None:
+    def present(
+        self, as_json: bool, drawing: Path | None = None, sources: Sequence[str] = ()
+    ) -> None:
+        """`sources` say where the numbers came from, and lead the notes."""
+        self.notes[:0] = sources
         if drawing is not None and self.chart is not None:
             with saving(drawing) as draft:
                 draft.write_text(svg(self.chart()), encoding="utf-8")

@@ -8,8 +8,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from controller.planning.findings import clock
 from controller.planning.transfer import Segment
-from controller.settings.profile import EndToEnd, Fitted, Leg, Profile
+from controller.settings.profile import END_OF_SERVICE_S, EndToEnd, Fitted, Leg, Profile
 from feeds.errors import InputError
 from feeds.numbers import quoted
 
@@ -44,6 +45,21 @@ class RouteProfile:
             direction: in_period([t for t in trips if t.direction == direction], self._day_s)
             for direction in sorted({trip.direction for trip in trips})
         }
+        self._asked_s = day_s
+        self._used: dict[int, EndToEnd] = {}
+
+    def used(self) -> list[str]:
+        """The directions and periods that the answers so far have come from."""
+        notes = []
+        for way in self._used.values():
+            period = f"{clock(way.start_s)} to {clock(way.end_s)}"
+            if (way.start_s, way.end_s) == (0, END_OF_SERVICE_S):
+                period = "all day"
+            note = f"From the profile: route {way.route}, direction {way.direction}, {period}."
+            if self._asked_s is not None and not way.start_s <= self._asked_s < way.end_s:
+                note += f" It has nothing nearer to {clock(self._asked_s)}."
+            notes.append(note)
+        return notes
 
     def control(self, direction: int | None) -> dict[str, Any]:
         way = self._way(direction)
@@ -85,6 +101,7 @@ class RouteProfile:
             ways *= 2
         totals = np.zeros(1)
         for way in ways[-2:]:
+            self._used[way.direction] = way
             if not way.times_s:
                 raise InputError(f"{self._name} has no trip that was seen from end to end")
             totals = np.add.outer(totals, way.times_s).ravel()
@@ -118,6 +135,7 @@ class RouteProfile:
         return way.stops.index(stop, 1)
 
     def _legs_of(self, way: EndToEnd) -> list[Leg]:
+        self._used[way.direction] = way
         legs = []
         for ends in pairwise(way.stops):
             periods = [

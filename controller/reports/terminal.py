@@ -1,11 +1,11 @@
-"""The summary as tables for a terminal."""
+"""Summaries and comparisons as tables for a terminal."""
 
 from rich import box
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from controller.reports import figures
+from controller.reports import context, figures
 from controller.reports.context import CAVEATS, Intake, Origin
 from controller.reports.reasons import explain
 from controller.reports.summary import RouteMeasures, Summary
@@ -21,6 +21,7 @@ def print_summary(
 ) -> None:
     if summary.routes:
         console.print(_routes(summary))
+        console.print()
         total = summary.total
         if total.connections_made or total.connections_given_up:
             made, lost = total.connections_made, total.connections_given_up
@@ -32,8 +33,27 @@ def print_summary(
         _print_intake(console, intake)
 
 
+def print_table(table: context.Table) -> None:
+    shown = ruled_table()
+    for place, heading in enumerate(table.columns):
+        shown.add_column(heading, justify="right" if place else "left", no_wrap=True)
+    for row in table.rows:
+        shown.add_row(*row)
+    console = Console(highlight=False)
+    # A figure cut short would mislead, so a wide table runs over the edge instead.
+    wanted = console.measure(shown, options=console.options.update_width(1000)).maximum
+    console.print(table.title, end="\n\n")
+    Console(highlight=False, width=wanted).print(shown)
+    console.print(f"\n{table.note}", soft_wrap=True)
+
+
+def ruled_table() -> Table:
+    """Narrow, with one rule under its headings."""
+    return Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True, show_edge=False)
+
+
 def _routes(summary: Summary) -> Table:
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True, show_edge=False)
+    table = ruled_table()
     table.add_column("Route", overflow="fold")
     for heading in HEADINGS:
         table.add_column(heading, justify="right", no_wrap=True)
@@ -41,7 +61,6 @@ def _routes(summary: Summary) -> Table:
         table.add_row(*_cells(route))
     if len(summary.routes) > 1:
         table.add_row(*_cells(summary.total), style="bold")
-    table.add_row()
     return table
 
 

@@ -3,12 +3,12 @@
 from collections import defaultdict
 from collections.abc import Iterator
 
-from rich import box
 from rich.table import Table
 from rich.text import Text
 
 from controller.cli.printing import printable
 from controller.loading import Setup
+from controller.reports.terminal import ruled_table
 from controller.survey.division import Division
 from controller.survey.routes import RouteSurvey
 from controller.survey.starter import toml
@@ -29,7 +29,7 @@ def overview(setup: Setup, routes: list[RouteSurvey]) -> Iterator[str]:
 
 
 def route_table(routes: list[RouteSurvey]) -> Table:
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True, show_edge=False)
+    table = ruled_table()
     for heading in ("Route", "Law", "Mode"):
         table.add_column(heading, overflow="fold")
     for heading in ("Trips\na day", "Headway", "Check-\npoints", "Timetable\nkept", "Hubs"):

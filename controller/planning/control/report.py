@@ -248,6 +248,6 @@ def _chart(asked: ControlQuestion, headway_sd_s: float, slack_s: float, f0: floa
         "Deviation of headways (sd, s)",
         "Slack at each checkpoint (s)",
         lines,
-        ((headway_sd_s, slack_s), f"f0 = {f0:.2f}"),
+        ((headway_sd_s, slack_s), f"f0 = {f0:.3f}"),
         y_max=1.2 * asked.cover * sigma_s * math.hypot(1 + beta, beta),
     )

@@ -92,7 +92,7 @@ def _table(rows: list[dict[str, Any]]) -> Table:
     cells = [
         (
             row["route"],
-            number(row["f0"], 2),
+            number(row["f0"], 3),
             number(row["slack_s"] / 60, 1),
             number(row["recovery_s"] / 60, 1),
             " > ".join(number(row[name]["cycle_s"] / 60, 1) for name in NAMES),

@@ -98,3 +98,9 @@ def test_disturbances_combine_and_take_strengths():
 def test_a_bad_choice_names_its_flag(choose, cause):
     with pytest.raises(InputError, match=cause):
         choose()
+
+
+def test_a_mistyped_route_brings_a_suggestion():
+    done = bushold("simulate", config_folder() / "example" / "bushold.toml", "--route", "r")
+    assert done.returncode == 2
+    assert "--route 'r': the timetable has no such route id; did you mean 'R'?" in done.stderr

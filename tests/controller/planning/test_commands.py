@@ -114,6 +114,16 @@ def test_every_command_reads_a_profile_and_flags_outrank_it(street):
         planned(f"control {fitted} --route Z")
 
 
+def test_a_plan_says_which_part_of_the_profile_it_used(street):
+    fitted = f"--profile {street.profile(breaks_s=(6 * 3600, 9 * 3600))} --route R"
+    used = as_json(f"control {fitted} --direction 1 --at 8:00")["notes"][0]
+    assert used == "From the profile: route R, direction 1, 06:00 to 09:00."
+    assert "It has nothing nearer to 03:00." in planned(f"{TRANSFER} {fitted} --at 3:00")
+    both = planned(f"slack {fitted} --departures 0")
+    assert "direction 0" in both and "direction 1" in both
+    assert "direction 0, all day." in planned(f"control --profile {street.profile()} --route R")
+
+
 def test_calibrate_and_timetable_lose_no_file(street):
     def calibrated(flags):
         return CliRunner().invoke(calibrate.app, f"{street.config} {flags}", catch_exceptions=False)
@@ -124,6 +134,9 @@ def test_calibrate_and_timetable_lose_no_file(street):
         calibrated(f"{log} -o {profile}")
     with pytest.raises(InputError, match="no bus of that route was seen"):
         calibrated(f"{log} --route Q")
+    (empty := street.folder / "empty.csv").touch()
+    with pytest.raises(InputError, match=r"empty\.csv: no events$"):
+        calibrated(empty)
     retime = f"timetable {street.config} --profile {profile} -o {street.folder}"
     with pytest.raises(InputError, match="one of the inputs"):
         planned(f"{retime} --force")

@@ -1,0 +1,52 @@
+"""The arguments and flags that several commands share."""
+
+import shlex
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from feeds.errors import InputError
+
+LOG_SUFFIXES = {".csv", ".json", ".jsonl", ".pb", ".sqlite"}
+
+
+def flag(words: str, default: object = None, **more: Any) -> Any:
+    """A flag that is None unless typed, so that a profile or the planner can fill it in."""
+    return typer.Option(help=words, show_default=default is not None and str(default), **more)
+
+
+def switch(name: str, words: str, **more: Any) -> Any:
+    """A flag that takes no value, although typer's help would show it as taking a <bool>."""
+    return typer.Option(name, help=words, metavar="", **more)
+
+
+def time_of_day(name: str, text: str) -> int:
+    from feeds.times import parse_clock
+
+    try:
+        return parse_clock(text)
+    except ValueError:
+        raise InputError(f"{name} {text}: write a time of day, such as 07:30") from None
+
+
+def _not_another_input(path: Path) -> Path:
+    """The TOML reader would blame such a file's size or its first line, and not the mix-up."""
+    suffix = path.suffix.lower()
+    if suffix == ".zip" or (path / "stop_times.txt").is_file():
+        raise InputError(
+            f"{path}: a configuration is needed here, not a timetable; "
+            f"write one with: bushold init {shlex.quote(str(path))}"
+        )
+    if suffix in LOG_SUFFIXES:
+        raise InputError(f"{path}: the first argument must be the configuration, a TOML file")
+    return path
+
+
+Config = Annotated[
+    Path, typer.Argument(help="The configuration file.", callback=_not_another_input)
+]
+Logs = Annotated[list[Path], typer.Argument(help="Logs of any format, or a journal.")]
+AsJson = Annotated[bool, switch("--json", "Print one JSON object instead of tables.")]
+Svg = Annotated[Path | None, flag("Draw the curve in this SVG file.")]
+Force = Annotated[bool, switch("--force", "Replace output files that exist.")]
