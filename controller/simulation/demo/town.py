@@ -2,6 +2,7 @@
 
 import asyncio
 import math
+import os
 import signal
 import socket
 from contextlib import suppress
@@ -120,9 +121,9 @@ async def show(speed: float, town_s: float, http_port: int | None, mqtt_port: in
     stop = asyncio.Event()
     for number in (signal.SIGINT, signal.SIGTERM):
         asyncio.get_running_loop().add_signal_handler(number, stop.set)
+    http_port = _port("--port", http_port, USUAL_HTTP_PORT)
+    mqtt_port = _port("--mqtt-port", mqtt_port, USUAL_MQTT_PORT)
     with TemporaryDirectory(prefix="bushold-demo-") as state:
-        http_port = _free_or_any(USUAL_HTTP_PORT) if http_port is None else http_port
-        mqtt_port = _free_or_any(USUAL_MQTT_PORT) if mqtt_port is None else mqtt_port
         async with Daemon(_setup(Path(state), http_port, mqtt_port)) as daemon:
             await daemon.wait_ready()
             town = Town(daemon, speed)
@@ -151,9 +152,14 @@ def _setup(state: Path, http_port: int, mqtt_port: int) -> Setup:
     return replace(setup, settings=setup.settings.model_copy(update=changes))
 
 
-def _free_or_any(port: int) -> int:
+def _port(flag: str, asked: int | None, usual: int) -> int:
+    """Tried here, since the daemon would blame a configuration that the user never wrote."""
+    port = usual if asked is None else asked
     try:
         socket.create_server((LOOPBACK, port)).close()
-    except OSError:
-        return 0
+    except OSError as error:
+        if asked is None:
+            return 0
+        cause = f"cannot listen on {LOOPBACK}:{port}: {os.strerror(error.errno or 0)}"
+        raise InputError(f"{flag}: {cause}; name another, or 0 for any") from None
     return port

@@ -89,8 +89,9 @@ def test_it_steps_round_taken_ports_talks_mqtt_and_leaves_nothing_on_ctrl_c(tmp_
     assert not list(tmp_path.iterdir())
 
 
-def test_a_named_port_that_is_taken_is_an_error():
+@pytest.mark.parametrize("flag", ["--port", "--mqtt-port"])
+def test_a_named_port_that_is_taken_is_an_error(flag):
     with socket.create_server(("127.0.0.1", 0)) as taken:
-        done = bushold("demo", "--port", taken.getsockname()[1], "--mqtt-port", 0, cwd=ROOT)
+        done = bushold("demo", *ANY_PORTS, flag, taken.getsockname()[1], cwd=ROOT)
     assert done.returncode == 2
-    assert "cannot listen on 127.0.0.1" in done.stderr
+    assert done.stderr.startswith(f"bushold: {flag}: cannot listen on 127.0.0.1")
