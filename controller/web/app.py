@@ -100,6 +100,10 @@ def _refuse(refusal: Refusal, as_page: bool) -> Response:
 async def _no_such_address(request: Request, error: Exception) -> Response:
     assert isinstance(error, HTTPException)
     reason = "wrong_method" if error.status_code == 405 else "not_found"
-    response = as_json(Problem(reason, f"{error.detail}."), error.status_code)
+    # Somebody who mistyped a page's address should not be shown JSON.
+    as_page = error.status_code == 404 and HTML in request.headers.get("accept", "")
+    text = "The console is at /, and a bus's display at /driver/ followed by its number."
+    refusal = Refusal(error.status_code, reason, text if as_page else f"{error.detail}.")
+    response = _refuse(refusal, as_page)
     response.headers.update(error.headers or {})
     return response

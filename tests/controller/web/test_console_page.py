@@ -1,5 +1,6 @@
 """The console in Chromium."""
 
+from itertools import pairwise
 from urllib.parse import quote
 
 from playwright.sync_api import expect
@@ -96,3 +97,25 @@ def test_markup_in_names_stays_text(tmp_path, visit):
         for page in (driver, console):
             assert page.locator("img[src=x]").count() == 0
             assert page.evaluate("window.broken") is None
+
+
+def test_wide_stop_names_do_not_run_into_each_other(tmp_path, visit):
+    with control_room(tmp_path, names=" MW+WM NW+MW WM NW") as room:
+        room.hold()
+        console = visit(f"{room.url}/#route=R")
+        for width in range(320, 520, 40):
+            console.set_viewport_size({"width": width, "height": 800})
+            console.reload()
+            names = console.locator(".strip").first.locator("text:has(title)")
+            expect(names.first).to_be_visible()
+            spans = names.evaluate_all(
+                "all => all.map(name => name.getBBox()).map(box => [box.x, box.x + box.width])"
+            )
+            assert len(spans) > 1
+            assert all(left[1] < right[0] for left, right in pairwise(sorted(spans)))
+
+
+def test_a_mistyped_address_gets_a_page_and_a_program_gets_json(room, visit):
+    page = visit(f"{room.url}/drivers/7")
+    expect(page.get_by_role("heading")).to_have_text("Not found")
+    assert room.http.get("/drivers/7").json()["reason"] == "not_found"

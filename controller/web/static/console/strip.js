@@ -8,11 +8,15 @@ const EDGE = 14;
 const LINE = 46;
 const HEIGHT = 76;
 const LETTER = 6;
-const NARROW_LETTER = 5.4;
+const NAME_SPACE = 8;
 const NAME_LENGTHS = [18, 14, 11];
 const BUS_LENGTH = 19;
 const BODY = "M-7-7H4l6 7-6 7H-7a2 2 0 0 1-2-2V-5a2 2 0 0 1 2-2z";
 const SIGNS = { holding: "M-3-3v6M1.5-3v6", layover: "M-4 0h6", bunched: "M-1-4v4M-1 3.6v.1" };
+
+// Names in capitals are far wider than a count of their letters suggests.
+const ruler = document.createElement("canvas").getContext("2d");
+ruler.font = `11px ${getComputedStyle(document.body).fontFamily}`;
 
 // Names are placed from the two ends inwards, and left out where there is no room.
 function checkpointNames(checkpoints, x, width) {
@@ -22,9 +26,9 @@ function checkpointNames(checkpoints, x, width) {
     const [place, name] = checkpoints[index];
     for (const letters of NAME_LENGTHS) {
       const text = shorten(name, letters);
-      const size = text.length * NARROW_LETTER;
+      const size = ruler.measureText(text).width;
       const from = Math.min(Math.max(x(place) - size / 2, 0), width - size);
-      if (taken.some(([start, end]) => from < end + 4 && from + size > start - 4)) continue;
+      if (taken.some(([start, end]) => from < end + NAME_SPACE && from + size > start - NAME_SPACE)) continue;
       taken.push([from, from + size]);
       return h("text", { x: from + size / 2, y: LINE + 23, "text-anchor": "middle" }, text, h("title", name));
     }
