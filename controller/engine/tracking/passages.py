@@ -11,6 +11,8 @@ NEAR_M = 12.0
 QUEUE_M = 30.0
 """A bus that stands this far short of a stop is queueing at it."""
 LAST_STOP_M = 40.0
+PARKED_SHORT_S = 150
+"""Longer than a wait at a signal."""
 LAYOVER_S = 120
 ROAMING = ((300, 800.0), (60, YARD_M), (-math.inf, TERMINAL_M))
 """With more than so many seconds of layover left, a bus within so many metres is only parking."""
@@ -36,6 +38,10 @@ def pass_stops(
             if along_m >= stop_m - (NEAR_M if track.moving and track.gap_s < 5 else LAST_STOP_M):
                 steps.append((True, visit))
                 track.arrived, at_stop = True, along_m < stop_m + TERMINAL_M
+            elif along_m >= stop_m - YARD_M and track.still_s >= PARKED_SHORT_S and not steps:
+                # Buses often take their layover in a yard short of the last stop.
+                track.arrived = True
+                return [Passage("arrival", visit, _whole(track.time - track.still_s, here))]
             break
         if along_m <= _gone_m(track, journey, path, here.time):
             at_stop = _is_at(track, journey, stop_m, along_m, furthest_m)

@@ -318,3 +318,11 @@ def test_any_jumble_of_reports_is_survived(seed):
     assert all(p.time <= road.engine.now for p in road.passings())
     road.advance(time + 86_400)
     assert not road.engine.state.runs
+
+
+def test_a_bus_that_parks_short_of_its_last_stop_arrived_when_it_stopped(road):
+    road.drive("T", "8:00", [(0, 0), (2700, 0)], gap_s=30, speed_mps=6)
+    for second in range(0, 300, 30):
+        road.report("T", road.at("8:08") + second, 2880)
+    assert road.reached()[-1] == "D"
+    assert road.passings()[-1].time == pytest.approx(road.at("8:08"), abs=31)

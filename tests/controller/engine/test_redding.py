@@ -3,8 +3,8 @@
 from datetime import date
 
 import pytest
-from feeds.gtfs.reader import read_gtfs
 
+from feeds.gtfs.reader import read_gtfs
 from tests.support import needs
 from tests.support.timetables import Desk, seconds
 
