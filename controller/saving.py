@@ -16,6 +16,8 @@ def check_free(path: Path | None, replace: bool) -> None:
         raise InputError(f"{path}: this is a folder; name a file")
     if not path.parent.is_dir():
         raise InputError(f"{path}: the folder {path.parent} does not exist")
+    if (path.is_file() or not path.exists()) and not os.access(path.resolve().parent, os.W_OK):
+        raise InputError(f"{path}: cannot be written: the folder {path.parent} is read-only")
     if path.is_file() and not replace:
         raise InputError(f"{path}: the file exists; pass --force to replace it")
 

@@ -1,6 +1,7 @@
 """The embedded broker, for demos and trials."""
 
 import asyncio
+import signal
 import socket
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
@@ -15,6 +16,15 @@ MAX_PAYLOAD_BYTES = 4 << 20
 """Far above the limit on an event: it drops a sender past this, where the daemon only counts."""
 
 
+def _start(server: iotcore.Broker) -> None:
+    """The child inherits the mask, so a Ctrl-C meant for the daemon cannot kill it half started."""
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        server.start(60)
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
 @asynccontextmanager
 async def embedded_broker(wanted: Broker, place: str) -> AsyncIterator[Broker]:
     """Run it in a child process, which ends with this one however that ends."""
@@ -23,7 +33,7 @@ async def embedded_broker(wanted: Broker, place: str) -> AsyncIterator[Broker]:
             port = probe.getsockname()[1]
         # Told nothing, it would listen on every interface, and it has no passwords.
         server = iotcore.Broker(port, listen=wanted.host, max_payload_size=MAX_PAYLOAD_BYTES)
-        await asyncio.to_thread(server.start, 60)
+        await asyncio.to_thread(_start, server)
     except (OSError, RuntimeError) as error:
         raise InputError(
             f"{place}: the embedded broker cannot listen on {wanted.host}:{wanted.port} ({error}). "

@@ -25,6 +25,7 @@ HEARTBEAT_S = 0.25
 GREETING_S = 15
 PATIENCE_S = 120
 ASK_AGAIN_S = 2
+START_ONE = "Start a daemon first, with: bushold run CONFIG --clock feed"
 
 
 def publish(
@@ -55,7 +56,9 @@ def publish(
     try:
         asyncio.run(connected())
     except BrokerError as error:
-        raise InputError(f"{broker.url}: {error}") from error
+        # The embedded broker is there only while its daemon runs.
+        absent = mqtt.url == EMBEDDED and START_ONE not in str(error)
+        raise InputError(f"{broker.url}: {error}" + f". {START_ONE}" * absent) from error
 
 
 class _Answer(msgspec.Struct):
@@ -143,8 +146,7 @@ class _Publisher:
                 raise BrokerError(
                     "the daemon has stopped answering"
                     if self._reached
-                    else f"no daemon answers on {self._topics.clock}. "
-                    "Start one first, with: bushold run CONFIG --clock feed"
+                    else f"no daemon answers on {self._topics.clock}. {START_ONE}"
                 )
             # A daemon that was killed after journalling a mark never answers it.
             if time.monotonic() - asked_at > ASK_AGAIN_S:

@@ -23,6 +23,9 @@ class Recording:
         self._tally = Tally(setup.timetable)
         self._events: list[Event] = []
         self._rejected: Counter[str] = Counter()
+        # Night trips run to carry the last riders home, and would stretch an hour's log to a day.
+        last_at = max(run.arrivals[-1] for run in draws.stage.roster.measured)
+        self._ends_at, self._ended = last_at + setup.settings.limits.max_late_s, False
         # Uncontrolled buses still need an engine to match their reports to the timetable.
         watching = with_settings(
             setup.settings, mode="shadow", law="off", keep_timetable=False, transfer_policy="off"
@@ -39,6 +42,9 @@ class Recording:
             log.writelines(msgspec.json.encode(event_message(e)) + b"\n" for e in self._events)
 
     def _hear(self, event: Event | None, outcome: Outcome) -> None:
+        self._ended |= event is not None and event.time > self._ends_at
+        if self._ended:
+            return
         self._tally.add(outcome)
         if event is not None:
             self._events.append(event)
