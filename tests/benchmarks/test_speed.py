@@ -1,13 +1,16 @@
 """The speed benchmark on its smallest city. Only its workings are checked, never a time."""
 
+import subprocess
+import sys
 from functools import partial
 
 import pytest
 
 from benchmarks.speed import live, loading, replay, tick, week
 from benchmarks.speed.city import City
-from benchmarks.speed.figures import Figure, SpoiltRun
+from benchmarks.speed.figures import HEADING, Figure, SpoiltRun
 from benchmarks.speed.traffic import Traffic
+from tests.support.needs import ROOT
 
 
 @pytest.mark.parametrize(
@@ -35,3 +38,9 @@ def test_there_is_no_figure_for_work_that_was_not_done(tmp_path):
 def test_a_miss_is_printed_as_one():
     row = Figure("Tick", 10_000, "120 ms", "9 ms", "under 100 ms", met=False).row()
     assert row == "| Tick | 10,000 | 120 ms | 9 ms | under 100 ms | **missed** |"
+
+
+def test_the_command_prints_a_row_for_each_figure():
+    command = [sys.executable, "-m", "benchmarks.speed", "--only", "loading", "--vehicles", "100"]
+    printed = subprocess.run(command, capture_output=True, text=True, cwd=ROOT, check=True).stdout
+    assert HEADING in printed and "| Loading 50,000 stop times | 100 |" in printed
