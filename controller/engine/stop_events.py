@@ -64,7 +64,7 @@ class StopEvents:
         if index not in journey.course.points:
             return False
         before_s = headways(self._schedule, journey, index)[0]
-        return before_s is not None and early_s > LEADERS_SLOT * before_s
+        return before_s is not None and 0 < LEADERS_SLOT * before_s < early_s
 
     def take(
         self,
