@@ -15,6 +15,8 @@ from contextlib import suppress
 from typing import NamedTuple
 
 import paho.mqtt.client as paho
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.properties import Properties
 
 from tests.support.needs import BUSHOLD, ROOT, free_port, program
 
@@ -104,7 +106,12 @@ class Listener:
         client.on_message = self._on_message
 
     def __enter__(self):
-        self.client.connect("127.0.0.1", self._port)
+        window = None
+        if self.client.protocol == paho.MQTTv5:
+            # With the usual window of 20, the broker drops what a starved test has yet to read.
+            window = Properties(PacketTypes.CONNECT)
+            window.ReceiveMaximum = 65_535
+        self.client.connect("127.0.0.1", self._port, properties=window)
         self.client.loop_start()
         self.wait_subscribed()
         return self

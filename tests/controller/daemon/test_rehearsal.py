@@ -37,7 +37,11 @@ def test_the_boston_day_through_mosquitto_gives_the_commands_of_a_replay(tmp_pat
         until(lambda: bus.bodies(STATUS)[-1] == {"state": "offline"})
     heard = [each.body for each in bus.heard if each.body and each.topic != STATUS]
     assert len(heard) > 10_000
-    assert heard == [json.loads(line) for line in written.read_text().splitlines()]
+    replayed = [json.loads(line) for line in written.read_text().splitlines()]
+    assert "being dropped" not in broker.log.read_text()
+    assert len(heard) == len(replayed)
+    for live, logged in zip(heard, replayed, strict=True):
+        assert live == logged
 
 
 async def test_the_embedded_broker_keeps_the_clock_in_step_with_the_events(tmp_path):
