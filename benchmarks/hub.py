@@ -7,6 +7,7 @@ The figures are rider-minutes lost to holds and missed connections, for each dep
 
 import argparse
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from statistics import fmean
 
 from benchmarks import hub_references as references
@@ -18,9 +19,9 @@ FIXED_WAITS_S = (60, 120, 180, 240, 300, 420, 600)
 FIRST_SEED = 100
 
 
-def compare(hub: lines.Hub, seeds: int) -> list[str]:
+def compare(hub: lines.Hub, seeds: int, every_stop: bool) -> list[str]:
     case = hub.case()
-    stage = case.stage()
+    stage = case.stage(every_stop=every_stop)
     days = [stage.draw(FIRST_SEED + seed) for seed in range(seeds)]
 
     def losses(rule, *arguments):
@@ -46,14 +47,15 @@ def compare(hub: lines.Hub, seeds: int) -> list[str]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--tuning", action="store_true", help="the hubs used for tuning")
-    parser.add_argument("--seeds", type=int, default=60)
+    parser.add_argument("--every-stop", action="store_true", help="and not only checkpoints")
+    parser.add_argument("--seeds", type=int, default=40)
     parser.add_argument("--jobs", type=int, default=2)
     options = parser.parse_args()
     hubs = lines.TUNING_HUBS if options.tuning else lines.HELD_OUT_HUBS
     columns = ["hub", "never wait", "best fixed wait", "bushold", "lead", "foresight"]
     columns += ["ratio to it", "ratio if it knew head counts too"]
     with ProcessPoolExecutor(options.jobs) as pool:
-        rows = pool.map(compare, hubs, [options.seeds] * len(hubs))
+        rows = pool.map(partial(compare, seeds=options.seeds, every_stop=options.every_stop), hubs)
         for row in (columns, ["---"] * len(columns), *rows):
             print("| " + " | ".join(row) + " |")
 

@@ -266,8 +266,8 @@ HELD_OUT = (
     Line("branches-4", 40, 30, (4,), _riders(85, "commute"), branch_stops=8, two_routes=True),
     Line("frequency-5", 45, 35, (5,), _riders(90, slack=0.06), frequency_based=True),
 )
-BOSTON = (Boston("749"), Boston("741"))
-"""The only two of the ten routes that run every ten minutes or better that afternoon."""
+BOSTON = (Boston("749"), Boston("741"), Boston("111"), Boston("32"))
+"""The four of the ten routes that run every twelve minutes or better that afternoon."""
 TUNING_HUBS = (
     Hub("four-30", 4, 30, 180, 2.5),
     Hub("three-60", 3, 60, 240, 3, walk_s=45),

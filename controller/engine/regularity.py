@@ -6,13 +6,15 @@ from controller.engine.floating import Floating
 from controller.engine.forecast import Forecaster
 from controller.engine.neighbours import Neighbours
 from controller.engine.schedule import Journey, Schedule
-from controller.engine.slots import FREQUENT_HEADWAY_S, LAYOVER_S, Slot
+from controller.engine.slots import LAYOVER_S, Slot
 from controller.engine.state import Call, Run, State
 from controller.laws import headway, linear
 from controller.settings.control import Control
 
 Basis = dict[str, Any]
 FOLLOWERS_NEEDED = {"even": 1, "adaptive": 2, "predictive": 3}
+FLOATING_HEADWAY_S = 800
+"""Up to here most riders still come at random, so gaps matter even if the timetable is kept."""
 DECIDE_DISPATCH_S = 120
 """Until this near its start, a bus on layover is simply told its time: forecasts would jitter."""
 
@@ -29,7 +31,7 @@ class Regularity:
         """The law's time, before any cap, or None if it asks for nothing. Fills in `basis`."""
         control = journey.course.control
         law = control.law if visit in journey.course.regulated else "off"
-        infrequent = slot.usual_s is None or slot.usual_s > FREQUENT_HEADWAY_S
+        infrequent = slot.usual_s is None or slot.usual_s > FLOATING_HEADWAY_S
         if law == "adaptive" and infrequent and slot.keeps_timetable:
             # A long dwell is there to absorb lateness, so none of it is carried on.
             rests = slot.published_at - journey.arrival(visit) >= LAYOVER_S

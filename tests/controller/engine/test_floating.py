@@ -100,3 +100,9 @@ def test_one_silent_trip_among_buses_that_report_is_a_gap():
     desk.depart("R3", "B", "08:25")
     desk.depart("R6", "A", "08:30")
     assert desk.arrive("R4", "B", "08:30").hold_s > 90
+
+
+def test_a_twelve_minute_line_floats_but_keeps_its_timetable():
+    desk = line(every(720, "R", "08:00", 8, STOPS))
+    command = desk.arrive("R3", "B", "08:42")
+    assert (command.basis["law"], command.depart_at) == ("adaptive", desk.at("08:46"))
