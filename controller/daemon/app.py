@@ -33,6 +33,8 @@ log = structlog.get_logger()
 
 PULSE_S = 0.1
 PULSES_TO_A_REVIEW = 20
+CANCEL_AGAIN_S = 4
+"""Long enough for a task that is saying goodbye to the broker to finish."""
 LAST_WORDS_S = 3
 
 
@@ -258,5 +260,7 @@ class Daemon:
 
 
 async def _end(task: asyncio.Task[None]) -> None:
-    task.cancel()
-    await asyncio.wait([task])
+    """aiomqtt can swallow a cancellation that comes as it connects, so one may not be enough."""
+    while not task.done():
+        task.cancel()
+        await asyncio.wait([task], timeout=CANCEL_AGAIN_S)

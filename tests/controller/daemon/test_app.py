@@ -1,7 +1,10 @@
 """Faults that real parts cannot be made to show on demand."""
 
+import asyncio
 import threading
+from contextlib import suppress
 
+from controller.daemon import app, claim
 from controller.daemon.app import Daemon
 from controller.daemon.journal import writer
 from controller.daemon.journal.store import Damaged, Store
@@ -67,3 +70,19 @@ async def test_an_event_that_trips_a_bug_is_counted_and_stops_nothing(depot, mon
             await daemon.submit(depot.event("R0"))
         assert (await daemon.submit(depot.event("R1"))).outputs
         assert daemon.health().rejected == {"internal_error": 1}
+
+
+async def test_the_daemon_stops_even_if_connecting_swallows_the_cancellation(depot, monkeypatch):
+    asking = asyncio.Event()
+
+    async def deaf(*_):
+        asking.set()
+        with suppress(asyncio.CancelledError):
+            await asyncio.Event().wait()
+        return claim.Answer()
+
+    monkeypatch.setattr(claim, "ask", deaf)
+    monkeypatch.setattr(app, "CANCEL_AGAIN_S", 0.5)
+    async with asyncio.timeout(30), Daemon(depot.setup(), http=False) as daemon:
+        await asking.wait()
+    assert not daemon.health().ready
