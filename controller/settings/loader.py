@@ -12,7 +12,6 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from controller.settings.locating import Place, line_of, spelled
-from controller.settings.model import Settings
 from feeds.errors import InputError
 from feeds.numbers import quoted
 from feeds.text import Text
@@ -46,11 +45,6 @@ def nearest(word: str, among: Iterable[str]) -> str | None:
     by_folded = {name.lower(): name for name in among}
     close = get_close_matches(word.lower()[:80], by_folded, n=1, cutoff=0.6)
     return by_folded[close[0]] if close else None
-
-
-def read_settings(path: Path) -> Settings:
-    """The configuration alone, not checked against its timetable."""
-    return TomlFile(path).validate(Settings)
 
 
 class TomlFile:

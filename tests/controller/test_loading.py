@@ -2,7 +2,8 @@ import pytest
 from hypothesis import given
 
 from controller.loading import load
-from controller.settings.loader import read_settings
+from controller.settings.loader import TomlFile
+from controller.settings.model import Settings
 from feeds.errors import InputError
 from feeds.timetable import Route, Stop
 from tests.support.gtfs import write_config
@@ -27,6 +28,10 @@ stop = "HUB"
 from_route = "A"
 to_route = "R"
 """
+
+
+def read_settings(path):
+    return TomlFile(path).validate(Settings)
 
 
 @pytest.fixture
