@@ -6,6 +6,7 @@ from functools import cached_property
 
 from feeds.native import Refused, fits_topic
 from feeds.numbers import quoted
+from feeds.times import format_minute
 from feeds.timetable import DAY_S, NO_DIRECTION, Timetable, Trip
 
 _TOPIC_MARKS = str.maketrans("/+#", "---")
@@ -42,7 +43,7 @@ class TripFinder:
         """
         timetable, found = self._timetable, []
         day = day or timetable.local_date(time or 0)
-        named = f"route {quoted(route)} at {start_s // 3600:02}:{start_s // 60 % 60:02} on {day}"
+        named = f"route {quoted(route)} at {format_minute(start_s)} on {day}"
         days = [day] if time is None else [day + timedelta(n) for n in (0, -1, 1)]
         for trip, starts_s in self._starting(route, start_s):
             if direction is not None and trip.direction not in (direction, NO_DIRECTION):

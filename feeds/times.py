@@ -43,8 +43,13 @@ def parse_clock(text: str) -> int:
     return int(_clock_s(text))
 
 
+def format_minute(seconds: int) -> str:
+    """HH:MM on a service day, so the hour may pass 24."""
+    return f"{seconds // 3600:02}:{seconds // 60 % 60:02}"
+
+
 def format_clock(seconds: int) -> str:
-    return f"{seconds // 3600:02}:{seconds // 60 % 60:02}:{seconds % 60:02}"
+    return f"{format_minute(seconds)}:{seconds % 60:02}"
 
 
 def is_clock(text: str) -> bool:

@@ -77,10 +77,6 @@ def minutes(seconds: float) -> str:
     return f"{'-' if seconds <= -0.5 else ''}{whole // 60}:{whole % 60:02}"
 
 
-def clock(day_s: int) -> str:
-    return f"{day_s // 3600:02}:{day_s // 60 % 60:02}"
-
-
 def _text(words: str) -> Text:
     # Ids come from users' files, and must be neither markup nor terminal codes.
     return Text(printable(words))

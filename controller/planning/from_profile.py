@@ -8,11 +8,11 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from controller.planning.findings import clock
 from controller.planning.transfer import Segment
 from controller.settings.profile import END_OF_SERVICE_S, EndToEnd, Fitted, Leg, Profile
 from feeds.errors import InputError
 from feeds.numbers import quoted
+from feeds.times import format_minute
 
 Row = TypeVar("Row", bound=Fitted)
 
@@ -52,12 +52,12 @@ class RouteProfile:
         """The directions and periods that the answers so far have come from."""
         notes = []
         for way in self._used.values():
-            period = f"{clock(way.start_s)} to {clock(way.end_s)}"
+            period = f"{format_minute(way.start_s)} to {format_minute(way.end_s)}"
             if (way.start_s, way.end_s) == (0, END_OF_SERVICE_S):
                 period = "all day"
             note = f"From the profile: route {way.route}, direction {way.direction}, {period}."
             if self._asked_s is not None and not way.start_s <= self._asked_s < way.end_s:
-                note += f" It has nothing nearer to {clock(self._asked_s)}."
+                note += f" It has nothing nearer to {format_minute(self._asked_s)}."
             notes.append(note)
         return notes
 

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from controller.engine.schedule import starts
 from controller.simulation.scenario import Window
 from feeds.errors import InputError
+from feeds.times import format_minute
 from feeds.timetable import Stop, Timetable, Trip
 
 Floats = NDArray[np.float64]
@@ -173,9 +174,7 @@ def _around(all_day: list[Run], window: Window, day: date) -> list[Run]:
         if wanted:
             runs.append(run)
     if not any(run.measured for run in runs):
-        first, last = (
-            f"{r.start_s // 3600:02}:{r.start_s // 60 % 60:02}" for r in (all_day[0], all_day[-1])
-        )
+        first, last = format_minute(all_day[0].start_s), format_minute(all_day[-1].start_s)
         raise InputError(
             f"no trip starts in that window; on {day} they start from {first} to {last}"
         )

@@ -12,8 +12,9 @@ from controller.planning.calibration.fit import index_legs
 from controller.planning.calibration.holdout import Score
 from controller.planning.calibration.legs import THIN
 from controller.planning.chart import Chart, line
-from controller.planning.findings import Findings, Table, clock, number
+from controller.planning.findings import Findings, Table, number
 from controller.settings.profile import END_OF_SERVICE_S, Leg, Profile
+from feeds.times import format_minute
 
 HORIZONS = {"next_checkpoint": "Next checkpoint", "all_ahead": "All checkpoints ahead"}
 
@@ -96,7 +97,8 @@ def _legs_table(way: tuple[str, int], legs: list[Leg]) -> Table:
     rows = [
         [
             f"{leg.from_stop} > {leg.to_stop}",
-            f"{clock(leg.start_s)}-{clock(leg.end_s) if leg.end_s < END_OF_SERVICE_S else 'end'}",
+            f"{format_minute(leg.start_s)}-"
+            f"{format_minute(leg.end_s) if leg.end_s < END_OF_SERVICE_S else 'end'}",
             leg.fallback,
             str(leg.samples),
             *(cell(leg, name) for name in ("running_s", "running_sd_s", "dwell_s", "slack_s")),
