@@ -195,7 +195,9 @@ def test_stops_that_the_trip_lacks_are_counted(parse):
 
 
 @pytest.mark.parametrize(
-    "payload", [b"", b"<html>Sign in</html>", b'{"error": 1}', gzip.compress(poll(EIGHT))[:-9]]
+    "payload",
+    [b"", b"<html>Sign in</html>", b'{"error": 1}', gzip.compress(poll(EIGHT))[:-9]],
+    ids=["empty", "page", "error", "cut gzip"],
 )
 def test_what_is_no_message_is_one_rejection(payload):
     assert reasons(RealtimeFeed(TABLE).parse(payload)) == ["not_protobuf"]
