@@ -19,9 +19,9 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 
-from controller.daemon.journal.playback import Playback
 from controller.daemon.rehearsal import publish
 from controller.engine.messages import Command
+from controller.journal.playback import Playback
 from controller.loading import load
 from controller.wire import command_json
 from feeds.events import Event

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from controller.cli.flags import Config, switch
-from controller.cli.printing import printable, tell
+from controller.printing import printable, tell
 
 if TYPE_CHECKING:
     from controller.loading import Setup
@@ -27,16 +27,16 @@ def check(
     """Validate a configuration and its timetable, and say what will be controlled."""
     from rich.console import Console
 
+    from controller.inspection import account
+    from controller.inspection.cautions import cautions
+    from controller.inspection.days import Days
+    from controller.inspection.division import divide
+    from controller.inspection.routes import summarise_routes
     from controller.loading import load
-    from controller.survey import account
-    from controller.survey.cautions import cautions
-    from controller.survey.days import Days
-    from controller.survey.division import divide
-    from controller.survey.routes import survey_routes
 
     setup = load(config)
     today = datetime.now(setup.timetable.zone).date()
-    routes = survey_routes(setup.engine().schedule, Days(setup.timetable, today))
+    routes = summarise_routes(setup.engine().schedule, Days(setup.timetable, today))
     _show(account.overview(setup, routes))
     Console().print(account.route_table(routes))
     _show(["", *account.hubs(setup, routes)])

@@ -29,10 +29,10 @@ def export(
     force: Force = False,
 ) -> None:
     """Write the journal's stop visits as a TIDES stop_visits table. The daemon may be running."""
-    from controller.cli.printing import tell
-    from controller.daemon.journal.playback import Playback, is_journal
+    from controller.journal.playback import Playback, is_journal
     from controller.loading import load
     from controller.outputs.stop_visits import StopVisits
+    from controller.printing import tell
     from controller.saving import check_free, saving
     from feeds.times import parse_date
 

@@ -12,8 +12,8 @@ app = typer.Typer()
 @app.command("pipe")
 def pipe(config: Config) -> None:
     """Run the engine on JSON Lines: events and clock lines in, commands out."""
-    from controller.cli.printing import tell
     from controller.loading import load
+    from controller.printing import tell
     from controller.replay.pipe import Pipe
     from feeds.text import Text
 

@@ -35,10 +35,10 @@ def replay(
     """Run logged feeds through the engine, and show the service and the holds advised."""
     from rich.console import Console
 
-    from controller.cli.printing import tell
     from controller.loading import load
+    from controller.printing import tell
     from controller.replay.playback import Replay
-    from controller.replay.running import play, progress, publish_replay
+    from controller.replay.running import play, progress
     from controller.reports.summary import summarise
     from controller.reports.tally import Tally
     from controller.reports.terminal import print_summary
@@ -66,6 +66,9 @@ def replay(
     else:
         print_summary(Console(), summary, session.origin, intake)
     if publish:
+        # The MQTT client is slow to import, and most replays do without it.
+        from controller.cli.publishing import publish_replay
+
         publish_replay(session, setup.settings, speed or 1)
 
 

@@ -10,10 +10,7 @@ import structlog
 from controller.daemon.broker import locate
 from controller.daemon.embedded import embedded_broker
 from controller.daemon.intake import Intake
-from controller.daemon.journal.folder import claimed
-from controller.daemon.journal.recovery import recover
-from controller.daemon.journal.store import JOURNAL_NAME, REHEARSAL_NAME
-from controller.daemon.journal.writer import Writer
+from controller.daemon.journal_writer import Writer
 from controller.daemon.link import Link
 from controller.daemon.metrics import Metrics
 from controller.daemon.outbox import Outbox
@@ -23,6 +20,9 @@ from controller.daemon.topics import Topics
 from controller.daemon.wall_clock import WallClock
 from controller.engine.core import Engine
 from controller.engine.messages import Action, Input, Outcome
+from controller.journal.folder import claimed
+from controller.journal.recovery import recover
+from controller.journal.store import JOURNAL_NAME, REHEARSAL_NAME
 from controller.loading import Setup
 from controller.service import Alarm, Health
 from controller.settings.daemon import EMBEDDED

@@ -3,9 +3,9 @@
 import time
 from collections.abc import Callable
 
-from controller.daemon.journal.entries import Restart, Tick
 from controller.engine.core import Engine
-from controller.engine.matching import Unmatched
+from controller.engine.messages import Rejected
+from controller.journal.entries import Restart, Tick
 from feeds.events import Event, Rejection
 from feeds.timetable import DAY_S
 
@@ -93,7 +93,7 @@ class FeedClock:
         engine = self._engine()
         try:
             journey = engine.matcher.journey(event)
-        except Unmatched as refusal:
+        except Rejected as refusal:
             return str(refusal.args[0])
         limits, into_s = engine.network.limits, event.time - journey.base
         out = -limits.max_layover_s <= into_s <= journey.trip.arrivals[-1] + limits.max_late_s

@@ -10,14 +10,14 @@ import msgspec
 from controller.daemon.feed_clock import FeedClock, Step
 from controller.daemon.flood import FloodLimit
 from controller.daemon.health import FeedWatch
-from controller.daemon.journal.entries import Restart, Rewind, Tick
-from controller.daemon.journal.recovery import RECEIPTS_KEPT
 from controller.daemon.mqtt import Connection, Message
 from controller.daemon.outbox import Outbox
 from controller.daemon.pipeline import Pipeline
 from controller.daemon.topics import NO_VEHICLE, Topics
 from controller.daemon.wall_clock import STEP_S, WallClock
 from controller.engine.messages import Input, Outcome
+from controller.journal.entries import Restart, Rewind, Tick
+from controller.journal.recovery import RECEIPTS_KEPT
 from controller.settings.daemon import EMBEDDED
 from controller.settings.model import Settings
 from feeds.events import Event, Rejection

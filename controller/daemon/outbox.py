@@ -4,10 +4,10 @@ import asyncio
 from collections import deque
 from collections.abc import Callable, Iterable
 
-from controller.daemon.journal.entries import Output
 from controller.daemon.mqtt import Connection, Message
 from controller.daemon.topics import Topics
 from controller.engine.messages import Clear, Command
+from controller.journal.entries import Output
 from controller.wire import command_json
 
 BACKLOG = 500

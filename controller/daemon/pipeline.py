@@ -9,7 +9,13 @@ from dataclasses import dataclass, field
 import msgspec
 import structlog
 
-from controller.daemon.journal.entries import (
+from controller.daemon.journal_writer import Writer
+from controller.daemon.mqtt import Connection, Message
+from controller.daemon.outbox import Outbox
+from controller.daemon.snapshots import Snapshots
+from controller.engine.core import Engine
+from controller.engine.messages import Input, Outcome
+from controller.journal.entries import (
     Configure,
     Entry,
     Restart,
@@ -18,13 +24,7 @@ from controller.daemon.journal.entries import (
     apply,
     hand_over,
 )
-from controller.daemon.journal.snapshots import Snapshots
-from controller.daemon.journal.store import Batch, Saved
-from controller.daemon.journal.writer import Writer
-from controller.daemon.mqtt import Connection, Message
-from controller.daemon.outbox import Outbox
-from controller.engine.core import Engine
-from controller.engine.messages import Input, Outcome
+from controller.journal.store import Batch, Saved
 
 log = structlog.get_logger()
 

@@ -8,10 +8,10 @@ from dataclasses import dataclass, replace
 
 import structlog
 
-from controller.daemon.journal.entries import Configure, describe
-from controller.daemon.journal.fingerprint import fingerprint
 from controller.daemon.sources import Sources
 from controller.engine.core import Engine
+from controller.journal.entries import Configure, describe
+from controller.journal.fingerprint import fingerprint
 from controller.loading import Setup, load
 from controller.settings.model import Settings
 from controller.web.access import Access

@@ -4,19 +4,19 @@ import math
 from collections.abc import Collection
 
 from controller.engine import snapshot
-from controller.engine.advice import Adviser
-from controller.engine.fleet import Fleet
-from controller.engine.forecast import Forecaster
-from controller.engine.matching import Matcher, Unmatched
-from controller.engine.messages import Action, Input, Outcome
-from controller.engine.network import Network
-from controller.engine.notices import Notices
-from controller.engine.orders import Orders
-from controller.engine.positions import Positions
-from controller.engine.schedule import Schedule
+from controller.engine.advise.commands import Adviser
+from controller.engine.advise.orders import Orders
+from controller.engine.messages import Action, Input, Outcome, Rejected
+from controller.engine.network.lines import Network
+from controller.engine.network.schedule import Schedule
+from controller.engine.observe.fleet import Fleet
+from controller.engine.observe.matching import Matcher
+from controller.engine.observe.positions import Positions
+from controller.engine.observe.stop_events import FLAG_LIFE_S, StopEvents
+from controller.engine.observe.trip_news import Notices
+from controller.engine.observe.wayside import Wayside
+from controller.engine.predict.forecast import Forecaster
 from controller.engine.state import State
-from controller.engine.stop_events import FLAG_LIFE_S, StopEvents
-from controller.engine.wayside import Wayside
 from controller.settings.policy import Policy
 from controller.settings.profile import Profile
 from feeds.events import Event
@@ -73,7 +73,7 @@ class Engine:
                 self._orders.take(item, outcome)
             else:
                 self._take(item, outcome)
-        except Unmatched as refusal:
+        except Rejected as refusal:
             outcome.rejected = refusal.args[0]
             if outcome.rejected in ELSEWHERE and isinstance(item, Event):
                 self._fleet.note_stray(item, outcome)
@@ -114,9 +114,9 @@ class Engine:
         state, limits, kind = self.state, self.network.limits, event.type
         age_s = state.now - event.time
         if age_s < -limits.future_s:
-            raise Unmatched("future")
+            raise Rejected("future")
         if not age_s <= DAY_S:
-            raise Unmatched("too_old")
+            raise Rejected("too_old")
         if kind == "ack":
             self._orders.acknowledge(event, outcome)
             return

@@ -38,6 +38,10 @@ class Action(Struct, frozen=True, omit_defaults=True, tag="action", tag_field="k
 Input = Event | Action
 
 
+class Rejected(Exception):
+    """An input cannot be taken. The argument is the reason to count."""
+
+
 class Command(Struct, frozen=True, tag="command", tag_field="kind"):
     """Advice for one visit. A higher revision of the same id replaces a lower one."""
 

@@ -3,7 +3,7 @@
 import msgspec
 from msgspec import Struct
 
-from controller.engine.schedule import Key, Schedule
+from controller.engine.network.schedule import Key, Schedule
 from controller.engine.state import Run, State
 
 SNAPSHOT_VERSION = 1

@@ -3,8 +3,8 @@
 from msgspec import Struct
 
 from controller.engine.messages import Command, Connection, Mode
-from controller.engine.schedule import Key
-from controller.engine.tracking import Track
+from controller.engine.network.schedule import Key
+from controller.engine.observe.tracking import Track
 from controller.laws.arrival import MOST_LOST_SHARE
 from controller.laws.lateness import Fit
 

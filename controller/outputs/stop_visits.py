@@ -7,7 +7,7 @@ from typing import TextIO
 
 from controller.engine.core import Engine
 from controller.engine.messages import Outcome, Passing
-from controller.engine.schedule import Key
+from controller.engine.network.schedule import Key
 from controller.reports.sheets import inert
 from feeds.times import format_clock
 from feeds.timetable import Timetable

@@ -7,7 +7,7 @@ from typing import Any
 from google.transit import gtfs_realtime_pb2 as gtfs
 
 from controller.engine.core import Engine
-from controller.engine.schedule import Journey, Key
+from controller.engine.network.schedule import Journey, Key
 from controller.engine.state import DEPARTED, Cut, Run
 from feeds.times import format_clock
 

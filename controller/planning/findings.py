@@ -12,8 +12,8 @@ from rich.console import Console
 from rich.table import Table as RichTable
 from rich.text import Text
 
-from controller.cli.printing import printable
 from controller.planning.chart import Chart, svg
+from controller.printing import printable
 from controller.saving import saving
 
 WIDEST = 200

@@ -4,9 +4,9 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from controller.daemon.journal.playback import Playback, is_journal
 from controller.engine.core import Engine
 from controller.engine.messages import Outcome
+from controller.journal.playback import Playback, is_journal
 from controller.loading import Setup
 from controller.reports.context import Intake, Origin
 from controller.wire import rfc3339

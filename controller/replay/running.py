@@ -4,7 +4,6 @@ import gc
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from itertools import count
 from pathlib import Path
 
 from rich.console import Console
@@ -14,7 +13,6 @@ from controller.engine.messages import Command
 from controller.replay.playback import Replay
 from controller.reports.tally import Tally
 from controller.saving import saving
-from controller.settings.model import Settings
 from controller.wire import command_json
 
 STEPS_BETWEEN_UPDATES = 4096
@@ -49,12 +47,3 @@ def play(replay: Replay, tally: Tally, commands: Path | None) -> None:
                         file.write(command_json(output) + b"\n")
             if not step % STEPS_BETWEEN_UPDATES:
                 show(replay.progress())
-
-
-def publish_replay(replay: Replay, settings: Settings, speed: float) -> None:
-    # The MQTT client is slow to import, and most replays do without it.
-    from controller.daemon.rehearsal import publish
-
-    total, sent = max(replay.intake().read, 1), count(1)
-    with progress("publishing") as show:
-        publish(settings, replay.feed(), speed, progress=lambda _: show(next(sent) / total))

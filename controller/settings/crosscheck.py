@@ -3,12 +3,12 @@
 from collections import defaultdict
 from collections.abc import Collection
 
-from controller.engine.links import Links
 from controller.settings.control import TransferRule
 from controller.settings.loader import TomlFile, nearest
 from controller.settings.locating import Place
 from controller.settings.model import Settings
 from feeds.numbers import quoted
+from feeds.stations import Stations
 from feeds.timetable import Timetable
 
 
@@ -16,7 +16,7 @@ class Crosscheck:
     def __init__(self, file: TomlFile, timetable: Timetable) -> None:
         self._file = file
         self._timetable = timetable
-        self._stations = Links(timetable, ())
+        self._stations = Stations(timetable)
         self._served: dict[str, set[str]] = defaultdict(set)
         for route, pattern in {(trip.route, trip.pattern) for trip in timetable.trips.values()}:
             self._served[route].update(pattern.stops)

@@ -5,7 +5,7 @@ from collections import defaultdict
 
 from msgspec import Struct
 
-from controller.engine.links import Links
+from controller.engine.network.transfer_rules import TransferRules
 from controller.settings.policy import Policy
 from controller.simulation.roster import Roster, Run
 
@@ -24,7 +24,7 @@ class Connection(Struct, frozen=True, eq=False):
 
 def plan_connections(roster: Roster, policy: Policy) -> list[Connection]:
     """From each feeder to the first departure of each route and direction that it can reach."""
-    links = Links(roster.timetable, policy.transfers)
+    links = TransferRules(roster.timetable, policy.transfers)
     arrivals: dict[str, list[Call]] = defaultdict(list)
     boards: dict[tuple[str, str, int], list[Call]] = defaultdict(list)
     for run in roster.runs if links.feeder_stops else ():

@@ -6,7 +6,7 @@ from typing import Any
 
 from controller.engine.core import Engine
 from controller.engine.messages import Command, Outcome
-from controller.engine.network import Network
+from controller.engine.network.lines import Network
 from controller.settings.control import Control
 from controller.settings.policy import Policy
 from controller.settings.profile import Profile

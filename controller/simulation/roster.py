@@ -9,7 +9,7 @@ import numpy as np
 from msgspec import Struct
 from numpy.typing import NDArray
 
-from controller.engine.schedule import starts
+from controller.engine.network.schedule import starts
 from controller.simulation.scenario import Window
 from feeds.errors import InputError
 from feeds.times import format_minute

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from controller.engine.core import Engine
 from controller.engine.messages import Clear, Command, Compliance, Outcome, Passing
-from controller.engine.schedule import Key
+from controller.engine.network.schedule import Key
 from controller.reports.scores import FREQUENT_S, LONGEST_HEADWAY_S
 from controller.web.views.shapes import OrderGiven
 

@@ -10,8 +10,8 @@ from msgspec.structs import replace
 
 from controller.engine.core import Engine
 from controller.engine.messages import Command, Passing
-from controller.engine.tracking.geometry import DEGREE_M
-from controller.engine.tracking.paths import Paths
+from controller.engine.observe.tracking.geometry import DEGREE_M
+from controller.engine.observe.tracking.paths import Paths
 from controller.settings.policy import Policy
 from feeds.events import Event
 

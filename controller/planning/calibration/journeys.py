@@ -7,7 +7,8 @@ from dataclasses import dataclass, field
 from datetime import date
 
 from controller.engine.messages import Compliance, Outcome, Passing
-from controller.engine.network import Course, Network
+from controller.engine.network.course import Course
+from controller.engine.network.lines import Network
 from feeds.timetable import Trip
 
 ON_CUE_S = 20

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from controller.engine.slots import LONGEST_BOARDING_GAP_S
+from controller.engine.network.headways import LONGEST_BOARDING_GAP_S
 from controller.laws import lateness
 from controller.planning.calibration import robust
 from controller.planning.calibration.robust import Estimate

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from datetime import timedelta
 from itertools import accumulate, pairwise
 
-from controller.engine.schedule import starts
+from controller.engine.network.schedule import starts
 from controller.planning.retiming.times import Retimed
 from feeds.timetable import Timetable, Trip
 

@@ -7,7 +7,7 @@ from typing import Any
 from msgspec import structs
 from pydantic import Field
 
-from controller.engine.network import Network
+from controller.engine.network.lines import Network
 from controller.loading import Setup
 from controller.planning.chart import Chart, line
 from controller.planning.findings import Findings, Table, number

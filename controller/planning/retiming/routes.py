@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from msgspec import structs
 
-from controller.engine.network import Network
+from controller.engine.network.lines import Network
 from controller.planning.calibration.fit import index_legs
 from controller.planning.control import design
 from controller.planning.retiming.times import Retimed, Stretch, line_of, retime, stretches

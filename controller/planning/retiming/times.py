@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
-from controller.engine.network import Course
-from controller.engine.slots import LONGEST_BOARDING_GAP_S
+from controller.engine.network.course import Course
+from controller.engine.network.headways import LONGEST_BOARDING_GAP_S
 from controller.planning.calibration.fit import LegIndex
 from controller.planning.calibration.legs import NO_DWELL
 from controller.planning.control import design

@@ -5,8 +5,8 @@ from collections import defaultdict
 from dataclasses import dataclass
 
 from controller.engine.core import Engine
-from controller.engine.schedule import Journey
-from controller.engine.slots import headways
+from controller.engine.network.headways import headways
+from controller.engine.network.schedule import Journey
 from controller.engine.state import Run
 from controller.reports.scores import BUNCHED_SHARE, EARLY_S, FREQUENT_S, LATE_S
 from controller.reports.ways import Way, lay_out, way_of

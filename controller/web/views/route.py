@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from datetime import date
 
 from controller.engine.core import Engine
-from controller.engine.schedule import Journey, Key, starts
+from controller.engine.network.schedule import Journey, Key, starts
 from controller.reports.figures import span
 from controller.reports.ways import Way, stop_name, way_of
 from controller.web.history import TRAIL_S, History

@@ -4,11 +4,10 @@ import asyncio
 import threading
 from contextlib import suppress
 
-from controller.daemon import app, claim
+from controller.daemon import app, claim, journal_writer
 from controller.daemon.app import Daemon
-from controller.daemon.journal import writer
-from controller.daemon.journal.store import Damaged, Store
 from controller.engine.core import Engine
+from controller.journal.store import Damaged, Store
 from tests.support.broker import soon
 from tests.support.depot import command_of
 
@@ -35,7 +34,7 @@ async def test_nothing_is_published_before_its_commit_unless_the_disk_hangs(
     async with Daemon(depot.setup(), http=False) as daemon:
         await daemon.submit(depot.event("R0"))
         await soon(lambda: bus.bodies(command_of("R0")))
-        monkeypatch.setattr(writer, "PATIENCE_S", 1)
+        monkeypatch.setattr(journal_writer, "PATIENCE_S", 1)
         monkeypatch.setattr(Store, "append", hanging)
         try:
             depot.report(bus, "R1")

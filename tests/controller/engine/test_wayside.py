@@ -3,7 +3,7 @@
 import pytest
 
 from controller.engine.core import Engine
-from controller.engine.wayside import Wayside
+from controller.engine.observe.wayside import Wayside
 from tests.support import chaos
 
 

@@ -1,0 +1,57 @@
+"""When to take a snapshot, and how to take it without holding up the answers."""
+
+import asyncio
+import time
+from contextlib import suppress
+
+from controller.daemon.forking import in_fork
+from controller.engine.core import Engine
+from controller.journal.entries import Configure, Snapshot
+from controller.journal.store import Saved, pack
+
+EVERY_ENTRIES = 15_000
+"""Bounds the tail that a restart has to run again to a second or two of work."""
+EVERY_S = 600
+FORK_RUNS = 1000
+"""With more runs than this, encoding the state takes longer than forking does."""
+
+
+class Snapshots:
+    def __init__(self) -> None:
+        self._entries = 0
+        self._due_at = 0.0
+        self._pending: tuple[int, float, asyncio.Future[bytes | None]] | None = None
+
+    def count(self, entries: int) -> None:
+        self._entries += entries
+
+    def hasten(self) -> None:
+        self._due_at = 0.0
+
+    def take(self, engine: Engine, configure: Configure, seq: int, binding: bool) -> Saved:
+        """At once. The state must be as batch `seq` leaves it."""
+        self._pending = None
+        self._begin_period()
+        return Saved(seq, engine.now, binding, pack(Snapshot(configure, engine.snapshot())))
+
+    def poll(self, engine: Engine, configure: Configure, seq: int) -> Saved | None:
+        """Begin one if it is due. Return any that is finished, even of an earlier batch."""
+        if self._pending is not None:
+            taken_seq, taken_at, result = self._pending
+            if not result.done():
+                return None
+            if data := result.result():
+                self._pending = None
+                return Saved(taken_seq, taken_at, False, data)
+        elif self._entries < EVERY_ENTRIES and time.monotonic() < self._due_at:
+            return None
+        elif len(engine.state.runs) > FORK_RUNS:
+            with suppress(OSError):
+                result = in_fork(lambda: pack(Snapshot(configure, engine.snapshot())))
+                self._pending = (seq, engine.now, result)
+                self._begin_period()
+                return None
+        return self.take(engine, configure, seq, binding=False)
+
+    def _begin_period(self) -> None:
+        self._entries, self._due_at = 0, time.monotonic() + EVERY_S

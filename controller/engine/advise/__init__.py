@@ -1,0 +1,1 @@
+"""The life of a command, and the orders of dispatchers and drivers."""

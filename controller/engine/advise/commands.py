@@ -1,0 +1,223 @@
+"""The life of a command: issued on arrival, revised for a change that matters, then cleared."""
+
+from datetime import datetime
+from hashlib import blake2b
+from typing import Literal
+
+from controller.engine.advise import connection_log
+from controller.engine.decide.decision import Decider, Decision
+from controller.engine.decide.regularity import DECIDE_DISPATCH_S
+from controller.engine.messages import Clear, Command, Compliance, Mode, Outcome
+from controller.engine.network.schedule import Journey, Key, Schedule
+from controller.engine.predict.forecast import Forecaster
+from controller.engine.predict.neighbours import own_call
+from controller.engine.state import Run, State, Visit
+
+OBEYED_WITHIN_S = 15
+LAST_CHANCE_CHANGE_S = 5
+"""An extension this small is still sent if no tick will come before the bus leaves."""
+
+
+class Adviser:
+    def __init__(self, schedule: Schedule, state: State, forecaster: Forecaster) -> None:
+        self._schedule = schedule
+        self._network = schedule.network
+        self._state = state
+        self._decider = Decider(schedule, state, forecaster)
+        self.forget_forecasts = self._decider.transfers.forget_forecasts
+
+    def mode(self, route: str) -> Mode:
+        """A dispatcher's order for the route, else for every route, else the configured mode."""
+        modes = self._state.modes
+        return modes.get(route) or modes.get("") or self._network.controls[route].mode
+
+    def open(
+        self,
+        journey: Journey,
+        run: Run,
+        index: int,
+        arrived_at: float,
+        outcome: Outcome,
+        ahead: bool = False,
+    ) -> None:
+        """Answer an arrival. One that is still `ahead` is answered only if the bus should hold."""
+        state = self._state
+        visit = state.visits.get(run.vehicle)
+        if visit is not None and visit.key == run.key and visit.index == index and not visit.frozen:
+            if not ahead:
+                visit.arrived_at = arrived_at
+                self.reconsider(visit, outcome, always=True)
+            return
+        if visit is not None:
+            self.close(visit, "left", outcome)
+        name = f"{run.key[0]}\n{run.key[1]}\n{run.key[2]}\n{index}\n{run.vehicle}"
+        digest = blake2b(name.encode(errors="replace"), digest_size=8).hexdigest()
+        visit = Visit(digest, run.vehicle, run.key, index, arrived_at)
+        if run.revisions:
+            visit.revision = run.revisions.get(index, 0)
+        paused = self.mode(journey.trip.route) == "paused"
+        decision = self._decider.decide(journey, run, visit, paused)
+        if state.promised and run.vehicle in state.promised:
+            seconds, visit.ordered_by, _ = state.promised.pop(run.vehicle)
+            visit.ordered_at = max(decision.slot.boarded_at, decision.slot.earliest_at) + seconds
+            decision = self._decider.decide(journey, run, visit, paused)
+        if not ahead or decision.depart_at > max(arrived_at, state.now):
+            state.visits[run.vehicle] = visit
+            self._issue(journey, run, visit, decision, outcome)
+
+    def reconsider(self, visit: Visit, outcome: Outcome, always: bool = False) -> None:
+        """Decide again. `always` sends the result even if it has hardly changed."""
+        state, command = self._state, visit.command
+        gone = command is None or command.depart_at <= state.now
+        if command is None or (gone and not always):
+            self._stand_down(visit)
+            return
+        if visit.frozen:
+            if always:
+                self.close(visit, "withdrawn", outcome)
+            return
+        journey = self._schedule.journey(visit.key)
+        resting = visit.index == 0 and 0 not in journey.course.hubs and not always
+        if resting and command.depart_at == journey.departure(0) > state.now + DECIDE_DISPATCH_S:
+            return
+        run = state.runs[visit.key, visit.vehicle]
+        decision = self._decider.decide(journey, run, visit, self.mode(command.route) == "paused")
+        if gone:
+            # A bus that has been told to go is not called back.
+            decision.depart_at = int(state.now)
+        if decision.depart_at <= state.now and decision.reason != "dispatcher":
+            # A release carries the reason of the hold that it ends.
+            decision.reason = command.reason
+        if always or self._matters(command, decision):
+            self._issue(journey, run, visit, decision, outcome)
+        elif decision.prospects is not None:
+            connection_log.watch(state, visit, decision.prospects)
+            connection_log.account(
+                state, journey, visit, decision.prospects, command.depart_at, outcome
+            )
+
+    def tell_watchers(self, key: Key, outcome: Outcome) -> None:
+        """There is news of a journey, so the holds that depend on it change at once."""
+        self.forget_forecasts()
+        for vehicle in list(self._state.watchers.get(key, ())):
+            self.reconsider(self._state.visits[vehicle], outcome)
+
+    def close(
+        self,
+        visit: Visit,
+        cause: Literal["left", "expired", "withdrawn"],
+        outcome: Outcome,
+        left_at: float | None = None,
+    ) -> None:
+        state, command = self._state, visit.command
+        self._stand_down(visit)
+        del state.visits[visit.vehicle]
+        if command is None:
+            return
+        outcome.outputs.append(Clear(visit.id, visit.vehicle, state.now, cause, command.shadow))
+        run = state.runs.get((visit.key, visit.vehicle))
+        if run is not None:
+            if run.revisions is None:
+                run.revisions = {}
+            run.revisions[visit.index] = visit.revision
+        if visit.held_until and left_at is not None:
+            obeyed = left_at >= visit.held_until - OBEYED_WITHIN_S and not visit.declined
+            outcome.records.append(
+                Compliance(
+                    visit.id,
+                    visit.vehicle,
+                    command.route,
+                    command.stop,
+                    visit.held_until,
+                    left_at,
+                    obeyed,
+                    visit.declined,
+                    command.shadow,
+                )
+            )
+        if visit.connections and run is not None and not visit.frozen:
+            journey = self._schedule.journey(visit.key)
+            prospects = self._decider.transfers.prospects(journey, visit)
+            left_at = command.depart_at if left_at is None else left_at
+            connection_log.account(state, journey, visit, prospects, left_at, outcome, "left")
+
+    def _stand_down(self, visit: Visit) -> None:
+        self._state.holding.pop(visit.vehicle, None)
+        if visit.watching:
+            connection_log.watch(self._state, visit, [])
+
+    def _matters(self, command: Command, decision: Decision) -> bool:
+        now, change_s = self._state.now, decision.depart_at - command.depart_at
+        if decision.depart_at <= now or abs(change_s) >= max(self._network.limits.revise_s, 1):
+            return True
+        if (decision.reason == "transfer") != (command.reason == "transfer"):
+            return change_s != 0
+        last_chance = decision.reason == "transfer" and command.depart_at <= self._state.next_tick
+        return last_chance and change_s >= LAST_CHANCE_CHANGE_S
+
+    def _issue(
+        self, journey: Journey, run: Run, visit: Visit, decision: Decision, outcome: Outcome
+    ) -> None:
+        state, trip, slot = self._state, journey.trip, decision.slot
+        depart_at, holds = decision.depart_at, decision.depart_at > state.now
+        shadow = self.mode(trip.route) == "shadow"
+        prospects = decision.prospects or []
+        feeders: tuple[str, ...] = ()
+        if holds and decision.reason == "transfer":
+            routes = self._network.timetable.routes
+            names = (routes[p.planned.journey.trip.route].name for p in prospects if p.awaited)
+            feeders = tuple(dict.fromkeys(names))
+        hold_s = max(round(depart_at - slot.boarded_at), 0) if holds else 0
+        layover_s = round(slot.published_at - slot.boarded_at) if slot.layover else 0
+        visit.revision += 1
+        visit.command = command = Command(
+            visit.id,
+            visit.revision,
+            "hold" if holds else "go",
+            visit.vehicle,
+            trip.id,
+            trip.route,
+            trip.pattern.stops[visit.index],
+            trip.pattern.sequences[visit.index],
+            int(state.now),
+            depart_at,
+            depart_at + int(self._network.limits.expiry_s),
+            hold_s,
+            max(min(layover_s, hold_s), 0),
+            decision.reason,
+            self._hold_text(depart_at, feeders) if holds else "Go",
+            decision.basis,
+            feeders,
+            shadow,
+        )
+        outcome.outputs.append(command)
+        state.due_at(command.expires_at).visits.append(visit.vehicle)
+        visit.earliest_at, run.keeps_timetable = slot.earliest_at, slot.keeps_timetable
+        if holds or (visit.held_until and not visit.declined):
+            visit.held_until = depart_at
+        if holds:
+            state.holding[visit.vehicle] = None
+            if prospects or visit.watching:
+                connection_log.watch(state, visit, prospects)
+        else:
+            self._stand_down(visit)
+        leaves_at = max(slot.boarded_at, slot.earliest_at, 0 if shadow else depart_at)
+        self._expect_to_leave(journey, run, visit, leaves_at)
+        if decision.prospects is None and visit.connections:
+            prospects = self._decider.transfers.prospects(journey, visit)
+        if prospects:
+            ended = "released" if decision.prospects is None and not holds else ""
+            connection_log.account(state, journey, visit, prospects, depart_at, outcome, ended)
+
+    def _expect_to_leave(self, journey: Journey, run: Run, visit: Visit, leaves_at: float) -> None:
+        """Let followers and waiting buses count on this departure until the real one is heard."""
+        if run.index == visit.index:
+            run.late_s = run.mark_late_s = leaves_at - journey.departure(visit.index)
+            call = own_call(self._state, journey.course.points[visit.index], journey)
+            if call is not None and self._state.drivers[run.key] == run.vehicle:
+                call.leaves_at = leaves_at
+
+    def _hold_text(self, depart_at: int, feeders: tuple[str, ...]) -> str:
+        local = datetime.fromtimestamp(depart_at, self._network.timetable.zone)
+        text = f"Hold until {local.hour:02}:{local.minute:02}:{local.second:02}"
+        return f"{text} for route {', '.join(feeders)}" if feeders else text

@@ -1,0 +1,92 @@
+"""The account of each connection at a hub, and who must be told when a feeder reports."""
+
+from typing import Literal
+
+from controller.engine.decide.transfers import Prospect
+from controller.engine.messages import Connection, Outcome
+from controller.engine.network.schedule import Journey, Key
+from controller.engine.state import State, Visit
+
+CONNECTIONS_KEPT = 3000
+Status = tuple[Literal["waiting", "made", "given_up"], str]
+
+
+def watch(state: State, visit: Visit, prospects: list[Prospect]) -> None:
+    """Note the journeys whose next report should reopen this hold."""
+    watching: dict[Key, None] = {}
+    awaiting: list[Key] = []
+    for prospect in prospects:
+        if not prospect.arrived:
+            key = prospect.planned.journey.key
+            watching[key] = watching[prospect.carrier or key] = None
+            if prospect.awaited:
+                awaiting.append(prospect.carrier or key)
+    visit.awaiting = tuple(awaiting)
+    if tuple(watching) == visit.watching:
+        return
+    for key in visit.watching:
+        state.watchers[key].remove(visit.vehicle)
+        if not state.watchers[key]:
+            del state.watchers[key]
+    visit.watching = tuple(watching)
+    for key in watching:
+        state.watchers.setdefault(key, []).append(visit.vehicle)
+
+
+def account(
+    state: State,
+    journey: Journey,
+    visit: Visit,
+    prospects: list[Prospect],
+    leaves_at: float,
+    outcome: Outcome,
+    ended: str = "",
+) -> None:
+    """Record each connection whose state has changed. `ended` says why no more will be made."""
+    if visit.connections is None:
+        visit.connections = {}
+    for prospect in prospects:
+        planned = prospect.planned
+        key = planned.journey.key
+        status, why = _status(prospect, state.now, leaves_at, ended)
+        before = visit.connections.get(key)
+        if before is not None and before.state == status == "given_up":
+            continue
+        expected_at = None if prospect.ready_at is None else round(prospect.ready_at)
+        if (
+            before is not None
+            and before.state == status
+            and before.feeder_expected_at == expected_at
+        ):
+            continue
+        connection = Connection(
+            visit.id,
+            state.now,
+            journey.trip.pattern.stops[visit.index],
+            visit.vehicle,
+            journey.trip.route,
+            journey.trip.id,
+            journey.departure(visit.index),
+            planned.journey.trip.route,
+            planned.journey.trip.id,
+            planned.journey.arrival(planned.visit),
+            expected_at,
+            planned.riders,
+            status,
+            why,
+        )
+        visit.connections[key] = state.connections[visit.id, key] = connection
+        if before is None or before.state != status:
+            outcome.records.append(connection)
+    while len(state.connections) > CONNECTIONS_KEPT:
+        del state.connections[next(iter(state.connections))]
+
+
+def _status(prospect: Prospect, now: float, leaves_at: float, ended: str) -> Status:
+    if prospect.ready_at is None:
+        return "given_up", prospect.why_not
+    if prospect.arrived and prospect.ready_at <= leaves_at:
+        return "made", ""
+    if not ended and leaves_at > now and (prospect.awaited or prospect.ready_at <= leaves_at):
+        return "waiting", ""
+    return "given_up", ended or "too_late"

@@ -1,0 +1,93 @@
+"""Applying a route's law: the time at which a bus should leave to keep the line even."""
+
+from typing import Any
+
+from controller.engine.decide.floating import Floating
+from controller.engine.decide.virtual_schedule import Slot
+from controller.engine.network.headways import LAYOVER_S
+from controller.engine.network.schedule import Journey, Schedule
+from controller.engine.predict.forecast import Forecaster
+from controller.engine.predict.neighbours import Neighbours
+from controller.engine.state import Call, Run, State
+from controller.laws import headway, linear
+from controller.settings.control import Control
+
+Basis = dict[str, Any]
+FOLLOWERS_NEEDED = {"even": 1, "adaptive": 2, "predictive": 3}
+FLOATING_HEADWAY_S = 800
+"""Up to here most riders still come at random, so gaps matter even if the timetable is kept."""
+DECIDE_DISPATCH_S = 120
+"""Until this near its start, a bus on layover is simply told its time: forecasts would jitter."""
+
+
+class Regularity:
+    def __init__(self, schedule: Schedule, state: State, forecaster: Forecaster) -> None:
+        self._state = state
+        self._neighbours = Neighbours(schedule, state, forecaster)
+        self._floating = Floating(state, forecaster, self._neighbours)
+
+    def departure(
+        self, journey: Journey, run: Run, visit: int, slot: Slot, order_at: float, basis: Basis
+    ) -> float | None:
+        """The law's time, before any cap, or None if it asks for nothing. Fills in `basis`."""
+        control = journey.course.control
+        law = control.law if visit in journey.course.regulated else "off"
+        infrequent = slot.usual_s is None or slot.usual_s > FLOATING_HEADWAY_S
+        if law == "adaptive" and infrequent and slot.keeps_timetable:
+            # A long dwell is there to absorb lateness, so none of it is carried on.
+            rests = slot.published_at - journey.arrival(visit) >= LAYOVER_S
+            law = "timetable" if rests else "simple"
+        basis["law"] = law
+        if law == "off":
+            return None
+        if law in ("simple", "timetable"):
+            basis["f0"] = f0 = control.f0 if law == "simple" else 0.0
+            return linear.simple_departure(slot.departure_at, f0, slot.deviation_s)
+        if visit == 0 and slot.published_at > self._state.now + DECIDE_DISPATCH_S:
+            return slot.departure_at
+        kernel = None if law in FOLLOWERS_NEEDED else _kernel(control, slot.beta)
+        wanted = FOLLOWERS_NEEDED[law] if kernel is None else max(0, -min(kernel))
+        leaders, followers = self._neighbours.around(journey, visit, slot, order_at, wanted)
+        if leaders:
+            basis["gap_ahead_s"] = round(order_at - leaders[0].order_at)
+        if followers:
+            basis["gap_behind_s"] = round(followers[0].order_at - order_at)
+        if kernel is not None:
+            deviations = _deviations(slot, order_at, leaders, followers)
+            return linear.departure(slot.departure_at, kernel, deviations)
+        if law == "adaptive":
+            return self._floating.departure(
+                journey, run, visit, slot, order_at, leaders, followers, basis
+            )
+        if not leaders or not followers:
+            return None
+        left_at = leaders[0].leaves_at
+        if law == "predictive":
+            return headway.predictive_departure(left_at, [call.order_at for call in followers])
+        longest_gap_s = control.even_share * (slot.usual_s or 0)
+        return headway.even_departure(left_at, followers[0].leaves_at, longest_gap_s)
+
+
+def _kernel(control: Control, beta: float) -> linear.Kernel:
+    if control.law == "forward":
+        return linear.forward(control.alpha)
+    if control.law == "two-way":
+        return linear.two_way(control.alpha)
+    if control.law == "backward":
+        return linear.backward(control.alpha, beta)
+    return control.kernel or {0: control.f0}
+
+
+def _deviations(
+    slot: Slot, order_at: float, leaders: list[Call], followers: list[Call]
+) -> dict[int, float]:
+    """Each neighbour against this bus's slot moved by whole headways, since buses overtake."""
+    deviations = {0: slot.deviation_s}
+    usual_s = slot.usual_s or 0.0
+    for side, calls, first_s in ((1, leaders, slot.before_s), (-1, followers, slot.after_s)):
+        for place, call in enumerate(calls):
+            planned_s = (usual_s if first_s is None else first_s) + place * usual_s
+            deviations[side * (place + 1)] = (
+                slot.deviation_s + call.order_at - order_at + side * planned_s
+            )
+    return deviations

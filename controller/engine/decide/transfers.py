@@ -1,0 +1,215 @@
+"""Whether a bus at a hub should wait for its feeders, and until when."""
+
+from typing import Any
+
+import numpy as np
+from msgspec import Struct
+
+from controller.engine.network.schedule import Journey, Key, Schedule
+from controller.engine.predict.feeders import Feeders, Planned
+from controller.engine.predict.forecast import Forecaster
+from controller.engine.state import Run, State, Visit
+from controller.laws.arrival import Mixture, arrival_mixture
+from controller.laws.transfer import Curve, Feeder, best_dispatch, in_by
+
+SEARCH_STEP_S = 5.0
+MOST_STEPS = 120
+NEARLY_BEST = 0.02
+"""A countdown shows the earliest time that keeps all but this share of the saving."""
+LEAST_SAVING_S = 10.0
+GUARANTEE_WEIGHT = 1000.0
+WORTH_A_GUARANTEE = 0.1
+"""A guaranteed feeder is given up once its chance of arriving in time falls below this."""
+_STEPS = np.arange(MOST_STEPS + 1, dtype=np.float64)
+
+
+class Prospect(Struct, gc=False):
+    """One feeder as it looks now."""
+
+    planned: Planned
+    ready_at: float | None = None
+    """When its riders can board, if it is in or on its way."""
+    arrived: bool = False
+    why_not: str = ""
+    carrier: Key | None = None
+    mixture: Mixture | None = None
+    awaited: bool = False
+
+
+class Outlook(Struct, frozen=True, gc=False):
+    """A feeder on its way, as all the buses at its hub see it."""
+
+    carrier: Key
+    mixture: Mixture
+    likeliest_at: float
+
+
+class Wait(Struct, frozen=True):
+    until: float | None
+    prospects: list[Prospect]
+    basis: dict[str, Any]
+
+
+class Transfers:
+    def __init__(self, schedule: Schedule, state: State, forecaster: Forecaster) -> None:
+        self._state = state
+        self._forecaster = forecaster
+        self._feeders = Feeders(schedule, state)
+        self._outlooks: dict[tuple[Key, int], Outlook | None] = {}
+        self._curves: dict[tuple[object, ...], Curve] = {}
+
+    def forget_forecasts(self) -> None:
+        """Buses at one hub share their feeders' forecasts, until time passes or news comes."""
+        self._outlooks.clear()
+        self._curves.clear()
+
+    def prospects(self, journey: Journey, visit: Visit) -> list[Prospect]:
+        planned = self._feeders.into(journey, visit.index)
+        return [prospect for p in planned if (prospect := self._look(p, visit)) is not None]
+
+    def decide(self, journey: Journey, run: Run, visit: Visit, free_at: float) -> Wait:
+        """`free_at` is when the bus would leave if it waited for nobody."""
+        prospects = self.prospects(journey, visit)
+        published_at = journey.departure(visit.index)
+        aboard = self._aboard(journey, run, visit.index)
+        pending = []
+        for prospect in prospects:
+            if prospect.ready_at is None:
+                continue
+            if prospect.arrived and prospect.ready_at <= free_at:
+                # A count taken after they boarded has them already.
+                if run.load is None or visit.index == 0 or prospect.ready_at > visit.arrived_at:
+                    aboard += prospect.planned.riders
+            elif published_at + prospect.planned.max_wait_s > free_at:
+                pending.append(prospect)
+        # Feeders due in before the bus is free need no decision until the last tick before then.
+        can_defer = free_at - self._state.now > 60
+        if not pending or (can_defer and all((p.ready_at or 0) <= free_at for p in pending)):
+            return Wait(None, prospects, {})
+        pending.sort(key=lambda p: p.ready_at or 0)
+        control = journey.course.control
+        next_bus_at = self._feeders.next_bus_at(journey, visit.index)
+        next_bus_s = control.last_trip_miss_s if next_bus_at is None else next_bus_at - free_at
+        feeders = [_as_feeder(p, published_at, free_at, next_bus_s) for p in pending]
+        longest_s = max(feeder.latest for feeder in feeders)
+        steps = min(MOST_STEPS, max(1, int(longest_s / SEARCH_STEP_S)))
+        times = _STEPS[: steps + 1] * (longest_s * (1 - 1e-12) / steps)
+        until_in = control.transfer_policy == "until-in"
+        best = best_dispatch(
+            times, aboard, feeders, until_in, NEARLY_BEST, self._in_by(times, feeders)
+        )
+        basis: dict[str, Any] = {
+            "riders_delayed": round(aboard, 1),
+            "next_bus_s": round(next_bus_s),
+            "last_trip": next_bus_at is None,
+        }
+        if best.saving < LEAST_SAVING_S:
+            return Wait(None, prospects, basis)
+        awaited = [pending[i] for i in best.awaited]
+        for prospect in awaited:
+            prospect.awaited = True
+        until = free_at + best.time
+        if all(prospect.arrived for prospect in awaited):
+            until = min(max(p.ready_at or 0 for p in awaited), free_at + longest_s)
+        if any(prospect.planned.guaranteed for prospect in awaited):
+            basis["guaranteed"] = True
+        else:
+            basis["saving_rider_s"] = round(best.saving)
+        return Wait(until, prospects, basis)
+
+    def _in_by(self, times: Curve, feeders: list[Feeder]) -> Curve:
+        """Buses that leave together have the same curve for each feeder that they share."""
+        longest_s, curves = float(times[-1]), self._curves
+        names = [(longest_s, *feeder.arrival) for feeder in feeders]
+        if new := {n: feeder for n, feeder in zip(names, feeders, strict=True) if n not in curves}:
+            curves.update(zip(new, in_by(times, list(new.values())), strict=True))
+        return np.array([curves[name] for name in names])
+
+    def _aboard(self, journey: Journey, run: Run, visit: int) -> float:
+        """Everyone whom a wait delays: those on the bus, and those waiting further on."""
+        course, control = journey.course, journey.course.control
+        day_s = journey.key[2] + journey.trip.departures[visit]
+        known = course.profile_leg(course.leg_of[visit], day_s)
+        aboard = control.riders_aboard
+        if known and known.load is not None and "riders_aboard" not in control.model_fields_set:
+            aboard = known.load
+        # A bus comes empty to its first stop, so a zero there says nothing of who will board.
+        if run.load is not None and (visit or run.load):
+            aboard = run.load
+        if "riders_downstream" in control.model_fields_set or known is None:
+            return aboard + control.riders_downstream
+        next_bus_at = self._feeders.next_bus_at(journey, visit)
+        hours = min((next_bus_at or 0) - journey.departure(visit), 3600) / 3600
+        kept = 1.0
+        for leg in range(course.leg_of[visit], len(course.legs)):
+            if onward := course.profile_leg(leg, day_s):
+                aboard += kept * (onward.boardings_per_h or 0) * (hours if hours > 0 else 0.5)
+                kept *= min(max(1 + (onward.recovery or 0), 0), 1)
+        return aboard
+
+    def _look(self, planned: Planned, visit: Visit) -> Prospect | None:
+        state, feeder = self._state, planned.journey
+        driver = state.drivers.get(feeder.key)
+        if driver == visit.vehicle:
+            return None
+        run = None if driver is None else state.runs[feeder.key, driver]
+        if run is not None and run.index >= planned.visit:
+            reached_at = (run.reached or {}).get(planned.visit, run.arrived_at - planned.walk_s)
+            return Prospect(planned, reached_at + planned.walk_s, arrived=True)
+        if (state.cuts and state.dropped(feeder.key, planned.visit)) or (
+            run is not None and run.closed
+        ):
+            return Prospect(planned, why_not="cancelled")
+        try:
+            outlook = self._outlooks[feeder.key, planned.visit]
+        except KeyError:
+            outlook = self._outlooks[feeder.key, planned.visit] = self._outlook(planned)
+        if outlook is None:
+            return Prospect(planned, why_not="silent")
+        carrier = outlook.carrier
+        if self._waits_for(carrier, visit.vehicle):
+            return Prospect(planned, why_not="mutual", carrier=carrier)
+        ready_at = outlook.likeliest_at + planned.walk_s
+        return Prospect(planned, ready_at, carrier=carrier, mixture=outlook.mixture)
+
+    def _outlook(self, planned: Planned) -> Outlook | None:
+        now = self._state.now
+        seen = self._forecaster.with_prediction(planned.journey, planned.visit, now)
+        if seen is None or seen.carrier is None:
+            return None
+        report, arrival = (seen.report_at, seen.report_variance), (seen.at, seen.variance)
+        mixture = arrival_mixture(now, report, arrival, seen.running_s, self._state.lost_share)
+        return Outlook(seen.carrier.key, mixture, max(mixture)[1]) if mixture else None
+
+    def _waits_for(self, journey: Key, vehicle: str) -> bool:
+        """Whether a journey's bus is this vehicle, or waits for it through any chain of holds."""
+        driver = self._state.drivers.get(journey)
+        if driver not in self._state.holding:
+            return driver == vehicle
+        queue, visited = [journey], {journey}
+        while queue:
+            driver = self._state.drivers.get(queue.pop())
+            if driver == vehicle:
+                return True
+            if driver in self._state.holding:
+                onward = [k for k in self._state.visits[driver].awaiting if k not in visited]
+                visited.update(onward)
+                queue += onward
+        return False
+
+
+def _as_feeder(
+    prospect: Prospect, published_at: float, free_at: float, next_bus_s: float
+) -> Feeder:
+    planned = prospect.planned
+    latest_s = published_at + planned.max_wait_s - free_at
+    if prospect.mixture is None:
+        arrival = [(1.0, (prospect.ready_at or 0) - free_at - 0.5, 0.01)]
+    else:
+        arrival = [(w, mean + planned.walk_s - free_at, sd) for w, mean, sd in prospect.mixture]
+    riders = planned.riders
+    if planned.guaranteed:
+        in_time = sum(w for w, mean, sd in arrival if mean - sd < latest_s)
+        if in_time >= WORTH_A_GUARANTEE:
+            riders, next_bus_s = max(riders, 1), max(next_bus_s, latest_s) * GUARANTEE_WEIGHT
+    return Feeder(riders, arrival, next_bus_s, latest_s)

@@ -1,0 +1,85 @@
+"""The virtual schedule: where a bus ought to be at a checkpoint, and what it must wait for."""
+
+from msgspec import Struct
+
+from controller.engine.network.headways import (
+    LAYOVER_S,
+    LONGEST_BOARDING_GAP_S,
+    headways,
+    keeps_timetable,
+)
+from controller.engine.network.schedule import Board, Journey, Schedule
+from controller.engine.state import Call, Run
+
+
+class Slot(Struct, frozen=True, gc=False):
+    published_at: int
+    departure_at: float
+    """The virtual departure."""
+    deviation_s: float
+    """The arrival less the virtual arrival."""
+    before_s: float | None
+    """The planned headways before and after this bus."""
+    after_s: float | None
+    usual_s: float | None
+    """The mean planned headway around it."""
+    place: int
+    board: Board
+    beta: float
+    boarded_at: float
+    """The end of expected boarding."""
+    keeps_timetable: bool
+    layover: bool
+
+    @property
+    def earliest_at(self) -> float:
+        """The bus may not leave before this."""
+        return self.published_at if self.keeps_timetable or self.layover else 0.0
+
+
+def find_slot(
+    schedule: Schedule,
+    journey: Journey,
+    run: Run,
+    visit: int,
+    arrived_at: float,
+    leader: Call | None,
+) -> Slot:
+    course, control = journey.course, journey.course.control
+    before_s, after_s, usual_s, place, board = headways(schedule, journey, visit)
+    published_at = journey.departure(visit)
+    departure_at = published_at + run.shift_s
+    dwell_s = published_at - journey.arrival(visit)
+    beta, slack_s = control.beta, control.slack_s
+    if visit and course.calibrated[leg := course.leg_of[visit - 1]]:
+        known = course.profile_leg(leg, journey.key[2] + journey.trip.departures[course.marks[leg]])
+        # What the configuration says outright outranks what was fitted.
+        if known and known.beta is not None and "beta" not in control.model_fields_set:
+            beta = known.beta
+        if known and known.slack_s is not None and "slack_s" not in control.model_fields_set:
+            slack_s = max(known.slack_s, 0.0)
+    planned_s = after_s if before_s is None else before_s
+    if planned_s is None or planned_s > LONGEST_BOARDING_GAP_S:
+        planned_s = LONGEST_BOARDING_GAP_S
+    gap_s = planned_s
+    if leader is not None and visit and planned_s < LONGEST_BOARDING_GAP_S:
+        gap_s = min(arrived_at - leader.order_at, LONGEST_BOARDING_GAP_S)
+    if visit == 0:
+        deviation_s = max(arrived_at - departure_at, 0.0)
+    else:
+        deviation_s = arrived_at - departure_at + (dwell_s or beta * planned_s + slack_s)
+    boarding_s = beta * gap_s
+    return Slot(
+        published_at,
+        departure_at,
+        deviation_s,
+        before_s,
+        after_s,
+        usual_s,
+        place,
+        board,
+        beta,
+        arrived_at + boarding_s,
+        keeps_timetable(journey, usual_s, after_s),
+        visit == 0 or dwell_s > max(LAYOVER_S, boarding_s + control.max_hold_s),
+    )

@@ -1,0 +1,1 @@
+"""What is planned: trips, checkpoints, headways, blocks and transfer rules."""

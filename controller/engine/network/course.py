@@ -1,0 +1,53 @@
+"""One pattern of stops on one route, with its checkpoints and the legs between them."""
+
+from msgspec import Struct
+
+from controller.settings.control import Control
+from controller.settings.profile import Leg
+from feeds.timetable import Trip
+
+
+class Course(Struct, eq=False):
+    """One pattern of one route and direction.
+
+    A stop listed twice running (A-B-B-C) is one visit, known by the first of its positions.
+    """
+
+    line: str
+    control: Control
+    trips: list[Trip]
+    visit: list[int]
+    """For each position, the visit that it belongs to."""
+    leave: list[int]
+    """For each position, the last position of its visit."""
+    last: int
+    by_sequence: dict[int, int]
+    by_stop: dict[str, list[int]]
+    points: dict[int, str]
+    """Checkpoints by visit. Buses that share the name are spaced against each other."""
+    visit_of: dict[str, int]
+    regulated: set[int]
+    """The checkpoints that hold for regularity; the others are there for transfers alone."""
+    hubs: set[int]
+    """Visits at which the bus waits for feeders."""
+    feeds: set[int]
+    """Visits at which other buses may wait for this one."""
+    wayside: dict[str | int, int]
+    """Positions that are none of these, nor a terminal, by stop and by sequence number."""
+    marks: list[int]
+    """The ends of the legs that forecasts step over: terminals and checkpoints."""
+    leg_of: list[int]
+    legs: list[str]
+    calibrated: list[list[Leg]]
+    """For each leg, what the profile says of it, by period."""
+
+    def next_report(self, visit: int, reports_all: bool) -> int:
+        """Where a bus is next heard from, if its feed reports every stop or only checkpoints."""
+        return self.leave[visit] + 1 if reports_all else self.marks[self.leg_of[visit] + 1]
+
+    def profile_leg(self, leg: int, day_s: float) -> Leg | None:
+        periods = self.calibrated[leg]
+        for period in periods:
+            if period.start_s <= day_s < period.end_s:
+                return period
+        return min(periods, key=lambda p: abs(p.start_s - day_s)) if periods else None

@@ -1,0 +1,173 @@
+"""The timetable as the engine sees it on any day: lines, courses and checkpoints."""
+
+from collections import Counter, defaultdict
+from collections.abc import Collection
+from itertools import pairwise
+
+from controller.engine.network import checkpoints
+from controller.engine.network.course import Course
+from controller.engine.network.transfer_rules import TransferRules
+from controller.settings.control import Control
+from controller.settings.policy import Policy
+from controller.settings.profile import Leg, Profile
+from feeds.stations import Stations
+from feeds.timetable import NO_DIRECTION, Pattern, Timetable, Trip
+
+
+class Network:
+    """Courses are worked out a line at a time, when the line is first needed."""
+
+    def __init__(
+        self,
+        timetable: Timetable,
+        policy: Policy,
+        profile: Profile | None = None,
+        only_routes: Collection[str] | None = None,
+    ) -> None:
+        self.timetable = timetable
+        self.limits = policy.limits
+        self.stations = Stations(timetable)
+        self.transfer_rules = TransferRules(timetable, policy.transfers)
+        self.controls = {
+            route: policy.control_for(route)
+            for route in timetable.routes
+            if only_routes is None or route in only_routes
+        }
+        self._trips: dict[str, dict[tuple[str, int, Pattern], list[Trip]]] = {}
+        self.blocks: dict[str, list[Trip]] = defaultdict(list)
+        self.earliest_s, self.latest_s = _span_s(timetable.trips.values())
+        """No published time of any service day lies outside these."""
+        for trip in timetable.trips.values():
+            if trip.route in self.controls:
+                variants = self._trips.setdefault(self.line_of(trip.route), {})
+                variants.setdefault((trip.route, trip.direction, trip.pattern), []).append(trip)
+                if trip.block and not trip.frequencies:
+                    self.blocks[trip.block].append(trip)
+        self._profile: dict[tuple[str, int, str, str], list[Leg]] = defaultdict(list)
+        for leg in profile.legs if profile else ():
+            self._profile[leg.route, leg.direction, leg.from_stop, leg.to_stop].append(leg)
+        self._lines: dict[str, dict[tuple[str, int, Pattern], Course]] = {}
+        self.feeder_lines: dict[str, list[str]] = defaultdict(list)
+        for line, variants in self._trips.items() if self.transfer_rules.feeder_stops else ():
+            served = {stop for _, _, pattern in variants for stop in pattern.stops}
+            for stop in served & self.transfer_rules.feeder_stops:
+                self.feeder_lines[stop].append(line)
+
+    def line_of(self, route: str) -> str:
+        shared = self.controls[route].line
+        return f"line {shared}" if shared else f"route {route}"
+
+    def course(self, trip: Trip) -> Course:
+        return self._line(self.line_of(trip.route))[trip.route, trip.direction, trip.pattern]
+
+    def courses(self, line: str) -> list[Course]:
+        """Most frequent first."""
+        return list(self._line(line).values())
+
+    def route_courses(self, route: str) -> list[Course]:
+        return [c for c in self.courses(self.line_of(route)) if c.trips[0].route == route]
+
+    def _line(self, line: str) -> dict[tuple[str, int, Pattern], Course]:
+        if line not in self._lines:
+            taken: dict[int, set[str]] = defaultdict(set)
+            courses = self._lines[line] = {}
+            for variant, trips in sorted(self._trips.get(line, {}).items(), key=_busiest_first):
+                trip = trips[len(trips) // 2]
+                control = self.controls[trip.route]
+                sisters = taken[NO_DIRECTION if control.line else trip.direction]
+                chosen = checkpoints.choose(trip, self._with_bays(control), sisters)
+                sisters.update(trip.pattern.stops[i] for i in chosen)
+                courses[variant] = self._course(line, trips, chosen)
+        return self._lines[line]
+
+    def _with_bays(self, control: Control) -> Control:
+        if control.checkpoints is None:
+            return control
+        bays = [bay for place in control.checkpoints for bay in self.stations.within(place)]
+        return control.model_copy(update={"checkpoints": tuple(bays)})
+
+    def _course(self, line: str, trips: list[Trip], chosen: set[int]) -> Course:
+        trip, control = trips[0], self.controls[trips[0].route]
+        pattern, stops = trip.pattern, trip.pattern.stops
+        visit, leave = _visits(stops)
+        last = visit[-1]
+        by_stop: dict[str, list[int]] = {}
+        for i in sorted(set(visit)):
+            by_stop.setdefault(stops[i], []).append(i)
+        regulated = {visit[i] for i in chosen} - {last}
+        hubs = {
+            visit[i]
+            for i in range(last)
+            if pattern.pickups[i]
+            and control.transfer_policy != "off"
+            and self.transfer_rules.waits_at(stops[i], trip.route)
+        }
+        points = {}
+        for i in sorted(regulated | hubs):
+            # Direction ids mean nothing across routes, but the next stop tells the way.
+            by_next = control.line or trip.direction == NO_DIRECTION
+            way = stops[leave[i] + 1] if by_next else trip.direction
+            points[i] = f"{line}\n{way}\n{stops[i]}\n{by_stop[stops[i]].index(i)}"
+        feeds = {
+            visit[i]
+            for i, stop in enumerate(stops)
+            if visit[i] and pattern.drop_offs[i] and stop in self.transfer_rules.feeder_stops
+        }
+        wayside = {
+            name: i
+            for i in range(1, last)
+            if by_stop[stops[i]] == [leave[i]] and i not in points and i not in feeds
+            for name in (stops[i], pattern.sequences[i])
+        }
+        marks = sorted({0, *points, last}) if last else [0, 0]
+        ends = [(stops[a], stops[b]) for a, b in pairwise(marks)]
+        leg_of, leg = [], 0
+        for i in range(len(stops)):
+            leg += leg + 1 < len(ends) and i >= marks[leg + 1]
+            leg_of.append(leg)
+        return Course(
+            line=line,
+            control=control,
+            trips=trips,
+            visit=visit,
+            leave=leave,
+            last=last,
+            by_sequence={sequence: i for i, sequence in enumerate(pattern.sequences)},
+            by_stop=by_stop,
+            points=points,
+            visit_of={point: i for i, point in points.items()},
+            regulated=regulated,
+            hubs=hubs,
+            feeds=feeds,
+            wayside=wayside,
+            marks=marks,
+            leg_of=leg_of,
+            legs=[f"{trip.route}\n{a}\n{b}" for a, b in ends],
+            calibrated=[self._profile.get((trip.route, trip.direction, *e), []) for e in ends],
+        )
+
+
+def _span_s(trips: Collection[Trip]) -> tuple[int, int]:
+    spans = [(t.start_s + t.arrivals[0], t.start_s + t.departures[-1]) for t in trips]
+    spans += [
+        (f.start_s + t.arrivals[0], f.end_s + t.departures[-1])
+        for t in trips
+        for f in t.frequencies
+    ]
+    return min(spans, default=(0, 0))[0], max((end_s for _, end_s in spans), default=0)
+
+
+def _visits(stops: tuple[str, ...]) -> tuple[list[int], list[int]]:
+    visit: list[int] = []
+    for i, stop in enumerate(stops):
+        visit.append(visit[-1] if i and stop == stops[i - 1] else i)
+    lengths = Counter(visit)
+    return visit, [first + lengths[first] - 1 for first in visit]
+
+
+def _busiest_first(item: tuple[object, list[Trip]]) -> tuple[int, str]:
+    trips = item[1]
+    runs = sum(
+        sum((f.end_s - f.start_s) // f.headway_s for f in trip.frequencies) or 1 for trip in trips
+    )
+    return -runs, min(trip.id for trip in trips)

@@ -1,0 +1,197 @@
+"""The timetable laid on the calendar: journeys, and the order in which they are due."""
+
+from bisect import bisect_left, bisect_right
+from datetime import date
+
+from msgspec import Struct
+
+from controller.engine.network.course import Course
+from controller.engine.network.lines import Network
+from feeds.timetable import DAY_S, Trip
+
+Key = tuple[int, str, int]
+"""A journey's name: the service date's ordinal, the trip id and the start in GTFS seconds."""
+
+UNIX_EPOCH_DAY = date(1970, 1, 1).toordinal()
+BREAK_IN_SERVICE_S = 4 * 3600
+"""A longer gap between departures is the night, not a headway."""
+
+
+class Journey(Struct, frozen=True, eq=False, gc=False):
+    """One start of one trip on one date."""
+
+    key: Key
+    trip: Trip
+    course: Course
+    base: int
+    """The published start in Unix seconds, which the trip's offsets count from."""
+    date: date
+    headway_s: int = 0
+    """Set for frequency-based service without exact times, which has no published starts."""
+
+    def arrival(self, visit: int) -> int:
+        return self.base + self.trip.arrivals[visit]
+
+    def departure(self, visit: int) -> int:
+        return self.base + self.trip.departures[self.course.leave[visit]]
+
+
+class Board(Struct, frozen=True):
+    """Journeys at one place, in the order of their published times there."""
+
+    times: list[int]
+    journeys: list[Journey]
+    visits: list[int]
+
+
+class Day:
+    """One service date. Its parts are filled in as they are asked for."""
+
+    def __init__(self, ordinal: int, network: Network) -> None:
+        self.ordinal = ordinal
+        self.date = date.fromordinal(ordinal)
+        self.start = network.timetable.day_start(self.date)
+        self.services = network.timetable.services_on(self.date)
+        self.journeys: dict[Key, Journey] = {}
+        self.lines: dict[str, list[Journey]] = {}
+        self.departures: dict[str, Board] = {}
+        self.arrivals: dict[str, Board] = {}
+        self.earlier: dict[str, Journey | None] = {}
+
+    def journey(self, trip: Trip, course: Course, start_s: int) -> Journey:
+        key = (self.ordinal, trip.id, start_s)
+        journey = self.journeys.get(key)
+        if journey is None:
+            journey = self.journeys[key] = Journey(
+                key, trip, course, self.start + start_s, self.date, _headway(trip, start_s)
+            )
+        return journey
+
+
+class Schedule:
+    def __init__(self, network: Network) -> None:
+        self.network = network
+        self._days: dict[int, Day] = {}
+
+    def day(self, ordinal: int) -> Day:
+        day = self._days.get(ordinal)
+        if day is None:
+            day = self._days[ordinal] = Day(ordinal, self.network)
+        return day
+
+    def keep_near(self, now: float) -> None:
+        """Drop the days that are over. They are only a cache, so no result depends on this."""
+        today = UNIX_EPOCH_DAY + int(now // DAY_S)
+        for ordinal, day in list(self._days.items()):
+            if day.start + 1.5 * DAY_S < now or ordinal > today + 2:
+                del self._days[ordinal]
+
+    def journey(self, key: Key) -> Journey:
+        try:
+            return self._days[key[0]].journeys[key]
+        except KeyError:
+            trip = self.network.timetable.trips[key[1]]
+            return self.day(key[0]).journey(trip, self.network.course(trip), key[2])
+
+    def days_around(self, journey: Journey, from_at: float, to_at: float) -> list[int]:
+        """Of a journey's service date and those either side, the ones with service in a spell."""
+        ordinal, network = journey.key[0], self.network
+        return [
+            near
+            for near in (ordinal - 1, ordinal, ordinal + 1)
+            if from_at - network.latest_s <= self.day(near).start <= to_at - network.earliest_s
+        ]
+
+    def departures(self, journey: Journey, point: str, days_on: int = 0) -> Board:
+        """The departures from a checkpoint on a journey's service date, or a nearby one."""
+        ordinal = journey.key[0] + days_on
+        day = self._days.get(ordinal) or self.day(ordinal)
+        board = day.departures.get(point)
+        if board is None:
+            board = day.departures[point] = _board(
+                [
+                    (other.departure(visit), other, visit)
+                    for other in self._line(ordinal, journey.course.line)
+                    if (visit := other.course.visit_of.get(point)) is not None
+                ]
+            )
+        return board
+
+    def adjacent(self, journey: Journey, visit: int, step: int) -> tuple[Journey, int] | None:
+        """The departure after this one, or before it, that takes riders to most of the same stops.
+
+        It may be on another service date, but not beyond a break in service.
+        """
+        due, point = journey.departure(visit), journey.course.points[visit]
+        onward = set(journey.trip.pattern.stops[visit + 1 :])
+        found = []
+        for days_on in (-1, 0, 1):
+            board = self.departures(journey, point, days_on)
+            i = bisect_right(board.times, due) if step > 0 else bisect_left(board.times, due) - 1
+            while 0 <= i < len(board.times) and abs(board.times[i] - due) <= BREAK_IN_SERVICE_S:
+                other, at = board.journeys[i], board.visits[i]
+                if 2 * len(onward.intersection(other.trip.pattern.stops[at + 1 :])) > len(onward):
+                    found.append((other, at))
+                    break
+                i += step
+        return min(found, key=lambda one: abs(one[0].departure(one[1]) - due), default=None)
+
+    def arrivals(self, ordinal: int, stop: str) -> Board:
+        """The arrivals of every route at a stop where feeders set down."""
+        day = self.day(ordinal)
+        if stop not in day.arrivals:
+            day.arrivals[stop] = _board(
+                [
+                    (journey.arrival(visit), journey, visit)
+                    for line in self.network.feeder_lines.get(stop, ())
+                    for journey in self._line(ordinal, line)
+                    for visit in journey.course.by_stop.get(stop, ())
+                    if visit in journey.course.feeds
+                ]
+            )
+        return day.arrivals[stop]
+
+    def earlier_in_block(self, journey: Journey) -> Journey | None:
+        """The journey that the same bus is planned to run just before this one."""
+        trip, ordinal = journey.trip, journey.key[0]
+        if not trip.block or trip.frequencies:
+            return None
+        day = self.day(ordinal)
+        if trip.id not in day.earlier:
+            running = [t for t in self.network.blocks[trip.block] if t.service in day.services]
+            day.earlier[trip.id] = before = None
+            for other in sorted(running, key=lambda t: (t.start_s, t.id)):
+                day.earlier[other.id] = before
+                before = self.journey((ordinal, other.id, other.start_s))
+        return day.earlier[trip.id]
+
+    def _line(self, ordinal: int, line: str) -> list[Journey]:
+        day = self.day(ordinal)
+        if line not in day.lines:
+            day.lines[line] = [
+                day.journey(trip, course, start_s)
+                for course in self.network.courses(line)
+                for trip in course.trips
+                if trip.service in day.services
+                for start_s in starts(trip)
+            ]
+        return day.lines[line]
+
+
+def starts(trip: Trip) -> list[int]:
+    """Every planned start of a trip, in GTFS seconds."""
+    if not trip.frequencies:
+        return [trip.start_s]
+    return [s for f in trip.frequencies for s in range(f.start_s, f.end_s, f.headway_s)]
+
+
+def _headway(trip: Trip, start_s: int) -> int:
+    if not trip.frequencies:
+        return 0
+    window = min(trip.frequencies, key=lambda f: max(f.start_s - start_s, start_s - f.end_s + 1))
+    return 0 if window.exact else window.headway_s
+
+
+def _board(rows: list[tuple[int, Journey, int]]) -> Board:
+    rows.sort(key=lambda row: row[0])
+    return Board([r[0] for r in rows], [r[1] for r in rows], [r[2] for r in rows])

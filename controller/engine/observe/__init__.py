@@ -1,0 +1,1 @@
+"""Events and positions in, where each bus is out. Nothing here decides."""

@@ -1,0 +1,146 @@
+"""Which vehicle runs which journey."""
+
+from controller.engine.advise.commands import Adviser
+from controller.engine.messages import Outcome, Rejected
+from controller.engine.network.headways import headways, keeps_timetable
+from controller.engine.network.schedule import Journey, Key, Schedule
+from controller.engine.state import Run, State
+from feeds.events import Event
+
+UNSCHEDULED_KEPT = 60
+TAKEOVER_S = 120
+"""A second vehicle at the same place stands for the trip once the first is this quiet."""
+
+
+class Fleet:
+    def __init__(self, schedule: Schedule, state: State, adviser: Adviser) -> None:
+        self._schedule = schedule
+        self._limits = schedule.network.limits
+        self._state = state
+        self._adviser = adviser
+
+    def forget_at(self, journey: Journey) -> float:
+        """By then, any event of the journey is too late to be believed."""
+        return journey.base + journey.trip.arrivals[-1] + self._limits.max_late_s + 600
+
+    def vehicle_for(self, journey: Journey, named: str, outcome: Outcome) -> str:
+        """The vehicle that an event speaks of. A feed may name none, and another name it later."""
+        state, key = self._state, journey.key
+        driver, nameless = state.drivers.get(key), f"trip-{key[1]}"
+        if not named:
+            return driver or nameless
+        if driver == nameless and (key, named) not in state.runs:
+            run = state.runs[key, nameless]
+            visit = state.visits.get(nameless)
+            if visit is not None and visit.key == key:
+                # No driver heard that advice, so the same arrival deserves an answer again.
+                run.seen[visit.index] = 0
+                self._adviser.close(visit, "withdrawn", outcome)
+            self.remove(key, nameless)
+            run.vehicle, state.runs[key, named], state.drivers[key] = named, run, named
+            state.due_at(run.forget_at).runs.append((key, named))
+        return named
+
+    def enrol(self, journey: Journey, vehicle: str) -> Run:
+        state = self._state
+        if len(state.runs) >= self._limits.max_runs:
+            raise Rejected("too_many_vehicles")
+        run = Run(
+            journey.key, vehicle, bytearray(len(journey.trip.arrivals)), self.forget_at(journey)
+        )
+        if journey.course.feeds and journey.course.points:
+            # A feeder is forecast by the kind of route that it is, even before its first command.
+            _, after_s, usual_s, _, _ = headways(
+                self._schedule, journey, min(journey.course.points)
+            )
+            run.keeps_timetable = keeps_timetable(journey, usual_s, after_s)
+        state.runs[journey.key, vehicle] = run
+        state.due_at(run.forget_at).runs.append((journey.key, vehicle))
+        if journey.key not in state.drivers:
+            state.drivers[journey.key] = vehicle
+            if journey.headway_s:
+                self._give_slot(journey, run)
+        return run
+
+    def make_current(self, run: Run, stop: str, time: float, outcome: Outcome) -> None:
+        """The vehicle is on this run now, at `stop` if that is known, and has left any other."""
+        state = self._state
+        previous = state.current.get(run.vehicle)
+        state.current[run.vehicle] = run.key
+        run.closed = False
+        if previous is None:
+            return
+        old, journey = state.runs[previous, run.vehicle], self._schedule.journey(previous)
+        last = journey.course.last
+        ends_here = journey.trip.pattern.stops[last] in self._schedule.network.stations.around(stop)
+        if (
+            ends_here
+            and 0 <= old.index < last
+            and time >= journey.arrival(last) - self._limits.max_early_s
+        ):
+            # Drivers often sign on to the next trip before the last arrival is reported.
+            old.index, old.arrived_at = last, time
+            old.reached = {**(old.reached or {}), last: time}
+        old.closed = True
+        if visit := state.visits.get(run.vehicle):
+            self._adviser.close(visit, "left", outcome)
+        self._adviser.tell_watchers(previous, outcome)
+
+    def note_stray(self, event: Event, outcome: Outcome) -> None:
+        """A bus that signs on to a trip that we cannot follow has left the one that it was on."""
+        key = self._state.current.get(event.vehicle)
+        if key in self._state.watchers and key[1] != event.trip:
+            run = self._state.runs[key, event.vehicle]
+            # A position may only be an early sign-on, far from the next trip's first stop.
+            if event.type in ("arrival", "departure") and event.time >= run.time:
+                run.closed = True
+                self._adviser.tell_watchers(key, outcome)
+
+    def claim(self, run: Run, index: int, time: float) -> bool:
+        """Whether this run stands for its journey, once it has reached `index`."""
+        state = self._state
+        holder = state.drivers.get(run.key)
+        if holder is not None and holder != run.vehicle:
+            other = state.runs[run.key, holder]
+            quiet = time - other.time > TAKEOVER_S
+            # One report from a stranger does not outrank a bus that has just been heard.
+            ahead = index > other.index and (quiet or run.index >= 0 or other.index < 0)
+            if not (other.closed or ahead or (quiet and index == other.index)):
+                return False
+        state.drivers[run.key] = run.vehicle
+        return True
+
+    def forget(self, key: Key, vehicle: str, outcome: Outcome) -> None:
+        state = self._state
+        run = state.runs.get((key, vehicle))
+        if run is None:
+            return
+        visit = state.visits.get(vehicle)
+        if visit is not None and visit.key == key:
+            if visit.command is not None and visit.command.expires_at > state.now:
+                state.due_at(visit.command.expires_at).runs.append((key, vehicle))
+                return
+            self._adviser.close(visit, "expired", outcome)
+        self.remove(key, vehicle)
+
+    def remove(self, key: Key, vehicle: str) -> None:
+        state = self._state
+        del state.runs[key, vehicle]
+        if state.drivers.get(key) == vehicle:
+            del state.drivers[key]
+        if state.current.get(vehicle) == key:
+            del state.current[vehicle]
+
+    def _give_slot(self, journey: Journey, run: Run) -> None:
+        """A frequency-based run belongs one headway behind the run that started before it."""
+        out = self._state.unscheduled.setdefault(journey.course.line, [])
+        earlier = [key for key in out if key[:2] == journey.key[:2] and key[2] <= journey.key[2]]
+        if earlier:
+            leader = max(earlier)
+            ahead = self._state.run_of(leader)
+            started_s = leader[2] + (ahead.started_late_s if ahead else 0)
+            wanted_s = started_s + journey.headway_s - journey.key[2]
+            run.shift_s = min(max(wanted_s, 0), journey.headway_s)
+        out.append(journey.key)
+        out.sort(key=lambda key: (key[0], key[2]))
+        del out[:-UNSCHEDULED_KEPT]

@@ -1,0 +1,233 @@
+"""Position reports: the stop events that they imply, and fresher lateness between stops."""
+
+from contextlib import suppress
+
+from msgspec.structs import replace
+
+from controller.engine.advise.commands import Adviser
+from controller.engine.messages import Outcome, Rejected
+from controller.engine.network.schedule import Journey, Schedule
+from controller.engine.observe.fleet import Fleet
+from controller.engine.observe.matching import Matcher
+from controller.engine.observe.stop_events import StopEvents
+from controller.engine.observe.tracking.passages import LAYOVER_S
+from controller.engine.observe.tracking.track import Passage, Progress, Track
+from controller.engine.observe.tracking.tracker import Tracker
+from controller.engine.state import DEPARTED, Run, State
+from feeds.events import Event
+
+STILL_THERE_S = 12.0
+"""For this long after a bus reaches or is seen at a stop, it can be taken to be there."""
+PARKED_S = 30.0
+UNKNOWN_START = -1
+"""In a key: the run of a frequency-based trip whose bus has not yet been found on its path."""
+_TOLD_ALREADY = ("duplicate", "out_of_order", "cancelled_trip")
+
+
+class Positions:
+    def __init__(
+        self, schedule: Schedule, state: State, adviser: Adviser, fleet: Fleet, stops: StopEvents
+    ) -> None:
+        self._tracker = Tracker(schedule.network.timetable)
+        self._matcher = Matcher(schedule, state)
+        self._schedule = schedule
+        self._limits = schedule.network.limits
+        self._state = state
+        self._adviser = adviser
+        self._fleet = fleet
+        self._stops = stops
+
+    def take(
+        self, event: Event, journey: Journey, vehicle: str, advise: bool, outcome: Outcome
+    ) -> None:
+        state, earliest_at = self._state, journey.base - self._limits.max_layover_s
+        if not earliest_at <= event.time < self._fleet.forget_at(journey):
+            self._stops.check_plausible(journey, vehicle, 0, event.time)
+            raise Rejected("off_schedule")
+        if (
+            state.cuts
+            and state.dropped(journey.key, 0)
+            and 0 not in state.cuts[journey.key].skipped
+        ):
+            raise Rejected("cancelled_trip")
+        current = state.current.get(vehicle)
+        inbound = None
+        if current is not None and current != journey.key:
+            inbound = state.runs[current, vehicle]
+            if event.time < inbound.time:
+                raise Rejected("out_of_order")
+            if self._still_inbound(inbound, journey, event, outcome):
+                return
+        run = state.runs.get((journey.key, vehicle))
+        if run is None and journey.trip.frequencies and event.start_s is None:
+            if (found := self._find_start(event, journey, vehicle)) is None:
+                return
+            journey, run, progress = found
+        else:
+            run = run or self._fleet.enrol(journey, vehicle)
+            progress = self._follow(run, journey, event)
+        if progress.rejected is not None:
+            raise Rejected(progress.rejected)
+        if progress.doubted is not None:
+            self._stops.check_plausible(journey, vehicle, progress.doubted, event.time)
+        if inbound and progress.passages and progress.passages[0].index == 0:
+            self._finish(inbound, journey, progress.passages[0].time, outcome)
+        if event.load is not None:
+            run.load = event.load
+        self._apply(progress, journey, run, event.time, advise, outcome)
+
+    def _follow(self, run: Run, journey: Journey, event: Event) -> Progress:
+        if run.track is None:
+            run.track = Track()
+        if run.index >= 0:
+            left = bool(run.seen[run.index] & DEPARTED)
+            at = run.left_at if left else run.arrived_at
+            self._tracker.catch_up(run.track, journey, run.index, left, at)
+        return self._tracker.follow(run.track, journey, event, self._state.now - event.time)
+
+    def _still_inbound(self, run: Run, outbound: Journey, event: Event, outcome: Outcome) -> bool:
+        """Drivers sign on to the next trip early, and other buses may be waiting for this one."""
+        journey, track = self._schedule.journey(run.key), run.track
+        if track is None or not self._tracker.turns_into(track, journey, outbound):
+            return False
+        progress = self._follow(run, journey, replace(event, stop="", stop_sequence=None))
+        if progress.rejected in ("duplicate", "out_of_order"):
+            raise Rejected(progress.rejected)
+        if progress.offset_s is None or progress.resumed is not None:
+            return False
+        with suppress(Rejected):
+            self._apply(progress, journey, run, event.time, False, outcome)
+        return run.index < journey.course.last and track.still_s < PARKED_S
+
+    def _finish(self, run: Run, outbound: Journey, time: float, outcome: Outcome) -> None:
+        journey = self._schedule.journey(run.key)
+        if run.track is not None and self._tracker.turns_into(run.track, journey, outbound):
+            with suppress(Rejected):
+                passages = self._tracker.finish(run.track, journey, time)
+                self._pass_stops(passages, journey, run, False, outcome)
+
+    def _find_start(
+        self, event: Event, guess: Journey, vehicle: str
+    ) -> tuple[Journey, Run, Progress] | None:
+        """A frequency-based run that names no start is dated from where its bus is found."""
+        state, key = self._state, (guess.key[0], guess.key[1], UNKNOWN_START)
+        scout = state.runs.get((key, vehicle))
+        if scout is None:
+            if len(state.runs) >= self._limits.max_runs:
+                raise Rejected("too_many_vehicles")
+            seen, forget_at = bytearray(len(guess.trip.arrivals)), self._fleet.forget_at(guess)
+            scout = state.runs[key, vehicle] = Run(key, vehicle, seen, forget_at)
+            state.due_at(forget_at).runs.append((key, vehicle))
+        track = scout.track = scout.track or Track()
+        progress = self._tracker.follow(track, guess, event, state.now - event.time, timed=False)
+        if progress.rejected is not None:
+            raise Rejected(progress.rejected)
+        if not progress.passages and progress.resumed is None:
+            return None
+        self._fleet.remove(key, vehicle)
+        sequence = guess.trip.pattern.sequences[track.visit]
+        journey = self._matcher.journey(replace(event, stop="", stop_sequence=sequence))
+        run = state.runs.get((journey.key, vehicle)) or self._fleet.enrol(journey, vehicle)
+        run.track = track
+        return journey, run, progress
+
+    def _apply(
+        self,
+        progress: Progress,
+        journey: Journey,
+        run: Run,
+        time: float,
+        advise: bool,
+        outcome: Outcome,
+    ) -> None:
+        now = self._state.now
+        if progress.resumed is not None:
+            self._resume(journey, run, progress.resumed, time, outcome)
+        if progress.passages:
+            there = advise and self._still_there(progress, journey, run, now - time)
+            self._pass_stops(progress.passages, journey, run, there, outcome)
+        if run.index < 0 or run.closed:
+            return
+        if progress.offset_s is not None:
+            self._note_lateness(progress.offset_s, time, journey, run, outcome)
+        if advise and progress.approach is not None:
+            index, due_at = progress.approach
+            unanswered = run.index < index and run.vehicle not in self._state.visits
+            if unanswered and now <= due_at + STILL_THERE_S / 2:
+                with suppress(Rejected):
+                    self._stops.check_plausible(journey, run.vehicle, index, due_at)
+                    self._adviser.open(journey, run, index, due_at, outcome, ahead=True)
+
+    def _still_there(self, progress: Progress, journey: Journey, run: Run, age_s: float) -> bool:
+        """Whether the bus can be given advice at the last stop that it has reached."""
+        last, visit = progress.passages[-1], self._state.visits.get(run.vehicle)
+        # A report that was slow to come shows where the bus was, not where it is.
+        there = age_s <= STILL_THERE_S and not progress.perhaps_gone
+        if visit is not None and (visit.key, visit.index) == (run.key, last.index):
+            # It was advised on approach, so a revision is not worth any risk.
+            return there and progress.surely_there
+        dwell_s = journey.departure(last.index) - journey.arrival(last.index)
+        lays_over = last.index == 0 or dwell_s >= LAYOVER_S
+        return there or (lays_over and self._state.now < journey.departure(last.index))
+
+    def _resume(
+        self, journey: Journey, run: Run, ahead: int, time: float, outcome: Outcome
+    ) -> None:
+        """Put the run just short of a visit, with nothing known of how it came there."""
+        state, behind = self._state, journey.course.visit[ahead - 1] if ahead else -1
+        try:
+            self._stops.check_plausible(journey, run.vehicle, ahead, time)
+        except Rejected as refusal:
+            if refusal.args[0] != "cancelled_trip":
+                run.track = None
+                raise
+        if state.current.get(run.vehicle) != run.key:
+            self._fleet.make_current(run, "", time, outcome)
+        if visit := state.visits.get(run.vehicle):
+            self._adviser.close(visit, "left", outcome)
+        run.seen[ahead:] = bytes(len(run.seen) - ahead)
+        if run.reached:
+            run.reached = {index: at for index, at in run.reached.items() if index < ahead}
+        run.index, run.mark, run.time = behind, -1, time
+        if behind >= 0:
+            run.seen[behind] |= DEPARTED
+            run.arrived_at = run.left_at = time
+            run.offset_s = journey.departure(behind) - journey.base
+            run.late_s = time - journey.departure(behind)
+            self._fleet.claim(run, behind, time)
+
+    def _pass_stops(
+        self, passages: list[Passage], journey: Journey, run: Run, advise: bool, outcome: Outcome
+    ) -> None:
+        for passage in passages:
+            # Only the last can be a stop that the bus has not already left.
+            still_there = advise and passage is passages[-1]
+            try:
+                self._stops.take(
+                    passage.type,
+                    journey,
+                    run.vehicle,
+                    passage.index,
+                    passage.time,
+                    run.load,
+                    still_there,
+                    outcome,
+                )
+            except Rejected as refusal:
+                if refusal.args[0] not in _TOLD_ALREADY:
+                    run.track = None
+                    raise
+
+    def _note_lateness(
+        self, offset_s: float, time: float, journey: Journey, run: Run, outcome: Outcome
+    ) -> None:
+        if time < run.time:
+            return
+        offset_s = max(offset_s, run.offset_s)
+        late_s = time - journey.base - offset_s
+        if not run.seen[run.index] & DEPARTED and offset_s == run.offset_s:
+            # At a stop, the bus is as late as its expected departure until that has passed.
+            late_s = max(late_s, run.late_s)
+        run.time, run.offset_s, run.late_s = time, offset_s, late_s
+        if run.key in self._state.watchers:
+            self._adviser.tell_watchers(run.key, outcome)

@@ -1,0 +1,245 @@
+"""Arrivals and departures: believing them, moving the bus along, and asking for advice."""
+
+from typing import Literal
+
+from controller.engine.advise.commands import Adviser
+from controller.engine.decide.decision import order_time
+from controller.engine.messages import Outcome, Passing, Rejected
+from controller.engine.network.headways import LAYOVER_S, headways
+from controller.engine.network.schedule import Journey, Schedule
+from controller.engine.observe.fleet import Fleet
+from controller.engine.predict.forecast import Forecaster
+from controller.engine.predict.neighbours import own_call, record_call
+from controller.engine.state import ARRIVED, DEPARTED, Call, Flag, Run, State
+
+CREEP_S = 30
+"""A bus that leaves its layover earlier than this may only be moving within the terminal."""
+FLAG_LIFE_S = 900
+LOST_GAIN = 0.03
+SUSPECT_EARLY_S = 600
+LEADERS_SLOT = 0.8
+
+Kind = Literal["arrival", "departure"]
+
+
+class StopEvents:
+    def __init__(
+        self,
+        schedule: Schedule,
+        state: State,
+        forecaster: Forecaster,
+        adviser: Adviser,
+        fleet: Fleet,
+    ) -> None:
+        self._schedule = schedule
+        self._limits = schedule.network.limits
+        self._state = state
+        self._forecaster = forecaster
+        self._adviser = adviser
+        self._fleet = fleet
+
+    def check_plausible(self, journey: Journey, vehicle: str, index: int, time: float) -> None:
+        """Refuse a cancelled visit, or a time so far off that the bus must be on another trip."""
+        state, limits = self._state, self._limits
+        if state.cuts and state.dropped(journey.key, index):
+            raise Rejected("cancelled_trip")
+        late_s = time - journey.base - journey.trip.arrivals[index]
+        if -SUSPECT_EARLY_S <= late_s <= limits.max_late_s and late_s >= -limits.max_early_s:
+            return
+        if -limits.max_early_s <= late_s < 0 and not self._in_leaders_slot(journey, index, -late_s):
+            return
+        if late_s > 0 and time - journey.departure(index) <= limits.max_late_s:
+            return
+        if index == 0 and -limits.max_layover_s <= late_s < 0:
+            return
+        if vehicle in state.flags or len(state.flags) < limits.max_runs:
+            if vehicle not in state.flags:
+                state.due_at(state.now + FLAG_LIFE_S).vehicles.append(vehicle)
+            state.flags[vehicle] = Flag(vehicle, journey.trip.id, journey.trip.route, time, late_s)
+        raise Rejected("off_schedule")
+
+    def _in_leaders_slot(self, journey: Journey, index: int, early_s: float) -> bool:
+        """A bus that is a whole headway early has most likely signed on to the trip behind."""
+        if index not in journey.course.points:
+            return False
+        before_s = headways(self._schedule, journey, index)[0]
+        return before_s is not None and 0 < LEADERS_SLOT * before_s < early_s
+
+    def take(
+        self,
+        kind: Kind,
+        journey: Journey,
+        vehicle: str,
+        position: int,
+        time: float,
+        load: float | None,
+        advise: bool,
+        outcome: Outcome,
+    ) -> None:
+        """Raises Rejected, having changed nothing that matters, if the event is refused."""
+        state, course = self._state, journey.course
+        index = course.visit[position]
+        self.check_plausible(journey, vehicle, index, time)
+        run = state.runs.get((journey.key, vehicle)) or self._fleet.enrol(journey, vehicle)
+        first_row = position == index == run.index and course.leave[index] > index
+        if first_row and kind == "departure" and time < journey.departure(index) - CREEP_S:
+            # The first row of a layover written as two: the bus has not really left.
+            return
+        flag = ARRIVED if kind == "arrival" else DEPARTED
+        again = bool(run.seen[index] & flag)
+        if again and not self._crept(kind, journey, run, index, time):
+            raise Rejected("duplicate")
+        current = state.current.get(vehicle)
+        behind = index < run.index and not self._rewinds(run, index, time)
+        if current is not None and current != run.key and not behind:
+            # The end of one trip is often reported after the start of the next.
+            behind = time < state.runs[current, vehicle].time or (
+                run.closed and kind == "departure"
+            )
+            behind = behind or (index == course.last and (run.closed or run.index < 0))
+        gone = behind or (run.seen[index] & DEPARTED and not again)
+        if gone and kind == "arrival" and index in course.points:
+            raise Rejected("out_of_order")
+        run.seen[index] = ARRIVED if again and kind == "arrival" else run.seen[index] | flag
+        if load is not None:
+            run.load = load
+        self._record(kind, journey, run, index, time, load, outcome)
+        if behind:
+            self._note_late_news(kind, journey, run, index, time, outcome)
+            return
+        if current != run.key:
+            self._fleet.make_current(run, journey.trip.pattern.stops[index], time, outcome)
+        run.closed = False
+        self._move(kind, journey, run, index, time, outcome)
+        if advise and kind == "arrival" and index in course.points:
+            self._adviser.open(journey, run, index, time, outcome)
+        if state.flags:
+            state.flags.pop(vehicle, None)
+        if run.key in state.watchers:
+            self._adviser.tell_watchers(run.key, outcome)
+
+    def _crept(self, kind: Kind, journey: Journey, run: Run, index: int, time: float) -> bool:
+        """Whether a repeat shows that an earlier report from a layover was premature."""
+        if run.closed and index == run.index == 0 and kind == "arrival":
+            # The driver signed on while still on the trip before, and then went back to it.
+            return time > run.time
+        layover = index == 0 or journey.departure(index) - journey.arrival(index) > LAYOVER_S
+        if not (
+            layover and run.index == index and run.seen[index] & DEPARTED and run.left_at < time
+        ):
+            return False
+        due = journey.departure(index) + run.shift_s
+        return run.left_at < due - CREEP_S and (kind == "departure" or time < due)
+
+    def _rewinds(self, run: Run, index: int, time: float) -> bool:
+        """Fresh reports keep coming from further back, so the one that jumped ahead was wrong."""
+        if time <= run.time or run.closed or run.seen[index]:
+            return False
+        lone = run.seen.count(0) == len(run.seen) - 1 and run.seen[-1] == ARRIVED
+        # A trip's only report, at its last stop, may have been the first stop of a loop.
+        if not (lone or 0 < run.doubted_at < time):
+            run.doubted_at = time
+            return False
+        run.seen[index:] = bytes(len(run.seen) - index)
+        run.index, run.mark, run.reached = index - 1, -1, None
+        return True
+
+    def _move(
+        self, kind: Kind, journey: Journey, run: Run, index: int, time: float, outcome: Outcome
+    ) -> None:
+        state, course = self._state, journey.course
+        stands_for_trip = self._fleet.claim(run, index, time)
+        visit = state.visits.get(run.vehicle)
+        leaves_here = kind == "departure" and visit is not None and visit.index == index
+        held = visit is not None and visit.held_until > 0
+        if visit is not None and (leaves_here or visit.index < index):
+            self._adviser.close(visit, "left", outcome, time if leaves_here else None)
+        point, due = course.points.get(index), journey.departure(index)
+        ends_leg = point is not None or index == course.last
+        if index > run.index:
+            if ends_leg and run.index >= 0 and course.feeds:
+                lost = index > course.next_report(run.index, run.reports_all)
+                state.lost_share += LOST_GAIN * (lost - state.lost_share)
+            if kind == "arrival" and ends_leg and index and stands_for_trip:
+                self._forecaster.learn(journey, run, index, time)
+            if index in course.feeds:
+                run.reached = {**(run.reached or {}), index: time}
+            run.index, run.arrived_at, run.doubted_at = index, time, 0.0
+            run.reports_all = run.reports_all or not (ends_leg or index == 0)
+        elif kind == "departure" and point and index and run.seen[index] & ARRIVED and not held:
+            self._forecaster.learn_dwell(journey, index, time - run.arrived_at)
+        leaves_at = time
+        if kind == "departure":
+            run.left_at = time
+        elif point is not None:
+            leaves_at += self._forecaster.dwell_s(journey, index)
+        if index == 0:
+            # Until the next stop confirms it, an early start may be a move within the terminal.
+            if kind == "arrival" or time < due - CREEP_S:
+                leaves_at = max(leaves_at, due)
+            run.started_late_s = max(leaves_at - due, run.shift_s if kind == "arrival" else 0)
+            if run.arrived_at < due:
+                # It had a stated start. Passing all of its delay on would ratchet the line later.
+                run.started_late_s /= 2
+        run.time = max(run.time, time)
+        run.offset_s, run.late_s = due - journey.base, leaves_at - due
+        if point is not None or index == 0:
+            run.mark, run.mark_late_s, run.mark_load = index, run.late_s, run.load
+        if point is not None and stands_for_trip:
+            call = own_call(state, point, journey)
+            if call is None:
+                order_at = order_time(journey, run, index, time)
+                record_call(state, point, Call(run.key, order_at, leaves_at, due + run.shift_s))
+            else:
+                call.leaves_at = leaves_at
+                if index == 0 and kind == "departure":
+                    call.order_at = leaves_at
+                    state.calls[point].sort(key=lambda other: other.order_at)
+
+    def _note_late_news(
+        self, kind: Kind, journey: Journey, run: Run, index: int, time: float, outcome: Outcome
+    ) -> None:
+        """An event from behind the bus still corrects the record."""
+        point = journey.course.points.get(index)
+        call = own_call(self._state, point, journey) if point else None
+        if call is not None and kind == "departure":
+            call.leaves_at = max(time, call.order_at)
+        if index > run.index:
+            run.index, run.arrived_at, run.closed = index, time, True
+            run.reached = {**(run.reached or {}), index: time}
+            self._adviser.tell_watchers(run.key, outcome)
+
+    def _record(
+        self,
+        kind: Kind,
+        journey: Journey,
+        run: Run,
+        index: int,
+        time: float,
+        load: float | None,
+        outcome: Outcome,
+    ) -> None:
+        trip, checkpoint = journey.trip, index in journey.course.points
+        headway_s = run.headway_s if checkpoint else None
+        if checkpoint and index != run.index:
+            headway_s = headways(self._schedule, journey, index)[0]
+            if index > run.index:
+                run.headway_s = headway_s
+        outcome.records.append(
+            Passing(
+                kind,
+                time,
+                run.vehicle,
+                trip.id,
+                trip.route,
+                trip.direction,
+                journey.date,
+                run.key[2],
+                index,
+                trip.pattern.stops[index],
+                journey.arrival(index) if kind == "arrival" else journey.departure(index),
+                checkpoint,
+                headway_s,
+                load,
+            )
+        )

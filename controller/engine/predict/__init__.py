@@ -1,0 +1,1 @@
+"""The one forecast of where each bus will be."""

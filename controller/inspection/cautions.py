@@ -1,0 +1,51 @@
+"""What is valid in a set-up, but probably not what its owner wants."""
+
+from collections.abc import Iterator
+from datetime import date
+
+from controller.inspection.division import Exchanges
+from controller.inspection.routes import RouteSummary
+from controller.loading import Setup
+from feeds.timetable import Timetable
+
+ENDS_SOON_DAYS = 14
+NAMED = 8
+
+
+def cautions(setup: Setup, routes: list[RouteSummary], today: date) -> Iterator[str]:
+    timetable, settings = setup.timetable, setup.settings
+    yield from calendar_cautions(timetable, today)
+    yield from timetable.warnings
+    if idle := [summary.route.id for summary in routes if not summary.runs]:
+        yield f"no date in the calendar has a trip of {_routes(idle)}"
+    if bare := [summary.route.id for summary in routes if not summary.per_trip[1]]:
+        yield f"no bus will be held on {_routes(bare)}, for want of a checkpoint"
+    controlled = {summary.route.id for summary in routes}
+    if unused := [route for route in settings.routes if route not in controlled]:
+        yield f"the settings for {_routes(unused)} have no effect on the trips controlled here"
+    if settings.timetable.routes is not None:
+        tied = {r for group in Exchanges(setup).groups() if controlled & group for r in group}
+        if apart := sorted(tied - controlled):
+            yield (
+                f"timetable.routes leaves out {_routes(apart)}, whose transfers or line are "
+                "shared with routes controlled here; those buses will not be seen"
+            )
+    if setup.profile and not any(leg.route in controlled for leg in setup.profile.legs):
+        yield "the profile has nothing on the routes controlled here; is it for this timetable?"
+
+
+def calendar_cautions(timetable: Timetable, today: date) -> Iterator[str]:
+    span = timetable.span()
+    if span is None:
+        yield "the calendar has no dates, so no trip ever runs"
+    elif span[1] < today:
+        yield f"the calendar expired on {span[1]}: logs can be replayed, but no bus controlled live"
+    elif span[0] > today:
+        yield f"the calendar does not start until {span[0]}"
+    elif (span[1] - today).days < ENDS_SOON_DAYS:
+        yield f"the calendar ends on {span[1]}; have the next timetable ready"
+
+
+def _routes(ids: list[str]) -> str:
+    more = f" and {len(ids) - NAMED} more" if len(ids) > NAMED else ""
+    return ("route " if len(ids) == 1 else "routes ") + ", ".join(ids[:NAMED]) + more
