@@ -39,10 +39,17 @@ class Event(Struct, frozen=True, gc=False, omit_defaults=True, tag="event", tag_
     added: bool = False
     """An extra trip that the timetable does not have; `route` says where it runs."""
     route: str = ""
+    block: str = ""
+    direction: int | None = None
+    """GTFS direction_id. With `route`, `block` and `sign`, a clue to a trip that is not named."""
+    sign: str = ""
+    """The destination sign's text or code."""
     command: str = ""
     """For an ack: the id of the command answered."""
     cannot_hold: bool = False
     """For an ack: the driver declines the hold."""
+    why: str = ""
+    """For an ack: the driver's reason for declining."""
 
 
 class Rejection(Struct, frozen=True, gc=False):

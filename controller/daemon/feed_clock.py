@@ -92,7 +92,7 @@ class FeedClock:
         """Why the timetable does not have this trip out at this time, or nothing if it does."""
         engine = self._engine()
         try:
-            journey = engine.matcher.journey(event)
+            journey = engine.observer.matcher.journey(event)
         except Rejected as refusal:
             return str(refusal.args[0])
         limits, into_s = engine.network.limits, event.time - journey.base

@@ -1,29 +1,25 @@
-"""The engine itself."""
+"""The engine: an input is observed, and what it changed is forecast, decided and advised."""
 
 import math
 from collections.abc import Collection
 
-from controller.engine import snapshot
 from controller.engine.advise.commands import Adviser
+from controller.engine.advise.expiry import Expiry
 from controller.engine.advise.orders import Orders
+from controller.engine.advise.reactions import Reactions
 from controller.engine.messages import Action, Input, Outcome, Rejected
 from controller.engine.network.lines import Network
 from controller.engine.network.schedule import Schedule
-from controller.engine.observe.fleet import Fleet
-from controller.engine.observe.matching import Matcher
-from controller.engine.observe.positions import Positions
-from controller.engine.observe.stop_events import FLAG_LIFE_S, StopEvents
-from controller.engine.observe.trip_news import Notices
-from controller.engine.observe.wayside import Wayside
+from controller.engine.observe.observer import Observer
 from controller.engine.predict.forecast import Forecaster
-from controller.engine.state import State
+from controller.engine.state import snapshot
+from controller.engine.state.memory import State
+from controller.engine.state.refit import refit
 from controller.settings.policy import Policy
 from controller.settings.profile import Profile
-from feeds.events import Event
-from feeds.timetable import DAY_S, Timetable
+from feeds.timetable import Timetable
 
 TICK_S = 60
-ELSEWHERE = ("unknown_trip", "other_route", "off_schedule")
 
 
 class Engine:
@@ -47,15 +43,12 @@ class Engine:
     def _adopt(self, state: State) -> None:
         schedule = self.schedule
         self.state = state
-        self.matcher = matcher = Matcher(schedule, state)
-        self.forecaster = forecaster = Forecaster(schedule, state)
-        self.adviser = adviser = Adviser(schedule, state, forecaster)
-        self._fleet = fleet = Fleet(schedule, state, adviser)
-        self._stops = StopEvents(schedule, state, forecaster, adviser, fleet)
-        self._wayside = Wayside(schedule, state, adviser)
-        self._positions = Positions(schedule, state, adviser, fleet, self._stops)
-        self._notices = Notices(schedule, state, matcher, adviser, fleet)
-        self._orders = Orders(schedule, state, matcher, adviser, self._notices)
+        self.observer = observer = Observer(schedule, state)
+        self.forecaster = Forecaster(schedule, state)
+        self.adviser = adviser = Adviser(schedule, state, self.forecaster)
+        self._reactions = Reactions(state, adviser)
+        self._orders = Orders(schedule, state, observer, adviser)
+        self._expiry = Expiry(state, adviser, observer.fleet)
 
     @property
     def now(self) -> float:
@@ -65,18 +58,16 @@ class Engine:
     def handle(self, item: Input, now: float) -> Outcome:
         """Run the ticks that are due by `now`, then take in one event or order."""
         outcome = self.advance(now)
-        if isinstance(item, Event) and self._wayside.take(item, outcome):
-            return outcome
         self.adviser.forget_forecasts()
         try:
             if isinstance(item, Action):
                 self._orders.take(item, outcome)
+            elif item.type == "ack":
+                self._orders.acknowledge(item, outcome)
             else:
-                self._take(item, outcome)
+                self._reactions.follow(self.observer.take(item, outcome), outcome)
         except Rejected as refusal:
             outcome.rejected = refusal.args[0]
-            if outcome.rejected in ELSEWHERE and isinstance(item, Event):
-                self._fleet.note_stray(item, outcome)
         return outcome
 
     def advance(self, now: float) -> Outcome:
@@ -104,43 +95,11 @@ class Engine:
         Raises SnapshotError if the bytes cannot be read.
         """
         state, saved_stops = snapshot.decode(data)
-        snapshot.refit(state, saved_stops, self.schedule)
+        refit(state, saved_stops, self.schedule)
         self._adopt(state)
         outcome = Outcome()
         self._orders.follow_modes(outcome)
         return outcome
-
-    def _take(self, event: Event, outcome: Outcome) -> None:
-        state, limits, kind = self.state, self.network.limits, event.type
-        age_s = state.now - event.time
-        if age_s < -limits.future_s:
-            raise Rejected("future")
-        if not age_s <= DAY_S:
-            raise Rejected("too_old")
-        if kind == "ack":
-            self._orders.acknowledge(event, outcome)
-            return
-        if event.added:
-            self._notices.extra_bus(event)
-        journey, fresh = self.matcher.journey(event), age_s <= limits.stale_s
-        vehicle = state.drivers.get(journey.key)
-        if vehicle != event.vehicle:
-            vehicle = self._fleet.vehicle_for(journey, event.vehicle, outcome)
-        if kind == "arrival" or kind == "departure":
-            position = self.matcher.position(event, journey, state.runs.get((journey.key, vehicle)))
-            self._stops.take(
-                kind, journey, vehicle, position, event.time, event.load, fresh, outcome
-            )
-        elif kind == "position":
-            self._positions.take(event, journey, vehicle, fresh, outcome)
-        elif kind == "prediction":
-            self._notices.predict(event, journey, outcome)
-        else:
-            # A cancellation is as true an hour later, so it is never stale.
-            self._notices.cancel(event, journey, outcome)
-            return
-        if not fresh:
-            outcome.rejected = "stale"
 
     def _tick(self, outcome: Outcome) -> None:
         state, now = self.state, self.state.now
@@ -148,23 +107,5 @@ class Engine:
         for vehicle in list(state.holding):
             self.adviser.reconsider(state.visits[vehicle], outcome)
         self.schedule.keep_near(now)
-        due = state.due.pop(int(now // TICK_S), None)
-        if due is None:
-            return
-        for vehicle in due.visits:
-            visit = state.visits.get(vehicle)
-            if visit is not None and visit.command is not None and visit.command.expires_at <= now:
-                self.adviser.close(visit, "expired", outcome)
-        for key, vehicle in due.runs:
-            self._fleet.forget(key, vehicle, outcome)
-        for key in due.journeys:
-            state.cuts.pop(key, None)
-            state.predictions.pop(key, None)
-        for vehicle in due.vehicles:
-            if vehicle in state.promised and state.promised[vehicle][2] <= now:
-                del state.promised[vehicle]
-            if flag := state.flags.get(vehicle):
-                if flag.time + FLAG_LIFE_S <= now:
-                    del state.flags[vehicle]
-                else:
-                    state.due_at(flag.time + FLAG_LIFE_S).vehicles.append(vehicle)
+        if due := state.due.pop(int(now // TICK_S), None):
+            self._expiry.sweep(due, outcome)

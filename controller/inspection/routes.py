@@ -79,4 +79,4 @@ def _journeys(schedule: Schedule, courses: list[Course], day: date) -> Iterator[
 def _usual_headway_s(schedule: Schedule, journey: Journey) -> float | None:
     """In mid-route, where branches and short workings have joined."""
     visits = list(journey.course.points)
-    return headways(schedule, journey, visits[len(visits) // 2])[2] if visits else None
+    return headways(schedule, journey, visits[len(visits) // 2]).usual_s if visits else None

@@ -10,7 +10,7 @@ import msgspec
 from pydantic import ValidationError
 
 from controller.engine.messages import Action, Input, Outcome
-from controller.engine.snapshot import SnapshotError
+from controller.engine.state.snapshot import SnapshotError
 from controller.journal.entries import Configure, Snapshot, apply, describe, hand_over
 from controller.journal.fingerprint import fingerprint
 from controller.journal.store import JOURNAL_NAME, REHEARSAL_NAME, Batch, Damaged, Store

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from controller.engine.core import Engine
 from controller.engine.messages import Clear, Command, Outcome
-from controller.engine.snapshot import SnapshotError
+from controller.engine.state.snapshot import SnapshotError
 from controller.journal.entries import Configure, Output, Rewind, apply
 from controller.journal.folder import set_aside
 from controller.journal.playback import UNREADABLE, Player

@@ -8,7 +8,8 @@ from google.transit import gtfs_realtime_pb2 as gtfs
 
 from controller.engine.core import Engine
 from controller.engine.network.schedule import Journey, Key
-from controller.engine.state import DEPARTED, Cut, Run
+from controller.engine.observe.legs import usual_dwell_s
+from controller.engine.state.runs import DEPARTED, Cut, Run
 from feeds.times import format_clock
 
 CHECKPOINTS_AHEAD = 2
@@ -106,7 +107,7 @@ def _times(engine: Engine, journey: Journey, run: Run, now: float) -> Times:
             continue
         left_at = at = max(at, now)
         if visit in course.points:
-            left_at += forecaster.dwell_s(journey, visit)
+            left_at += usual_dwell_s(engine.state, journey, visit)
             if run.keeps_timetable or journey.departure(visit) > journey.arrival(visit):
                 left_at = max(left_at, journey.departure(visit))
         extra_s = at - forecast.at

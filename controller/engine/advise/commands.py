@@ -9,9 +9,11 @@ from controller.engine.decide.decision import Decider, Decision
 from controller.engine.decide.regularity import DECIDE_DISPATCH_S
 from controller.engine.messages import Clear, Command, Compliance, Mode, Outcome
 from controller.engine.network.schedule import Journey, Key, Schedule
+from controller.engine.observe.calls import own_call
 from controller.engine.predict.forecast import Forecaster
-from controller.engine.predict.neighbours import own_call
-from controller.engine.state import Run, State, Visit
+from controller.engine.state.memory import State
+from controller.engine.state.runs import Run
+from controller.engine.state.visits import Visit
 
 OBEYED_WITHIN_S = 15
 LAST_CHANCE_CHANGE_S = 5

@@ -5,7 +5,8 @@ from typing import Literal
 from controller.engine.decide.transfers import Prospect
 from controller.engine.messages import Connection, Outcome
 from controller.engine.network.schedule import Journey, Key
-from controller.engine.state import State, Visit
+from controller.engine.state.memory import State
+from controller.engine.state.visits import Visit
 
 CONNECTIONS_KEPT = 3000
 Status = tuple[Literal["waiting", "made", "given_up"], str]

@@ -1,11 +1,13 @@
 """What people tell the engine: dispatchers' orders and drivers' answers."""
 
 from controller.engine.advise.commands import Adviser
+from controller.engine.advise.reactions import Reactions
 from controller.engine.messages import Action, Command, Mode, Outcome, Rejected
 from controller.engine.network.schedule import Schedule
-from controller.engine.observe.matching import Matcher
-from controller.engine.observe.trip_news import Notices
-from controller.engine.state import State, Visit
+from controller.engine.observe.changes import Seen
+from controller.engine.observe.observer import Observer
+from controller.engine.state.memory import State
+from controller.engine.state.visits import Visit
 from feeds.events import Event
 
 PROMISE_LIFE_S = 1800
@@ -14,13 +16,13 @@ MODES: dict[str, Mode] = {"pause": "paused", "shadow": "shadow", "live": "live"}
 
 class Orders:
     def __init__(
-        self, schedule: Schedule, state: State, matcher: Matcher, adviser: Adviser, notices: Notices
+        self, schedule: Schedule, state: State, observer: Observer, adviser: Adviser
     ) -> None:
         self._network = schedule.network
         self._state = state
-        self._matcher = matcher
+        self._observer = observer
         self._adviser = adviser
-        self._notices = notices
+        self._reactions = Reactions(state, adviser)
 
     def take(self, action: Action, outcome: Outcome) -> None:
         if action.type in ("release", "extend", "hold"):
@@ -31,6 +33,7 @@ class Orders:
             self._about_a_route(action, outcome)
 
     def acknowledge(self, event: Event, outcome: Outcome) -> None:
+        self._observer.check_time(event)
         visit = self._state.visits.get(event.vehicle)
         if visit is None or event.command not in ("", visit.id):
             raise Rejected("unknown_command")
@@ -108,11 +111,12 @@ class Orders:
             service_date=action.service_date,
             start_s=action.start_s,
         )
-        journey = self._matcher.journey(event)
+        journey, seen = self._observer.matcher.journey(event), Seen(outcome.records)
         if action.type == "cancel":
-            self._notices.cancel(event, journey, outcome)
+            self._observer.cancellations.take(event, journey, seen)
         else:
-            self._notices.restore(journey, outcome)
+            self._observer.cancellations.restore(journey, seen)
+        self._reactions.follow(seen.changes, outcome)
 
     def _about_a_route(self, action: Action, outcome: Outcome) -> None:
         modes = self._state.modes

@@ -10,9 +10,11 @@ from controller.engine.decide.transfers import Prospect, Transfers
 from controller.engine.decide.virtual_schedule import Slot, find_slot
 from controller.engine.messages import Reason
 from controller.engine.network.schedule import Journey, Schedule
+from controller.engine.observe.calls import last_before, order_time
 from controller.engine.predict.forecast import Forecaster
-from controller.engine.predict.neighbours import last_before
-from controller.engine.state import Run, State, Visit
+from controller.engine.state.memory import State
+from controller.engine.state.runs import Run
+from controller.engine.state.visits import Visit
 
 
 class Decision(Struct, gc=False):
@@ -22,11 +24,6 @@ class Decision(Struct, gc=False):
     slot: Slot
     basis: dict[str, Any]
     prospects: list[Prospect] | None = None
-
-
-def order_time(journey: Journey, run: Run, visit: int, arrived_at: float) -> float:
-    """What puts buses in order at a checkpoint. Layover does not make a bus a leader."""
-    return arrived_at if visit else max(arrived_at, journey.base + run.shift_s)
 
 
 class Decider:
@@ -47,8 +44,8 @@ class Decider:
             "boarding_s": round(slot.boarded_at - visit.arrived_at),
             "keep_timetable": slot.keeps_timetable,
         }
-        if slot.before_s is not None:
-            basis["headway_s"] = round(slot.before_s)
+        if slot.headways.before_s is not None:
+            basis["headway_s"] = round(slot.headways.before_s)
         decision = Decision(int(now), "regularity", slot, basis)
         earliest_at = slot.earliest_at
         if earliest_at > now:

@@ -5,9 +5,11 @@ from typing import Any
 from controller.engine.decide.virtual_schedule import Slot
 from controller.engine.network.headways import FREQUENT_HEADWAY_S
 from controller.engine.network.schedule import Journey
+from controller.engine.observe.legs import usual_dwell_s
 from controller.engine.predict.forecast import Forecaster
 from controller.engine.predict.neighbours import Neighbours
-from controller.engine.state import Call, Run, State
+from controller.engine.state.memory import State
+from controller.engine.state.runs import Call, Run
 from controller.laws import adaptive, linear
 
 USUAL_RIDE_S = 900.0
@@ -31,7 +33,7 @@ class Floating:
         followers: list[Call],
         basis: dict[str, Any],
     ) -> float:
-        headway_s, slot_at = slot.usual_s or FREQUENT_HEADWAY_S, slot.departure_at
+        headway_s, slot_at = slot.headways.usual_s or FREQUENT_HEADWAY_S, slot.departure_at
         # A neighbour of whom nothing is known is taken to be on time.
         leader_late_s = follower_late_s = next_gap_s = 0.0
         if leaders:
@@ -46,7 +48,7 @@ class Floating:
         gains = adaptive.ON_LAYOVER if slot.layover else adaptive.EN_ROUTE
         ready_at, burden = order_at, 0.0
         if visit:
-            ready_at += self._forecaster.dwell_s(journey, visit)
+            ready_at += usual_dwell_s(self._state, journey, visit)
             burden = adaptive.with_next_trip(
                 self._burden(journey, run, visit, headway_s), line_late_s
             )

@@ -8,7 +8,8 @@ from controller.engine.network.headways import LAYOVER_S
 from controller.engine.network.schedule import Journey, Schedule
 from controller.engine.predict.forecast import Forecaster
 from controller.engine.predict.neighbours import Neighbours
-from controller.engine.state import Call, Run, State
+from controller.engine.state.memory import State
+from controller.engine.state.runs import Call, Run
 from controller.laws import headway, linear
 from controller.settings.control import Control
 
@@ -32,7 +33,7 @@ class Regularity:
         """The law's time, before any cap, or None if it asks for nothing. Fills in `basis`."""
         control = journey.course.control
         law = control.law if visit in journey.course.regulated else "off"
-        infrequent = slot.usual_s is None or slot.usual_s > FLOATING_HEADWAY_S
+        infrequent = slot.headways.usual_s is None or slot.headways.usual_s > FLOATING_HEADWAY_S
         if law == "adaptive" and infrequent and slot.keeps_timetable:
             # A long dwell is there to absorb lateness, so none of it is carried on.
             rests = slot.published_at - journey.arrival(visit) >= LAYOVER_S
@@ -47,7 +48,9 @@ class Regularity:
             return slot.departure_at
         kernel = None if law in FOLLOWERS_NEEDED else _kernel(control, slot.beta)
         wanted = FOLLOWERS_NEEDED[law] if kernel is None else max(0, -min(kernel))
-        leaders, followers = self._neighbours.around(journey, visit, slot, order_at, wanted)
+        leaders, followers = self._neighbours.around(
+            journey, visit, slot.headways, order_at, wanted
+        )
         if leaders:
             basis["gap_ahead_s"] = round(order_at - leaders[0].order_at)
         if followers:
@@ -64,7 +67,7 @@ class Regularity:
         left_at = leaders[0].leaves_at
         if law == "predictive":
             return headway.predictive_departure(left_at, [call.order_at for call in followers])
-        longest_gap_s = control.even_share * (slot.usual_s or 0)
+        longest_gap_s = control.even_share * (slot.headways.usual_s or 0)
         return headway.even_departure(left_at, followers[0].leaves_at, longest_gap_s)
 
 
@@ -83,8 +86,11 @@ def _deviations(
 ) -> dict[int, float]:
     """Each neighbour against this bus's slot moved by whole headways, since buses overtake."""
     deviations = {0: slot.deviation_s}
-    usual_s = slot.usual_s or 0.0
-    for side, calls, first_s in ((1, leaders, slot.before_s), (-1, followers, slot.after_s)):
+    usual_s = slot.headways.usual_s or 0.0
+    for side, calls, first_s in (
+        (1, leaders, slot.headways.before_s),
+        (-1, followers, slot.headways.after_s),
+    ):
         for place, call in enumerate(calls):
             planned_s = (usual_s if first_s is None else first_s) + place * usual_s
             deviations[side * (place + 1)] = (

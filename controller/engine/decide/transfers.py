@@ -8,7 +8,9 @@ from msgspec import Struct
 from controller.engine.network.schedule import Journey, Key, Schedule
 from controller.engine.predict.feeders import Feeders, Planned
 from controller.engine.predict.forecast import Forecaster
-from controller.engine.state import Run, State, Visit
+from controller.engine.state.memory import State
+from controller.engine.state.runs import Run
+from controller.engine.state.visits import Visit
 from controller.laws.arrival import Mixture, arrival_mixture
 from controller.laws.transfer import Curve, Feeder, best_dispatch, in_by
 

@@ -5,11 +5,12 @@ from msgspec import Struct
 from controller.engine.network.headways import (
     LAYOVER_S,
     LONGEST_BOARDING_GAP_S,
+    Headways,
     headways,
     keeps_timetable,
 )
-from controller.engine.network.schedule import Board, Journey, Schedule
-from controller.engine.state import Call, Run
+from controller.engine.network.schedule import Journey, Schedule
+from controller.engine.state.runs import Call, Run
 
 
 class Slot(Struct, frozen=True, gc=False):
@@ -18,13 +19,7 @@ class Slot(Struct, frozen=True, gc=False):
     """The virtual departure."""
     deviation_s: float
     """The arrival less the virtual arrival."""
-    before_s: float | None
-    """The planned headways before and after this bus."""
-    after_s: float | None
-    usual_s: float | None
-    """The mean planned headway around it."""
-    place: int
-    board: Board
+    headways: Headways
     beta: float
     boarded_at: float
     """The end of expected boarding."""
@@ -46,7 +41,7 @@ def find_slot(
     leader: Call | None,
 ) -> Slot:
     course, control = journey.course, journey.course.control
-    before_s, after_s, usual_s, place, board = headways(schedule, journey, visit)
+    gaps = headways(schedule, journey, visit)
     published_at = journey.departure(visit)
     departure_at = published_at + run.shift_s
     dwell_s = published_at - journey.arrival(visit)
@@ -58,7 +53,7 @@ def find_slot(
             beta = known.beta
         if known and known.slack_s is not None and "slack_s" not in control.model_fields_set:
             slack_s = max(known.slack_s, 0.0)
-    planned_s = after_s if before_s is None else before_s
+    planned_s = gaps.after_s if gaps.before_s is None else gaps.before_s
     if planned_s is None or planned_s > LONGEST_BOARDING_GAP_S:
         planned_s = LONGEST_BOARDING_GAP_S
     gap_s = planned_s
@@ -73,13 +68,9 @@ def find_slot(
         published_at,
         departure_at,
         deviation_s,
-        before_s,
-        after_s,
-        usual_s,
-        place,
-        board,
+        gaps,
         beta,
         arrived_at + boarding_s,
-        keeps_timetable(journey, usual_s, after_s),
+        keeps_timetable(journey, gaps),
         visit == 0 or dwell_s > max(LAYOVER_S, boarding_s + control.max_hold_s),
     )

@@ -2,6 +2,8 @@
 
 from bisect import bisect_left
 
+from msgspec import Struct
+
 from controller.engine.network.schedule import BREAK_IN_SERVICE_S, Board, Journey, Schedule
 
 FREQUENT_HEADWAY_S = 630
@@ -12,10 +14,19 @@ LONG_GAP_S = 2 * FREQUENT_HEADWAY_S
 LAYOVER_S = 180
 
 
-def headways(
-    schedule: Schedule, journey: Journey, visit: int
-) -> tuple[float | None, float | None, float | None, int, Board]:
-    """The planned headways before, after and around a journey, and its place on the board."""
+class Headways(Struct, frozen=True, gc=False):
+    """The planned gaps at a checkpoint. None where there is no bus that side."""
+
+    before_s: float | None
+    after_s: float | None
+    usual_s: float | None
+    """The mean of the gaps around it."""
+    place: int
+    """The journey's place on the board."""
+    board: Board
+
+
+def headways(schedule: Schedule, journey: Journey, visit: int) -> Headways:
     board = schedule.departures(journey, journey.course.points[visit])
     times, due = board.times, journey.departure(visit)
     place, last = bisect_left(times, due), len(times) - 1
@@ -23,7 +34,7 @@ def headways(
     usual = (times[high] - times[low]) / (high - low) if high > low else None
     if journey.headway_s:
         shared = min(journey.headway_s, usual or journey.headway_s)
-        return shared, shared, shared, place, board
+        return Headways(shared, shared, shared, place, board)
     while place < last and times[place + 1] == due and board.journeys[place].key != journey.key:
         place += 1
     before = due - times[place - 1] if place else None
@@ -32,13 +43,14 @@ def headways(
         before, usual = None, after if high > place + 1 and times[high] - due < LONG_GAP_S else None
     elif after is not None and after > BREAK_IN_SERVICE_S:
         after, usual = None, before if low < place - 1 and due - times[low] < LONG_GAP_S else None
-    return before, after, usual, place, board
+    return Headways(before, after, usual, place, board)
 
 
-def keeps_timetable(journey: Journey, usual_s: float | None, after_s: float | None) -> bool:
+def keeps_timetable(journey: Journey, gaps: Headways) -> bool:
     configured = journey.course.control.keep_timetable
     if configured is not None or journey.headway_s:
         return bool(configured)
+    usual_s, after_s = gaps.usual_s, gaps.after_s
     # However frequent the line, riders count on a bus that has no other close behind it.
     return (
         usual_s is None or usual_s > FREQUENT_HEADWAY_S or after_s is None or after_s > LONG_GAP_S

@@ -1,10 +1,13 @@
 """Which vehicle runs which journey."""
 
-from controller.engine.advise.commands import Adviser
-from controller.engine.messages import Outcome, Rejected
+from msgspec.structs import replace
+
+from controller.engine.messages import Rejected
 from controller.engine.network.headways import headways, keeps_timetable
 from controller.engine.network.schedule import Journey, Key, Schedule
-from controller.engine.state import Run, State
+from controller.engine.observe.changes import Elsewhere, News, Seen
+from controller.engine.state.memory import State
+from controller.engine.state.runs import Run
 from feeds.events import Event
 
 UNSCHEDULED_KEPT = 60
@@ -13,17 +16,28 @@ TAKEOVER_S = 120
 
 
 class Fleet:
-    def __init__(self, schedule: Schedule, state: State, adviser: Adviser) -> None:
+    def __init__(
+        self,
+        schedule: Schedule,
+        state: State,
+    ) -> None:
         self._schedule = schedule
         self._limits = schedule.network.limits
         self._state = state
-        self._adviser = adviser
 
     def forget_at(self, journey: Journey) -> float:
         """By then, any event of the journey is too late to be believed."""
         return journey.base + journey.trip.arrivals[-1] + self._limits.max_late_s + 600
 
-    def vehicle_for(self, journey: Journey, named: str, outcome: Outcome) -> str:
+    def keep_until_over(self, journey: Journey) -> None:
+        """Make room for a cancellation or a prediction, and see that it is forgotten in time."""
+        state = self._state
+        if journey.key not in state.cuts and journey.key not in state.predictions:
+            if len(state.cuts) + len(state.predictions) >= self._limits.max_runs:
+                raise Rejected("too_many_vehicles")
+            state.due_at(self.forget_at(journey)).journeys.append(journey.key)
+
+    def vehicle_for(self, journey: Journey, named: str, seen: Seen) -> str:
         """The vehicle that an event speaks of. A feed may name none, and another name it later."""
         state, key = self._state, journey.key
         driver, nameless = state.drivers.get(key), f"trip-{key[1]}"
@@ -31,13 +45,16 @@ class Fleet:
             return driver or nameless
         if driver == nameless and (key, named) not in state.runs:
             run = state.runs[key, nameless]
+            run = replace(run, vehicle=named, seen=run.seen.copy(), revisions=None)
             visit = state.visits.get(nameless)
             if visit is not None and visit.key == key:
                 # No driver heard that advice, so the same arrival deserves an answer again.
                 run.seen[visit.index] = 0
-                self._adviser.close(visit, "withdrawn", outcome)
-            self.remove(key, nameless)
-            run.vehicle, state.runs[key, named], state.drivers[key] = named, run, named
+                seen.changes.append(Elsewhere(nameless, "withdrawn"))
+            state.runs[key, nameless].closed, state.runs[key, nameless].track = True, None
+            if state.current.get(nameless) == key:
+                del state.current[nameless]
+            state.runs[key, named], state.drivers[key] = run, named
             state.due_at(run.forget_at).runs.append((key, named))
         return named
 
@@ -50,10 +67,8 @@ class Fleet:
         )
         if journey.course.feeds and journey.course.points:
             # A feeder is forecast by the kind of route that it is, even before its first command.
-            _, after_s, usual_s, _, _ = headways(
-                self._schedule, journey, min(journey.course.points)
-            )
-            run.keeps_timetable = keeps_timetable(journey, usual_s, after_s)
+            gaps = headways(self._schedule, journey, min(journey.course.points))
+            run.keeps_timetable = keeps_timetable(journey, gaps)
         state.runs[journey.key, vehicle] = run
         state.due_at(run.forget_at).runs.append((journey.key, vehicle))
         if journey.key not in state.drivers:
@@ -62,7 +77,7 @@ class Fleet:
                 self._give_slot(journey, run)
         return run
 
-    def make_current(self, run: Run, stop: str, time: float, outcome: Outcome) -> None:
+    def make_current(self, run: Run, stop: str, time: float, seen: Seen) -> None:
         """The vehicle is on this run now, at `stop` if that is known, and has left any other."""
         state = self._state
         previous = state.current.get(run.vehicle)
@@ -82,11 +97,10 @@ class Fleet:
             old.index, old.arrived_at = last, time
             old.reached = {**(old.reached or {}), last: time}
         old.closed = True
-        if visit := state.visits.get(run.vehicle):
-            self._adviser.close(visit, "left", outcome)
-        self._adviser.tell_watchers(previous, outcome)
+        seen.changes.append(Elsewhere(run.vehicle, "left"))
+        seen.changes.append(News(previous))
 
-    def note_stray(self, event: Event, outcome: Outcome) -> None:
+    def note_stray(self, event: Event, seen: Seen) -> None:
         """A bus that signs on to a trip that we cannot follow has left the one that it was on."""
         key = self._state.current.get(event.vehicle)
         if key in self._state.watchers and key[1] != event.trip:
@@ -94,7 +108,7 @@ class Fleet:
             # A position may only be an early sign-on, far from the next trip's first stop.
             if event.type in ("arrival", "departure") and event.time >= run.time:
                 run.closed = True
-                self._adviser.tell_watchers(key, outcome)
+                seen.changes.append(News(key))
 
     def claim(self, run: Run, index: int, time: float) -> bool:
         """Whether this run stands for its journey, once it has reached `index`."""
@@ -109,19 +123,6 @@ class Fleet:
                 return False
         state.drivers[run.key] = run.vehicle
         return True
-
-    def forget(self, key: Key, vehicle: str, outcome: Outcome) -> None:
-        state = self._state
-        run = state.runs.get((key, vehicle))
-        if run is None:
-            return
-        visit = state.visits.get(vehicle)
-        if visit is not None and visit.key == key:
-            if visit.command is not None and visit.command.expires_at > state.now:
-                state.due_at(visit.command.expires_at).runs.append((key, vehicle))
-                return
-            self._adviser.close(visit, "expired", outcome)
-        self.remove(key, vehicle)
 
     def remove(self, key: Key, vehicle: str) -> None:
         state = self._state

@@ -3,7 +3,8 @@
 from controller.engine.messages import Rejected
 from controller.engine.network.course import Course
 from controller.engine.network.schedule import Journey, Schedule, starts
-from controller.engine.state import DEPARTED, Run, State
+from controller.engine.state.memory import State
+from controller.engine.state.runs import DEPARTED, Run
 from feeds.events import Event
 from feeds.timetable import DAY_S, Trip
 
@@ -66,6 +67,12 @@ class Matcher:
         if not ahead:
             return options[-1]
         return ahead[0] if misfit(ahead[0]) < MISSED_LAP_S else min(ahead, key=misfit)
+
+    def visit(self, event: Event, journey: Journey) -> int:
+        """The visit that news of a trip is about: the first, unless it names a stop."""
+        if not event.stop and event.stop_sequence is None:
+            return 0
+        return journey.course.visit[self.position(event, journey, self._state.run_of(journey.key))]
 
     def _options(self, event: Event, trip: Trip, course: Course) -> list[int]:
         if event.stop_sequence is not None:

@@ -4,16 +4,19 @@ from contextlib import suppress
 
 from msgspec.structs import replace
 
-from controller.engine.advise.commands import Adviser
-from controller.engine.messages import Outcome, Rejected
+from controller.engine.messages import Rejected
 from controller.engine.network.schedule import Journey, Schedule
+from controller.engine.observe.changes import Elsewhere, Nearing, News, Seen
 from controller.engine.observe.fleet import Fleet
 from controller.engine.observe.matching import Matcher
+from controller.engine.observe.plausibility import Plausibility
 from controller.engine.observe.stop_events import StopEvents
 from controller.engine.observe.tracking.passages import LAYOVER_S
-from controller.engine.observe.tracking.track import Passage, Progress, Track
+from controller.engine.observe.tracking.progress import Passage, Progress
 from controller.engine.observe.tracking.tracker import Tracker
-from controller.engine.state import DEPARTED, Run, State
+from controller.engine.state.memory import State
+from controller.engine.state.runs import DEPARTED, Run
+from controller.engine.state.track import Track
 from feeds.events import Event
 
 STILL_THERE_S = 12.0
@@ -25,24 +28,20 @@ _TOLD_ALREADY = ("duplicate", "out_of_order", "cancelled_trip")
 
 
 class Positions:
-    def __init__(
-        self, schedule: Schedule, state: State, adviser: Adviser, fleet: Fleet, stops: StopEvents
-    ) -> None:
+    def __init__(self, schedule: Schedule, state: State, fleet: Fleet, stops: StopEvents) -> None:
         self._tracker = Tracker(schedule.network.timetable)
         self._matcher = Matcher(schedule, state)
         self._schedule = schedule
         self._limits = schedule.network.limits
         self._state = state
-        self._adviser = adviser
         self._fleet = fleet
         self._stops = stops
+        self._plausibility = Plausibility(schedule, state)
 
-    def take(
-        self, event: Event, journey: Journey, vehicle: str, advise: bool, outcome: Outcome
-    ) -> None:
+    def take(self, event: Event, journey: Journey, vehicle: str, advise: bool, seen: Seen) -> None:
         state, earliest_at = self._state, journey.base - self._limits.max_layover_s
         if not earliest_at <= event.time < self._fleet.forget_at(journey):
-            self._stops.check_plausible(journey, vehicle, 0, event.time)
+            self._plausibility.check(journey, vehicle, 0, event.time)
             raise Rejected("off_schedule")
         if (
             state.cuts
@@ -56,7 +55,7 @@ class Positions:
             inbound = state.runs[current, vehicle]
             if event.time < inbound.time:
                 raise Rejected("out_of_order")
-            if self._still_inbound(inbound, journey, event, outcome):
+            if self._still_inbound(inbound, journey, event, seen):
                 return
         run = state.runs.get((journey.key, vehicle))
         if run is None and journey.trip.frequencies and event.start_s is None:
@@ -69,12 +68,12 @@ class Positions:
         if progress.rejected is not None:
             raise Rejected(progress.rejected)
         if progress.doubted is not None:
-            self._stops.check_plausible(journey, vehicle, progress.doubted, event.time)
+            self._plausibility.check(journey, vehicle, progress.doubted, event.time)
         if inbound and progress.passages and progress.passages[0].index == 0:
-            self._finish(inbound, journey, progress.passages[0].time, outcome)
+            self._finish(inbound, journey, progress.passages[0].time, seen)
         if event.load is not None:
             run.load = event.load
-        self._apply(progress, journey, run, event.time, advise, outcome)
+        self._apply(progress, journey, run, event.time, advise, seen)
 
     def _follow(self, run: Run, journey: Journey, event: Event) -> Progress:
         if run.track is None:
@@ -85,7 +84,7 @@ class Positions:
             self._tracker.catch_up(run.track, journey, run.index, left, at)
         return self._tracker.follow(run.track, journey, event, self._state.now - event.time)
 
-    def _still_inbound(self, run: Run, outbound: Journey, event: Event, outcome: Outcome) -> bool:
+    def _still_inbound(self, run: Run, outbound: Journey, event: Event, seen: Seen) -> bool:
         """Drivers sign on to the next trip early, and other buses may be waiting for this one."""
         journey, track = self._schedule.journey(run.key), run.track
         if track is None or not self._tracker.turns_into(track, journey, outbound):
@@ -96,15 +95,15 @@ class Positions:
         if progress.offset_s is None or progress.resumed is not None:
             return False
         with suppress(Rejected):
-            self._apply(progress, journey, run, event.time, False, outcome)
+            self._apply(progress, journey, run, event.time, False, seen)
         return run.index < journey.course.last and track.still_s < PARKED_S
 
-    def _finish(self, run: Run, outbound: Journey, time: float, outcome: Outcome) -> None:
+    def _finish(self, run: Run, outbound: Journey, time: float, seen: Seen) -> None:
         journey = self._schedule.journey(run.key)
         if run.track is not None and self._tracker.turns_into(run.track, journey, outbound):
             with suppress(Rejected):
                 passages = self._tracker.finish(run.track, journey, time)
-                self._pass_stops(passages, journey, run, False, outcome)
+                self._pass_stops(passages, journey, run, False, seen)
 
     def _find_start(
         self, event: Event, guess: Journey, vehicle: str
@@ -138,25 +137,24 @@ class Positions:
         run: Run,
         time: float,
         advise: bool,
-        outcome: Outcome,
+        seen: Seen,
     ) -> None:
         now = self._state.now
         if progress.resumed is not None:
-            self._resume(journey, run, progress.resumed, time, outcome)
+            self._resume(journey, run, progress.resumed, time, seen)
         if progress.passages:
             there = advise and self._still_there(progress, journey, run, now - time)
-            self._pass_stops(progress.passages, journey, run, there, outcome)
+            self._pass_stops(progress.passages, journey, run, there, seen)
         if run.index < 0 or run.closed:
             return
         if progress.offset_s is not None:
-            self._note_lateness(progress.offset_s, time, journey, run, outcome)
+            self._note_lateness(progress.offset_s, time, journey, run, seen)
         if advise and progress.approach is not None:
             index, due_at = progress.approach
-            unanswered = run.index < index and run.vehicle not in self._state.visits
-            if unanswered and now <= due_at + STILL_THERE_S / 2:
+            if run.index < index and now <= due_at + STILL_THERE_S / 2:
                 with suppress(Rejected):
-                    self._stops.check_plausible(journey, run.vehicle, index, due_at)
-                    self._adviser.open(journey, run, index, due_at, outcome, ahead=True)
+                    self._plausibility.check(journey, run.vehicle, index, due_at)
+                    seen.changes.append(Nearing(journey, run, index, due_at))
 
     def _still_there(self, progress: Progress, journey: Journey, run: Run, age_s: float) -> bool:
         """Whether the bus can be given advice at the last stop that it has reached."""
@@ -170,21 +168,18 @@ class Positions:
         lays_over = last.index == 0 or dwell_s >= LAYOVER_S
         return there or (lays_over and self._state.now < journey.departure(last.index))
 
-    def _resume(
-        self, journey: Journey, run: Run, ahead: int, time: float, outcome: Outcome
-    ) -> None:
+    def _resume(self, journey: Journey, run: Run, ahead: int, time: float, seen: Seen) -> None:
         """Put the run just short of a visit, with nothing known of how it came there."""
         state, behind = self._state, journey.course.visit[ahead - 1] if ahead else -1
         try:
-            self._stops.check_plausible(journey, run.vehicle, ahead, time)
+            self._plausibility.check(journey, run.vehicle, ahead, time)
         except Rejected as refusal:
             if refusal.args[0] != "cancelled_trip":
                 run.track = None
                 raise
         if state.current.get(run.vehicle) != run.key:
-            self._fleet.make_current(run, "", time, outcome)
-        if visit := state.visits.get(run.vehicle):
-            self._adviser.close(visit, "left", outcome)
+            self._fleet.make_current(run, "", time, seen)
+        seen.changes.append(Elsewhere(run.vehicle, "left"))
         run.seen[ahead:] = bytes(len(run.seen) - ahead)
         if run.reached:
             run.reached = {index: at for index, at in run.reached.items() if index < ahead}
@@ -197,7 +192,7 @@ class Positions:
             self._fleet.claim(run, behind, time)
 
     def _pass_stops(
-        self, passages: list[Passage], journey: Journey, run: Run, advise: bool, outcome: Outcome
+        self, passages: list[Passage], journey: Journey, run: Run, advise: bool, seen: Seen
     ) -> None:
         for passage in passages:
             # Only the last can be a stop that the bus has not already left.
@@ -211,7 +206,7 @@ class Positions:
                     passage.time,
                     run.load,
                     still_there,
-                    outcome,
+                    seen,
                 )
             except Rejected as refusal:
                 if refusal.args[0] not in _TOLD_ALREADY:
@@ -219,7 +214,7 @@ class Positions:
                     raise
 
     def _note_lateness(
-        self, offset_s: float, time: float, journey: Journey, run: Run, outcome: Outcome
+        self, offset_s: float, time: float, journey: Journey, run: Run, seen: Seen
     ) -> None:
         if time < run.time:
             return
@@ -229,5 +224,4 @@ class Positions:
             # At a stop, the bus is as late as its expected departure until that has passed.
             late_s = max(late_s, run.late_s)
         run.time, run.offset_s, run.late_s = time, offset_s, late_s
-        if run.key in self._state.watchers:
-            self._adviser.tell_watchers(run.key, outcome)
+        seen.changes.append(News(run.key))

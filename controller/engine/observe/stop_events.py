@@ -1,25 +1,19 @@
-"""Arrivals and departures: believing them, moving the bus along, and asking for advice."""
+"""Arrivals and departures: refusing repeats and stragglers, and moving the bus along."""
 
-from typing import Literal
-
-from controller.engine.advise.commands import Adviser
-from controller.engine.decide.decision import order_time
-from controller.engine.messages import Outcome, Passing, Rejected
+from controller.engine.messages import Passing, Rejected
 from controller.engine.network.headways import LAYOVER_S, headways
 from controller.engine.network.schedule import Journey, Schedule
+from controller.engine.observe.calls import order_time, own_call, record_call
+from controller.engine.observe.changes import AtStop, Kind, News, Seen
 from controller.engine.observe.fleet import Fleet
-from controller.engine.predict.forecast import Forecaster
-from controller.engine.predict.neighbours import own_call, record_call
-from controller.engine.state import ARRIVED, DEPARTED, Call, Flag, Run, State
+from controller.engine.observe.legs import learn_dwell, learn_running, usual_dwell_s
+from controller.engine.observe.plausibility import Plausibility
+from controller.engine.state.memory import State
+from controller.engine.state.runs import ARRIVED, DEPARTED, Call, Run
 
 CREEP_S = 30
 """A bus that leaves its layover earlier than this may only be moving within the terminal."""
-FLAG_LIFE_S = 900
 LOST_GAIN = 0.03
-SUSPECT_EARLY_S = 600
-LEADERS_SLOT = 0.8
-
-Kind = Literal["arrival", "departure"]
 
 
 class StopEvents:
@@ -27,43 +21,12 @@ class StopEvents:
         self,
         schedule: Schedule,
         state: State,
-        forecaster: Forecaster,
-        adviser: Adviser,
         fleet: Fleet,
     ) -> None:
         self._schedule = schedule
-        self._limits = schedule.network.limits
+        self._plausibility = Plausibility(schedule, state)
         self._state = state
-        self._forecaster = forecaster
-        self._adviser = adviser
         self._fleet = fleet
-
-    def check_plausible(self, journey: Journey, vehicle: str, index: int, time: float) -> None:
-        """Refuse a cancelled visit, or a time so far off that the bus must be on another trip."""
-        state, limits = self._state, self._limits
-        if state.cuts and state.dropped(journey.key, index):
-            raise Rejected("cancelled_trip")
-        late_s = time - journey.base - journey.trip.arrivals[index]
-        if -SUSPECT_EARLY_S <= late_s <= limits.max_late_s and late_s >= -limits.max_early_s:
-            return
-        if -limits.max_early_s <= late_s < 0 and not self._in_leaders_slot(journey, index, -late_s):
-            return
-        if late_s > 0 and time - journey.departure(index) <= limits.max_late_s:
-            return
-        if index == 0 and -limits.max_layover_s <= late_s < 0:
-            return
-        if vehicle in state.flags or len(state.flags) < limits.max_runs:
-            if vehicle not in state.flags:
-                state.due_at(state.now + FLAG_LIFE_S).vehicles.append(vehicle)
-            state.flags[vehicle] = Flag(vehicle, journey.trip.id, journey.trip.route, time, late_s)
-        raise Rejected("off_schedule")
-
-    def _in_leaders_slot(self, journey: Journey, index: int, early_s: float) -> bool:
-        """A bus that is a whole headway early has most likely signed on to the trip behind."""
-        if index not in journey.course.points:
-            return False
-        before_s = headways(self._schedule, journey, index)[0]
-        return before_s is not None and 0 < LEADERS_SLOT * before_s < early_s
 
     def take(
         self,
@@ -73,13 +36,13 @@ class StopEvents:
         position: int,
         time: float,
         load: float | None,
-        advise: bool,
-        outcome: Outcome,
+        still_there: bool,
+        seen: Seen,
     ) -> None:
         """Raises Rejected, having changed nothing that matters, if the event is refused."""
         state, course = self._state, journey.course
         index = course.visit[position]
-        self.check_plausible(journey, vehicle, index, time)
+        self._plausibility.check(journey, vehicle, index, time)
         run = state.runs.get((journey.key, vehicle)) or self._fleet.enrol(journey, vehicle)
         first_row = position == index == run.index and course.leave[index] > index
         if first_row and kind == "departure" and time < journey.departure(index) - CREEP_S:
@@ -103,20 +66,17 @@ class StopEvents:
         run.seen[index] = ARRIVED if again and kind == "arrival" else run.seen[index] | flag
         if load is not None:
             run.load = load
-        self._record(kind, journey, run, index, time, load, outcome)
+        self._record(kind, journey, run, index, time, load, seen)
         if behind:
-            self._note_late_news(kind, journey, run, index, time, outcome)
+            self._note_late_news(kind, journey, run, index, time, seen)
             return
         if current != run.key:
-            self._fleet.make_current(run, journey.trip.pattern.stops[index], time, outcome)
+            self._fleet.make_current(run, journey.trip.pattern.stops[index], time, seen)
         run.closed = False
-        self._move(kind, journey, run, index, time, outcome)
-        if advise and kind == "arrival" and index in course.points:
-            self._adviser.open(journey, run, index, time, outcome)
+        self._move(kind, journey, run, index, time)
+        seen.changes.append(AtStop(kind, journey, run, index, time, still_there))
         if state.flags:
             state.flags.pop(vehicle, None)
-        if run.key in state.watchers:
-            self._adviser.tell_watchers(run.key, outcome)
 
     def _crept(self, kind: Kind, journey: Journey, run: Run, index: int, time: float) -> bool:
         """Whether a repeat shows that an earlier report from a layover was premature."""
@@ -144,16 +104,11 @@ class StopEvents:
         run.index, run.mark, run.reached = index - 1, -1, None
         return True
 
-    def _move(
-        self, kind: Kind, journey: Journey, run: Run, index: int, time: float, outcome: Outcome
-    ) -> None:
+    def _move(self, kind: Kind, journey: Journey, run: Run, index: int, time: float) -> None:
         state, course = self._state, journey.course
         stands_for_trip = self._fleet.claim(run, index, time)
         visit = state.visits.get(run.vehicle)
-        leaves_here = kind == "departure" and visit is not None and visit.index == index
-        held = visit is not None and visit.held_until > 0
-        if visit is not None and (leaves_here or visit.index < index):
-            self._adviser.close(visit, "left", outcome, time if leaves_here else None)
+        held = visit is not None and visit.key == run.key and visit.held_until > 0
         point, due = course.points.get(index), journey.departure(index)
         ends_leg = point is not None or index == course.last
         if index > run.index:
@@ -161,18 +116,18 @@ class StopEvents:
                 lost = index > course.next_report(run.index, run.reports_all)
                 state.lost_share += LOST_GAIN * (lost - state.lost_share)
             if kind == "arrival" and ends_leg and index and stands_for_trip:
-                self._forecaster.learn(journey, run, index, time)
+                learn_running(state, journey, run, index, time)
             if index in course.feeds:
                 run.reached = {**(run.reached or {}), index: time}
             run.index, run.arrived_at, run.doubted_at = index, time, 0.0
             run.reports_all = run.reports_all or not (ends_leg or index == 0)
         elif kind == "departure" and point and index and run.seen[index] & ARRIVED and not held:
-            self._forecaster.learn_dwell(journey, index, time - run.arrived_at)
+            learn_dwell(state, journey, index, time - run.arrived_at)
         leaves_at = time
         if kind == "departure":
             run.left_at = time
         elif point is not None:
-            leaves_at += self._forecaster.dwell_s(journey, index)
+            leaves_at += usual_dwell_s(state, journey, index)
         if index == 0:
             # Until the next stop confirms it, an early start may be a move within the terminal.
             if kind == "arrival" or time < due - CREEP_S:
@@ -197,7 +152,7 @@ class StopEvents:
                     state.calls[point].sort(key=lambda other: other.order_at)
 
     def _note_late_news(
-        self, kind: Kind, journey: Journey, run: Run, index: int, time: float, outcome: Outcome
+        self, kind: Kind, journey: Journey, run: Run, index: int, time: float, seen: Seen
     ) -> None:
         """An event from behind the bus still corrects the record."""
         point = journey.course.points.get(index)
@@ -207,7 +162,7 @@ class StopEvents:
         if index > run.index:
             run.index, run.arrived_at, run.closed = index, time, True
             run.reached = {**(run.reached or {}), index: time}
-            self._adviser.tell_watchers(run.key, outcome)
+            seen.changes.append(News(run.key))
 
     def _record(
         self,
@@ -217,15 +172,15 @@ class StopEvents:
         index: int,
         time: float,
         load: float | None,
-        outcome: Outcome,
+        seen: Seen,
     ) -> None:
         trip, checkpoint = journey.trip, index in journey.course.points
         headway_s = run.headway_s if checkpoint else None
         if checkpoint and index != run.index:
-            headway_s = headways(self._schedule, journey, index)[0]
+            headway_s = headways(self._schedule, journey, index).before_s
             if index > run.index:
                 run.headway_s = headway_s
-        outcome.records.append(
+        seen.records.append(
             Passing(
                 kind,
                 time,

@@ -5,7 +5,7 @@ from bisect import bisect_left, bisect_right
 from msgspec import Struct
 
 from controller.engine.network.schedule import Journey, Key, Schedule
-from controller.engine.state import State
+from controller.engine.state.memory import State
 
 CACHED_DEPARTURES = 5000
 CACHED_S = 3 * 3600

@@ -3,9 +3,10 @@
 from msgspec import Struct
 
 from controller.engine.network.schedule import Journey, Schedule
-from controller.engine.state import Run, State
+from controller.engine.observe.legs import first_fit, usual_dwell_s
+from controller.engine.state.memory import State
+from controller.engine.state.runs import Run
 from controller.laws import lateness
-from controller.laws.lateness import Fit
 
 MOST_RECOVERY = 0.2
 """However late it is, a bus makes up no more than this share of its running time."""
@@ -13,10 +14,8 @@ TURNAROUND_S = 60.0
 UNHEARD_START_S = 120
 """A journey that is this late in making its first report is not counted on."""
 OVERDUE_GROWTH = 1.4
-BOARDING_S = 30.0
 START_VARIANCE_S2 = 30.0**2
 PREDICTION_LIFE_S = 180.0
-LONGEST_DWELL_S = 180.0
 
 
 class Forecast(Struct, frozen=True, gc=False):
@@ -66,33 +65,6 @@ class Forecaster:
             at, variance = (at + own.at) / 2, own.variance + (at - own.at) ** 2 / 4
         return Forecast(at, variance, at, variance, at - now, journey)
 
-    def learn(self, journey: Journey, run: Run, visit: int, time: float) -> None:
-        """A bus has arrived at the end of a leg."""
-        course = journey.course
-        leg = course.leg_of[visit - 1]
-        if run.mark == course.marks[leg]:
-            fit = self._state.fits.get(course.legs[leg])
-            if fit is None:
-                fit = self._first_fit(journey, leg, run.keeps_timetable)
-                self._state.fits[course.legs[leg]] = fit
-            if run.mark_load is not None:
-                fit.load = run.mark_load if fit.load < 0 else 0.9 * fit.load + 0.1 * run.mark_load
-            gained = time - journey.arrival(visit) - run.mark_late_s
-            fit.learn(run.mark_late_s, gained, time)
-
-    def learn_dwell(self, journey: Journey, visit: int, dwell_s: float) -> None:
-        fit = self._state.fits.get(journey.course.legs[journey.course.leg_of[visit - 1]])
-        if fit is not None and 0 <= dwell_s <= LONGEST_DWELL_S:
-            fit.dwell_s = dwell_s if fit.dwell_s < 0 else 0.85 * fit.dwell_s + 0.15 * dwell_s
-
-    def dwell_s(self, journey: Journey, visit: int) -> float:
-        """The usual time at a checkpoint for a bus that is not holding."""
-        leg = journey.course.leg_of[visit - 1]
-        fit = self._state.fits.get(journey.course.legs[leg]) if visit else None
-        if fit is not None and fit.dwell_s >= 0:
-            return fit.dwell_s
-        return min(journey.departure(visit) - journey.arrival(visit), BOARDING_S)
-
     def expected_at(self, journey: Journey, run: Run | None, visit: int) -> float | None:
         """The mean alone, which is far quicker. None if the bus cannot be counted on."""
         now = self._state.now
@@ -116,7 +88,7 @@ class Forecaster:
             return report_at
         late_s = report_at - journey.departure(following)
         if following in course.points:
-            late_s += self.dwell_s(journey, following)
+            late_s += usual_dwell_s(self._state, journey, following)
         return self.running_on(journey, following, late_s, visit)
 
     def running_on(
@@ -137,7 +109,7 @@ class Forecaster:
             end = marks[leg + 1]
             fit = fits.get(course.legs[leg])
             if fit is None and course.calibrated[leg]:
-                fit = self._first_fit(journey, leg, False)
+                fit = first_fit(journey, leg, False)
             if fit is not None:
                 gained_s = fit.drift_at(self._state.now) + fit.b * late_s
                 whole_s = arrivals[end] - departures[leave[marks[leg]]]
@@ -224,7 +196,7 @@ class Forecaster:
             part_s = max(arrivals[end if end < visit else visit] - offset_s, 0)
             share = part_s / whole_s if whole_s > part_s else 1.0
             fit = self._state.fits.get(course.legs[leg])
-            fit = fit or self._first_fit(journey, leg, keeps_timetable)
+            fit = fit or first_fit(journey, leg, keeps_timetable)
             a, b, delta2 = fit.drift_at(self._state.now), fit.b, fit.delta2
             if late_s > 0 and b * late_s < -MOST_RECOVERY * whole_s:
                 b = -MOST_RECOVERY * whole_s / late_s
@@ -232,27 +204,7 @@ class Forecaster:
             if end >= visit:
                 break
             offset_s = departures[leave[end]]
-            late_s += self.dwell_s(journey, end) - (offset_s - arrivals[end])
+            late_s += usual_dwell_s(self._state, journey, end) - (offset_s - arrivals[end])
             if late_s < 0 and (keeps_timetable or offset_s > arrivals[end]):
                 late_s, variance = 0.0, variance / 2
         return journey.base + arrivals[visit] + late_s, variance
-
-    @staticmethod
-    def _first_fit(journey: Journey, leg: int, keeps_timetable: bool) -> Fit:
-        """What is believed of a leg before any bus has been seen to run it."""
-        course, trip = journey.course, journey.trip
-        leaves_s = trip.departures[course.leave[course.marks[leg]]]
-        a, b, delta2 = lateness.paper_segment(
-            max(trip.arrivals[course.marks[leg + 1]] - leaves_s, 0)
-        )
-        if not keeps_timetable:
-            # The paper's recovery is that of long headways. On a frequent line a late bus meets
-            # more riders, and stays late.
-            a, b = 0.0, 0.0
-        known = course.profile_leg(leg, journey.key[2] + leaves_s)
-        if known is None:
-            return Fit(a, b, delta2, a, b)
-        a = a if known.drift_s is None else known.drift_s
-        b = b if known.recovery is None else known.recovery
-        delta2 = max(known.variance_s2 or delta2, lateness.LEAST_VARIANCE_S2)
-        return Fit(a, b, delta2, a, b, -1.0 if known.dwell_s is None else known.dwell_s)

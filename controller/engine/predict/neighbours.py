@@ -1,42 +1,16 @@
 """The buses ahead of and behind a bus at a checkpoint, in the order in which they really come."""
 
-from controller.engine.decide.virtual_schedule import Slot
+from controller.engine.network.headways import Headways
 from controller.engine.network.schedule import Journey, Schedule
+from controller.engine.observe.legs import usual_dwell_s
 from controller.engine.predict.forecast import UNHEARD_START_S, Forecaster
-from controller.engine.state import Call, State
+from controller.engine.state.memory import State
+from controller.engine.state.runs import Call
 
-CALLS_KEPT = 8
 OVERTAKEN = 3
 """How many journeys due earlier may still be behind this one."""
 LOST_LEADER_HEADWAYS = 4
 HEARD_OF_THREE = 2
-
-
-def record_call(state: State, point: str, call: Call) -> None:
-    calls = state.calls.get(point)
-    if calls is None:
-        calls = state.calls[point] = []
-    place = len(calls)
-    while place and calls[place - 1].order_at > call.order_at:
-        place -= 1
-    calls.insert(place, call)
-    if len(calls) > CALLS_KEPT:
-        del calls[0]
-
-
-def own_call(state: State, point: str, journey: Journey) -> Call | None:
-    for call in reversed(state.calls.get(point, ())):
-        if call.key == journey.key:
-            return call
-    return None
-
-
-def last_before(state: State, point: str, journey: Journey, order_at: float) -> Call | None:
-    """The bus that came last before this one."""
-    for call in reversed(state.calls.get(point, ())):
-        if call.order_at <= order_at and call.key != journey.key:
-            return call
-    return None
 
 
 class Neighbours:
@@ -46,11 +20,11 @@ class Neighbours:
         self._forecaster = forecaster
 
     def around(
-        self, journey: Journey, visit: int, slot: Slot, order_at: float, wanted: int
+        self, journey: Journey, visit: int, gaps: Headways, order_at: float, wanted: int
     ) -> tuple[list[Call], list[Call]]:
         """The leaders and up to `wanted` followers, nearest first. Followers are forecasts."""
         point = journey.course.points[visit]
-        oldest = order_at - LOST_LEADER_HEADWAYS * max(slot.usual_s or 0, slot.before_s or 0, 150)
+        oldest = order_at - LOST_LEADER_HEADWAYS * max(gaps.usual_s or 0, gaps.before_s or 0, 150)
         leaders, followers, passed_self = [], [], False
         for call in self._state.calls.get(point, ()):
             if call.key == journey.key:
@@ -60,7 +34,7 @@ class Neighbours:
             elif call.leaves_at >= oldest:
                 leaders.append(call)
         if wanted:
-            for call in self._coming(journey, point, slot, wanted):
+            for call in self._coming(journey, point, gaps, wanted):
                 # At a terminal, a bus still on its way in may be due out before this one.
                 (leaders if call.order_at < order_at else followers).append(call)
         leaders.sort(key=_order)
@@ -84,13 +58,13 @@ class Neighbours:
         left_late_s = leader.leaves_at - ahead.departure(here)
         return self._forecaster.running_on(ahead, here, left_late_s, there) - really_at
 
-    def _coming(self, journey: Journey, point: str, slot: Slot, wanted: int) -> list[Call]:
+    def _coming(self, journey: Journey, point: str, gaps: Headways, wanted: int) -> list[Call]:
         state, forecaster = self._state, self._forecaster
         if journey.headway_s:
             out = state.unscheduled.get(journey.course.line, ())
             others = [self._schedule.journey(key) for key in out]
         else:
-            others = slot.board.journeys[max(slot.place - OVERTAKEN, 0) : slot.place + wanted + 5]
+            others = gaps.board.journeys[max(gaps.place - OVERTAKEN, 0) : gaps.place + wanted + 5]
         coming: list[Call] = []
         last_at, missing, drivers, runs = 0.0, False, state.drivers, state.runs
         for other in others:
@@ -109,38 +83,40 @@ class Neighbours:
                 break
             arrives_at = forecaster.expected_at(other, run, visit)
             if arrives_at is None:
-                if due > slot.published_at and not (run and run.closed):
+                if due > journey.departure(journey.course.visit_of[point]) and not (
+                    run and run.closed
+                ):
                     # Silence is a gap only on a line whose buses do report, and only once.
-                    if missing or not self._well_heard(journey, slot):
+                    if missing or not self._well_heard(journey, gaps):
                         break
                     missing = True
                 continue
             if visit:
-                leaves_at = arrives_at + forecaster.dwell_s(other, visit)
+                leaves_at = arrives_at + usual_dwell_s(state, other, visit)
             else:
                 arrives_at = leaves_at = max(arrives_at, due)
             coming.append(Call(key, arrives_at, leaves_at, due))
             last_at = max(last_at, arrives_at)
         if journey.headway_s:
-            coming += self._not_yet_out(journey, point, slot, others, wanted - len(coming))
+            coming += self._not_yet_out(journey, point, gaps, others, wanted - len(coming))
         return coming
 
-    def _well_heard(self, journey: Journey, slot: Slot) -> bool:
+    def _well_heard(self, journey: Journey, gaps: Headways) -> bool:
         """Whether most of the buses due just before this one have reported."""
         if journey.headway_s:
             return len(self._state.unscheduled.get(journey.course.line, ())) > HEARD_OF_THREE
-        earlier = slot.board.journeys[max(slot.place - 3, 0) : slot.place]
+        earlier = gaps.board.journeys[max(gaps.place - 3, 0) : gaps.place]
         return sum(other.key in self._state.drivers for other in earlier) >= HEARD_OF_THREE
 
     def _not_yet_out(
-        self, journey: Journey, point: str, slot: Slot, out: list[Journey], count: int
+        self, journey: Journey, point: str, gaps: Headways, out: list[Journey], count: int
     ) -> list[Call]:
         """Frequency-based runs that have still to start, a headway apart."""
-        visit, headway_s = journey.course.visit_of[point], slot.usual_s or journey.headway_s
+        visit, headway_s = journey.course.visit_of[point], gaps.usual_s or journey.headway_s
         bases = [other.base for other in out if point in other.course.visit_of]
         start = max(bases, default=journey.base) + headway_s
         overdue_s = self._state.now - start - UNHEARD_START_S
-        if overdue_s > (headway_s if self._well_heard(journey, slot) else 0):
+        if overdue_s > (headway_s if self._well_heard(journey, gaps) else 0):
             return []
         start = max(start, self._state.now)
         service_ends = (
@@ -151,7 +127,7 @@ class Neighbours:
         for later in range(count):
             if (base := start + later * headway_s) < service_ends:
                 due = base + journey.departure(visit) - journey.base
-                leaves_at = base + forecast + self._forecaster.dwell_s(journey, visit)
+                leaves_at = base + forecast + usual_dwell_s(self._state, journey, visit)
                 calls.append(Call(journey.key, base + forecast, leaves_at, due))
         return calls
 

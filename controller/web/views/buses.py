@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from controller.engine.core import Engine
 from controller.engine.network.headways import headways
 from controller.engine.network.schedule import Journey
-from controller.engine.state import Run
+from controller.engine.state.runs import Run
 from controller.reports.scores import BUNCHED_SHARE, EARLY_S, FREQUENT_S, LATE_S
 from controller.reports.ways import Way, lay_out, way_of
 from controller.web.pacing import Steps
@@ -111,7 +111,7 @@ class Buses:
         for place in range(len(calls) - 1, 0, -1):
             if calls[place].key == journey.key:
                 own, ahead = calls[place], calls[place - 1]
-                planned_s = headways(self.engine.schedule, journey, mark)[0]
+                planned_s = headways(self.engine.schedule, journey, mark).before_s
                 if planned_s:
                     bus.planned_gap_s, bus.gap_s = planned_s, abs(own.leaves_at - ahead.leaves_at)
                     waiting_to_start = mark == 0 and own.leaves_at > state.now

@@ -4,7 +4,7 @@ from typing import Any
 
 from controller.engine.core import Engine
 from controller.engine.messages import Command
-from controller.engine.state import Visit
+from controller.engine.state.visits import Visit
 from controller.reports.figures import span
 from controller.reports.ways import stop_name
 from controller.web.pacing import Steps

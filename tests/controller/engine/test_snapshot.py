@@ -1,7 +1,7 @@
 import msgspec
 import pytest
 
-from controller.engine.snapshot import SnapshotError
+from controller.engine.state.snapshot import SnapshotError
 from tests.support.timetables import Desk, every
 
 STOPS = "A 0, B 5-9, C 14"

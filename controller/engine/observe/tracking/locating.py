@@ -5,7 +5,8 @@ from bisect import bisect_left
 
 from controller.engine.network.schedule import Journey
 from controller.engine.observe.tracking.geometry import ROAD_M, Path, Place, Point
-from controller.engine.observe.tracking.track import BRIDGED_S, LONGEST_GAP_S, Fix, Track
+from controller.engine.observe.tracking.progress import BRIDGED_S
+from controller.engine.state.track import LONGEST_GAP_S, Fix, Track
 
 FASTEST_MPS = 33.0
 LEAP_M = 120.0

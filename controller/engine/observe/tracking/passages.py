@@ -5,7 +5,8 @@ import math
 from controller.engine.network.schedule import Journey
 from controller.engine.observe.tracking.geometry import Path, Place, Point
 from controller.engine.observe.tracking.locating import TERMINAL_M, YARD_M
-from controller.engine.observe.tracking.track import Fix, Passage, Track
+from controller.engine.observe.tracking.progress import Passage
+from controller.engine.state.track import Fix, Track
 
 NEAR_M = 12.0
 QUEUE_M = 30.0

@@ -1,7 +1,8 @@
 """Stop events from reports that name a stop and a status, but cannot be placed on a map."""
 
 from controller.engine.network.schedule import Journey
-from controller.engine.observe.tracking.track import BRIDGED_S, Passage, Progress, Track
+from controller.engine.observe.tracking.progress import BRIDGED_S, Passage, Progress
+from controller.engine.state.track import Track
 
 
 def follow_status(

@@ -7,8 +7,9 @@ from controller.engine.network.schedule import Journey
 from controller.engine.observe.tracking import locating, passages
 from controller.engine.observe.tracking.geometry import LEAST_SCATTER_M, Path, Place, Point
 from controller.engine.observe.tracking.paths import Paths
+from controller.engine.observe.tracking.progress import BRIDGED_S, Passage, Progress
 from controller.engine.observe.tracking.statuses import follow_status
-from controller.engine.observe.tracking.track import BRIDGED_S, Fix, Passage, Progress, Track
+from controller.engine.state.track import Fix, Track
 from feeds.events import Event
 from feeds.timetable import Timetable
 

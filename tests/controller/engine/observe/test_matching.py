@@ -37,7 +37,7 @@ def test_service_days_roll_over_and_old_ones_are_forgotten():
     desk = line()
     ids = {desk.arrive("R0", "B", desk.at("08:05") + day * 86400).id for day in range(5)}
     assert len(ids) == 5
-    assert len(desk.engine.state.runs) == 1
+    assert [run.vehicle for run in desk.engine.state.runs.values() if not run.closed] == ["7"]
 
 
 @pytest.mark.parametrize(
@@ -200,7 +200,7 @@ def test_a_run_with_no_vehicle_passes_to_the_first_one_named():
     assert desk.send("departure", "R0", "B", "08:05:02", vehicle="7").rejected == "duplicate"
     assert desk.arrive("R0", "C", "08:10", vehicle="7").vehicle == "7"
     assert desk.send("arrival", "R0", "C", "08:10:02", vehicle="").rejected == "duplicate"
-    assert len(desk.engine.state.runs) == 1
+    assert [run.vehicle for run in desk.engine.state.runs.values() if not run.closed] == ["7"]
 
 
 @pytest.mark.parametrize("fields", [{"stop": ""}, {"stop": "B", "skipped": True}])

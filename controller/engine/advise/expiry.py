@@ -1,0 +1,46 @@
+"""Letting go of advice, trips and orders whose time is over."""
+
+from controller.engine.advise.commands import Adviser
+from controller.engine.messages import Outcome
+from controller.engine.network.schedule import Key
+from controller.engine.observe.fleet import Fleet
+from controller.engine.observe.plausibility import FLAG_LIFE_S
+from controller.engine.state.memory import Due, State
+
+
+class Expiry:
+    def __init__(self, state: State, adviser: Adviser, fleet: Fleet) -> None:
+        self._state = state
+        self._adviser = adviser
+        self._fleet = fleet
+
+    def sweep(self, due: Due, outcome: Outcome) -> None:
+        state, now = self._state, self._state.now
+        for vehicle in due.visits:
+            visit = state.visits.get(vehicle)
+            if visit is not None and visit.command is not None and visit.command.expires_at <= now:
+                self._adviser.close(visit, "expired", outcome)
+        for key, vehicle in due.runs:
+            if (key, vehicle) in state.runs:
+                self._forget_run(key, vehicle, outcome)
+        for key in due.journeys:
+            state.cuts.pop(key, None)
+            state.predictions.pop(key, None)
+        for vehicle in due.vehicles:
+            if vehicle in state.promised and state.promised[vehicle][2] <= now:
+                del state.promised[vehicle]
+            if flag := state.flags.get(vehicle):
+                if flag.time + FLAG_LIFE_S <= now:
+                    del state.flags[vehicle]
+                else:
+                    state.due_at(flag.time + FLAG_LIFE_S).vehicles.append(vehicle)
+
+    def _forget_run(self, key: Key, vehicle: str, outcome: Outcome) -> None:
+        state = self._state
+        visit = state.visits.get(vehicle)
+        if visit is not None and visit.key == key:
+            if visit.command is not None and visit.command.expires_at > state.now:
+                state.due_at(visit.command.expires_at).runs.append((key, vehicle))
+                return
+            self._adviser.close(visit, "expired", outcome)
+        self._fleet.remove(key, vehicle)

@@ -1,0 +1,49 @@
+"""What each change in the street means for the advice that drivers have."""
+
+from controller.engine.advise.commands import Adviser
+from controller.engine.messages import Outcome
+from controller.engine.observe.changes import AtStop, Cancelled, Change, Elsewhere, Nearing, News
+from controller.engine.state.memory import State
+
+
+class Reactions:
+    def __init__(self, state: State, adviser: Adviser) -> None:
+        self._state = state
+        self._adviser = adviser
+
+    def follow(self, changes: list[Change], outcome: Outcome) -> None:
+        state, adviser = self._state, self._adviser
+        for change in changes:
+            if type(change) is AtStop:
+                self._at_stop(change, outcome)
+            elif type(change) is News:
+                adviser.tell_watchers(change.key, outcome)
+            elif type(change) is Nearing:
+                if change.run.vehicle not in state.visits:
+                    journey, run = change.journey, change.run
+                    adviser.open(journey, run, change.index, change.due_at, outcome, ahead=True)
+            elif type(change) is Elsewhere:
+                if visit := state.visits.get(change.vehicle):
+                    adviser.close(visit, change.cause, outcome)
+            elif type(change) is Cancelled:
+                self._cancelled(change, outcome)
+
+    def _at_stop(self, stop: AtStop, outcome: Outcome) -> None:
+        adviser, run, index = self._adviser, stop.run, stop.index
+        visit = self._state.visits.get(run.vehicle)
+        if visit is not None:
+            leaves_here = stop.kind == "departure" and visit.index == index
+            if leaves_here or visit.index < index:
+                adviser.close(visit, "left", outcome, stop.time if leaves_here else None)
+        if stop.still_there and stop.kind == "arrival" and index in stop.journey.course.points:
+            adviser.open(stop.journey, run, index, stop.time, outcome)
+        if run.key in self._state.watchers:
+            adviser.tell_watchers(run.key, outcome)
+
+    def _cancelled(self, change: Cancelled, outcome: Outcome) -> None:
+        state, key = self._state, change.journey.key
+        for vehicle in list(state.holding):
+            visit = state.visits[vehicle]
+            if visit.key == key and state.dropped(key, visit.index):
+                self._adviser.close(visit, "withdrawn", outcome)
+        self._adviser.tell_watchers(key, outcome)

@@ -1,0 +1,40 @@
+"""The last few buses at each checkpoint, in the order in which they really came."""
+
+from controller.engine.network.schedule import Journey
+from controller.engine.state.memory import State
+from controller.engine.state.runs import Call, Run
+
+CALLS_KEPT = 8
+"""More than the five leaders that a kernel can reach."""
+
+
+def order_time(journey: Journey, run: Run, visit: int, arrived_at: float) -> float:
+    """What puts buses in order at a checkpoint. Layover does not make a bus a leader."""
+    return arrived_at if visit else max(arrived_at, journey.base + run.shift_s)
+
+
+def record_call(state: State, point: str, call: Call) -> None:
+    calls = state.calls.get(point)
+    if calls is None:
+        calls = state.calls[point] = []
+    place = len(calls)
+    while place and calls[place - 1].order_at > call.order_at:
+        place -= 1
+    calls.insert(place, call)
+    if len(calls) > CALLS_KEPT:
+        del calls[0]
+
+
+def own_call(state: State, point: str, journey: Journey) -> Call | None:
+    for call in reversed(state.calls.get(point, ())):
+        if call.key == journey.key:
+            return call
+    return None
+
+
+def last_before(state: State, point: str, journey: Journey, order_at: float) -> Call | None:
+    """The bus that came last before this one."""
+    for call in reversed(state.calls.get(point, ())):
+        if call.order_at <= order_at and call.key != journey.key:
+            return call
+    return None

@@ -1,0 +1,74 @@
+"""The way in for every event: match it to a journey, and note what it shows."""
+
+from controller.engine.messages import Outcome, Rejected
+from controller.engine.network.schedule import Schedule
+from controller.engine.observe.cancellations import Cancellations
+from controller.engine.observe.changes import Change, Seen
+from controller.engine.observe.extra_trips import note_extra_bus
+from controller.engine.observe.fleet import Fleet
+from controller.engine.observe.matching import Matcher
+from controller.engine.observe.positions import Positions
+from controller.engine.observe.predictions import Predictions
+from controller.engine.observe.stop_events import StopEvents
+from controller.engine.state.memory import State
+from feeds.events import Event
+from feeds.timetable import DAY_S
+
+ON_ANOTHER_TRIP = ("unknown_trip", "other_route", "off_schedule")
+
+
+class Observer:
+    def __init__(self, schedule: Schedule, state: State) -> None:
+        self._network = schedule.network
+        self._state = state
+        self._future_s, self._stale_s = self._network.limits.future_s, self._network.limits.stale_s
+        self.matcher = matcher = Matcher(schedule, state)
+        self.fleet = fleet = Fleet(schedule, state)
+        self.cancellations = Cancellations(state, matcher, fleet)
+        self._stops = StopEvents(schedule, state, fleet)
+        self._positions = Positions(schedule, state, fleet, self._stops)
+        self._predictions = Predictions(schedule, state, matcher, fleet)
+
+    def take(self, event: Event, outcome: Outcome) -> list[Change]:
+        """What has changed. `outcome` gets the records, and the reason for any refusal."""
+        seen = Seen(outcome.records)
+        try:
+            self._take(event, seen)
+        except Rejected as refusal:
+            outcome.rejected = refusal.args[0]
+            if outcome.rejected in ON_ANOTHER_TRIP:
+                self.fleet.note_stray(event, seen)
+        return seen.changes
+
+    def check_time(self, event: Event) -> float:
+        """The event's age. Raises Rejected if its clock cannot be right."""
+        age_s = self._state.now - event.time
+        if age_s < -self._future_s:
+            raise Rejected("future")
+        if not age_s <= DAY_S:
+            raise Rejected("too_old")
+        return age_s
+
+    def _take(self, event: Event, seen: Seen) -> None:
+        state, kind = self._state, event.type
+        fresh = self.check_time(event) <= self._stale_s
+        if event.added:
+            note_extra_bus(self._network, state, event)
+            raise Rejected("added_trip")
+        journey = self.matcher.journey(event)
+        vehicle = state.drivers.get(journey.key)
+        if vehicle != event.vehicle:
+            vehicle = self.fleet.vehicle_for(journey, event.vehicle, seen)
+        if kind == "arrival" or kind == "departure":
+            position = self.matcher.position(event, journey, state.runs.get((journey.key, vehicle)))
+            self._stops.take(kind, journey, vehicle, position, event.time, event.load, fresh, seen)
+        elif kind == "position":
+            self._positions.take(event, journey, vehicle, fresh, seen)
+        elif kind == "prediction":
+            self._predictions.take(event, journey, seen)
+        else:
+            # A cancellation is as true an hour later, so it is never stale.
+            self.cancellations.take(event, journey, seen)
+            return
+        if not fresh:
+            raise Rejected("stale")

@@ -1,0 +1,62 @@
+"""Everything that the engine remembers, as plain data that a snapshot can hold."""
+
+from msgspec import Struct
+
+from controller.engine.messages import Command, Connection, Mode
+from controller.engine.network.schedule import Key
+from controller.engine.state.runs import Call, Cut, Flag, Run
+from controller.engine.state.visits import Visit
+from controller.laws.arrival import MOST_LOST_SHARE
+from controller.laws.lateness import Fit
+
+class Due(Struct):
+    """What to look at again when a minute comes, so that no tick scans the fleet."""
+
+    visits: list[str] = []
+    vehicles: list[str] = []
+    runs: list[tuple[Key, str]] = []
+    journeys: list[Key] = []
+
+
+class State(Struct):
+    now: float = 0.0
+    next_tick: float = 0.0
+    runs: dict[tuple[Key, str], Run] = {}
+    drivers: dict[Key, str] = {}
+    """The vehicle that stands for each journey, where several report it."""
+    current: dict[str, Key] = {}
+    unscheduled: dict[str, list[Key]] = {}
+    """The latest frequency-based runs of each line, in the order in which they appeared."""
+    calls: dict[str, list[Call]] = {}
+    visits: dict[str, Visit] = {}
+    holding: dict[str, None] = {}
+    watchers: dict[Key, list[str]] = {}
+    cuts: dict[Key, Cut] = {}
+    predictions: dict[Key, dict[int, tuple[float, float]]] = {}
+    """By visit: when the prediction was made, and the lateness predicted."""
+    fits: dict[str, Fit] = {}
+    lost_share: float = MOST_LOST_SHARE
+    """How often a bus has lately passed a stop that it should have reported."""
+    flags: dict[str, Flag] = {}
+    modes: dict[str, Mode] = {}
+    """Dispatchers' overrides by route; the empty key covers every route."""
+    promised: dict[str, tuple[float, str, float]] = {}
+    """A dispatcher's hold for a vehicle's next checkpoint: seconds, by whom, and its expiry."""
+    connections: dict[tuple[str, Key], Connection] = {}
+    due: dict[int, Due] = {}
+
+    def run_of(self, key: Key) -> Run | None:
+        vehicle = self.drivers.get(key)
+        return None if vehicle is None else self.runs[key, vehicle]
+
+    def dropped(self, key: Key, visit: int) -> bool:
+        cut = self.cuts.get(key)
+        return cut is not None and cut.drops(visit)
+
+    def due_at(self, time: float) -> Due:
+        """The list for the first tick that is at or after `time`, and still to come."""
+        minute = max(int(-(-time // 60)), int(self.now // 60) + 1)
+        due = self.due.get(minute)
+        if due is None:
+            due = self.due[minute] = Due()
+        return due

@@ -1,0 +1,56 @@
+"""The engine's state as bytes."""
+
+import msgspec
+from msgspec import Struct
+
+from controller.engine.network.schedule import Key, Schedule
+from controller.engine.state.memory import State
+from controller.engine.state.runs import Run
+
+SNAPSHOT_VERSION = 1
+
+
+class SnapshotError(Exception):
+    """The bytes are damaged, or were written by a later release."""
+
+
+class _Envelope(Struct):
+    version: int
+    state: msgspec.Raw
+    stops: msgspec.Raw
+    """For each trip in the state, its place in a list of stop lists."""
+
+
+def encode(state: State, schedule: Schedule) -> bytes:
+    trips = schedule.network.timetable.trips
+    lists: dict[object, int] = {}
+    stops: list[tuple[str, ...]] = []
+    places = {}
+    keys = [*(key for key, _ in state.runs), *state.cuts, *state.predictions]
+    for name in dict.fromkeys(key[1] for key in keys):
+        pattern = trips[name].pattern
+        if pattern not in lists:
+            lists[pattern] = len(stops)
+            stops.append(pattern.stops)
+        places[name] = lists[pattern]
+    pack = msgspec.msgpack.encode
+    return pack(
+        _Envelope(SNAPSHOT_VERSION, msgspec.Raw(pack(state)), msgspec.Raw(pack((places, stops))))
+    )
+
+
+def decode(data: bytes) -> tuple[State, dict[str, tuple[str, ...]]]:
+    """The state, and the stops that each of its trips had when it was saved."""
+    try:
+        envelope = msgspec.msgpack.decode(data, type=_Envelope)
+        if envelope.version != SNAPSHOT_VERSION:
+            raise SnapshotError(f"snapshot version {envelope.version} needs a later bushold")
+        state = msgspec.msgpack.decode(envelope.state, type=State)
+        places, stops = msgspec.msgpack.decode(
+            envelope.stops, type=tuple[dict[str, int], list[tuple[str, ...]]]
+        )
+        return state, {name: stops[place] for name, place in places.items()}
+    except (msgspec.DecodeError, UnicodeDecodeError, IndexError) as error:
+        raise SnapshotError(f"damaged snapshot: {error}") from error
+
+
