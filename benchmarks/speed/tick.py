@@ -51,10 +51,10 @@ def _time_ticks(config: Path, log: Path) -> list[Tick]:
     with log.open() as lines:
         for line in lines:
             event = parse_event(line, setup.timetable.zone)
-            if state.holding and event.time >= state.next_tick:
+            if state.holding and event.time >= engine.next_due:
                 reasons = [state.visits[vehicle].command.reason for vehicle in state.holding]
                 began = time.perf_counter()
-                engine.advance(state.next_tick)
+                engine.advance(engine.next_due)
                 ms = (time.perf_counter() - began) * 1000
                 ticks.append(Tick(ms, reasons.count("transfer"), len(reasons)))
             engine.handle(event, event.time)

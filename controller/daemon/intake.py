@@ -99,7 +99,7 @@ class Intake:
         if isinstance(self.clock, FeedClock):
             self._play(self.clock.overdue())
             self._acknowledge()
-        elif (now := self.now()) >= self._pipeline.engine.state.next_tick:
+        elif (now := self.now()) >= self._pipeline.engine.next_due:
             self._pipeline.take(now, Tick())
 
     def close(self) -> None:

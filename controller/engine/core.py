@@ -55,6 +55,11 @@ class Engine:
         """The latest time that the engine has been given. It never goes back."""
         return self.state.now
 
+    @property
+    def next_due(self) -> float:
+        """The next time at which `advance` may have something to do."""
+        return self.state.next_tick
+
     def handle(self, item: Input, now: float) -> Outcome:
         """Run the ticks that are due by `now`, then take in one event or order."""
         outcome = self.advance(now)

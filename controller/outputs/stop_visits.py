@@ -51,7 +51,7 @@ class StopVisits:
                         del visit["departure"]
         if engine.now > self._swept_at + SWEEP_S:
             self._swept_at = engine.now
-            self._write([key for key in self._open if key not in engine.state.drivers])
+            self._write([key for key in self._open if key not in engine.state.vehicle_on])
 
     def finish(self) -> int:
         """The number of rows written."""

@@ -9,7 +9,7 @@ from google.transit import gtfs_realtime_pb2 as gtfs
 from controller.engine.core import Engine
 from controller.engine.network.schedule import Journey, Key
 from controller.engine.observe.legs import usual_dwell_s
-from controller.engine.state.runs import DEPARTED, Cut, Run
+from controller.engine.state.runs import DEPARTED, Cancellation, Run
 from feeds.times import format_clock
 
 CHECKPOINTS_AHEAD = 2
@@ -26,7 +26,7 @@ def parts(engine: Engine, now: float) -> Iterator[bytes]:
         gtfs_realtime_version="2.0", incrementality="FULL_DATASET", timestamp=int(now)
     )
     yield gtfs.FeedMessage(header=header).SerializeToString()
-    for key in dict.fromkeys([*engine.state.current.values(), *engine.state.cuts]):
+    for key in dict.fromkeys([*engine.state.current.values(), *engine.state.cancellations]):
         message = gtfs.FeedMessage()
         if _describe(message.entity.add(), engine, key, now):
             yield message.SerializePartialToString()
@@ -35,7 +35,7 @@ def parts(engine: Engine, now: float) -> Iterator[bytes]:
 def _describe(entity: Any, engine: Engine, key: Key, now: float) -> bool:
     """False if there is nothing to say, which apps take as "no prediction"."""
     journey, update = engine.schedule.journey(key), entity.trip_update
-    run, cut = engine.state.run_of(key), engine.state.cuts.get(key) or Cut()
+    run, cut = engine.state.run_of(key), engine.state.cancellations.get(key) or Cancellation()
     trip, day, start = journey.trip, f"{date.fromordinal(key[0]):%Y%m%d}", format_clock(key[2])
     entity.id = f"{day} {start} {trip.id}"
     update.trip.trip_id, update.trip.route_id = trip.id, trip.route
@@ -89,7 +89,10 @@ def _times(engine: Engine, journey: Journey, run: Run, now: float) -> Times:
         left_at = max(left_at, run.arrived_at)
         times[run.index] = (run.arrived_at, left_at)
     following = course.leave[run.index] + 1
-    ahead = {*[mark for mark in course.marks if mark > run.index][:CHECKPOINTS_AHEAD], course.last}
+    ahead = {
+        *[mark for mark in course.leg_ends if mark > run.index][:CHECKPOINTS_AHEAD],
+        course.last,
+    }
     if journey.headway_s:
         # With no published times there is no delay to carry on, so each stop needs its own.
         ahead.update(course.visit[following:])
@@ -103,7 +106,7 @@ def _times(engine: Engine, journey: Journey, run: Run, now: float) -> Times:
         if forecast is None:
             return {}
         at = max(forecast.at + extra_s, left_at + 1)
-        if at < now and visit not in course.marks:
+        if at < now and visit not in course.leg_ends:
             continue
         left_at = at = max(at, now)
         if visit in course.points:

@@ -20,7 +20,7 @@ def finish(engine: Engine) -> Iterator[Outcome]:
     """Runs the ticks that see out the holds which still stand when the events end."""
     limit = engine.now + DAY_S
     while engine.state.holding and engine.now < limit:
-        yield engine.advance(engine.state.next_tick)
+        yield engine.advance(engine.next_due)
 
 
 class Replay:

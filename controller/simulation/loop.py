@@ -63,8 +63,8 @@ def run(
     world = World(draws, reported_calls(draws.stage, engine.network), not_before)
     while (next_at := world.next_at) < math.inf:
         event = None
-        if engine.state.holding and engine.state.next_tick <= next_at:
-            outcome = engine.advance(engine.state.next_tick)
+        if engine.state.holding and engine.next_due <= next_at:
+            outcome = engine.advance(engine.next_due)
         elif (event := world.step()) is not None:
             outcome = engine.handle(event, next_at)
         else:

@@ -214,9 +214,9 @@ class Adviser:
     def _expect_to_leave(self, journey: Journey, run: Run, visit: Visit, leaves_at: float) -> None:
         """Let followers and waiting buses count on this departure until the real one is heard."""
         if run.index == visit.index:
-            run.late_s = run.mark_late_s = leaves_at - journey.departure(visit.index)
+            run.late_s = run.leg_late_s = leaves_at - journey.departure(visit.index)
             call = own_call(self._state, journey.course.points[visit.index], journey)
-            if call is not None and self._state.drivers[run.key] == run.vehicle:
+            if call is not None and self._state.vehicle_on[run.key] == run.vehicle:
                 call.leaves_at = leaves_at
 
     def _hold_text(self, depart_at: int, feeders: tuple[str, ...]) -> str:

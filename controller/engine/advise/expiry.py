@@ -24,7 +24,7 @@ class Expiry:
             if (key, vehicle) in state.runs:
                 self._forget_run(key, vehicle, outcome)
         for key in due.journeys:
-            state.cuts.pop(key, None)
+            state.cancellations.pop(key, None)
             state.predictions.pop(key, None)
         for vehicle in due.vehicles:
             if vehicle in state.promised and state.promised[vehicle][2] <= now:

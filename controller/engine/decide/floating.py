@@ -73,7 +73,7 @@ class Floating:
             return burden if run.load is None else burden * (run.load + 1) / typical
         aboard, boarding = usual if run.load is None else run.load, 0.0
         for leg in range(first, len(course.legs)):
-            start, end = course.marks[leg : leg + 2]
+            start, end = course.leg_ends[leg : leg + 2]
             known = course.profile_leg(leg, journey.key[2] + trip.departures[start])
             onward = usual / 2 if end == course.last else self._usual_load(journey, leg + 1)
             onward = usual if onward is None else onward
@@ -90,5 +90,7 @@ class Floating:
         fit = self._state.fits.get(course.legs[leg])
         if fit is not None and fit.load >= 0:
             return fit.load
-        known = course.profile_leg(leg, journey.key[2] + journey.trip.departures[course.marks[leg]])
+        known = course.profile_leg(
+            leg, journey.key[2] + journey.trip.departures[course.leg_ends[leg]]
+        )
         return None if known is None else known.load

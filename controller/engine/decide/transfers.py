@@ -151,14 +151,14 @@ class Transfers:
 
     def _look(self, planned: Planned, visit: Visit) -> Prospect | None:
         state, feeder = self._state, planned.journey
-        driver = state.drivers.get(feeder.key)
+        driver = state.vehicle_on.get(feeder.key)
         if driver == visit.vehicle:
             return None
         run = None if driver is None else state.runs[feeder.key, driver]
         if run is not None and run.index >= planned.visit:
             reached_at = (run.reached or {}).get(planned.visit, run.arrived_at - planned.walk_s)
             return Prospect(planned, reached_at + planned.walk_s, arrived=True)
-        if (state.cuts and state.dropped(feeder.key, planned.visit)) or (
+        if (state.cancellations and state.dropped(feeder.key, planned.visit)) or (
             run is not None and run.closed
         ):
             return Prospect(planned, why_not="cancelled")
@@ -185,12 +185,12 @@ class Transfers:
 
     def _waits_for(self, journey: Key, vehicle: str) -> bool:
         """Whether a journey's bus is this vehicle, or waits for it through any chain of holds."""
-        driver = self._state.drivers.get(journey)
+        driver = self._state.vehicle_on.get(journey)
         if driver not in self._state.holding:
             return driver == vehicle
         queue, visited = [journey], {journey}
         while queue:
-            driver = self._state.drivers.get(queue.pop())
+            driver = self._state.vehicle_on.get(queue.pop())
             if driver == vehicle:
                 return True
             if driver in self._state.holding:

@@ -47,7 +47,9 @@ def find_slot(
     dwell_s = published_at - journey.arrival(visit)
     beta, slack_s = control.beta, control.slack_s
     if visit and course.calibrated[leg := course.leg_of[visit - 1]]:
-        known = course.profile_leg(leg, journey.key[2] + journey.trip.departures[course.marks[leg]])
+        known = course.profile_leg(
+            leg, journey.key[2] + journey.trip.departures[course.leg_ends[leg]]
+        )
         # What the configuration says outright outranks what was fitted.
         if known and known.beta is not None and "beta" not in control.model_fields_set:
             beta = known.beta

@@ -34,7 +34,7 @@ class Course(Struct, eq=False):
     """Visits at which other buses may wait for this one."""
     wayside: dict[str | int, int]
     """Positions that are none of these, nor a terminal, by stop and by sequence number."""
-    marks: list[int]
+    leg_ends: list[int]
     """The ends of the legs that forecasts step over: terminals and checkpoints."""
     leg_of: list[int]
     legs: list[str]
@@ -43,7 +43,7 @@ class Course(Struct, eq=False):
 
     def next_report(self, visit: int, reports_all: bool) -> int:
         """Where a bus is next heard from, if its feed reports every stop or only checkpoints."""
-        return self.leave[visit] + 1 if reports_all else self.marks[self.leg_of[visit] + 1]
+        return self.leave[visit] + 1 if reports_all else self.leg_ends[self.leg_of[visit] + 1]
 
     def profile_leg(self, leg: int, day_s: float) -> Leg | None:
         periods = self.calibrated[leg]

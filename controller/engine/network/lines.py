@@ -119,11 +119,11 @@ class Network:
             if by_stop[stops[i]] == [leave[i]] and i not in points and i not in feeds
             for name in (stops[i], pattern.sequences[i])
         }
-        marks = sorted({0, *points, last}) if last else [0, 0]
-        ends = [(stops[a], stops[b]) for a, b in pairwise(marks)]
+        leg_ends = sorted({0, *points, last}) if last else [0, 0]
+        ends = [(stops[a], stops[b]) for a, b in pairwise(leg_ends)]
         leg_of, leg = [], 0
         for i in range(len(stops)):
-            leg += leg + 1 < len(ends) and i >= marks[leg + 1]
+            leg += leg + 1 < len(ends) and i >= leg_ends[leg + 1]
             leg_of.append(leg)
         return Course(
             line=line,
@@ -140,7 +140,7 @@ class Network:
             hubs=hubs,
             feeds=feeds,
             wayside=wayside,
-            marks=marks,
+            leg_ends=leg_ends,
             leg_of=leg_of,
             legs=[f"{trip.route}\n{a}\n{b}" for a, b in ends],
             calibrated=[self._profile.get((trip.route, trip.direction, *e), []) for e in ends],

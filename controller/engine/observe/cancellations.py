@@ -6,7 +6,7 @@ from controller.engine.observe.changes import Cancelled, News, Seen
 from controller.engine.observe.fleet import Fleet
 from controller.engine.observe.matching import Matcher
 from controller.engine.state.memory import State
-from controller.engine.state.runs import Cut
+from controller.engine.state.runs import Cancellation
 from feeds.events import Event
 
 
@@ -20,7 +20,7 @@ class Cancellations:
         if event.skipped and not event.stop and event.stop_sequence is None:
             raise Rejected("unknown_stop")
         index = self._matcher.visit(event, journey)
-        dropped = self._state.cuts.get(journey.key) or Cut()
+        dropped = self._state.cancellations.get(journey.key) or Cancellation()
         if event.reinstated:
             _reinstate(dropped, index if event.skipped else None)
             seen.changes.append(News(journey.key))
@@ -32,16 +32,16 @@ class Cancellations:
         else:
             dropped.from_index = index
         self._fleet.keep_until_over(journey)
-        self._state.cuts[journey.key] = dropped
+        self._state.cancellations[journey.key] = dropped
         seen.changes.append(Cancelled(journey))
 
     def restore(self, journey: Journey, seen: Seen) -> None:
-        if self._state.cuts.pop(journey.key, None) is None:
+        if self._state.cancellations.pop(journey.key, None) is None:
             raise Rejected("not_cancelled")
         seen.changes.append(News(journey.key))
 
 
-def _reinstate(dropped: Cut, skipped: int | None) -> None:
+def _reinstate(dropped: Cancellation, skipped: int | None) -> None:
     if skipped is None and dropped.from_index is not None:
         dropped.from_index = None
     elif skipped is not None and skipped in dropped.skipped:

@@ -32,15 +32,15 @@ class Fleet:
     def keep_until_over(self, journey: Journey) -> None:
         """Make room for a cancellation or a prediction, and see that it is forgotten in time."""
         state = self._state
-        if journey.key not in state.cuts and journey.key not in state.predictions:
-            if len(state.cuts) + len(state.predictions) >= self._limits.max_runs:
+        if journey.key not in state.cancellations and journey.key not in state.predictions:
+            if len(state.cancellations) + len(state.predictions) >= self._limits.max_runs:
                 raise Rejected("too_many_vehicles")
             state.due_at(self.forget_at(journey)).journeys.append(journey.key)
 
     def vehicle_for(self, journey: Journey, named: str, seen: Seen) -> str:
         """The vehicle that an event speaks of. A feed may name none, and another name it later."""
         state, key = self._state, journey.key
-        driver, nameless = state.drivers.get(key), f"trip-{key[1]}"
+        driver, nameless = state.vehicle_on.get(key), f"trip-{key[1]}"
         if not named:
             return driver or nameless
         if driver == nameless and (key, named) not in state.runs:
@@ -54,7 +54,7 @@ class Fleet:
             state.runs[key, nameless].closed, state.runs[key, nameless].track = True, None
             if state.current.get(nameless) == key:
                 del state.current[nameless]
-            state.runs[key, named], state.drivers[key] = run, named
+            state.runs[key, named], state.vehicle_on[key] = run, named
             state.due_at(run.forget_at).runs.append((key, named))
         return named
 
@@ -71,8 +71,8 @@ class Fleet:
             run.keeps_timetable = keeps_timetable(journey, gaps)
         state.runs[journey.key, vehicle] = run
         state.due_at(run.forget_at).runs.append((journey.key, vehicle))
-        if journey.key not in state.drivers:
-            state.drivers[journey.key] = vehicle
+        if journey.key not in state.vehicle_on:
+            state.vehicle_on[journey.key] = vehicle
             if journey.headway_s:
                 self._give_slot(journey, run)
         return run
@@ -113,7 +113,7 @@ class Fleet:
     def claim(self, run: Run, index: int, time: float) -> bool:
         """Whether this run stands for its journey, once it has reached `index`."""
         state = self._state
-        holder = state.drivers.get(run.key)
+        holder = state.vehicle_on.get(run.key)
         if holder is not None and holder != run.vehicle:
             other = state.runs[run.key, holder]
             quiet = time - other.time > TAKEOVER_S
@@ -121,14 +121,14 @@ class Fleet:
             ahead = index > other.index and (quiet or run.index >= 0 or other.index < 0)
             if not (other.closed or ahead or (quiet and index == other.index)):
                 return False
-        state.drivers[run.key] = run.vehicle
+        state.vehicle_on[run.key] = run.vehicle
         return True
 
     def remove(self, key: Key, vehicle: str) -> None:
         state = self._state
         del state.runs[key, vehicle]
-        if state.drivers.get(key) == vehicle:
-            del state.drivers[key]
+        if state.vehicle_on.get(key) == vehicle:
+            del state.vehicle_on[key]
         if state.current.get(vehicle) == key:
             del state.current[vehicle]
 

@@ -16,13 +16,13 @@ def learn_running(state: State, journey: Journey, run: Run, visit: int, time: fl
     """A bus has arrived at the end of a leg."""
     course = journey.course
     leg = course.leg_of[visit - 1]
-    if run.mark == course.marks[leg]:
+    if run.leg_start == course.leg_ends[leg]:
         fit = state.fits.get(course.legs[leg])
         if fit is None:
             fit = state.fits[course.legs[leg]] = first_fit(journey, leg, run.keeps_timetable)
-        if run.mark_load is not None:
-            fit.load = run.mark_load if fit.load < 0 else 0.9 * fit.load + 0.1 * run.mark_load
-        fit.learn(run.mark_late_s, time - journey.arrival(visit) - run.mark_late_s, time)
+        if run.leg_load is not None:
+            fit.load = run.leg_load if fit.load < 0 else 0.9 * fit.load + 0.1 * run.leg_load
+        fit.learn(run.leg_late_s, time - journey.arrival(visit) - run.leg_late_s, time)
 
 
 def learn_dwell(state: State, journey: Journey, visit: int, dwell_s: float) -> None:
@@ -43,8 +43,10 @@ def usual_dwell_s(state: State, journey: Journey, visit: int) -> float:
 def first_fit(journey: Journey, leg: int, keeps_timetable: bool) -> Fit:
     """What is believed of a leg before any bus has been seen to run it."""
     course, trip = journey.course, journey.trip
-    leaves_s = trip.departures[course.leave[course.marks[leg]]]
-    a, b, delta2 = lateness.paper_segment(max(trip.arrivals[course.marks[leg + 1]] - leaves_s, 0))
+    leaves_s = trip.departures[course.leave[course.leg_ends[leg]]]
+    a, b, delta2 = lateness.paper_segment(
+        max(trip.arrivals[course.leg_ends[leg + 1]] - leaves_s, 0)
+    )
     if not keeps_timetable:
         # The paper's recovery is that of long headways. On a frequent line a late bus meets
         # more riders, and stays late.

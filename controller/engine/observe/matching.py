@@ -155,7 +155,7 @@ class Matcher:
         """Whether a bus taken to be early for one start shows, by leaving, that it was late."""
         ordinal, name, own_s = journey.key
         before_s = max((start for start in starts(journey.trip) if start < own_s), default=None)
-        if before_s is None or (ordinal, name, before_s) in self._state.drivers:
+        if before_s is None or (ordinal, name, before_s) in self._state.vehicle_on:
             return False
         early_s = journey.base - event.time
         return own_s - before_s - early_s < early_s * EARLINESS_WEIGHT
@@ -180,7 +180,7 @@ class Matcher:
             return self._exact_start(event, trip, ordinal, start_s, laying_over)
         if laying_over:
             start_s = max(start_s, window.start_s)
-        while event.start_s is None and (ordinal, trip.id, start_s) in self._state.drivers:
+        while event.start_s is None and (ordinal, trip.id, start_s) in self._state.vehicle_on:
             start_s += 1
         return start_s
 
@@ -192,7 +192,7 @@ class Matcher:
 
         def misfit(planned: int) -> tuple[bool, float]:
             early_weight = LAYOVER_WEIGHT if laying_over else EARLINESS_WEIGHT
-            taken = (ordinal, trip.id, planned) in self._state.drivers
+            taken = (ordinal, trip.id, planned) in self._state.vehicle_on
             return taken, max(start_s - planned, (planned - start_s) * early_weight)
 
         return min(starts(trip), key=misfit)

@@ -56,7 +56,7 @@ class Observer:
             note_extra_bus(self._network, state, event)
             raise Rejected("added_trip")
         journey = self.matcher.journey(event)
-        vehicle = state.drivers.get(journey.key)
+        vehicle = state.vehicle_on.get(journey.key)
         if vehicle != event.vehicle:
             vehicle = self.fleet.vehicle_for(journey, event.vehicle, seen)
         if kind == "arrival" or kind == "departure":

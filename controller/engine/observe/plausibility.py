@@ -23,7 +23,7 @@ class Plausibility:
     def check(self, journey: Journey, vehicle: str, index: int, time: float) -> None:
         """Refuse a cancelled visit, or a time so far off that the bus must be on another trip."""
         state, limits = self._state, self._limits
-        if state.cuts and state.dropped(journey.key, index):
+        if state.cancellations and state.dropped(journey.key, index):
             raise Rejected("cancelled_trip")
         late_s = time - journey.base - journey.trip.arrivals[index]
         if -SUSPECT_EARLY_S <= late_s <= limits.max_late_s and late_s >= -limits.max_early_s:

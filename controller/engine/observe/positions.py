@@ -44,9 +44,9 @@ class Positions:
             self._plausibility.check(journey, vehicle, 0, event.time)
             raise Rejected("off_schedule")
         if (
-            state.cuts
+            state.cancellations
             and state.dropped(journey.key, 0)
-            and 0 not in state.cuts[journey.key].skipped
+            and 0 not in state.cancellations[journey.key].skipped
         ):
             raise Rejected("cancelled_trip")
         current = state.current.get(vehicle)
@@ -183,7 +183,7 @@ class Positions:
         run.seen[ahead:] = bytes(len(run.seen) - ahead)
         if run.reached:
             run.reached = {index: at for index, at in run.reached.items() if index < ahead}
-        run.index, run.mark, run.time = behind, -1, time
+        run.index, run.leg_start, run.time = behind, -1, time
         if behind >= 0:
             run.seen[behind] |= DEPARTED
             run.arrived_at = run.left_at = time

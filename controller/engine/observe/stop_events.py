@@ -101,7 +101,7 @@ class StopEvents:
             run.doubted_at = time
             return False
         run.seen[index:] = bytes(len(run.seen) - index)
-        run.index, run.mark, run.reached = index - 1, -1, None
+        run.index, run.leg_start, run.reached = index - 1, -1, None
         return True
 
     def _move(self, kind: Kind, journey: Journey, run: Run, index: int, time: float) -> None:
@@ -139,7 +139,7 @@ class StopEvents:
         run.time = max(run.time, time)
         run.offset_s, run.late_s = due - journey.base, leaves_at - due
         if point is not None or index == 0:
-            run.mark, run.mark_late_s, run.mark_load = index, run.late_s, run.load
+            run.leg_start, run.leg_late_s, run.leg_load = index, run.late_s, run.load
         if point is not None and stands_for_trip:
             call = own_call(state, point, journey)
             if call is None:

@@ -97,7 +97,7 @@ class Forecaster:
         """The mean arrival at `visit` of a bus that leaves `index`, or a place past it, so late."""
         course, trip, fits = journey.course, journey.trip, self._state.fits
         marks, leave, arrivals, departures = (
-            course.marks,
+            course.leg_ends,
             course.leave,
             trip.arrivals,
             trip.departures,
@@ -189,7 +189,7 @@ class Forecaster:
             journey.trip.arrivals,
             journey.trip.departures,
         )
-        marks, leave = course.marks, course.leave
+        marks, leave = course.leg_ends, course.leave
         for leg in range(course.leg_of[index], len(course.legs)):
             end = marks[leg + 1]
             whole_s = arrivals[end] - departures[leave[marks[leg]]]

@@ -51,7 +51,7 @@ class Neighbours:
         here = course.visit_of.get(journey.course.points[visit])
         if here is None or not here <= run.index < course.last:
             return 0.0
-        there = course.marks[course.leg_of[run.index] + 1]
+        there = course.leg_ends[course.leg_of[run.index] + 1]
         really_at = self._forecaster.expected_at(ahead, run, there)
         if really_at is None:
             return 0.0
@@ -66,7 +66,7 @@ class Neighbours:
         else:
             others = gaps.board.journeys[max(gaps.place - OVERTAKEN, 0) : gaps.place + wanted + 5]
         coming: list[Call] = []
-        last_at, missing, drivers, runs = 0.0, False, state.drivers, state.runs
+        last_at, missing, drivers, runs = 0.0, False, state.vehicle_on, state.runs
         for other in others:
             visit = other.course.visit_of.get(point)
             if visit is None or other is journey:
@@ -75,7 +75,7 @@ class Neighbours:
             run = runs[key, drivers[key]] if key in drivers else None
             if run is not None and run.index >= visit:
                 continue
-            if key == journey.key or (state.cuts and state.dropped(key, visit)):
+            if key == journey.key or (state.cancellations and state.dropped(key, visit)):
                 continue
             due = other.departure(visit)
             # With enough found, go on only while a later journey may have overtaken one of them.
@@ -106,7 +106,7 @@ class Neighbours:
         if journey.headway_s:
             return len(self._state.unscheduled.get(journey.course.line, ())) > HEARD_OF_THREE
         earlier = gaps.board.journeys[max(gaps.place - 3, 0) : gaps.place]
-        return sum(other.key in self._state.drivers for other in earlier) >= HEARD_OF_THREE
+        return sum(other.key in self._state.vehicle_on for other in earlier) >= HEARD_OF_THREE
 
     def _not_yet_out(
         self, journey: Journey, point: str, gaps: Headways, out: list[Journey], count: int

@@ -4,7 +4,7 @@ from msgspec import Struct
 
 from controller.engine.messages import Command, Connection, Mode
 from controller.engine.network.schedule import Key
-from controller.engine.state.runs import Call, Cut, Flag, Run
+from controller.engine.state.runs import Call, Cancellation, Flag, Run
 from controller.engine.state.visits import Visit
 from controller.laws.arrival import MOST_LOST_SHARE
 from controller.laws.lateness import Fit
@@ -22,7 +22,7 @@ class State(Struct):
     now: float = 0.0
     next_tick: float = 0.0
     runs: dict[tuple[Key, str], Run] = {}
-    drivers: dict[Key, str] = {}
+    vehicle_on: dict[Key, str] = {}
     """The vehicle that stands for each journey, where several report it."""
     current: dict[str, Key] = {}
     unscheduled: dict[str, list[Key]] = {}
@@ -31,7 +31,7 @@ class State(Struct):
     visits: dict[str, Visit] = {}
     holding: dict[str, None] = {}
     watchers: dict[Key, list[str]] = {}
-    cuts: dict[Key, Cut] = {}
+    cancellations: dict[Key, Cancellation] = {}
     predictions: dict[Key, dict[int, tuple[float, float]]] = {}
     """By visit: when the prediction was made, and the lateness predicted."""
     fits: dict[str, Fit] = {}
@@ -46,12 +46,12 @@ class State(Struct):
     due: dict[int, Due] = {}
 
     def run_of(self, key: Key) -> Run | None:
-        vehicle = self.drivers.get(key)
+        vehicle = self.vehicle_on.get(key)
         return None if vehicle is None else self.runs[key, vehicle]
 
     def dropped(self, key: Key, visit: int) -> bool:
-        cut = self.cuts.get(key)
-        return cut is not None and cut.drops(visit)
+        cancellation = self.cancellations.get(key)
+        return cancellation is not None and cancellation.drops(visit)
 
     def due_at(self, time: float) -> Due:
         """The list for the first tick that is at or after `time`, and still to come."""

@@ -1,5 +1,6 @@
 """The engine's state as bytes."""
 
+from controller.engine.state import version_1
 import msgspec
 from msgspec import Struct
 
@@ -7,7 +8,7 @@ from controller.engine.network.schedule import Key, Schedule
 from controller.engine.state.memory import State
 from controller.engine.state.runs import Run
 
-SNAPSHOT_VERSION = 1
+SNAPSHOT_VERSION = 2
 
 
 class SnapshotError(Exception):
@@ -26,7 +27,7 @@ def encode(state: State, schedule: Schedule) -> bytes:
     lists: dict[object, int] = {}
     stops: list[tuple[str, ...]] = []
     places = {}
-    keys = [*(key for key, _ in state.runs), *state.cuts, *state.predictions]
+    keys = [*(key for key, _ in state.runs), *state.cancellations, *state.predictions]
     for name in dict.fromkeys(key[1] for key in keys):
         pattern = trips[name].pattern
         if pattern not in lists:
@@ -43,14 +44,15 @@ def decode(data: bytes) -> tuple[State, dict[str, tuple[str, ...]]]:
     """The state, and the stops that each of its trips had when it was saved."""
     try:
         envelope = msgspec.msgpack.decode(data, type=_Envelope)
-        if envelope.version != SNAPSHOT_VERSION:
+        if not 1 <= envelope.version <= SNAPSHOT_VERSION:
             raise SnapshotError(f"snapshot version {envelope.version} needs a later bushold")
-        state = msgspec.msgpack.decode(envelope.state, type=State)
+        saved = version_1.upgrade(envelope.state) if envelope.version == 1 else envelope.state
+        state = msgspec.msgpack.decode(saved, type=State)
         places, stops = msgspec.msgpack.decode(
             envelope.stops, type=tuple[dict[str, int], list[tuple[str, ...]]]
         )
         return state, {name: stops[place] for name, place in places.items()}
-    except (msgspec.DecodeError, UnicodeDecodeError, IndexError) as error:
+    except (msgspec.DecodeError, UnicodeDecodeError, LookupError) as error:
         raise SnapshotError(f"damaged snapshot: {error}") from error
 
 

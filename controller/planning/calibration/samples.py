@@ -49,7 +49,7 @@ def samples_by_leg(journeys: Iterable[Journey]) -> dict[LegKey, list[Sample]]:
 
 def legs_of(journey: Journey) -> Iterator[tuple[LegKey, int, int]]:
     trip, stops = journey.trip, journey.trip.pattern.stops
-    for start, end in pairwise(journey.course.marks):
+    for start, end in pairwise(journey.course.leg_ends):
         if end > start:
             yield (trip.route, trip.direction, stops[start], stops[end]), start, end
 

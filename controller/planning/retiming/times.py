@@ -47,7 +47,7 @@ class Retimed:
 def stretches(trip: Trip, course: Course, legs: LegIndex) -> list[Stretch]:
     """A leg that the profile lacks, at that time of day, keeps its published time."""
     found, stops = [], trip.pattern.stops
-    for start, end in pairwise(course.marks):
+    for start, end in pairwise(course.leg_ends):
         due_s = trip.departures[course.leave[start]]
         periods = legs.get((trip.route, trip.direction, stops[start], stops[end]), [])
         periods = [leg for leg in periods if leg.running_s is not None]

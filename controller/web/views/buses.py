@@ -86,7 +86,7 @@ class Buses:
         trip, course = journey.trip, journey.course
         if run.index >= course.last:
             return None
-        awaited = course.marks[course.leg_of[run.index] + 1]
+        awaited = course.leg_ends[course.leg_of[run.index] + 1]
         if run.reports_all:
             awaited = course.leave[run.index] + 1
         offset_s = max(now - journey.base - run.late_s, run.offset_s)
@@ -106,7 +106,7 @@ class Buses:
 
     def _space(self, bus: Sighting) -> None:
         """The gap to the bus that really came before, as both left the last checkpoint."""
-        state, journey, mark = self.engine.state, bus.journey, bus.run.mark
+        state, journey, mark = self.engine.state, bus.journey, bus.run.leg_start
         calls = state.calls.get(journey.course.points.get(mark, ""), [])
         for place in range(len(calls) - 1, 0, -1):
             if calls[place].key == journey.key:
@@ -115,7 +115,7 @@ class Buses:
                 if planned_s:
                     bus.planned_gap_s, bus.gap_s = planned_s, abs(own.leaves_at - ahead.leaves_at)
                     waiting_to_start = mark == 0 and own.leaves_at > state.now
-                    bus.leader = None if waiting_to_start else state.drivers.get(ahead.key)
+                    bus.leader = None if waiting_to_start else state.vehicle_on.get(ahead.key)
                 return
 
     def _condition(self, bus: Sighting, now: float) -> Condition:

@@ -20,10 +20,10 @@ def display(vehicle: str, buses: Buses, now: float, speed: float, feed_stale: bo
     unheard = feed_stale or bus.overdue_s > engine.network.limits.stale_s
     if unheard or engine.adviser.mode(trip.route) != "live":
         return shown
-    following = course.marks[course.leg_of[run.index] + 1]
+    following = course.leg_ends[course.leg_of[run.index] + 1]
     shown.next_checkpoint = stop_name(engine.network.timetable, trip.pattern.stops[following])
     if not run.keeps_timetable and bus.gap_s is not None and bus.planned_gap_s:
-        since_checkpoint_s = run.late_s - run.mark_late_s
+        since_checkpoint_s = run.late_s - run.leg_late_s
         shown.late_s = round(bus.gap_s - bus.planned_gap_s + since_checkpoint_s)
         shown.against = "headway"
     else:

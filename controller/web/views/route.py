@@ -75,7 +75,7 @@ def _direction(way: Way, engine: Engine) -> Direction:
     places, stops = way.places[way.main.pattern], way.main.pattern.stops
     checkpoints = [
         (fraction(way, places[mark]), stop_name(engine.network.timetable, stops[mark]))
-        for mark in engine.network.course(way.main).marks
+        for mark in engine.network.course(way.main).leg_ends
     ]
     return Direction(way.towards, checkpoints, [], [], [])
 
@@ -119,7 +119,7 @@ def _planned(journey: Journey, way: Way) -> list[tuple[float, float]]:
     places = way.places[journey.trip.pattern]
     return [
         (time, fraction(way, places[mark]))
-        for mark in journey.course.marks
+        for mark in journey.course.leg_ends
         for time in sorted({journey.arrival(mark), journey.departure(mark)})
     ]
 
@@ -129,6 +129,8 @@ def _departure(journey: Journey, engine: Engine, now: float) -> Departure | None
     if cancelled:
         listed = journey.arrival(journey.course.last) > now - LISTED_OVERDUE_S
     else:
-        listed = journey.key not in engine.state.drivers and journey.base > now - LISTED_OVERDUE_S
+        listed = (
+            journey.key not in engine.state.vehicle_on and journey.base > now - LISTED_OVERDUE_S
+        )
     towards = stop_name(engine.network.timetable, journey.trip.pattern.stops[-1])
     return Departure(_run(journey.key), journey.base, towards, cancelled) if listed else None

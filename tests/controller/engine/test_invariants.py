@@ -73,8 +73,17 @@ def test_no_sequence_of_inputs_breaks_a_safety_rule(seed):
     displays.hear(engine.advance(now + 86_400).outputs, now + 86_400)
     state = engine.state
     assert displays.latest and not displays.showing
-    left = [state.runs, state.drivers, state.current, state.visits, state.holding, state.watchers]
-    assert not any([*left, state.cuts, state.predictions, state.flags, state.promised, state.due])
+    left = [
+        state.runs,
+        state.vehicle_on,
+        state.current,
+        state.visits,
+        state.holding,
+        state.watchers,
+    ]
+    assert not any(
+        [*left, state.cancellations, state.predictions, state.flags, state.promised, state.due]
+    )
 
 
 @pytest.mark.parametrize("seed", SEEDS[::3])
