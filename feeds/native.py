@@ -10,7 +10,7 @@ import msgspec
 from msgspec import Meta, Struct
 
 from feeds.events import Event, EventType, Rejection
-from feeds.numbers import MAX_ID_CHARS, as_id, number, quoted, whole
+from feeds.numbers import MAX_ID_CHARS, as_id, direction_id, number, quoted, whole
 from feeds.times import (
     EARLIEST_S,
     LATEST_S,
@@ -55,6 +55,10 @@ class _Usual(Struct, gc=False):
     load: Annotated[float, Meta(ge=0, le=MAX_LOAD)] | None = None
     start_time: None = None
     added: None = None
+    route: _Id = ""
+    block: _Id = ""
+    direction: Literal[0, 1] | None = None
+    sign: _Id = ""
 
 
 _decode_usual = msgspec.json.Decoder(_Usual).decode
@@ -145,8 +149,10 @@ def _usual(payload: Any) -> Event | None:
         and (vehicle.isalnum() or fits_topic(vehicle))
     ):
         return Event(
-            m.type, time, vehicle, trip, stop, m.stop_sequence, m.service_date, None, m.load
-        )
+            m.type, time, vehicle, trip, stop, m.stop_sequence, m.service_date, None, m.load,
+            route=m.route.strip(), block=m.block.strip(), direction=m.direction,
+            sign=m.sign.strip(),
+        )  # fmt: skip
     return None
 
 
@@ -176,7 +182,8 @@ def _event(message: dict[str, Any], kind: Any, time: float, vehicle: str, zone: 
     if kind == "ack":
         command = _field(message, "id", as_id) or ""
         declined = _field(message, "cannot_hold", _flag) or False
-        return Event(kind, time, vehicle, command=command, cannot_hold=declined)
+        why = _clue(message, "why")
+        return Event(kind, time, vehicle, command=command, cannot_hold=declined, why=why)
     stop, sequence = _field(message, "stop", as_id) or "", _field(message, "stop_sequence", _whole)
     extras: dict[str, Any] = {}
     if kind == "position":
@@ -196,18 +203,23 @@ def _event(message: dict[str, Any], kind: Any, time: float, vehicle: str, zone: 
         extras["delay_s"] = _field(message, "delay_s", _number)
     elif not stop and sequence is None:
         raise Refused("missing_field", "no stop or stop_sequence")
-    if _field(message, "added", _flag):
-        extras.update(added=True, route=_field(message, "route", as_id) or "")
+    trip = _field(message, "trip", as_id) or ""
+    clues = {name: _clue(message, name) for name in ("route", "block", "sign")}
+    if not (trip or any(clues.values())):
+        raise Refused("missing_field", "no trip, block, route or sign")
     return Event(
         kind,
         time,
         vehicle,
-        _needed(message, "trip", as_id),
+        trip,
         stop,
         sequence,
         _field(message, "service_date", lambda value: parse_date(as_id(value))),
         _field(message, "start_time", lambda value: parse_clock(as_id(value))),
         _reading(message, "load", MAX_LOAD),
+        added=_field(message, "added", _flag) or False,
+        direction=direction_id(_clue(message, "direction")),
+        **clues,
         **extras,
     )
 
@@ -252,6 +264,14 @@ def _needed(message: dict[str, Any], name: str, convert: Callable[[Any], str]) -
     if not value:
         raise Refused("missing_field", f"no {name}")
     return value
+
+
+def _clue(message: dict[str, Any], name: str) -> str:
+    """A vendor may use the name for something else, such as an object, and that spoils nothing."""
+    try:
+        return as_id(message.get(name))
+    except ValueError:
+        return ""
 
 
 def _reading(message: dict[str, Any], name: str, most: float) -> float | None:

@@ -62,3 +62,8 @@ def as_id(value: Any) -> str:
     if len(text := str(value).strip()) > MAX_ID_CHARS:
         raise ValueError(f"an id may have at most {MAX_ID_CHARS} characters")
     return text
+
+
+def direction_id(text: str) -> int | None:
+    """GTFS's 0 or 1. Anything else, such as `Inbound` or a bearing, means what an agency likes."""
+    return {"0": 0, "1": 1}.get(text.removesuffix(".0").removesuffix(",0"))

@@ -6,7 +6,8 @@ from feeds.section import AnyCase, Section
 
 LogField = Literal[
     "vehicle", "trip", "stop", "stop_sequence", "service_date", "date", "start_time", "arrival",
-    "departure", "type", "time", "load", "departure_load", "lat", "lon", "speed",
+    "departure", "type", "time", "load", "departure_load", "lat", "lon", "speed", "route",
+    "block", "direction", "sign", "assignment", "assignment_type",
 ]  # fmt: skip
 RowType = Literal["arrival", "departure", "position", "cancellation"]
 

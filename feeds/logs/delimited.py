@@ -14,10 +14,10 @@ from feeds.logs.local_times import LogTimes, NoDate
 from feeds.logs.repeated_hour import Doubt
 from feeds.naming import vehicle_id
 from feeds.native import MAX_LOAD, MAX_SPEED_MPS, Refused
-from feeds.numbers import as_id, number, quoted, whole
+from feeds.numbers import as_id, direction_id, number, quoted, whole
 from feeds.tables import Table, column_key
 from feeds.text import Text
-from feeds.times import AmbiguousDate, AmbiguousTime, parse_clock
+from feeds.times import AmbiguousDate, AmbiguousTime, is_clock, parse_clock
 from feeds.timetable import Timetable
 
 NOT_GIVEN = frozenset({"", "na", "n/a", "#n/a", "nan", "nat", "null", "none", "-", "\\n"})
@@ -54,7 +54,7 @@ class CsvLog:
         self._undated: list[str] = []
         self._performed: dict[tuple[Any, str], tuple[str, str]] = {}
         beside = Path(text.name).with_name(TIDES_TRIPS)
-        if self._columns["trip"] == "trip_id_performed" and beside.is_file():
+        if self._columns.get("trip") == "trip_id_performed" and beside.is_file():
             self._read_performed(Text.of(beside))
 
     def __iter__(self) -> Iterator[Item]:
@@ -66,6 +66,8 @@ class CsvLog:
         fields, rows = list(self._columns), 0
         for line, cells in self._table.rows(list(self._columns.values()), on_broken):
             row: Row = dict(zip(fields, cells, strict=True))
+            if "assignment" in row:
+                _assign(row)
             if self._long:
                 yield self._long_item(line, row)
             else:
@@ -126,8 +128,9 @@ class CsvLog:
             name, _, start = name.rpartition("@")
         trip = timetable.trips.get(name)
         extras = _position(row) if kind == "position" else {}
-        if not name:
-            raise Refused("missing_field", "no trip")
+        clues = {} if trip else _clues(row, timetable)
+        if not (name or clues["route"] or clues["block"] or clues["sign"]):
+            raise Refused("missing_field", "no trip, block, route or sign")
         if not (stop or sequence is not None or extras or kind == "cancellation"):
             raise Refused("missing_field", "no stop or stop sequence")
         day = service_date or (self._times.day(cell) if (cell := _given(row, "date")) else None)
@@ -137,11 +140,12 @@ class CsvLog:
             raise
         except ValueError as error:
             raise Refused("bad_time", f"{time_field}: {error}") from None
-        start_s = parse_clock(start) if start and trip and trip.frequencies else None
+        counts = trip.frequencies if trip else is_clock(start)
+        start_s = parse_clock(start) if start and counts else None
         load = (kind == "departure" and _given(row, "departure_load")) or _given(row, "load")
         return Event(
             kind, time, vehicle, name, stop, sequence, service_date, start_s,
-            _reading(load, MAX_LOAD), **extras,
+            _reading(load, MAX_LOAD), **extras, **clues,
         )  # fmt: skip
 
     def _read_performed(self, text: Text) -> None:
@@ -171,6 +175,23 @@ def _id(row: Row, field: str, known: Container[str]) -> str:
         dressed = _DRESSED.fullmatch(cell)
         cell = as_id(dressed[1] or dressed[2] if dressed else _given(row, field))
     return sys.intern(cell)
+
+
+def _assign(row: Row) -> None:
+    """TheTransitClock's logs have one column for a block, route or trip, and one to say which."""
+    field = column_key(row.get("assignment_type", "block")).removesuffix("id")
+    if field in ("block", "route", "trip") and not _given(row, field):
+        row[field] = row["assignment"]
+
+
+def _clues(row: Row, timetable: Timetable) -> dict[str, Any]:
+    """What the engine finds a trip by, when the row names none that the timetable has."""
+    return {
+        "route": _id(row, "route", timetable.routes),
+        "block": _id(row, "block", ()),
+        "direction": direction_id(_given(row, "direction")),
+        "sign": _id(row, "sign", ()),
+    }
 
 
 def _reading(cell: str, most: float) -> float | None:

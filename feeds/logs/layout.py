@@ -19,7 +19,7 @@ def _time_names(*words: str) -> str:
 # TIDES's trip_stop_sequence is absent on purpose: it counts visits, and is not GTFS's sequence.
 NAMES: dict[LogField, str] = {
     "vehicle": "vehicle_id vehicle veh_id veh bus_id bus vehicle_number vehicle_no bus_number "
-    "bus_no fleet_number vehicle_ref vehicle_label",
+    "bus_no fleet_number vehicle_ref vehicle_label vid",
     "trip": "trip_id_scheduled gtfs_trip_id trip_id trip trip_id_performed",
     "stop": "gtfs_stop_id stop_id stop",
     "stop_sequence": "scheduled_stop_sequence gtfs_stop_sequence stop_sequence stop_seq sequence "
@@ -32,12 +32,20 @@ NAMES: dict[LogField, str] = {
     "departure": _time_names("departure", "depart", "departed", "leave", "dep"),
     "type": "event_type event event_name event_kind type kind",
     "time": "event_time event_timestamp event_datetime actual_time timestamp datetime time ts "
-    "event_time_sec time_s seconds",
+    "event_time_sec time_s seconds dt gps_time recorded_at time_reported",
     "load": "load passenger_load riders_aboard onboard passenger_count",
     "departure_load": "departure_load",
     "lat": "lat latitude",
     "lon": "lon lng long longitude",
     "speed": "speed_mps",
+    "route": "gtfs_route_id route_id route line_id line_ref route_short_name route_number route_no "
+    "line rt",
+    "block": "gtfs_block_id block_id block block_ref block_number block_no",
+    "direction": "direction_id direction dir",
+    "sign": "destination_sign_code sign_code dsc destination_sign headsign trip_headsign sign "
+    "destination",
+    "assignment": "assignment_id",
+    "assignment_type": "assignment_type",
 }
 HOW_TO_MAP = "name its columns under [logs.columns]"
 
@@ -82,8 +90,8 @@ def is_long(columns: dict[LogField, str]) -> bool:
 
 def _lack(columns: dict[LogField, str]) -> str | None:
     located = "lat" in columns and "lon" in columns
-    if "trip" not in columns:
-        return "trip column"
+    if not columns.keys() & {"trip", "block", "route", "sign", "assignment"}:
+        return "trip, block, route or sign column"
     if not columns.keys() & {"arrival", "departure", "time"}:
         return "arrival, departure or time column"
     if is_long(columns) and "type" not in columns and not located:

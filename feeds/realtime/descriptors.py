@@ -3,8 +3,9 @@
 Each function raises Refused.
 """
 
+from collections.abc import Callable
 from datetime import date
-from typing import Any
+from typing import Any, TypeVar
 
 from google.transit import gtfs_realtime_pb2 as gtfs
 from msgspec import Struct
@@ -15,6 +16,7 @@ from feeds.numbers import MAX_ID_CHARS, quoted
 from feeds.times import parse_clock, parse_date, unix_time
 from feeds.timetable import Timetable, Trip
 
+T = TypeVar("T")
 _RELATIONSHIP = gtfs.TripDescriptor
 # NEW, 8, is newer than some releases of the bindings.
 ADDED = (_RELATIONSHIP.ADDED, _RELATIONSHIP.DUPLICATED, 8)
@@ -54,24 +56,65 @@ class Descriptors:
         return vehicle_id((label or name) if self._by_label else (name or label))
 
     def trip(self, descriptor: Any, time: float) -> Named:
+        """The trip that has this id, or else this route, direction and start."""
         name, route = text(descriptor.trip_id), text(descriptor.route_id)
         trip = self._trips.get(name)
-        if name and trip is None:
-            raise Refused("unknown_trip", f"trip {quoted(name)} is not in the timetable")
-        day_text, start_text = text(descriptor.start_date), text(descriptor.start_time)
-        try:
-            day = parse_date(day_text) if day_text else None
-            if trip is not None and not (trip.frequencies and start_text):
-                return Named(trip, day, None)
-            if trip is None and not (route and start_text):
+        if trip is not None and not trip.frequencies:
+            return Named(trip, _day(descriptor), None)
+        day, start_s = _day(descriptor), _start_s(descriptor)
+        if trip is None:
+            if not route or start_s is None:
+                if name:
+                    raise Refused("unknown_trip", f"trip {quoted(name)} is not in the timetable")
                 raise Refused("not_in_service", "names no trip")
-            start_s = parse_clock(start_text)
-            if trip is None:
-                direction = descriptor.direction_id if descriptor.HasField("direction_id") else None
-                ahead = day is not None and descriptor.schedule_relationship in CANCELLED
+            ahead = day is not None and descriptor.schedule_relationship in CANCELLED
+            try:
                 trip, day = self._finder.find(
-                    route, direction, start_s, day, None if ahead else time
+                    route, _direction(descriptor), start_s, day, None if ahead else time
                 )
-        except (ValueError, OverflowError) as error:
-            raise Refused("malformed", str(error)) from None
+            except (ValueError, OverflowError) as error:
+                raise Refused("malformed", str(error)) from None
         return Named(trip, day, start_s if trip.frequencies else None)
+
+    def clues(self, descriptor: Any, time: float) -> dict[str, Any]:
+        """The fields of an event that say which trip a bus is on, or help the engine to find it."""
+        name, route = text(descriptor.trip_id), text(descriptor.route_id)
+        if not name or name in self._trips:
+            try:
+                named = self.trip(descriptor, time)
+            except Refused as refusal:
+                if name or not route or refusal.args[0] == "malformed":
+                    raise
+            else:
+                return {
+                    "trip": named.trip.id,
+                    "service_date": named.service_date,
+                    "start_s": named.start_s,
+                }
+        return {
+            "trip": name,
+            "route": route,
+            "direction": _direction(descriptor),
+            "service_date": _day(descriptor),
+            "start_s": _start_s(descriptor),
+        }
+
+
+def _direction(descriptor: Any) -> int | None:
+    stated = descriptor.HasField("direction_id") and descriptor.direction_id in (0, 1)
+    return int(descriptor.direction_id) if stated else None
+
+
+def _day(descriptor: Any) -> date | None:
+    return _parsed(descriptor.start_date, parse_date)
+
+
+def _start_s(descriptor: Any) -> int | None:
+    return _parsed(descriptor.start_time, parse_clock)
+
+
+def _parsed(value: str | bytes, parse: Callable[[str], T]) -> T | None:
+    try:
+        return parse(given) if (given := text(value)) else None
+    except ValueError as error:
+        raise Refused("malformed", str(error)) from None

@@ -24,7 +24,7 @@ class Vehicles:
             return self._extra_bus(report, time, vehicle, stop)
         if report.trip.schedule_relationship in CANCELLED:
             raise Refused("cancelled_trip", "a position on a cancelled trip")
-        named = self._descriptors.trip(report.trip, time)
+        clues = self._descriptors.clues(report.trip, time)
         sequence = report.current_stop_sequence
         names_stop = bool(stop) or report.HasField("current_stop_sequence")
         place = report.position
@@ -38,17 +38,15 @@ class Vehicles:
             "position",
             time,
             vehicle,
-            named.trip.id,
-            stop,
-            sequence if report.HasField("current_stop_sequence") else None,
-            named.service_date,
-            named.start_s,
+            stop=stop,
+            stop_sequence=sequence if report.HasField("current_stop_sequence") else None,
             lat=place.latitude if fixed else None,
             lon=place.longitude if fixed else None,
             speed_mps=place.speed if timed else None,
             at_stop=report.current_status == gtfs.VehiclePosition.STOPPED_AT
             if names_stop
             else None,
+            **clues,
         )
 
     def _extra_bus(self, report: Any, time: float, vehicle: str, stop: str) -> Event:

@@ -20,7 +20,7 @@ _HEADER_NAME = re.compile(r"[\w!#$%&'*+.^`|~-]+", re.ASCII)
 MappedType = Annotated[Literal["arrival", "departure", "position", "cancellation"], AnyCase]
 MappedField = Literal[
     "type", "time", "vehicle", "trip", "stop", "stop_sequence", "service_date", "start_time",
-    "load", "lat", "lon", "speed", "at_stop",
+    "load", "lat", "lon", "speed", "at_stop", "route", "block", "direction", "sign",
 ]  # fmt: skip
 
 
