@@ -4,6 +4,8 @@ import os
 from dataclasses import dataclass
 from pathlib import Path
 
+from msgspec.structs import replace
+
 from controller.engine.core import Engine
 from controller.settings.crosscheck import Crosscheck
 from controller.settings.loader import TomlFile
@@ -33,6 +35,6 @@ def load(path: Path) -> Setup:
     for key, named in (("gtfs", gtfs), ("profile", profile_path)):
         if named is not None and not os.path.exists(named):
             raise file.error(("timetable", key), f"{named} does not exist")
-    timetable = read_gtfs(gtfs)
+    timetable = replace(read_gtfs(gtfs), affixes=settings.timetable.affixes)
     Crosscheck(file, timetable).run(settings)
     return Setup(path, settings, timetable, read_profile(profile_path) if profile_path else None)

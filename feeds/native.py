@@ -204,8 +204,8 @@ def _event(message: dict[str, Any], kind: Any, time: float, vehicle: str, zone: 
     elif not stop and sequence is None:
         raise Refused("missing_field", "no stop or stop_sequence")
     trip = _field(message, "trip", as_id) or ""
-    clues = {name: _clue(message, name) for name in ("route", "block", "sign")}
-    if not (trip or any(clues.values())):
+    clues: dict[str, Any] = {name: _clue(message, name) for name in ("route", "block", "sign")}
+    if not (trip or any(clues.values()) or kind == "position"):
         raise Refused("missing_field", "no trip, block, route or sign")
     return Event(
         kind,

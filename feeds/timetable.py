@@ -1,5 +1,6 @@
 """A timetable as plain values, and the arithmetic of service days."""
 
+from collections.abc import Container
 from datetime import date, datetime
 from zoneinfo import ZoneInfo
 
@@ -95,6 +96,23 @@ class Service(Struct, frozen=True):
         return in_season and self.weekdays[day.weekday()] and day not in self.removed
 
 
+class Affixes(Struct, frozen=True, gc=False):
+    """How the ids in events differ from the timetable's."""
+
+    strip_prefix: str = ""
+    strip_suffix: str = ""
+    add_prefix: str = ""
+    add_suffix: str = ""
+
+    def own(self, name: str, known: Container[str]) -> str:
+        """The timetable's id for `name`, or else `name` as it came."""
+        if not name or name in known:
+            return name
+        bare = name.removeprefix(self.strip_prefix).removesuffix(self.strip_suffix)
+        mended = self.add_prefix + bare + self.add_suffix
+        return mended if mended in known else name
+
+
 class Timetable(Struct, frozen=True, eq=False):
     zone: ZoneInfo
     stops: dict[str, Stop]
@@ -106,6 +124,7 @@ class Timetable(Struct, frozen=True, eq=False):
     """Latitude and longitude of each point, by shape id."""
     warnings: tuple[str, ...] = ()
     """What the reader mended or left out, in words for `bushold check`."""
+    affixes: Affixes = Affixes()
 
     def day_start(self, day: date) -> int:
         """Unix time that GTFS times count from: noon less twelve hours, not always midnight."""

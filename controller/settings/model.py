@@ -8,6 +8,7 @@ from controller.settings.policy import Policy
 from feeds.logs.config import LogSettings
 from feeds.section import FilePath, Id, Section
 from feeds.sources.config import Source
+from feeds.timetable import Affixes
 
 
 class TimetableSection(Section):
@@ -17,6 +18,18 @@ class TimetableSection(Section):
     """A profile written by `bushold calibrate`."""
     routes: tuple[Id, ...] | None = None
     """Control only these routes, and leave the rest to other daemons."""
+    strip_prefix: str = ""
+    """Taken off the start of an id in an event, where the timetable lacks that id."""
+    strip_suffix: str = ""
+    """Taken off its end."""
+    add_prefix: str = ""
+    """Put before it."""
+    add_suffix: str = ""
+    """Put after it."""
+
+    @property
+    def affixes(self) -> Affixes:
+        return Affixes(self.strip_prefix, self.strip_suffix, self.add_prefix, self.add_suffix)
 
 
 class Settings(Policy):

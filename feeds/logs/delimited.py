@@ -129,7 +129,7 @@ class CsvLog:
         trip = timetable.trips.get(name)
         extras = _position(row) if kind == "position" else {}
         clues = {} if trip else _clues(row, timetable)
-        if not (name or clues["route"] or clues["block"] or clues["sign"]):
+        if not (name or clues["route"] or clues["block"] or clues["sign"] or extras):
             raise Refused("missing_field", "no trip, block, route or sign")
         if not (stop or sequence is not None or extras or kind == "cancellation"):
             raise Refused("missing_field", "no stop or stop sequence")

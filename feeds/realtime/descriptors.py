@@ -47,7 +47,7 @@ def timestamp(value: int) -> float:
 
 class Descriptors:
     def __init__(self, timetable: Timetable, vehicle_key: str = "id") -> None:
-        self._trips = timetable.trips
+        self._trips, self._affixes = timetable.trips, timetable.affixes
         self._finder = TripFinder(timetable)
         self._by_label = vehicle_key == "label"
 
@@ -58,7 +58,7 @@ class Descriptors:
     def trip(self, descriptor: Any, time: float) -> Named:
         """The trip that has this id, or else this route, direction and start."""
         name, route = text(descriptor.trip_id), text(descriptor.route_id)
-        trip = self._trips.get(name)
+        trip = self._trips.get(self._affixes.own(name, self._trips))
         if trip is not None and not trip.frequencies:
             return Named(trip, _day(descriptor), None)
         day, start_s = _day(descriptor), _start_s(descriptor)
@@ -83,7 +83,7 @@ class Descriptors:
             try:
                 named = self.trip(descriptor, time)
             except Refused as refusal:
-                if name or not route or refusal.args[0] == "malformed":
+                if refusal.args[0] == "malformed":
                     raise
             else:
                 return {

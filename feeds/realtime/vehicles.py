@@ -25,6 +25,8 @@ class Vehicles:
         if report.trip.schedule_relationship in CANCELLED:
             raise Refused("cancelled_trip", "a position on a cancelled trip")
         clues = self._descriptors.clues(report.trip, time)
+        if not (vehicle or clues["trip"]):
+            raise Refused("not_in_service", "names neither a vehicle nor a trip")
         sequence = report.current_stop_sequence
         names_stop = bool(stop) or report.HasField("current_stop_sequence")
         place = report.position

@@ -84,8 +84,7 @@ def test_the_label_can_be_the_vehicles_name():
 @pytest.mark.parametrize(
     ("report", "reason"),
     [
-        (bus({}, EIGHT), "not_in_service"),
-        (bus("other", EIGHT), "unknown_trip"),
+        (bus({}, EIGHT, name=""), "not_in_service"),
         (bus("T", 12), "bad_time"),
         (bus("T", EIGHT, name="a\nb"), "bad_vehicle"),
         (bus("T", EIGHT, position={"latitude": 0, "longitude": 0}), "no_position"),
