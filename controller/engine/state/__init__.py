@@ -1,0 +1,1 @@
+"""What the engine remembers, as plain data, and its snapshots."""

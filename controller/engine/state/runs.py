@@ -1,0 +1,104 @@
+"""Where buses are, and which parts of their trips will not be run."""
+
+from msgspec import Struct
+
+from controller.engine.network.schedule import Key
+from controller.engine.state.track import Track
+
+ARRIVED, DEPARTED = 1, 2
+
+
+class Run(Struct, gc=False, omit_defaults=True):
+    """One vehicle's progress along one journey."""
+
+    key: Key
+    vehicle: str
+    seen: bytearray
+    """ARRIVED and DEPARTED flags, by position."""
+    forget_at: float
+    index: int = -1
+    """The furthest visit reached."""
+    time: float = 0.0
+    """When the bus was last heard of."""
+    arrived_at: float = 0.0
+    left_at: float = 0.0
+    offset_s: float = 0.0
+    """Where the bus is or will leave from, as seconds into the trip's published times."""
+    late_s: float = 0.0
+    """Its lateness at that place."""
+    shift_s: float = 0.0
+    """From a frequency-based run's own start to its slot, one headway behind its leader."""
+    started_late_s: float = 0.0
+    leg_start: int = -1
+    """The start of the leg being run, and the lateness on leaving it."""
+    leg_late_s: float = 0.0
+    leg_load: float | None = None
+    load: float | None = None
+    headway_s: float | None = None
+    """The planned headway before it at its latest checkpoint."""
+    keeps_timetable: bool = False
+    reports_all: bool = False
+    """The feed reports other stops than checkpoints."""
+    closed: bool = False
+    """The vehicle has gone on to another trip."""
+    doubted_at: float = 0.0
+    """When a fresh report first came from behind the furthest visit."""
+    reached: dict[int, float] | None = None
+    """Arrival times at the stops where it is a feeder."""
+    revisions: dict[int, int] | None = None
+    """The last revision, for each visit that may be answered a second time."""
+    track: Track | None = None
+    doubtful_until: int = -1
+    """The bus may not really be on this trip, and is not held up to and at this visit."""
+    held_s: float = 0.0
+    """The holds for regularity that it has been advised, against the trip's budget."""
+    stood_s: float = 0.0
+    """How much of that it really stood."""
+    rests_until: float = 0.0
+    """The end of the driver's least layover, where holds on the trip before have eaten into it."""
+
+    @property
+    def doubtful(self) -> bool:
+        return 0 <= self.index <= self.doubtful_until
+
+
+class Call(Struct, gc=False, array_like=True):
+    """A bus's stop at a checkpoint, as its followers see it."""
+
+    key: Key
+    order_at: float
+    """Its arrival or, at a terminal, the time at which it is free to start."""
+    leaves_at: float
+    """Actual once it has left, and expected until then."""
+    slot_at: float
+    vehicle: str = ""
+
+
+class Cancellation(Struct, gc=False):
+    """The part of a journey that will not be run."""
+
+    from_index: int | None = None
+    skipped: list[int] = []
+
+    def drops(self, visit: int) -> bool:
+        return visit in self.skipped or (self.from_index is not None and visit >= self.from_index)
+
+
+class Flag(Struct, frozen=True, gc=False):
+    """A vehicle that is too far from its trip's times to be believed."""
+
+    vehicle: str
+    trip: str
+    route: str
+    time: float
+    late_s: float
+
+
+
+
+class Reporting(Struct, gc=False):
+    """What a route's feed has left out at checkpoints, counted since it last did not."""
+
+    arrivals_missed: int = 0
+    departures_missed: int = 0
+    departure_heard: bool = False
