@@ -256,6 +256,11 @@ TUNING = (
     Line("branches-5", 45, 32, (5,), _riders(90), branch_stops=9),
     Line("frequency-6", 35, 28, (6,), _riders(100, "centre"), frequency_based=True),
     Line("noisy-8", 45, 34, (8,), _riders(110, noise=0.24, slack=0.08), blocks=False),
+    Line("no-layover-7", 80, 41, (7,), _riders(50, ride_scale_s=7200), 8, layover=0),
+    Line("doors-shut-6", 36, 28, (6,), _riders(90, latecomers_board=False)),
+    Line("tight-7", 40, 30, (7,), _riders(85, "centre", slack=-0.1), layover=0.18),
+    Line("slow-start-8", 34, 26, (8,), _riders(80, start_delay_s=150), layover=0.22),
+    Line("timed-12", 42, 30, (12,), _riders(70, timed_share=0.4), hours=4),
 )
 HELD_OUT = (
     Line("short-8", 28, 22, (8,), _riders(90, "commute")),
@@ -265,6 +270,11 @@ HELD_OUT = (
     Line("uneven-6", 40, 30, (4, 7, 7), _riders(100), layover=0.12),
     Line("branches-4", 40, 30, (4,), _riders(85, "commute"), branch_stops=8, two_routes=True),
     Line("frequency-5", 45, 35, (5,), _riders(90, slack=0.06), frequency_based=True),
+    Line("no-layover-6", 90, 45, (6,), _riders(45, ride_scale_s=10_800, slack=0.04), 8, layover=0),
+    Line("doors-shut-7", 44, 33, (7,), _riders(85, "commute", latecomers_board=False), 6),
+    Line("tight-6", 36, 28, (6,), _riders(95, slack=-0.1), layover=0.2),
+    Line("slow-start-7", 40, 30, (7,), _riders(90, "centre", start_delay_s=180), layover=0.2),
+    Line("timed-14", 38, 28, (14,), _riders(75, "commute", timed_share=0.5), hours=4),
 )
 BOSTON = (Boston("749"), Boston("741"), Boston("111"), Boston("32"))
 """The four of the ten routes that run every twelve minutes or better that afternoon."""

@@ -17,7 +17,6 @@ RANDOM_UP_TO_S, TIMED_FROM_S = 600.0, 1200.0
 LEAD_S, LEAD_SHAPE = 180.0, 3.0
 """Riders who use the timetable come early, by a gamma-distributed time."""
 LONGEST_GAP_S = 3600.0
-RIDE_SCALE_S = 1200.0
 POPULARITY_SD = 0.5
 FOCUS = 0.45
 """The share of riders whom the centre, or the commuters' terminal, draws."""
@@ -37,9 +36,16 @@ def longest_ride_s(planned_s: Floats) -> Floats:
     return 1.25 * planned_s + 180
 
 
+def usual_timed_share(headway_s: Floats) -> Floats:
+    return np.interp(headway_s, (RANDOM_UP_TO_S, TIMED_FROM_S), (0, 1))
+
+
 class Sister(Struct, frozen=True):
     """A way that serves some of another's riders, or that way itself."""
 
+    way: Way
+    calls: dict[int, int]
+    """Its call at each of the other's origins."""
     serves: np.ndarray
     """By origin and destination."""
     before_s: Floats
@@ -53,11 +59,11 @@ class Demand:
     def __init__(
         self, way: Way, others: list[Way], scenario: Scenario, calibrated: Calibrated
     ) -> None:
-        self.way = way
+        self.way, self._timed_share = way, scenario.timed_share
         self.arrivals = np.array([run.arrivals for run in way.runs], dtype=np.float64)
         self.departures = np.array([run.departures for run in way.runs], dtype=np.float64)
         self._published = np.array([run.published for run in way.runs])
-        self._sisters = [s for other in others if (s := self._sister(other)).serves.any()]
+        self.sisters = [s for other in others if (s := self._sister(other)).serves.any()]
         self.weights = _weights(way, scenario)
         """By origin and destination."""
         leaving = self.weights.sum(axis=1)
@@ -77,7 +83,7 @@ class Demand:
         rows, origins = np.divmod(np.repeat(np.arange(counts.size), counts), calls)
         steps = origins + random.uniform(1e-9, 1 - 1e-9, len(rows))
         destinations = np.searchsorted(self._ladder, steps) - origins * calls
-        before_s, after_s, _ = self._gaps(rows, origins, destinations)
+        before_s, after_s, _ = self.gaps(rows, origins, destinations)
         kept = random.random(len(rows)) * (before_s + after_s) < before_s
         return self.timed(rows[kept], origins[kept], destinations[kept], random)
 
@@ -85,8 +91,10 @@ class Demand:
         self, rows: Ints, origins: Ints, destinations: Ints, random: np.random.Generator
     ) -> Travellers:
         """Give riders who mean to catch these runs the times at which they come."""
-        before_s, after_s, last = self._gaps(rows, origins, destinations)
-        share = ((before_s + after_s) / 2 - RANDOM_UP_TO_S) / (TIMED_FROM_S - RANDOM_UP_TO_S)
+        before_s, after_s, last = self.gaps(rows, origins, destinations)
+        share = usual_timed_share((before_s + after_s) / 2)
+        if self._timed_share is not None:
+            share[:] = self._timed_share
         # Everyone looks up the day's last bus.
         looks_up = last | (self._published[rows] & (random.random(len(rows)) < share))
         early_s = np.where(
@@ -96,12 +104,12 @@ class Demand:
         )
         return Travellers(rows, origins, destinations, self.departures[rows, origins] - early_s)
 
-    def _gaps(
+    def gaps(
         self, rows: Ints, origins: Ints, destinations: Ints
     ) -> tuple[Floats, Floats, np.ndarray]:
         """The planned gaps either side, among all buses that would do, and whether none follows."""
         before_s, after_s = np.full(len(rows), np.inf), np.full(len(rows), np.inf)
-        for sister in self._sisters:
+        for sister in self.sisters:
             serves = sister.serves[origins, destinations]
             np.minimum(before_s, sister.before_s[rows, origins], out=before_s, where=serves)
             np.minimum(after_s, sister.after_s[rows, origins], out=after_s, where=serves)
@@ -115,10 +123,12 @@ class Demand:
         serves = np.zeros((calls, calls), dtype=bool)
         before_s, after_s = (np.full(self.departures.shape, np.inf) for _ in range(2))
         places = {stop: at for at, stop in reversed(list(enumerate(other.stops)))}
-        for origin, stop in enumerate(way.stops):
-            at = origin if other is way else places.get(stop)
-            if at is None:
-                continue
+        shared = {
+            origin: origin if other is way else places[stop]
+            for origin, stop in enumerate(way.stops)
+            if stop in places
+        }
+        for origin, at in shared.items():
             for name, destination in way.ahead[origin].items():
                 if (end := other.ahead[at].get(name)) is not None:
                     planned_s = np.float64(own.arrivals[destination] - own.departures[origin])
@@ -128,12 +138,12 @@ class Demand:
             due = self.departures[:, origin]
             before_s[:, origin] = due - times[np.searchsorted(times, due) - 1]
             after_s[:, origin] = times[np.searchsorted(times, due, "right")] - due
-        return Sister(serves, before_s, after_s)
+        return Sister(other, shared, serves, before_s, after_s)
 
     def _boarding(self, leaving: Floats, scenario: Scenario, calibrated: Calibrated) -> Floats:
         runs, calls = self.departures.shape
         rows, origins = np.divmod(np.arange(runs * calls), calls)
-        before_s, after_s, _ = self._gaps(rows, origins, np.minimum(origins + 1, calls - 1))
+        before_s, after_s, _ = self.gaps(rows, origins, np.minimum(origins + 1, calls - 1))
         headways_s = ((before_s + after_s) / 2).reshape(runs, calls)
         per_h = scenario.boardings_per_h
         usual = np.interp(
@@ -181,9 +191,8 @@ def _weights(way: Way, scenario: Scenario) -> Floats:
     for origin, ahead in enumerate(way.ahead):
         allowed[origin, list(ahead.values())] = 1
     allowed *= np.not_equal.outer(way.stops, way.stops)
-    weights = _shares(
-        allowed * np.outer(size, size) * np.exp(-abs(times - times[:, None]) / RIDE_SCALE_S)
-    )
+    nearness = np.exp(-abs(times - times[:, None]) / scenario.ride_scale_s)
+    weights = _shares(allowed * np.outer(size, size) * nearness)
     if scenario.shape == "even":
         return weights
     along = times / max(times[-1], 1)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Container, Mapping
-from typing import Any
+from typing import Any, Protocol
 
 from controller.engine.core import Engine
 from controller.engine.messages import Command, Outcome
@@ -21,6 +21,22 @@ Listener = Callable[[Event | None, Outcome], None]
 """Hears each report with its outcome, and each tick's outcome with no report."""
 
 
+class Buses(Protocol):
+    """A day of buses, invented or logged."""
+
+    @property
+    def next_at(self) -> float:
+        """Infinite once the day is over."""
+
+    def step(self) -> Event | None:
+        """Do the next thing, and return the report that reaches the controller just then."""
+
+    def tell(
+        self, vehicle: str, trip: str, stop_sequence: int, revision: int, until: float, now: float
+    ) -> None:
+        """Have the driver hold at a stop `until` a time, or go if that is zero."""
+
+
 def with_settings(policy: Policy, **settings: Any) -> Policy:
     """The policy with these `[control]` settings on every route, whatever it had there."""
 
@@ -29,6 +45,13 @@ def with_settings(policy: Policy, **settings: Any) -> Policy:
 
     routes = {route: changed(control) for route, control in policy.routes.items()}
     return policy.model_copy(update={"control": changed(policy.control), "routes": routes})
+
+
+def watching(policy: Policy) -> Policy:
+    """For an engine that matches reports to the timetable, and advises nothing."""
+    return with_settings(
+        policy, mode="shadow", law="off", keep_timetable=False, transfer_policy="off"
+    )
 
 
 def reported_calls(stage: Stage, network: Network) -> dict[Way, Container[int]]:
@@ -54,35 +77,39 @@ def run(
 ) -> Trace:
     """Run one day to its last bus. With no policy there is no engine, and so no control."""
     roster = draws.stage.roster
-    if policy is None:
-        world = World(draws, dict.fromkeys(roster.ways, ()), not_before)
-        while world.next_at < math.inf:
-            world.step()
-        return world.trace
-    engine = Engine(roster.timetable, policy, profile)
-    world = World(draws, reported_calls(draws.stage, engine.network), not_before)
-    while (next_at := world.next_at) < math.inf:
+    engine = Engine(roster.timetable, policy, profile) if policy else None
+    reported = reported_calls(draws.stage, engine.network) if engine else {}
+    world = World(draws, {way: reported.get(way, ()) for way in roster.ways}, not_before)
+    drive(world, engine, listener)
+    return world.trace
+
+
+def drive(buses: Buses, engine: Engine | None, listener: Listener | None = None) -> None:
+    """Pass reports and commands between the buses and the engine until the day is over."""
+    told: dict[str, Command] = {}
+    while (next_at := buses.next_at) < math.inf:
         event = None
-        if engine.state.holding and engine.next_due <= next_at:
+        if engine and engine.now and engine.next_due <= next_at:
             outcome = engine.advance(engine.next_due)
-        elif (event := world.step()) is not None:
+        elif (event := buses.step()) is not None and engine:
             outcome = engine.handle(event, next_at)
         else:
             continue
-        for command in outcome.outputs:
-            if isinstance(command, Command) and not command.shadow:
-                until = command.depart_at if command.action == "hold" else 0
-                world.tell(
-                    command.vehicle,
-                    command.trip,
-                    command.stop_sequence,
-                    command.revision,
-                    until,
-                    engine.now,
-                )
+        for output in outcome.outputs:
+            if output.shadow:
+                continue
+            if type(output) is Command:
+                until = output.depart_at if output.action == "hold" else 0
+                told[output.id] = command = output
+            elif output.id in told and (command := told.pop(output.id)).depart_at > engine.now:
+                # A driver whose display goes blank does not sit the hold out.
+                until = 0
+            else:
+                continue
+            place = command.vehicle, command.trip, command.stop_sequence
+            buses.tell(*place, command.revision, until, engine.now)
         if listener is not None:
             listener(event, outcome)
-    return world.trace
 
 
 def simulate(

@@ -12,7 +12,7 @@ from controller.reports.page import write_report
 from controller.reports.tally import Tally
 from controller.saving import saving
 from controller.settings.policy import Policy
-from controller.simulation.loop import run, with_settings
+from controller.simulation.loop import run, watching
 from controller.simulation.stage import Draws
 from feeds.events import Event
 from feeds.native import event_message
@@ -27,10 +27,7 @@ class Recording:
         last_at = max(run.arrivals[-1] for run in draws.stage.roster.measured)
         self._ends_at, self._ended = last_at + setup.settings.limits.max_late_s, False
         # Uncontrolled buses still need an engine to match their reports to the timetable.
-        watching = with_settings(
-            setup.settings, mode="shadow", law="off", keep_timetable=False, transfer_policy="off"
-        )
-        run(draws, policy or watching, setup.profile, listener=self._hear)
+        run(draws, policy or watching(setup.settings), setup.profile, listener=self._hear)
 
     def write_report(self, path: Path, title: str, comparison: Table) -> None:
         read = len(self._events)

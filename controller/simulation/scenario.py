@@ -23,6 +23,10 @@ class Scenario(Struct, frozen=True, kw_only=True):
     """Riders for each hour that a bus is in service. Unset: the profile's, else a usual figure."""
     shape: Shape = "even"
     """`commute` gathers riders for the end of direction 0, and spreads them from there again."""
+    ride_scale_s: float = 1200.0
+    """Riders between two stops are fewer by a factor of e for each such time between them."""
+    timed_share: float | None = None
+    """Riders who come for a published time. Unset: more of them as the headway grows."""
     capacity: int = 80
     door_s: float = 8.0
     """Lost by stopping at all."""

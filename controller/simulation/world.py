@@ -1,4 +1,4 @@
-"""The buses of one simulated day. They send reports and take commands, and know of no engine."""
+"""The buses of one simulated day. They send reports and take commands."""
 
 import math
 from collections.abc import Callable, Container, Mapping
@@ -61,22 +61,21 @@ class World:
 
     @property
     def next_at(self) -> float:
-        """Infinite once the day is over."""
         return self._agenda[0][0] if self._agenda else math.inf
 
     def step(self) -> Event | None:
-        """Do the next thing, and return the report that reaches the controller just then."""
         self.now, _, step, subject = heappop(self._agenda)
         return step(subject)
 
     def tell(
         self, vehicle: str, trip: str, stop_sequence: int, revision: int, until: float, now: float
     ) -> None:
-        """Send a driver a command: to hold `until` a time, or to go if that is zero."""
+        """A driver heeds advice for where the bus is, or where it is next to be."""
         bus = self.buses.get(vehicle)
-        if bus is None or not (bus.obeys and bus.standing) or bus.run.trip.id != trip:
+        if bus is None or not bus.obeys or bus.run.trip.id != trip:
             return
-        if bus.run.trip.pattern.sequences[bus.run.way.first_rows[bus.call]] != stop_sequence:
+        row = bus.run.way.first_rows[bus.call]
+        if bus.run.trip.pattern.sequences[row] != stop_sequence:
             return
         self.now = max(self.now, now)
         call = bus.run.first + bus.call
@@ -96,7 +95,7 @@ class World:
 
     def _heed(self, advice: tuple[Bus, int, int, float]) -> None:
         bus, call, revision, until = advice
-        if bus.standing and bus.run.first + bus.call == call and revision >= bus.revision:
+        if bus.run.first + bus.call == call and revision >= bus.revision:
             if until and bus.call == 0:
                 until += self._faults.start_delay_s[bus.run]
             bus.revision, bus.held_until = revision, until
@@ -112,7 +111,6 @@ class World:
         if call == len(run.arrivals) - 1:
             self._turn_round(bus)
             return report
-        bus.held_until, bus.revision = 0.0, 0
         if call == 0:
             self._wake(bus, max(bus.ready_at, max(now, due_at) + self._faults.start_delay_s[run]))
         elif due_at - run.arrivals[call] >= LEAST_LAYOVER_S:
@@ -139,7 +137,7 @@ class World:
         trace.left_at[call] = now
         report = self._report(DEPARTURE, bus) if bus.call in self._reported[run.way] else None
         self._platforms.pull_out(bus)
-        bus.call += 1
+        bus.call, bus.held_until, bus.revision = bus.call + 1, 0.0, 0
         running_s = self._traffic.running_s(call, now) + self._faults.stalls_s.get(call, 0.0)
         self._at(now + running_s, self._arrive, bus)
         return report

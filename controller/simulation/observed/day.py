@@ -1,0 +1,171 @@
+"""One logged day, made ready once and then run under any policy."""
+
+from collections import defaultdict
+from collections.abc import Collection
+from itertools import pairwise
+
+import numpy as np
+from msgspec import Struct
+
+from controller.engine.core import Engine
+from controller.loading import Setup
+from controller.settings.policy import Policy
+from controller.simulation.calibrated import Calibrated
+from controller.simulation.connections import plan_connections
+from controller.simulation.demand import Demand
+from controller.simulation.loop import Listener, drive
+from controller.simulation.measures import EARLY_S, LATE_S, LONGEST_HEADWAY_S
+from controller.simulation.observed.assumptions import Assumptions
+from controller.simulation.observed.duties import Step, lay_out
+from controller.simulation.observed.hearing import HeardDay
+from controller.simulation.observed.riders import Riders
+from controller.simulation.observed.street import Street
+from controller.simulation.observed.totals import Totals, period
+from controller.simulation.observed.trips import LoggedTrip, logged_trips
+from controller.simulation.roster import Floats, Roster, Way
+from controller.simulation.scenario import Scenario, Window
+
+NEAR_S = 3600
+"""A run is measured only if one that was heard on its route starts within this of it."""
+LONGEST_LAYOVER_S = 3600
+"""A longer stay is time off between two pieces of work."""
+
+
+class Rerun(Struct, frozen=True):
+    """How a day went under one policy."""
+
+    times: dict[LoggedTrip, Floats]
+    held_s: dict[Step, float]
+    totals: dict[str, Totals]
+    """By route."""
+
+
+class LoggedDay:
+    """Buses, riders and boarding come from the log and `setup`, and never from the policy run."""
+
+    def __init__(
+        self,
+        setup: Setup,
+        heard: HeardDay,
+        routes: Collection[str] = (),
+        window: Window | None = None,
+        scenario: Scenario | None = None,
+        assumed: Assumptions | None = None,
+    ) -> None:
+        """With no `routes`, all that were heard."""
+        timetable, schedule = setup.timetable, setup.engine().schedule
+        assumed = assumed or Assumptions()
+        self._setup, self._heard, self.date = setup, heard, heard.day
+        on_air = {timetable.trips[trip].route for trip, _, _ in heard.trips}
+        self.routes = sorted(on_air.intersection(routes or on_air))
+        roster = Roster(timetable, Window(day=heard.day, routes=tuple(on_air)))
+        everything = logged_trips(heard, roster, assumed.unheard_ran)
+        self.trips = [trip for trip in everything if trip.run.way.route in self.routes]
+        _mark_measured(roster, self.trips, window or Window())
+        # A delay passes from trip to trip through a bus's work on other routes too.
+        vehicles = {trip.vehicle for trip in self.trips} - {""}
+        moving = [t for t in everything if t.vehicle in vehicles or t.run.measured]
+        self._chains = lay_out(moving, heard, schedule, assumed)
+        ways = [way for way in roster.ways if way.route in self.routes]
+        self._on_way: dict[Way, list[LoggedTrip]] = {way: [] for way in ways}
+        for trip in self.trips:
+            self._on_way[trip.run.way].append(trip)
+        line_of, calibrated = schedule.network.line_of, Calibrated(setup.profile)
+        lines: dict[str, list[Way]] = defaultdict(list)
+        for way in ways:
+            lines[line_of(way.route)].append(way)
+        demands = {
+            way: Demand(way, lines[line_of(way.route)], scenario or Scenario(), calibrated)
+            for way in ways
+        }
+        connections = [
+            connection
+            for connection in plan_connections(roster, setup.settings)
+            if connection.feeder.way in demands and connection.onward.way in demands
+        ]
+        self._riders = Riders(demands, self._on_way, connections)
+
+    def run(self, policy: Policy | None, listener: Listener | None = None) -> Rerun:
+        """With no policy there is no engine, and the log comes back."""
+        street, setup = Street(self._chains, self._heard.notices), self._setup
+        engine = Engine(setup.timetable, policy, setup.profile, self.routes) if policy else None
+        drive(street, engine, listener)
+        times = {trip: trip.times.copy() for trip in self.trips}
+        totals = {route: Totals() for route in self.routes}
+        for chain in self._chains:
+            _shift(chain, street, times)
+            _count_steps(chain, street, totals)
+        for trip in self.trips:
+            _count_trip(trip, times[trip], totals[trip.run.way.route])
+        by_way = {
+            way: np.array([times[trip] for trip in own]).reshape(-1, 2 * len(way.stops))
+            for way, own in self._on_way.items()
+        }
+        self._riders.count(by_way, totals)
+        return Rerun(times, street.held_s, totals)
+
+
+def _mark_measured(roster: Roster, trips: list[LoggedTrip], window: Window) -> None:
+    """Measure the runs of the window that lie among those heard."""
+    heard: dict[str, list[int]] = defaultdict(list)
+    for trip in trips:
+        if trip.reports:
+            heard[trip.run.way.route].append(trip.run.start_s)
+    starts = {route: np.array(own) for route, own in heard.items()}
+    for run in {*roster.runs, *(trip.run for trip in trips)}:
+        apart_s = starts.get(run.way.route, np.empty(0)) - run.start_s
+        among = apart_s.size and apart_s.min() <= 0 <= apart_s.max()
+        near = bool(among and abs(apart_s).min() <= NEAR_S)
+        run.measured = near and window.from_s <= run.start_s < window.to_s
+
+
+def _shift(chain: list[Step], street: Street, times: dict[LoggedTrip, Floats]) -> None:
+    """The stops between two steps have the delay of the first."""
+    before_s, trip = 0.0, None
+    for step in chain:
+        if step.trip is not trip:
+            before_s, trip = 0.0, step.trip
+        delay_s = street.delay_s[step]
+        if delay_s != before_s and trip in times:
+            times[trip][step.place :] += delay_s - before_s
+        before_s = delay_s
+
+
+def _count_steps(chain: list[Step], street: Street, by_route: dict[str, Totals]) -> None:
+    ended_at = ended_logged_at = -np.inf
+    for arrival, step in pairwise(chain):
+        trip, run = step.trip, step.trip.run
+        if arrival.trip is not trip:
+            ended_logged_at = arrival.logged_at
+            ended_at = arrival.logged_at + street.delay_s[arrival]
+        if not (step.leaves and run.measured and trip.reports):
+            continue
+        totals, at = by_route[run.way.route], period(run)
+        left_at = step.logged_at + street.delay_s[step]
+        totals.hold_s[at] += street.held_s.get(step, 0.0)
+        if step.logged_at - ended_logged_at <= LONGEST_LAYOVER_S:
+            totals.layovers[at] += 1
+            totals.layover_s[at] += left_at - ended_at
+        ended_logged_at = -np.inf
+        if step.checkpoint and run.published:
+            totals.departures[at] += 1
+            totals.punctual[at] += -EARLY_S <= left_at - run.departures[step.place // 2] <= LATE_S
+        if step.checkpoint and step.logged_gap_s <= LONGEST_HEADWAY_S:
+            share = street.gap_s[step] / step.headway_s
+            if share < np.inf:
+                totals.gaps[at] += 1
+                totals.gap_sum[at] += share
+                totals.gap_squares[at] += share**2
+
+
+def _count_trip(trip: LoggedTrip, times: Floats, totals: Totals) -> None:
+    run, at, (first, last) = trip.run, period(trip.run), trip.ends
+    if run.measured and trip.reports and last > first:
+        trip_s = times[2 * last] - times[2 * first + 1]
+        totals.trips[at] += 1
+        totals.trip_s[at] += trip_s
+        totals.planned_trip_s[at] += run.arrivals[last] - run.departures[first]
+        totals.end_late_s[at] += times[2 * last] - run.arrivals[last]
+        if run.way.metres and trip.served.all():
+            totals.metres[at] += run.way.metres
+            totals.located_s[at] += trip_s
