@@ -1,8 +1,20 @@
 """Which stops are bays of one station."""
 
+import math
 from collections import defaultdict
 
-from feeds.timetable import Timetable
+from feeds.timetable import Stop, Timetable
+
+SAME_TERMINAL_M = 400.0
+"""Buses often set down in one street and pick up in the next."""
+DEGREE_M = 111_195
+
+
+def metres_between(a: Stop, b: Stop) -> float | None:
+    if a.lat is None or a.lon is None or b.lat is None or b.lon is None:
+        return None
+    east = ((b.lon - a.lon + 180) % 360 - 180) * math.cos(math.radians(a.lat))
+    return DEGREE_M * math.hypot(b.lat - a.lat, east)
 
 
 class Stations:
@@ -19,5 +31,16 @@ class Stations:
 
     def around(self, place: str) -> frozenset[str]:
         """A stop, with its station and that station's other bays."""
+        return self.within(self.station(place)) | {place}
+
+    def station(self, place: str) -> str:
+        """A bay's station, or else the stop itself."""
         stop = self._stops.get(place)
-        return self.within(stop.parent if stop and stop.parent else place) | {place}
+        return stop.parent if stop and stop.parent else place
+
+    def same_terminal(self, first: str, second: str) -> bool:
+        if self.station(first) == self.station(second):
+            return True
+        a, b = self._stops.get(first), self._stops.get(second)
+        apart_m = metres_between(a, b) if a and b else None
+        return apart_m is not None and apart_m <= SAME_TERMINAL_M

@@ -9,6 +9,7 @@ import structlog
 
 from controller.daemon.logs import Throttle
 from controller.engine.core import Engine
+from controller.feed_advice import departures_only
 from controller.service import Alarm
 from controller.settings.daemon import AlarmsSection
 from feeds.events import Event, Rejection
@@ -87,6 +88,8 @@ class FeedWatch:
         if len(recent) >= ENOUGH_EVENTS and len(misfits) >= settings.unknown_share * len(recent):
             share = f"{len(misfits) / len(recent):.0%} of recent events do not fit the timetable."
             yield Alarm("unknown_trips", f"{share} {_likely_cause(misfits, engine, now)}")
+        if cause := departures_only(engine):
+            yield Alarm("no_arrivals", cause)
         if abs(now - self._flood[0]) < 60:
             yield Alarm("flood", f"Messages are being dropped: {self._flood[1]}.")
 

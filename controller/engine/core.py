@@ -11,7 +11,7 @@ from controller.engine.messages import Action, Input, Outcome, Rejected
 from controller.engine.network.lines import Network
 from controller.engine.network.schedule import Schedule
 from controller.engine.observe.observer import Observer
-from controller.engine.predict.forecast import Forecaster
+from controller.engine.predict.forecaster import Forecaster
 from controller.engine.state import snapshot
 from controller.engine.state.memory import State
 from controller.engine.state.refit import refit
@@ -25,7 +25,7 @@ TICK_S = 60
 class Engine:
     """A deterministic state machine, with no I/O, clock or randomness of its own.
 
-    Ticks fall on each whole minute of the time that it is given. The same inputs at the same
+    Ticks and reviews fall at set seconds of the time that it is given. The same inputs at the same
     times bring the same commands, however often `advance` is called in between.
     """
 
@@ -58,12 +58,12 @@ class Engine:
     @property
     def next_due(self) -> float:
         """The next time at which `advance` may have something to do."""
-        return self.state.next_tick
+        state = self.state
+        return min(state.next_tick, state.reviews[0][0]) if state.reviews else state.next_tick
 
     def handle(self, item: Input, now: float) -> Outcome:
         """Run the ticks that are due by `now`, then take in one event or order."""
         outcome = self.advance(now)
-        self.adviser.forget_forecasts()
         try:
             if isinstance(item, Action):
                 self._orders.take(item, outcome)
@@ -78,16 +78,15 @@ class Engine:
     def advance(self, now: float) -> Outcome:
         """Run the ticks that are due by `now`."""
         state, outcome = self.state, Outcome()
-        while state.next_tick <= now:
-            if not state.holding:
-                # Minutes with nothing to do are skipped, so a long gap costs nothing.
-                idle_until = min(state.due, default=math.inf) * TICK_S
-                state.next_tick = max(state.next_tick, min(idle_until, now // TICK_S * TICK_S))
-            state.now = state.next_tick
-            state.next_tick += TICK_S
-            self._tick(outcome)
+        while state.next_tick <= now or (state.reviews and state.reviews[0][0] <= now):
+            if state.reviews and state.reviews[0][0] <= state.next_tick:
+                state.now = max(state.now, state.reviews[0][0])
+                self.adviser.review(outcome)
+            else:
+                self._tick(now, outcome)
         if now > state.now:
             state.now = now
+        self.adviser.forget_forecasts()
         return outcome
 
     def snapshot(self) -> bytes:
@@ -106,11 +105,15 @@ class Engine:
         self._orders.follow_modes(outcome)
         return outcome
 
-    def _tick(self, outcome: Outcome) -> None:
-        state, now = self.state, self.state.now
+    def _tick(self, until: float, outcome: Outcome) -> None:
+        state = self.state
+        if not state.reviews:
+            # Minutes with nothing to do are skipped, so a long gap costs nothing.
+            idle_until = min(state.due, default=math.inf) * TICK_S
+            state.next_tick = max(state.next_tick, min(idle_until, until // TICK_S * TICK_S))
+        state.now = state.next_tick
+        state.next_tick += TICK_S
         self.adviser.forget_forecasts()
-        for vehicle in list(state.holding):
-            self.adviser.reconsider(state.visits[vehicle], outcome)
-        self.schedule.keep_near(now)
-        if due := state.due.pop(int(now // TICK_S), None):
+        self.schedule.keep_near(state.now)
+        if due := state.due.pop(int(state.now // TICK_S), None):
             self._expiry.sweep(due, outcome)

@@ -8,7 +8,7 @@ from msgspec import Struct
 from feeds.events import Event
 
 Reason = Literal["regularity", "timetable", "transfer", "dispatcher"]
-Mode = Literal["live", "shadow", "paused"]
+Mode = Literal["live", "shadow", "paused", "off"]
 
 
 class Action(Struct, frozen=True, omit_defaults=True, tag="action", tag_field="kind"):
@@ -16,13 +16,14 @@ class Action(Struct, frozen=True, omit_defaults=True, tag="action", tag_field="k
 
     release, extend, hold: `vehicle`, and `seconds` for the last two. A bus that has been told
         to go, or is between stops, is held at its next checkpoint.
+        With `override`, a release ends even a wait for the published time.
     cancel, restore: `trip`, with `service_date` and `start_s` where they are needed.
-    pause, shadow, live: `route`, or every route if that is empty.
+    off, pause, shadow, live: `route`, or every route if that is empty.
     resume: the same, and returns to the configured mode.
     """
 
     type: Literal[
-        "release", "extend", "hold", "cancel", "restore", "pause", "shadow", "live", "resume"
+        "release", "extend", "hold", "cancel", "restore", "off", "pause", "shadow", "live", "resume"
     ]
     by: str
     vehicle: str = ""
@@ -33,6 +34,7 @@ class Action(Struct, frozen=True, omit_defaults=True, tag="action", tag_field="k
     trip: str = ""
     service_date: date | None = None
     start_s: int | None = None
+    override: bool = False
 
 
 Input = Event | Action
@@ -141,7 +143,20 @@ class Connection(Struct, frozen=True, gc=False):
     """For `given_up`: too_late, cancelled, silent, mutual, released or left."""
 
 
-Record = Passing | Compliance | Connection
+class NotRun(Struct, frozen=True, gc=False):
+    """What is now cancelled of one run. It replaces any earlier record of the same run."""
+
+    time: float
+    route: str
+    trip: str
+    service_date: date
+    start_s: int
+    from_index: int | None
+    """The position from which the run is cancelled, or None if it goes to its end."""
+    skipped: tuple[int, ...] = ()
+
+
+Record = Passing | Compliance | Connection | NotRun
 
 
 class Outcome(Struct):

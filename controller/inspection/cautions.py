@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from datetime import date
 
 from controller.inspection.division import Exchanges
+from controller.inspection.no_standing import unlikely_stands
 from controller.inspection.routes import RouteSummary
 from controller.loading import Setup
 from feeds.timetable import Timetable
@@ -20,6 +21,13 @@ def cautions(setup: Setup, routes: list[RouteSummary], today: date) -> Iterator[
         yield f"no date in the calendar has a trip of {_routes(idle)}"
     if bare := [summary.route.id for summary in routes if not summary.per_trip[1]]:
         yield f"no bus will be held on {_routes(bare)}, for want of a checkpoint"
+    if doubted := unlikely_stands(timetable, (stop for route in routes for stop in route.stands)):
+        named = ", ".join(f"{stop.id} ({stop.name})" for stop in doubted[:NAMED])
+        more = f" and {len(doubted) - NAMED} more" if len(doubted) > NAMED else ""
+        yield (
+            f"buses will be held at {named}{more}. Where a bus cannot stand, "
+            f'add [stops."{doubted[0].id}"] with max_hold_s = 0, and likewise for the others'
+        )
     controlled = {summary.route.id for summary in routes}
     if unused := [route for route in settings.routes if route not in controlled]:
         yield f"the settings for {_routes(unused)} have no effect on the trips controlled here"

@@ -28,6 +28,8 @@ class RouteSummary:
     per_trip: tuple[int, int]
     """The fewest and most checkpoints that a trip has."""
     hubs: tuple[str, ...]
+    stands: tuple[str, ...]
+    """The checkpoints in mid-route at which nothing limits a hold."""
 
 
 def summarise_routes(schedule: Schedule, days: Days) -> list[RouteSummary]:
@@ -60,6 +62,7 @@ def _summarise(
         _stops((course, course.regulated) for course in courses),
         (min(counts), max(counts)),
         _stops((course, course.hubs) for course in courses),
+        _stops((course, course.boards - {0, *course.stop_limits}) for course in courses),
     )
 
 

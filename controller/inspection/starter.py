@@ -8,8 +8,9 @@ from controller.engine.network.lines import Network
 from controller.engine.network.schedule import Schedule
 from controller.engine.network.transfer_rules import TIMED
 from controller.inspection.days import Days
+from controller.inspection.no_standing import is_no_stop, unlikely_stands
 from controller.inspection.pulses import Pulse, find_pulses
-from controller.inspection.routes import summarise_routes
+from controller.inspection.routes import RouteSummary, summarise_routes
 from controller.settings.control import Control
 from controller.settings.policy import Policy
 from feeds.timetable import Timetable
@@ -61,7 +62,9 @@ def starter(gtfs: str, timetable: Timetable, today: date) -> tuple[str, int]:
     days = Days(timetable, today)
     day, declared = days.busiest(), any(row.kind == TIMED for row in timetable.transfers)
     pulses = find_pulses(timetable, day)[:MOST_PULSES] if day and not declared else []
-    lines = [_OPENING.format(gtfs=toml(gtfs), control=Control()), *_route(timetable, days)]
+    summaries = summarise_routes(Schedule(Network(timetable, Policy())), days)
+    lines = [_OPENING.format(gtfs=toml(gtfs), control=Control()), *_route(summaries)]
+    lines += _stands(timetable, summaries)
     if declared:
         lines.append("## The timed transfers in transfers.txt are protected already.")
     elif pulses:
@@ -74,8 +77,19 @@ def starter(gtfs: str, timetable: Timetable, today: date) -> tuple[str, int]:
     return "\n".join(lines) + "\n", len(pulses)
 
 
-def _route(timetable: Timetable, days: Days) -> Iterator[str]:
-    summaries = summarise_routes(Schedule(Network(timetable, Policy())), days)
+def _stands(timetable: Timetable, summaries: list[RouteSummary]) -> Iterator[str]:
+    stops = unlikely_stands(timetable, (stop for route in summaries for stop in route.stands))
+    if stops:
+        yield "## Names that suggest a place where no bus can stand. 0 bars holding there."
+    for stop in stops:
+        unsure = "" if is_no_stop(stop) else "# "
+        yield f"## {toml(stop.name)}"
+        yield f"{unsure}[stops.{toml(stop.id)}]"
+        yield f"{unsure}max_hold_s = 0"
+        yield ""
+
+
+def _route(summaries: list[RouteSummary]) -> Iterator[str]:
     busiest = max(summaries, key=lambda summary: summary.runs)
     yield f"## A route can override any [control] key. The busiest is {toml(busiest.route.name)},"
     yield "## and these are the stops at which it will be held unless you choose others."

@@ -85,6 +85,7 @@ def _turn_back(engine: Engine, now: float, forget: bool) -> Outcome:
     for visit in list(state.visits.values()):
         engine.adviser.close(visit, "withdrawn", outcome)
     state.promised.clear()
+    state.reviews.clear()
     if forget:
         engine.restore(Engine(engine.network.timetable, Policy(), only_routes=()).snapshot())
         engine.advance(now)

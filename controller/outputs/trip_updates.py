@@ -8,7 +8,6 @@ from google.transit import gtfs_realtime_pb2 as gtfs
 
 from controller.engine.core import Engine
 from controller.engine.network.schedule import Journey, Key
-from controller.engine.observe.legs import usual_dwell_s
 from controller.engine.state.runs import DEPARTED, Cancellation, Run
 from feeds.times import format_clock
 
@@ -78,21 +77,17 @@ def _describe(entity: Any, engine: Engine, key: Key, now: float) -> bool:
 
 def _times(engine: Engine, journey: Journey, run: Run, now: float) -> Times:
     """The present stop, the next, some checkpoints and the last. Apps fill in those between."""
-    course, forecaster = journey.course, engine.forecaster
-    if not 0 <= run.index < course.last:
+    course, forecast = journey.course, engine.forecaster.of(journey)
+    if forecast is None or forecast.silent or not 0 <= run.index < course.last:
         return {}
-    held, held_until = _hold(engine, run)
     times: Times = {}
     left_at = run.left_at
     if not run.seen[run.index] & DEPARTED:
-        left_at = held_until if held == run.index else journey.departure(run.index) + run.late_s
-        left_at = max(left_at, run.arrived_at)
+        left_at = max(forecast.at(run.index).leaves_at, run.arrived_at)
         times[run.index] = (run.arrived_at, left_at)
     following = course.leave[run.index] + 1
-    ahead = {
-        *[mark for mark in course.leg_ends if mark > run.index][:CHECKPOINTS_AHEAD],
-        course.last,
-    }
+    ends = [end for end in course.leg_ends if end > run.index]
+    ahead = {*ends[:CHECKPOINTS_AHEAD], engine.state.last_stop(journey)}
     if journey.headway_s:
         # With no published times there is no delay to carry on, so each stop needs its own.
         ahead.update(course.visit[following:])
@@ -100,32 +95,12 @@ def _times(engine: Engine, journey: Journey, run: Run, now: float) -> Times:
         ahead.add(following)
     elif not times:
         times[run.index] = (None, left_at)
-    extra_s = 0.0
-    for visit in sorted(ahead):
-        forecast = forecaster.arrival(journey, visit, now)
-        if forecast is None:
-            return {}
-        at = max(forecast.at + extra_s, left_at + 1)
-        if at < now and visit not in course.leg_ends:
+    for visit in sorted(visit for visit in ahead if visit > run.index):
+        expected = forecast.at(visit)
+        at = max(expected.arrives_at, left_at + 1)
+        if at < now and visit not in ends:
             continue
-        left_at = at = max(at, now)
-        if visit in course.points:
-            left_at += usual_dwell_s(engine.state, journey, visit)
-            if run.keeps_timetable or journey.departure(visit) > journey.arrival(visit):
-                left_at = max(left_at, journey.departure(visit))
-        extra_s = at - forecast.at
-        if visit == held:
-            # Advice given on approach is not yet part of the run's lateness.
-            extra_s += max(held_until - left_at, 0)
-            left_at = max(held_until, at)
+        at = max(at, now)
+        left_at = max(expected.leaves_at, at)
         times[visit] = (at, left_at)
     return times
-
-
-def _hold(engine: Engine, run: Run) -> tuple[int | None, float]:
-    """The visit where the driver has been told to wait, and until when."""
-    visit = engine.state.visits.get(run.vehicle)
-    command = visit.command if visit and visit.key == run.key else None
-    if visit is None or command is None or command.shadow or command.action != "hold":
-        return None, 0
-    return visit.index, command.depart_at

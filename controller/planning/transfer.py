@@ -7,7 +7,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from controller.engine.predict.forecast import MOST_RECOVERY
+from controller.engine.predict.timeline import MOST_RECOVERY
 from controller.laws import lateness
 from controller.laws.transfer import Feeder, best_dispatch, wait_curve, wait_if_leaving_now
 from controller.planning.chart import Chart, line

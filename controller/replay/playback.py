@@ -6,6 +6,7 @@ from pathlib import Path
 
 from controller.engine.core import Engine
 from controller.engine.messages import Outcome
+from controller.feed_advice import departures_only
 from controller.journal.playback import Playback, is_journal
 from controller.loading import Setup
 from controller.reports.context import Intake, Origin
@@ -44,6 +45,7 @@ class Replay:
         self._played = 0
         self._refused: Counter[str] = Counter()
         self._ended_at = 0.0
+        self._cautions: list[str] = []
 
     def __iter__(self) -> Iterator[Outcome]:
         return self._play_journals() if self._journals else self._play_log()
@@ -58,7 +60,12 @@ class Replay:
         examples = [
             f"first {reason}: {text}" for reason, text in self._log.examples.items() if text
         ]
-        return [*self._log.notes, *(n for j in self._journals for n in j.notes), *examples]
+        return [
+            *self._log.notes,
+            *(n for j in self._journals for n in j.notes),
+            *self._cautions,
+            *examples,
+        ]
 
     def progress(self) -> float:
         """From 0 to 1."""
@@ -86,7 +93,7 @@ class Replay:
                 self._refuse(event, outcome.rejected)
             yield outcome
         yield from finish(engine)
-        self._ended_at = engine.now
+        self._end(engine)
 
     def _play_journals(self) -> Iterator[Outcome]:
         # A journal records its own ticks, so nothing is added at its end.
@@ -97,7 +104,12 @@ class Replay:
                     if outcome.rejected:
                         self._refuse(item, outcome.rejected)
                 yield outcome
-            self._ended_at = journal.engine.now
+            self._end(journal.engine)
+
+    def _end(self, engine: Engine) -> None:
+        self._ended_at = engine.now
+        if cause := departures_only(engine):
+            self._cautions.append(cause)
 
     def _refuse(self, event: Event, reason: str) -> None:
         self._refused[reason] += 1

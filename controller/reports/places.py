@@ -7,6 +7,7 @@ from operator import attrgetter
 import numpy as np
 
 from controller.engine.messages import Passing
+from controller.engine.observe.matching import SHORTEST_LAP_S
 from controller.reports import scores
 from controller.reports.scores import Score, Terms
 from controller.reports.tally import Hold, Tally
@@ -88,11 +89,22 @@ def _of_route(
     return [_scored(way, list(found[way].values()), unscheduled) for way in ways]
 
 
+def _once_each(visits: list[Passing]) -> list[Passing]:
+    """A bus that changes its trip's name at a stop has still called there only once."""
+    kept: list[Passing] = []
+    for visit in visits:
+        same = kept and kept[-1].vehicle == visit.vehicle
+        if same and visit.time - kept[-1].time < SHORTEST_LAP_S:
+            kept.pop()
+        kept.append(visit)
+    return kept
+
+
 def _scored(way: Way, places: list[Place], unscheduled: frozenset[str]) -> Direction:
     direction = Direction(way, [], [])
     for place in sorted(places, key=attrgetter("along_s")):
         if place.visits[0].checkpoint:
-            place.visits.sort(key=attrgetter("time"))
+            place.visits = _once_each(sorted(place.visits, key=attrgetter("time")))
             place.terms = scores.terms(place.visits, unscheduled)
             place.score = Score.of(place.terms)
             direction.checkpoints.append(place)

@@ -38,6 +38,11 @@ class Control(Section):
     """Slack hidden before each checkpoint whose published arrival and departure are equal."""
     max_hold_s: Seconds = 120
     """The longest hold for regularity."""
+    max_trip_hold_s: Seconds | None = None
+    """Holds for regularity stop once a trip has been held this long in all. Unset: 2.5 times
+    `max_hold_s`, but no limit under `simple`, `timetable` and `off`, which limit themselves."""
+    least_layover_s: Seconds = 120
+    """The rest between trips that holds may not take from a driver, if the timetable gives it."""
     min_hold_s: Seconds = 5
     """A shorter hold is not worth a driver's attention, and becomes `go`."""
     keep_timetable: bool | None = None
@@ -72,6 +77,13 @@ class Control(Section):
                 "keep the sum below 1, or deviations can grow without bound"
             )
         return self
+
+
+class StopRule(Section):
+    """`[stops."<stop_id>"]`: a stop, or a station with all its bays."""
+
+    max_hold_s: Seconds
+    """The longest that a bus may stand here beyond boarding, a layover apart. 0 bars holding."""
 
 
 class TransferRule(Section):

@@ -35,6 +35,8 @@ class Crosscheck:
                 place = ("routes", route, "checkpoints")
                 self._stop(place, stop)
                 self._calls(place, route, stop, self._stations.within(stop))
+        for stop in settings.stops:
+            self._stop(("stops", stop), stop)
         for i, rule in enumerate(settings.transfers):
             self._transfer(("transfers", i), rule)
 

@@ -1,6 +1,6 @@
 """The part of the configuration that the engine reads."""
 
-from controller.settings.control import Control, Limits, TransferRule
+from controller.settings.control import Control, Limits, StopRule, TransferRule
 from feeds.section import Section
 
 
@@ -8,6 +8,7 @@ class Policy(Section):
     control: Control = Control()
     routes: dict[str, Control] = {}
     """Overrides by route id. Only the keys that were set count."""
+    stops: dict[str, StopRule] = {}
     transfers: tuple[TransferRule, ...] = ()
     limits: Limits = Limits()
 

@@ -15,7 +15,7 @@ from controller.web.views.holds import route_name
 Name = Annotated[str, Meta(max_length=256)]
 
 NEEDS_AND_TAKES = {
-    "release": ({"vehicle"}, {"command"}),
+    "release": ({"vehicle"}, {"command", "override"}),
     "extend": ({"vehicle", "seconds"}, {"command"}),
     "hold": ({"vehicle", "seconds"}, {"command"}),
     "cancel": ({"trip"}, {"service_date", "start_s"}),
@@ -29,6 +29,7 @@ REFUSALS = {
     "not_running": "That trip does not run on that day.",
     "other_route": "That trip's route is controlled by another daemon.",
     "over_cap": "A bus can be held for at most {longest} in all.",
+    "route_off": "Advice is switched off on that bus's route.",
     "timetable_kept": "That bus is waiting for its published departure, and may not leave early.",
     "unknown_command": "That hold has already ended.",
     "unknown_route": "No such route is controlled here.",
@@ -36,6 +37,7 @@ REFUSALS = {
     "unknown_vehicle": "That bus has not reported on any trip.",
 }
 MODE_WORDS = {
+    "off": "Switched off all advice on {}",
     "pause": "Paused control of {}",
     "shadow": "Put {} in shadow",
     "live": "Put {} under live control",
@@ -45,11 +47,12 @@ MODE_WORDS = {
 
 class Order(Struct, forbid_unknown_fields=True):
     """release, extend and hold name a `vehicle`, and the last two give `seconds`; with `command`,
-    they apply only to the hold of that id. cancel and restore name a `trip`. pause, shadow, live
-    and resume name a `route`, or else apply to every route."""
+    they apply only to the hold of that id. With `override`, release ends even a wait for the
+    published time. cancel and restore name a `trip`. off, pause, shadow, live and resume name a
+    `route`, or else apply to every route."""
 
     type: Literal[
-        "release", "extend", "hold", "cancel", "restore", "pause", "shadow", "live", "resume"
+        "release", "extend", "hold", "cancel", "restore", "off", "pause", "shadow", "live", "resume"
     ]
     vehicle: Name | None = None
     command: Name | None = None
@@ -58,6 +61,7 @@ class Order(Struct, forbid_unknown_fields=True):
     trip: Name | None = None
     service_date: date | None = None
     start_s: Annotated[int, Meta(ge=0, le=604_800)] | None = None
+    override: bool | None = None
 
     def __post_init__(self) -> None:
         # A pause that names a vehicle, or an empty route, would otherwise pause the network.
@@ -105,7 +109,7 @@ def _about_a_bus(action: Action, engine: Engine) -> str:
     bus, length = f"bus {action.vehicle}", span(action.seconds)
     if action.type == "release":
         visit = engine.state.visits.get(action.vehicle)
-        kept = visit is not None and visit.earliest_at > engine.now
+        kept = not action.override and visit is not None and visit.earliest_at > engine.now
         return f"Released {bus}" + (" for its published departure" if kept else "")
     if action.type == "extend":
         return f"Extended the hold of {bus} by {length}"

@@ -8,13 +8,30 @@ from controller.settings.control import Law
 from controller.settings.policy import Policy
 from feeds.events import Event
 from feeds.timetable import Frequency, Transfer
+from tests.support.street import without_pickup
 from tests.support.timetables import DAY, every, timetable, trip
 
-ORDERS = get_args(Action.__annotations__["type"])
+ORDERS = (
+    "release",
+    "extend",
+    "hold",
+    "cancel",
+    "restore",
+    "off",
+    "pause",
+    "shadow",
+    "live",
+    "resume",
+)
+NO_PICKUP, BARRED = "C", "M"
 
 
 def network(rng):
-    trips = every(rng.choice([180, 300]), "R", "08:00", 8, "A 0, B 4, H 8-9, C 14, C 15, D 20")
+    trips = every(
+        rng.choice([180, 300]), "R", "08:00", 8, "A 0, B 4, H 8-9, C 14, C 15, D 20, E 21"
+    )
+    if rng.random() < 0.5:
+        trips = without_pickup(trips, NO_PICKUP)
     trips += [
         trip(f"{route}{n}", route, 28_800 + n * 1500 + start, stops, block=route if n else "shared")
         for route, start, stops in [
@@ -39,7 +56,10 @@ def policy(rng):
                 "transfer_riders": rng.choice([1, 20]),
                 "transfer_policy": rng.choice(["until-in", "fixed-time"]),
                 "checkpoint_spacing_s": 120,
+                "checkpoints": rng.choice([None, list("ABHCDXYKZMN")]),
+                "max_trip_hold_s": rng.choice([None, 60, 200]),
             },
+            "stops": {BARRED: {"max_hold_s": 0}, "B": {"max_hold_s": rng.choice([20, 600])}},
             "transfers": [
                 {"stop": "H", "from_route": "F", "walk_s": 40, "guaranteed": rng.random() < 0.5}
             ],
@@ -55,19 +75,44 @@ def inputs(rng, table):
             vehicle = planned.block or f"{planned.id}-{start_s}"
             named_start = start_s if planned.frequencies and rng.random() < 0.5 else None
             late_s = rng.choice([-200, 0, 0, 100, 400])
-            for i, stop in enumerate(planned.pattern.stops):
+            skipped, ends, silent, notices = _mishaps(rng, planned)
+            items += [
+                (at, Event("cancellation", at, trip=planned.id, start_s=start_s, **where))
+                for where in notices
+                for at in [midnight + start_s + rng.uniform(-300, 600)]
+            ]
+            for i, stop in enumerate(planned.pattern.stops[:ends]):
                 late_s += rng.gauss(0, 50) + (rng.random() < 0.04) * rng.expovariate(1 / 900)
                 if rng.random() < 0.03:
                     vehicle = rng.choice(["spare", "F", "G", ""])
                 place = rng.choice([{"stop": stop}, {"stop_sequence": i + 1}])
                 time = midnight + start_s + planned.arrivals[i] + late_s
                 about = {"vehicle": vehicle, "trip": planned.id, "start_s": named_start}
-                for kind in ("arrival", "departure"):
-                    event = Event(kind, time, load=rng.choice([None, 0, 30]), **about, **place)
+                for kind in ("arrival", "departure") if i not in skipped | silent else ():
+                    named = about | {"trip": _signed_on(rng, table, planned)}
+                    event = Event(kind, time, load=rng.choice([None, 0, 30]), **named, **place)
                     items += _delivered(rng, event)
                     items += _interference(rng, time, about, place, planned.route)
                     time += rng.expovariate(1 / 90)
     return sorted(items, key=lambda item: item[0])
+
+
+def _mishaps(rng, planned):
+    """A detour, a short turn and a dead radio, each now and then, with the notices of them."""
+    count = len(planned.pattern.stops)
+    first = rng.randrange(1, count)
+    skipped = set(range(first, min(first + 2, count - 1))) if rng.random() < 0.15 else set()
+    ends = rng.randrange(2, count) if rng.random() < 0.1 else count
+    silent = set(range(rng.randrange(count), count)) if rng.random() < 0.1 else set()
+    notices = [{"stop_sequence": i + 1, "skipped": True} for i in sorted(skipped)]
+    notices += [{"stop_sequence": ends + 1}] * (ends < count)
+    return skipped, ends, silent, [notice for notice in notices if rng.random() < 0.8]
+
+
+def _signed_on(rng, table, planned):
+    """Now and then, another trip of the same route."""
+    sisters = [each.id for each in table.trips.values() if each.route == planned.route]
+    return rng.choice(sisters) if rng.random() < 0.03 else planned.id
 
 
 def _delivered(rng, event):
@@ -90,9 +135,12 @@ def _interference(rng, time, about, place, route):
     if draw < 0.12:
         return [(time, Event("position", time, at_stop=rng.random() < 0.5, **about, **place))]
     if draw < 0.20:
-        kind = rng.choices(ORDERS, [3 if o in ORDERS[:3] else 0.4 for o in ORDERS])[0]
+        kind = rng.choices(ORDERS, [3, 3, 3, 0.4, 0.4, 0.1, 0.4, 0.4, 0.4, 0.8])[0]
         seconds, scope = rng.choice([30, 400, 5000]), rng.choice(["", route])
-        return [(time, Action(kind, "desk", seconds=seconds, route=scope, **about))]
+        order = Action(
+            kind, "desk", seconds=seconds, route=scope, override=rng.random() < 0.5, **about
+        )
+        return [(time, order)]
     return []
 
 

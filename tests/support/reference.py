@@ -14,7 +14,7 @@ from feeds.sources.config import Secret
 
 PAGE = Path(__file__).parents[2] / "docs" / "configuration.md"
 MARK = "<!-- Made from the models by: python -m tests.support.reference -->\n"
-FIRST = ("timetable", "control", "transfers", "limits")
+FIRST = ("timetable", "control", "stops", "transfers", "limits")
 WORDS = {
     str: "text", float: "number", int: "whole number", bool: "true or false", Path: "path",
     Secret: "[secret](#secrets)",
@@ -31,6 +31,8 @@ def page():
 
 
 def _model(kind):
+    if get_origin(kind) is dict:
+        return _model(get_args(kind)[1])
     if get_origin(kind) is tuple:
         return _model(get_args(kind)[0])
     is_table = isinstance(kind, type) and issubclass(kind, BaseModel) and kind is not Secret
@@ -39,6 +41,8 @@ def _model(kind):
 
 def _sections(name, kind):
     heading = f"[[{name}]]" if get_origin(kind) is tuple else f"[{name}]"
+    if get_origin(kind) is dict:
+        heading = f'[{name}."<id>"]'
     fields = _model(kind).model_fields
     yield f"\n### `{heading}`\n\n| Key | Value | Default | Meaning |\n|---|---|---|---|\n"
     for key, field in fields.items():

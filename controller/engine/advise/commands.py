@@ -5,19 +5,21 @@ from hashlib import blake2b
 from typing import Literal
 
 from controller.engine.advise import connection_log
+from controller.engine.advise.modes import mode_of
+from controller.engine.advise.reviews import due_reviews, plan_review
 from controller.engine.decide.decision import Decider, Decision
 from controller.engine.decide.regularity import DECIDE_DISPATCH_S
 from controller.engine.messages import Clear, Command, Compliance, Mode, Outcome
 from controller.engine.network.schedule import Journey, Key, Schedule
 from controller.engine.observe.calls import own_call
-from controller.engine.predict.forecast import Forecaster
+from controller.engine.predict.forecaster import Forecaster
 from controller.engine.state.memory import State
 from controller.engine.state.runs import Run
 from controller.engine.state.visits import Visit
 
 OBEYED_WITHIN_S = 15
 LAST_CHANCE_CHANGE_S = 5
-"""An extension this small is still sent if no tick will come before the bus leaves."""
+"""An extension this small is still sent if no review will come before the bus leaves."""
 
 
 class Adviser:
@@ -25,13 +27,12 @@ class Adviser:
         self._schedule = schedule
         self._network = schedule.network
         self._state = state
+        self._forecaster = forecaster
         self._decider = Decider(schedule, state, forecaster)
         self.forget_forecasts = self._decider.transfers.forget_forecasts
 
     def mode(self, route: str) -> Mode:
-        """A dispatcher's order for the route, else for every route, else the configured mode."""
-        modes = self._state.modes
-        return modes.get(route) or modes.get("") or self._network.controls[route].mode
+        return mode_of(self._network, self._state, route)
 
     def open(
         self,
@@ -52,20 +53,30 @@ class Adviser:
             return
         if visit is not None:
             self.close(visit, "left", outcome)
+        mode = self.mode(journey.trip.route)
+        if mode == "off" or state.last_stop(journey) <= index:
+            return
         name = f"{run.key[0]}\n{run.key[1]}\n{run.key[2]}\n{index}\n{run.vehicle}"
         digest = blake2b(name.encode(errors="replace"), digest_size=8).hexdigest()
         visit = Visit(digest, run.vehicle, run.key, index, arrived_at)
         if run.revisions:
             visit.revision = run.revisions.get(index, 0)
-        paused = self.mode(journey.trip.route) == "paused"
-        decision = self._decider.decide(journey, run, visit, paused)
-        if state.promised and run.vehicle in state.promised:
+        decision = self._decider.decide(journey, run, visit, mode == "paused")
+        if run.vehicle in state.promised and journey.course.may_hold(index):
             seconds, visit.ordered_by, _ = state.promised.pop(run.vehicle)
-            visit.ordered_at = max(decision.slot.boarded_at, decision.slot.earliest_at) + seconds
-            decision = self._decider.decide(journey, run, visit, paused)
+            visit.ordered_at = decision.free_at + seconds
+            decision = self._decider.decide(journey, run, visit, mode == "paused")
         if not ahead or decision.depart_at > max(arrived_at, state.now):
             state.visits[run.vehicle] = visit
             self._issue(journey, run, visit, decision, outcome)
+
+    def review(self, outcome: Outcome) -> None:
+        """Reconsider the holds whose second has come."""
+        self.forget_forecasts()
+        for visit in due_reviews(self._state):
+            if visit.command is not None:
+                plan_review(self._state, visit, visit.command.depart_at)
+            self.reconsider(visit, outcome)
 
     def reconsider(self, visit: Visit, outcome: Outcome, always: bool = False) -> None:
         """Decide again. `always` sends the result even if it has hardly changed."""
@@ -90,7 +101,7 @@ class Adviser:
         if decision.depart_at <= state.now and decision.reason != "dispatcher":
             # A release carries the reason of the hold that it ends.
             decision.reason = command.reason
-        if always or self._matters(command, decision):
+        if always or self._matters(visit, command, decision):
             self._issue(journey, run, visit, decision, outcome)
         elif decision.prospects is not None:
             connection_log.watch(state, visit, decision.prospects)
@@ -122,6 +133,9 @@ class Adviser:
             if run.revisions is None:
                 run.revisions = {}
             run.revisions[visit.index] = visit.revision
+            if visit.delay_s and not command.shadow:
+                short_s = 0 if left_at is None else max(command.depart_at - left_at, 0)
+                run.stood_s += max(visit.delay_s - short_s, 0)
         if visit.held_until and left_at is not None:
             obeyed = left_at >= visit.held_until - OBEYED_WITHIN_S and not visit.declined
             outcome.records.append(
@@ -148,13 +162,14 @@ class Adviser:
         if visit.watching:
             connection_log.watch(self._state, visit, [])
 
-    def _matters(self, command: Command, decision: Decision) -> bool:
+    def _matters(self, visit: Visit, command: Command, decision: Decision) -> bool:
         now, change_s = self._state.now, decision.depart_at - command.depart_at
         if decision.depart_at <= now or abs(change_s) >= max(self._network.limits.revise_s, 1):
             return True
         if (decision.reason == "transfer") != (command.reason == "transfer"):
             return change_s != 0
-        last_chance = decision.reason == "transfer" and command.depart_at <= self._state.next_tick
+        review_at = self._state.holding.get(visit.vehicle, 0)
+        last_chance = decision.reason == "transfer" and command.depart_at <= review_at
         return last_chance and change_s >= LAST_CHANCE_CHANGE_S
 
     def _issue(
@@ -170,7 +185,7 @@ class Adviser:
             names = (routes[p.planned.journey.trip.route].name for p in prospects if p.awaited)
             feeders = tuple(dict.fromkeys(names))
         hold_s = max(round(depart_at - slot.boarded_at), 0) if holds else 0
-        layover_s = round(slot.published_at - slot.boarded_at) if slot.layover else 0
+        layover_s = round(decision.free_at - slot.boarded_at) if slot.layover else 0
         visit.revision += 1
         visit.command = command = Command(
             visit.id,
@@ -194,16 +209,19 @@ class Adviser:
         )
         outcome.outputs.append(command)
         state.due_at(command.expires_at).visits.append(visit.vehicle)
-        visit.earliest_at, run.keeps_timetable = slot.earliest_at, slot.keeps_timetable
+        visit.earliest_at, run.keeps_timetable = decision.earliest_at, slot.keeps_timetable
+        _charge(run, visit, decision, holds)
         if holds or (visit.held_until and not visit.declined):
             visit.held_until = depart_at
         if holds:
-            state.holding[visit.vehicle] = None
+            plan_review(state, visit, depart_at)
             if prospects or visit.watching:
                 connection_log.watch(state, visit, prospects)
         else:
             self._stand_down(visit)
-        leaves_at = max(slot.boarded_at, slot.earliest_at, 0 if shadow else depart_at)
+        # A driver who ends a layover early may only be moving within the terminal.
+        waits_until = slot.published_at if slot.layover else decision.earliest_at
+        leaves_at = max(slot.boarded_at, waits_until, 0 if shadow else depart_at)
         self._expect_to_leave(journey, run, visit, leaves_at)
         if decision.prospects is None and visit.connections:
             prospects = self._decider.transfers.prospects(journey, visit)
@@ -216,10 +234,23 @@ class Adviser:
         if run.index == visit.index:
             run.late_s = run.leg_late_s = leaves_at - journey.departure(visit.index)
             call = own_call(self._state, journey.course.points[visit.index], journey)
-            if call is not None and self._state.vehicle_on[run.key] == run.vehicle:
+            if call is not None and self._state.vehicle_on.get(run.key) == run.vehicle:
                 call.leaves_at = leaves_at
+        self._forecaster.made.clear()
 
     def _hold_text(self, depart_at: int, feeders: tuple[str, ...]) -> str:
         local = datetime.fromtimestamp(depart_at, self._network.timetable.zone)
         text = f"Hold until {local.hour:02}:{local.minute:02}:{local.second:02}"
         return f"{text} for route {', '.join(feeders)}" if feeders else text
+
+
+def _charge(run: Run, visit: Visit, decision: Decision, holds: bool) -> None:
+    """Set a hold against its trip's budget. One that has ended keeps only what it has used."""
+    until = (holds and decision.regular_at) or decision.depart_at
+    slot = decision.slot
+    held_s = max(until - (decision.free_at if slot.layover else slot.boarded_at), 0)
+    delay_s = max(until - decision.free_at, 0)
+    if not holds or not decision.regular_at:
+        held_s, delay_s = min(held_s, visit.held_s), min(delay_s, visit.delay_s)
+    run.held_s += held_s - visit.held_s
+    visit.held_s, visit.delay_s = held_s, delay_s

@@ -11,7 +11,7 @@ from controller.engine.state.visits import Visit
 from feeds.events import Event
 
 PROMISE_LIFE_S = 1800
-MODES: dict[str, Mode] = {"pause": "paused", "shadow": "shadow", "live": "live"}
+MODES: dict[str, Mode] = {"off": "off", "pause": "paused", "shadow": "shadow", "live": "live"}
 
 
 class Orders:
@@ -46,16 +46,22 @@ class Orders:
 
     def follow_modes(self, outcome: Outcome) -> None:
         """Bring standing advice into line with each route's mode."""
+        for vehicle in [v for v in self._state.promised if self._mode_of(v) == "off"]:
+            del self._state.promised[vehicle]
         for visit in list(self._state.visits.values()):
             command = visit.command
             if command is None or command.route not in self._network.controls:
                 continue
             mode = self._adviser.mode(command.route)
             # A driver who was never told to hold is not stopped halfway through boarding.
-            if (mode == "shadow") != command.shadow:
+            if mode == "off" or (mode == "shadow") != command.shadow:
                 self._adviser.close(visit, "withdrawn", outcome)
             elif mode == "paused" and self._by_the_engine(visit, command):
                 self._adviser.reconsider(visit, outcome, always=True)
+
+    def _mode_of(self, vehicle: str) -> Mode | None:
+        key = self._state.current.get(vehicle)
+        return key and self._adviser.mode(self._network.timetable.trips[key[1]].route)
 
     def _by_the_engine(self, visit: Visit, command: Command) -> bool:
         """Whether a bus is held past its published time other than by a dispatcher."""
@@ -77,9 +83,9 @@ class Orders:
             return
         command = visit.command
         if action.type == "release":
-            if command.depart_at <= visit.earliest_at:
+            if command.depart_at <= visit.earliest_at and not action.override:
                 raise Rejected("timetable_kept")
-            ordered_at = state.now
+            ordered_at, visit.overridden = state.now, action.override
         elif visit.frozen:
             raise Rejected("unknown_trip")
         else:
@@ -99,6 +105,8 @@ class Orders:
             raise Rejected("not_holding")
         if action.vehicle not in state.current:
             raise Rejected("unknown_vehicle")
+        if self._mode_of(action.vehicle) == "off":
+            raise Rejected("route_off")
         state.promised[action.vehicle] = (action.seconds, action.by, state.now + PROMISE_LIFE_S)
         state.due_at(state.now + PROMISE_LIFE_S).vehicles.append(action.vehicle)
 

@@ -23,7 +23,8 @@ class Reactions:
                     journey, run = change.journey, change.run
                     adviser.open(journey, run, change.index, change.due_at, outcome, ahead=True)
             elif type(change) is Elsewhere:
-                if visit := state.visits.get(change.vehicle):
+                visit = state.visits.get(change.vehicle)
+                if visit is not None and visit.key != change.now_on:
                     adviser.close(visit, change.cause, outcome)
             elif type(change) is Cancelled:
                 self._cancelled(change, outcome)
@@ -31,14 +32,27 @@ class Reactions:
     def _at_stop(self, stop: AtStop, outcome: Outcome) -> None:
         adviser, run, index = self._adviser, stop.run, stop.index
         visit = self._state.visits.get(run.vehicle)
-        if visit is not None:
+        if visit is not None and visit.key != run.key:
+            # Advice for the next trip stands for as long as the bus is at the end of this one.
+            if index < stop.journey.course.last or visit.index or visit.frozen:
+                adviser.close(visit, "left", outcome)
+        elif visit is not None:
             leaves_here = stop.kind == "departure" and visit.index == index
             if leaves_here or visit.index < index:
                 adviser.close(visit, "left", outcome, stop.time if leaves_here else None)
         if stop.still_there and stop.kind == "arrival" and index in stop.journey.course.points:
             adviser.open(stop.journey, run, index, stop.time, outcome)
+        if stop.kind == "departure" and index == 0 and index in stop.journey.course.points:
+            self._left_terminal(stop.journey.course.points[index], outcome)
         if run.key in self._state.watchers:
             adviser.tell_watchers(run.key, outcome)
+
+    def _left_terminal(self, point: str, outcome: Outcome) -> None:
+        """The buses that are waiting to start are spaced from the one that has just gone."""
+        state = self._state
+        for call in list(state.calls.get(point, ())):
+            if call.vehicle in state.holding and state.visits[call.vehicle].key == call.key:
+                self._adviser.reconsider(state.visits[call.vehicle], outcome)
 
     def _cancelled(self, change: Cancelled, outcome: Outcome) -> None:
         state, key = self._state, change.journey.key
@@ -46,4 +60,6 @@ class Reactions:
             visit = state.visits[vehicle]
             if visit.key == key and state.dropped(key, visit.index):
                 self._adviser.close(visit, "withdrawn", outcome)
+            elif visit.key == key:
+                self._adviser.reconsider(visit, outcome)
         self._adviser.tell_watchers(key, outcome)

@@ -1,20 +1,37 @@
-"""One decision for one visit: the timetable, the law, transfers and a dispatcher, in that order."""
+"""One decision for one visit: the timetable, the law and transfers, each within its limits."""
 
 import math
 from typing import Any
 
 from msgspec import Struct
 
+from controller.engine.decide.limits.case import NO_LIMIT, Case, Limit
+from controller.engine.decide.limits.doubtful_trip import doubtful_trip
+from controller.engine.decide.limits.drivers_layover import drivers_layover
+from controller.engine.decide.limits.hold_cap import hold_cap
+from controller.engine.decide.limits.last_stop import last_stop
+from controller.engine.decide.limits.nearly_there import nearly_there
+from controller.engine.decide.limits.no_boarding import no_boarding
+from controller.engine.decide.limits.no_standing import no_standing
+from controller.engine.decide.limits.onward_connection import onward_connection
+from controller.engine.decide.limits.trip_budget import trip_budget
 from controller.engine.decide.regularity import Regularity
 from controller.engine.decide.transfers import Prospect, Transfers
 from controller.engine.decide.virtual_schedule import Slot, find_slot
 from controller.engine.messages import Reason
 from controller.engine.network.schedule import Journey, Schedule
 from controller.engine.observe.calls import last_before, order_time
-from controller.engine.predict.forecast import Forecaster
+from controller.engine.predict.feeders import Feeders
+from controller.engine.predict.forecaster import Forecaster
 from controller.engine.state.memory import State
 from controller.engine.state.runs import Run
 from controller.engine.state.visits import Visit
+
+# A command's `limited_by` names the file in limits/ that cut its hold short.
+LAYOVER_LIMITS: tuple[Limit, ...] = (last_stop, doubtful_trip)
+TRANSFER_LIMITS = (*LAYOVER_LIMITS, no_boarding, no_standing)
+TIMETABLE_LIMITS = (*TRANSFER_LIMITS, nearly_there)
+REGULARITY_LIMITS = (*TIMETABLE_LIMITS, hold_cap, trip_budget, drivers_layover, onward_connection)
 
 
 class Decision(Struct, gc=False):
@@ -23,6 +40,12 @@ class Decision(Struct, gc=False):
     reason: Reason
     slot: Slot
     basis: dict[str, Any]
+    earliest_at: float = 0.0
+    """How long the bus waits for the timetable, whatever else it waits for."""
+    free_at: float = 0.0
+    """The end of boarding, of any layover, and of that wait."""
+    regular_at: float = 0.0
+    """When it would leave if it waited for no feeder, or 0 under a dispatcher's order."""
     prospects: list[Prospect] | None = None
 
 
@@ -30,14 +53,14 @@ class Decider:
     def __init__(self, schedule: Schedule, state: State, forecaster: Forecaster) -> None:
         self._schedule = schedule
         self._state = state
+        self._forecaster = forecaster
+        self._feeders = Feeders(schedule, state)
         self._regularity = Regularity(schedule, state, forecaster)
-        self.transfers = Transfers(schedule, state, forecaster)
+        self.transfers = Transfers(state, forecaster, self._feeders)
 
     def decide(self, journey: Journey, run: Run, visit: Visit, paused: bool) -> Decision:
-        now, index, control = self._state.now, visit.index, journey.course.control
-        order_at = order_time(journey, run, index, visit.arrived_at)
-        leader = last_before(self._state, journey.course.points[index], journey, order_at)
-        slot = find_slot(self._schedule, journey, run, index, visit.arrived_at, leader)
+        case = self._case(journey, run, visit)
+        slot = case.slot
         basis: dict[str, Any] = {
             "published_at": slot.published_at,
             "deviation_s": round(slot.deviation_s),
@@ -46,44 +69,82 @@ class Decider:
         }
         if slot.headways.before_s is not None:
             basis["headway_s"] = round(slot.headways.before_s)
-        decision = Decision(int(now), "regularity", slot, basis)
-        earliest_at = slot.earliest_at
-        if earliest_at > now:
-            decision.depart_at, decision.reason = int(earliest_at), "timetable"
-
+        decision = Decision(int(self._state.now), "regularity", slot, basis, free_at=case.free_at)
+        if visit.declined or visit.overridden:
+            basis["ended_by"] = "driver" if visit.declined else visit.ordered_by
+            if visit.declined:
+                basis["declined"] = True
+            else:
+                decision.reason, basis["dispatcher"] = "dispatcher", visit.ordered_by
+            return decision
+        self._wait_for_timetable(case, decision)
         if visit.ordered_at is not None:
             basis["dispatcher"] = visit.ordered_by
             if visit.ordered_at >= decision.depart_at:
                 decision.depart_at, decision.reason = int(visit.ordered_at), "dispatcher"
-        elif paused or visit.declined:
-            basis["paused" if paused else "declined"] = True
+        elif paused:
+            basis["paused"] = True
         else:
-            wanted_at = self._regularity.departure(journey, run, index, slot, order_at, basis)
-            if wanted_at is not None:
-                free_at = max(slot.boarded_at, earliest_at)
-                if wanted_at > free_at + control.max_hold_s:
-                    basis["capped_from_s"] = round(wanted_at - free_at)
-                depart_at = min(round(wanted_at), math.floor(free_at + control.max_hold_s))
-                worthwhile = depart_at >= free_at + control.min_hold_s and depart_at > free_at
-                if worthwhile and depart_at > decision.depart_at:
-                    decision.depart_at = depart_at
-                    decision.reason = "timetable" if control.law == "timetable" else "regularity"
-            if index in journey.course.hubs:
-                self._wait_for_feeders(journey, run, visit, decision)
+            self._let_driver_rest(case, decision)
+            self._hold_for_regularity(case, decision)
+            decision.regular_at = decision.depart_at
+            if visit.index in journey.course.hubs:
+                self._wait_for_feeders(case, decision)
         return decision
 
-    def _wait_for_feeders(
-        self, journey: Journey, run: Run, visit: Visit, decision: Decision
-    ) -> None:
+    def _case(self, journey: Journey, run: Run, visit: Visit) -> Case:
+        schedule, state, index = self._schedule, self._state, visit.index
+        order_at = order_time(journey, run, index, visit.arrived_at)
+        leader = last_before(state, journey.course.points[index], run, order_at)
+        slot = find_slot(schedule, state, journey, run, index, visit.arrived_at, leader)
+        return Case(
+            schedule, state, self._forecaster, self._feeders, journey, run, visit, slot, order_at,
+            slot.boarded_at,
+        )  # fmt: skip
+
+    def _wait_for_timetable(self, case: Case, decision: Decision) -> None:
+        earliest_at = case.slot.earliest_at
+        if earliest_at > case.visit.arrived_at:
+            limits = LAYOVER_LIMITS if case.slot.layover else TIMETABLE_LIMITS
+            earliest_at = math.floor(_within(limits, case, earliest_at, decision.basis))
+        decision.earliest_at = earliest_at
+        decision.free_at = case.free_at = max(case.free_at, earliest_at)
+        if earliest_at > self._state.now:
+            decision.depart_at, decision.reason = int(earliest_at), "timetable"
+
+    def _let_driver_rest(self, case: Case, decision: Decision) -> None:
+        """Give back the part of the least layover that holds on the trip before have taken."""
+        rests_until = math.floor(case.run.rests_until)
+        if case.visit.index == 0 and rests_until > case.free_at:
+            decision.free_at = case.free_at = decision.basis["rested_at"] = rests_until
+            if rests_until > decision.depart_at:
+                decision.depart_at, decision.reason = rests_until, "timetable"
+
+    def _hold_for_regularity(self, case: Case, decision: Decision) -> None:
+        control, free_at, basis = case.journey.course.control, case.free_at, decision.basis
+        wanted_at = self._regularity.departure(case, basis)
+        if wanted_at is None or round(wanted_at) <= free_at or "limited_by" in basis:
+            return
+        depart_at = math.floor(_within(REGULARITY_LIMITS, case, round(wanted_at), basis))
+        if depart_at < round(wanted_at):
+            basis["capped_from_s"] = round(wanted_at - free_at)
+        if depart_at >= free_at + control.min_hold_s and depart_at > max(
+            free_at, decision.depart_at
+        ):
+            decision.depart_at = depart_at
+            decision.reason = "timetable" if basis["law"] == "timetable" else "regularity"
+
+    def _wait_for_feeders(self, case: Case, decision: Decision) -> None:
         free_at = max(decision.depart_at, self._state.now)
-        wait = self.transfers.decide(journey, run, visit, free_at)
+        allowed_at = min(limit(case, NO_LIMIT) for limit in TRANSFER_LIMITS)
+        wait = self.transfers.decide(case.journey, case.run, case.visit, free_at, allowed_at)
         decision.prospects = wait.prospects
         decision.basis.update(wait.basis)
         if wait.until is None:
             return
         awaited = [prospect for prospect in wait.prospects if prospect.awaited]
         cap = decision.slot.published_at + max(p.planned.max_wait_s for p in awaited)
-        depart_at = min(math.ceil(wait.until), math.floor(cap))
+        depart_at = min(math.ceil(wait.until), math.floor(min(cap, allowed_at)))
         if depart_at > decision.depart_at:
             decision.depart_at, decision.reason = depart_at, "transfer"
             decision.basis["feeders"] = [
@@ -96,3 +157,13 @@ class Decider:
                 }
                 for prospect in awaited
             ]
+
+
+def _within(limits: tuple[Limit, ...], case: Case, at: float, basis: dict[str, Any]) -> float:
+    for limit in limits:
+        allowed_at = limit(case, at)
+        if allowed_at < at:
+            at, basis["limited_by"] = allowed_at, limit.__name__
+            if at <= case.free_at:
+                break
+    return at

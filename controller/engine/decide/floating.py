@@ -6,14 +6,16 @@ from controller.engine.decide.virtual_schedule import Slot
 from controller.engine.network.headways import FREQUENT_HEADWAY_S
 from controller.engine.network.schedule import Journey
 from controller.engine.observe.legs import usual_dwell_s
-from controller.engine.predict.forecast import Forecaster
-from controller.engine.predict.neighbours import Neighbours
+from controller.engine.predict.forecaster import Forecaster
+from controller.engine.predict.neighbours import Neighbour, Neighbours
 from controller.engine.state.memory import State
-from controller.engine.state.runs import Call, Run
+from controller.engine.state.runs import Run
 from controller.laws import adaptive, linear
 
 USUAL_RIDE_S = 900.0
 """Counts show only the net change in load, so turnover is taken from a usual length of ride."""
+THROUGH_BURDEN = 0.2
+"""Even at a first stop, riders who are counted aboard lose by a hold."""
 
 
 class Floating:
@@ -29,8 +31,8 @@ class Floating:
         visit: int,
         slot: Slot,
         order_at: float,
-        leaders: list[Call],
-        followers: list[Call],
+        leaders: list[Neighbour],
+        followers: list[Neighbour],
         basis: dict[str, Any],
     ) -> float:
         headway_s, slot_at = slot.headways.usual_s or FREQUENT_HEADWAY_S, slot.departure_at
@@ -47,7 +49,7 @@ class Floating:
         line_late_s = min([c.leaves_at - c.slot_at for c in leaders[:3] + followers] or [0])
         gains = adaptive.ON_LAYOVER if slot.layover else adaptive.EN_ROUTE
         ready_at, burden = order_at, 0.0
-        if visit:
+        if visit or run.load:
             ready_at += usual_dwell_s(self._state, journey, visit)
             burden = adaptive.with_next_trip(
                 self._burden(journey, run, visit, headway_s), line_late_s
@@ -70,7 +72,9 @@ class Floating:
             burden = adaptive.burden_by_position(trip.arrivals[visit] / (trip.arrivals[-1] or 1))
             # Until this line's own loads are known, a count is set against a typical one.
             typical = course.control.riders_aboard + 1
-            return burden if run.load is None else burden * (run.load + 1) / typical
+            if run.load is None:
+                return burden
+            return max(burden, THROUGH_BURDEN) * (run.load + 1) / typical
         aboard, boarding = usual if run.load is None else run.load, 0.0
         for leg in range(first, len(course.legs)):
             start, end = course.leg_ends[leg : leg + 2]

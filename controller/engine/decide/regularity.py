@@ -3,13 +3,12 @@
 from typing import Any
 
 from controller.engine.decide.floating import Floating
+from controller.engine.decide.limits.case import Case
 from controller.engine.decide.virtual_schedule import Slot
-from controller.engine.network.headways import LAYOVER_S
-from controller.engine.network.schedule import Journey, Schedule
-from controller.engine.predict.forecast import Forecaster
-from controller.engine.predict.neighbours import Neighbours
+from controller.engine.network.schedule import Schedule
+from controller.engine.predict.forecaster import Forecaster
+from controller.engine.predict.neighbours import Neighbour, Neighbours
 from controller.engine.state.memory import State
-from controller.engine.state.runs import Call, Run
 from controller.laws import headway, linear
 from controller.settings.control import Control
 
@@ -27,17 +26,15 @@ class Regularity:
         self._neighbours = Neighbours(schedule, state, forecaster)
         self._floating = Floating(state, forecaster, self._neighbours)
 
-    def departure(
-        self, journey: Journey, run: Run, visit: int, slot: Slot, order_at: float, basis: Basis
-    ) -> float | None:
-        """The law's time, before any cap, or None if it asks for nothing. Fills in `basis`."""
+    def departure(self, case: Case, basis: Basis) -> float | None:
+        """The law's time, before any limit, or None if it asks for nothing. Fills in `basis`."""
+        journey, run, visit = case.journey, case.run, case.visit.index
+        slot, order_at = case.slot, case.order_at
         control = journey.course.control
         law = control.law if visit in journey.course.regulated else "off"
         infrequent = slot.headways.usual_s is None or slot.headways.usual_s > FLOATING_HEADWAY_S
         if law == "adaptive" and infrequent and slot.keeps_timetable:
-            # A long dwell is there to absorb lateness, so none of it is carried on.
-            rests = slot.published_at - journey.arrival(visit) >= LAYOVER_S
-            law = "timetable" if rests else "simple"
+            law = "timetable"
         basis["law"] = law
         if law == "off":
             return None
@@ -49,8 +46,9 @@ class Regularity:
         kernel = None if law in FOLLOWERS_NEEDED else _kernel(control, slot.beta)
         wanted = FOLLOWERS_NEEDED[law] if kernel is None else max(0, -min(kernel))
         leaders, followers = self._neighbours.around(
-            journey, visit, slot.headways, order_at, wanted
+            journey, run, visit, slot.headways, order_at, wanted
         )
+        case.followers = followers
         if leaders:
             basis["gap_ahead_s"] = round(order_at - leaders[0].order_at)
         if followers:
@@ -82,7 +80,7 @@ def _kernel(control: Control, beta: float) -> linear.Kernel:
 
 
 def _deviations(
-    slot: Slot, order_at: float, leaders: list[Call], followers: list[Call]
+    slot: Slot, order_at: float, leaders: list[Neighbour], followers: list[Neighbour]
 ) -> dict[int, float]:
     """Each neighbour against this bus's slot moved by whole headways, since buses overtake."""
     deviations = {0: slot.deviation_s}

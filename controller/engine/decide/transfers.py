@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 from msgspec import Struct
 
-from controller.engine.network.schedule import Journey, Key, Schedule
+from controller.engine.network.schedule import Journey, Key
 from controller.engine.predict.feeders import Feeders, Planned
-from controller.engine.predict.forecast import Forecaster
+from controller.engine.predict.forecaster import Forecaster
 from controller.engine.state.memory import State
 from controller.engine.state.runs import Run
 from controller.engine.state.visits import Visit
-from controller.laws.arrival import Mixture, arrival_mixture
+from controller.laws.arrival import Mixture
 from controller.laws.transfer import Curve, Feeder, best_dispatch, in_by
 
 SEARCH_STEP_S = 5.0
@@ -53,15 +53,16 @@ class Wait(Struct, frozen=True):
 
 
 class Transfers:
-    def __init__(self, schedule: Schedule, state: State, forecaster: Forecaster) -> None:
+    def __init__(self, state: State, forecaster: Forecaster, feeders: Feeders) -> None:
         self._state = state
         self._forecaster = forecaster
-        self._feeders = Feeders(schedule, state)
+        self._feeders = feeders
         self._outlooks: dict[tuple[Key, int], Outlook | None] = {}
         self._curves: dict[tuple[object, ...], Curve] = {}
 
     def forget_forecasts(self) -> None:
         """Buses at one hub share their feeders' forecasts, until time passes or news comes."""
+        self._forecaster.made.clear()
         self._outlooks.clear()
         self._curves.clear()
 
@@ -69,8 +70,10 @@ class Transfers:
         planned = self._feeders.into(journey, visit.index)
         return [prospect for p in planned if (prospect := self._look(p, visit)) is not None]
 
-    def decide(self, journey: Journey, run: Run, visit: Visit, free_at: float) -> Wait:
-        """`free_at` is when the bus would leave if it waited for nobody."""
+    def decide(
+        self, journey: Journey, run: Run, visit: Visit, free_at: float, allowed_at: float
+    ) -> Wait:
+        """The bus would leave at `free_at` if it waited for nobody, and must by `allowed_at`."""
         prospects = self.prospects(journey, visit)
         published_at = journey.departure(visit.index)
         aboard = self._aboard(journey, run, visit.index)
@@ -82,9 +85,9 @@ class Transfers:
                 # A count taken after they boarded has them already.
                 if run.load is None or visit.index == 0 or prospect.ready_at > visit.arrived_at:
                     aboard += prospect.planned.riders
-            elif published_at + prospect.planned.max_wait_s > free_at:
+            elif min(published_at + prospect.planned.max_wait_s, allowed_at) > free_at:
                 pending.append(prospect)
-        # Feeders due in before the bus is free need no decision until the last tick before then.
+        # Feeders due in before the bus is free need no decision until the last review before then.
         can_defer = free_at - self._state.now > 60
         if not pending or (can_defer and all((p.ready_at or 0) <= free_at for p in pending)):
             return Wait(None, prospects, {})
@@ -92,7 +95,7 @@ class Transfers:
         control = journey.course.control
         next_bus_at = self._feeders.next_bus_at(journey, visit.index)
         next_bus_s = control.last_trip_miss_s if next_bus_at is None else next_bus_at - free_at
-        feeders = [_as_feeder(p, published_at, free_at, next_bus_s) for p in pending]
+        feeders = [_as_feeder(p, published_at, free_at, allowed_at, next_bus_s) for p in pending]
         longest_s = max(feeder.latest for feeder in feeders)
         steps = min(MOST_STEPS, max(1, int(longest_s / SEARCH_STEP_S)))
         times = _STEPS[: steps + 1] * (longest_s * (1 - 1e-12) / steps)
@@ -162,6 +165,8 @@ class Transfers:
             run is not None and run.closed
         ):
             return Prospect(planned, why_not="cancelled")
+        if run is not None and run.doubtful:
+            return Prospect(planned, why_not="silent")
         try:
             outlook = self._outlooks[feeder.key, planned.visit]
         except KeyError:
@@ -175,13 +180,10 @@ class Transfers:
         return Prospect(planned, ready_at, carrier=carrier, mixture=outlook.mixture)
 
     def _outlook(self, planned: Planned) -> Outlook | None:
-        now = self._state.now
-        seen = self._forecaster.with_prediction(planned.journey, planned.visit, now)
-        if seen is None or seen.carrier is None:
+        forecast = self._forecaster.of(planned.journey)
+        if forecast is None or not (mixture := forecast.chances(planned.visit)):
             return None
-        report, arrival = (seen.report_at, seen.report_variance), (seen.at, seen.variance)
-        mixture = arrival_mixture(now, report, arrival, seen.running_s, self._state.lost_share)
-        return Outlook(seen.carrier.key, mixture, max(mixture)[1]) if mixture else None
+        return Outlook((forecast.carrier or planned.journey).key, mixture, max(mixture)[1])
 
     def _waits_for(self, journey: Key, vehicle: str) -> bool:
         """Whether a journey's bus is this vehicle, or waits for it through any chain of holds."""
@@ -201,10 +203,10 @@ class Transfers:
 
 
 def _as_feeder(
-    prospect: Prospect, published_at: float, free_at: float, next_bus_s: float
+    prospect: Prospect, published_at: float, free_at: float, allowed_at: float, next_bus_s: float
 ) -> Feeder:
     planned = prospect.planned
-    latest_s = published_at + planned.max_wait_s - free_at
+    latest_s = min(published_at + planned.max_wait_s, allowed_at) - free_at
     if prospect.mixture is None:
         arrival = [(1.0, (prospect.ready_at or 0) - free_at - 0.5, 0.01)]
     else:

@@ -2,14 +2,11 @@
 
 from msgspec import Struct
 
-from controller.engine.network.headways import (
-    LAYOVER_S,
-    LONGEST_BOARDING_GAP_S,
-    Headways,
-    headways,
-    keeps_timetable,
-)
+from controller.engine.network.headways import LONGEST_BOARDING_GAP_S, Headways, headways
+from controller.engine.network.layover import is_layover
 from controller.engine.network.schedule import Journey, Schedule
+from controller.engine.network.timed_service import keeps_timetable
+from controller.engine.state.memory import State
 from controller.engine.state.runs import Call, Run
 
 
@@ -28,12 +25,13 @@ class Slot(Struct, frozen=True, gc=False):
 
     @property
     def earliest_at(self) -> float:
-        """The bus may not leave before this."""
+        """The published departure, where the bus should wait for it."""
         return self.published_at if self.keeps_timetable or self.layover else 0.0
 
 
 def find_slot(
     schedule: Schedule,
+    state: State,
     journey: Journey,
     run: Run,
     visit: int,
@@ -73,6 +71,6 @@ def find_slot(
         gaps,
         beta,
         arrived_at + boarding_s,
-        keeps_timetable(journey, gaps),
-        visit == 0 or dwell_s > max(LAYOVER_S, boarding_s + control.max_hold_s),
+        keeps_timetable(schedule, journey, visit, gaps, state.cancellations),
+        is_layover(journey, visit),
     )

@@ -32,8 +32,14 @@ class Course(Struct, eq=False):
     """Visits at which the bus waits for feeders."""
     feeds: set[int]
     """Visits at which other buses may wait for this one."""
-    wayside: dict[str | int, int]
-    """Positions that are none of these, nor a terminal, by stop and by sequence number."""
+    boards: set[int]
+    """The checkpoints at which riders may board."""
+    stop_limits: dict[int, float]
+    """The longest hold, at the checkpoints where the agency limits it."""
+    sets_down: dict[int, str]
+    """The visits at which riders may get off, with each one's station."""
+    onward: dict[int, frozenset[str]]
+    """For each checkpoint, the stations that a rider can reach from it."""
     leg_ends: list[int]
     """The ends of the legs that forecasts step over: terminals and checkpoints."""
     leg_of: list[int]
@@ -41,9 +47,8 @@ class Course(Struct, eq=False):
     calibrated: list[list[Leg]]
     """For each leg, what the profile says of it, by period."""
 
-    def next_report(self, visit: int, reports_all: bool) -> int:
-        """Where a bus is next heard from, if its feed reports every stop or only checkpoints."""
-        return self.leave[visit] + 1 if reports_all else self.leg_ends[self.leg_of[visit] + 1]
+    def may_hold(self, visit: int) -> bool:
+        return visit in self.boards and self.stop_limits.get(visit) != 0
 
     def profile_leg(self, leg: int, day_s: float) -> Leg | None:
         periods = self.calibrated[leg]

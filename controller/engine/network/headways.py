@@ -1,4 +1,4 @@
-"""The planned gaps around a departure, and whether riders count on its published time."""
+"""The planned gaps around a departure."""
 
 from bisect import bisect_left
 
@@ -11,7 +11,6 @@ FREQUENT_HEADWAY_S = 630
 LONGEST_BOARDING_GAP_S = 600
 """Riders who time their arrival do not pile up for a whole headway."""
 LONG_GAP_S = 2 * FREQUENT_HEADWAY_S
-LAYOVER_S = 180
 
 
 class Headways(Struct, frozen=True, gc=False):
@@ -44,14 +43,3 @@ def headways(schedule: Schedule, journey: Journey, visit: int) -> Headways:
     elif after is not None and after > BREAK_IN_SERVICE_S:
         after, usual = None, before if low < place - 1 and due - times[low] < LONG_GAP_S else None
     return Headways(before, after, usual, place, board)
-
-
-def keeps_timetable(journey: Journey, gaps: Headways) -> bool:
-    configured = journey.course.control.keep_timetable
-    if configured is not None or journey.headway_s:
-        return bool(configured)
-    usual_s, after_s = gaps.usual_s, gaps.after_s
-    # However frequent the line, riders count on a bus that has no other close behind it.
-    return (
-        usual_s is None or usual_s > FREQUENT_HEADWAY_S or after_s is None or after_s > LONG_GAP_S
-    )

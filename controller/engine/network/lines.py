@@ -28,6 +28,12 @@ class Network:
         self.limits = policy.limits
         self.stations = Stations(timetable)
         self.transfer_rules = TransferRules(timetable, policy.transfers)
+        # A bay's own rule comes last, and so outranks its station's.
+        self._stop_limits = {
+            bay: policy.stops[place].max_hold_s
+            for place in sorted(policy.stops, key=lambda place: -len(self.stations.within(place)))
+            for bay in self.stations.within(place)
+        }
         self.controls = {
             route: policy.control_for(route)
             for route in timetable.routes
@@ -47,11 +53,13 @@ class Network:
         for leg in profile.legs if profile else ():
             self._profile[leg.route, leg.direction, leg.from_stop, leg.to_stop].append(leg)
         self._lines: dict[str, dict[tuple[str, int, Pattern], Course]] = {}
-        self.feeder_lines: dict[str, list[str]] = defaultdict(list)
-        for line, variants in self._trips.items() if self.transfer_rules.feeder_stops else ():
+        self.lines_at: dict[str, list[str]] = defaultdict(list)
+        """For each stop where riders change, the lines that call there."""
+        changing = self.transfer_rules.feeder_stops | self.transfer_rules.hub_stops
+        for line, variants in self._trips.items() if changing else ():
             served = {stop for _, _, pattern in variants for stop in pattern.stops}
-            for stop in served & self.transfer_rules.feeder_stops:
-                self.feeder_lines[stop].append(line)
+            for stop in served & changing:
+                self.lines_at[stop].append(line)
 
     def line_of(self, route: str) -> str:
         shared = self.controls[route].line
@@ -113,11 +121,10 @@ class Network:
             for i, stop in enumerate(stops)
             if visit[i] and pattern.drop_offs[i] and stop in self.transfer_rules.feeder_stops
         }
-        wayside = {
-            name: i
-            for i in range(1, last)
-            if by_stop[stops[i]] == [leave[i]] and i not in points and i not in feeds
-            for name in (stops[i], pattern.sequences[i])
+        sets_down = {
+            visit[i]: self.stations.station(stop)
+            for i, stop in enumerate(stops)
+            if pattern.drop_offs[i]
         }
         leg_ends = sorted({0, *points, last}) if last else [0, 0]
         ends = [(stops[a], stops[b]) for a, b in pairwise(leg_ends)]
@@ -139,7 +146,12 @@ class Network:
             regulated=regulated,
             hubs=hubs,
             feeds=feeds,
-            wayside=wayside,
+            boards={i for i in points if any(pattern.pickups[i : leave[i] + 1])},
+            stop_limits={
+                i: self._stop_limits[stops[i]] for i in points if stops[i] in self._stop_limits
+            },
+            sets_down=sets_down,
+            onward={i: frozenset(s for at, s in sets_down.items() if at > i) for i in points},
             leg_ends=leg_ends,
             leg_of=leg_of,
             legs=[f"{trip.route}\n{a}\n{b}" for a, b in ends],

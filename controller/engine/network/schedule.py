@@ -43,6 +43,10 @@ class Board(Struct, frozen=True):
     journeys: list[Journey]
     visits: list[int]
 
+    def between(self, from_at: float, to_at: float) -> list[tuple[Journey, int]]:
+        places = range(bisect_left(self.times, from_at), bisect_right(self.times, to_at))
+        return [(self.journeys[i], self.visits[i]) for i in places]
+
 
 class Day:
     """One service date. Its parts are filled in as they are asked for."""
@@ -56,7 +60,8 @@ class Day:
         self.lines: dict[str, list[Journey]] = {}
         self.departures: dict[str, Board] = {}
         self.arrivals: dict[str, Board] = {}
-        self.earlier: dict[str, Journey | None] = {}
+        self.waiting: dict[str, Board] = {}
+        self.blocks: dict[str, tuple[Journey | None, Journey | None]] = {}
 
     def journey(self, trip: Trip, course: Course, start_s: int) -> Journey:
         key = (self.ordinal, trip.id, start_s)
@@ -117,53 +122,54 @@ class Schedule:
             )
         return board
 
-    def adjacent(self, journey: Journey, visit: int, step: int) -> tuple[Journey, int] | None:
-        """The departure after this one, or before it, that takes riders to most of the same stops.
-
-        It may be on another service date, but not beyond a break in service.
-        """
-        due, point = journey.departure(visit), journey.course.points[visit]
-        onward = set(journey.trip.pattern.stops[visit + 1 :])
-        found = []
-        for days_on in (-1, 0, 1):
-            board = self.departures(journey, point, days_on)
-            i = bisect_right(board.times, due) if step > 0 else bisect_left(board.times, due) - 1
-            while 0 <= i < len(board.times) and abs(board.times[i] - due) <= BREAK_IN_SERVICE_S:
-                other, at = board.journeys[i], board.visits[i]
-                if 2 * len(onward.intersection(other.trip.pattern.stops[at + 1 :])) > len(onward):
-                    found.append((other, at))
-                    break
-                i += step
-        return min(found, key=lambda one: abs(one[0].departure(one[1]) - due), default=None)
-
     def arrivals(self, ordinal: int, stop: str) -> Board:
         """The arrivals of every route at a stop where feeders set down."""
         day = self.day(ordinal)
         if stop not in day.arrivals:
+            calls = self._calls(ordinal, stop)
             day.arrivals[stop] = _board(
-                [
-                    (journey.arrival(visit), journey, visit)
-                    for line in self.network.feeder_lines.get(stop, ())
-                    for journey in self._line(ordinal, line)
-                    for visit in journey.course.by_stop.get(stop, ())
-                    if visit in journey.course.feeds
-                ]
+                [(j.arrival(v), j, v) for j, v in calls if v in j.course.feeds]
             )
         return day.arrivals[stop]
 
+    def waiting(self, ordinal: int, stop: str) -> Board:
+        """The departures of every route that waits for feeders at a stop."""
+        day = self.day(ordinal)
+        if stop not in day.waiting:
+            calls = self._calls(ordinal, stop)
+            day.waiting[stop] = _board(
+                [(j.departure(v), j, v) for j, v in calls if v in j.course.hubs]
+            )
+        return day.waiting[stop]
+
     def earlier_in_block(self, journey: Journey) -> Journey | None:
         """The journey that the same bus is planned to run just before this one."""
+        return self._in_block(journey)[0]
+
+    def later_in_block(self, journey: Journey) -> Journey | None:
+        return self._in_block(journey)[1]
+
+    def _in_block(self, journey: Journey) -> tuple[Journey | None, Journey | None]:
         trip, ordinal = journey.trip, journey.key[0]
         if not trip.block or trip.frequencies:
-            return None
+            return None, None
         day = self.day(ordinal)
-        if trip.id not in day.earlier:
+        if trip.id not in day.blocks:
             running = [t for t in self.network.blocks[trip.block] if t.service in day.services]
-            day.earlier[trip.id] = before = None
-            for other in sorted(running, key=lambda t: (t.start_s, t.id)):
-                day.earlier[other.id] = before
-                before = self.journey((ordinal, other.id, other.start_s))
-        return day.earlier[trip.id]
+            running.sort(key=lambda t: (t.start_s, t.id))
+            chain = [None, *(self.journey((ordinal, t.id, t.start_s)) for t in running), None]
+            day.blocks[trip.id] = None, None
+            for i, other in enumerate(running):
+                day.blocks[other.id] = chain[i], chain[i + 2]
+        return day.blocks[trip.id]
+
+    def _calls(self, ordinal: int, stop: str) -> list[tuple[Journey, int]]:
+        return [
+            (journey, visit)
+            for line in self.network.lines_at.get(stop, ())
+            for journey in self._line(ordinal, line)
+            for visit in journey.course.by_stop.get(stop, ())
+        ]
 
     def _line(self, ordinal: int, line: str) -> list[Journey]:
         day = self.day(ordinal)

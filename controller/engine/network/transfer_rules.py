@@ -56,9 +56,13 @@ class TransferRules:
             self._add_row(row)
         for links in self._to.values():
             links.sort(key=Link.rank, reverse=True)
-        self.feeder_stops = frozenset(
-            stop for links in self._to.values() for k in links if k.waits for stop in k.from_stops
-        )
+        self.hubs_from: dict[str, list[str]] = defaultdict(list)
+        """For each stop where feeders arrive, the stops at which buses may wait for them."""
+        for hub, links in self._to.items():
+            for stop in {stop for link in links if link.waits for stop in link.from_stops}:
+                self.hubs_from[stop].append(hub)
+        self.feeder_stops = frozenset(self.hubs_from)
+        self.hub_stops = frozenset(hub for hubs in self.hubs_from.values() for hub in hubs)
 
     def to(self, stop: str) -> list[Link]:
         """The rules for departures from a stop, strongest first."""

@@ -1,6 +1,7 @@
 """The last few buses at each checkpoint, in the order in which they really came."""
 
 from controller.engine.network.schedule import Journey
+from controller.engine.observe.matching import SHORTEST_LAP_S
 from controller.engine.state.memory import State
 from controller.engine.state.runs import Call, Run
 
@@ -17,6 +18,11 @@ def record_call(state: State, point: str, call: Call) -> None:
     calls = state.calls.get(point)
     if calls is None:
         calls = state.calls[point] = []
+    for i, other in enumerate(calls):
+        if other.vehicle == call.vehicle and abs(call.order_at - other.leaves_at) < SHORTEST_LAP_S:
+            # One stop of one bus, under two trips' names.
+            del calls[i]
+            break
     place = len(calls)
     while place and calls[place - 1].order_at > call.order_at:
         place -= 1
@@ -32,9 +38,14 @@ def own_call(state: State, point: str, journey: Journey) -> Call | None:
     return None
 
 
-def last_before(state: State, point: str, journey: Journey, order_at: float) -> Call | None:
+def last_before(state: State, point: str, run: Run, order_at: float) -> Call | None:
     """The bus that came last before this one."""
     for call in reversed(state.calls.get(point, ())):
-        if call.order_at <= order_at and call.key != journey.key:
+        if call.order_at <= order_at and call.key != run.key and call.vehicle != run.vehicle:
             return call
     return None
+
+
+def forget_call(state: State, point: str, run: Run) -> None:
+    calls = state.calls.get(point, [])
+    calls[:] = [call for call in calls if (call.key, call.vehicle) != (run.key, run.vehicle)]

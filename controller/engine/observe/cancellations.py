@@ -1,6 +1,6 @@
 """Trips that are cancelled or turned short, and stops that are skipped."""
 
-from controller.engine.messages import Rejected
+from controller.engine.messages import NotRun, Rejected
 from controller.engine.network.schedule import Journey
 from controller.engine.observe.changes import Cancelled, News, Seen
 from controller.engine.observe.fleet import Fleet
@@ -24,6 +24,7 @@ class Cancellations:
         if event.reinstated:
             _reinstate(dropped, index if event.skipped else None)
             seen.changes.append(News(journey.key))
+            self._record(journey, dropped, seen)
             return
         if dropped.drops(index) and (event.skipped or index not in dropped.skipped):
             raise Rejected("duplicate")
@@ -34,11 +35,19 @@ class Cancellations:
         self._fleet.keep_until_over(journey)
         self._state.cancellations[journey.key] = dropped
         seen.changes.append(Cancelled(journey))
+        self._record(journey, dropped, seen)
 
     def restore(self, journey: Journey, seen: Seen) -> None:
         if self._state.cancellations.pop(journey.key, None) is None:
             raise Rejected("not_cancelled")
         seen.changes.append(News(journey.key))
+        self._record(journey, Cancellation(), seen)
+
+    def _record(self, journey: Journey, dropped: Cancellation, seen: Seen) -> None:
+        run = (journey.trip.route, journey.trip.id, journey.date, journey.key[2])
+        seen.records.append(
+            NotRun(self._state.now, *run, dropped.from_index, tuple(dropped.skipped))
+        )
 
 
 def _reinstate(dropped: Cancellation, skipped: int | None) -> None:

@@ -24,7 +24,7 @@ class AtStop(Struct, frozen=True, gc=False):
 
 
 class Nearing(Struct, frozen=True, gc=False):
-    """A bus may be at a checkpoint before it is heard from again."""
+    """A bus may be at a checkpoint, or start its next trip, before it is heard from again."""
 
     journey: Journey
     run: Run
@@ -37,6 +37,8 @@ class Elsewhere(Struct, frozen=True, gc=False):
 
     vehicle: str
     cause: Literal["left", "withdrawn"]
+    now_on: Key | None = None
+    """The journey that it has gone on to."""
 
 
 class Cancelled(Struct, frozen=True, gc=False):

@@ -2,6 +2,7 @@
 
 from controller.engine.network.lines import Network
 from controller.engine.observe.calls import record_call
+from controller.engine.observe.fleet import nameless_vehicle
 from controller.engine.state.memory import State
 from controller.engine.state.runs import Call
 from feeds.events import Event
@@ -17,6 +18,8 @@ def note_extra_bus(network: Network, state: State, event: Event) -> None:
         if index in course.points
     }
     if len(points) == 1:
-        point, key = points.pop(), (0, event.trip, 0)
+        point, key, time = points.pop(), (0, event.trip, 0), event.time
         if all(call.key != key for call in state.calls.get(point, ())):
-            record_call(state, point, Call(key, event.time, event.time, event.time))
+            record_call(
+                state, point, Call(key, time, time, time, event.vehicle or nameless_vehicle(key))
+            )

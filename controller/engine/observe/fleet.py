@@ -3,24 +3,25 @@
 from msgspec.structs import replace
 
 from controller.engine.messages import Rejected
-from controller.engine.network.headways import headways, keeps_timetable
+from controller.engine.network.headways import headways
 from controller.engine.network.schedule import Journey, Key, Schedule
-from controller.engine.observe.changes import Elsewhere, News, Seen
+from controller.engine.network.timed_service import keeps_timetable
+from controller.engine.observe.changes import Elsewhere, Seen
 from controller.engine.state.memory import State
 from controller.engine.state.runs import Run
-from feeds.events import Event
 
 UNSCHEDULED_KEPT = 60
 TAKEOVER_S = 120
 """A second vehicle at the same place stands for the trip once the first is this quiet."""
 
 
+def nameless_vehicle(key: Key) -> str:
+    """What a bus is called while its feed names none."""
+    return f"trip-{key[1]}"
+
+
 class Fleet:
-    def __init__(
-        self,
-        schedule: Schedule,
-        state: State,
-    ) -> None:
+    def __init__(self, schedule: Schedule, state: State) -> None:
         self._schedule = schedule
         self._limits = schedule.network.limits
         self._state = state
@@ -40,12 +41,13 @@ class Fleet:
     def vehicle_for(self, journey: Journey, named: str, seen: Seen) -> str:
         """The vehicle that an event speaks of. A feed may name none, and another name it later."""
         state, key = self._state, journey.key
-        driver, nameless = state.vehicle_on.get(key), f"trip-{key[1]}"
+        driver, nameless = state.vehicle_on.get(key), nameless_vehicle(key)
         if not named:
             return driver or nameless
         if driver == nameless and (key, named) not in state.runs:
             run = state.runs[key, nameless]
             run = replace(run, vehicle=named, seen=run.seen.copy(), revisions=None)
+            run.closed = state.current.setdefault(named, key) != key
             visit = state.visits.get(nameless)
             if visit is not None and visit.key == key:
                 # No driver heard that advice, so the same arrival deserves an answer again.
@@ -65,10 +67,13 @@ class Fleet:
         run = Run(
             journey.key, vehicle, bytearray(len(journey.trip.arrivals)), self.forget_at(journey)
         )
-        if journey.course.feeds and journey.course.points:
-            # A feeder is forecast by the kind of route that it is, even before its first command.
-            gaps = headways(self._schedule, journey, min(journey.course.points))
-            run.keeps_timetable = keeps_timetable(journey, gaps)
+        if journey.course.points:
+            # A bus is forecast by the kind of route that it is on, even before its first command.
+            first = min(journey.course.points)
+            gaps = headways(self._schedule, journey, first)
+            run.keeps_timetable = keeps_timetable(
+                self._schedule, journey, first, gaps, state.cancellations
+            )
         state.runs[journey.key, vehicle] = run
         state.due_at(run.forget_at).runs.append((journey.key, vehicle))
         if journey.key not in state.vehicle_on:
@@ -77,50 +82,25 @@ class Fleet:
                 self._give_slot(journey, run)
         return run
 
-    def make_current(self, run: Run, stop: str, time: float, seen: Seen) -> None:
-        """The vehicle is on this run now, at `stop` if that is known, and has left any other."""
-        state = self._state
-        previous = state.current.get(run.vehicle)
-        state.current[run.vehicle] = run.key
-        run.closed = False
-        if previous is None:
-            return
-        old, journey = state.runs[previous, run.vehicle], self._schedule.journey(previous)
-        last = journey.course.last
-        ends_here = journey.trip.pattern.stops[last] in self._schedule.network.stations.around(stop)
-        if (
-            ends_here
-            and 0 <= old.index < last
-            and time >= journey.arrival(last) - self._limits.max_early_s
-        ):
-            # Drivers often sign on to the next trip before the last arrival is reported.
-            old.index, old.arrived_at = last, time
-            old.reached = {**(old.reached or {}), last: time}
-        old.closed = True
-        seen.changes.append(Elsewhere(run.vehicle, "left"))
-        seen.changes.append(News(previous))
-
-    def note_stray(self, event: Event, seen: Seen) -> None:
-        """A bus that signs on to a trip that we cannot follow has left the one that it was on."""
-        key = self._state.current.get(event.vehicle)
-        if key in self._state.watchers and key[1] != event.trip:
-            run = self._state.runs[key, event.vehicle]
-            # A position may only be an early sign-on, far from the next trip's first stop.
-            if event.type in ("arrival", "departure") and event.time >= run.time:
-                run.closed = True
-                seen.changes.append(News(key))
-
-    def claim(self, run: Run, index: int, time: float) -> bool:
+    def claim(self, run: Run, index: int, time: float, seen: Seen) -> bool:
         """Whether this run stands for its journey, once it has reached `index`."""
         state = self._state
         holder = state.vehicle_on.get(run.key)
-        if holder is not None and holder != run.vehicle:
+        if holder == run.vehicle:
+            return True
+        if holder is not None:
             other = state.runs[run.key, holder]
             quiet = time - other.time > TAKEOVER_S
             # One report from a stranger does not outrank a bus that has just been heard.
             ahead = index > other.index and (quiet or run.index >= 0 or other.index < 0)
             if not (other.closed or ahead or (quiet and index == other.index)):
                 return False
+            if index <= run.doubtful_until and other.index >= 0 and not other.closed:
+                return False
+            visit = state.visits.get(holder)
+            if other.index < 0 and visit is not None and visit.key == run.key:
+                # The block had another bus starting this trip.
+                seen.changes.append(Elsewhere(holder, "withdrawn"))
         state.vehicle_on[run.key] = run.vehicle
         return True
 

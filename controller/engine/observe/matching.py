@@ -56,7 +56,7 @@ class Matcher:
         if run is None or run.index < 0 or event.time < run.time:
             # A bus that is leaving, or has come from another trip, is not ending this one.
             other = self._state.current.get(event.vehicle, journey.key)
-            changed = run is None and other != journey.key
+            changed = (run is None or run.index < 0) and other != journey.key
             changed = changed and event.time >= self._state.runs[other, event.vehicle].time
             starting = (changed or event.type == "departure") and options[-1] == journey.course.last
             return min(options[:-1] if starting else options, key=misfit)

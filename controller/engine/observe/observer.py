@@ -10,6 +10,7 @@ from controller.engine.observe.matching import Matcher
 from controller.engine.observe.positions import Positions
 from controller.engine.observe.predictions import Predictions
 from controller.engine.observe.stop_events import StopEvents
+from controller.engine.observe.trip_changes import TripChanges
 from controller.engine.state.memory import State
 from feeds.events import Event
 from feeds.timetable import DAY_S
@@ -25,8 +26,9 @@ class Observer:
         self.matcher = matcher = Matcher(schedule, state)
         self.fleet = fleet = Fleet(schedule, state)
         self.cancellations = Cancellations(state, matcher, fleet)
-        self._stops = StopEvents(schedule, state, fleet)
-        self._positions = Positions(schedule, state, fleet, self._stops)
+        self._trips = trips = TripChanges(schedule, state, fleet)
+        self._stops = StopEvents(schedule, state, fleet, trips)
+        self._positions = Positions(schedule, state, fleet, trips, self._stops)
         self._predictions = Predictions(schedule, state, matcher, fleet)
 
     def take(self, event: Event, outcome: Outcome) -> list[Change]:
@@ -37,7 +39,7 @@ class Observer:
         except Rejected as refusal:
             outcome.rejected = refusal.args[0]
             if outcome.rejected in ON_ANOTHER_TRIP:
-                self.fleet.note_stray(event, seen)
+                self._trips.note_stray(event, seen)
         return seen.changes
 
     def check_time(self, event: Event) -> float:

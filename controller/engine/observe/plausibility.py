@@ -12,6 +12,10 @@ SUSPECT_EARLY_S = 600
 """Boston's earliest 1% of visits are six minutes early."""
 LEADERS_SLOT = 0.8
 """The share of a headway by which a bus must be early to be running in its leader's place."""
+MOST_GAINED = 0.75
+"""No timetable is so slack that a bus runs at more than four times its speed."""
+ROUNDING_S = 60
+"""Published times are whole minutes."""
 
 
 class Plausibility:
@@ -34,11 +38,28 @@ class Plausibility:
             return
         if index == 0 and -limits.max_layover_s <= late_s < 0:
             return
+        if late_s < 0 and self._ran_here(journey, vehicle, index, time, late_s):
+            return
         if vehicle in state.flags or len(state.flags) < limits.max_runs:
             if vehicle not in state.flags:
                 state.due_at(state.now + FLAG_LIFE_S).vehicles.append(vehicle)
             state.flags[vehicle] = Flag(vehicle, journey.trip.id, journey.trip.route, time, late_s)
         raise Rejected("off_schedule")
+
+    def _ran_here(
+        self, journey: Journey, vehicle: str, index: int, time: float, late_s: float
+    ) -> bool:
+        """Whether the bus has gained its time bit by bit, reporting all the way."""
+        run = self._state.runs.get((journey.key, vehicle))
+        if run is None or run.closed or run.doubtful or not 0 <= run.index <= index:
+            return False
+        running_s = max(journey.trip.arrivals[index] - run.offset_s, 0)
+        was_late_s = run.late_s
+        if run.index:
+            # It may not have stood for the hold that its lateness counts on.
+            was_late_s = min(was_late_s, run.arrived_at - journey.departure(run.index))
+        unbroken = time - run.time <= running_s + self._limits.silent_s
+        return unbroken and was_late_s - late_s <= MOST_GAINED * running_s + ROUNDING_S
 
     def _in_leaders_slot(self, journey: Journey, index: int, early_s: float) -> bool:
         """A bus that is a whole headway early has most likely signed on to the trip behind."""

@@ -5,15 +5,16 @@ from contextlib import suppress
 from msgspec.structs import replace
 
 from controller.engine.messages import Rejected
+from controller.engine.network.layover import is_layover
 from controller.engine.network.schedule import Journey, Schedule
 from controller.engine.observe.changes import Elsewhere, Nearing, News, Seen
 from controller.engine.observe.fleet import Fleet
 from controller.engine.observe.matching import Matcher
 from controller.engine.observe.plausibility import Plausibility
 from controller.engine.observe.stop_events import StopEvents
-from controller.engine.observe.tracking.passages import LAYOVER_S
 from controller.engine.observe.tracking.progress import Passage, Progress
 from controller.engine.observe.tracking.tracker import Tracker
+from controller.engine.observe.trip_changes import TripChanges
 from controller.engine.state.memory import State
 from controller.engine.state.runs import DEPARTED, Run
 from controller.engine.state.track import Track
@@ -28,13 +29,16 @@ _TOLD_ALREADY = ("duplicate", "out_of_order", "cancelled_trip")
 
 
 class Positions:
-    def __init__(self, schedule: Schedule, state: State, fleet: Fleet, stops: StopEvents) -> None:
+    def __init__(
+        self, schedule: Schedule, state: State, fleet: Fleet, trips: TripChanges, stops: StopEvents
+    ) -> None:
         self._tracker = Tracker(schedule.network.timetable)
         self._matcher = Matcher(schedule, state)
         self._schedule = schedule
         self._limits = schedule.network.limits
         self._state = state
         self._fleet = fleet
+        self._trips = trips
         self._stops = stops
         self._plausibility = Plausibility(schedule, state)
 
@@ -164,9 +168,10 @@ class Positions:
         if visit is not None and (visit.key, visit.index) == (run.key, last.index):
             # It was advised on approach, so a revision is not worth any risk.
             return there and progress.surely_there
-        dwell_s = journey.departure(last.index) - journey.arrival(last.index)
-        lays_over = last.index == 0 or dwell_s >= LAYOVER_S
-        return there or (lays_over and self._state.now < journey.departure(last.index))
+        resting = is_layover(journey, last.index) and self._state.now < journey.departure(
+            last.index
+        )
+        return there or resting or last.index == journey.course.last
 
     def _resume(self, journey: Journey, run: Run, ahead: int, time: float, seen: Seen) -> None:
         """Put the run just short of a visit, with nothing known of how it came there."""
@@ -178,7 +183,7 @@ class Positions:
                 run.track = None
                 raise
         if state.current.get(run.vehicle) != run.key:
-            self._fleet.make_current(run, "", time, seen)
+            self._trips.make_current(journey, run, ahead, time, seen)
         seen.changes.append(Elsewhere(run.vehicle, "left"))
         run.seen[ahead:] = bytes(len(run.seen) - ahead)
         if run.reached:
@@ -189,7 +194,7 @@ class Positions:
             run.arrived_at = run.left_at = time
             run.offset_s = journey.departure(behind) - journey.base
             run.late_s = time - journey.departure(behind)
-            self._fleet.claim(run, behind, time)
+            self._fleet.claim(run, behind, time, seen)
 
     def _pass_stops(
         self, passages: list[Passage], journey: Journey, run: Run, advise: bool, seen: Seen

@@ -1,32 +1,30 @@
 """Arrivals and departures: refusing repeats and stragglers, and moving the bus along."""
 
 from controller.engine.messages import Passing, Rejected
-from controller.engine.network.headways import LAYOVER_S, headways
+from controller.engine.network.headways import headways
+from controller.engine.network.layover import is_layover
 from controller.engine.network.schedule import Journey, Schedule
 from controller.engine.observe.calls import order_time, own_call, record_call
 from controller.engine.observe.changes import AtStop, Kind, News, Seen
 from controller.engine.observe.fleet import Fleet
 from controller.engine.observe.legs import learn_dwell, learn_running, usual_dwell_s
 from controller.engine.observe.plausibility import Plausibility
+from controller.engine.observe.reporting import note_checkpoint, note_progress
+from controller.engine.observe.trip_changes import TripChanges
 from controller.engine.state.memory import State
 from controller.engine.state.runs import ARRIVED, DEPARTED, Call, Run
 
 CREEP_S = 30
 """A bus that leaves its layover earlier than this may only be moving within the terminal."""
-LOST_GAIN = 0.03
 
 
 class StopEvents:
-    def __init__(
-        self,
-        schedule: Schedule,
-        state: State,
-        fleet: Fleet,
-    ) -> None:
+    def __init__(self, schedule: Schedule, state: State, fleet: Fleet, trips: TripChanges) -> None:
         self._schedule = schedule
         self._plausibility = Plausibility(schedule, state)
         self._state = state
         self._fleet = fleet
+        self._trips = trips
 
     def take(
         self,
@@ -56,8 +54,9 @@ class StopEvents:
         behind = index < run.index and not self._rewinds(run, index, time)
         if current is not None and current != run.key and not behind:
             # The end of one trip is often reported after the start of the next.
-            behind = time < state.runs[current, vehicle].time or (
-                run.closed and kind == "departure"
+            named = state.runs[current, vehicle]
+            behind = time < named.time or (
+                run.closed and kind == "departure" and not named.doubtful
             )
             behind = behind or (index == course.last and (run.closed or run.index < 0))
         gone = behind or (run.seen[index] & DEPARTED and not again)
@@ -71,10 +70,12 @@ class StopEvents:
             self._note_late_news(kind, journey, run, index, time, seen)
             return
         if current != run.key:
-            self._fleet.make_current(run, journey.trip.pattern.stops[index], time, seen)
+            self._trips.make_current(journey, run, index, time, seen)
         run.closed = False
-        self._move(kind, journey, run, index, time)
+        self._move(kind, journey, run, index, time, seen)
         seen.changes.append(AtStop(kind, journey, run, index, time, still_there))
+        if index == course.last and still_there and kind == "arrival":
+            self._trips.expect_next_trip(journey, run, time, seen)
         if state.flags:
             state.flags.pop(vehicle, None)
 
@@ -83,7 +84,7 @@ class StopEvents:
         if run.closed and index == run.index == 0 and kind == "arrival":
             # The driver signed on while still on the trip before, and then went back to it.
             return time > run.time
-        layover = index == 0 or journey.departure(index) - journey.arrival(index) > LAYOVER_S
+        layover = is_layover(journey, index)
         if not (
             layover and run.index == index and run.seen[index] & DEPARTED and run.left_at < time
         ):
@@ -104,17 +105,18 @@ class StopEvents:
         run.index, run.leg_start, run.reached = index - 1, -1, None
         return True
 
-    def _move(self, kind: Kind, journey: Journey, run: Run, index: int, time: float) -> None:
+    def _move(
+        self, kind: Kind, journey: Journey, run: Run, index: int, time: float, seen: Seen
+    ) -> None:
         state, course = self._state, journey.course
-        stands_for_trip = self._fleet.claim(run, index, time)
+        stands_for_trip = self._fleet.claim(run, index, time, seen)
         visit = state.visits.get(run.vehicle)
         held = visit is not None and visit.key == run.key and visit.held_until > 0
         point, due = course.points.get(index), journey.departure(index)
         ends_leg = point is not None or index == course.last
         if index > run.index:
-            if ends_leg and run.index >= 0 and course.feeds:
-                lost = index > course.next_report(run.index, run.reports_all)
-                state.lost_share += LOST_GAIN * (lost - state.lost_share)
+            if ends_leg and run.index >= 0:
+                note_progress(state, journey, run, index)
             if kind == "arrival" and ends_leg and index and stands_for_trip:
                 learn_running(state, journey, run, index, time)
             if index in course.feeds:
@@ -140,13 +142,16 @@ class StopEvents:
         run.offset_s, run.late_s = due - journey.base, leaves_at - due
         if point is not None or index == 0:
             run.leg_start, run.leg_late_s, run.leg_load = index, run.late_s, run.load
+        if point is not None:
+            note_checkpoint(state, journey, run.seen[index])
         if point is not None and stands_for_trip:
             call = own_call(state, point, journey)
             if call is None:
                 order_at = order_time(journey, run, index, time)
-                record_call(state, point, Call(run.key, order_at, leaves_at, due + run.shift_s))
+                call = Call(run.key, order_at, leaves_at, due + run.shift_s, run.vehicle)
+                record_call(state, point, call)
             else:
-                call.leaves_at = leaves_at
+                call.leaves_at, call.vehicle = leaves_at, run.vehicle
                 if index == 0 and kind == "departure":
                     call.order_at = leaves_at
                     state.calls[point].sort(key=lambda other: other.order_at)

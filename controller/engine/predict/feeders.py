@@ -1,9 +1,8 @@
-"""The planned connections into a departure: which feeders, with how many riders."""
-
-from bisect import bisect_left, bisect_right
+"""Planned connections: the feeders of a departure, and the departures that a bus feeds."""
 
 from msgspec import Struct
 
+from controller.engine.network.next_bus import next_bus_at
 from controller.engine.network.schedule import Journey, Key, Schedule
 from controller.engine.state.memory import State
 
@@ -20,13 +19,21 @@ class Planned(Struct, frozen=True, gc=False):
     guaranteed: bool
 
 
+class Onward(Struct, frozen=True, gc=False):
+    """A connection as its feeder sees it."""
+
+    planned: Planned
+    held: Journey
+    visit: int
+
+
 class Feeders:
     def __init__(self, schedule: Schedule, state: State) -> None:
         self._schedule = schedule
         self._state = state
         self._rules = schedule.network.transfer_rules
         self._cache: dict[tuple[Key, int], tuple[list[Planned], bool]] = {}
-        self._next_buses: dict[tuple[Key, int], tuple[Journey, int] | None] = {}
+        self._onward: dict[Key, list[Onward]] = {}
         self._cleared_at = state.now
 
     def into(self, journey: Journey, visit: int) -> list[Planned]:
@@ -41,23 +48,42 @@ class Feeders:
         """When riders who miss this departure can leave, or None after the day's last."""
         if journey.headway_s:
             return journey.departure(visit) + journey.headway_s
-        while True:
-            place = journey.key, visit
-            if place not in self._next_buses:
-                self._make_room()
-                self._next_buses[place] = self._schedule.adjacent(journey, visit, 1)
-            if (following := self._next_buses[place]) is None:
-                return None
-            journey, visit = following
-            if not self._state.dropped(journey.key, visit):
-                return journey.departure(visit)
+        return next_bus_at(self._schedule, journey, visit, self._state.cancellations)
+
+    def onward(self, journey: Journey, visit: int) -> list[Onward]:
+        """The departures that riders of this bus will change to, further on."""
+        found = self._onward.get(journey.key)
+        if found is None or journey.headway_s:
+            self._make_room()
+            found = self._onward[journey.key] = self._find_onward(journey)
+        return [onward for onward in found if onward.planned.visit > visit]
+
+    def _find_onward(self, journey: Journey) -> list[Onward]:
+        schedule, found = self._schedule, []
+        for at in sorted(journey.course.feeds):
+            due = journey.arrival(at)
+            closes = due + schedule.network.limits.transfer_window_s
+            departures = (
+                departure
+                for hub in self._rules.hubs_from[journey.trip.pattern.stops[at]]
+                for ordinal in schedule.days_around(journey, due, closes)
+                for departure in schedule.waiting(ordinal, hub).between(due, closes)
+                if not departure[0].headway_s
+            )
+            found += [
+                Onward(planned, held, visit)
+                for held, visit in departures
+                for planned in self.into(held, visit)
+                if planned.journey.key == journey.key and planned.visit == at
+            ]
+        return found
 
     def _make_room(self) -> None:
         """Departures long gone would keep their whole day's journeys in memory."""
-        full = max(len(self._cache), len(self._next_buses)) >= CACHED_DEPARTURES
+        full = max(len(self._cache), len(self._onward)) >= CACHED_DEPARTURES
         if full or self._state.now - self._cleared_at > CACHED_S:
             self._cache.clear()
-            self._next_buses.clear()
+            self._onward.clear()
             self._cleared_at = self._state.now
 
     def _find(self, journey: Journey, visit: int) -> tuple[list[Planned], bool]:
@@ -66,8 +92,8 @@ class Feeders:
         links, due = self._rules.to(stop), journey.departure(visit)
         opens = due - self._schedule.network.limits.transfer_window_s
         previous = due - journey.headway_s if journey.headway_s else None
-        if previous is None and (earlier := self._schedule.adjacent(journey, visit, -1)):
-            previous = earlier[0].departure(earlier[1])
+        if previous is None:
+            previous = next_bus_at(self._schedule, journey, visit, {}, step=-1)
         own_bus = self._schedule.earlier_in_block(journey)
         found: dict[object, Planned] = {}
         changing = False
@@ -102,12 +128,11 @@ class Feeders:
         arrivals: list[tuple[Journey, int]] = []
         unscheduled: dict[str, None] = {}
         for ordinal in self._schedule.days_around(journey, opens, due):
-            board = self._schedule.arrivals(ordinal, stop)
-            for i in range(bisect_left(board.times, opens), bisect_right(board.times, due)):
-                if board.journeys[i].headway_s:
-                    unscheduled[board.journeys[i].course.line] = None
+            for feeder, at in self._schedule.arrivals(ordinal, stop).between(opens, due):
+                if feeder.headway_s:
+                    unscheduled[feeder.course.line] = None
                 else:
-                    arrivals.append((board.journeys[i], board.visits[i]))
+                    arrivals.append((feeder, at))
         # Service without published starts is known only by the runs that are out.
         for line in unscheduled:
             for key in self._state.unscheduled.get(line, ()):

@@ -2,12 +2,13 @@
 
 from msgspec import Struct
 
-from controller.engine.messages import Command, Connection, Mode
-from controller.engine.network.schedule import Key
-from controller.engine.state.runs import Call, Cancellation, Flag, Run
+from controller.engine.messages import Connection, Mode
+from controller.engine.network.schedule import Journey, Key
+from controller.engine.state.runs import Call, Cancellation, Flag, Reporting, Run
 from controller.engine.state.visits import Visit
 from controller.laws.arrival import MOST_LOST_SHARE
 from controller.laws.lateness import Fit
+
 
 class Due(Struct):
     """What to look at again when a minute comes, so that no tick scans the fleet."""
@@ -29,7 +30,10 @@ class State(Struct):
     """The latest frequency-based runs of each line, in the order in which they appeared."""
     calls: dict[str, list[Call]] = {}
     visits: dict[str, Visit] = {}
-    holding: dict[str, None] = {}
+    holding: dict[str, int] = {}
+    """The vehicles with a hold, and when each is next to be reconsidered."""
+    reviews: list[tuple[int, str]] = []
+    """The same as a heap, with entries that no longer apply left in."""
     watchers: dict[Key, list[str]] = {}
     cancellations: dict[Key, Cancellation] = {}
     predictions: dict[Key, dict[int, tuple[float, float]]] = {}
@@ -37,6 +41,7 @@ class State(Struct):
     fits: dict[str, Fit] = {}
     lost_share: float = MOST_LOST_SHARE
     """How often a bus has lately passed a stop that it should have reported."""
+    reporting: dict[str, Reporting] = {}
     flags: dict[str, Flag] = {}
     modes: dict[str, Mode] = {}
     """Dispatchers' overrides by route; the empty key covers every route."""
@@ -52,6 +57,14 @@ class State(Struct):
     def dropped(self, key: Key, visit: int) -> bool:
         cancellation = self.cancellations.get(key)
         return cancellation is not None and cancellation.drops(visit)
+
+    def last_stop(self, journey: Journey) -> int:
+        """The last visit that will be run, or -1 if none will."""
+        course = journey.course
+        visit, cancellation = course.last, self.cancellations.get(journey.key)
+        while cancellation is not None and visit >= 0 and cancellation.drops(visit):
+            visit = course.visit[visit - 1] if visit else -1
+        return visit
 
     def due_at(self, time: float) -> Due:
         """The list for the first tick that is at or after `time`, and still to come."""

@@ -51,9 +51,9 @@ class Run(Struct, gc=False, omit_defaults=True):
     doubtful_until: int = -1
     """The bus may not really be on this trip, and is not held up to and at this visit."""
     held_s: float = 0.0
-    """The holds for regularity that it has been advised, against the trip's budget."""
+    """The holds that it has been advised, against the trip's budget."""
     stood_s: float = 0.0
-    """How much of that it really stood."""
+    """How long it has really stood for regularity."""
     rests_until: float = 0.0
     """The end of the driver's least layover, where holds on the trip before have eaten into it."""
 
@@ -92,8 +92,6 @@ class Flag(Struct, frozen=True, gc=False):
     route: str
     time: float
     late_s: float
-
-
 
 
 class Reporting(Struct, gc=False):

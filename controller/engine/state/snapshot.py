@@ -1,12 +1,11 @@
 """The engine's state as bytes."""
 
-from controller.engine.state import version_1
 import msgspec
 from msgspec import Struct
 
-from controller.engine.network.schedule import Key, Schedule
+from controller.engine.network.schedule import Schedule
+from controller.engine.state import version_1
 from controller.engine.state.memory import State
-from controller.engine.state.runs import Run
 
 SNAPSHOT_VERSION = 2
 
@@ -54,5 +53,3 @@ def decode(data: bytes) -> tuple[State, dict[str, tuple[str, ...]]]:
         return state, {name: stops[place] for name, place in places.items()}
     except (msgspec.DecodeError, UnicodeDecodeError, LookupError) as error:
         raise SnapshotError(f"damaged snapshot: {error}") from error
-
-

@@ -1,7 +1,5 @@
 """What is remembered of a bus between its position reports."""
 
-from typing import Literal
-
 from msgspec import Struct
 
 STANDING_MPS = 1.0
@@ -74,5 +72,3 @@ class Track(Struct, gc=False, omit_defaults=True):
     def moving(self) -> bool:
         """Not the opposite of `standing`: without a reported speed, both may be false."""
         return self.speed_mps is not None and self.speed_mps > MOVING_MPS
-
-

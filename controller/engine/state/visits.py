@@ -29,6 +29,8 @@ class Visit(Struct, gc=False, omit_defaults=True):
     """A dispatcher has ended the hold, even if the published time has not come."""
     held_s: float = 0.0
     """The part of the run's `held_s` that this visit accounts for."""
+    delay_s: float = 0.0
+    """The part of that which is for regularity, and makes the bus later."""
     frozen: bool = False
     """A new timetable or configuration has no such checkpoint, so the advice is not revised."""
     watching: tuple[Key, ...] = ()
@@ -36,5 +38,3 @@ class Visit(Struct, gc=False, omit_defaults=True):
     awaiting: tuple[Key, ...] = ()
     """The feeders being waited for, and the journeys that their buses are on now."""
     connections: dict[Key, Connection] | None = None
-
-

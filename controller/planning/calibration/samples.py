@@ -5,7 +5,8 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 
-from controller.engine.network.headways import LAYOVER_S, LONGEST_BOARDING_GAP_S
+from controller.engine.network.headways import LONGEST_BOARDING_GAP_S
+from controller.engine.network.layover import LAYOVER_S
 from controller.planning.calibration.journeys import Call, Journey
 
 LegKey = tuple[str, int, str, str]

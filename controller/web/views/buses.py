@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from controller.engine.core import Engine
 from controller.engine.network.headways import headways
 from controller.engine.network.schedule import Journey
+from controller.engine.observe.reporting import next_report
 from controller.engine.state.runs import Run
 from controller.reports.scores import BUNCHED_SHARE, EARLY_S, FREQUENT_S, LATE_S
 from controller.reports.ways import Way, lay_out, way_of
@@ -84,16 +85,22 @@ class Buses:
             return None
         journey = self.engine.schedule.journey(run.key)
         trip, course = journey.trip, journey.course
-        if run.index >= course.last:
+        awaited = next_report(state, journey, run.index, run.reports_all)
+        if awaited is None:
             return None
-        awaited = course.leg_ends[course.leg_of[run.index] + 1]
-        if run.reports_all:
-            awaited = course.leave[run.index] + 1
-        offset_s = max(now - journey.base - run.late_s, run.offset_s)
-        overdue_s = min(offset_s - trip.arrivals[awaited], now - run.time)
+        forecast = self.engine.forecaster.of_run(journey, run)
+        # The engine's own time may be up to a minute behind.
+        overdue_s = now - forecast.report_at
         if awaited == course.last and overdue_s >= self.engine.network.limits.silent_s:
             # Many feeds never report the last stop.
             return None
+        leaves_at = (
+            forecast.likely.start.leaves_at
+            if forecast.standing
+            else forecast.last_heard.start.leaves_at
+        )
+        gone = min(max(now - leaves_at, 0) / max(forecast.report_at - leaves_at, 1), 1)
+        offset_s = run.offset_s + gone * (trip.arrivals[awaited] - run.offset_s)
         way = way_of(trip, self.ways(trip.route))
         places = way.places[trip.pattern]
         after = min(bisect_right(trip.arrivals, offset_s), awaited)

@@ -1,6 +1,7 @@
 """A seeded fault simulation. The seed is in the test's name; BUSHOLD_SEEDS=5000 runs more."""
 
 import os
+from collections import defaultdict
 
 import pytest
 
@@ -10,14 +11,16 @@ from feeds.events import Event
 from tests.support import chaos
 
 SEEDS = range(int(os.environ.get("BUSHOLD_SEEDS", 120)))
+EXCUSES = ("no_boarding", "no_standing", "nearly_there", "last_stop", "doubtful_trip")
 
 
 class Displays:
     """What drivers see, checked against the safety rules as it changes."""
 
-    def __init__(self, policy):
+    def __init__(self, engine, policy):
+        self.engine, self.stops = engine, policy.stops
         self.control, self.limits = policy.control, policy.limits
-        self.showing, self.latest = {}, {}
+        self.showing, self.latest, self.spent = {}, {}, defaultdict(dict)
 
     def hear(self, outputs, now):
         for output in outputs:
@@ -26,6 +29,8 @@ class Displays:
             else:
                 self._check_caps(output)
                 self._check_revision(output)
+                self._check_place(output)
+                self._check_budget(output)
                 self.showing[output.vehicle] = self.latest[output.id] = output
         for command in self.showing.values():
             assert now < command.expires_at + 60, "advice outlived its expiry"
@@ -36,18 +41,47 @@ class Displays:
         assert (command.action == "hold") == (command.depart_at > command.issued_at)
         kept = basis["keep_timetable"]
         assert kept == self.control.keep_timetable or self.control.keep_timetable is None
-        if kept:
+        excused = basis.get("limited_by") in EXCUSES or "ended_by" in basis
+        if kept and not excused:
             assert command.depart_at >= published_at, "released early"
-        if command.action == "go" or command.depart_at == published_at:
+        if "ended_by" in basis:
+            assert command.action == "go", "a hold outlived the word that ended it"
+        if command.action == "go" or (command.depart_at <= published_at and kept):
             return
         past_s = command.depart_at - published_at
-        held_s = min(command.hold_s - command.layover_s, past_s if kept else command.hold_s)
+        held_s = min(
+            command.hold_s - command.layover_s, past_s if kept and not excused else command.hold_s
+        )
         if command.reason == "transfer":
             assert past_s <= self.control.max_wait_s
         elif command.reason == "dispatcher":
             assert held_s <= self.limits.max_dispatcher_hold_s + 1
         else:
             assert held_s <= self.control.max_hold_s
+
+    def _check_place(self, command):
+        """No hold where nobody boards, where standing is barred, or just short of the end."""
+        trip = self.engine.network.timetable.trips[command.trip]
+        at, held_s = command.stop_sequence - 1, command.hold_s - command.layover_s
+        if held_s <= 1 or command.reason == "dispatcher":
+            return
+        assert trip.pattern.pickups[at], "held where nobody may board"
+        if command.stop in self.stops:
+            assert held_s <= self.stops[command.stop].max_hold_s + 1, "stood too long"
+        if command.reason != "transfer" and not self.control.keep_timetable:
+            assert trip.arrivals[-1] - trip.departures[at] > 120, "held a minute from the end"
+
+    def _check_budget(self, command):
+        run = command.vehicle, command.trip, command.basis["published_at"] - self._offset_s(command)
+        regular = command.action == "hold" and command.reason == "regularity"
+        self.spent[run][command.id] = (command.hold_s - command.layover_s) * regular
+        if self.control.max_trip_hold_s is not None:
+            holds = self.spent[run].values()
+            assert sum(holds) <= self.control.max_trip_hold_s + len(holds), "over the trip's budget"
+
+    def _offset_s(self, command):
+        trip = self.engine.network.timetable.trips[command.trip]
+        return trip.departures[self.engine.network.course(trip).leave[command.stop_sequence - 1]]
 
     def _check_revision(self, command):
         before = self.latest.get(command.id)
@@ -57,10 +91,31 @@ class Displays:
             assert command.action == "go", "called back"
 
 
+def _is_advised(engine, passing):
+    journey = engine.schedule.journey(
+        (passing.service_date.toordinal(), passing.trip, passing.start_s)
+    )
+    ends_here = engine.state.last_stop(journey) <= passing.index
+    return not ends_here and engine.adviser.mode(passing.route) != "off"
+
+
+def _check_state(engine):
+    state = engine.state
+    for vehicle, visit in state.visits.items():
+        journey, command = engine.schedule.journey(visit.key), visit.command
+        assert engine.adviser.mode(command.route) != "off", "advice on a route that is off"
+        if command.depart_at > state.now and command.reason != "dispatcher":
+            assert state.last_stop(journey) > visit.index, "held at the end of a short turn"
+            assert state.runs[visit.key, vehicle].doubtful_until < visit.index, "held in doubt"
+    moving = [run.vehicle for run in state.runs.values() if run.index >= 0 and not run.closed]
+    assert len(moving) == len(set(moving)), "a vehicle is in two places"
+
+
 @pytest.mark.parametrize("seed", SEEDS)
 def test_no_sequence_of_inputs_breaks_a_safety_rule(seed):
     _, table, policy, inputs = chaos.day(seed)
-    engine, displays = Engine(table, policy), Displays(policy)
+    engine = Engine(table, policy)
+    displays = Displays(engine, policy)
     for now, item in inputs:
         ticks = engine.advance(now)
         displays.hear(ticks.outputs, now)
@@ -69,9 +124,12 @@ def test_no_sequence_of_inputs_breaks_a_safety_rule(seed):
         if isinstance(item, Event) and item.type == "arrival" and item.vehicle:
             due = [r for r in outcome.records if isinstance(r, Passing) and r.checkpoint]
             own = [o for o in outcome.outputs if type(o) is Command and o.vehicle == item.vehicle]
-            assert bool(own) == (outcome.rejected is None and bool(due))
+            if outcome.rejected is None and due and _is_advised(engine, due[0]):
+                assert own, "an arrival went unanswered"
+        _check_state(engine)
     displays.hear(engine.advance(now + 86_400).outputs, now + 86_400)
     state = engine.state
+    assert not state.reviews
     assert displays.latest and not displays.showing
     left = [
         state.runs,

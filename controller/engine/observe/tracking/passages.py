@@ -2,6 +2,7 @@
 
 import math
 
+from controller.engine.network.layover import is_layover
 from controller.engine.network.schedule import Journey
 from controller.engine.observe.tracking.geometry import Path, Place, Point
 from controller.engine.observe.tracking.locating import TERMINAL_M, YARD_M
@@ -14,7 +15,6 @@ QUEUE_M = 30.0
 LAST_STOP_M = 40.0
 PARKED_SHORT_S = 150
 """Longer than a wait at a signal."""
-LAYOVER_S = 120
 ROAMING = ((300, 800.0), (60, YARD_M), (-math.inf, TERMINAL_M))
 """With more than so many seconds of layover left, a bus within so many metres is only parking."""
 BRAKING_S = 4.0
@@ -72,8 +72,7 @@ def _is_at(track: Track, journey: Journey, stop_m: float, along_m: float, most_m
 
 
 def _lays_over(track: Track, journey: Journey) -> bool:
-    dwell_s = journey.departure(track.visit) - journey.arrival(track.visit)
-    return track.arrived and (track.visit == 0 or dwell_s >= LAYOVER_S)
+    return track.arrived and is_layover(journey, track.visit)
 
 
 def _gone_m(track: Track, journey: Journey, path: Path, time: float) -> float:

@@ -11,12 +11,12 @@ from controller.engine.observe.tracking.progress import BRIDGED_S, Passage, Prog
 from controller.engine.observe.tracking.statuses import follow_status
 from controller.engine.state.track import Fix, Track
 from feeds.events import Event
+from feeds.stations import SAME_TERMINAL_M
 from feeds.timetable import Timetable
 
 MISSES_TO_GO_BACK = 3
 GPS_OUTAGE_S = 30.0
 """A report with no coordinates is heeded once the last with them is this old."""
-SAME_TERMINAL_M = 400.0
 
 
 class Tracker:

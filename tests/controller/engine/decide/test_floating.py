@@ -94,12 +94,12 @@ def test_nor_is_one_on_frequency_based_service():
     assert desk.arrive("F", "C", "08:40").action == "go"
 
 
-def test_one_silent_trip_among_buses_that_report_is_a_gap():
+def test_one_silent_trip_among_buses_that_report_is_perhaps_a_gap():
     desk = line()
     desk.depart("R2", "B", "08:20")
     desk.depart("R3", "B", "08:25")
     desk.depart("R6", "A", "08:30")
-    assert desk.arrive("R4", "B", "08:30").hold_s > 90
+    assert 30 < desk.arrive("R4", "B", "08:30").hold_s < 90
 
 
 def test_a_twelve_minute_line_floats_but_keeps_its_timetable():

@@ -50,11 +50,9 @@ def test_the_timetable_is_kept_on_long_headways_whatever_the_cap():
 
 
 @pytest.mark.parametrize("arrival", ["08:31", "08:35", "08:35:40", "08:39"])
-def test_adaptive_is_simple_on_infrequent_routes(arrival):
-    ours, simple = (
-        line(1800, law=law).arrive("R1", "B", arrival) for law in ("adaptive", "simple")
-    )
-    assert ours == simple
+def test_adaptive_keeps_the_timetable_on_infrequent_routes(arrival):
+    desk = line(1800)
+    assert desk.arrive("R1", "B", arrival).depart_at == max(desk.at("08:36"), desk.at(arrival))
 
 
 @pytest.mark.parametrize("law", ["adaptive", "simple", "timetable", "off"])

@@ -37,7 +37,7 @@ def test_service_days_roll_over_and_old_ones_are_forgotten():
     desk = line()
     ids = {desk.arrive("R0", "B", desk.at("08:05") + day * 86400).id for day in range(5)}
     assert len(ids) == 5
-    assert [run.vehicle for run in desk.engine.state.runs.values() if not run.closed] == ["7"]
+    assert len(desk.engine.state.runs) == 1
 
 
 @pytest.mark.parametrize(

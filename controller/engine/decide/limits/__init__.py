@@ -1,0 +1,1 @@
+"""Reasons not to hold a bus, or not for so long. Each rule gives the latest time that it allows."""

@@ -1,0 +1,38 @@
+"""What a limit is asked about."""
+
+import math
+from collections.abc import Callable
+
+from msgspec import Struct
+
+from controller.engine.decide.virtual_schedule import Slot
+from controller.engine.network.schedule import Journey, Schedule
+from controller.engine.predict.feeders import Feeders
+from controller.engine.predict.forecaster import Forecaster
+from controller.engine.predict.neighbours import Neighbour
+from controller.engine.state.memory import State
+from controller.engine.state.runs import Run
+from controller.engine.state.visits import Visit
+
+NO_HOLD, NO_LIMIT = 0.0, math.inf
+
+
+class Case(Struct, gc=False):
+    schedule: Schedule
+    state: State
+    forecaster: Forecaster
+    feeders: Feeders
+    journey: Journey
+    run: Run
+    visit: Visit
+    slot: Slot
+    order_at: float
+    """What puts this bus in order among the others at the checkpoint."""
+    free_at: float
+    """When the bus would leave but for the hold in question."""
+    followers: list[Neighbour] = []
+    """The buses behind that the law looked at."""
+
+
+Limit = Callable[[Case, float], float]
+"""Takes the time at which the bus is wanted to leave."""

@@ -1,0 +1,108 @@
+"""A vehicle is in one place: going on to the next trip, and leaving one unfinished."""
+
+from controller.engine.network.layover import LAYOVER_S, least_layover_s, planned_layover_s
+from controller.engine.network.schedule import Journey, Schedule
+from controller.engine.observe.calls import forget_call
+from controller.engine.observe.changes import Elsewhere, Nearing, News, Seen
+from controller.engine.observe.fleet import Fleet, nameless_vehicle
+from controller.engine.state.memory import State
+from controller.engine.state.runs import Run
+from feeds.events import Event
+
+
+class TripChanges:
+    def __init__(self, schedule: Schedule, state: State, fleet: Fleet) -> None:
+        self._schedule = schedule
+        self._limits = schedule.network.limits
+        self._stations = schedule.network.stations
+        self._state = state
+        self._fleet = fleet
+
+    def make_current(self, journey: Journey, run: Run, index: int, time: float, seen: Seen) -> None:
+        """The vehicle is at or near this visit now, and has left any other trip."""
+        state = self._state
+        previous = state.current.get(run.vehicle)
+        state.current[run.vehicle] = run.key
+        run.closed = False
+        if previous is None:
+            return
+        old, before = state.runs[previous, run.vehicle], self._schedule.journey(previous)
+        last, stop = before.course.last, journey.trip.pattern.stops[index]
+        ends_here = before.trip.pattern.stops[last] in self._stations.around(stop)
+        if index and run.index < 0 and self._could_be_on(before, old, journey, index, time):
+            # One report may be a slip of the sign-on, so the bus must pass a checkpoint first.
+            run.doubtful_until = next(end for end in journey.course.leg_ends if end >= index)
+        elif old.doubtful or old.index == 0:
+            self._disown(before, old)
+        elif (
+            ends_here
+            and 0 <= old.index < last
+            and time >= before.arrival(last) - self._limits.max_early_s
+        ):
+            # Drivers often sign on to the next trip before the last arrival is reported.
+            old.index, old.arrived_at = last, time
+            old.reached = {**(old.reached or {}), last: time}
+        if index == 0 and old.index == last:
+            _carry_over(before, old, journey, run)
+        old.closed = True
+        seen.changes += (Elsewhere(run.vehicle, "left", run.key), News(previous))
+
+    def expect_next_trip(self, journey: Journey, run: Run, time: float, seen: Seen) -> None:
+        """A bus that is in at its terminal is taken to run the next trip of its block."""
+        state, following = self._state, self._schedule.later_in_block(journey)
+        if following is None or 0 not in following.course.points or state.dropped(following.key, 0):
+            return
+        here, there = journey.trip.pattern.stops[-1], following.trip.pattern.stops[0]
+        if (
+            following.key not in state.vehicle_on
+            and (following.key, run.vehicle) not in state.runs
+            and run.vehicle != nameless_vehicle(run.key)
+            and len(state.runs) < self._limits.max_runs
+            and -self._limits.max_late_s <= following.base - time <= self._limits.max_layover_s
+            and self._stations.same_terminal(here, there)
+        ):
+            expected = self._fleet.enrol(following, run.vehicle)
+            _carry_over(journey, run, following, expected)
+            seen.changes.append(Nearing(following, expected, 0, time))
+
+    def note_stray(self, event: Event, seen: Seen) -> None:
+        """A bus that signs on to a trip that we cannot follow has left the one that it was on."""
+        key = self._state.current.get(event.vehicle)
+        if key in self._state.watchers and key[1] != event.trip:
+            run = self._state.runs[key, event.vehicle]
+            # A position may only be an early sign-on, far from the next trip's first stop.
+            if event.type in ("arrival", "departure") and event.time >= run.time:
+                run.closed = True
+                seen.changes.append(News(key))
+
+    def _could_be_on(
+        self, before: Journey, old: Run, journey: Journey, index: int, time: float
+    ) -> bool:
+        """Whether a bus that names a new trip in mid-route is where its old one would have it."""
+        if old.closed or old.index < 0 or old.doubtful:
+            return False
+        way_in = journey.trip.pattern.stops[index - 1 : index + 1]
+        return any(
+            at >= old.index
+            and before.trip.pattern.stops[at - 1 : at + 1] == way_in
+            and time - before.arrival(at) - old.late_s <= self._limits.silent_s
+            for at in before.course.by_stop.get(way_in[1], ())
+        )
+
+    def _disown(self, journey: Journey, run: Run) -> None:
+        """The vehicle named a trip that it never ran, so that trip is unheard of again."""
+        state = self._state
+        if state.vehicle_on.get(run.key) == run.vehicle:
+            del state.vehicle_on[run.key]
+        if run.index == 0 and 0 in journey.course.points and not 0 < run.left_at <= state.now:
+            forget_call(state, journey.course.points[0], run)
+
+
+def _carry_over(inbound: Journey, ended: Run, outbound: Journey, run: Run) -> None:
+    """What a bus takes from the trip that it has ended into the one that it starts."""
+    if ended.stood_s:
+        unheld_s = max(outbound.base - ended.arrived_at + ended.stood_s, 0)
+        run.rests_until = ended.arrived_at + min(least_layover_s(inbound, outbound), unheld_s)
+    if run.load is None and planned_layover_s(inbound, outbound) < LAYOVER_S:
+        # A bus with no time to rest runs through, and its riders stay aboard.
+        run.load = ended.load

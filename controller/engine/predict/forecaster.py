@@ -1,0 +1,140 @@
+"""Where each journey's forecast starts from: its bus's last report, its block, or the timetable."""
+
+from controller.engine.network.layover import is_layover, least_layover_s
+from controller.engine.network.schedule import Journey, Key, Schedule
+from controller.engine.observe.reporting import next_report, sends_departures
+from controller.engine.predict.forecast import Forecast
+from controller.engine.predict.timeline import Expected, Timeline
+from controller.engine.state.memory import State
+from controller.engine.state.runs import DEPARTED, Run
+from controller.laws.arrival import chance_unheard
+
+UNHEARD_START_S = 120
+"""A journey with no known bus that is this late in making its first report is silent."""
+OVERDUE_GROWTH = 1.4
+"""A bus whose report is overdue is that much later, and on average a little more."""
+START_VARIANCE_S2 = 30.0**2
+LONGEST_CHAIN = 4
+"""A delay is followed through this many trips of a block, by when layovers have taken it up."""
+
+
+class Forecaster:
+    def __init__(self, schedule: Schedule, state: State) -> None:
+        self._schedule = schedule
+        self._state = state
+        self._silent_s = schedule.network.limits.silent_s
+        self.made: dict[Key, Forecast | None] = {}
+        """Forecasts hold until time passes or the state changes, when this must be cleared."""
+
+    def of(self, journey: Journey) -> Forecast | None:
+        """None if the journey is cancelled, or its bus has gone on to another."""
+        key = journey.key
+        if key not in self.made:
+            self.made[key] = self._make(journey, LONGEST_CHAIN)
+        return self.made[key]
+
+    def if_leaving(self, journey: Journey, run: Run | None, visit: int, at: float) -> Timeline:
+        """The times of a bus that leaves a visit at a given time."""
+        start = Expected(visit, at, 0.0, at, 0.0, journey.departure(visit) - journey.base)
+        return Timeline(self._state, journey, start, run is not None and run.keeps_timetable)
+
+    def of_run(self, journey: Journey, run: Run) -> Forecast:
+        """For a bus that has reported on this journey, whether or not it stands for it."""
+        state, index = self._state, run.index
+        leaves_at = journey.base + run.offset_s + run.late_s
+        start = Expected(index, run.arrived_at, 0.0, leaves_at, 0.0, run.offset_s)
+        timeline = Timeline(state, journey, start, run.keeps_timetable, self._told(run))
+        following = next_report(state, journey, index, run.reports_all)
+        if following is None:
+            return Forecast(state, journey, timeline, timeline, journey, state.now, 0.0)
+        forecast = self._until_heard(journey, timeline, journey, following, run.time)
+        resting = not run.seen[index] & DEPARTED and is_layover(journey, index)
+        if resting and leaves_at < state.now and not forecast.silent:
+            self._has_not_left(forecast, state.now - max(leaves_at, run.time))
+        return forecast
+
+    def _make(self, journey: Journey, chain: int) -> Forecast | None:
+        state = self._state
+        run = state.run_of(journey.key)
+        if state.cancellations and state.last_stop(journey) <= 0:
+            return None
+        if run is not None and run.index >= 0:
+            return None if run.closed else self.of_run(journey, run)
+        return self._unstarted(journey, run, self._inbound(journey, chain))
+
+    def _inbound(self, journey: Journey, chain: int) -> Forecast | None:
+        """The forecast of the trip that brings this one its bus, if that bus is known."""
+        state, before = self._state, self._schedule.earlier_in_block(journey)
+        if before is None or not chain or state.dropped(before.key, before.course.last):
+            return None
+        inbound = self._make(before, chain - 1)
+        return inbound if inbound and inbound.carrier and not inbound.silent else None
+
+    def _unstarted(self, journey: Journey, run: Run | None, inbound: Forecast | None) -> Forecast:
+        """A journey with no report yet starts when it is due and its bus is free."""
+        state = self._state
+        told = self._told(run) if run else None
+        leaves_at = due = max(journey.base, told[1] if told and told[0] == 0 else 0)
+        arrives_at, variance, likely_at = float(due), START_VARIANCE_S2, float(due)
+        if inbound is not None:
+            last, rest_s = inbound.journey.course.last, least_layover_s(inbound.journey, journey)
+            end = inbound.last_heard.at(last)
+            arrives_at, leaves_at = end.arrives_at, max(due, end.arrives_at + rest_s)
+            likely_at = max(leaves_at, inbound.likely.at(last).arrives_at + rest_s)
+            variance += end.variance if leaves_at > due else 0
+        start = Expected(0, arrives_at, variance, leaves_at, variance, 0)
+        timeline = Timeline(state, journey, start, run is not None and run.keeps_timetable, told)
+        if inbound is not None and (
+            inbound.carrier is not inbound.journey or inbound.last_heard.start.visit < last
+        ):
+            likely = timeline.leaving(likely_at) if likely_at > leaves_at else timeline
+            return Forecast(
+                state, journey, timeline, likely, inbound.carrier, inbound.report_at,
+                inbound.report_variance, inbound.overdue_s, inbound.doubt,
+            )  # fmt: skip
+        first = next_report(state, journey, 0, False) if state.dropped(journey.key, 0) else 0
+        return self._until_heard(
+            journey, timeline, inbound.carrier if inbound else None, first or 0, 0.0
+        )
+
+    def _until_heard(
+        self,
+        journey: Journey,
+        timeline: Timeline,
+        carrier: Journey | None,
+        visit: int,
+        heard_at: float,
+    ) -> Forecast:
+        """Condition a timeline on the report from `visit` not having come."""
+        state, report = self._state, timeline.at(visit)
+        report_at = max(report.arrives_at if visit else report.leaves_at, heard_at)
+        forecast = Forecast(state, journey, timeline, timeline, carrier, report_at, report.variance)
+        forecast.overdue_s = overdue_s = state.now - report_at
+        if overdue_s >= (self._silent_s if carrier else UNHEARD_START_S):
+            forecast.silent, forecast.doubt = True, 1.0
+        elif overdue_s > 0:
+            running_s = journey.trip.arrivals[visit] - timeline.start.offset_s
+            forecast.doubt = chance_unheard(overdue_s, report.variance, running_s, state.lost_share)
+            # A bus that has not started cannot leave before now, whatever became of its radio.
+            slip_s = OVERDUE_GROWTH * (1 - forecast.doubt) * overdue_s if visit else overdue_s
+            forecast.likely = timeline.leaving(timeline.start.leaves_at + slip_s)
+        return forecast
+
+    def _has_not_left(self, forecast: Forecast, overdue_s: float) -> None:
+        """A bus that has not been seen to leave has not left, unless its feed never says."""
+        state = self._state
+        departures = sends_departures(state, forecast.journey.trip.route)
+        if departures is not False:
+            forecast.likely = forecast.last_heard.leaving(state.now)
+        if departures:
+            forecast.standing = 1 - chance_unheard(
+                overdue_s, START_VARIANCE_S2, 0, state.lost_share
+            )
+
+    def _told(self, run: Run) -> tuple[int, float] | None:
+        """A hold that the driver has been given for a stop still to come."""
+        visit = self._state.visits.get(run.vehicle)
+        if visit is None or visit.key != run.key or visit.index <= run.index:
+            return None
+        command = visit.command
+        return (visit.index, command.depart_at) if command and not command.shadow else None

@@ -1,0 +1,3 @@
+from tests.controller.daemon.conftest import broker
+
+__all__ = ["broker"]
