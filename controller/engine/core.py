@@ -5,9 +5,10 @@ from collections.abc import Collection
 
 from controller.engine.advise.commands import Adviser
 from controller.engine.advise.expiry import Expiry
+from controller.engine.advise.given_word import stand_by
 from controller.engine.advise.orders import Orders
 from controller.engine.advise.reactions import Reactions
-from controller.engine.messages import Action, Input, Outcome, Rejected
+from controller.engine.messages import Action, Command, Input, Outcome, Rejected
 from controller.engine.network.lines import Network
 from controller.engine.network.schedule import Schedule
 from controller.engine.observe.observer import Observer
@@ -104,6 +105,10 @@ class Engine:
         outcome = Outcome()
         self._orders.follow_modes(outcome)
         return outcome
+
+    def stand_by(self, command: Command) -> bool:
+        """Take up advice that a driver already has. False if the bus has moved on."""
+        return stand_by(self.schedule, self.state, self.adviser, command)
 
     def _tick(self, until: float, outcome: Outcome) -> None:
         state = self.state
