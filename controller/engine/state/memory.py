@@ -4,6 +4,7 @@ from msgspec import Struct
 
 from controller.engine.messages import Connection, Mode
 from controller.engine.network.schedule import Journey, Key
+from controller.engine.state.identity import Identity
 from controller.engine.state.runs import Call, Cancellation, Flag, Reporting, Run
 from controller.engine.state.visits import Visit
 from controller.laws.arrival import MOST_LOST_SHARE
@@ -48,6 +49,10 @@ class State(Struct):
     promised: dict[str, tuple[float, str, float]] = {}
     """A dispatcher's hold for a vehicle's next checkpoint: seconds, by whom, and its expiry."""
     connections: dict[tuple[str, Key], Connection] = {}
+    identities: dict[str, Identity] = {}
+    """The buses that name no trip, and those that a person has assigned."""
+    signs: dict[str, dict[str, float]] = {}
+    """For each sign code, the metres that buses have run with it on each route and direction."""
     due: dict[int, Due] = {}
 
     def run_of(self, key: Key) -> Run | None:
