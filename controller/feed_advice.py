@@ -1,9 +1,20 @@
-"""Words for a feed that is understood, but can bring no advice."""
+"""Words for a feed that is understood, but could bring more advice than it does."""
+
+import json
+from collections import Counter
+from collections.abc import Collection
+from itertools import islice
+from operator import attrgetter
+from typing import get_args
 
 from controller.engine.core import Engine
+from controller.engine.observe.identify.clues import Field
 from controller.engine.observe.reporting import without_arrivals
+from feeds.events import Event
+from feeds.numbers import quoted
 
 NAMED = 8
+SAMPLED = 200
 
 
 def departures_only(engine: Engine) -> str:
@@ -16,3 +27,27 @@ def departures_only(engine: Engine) -> str:
         f"Buses on route{'s' * (len(routes) > 1)} {named} report departures but no arrivals, so "
         "they get no advice: a bus is held when it arrives. Send arrivals or positions too."
     )
+
+
+def misspelt_ids(engine: Engine, events: Collection[Event]) -> str:
+    """Empty unless most unknown ids of some kind are the timetable's but for one affix."""
+    clues, own = engine.observer.identifier.clues, engine.network.timetable.affixes.own
+    for field in get_args(Field):
+        names = dict.fromkeys(map(attrgetter(field), events))
+        known = clues.known(field) if any(names) else ()
+        unknown = list(islice((n for n in names if n and own(n, known) not in known), SAMPLED))
+        found = {name: one for name in unknown if (one := clues.respelling(field, name))}
+        kinds = Counter((one.affix, one.prefix, one.surplus) for one in found.values())
+        for kind, count in kinds.most_common(1):
+            name, one = next(
+                (n, o) for n, o in found.items() if (o.affix, o.prefix, o.surplus) == kind
+            )
+            if 2 * count > len(unknown) and (count > 1 or one.marked):
+                end = "prefix" if one.prefix else "suffix"
+                setting = f"{'strip' if one.surplus else 'add'}_{end}"
+                return (
+                    f"The feed's {field} ids differ from the timetable's by a {end}: "
+                    f"{quoted(name)} is {quoted(one.known)} there. "
+                    f"Set {setting} = {json.dumps(one.affix)} under [timetable]."
+                )
+    return ""

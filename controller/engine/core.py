@@ -49,7 +49,7 @@ class Engine:
         self.adviser = adviser = Adviser(schedule, state, self.forecaster)
         self._reactions = Reactions(state, adviser)
         self._orders = Orders(schedule, state, observer, adviser)
-        self._expiry = Expiry(state, adviser, observer.fleet)
+        self._expiry = Expiry(state, adviser, observer)
 
     @property
     def now(self) -> float:

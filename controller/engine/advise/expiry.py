@@ -3,16 +3,17 @@
 from controller.engine.advise.commands import Adviser
 from controller.engine.messages import Outcome
 from controller.engine.network.schedule import Key
-from controller.engine.observe.fleet import Fleet
+from controller.engine.observe.observer import Observer
 from controller.engine.observe.plausibility import FLAG_LIFE_S
 from controller.engine.state.memory import Due, State
 
 
 class Expiry:
-    def __init__(self, state: State, adviser: Adviser, fleet: Fleet) -> None:
+    def __init__(self, state: State, adviser: Adviser, observer: Observer) -> None:
         self._state = state
         self._adviser = adviser
-        self._fleet = fleet
+        self._fleet = observer.fleet
+        self._identifier = observer.identifier
 
     def sweep(self, due: Due, outcome: Outcome) -> None:
         state, now = self._state, self._state.now
@@ -27,6 +28,7 @@ class Expiry:
             state.cancellations.pop(key, None)
             state.predictions.pop(key, None)
         for vehicle in due.vehicles:
+            self._identifier.expire(vehicle)
             if vehicle in state.promised and state.promised[vehicle][2] <= now:
                 del state.promised[vehicle]
             if flag := state.flags.get(vehicle):

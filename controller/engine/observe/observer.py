@@ -6,14 +6,16 @@ from controller.engine.observe.cancellations import Cancellations
 from controller.engine.observe.changes import Change, Seen
 from controller.engine.observe.extra_trips import note_extra_bus
 from controller.engine.observe.fleet import Fleet
+from controller.engine.observe.identify.identifier import Identifier
 from controller.engine.observe.matching import Matcher
 from controller.engine.observe.positions import Positions
 from controller.engine.observe.predictions import Predictions
 from controller.engine.observe.stop_events import StopEvents
+from controller.engine.observe.tracking.paths import Paths
 from controller.engine.observe.trip_changes import TripChanges
 from controller.engine.state.memory import State
 from feeds.events import Event
-from feeds.timetable import DAY_S
+from feeds.timetable import DAY_S, Affixes
 
 ON_ANOTHER_TRIP = ("unknown_trip", "other_route", "off_schedule")
 
@@ -28,7 +30,12 @@ class Observer:
         self.cancellations = Cancellations(state, matcher, fleet)
         self._trips = trips = TripChanges(schedule, state, fleet)
         self._stops = StopEvents(schedule, state, fleet, trips)
-        self._positions = Positions(schedule, state, fleet, trips, self._stops)
+        timetable = self._network.timetable
+        # With affixes set, even an event that names a known trip may have a stop to respell.
+        self._plain_trips = timetable.trips if timetable.affixes == Affixes() else {}
+        paths = Paths(timetable)
+        self.identifier = Identifier(schedule, state, trips, paths)
+        self._positions = Positions(schedule, state, fleet, trips, self._stops, paths)
         self._predictions = Predictions(schedule, state, matcher, fleet)
 
     def take(self, event: Event, outcome: Outcome) -> list[Change]:
@@ -40,6 +47,8 @@ class Observer:
             outcome.rejected = refusal.args[0]
             if outcome.rejected in ON_ANOTHER_TRIP:
                 self._trips.note_stray(event, seen)
+        if event.vehicle in self._state.identities:
+            self.identifier.pass_on_doubt(event.vehicle, seen)
         return seen.changes
 
     def check_time(self, event: Event) -> float:
@@ -53,11 +62,16 @@ class Observer:
 
     def _take(self, event: Event, seen: Seen) -> None:
         state, kind = self._state, event.type
-        fresh = self.check_time(event) <= self._stale_s
+        refusal = None if self.check_time(event) <= self._stale_s else "stale"
         if event.added:
             note_extra_bus(self._network, state, event)
             raise Rejected("added_trip")
-        journey = self.matcher.journey(event)
+        if event.trip not in self._plain_trips or event.vehicle in state.identities:
+            event = self.identifier.name(event, seen)
+            if self.identifier.guesses(event):
+                # Other buses keep their distance from it, but it gets no advice and no record.
+                refusal, seen = "unmatched", Seen([], seen.changes)
+        journey, fresh = self.matcher.journey(event), refusal is None
         vehicle = state.vehicle_on.get(journey.key)
         if vehicle != event.vehicle:
             vehicle = self.fleet.vehicle_for(journey, event.vehicle, seen)
@@ -72,5 +86,5 @@ class Observer:
             # A cancellation is as true an hour later, so it is never stale.
             self.cancellations.take(event, journey, seen)
             return
-        if not fresh:
-            raise Rejected("stale")
+        if refusal is not None:
+            raise Rejected(refusal)

@@ -12,6 +12,7 @@ from controller.engine.observe.fleet import Fleet
 from controller.engine.observe.matching import Matcher
 from controller.engine.observe.plausibility import Plausibility
 from controller.engine.observe.stop_events import StopEvents
+from controller.engine.observe.tracking.paths import Paths
 from controller.engine.observe.tracking.progress import Passage, Progress
 from controller.engine.observe.tracking.tracker import Tracker
 from controller.engine.observe.trip_changes import TripChanges
@@ -30,9 +31,15 @@ _TOLD_ALREADY = ("duplicate", "out_of_order", "cancelled_trip")
 
 class Positions:
     def __init__(
-        self, schedule: Schedule, state: State, fleet: Fleet, trips: TripChanges, stops: StopEvents
+        self,
+        schedule: Schedule,
+        state: State,
+        fleet: Fleet,
+        trips: TripChanges,
+        stops: StopEvents,
+        paths: Paths,
     ) -> None:
-        self._tracker = Tracker(schedule.network.timetable)
+        self._tracker = Tracker(paths)
         self._matcher = Matcher(schedule, state)
         self._schedule = schedule
         self._limits = schedule.network.limits

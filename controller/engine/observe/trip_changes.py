@@ -55,6 +55,7 @@ class TripChanges:
         here, there = journey.trip.pattern.stops[-1], following.trip.pattern.stops[0]
         if (
             following.key not in state.vehicle_on
+            and not run.doubtful
             and (following.key, run.vehicle) not in state.runs
             and run.vehicle != nameless_vehicle(run.key)
             and len(state.runs) < self._limits.max_runs
@@ -64,6 +65,17 @@ class TripChanges:
             expected = self._fleet.enrol(following, run.vehicle)
             _carry_over(journey, run, following, expected)
             seen.changes.append(Nearing(following, expected, 0, time))
+
+    def sign_off(self, vehicle: str, seen: Seen) -> None:
+        """The vehicle is not on the trip that it was taken to be on."""
+        key = self._state.current.pop(vehicle, None)
+        seen.changes.append(Elsewhere(vehicle, "withdrawn"))
+        if key is not None:
+            run, journey = self._state.runs[key, vehicle], self._schedule.journey(key)
+            if run.index < journey.course.last:
+                self._disown(journey, run)
+            run.closed, run.doubtful_until = True, -1
+            seen.changes.append(News(key))
 
     def note_stray(self, event: Event, seen: Seen) -> None:
         """A bus that signs on to a trip that we cannot follow has left the one that it was on."""

@@ -29,6 +29,8 @@ def refit(state: State, saved_stops: dict[str, tuple[str, ...]], schedule: Sched
                 state.due_at(run.forget_at).runs.append((key, vehicle))
             runs[key, vehicle] = run
     state.runs = runs
+    for identity in state.identities.values():
+        identity.rename(renamed)
     state.vehicle_on = {key: v for old, v in state.vehicle_on.items() if (key := renamed(old))}
     state.current = {v: key for v, old in state.current.items() if (key := renamed(old))}
     state.predictions = {k: known for k, known in state.predictions.items() if renamed(k) == k}

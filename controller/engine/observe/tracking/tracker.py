@@ -12,7 +12,6 @@ from controller.engine.observe.tracking.statuses import follow_status
 from controller.engine.state.track import Fix, Track
 from feeds.events import Event
 from feeds.stations import SAME_TERMINAL_M
-from feeds.timetable import Timetable
 
 MISSES_TO_GO_BACK = 3
 GPS_OUTAGE_S = 30.0
@@ -20,8 +19,8 @@ GPS_OUTAGE_S = 30.0
 
 
 class Tracker:
-    def __init__(self, timetable: Timetable) -> None:
-        self._paths = Paths(timetable)
+    def __init__(self, paths: Paths) -> None:
+        self._paths = paths
 
     def follow(
         self, track: Track, journey: Journey, event: Event, age_s: float, timed: bool = True

@@ -1,0 +1,1 @@
+"""Finding the trip of a bus that does not name one."""

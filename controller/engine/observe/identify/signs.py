@@ -1,0 +1,69 @@
+"""What a destination sign says of the way that a bus is on.
+
+A sign that reads like a trip's headsign is taken at its word. A code is learned from where the
+buses that show it go.
+"""
+
+import re
+
+from controller.engine.observe.identify.ways import Way
+from controller.engine.state.memory import State
+
+WRONG_SIGN = 0.05
+"""Drivers do forget to change the sign."""
+NO_SERVICE = re.compile(r"\b(not in|out of|no) service\b")
+NOWHERE = ""
+"""In a tally: the bus was running no way."""
+BENEFIT_M = 2000.0
+"""Every way starts with this much, so that one bus's first streets settle nothing."""
+MEMORY_M = 200_000.0
+MOST_SIGNS, MOST_MEANINGS = 5000, 16
+
+
+class Signs:
+    def __init__(self, state: State) -> None:
+        self._tallies = state.signs
+
+    def weights(self, sign: str, ways: list[Way]) -> dict[str, float]:
+        """By the name of each way."""
+        words = _words(sign)
+        if NO_SERVICE.search(words):
+            return {way.name: 0.0 for way in ways}
+        reads = {way.name: any(_reads_as(words, text) for text in way.headsigns) for way in ways}
+        if any(reads.values()):
+            return {name: 1.0 if fits else WRONG_SIGN for name, fits in reads.items()}
+        tally = self._tallies.get(sign, {})
+        most_m = max(tally.values(), default=0.0) + BENEFIT_M
+        return {
+            way.name: max((tally.get(_meaning(way), 0.0) + BENEFIT_M) / most_m, WRONG_SIGN)
+            for way in ways
+        }
+
+    def learn(self, sign: str, way: Way | None, metres: float) -> None:
+        """A bus that shows a sign has run so far along a way, or along none."""
+        tally = self._tallies[sign] = self._tallies.pop(sign, {})
+        if len(self._tallies) > MOST_SIGNS:
+            del self._tallies[next(iter(self._tallies))]
+        meaning = NOWHERE if way is None else _meaning(way)
+        tally[meaning] = tally.get(meaning, 0.0) + metres
+        if len(tally) > MOST_MEANINGS:
+            del tally[min(tally, key=tally.__getitem__)]
+        if tally.get(meaning, 0.0) > MEMORY_M:
+            for known in tally:
+                tally[known] /= 2
+
+
+def _meaning(way: Way) -> str:
+    return f"{way.sample.route}\n{way.sample.direction}"
+
+
+def _words(text: str) -> str:
+    return " ".join(re.findall(r"[^\W_]+", text.casefold()))
+
+
+def _reads_as(words: str, headsign: str) -> bool:
+    """Signs shorten a destination, or add the route to it. A bare number is a code."""
+    other = _words(headsign)
+    if not other or not words or words.isdecimal():
+        return False
+    return f" {words} " in f" {other} " or f" {other} " in f" {words} "
