@@ -29,10 +29,11 @@ class TripChanges:
         old, before = state.runs[previous, run.vehicle], self._schedule.journey(previous)
         last, stop = before.course.last, journey.trip.pattern.stops[index]
         ends_here = before.trip.pattern.stops[last] in self._stations.around(stop)
-        if index and run.index < 0 and self._could_be_on(before, old, journey, index, time):
+        renamed = index > 0 and self._could_be_on(before, old, journey, index, time)
+        if renamed and (run.index < 0 or not old.doubtful):
             # One report may be a slip of the sign-on, so the bus must pass a checkpoint first.
             run.doubtful_until = next(end for end in journey.course.leg_ends if end >= index)
-        elif old.doubtful or old.index == 0:
+        if renamed or old.doubtful or old.index == 0:
             self._disown(before, old)
         elif (
             ends_here
@@ -91,18 +92,17 @@ class TripChanges:
         self, before: Journey, old: Run, journey: Journey, index: int, time: float
     ) -> bool:
         """Whether a bus that names a new trip in mid-route is where its old one would have it."""
-        if old.closed or old.index < 0 or old.doubtful:
+        if old.closed or old.index < 0:
             return False
         way_in = journey.trip.pattern.stops[index - 1 : index + 1]
         return any(
-            at >= old.index
-            and before.trip.pattern.stops[at - 1 : at + 1] == way_in
-            and time - before.arrival(at) - old.late_s <= self._limits.silent_s
+            before.trip.pattern.stops[at - 1 : at + 1] == way_in
+            and abs(time - before.arrival(at) - old.late_s) <= self._limits.silent_s
             for at in before.course.by_stop.get(way_in[1], ())
         )
 
     def _disown(self, journey: Journey, run: Run) -> None:
-        """The vehicle named a trip that it never ran, so that trip is unheard of again."""
+        """A trip that its vehicle gives up, and may never have run, is unheard of again."""
         state = self._state
         if state.vehicle_on.get(run.key) == run.vehicle:
             del state.vehicle_on[run.key]
