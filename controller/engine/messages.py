@@ -9,22 +9,24 @@ from feeds.events import Event
 
 Reason = Literal["regularity", "timetable", "transfer", "dispatcher"]
 Mode = Literal["live", "shadow", "paused", "off"]
+OrderType = Literal[
+    "release", "extend", "hold", "exclude", "include", "assign", "message", "read",
+    "cancel", "turn_short", "restore", "protect", "drop", "reset", "close", "reopen",
+    "off", "pause", "shadow", "live", "resume", "note", "erase", "take",
+]  # fmt: skip
+Remark = Literal["later", "published", "early", "shadow"]
+"""A hold is for the next checkpoint; a released bus still waits for its published time, or leaves
+before it; the driver is not told."""
 
 
 class Action(Struct, frozen=True, omit_defaults=True, tag="action", tag_field="kind"):
-    """A dispatcher's order.
+    """A dispatcher's order, or a driver's sign-on or receipt. advise/desk has a file for each kind.
 
-    release, extend, hold: `vehicle`, and `seconds` for the last two. A bus that has been told
-        to go, or is between stops, is held at its next checkpoint.
-        With `override`, a release ends even a wait for the published time.
-    cancel, restore: `trip`, with `service_date` and `start_s` where they are needed.
-    off, pause, shadow, live: `route`, or every route if that is empty.
-    resume: the same, and returns to the configured mode.
+    A `trip` goes with `service_date` and `start_s` where they are needed. An empty `route` means
+    every route.
     """
 
-    type: Literal[
-        "release", "extend", "hold", "cancel", "restore", "off", "pause", "shadow", "live", "resume"
-    ]
+    type: OrderType
     by: str
     vehicle: str = ""
     command: str = ""
@@ -35,6 +37,26 @@ class Action(Struct, frozen=True, omit_defaults=True, tag="action", tag_field="k
     service_date: date | None = None
     start_s: int | None = None
     override: bool = False
+    """A release ends even a wait for the published time."""
+    block: str = ""
+    stop: str = ""
+    stop_sequence: int | None = None
+    stops: tuple[str, ...] = ()
+    feeder: str = ""
+    """The trip whose riders `trip` would wait for."""
+    text: str = ""
+    id: str = ""
+    """Of a message, a closure, a note or an alert."""
+    alerts: tuple[str, ...] = ()
+    """All that a taken alert stands for."""
+
+
+class Logged(Struct, frozen=True, omit_defaults=True):
+    """An order that was carried out, with what it left unsaid filled in."""
+
+    at: float
+    order: Action
+    remarks: tuple[Remark, ...] = ()
 
 
 Input = Event | Action
@@ -140,7 +162,7 @@ class Connection(Struct, frozen=True, gc=False):
     riders: float
     state: Literal["waiting", "made", "given_up"]
     why: str = ""
-    """For `given_up`: too_late, cancelled, silent, mutual, released or left."""
+    """For `given_up`: too_late, cancelled, silent, mutual, dropped, released or left."""
 
 
 class NotRun(Struct, frozen=True, gc=False):
@@ -167,3 +189,4 @@ class Outcome(Struct):
     outputs: list[Command | Clear] = []
     """In order. Each vehicle's last one is what its display should show."""
     records: list[Record] = []
+    logged: Logged | None = None
