@@ -6,6 +6,8 @@ from typing import Literal
 from msgspec import Struct
 
 EventType = Literal["arrival", "departure", "position", "cancellation", "ack", "prediction"]
+PREDICTION_LIFE_S = 180.0
+"""How long the engine heeds a prediction. A reader must renew one that still holds."""
 
 
 class Event(Struct, frozen=True, gc=False, omit_defaults=True, tag="event", tag_field="kind"):
@@ -35,7 +37,7 @@ class Event(Struct, frozen=True, gc=False, omit_defaults=True, tag="event", tag_
     skipped: bool = False
     """For a cancellation: only `stop` is left out. Otherwise a stop means "from there on"."""
     reinstated: bool = False
-    """For a cancellation: the feed takes it back."""
+    """For a cancellation: the feed takes it back. For a prediction: it has none from `stop` on."""
     added: bool = False
     """An extra trip that the timetable does not have; `route` says where it runs."""
     route: str = ""
@@ -50,6 +52,13 @@ class Event(Struct, frozen=True, gc=False, omit_defaults=True, tag="event", tag_
     """For an ack: the driver declines the hold."""
     why: str = ""
     """For an ack: the driver's reason for declining."""
+    retimed: bool = False
+    """For a cancellation: the trip runs, but not to its published times."""
+    deleted: bool = False
+    """For a cancellation: riders should not be shown the trip at all."""
+    source: str = ""
+    """For a cancellation: the feed that says so, which can take back only its own word. With no
+    trip, the feed takes back all that it said before `time`."""
 
 
 class Rejection(Struct, frozen=True, gc=False):
@@ -59,3 +68,8 @@ class Rejection(Struct, frozen=True, gc=False):
     """A short snake_case word from a fixed set, fit to be a metric label."""
     detail: str = ""
     """The place and cause, for a person."""
+
+
+def in_order(items: list[Event | Rejection]) -> list[Event | Rejection]:
+    """The items of one message. The engine spaces buses in the order in which they really came."""
+    return sorted(items, key=lambda item: item.time if isinstance(item, Event) else 0)
