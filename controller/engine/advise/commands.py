@@ -7,6 +7,7 @@ from typing import Literal
 from controller.engine.advise import connection_log
 from controller.engine.advise.modes import mode_of
 from controller.engine.advise.reviews import due_reviews, plan_review
+from controller.engine.advise.watching import LAST_CHANCE_CHANGE_S, has_moved, is_last_chance, watch
 from controller.engine.decide.decision import Decider, Decision
 from controller.engine.decide.regularity import DECIDE_DISPATCH_S
 from controller.engine.messages import Clear, Command, Compliance, Mode, Outcome
@@ -18,8 +19,6 @@ from controller.engine.state.runs import Run
 from controller.engine.state.visits import Visit
 
 OBEYED_WITHIN_S = 15
-LAST_CHANCE_CHANGE_S = 5
-"""An extension this small is still sent if no review will come before the bus leaves."""
 
 
 class Adviser:
@@ -104,16 +103,17 @@ class Adviser:
         if always or self._matters(visit, command, decision):
             self._issue(journey, run, visit, decision, outcome)
         elif decision.prospects is not None:
-            connection_log.watch(state, visit, decision.prospects)
+            watch(state, visit, decision.prospects)
             connection_log.account(
                 state, journey, visit, decision.prospects, command.depart_at, outcome
             )
 
     def tell_watchers(self, key: Key, outcome: Outcome) -> None:
-        """There is news of a journey, so the holds that depend on it change at once."""
-        self.forget_forecasts()
+        """There is news of a journey, so the holds that it could change are decided again."""
         for vehicle in list(self._state.watchers.get(key, ())):
-            self.reconsider(self._state.visits[vehicle], outcome)
+            visit = self._state.visits[vehicle]
+            if has_moved(self._schedule, self._state, self._forecaster, visit, key):
+                self.reconsider(visit, outcome)
 
     def close(
         self,
@@ -160,7 +160,7 @@ class Adviser:
     def _stand_down(self, visit: Visit) -> None:
         self._state.holding.pop(visit.vehicle, None)
         if visit.watching:
-            connection_log.watch(self._state, visit, [])
+            watch(self._state, visit, [])
 
     def _matters(self, visit: Visit, command: Command, decision: Decision) -> bool:
         now, change_s = self._state.now, decision.depart_at - command.depart_at
@@ -168,8 +168,7 @@ class Adviser:
             return True
         if (decision.reason == "transfer") != (command.reason == "transfer"):
             return change_s != 0
-        review_at = self._state.holding.get(visit.vehicle, 0)
-        last_chance = decision.reason == "transfer" and command.depart_at <= review_at
+        last_chance = decision.reason == "transfer" and is_last_chance(self._state, visit)
         return last_chance and change_s >= LAST_CHANCE_CHANGE_S
 
     def _issue(
@@ -216,7 +215,7 @@ class Adviser:
         if holds:
             plan_review(state, visit, depart_at)
             if prospects or visit.watching:
-                connection_log.watch(state, visit, prospects)
+                watch(state, visit, prospects)
         else:
             self._stand_down(visit)
         # A driver who ends a layover early may only be moving within the terminal.
@@ -236,7 +235,7 @@ class Adviser:
             call = own_call(self._state, journey.course.points[visit.index], journey)
             if call is not None and self._state.vehicle_on.get(run.key) == run.vehicle:
                 call.leaves_at = leaves_at
-        self._forecaster.made.clear()
+        self.forget_forecasts()
 
     def _hold_text(self, depart_at: int, feeders: tuple[str, ...]) -> str:
         local = datetime.fromtimestamp(depart_at, self._network.timetable.zone)

@@ -1,37 +1,15 @@
-"""The account of each connection at a hub, and who must be told when a feeder reports."""
+"""The account of each connection at a hub."""
 
 from typing import Literal
 
 from controller.engine.decide.transfers import Prospect
 from controller.engine.messages import Connection, Outcome
-from controller.engine.network.schedule import Journey, Key
+from controller.engine.network.schedule import Journey
 from controller.engine.state.memory import State
 from controller.engine.state.visits import Visit
 
 CONNECTIONS_KEPT = 3000
 Status = tuple[Literal["waiting", "made", "given_up"], str]
-
-
-def watch(state: State, visit: Visit, prospects: list[Prospect]) -> None:
-    """Note the journeys whose next report should reopen this hold."""
-    watching: dict[Key, None] = {}
-    awaiting: list[Key] = []
-    for prospect in prospects:
-        if not prospect.arrived:
-            key = prospect.planned.journey.key
-            watching[key] = watching[prospect.carrier or key] = None
-            if prospect.awaited:
-                awaiting.append(prospect.carrier or key)
-    visit.awaiting = tuple(awaiting)
-    if tuple(watching) == visit.watching:
-        return
-    for key in visit.watching:
-        state.watchers[key].remove(visit.vehicle)
-        if not state.watchers[key]:
-            del state.watchers[key]
-    visit.watching = tuple(watching)
-    for key in watching:
-        state.watchers.setdefault(key, []).append(visit.vehicle)
 
 
 def account(

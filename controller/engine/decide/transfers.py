@@ -7,6 +7,7 @@ from msgspec import Struct
 
 from controller.engine.network.schedule import Journey, Key
 from controller.engine.predict.feeders import Feeders, Planned
+from controller.engine.predict.forecast import Forecast
 from controller.engine.predict.forecaster import Forecaster
 from controller.engine.state.memory import State
 from controller.engine.state.runs import Run
@@ -34,16 +35,8 @@ class Prospect(Struct, gc=False):
     arrived: bool = False
     why_not: str = ""
     carrier: Key | None = None
-    mixture: Mixture | None = None
+    forecast: Forecast | None = None
     awaited: bool = False
-
-
-class Outlook(Struct, frozen=True, gc=False):
-    """A feeder on its way, as all the buses at its hub see it."""
-
-    carrier: Key
-    mixture: Mixture
-    likeliest_at: float
 
 
 class Wait(Struct, frozen=True):
@@ -57,13 +50,13 @@ class Transfers:
         self._state = state
         self._forecaster = forecaster
         self._feeders = feeders
-        self._outlooks: dict[tuple[Key, int], Outlook | None] = {}
+        self._chances: dict[tuple[Key, int], Mixture] = {}
         self._curves: dict[tuple[object, ...], Curve] = {}
 
     def forget_forecasts(self) -> None:
         """Buses at one hub share their feeders' forecasts, until time passes or news comes."""
         self._forecaster.made.clear()
-        self._outlooks.clear()
+        self._chances.clear()
         self._curves.clear()
 
     def prospects(self, journey: Journey, visit: Visit) -> list[Prospect]:
@@ -95,7 +88,11 @@ class Transfers:
         control = journey.course.control
         next_bus_at = self._feeders.next_bus_at(journey, visit.index)
         next_bus_s = control.last_trip_miss_s if next_bus_at is None else next_bus_at - free_at
-        feeders = [_as_feeder(p, published_at, free_at, allowed_at, next_bus_s) for p in pending]
+        latest = [min(published_at + p.planned.max_wait_s, allowed_at) - free_at for p in pending]
+        feeders = [
+            _as_feeder(p.planned, self._arrival(p, free_at), latest_s, next_bus_s)
+            for p, latest_s in zip(pending, latest, strict=True)
+        ]
         longest_s = max(feeder.latest for feeder in feeders)
         steps = min(MOST_STEPS, max(1, int(longest_s / SEARCH_STEP_S)))
         times = _STEPS[: steps + 1] * (longest_s * (1 - 1e-12) / steps)
@@ -121,6 +118,17 @@ class Transfers:
         else:
             basis["saving_rider_s"] = round(best.saving)
         return Wait(until, prospects, basis)
+
+    def _arrival(self, prospect: Prospect, free_at: float) -> Mixture:
+        """When a feeder's riders can board, counted from `free_at`."""
+        planned, chances = prospect.planned, None
+        if prospect.forecast is not None:
+            name = planned.journey.key, planned.visit
+            if (chances := self._chances.get(name)) is None:
+                chances = self._chances[name] = prospect.forecast.chances(planned.visit)
+        if not chances:
+            return [(1.0, (prospect.ready_at or 0) - free_at - 0.5, 0.01)]
+        return [(weight, mean + planned.walk_s - free_at, sd) for weight, mean, sd in chances]
 
     def _in_by(self, times: Curve, feeders: list[Feeder]) -> Curve:
         """Buses that leave together have the same curve for each feeder that they share."""
@@ -167,23 +175,14 @@ class Transfers:
             return Prospect(planned, why_not="cancelled")
         if run is not None and run.doubtful:
             return Prospect(planned, why_not="silent")
-        try:
-            outlook = self._outlooks[feeder.key, planned.visit]
-        except KeyError:
-            outlook = self._outlooks[feeder.key, planned.visit] = self._outlook(planned)
-        if outlook is None:
+        forecast = self._forecaster.of(feeder)
+        if forecast is None or not counted_on(forecast, planned.visit):
             return Prospect(planned, why_not="silent")
-        carrier = outlook.carrier
+        carrier = (forecast.carrier or feeder).key
         if self._waits_for(carrier, visit.vehicle):
             return Prospect(planned, why_not="mutual", carrier=carrier)
-        ready_at = outlook.likeliest_at + planned.walk_s
-        return Prospect(planned, ready_at, carrier=carrier, mixture=outlook.mixture)
-
-    def _outlook(self, planned: Planned) -> Outlook | None:
-        forecast = self._forecaster.of(planned.journey)
-        if forecast is None or not (mixture := forecast.chances(planned.visit)):
-            return None
-        return Outlook((forecast.carrier or planned.journey).key, mixture, max(mixture)[1])
+        ready_at = max(forecast.at(planned.visit).arrives_at, state.now) + planned.walk_s
+        return Prospect(planned, ready_at, carrier=carrier, forecast=forecast)
 
     def _waits_for(self, journey: Key, vehicle: str) -> bool:
         """Whether a journey's bus is this vehicle, or waits for it through any chain of holds."""
@@ -202,15 +201,12 @@ class Transfers:
         return False
 
 
-def _as_feeder(
-    prospect: Prospect, published_at: float, free_at: float, allowed_at: float, next_bus_s: float
-) -> Feeder:
-    planned = prospect.planned
-    latest_s = min(published_at + planned.max_wait_s, allowed_at) - free_at
-    if prospect.mixture is None:
-        arrival = [(1.0, (prospect.ready_at or 0) - free_at - 0.5, 0.01)]
-    else:
-        arrival = [(w, mean + planned.walk_s - free_at, sd) for w, mean, sd in prospect.mixture]
+def counted_on(forecast: Forecast, visit: int) -> bool:
+    """A bus that is silent, or has never been heard, is awaited only on its feed's word."""
+    return bool((forecast.carrier and not forecast.silent) or forecast.chances(visit))
+
+
+def _as_feeder(planned: Planned, arrival: Mixture, latest_s: float, next_bus_s: float) -> Feeder:
     riders = planned.riders
     if planned.guaranteed:
         in_time = sum(w for w, mean, sd in arrival if mean - sd < latest_s)

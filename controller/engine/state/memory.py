@@ -11,6 +11,15 @@ from controller.laws.arrival import MOST_LOST_SHARE
 from controller.laws.lateness import Fit
 
 
+class Watch(Struct, frozen=True, gc=False, array_like=True):
+    """What was expected of a feeder when a hold was last decided."""
+
+    feeder: Key
+    visit: int
+    walk_s: float
+    ready_at: float | None
+
+
 class Due(Struct):
     """What to look at again when a minute comes, so that no tick scans the fleet."""
 
@@ -35,7 +44,8 @@ class State(Struct):
     """The vehicles with a hold, and when each is next to be reconsidered."""
     reviews: list[tuple[int, str]] = []
     """The same as a heap, with entries that no longer apply left in."""
-    watchers: dict[Key, list[str]] = {}
+    watchers: dict[Key, dict[str, Watch | None]] = {}
+    """For each feeder, the vehicles whose holds depend on it. None: any news reopens the hold."""
     cancellations: dict[Key, Cancellation] = {}
     predictions: dict[Key, dict[int, tuple[float, float]]] = {}
     """By visit: when the prediction was made, and the lateness predicted."""

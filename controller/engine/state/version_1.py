@@ -15,6 +15,7 @@ def upgrade(saved: msgspec.Raw) -> bytes:
     # Version 1 reconsidered every hold at the next whole minute.
     state["holding"] = dict.fromkeys(state["holding"], int(state["next_tick"]))
     state["reviews"] = sorted((at, vehicle) for vehicle, at in state["holding"].items())
+    state["watchers"] = {key: dict.fromkeys(told) for key, told in state["watchers"].items()}
     return msgspec.msgpack.encode(state)
 
 

@@ -1,0 +1,76 @@
+"""Which holds depend on which feeders, and whether news of a feeder is worth reopening one."""
+
+import math
+
+from controller.engine.decide.transfers import Prospect, counted_on
+from controller.engine.network.schedule import Key, Schedule
+from controller.engine.predict.forecaster import Forecaster
+from controller.engine.state.memory import State, Watch
+from controller.engine.state.visits import Visit
+
+LAST_CHANCE_CHANGE_S = 5
+"""A change this small still counts if no review will come before the bus leaves."""
+SAFE_SIGMAS = 2
+"""A feeder this far ahead of the bus's published time needs no wait, whatever it has gained."""
+
+
+def watch(state: State, visit: Visit, prospects: list[Prospect]) -> None:
+    """Note the journeys whose news may reopen this hold, and what was expected of each."""
+    watching: dict[Key, Watch] = {}
+    awaiting: list[Key] = []
+    for prospect in prospects:
+        if not prospect.arrived:
+            planned, key = prospect.planned, prospect.planned.journey.key
+            expected = Watch(key, planned.visit, planned.walk_s, prospect.ready_at)
+            watching[key] = watching[prospect.carrier or key] = expected
+            if prospect.awaited:
+                awaiting.append(prospect.carrier or key)
+    for key in visit.watching:
+        if key not in watching:
+            del state.watchers[key][visit.vehicle]
+            if not state.watchers[key]:
+                del state.watchers[key]
+    for key, expected in watching.items():
+        state.watchers.setdefault(key, {})[visit.vehicle] = expected
+    visit.watching, visit.awaiting = tuple(watching), tuple(awaiting)
+
+
+def is_last_chance(state: State, visit: Visit) -> bool:
+    return visit.command is not None and visit.command.depart_at <= state.holding.get(
+        visit.vehicle, 0
+    )
+
+
+def has_moved(
+    schedule: Schedule, state: State, forecaster: Forecaster, visit: Visit, key: Key
+) -> bool:
+    """Whether what is now known of a watched journey could change this hold."""
+    was = state.watchers[key][visit.vehicle]
+    if was is None or visit.frozen or was.feeder[1] not in schedule.network.timetable.trips:
+        return True
+    run, spread_s = state.run_of(was.feeder), 0.0
+    if run is not None and run.index >= was.visit:
+        if key in visit.awaiting or was.ready_at is None:
+            return True
+        ready_at = run.arrived_at + was.walk_s
+    else:
+        forecast = forecaster.of(schedule.journey(was.feeder))
+        if (
+            forecast is None
+            or state.dropped(was.feeder, was.visit)
+            or not counted_on(forecast, was.visit)
+        ):
+            return was.ready_at is not None
+        # A bus that has gone on to its next trip must be watched under that name.
+        if was.ready_at is None or (
+            forecast.carrier and forecast.carrier.key not in visit.watching
+        ):
+            return True
+        expected = forecast.at(was.visit)
+        ready_at, spread_s = expected.arrives_at + was.walk_s, math.sqrt(expected.variance)
+    if max(ready_at, was.ready_at) + SAFE_SIGMAS * spread_s <= visit.earliest_at:
+        return False
+    least_s = (
+        LAST_CHANCE_CHANGE_S if is_last_chance(state, visit) else schedule.network.limits.revise_s
+    )
+    return abs(ready_at - was.ready_at) >= least_s
