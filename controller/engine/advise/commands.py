@@ -28,7 +28,8 @@ class Adviser:
         self._state = state
         self._forecaster = forecaster
         self._decider = Decider(schedule, state, forecaster)
-        self.forget_forecasts = self._decider.transfers.forget_forecasts
+        self.transfers = self._decider.transfers
+        self.forget_forecasts = self.transfers.forget_forecasts
 
     def mode(self, route: str) -> Mode:
         return mode_of(self._network, self._state, route)
@@ -53,7 +54,7 @@ class Adviser:
         if visit is not None:
             self.close(visit, "left", outcome)
         mode = self.mode(journey.trip.route)
-        if mode == "off" or state.last_stop(journey) <= index:
+        if mode == "off" or run.vehicle in state.desk.excluded or state.last_stop(journey) <= index:
             return
         name = f"{run.key[0]}\n{run.key[1]}\n{run.key[2]}\n{index}\n{run.vehicle}"
         digest = blake2b(name.encode(errors="replace"), digest_size=8).hexdigest()
@@ -153,7 +154,7 @@ class Adviser:
             )
         if visit.connections and run is not None and not visit.frozen:
             journey = self._schedule.journey(visit.key)
-            prospects = self._decider.transfers.prospects(journey, visit)
+            prospects = self.transfers.prospects(journey, visit)
             left_at = command.depart_at if left_at is None else left_at
             connection_log.account(state, journey, visit, prospects, left_at, outcome, "left")
 
@@ -223,7 +224,7 @@ class Adviser:
         leaves_at = max(slot.boarded_at, waits_until, 0 if shadow else depart_at)
         self._expect_to_leave(journey, run, visit, leaves_at)
         if decision.prospects is None and visit.connections:
-            prospects = self._decider.transfers.prospects(journey, visit)
+            prospects = self.transfers.prospects(journey, visit)
         if prospects:
             ended = "released" if decision.prospects is None and not holds else ""
             connection_log.account(state, journey, visit, prospects, depart_at, outcome, ended)

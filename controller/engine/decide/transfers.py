@@ -9,6 +9,7 @@ from controller.engine.network.schedule import Journey, Key
 from controller.engine.predict.feeders import Feeders, Planned
 from controller.engine.predict.forecast import Forecast
 from controller.engine.predict.forecaster import Forecaster
+from controller.engine.predict.predicted import presumed_in_at
 from controller.engine.state.memory import State
 from controller.engine.state.runs import Run
 from controller.engine.state.visits import Visit
@@ -69,7 +70,7 @@ class Transfers:
         """The bus would leave at `free_at` if it waited for nobody, and must by `allowed_at`."""
         prospects = self.prospects(journey, visit)
         published_at = journey.departure(visit.index)
-        aboard = self._aboard(journey, run, visit.index)
+        aboard = self.riders_delayed(journey, run, visit.index)
         pending = []
         for prospect in prospects:
             if prospect.ready_at is None:
@@ -138,7 +139,7 @@ class Transfers:
             curves.update(zip(new, in_by(times, list(new.values())), strict=True))
         return np.array([curves[name] for name in names])
 
-    def _aboard(self, journey: Journey, run: Run, visit: int) -> float:
+    def riders_delayed(self, journey: Journey, run: Run, visit: int) -> float:
         """Everyone whom a wait delays: those on the bus, and those waiting further on."""
         course, control = journey.course, journey.course.control
         day_s = journey.key[2] + journey.trip.departures[visit]
@@ -175,6 +176,8 @@ class Transfers:
             return Prospect(planned, why_not="cancelled")
         if run is not None and run.doubtful:
             return Prospect(planned, why_not="silent")
+        if state.predictions and (in_at := presumed_in_at(state, feeder, planned.visit)):
+            return Prospect(planned, in_at + planned.walk_s, arrived=True)
         forecast = self._forecaster.of(feeder)
         if forecast is None or not counted_on(forecast, planned.visit):
             return Prospect(planned, why_not="silent")

@@ -1,9 +1,10 @@
 """Everything that the engine remembers, as plain data that a snapshot can hold."""
 
-from msgspec import Struct
+from msgspec import Struct, field
 
 from controller.engine.messages import Connection, Mode
 from controller.engine.network.schedule import Journey, Key
+from controller.engine.state.desk import Desk
 from controller.engine.state.identity import Identity
 from controller.engine.state.runs import Call, Cancellation, Flag, Reporting, Run
 from controller.engine.state.visits import Visit
@@ -54,8 +55,8 @@ class State(Struct):
     """How often a bus has lately passed a stop that it should have reported."""
     reporting: dict[str, Reporting] = {}
     flags: dict[str, Flag] = {}
-    modes: dict[str, Mode] = {}
-    """Dispatchers' overrides by route; the empty key covers every route."""
+    modes: dict[str, Mode | None] = {}
+    """Dispatchers' overrides by route; the empty key covers every route. None exempts one."""
     promised: dict[str, tuple[float, str, float]] = {}
     """A dispatcher's hold for a vehicle's next checkpoint: seconds, by whom, and its expiry."""
     connections: dict[tuple[str, Key], Connection] = {}
@@ -64,6 +65,7 @@ class State(Struct):
     signs: dict[str, dict[str, float]] = {}
     """For each sign code, the metres that buses have run with it on each route and direction."""
     due: dict[int, Due] = {}
+    desk: Desk = field(default_factory=Desk)
 
     def run_of(self, key: Key) -> Run | None:
         vehicle = self.vehicle_on.get(key)
