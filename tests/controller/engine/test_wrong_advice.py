@@ -37,20 +37,17 @@ def bunching(trips=None, **policy):
     return street
 
 
+def bostons_day(folder, rules=""):
+    """The last word on each visit."""
+    config = folder / "boston.toml"
+    config.write_text(f'[timetable]\ngtfs = "{data("mbta/gtfs.zip")}"\n{rules}')
+    replay = Replay(load(config), [data("mbta/stop_visits.csv")])
+    return list({o.id: o for got in replay for o in got.outputs if isinstance(o, Command)}.values())
+
+
 @pytest.fixture(scope="module")
 def boston(tmp_path_factory):
-    """The last word on each visit of the day, with no standing where the names say "not a stop"."""
-    gtfs = data("mbta/gtfs.zip")
-    with zipfile.ZipFile(gtfs) as archive:
-        stops = csv.DictReader(io.TextIOWrapper(archive.open("stops.txt"), "utf-8"))
-        barred = [row["stop_id"] for row in stops if "not a stop" in row["stop_name"].lower()]
-    config = tmp_path_factory.mktemp("boston") / "boston.toml"
-    rules = "".join(f'[stops."{stop}"]\nmax_hold_s = 0\n' for stop in barred)
-    config.write_text(f'[timetable]\ngtfs = "{gtfs}"\n{rules}')
-    outputs = [
-        o for got in Replay(load(config), [data("mbta/stop_visits.csv")]) for o in got.outputs
-    ]
-    return barred, list({o.id: o for o in outputs if isinstance(o, Command)}.values())
+    return bostons_day(tmp_path_factory.mktemp("boston"))
 
 
 @pytest.mark.parametrize("headway_s", [480, 1800])
@@ -64,8 +61,11 @@ def test_no_hold_where_nobody_may_board(headway_s, law):
     assert desk.arrive("R0", "E", "08:15").action == "hold"
 
 
-def test_bostons_tunnel_and_bridge_can_be_barred(boston):
-    barred, commands = boston
+def test_bostons_tunnel_and_bridge_can_be_barred(tmp_path):
+    with zipfile.ZipFile(data("mbta/gtfs.zip")) as archive:
+        stops = csv.DictReader(io.TextIOWrapper(archive.open("stops.txt"), "utf-8"))
+        barred = [row["stop_id"] for row in stops if "not a stop" in row["stop_name"].lower()]
+    commands = bostons_day(tmp_path, "".join(f'[stops."{s}"]\nmax_hold_s = 0\n' for s in barred))
     there = Counter(command.action for command in commands if command.stop in barred)
     assert there.keys() == {"go"} and there["go"] > 500
 
@@ -90,7 +90,7 @@ def test_a_dispatchers_hold_passes_over_a_barred_stop():
 
 
 def test_no_hold_a_minute_from_the_end_of_a_trip(boston):
-    assert [c.action for c in boston[1] if (c.trip, c.stop) == ("8309654", "108")] == ["go"]
+    assert [c.action for c in boston if (c.trip, c.stop) == ("8309654", "108")] == ["go"]
     trips = every(1800, "R", "08:00", 3, "A 0, B 20, C 21")
     assert Desk(trips, control={"checkpoints": ["B"]}).arrive("R0", "B", "08:12").action == "go"
     insisted = Desk(trips, control={"checkpoints": ["B"], "keep_timetable": True})
@@ -127,8 +127,8 @@ def test_off_is_silent_until_control_resumes():
 def test_a_feeder_on_a_detour_is_awaited_as_it_would_be_without():
     left = {}
     for skips in ("", "DE"):
-        trips = [*every(1800, "F", "08:00", 2, "A 0, B 5, C 10, D 15, E 20, H 25")]
-        trips += every(1800, "R", "08:26", 3, "H 0, Z 20")
+        trips = [*every(1800, "F", "08:00", 2, "A 0, B 6, C 12, D 18, E 24, H 30")]
+        trips += every(1800, "R", "08:31", 3, "H 0, Z 20")
         street = Street(trips, transfers=[{"stop": "H", "guaranteed": True}])
         for stop in skips:
             street.send("cancellation", "F0", stop, "07:50", skipped=True)
@@ -212,7 +212,7 @@ def test_a_driver_gets_back_the_layover_that_holds_took():
 
 def test_each_trip_has_a_budget(boston):
     held = defaultdict(int)
-    for command in boston[1]:
+    for command in boston:
         if command.reason == "regularity":
             held[command.trip, command.vehicle] += command.hold_s - command.layover_s
     assert 120 < max(held.values()) <= 302
@@ -327,8 +327,9 @@ def test_brooklyns_bus_7560_is_not_spaced_from_itself(tmp_path):
     replay = Replay(load(tmp_path / "b63.toml"), [tmp_path / "log.csv"])
     commands = [o for outcome in replay for o in outcome.outputs if isinstance(o, Command)]
     assert len(commands) > 20
-    # It is the only bus heard that day, so any bus ahead of it within a lap is itself.
-    assert [c for c in commands if c.basis.get("gap_ahead_s", 3600) < 3600] == []
+    # It is the only bus heard that day, so nothing is known of any gap.
+    late = [c for c in commands if c.basis["deviation_s"] > 120]
+    assert len(late) > 5 and {command.action for command in late} == {"go"}
 
 
 def test_a_feed_of_departures_alone_is_named_as_the_cause_of_silence(tmp_path):
