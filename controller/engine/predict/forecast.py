@@ -4,13 +4,11 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from controller.engine.network.schedule import Journey
+from controller.engine.predict.predicted import predicted_at
 from controller.engine.predict.timeline import Expected, Timeline
 from controller.engine.state.memory import State
 from controller.laws import lateness
 from controller.laws.arrival import Mixture, arrival_mixture
-
-PREDICTION_LIFE_S = 180.0
-"""Feeds renew their predictions at least once a minute."""
 
 
 class Forecast(Struct, gc=False):
@@ -68,16 +66,11 @@ class Forecast(Struct, gc=False):
 
     def _predicted(self, visit: int) -> tuple[float, float] | None:
         """The arrival and its variance, where the feed has a fresh prediction."""
-        known, now = self.state.predictions.get(self.journey.key), self.state.now
-        if not known or visit <= self.last_heard.start.visit:
+        now = self.state.now
+        at = predicted_at(self.state, self.journey, visit)
+        if at is None or visit <= self.last_heard.start.visit:
             return None
-        # GTFS-Realtime carries a delay down the trip until a later stop has its own.
-        fresh = [
-            i for i, (made, _) in known.items() if i <= visit and now - made < PREDICTION_LIFE_S
-        ]
-        if not fresh:
-            return None
-        at = max(self.journey.arrival(visit) + known[max(fresh)][1], now)
+        at = max(at, now)
         if self.carrier is None or self.report_at <= now:
             return at, lateness.paper_segment(at - now + 30)[2]
         own = self.last_heard.at(visit)
