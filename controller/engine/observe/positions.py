@@ -75,6 +75,8 @@ class Positions:
             journey, run, progress = found
         else:
             run = run or self._fleet.enrol(journey, vehicle)
+            if run.track is None and inbound is not None and inbound.track is not None:
+                run.track = Track(speedometer=inbound.track.speedometer)
             progress = self._follow(run, journey, event)
         if progress.rejected is not None:
             raise Rejected(progress.rejected)

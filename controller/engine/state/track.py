@@ -1,6 +1,10 @@
 """What is remembered of a bus between its position reports."""
 
+import math
+
 from msgspec import Struct
+
+from controller.engine.state.speedometer import Speedometer
 
 STANDING_MPS = 1.0
 MOVING_MPS = 2.5
@@ -30,6 +34,11 @@ class Track(Struct, gc=False, omit_defaults=True):
     """It has reported a speed above zero. Some feeds send zero for "unknown"."""
     speed_mps: float | None = None
     """The speed in the latest report, if that can be trusted."""
+    speedometer: Speedometer = Speedometer()
+    point: tuple[float, float] | None = None
+    """The latitude and longitude in the latest report, if it had them."""
+    astray_since: float = 0.0
+    """When it was first seen off its path, or 0 while it is on it."""
     fix: Fix | None = None
     """Where it was last seen on the path. None until it is known to be running this trip."""
     peak_m: float = 0.0
@@ -45,7 +54,13 @@ class Track(Struct, gc=False, omit_defaults=True):
     probes: tuple[Fix, ...] = ()
     """While it is lost: the places where an earlier report might have been."""
 
-    def hear(self, time: float, speed_mps: float | None) -> None:
+    def hear(self, time: float, reading: float | None, moved_m: float | None) -> None:
+        """`moved_m` is the straight line from the report before, where both have coordinates."""
+        speed_mps = reading
+        if reading is not None:
+            elapsed_s = math.inf if moved_m is None else time - self.time
+            self.speedometer = self.speedometer.after(reading, elapsed_s, moved_m or 0.0)
+            speed_mps = reading / self.speedometer.unit
         if self.time:
             gap_s = min(time - self.time, LONGEST_GAP_S)
             # A long gap counts at once, since advice that comes too late is no use.

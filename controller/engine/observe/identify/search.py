@@ -7,6 +7,7 @@ from controller.engine.observe.identify.claims import HIGHEST_BID
 from controller.engine.observe.identify.clues import ClueReader, Clues
 from controller.engine.observe.identify.ways import ANY_START, Way, Ways
 from controller.engine.observe.identify.weighing import Scales
+from controller.engine.observe.tracking.geometry import metres_apart
 from controller.engine.state.identity import Belief, Identity, Status, Trail
 from controller.engine.state.memory import State
 from feeds.events import Event
@@ -87,7 +88,7 @@ class Search:
         astray = all(trail.last.time < time for trail in identity.trails)
         if event.sign and before and identity.moved_at == time and not silent and (on or astray):
             way = ways[on[0].way] if on else None
-            self._scales.signs.learn(event.sign, way, trails.metres(before, where))
+            self._scales.signs.learn(event.sign, way, metres_apart(before, where))
         mid_trip = any(trails.left_s(ways[t.way], t) > 2 * trails.LAST_STRETCH_S for t in on)
         if identity.sure and mid_trip:
             return False

@@ -4,7 +4,7 @@ import math
 from bisect import bisect_right
 
 from controller.engine.observe.identify.ways import Way, Ways, due_s
-from controller.engine.observe.tracking.geometry import LEAST_SCATTER_M, Path, Place, Point
+from controller.engine.observe.tracking.geometry import LEAST_SCATTER_M, Path, Place, Point, metres_apart
 from controller.engine.observe.tracking.locating import FASTEST_MPS, LEAP_M, RIVAL_MISFIT, YARD_M
 from controller.engine.observe.tracking.passages import LAST_STOP_M, PARKED_SHORT_S, ROAMING
 from controller.engine.state.identity import Identity, Sighting, Trail
@@ -33,7 +33,7 @@ def follow_position(
     identity: Identity, ways: dict[str, Way], index: Ways, where: Point, time: float
 ) -> bool:
     """Move the trails on. False if the bus has not moved, so that they say nothing new."""
-    moved_m = metres(identity.point, where) if identity.point else MOVED_M
+    moved_m = metres_apart(identity.point, where) if identity.point else MOVED_M
     moved = moved_m >= MOVED_M or not identity.trails
     if moved_m >= MOVED_M:
         identity.point, identity.moved_at = where, time
@@ -161,8 +161,3 @@ def inbound(identity: Identity, trail: Trail, time: float) -> bool:
 
 def left_s(way: Way, trail: Trail) -> float:
     return way.sample.arrivals[-1] - due_s(way.sample, trail.last.place)[1]
-
-
-def metres(one: Point, other: Point) -> float:
-    east = ((other[1] - one[1] + 540) % 360 - 180) * math.cos(math.radians(one[0]))
-    return 111_195.0 * math.hypot(east, other[0] - one[0])

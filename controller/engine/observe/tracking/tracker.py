@@ -5,7 +5,7 @@ from bisect import bisect_left
 
 from controller.engine.network.schedule import Journey
 from controller.engine.observe.tracking import locating, passages
-from controller.engine.observe.tracking.geometry import LEAST_SCATTER_M, Path, Place, Point
+from controller.engine.observe.tracking.geometry import LEAST_SCATTER_M, Path, Place, Point, metres_apart
 from controller.engine.observe.tracking.paths import Paths
 from controller.engine.observe.tracking.progress import BRIDGED_S, Passage, Progress
 from controller.engine.observe.tracking.statuses import follow_status
@@ -33,12 +33,15 @@ class Tracker:
         mapped = path is not None and event.lat is not None and event.lon is not None
         if not mapped and hint is None:
             return Progress("unknown_stop" if event.stop or event.stop_sequence else "no_position")
-        track.hear(event.time, event.speed_mps)
+        _hear(track, journey, path, event)
         if finished(track, journey):
             return Progress()
         if path is not None and event.lat is not None and event.lon is not None:
             point = path.line.flatten(event.lat, event.lon)
-            return self._on_map(track, journey, path, point, hint, age_s, timed)
+            progress = self._on_map(track, journey, path, point, hint, age_s, timed)
+            astray = progress.rejected == "off_route"
+            track.astray_since = (track.astray_since or event.time) if astray else 0.0
+            return progress
         if hint is None or (track.fix and event.time - track.fix.time < GPS_OUTAGE_S):
             return Progress()
         return follow_status(track, journey, hint, bool(event.at_stop), heard_at, age_s)
@@ -125,6 +128,20 @@ def finished(track: Track, journey: Journey) -> bool:
     return track.arrived and track.visit == journey.course.last
 
 
+def _hear(track: Track, journey: Journey, path: Path | None, event: Event) -> None:
+    point = None if event.lat is None or event.lon is None else (event.lat, event.lon)
+    if event.speed_mps is None:
+        track.hear(event.time, None, None)
+    else:
+        unit = track.speedometer.unit
+        moved_m = metres_apart(track.point, point) if track.point and point else None
+        track.hear(event.time, event.speed_mps, moved_m)
+        if path is not None and track.speedometer.unit != unit:
+            # What it has learned of the bus's speed was in the wrong unit.
+            track.cruise_mps = _planned_cruise_mps(journey, path)
+    track.point = point
+
+
 def _named_position(track: Track, journey: Journey, event: Event) -> int | None:
     if event.stop_sequence is not None:
         return journey.course.by_sequence.get(event.stop_sequence)
@@ -179,10 +196,13 @@ def _find(
 
 def _start(track: Track, journey: Journey, path: Path, fix: Fix) -> None:
     track.fix, track.still, track.peak_m, track.probes = fix, None, fix.along_m, ()
-    if not track.cruise_mps:
-        # Published times include the stops, so a moving bus is faster than they imply.
-        mean_mps = (path.stops_m[-1] - path.stops_m[0]) / max(journey.trip.arrivals[-1], 1)
-        track.cruise_mps = min(max(1.2 * mean_mps, mean_mps + 3.5, 7.0), 28.0)
+    track.cruise_mps = track.cruise_mps or _planned_cruise_mps(journey, path)
+
+
+def _planned_cruise_mps(journey: Journey, path: Path) -> float:
+    """Published times include the stops, so a moving bus is faster than they imply."""
+    mean_mps = (path.stops_m[-1] - path.stops_m[0]) / max(journey.trip.arrivals[-1], 1)
+    return min(max(1.2 * mean_mps, mean_mps + 3.5, 7.0), 28.0)
 
 
 def _move(track: Track, path: Path, place: Place) -> Fix:
