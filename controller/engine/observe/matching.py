@@ -16,6 +16,8 @@ LAYOVER_WEIGHT = 1.25
 SHORTEST_LAP_S = 300
 BYGONE_WEIGHT = 3
 """A cancellation is more often about the next run of a trip than about the last."""
+NOTICE_DAYS = 400
+"""A trip may be cancelled as far ahead as a timetable reaches, which is about a year."""
 
 
 class Matcher:
@@ -98,12 +100,17 @@ class Matcher:
         windows = trip.frequencies
         first_s = min(f.start_s for f in windows) if windows else trip.start_s
         last_s = (max(f.end_s for f in windows) if windows else trip.start_s) + trip.arrivals[-1]
+        if windows and event.type == "cancellation" and event.start_s is not None:
+            # One run is meant, and the nearest day for it may not be the nearest for the trip.
+            first_s = _start_on_service_day(trip, event.start_s)
+            last_s = first_s + trip.arrivals[-1]
         today = self._network.timetable.local_date(event.time).toordinal()
         if event.service_date is None:
             ordinals = range(today - 1 - last_s // DAY_S, today + 2)
         else:
             stated = event.service_date.toordinal()
-            if not -8 <= today - stated <= 8:
+            ahead_days = NOTICE_DAYS if event.type == "cancellation" else 8
+            if not -ahead_days <= today - stated <= 8:
                 raise Rejected("not_running")
             # Some feeds give the calendar date for a trip that runs past midnight.
             ordinals = range(
@@ -164,7 +171,10 @@ class Matcher:
         """The start of a new run of a frequency-based trip."""
         day_s = event.time - self._schedule.day(ordinal).start
         position = 0
-        if event.start_s is not None:
+        if event.start_s is not None and event.type == "cancellation":
+            # It may come long before the run, so its own time says nothing of the start.
+            start_s = _start_on_service_day(trip, event.start_s)
+        elif event.start_s is not None:
             start_s = event.start_s + DAY_S * round((day_s - event.start_s) / DAY_S)
         else:
             if event.type == "cancellation":
@@ -196,3 +206,9 @@ class Matcher:
             return taken, max(start_s - planned, (planned - start_s) * early_weight)
 
         return min(starts(trip), key=misfit)
+
+
+def _start_on_service_day(trip: Trip, start_s: int) -> int:
+    """Feeds write a start after midnight as 00:30 as well as 24:30."""
+    first, last = trip.frequencies[0], trip.frequencies[-1]
+    return start_s + DAY_S * (start_s < first.start_s and start_s + DAY_S < last.end_s)

@@ -1,5 +1,7 @@
 """Where buses are, and which parts of their trips will not be run."""
 
+from typing import Literal
+
 from msgspec import Struct
 
 from controller.engine.network.schedule import Key
@@ -74,11 +76,26 @@ class Call(Struct, gc=False, array_like=True):
     vehicle: str = ""
 
 
+class Statement(Struct, frozen=True, gc=False):
+    """One source's word that a journey will not run as published."""
+
+    source: str
+    """Empty for a dispatcher, or an event of our own format."""
+    kind: Literal["cancelled", "deleted", "skipped", "retimed"]
+    index: int
+    time: float
+
+
 class Cancellation(Struct, gc=False):
     """The part of a journey that will not be run."""
 
     from_index: int | None = None
     skipped: list[int] = []
+    statements: list[Statement] = []
+    """What the two above rest on, so that a source can take back only its own word."""
+
+    def says(self, kind: str) -> bool:
+        return any(statement.kind == kind for statement in self.statements)
 
     def drops(self, visit: int) -> bool:
         return visit in self.skipped or (self.from_index is not None and visit >= self.from_index)
