@@ -54,14 +54,15 @@ class Assignment(Struct, gc=False, omit_defaults=True):
     """A person's word on what a bus is running."""
 
     by: str
+    at: float
     until: float
     key: Key | None = None
     """The journey, until the bus has run it."""
     block: str = ""
     route: str = ""
     """What the bus keeps to afterwards, if it has no block."""
-    overrides: str | None = None
-    """The trip that the bus itself named at the time. None until it has named one."""
+    overrides: str = ""
+    """The block, or else the trip, that the bus itself named at the time."""
 
 
 class Identity(Struct, gc=False, omit_defaults=True):
@@ -86,6 +87,9 @@ class Identity(Struct, gc=False, omit_defaults=True):
     moved_at: float = 0.0
     ended_at: float = 0.0
     """When it came to the end of its latest journey, or 0 if it has not."""
+    since: float = 0.0
+    """When it last left a journey. An older report is not of the present one."""
+    searched_at: float = 0.0
     weighed_at: float = 0.0
     look_at: float = 0.0
     """When to see whether it can be forgotten."""

@@ -58,6 +58,9 @@ class ClueReader:
                 trip, route = planned.id, planned.route
         if route and route not in self._network.controls:
             raise Rejected("other_route")
+        if block and route and not self._ways.of_block(block, event.time):
+            # The driver has keyed in some other day's work.
+            block = ""
         if block or route:
             return Clues("block" if block else "route", route, block, trip)
         if event.route or event.block:
@@ -100,7 +103,7 @@ class ClueReader:
     def ways(self, clues: Clues, event: Event) -> list[Way]:
         index = self._ways
         if clues.block:
-            ways = index.of_block(clues.block)
+            ways = index.of_block(clues.block, event.time)
             return [way for way in ways if way.sample.route == clues.route] or ways
         if clues.route:
             routes = [clues.route]
@@ -108,7 +111,8 @@ class ClueReader:
             routes = index.routes_near(event.lat, event.lon)
         else:
             routes = index.routes_at(event.stop)
-        return [way for route in routes for way in index.of_route(route).values()]
+        ways = [way for route in routes for way in index.of_route(route).values()]
+        return [way for way in ways if index.in_use(way, event.time)]
 
     def by_start(self, clues: Clues, event: Event) -> Key | None:
         """The one journey of a route that starts when the event says, if there is just one."""
@@ -116,13 +120,13 @@ class ClueReader:
             return None
         day = event.service_date or self._network.timetable.local_date(event.time)
         starts_at = self._network.timetable.day_start(day) + event.start_s
-        if event.service_date is None or event.type != "cancellation":
+        if event.service_date is None or event.type not in ("cancellation", "prediction"):
             # Feeds differ on the date and hour of a trip after midnight.
-            starts_at += DAY_S * round((event.time - starts_at) / DAY_S)
+            starts_at += DAY_S * min(max(round((event.time - starts_at) / DAY_S), -1), 1)
         minute_at = starts_at - starts_at % 60
         found = [
             (key[0], key[1], starts_at - self._schedule.day(key[0]).start if key[2] < 0 else key[2])
-            for way in self.ways(clues, event)
+            for way in self._ways.of_route(clues.route).values()
             if event.direction is None or way.sample.direction in (event.direction, NO_DIRECTION)
             for key, trip, _ in self._ways.starting(way, minute_at, minute_at + 59)
             if clues.block in ("", trip.block)

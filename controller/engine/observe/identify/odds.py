@@ -42,6 +42,14 @@ def waiting(time: float, base: float, held_up_s: float, planned: bool) -> float:
     return _tail(early_s / (3600 if planned else 330))
 
 
+def unscheduled(trail: Trail, trip: Trip, day_start: int) -> float:
+    """With no published starts, all that counts is whether the trip's service is running."""
+    start_s = trail.first.time - day_start - due_s(trip, trail.first.place)[0]
+    outside_s = min(max(f.start_s - start_s, start_s - f.end_s, 0) for f in trip.frequencies)
+    prior = NOTHING_KNOWN * (joined(trail, trip) if trail.joined else 1)
+    return prior * _tail(outside_s / 300) * pace(trail, trip)
+
+
 def pace(trail: Trail, trip: Trip) -> float:
     """A bus that serves no stops gains on the timetable faster than one in service can."""
     planned_s = due_s(trip, trail.last.place)[0] - due_s(trip, trail.first.place)[1]

@@ -4,7 +4,13 @@ import math
 from bisect import bisect_right
 
 from controller.engine.observe.identify.ways import Way, Ways, due_s
-from controller.engine.observe.tracking.geometry import LEAST_SCATTER_M, Path, Place, Point, metres_apart
+from controller.engine.observe.tracking.geometry import (
+    LEAST_SCATTER_M,
+    Path,
+    Place,
+    Point,
+    metres_apart,
+)
 from controller.engine.observe.tracking.locating import FASTEST_MPS, LEAP_M, RIVAL_MISFIT, YARD_M
 from controller.engine.observe.tracking.passages import LAST_STOP_M, PARKED_SHORT_S, ROAMING
 from controller.engine.state.identity import Identity, Sighting, Trail
@@ -31,10 +37,8 @@ MOST_TRAILS = 40
 
 def follow_position(
     identity: Identity, ways: dict[str, Way], index: Ways, where: Point, time: float
-) -> bool:
-    """Move the trails on. False if the bus has not moved, so that they say nothing new."""
+) -> None:
     moved_m = metres_apart(identity.point, where) if identity.point else MOVED_M
-    moved = moved_m >= MOVED_M or not identity.trails
     if moved_m >= MOVED_M:
         identity.point, identity.moved_at = where, time
     for trail in identity.trails:
@@ -43,7 +47,6 @@ def follow_position(
             point = path.line.flatten(*where)
             _advance(trail, path, point, time, moved_m, time - identity.moved_at)
     identity.trails = [trail for trail in identity.trails if trail.misfit < LOST]
-    return moved
 
 
 def _advance(

@@ -43,7 +43,7 @@ class Ways:
         self._network = schedule.network
         self._paths = paths
         self._routes: dict[str, dict[str, Way]] = {}
-        self._in_use: dict[Way, tuple[int, bool]] = {}
+        self._in_use: dict[Way, tuple[int, set[str]]] = {}
         self._blocks: dict[str, list[Way]] = {}
 
     def of_route(self, route: str) -> dict[str, Way]:
@@ -58,26 +58,30 @@ class Ways:
                     ways[way.name] = way
         return self._routes[route]
 
-    def of_block(self, block: str) -> list[Way]:
+    def of_block(self, block: str, time: float) -> list[Way]:
+        """Those that a bus on a block could be on at about that time."""
         if block not in self._blocks:
-            self._blocks[block] = list(dict.fromkeys(map(self.of_trip, self.blocks[block])))
-        return self._blocks[block]
-
-    def of_trip(self, trip: Trip) -> Way:
-        return self.of_route(trip.route)[_name(trip)]
+            ways = (self.of_route(trip.route)[_name(trip)] for trip in self.blocks[block])
+            self._blocks[block] = list(dict.fromkeys(ways))
+        return [way for way in self._blocks[block] if block in self._in_use_by(way, time)]
 
     def path(self, way: Way) -> Path | None:
         return self._paths.of(way.sample)
 
     def in_use(self, way: Way, time: float) -> bool:
-        """Whether any bus could be on a way in the hour of `time`. Many run only on other days."""
+        """Many ways are run only on other days, or at other hours."""
+        return bool(self._in_use_by(way, time))
+
+    def _in_use_by(self, way: Way, time: float) -> set[str]:
+        """The blocks of the journeys that a bus could be running in the hour of `time`."""
         hour = int(time // 3600)
         known = self._in_use.get(way)
         if known is None or known[0] != hour:
             limits = self._network.limits
             from_at = hour * 3600 - limits.max_late_s - 2 * way.sample.arrivals[-1]
             to_at = (hour + 1) * 3600 + limits.max_layover_s
-            known = self._in_use[way] = hour, any(self.starting(way, from_at, to_at))
+            blocks = {trip.block for _, trip, _ in self.starting(way, from_at, to_at)}
+            known = self._in_use[way] = hour, blocks
         return known[1]
 
     def routes_at(self, stop: str) -> list[str]:

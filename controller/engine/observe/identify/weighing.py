@@ -13,7 +13,7 @@ from controller.engine.observe.identify.ways import ANY_START, Way, Ways, due_s
 from controller.engine.state.identity import Belief, Identity, Trail
 from controller.engine.state.memory import State
 from feeds.events import Event
-from feeds.timetable import NO_DIRECTION, Trip
+from feeds.timetable import NO_DIRECTION
 
 NAMED = 300.0
 """How much likelier a trip is for being in the block that the bus names, or nearly named itself."""
@@ -82,12 +82,19 @@ class Scales:
         # Trips on one way differ in their running times, so the spell is a generous one.
         into_s = due_s(way.sample, seen.place)[0]
         from_at = seen.time - limits.max_late_s - 1.5 * into_s
+        # The longer a bus stands at a terminal, the likelier it is to be parked there.
+        stood = (
+            0 if trail.along_m is None else (seen.time - identity.moved_at) / odds.LONG_LAYOVER_S
+        )
+        unscheduled = []
         for key, trip, base in self._ways.starting(way, from_at, seen.time + early_s - into_s / 2):
             if clues.block not in ("", trip.block):
                 continue
             named = bool(clues.block) or clues.trip == trip.id
+            idle = 1 if named else 1 + stood * stood
             if key[2] == ANY_START:
-                yield key, _unscheduled(trail, trip, self._schedule.day(key[0]).start, named)
+                weight = odds.unscheduled(trail, trip, self._schedule.day(key[0]).start) / idle
+                unscheduled.append((weight * (NAMED if named else 1), key))
                 continue
             if not -early_s <= odds.lateness_s(seen, trip, base) <= limits.max_late_s:
                 continue
@@ -98,8 +105,6 @@ class Scales:
             held_up_s = max(free_at - base, 0.0)
             weight = 0.0 if trail.waiting else prior * odds.running(trail, trip, base, held_up_s)
             if at_start:
-                stood = (seen.time - identity.moved_at) / odds.LONG_LAYOVER_S
-                idle = 1 if named or trail.along_m is None else 1 + stood * stood
                 waits = planned * odds.waiting(seen.time, base, held_up_s, True)
                 waits += (prior - planned) * odds.waiting(seen.time, base, held_up_s, False) / idle
                 weight += waits * (1 if trail.along_m is None else odds.LAYING_OVER)
@@ -108,6 +113,9 @@ class Scales:
             if self._state.dropped(key, int(seen.place)):
                 weight *= CANCELLED
             yield key, weight
+        if unscheduled:
+            # They differ only in their hours, so there is nothing to be in doubt of.
+            yield max(unscheduled)[::-1]
 
     def _plans(self, trail: Trail) -> tuple[dict[Key, tuple[float, float]], float]:
         """What the bus's past leads to, and the weight of any other journey.
@@ -122,6 +130,9 @@ class Scales:
                 continue
             journey = self._schedule.journey(belief.key)
             last = journey.course.last
+            if belief.place > last:
+                # A new timetable has shortened the trip.
+                continue
             if trail.last.place >= belief.place - 1 and belief.place < last:
                 plans[belief.key] = plans.get(belief.key, (0.0, 0.0))[0] + belief.chance, 0.0
             elif belief.place > last / 2 and belief.chance > 0.5:
@@ -144,11 +155,3 @@ def _fit(trail: Trail, way: Way, event: Event, on_trip: bool) -> float:
     if unproven and event.direction is not None and way.sample.direction != NO_DIRECTION:
         fit *= RIGHT_WAY if event.direction == way.sample.direction else WRONG_WAY
     return fit
-
-
-def _unscheduled(trail: Trail, trip: Trip, day_start: int, named: bool) -> float:
-    """With no published starts, all that counts is whether the trip's service is running."""
-    start_s = trail.last.time - day_start - due_s(trip, trail.last.place)[0]
-    outside_s = min(max(f.start_s - start_s, start_s - f.end_s, 0) for f in trip.frequencies)
-    weight = odds.waiting(0, outside_s, 0, False) ** 2 * odds.pace(trail, trip)
-    return weight * odds.NOTHING_KNOWN * (NAMED if named else 1)
