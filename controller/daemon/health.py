@@ -9,7 +9,7 @@ import structlog
 
 from controller.daemon.logs import Throttle
 from controller.engine.core import Engine
-from controller.feed_advice import departures_only
+from controller.feed_advice import departures_only, misspelt_ids
 from controller.service import Alarm
 from controller.settings.daemon import AlarmsSection
 from feeds.events import Event, Rejection
@@ -20,7 +20,8 @@ RECENT_S = 300
 SAMPLE = 200
 LAG_SAMPLE = 25
 ENOUGH_EVENTS = 10
-MISFITS = frozenset({"unknown_trip", "not_running", "unknown_stop", "stop_mismatch"})
+UNKNOWN_WORK = ("unknown_route", "unknown_block")
+MISFITS = frozenset({"unknown_trip", "not_running", "unknown_stop", "stop_mismatch", *UNKNOWN_WORK})
 SIGHTINGS = frozenset({"arrival", "departure", "position"})
 
 
@@ -83,7 +84,11 @@ class FeedWatch:
                 "silent_feed",
                 f"No vehicle has reported for {_spoken(silent_s)}, although buses should be out.",
             )
-        recent = [(why, event) for at, why, event in self._recent if abs(now - at) <= RECENT_S]
+        recent = [
+            ("unknown_trip" if event and _unknown_trip(engine, event) else why, event)
+            for at, why, event in self._recent
+            if abs(now - at) <= RECENT_S
+        ]
         misfits = [(why, event) for why, event in recent if why in MISFITS]
         if len(recent) >= ENOUGH_EVENTS and len(misfits) >= settings.unknown_share * len(recent):
             share = f"{len(misfits) / len(recent):.0%} of recent events do not fit the timetable."
@@ -105,6 +110,13 @@ class FeedWatch:
             if not self._service_checked[1]:
                 self._quiet_since = now
         return now - self._quiet_since
+
+
+def _unknown_trip(engine: Engine, event: Event) -> bool:
+    """A wrong id is worth mending, even while the trip is being found without it."""
+    timetable = engine.network.timetable
+    name = timetable.affixes.own(event.trip, timetable.trips)
+    return bool(name) and name not in timetable.trips and not event.added
 
 
 def _buses_out(engine: Engine, now: float) -> bool:
@@ -129,6 +141,10 @@ def _likely_cause(misfits: list[tuple[str, Event | None]], engine: Engine, now: 
         return f"The timetable covers {span[0]} to {span[1]}, and not today: load the current one."
     reason = Counter(why for why, _ in misfits).most_common(1)[0][0]
     events = [event for why, event in misfits if why == reason and event is not None]
+    if advice := misspelt_ids(engine, events):
+        return advice
+    if reason in UNKNOWN_WORK:
+        return f"Their {reason.removeprefix('unknown_')} ids may be of another timetable version."
     if reason == "not_running":
         return "Their trips do not run today: the timetable's calendar may be missing a holiday."
     if reason != "unknown_trip":

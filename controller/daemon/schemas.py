@@ -30,8 +30,8 @@ class _Event(_Message):
 
 
 class _TripEvent(_Event):
-    trip: str
-    """The GTFS trip_id."""
+    trip: str | None = None
+    """The GTFS trip_id. Left out or unknown, it is found from route, block, direction and sign."""
     stop: str | None = None
     """The GTFS stop_id."""
     stop_sequence: int | None = Field(None, ge=0)
@@ -39,13 +39,19 @@ class _TripEvent(_Event):
     service_date: date | None = None
     """The GTFS service day. Left out, it is worked out from the time."""
     start_time: str | None = Field(None, pattern=r"^\d+:\d\d:\d\d$")
-    """Which run of a frequency-based trip this is."""
+    """Which run of a frequency-based trip this is or, with route, which trip."""
     load: float | None = Field(None, ge=0, le=MAX_LOAD)
     """Riders aboard."""
     added: bool = False
     """An extra trip that the timetable lacks. It is not held, but others are spaced behind it."""
     route: str | None = None
-    """The GTFS route_id of an added trip."""
+    """The GTFS route_id, or the route's short name. An added trip needs the id."""
+    block: str | None = None
+    """The GTFS block_id."""
+    direction: Literal[0, 1] | None = None
+    """The GTFS direction_id."""
+    sign: str | None = None
+    """The destination sign's text or code."""
 
 
 class StopEvent(_TripEvent):
