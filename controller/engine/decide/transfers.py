@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 from msgspec import Struct
+from msgspec.structs import replace
 
 from controller.engine.network.schedule import Journey, Key
 from controller.engine.predict.feeders import Feeders, Planned
@@ -49,7 +50,7 @@ class Transfers:
     def __init__(self, state: State, forecaster: Forecaster, feeders: Feeders) -> None:
         self._state = state
         self._forecaster = forecaster
-        self._feeders = feeders
+        self.feeders = feeders
         self._chances: dict[tuple[Key, int], Mixture] = {}
         self._curves: dict[tuple[object, ...], Curve] = {}
 
@@ -60,8 +61,22 @@ class Transfers:
         self._curves.clear()
 
     def prospects(self, journey: Journey, visit: Visit) -> list[Prospect]:
-        planned = self._feeders.into(journey, visit.index)
-        return [prospect for p in planned if (prospect := self._look(p, visit)) is not None]
+        planned = self.feeders.into(journey, visit.index)
+        found = [prospect for p in planned if (prospect := self.look(p, visit)) is not None]
+        if journey.key in self._state.desk.choices:
+            return [self._as_ordered(prospect, visit) for prospect in found]
+        return found
+
+    def _as_ordered(self, prospect: Prospect, visit: Visit) -> Prospect:
+        """A protected connection is a guaranteed one, with as long a wait as can be ordered."""
+        planned, now = prospect.planned, self._state.now
+        choice = self._state.desk.choice(visit.key, visit.index, planned.journey.key)
+        if choice is None or (prospect.arrived and (prospect.ready_at or 0) <= now):
+            return prospect
+        if choice.longest_wait_s is None:
+            return Prospect(planned, why_not="dropped")
+        longest_s = max(planned.max_wait_s, choice.longest_wait_s)
+        return replace(prospect, planned=replace(planned, guaranteed=True, max_wait_s=longest_s))
 
     def decide(
         self, journey: Journey, run: Run, visit: Visit, free_at: float, allowed_at: float
@@ -86,7 +101,7 @@ class Transfers:
             return Wait(None, prospects, {})
         pending.sort(key=lambda p: p.ready_at or 0)
         control = journey.course.control
-        next_bus_at = self._feeders.next_bus_at(journey, visit.index)
+        next_bus_at = self.feeders.next_bus_at(journey, visit.index)
         next_bus_s = control.last_trip_miss_s if next_bus_at is None else next_bus_at - free_at
         latest = [min(published_at + p.planned.max_wait_s, allowed_at) - free_at for p in pending]
         feeders = [
@@ -138,7 +153,7 @@ class Transfers:
             curves.update(zip(new, in_by(times, list(new.values())), strict=True))
         return np.array([curves[name] for name in names])
 
-    def riders_delayed(self, journey: Journey, run: Run, visit: int) -> float:
+    def riders_delayed(self, journey: Journey, run: Run | None, visit: int) -> float:
         """Everyone whom a wait delays: those on the bus, and those waiting further on."""
         course, control = journey.course, journey.course.control
         day_s = journey.key[2] + journey.trip.departures[visit]
@@ -147,11 +162,11 @@ class Transfers:
         if known and known.load is not None and "riders_aboard" not in control.model_fields_set:
             aboard = known.load
         # A bus comes empty to its first stop, so a zero there says nothing of who will board.
-        if run.load is not None and (visit or run.load):
+        if run is not None and run.load is not None and (visit or run.load):
             aboard = run.load
         if "riders_downstream" in control.model_fields_set or known is None:
             return aboard + control.riders_downstream
-        next_bus_at = self._feeders.next_bus_at(journey, visit)
+        next_bus_at = self.feeders.next_bus_at(journey, visit)
         hours = min((next_bus_at or 0) - journey.departure(visit), 3600) / 3600
         kept = 1.0
         for leg in range(course.leg_of[visit], len(course.legs)):
@@ -160,7 +175,8 @@ class Transfers:
                 kept *= min(max(1 + (onward.recovery or 0), 0), 1)
         return aboard
 
-    def _look(self, planned: Planned, visit: Visit) -> Prospect | None:
+    def look(self, planned: Planned, visit: Visit) -> Prospect | None:
+        """Whatever a dispatcher has ordered. None if the feeder is this same bus."""
         state, feeder = self._state, planned.journey
         driver = state.vehicle_on.get(feeder.key)
         if driver == visit.vehicle:

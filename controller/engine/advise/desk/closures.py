@@ -1,0 +1,101 @@
+"""Closing a stop, or a stretch of stops, for a while: every trip due there skips it."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+
+from msgspec.structs import replace
+
+from controller.engine.advise.desk.parts import Parts, need_room
+from controller.engine.messages import Action, Logged, Outcome, Rejected
+from controller.engine.network.schedule import Journey, starts
+from controller.engine.state.desk import Closure
+from feeds.timetable import DAY_S
+
+MOST_CLOSURES = 100
+
+
+def close(parts: Parts, order: Action, outcome: Outcome) -> Logged:
+    network, state = parts.schedule.network, parts.state
+    if order.route and order.route not in network.controls:
+        raise Rejected("unknown_route")
+    if not order.stops or any(stop not in network.timetable.stops for stop in order.stops):
+        raise Rejected("unknown_stop")
+    if not 0 < order.seconds <= DAY_S:
+        raise Rejected("over_cap")
+    if (name := parts.id_for(order)) in state.desk.closures:
+        raise Rejected("duplicate")
+    need_room(len(state.desk.closures), MOST_CLOSURES)
+    until = state.now + order.seconds
+    closure = Closure(order.stops, order.route, until, by=order.by, at=state.now)
+    state.desk.closures[name] = closure
+    apply(parts, closure, _published(parts, closure), outcome)
+    tick(parts, outcome)
+    return parts.logged(replace(order, id=name))
+
+
+def reopen(parts: Parts, order: Action, outcome: Outcome) -> Logged:
+    closure = parts.state.desk.closures.get(order.id)
+    if closure is None:
+        raise Rejected("not_standing")
+    _lift(parts, order.id, outcome)
+    return parts.logged(replace(order, stops=closure.stops, route=closure.route))
+
+
+def tick(parts: Parts, outcome: Outcome) -> None:
+    """End those whose time is up, and bring in runs that had no published start."""
+    state = parts.state
+    for name, closure in list(state.desk.closures.items()):
+        if closure.until <= state.now:
+            _lift(parts, name, outcome)
+        else:
+            keys = [key for out in state.unscheduled.values() for key in out]
+            apply(parts, closure, map(parts.schedule.journey, keys), outcome)
+            state.due_at(state.now)
+
+
+def apply(parts: Parts, closure: Closure, journeys: Iterable[Journey], outcome: Outcome) -> None:
+    bays = _bays(parts, closure)
+    long_gone = parts.state.now - parts.schedule.network.limits.max_late_s
+    for journey in journeys:
+        if closure.route not in ("", journey.trip.route):
+            continue
+        for index in (index for bay in bays for index in journey.course.by_stop.get(bay, ())):
+            due = long_gone <= journey.arrival(index) <= closure.until
+            if due and not parts.has_left(journey, index):
+                # Refused where the visit is cancelled already.
+                with suppress(Rejected):
+                    parts.cancel_at(journey, index, outcome, skipped=True)
+                    closure.skipped.append((journey.key, index))
+
+
+def _lift(parts: Parts, name: str, outcome: Outcome) -> None:
+    state, freed = parts.state, []
+    for key, index in state.desk.closures.pop(name).skipped:
+        # The journey may be over, or a reload may have changed it.
+        if state.dropped(key, index):
+            journey = parts.schedule.journey(key)
+            if not parts.has_left(journey, index):
+                with suppress(Rejected):
+                    parts.cancel_at(journey, index, outcome, skipped=True, undo=True)
+                    freed.append(journey)
+    for other in state.desk.closures.values():
+        if other.until > state.now:
+            apply(parts, other, freed, outcome)
+
+
+def _bays(parts: Parts, closure: Closure) -> list[str]:
+    stations = parts.schedule.network.stations
+    return sorted({bay for stop in closure.stops for bay in stations.within(stop)})
+
+
+def _published(parts: Parts, closure: Closure) -> Iterator[Journey]:
+    """The journeys with a published start that call at the closed stops, on the days around."""
+    schedule, network, bays = parts.schedule, parts.schedule.network, _bays(parts, closure)
+    today = network.timetable.local_date(closure.at).toordinal()
+    for route in [closure.route] if closure.route else network.controls:
+        for course in network.route_courses(route):
+            if any(bay in course.by_stop for bay in bays):
+                for day in map(schedule.day, (today - 1, today, today + 1)):
+                    for trip in course.trips:
+                        if trip.service in day.services and all(f.exact for f in trip.frequencies):
+                            yield from (day.journey(trip, course, at) for at in starts(trip))

@@ -1,0 +1,36 @@
+"""Cancelling a trip, turning it short, and restoring it."""
+
+from msgspec.structs import replace
+
+from controller.engine.advise.desk import closures
+from controller.engine.advise.desk.parts import Parts
+from controller.engine.messages import Action, Logged, Outcome, Rejected
+from controller.engine.observe.changes import Seen
+
+
+def cancel(parts: Parts, order: Action, outcome: Outcome) -> Logged:
+    journey = parts.journey(order)
+    parts.cancel_at(journey, 0, outcome, skipped=False)
+    return parts.logged(order, journey)
+
+
+def turn_short(parts: Parts, order: Action, outcome: Outcome) -> Logged:
+    """The stop named is the last that the trip serves."""
+    journey = parts.journey(order)
+    index, course = parts.visit(order, journey), journey.course
+    if not 0 < index < course.last:
+        raise Rejected("not_midway")
+    if parts.has_left(journey, index):
+        raise Rejected("already_passed")
+    parts.cancel_at(journey, course.leave[index] + 1, outcome, skipped=False)
+    return parts.logged(replace(order, stop=journey.trip.pattern.stops[index]), journey)
+
+
+def restore(parts: Parts, order: Action, outcome: Outcome) -> Logged:
+    journey, seen = parts.journey(order), Seen(outcome.records)
+    parts.observer.cancellations.restore(journey, seen)
+    # A stop that is closed stays closed to the restored trip.
+    for closure in parts.state.desk.closures.values():
+        closures.apply(parts, closure, [journey], outcome)
+    parts.reactions.follow(seen.changes, outcome)
+    return parts.logged(order, journey)
