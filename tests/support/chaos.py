@@ -23,6 +23,7 @@ ORDERS = (
     "live",
     "resume",
 )
+DESK_ORDERS = ("exclude", "include", "turn_short", "protect", "drop", "reset", "close", "message")
 NO_PICKUP, BARRED = "C", "M"
 
 
@@ -141,6 +142,10 @@ def _interference(rng, time, about, place, route):
             kind, "desk", seconds=seconds, route=scope, override=rng.random() < 0.5, **about
         )
         return [(time, order)]
+    if draw < 0.22:
+        kind, feeder = rng.choice(DESK_ORDERS), rng.choice(["F0", "F1", "G0", "loop"])
+        details = {"feeder": feeder, "stops": (rng.choice("BHKM"),), "seconds": 400, "text": "Hi"}
+        return [(time, Action(kind, "desk", **details, **about, **place))]
     return []
 
 

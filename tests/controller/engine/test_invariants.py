@@ -53,7 +53,10 @@ class Displays:
             command.hold_s - command.layover_s, past_s if kept and not excused else command.hold_s
         )
         if command.reason == "transfer":
-            assert past_s <= self.control.max_wait_s
+            orders = (logged.order for logged in self.engine.state.desk.log)
+            protected = any((o.type, o.trip) == ("protect", command.trip) for o in orders)
+            longest_s = self.limits.max_dispatcher_hold_s if protected else self.control.max_wait_s
+            assert past_s <= longest_s
         elif command.reason == "dispatcher":
             assert held_s <= self.limits.max_dispatcher_hold_s + 1
         else:
@@ -96,7 +99,8 @@ def _is_advised(engine, passing):
         (passing.service_date.toordinal(), passing.trip, passing.start_s)
     )
     ends_here = engine.state.last_stop(journey) <= passing.index
-    return not ends_here and engine.adviser.mode(passing.route) != "off"
+    excluded = passing.vehicle in engine.state.desk.excluded
+    return not ends_here and not excluded and engine.adviser.mode(passing.route) != "off"
 
 
 def _check_state(engine):
@@ -104,6 +108,7 @@ def _check_state(engine):
     for vehicle, visit in state.visits.items():
         journey, command = engine.schedule.journey(visit.key), visit.command
         assert engine.adviser.mode(command.route) != "off", "advice on a route that is off"
+        assert vehicle not in state.desk.excluded, "advice to a bus that is out of control"
         if command.depart_at > state.now and command.reason != "dispatcher":
             assert state.last_stop(journey) > visit.index, "held at the end of a short turn"
             assert state.runs[visit.key, vehicle].doubtful_until < visit.index, "held in doubt"
