@@ -9,6 +9,7 @@ from controller.engine.state.identity import Identity
 from controller.engine.state.runs import Call, Cancellation, Flag, Reporting, Run
 from controller.engine.state.visits import Visit
 from controller.laws.arrival import MOST_LOST_SHARE
+from controller.laws.habits import Habits
 from controller.laws.lateness import Fit
 
 
@@ -51,6 +52,8 @@ class State(Struct):
     predictions: dict[Key, dict[int, tuple[float, float]]] = {}
     """By visit: when the prediction was made, and the lateness predicted."""
     fits: dict[str, Fit] = {}
+    habits: dict[str, Habits] = {}
+    """By route."""
     lost_share: float = MOST_LOST_SHARE
     """How often a bus has lately passed a stop that it should have reported."""
     reporting: dict[str, Reporting] = {}
