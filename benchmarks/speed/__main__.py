@@ -11,14 +11,17 @@ from benchmarks.speed import live, loading, replay, tick, week
 from benchmarks.speed.city import DISTRICT_BUSES
 from benchmarks.speed.figures import HEADING, SpoiltRun
 
-CITY_SIZES = (10_000, 1000)
+LARGE, SMALL = (10_000,), (100,)
 PARTS = {
-    "live": (live.measure, CITY_SIZES),
-    "replay": (replay.measure, CITY_SIZES),
-    "tick": (tick.measure, CITY_SIZES),
-    "loading": (loading.measure, CITY_SIZES),
+    "live": (live.measure, LARGE),
+    "live-positions": (partial(live.measure, mapped=True), LARGE),
+    "replay": (replay.measure, LARGE),
+    "replay-positions": (partial(replay.measure, mapped=True), LARGE),
+    "tick": (tick.measure, LARGE),
+    "loading": (loading.measure, LARGE),
     # Seven whole days of a larger city would take longer than all the rest together.
-    "week": (week.measure, (100,)),
+    "week": (week.measure, SMALL),
+    "week-positions": (partial(week.measure, mapped=True), SMALL),
 }
 
 
@@ -29,7 +32,7 @@ def main() -> None:
         "--vehicles",
         nargs="+",
         type=_fleet,
-        help="sizes of city (default: 10000 and 1000; for the week, 100)",
+        help="sizes of city (default: 10000; for the week, 100)",
     )
     parser.add_argument(
         "--steady-s",
@@ -42,7 +45,7 @@ def main() -> None:
     print(f"Python {platform.python_version()}, {machine}\n\n{HEADING}", flush=True)
     for part in options.only:
         measure, sizes = PARTS[part]
-        if part == "live":
+        if part.startswith("live"):
             measure = partial(measure, steady_s=options.steady_s)
         for vehicles in options.vehicles or sizes:
             with tempfile.TemporaryDirectory(prefix="bushold-speed-") as folder:

@@ -5,6 +5,7 @@ works one block, back and forth on its route, and running times change with the 
 """
 
 import csv
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
@@ -12,6 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
+from feeds.stations import DEGREE_M
 from feeds.times import format_clock
 
 FREQUENT_FLEETS = (18, 15, 15, 12, 10)
@@ -27,6 +29,10 @@ WHOLE_DAY_TRIPS = 20
 MIDDAY_S = 12 * 3600
 """Service is centred on this, however short the day, and every hub has a pulse then."""
 PEAK_HOURS = (8, 17)
+STOP_SPACING_M = 400
+DISTRICT_DEGREES = 0.2
+ACROSS_STREET_M = 15
+SHAPE_POINTS = 4 * (STOPS - 1) + 1
 
 
 @dataclass(frozen=True)
@@ -35,6 +41,7 @@ class Line:
 
     district: int
     name: str
+    bearing: float
     pulsed: bool
     ways: np.ndarray
     arrivals: np.ndarray
@@ -54,13 +61,27 @@ class Line:
             names[HUB] = hub(self.district)
         return names
 
+    def place(self, way: int, stops_on: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Latitude and longitude. A route is a straight street through its district's centre."""
+        along_m = (stops_on - HUB) * STOP_SPACING_M * (1 - 2 * way)
+        across_m = ACROSS_STREET_M * way
+        north_m = along_m * math.cos(self.bearing) - across_m * math.sin(self.bearing)
+        east_m = along_m * math.sin(self.bearing) + across_m * math.cos(self.bearing)
+        # Near the equator, where a degree is as long either way.
+        lat, lon = (1 + DISTRICT_DEGREES * part for part in divmod(self.district, 10))
+        return lat + north_m / DEGREE_M, lon + east_m / DEGREE_M
+
 
 def hub(district: int) -> str:
     return f"HUB{district}"
 
 
 class City:
-    def __init__(self, vehicles: int, trips_a_bus: int = WHOLE_DAY_TRIPS) -> None:
+    def __init__(
+        self, vehicles: int, trips_a_bus: int = WHOLE_DAY_TRIPS, mapped: bool = False
+    ) -> None:
+        """A `mapped` city has shapes, and its buses send positions in place of stop events."""
+        self.mapped, self.feed = mapped, "positions" if mapped else "every stop"
         self.districts = max(vehicles // DISTRICT_BUSES, 1)
         self.vehicles = self.districts * DISTRICT_BUSES
         self.stop_times = self.vehicles * trips_a_bus * STOPS
@@ -85,8 +106,22 @@ class City:
         return config
 
     def _tables(self) -> dict[str, tuple[str, list[tuple]]]:
-        stops = dict.fromkeys(s for line in self.lines for way in (0, 1) for s in line.stops(way))
+        ways = [(line, way) for line in self.lines for way in (1, 0)]
+        stops = {
+            stop: (f"{lat:.6f}", f"{lon:.6f}")
+            for line, way in ways
+            for stop, lat, lon in zip(
+                line.stops(way), *line.place(way, np.arange(STOPS)), strict=True
+            )
+        }
+        along = np.linspace(0, STOPS - 1, SHAPE_POINTS)
+        shapes = [
+            (f"{line.name}-{way}", f"{lat:.6f}", f"{lon:.6f}", i)
+            for line, way in (ways if self.mapped else ())
+            for i, (lat, lon) in enumerate(zip(*line.place(way, along), strict=True))
+        ]
         return {
+            "shapes": ("shape_id shape_pt_lat shape_pt_lon shape_pt_sequence", shapes),
             "agency": (
                 "agency_name agency_url agency_timezone",
                 [("Invented City", "https://example.org", "Europe/London")],
@@ -98,19 +133,23 @@ class City:
             ),
             "stops": (
                 "stop_id stop_name stop_lat stop_lon",
-                [
-                    (stop, f"Stop {stop}", f"{51 + i // 250 / 250:.5f}", f"{i % 250 / 150:.5f}")
-                    for i, stop in enumerate(stops)
-                ],
+                [(stop, f"Stop {stop}", *place) for stop, place in stops.items()],
             ),
             "routes": (
                 "route_id route_short_name route_type",
                 [(line.name, line.name, 3) for line in self.lines],
             ),
             "trips": (
-                "route_id service_id trip_id direction_id block_id",
+                "route_id service_id trip_id direction_id block_id shape_id",
                 [
-                    (line.name, "daily", line.trip(bus, turn), way, line.vehicle(bus))
+                    (
+                        line.name,
+                        "daily",
+                        line.trip(bus, turn),
+                        way,
+                        line.vehicle(bus),
+                        f"{line.name}-{way}" * self.mapped,
+                    )
                     for line in self.lines
                     for (bus, turn), way in np.ndenumerate(line.ways)
                 ],
@@ -159,4 +198,7 @@ def _line(district: int, number: int, trips_a_bus: int, random: np.random.Genera
     if pulsed:
         arrivals[..., : HUB + 1] -= HUB_DWELL_S
         departures[..., :HUB] -= HUB_DWELL_S
-    return Line(district, f"{district + 100}{number:02}", pulsed, ways, arrivals, departures)
+    bearing = math.pi * number / len(FLEETS)
+    return Line(
+        district, f"{district + 100}{number:02}", bearing, pulsed, ways, arrivals, departures
+    )

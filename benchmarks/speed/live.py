@@ -1,8 +1,8 @@
 """One daemon through the middle of the day: flat out, then at a steady rate, then killed."""
 
-import json
 import time
 from collections.abc import Iterator
+from datetime import datetime
 from itertools import chain, islice
 from pathlib import Path
 
@@ -16,7 +16,6 @@ from benchmarks.speed.traffic import Report, Traffic
 from feeds.timetable import DAY_S
 from tests.support.broker import DaemonProcess
 
-LEAST_SHARE_OF_ECHO = 0.8
 RATE_PER_S = 1000
 STEADY_S = 30
 MOST_P99_MS = 50
@@ -27,18 +26,24 @@ EVENTS_WHILE_DOWN = 200
 # In seconds of the day. The steady run takes in the hubs' pulse at noon.
 CHECKPOINTS_FROM_S = MIDDAY_S - 4500
 EVERY_STOP_FROM_S = MIDDAY_S - 900
+POSITIONS_FROM_S = MIDDAY_S - 210
 STEADY_FROM_S = MIDDAY_S - 90
 
 
-def measure(vehicles: int, folder: Path, steady_s: float = STEADY_S) -> Iterator[Figure]:
-    city = City(vehicles)
+def measure(
+    vehicles: int, folder: Path, mapped: bool = False, steady_s: float = STEADY_S
+) -> Iterator[Figure]:
+    city = City(vehicles, mapped=mapped)
     traffic = Traffic(city)
-    bursts = {
-        "checkpoints only": list(traffic.reports(CHECKPOINTS_FROM_S, EVERY_STOP_FROM_S, False)),
-        "every stop": list(traffic.reports(EVERY_STOP_FROM_S, STEADY_FROM_S)),
-    }
+    if mapped:
+        bursts = {"positions": list(traffic.reports(POSITIONS_FROM_S, STEADY_FROM_S))}
+    else:
+        bursts = {
+            "checkpoints only": list(traffic.reports(CHECKPOINTS_FROM_S, EVERY_STOP_FROM_S, False)),
+            "every stop": list(traffic.reports(EVERY_STOP_FROM_S, STEADY_FROM_S)),
+        }
     later = chain.from_iterable(
-        traffic.reports(at, at + 3600) for at in range(STEADY_FROM_S, DAY_S, 3600)
+        traffic.reports(at, at + 120) for at in range(STEADY_FROM_S, DAY_S, 120)
     )
     steady = list(islice(later, int(steady_s * RATE_PER_S)))
     missed = list(islice(later, EVENTS_WHILE_DOWN))
@@ -46,7 +51,7 @@ def measure(vehicles: int, folder: Path, steady_s: float = STEADY_S) -> Iterator
         raise SpoiltRun(f"{vehicles:,} vehicles send too little for a steady run of {steady_s} s")
     with rig.mosquitto(folder) as broker, Radio(broker.port) as radio:
         with rig.echoing(broker):
-            echo_per_s = _rate_per_s(radio, bursts["checkpoints only"][:ECHO_BURST])
+            echo_per_s = _rate_per_s(radio, next(iter(bursts.values()))[:ECHO_BURST])
             echo_ms = np.percentile(_delays_ms(radio, steady[:ECHO_STEADY]), 99)
         with rig.daemon_for(city, broker, folder) as daemon:
             began = time.perf_counter()
@@ -63,12 +68,12 @@ def measure(vehicles: int, folder: Path, steady_s: float = STEADY_S) -> Iterator
             vehicles,
             f"{per_s / echo_per_s:.2f} times: {per_s:,.0f} events/s",
             f"{echo_per_s:,.0f} echoed",
-            f"at least {LEAST_SHARE_OF_ECHO} times",
-            per_s >= LEAST_SHARE_OF_ECHO * echo_per_s,
+            "at least the echo",
+            per_s >= echo_per_s,
         )
     median_ms, p99_ms, worst_ms = np.percentile(delays_ms, [50, 99, 100])
     yield Figure(
-        "Arrival to command, 99th percentile",
+        f"Arrival to command, 99th percentile, {city.feed}",
         vehicles,
         f"{p99_ms:.0f} ms (median {median_ms:.0f}, worst {worst_ms:.0f})",
         f"{echo_ms:.1f} ms echoed",
@@ -76,7 +81,7 @@ def measure(vehicles: int, folder: Path, steady_s: float = STEADY_S) -> Iterator
         p99_ms < MOST_P99_MS,
     )
     yield Figure(
-        "Restart in mid-day",
+        f"Restart in mid-day, {city.feed}",
         vehicles,
         f"{restart_s:.1f} s",
         f"{first_start_s:.1f} s with no journal",
@@ -98,7 +103,9 @@ def _rate_per_s(radio: Radio, reports: list[Report]) -> float:
 def _delays_ms(radio: Radio, reports: list[Report]) -> list[float]:
     dues = radio.send_paced(radio.pack(reports), RATE_PER_S)
     radio.wait_answered()
-    return [(at - dues[number]) * 1000 for number, at in _first_answers(radio, reports).items()]
+    delays_ms = [(at - dues[n]) * 1000 for n, at in _first_answers(radio, reports).items()]
+    # A review that falls in the second of a bus's report may come before it.
+    return [delay_ms for delay_ms in delays_ms if delay_ms > 0]
 
 
 def _restart_s(radio: Radio, daemon: DaemonProcess, missed: list[Report]) -> float:
@@ -108,19 +115,23 @@ def _restart_s(radio: Radio, daemon: DaemonProcess, missed: list[Report]) -> flo
     radio.send_all(radio.pack(missed))
     daemon.start()
     radio.wait_answered()
-    return max(_first_answers(radio, missed).values()) - began
+    elapsed_s = time.perf_counter() - began
+    _first_answers(radio, missed)
+    return elapsed_s
 
 
 def _first_answers(radio: Radio, reports: list[Report]) -> dict[int, float]:
-    """When each arrival at a checkpoint, by its place among the reports, was first answered."""
-    heard: dict[tuple[str, int], float] = {}
+    """When each report that brought a command, by its place among the reports, was answered."""
+    heard: dict[tuple[str, float], float] = {}
     for at, answer in radio.answers():
-        heard.setdefault((answer["trip"], answer["stop_sequence"]), at)
+        # The daemon's clock is the time of the report in hand, and the echo repeats that time.
+        reported = datetime.fromisoformat(answer.get("issued_at") or answer["time"]).timestamp()
+        heard.setdefault((answer["vehicle"], reported), at)
     answered = {}
     for number, report in enumerate(reports):
-        if report.needs_answer:
-            event = json.loads(report.json)
-            if (at := heard.get((event["trip"], event["stop_sequence"]))) is None:
-                raise SpoiltRun(f"no answer to {report.json}")
+        at = heard.get((report.vehicle, report.time))
+        if at is None and report.needs_answer:
+            raise SpoiltRun(f"no answer to {report.json}")
+        if at is not None:
             answered[number] = at
     return answered

@@ -22,8 +22,6 @@ from controller.daemon.topics import Topics
 CONNECT, PUBLISH, SUBSCRIBE, QOS_1 = 0x10, 0x30, 0x82, 0x02
 PATIENCE_S = 120
 STRETCH, STRETCHES_AHEAD = 250, 4
-CLOCK_STEP_S = 5
-"""The daemon's clock moves in steps, so it hears of each event up to this long after."""
 TOPICS = Topics("bushold")
 
 
@@ -56,7 +54,7 @@ class Radio:
         for report in reports:
             clock = b""
             if report.time > now:
-                now = report.time + -report.time % CLOCK_STEP_S
+                now = report.time
                 clock = self._clock(now)
             packets.append(clock + self._publication(TOPICS.events(report.vehicle), report.json))
         return packets

@@ -1,4 +1,4 @@
-"""The minute's tick at a pulse, when buses wait for each other at every hub at once."""
+"""The slowest second of reviews at a pulse, when buses wait for each other at every hub at once."""
 
 import time
 from collections.abc import Iterator
@@ -13,7 +13,7 @@ from controller.daemon.process import settle_memory
 from controller.loading import load
 from feeds.native import parse_event
 
-MOST_MS = 100
+MOST_MS = 50
 BUSES_TO_A_HOLD = 20
 """So that 10,000 vehicles have at least 500 transfer holds."""
 
@@ -34,7 +34,7 @@ def measure(vehicles: int, folder: Path) -> Iterator[Figure]:
         raise SpoiltRun(f"never {vehicles // BUSES_TO_A_HOLD} transfer holds at once")
     slowest, calm = max(busy), ticks[-1]
     yield Figure(
-        "Tick at a pulse",
+        "Slowest second of reviews at a pulse",
         vehicles,
         f"{slowest.ms:.0f} ms: {slowest.transfer_holds:,} of {slowest.holds:,} holds for transfers",
         f"{calm.ms:.0f} ms: {calm.transfer_holds:,} of {calm.holds:,}",
@@ -51,7 +51,7 @@ def _time_ticks(config: Path, log: Path) -> list[Tick]:
     with log.open() as lines:
         for line in lines:
             event = parse_event(line, setup.timetable.zone)
-            if state.holding and event.time >= engine.next_due:
+            while state.holding and event.time >= engine.next_due:
                 reasons = [state.visits[vehicle].command.reason for vehicle in state.holding]
                 began = time.perf_counter()
                 engine.advance(engine.next_due)

@@ -2,18 +2,21 @@
 
 from collections.abc import Iterator
 from datetime import UTC, datetime
-from functools import cache
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks.speed.city import HUB, STOPS, TIMEPOINT_EVERY, City, Line
+from benchmarks.speed.city import HUB, STOP_SPACING_M, STOPS, TIMEPOINT_EVERY, City, Line
+from feeds.stations import DEGREE_M
 from feeds.timetable import DAY_S
 
 FIRST_MIDNIGHT = int(datetime(2025, 2, 3, tzinfo=UTC).timestamp())
 TURNAROUND_S = 30
 LINK_SD_S = 18
 SHORTEST_LINK_S = 10
+FIX_EVERY_S = 10
+FIX_SCATTER_M = 8
 
 
 class Report(NamedTuple):
@@ -25,9 +28,10 @@ class Report(NamedTuple):
 
 
 class Traffic:
-    """One day's arrivals and departures."""
+    """One day's arrivals and departures, or the positions that go with them."""
 
     def __init__(self, city: City, day: int = 0) -> None:
+        self._city = city
         self.midnight = FIRST_MIDNIGHT + day * DAY_S
         random = np.random.default_rng(day)
         self._trips = [
@@ -43,12 +47,45 @@ class Traffic:
         self, from_s: float = 0, to_s: float = 2 * DAY_S, every_stop: bool = True
     ) -> Iterator[Report]:
         """In time order, between two times of the day. Without `every_stop`, timepoints only."""
+        if self._city.mapped:
+            return self._positions(from_s, to_s)
+        return self._stop_events(from_s, to_s, every_stop)
+
+    def _positions(self, from_s: float, to_s: float) -> Iterator[Report]:
+        ways = [(line, way) for line in self._city.lines for way in line.ways.flat]
+        began, ended = self._times[:, 0, 0], self._times[:, -1, 1] + TURNAROUND_S
+        stops_on, fixes = np.repeat(np.arange(STOPS), 2), []
+        for number in np.flatnonzero((began < to_s) & (ended > from_s)).tolist():
+            # Each bus keeps its own second of the ten, from trip to trip.
+            phase_s = int(self._trips[number][0]) % FIX_EVERY_S
+            first = int(max(began[number], from_s))
+            times = np.arange(
+                first + (phase_s - first) % FIX_EVERY_S, min(ended[number], to_s), FIX_EVERY_S
+            )
+            at, soon = (np.interp(times + s, self._times[number].flat, stops_on) for s in (0, 1))
+            line, way = ways[number]
+            scatter = np.random.default_rng([number, first]).normal(0, FIX_SCATTER_M, (2, len(at)))
+            place = np.array(line.place(way, at)) + scatter / DEGREE_M
+            fixes.append(
+                np.vstack([times, np.full(len(at), number), place, (soon - at) * STOP_SPACING_M])
+            )
+        rows = np.hstack(fixes) if fixes else np.empty((5, 0))
+        for second, number, lat, lon, speed in rows.T[np.argsort(rows[0], kind="stable")].tolist():
+            time, (vehicle, trip, _) = self.midnight + int(second), self._trips[int(number)]
+            yield Report(
+                time,
+                vehicle,
+                f'{{"type":"position","vehicle":"{vehicle}","trip":"{trip}","lat":{lat:.6f},'
+                f'"lon":{lon:.6f},"speed":{speed:.1f},"time":"{_stamp(time)}"}}',
+                False,
+            )
+
+    def _stop_events(self, from_s: float, to_s: float, every_stop: bool) -> Iterator[Report]:
         wanted = (from_s <= self._times) & (self._times < to_s)
         if not every_stop:
             wanted[:, np.arange(STOPS) % TIMEPOINT_EVERY > 0] = False
         times = self._times[wanted] + self.midnight
         rows = np.column_stack([times, *np.nonzero(wanted)])[np.argsort(times, kind="stable")]
-        stamp = cache(lambda time: datetime.fromtimestamp(time, UTC).isoformat())
         for time, number, place, leaving in zip(*rows.T.tolist(), strict=True):
             vehicle, trip, stops = self._trips[number]
             yield Report(
@@ -56,9 +93,14 @@ class Traffic:
                 vehicle,
                 f'{{"type":"{"departure" if leaving else "arrival"}","vehicle":"{vehicle}",'
                 f'"trip":"{trip}","stop":"{stops[place]}","stop_sequence":{place + 1},'
-                f'"time":"{stamp(time)}"}}',
+                f'"time":"{_stamp(time)}"}}',
                 not leaving and place % TIMEPOINT_EVERY == 0 and place < STOPS - 1,
             )
+
+
+@lru_cache(maxsize=1)
+def _stamp(time: int) -> str:
+    return datetime.fromtimestamp(time, UTC).isoformat()
 
 
 def _drive(line: Line, random: np.random.Generator) -> np.ndarray:

@@ -13,10 +13,15 @@ DAYS = 7
 SETTLED_DAY = 3
 """The engine keeps yesterday's journeys at hand, so the first days are not like the rest."""
 MOST_GROWTH = 1.03
+MAPPED_TRIPS = 2
+"""A trip sends twenty times as many positions as checkpoint events."""
 
 
-def measure(vehicles: int, folder: Path, trips_a_bus: int = WHOLE_DAY_TRIPS) -> Iterator[Figure]:
-    city, resident_mb, sent = City(vehicles, trips_a_bus), [], 0
+def measure(
+    vehicles: int, folder: Path, mapped: bool = False, trips_a_bus: int = 0
+) -> Iterator[Figure]:
+    trips_a_bus = trips_a_bus or (MAPPED_TRIPS if mapped else WHOLE_DAY_TRIPS)
+    city, resident_mb, sent = City(vehicles, trips_a_bus, mapped), [], 0
     with (
         rig.mosquitto(folder) as broker,
         Radio(broker.port) as radio,
@@ -32,7 +37,7 @@ def measure(vehicles: int, folder: Path, trips_a_bus: int = WHOLE_DAY_TRIPS) -> 
         rig.check_accepted(daemon, sent)
     settled_mb = resident_mb[SETTLED_DAY - 1]
     yield Figure(
-        f"Memory over {DAYS} days",
+        f"Memory over {DAYS} days, {'positions' if mapped else 'checkpoints only'}",
         vehicles,
         ", ".join(f"{mb:.0f}" for mb in resident_mb) + " MB",
         f"{settled_mb:.0f} MB on day {SETTLED_DAY}",

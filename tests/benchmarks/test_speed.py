@@ -17,12 +17,14 @@ from tests.support.needs import ROOT
     ("measure", "rows"),
     [
         (partial(live.measure, steady_s=0.5), 4),
-        (partial(replay.measure, most_trips=200), 2),
+        (partial(live.measure, mapped=True, steady_s=1), 3),
+        (partial(replay.measure, most_events=4000), 3),
+        (partial(replay.measure, mapped=True, most_events=4000), 3),
         (tick.measure, 1),
         (loading.measure, 2),
         (partial(week.measure, trips_a_bus=1), 1),
     ],
-    ids=["live", "replay", "tick", "loading", "week"],
+    ids=["live", "live-positions", "replay", "replay-positions", "tick", "loading", "week"],
 )
 def test_each_part_gives_its_figures(measure, rows, tmp_path):
     assert [figure.vehicles for figure in measure(100, tmp_path)] == [100] * rows
@@ -32,7 +34,7 @@ def test_there_is_no_figure_for_work_that_was_not_done(tmp_path):
     config, log = City(100, 1).write(tmp_path), tmp_path / "log.jsonl"
     events = replay.write_log(log, Traffic(City(100, 2)).reports(every_stop=False))
     with pytest.raises(SpoiltRun, match="did not accept"):
-        replay.replay_s(config, log, events)
+        replay.replay_cost(config, log, events)
 
 
 def test_a_miss_is_printed_as_one():
