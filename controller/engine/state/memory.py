@@ -49,8 +49,8 @@ class State(Struct):
     watchers: dict[Key, dict[str, Watch | None]] = {}
     """For each feeder, the vehicles whose holds depend on it. None: any news reopens the hold."""
     cancellations: dict[Key, Cancellation] = {}
-    predictions: dict[Key, dict[int, tuple[float, float]]] = {}
-    """By visit: when the prediction was made, and the lateness predicted."""
+    predictions: dict[Key, dict[int, tuple[float, float | None]]] = {}
+    """By visit: when the prediction was made, and the lateness predicted, if any."""
     fits: dict[str, Fit] = {}
     habits: dict[str, Habits] = {}
     """By route."""
