@@ -25,9 +25,10 @@ from controller.journal.playback import Playback
 from controller.loading import load
 from controller.wire import command_json
 from feeds.events import Event
-from tests.support.broker import DaemonProcess, Listener, Mosquitto, until
+from tests.support.broker import Listener, Mosquitto, until
 from tests.support.gtfs import write_config
 from tests.support.timetables import DAY, every, timetable
+from tests.support.warm import WarmDaemon
 
 CONFIG = """
 [mqtt]
@@ -84,7 +85,7 @@ def run_with_kills(folder, kills, routes, seed):
         engine = setup.engine()
         outcomes = [engine.handle(e, now) if e else engine.advance(now) for now, e in items]
         wanted = _commands(outcomes)
-        with DaemonProcess(config) as daemon:
+        with WarmDaemon(config) as daemon:
             restarts_s = _publish_and_kill(daemon.wait_ready(), setup, items, kills, dice)
             daemon.stop()
         until(lambda: bus.bodies("bushold/v1/status")[-1] == {"state": "offline"})

@@ -21,6 +21,8 @@ class Health(Struct, frozen=True, kw_only=True):
     status: Literal["ok", "stale", "degraded"]
     ready: bool
     """Recovered, connected and subscribed."""
+    standby: bool = False
+    """Another daemon leads, or may do."""
     alarms: tuple[Alarm, ...] = ()
     accepted: int = 0
     rejected: dict[str, int] = {}
@@ -44,13 +46,19 @@ class Service(Protocol):
 
     def now(self) -> float: ...
 
+    def advises(self, route: str = "") -> bool:
+        """False while standing by, and for a route that another daemon speaks for. Do not cache."""
+
     def health(self) -> Health: ...
 
     def metrics(self) -> bytes:
         """In Prometheus's text format."""
 
     async def submit(self, item: Input) -> Outcome:
-        """Pass an order or an ack through the engine and the journal, and publish the result."""
+        """Pass an order or an ack through the engine and the journal, and publish the result.
+
+        It is rejected as `standby` unless this daemon leads from start to end.
+        """
 
     def listen(self, listener: Callable[[Outcome], None]) -> Callable[[], None]:
         """Hear of each outcome once it is journalled. Returns the function that stops this."""

@@ -29,6 +29,10 @@ def demo(
     ] = None,
 ) -> None:
     """Run the daemon on a simulated town, with a broker of its own and no set-up."""
+    from controller.daemon.platform import check_platform
+
+    check_platform("demo")
+
     import asyncio
 
     from controller.daemon.logs import configure_logging

@@ -23,6 +23,12 @@ def run(
         ClockSource | None,
         typer.Option(help="Where the time comes from; feed is for a rehearsal."),
     ] = None,
+    standby: Annotated[
+        bool,
+        typer.Option(
+            "--standby", help="Follow the running daemon of this name, and take over if it is lost."
+        ),
+    ] = False,
 ) -> None:
     """Run the daemon: events in and commands out over MQTT, with the console.
 
@@ -30,16 +36,19 @@ def run(
     """
     import signal
 
+    from controller.daemon.platform import check_platform
+
+    check_platform("run")
     # Until the daemon takes them over, neither signal may look like a crash.
     signal.signal(signal.SIGHUP, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        _run(config, clock)
+        _run(config, clock, standby)
     except KeyboardInterrupt:
         return
 
 
-def _run(config: Path, clock: ClockSource | None) -> None:
+def _run(config: Path, clock: ClockSource | None, standby: bool) -> None:
     import asyncio
     import gc
     from dataclasses import replace
@@ -58,7 +67,7 @@ def _run(config: Path, clock: ClockSource | None) -> None:
         if clock is not None:
             chosen = {"clock": ClockSection(source=clock.value)}
             setup = replace(setup, settings=setup.settings.model_copy(update=chosen))
-        return Daemon(setup)
+        return Daemon(setup, standby=standby)
 
     configure_logging()
     asyncio.run(serve_until_stopped(build()))

@@ -11,17 +11,24 @@ from controller.daemon.broker import locate
 from controller.daemon.embedded import embedded_broker
 from controller.daemon.intake import Intake
 from controller.daemon.journal_writer import Writer
+from controller.daemon.leading import Leader
 from controller.daemon.link import Link
+from controller.daemon.memo import Memo
 from controller.daemon.metrics import Metrics
 from controller.daemon.outbox import Outbox
+from controller.daemon.pair.following import Follower
+from controller.daemon.pair.lease import Lease
+from controller.daemon.pair.shipping import Shipper
+from controller.daemon.pair.standby import Standby
 from controller.daemon.pipeline import Pipeline
 from controller.daemon.reloading import Prepared, prepare, read_again
+from controller.daemon.shared_routes import SharedRoutes
 from controller.daemon.topics import Topics
 from controller.daemon.wall_clock import WallClock
 from controller.engine.core import Engine
 from controller.engine.messages import Action, Input, Outcome
 from controller.journal.folder import claimed
-from controller.journal.recovery import recover
+from controller.journal.recovery import recover, standing
 from controller.journal.store import JOURNAL_NAME, REHEARSAL_NAME
 from controller.loading import Setup
 from controller.service import Alarm, Health
@@ -36,18 +43,27 @@ PULSES_TO_A_REVIEW = 20
 CANCEL_AGAIN_S = 4
 """Long enough for a task that is saying goodbye to the broker to finish."""
 LAST_WORDS_S = 3
+MEMO_WAIT_S = 1
+"""An order that is journalled is not held up for longer by a slow broker."""
 
 
 class Daemon:
     """`async with Daemon(setup)` recovers and listens, or raises InputError. It is a Service."""
 
-    def __init__(self, setup: Setup, http: bool = True) -> None:
+    def __init__(self, setup: Setup, http: bool = True, standby: bool = False) -> None:
         self.setup = setup
         self.url: str | None = None
         self._place = f"{setup.path}: mqtt"
+        if standby and setup.settings.mqtt.url == EMBEDDED:
+            raise InputError(
+                f"{self._place}.url: a standby needs a broker that outlives the leader, which the "
+                "embedded one does not"
+            )
         self.broker = locate(setup.settings.mqtt, self._place)
         self.topics = Topics(setup.settings.mqtt.prefix, setup.settings.mqtt.name)
-        self._http = http
+        self._http, self._standby = http, standby
+        self._routes = SharedRoutes(self.topics)
+        self._polling: asyncio.Task[None] | None = None
         self._stack = AsyncExitStack()
         self._metrics = Metrics()
         self._reloading = asyncio.Lock()
@@ -73,8 +89,8 @@ class Daemon:
         await self._stack.aclose()
 
     async def wait_ready(self) -> None:
-        """Until subscribed. Raises InputError if the broker refuses us, or has a daemon already."""
-        await self.wait_for(self._link.ready)
+        """Until it leads. Raises InputError if the broker refuses us, or has a daemon already."""
+        await self.wait_for(self._leader.ready)
 
     async def wait_for(self, event: asyncio.Event) -> None:
         """Raises what stopped the daemon, if something does so first."""
@@ -91,7 +107,8 @@ class Daemon:
         async with self._reloading:
             try:
                 prepared = await read_again(self.setup)
-                now = self._intake.now()
+                # A standby's time moves only with the leader's.
+                now = self._intake.now() if self.advises() else self.engine.now
                 self._pipeline.reconfigure(now, prepared.engine, prepared.configure)
             except Exception as error:
                 expected = isinstance(error, InputError | OSError)
@@ -99,7 +116,7 @@ class Daemon:
                 self._reload_failure = str(error)
                 return False
             self._reload_failure = ""
-            self._polling.cancel()
+            self._poll(False)
             await self._adopt(prepared)
             await self._pipeline.committed()
             log.info("reloaded", trips=len(self.setup.timetable.trips))
@@ -116,12 +133,16 @@ class Daemon:
     def now(self) -> float:
         return self._intake.clock.now()
 
+    def advises(self, route: str = "") -> bool:
+        return self._lease.held and route not in self._routes.yielded
+
     def health(self) -> Health:
         watch, alarms = self._intake.watch, tuple(self._alarms())
         stale = any(alarm.name in ("stale_feed", "silent_feed") for alarm in alarms)
         return Health(
             status="stale" if stale else "degraded" if alarms else "ok",
-            ready=self._link.ready.is_set(),
+            ready=self._leader.ready.is_set() and self.advises(),
+            standby=not self.advises(),
             alarms=alarms,
             accepted=watch.accepted,
             rejected=dict(watch.rejected),
@@ -133,6 +154,7 @@ class Daemon:
         health, state = self.health(), self.engine.state
         gauges = {
             "ready": ("1 while connected and subscribed.", health.ready),
+            "standby": ("1 while standing by.", health.standby),
             "feed_lag_seconds": ("The median age of recent events on arrival.", health.lag_s),
             "last_event_timestamp_seconds": ("When a bus last reported.", health.last_event_at),
             "vehicles": ("Vehicles on a trip.", len(state.current)),
@@ -140,15 +162,20 @@ class Daemon:
             "commands_waiting": ("Messages that the broker has yet to confirm.", len(self._outbox)),
             "journal_bytes": ("The journal's size.", self._writer.size_bytes),
         }
-        return self._metrics.render(health, gauges)
+        return self._metrics.render(health, self._outbox.refusals, gauges)
 
     async def submit(self, item: Input) -> Outcome:
+        if not self.advises():
+            return Outcome("standby")
         outcome = self._intake.submit(item)
         if isinstance(item, Action):
             about = item.vehicle or item.trip or item.route
             log.info("order", type=item.type, by=item.by, about=about, rejected=outcome.rejected)
         await self._pipeline.committed()
-        return outcome
+        if isinstance(item, Action) and (shared := self._leader.share_memo()):
+            await asyncio.wait([shared], timeout=MEMO_WAIT_S)
+        # If the lead was lost meanwhile, the daemon that has it now may never have heard of this.
+        return outcome if self.advises() else Outcome("standby")
 
     def listen(self, listener: Callable[[Outcome], None]) -> Callable[[], None]:
         listeners = self._pipeline.listeners
@@ -162,19 +189,31 @@ class Daemon:
         found = recover(path, self.setup)
         self._writer = Writer(path, settings.state, needs_snapshot=not found.follows)
         self._writer.damage = found.damage
-        self._outbox = outbox = Outbox(self.topics, self.now, rehearsal)
+        memo = Memo(path.with_suffix(".memo.json"), rehearsal, self._writer.in_background)
+        self._lease = lease = Lease(settings.mqtt.keepalive_s, memo.paired)
+        self._outbox = outbox = Outbox(self.topics, self.now, rehearsal, lease, self._routes)
         engine, configure = found.engine or prepared.engine, found.configure or prepared.configure
-        seq = 0 if found.damage else found.seq
-        self._pipeline = pipeline = Pipeline(engine, configure, seq, self._writer, outbox)
+        seq, shipper = 0 if found.damage else found.seq, Shipper(self.topics.journal, lease)
+        self._pipeline = pipeline = Pipeline(engine, configure, seq, self._writer, outbox, shipper)
         pipeline.on_commit = self._metrics.latency.observe
         self.listen(self._metrics.add)
-        self._intake = Intake(settings, pipeline, outbox, found.receipts)
-        self._link = Link(self.broker, settings.mqtt, self._place, outbox, self._intake)
-        standing = [visit.command for visit in engine.state.visits.values() if visit.command]
-        outbox.resume(standing, found.unsent, min(found.sent, seq))
+        self._intake = intake = Intake(settings, pipeline, outbox, lease, memo)
+        intake.begin_again(found.receipts)
+        if found.engine is None or found.damage:
+            intake.leftovers.suspected = True
+            memo.doubt()
+        self._leader = Leader(settings.mqtt, lease, memo, pipeline, intake, outbox, self._routes)
+        if self._standby:
+            self._leader.stay_paired()
+        standby = Standby(self.topics, lease, Follower(pipeline, intake, outbox), pipeline, memo)
+        self._link = Link(
+            self.broker, settings.mqtt, self._place, lease, memo, self._leader, standby
+        )
+        commands = standing(engine)
+        outbox.resume(commands, found.unsent, min(found.sent, seq))
         if configure != prepared.configure:
             pipeline.reconfigure(engine.now, prepared.engine, prepared.configure)
-        log.info("recovered", journal=str(path), batches=seq, standing=len(standing))
+        log.info("recovered", journal=str(path), batches=seq, standing=len(commands))
         await self._adopt(prepared)
 
     @asynccontextmanager
@@ -186,7 +225,6 @@ class Daemon:
             await self._pipeline.committed(snapshot=True)
             yield
         finally:
-            await _end(self._polling)
             await self._pipeline.committed(snapshot=True)
             await _end(committing)
             await self._writer.close()
@@ -198,6 +236,8 @@ class Daemon:
             yield
         finally:
             await _end(pulsing)
+            if self._polling is not None:
+                await _end(self._polling)
             self._intake.close()
             with suppress(TimeoutError):
                 async with asyncio.timeout(LAST_WORDS_S):
@@ -211,17 +251,29 @@ class Daemon:
         self._writer.limits = settings.state
         intake.flood.rate_per_s = settings.mqtt.vehicle_rate_per_s
         intake.subscriptions = self._sources.on_own_broker
-        self._polling = self._spawn(self._sources.run(intake))
-        await self._link.cover(intake.filters(), self.engine.network.controls)
+        await self._leader.cover(intake.filters(), self.engine.network.controls)
+
+    def _poll(self, wanted: bool) -> None:
+        if wanted and self._polling is None:
+            self._polling = self._spawn(self._sources.run(self._intake))
+        elif not wanted and self._polling is not None:
+            self._polling.cancel()
+            self._polling = None
 
     async def _pulse(self) -> None:
         while True:
             for _ in range(PULSES_TO_A_REVIEW):
-                self._intake.pass_time()
+                # An empty state waits for any standing orders that the broker holds for it.
+                running = self.advises() and bool(self.engine.now or self._link.tried)
+                self._poll(running)
+                if running:
+                    self._intake.pass_time()
+                self._pipeline.look_for_snapshot()
                 self._writer.retry()
                 self._writer.tidy(self.engine.now)
                 await asyncio.sleep(PULSE_S)
             self._outbox.forget_expired()
+            self._outbox.send_refused_again()
             alarms = {alarm.name: alarm.text for alarm in self._alarms()}
             for name in alarms.keys() - self._raised:
                 log.warning("alarm_raised", name=name, text=alarms[name])
@@ -231,6 +283,7 @@ class Daemon:
 
     def _alarms(self) -> Iterator[Alarm]:
         yield from self._link.alarms()
+        yield from self._outbox.alarms()
         yield from self._writer.alarms()
         if now := self._intake.now():
             yield from self._intake.watch.alarms(self.engine, now, self.setup.settings.alarms)

@@ -6,8 +6,7 @@ import socket
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from dataclasses import replace
-
-import iotcore
+from typing import Any
 
 from controller.daemon.broker import Broker
 from feeds.errors import InputError
@@ -16,7 +15,7 @@ MAX_PAYLOAD_BYTES = 4 << 20
 """Far above the limit on an event: it drops a sender past this, where the daemon only counts."""
 
 
-def _start(server: iotcore.Broker) -> None:
+def _start(server: Any) -> None:
     """The child inherits the mask, so a Ctrl-C meant for the daemon cannot kill it half started."""
     before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
     try:
@@ -28,6 +27,13 @@ def _start(server: iotcore.Broker) -> None:
 @asynccontextmanager
 async def embedded_broker(wanted: Broker, place: str) -> AsyncIterator[Broker]:
     """Run it in a child process, which ends with this one however that ends."""
+    try:
+        import iotcore
+    except ImportError as error:
+        raise InputError(
+            f"{place}: the embedded broker is missing, since its package, iotcore, is not built "
+            f'for this platform. Run another, such as Mosquitto, and set url = "{wanted.url}"'
+        ) from error
     try:
         with socket.create_server((wanted.host, wanted.port)) as probe:
             port = probe.getsockname()[1]

@@ -41,7 +41,7 @@ class FeedClock:
         steps = self._settle(False)
         self._governed, self.speed = True, speed or 1.0
         if restart or now > self.time:
-            steps.append((self._move(now), Restart() if restart else Tick()))
+            steps.append((self.move(now), Restart() if restart else Tick()))
         return steps
 
     def hear(self, event: Event, trusted: bool = False) -> list[Step]:
@@ -49,7 +49,7 @@ class FeedClock:
             return [(self.time, event)]
         steps = self._settle(self.waiting is not None and self._bears_out(event, self.waiting))
         if -DAY_S <= event.time - self.time <= STRIDE_S:
-            return [*steps, (self._move(max(event.time, self.time)), event)]
+            return [*steps, (self.move(max(event.time, self.time)), event)]
         if misfit := self._misfit(event):
             refusal = Rejection(misfit, f"trip {event.trip!r}")
             return [*steps, (self.time, event if event.time < self.time else refusal)]
@@ -81,9 +81,9 @@ class FeedClock:
             return [(self.time, event)]
         # Another day altogether, or the very first timestamp was the wrong one.
         anew: list[Step] = [(event.time, Restart())] if event.time < self.time else []
-        return [*anew, (self._move(event.time), event)]
+        return [*anew, (self.move(event.time), event)]
 
-    def _move(self, now: float) -> float:
+    def move(self, now: float) -> float:
         if now != self.time:
             self.time, self._moved_at = now, time.monotonic()
         return now

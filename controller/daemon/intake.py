@@ -2,7 +2,7 @@
 
 import time
 import zlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import tzinfo
 
 import msgspec
@@ -10,12 +10,15 @@ import msgspec
 from controller.daemon.feed_clock import FeedClock, Step
 from controller.daemon.flood import FloodLimit
 from controller.daemon.health import FeedWatch
+from controller.daemon.leftovers import Leftovers
+from controller.daemon.memo import Memo, Order
 from controller.daemon.mqtt import Connection, Message
 from controller.daemon.outbox import Outbox
+from controller.daemon.pair.lease import Lease
 from controller.daemon.pipeline import Pipeline
 from controller.daemon.topics import NO_VEHICLE, Topics
 from controller.daemon.wall_clock import STEP_S, WallClock
-from controller.engine.messages import Input, Outcome
+from controller.engine.messages import Action, Input, Outcome
 from controller.journal.entries import Restart, Rewind, Tick
 from controller.journal.recovery import RECEIPTS_KEPT
 from controller.settings.daemon import EMBEDDED
@@ -27,21 +30,30 @@ from feeds.sources.build import Subscription
 
 class Intake:
     def __init__(
-        self, settings: Settings, pipeline: Pipeline, outbox: Outbox, receipts: list[int]
+        self, settings: Settings, pipeline: Pipeline, outbox: Outbox, lease: Lease, memo: Memo
     ) -> None:
+        self.leftovers = Leftovers(lambda: pipeline.engine, outbox)
         self.watch = FeedWatch()
         self._closed = False
         self.subscriptions: list[Subscription] = []
         self.flood = FloodLimit(settings.mqtt.vehicle_rate_per_s)
         self.clock: WallClock | FeedClock = WallClock()
-        if settings.clock.source == "feed":
-            self.clock = FeedClock(pipeline.engine.now, lambda: pipeline.engine)
+        self._rehearsal = settings.clock.source == "feed"
         self._topics = Topics(settings.mqtt.prefix, settings.mqtt.name)
         self._embedded = settings.mqtt.url == EMBEDDED
         self._shares_fleet = settings.mqtt.name is not None
         self._pipeline, self._outbox = pipeline, outbox
-        self._receipts = dict.fromkeys(receipts)
+        self._lease, self._memo = lease, memo
+        self._receipts: dict[int, None] = {}
         self._unacknowledged: list[tuple[Connection, Message, int]] = []
+
+    def begin_again(self, receipts: Iterable[int]) -> None:
+        """With a state that has been recovered, or copied from the leader."""
+        pipeline = self._pipeline
+        self._receipts = dict.fromkeys(receipts)
+        self._unacknowledged.clear()
+        if self._rehearsal:
+            self.clock = FeedClock(pipeline.engine.now, lambda: pipeline.engine)
 
     def filters(self) -> set[str]:
         topics = self._topics
@@ -58,13 +70,11 @@ class Intake:
         return self._rewound_to(self.clock.now())
 
     def receive(self, connection: Connection, message: Message) -> None:
-        if self._closed:
+        if self._closed or not self._lease.held:
             return
         topic = message.topic
         receipt = message.mid << 32 | zlib.crc32(message.payload, zlib.crc32(topic.encode()))
-        if self._topics.is_own(topic):
-            pass
-        elif message.dup and receipt in self._receipts:
+        if message.dup and receipt in self._receipts:
             self._refuse(Rejection("redelivered", topic))
         elif message.retain:
             # The broker hands it over again at every connection, however old it is.
@@ -72,15 +82,35 @@ class Intake:
         else:
             self._read(topic, message.payload)
         if message.qos:
-            self._receipts.pop(receipt, None)
-            self._receipts[receipt] = None
-            if len(self._receipts) > 2 * RECEIPTS_KEPT:
-                self._receipts = dict.fromkeys(list(self._receipts)[-RECEIPTS_KEPT:])
-            self._unacknowledged.append((connection, message, receipt))
-            self._acknowledge()
+            self._keep(receipt)
+            self._acknowledge((connection, message, receipt))
+
+    def pass_over(self, connection: Connection, message: Message) -> None:
+        """A message that is not for the engine still has its turn to be acknowledged."""
+        if message.qos and not self._closed:
+            self._acknowledge((connection, message, 0))
+
+    def repeat(self, now: float, item: Input | Tick | Rewind | Restart) -> Outcome:
+        """An input that the leader has taken."""
+        if isinstance(self.clock, FeedClock):
+            self.clock.move(now)
+        return self._play([(now, item)])
+
+    def remember(self, receipts: Sequence[int]) -> None:
+        """The messages that the leader has dealt with, in case the broker sends them to us."""
+        self._pipeline.remember(receipts)
+        for receipt in receipts:
+            self._keep(receipt)
+
+    def give_again(self, orders: list[Order]) -> None:
+        """At their own times, as far as possible, so that those with a term end when due."""
+        for given_at, order in orders:
+            now = max(min(given_at, self.now()), self._pipeline.engine.now)
+            self._pipeline.take(now, order)
+            self._memo.note(given_at, order)
 
     def take_all(self, items: Iterable[Event | Rejection]) -> None:
-        for item in items:
+        for item in items if self._lease.held else ():
             if isinstance(item, Rejection):
                 self._refuse(item)
             else:
@@ -90,10 +120,7 @@ class Intake:
         """An order, or an event that does not come from a feed."""
         if isinstance(item, Event) and isinstance(self.clock, FeedClock) and item.type != "ack":
             return self._play(self.clock.hear(item, trusted=True))
-        now = self.now()
-        if isinstance(item, Event):
-            return self._decide(now, item)
-        return self._pipeline.take(now, item)
+        return self._play([(self.now(), item)])
 
     def pass_time(self) -> None:
         if isinstance(self.clock, FeedClock):
@@ -105,10 +132,6 @@ class Intake:
     def close(self) -> None:
         """What comes from here on stays unacknowledged, for the next daemon to take."""
         self._closed = True
-
-    async def settled(self) -> None:
-        """Wait until all that has been received is committed, and its commands posted."""
-        await self._pipeline.committed()
 
     def _read(self, topic: str, payload: bytes) -> None:
         zone = self._pipeline.engine.network.timetable.zone
@@ -148,7 +171,9 @@ class Intake:
         else:
             self._decide(self._rewound_to(clock.time_of(event) if clock.doubted_s else now), event)
 
-    def _play(self, steps: list[Step]) -> Outcome:
+    def _play(
+        self, steps: Sequence[Step | tuple[float, Input | Tick | Rewind | Restart]]
+    ) -> Outcome:
         outcome = Outcome()
         for now, item in steps:
             if isinstance(item, Event):
@@ -157,15 +182,20 @@ class Intake:
                 self._refuse(item)
                 outcome = Outcome(item.reason)
             else:
-                self._pipeline.take(now, item)
-                if isinstance(item, Restart):
+                outcome = self._pipeline.take(now, item)
+                if isinstance(item, Action) and outcome.rejected is None:
+                    self._memo.note(now, item)
+                elif isinstance(item, Restart):
                     self.flood.reset()
+                    self._memo.forget()
         return outcome
 
     def _decide(self, now: float, event: Event) -> Outcome:
         outcome = self._pipeline.take(now, event)
         self.watch.count(now, event, outcome.rejected)
-        if outcome.rejected == "other_route" and self._shares_fleet:
+        if outcome.rejected is None:
+            self.leftovers.see(event.vehicle)
+        elif outcome.rejected == "other_route" and self._shares_fleet:
             visit = self._pipeline.engine.state.visits.get(event.vehicle)
             if visit is not None and event.time > visit.arrived_at:
                 self._outbox.cede(event.vehicle, visit.id)
@@ -175,12 +205,19 @@ class Intake:
         self.watch.refuse(self.now(), rejection)
 
     def _rewound_to(self, now: float) -> float:
-        if now < self._pipeline.engine.now - STEP_S:
+        if now < self._pipeline.engine.now - STEP_S and self._lease.held:
             self._pipeline.take(now, Rewind())
             self.flood.reset()
         return now
 
-    def _acknowledge(self) -> None:
+    def _keep(self, receipt: int) -> None:
+        self._receipts.pop(receipt, None)
+        self._receipts[receipt] = None
+        if len(self._receipts) > 2 * RECEIPTS_KEPT:
+            self._receipts = dict.fromkeys(list(self._receipts)[-RECEIPTS_KEPT:])
+
+    def _acknowledge(self, *received: tuple[Connection, Message, int]) -> None:
+        self._unacknowledged += received
         # An event that the feed clock is still weighing is not in the journal yet.
         if not (isinstance(self.clock, FeedClock) and self.clock.waiting):
             for waiting in self._unacknowledged:

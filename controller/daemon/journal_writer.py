@@ -4,7 +4,7 @@ import asyncio
 import sqlite3
 import time
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
@@ -73,6 +73,10 @@ class Writer:
         if not self.failure and time.monotonic() >= self._trim_at:
             self._trim_at = float("inf")
             self._thread.submit(self._trim, now - self.limits.retention_days * 86_400)
+
+    def in_background(self, work: Callable[[], None]) -> None:
+        """Other work for the same disk, which the thread takes in turn with commits."""
+        self._thread.submit(work)
 
     def alarms(self) -> Iterator[Alarm]:
         if self.failure:

@@ -1,20 +1,21 @@
-"""Staying connected to the daemon's broker, and keeping the status topic true."""
+"""Staying connected to the daemon's broker, as the one that leads or as its standby."""
 
 import asyncio
-import json
-import secrets
 import time
 from collections import deque
-from collections.abc import Iterable, Iterator
-from contextlib import suppress
+from collections.abc import Iterator
 
 import structlog
 
 from controller.daemon import claim
+from controller.daemon.backoff import Backoff
 from controller.daemon.broker import Broker
-from controller.daemon.intake import Intake
-from controller.daemon.mqtt import Backoff, BrokerError, Connection, Message, Refused, connect
-from controller.daemon.outbox import Outbox
+from controller.daemon.leading import Leader
+from controller.daemon.memo import Memo
+from controller.daemon.mqtt import BrokerError, Lost, Refused, Unwelcome
+from controller.daemon.pair.beats import Beats
+from controller.daemon.pair.lease import Lease
+from controller.daemon.pair.standby import Standby
 from controller.daemon.topics import Topics
 from controller.service import Alarm
 from controller.settings.daemon import MqttSection
@@ -22,7 +23,6 @@ from feeds.errors import InputError
 
 log = structlog.get_logger()
 
-CATCH_UP_S = 300
 DROPS_A_MINUTE = 3
 
 
@@ -32,128 +32,98 @@ class Taken(Refused):
 
 class Link:
     def __init__(
-        self, broker: Broker, mqtt: MqttSection, place: str, outbox: Outbox, intake: Intake
+        self,
+        broker: Broker,
+        mqtt: MqttSection,
+        place: str,
+        lease: Lease,
+        memo: Memo,
+        leader: Leader,
+        standby: Standby,
     ) -> None:
-        self.ready = asyncio.Event()
-        self.trouble: BrokerError | None = None
-        self._connected_at: deque[float] = deque(maxlen=DROPS_A_MINUTE + 1)
+        self.tried = False
+        """The broker has been asked for the memo, or has been found down."""
+        self._trouble: BrokerError | None = None
+        self._lost_at: deque[float] = deque(maxlen=DROPS_A_MINUTE)
         self._broker, self._mqtt, self._place = broker, mqtt, place
+        self._lease, self._memo, self._leader, self._standby = lease, memo, leader, standby
         self._topics = Topics(mqtt.prefix, mqtt.name)
         usual_id = f"{mqtt.prefix}-{mqtt.name or 'daemon'}".replace("/", "-")
         self._client_id = mqtt.client_id or usual_id
-        self._outbox, self._intake = outbox, intake
-        self._connection: Connection | None = None
-        self._filters: set[str] = set()
-        self._routes: list[str] = []
-        self._marker = b""
-        self._caught_up = asyncio.Event()
-
-    async def cover(self, filters: set[str], routes: Iterable[str]) -> None:
-        """Set what to listen to, and which routes a named daemon's status speaks for."""
-        dropped = self._filters - filters
-        self._filters, self._routes = filters, sorted(routes)
-        if (connection := self._connection) is not None:
-            try:
-                await connection.unsubscribe(*dropped)
-                await self._announce(connection)
-            except BrokerError as error:
-                log.warning("subscribing_failed", cause=str(error))
+        self._admitted = self._probe_admitted = False
 
     async def run(self) -> None:
         """Raises InputError if the very first connection is refused. Otherwise it never ends."""
         backoff = Backoff()
         while True:
             try:
-                await self._stay_connected()
+                await self._serve_a_term(Beats(self._lease.silence_s))
             except BrokerError as error:
-                if isinstance(error, Refused) and not self._connected_at:
+                if isinstance(error, Refused) and not self._admitted:
                     raise InputError(f"{self._place}: {self._broker.url}: {error}") from error
-                if str(error) != str(self.trouble):
+                if isinstance(error, Lost):
+                    self._lost_at.append(time.monotonic())
+                if str(error) != str(self._trouble):
                     log.warning("broker_unavailable", url=self._broker.url, cause=str(error))
-                self.trouble = error
+                self._trouble, self.tried = error, True
+            finally:
+                self._lease.end()
             await asyncio.sleep(backoff.next_s())
 
     def alarms(self) -> Iterator[Alarm]:
-        times = self._connected_at
-        if isinstance(self.trouble, Taken):
-            yield Alarm("second_daemon", f"Standing by: {self.trouble}.")
-        elif len(times) > DROPS_A_MINUTE and time.monotonic() - times[0] < 60:
+        times, trouble = self._lost_at, self._trouble
+        dropped_often = len(times) == DROPS_A_MINUTE and time.monotonic() - times[0] < 60
+        if isinstance(trouble, Taken):
+            yield Alarm("second_daemon", f"Giving way: {trouble}.")
+        elif dropped_often and not self._lease.paired:
             yield Alarm(
                 "second_daemon",
                 "The broker keeps closing the connection, as it does when another client is "
                 f"using the id {self._client_id!r}.",
             )
-        if self.trouble is not None and not isinstance(self.trouble, Taken):
-            yield Alarm("broker_down", f"No connection to {self._broker.url}: {self.trouble}.")
-        if self._outbox.refusal:
-            yield Alarm(
-                "commands_refused",
-                f"The broker is refusing commands ({self._outbox.refusal}). Check its ACL.",
+        if trouble is not None and not isinstance(trouble, Taken):
+            yield Alarm("broker_down", f"No connection to {self._broker.url}: {trouble}.")
+        yield from (self._leader if self._lease.held else self._standby).alarms()
+
+    async def _serve_a_term(self, beats: Beats) -> None:
+        broker, client_id, lease = self._broker, self._client_id, self._lease
+        answer, up_to_date = claim.Answer(echoed=True, has_status=True), True
+        if not lease.paired:
+            answer = await self._check_claim(beats)
+            lease.paired = self._memo.paired
+        if lease.paired:
+            self._memo.save()
+            up_to_date = await self._standby.until_elected(
+                broker, client_id, beats, self._connected
             )
-
-    async def _stay_connected(self) -> None:
-        answer = await self._check_claim()
-        async with connect(
-            self._broker,
-            self._client_id,
-            self._route,
-            session_expiry_s=self._mqtt.session_expiry_s,
-            will=(self._topics.status, self._status("offline")),
-        ) as connection:
-            try:
-                self._connection = connection
-                await self._announce(connection)
-                self.trouble = None
-                self._connected_at.append(time.monotonic())
-                self.ready.set()
-                log.info("broker_connected", url=self._broker.url, client_id=self._client_id)
-                await self._catch_up(connection, CATCH_UP_S if answer.echoed else 1)
-                self._outbox.open(connection)
-                raise await connection.lost()
-            finally:
-                self._connection = None
-                self.ready.clear()
-                self._outbox.close()
-
-    async def _check_claim(self) -> claim.Answer:
-        # A broker may admit only the one client id. The real connection will show any true refusal.
-        answer = claim.Answer()
-        with suppress(Refused):
-            expiry_s = self._mqtt.session_expiry_s
-            answer = await claim.ask(self._broker, self._client_id, self._topics, expiry_s)
-        if answer.taken:
+        elif answer.taken:
             raise Taken(
-                f"another daemon is already running as {self._client_id!r}. To share the broker, "
-                "give each a name of its own and its own timetable.routes"
+                f"another daemon is already running as {client_id!r}. To follow it, add "
+                "--standby. To share the broker, give each a name of its own and its own "
+                "timetable.routes"
             )
+        else:
+            lease.begin(time.monotonic())
+        self.tried = True
+        await self._leader.lead(broker, client_id, beats, answer, up_to_date, self._connected)
+
+    async def _check_claim(self, beats: Beats) -> claim.Answer:
+        try:
+            answer = await claim.ask(
+                self._broker,
+                self._client_id,
+                self._topics,
+                self._mqtt.session_expiry_s,
+                self._memo,
+                lambda: beats.next("leading"),
+            )
+        except (Refused, Unwelcome):
+            # A broker may admit only the one client id. The real connection shows a true refusal.
+            if self._probe_admitted:
+                raise
+            return claim.Answer()
+        self._probe_admitted = True
         return answer
 
-    async def _announce(self, connection: Connection) -> None:
-        await connection.subscribe(*sorted(self._filters))
-        await connection.deliver(self._topics.status, self._status("online"), retain=True)
-
-    async def _catch_up(self, connection: Connection, limit_s: int) -> None:
-        """A message to ourselves comes back behind every event that queued while we were away."""
-        self._marker = secrets.token_hex(8).encode()
-        self._caught_up.clear()
-        with suppress(Refused):
-            # It is sent again because a broker whose queue is full drops it.
-            for _ in range(limit_s):
-                await connection.deliver(self._topics.claim, self._marker)
-                with suppress(TimeoutError):
-                    async with asyncio.timeout(1):
-                        await self._caught_up.wait()
-                        break
-        await self._intake.settled()
-
-    def _route(self, connection: Connection, message: Message) -> None:
-        if message.topic == self._topics.claim:
-            if message.payload == claim.ASK and not message.retain:
-                connection.send_once(self._topics.claim, claim.HELD)
-            elif message.payload == self._marker:
-                self._caught_up.set()
-        self._intake.receive(connection, message)
-
-    def _status(self, state: str) -> bytes:
-        named = {"routes": self._routes} if self._mqtt.name else {}
-        return json.dumps({"state": state, **named}).encode()
+    def _connected(self) -> None:
+        self._trouble, self._admitted = None, True

@@ -12,7 +12,8 @@ from controller.service import Health
 ALARMS = (
     "broker_down", "second_daemon", "commands_refused", "journal_failing", "journal_damaged",
     "stale_feed", "future_feed", "silent_feed", "unknown_trips", "flood", "source_failing",
-    "clock_step", "reload_failed",
+    "clock_step", "reload_failed", "events_lost", "shared_route", "no_standby", "standby_differs",
+    "no_arrivals",
 )  # fmt: skip
 LATENCY_BUCKETS_S = (0.002, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1, 5)
 
@@ -45,7 +46,9 @@ class Metrics:
                 result = "obeyed" if record.obeyed else "declined" if record.declined else "ignored"
                 self._holds_ended[record.route, result] += 1
 
-    def render(self, health: Health, gauges: Mapping[str, tuple[str, float | None]]) -> bytes:
+    def render(
+        self, health: Health, refusals: int, gauges: Mapping[str, tuple[str, float | None]]
+    ) -> bytes:
         """`gauges` gives a description and a value, or None if there is none yet, by name."""
         raised = {alarm.name for alarm in health.alarms}
         alarm = GaugeMetricFamily("bushold_alarm", "1 while an alarm stands.", labels=["name"])
@@ -57,6 +60,7 @@ class Metrics:
             _counter("events_accepted", "Events accepted.", [], {(): health.accepted}),
             _counter("events_rejected", "Input rejected.", ["reason"], rejected),
             _counter("commands", "Commands decided.", ["action", "reason", "mode"], self._commands),
+            _counter("commands_refused", "Refusals by the broker.", [], {(): refusals}),
             _counter("holds_ended", "How held buses left.", ["route", "result"], self._holds_ended),
             *(
                 GaugeMetricFamily(f"bushold_{name}", words, value)

@@ -7,12 +7,12 @@ broker passes on, which would then be sent to us again at every connection.
 """
 
 import asyncio
-import random
 import socket
-import time
+from collections import deque
 from collections.abc import AsyncIterator, Callable
-from contextlib import asynccontextmanager, suppress
+from contextlib import AsyncExitStack, asynccontextmanager, suppress
 from functools import lru_cache
+from importlib.metadata import version
 from typing import Any
 
 import aiomqtt
@@ -23,6 +23,7 @@ from paho.mqtt.properties import Properties, VariableByteIntegers
 from paho.mqtt.reasoncodes import ReasonCode
 
 from controller.daemon.broker import Broker
+from feeds.errors import InputError
 
 
 class Message(Struct, frozen=True, gc=False):
@@ -41,10 +42,15 @@ RECEIVE_WINDOW = 500
 SEND_WINDOW = 100
 PACKETS_PER_TURN = 200
 TIMEOUT_S = 10
-FIRST_PAUSE_S = 0.2
-STEADY_S = 30
-"""A connection that ends sooner than this does not reset the back-off."""
 _CREDENTIALS_REFUSED = (4, 5, 134, 135)
+_ID_REFUSED = (2, 133)
+_VERSION_REFUSED = (1, 132)
+_FORBIDDEN = ("Not authorized", "Topic name invalid")
+_HUNG_UP = "the broker hung up at once; check the port, TLS and protocol"
+_PRIVATE_NAMES = {
+    "aiomqtt": ("_client", "_connected", "_disconnected", "_on_connect", "_on_disconnect"),
+    "paho-mqtt": ("_handle_publish", "_in_packet", "_sock_close"),
+}
 
 
 class BrokerError(Exception):
@@ -55,20 +61,12 @@ class Refused(BrokerError):
     """The broker is there, but its settings and ours disagree. Trying again will not help."""
 
 
-class Backoff:
-    """Pauses between attempts: doubling, capped, and jittered so that daemons are not in step."""
+class Lost(BrokerError):
+    """The connection was made, and has ended."""
 
-    def __init__(self, longest_s: float = 5.0) -> None:
-        self._longest_s, self._pause_s = longest_s, FIRST_PAUSE_S
-        self._tried_at = time.monotonic()
 
-    def next_s(self) -> float:
-        if time.monotonic() - self._tried_at > STEADY_S:
-            self._pause_s = FIRST_PAUSE_S
-        pause_s = random.uniform(self._pause_s / 2, self._pause_s)
-        self._pause_s = min(self._pause_s * 2, self._longest_s)
-        self._tried_at = time.monotonic() + pause_s
-        return pause_s
+class Unwelcome(BrokerError):
+    """Something took the connection but not our greeting, as a broker of another version does."""
 
 
 class _Expiry(Properties):
@@ -89,12 +87,20 @@ _expiry = lru_cache(maxsize=4096)(_Expiry)
 class Connection:
     """One network connection. It cannot be reopened, and is inert once it has ended."""
 
-    def __init__(self, client: aiomqtt.Client, receive: Receiver, manual_ack: bool) -> None:
+    def __init__(
+        self, client: aiomqtt.Client, url: str, receive: Receiver, manual_ack: bool
+    ) -> None:
+        _check_names("aiomqtt", client)
+        _check_names("paho-mqtt", client._client)
+        self.url = url
+        self.session_present = False
         self._client = client
         self._paho = paho = client._client
         self._receive = receive
         self._version_5 = paho.protocol == aiomqtt.ProtocolVersion.V5.value
+        self.protocol = "5" if self._version_5 else "3.1.1"
         self._packets = 0
+        self._posted: deque[tuple[str, bytes, bool, asyncio.Future[str | None]]] = deque()
         self._window = SEND_WINDOW
         self._unconfirmed: dict[int, asyncio.Future[str | None] | None] = {}
         self.on_confirm: Callable[[int, str | None], None] = lambda mid, refusal: None
@@ -102,8 +108,8 @@ class Connection:
         paho.manual_ack_set(True)
         paho.disable_logger()
         self._manual_ack = manual_ack
-        paho.on_publish = None
-        vars(paho).update(_handle_publish=self._on_publish, _handle_pubackcomp=self._on_puback)
+        vars(paho).update(_handle_publish=self._on_message)
+        paho.on_publish = self._on_confirm
         paho.on_connect = self._on_connect
         paho.on_disconnect = self._on_disconnect
 
@@ -122,6 +128,12 @@ class Connection:
             if code.is_failure:
                 raise Refused(f"the broker refused a subscription to {name}: {code}")
 
+    async def subscribe_if_allowed(self, name: str, qos: int = 1) -> bool:
+        with suppress(Refused):
+            await self.subscribe(name, qos=qos)
+            return True
+        return False
+
     async def unsubscribe(self, *filters: str) -> None:
         if filters:
             await self._unless_lost(self._client.unsubscribe(list(filters)))
@@ -134,15 +146,29 @@ class Connection:
         return mid
 
     def send_once(self, topic: str, payload: bytes) -> None:
-        """Publish at QoS 0, which no broker keeps for later."""
+        """Publish at QoS 0, with no promise that it arrives."""
         self._paho.publish(topic, payload)
+
+    def post(
+        self, topic: str, payload: bytes, retain: bool = False, urgent: bool = False
+    ) -> asyncio.Future[str | None]:
+        """Publish as soon as there is room. The result is None, or why the broker lacks it."""
+        answer: asyncio.Future[str | None] = asyncio.get_running_loop().create_future()
+        if self.open:
+            add = self._posted.appendleft if urgent else self._posted.append
+            add((topic, payload, retain, answer))
+            self._send_posted()
+        else:
+            answer.set_result("connection lost")
+        return answer
 
     async def deliver(self, topic: str, payload: bytes, retain: bool = False) -> None:
         """Publish, and wait until the broker has taken the message."""
-        answer: asyncio.Future[str | None] = asyncio.get_running_loop().create_future()
-        self._unconfirmed[self.send(topic, payload, retain)] = answer
-        if refusal := await self._unless_lost(answer):
-            raise Refused(f"the broker refused a message to {topic}: {refusal}")
+        if refusal := await self._unless_lost(self.post(topic, payload, retain)):
+            if not self.open:
+                raise await self.lost()
+            kind = Refused if refusal in _FORBIDDEN else BrokerError
+            raise kind(f"the broker refused a message to {topic}: {refusal}")
 
     def acknowledge(self, message: Message) -> None:
         """Call this in order of arrival: the embedded broker hangs up on any other."""
@@ -153,7 +179,7 @@ class Connection:
         """Wait for the connection to end."""
         ended = self._client._disconnected
         await asyncio.wait([ended])
-        return BrokerError(f"connection lost ({ended.exception() or 'closed by the broker'})")
+        return Lost(f"connection lost ({ended.exception() or 'closed by the broker'})")
 
     async def _unless_lost(self, work: Any) -> Any:
         task = asyncio.ensure_future(work)
@@ -168,18 +194,23 @@ class Connection:
         finally:
             task.cancel()
 
+    def _send_posted(self) -> None:
+        while self._posted and self.room > 0:
+            topic, payload, retain, answer = self._posted.popleft()
+            self._unconfirmed[self.send(topic, payload, retain)] = answer
+
     def _on_connect(self, paho: Client, data: Any, flags: Any, code: Any, properties: Any) -> None:
         self._window = min(SEND_WINDOW, getattr(properties, "ReceiveMaximum", SEND_WINDOW))
+        self.session_present = flags.session_present
         self._client._on_connect(paho, data, flags, code, properties)
 
     def _on_disconnect(self, *details: Any) -> None:
         # aiomqtt would sit out its whole time-out, waiting for a greeting that cannot come.
         if not self._client._connected.done():
-            cause = "the broker hung up at once; check the port, TLS and protocol"
-            self._client._connected.set_exception(aiomqtt.MqttError(cause))
+            self._client._connected.set_exception(aiomqtt.MqttError(_HUNG_UP))
         self._client._on_disconnect(*details)
 
-    def _on_publish(self) -> int:
+    def _on_message(self) -> int:
         self._packets += 1
         flags, packet = self._paho._in_packet["command"], bytes(self._paho._in_packet["packet"])
         qos, topic_end = flags >> 1 & 3, 2 + int.from_bytes(packet[:2])
@@ -194,21 +225,17 @@ class Connection:
             self.acknowledge(message)
         return MQTT_ERR_SUCCESS
 
-    def _on_puback(self, _name: str) -> int:
-        self._packets += 1
-        packet = self._paho._in_packet["packet"]
-        mid, code = int.from_bytes(packet[:2]), packet[2] if len(packet) > 2 else 0
+    def _on_confirm(self, paho: Client, data: Any, mid: int, code: ReasonCode, _: Any) -> None:
         if mid not in self._unconfirmed:
-            return MQTT_ERR_SUCCESS
-        self._paho._do_on_publish(mid, None, None)  # type: ignore[arg-type]
+            return
+        self._packets += 1
         # A broker's ACL shows only in this code, and under MQTT 3.1.1 not at all.
-        refusal = str(ReasonCode(PacketTypes.PUBACK, identifier=code)) if code >= 128 else None
+        refusal = str(code) if code.is_failure else None
         answer = self._unconfirmed.pop(mid)
-        if answer is None:
-            self.on_confirm(mid, refusal)
-        elif not answer.done():
+        if answer is not None and not answer.done():
             answer.set_result(refusal)
-        return MQTT_ERR_SUCCESS
+        self._send_posted()
+        self.on_confirm(mid, refusal)
 
     def _read(self) -> None:
         """Take in what has arrived. aiomqtt's own reader takes one packet to a turn of the loop."""
@@ -234,6 +261,9 @@ class Connection:
         if not ended.done():
             ended.set_result(None)
         ended.exception()
+        for answer in (*self._unconfirmed.values(), *(each[3] for each in self._posted)):
+            if answer is not None and not answer.done():
+                answer.set_result("connection lost")
         with suppress(OSError, ValueError):
             self._paho._sock_close()
 
@@ -252,20 +282,32 @@ async def connect(
     With a `session_expiry_s` the broker keeps what arrives while we are away, and each message
     until it is acknowledged. The `will` is retained, and is published on a clean exit too.
     """
-    client = _client(broker, client_id, session_expiry_s, will)
-    connection = Connection(client, receive, manual_ack=bool(session_expiry_s))
-    try:
-        await client.__aenter__()
+    async with AsyncExitStack() as stack:
+        for protocol in broker.protocols:
+            client = _client(broker, protocol, client_id, session_expiry_s, will)
+            connection = Connection(client, broker.url, receive, bool(session_expiry_s))
+            stack.callback(connection._drop)
+            try:
+                await client.__aenter__()
+                break
+            except aiomqtt.MqttError as error:
+                connection._drop()
+                failure = _explained(error, client_id, protocol)
+                if not isinstance(failure, Unwelcome) or protocol == broker.protocols[-1]:
+                    raise failure from error
         if (link := client._client.socket()) is not None:
             asyncio.get_running_loop().add_reader(link.fileno(), connection._read)
-        try:
-            yield connection
-        finally:
-            await _leave(connection, will)
-    except aiomqtt.MqttError as error:
-        raise _explained(error, broker) from error
-    finally:
-        connection._drop()
+        stack.push_async_callback(_leave, connection, will)
+        yield connection
+
+
+def _check_names(package: str, client: object) -> None:
+    """Without them the daemon would connect, call itself ready, and hear nothing."""
+    if missing := [name for name in _PRIVATE_NAMES[package] if not hasattr(client, name)]:
+        raise InputError(
+            f"{package} {version(package)} lacks {', '.join(missing)}, which bushold needs. "
+            "Install the version in bushold's requirements.lock"
+        )
 
 
 async def _leave(connection: Connection, will: tuple[str, bytes] | None) -> None:
@@ -279,18 +321,24 @@ async def _leave(connection: Connection, will: tuple[str, bytes] | None) -> None
 
 
 def _client(
-    broker: Broker, client_id: str, session_expiry_s: int, will: tuple[str, bytes] | None
+    broker: Broker,
+    protocol: str,
+    client_id: str,
+    session_expiry_s: int,
+    will: tuple[str, bytes] | None,
 ) -> aiomqtt.Client:
-    version: dict[str, Any] = {"clean_session": not session_expiry_s}
-    if broker.protocol == "5":
+    options: dict[str, Any] = {"clean_session": not session_expiry_s}
+    if protocol == "5":
         properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
         properties.SessionExpiryInterval = session_expiry_s
         properties.ReceiveMaximum = RECEIVE_WINDOW
-        version = {
+        options = {
             "protocol": aiomqtt.ProtocolVersion.V5,
             "clean_start": not session_expiry_s,
             "properties": properties,
         }
+    if broker.websocket_path is not None:
+        options |= {"transport": "websockets", "websocket_path": broker.websocket_path}
     return aiomqtt.Client(
         broker.host,
         broker.port,
@@ -304,16 +352,21 @@ def _client(
         # Senders keep to `room`. paho's own window scans every waiting message at each ack.
         max_inflight_messages=0,
         socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
-        **version,
+        **options,
     )
 
 
-def _explained(error: aiomqtt.MqttError, broker: Broker) -> BrokerError:
-    code = getattr(error, "rc", None)
-    if getattr(code, "value", code) in _CREDENTIALS_REFUSED:
+def _explained(error: aiomqtt.MqttError, client_id: str, protocol: str) -> BrokerError:
+    reason = getattr(error, "rc", None)
+    code = getattr(reason, "value", reason)
+    if code in _CREDENTIALS_REFUSED:
         return Refused("the broker refused the username or password")
+    if code in _ID_REFUSED:
+        return Refused(f"the broker refused the client id {client_id!r}")
     if "CERTIFICATE_VERIFY_FAILED" in str(error):
         return Refused(f"the broker's certificate is not trusted; check ca_file ({error})")
-    if "timed out" in str(error):
-        return BrokerError(f"no answer to MQTT {broker.protocol}; check the port, TLS and protocol")
-    return BrokerError(str(error))
+    if code in _VERSION_REFUSED:
+        return Unwelcome(f"the broker does not speak MQTT {protocol}")
+    if "Operation timed out" in str(error):
+        return Unwelcome(f"no answer to MQTT {protocol}; check the port, TLS and protocol")
+    return Unwelcome(_HUNG_UP) if str(error) == _HUNG_UP else BrokerError(str(error))

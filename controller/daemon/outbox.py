@@ -2,13 +2,21 @@
 
 import asyncio
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 
+import structlog
+
+from controller.daemon.logs import Throttle
 from controller.daemon.mqtt import Connection, Message
+from controller.daemon.pair.lease import Lease
+from controller.daemon.shared_routes import SharedRoutes
 from controller.daemon.topics import Topics
 from controller.engine.messages import Clear, Command
 from controller.journal.entries import Output
+from controller.service import Alarm
 from controller.wire import command_json
+
+log = structlog.get_logger()
 
 BACKLOG = 500
 """With more commands than this waiting, events go unacknowledged, which slows the broker down."""
@@ -19,10 +27,20 @@ Letter = tuple[int, Output | bytes]
 
 
 class Outbox:
-    def __init__(self, topics: Topics, now: Callable[[], float], rehearsal: bool) -> None:
-        self.refusal = ""
-        """Why the broker turned down the latest command, if it did."""
-        self.published = 0
+    def __init__(
+        self,
+        topics: Topics,
+        now: Callable[[], float],
+        rehearsal: bool,
+        lease: Lease,
+        routes: SharedRoutes,
+    ) -> None:
+        self.refusals = 0
+        self.following = False
+        """The state is a copy of another daemon's, which does the publishing."""
+        self._lease, self._routes = lease, routes
+        self._refused: dict[str, tuple[Output, str]] = {}
+        self._throttle = Throttle()
         self._topics, self._now, self._rehearsal = topics, now, rehearsal
         self._connection: Connection | None = None
         self._waiting: deque[Letter] = deque()
@@ -47,8 +65,22 @@ class Outbox:
                     return seq - 1
         return self._posted
 
+    def alarms(self) -> Iterator[Alarm]:
+        for _, refusal in self._refused.values():
+            yield Alarm(
+                "commands_refused",
+                f"The broker is refusing commands ({refusal}). Check its ACL and its quotas.",
+            )
+            return
+
+    def follow(self) -> None:
+        self.following = True
+        for unwanted in (self._waiting, self._shown, self._refused, self._ceded):
+            unwanted.clear()
+
     def resume(self, standing: Iterable[Command], unsent: list[Output], sent: int) -> None:
-        """Take over from an earlier process."""
+        """Take over from an earlier process, or from the leader."""
+        self.following = False
         self._shown = {c.vehicle: (c, c.expires_at) for c in standing if not c.shadow}
         self.post(sent + 1, unsent, [])
         self._posted = sent
@@ -56,7 +88,7 @@ class Outbox:
     def post(self, seq: int, outputs: list[Output], marks: list[bytes]) -> None:
         replaced: set[str] = set()
         letters: list[Letter] = []
-        for output in reversed(outputs):
+        for output in () if self.following else reversed(outputs):
             # A clearing is not worth sending just before the vehicle's next command.
             if not (output.shadow or (isinstance(output, Clear) and output.vehicle in replaced)):
                 letters.append((seq, output))
@@ -72,17 +104,23 @@ class Outbox:
         self._acks.extend(messages)
         self._pump()
 
+    def withdraw(self, leftover: Clear) -> None:
+        if not self.following:
+            self._waiting.append((0, leftover))
+            self._pump()
+
     def cede(self, vehicle: str, command_id: str) -> None:
         """The bus is on another daemon's route, whose advice our clearing would wipe out."""
         self._ceded[vehicle] = command_id
         self._shown.pop(vehicle, None)
+        self._refused.pop(vehicle, None)
 
     def open(self, connection: Connection) -> None:
         """Begin to send, now that the events which queued for us have been dealt with."""
         if not self._rehearsal:
             self._keep_only_latest()
         # A broker that restarted may have lost retained messages, or gone back to older ones.
-        self._to_refresh = list(self._shown.keys() - self._vehicles_waiting())
+        self._to_refresh = list(self._shown.keys() - self._vehicles_in(self._waiting))
         self._connection, connection.on_confirm = connection, self._confirmed
         self._pump()
 
@@ -96,13 +134,20 @@ class Outbox:
         while len(self) and self._connection is not None:
             await asyncio.sleep(0.01)
 
+    def send_refused_again(self) -> None:
+        """Unless something newer for that vehicle is already on its way."""
+        if self._refused and self._connection is not None:
+            busy = self._vehicles_in((*self._waiting, *self._in_flight.values()))
+            self._waiting.extend((0, x) for v, (x, _) in self._refused.items() if v not in busy)
+            self._pump()
+
     def forget_expired(self) -> None:
         now = self._now()
         for vehicle in [v for v, (_, until) in self._shown.items() if until <= now]:
             del self._shown[vehicle]
 
-    def _vehicles_waiting(self) -> set[str]:
-        return {item.vehicle for _, item in self._waiting if not isinstance(item, bytes)}
+    def _vehicles_in(self, letters: Iterable[Letter]) -> set[str]:
+        return {item.vehicle for _, item in letters if not isinstance(item, bytes)}
 
     def _keep_only_latest(self) -> None:
         """A hold that has since been revised or cleared must not flash up on a display."""
@@ -116,9 +161,14 @@ class Outbox:
 
     def _confirmed(self, mid: int, refusal: str | None) -> None:
         letter = self._in_flight.pop(mid, None)
-        if letter is not None and not isinstance(letter[1], bytes):
-            self.refusal = refusal or ""
-            self.published += refusal is None
+        if letter is not None and not isinstance(item := letter[1], bytes):
+            if refusal is None:
+                self._refused.pop(item.vehicle, None)
+            else:
+                self._refused[item.vehicle] = (item, refusal)
+                self.refusals += 1
+                if self._throttle.allows("refused"):
+                    log.warning("command_refused", cause=refusal, total=self.refusals)
         if not self._pump_due and (self._waiting or self._to_refresh or self._acks):
             self._pump_due = True
             asyncio.get_running_loop().call_soon(self._pump)
@@ -126,6 +176,10 @@ class Outbox:
     def _pump(self) -> None:
         self._pump_due = False
         connection = self._connection
+        if not self._lease.held:
+            # A standby may have taken over without these, so the broker must send them again.
+            self._acks.clear()
+            return
         if connection is not None:
             now, room = self._now(), connection.room
             while room > 0 and self._waiting:
@@ -142,6 +196,9 @@ class Outbox:
         item = letter[1]
         if isinstance(item, bytes):
             mid = connection.send(self._topics.clock_reached, item)
+        elif isinstance(item, Command) and item.route in self._routes.yielded:
+            self.cede(item.vehicle, item.id)
+            return False
         elif isinstance(item, Command):
             # A rehearsal's clock may run at any speed, or stand still.
             left_s = item.expires_at - (item.issued_at if self._rehearsal else int(now))

@@ -3,7 +3,8 @@
 import asyncio
 import time
 from array import array
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
 import msgspec
@@ -12,6 +13,7 @@ import structlog
 from controller.daemon.journal_writer import Writer
 from controller.daemon.mqtt import Connection, Message
 from controller.daemon.outbox import Outbox
+from controller.daemon.pair.shipping import Shipper
 from controller.daemon.snapshots import Snapshots
 from controller.engine.core import Engine
 from controller.engine.messages import Input, Outcome
@@ -38,6 +40,7 @@ _encode = msgspec.json.Encoder().encode
 class _Gathered:
     began_at: float = 0.0
     wants_snapshot: bool = False
+    snapshot: Saved | None = None
     entries: list[bytes] = field(default_factory=list)
     outcomes: list[Outcome] = field(default_factory=list)
     messages: list[tuple[Connection, Message]] = field(default_factory=list)
@@ -55,13 +58,21 @@ class Pipeline:
     """Inputs are decided as they come. Those that come during one commit share the next."""
 
     def __init__(
-        self, engine: Engine, configure: Configure, seq: int, writer: Writer, outbox: Outbox
+        self,
+        engine: Engine,
+        configure: Configure,
+        seq: int,
+        writer: Writer,
+        outbox: Outbox,
+        shipper: Shipper,
     ) -> None:
         self.engine, self.configure = engine, configure
         self.listeners: list[Callable[[Outcome], None]] = []
         self.on_commit: Callable[[float], None] = lambda waited_s: None
         """Hears how long each batch's first input waited for its answer."""
-        self._seq, self._writer, self._outbox = seq, writer, outbox
+        self.seq, self.shipper = seq, shipper
+        self._writer, self._outbox = writer, outbox
+        self._sealed: deque[_Gathered] = deque()
         self._next = _Gathered()
         self._wake = asyncio.Event()
         self._ended = False
@@ -83,6 +94,26 @@ class Pipeline:
         self._next.outcomes.append(outcome)
         # The old timetable will not be there to run the tail again with.
         self._snapshots.hasten()
+
+    def mark_break(self) -> None:
+        """The state has been changed other than by an input, so the journal must take it up."""
+        sealed, self._next = self._next, _Gathered()
+        sealed.snapshot = self._snapshots.take(self.engine, self.configure, 0, binding=True)
+        self._sealed.append(sealed)
+        self._wake.set()
+
+    def snapshot_afresh(self) -> None:
+        """For a standby that has asked."""
+        self._snapshots.hasten()
+        self.look_for_snapshot()
+
+    def look_for_snapshot(self) -> None:
+        """One that a standby waits for is made in the background, and sent with a batch."""
+        if self.shipper.owes_snapshot:
+            self._wake.set()
+
+    def remember(self, receipts: Iterable[int]) -> None:
+        self._next.receipts.extend(receipts)
 
     def acknowledge(self, connection: Connection, message: Message, receipt: int) -> None:
         """Once all that has been taken so far is committed."""
@@ -109,17 +140,20 @@ class Pipeline:
         try:
             while True:
                 await self._wake.wait()
-                self._wake.clear()
                 started_at = time.monotonic()
-                gathered, self._next = self._next, _Gathered()
+                if self._sealed:
+                    gathered = self._sealed.popleft()
+                else:
+                    self._wake.clear()
+                    gathered, self._next = self._next, _Gathered()
                 await self._commit(gathered)
                 gathered.release()
                 await asyncio.sleep(started_at + COMMIT_GAP_S - time.monotonic())
         finally:
             # Even after a bug here, the daemon must be able to stop, and so be restarted.
             self._ended = True
-            gathered.release()
-            self._next.release()
+            for unfinished in (gathered, *self._sealed, self._next):
+                unfinished.release()
 
     def _record(self, entry: Entry) -> None:
         gathered = self._next
@@ -131,31 +165,36 @@ class Pipeline:
     async def _commit(self, gathered: _Gathered) -> None:
         outputs = [output for outcome in gathered.outcomes for output in outcome.outputs]
         snapshot = self._snapshot(gathered)
-        if gathered.entries or snapshot:
-            self._seq += 1
+        if gathered.entries or snapshot or self.shipper.owes_snapshot:
+            self.seq += 1
             batch = Batch(
-                self._seq,
+                self.seq,
                 float(self.engine.now),
                 self._outbox.sent,
                 b"[" + b",".join(gathered.entries) + b"]",
                 _encode(outputs),
                 gathered.receipts.tobytes(),
             )
+            shipped = self.shipper.send(batch, snapshot)
             await self._writer.commit(batch, snapshot)
-        self._outbox.post(self._seq, outputs, gathered.marks)
+            if shipped is not None:
+                await shipped
+        self._outbox.post(self.seq, outputs, gathered.marks)
         self._outbox.acknowledge(gathered.messages)
         if gathered.entries:
             self.on_commit(time.monotonic() - gathered.began_at)
         self._tell_listeners(gathered.outcomes)
 
     def _snapshot(self, gathered: _Gathered) -> Saved | None:
+        if gathered.snapshot is not None:
+            return gathered.snapshot._replace(seq=self.seq + 1)
         binding, self._writer.needs_snapshot = self._writer.needs_snapshot, False
         self._snapshots.count(len(gathered.entries))
         if binding or gathered.wants_snapshot:
-            return self._snapshots.take(self.engine, self.configure, self._seq + 1, binding)
-        if not gathered.entries:
+            return self._snapshots.take(self.engine, self.configure, self.seq + 1, binding)
+        if not (gathered.entries or self.shipper.owes_snapshot):
             return None
-        return self._snapshots.poll(self.engine, self.configure, self._seq + 1)
+        return self._snapshots.poll(self.engine, self.configure, self.seq + 1)
 
     def _tell_listeners(self, outcomes: list[Outcome]) -> None:
         for listener in list(self.listeners):

@@ -2,7 +2,9 @@
 
 import asyncio
 import gc
+import resource
 import signal
+from contextlib import suppress
 
 import structlog
 
@@ -11,6 +13,9 @@ from controller.daemon.app import Daemon
 
 log = structlog.get_logger()
 
+OPEN_FILES = 65_536
+"""As in the systemd unit: several for each of 10,000 displays."""
+
 
 async def serve_until_stopped(daemon: Daemon) -> None:
     """Raises InputError."""
@@ -18,6 +23,7 @@ async def serve_until_stopped(daemon: Daemon) -> None:
     loop.add_signal_handler(signal.SIGTERM, stop.set)
     loop.add_signal_handler(signal.SIGINT, stop.set)
     loop.add_signal_handler(signal.SIGHUP, hung_up.set)
+    _allow_more_files()
     async with daemon:
         settle_memory()
         log.info("started", console=daemon.url, broker=daemon.broker.url)
@@ -39,6 +45,14 @@ def settle_memory() -> None:
     gc.enable()
 
 
+def _allow_more_files() -> None:
+    """Each driver's display holds one open, and the usual soft limit is 1,024."""
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    wanted = OPEN_FILES if hard == resource.RLIM_INFINITY else min(hard, OPEN_FILES)
+    with suppress(OSError, ValueError):
+        resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, wanted), hard))
+
+
 async def _report(daemon: Daemon) -> None:
     """The watchdog is fed from the event loop, so that a stuck loop starves it."""
     ready, interval_s = False, systemd.watchdog_interval_s()
@@ -46,10 +60,11 @@ async def _report(daemon: Daemon) -> None:
         health = daemon.health()
         # With no broker the daemon is still started: it serves the console, and keeps trying.
         down = any(alarm.name == "broker_down" for alarm in health.alarms)
-        if not ready and (health.ready or down):
+        if not ready and (health.ready or health.standby or down):
             ready = True
             systemd.notify("READY=1")
         words = ", ".join(alarm.name for alarm in health.alarms) or health.status
+        words = f"standby: {words}" if health.standby else words
         systemd.notify(f"STATUS={words}", *(["WATCHDOG=1"] if interval_s else []))
         await asyncio.sleep(min(interval_s or 5, 5) if ready else 0.1)
 

@@ -26,7 +26,8 @@ class Snapshots:
         self._entries += entries
 
     def hasten(self) -> None:
-        self._due_at = 0.0
+        """The next one is to be of the state as it is now, or later."""
+        self._due_at, self._pending = 0.0, None
 
     def take(self, engine: Engine, configure: Configure, seq: int, binding: bool) -> Saved:
         """At once. The state must be as batch `seq` leaves it."""

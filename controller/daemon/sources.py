@@ -6,9 +6,10 @@ from collections.abc import Iterator
 
 import structlog
 
+from controller.daemon.backoff import Backoff
 from controller.daemon.broker import Broker, broker_at
 from controller.daemon.intake import Intake
-from controller.daemon.mqtt import Backoff, BrokerError, Connection, Message, connect
+from controller.daemon.mqtt import BrokerError, Connection, Message, connect
 from controller.loading import Setup
 from controller.service import Alarm
 from feeds.events import Rejection

@@ -1,7 +1,6 @@
 """The state folder: keeping it to one daemon, and setting a damaged journal aside."""
 
 import errno
-import fcntl
 import os
 import tempfile
 import time
@@ -15,6 +14,9 @@ from feeds.errors import InputError
 @contextmanager
 def claimed(folder: Path, place: str) -> Iterator[None]:
     """Lock the folder itself: that needs no write, and ends with the process however that ends."""
+    # Here, since journals are also read on systems that lack it.
+    import fcntl
+
     try:
         folder.mkdir(parents=True, exist_ok=True)
         handle = os.open(folder, os.O_RDONLY)

@@ -59,6 +59,10 @@ def recover(path: Path, setup: Setup) -> Recovered:
     return found
 
 
+def standing(engine: Engine) -> list[Command]:
+    return [visit.command for visit in engine.state.visits.values() if visit.command]
+
+
 def _read(store: Store, setup: Setup, found: Recovered) -> None:
     if store.blank:
         return
@@ -67,8 +71,8 @@ def _read(store: Store, setup: Setup, found: Recovered) -> None:
         return
     player = Player(setup, store.snapshot(starts[-1]))
     found.engine, found.configure = player.engine, player.configure
-    told: dict[str, Output] = {}
-    decided: dict[str, Output] = {}
+    told: dict[str, Output] = {command.vehicle: command for command in standing(player.engine)}
+    decided = told.copy()
     for seq, batch in enumerate(store.batches(starts[-1]), starts[-1] + 1):
         if batch.seq != seq:
             raise Damaged(f"batch {seq} is missing")
@@ -77,7 +81,7 @@ def _read(store: Store, setup: Setup, found: Recovered) -> None:
         told.update((output.vehicle, output) for output in batch.results())
         found.engine, found.configure = player.engine, player.configure
     _read_loose_ends(store, found)
-    found.follows = _keep_word(player.engine, told, decided, found.unsent)
+    found.follows = keep_word(player.engine, told, decided, found.unsent)
 
 
 def _read_loose_ends(store: Store, found: Recovered) -> None:
@@ -98,7 +102,7 @@ def _read_loose_ends(store: Store, found: Recovered) -> None:
     found.receipts.reverse()
 
 
-def _keep_word(
+def keep_word(
     engine: Engine, told: dict[str, Output], decided: dict[str, Output], unsent: list[Output]
 ) -> bool:
     """After a change of timetable or release, the tail may not decide as it did the first time.
@@ -110,12 +114,10 @@ def _keep_word(
         v for v in sorted(told.keys() | decided) if _gist(told.get(v)) != _gist(decided.get(v))
     ]
     for vehicle in differ:
-        visit, said = engine.state.visits.get(vehicle), told.get(vehicle)
-        if visit is not None and isinstance(said, Command) and said.id == visit.id:
-            visit.command, visit.revision, visit.frozen = said, said.revision, True
-            engine.state.due_at(said.expires_at).visits.append(vehicle)
+        said = told.get(vehicle)
+        if isinstance(said, Command) and engine.stand_by(said):
             continue
-        if visit is not None:
+        if visit := engine.state.visits.get(vehicle):
             engine.adviser.close(visit, "withdrawn", Outcome())
         unsent.append(Clear(said.id if said else "", vehicle, engine.now, "withdrawn"))
     return not differ

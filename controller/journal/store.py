@@ -80,6 +80,10 @@ def pack(snapshot: Snapshot) -> bytes:
     return zlib.compress(msgspec.msgpack.encode(snapshot), 1)
 
 
+def unpack(data: bytes) -> Snapshot:
+    return msgspec.msgpack.decode(zlib.decompress(data), type=Snapshot)
+
+
 def is_damage(error: BaseException) -> bool:
     """As against a disk that is full, read-only or failing, under a sound file."""
     if isinstance(error, Damaged | msgspec.DecodeError | zlib.error | UnicodeError):
@@ -145,7 +149,7 @@ class Store:
         row = self._db.execute("SELECT data FROM snapshots WHERE seq = ?", (seq,)).fetchone()
         if row is None or not isinstance(row[0], bytes):
             raise Damaged(f"snapshot {seq} is missing")
-        return msgspec.msgpack.decode(zlib.decompress(row[0]), type=Snapshot)
+        return unpack(row[0])
 
     def batches(self, after: int, newest_first: bool = False) -> Iterator[Batch]:
         query = f"SELECT * FROM batches WHERE seq > ? ORDER BY seq {'DESC' * newest_first}"

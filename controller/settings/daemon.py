@@ -11,6 +11,8 @@ from feeds.section import AnyCase, FilePath, Section
 from feeds.sources.config import Secret
 
 EMBEDDED = "embedded"
+PORTS = {"mqtt": 1883, "mqtts": 8883, "ws": 80, "wss": 443}
+SECURE = ("mqtts", "wss")
 
 
 def _broker_url(url: str) -> str:
@@ -18,8 +20,12 @@ def _broker_url(url: str) -> str:
     if url.lower() == EMBEDDED:
         return EMBEDDED
     parts = urlsplit(url)
-    if parts.scheme not in ("mqtt", "mqtts") or not parts.hostname or parts.path not in ("", "/"):
-        raise ValueError('write mqtt://host:port, mqtts://host:port or "embedded"')
+    stray_path = parts.scheme.startswith("mqtt") and parts.path not in ("", "/")
+    if parts.scheme not in PORTS or not parts.hostname or stray_path:
+        raise ValueError(
+            'write mqtt://host:port, mqtts://host:port or "embedded"; for WebSockets, '
+            "ws://host:port/path or wss://host:port/path"
+        )
     if parts.username is not None:
         raise ValueError("keep the login out of the address: set username and password")
     try:
@@ -52,15 +58,15 @@ class MqttSection(Section):
     """`[mqtt]`: the broker that vehicles and the daemon share."""
 
     url: Annotated[str, AfterValidator(_broker_url)] = EMBEDDED
-    """`mqtt://host:port`, `mqtts://host:port`, or `embedded` for a trial broker on loopback."""
+    """`mqtt://host:port`, `mqtts://`, `ws://host:port/path`, `wss://`, or `embedded` for trials."""
     prefix: Annotated[str, AfterValidator(_prefix)] = "bushold"
     """The first level, or levels, of every topic."""
     name: Annotated[str, AfterValidator(_name)] | None = None
     """Tells apart daemons that share a broker and a prefix. Each has its own status topic."""
     client_id: str | None = Field(default=None, min_length=1, max_length=200)
     """Names the session that queues events while the daemon is down. Unset: prefix and name."""
-    protocol: Annotated[Literal["5", "3.1.1"], BeforeValidator(_spelled)] = "5"
-    """The MQTT version. The embedded broker always speaks 3.1.1."""
+    protocol: Annotated[Literal["5", "3.1.1"], BeforeValidator(_spelled)] | None = None
+    """The MQTT version. Unset: 5, or 3.1.1 if the broker lacks it, as the embedded one does."""
     username: str | None = None
     """The daemon's account on the broker."""
     password: Secret | None = None
@@ -72,7 +78,7 @@ class MqttSection(Section):
     key_file: FilePath | None = None
     """That certificate's unencrypted key, if it is in a file of its own."""
     keepalive_s: int = Field(default=10, ge=1, le=3600)
-    """A dead connection is noticed within about twice this time."""
+    """A dead connection is noticed within about twice this time. It also times a standby."""
     session_expiry_s: int = Field(default=3600, ge=1, le=604_800)
     """How long the broker queues events for an absent daemon."""
     embedded_port: int = Field(default=1883, ge=0, le=65_535)
@@ -86,8 +92,8 @@ class MqttSection(Section):
             raise ValueError("a password needs a username")
         if self.key_file and not self.cert_file:
             raise ValueError("key_file needs cert_file")
-        if (self.ca_file or self.cert_file) and urlsplit(self.url).scheme != "mqtts":
-            raise ValueError("ca_file and cert_file need an mqtts:// url")
+        if (self.ca_file or self.cert_file) and urlsplit(self.url).scheme not in SECURE:
+            raise ValueError("ca_file and cert_file need an mqtts:// url, or a wss:// one")
         return self
 
 

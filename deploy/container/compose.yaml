@@ -7,6 +7,8 @@ services:
     restart: unless-stopped
     ports:
       - "8883:8883"
+      # For a gateway or a standby, set this to an address that vehicles cannot reach.
+      - "${BUSHOLD_OFFICE_ADDRESS:-127.0.0.1}:8884:8884"
     volumes:
       - ../mosquitto/mosquitto.conf:/mosquitto/config/mosquitto.conf:ro
       - ./site/mosquitto:/etc/mosquitto/bushold:ro
@@ -32,6 +34,8 @@ services:
     volumes:
       - ./site/bushold:/etc/bushold:ro
       - journal:/var/lib/bushold
+    ulimits:
+      nofile: 65536
     read_only: true
     tmpfs: [/tmp]
     cap_drop: [ALL]

@@ -1,12 +1,11 @@
 resources:
   - statefulset.yaml
 
-# One file for each replica. A change to any of them rolls the pods, one at a time.
+# A pod takes up a changed file when it is deleted and made again.
 configMapGenerator:
   - name: bushold
     files:
-      - bushold-0.toml
-      - bushold-1.toml
+      - bushold.toml
 
 images:
   - name: bushold

@@ -1,11 +1,22 @@
+# For consoles and cabs. Only the pod that leads is ready, so this always reaches that one.
 apiVersion: v1
 kind: Service
 metadata:
   name: bushold
 spec:
-  # Each pod has a console of its own, at bushold-0.bushold and so on.
+  selector:
+    app: bushold
+  ports:
+    - name: http
+      port: 8080
+---
+# For metrics and health: each pod, ready or not, at bushold-0.bushold-pods and so on.
+apiVersion: v1
+kind: Service
+metadata:
+  name: bushold-pods
+spec:
   clusterIP: None
-  # The console and the metrics matter most while the broker is down.
   publishNotReadyAddresses: true
   selector:
     app: bushold
@@ -18,9 +29,12 @@ kind: StatefulSet
 metadata:
   name: bushold
 spec:
-  serviceName: bushold
+  serviceName: bushold-pods
   replicas: 2
   podManagementPolicy: Parallel
+  # A rolling update would wait for ever for the standby to be ready.
+  updateStrategy:
+    type: OnDelete
   selector:
     matchLabels:
       app: bushold
@@ -40,22 +54,15 @@ spec:
           type: RuntimeDefault
       affinity:
         podAntiAffinity:
-          preferredDuringSchedulingIgnoredDuringExecution:
-            - weight: 100
-              podAffinityTerm:
-                topologyKey: kubernetes.io/hostname
-                labelSelector:
-                  matchLabels:
-                    app: bushold
+          requiredDuringSchedulingIgnoredDuringExecution:
+            - topologyKey: kubernetes.io/hostname
+              labelSelector:
+                matchLabels:
+                  app: bushold
       containers:
         - name: bushold
           image: bushold
-          args: [run, /etc/bushold/$(POD_NAME).toml]
-          env:
-            - name: POD_NAME
-              valueFrom:
-                fieldRef:
-                  fieldPath: metadata.name
+          args: [run, /etc/bushold/bushold.toml, --standby]
           ports:
             - name: http
               containerPort: 8080
@@ -68,7 +75,7 @@ spec:
             timeoutSeconds: 5
           readinessProbe:
             httpGet: {path: /readyz, port: http}
-            periodSeconds: 5
+            periodSeconds: 1
           resources:
             requests: {cpu: "1", memory: 1Gi}
             # A reload holds two timetables for a moment.

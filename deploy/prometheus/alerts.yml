@@ -17,7 +17,7 @@ groups:
           summary: "Commands are not reaching the buses: {{ $labels.name }}."
 
       - alert: BusholdStaleFeed
-        expr: bushold_alarm{name=~"stale_feed|silent_feed|future_feed"} == 1
+        expr: bushold_alarm{name=~"stale_feed|silent_feed|future_feed|no_arrivals"} == 1
         for: 3m
         labels: {severity: page}
         annotations:
@@ -38,7 +38,7 @@ groups:
           summary: The journal cannot be written. Mend the disk, and do not restart until then.
 
       - alert: BusholdNeedsAttention
-        expr: bushold_alarm{name=~"journal_damaged|source_failing|clock_step|reload_failed|flood"} == 1
+        expr: bushold_alarm{name=~"journal_damaged|source_failing|clock_step|reload_failed|flood|events_lost|shared_route|no_standby|standby_differs"} == 1
         for: 5m
         labels: {severity: ticket}
         annotations:

@@ -4,7 +4,9 @@ import subprocess
 import sys
 import tomllib
 
+import kubernetes_validate
 import pytest
+import yaml
 
 from controller.daemon.metrics import ALARMS
 from controller.settings.model import Settings
@@ -34,6 +36,21 @@ def test_the_systemd_unit_is_sound_and_hardened(tmp_path):
 def test_prometheus_takes_the_rules_and_they_fire_as_meant():
     run("promtool", "check", "config", "prometheus.yml", cwd=DEPLOY / "prometheus")
     run("promtool", "test", "rules", "alerts_test.yml", cwd=DEPLOY / "prometheus")
+
+
+def test_the_kubernetes_files_fit_their_schemas_and_each_other():
+    folder = DEPLOY / "kubernetes"
+    kit = yaml.safe_load((folder / "kustomization.yaml").read_text())
+    texts = [(folder / name).read_text() for name in kit["resources"]]
+    resources = [resource for text in texts for resource in yaml.safe_load_all(text)]
+    for resource in resources:
+        kubernetes_validate.validate(resource, "1.31", strict=True)
+    *services, pods = resources
+    assert pods["spec"]["serviceName"] in [service["metadata"]["name"] for service in services]
+    (container,) = pods["spec"]["template"]["spec"]["containers"]
+    (name,) = kit["configMapGenerator"][0]["files"]
+    assert container["args"] == ["run", f"/etc/bushold/{name}", "--standby"]
+    assert (folder / name).exists()
 
 
 def test_every_alarm_has_an_alert_and_both_are_in_the_runbook():

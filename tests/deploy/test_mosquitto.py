@@ -11,6 +11,7 @@ import pytest
 from controller.daemon.app import Daemon
 from controller.daemon.broker import broker_at
 from controller.daemon.mqtt import BrokerError, Refused, connect
+from controller.engine.messages import Action
 from feeds.errors import InputError
 from tests.support.broker import Listener, Mosquitto, soon
 from tests.support.depot import STATUS, Depot, command_of, events_of
@@ -21,7 +22,7 @@ from tests.support.pages import blocks
 class Site:
     def __init__(self, folder):
         (commands,) = blocks("docs/deployment.md", "sh", "Mosquitto")
-        commands += "".join(f"mosquitto_passwd -b vehicles.passwd {v} cab\n" for v in ("R0", "R1"))
+        commands += "".join(f"mosquitto_passwd -b passwd {v} cab\n" for v in ("R0", "R1"))
         program("openssl"), program("mosquitto_passwd")
         words = {"BUSHOLD": str(ROOT), "DAEMON_PASSWORD": "desk", "VEHICLE_PASSWORD": "cab"}
         subprocess.run(["sh", "-ec", commands], cwd=folder, env=os.environ | words, check=True)
@@ -75,7 +76,7 @@ async def test_a_vehicle_writes_only_its_own_events_and_reads_only_its_own_comma
 
 
 async def test_nobody_gets_in_without_tls_and_the_right_password(site):
-    for login in ((None, None), ("R0", "wrong"), ("R0", "cab", site.office_port)):
+    for login in ((None, None), ("R0", "wrong"), (None, None, site.office_port)):
         with pytest.raises(Refused):
             async with site.connect(*login):
                 pass
@@ -103,13 +104,26 @@ async def test_a_long_queue_outlives_a_restart_of_the_broker(site):
         assert daemon.health().rejected == {"malformed": 1500}
 
 
-async def test_an_acl_that_refuses_commands_raises_the_alarm(site):
-    acl = site.folder / "office.acl"
-    acl.write_text(acl.read_text().replace("topic write bushold/v1/vehicles/+/command", ""))
-    site.broker.stop()
-    site.broker.start()
-    depot = site.depot()
+async def test_refused_commands_raise_the_alarm_and_the_latest_is_sent_again(site):
+    def set_acl(text):
+        (site.folder / "acl").write_text(text)
+        site.broker.process.send_signal(signal.SIGHUP)
+
+    usual, depot = (site.folder / "acl").read_text(), site.depot()
+    set_acl(usual.replace("topic readwrite bushold/v1/vehicles/+/command", ""))
+    await soon(lambda: "Reloading config" in site.broker.log.read_text())
     async with Daemon(depot.setup(), http=False) as daemon:
         await daemon.submit(depot.event("R0"))
         (alarm,) = await soon(lambda: daemon.health().alarms)
         assert alarm.name == "commands_refused"
+        await daemon.submit(Action("extend", "desk", vehicle="R0", seconds=60))
+        with site.cab("R0") as cab:
+            set_acl(usual)
+            await soon(lambda: cab.bodies(command_of("R0")) and not daemon.health().alarms)
+        assert cab.bodies(command_of("R0"))[-1]["revision"] == 2
+        assert re.search(rb"bushold_commands_refused_total [1-9]", daemon.metrics())
+
+
+def test_the_settings_avoid_what_empties_the_queue_on_later_releases():
+    settings = (ROOT / "deploy/mosquitto/mosquitto.conf").read_text().splitlines()
+    assert not [line for line in settings if line.startswith("per_listener_settings")]

@@ -1,6 +1,7 @@
 from controller.daemon.app import Daemon
-from tests.support.broker import DaemonProcess, Listener, Mosquitto, soon
+from tests.support.broker import Listener, Mosquitto, soon, until
 from tests.support.depot import STATUS, Depot, command_of
+from tests.support.warm import WarmDaemon
 
 
 async def test_two_daemons_divide_the_routes_and_each_has_a_true_status(tmp_path):
@@ -15,7 +16,7 @@ async def test_two_daemons_divide_the_routes_and_each_has_a_true_status(tmp_path
         def latest(topic):
             return (bus.bodies(topic) or [{}])[-1]
 
-        with DaemonProcess(south.config) as other:
+        with WarmDaemon(south.config) as other:
             other.wait_ready()
             async with Daemon(north.setup(), http=False) as daemon:
                 await daemon.wait_ready()
@@ -39,3 +40,20 @@ async def test_two_daemons_divide_the_routes_and_each_has_a_true_status(tmp_path
     assert len(bus.bodies(command_of("S0"))) == 1
     assert latest(f"{STATUS}/south") == {"state": "offline", "routes": ["S"]}
     assert not bus.bodies(STATUS)
+
+
+def test_a_route_given_to_two_daemons_has_one_voice_and_raises_the_alarm(tmp_path):
+    with Mosquitto(tmp_path) as broker, Listener(broker.port) as bus:
+        north = Depot(tmp_path, broker.url, timetable='routes = ["R"]', mqtt='name = "north"')
+        south = north.twin(tmp_path / "south", mqtt='name = "south"')
+        with WarmDaemon(north.config) as first, WarmDaemon(south.config) as second:
+            first.wait_ready()
+            until(lambda: second.alarm("shared_route"))
+            north.hold(bus, "R0")
+            # Both have passed R0 once each has answered a later bus.
+            north.hold(bus, "R1")
+            south.hold(bus, "S0")
+            assert len([body for body in bus.bodies(command_of("R0")) if body]) == 1
+            first.stop()
+            until(lambda: not second.alarm("shared_route"))
+            south.hold(bus, "R2")

@@ -24,12 +24,12 @@ LIMIT_S = 60
 _DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
 
-def until(condition, limit_s=LIMIT_S, what=None):
+def until(condition, limit_s=LIMIT_S, what=None, pause_s=0.02):
     """The condition's first true value."""
     deadline = time.monotonic() + limit_s
     while not (value := condition()):
         assert time.monotonic() < deadline, f"waited {limit_s} s for {what or condition}"
-        time.sleep(0.02)
+        time.sleep(pause_s)
     return value
 
 
@@ -149,26 +149,38 @@ class Listener:
         self.heard.append(Heard(message.topic, body, bool(message.retain), expiry_s))
 
 
+def _entries(lines, event):
+    entries = (json.loads(line) for line in list(lines) if line.startswith("{") and event in line)
+    return [entry for entry in entries if entry["event"] == event]
+
+
 class DaemonProcess:
     """`bushold run`. Give it `[http] listen = "127.0.0.1:0"`; `url` is read from its log."""
 
     def __init__(self, config, *flags, env=None, command=BUSHOLD):
-        self._command = [*command, "run", str(config), *flags]
+        self.arguments, self._command = ["run", str(config), *flags], command
         self._env = os.environ | (env or {})
         self.process = None
+        self.lines, self._earlier_lines = [], []
+
+    def _launch(self):
+        command = [*self._command, *self.arguments]
+        return subprocess.Popen(command, stderr=subprocess.PIPE, text=True, env=self._env, cwd=ROOT)
 
     def start(self):
-        self.lines = []
-        self.process = subprocess.Popen(
-            self._command, stderr=subprocess.PIPE, text=True, env=self._env, cwd=ROOT
-        )
+        self._earlier_lines += self.lines
+        self.lines, self._url = [], None
+        self.process = self._launch()
         self._reader = threading.Thread(target=self._read, args=(self.process, self.lines))
         self._reader.start()
         return self
 
     def logged(self, event):
-        entries = (json.loads(line) for line in list(self.lines) if line.startswith("{"))
-        return [entry for entry in entries if entry["event"] == event]
+        return _entries(self.lines, event)
+
+    def ever_logged(self, event):
+        """By this process, and by those that were started before it."""
+        return _entries(self._earlier_lines + self.lines, event)
 
     def wait_logged(self, event, count=1):
         def found():
@@ -184,16 +196,29 @@ class DaemonProcess:
 
     @property
     def url(self):
-        return self.wait_logged("started")["console"].rstrip("/")
+        self._url = self._url or self.wait_logged("started")["console"].rstrip("/")
+        return self._url
+
+    def call(self, path, body=None, limit_s=LIMIT_S):
+        """The status and the body. It is a POST if there is a body to send."""
+        data = None if body is None else json.dumps(body).encode()
+        request = urllib.request.Request(
+            self.url + path, data, {"content-type": "application/json"}
+        )
+        try:
+            response = _DIRECT.open(request, timeout=limit_s)
+        except urllib.error.HTTPError as error:
+            response = error
+        with response:
+            return response.status, response.read().decode()
 
     def get(self, path):
         """The body, whatever the status."""
-        try:
-            with _DIRECT.open(self.url + path, timeout=LIMIT_S) as response:
-                return response.read().decode()
-        except urllib.error.HTTPError as error:
-            with error:
-                return error.read().decode()
+        return self.call(path)[1]
+
+    def order(self, **fields):
+        """The status."""
+        return self.call("/api/v1/actions", fields)[0]
 
     def metric(self, name):
         """A sample by its name and labels as printed, or 0 if there is none."""

@@ -1,5 +1,6 @@
 """A timetable laid around the present moment, for daemons that run on the wall clock."""
 
+import copy
 import json
 import time
 from datetime import UTC, datetime
@@ -28,13 +29,13 @@ class Depot:
     A bus that reaches B now is early, and is held until `due`. Bus "R0" runs trip R0.
     """
 
-    def __init__(self, folder, url="embedded", trips=4, **tables):
+    def __init__(self, folder, url="embedded", trips=4, early_s=600, **tables):
         self.folder, self.url, self.state = folder, url, folder / "state"
         now = int(time.time())
         # A zone in which it is about noon, so that no test crosses midnight.
         zone = f"Etc/GMT{datetime.fromtimestamp(now, UTC).hour - 12:+d}"
         empty = timetable([], zone)
-        self.due = now + 600
+        self.due = now + early_s
         start_s = self.due - 900 - empty.day_start(empty.local_date(now))
         stops = "A 0, B 15, C 25, D 35"
         made = [trip(f"{r}{n}", r, start_s, stops) for r in "RS" for n in range(trips)]
@@ -51,6 +52,13 @@ class Depot:
             [control]\nlaw = "timetable"\nkeep_timetable = true\n{tables.get("control", "")}
             {tables.get("rest", "")}"""
         self.config = write_config(self.folder, self.table, text)
+
+    def twin(self, folder, url=None, **tables):
+        """The same timetable for a daemon on another machine."""
+        other = copy.copy(self)
+        other.folder, other.url, other.state = folder, url or self.url, folder / "state"
+        other.configure(**tables)
+        return other
 
     def setup(self):
         return load(self.config)

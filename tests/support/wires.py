@@ -11,8 +11,9 @@ from tests.support.needs import program
 class Cable:
     """A loopback relay to a port, which can be cut or go dead without a word."""
 
-    def __init__(self, port):
-        self._far_port = port
+    def __init__(self, port, refusal=None):
+        """`refusal` is given each client's first packet, and may return an answer to hang up on."""
+        self._far_port, self._refusal = port, refusal
         self._server = socket.create_server(("127.0.0.1", 0))
         self.url = f"mqtt://127.0.0.1:{self._server.getsockname()[1]}"
         self._ends, self._dead = [], set()
@@ -40,6 +41,14 @@ class Cable:
             while True:
                 near, _ = self._server.accept()
                 if not self.plugged_in:
+                    near.close()
+                    continue
+                if (
+                    self._refusal
+                    and (answer := self._refusal(near.recv(4096, socket.MSG_PEEK))) is not None
+                ):
+                    near.recv(4096)
+                    near.sendall(answer)
                     near.close()
                     continue
                 far = socket.create_connection(("127.0.0.1", self._far_port))

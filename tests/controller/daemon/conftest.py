@@ -1,7 +1,8 @@
 import pytest
 
-from tests.support.broker import DaemonProcess, Listener, Mosquitto
+from tests.support.broker import Listener, Mosquitto
 from tests.support.depot import Depot
+from tests.support.warm import WarmDaemon
 
 
 @pytest.fixture
@@ -23,5 +24,5 @@ def depot(tmp_path, broker):
 
 @pytest.fixture
 def daemon(depot):
-    with DaemonProcess(depot.config) as running:
+    with WarmDaemon(depot.config) as running:
         yield running.wait_ready()

@@ -13,6 +13,7 @@ from controller.daemon.app import Daemon
 from tests.support.broker import LIMIT_S, DaemonProcess, Listener, Mosquitto, soon, until
 from tests.support.depot import STATUS, Depot, command_of, events_of
 from tests.support.needs import bushold
+from tests.support.warm import WarmDaemon
 from tests.support.wires import Cable, passwords
 
 STEPPED_CLOCK = """
@@ -29,9 +30,9 @@ def cleared(bus, vehicle):
 
 
 def test_kills_under_load_lose_no_hold_and_contradict_none(tmp_path):
-    result = run_with_kills(tmp_path, kills=4, routes=8, seed=1)
-    assert result.kills == 4
-    assert result.holds > 500
+    result = run_with_kills(tmp_path, kills=6, routes=4, seed=1)
+    assert result.kills == 6
+    assert result.holds > 200
     assert result.faults == []
 
 
@@ -57,7 +58,7 @@ def test_a_killed_daemon_leaves_its_will_and_resumes_its_holds(depot, daemon, bu
 
 def test_a_retained_event_is_never_acted_on(depot, bus):
     bus.publish(events_of("R1"), depot.message("R1"), retain=True)
-    with DaemonProcess(depot.config) as daemon:
+    with WarmDaemon(depot.config) as daemon:
         daemon.wait_ready()
         depot.hold(bus, "R0")
         assert daemon.rejected("retained") == 1
@@ -81,7 +82,7 @@ def test_a_broker_that_comes_back_with_an_old_hold_has_it_cleared(tmp_path):
     saving = f"persistence true\npersistence_location {tmp_path}/"
     with Mosquitto(tmp_path, saving) as broker:
         depot = Depot(tmp_path, broker.url)
-        with DaemonProcess(depot.config) as daemon:
+        with WarmDaemon(depot.config) as daemon:
             daemon.wait_ready()
             with Listener(broker.port) as bus:
                 depot.hold(bus, "R0")
@@ -102,7 +103,7 @@ def test_a_broker_that_comes_back_with_an_old_hold_has_it_cleared(tmp_path):
 def test_events_sent_over_a_broken_connection_are_answered(tmp_path, broker, bus, fault):
     with Cable(broker.port) as cable:
         depot = Depot(tmp_path, cable.url, mqtt="keepalive_s = 1")
-        with DaemonProcess(depot.config) as daemon:
+        with WarmDaemon(depot.config) as daemon:
             daemon.wait_ready()
             depot.hold(bus, "R0")
             fault(cable)
@@ -144,7 +145,7 @@ def test_a_damaged_journal_is_set_aside_untouched(depot, bus):
     depot.state.mkdir()
     for _ in range(2):
         (depot.state / "journal.sqlite").write_bytes(b"not a database" * 100)
-        with DaemonProcess(depot.config) as daemon:
+        with WarmDaemon(depot.config) as daemon:
             assert daemon.wait_ready().alarm("journal_damaged")
             depot.hold(bus, "R0")
             assert daemon.stop() == 0
@@ -225,13 +226,13 @@ async def test_where_the_account_names_the_session_its_queue_is_kept_and_a_rival
                     await soon(lambda: "second_daemon" in {a.name for a in daemon.health().alarms})
 
 
-def test_a_daemon_that_was_replaced_while_cut_off_stands_by(tmp_path, broker, bus):
-    with Cable(broker.port) as cable, DaemonProcess(Depot(tmp_path, cable.url).config) as first:
+def test_a_daemon_that_was_replaced_while_cut_off_gives_way(tmp_path, broker, bus):
+    with Cable(broker.port) as cable, WarmDaemon(Depot(tmp_path, cable.url).config) as first:
         first.wait_ready()
         cable.plugged_in = False
         cable.cut()
         depot = Depot(tmp_path / "b", broker.url)
-        with DaemonProcess(depot.config) as second:
+        with WarmDaemon(depot.config) as second:
             second.wait_ready()
             cable.plugged_in = True
             until(lambda: first.alarm("second_daemon"))

@@ -7,8 +7,9 @@ from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 
 from controller.daemon import mqtt
+from controller.daemon.backoff import Backoff
 from controller.daemon.broker import Broker, locate
-from controller.daemon.mqtt import Backoff, BrokerError, Refused, connect
+from controller.daemon.mqtt import BrokerError, Refused, connect
 from controller.settings.daemon import MqttSection
 from feeds.errors import InputError
 from tests.support.broker import Listener, Mosquitto, soon
@@ -21,7 +22,7 @@ class Inbox(list):
 
 
 def at(broker, protocol="5", **login):
-    return Broker("127.0.0.1", broker.port, protocol, **login)
+    return Broker("127.0.0.1", broker.port, (protocol,), **login)
 
 
 @pytest.mark.parametrize("protocol", ["5", "3.1.1"])

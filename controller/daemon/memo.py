@@ -1,0 +1,105 @@
+"""What a daemon with an empty state folder must be told: the standing orders, and of a standby.
+
+It is kept retained on the broker, and in the state folder in case the broker forgets.
+"""
+
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+
+import msgspec
+from msgspec import Struct
+
+from controller.engine.messages import Action
+from controller.saving import saving
+from feeds.errors import InputError
+
+VERSION = 1
+MAX_BYTES = 64 << 10
+"""Half of the packet limit in deploy/mosquitto. That is some 500 orders."""
+
+Order = tuple[float, Action]
+
+
+class _Page(Struct, frozen=True):
+    version: int
+    rehearsal: bool
+    paired: bool
+    orders: list[Order]
+
+
+class Memo:
+    """Orders are given again rather than their effects copied, so no kind is named here."""
+
+    def __init__(
+        self, path: Path, rehearsal: bool, in_background: Callable[[Callable[[], None]], None]
+    ) -> None:
+        self._path, self._rehearsal, self._in_background = path, rehearsal, in_background
+        self._saved = b""
+        with suppress(OSError):
+            self._saved = path.read_bytes()
+        page = self._read(self._saved)
+        self.known = page is not None
+        """A daemon of this name has led before, so the broker should have a session for it."""
+        self.paired = page is not None and page.paired
+        self._orders = page.orders if page else []
+        self._heard: list[Order] | None = None
+
+    def note(self, now: float, order: Action) -> None:
+        """An order about one bus is over in minutes. Of the rest, a repeat replaces the earlier."""
+        if not order.vehicle:
+            kept = [
+                (at, earlier)
+                for at, earlier in self._orders
+                if msgspec.structs.replace(earlier, by=order.by) != order
+            ]
+            self._orders = [*kept, (now, order)]
+
+    def forget(self) -> None:
+        self._orders, self._heard = [], None
+
+    def doubt(self) -> None:
+        """The journal is gone, so our own orders too count as missed."""
+        self._orders, self._heard = [], self._orders
+
+    def hear(self, payload: bytes) -> None:
+        if (page := self._read(payload)) is not None:
+            self._heard, self.known = page.orders, True
+            self.paired |= page.paired
+
+    def missed(self) -> list[Order]:
+        """The orders on the broker that are later than any that this daemon knows of."""
+        heard, self._heard = self._heard or [], None
+        latest = self._orders[-1][0] if self._orders else -1
+        return [order for order in heard if order[0] > latest]
+
+    def copy_heard(self) -> None:
+        """For a standby whose state already shows those orders."""
+        if self._heard is not None:
+            self._orders, self._heard = self._heard, None
+            self.save()
+
+    def save(self) -> bytes:
+        """Returns the message for the broker."""
+        while len(payload := self._encode()) > MAX_BYTES:
+            # A cancelled trip matters for a day, and a paused route until someone resumes it.
+            self._orders.remove(min(self._orders, key=lambda order: not order[1].trip))
+        if payload != self._saved:
+            self._saved = payload
+            self._in_background(lambda: self._write(payload))
+        return payload
+
+    def _encode(self) -> bytes:
+        return msgspec.json.encode(_Page(VERSION, self._rehearsal, self.paired, self._orders))
+
+    def _read(self, payload: bytes) -> _Page | None:
+        with suppress(msgspec.DecodeError, UnicodeError):
+            page = msgspec.json.decode(payload, type=_Page)
+            if page.version <= VERSION and page.rehearsal == self._rehearsal:
+                return page
+        return None
+
+    def _write(self, payload: bytes) -> None:
+        # A failing disk is the journal's to report.
+        with suppress(InputError, OSError), saving(self._path) as draft:
+            draft.write_bytes(payload)

@@ -1,0 +1,52 @@
+"""When a standby may take over. The broker decides: it puts all the beats in one order.
+
+A standby claims the lead after a silence, and has won if its claim comes back to it with no word
+from a leader or another claimant before it. Times are on the monotonic clock.
+"""
+
+import math
+
+from controller.daemon.pair.beats import Beat
+
+Rank = tuple[bool, float]
+"""Whether a standby has all of the last leader's state, and how recent its own is."""
+
+
+class Election:
+    def __init__(self, term: str, silence_s: float, now: float) -> None:
+        self.leader = ""
+        """The term of the latest leader heard."""
+        self.won_at: float | None = None
+        """When the claim that won was sent."""
+        self._term, self._silence_s = term, silence_s
+        self._free_at = now + silence_s
+        self._claim: tuple[int, float] | None = None
+        self._rivals: dict[str, tuple[Rank, float]] = {}
+
+    def hear(self, beat: Beat, now: float) -> None:
+        if beat.term == self._term:
+            if self._claim is not None and beat.number == self._claim[0]:
+                self.won_at = self._claim[1]
+        elif beat.role == "standby":
+            self._rivals[beat.term] = ((bool(beat.follows), beat.engine_now), now)
+        elif beat.role != "resigned":
+            self.leader = beat.term if beat.role == "leading" else self.leader
+            self._rivals.pop(beat.term, None)
+            self.defer(now, beat.silence_s)
+        elif beat.term == self.leader:
+            self._free_at = -math.inf
+
+    def defer(self, now: float, silence_s: float = 0) -> None:
+        """Another daemon leads, or is about to."""
+        self._free_at = max(self._free_at, now + max(silence_s, self._silence_s))
+        self._claim = None
+
+    def may_claim(self, rank: Rank, now: float) -> bool:
+        """A standby with a better state goes first, for as long as it is heard."""
+        self._rivals = {t: r for t, r in self._rivals.items() if now - r[1] < self._silence_s / 2}
+        waiting = self._claim is not None and now - self._claim[1] < self._silence_s
+        outranked = not rank[0] and any(other > rank for other, _ in self._rivals.values())
+        return now >= self._free_at and not waiting and not outranked
+
+    def claim(self, number: int, now: float) -> None:
+        self._claim = (number, now)

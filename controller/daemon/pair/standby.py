@@ -1,0 +1,113 @@
+"""Standing by: following the leader on a connection of our own, until we win the lead."""
+
+import asyncio
+import time
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+
+import structlog
+
+from controller.daemon import claim
+from controller.daemon.broker import Broker
+from controller.daemon.memo import Memo
+from controller.daemon.mqtt import Connection, Message, connect
+from controller.daemon.pair.beats import Beats, read_beat
+from controller.daemon.pair.election import Election
+from controller.daemon.pair.following import Follower
+from controller.daemon.pair.lease import Lease
+from controller.daemon.pipeline import Pipeline
+from controller.daemon.topics import Topics
+from controller.service import Alarm
+
+log = structlog.get_logger()
+
+
+class Standby:
+    def __init__(
+        self, topics: Topics, lease: Lease, follower: Follower, pipeline: Pipeline, memo: Memo
+    ) -> None:
+        self._topics, self._lease, self._follower = topics, lease, follower
+        self._pipeline, self._memo = pipeline, memo
+        self._news = asyncio.Event()
+
+    def alarms(self) -> Iterator[Alarm]:
+        if not self._follower.follows:
+            cause = self._follower.trouble or "no leader has sent its state yet"
+            yield Alarm("no_standby", f"This standby does not have the leader's state: {cause}.")
+        if self._follower.differs:
+            yield Alarm(
+                "standby_differs",
+                "This standby's control settings or timetable differ from the leader's. They "
+                "will apply if it takes over.",
+            )
+
+    async def until_elected(
+        self, broker: Broker, client_id: str, beats: Beats, on_connect: Callable[[], None]
+    ) -> bool:
+        """Returns with the lease held, and whether we had the last leader's whole state.
+
+        Raises BrokerError.
+        """
+        self._election = Election(beats.term, self._lease.silence_s, time.monotonic())
+        try:
+            async with connect(broker, f"{client_id}-{beats.term}", self._receive) as connection:
+                await connection.subscribe(self._topics.private, self._topics.claim)
+                # Only from here on does silence mean anything.
+                self._election.defer(time.monotonic())
+                on_connect()
+                log.info("broker_connected", url=broker.url, role="standby")
+                won_at = await self._listen(connection, beats)
+        except BaseException:
+            self._follower.fall_behind("its connection to the broker was lost")
+            raise
+        await self._pipeline.committed()
+        in_step = bool(self._follower.follows)
+        self._follower.take_over()
+        self._lease.begin(won_at)
+        log.info("taking_over", in_step=in_step)
+        return in_step
+
+    async def _listen(self, connection: Connection, beats: Beats) -> float:
+        election, follower, topic = self._election, self._follower, self._topics.beat
+        while election.won_at is None:
+            if not connection.open:
+                raise await connection.lost()
+            now, engine_now = time.monotonic(), self._pipeline.engine.now
+            if election.may_claim((bool(follower.follows), engine_now), now):
+                connection.post(topic, beats.next("claiming"))
+                election.claim(beats.number, now)
+            elif connection.room:
+                beat = beats.next("standby", follower.follows, follower.asks, engine_now)
+                connection.post(topic, beat)
+            if not election.leader:
+                # A leader that sends no beats, as release 0.1 does not, still answers this.
+                connection.send_once(self._topics.claim, claim.ASK)
+            self._news.clear()
+            with suppress(TimeoutError):
+                async with asyncio.timeout(self._lease.beat_s):
+                    await self._news.wait()
+        return election.won_at
+
+    def _receive(self, _: Connection, message: Message) -> None:
+        election, follower, topics = self._election, self._follower, self._topics
+        if election.won_at is not None:
+            return
+        followed = follower.follows
+        if message.topic == topics.memo:
+            self._memo.hear(message.payload)
+        elif message.retain:
+            return
+        elif message.topic == topics.journal:
+            follower.take(message.payload)
+        elif message.topic == topics.claim and message.payload == claim.HELD:
+            election.defer(time.monotonic())
+        elif message.topic == topics.beat and (beat := read_beat(message.payload)):
+            election.hear(beat, time.monotonic())
+            if beat.role == "leading":
+                follower.notice(beat.term)
+            if beat.role == "resigned" or election.won_at is not None:
+                self._news.set()
+        if follower.follows:
+            self._memo.copy_heard()
+            if not followed:
+                self._news.set()
