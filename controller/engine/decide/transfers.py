@@ -10,6 +10,7 @@ from controller.engine.network.schedule import Journey, Key
 from controller.engine.predict.feeders import Feeders, Planned
 from controller.engine.predict.forecast import Forecast
 from controller.engine.predict.forecaster import Forecaster
+from controller.engine.predict.predicted import presumed_in_at
 from controller.engine.state.memory import State
 from controller.engine.state.runs import Run
 from controller.engine.state.visits import Visit
@@ -191,6 +192,8 @@ class Transfers:
             return Prospect(planned, why_not="cancelled")
         if run is not None and run.doubtful:
             return Prospect(planned, why_not="silent")
+        if state.predictions and (in_at := presumed_in_at(state, feeder, planned.visit)):
+            return Prospect(planned, in_at + planned.walk_s, arrived=True)
         forecast = self._forecaster.of(feeder)
         if forecast is None or not counted_on(forecast, planned.visit):
             return Prospect(planned, why_not="silent")
