@@ -39,3 +39,14 @@ def saving(path: Path) -> Iterator[Path]:
     finally:
         if draft.exists():
             draft.unlink()
+
+
+def check_outputs(outputs: list[Path | None], inputs: list[Path | None]) -> None:
+    """Before the work, so that a mistyped path costs neither a long run nor an input."""
+    taken = {path.resolve() for path in inputs if path}
+    for path in filter(None, outputs):
+        check_free(path, replace=True)
+        stored = path.suffix == ".sqlite" and path.resolve().parent in taken
+        if path.resolve() in taken or stored:
+            raise InputError(f"{path}: this run already uses the file; name another to write")
+        taken.add(path.resolve())

@@ -1,12 +1,16 @@
 """The arguments and flags that several commands share."""
 
 import shlex
+from datetime import date
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from feeds.errors import InputError
+
+if TYPE_CHECKING:
+    from controller.history.dates import Dates
 
 LOG_SUFFIXES = {".csv", ".json", ".jsonl", ".pb", ".sqlite"}
 
@@ -30,6 +34,28 @@ def time_of_day(name: str, text: str) -> int:
         raise InputError(f"{name} {text}: write a time of day, such as 07:30") from None
 
 
+def service_date(name: str, text: str) -> date:
+    from feeds.times import parse_date
+
+    try:
+        day = parse_date(text)
+    except ValueError as error:
+        raise InputError(f"{name}: {error}") from None
+    if not 1980 <= day.year < 2200:
+        raise InputError(f"{name} {text}: write a date between 1980 and 2200")
+    return day
+
+
+def dates(since: str | None, until: str | None) -> "Dates":
+    from controller.history.dates import Dates
+
+    first = date.min if since is None else service_date("--since", since)
+    last = date.max if until is None else service_date("--until", until)
+    if last < first:
+        raise InputError(f"--until {until} is before --since {since}")
+    return Dates(first, last)
+
+
 def _not_another_input(path: Path) -> Path:
     """The TOML reader would blame such a file's size or its first line, and not the mix-up."""
     suffix = path.suffix.lower()
@@ -46,7 +72,9 @@ def _not_another_input(path: Path) -> Path:
 Config = Annotated[
     Path, typer.Argument(help="The configuration file.", callback=_not_another_input)
 ]
-Logs = Annotated[list[Path], typer.Argument(help="Logs of any format, or a journal.")]
+Logs = Annotated[list[Path], typer.Argument(help="Logs of any format, or a state folder.")]
+Since = Annotated[str | None, flag("The first service date to read.", metavar="DATE")]
+Until = Annotated[str | None, flag("The last service date to read.", metavar="DATE")]
 AsJson = Annotated[bool, switch("--json", "Print one JSON object instead of tables.")]
 Svg = Annotated[Path | None, flag("Draw the curve in this SVG file.")]
 Force = Annotated[bool, switch("--force", "Replace output files that exist.")]

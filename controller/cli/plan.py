@@ -7,7 +7,19 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from controller.cli.flags import AsJson, Config, Force, Svg, flag, switch, time_of_day
+from controller.cli.flags import (
+    AsJson,
+    Config,
+    Force,
+    Logs,
+    Since,
+    Svg,
+    Until,
+    dates,
+    flag,
+    switch,
+    time_of_day,
+)
 from controller.saving import check_free
 from feeds.errors import InputError
 
@@ -16,7 +28,7 @@ if TYPE_CHECKING:
 
 app = typer.Typer()
 plan = typer.Typer(no_args_is_help=True)
-app.add_typer(plan, name="plan", help="Plan slack, checkpoints, transfers and hubs.")
+app.add_typer(plan, name="plan", help="Plan slack, checkpoints, transfers, hubs and trials.")
 
 _PROFILE = "From a profile"
 ProfilePath = Annotated[
@@ -228,3 +240,46 @@ def timetable(
     if output is not None:
         check_folder(output, [config, profile, setup.settings.timetable.gtfs], force)
     plan_timetable(setup, read_profile(profile), asked, output).present(as_json, svg)
+
+
+@plan.command("trial")
+def trial(
+    config: Config,
+    logs: Logs,
+    gain_s: Annotated[
+        float | None, flag("The cut in excess wait to detect.", "a fifth of it")
+    ] = None,
+    route: Annotated[list[str] | None, flag("Only this route id. May be repeated.")] = None,
+    split_at: Annotated[str | None, flag("Plan half-days that meet at this time.")] = None,
+    since: Since = None,
+    until: Until = None,
+    as_json: AsJson = False,
+) -> None:
+    """How many days a trial needs, from a week or more in shadow."""
+    typed = dict(locals())
+    from controller.loading import load
+    from controller.trial.planning import TrialQuestion, plan_trial
+
+    asked, days = TrialQuestion.ask({}, typed), dates(since, until)
+    plan_trial(load(config), logs, days, asked).present(as_json)
+
+
+@plan.command("calendar")
+def calendar(
+    config: Config,
+    output: Annotated[Path, typer.Option("--output", "-o", help="The CSV file to write.")],
+    force: Force = False,
+) -> None:
+    """Write the configured trial's periods, as for a pilot that is run by radio."""
+    from controller.loading import load
+    from controller.printing import tell
+    from controller.trial.periods_file import write_periods
+
+    check_free(output, force)
+    setup = load(config)
+    drawn = setup.settings.calendar(setup.timetable, setup.settings.timetable.routes)
+    if drawn is None:
+        raise InputError(f"{config}: has no [trial]; `bushold plan trial` suggests one")
+    periods = [period for route in drawn.routes for period in drawn.periods(route)]
+    write_periods(output, periods, setup.timetable)
+    tell(f"{len(periods):,} periods written")

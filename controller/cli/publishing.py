@@ -1,14 +1,52 @@
 """`bushold replay --publish`: sending a log to a daemon."""
 
-from itertools import count
+from collections.abc import Iterator
+from datetime import datetime
 
 from controller.daemon.rehearsal import publish
 from controller.replay.playback import Replay
 from controller.replay.running import progress
+from controller.reports.tally import Tally
 from controller.settings.model import Settings
+from feeds.errors import InputError
+from feeds.events import Event
+from feeds.times import is_clock, parse_clock, parse_time
 
 
-def publish_replay(replay: Replay, settings: Settings, speed: float) -> None:
-    total, sent = max(replay.intake().read, 1), count(1)
+def starting_time(text: str | None, tally: Tally) -> float:
+    """A time of day is on the first service date whose buses ran at or after it."""
+    if text is None:
+        return 0
+    timetable, visits = tally.timetable, tally.visits.values()
+    try:
+        if is_clock(text.strip()):
+            zeros = {day: timetable.day_start(day) for day in {v.service_date for v in visits}}
+            times = {day: zero + parse_clock(text) for day, zero in zeros.items()}
+            found: list[float] = [
+                at for visit in visits if visit.time >= (at := times[visit.service_date])
+            ]
+        else:
+            moment = parse_time(text, timetable.zone)
+            found = [moment for visit in visits if visit.time >= moment]
+    except ValueError as error:
+        raise InputError(f"--from: {error}") from None
+    if not found:
+        last = (
+            [datetime.fromtimestamp(max(v.time for v in visits), timetable.zone)] if visits else []
+        )
+        cause = f"the last bus was seen at {last[0]:%Y-%m-%d %H:%M}" if last else "no bus was seen"
+        raise InputError(f"--from {text}: {cause}")
+    return min(found)
+
+
+def publish_replay(replay: Replay, settings: Settings, speed: float, starts_at: float) -> None:
+    total = max(replay.intake().read, 1)
     with progress("publishing") as show:
-        publish(settings, replay.feed(), speed, progress=lambda _: show(next(sent) / total))
+
+        def feed() -> Iterator[tuple[float, Event | None]]:
+            for number, (now, event) in enumerate(replay.feed()):
+                if now >= starts_at:
+                    show(number / total)
+                    yield now, event
+
+        publish(settings, feed(), speed)

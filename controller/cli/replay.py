@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from controller.cli.flags import AsJson, Config, Logs, switch
+from controller.cli.flags import AsJson, Config, Logs, Since, Until, dates, switch
 from feeds.errors import InputError
 
 app = typer.Typer()
@@ -23,6 +23,8 @@ def replay(
         Path | None, typer.Option(metavar="FILE.html", help="Write a self-contained report.")
     ] = None,
     as_json: AsJson = False,
+    since: Since = None,
+    until: Until = None,
     publish: Annotated[
         bool,
         switch("--publish", "Then send the events to the broker, for `bushold run --clock feed`."),
@@ -31,29 +33,47 @@ def replay(
         float | None,
         typer.Option(help="With --publish: log seconds to a real second, or inf. Unset: 1."),
     ] = None,
+    start: Annotated[
+        str | None,
+        typer.Option(
+            "--from", metavar="TIME", help="With --publish: start at 07:30, or a date and time."
+        ),
+    ] = None,
 ) -> None:
     """Run logged feeds through the engine, and show the service and the holds advised."""
     from rich.console import Console
 
     from controller.loading import load
     from controller.printing import tell
+    from controller.replay.earlier import add_earlier
     from controller.replay.playback import Replay
     from controller.replay.running import play, progress
     from controller.reports.summary import summarise
     from controller.reports.tally import Tally
     from controller.reports.terminal import print_summary
+    from controller.saving import check_outputs
 
     if speed is not None and not (publish and speed > 0):
         raise InputError("--speed must be more than 0" if publish else "--speed needs --publish")
-    setup = load(config)
+    if start is not None and not publish:
+        raise InputError("--from needs --publish; --since and --until choose the dates to replay")
+    days, setup = dates(since, until), load(config)
     timetable = setup.settings.timetable
-    _check_outputs([commands, report], [config, *logs, timetable.gtfs, timetable.profile])
+    check_outputs([commands, report], [config, *logs, timetable.gtfs, timetable.profile])
     with progress("reading the logs"):
-        session = Replay(setup, logs)
-    tally = Tally(setup.timetable)
+        session = Replay(setup, logs, days)
+        tally = Tally(setup.timetable)
+        earlier = add_earlier(tally, setup, logs, days)
     play(session, tally, commands)
-    for note in (*setup.timetable.warnings, *session.notes()):
+    for note in (*setup.timetable.warnings, *earlier, *session.notes()):
         tell(note)
+    if days.in_words() and not tally.visits:
+        raise InputError(f"{', '.join(map(str, logs))}: no bus was seen{days.in_words()}")
+    if publish:
+        # The MQTT client is slow to import, and most replays do without it.
+        from controller.cli.publishing import publish_replay, starting_time
+
+        starts_at = starting_time(start, tally)
     intake, summary = session.intake(), summarise(tally)
     if report:
         from controller.reports.page import write_report
@@ -66,19 +86,4 @@ def replay(
     else:
         print_summary(Console(), summary, session.origin, intake)
     if publish:
-        # The MQTT client is slow to import, and most replays do without it.
-        from controller.cli.publishing import publish_replay
-
-        publish_replay(session, setup.settings, speed or 1)
-
-
-def _check_outputs(outputs: list[Path | None], inputs: list[Path | None]) -> None:
-    """Before the work, so that a mistyped path costs neither a long run nor an input."""
-    from controller.saving import check_free
-
-    taken = {path.resolve() for path in inputs if path}
-    for path in filter(None, outputs):
-        check_free(path, replace=True)
-        if path.resolve() in taken:
-            raise InputError(f"{path}: this run already uses the file; name another to write")
-        taken.add(path.resolve())
+        publish_replay(session, setup.settings, speed or 1, starts_at)

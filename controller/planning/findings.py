@@ -36,6 +36,8 @@ class Findings:
     notes: list[str] = field(default_factory=list)
     chart: Callable[[], Chart] | None = None
     """Called only if a drawing is wanted, since some curves take a while."""
+    conclusions: list[str] = field(default_factory=list)
+    """What to do, in a scheduler's words. They come first."""
 
     def present(
         self, as_json: bool, drawing: Path | None = None, sources: Sequence[str] = ()
@@ -51,12 +53,17 @@ class Findings:
             self._print_tables()
 
     def as_json(self) -> str:
-        return json.dumps(_plain({**self.data, "notes": self.notes}), indent=2, allow_nan=False)
+        whole = {"conclusions": self.conclusions, **self.data, "notes": self.notes}
+        return json.dumps(_plain(whole), indent=2, allow_nan=False)
 
     def _print_tables(self) -> None:
         console = Console(highlight=False)
         if not console.is_terminal:
             console.width = WIDEST
+        for conclusion in self.conclusions:
+            console.print(_text(conclusion), soft_wrap=True)
+        if self.conclusions:
+            console.print()
         for table in self.tables:
             console.print(_text(table.title), style="bold")
             console.print(_drawn(table))

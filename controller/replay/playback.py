@@ -7,7 +7,9 @@ from pathlib import Path
 from controller.engine.core import Engine
 from controller.engine.messages import Outcome
 from controller.feed_advice import departures_only
-from controller.journal.playback import Playback, is_journal
+from controller.history.archive import files_of, is_state
+from controller.history.dates import ALL_DATES, Dater, Dates
+from controller.journal.playback import Playback
 from controller.loading import Setup
 from controller.reports.context import Intake, Origin
 from controller.wire import rfc3339
@@ -24,31 +26,39 @@ def finish(engine: Engine) -> Iterator[Outcome]:
         yield engine.advance(engine.next_due)
 
 
+def refuse_mixture(paths: Sequence[Path]) -> None:
+    states = list(filter(is_state, paths))
+    if 0 < len(states) < len(paths):
+        raise InputError(f"{states[0]}: a journal has its own clock; replay it without other logs")
+
+
 class Replay:
     """Making one reads the logs. Iterating plays them, once, with each event's time as now."""
 
-    def __init__(self, setup: Setup, paths: Sequence[Path]) -> None:
-        self._setup = setup
-        self._journals = [Playback(path, setup) for path in paths if is_journal(path)]
-        if 0 < len(self._journals) < len(paths):
-            journal = next(filter(is_journal, paths))
-            raise InputError(
-                f"{journal}: a journal has its own clock; replay it without other logs"
-            )
+    def __init__(self, setup: Setup, paths: Sequence[Path], dates: Dates = ALL_DATES) -> None:
+        refuse_mixture(paths)
+        self._setup, self._dates = setup, dates
+        self._begins_at, self._ends_at = dates.times(setup.timetable)
+        states = [path for path in paths if is_state(path)]
+        self._journals = [Playback(path, setup) for path, _ in map(files_of, states) if path]
         settings = setup.settings
         self._log = (
-            Log()
-            if self._journals
-            else read_logs(paths, setup.timetable, settings.logs, settings.sources)
+            Log() if states else read_logs(paths, setup.timetable, settings.logs, settings.sources)
         )
-        self.origin: Origin = "journal" if self._journals else "log"
+        if dates != ALL_DATES:
+            self._log.events = [event for event in self._log.events if self._wanted(event.time)]
+        self.origin: Origin = "journal" if states else "log"
         self._played = 0
         self._refused: Counter[str] = Counter()
         self._ended_at = 0.0
         self._cautions: list[str] = []
 
     def __iter__(self) -> Iterator[Outcome]:
-        return self._play_journals() if self._journals else self._play_log()
+        outcomes = self._play_journals() if self._journals else self._play_log()
+        if self._dates == ALL_DATES:
+            return outcomes
+        dater, timetable = Dater(), self._setup.timetable
+        return (dater.within(self._dates, outcome, timetable) for outcome in outcomes)
 
     def intake(self) -> Intake:
         rejected = self._log.rejected + self._refused
@@ -78,7 +88,7 @@ class Replay:
         yield from ((event.time, event) for event in self._log.events)
         for journal in self._journals:
             for item, _ in journal:
-                if isinstance(item, Event):
+                if isinstance(item, Event) and self._wanted(journal.engine.now):
                     yield journal.engine.now, item
         if self._played:
             yield self._ended_at, None
@@ -99,7 +109,9 @@ class Replay:
         # A journal records its own ticks, so nothing is added at its end.
         for journal in self._journals:
             for item, outcome in journal:
-                if isinstance(item, Event):
+                if journal.engine.now > self._ends_at:
+                    break
+                if isinstance(item, Event) and self._wanted(journal.engine.now):
                     self._played += 1
                     if outcome.rejected:
                         self._refuse(item, outcome.rejected)
@@ -110,6 +122,9 @@ class Replay:
         self._ended_at = engine.now
         if cause := departures_only(engine):
             self._cautions.append(cause)
+
+    def _wanted(self, time: float) -> bool:
+        return self._begins_at <= time <= self._ends_at
 
     def _refuse(self, event: Event, reason: str) -> None:
         self._refused[reason] += 1

@@ -5,13 +5,12 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 
 from controller.reports.places import Direction
-from controller.reports.scores import Score
+from controller.reports.scores import BUNCHED_ROW
 from feeds.timetable import Timetable
 
 CLOSE_UP_H = 4
 WIDTH, HOUR_WIDTH = 940, 400
 MARGIN, ROW_HEIGHT, LABEL_HEIGHT = 14, 26, 13
-_BUNCHED = Score.__struct_fields__.index("bunched")
 
 Point = tuple[float, float]
 
@@ -48,7 +47,7 @@ class Runs:
                             visit.index,
                             (visit.time - zero, place.along_s),
                             (visit.published_at - zero, place.along_s),
-                            visit.checkpoint and bool(place.terms[_BUNCHED, column]),
+                            visit.checkpoint and bool(place.terms[BUNCHED_ROW, column]),
                         )
                     )
         ordered = [sorted(run) for run in runs.values()]
@@ -76,6 +75,10 @@ class Runs:
         if hours <= CLOSE_UP_H:
             return None
         return self._draw(self._first_h * 3600, self._last_h * 3600, max(hours * HOUR_WIDTH, WIDTH))
+
+    def like(self, other: Diagram) -> Diagram:
+        """On the scale of another day's chart, to set beside it."""
+        return self._draw(other.start_s, other.end_s, other.width)
 
     def _draw(self, start_s: int, end_s: int, width: int) -> Diagram:
         height = min(max(len(self._places) * ROW_HEIGHT, 160), 420)

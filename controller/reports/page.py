@@ -13,6 +13,7 @@ from controller.reports.diagram import Runs
 from controller.reports.findings import Finding, find
 from controller.reports.hours import Grid, by_hour
 from controller.reports.reasons import GIVEN_UP, explain
+from controller.reports.remarks import grounds
 from controller.reports.sheets import sheets
 from controller.reports.summary import RouteMeasures, measures, summarise
 from controller.reports.tally import Tally
@@ -59,19 +60,14 @@ def render(
     ranked = sorted(
         summary.routes, key=lambda r: (r.excess_wait_s is None, -(r.excess_wait_s or 0))
     )
-    environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(Path(__file__).parent / "templates"),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    return environment.get_template("report.html").render(
+    return template("report.html").render(
         title=title,
         origin=origin,
         caveat=CAVEATS[origin],
         days=sorted({key[3] for key in tally.visits}),
         total=summary.total,
+        grounds=list(grounds(summary)),
+        holding=summary.holding,
         chapters=[
             _chapter(number, route, grids.get(route.route, []))
             for number, route in enumerate(ranked, 1)
@@ -91,6 +87,17 @@ def render(
         measures=measures,
         Runs=Runs,
     )
+
+
+def template(name: str) -> jinja2.Template:
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent / "templates"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    return environment.get_template(name)
 
 
 def _chapter(number: int, route: RouteMeasures, grids: list[Grid]) -> Chapter:

@@ -9,10 +9,11 @@ import numpy as np
 from controller.engine.messages import Passing
 from controller.engine.observe.matching import SHORTEST_LAP_S
 from controller.reports import scores
+from controller.reports.absences import Absence, Roll, is_unscheduled
 from controller.reports.scores import Score, Terms
 from controller.reports.tally import Hold, Tally
 from controller.reports.ways import Way, lay_out, stop_name, way_of
-from feeds.timetable import Pattern, Timetable, Trip
+from feeds.timetable import Pattern, Trip
 
 
 @dataclass(slots=True)
@@ -24,6 +25,7 @@ class Place:
     along_s: float
     visits: list[Passing] = field(default_factory=list)
     holds: list[Hold] = field(default_factory=list)
+    absent: list[Absence] = field(default_factory=list)
     terms: Terms = field(default_factory=lambda: np.empty(0))
     score: Score = field(default_factory=Score)
 
@@ -35,7 +37,7 @@ class Direction:
     ends: list[Place]
 
 
-def directions(tally: Tally) -> dict[str, list[Direction]]:
+def directions(tally: Tally, roll: Roll) -> dict[str, list[Direction]]:
     """By route id."""
     timetable = tally.timetable
     visits: dict[str, list[Passing]] = defaultdict(list)
@@ -49,7 +51,7 @@ def directions(tally: Tally) -> dict[str, list[Direction]]:
         trip = timetable.trips[name]
         routes[trip.route].setdefault((trip.direction, trip.pattern), []).append(trip)
     return {
-        route: _of_route(sorted(variants.values(), key=len, reverse=True), visits, holds, timetable)
+        route: _of_route(sorted(variants.values(), key=len, reverse=True), visits, holds, roll)
         for route, variants in routes.items()
     }
 
@@ -58,8 +60,9 @@ def _of_route(
     variants: list[list[Trip]],
     visits: dict[str, list[Passing]],
     holds: dict[str, list[Hold]],
-    timetable: Timetable,
+    roll: Roll,
 ) -> list[Direction]:
+    timetable = roll.timetable
     ways = lay_out((trips[len(trips) // 2] for trips in variants), timetable)
     found: dict[Way, dict[tuple[str, int, bool], Place]] = {way: {} for way in ways}
     for trips in variants:
@@ -80,12 +83,14 @@ def _of_route(
             )
             place.visits += there
             place.holds += held[pattern.sequences[index]]
-    unscheduled = frozenset(
-        trip.id
-        for trips in variants
-        for trip in trips
-        if any(not f.exact for f in trip.frequencies)
-    )
+            place.absent += roll.absent(trips[0], index)
+    for trip in roll.unseen_variants(variants[0][0].route):
+        if (along := next((way for way in ways if way.take(trip)), None)) is not None:
+            stops = trip.pattern.stops
+            for index, stop in enumerate(stops[:-1]):
+                if served := found[along].get((stop, stops[:index].count(stop), True)):
+                    served.absent += roll.absent(trip, index)
+    unscheduled = frozenset(trip.id for trips in variants for trip in trips if is_unscheduled(trip))
     return [_scored(way, list(found[way].values()), unscheduled) for way in ways]
 
 
@@ -105,7 +110,7 @@ def _scored(way: Way, places: list[Place], unscheduled: frozenset[str]) -> Direc
     for place in sorted(places, key=attrgetter("along_s")):
         if place.visits[0].checkpoint:
             place.visits = _once_each(sorted(place.visits, key=attrgetter("time")))
-            place.terms = scores.terms(place.visits, unscheduled)
+            place.terms = scores.terms(place.visits, unscheduled, place.absent)
             place.score = Score.of(place.terms)
             direction.checkpoints.append(place)
         else:

@@ -1,4 +1,4 @@
-"""Plain words for why input was rejected, and why a connection was given up."""
+"""Plain words for why input was rejected, a connection given up, or a bus not held."""
 
 EXPLANATIONS = {
     "added_trip": "an extra trip that the timetable lacks; it is not held",
@@ -44,8 +44,11 @@ GIVEN_UP = {
     "silent": "not reporting",
     "mutual": "waiting for this bus",
     "released": "the hold was ended",
+    "dropped": "dropped by a dispatcher",
     "left": "the bus left first",
 }
+
+NOT_HELD: dict[str, str] = {}
 
 
 def explain(reason: str) -> str:

@@ -10,6 +10,7 @@ from msgspec.structs import astuple
 from numpy.typing import NDArray
 
 from controller.engine.messages import Passing
+from controller.reports.absences import Absence
 
 EARLY_S, LATE_S = 60, 300
 """On time is from a minute early to five minutes late."""
@@ -35,6 +36,12 @@ class Score(Struct, frozen=True):
     early: float = 0
     late: float = 0
     late_s: float = 0
+    # The rest count every gap between buses that were seen, even with an unheard one in it.
+    due_gaps: float = 0
+    due_s: float = 0
+    due_s2: float = 0
+    heard_s: float = 0
+    heard_s2: float = 0
 
     @classmethod
     def of(cls, terms: Terms) -> Self:
@@ -46,7 +53,7 @@ class Score(Struct, frozen=True):
 
     @property
     def headway_s(self) -> float | None:
-        return self.planned_s / self.gaps if self.gaps else None
+        return share(self.due_s, self.due_gaps)
 
     @property
     def headway_cv(self) -> float | None:
@@ -56,9 +63,12 @@ class Score(Struct, frozen=True):
     @property
     def excess_wait_s(self) -> float | None:
         """For a rider who turns up at random, the mean wait beyond the timetable's."""
-        if not (self.gap_s and self.planned_s):
-            return None
-        return (self.gap_s2 / self.gap_s - self.planned_s2 / self.planned_s) / 2
+        return _excess_wait_s(self.gap_s, self.gap_s2, self.planned_s, self.planned_s2)
+
+    @property
+    def excess_wait_at_worst_s(self) -> float | None:
+        """The same, if no bus that went unheard ran."""
+        return _excess_wait_s(self.heard_s, self.heard_s2, self.due_s, self.due_s2)
 
     @property
     def bunched_share(self) -> float | None:
@@ -73,43 +83,72 @@ class Score(Struct, frozen=True):
         return share(self.late_s, self.timed)
 
 
+BUNCHED_ROW = Score.__struct_fields__.index("bunched")
+
+
 def share(part: float, whole: float) -> float | None:
     return part / whole if whole else None
 
 
-def terms(visits: Sequence[Passing], unscheduled: frozenset[str]) -> Terms:
+def _excess_wait_s(gap_s: float, gap_s2: float, due_s: float, due_s2: float) -> float | None:
+    return (gap_s2 / gap_s - due_s2 / due_s) / 2 if gap_s and due_s else None
+
+
+def terms(
+    visits: Sequence[Passing], unscheduled: frozenset[str], absent: Sequence[Absence] = ()
+) -> Terms:
     """A row for each field of Score, and a column for each visit to one place, in time order.
 
-    The planned gaps are those between the buses that were seen. A bus that the feed missed
-    then lengthens the planned gap as well as the real one, and is not taken for a fault.
-    `unscheduled` names the trips that run to a headway and have no published times.
+    A cancelled bus leaves a gap, which is set against the planned ones that it spans. A gap with
+    an unheard bus in it is unknown, and is left out. `unscheduled` names the trips that run to a
+    headway and have no published times.
     """
+    count = len(visits)
     times = np.array([visit.time for visit in visits])
     published = np.array([visit.published_at for visit in visits], dtype=np.float64)
-    gaps, planned, timed = np.zeros(len(times)), np.full(len(times), np.inf), np.ones(len(times))
-    gaps[1:], planned[1:] = np.diff(times), np.diff(np.sort(published))
+    gaps, timed = np.diff(times, prepend=times[0]), np.ones(count)
+    parts, due_s, due_s2, unheard, breaks = _planned(published, absent)
     if unscheduled:
         for column, visit in enumerate(visits):
             if visit.trip in unscheduled:
                 timed[column] = 0
-                if planned[column] <= LONGEST_HEADWAY_S and visit.headway_s:
-                    planned[column] = visit.headway_s
-    counted = planned <= LONGEST_HEADWAY_S
-    gaps[~counted] = planned[~counted] = 0
+                if visit.headway_s:
+                    due_s[column], due_s2[column] = visit.headway_s, visit.headway_s**2
+                    parts[column] = 1
+    in_service = (breaks == 0) & (np.arange(count) > 0)
+    known = in_service & (unheard == 0)
+    planned, planned2 = (sums / np.maximum(parts, 1) for sums in (due_s, due_s2))
     late_s = (times - published) * timed
+    between = [gaps, gaps**2, planned, planned2, (gaps - planned) ** 2]
     return np.array(
         [
-            np.ones(len(times)),
-            counted,
-            gaps,
-            gaps**2,
-            planned,
-            planned**2,
-            (gaps - planned) ** 2,
-            gaps < BUNCHED_SHARE * planned,
+            np.ones(count),
+            known,
+            *(known * row for row in (*between, gaps < BUNCHED_SHARE * planned)),
             timed,
             late_s < -EARLY_S,
             late_s > LATE_S,
             late_s,
+            *(in_service * row for row in (parts, due_s, due_s2, gaps, gaps**2)),
         ]
     )
+
+
+def _planned(published: Terms, absent: Sequence[Absence]) -> Terms:
+    """Of the planned gaps between each bus seen and the one before, in the timetable's order:
+    their number, sum and sum of squares, the unheard buses, and the breaks in service.
+    """
+    count = len(published)
+    due = np.concatenate([published, [each.due_at for each in absent]])
+    unheard = np.array([False] * count + [not each.cancelled for each in absent])
+    order = np.argsort(due, kind="stable")
+    column, planned = np.cumsum(order < count)[:-1], np.diff(due[order])
+    rows = (
+        np.ones(len(planned)),
+        planned,
+        planned**2,
+        unheard[order][1:],
+        planned > LONGEST_HEADWAY_S,
+    )
+    sums = [np.bincount(column, row, count + 1)[:count] for row in rows]
+    return np.array(sums, dtype=np.float64)

@@ -7,6 +7,8 @@ from typing import Any
 import msgspec
 
 from controller.engine.messages import Connection
+from controller.reports.absences import NO_TRIPS, Roll, Trips
+from controller.reports.holding import Holding, holding_of
 from controller.reports.places import Direction, directions
 from controller.reports.scores import Score, share
 from controller.reports.tally import Hold, Tally
@@ -33,6 +35,14 @@ class RouteMeasures(msgspec.Struct, frozen=True, kw_only=True):
     obeyed_share: float | None
     connections_made: int
     connections_given_up: int
+    trips_due: int
+    trips_seen: int
+    trips_cancelled: int
+    seen_share: float | None
+    """Of the trips that were due and not cancelled."""
+    gaps: int
+    """The headways that the measures of regularity rest on."""
+    excess_wait_at_worst_s: float | None
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,15 +50,21 @@ class Summary:
     routes: list[RouteMeasures]
     total: RouteMeasures
     directions: dict[str, list[Direction]]
+    holding: dict[str, Holding]
 
     def as_json(self) -> dict[str, Any]:
         total = msgspec.to_builtins(self.total)
         del total["route"], total["name"]
-        return {"routes": msgspec.to_builtins(self.routes), "total": total}
+        routes = [
+            msgspec.to_builtins(route) | msgspec.to_builtins(self.holding[route.route])
+            for route in self.routes
+        ]
+        return {"routes": routes, "total": total}
 
 
 def summarise(tally: Tally) -> Summary:
-    found = directions(tally)
+    roll = Roll(tally)
+    found = directions(tally, roll)
     holds: dict[str, list[Hold]] = defaultdict(list)
     for hold in tally.holds.values():
         holds[hold.route].append(hold)
@@ -61,7 +77,13 @@ def summarise(tally: Tally) -> Summary:
     }
     seen = [r for r in tally.timetable.routes.values() if r.id in scores or r.id in holds]
     routes = [
-        measures(route, scores.get(route.id, Score()), holds[route.id], connections[route.id])
+        measures(
+            route,
+            scores.get(route.id, Score()),
+            holds[route.id],
+            connections[route.id],
+            roll.count([route.id]),
+        )
         for route in sorted(seen, key=in_route_order)
     ]
     total = measures(
@@ -69,12 +91,18 @@ def summarise(tally: Tally) -> Summary:
         Score.total(scores.values()),
         list(tally.holds.values()),
         list(tally.connections.values()),
+        roll.count(route.id for route in seen),
     )
-    return Summary(routes, total, found)
+    holding = {route.id: holding_of(route.id, found.get(route.id, []), tally) for route in seen}
+    return Summary(routes, total, found, holding)
 
 
 def measures(
-    route: Route, score: Score, holds: list[Hold], connections: list[Connection]
+    route: Route,
+    score: Score,
+    holds: list[Hold],
+    connections: list[Connection],
+    trips: Trips = NO_TRIPS,
 ) -> RouteMeasures:
     held = [held_s for hold in holds if (held_s := hold.held_s)]
     answers = [hold.obeyed for hold in holds if hold.obeyed is not None]
@@ -95,6 +123,12 @@ def measures(
         obeyed_share=_rounded(share(sum(answers), len(answers)), 3),
         connections_made=sum(connection.state == "made" for connection in connections),
         connections_given_up=sum(connection.state == "given_up" for connection in connections),
+        trips_due=trips.due,
+        trips_seen=trips.seen,
+        trips_cancelled=trips.cancelled,
+        seen_share=_rounded(trips.seen_share, 3),
+        gaps=int(score.gaps),
+        excess_wait_at_worst_s=_rounded(score.excess_wait_at_worst_s, 1),
     )
 
 

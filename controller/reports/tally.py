@@ -1,10 +1,19 @@
 """Keeping what a report needs from the engine's outcomes, at little cost for each event."""
 
+from collections import Counter, defaultdict
 from datetime import date
 
-from msgspec import Struct
+from msgspec import Struct, structs
 
-from controller.engine.messages import Command, Compliance, Connection, Outcome, Passing, Reason
+from controller.engine.messages import (
+    Command,
+    Compliance,
+    Connection,
+    NotRun,
+    Outcome,
+    Passing,
+    Reason,
+)
 from feeds.timetable import Timetable
 
 
@@ -36,11 +45,18 @@ class Tally:
         """The departure from each checkpoint, or else the arrival, and each trip's end."""
         self.holds: dict[str, Hold] = {}
         self.connections: dict[tuple[str, str, float], Connection] = {}
+        self.not_run: dict[tuple[str, int, date], NotRun] = {}
+        self.laws: Counter[tuple[str, str]] = Counter()
+        """How many decisions each law made, by route and law."""
+        self.let_go: dict[tuple[str, int], list[tuple[int, str]]] = defaultdict(list)
+        """When and why a bus was not held, by trip and stop sequence."""
 
     def add(self, outcome: Outcome) -> None:
         for output in outcome.outputs:
             if type(output) is Command:
                 self.commands[output.action] += 1
+                if output.revision == 1:
+                    self._first_answer(output)
                 if output.revision > 1 or output.hold_s > output.layover_s:
                     self._advised(output)
         for record in outcome.records:
@@ -60,6 +76,24 @@ class Tally:
                     self.holds[record.id].obeyed = record.obeyed
             elif type(record) is Connection:
                 self.connections[record.id, record.feeder_trip, record.feeder_due_at] = record
+            elif type(record) is NotRun:
+                self._cancelled(record)
+
+    def _first_answer(self, command: Command) -> None:
+        if law := command.basis.get("law"):
+            self.laws[command.route, law] += 1
+        if why := command.basis.get("why"):
+            self.let_go[command.trip, command.stop_sequence].append((command.issued_at, why))
+
+    def _cancelled(self, record: NotRun) -> None:
+        """Feeds drop a cancellation once its trip's time is past, which does not make it run."""
+        run = (record.trip, record.start_s, record.service_date)
+        before = self.not_run.get(run)
+        if before and record.time > self.timetable.day_start(record.service_date) + record.start_s:
+            ends = [end for end in (before.from_index, record.from_index) if end is not None]
+            skipped = tuple({*before.skipped, *record.skipped})
+            record = structs.replace(record, from_index=min(ends, default=None), skipped=skipped)
+        self.not_run[run] = record
 
     def _advised(self, command: Command) -> None:
         hold = self.holds.get(command.id)

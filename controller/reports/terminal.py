@@ -8,10 +8,11 @@ from rich.text import Text
 from controller.reports import context, figures
 from controller.reports.context import CAVEATS, Intake, Origin
 from controller.reports.reasons import explain
+from controller.reports.remarks import grounds, holding_in_words
 from controller.reports.summary import RouteMeasures, Summary
 
 HEADINGS = (
-    "Visits", "Planned\nheadway", "Headway\nCV", "Bunched", "Excess\nwait", "On\ntime",
+    "Trips\nseen", "Planned\nheadway", "Headway\nCV", "Bunched", "Excess\nwait", "On\ntime",
     "Holds\nadvised", "Mean\nhold",
 )  # fmt: skip
 
@@ -26,6 +27,8 @@ def print_summary(
         if total.connections_made or total.connections_given_up:
             made, lost = total.connections_made, total.connections_given_up
             console.print(Text(f"Connections: {made:,} made, {lost:,} given up."))
+        for sentence in (*grounds(summary), *holding_in_words(summary)):
+            console.print(_plain(sentence), soft_wrap=True)
         console.print(Text(CAVEATS[origin]), soft_wrap=True)
     else:
         console.print("No bus was seen at a checkpoint, so there is nothing to measure.")
@@ -67,7 +70,7 @@ def _routes(summary: Summary) -> Table:
 def _cells(route: RouteMeasures) -> list[Text | str]:
     return [
         _plain(route.name),
-        figures.count(route.visits),
+        figures.percent(route.seen_share),
         figures.minutes(route.headway_s),
         figures.ratio(route.headway_cv),
         figures.percent(route.bunched_share),

@@ -1,7 +1,11 @@
 """The part of the configuration that the engine reads."""
 
+from collections.abc import Collection
+
 from controller.settings.control import Control, Limits, StopRule, TransferRule
+from controller.settings.trial import Calendar, Trial
 from feeds.section import Section
+from feeds.timetable import Timetable
 
 
 class Policy(Section):
@@ -11,6 +15,7 @@ class Policy(Section):
     stops: dict[str, StopRule] = {}
     transfers: tuple[TransferRule, ...] = ()
     limits: Limits = Limits()
+    trial: Trial | None = None
 
     def control_for(self, route: str) -> Control:
         override = self.routes.get(route)
@@ -18,3 +23,12 @@ class Policy(Section):
             return self.control
         changes = {name: getattr(override, name) for name in override.model_fields_set}
         return self.control.model_copy(update=changes)
+
+    def calendar(
+        self, timetable: Timetable, only: Collection[str] | None = None
+    ) -> Calendar | None:
+        """The trial's, for all the timetable's routes or `only` for some."""
+        if self.trial is None:
+            return None
+        routes = timetable.routes if only is None else only
+        return Calendar(self.trial, timetable, {r: self.control_for(r).line for r in routes})

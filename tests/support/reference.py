@@ -4,7 +4,9 @@ After changing a setting, run `python -m tests.support.reference`.
 """
 
 import json
+from datetime import date
 from pathlib import Path
+from types import UnionType
 from typing import Annotated, Literal, get_args, get_origin
 
 from pydantic import BaseModel
@@ -17,7 +19,7 @@ MARK = "<!-- Made from the models by: python -m tests.support.reference -->\n"
 FIRST = ("timetable", "control", "stops", "transfers", "limits")
 WORDS = {
     str: "text", float: "number", int: "whole number", bool: "true or false", Path: "path",
-    Secret: "[secret](#secrets)",
+    date: "date", Secret: "[secret](#secrets)",
 }  # fmt: skip
 BOUNDS = {"ge": "≥", "gt": ">", "le": "≤", "lt": "<"}
 
@@ -33,7 +35,7 @@ def page():
 def _model(kind):
     if get_origin(kind) is dict:
         return _model(get_args(kind)[1])
-    if get_origin(kind) is tuple:
+    if get_origin(kind) in (tuple, UnionType):
         return _model(get_args(kind)[0])
     is_table = isinstance(kind, type) and issubclass(kind, BaseModel) and kind is not Secret
     return kind if is_table else None

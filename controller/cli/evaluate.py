@@ -1,0 +1,76 @@
+"""`bushold evaluate`."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from controller.cli.flags import AsJson, Config, Logs, Since, Until, dates, flag
+from feeds.errors import InputError
+
+app = typer.Typer()
+
+
+@app.command("evaluate")
+def evaluate(
+    config: Config,
+    logs: Logs,
+    periods: Annotated[
+        Path | None,
+        flag("A CSV of route,start,end,mode. A state folder knows its own.", metavar="FILE"),
+    ] = None,
+    route: Annotated[list[str] | None, flag("Only this route id. May be repeated.")] = None,
+    since: Since = None,
+    until: Until = None,
+    report: Annotated[Path | None, flag("Write a one-page report.", metavar="FILE.html")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Compare live periods with shadow ones, and say whether holding helped."""
+    from controller.history.archive import is_state
+    from controller.loading import load
+    from controller.planning.routes import known_routes
+    from controller.printing import tell
+    from controller.replay.past import Past
+    from controller.replay.running import progress
+    from controller.saving import check_outputs
+    from controller.trial import assignment, evaluation, terminal
+    from controller.trial.page import write_page
+    from controller.trial.periods_file import read_periods
+    from controller.trial.reading import read
+
+    days, setup = dates(since, until), load(config)
+    timetable, section = setup.timetable, setup.settings.timetable
+    check_outputs([report], [config, *logs, periods, section.gtfs, section.profile])
+    routes, given = known_routes(timetable, route or ()), None
+    if periods is not None:
+        given = assignment.from_file(read_periods(periods, timetable), timetable)
+    elif not any(map(is_state, logs)):
+        calendar = setup.settings.calendar(setup.timetable, setup.settings.timetable.routes)
+        if calendar is None:
+            raise InputError(
+                f"{logs[0]}: a log does not say when routes were live; pass --periods FILE"
+                if logs[0].exists()
+                else f"{logs[0]}: no such file or folder"
+            )
+        given = assignment.from_calendar(calendar)
+
+    def assign(past: Past, seen: assignment.Spell) -> assignment.Assignment:
+        return given or assignment.from_history(past.modes_and_orders, seen, timetable)
+
+    with progress("reading"):
+        found = read(setup, logs, days, routes or (given.periods if given else ()), assign)
+    for note in found.past.notes():
+        tell(note)
+    try:
+        result = evaluation.evaluate(found.assignment, found.totals, found.names, timetable)
+    except InputError as error:
+        raise InputError(f"{periods or logs[0]}: {error}") from None
+    if report:
+        write_page(report, result, found.assignment.orders, found.past.origin, timetable)
+    if as_json:
+        for warning in result.warnings:
+            tell(f"warning: {warning}")
+        print(json.dumps(terminal.as_json(result, found.assignment.orders), indent=2))
+    else:
+        terminal.print_evaluation(result)

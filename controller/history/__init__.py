@@ -1,0 +1,1 @@
+"""The history: stop visits, holds, modes and orders, kept after the journal has dropped them."""

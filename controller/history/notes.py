@@ -1,0 +1,42 @@
+"""What the history keeps besides the buses' records: orders, and the modes of routes."""
+
+from typing import Any
+
+from msgspec import Struct
+
+from controller.engine.core import Engine
+from controller.engine.messages import Action
+
+
+class Order(Struct, frozen=True, tag="order", tag_field="kind"):
+    """One that the engine accepted."""
+
+    time: float
+    action: Action
+
+
+class Modes(Struct, frozen=True, tag="modes", tag_field="kind"):
+    """All that settles the routes' modes, from this time until the next such note."""
+
+    time: float
+    configured: dict[str, str]
+    ordered: dict[str, str]
+    """For the routes that are under a dispatcher's order."""
+    trial: dict[str, Any] | None = None
+    """The `[trial]` table."""
+    lines: dict[str, str] = {}
+    """For the routes that have a `line`."""
+
+
+Note = Order | Modes
+
+
+def modes_of(engine: Engine, time: float) -> Modes:
+    controls, orders = engine.network.controls, engine.state.modes
+    return Modes(
+        time,
+        {route: control.mode for route, control in controls.items()},
+        {route: mode for route in controls if (mode := orders.get(route) or orders.get(""))},
+        None,
+        {route: control.line for route, control in controls.items() if control.line},
+    )

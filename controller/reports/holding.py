@@ -1,0 +1,64 @@
+"""The law that a route's decisions were made under, and why bunched buses were not held."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+from msgspec import Struct
+
+from controller.engine.messages import Passing
+from controller.reports.places import Direction
+from controller.reports.reasons import NOT_HELD
+from controller.reports.scores import BUNCHED_ROW
+from controller.reports.tally import Hold, Tally
+
+NO_ANSWER = "no_answer"
+SAME_VISIT_S = 3 * 3600
+"""A trip's visit on another day is further off than this."""
+REASONS_SHOWN = 3
+
+
+class Holding(Struct, frozen=True):
+    laws: dict[str, int]
+    """Decisions under each, the commonest first."""
+    bunched_held: int
+    bunched_not_held: dict[str, int]
+    """By reason, the commonest first."""
+
+    def in_words(self) -> str:
+        decisions = sum(self.laws.values())
+        laws = [
+            law if len(self.laws) == 1 else f"{law} ({number / decisions:.0%})"
+            for law, number in self.laws.items()
+        ]
+        text = f"Law in force: {', '.join(laws)}. " if laws else ""
+        if let_go := sum(self.bunched_not_held.values()):
+            reasons = list(self.bunched_not_held.items())[:REASONS_SHOWN]
+            whys = "; ".join(f"{NOT_HELD.get(why, why)} ({number:,})" for why, number in reasons)
+            bunched = let_go + self.bunched_held
+            text += f"{let_go:,} of {bunched:,} bunched buses were not held: {whys}."
+        return text.strip()
+
+
+def holding_of(route: str, ways: Iterable[Direction], tally: Tally) -> Holding:
+    laws = Counter({law: number for (of, law), number in tally.laws.items() if of == route})
+    whys = Counter(
+        _why_not_held(place.visits[column], place.holds, tally)
+        for way in ways
+        for place in way.checkpoints
+        for column in np.flatnonzero(place.terms[BUNCHED_ROW])
+    )
+    held = whys.pop("", 0)
+    return Holding(dict(laws.most_common()), held, dict(whys.most_common()))
+
+
+def _why_not_held(visit: Passing, holds: Sequence[Hold], tally: Tally) -> str:
+    """Empty if it was."""
+    for hold in holds:
+        same_bus = (hold.trip, hold.vehicle) == (visit.trip, visit.vehicle)
+        if same_bus and hold.held_s and abs(hold.depart_at - visit.time) < SAME_VISIT_S:
+            return ""
+    sequence = tally.timetable.trips[visit.trip].pattern.sequences[visit.index]
+    answers = tally.let_go.get((visit.trip, sequence), ())
+    off_s, why = min(((abs(at - visit.time), why) for at, why in answers), default=(0, NO_ANSWER))
+    return why if off_s < SAME_VISIT_S else NO_ANSWER

@@ -1,0 +1,83 @@
+"""Live less shadow, with the interval that a permutation test leaves standing.
+
+A change is in the interval if, once it is taken off the live periods, the real lots look like
+any other way in which they could have fallen (Rosenbaum's covariance adjustment). Each shuffle
+stops looking different at one size of change, so the ends are quantiles of those sizes.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from msgspec import Struct
+
+from controller.trial.design import TAIL, Design
+from controller.trial.totals import Floats
+
+NEARLY_NONE = 1e-9
+
+
+class Change(Struct, frozen=True):
+    """All None if nothing was measured. The ends alone are None if too little was."""
+
+    change: float | None = None
+    low: float | None = None
+    high: float | None = None
+    shadow: float | None = None
+    live: float | None = None
+
+    @property
+    def sign(self) -> int:
+        """Which way it went, or 0 if the data cannot tell."""
+        if self.low is None or self.high is None:
+            return 0
+        return (self.low > 0) - (self.high < 0)
+
+
+@dataclass(frozen=True, slots=True)
+class Contrast:
+    """One measure on one route."""
+
+    change: float
+    shadow: float
+    weight: float
+    noise: Floats
+    """For each shuffle, the change that it finds in what the real lots leave unexplained."""
+    moved: Floats
+    """And the share of a true change that it would miss: 0 for the real lots."""
+
+
+def contrast(design: Design, values: Floats, weights: Floats) -> Contrast | None:
+    """None if no stratum has a value in both modes."""
+
+    def within(column: Floats) -> Floats:
+        sums, counts = (np.bincount(design.strata, each) for each in (column * weights, weights))
+        return weights * (column - (sums / np.maximum(counts, NEARLY_NONE))[design.strata])
+
+    live = design.live.astype(np.float64)
+    arm, outcome = within(live), within(values)
+    spread = float(live @ arm)
+    if spread <= NEARLY_NONE * weights.sum():
+        return None
+    change = float(live @ outcome) / spread
+    found = design.shuffled @ np.stack([outcome - change * arm, arm], axis=1) / spread
+    shadow = float(np.average(values - change * live, weights=weights))
+    return Contrast(change, shadow, float(weights.sum()), found[:, 0], 1 - found[:, 1])
+
+
+def combine(routes: Sequence[Contrast]) -> Change:
+    """Each route counts for as much as was measured on it."""
+    if not routes:
+        return Change()
+    weights = np.array([route.weight for route in routes])
+    change, shadow, noise, moved = (
+        np.average([getattr(route, name) for route in routes], axis=0, weights=weights)
+        for name in ("change", "shadow", "noise", "moved")
+    )
+    # A shuffle that is the same as the real lots rules out no change, however large.
+    differs = moved > NEARLY_NONE
+    sizes = np.sort(change - noise[differs] / moved[differs])
+    spare = int(TAIL * len(moved)) - int((~differs).sum())
+    ends = (sizes[spare], sizes[-1 - spare]) if spare >= 0 else (None, None)
+    figures = (change, *ends, shadow, shadow + change)
+    return Change(*(None if each is None else round(float(each), 4) + 0.0 for each in figures))

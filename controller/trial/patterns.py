@@ -1,0 +1,39 @@
+"""Noticing that a calendar was not drawn by lot."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from math import comb
+
+from controller.trial.assignment import FEWEST_PERIODS
+from controller.trial.design import Slot
+
+RARE = 0.002
+"""A pattern that a fair draw gives less often than this is taken to be planned."""
+REPEATS = 9
+"""So is a cycle that goes on for this many periods, which has about the same chance."""
+
+
+def pattern_in(slots: Sequence[Slot], live: Sequence[bool]) -> str:
+    """Words for what gives it away, or nothing."""
+    daily = list({slot.day: arm for slot, arm in zip(slots, live, strict=True)}.values())
+    arms = daily if len(daily) >= FEWEST_PERIODS else list(live)
+    runs = 1 + sum(a != b for a, b in pairwise(arms))
+    if runs == 2:
+        first, then = ("live", "shadow") if arms[0] else ("shadow", "live")
+        return f"all the {first} periods come before all the {then} ones"
+    cycles = (n for n in range(2, len(arms) // 2 + 1) if n in (2, 7) or len(arms) - n >= REPEATS)
+    if runs == 1 or any(arms[n:] == arms[:-n] for n in cycles):
+        return "live and shadow follow a fixed cycle"
+    lives, ways = sum(arms), comb(len(arms), sum(arms))
+    counts = [_ways_with(n, lives, len(arms) - lives) for n in range(2, len(arms) + 1)]
+    if sum(counts[: runs - 1]) / ways < RARE:
+        return "live and shadow come in long stretches"
+    return (
+        "live and shadow nearly always take turns" if sum(counts[runs - 2 :]) / ways < RARE else ""
+    )
+
+
+def _ways_with(runs: int, lives: int, shadows: int) -> int:
+    """How many orders of the periods have this many runs of one mode (Wald and Wolfowitz)."""
+    more, fewer = (runs + 1) // 2 - 1, runs // 2 - 1
+    return sum(comb(lives - 1, a) * comb(shadows - 1, b) for a, b in ((more, fewer), (fewer, more)))
