@@ -111,9 +111,9 @@ class Calendar:
         last = min(bisect_left(self._switches, until), len(self._switches) - 1)
         return [self._period(route, number) for number in range(first, last)]
 
-    def next_switch(self, now: float) -> float | None:
-        """The first time after `now` at which a period begins or ends."""
-        return self._switches[bisect_right(self._switches, now)] if now < self.end else None
+    def next_switch(self, now: float) -> float:
+        """The first time after `now` at which a period begins or ends. It is a whole minute."""
+        return self._switches[bisect_right(self._switches, now)] if now < self.end else math.inf
 
     def day_number(self, now: float) -> int:
         """From 1, while the trial runs."""
