@@ -1,12 +1,12 @@
 """Logs and journals through the engine."""
 
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from controller.engine.core import Engine
 from controller.engine.messages import Outcome
-from controller.feed_advice import departures_only
+from controller.feed_advice import departures_only, misspelt_ids
 from controller.history.archive import files_of, is_state
 from controller.history.dates import ALL_DATES, Dater, Dates
 from controller.journal.playback import Playback
@@ -17,6 +17,9 @@ from feeds.errors import InputError
 from feeds.events import Event
 from feeds.logs.reader import Log, read_logs
 from feeds.timetable import DAY_S
+
+REFUSALS_KEPT = 1000
+"""Of a journal's events with unknown ids: enough to see how they are misspelt."""
 
 
 def finish(engine: Engine) -> Iterator[Outcome]:
@@ -50,6 +53,7 @@ class Replay:
         self.origin: Origin = "journal" if states else "log"
         self._played = 0
         self._refused: Counter[str] = Counter()
+        self._unknown: deque[Event] = deque(maxlen=REFUSALS_KEPT)
         self._ended_at = 0.0
         self._cautions: list[str] = []
 
@@ -120,14 +124,16 @@ class Replay:
 
     def _end(self, engine: Engine) -> None:
         self._ended_at = engine.now
-        if cause := departures_only(engine):
-            self._cautions.append(cause)
+        causes = departures_only(engine), misspelt_ids(engine, self._log.events or self._unknown)
+        self._cautions += filter(None, causes)
 
     def _wanted(self, time: float) -> bool:
         return self._begins_at <= time <= self._ends_at
 
     def _refuse(self, event: Event, reason: str) -> None:
         self._refused[reason] += 1
+        if reason.startswith("unknown_"):
+            self._unknown.append(event)
         if reason not in self._log.examples:
             self._log.examples[reason] = describe(event)
 

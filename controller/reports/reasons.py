@@ -15,7 +15,7 @@ EXPLANATIONS = {
     "missing_field": "a field that this type of event needs is absent",
     "no_position": "a position with neither usable coordinates nor a stop of its trip",
     "no_start_time": "a frequency-based run was cancelled without its start time",
-    "not_in_service": "the vehicle is signed on to no trip",
+    "not_in_service": "the vehicle names no work, or is parked or between trips",
     "not_protobuf": "a poll that is not a GTFS-Realtime message",
     "not_running": "the trip does not run on that day or at that hour",
     "off_route": "a position away from the trip's path; a detour, or the wrong trip",
@@ -30,11 +30,14 @@ EXPLANATIONS = {
     "stop_mismatch": "the stop and the stop sequence disagree",
     "too_many_vehicles": "past limits.max_runs",
     "too_old": "dated more than a day ago",
+    "unknown_block": "the block id is not in the timetable",
     "unknown_command": "an answer to advice that had already ended",
+    "unknown_route": "the route is not in the timetable",
     "unknown_stop": "the stop is not on that trip",
     "unknown_topic": "on a topic that no source reads",
     "unknown_trip": "the trip id is not in the timetable; is it the right version?",
     "unknown_type": "not a type of event",
+    "unmatched": "the vehicle names no trip, and it was not yet clear which one it was on",
     "vehicle_mismatch": "the vehicle differs from the topic's",
 }
 
