@@ -5,7 +5,18 @@ from typing import Annotated
 
 import typer
 
-from controller.cli.flags import AsJson, Config, Force, Logs, Svg, flag, time_of_day
+from controller.cli.flags import (
+    AsJson,
+    Config,
+    Force,
+    Logs,
+    Since,
+    Svg,
+    Until,
+    dates,
+    flag,
+    time_of_day,
+)
 from controller.saving import check_free
 from feeds.errors import InputError
 
@@ -26,6 +37,8 @@ def calibrate(
         str | None,
         flag("Times at which a new period starts, or `none`.", "06:00,09:00,12:00,15:00,19:00"),
     ] = None,
+    since: Since = None,
+    until: Until = None,
     as_json: AsJson = False,
     svg: Svg = None,
     force: Force = False,
@@ -33,28 +46,32 @@ def calibrate(
     """Learn running times, demand, slack and recovery from what buses did."""
     from controller.loading import load
     from controller.planning.calibration import holdout
-    from controller.planning.calibration.fit import USUAL_BREAKS_S, fit_profile
+    from controller.planning.calibration.fit import USUAL_BREAKS_S, fit_profile, named
     from controller.planning.calibration.journeys import gather
     from controller.planning.calibration.report import describe
     from controller.planning.routes import known_routes
-    from controller.replay.playback import Replay
+    from controller.printing import tell
+    from controller.replay.past import Past
     from controller.settings.profile_file import write_profile
 
     check_free(output, force)
     check_free(svg, force)
     breaks_s = USUAL_BREAKS_S if periods is None else _breaks_s(periods)
-    setup = load(config)
+    days, setup = dates(since, until), load(config)
     wanted = known_routes(setup.timetable, route or ())
-    replay = Replay(setup, logs)
-    journeys = gather(setup.engine().network, replay)
+    past = Past(setup, logs, days, wanted)
+    journeys = gather(setup.engine().network, past.outcomes())
+    for note in past.notes() if past.origin == "journal" else ():
+        tell(note)
     journeys = [journey for journey in journeys if not wanted or journey.trip.route in wanted]
-    profile, intake = fit_profile(journeys, breaks_s), replay.intake()
+    profile, intake = named(fit_profile(journeys, breaks_s), setup.timetable), past.intake()
     counted = f"{intake.accepted:,} of {intake.read:,} events were accepted"
     if not profile.legs:
         cause = f"no bus{' of that route' if wanted else ''} was seen at two checkpoints in a row"
         if intake.accepted < intake.read:
             cause += f"; {counted}, and `bushold replay` says why not the rest"
-        raise InputError(f"{', '.join(map(str, logs))}: {cause if intake.read else 'no events'}")
+        cause = cause if intake.read else f"no events{days.in_words()}"
+        raise InputError(f"{', '.join(map(str, logs))}: {cause}")
     findings = describe(profile, holdout.check(journeys, breaks_s), each_leg=bool(wanted))
     findings.data = {
         "events": {"read": intake.read, "accepted": intake.accepted, "rejected": intake.rejected},

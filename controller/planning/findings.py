@@ -15,6 +15,8 @@ from rich.text import Text
 from controller.planning.chart import Chart, svg
 from controller.printing import printable
 from controller.saving import saving
+from controller.settings.profile import END_OF_SERVICE_S
+from feeds.times import format_minute
 
 WIDEST = 200
 
@@ -82,6 +84,17 @@ def number(value: float | None, digits: int = 0) -> str:
 def minutes(seconds: float) -> str:
     whole = round(abs(seconds))
     return f"{'-' if seconds <= -0.5 else ''}{whole // 60}:{whole % 60:02}"
+
+
+def in_minutes(seconds: float) -> str:
+    """Within a sentence."""
+    return f"{number(seconds / 60, 1).removesuffix('.0')} min"
+
+
+def period_of(start_s: int, end_s: int) -> str:
+    if end_s < END_OF_SERVICE_S:
+        return f"{format_minute(start_s)}-{format_minute(end_s)}"
+    return f"from {format_minute(start_s)}" if start_s else "all day"
 
 
 def _text(words: str) -> Text:

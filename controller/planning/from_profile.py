@@ -45,7 +45,7 @@ class RouteProfile:
             direction: in_period([t for t in trips if t.direction == direction], self._day_s)
             for direction in sorted({trip.direction for trip in trips})
         }
-        self._asked_s = day_s
+        self._asked_s, self._names = day_s, profile.names
         self._used: dict[int, EndToEnd] = {}
 
     def used(self) -> list[str]:
@@ -55,7 +55,8 @@ class RouteProfile:
             period = f"{format_minute(way.start_s)} to {format_minute(way.end_s)}"
             if (way.start_s, way.end_s) == (0, END_OF_SERVICE_S):
                 period = "all day"
-            note = f"From the profile: route {way.route}, direction {way.direction}, {period}."
+            towards = f"direction {way.direction} (to {self._names.stop(way.stops[-1])})"
+            note = f"From the profile: route {way.route}, {towards}, {period}."
             if self._asked_s is not None and not way.start_s <= self._asked_s < way.end_s:
                 note += f" It has nothing nearer to {format_minute(self._asked_s)}."
             notes.append(note)
@@ -67,6 +68,7 @@ class RouteProfile:
         legs = self._legs_of(way)[:-1] or self._legs_of(way)
         return {
             "stops": [leg.to_stop for leg in legs],
+            "stop_names": [self._names.stop(leg.to_stop) for leg in legs],
             "sigma_s": [max(leg.running_sd_s or 0, 1) for leg in legs],
             "beta": [whole_beta(leg) for leg in legs],
             "headway_s": way.headway_s,

@@ -11,7 +11,7 @@ from controller.engine.predict.timeline import MOST_RECOVERY
 from controller.laws import lateness
 from controller.laws.transfer import Feeder, best_dispatch, wait_curve, wait_if_leaving_now
 from controller.planning.chart import Chart, line
-from controller.planning.findings import Findings, Table, minutes, number
+from controller.planning.findings import Findings, Table, in_minutes, minutes, number
 from controller.planning.numerics import Array
 from controller.planning.options import Duration, Question
 from controller.settings.control import Riders, Seconds
@@ -150,6 +150,7 @@ def plan_transfer(asked: TransferQuestion) -> Findings:
         },
         chart=lambda: _chart(asked, case),
     )
+    findings.conclusions += _advice(case, card)
     policies = [
         ("Leave now", "0:00", _rider_minutes(case.leave_now_rider_s)),
         ("Hold to a fixed time", *_cells(case.fixed_time)),
@@ -181,6 +182,19 @@ def plan_transfer(asked: TransferQuestion) -> Findings:
         ),
     ]
     return findings
+
+
+def _advice(case: Case, card: dict[int, Case]) -> list[str]:
+    now = "Leave now: waiting would cost more than it saves."
+    if hold_s := case.until_in.hold_s:
+        saved = _rider_minutes(case.leave_now_rider_s - case.until_in.wait_rider_s)
+        now = (
+            f"Hold until the feeder is in, for at most {in_minutes(hold_s)}: "
+            f"that saves {saved} rider-minutes."
+        )
+    worth_s = max((late_s for late_s, each in card.items() if each.until_in.hold_s), default=0)
+    rule = f"wait for a feeder up to {in_minutes(worth_s)} late" if worth_s else "do not wait"
+    return [now, f"As a rule, when it is time to leave, {rule}."]
 
 
 def _card(asked: TransferQuestion) -> dict[int, Case]:

@@ -17,6 +17,7 @@ EXPLANATIONS = {
     "no_start_time": "a frequency-based run was cancelled without its start time",
     "not_in_service": "the vehicle names no work, or is parked or between trips",
     "not_protobuf": "a poll that is not a GTFS-Realtime message",
+    "not_siri": "a poll or message that is not SIRI",
     "not_running": "the trip does not run on that day or at that hour",
     "off_route": "a position away from the trip's path; a detour, or the wrong trip",
     "off_schedule": "too far from the trip's times; probably signed on to the wrong trip",

@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from msgspec import Meta, Struct
+from msgspec import Meta, Struct, field
 
 PROFILE_VERSION = 1
 END_OF_SERVICE_S = 172_800
@@ -80,9 +80,23 @@ class EndToEnd(Fitted, frozen=True, kw_only=True):
     """The times taken or, where there are many, evenly spaced quantiles of them."""
 
 
+class Names(Struct, frozen=True, forbid_unknown_fields=True):
+    """What people call the routes and stops, by id. An id serves for one that is not here."""
+
+    routes: dict[str, str] = {}
+    stops: dict[str, str] = {}
+
+    def route(self, route: str) -> str:
+        return self.routes.get(route, route)
+
+    def stop(self, stop: str) -> str:
+        return self.stops.get(stop, stop)
+
+
 class Profile(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     version: int = PROFILE_VERSION
     services: tuple[str, ...] = ()
     """The GTFS service ids that the logs covered."""
     legs: tuple[Leg, ...] = ()
     trips: tuple[EndToEnd, ...] = ()
+    names: Names = field(default_factory=Names)

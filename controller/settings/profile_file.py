@@ -39,6 +39,7 @@ def write_profile(path: Path, profile: Profile) -> None:
     text = (
         f'{{\n  "version": {profile.version},\n'
         f'  "services": {json.dumps(profile.services, ensure_ascii=False)},\n'
+        f'  "names": {json.dumps(msgspec.to_builtins(profile.names), ensure_ascii=False)},\n'
         f'  "legs": [{_lines(profile.legs)}\n  ],\n'
         f'  "trips": [{_lines(profile.trips)}\n  ]\n}}\n'
     )

@@ -13,7 +13,9 @@ from controller.planning.calibration.journeys import Journey
 from controller.planning.calibration.legs import THIN, LegFit, Period, RouteHabits
 from controller.planning.calibration.samples import LegKey, legs_of, measure, samples_by_leg
 from controller.planning.from_profile import in_period
-from controller.settings.profile import END_OF_SERVICE_S, EndToEnd, Leg, Profile
+from controller.reports.ways import stop_name
+from controller.settings.profile import END_OF_SERVICE_S, EndToEnd, Leg, Names, Profile
+from feeds.timetable import Timetable
 
 USUAL_BREAKS_S = (6 * 3600, 9 * 3600, 12 * 3600, 15 * 3600, 19 * 3600)
 QUANTILES = 50
@@ -58,6 +60,16 @@ def fit_profile(journeys: Sequence[Journey], breaks_s: Sequence[int] = USUAL_BRE
             trips += _end_to_end([j for j in own if j.course is busiest], periods, index)
     services = tuple(sorted({journey.trip.service for journey in journeys}))
     return Profile(services=services, legs=tuple(legs), trips=tuple(trips))
+
+
+def named(profile: Profile, timetable: Timetable) -> Profile:
+    """So that plans made from the profile alone can speak of places by name."""
+    stops = sorted({stop for leg in profile.legs for stop in (leg.from_stop, leg.to_stop)})
+    names = Names(
+        {leg.route: timetable.routes[leg.route].name for leg in profile.legs},
+        {stop: stop_name(timetable, stop) for stop in stops},
+    )
+    return structs.replace(profile, names=names)
 
 
 def _persistence(journeys: list[Journey], legs: LegIndex) -> float | None:

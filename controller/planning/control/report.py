@@ -1,6 +1,7 @@
 """`bushold plan control`."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Annotated, Any, Literal, Self
 
@@ -11,12 +12,13 @@ from controller.laws.linear import Kernel
 from controller.planning.chart import Chart, line
 from controller.planning.control import design, spacing, tradeoff
 from controller.planning.control.kernels import absolute_sum, variances
-from controller.planning.findings import Findings, Table, number
+from controller.planning.findings import Findings, Table, in_minutes, number
 from controller.planning.options import Duration, Listed, Question, Weight
 from controller.settings.control import MAX_KERNEL_REACH
 from feeds.section import AnyCase
 
 MOST_CHECKPOINTS = 200
+Z_95 = 1.96
 
 Place = Annotated[int, Field(ge=-MAX_KERNEL_REACH, le=MAX_KERNEL_REACH)]
 
@@ -47,6 +49,7 @@ class ControlQuestion(Question):
     cruise_s: Duration = 72
     wait_weight: Weight = 2
     stops: tuple[str, ...] = ()
+    stop_names: tuple[str, ...] = ()
 
     @property
     def scale(self) -> float:
@@ -128,6 +131,9 @@ def _simple_law(asked: ControlQuestion) -> Findings:
         },
         chart=lambda: _chart(asked, headway_sd_s, slack_s, f0),
     )
+    places = asked.stop_names or names
+    slacks_s = [row["slack_s"] for row in each]
+    findings.conclusions.append(_advice(places, slacks_s, f0, schedule_sd_s))
     rows = [
         ("f0", number(f0, 3)),
         ("Slack at each checkpoint" + (", on average" if stops[1:] else ""), f"{slack_s:.1f} s"),
@@ -140,14 +146,28 @@ def _simple_law(asked: ControlQuestion) -> Findings:
     findings.tables.append(Table(title, (), rows))
     if len(stops) > 1:
         cells = [
-            (row["stop"], number(row["sigma_s"], 1), f"{row['beta']:.3f}", f"{row['slack_s']:.1f}")
-            for row in each
+            (place, number(row["sigma_s"], 1), f"{row['beta']:.3f}", f"{row['slack_s']:.1f}")
+            for place, row in zip(places, each, strict=True)
         ]
         headings = ("Checkpoint", "Sigma (s)", "Beta", "Slack (s)")
         findings.tables.append(Table("Slack along the line", headings, cells))
     if schedule_sd_s < 0.999 * target_s:
         findings.notes.append("This beats the target: a looser law would need no less slack.")
     return findings
+
+
+def _advice(places: Sequence[str], slacks_s: list[float], f0: float, sd_s: float) -> str:
+    where = f"{slacks_s[0]:.0f} s of slack before each checkpoint"
+    if len(places) > 1:
+        most_s, place = max(zip(slacks_s, places, strict=True))
+        where = (
+            f"{in_minutes(sum(slacks_s))} of slack over the {len(places)} checkpoints, most of all "
+            f"before {'checkpoint ' * place.isdigit()}{place} ({most_s:.0f} s)"
+        )
+    return (
+        f'Allow {where}, and set law = "simple" with f0 = {f0:.2f}: 19 buses in 20 then stay '
+        f"within {Z_95 * sd_s:.0f} s of their schedule."
+    )
 
 
 def _kernels(asked: ControlQuestion, findings: Findings) -> None:
@@ -164,7 +184,9 @@ def _kernels(asked: ControlQuestion, findings: Findings) -> None:
         "Kernel", "Coefficients", "Keeps", "Sum |f|", "Slack (s)", "Schedule sd (s)",
         "Headway sd (s)",
     )  # fmt: skip
-    findings.tables.append(Table("General kernels, far down a long line", headings, rows, 3))
+    findings.tables.append(
+        Table("For comparison: general kernels, far down a long line", headings, rows, 3)
+    )
     if asked.kernel is not None and absolute_sum(asked.kernel) >= 1:
         findings.notes.append("The `linear` law refuses the given kernel: Sum |f| is not below 1.")
 
@@ -197,7 +219,7 @@ def _spacing(asked: ControlQuestion, findings: Findings) -> None:
         for choice in found
     ]
     headings = ("Stops apart", "f0", "Slack (s)", "Slack per stop (s)")
-    findings.tables.append(Table("Spacings of checkpoints that meet the target", headings, rows))
+    findings.tables.append(Table("For comparison: other spacings of checkpoints", headings, rows))
 
 
 def _rider_time(asked: ControlQuestion, headway_s: float, findings: Findings) -> None:

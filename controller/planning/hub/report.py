@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from controller.planning.chart import Chart, line
-from controller.planning.findings import Findings, Table, number
+from controller.planning.findings import Findings, Table, in_minutes, number
 from controller.planning.hub.file import HubCase
 from controller.planning.hub.model import Hub, Plan
 from controller.planning.hub.search import DEMAND_DOUBLINGS, Search, break_even, saving
@@ -53,6 +53,7 @@ def plan_hub(case: HubCase) -> Findings:
         [_timings(hub, plans), _costs(plans)],
         [f"Cheapest: {TITLES[best].lower()}."],
         lambda: _chart(case, factor),
+        [_advice(hub, plans[best], plans["uncoordinated_tuned"], pays)],
     )
     if factor is None:
         reach = f"{'up to' if pays else 'down to one part in'} {2**DEMAND_DOUBLINGS:,}"
@@ -65,6 +66,18 @@ def plan_hub(case: HubCase) -> Findings:
         "the costs hold only while buses are seldom a whole cycle late."
     )
     return findings
+
+
+def _advice(hub: Hub, best: Plan, untimed: Plan, pays: bool) -> str:
+    routes = [
+        f"{name} every {in_minutes(60 * headway)}"
+        + (f" with {in_minutes(60 * slack)} of slack" if pays and round(slack, 1) else "")
+        for name, headway, slack in zip(hub.names, best.headways_min, best.slacks_min, strict=True)
+    ]
+    if not pays:
+        return f"Do not time these routes to meet. Run {', '.join(routes)}."
+    saved = 1 - best.costs.total / untimed.costs.total
+    return f"Time these routes to meet, which costs {saved:.1%} less. Run {', '.join(routes)}."
 
 
 def _described(hub: Hub, plan: Plan) -> dict[str, Any]:

@@ -10,15 +10,17 @@ from pydantic import Field
 from controller.engine.network.lines import Network
 from controller.loading import Setup
 from controller.planning.chart import Chart, line
-from controller.planning.findings import Findings, Table, number
+from controller.planning.findings import Findings, Table, in_minutes, number
 from controller.planning.options import Duration, Question
 from controller.planning.retiming import fleet, writing
 from controller.planning.retiming.routes import RoutePlan, plan_routes, rebased
+from controller.planning.retiming.segments import old_and_new
 from controller.planning.routes import known_routes
 from controller.saving import check_free, saving
 from controller.settings.profile import Profile
 from controller.settings.profile_file import write_profile
 from feeds.errors import InputError
+from feeds.timetable import Timetable
 
 USUAL_COVER = 1.0
 """The paper's 3 keeps its mathematics linear; in simulation, riders gain little beyond 1."""
@@ -55,7 +57,12 @@ def plan_timetable(
     days = fleet.service_days(setup.timetable)
     rows = [_measured(setup, plan, days) for plan in plans]
     findings = Findings({"routes": rows}, [_table(rows)], chart=lambda: _chart(plans))
+    if asked.route or len(plans) == 1:
+        findings.tables[:0] = [each for plan in plans for each in old_and_new(network, plan)]
+    else:
+        findings.notes.append("Pass --route to see old and new times by segment and period.")
     for plan, row in zip(plans, rows, strict=True):
+        findings.conclusions.append(_advice(setup.timetable, plan, row))
         findings.notes += _cautions(network, plan, row["broken_blocks"])
     if covered.services and set(setup.timetable.services) - set(covered.services):
         findings.notes.append(
@@ -86,6 +93,17 @@ def _measured(setup: Setup, plan: RoutePlan, days: set[frozenset[str]]) -> dict[
         **{name: asdict(need) for name, need in fleet.needs(plan.trips, days).items()},
         "broken_blocks": fleet.broken_blocks(setup.timetable, plan.trips, days),
     }
+
+
+def _advice(timetable: Timetable, plan: RoutePlan, row: dict[str, Any]) -> str:
+    was, now = row["published"], row["retimed"]
+    more_s, buses = now["cycle_s"] - was["cycle_s"], now["buses"] - was["buses"]
+    fleet = f"{now['buses']} in place of {was['buses']}" if buses else f"still {was['buses']}"
+    return (
+        f"Route {timetable.routes[plan.route].name}: {'lengthen' if more_s >= 0 else 'shorten'} "
+        f"the cycle by {in_minutes(abs(more_s))}, to {in_minutes(now['cycle_s'])}. "
+        f"Buses at the peak: {fleet}."
+    )
 
 
 def _table(rows: list[dict[str, Any]]) -> Table:

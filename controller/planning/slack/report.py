@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field, field_validator, model_validator
 
 from controller.planning.chart import Chart, line
-from controller.planning.findings import Findings, Table, minutes, number
+from controller.planning.findings import Findings, Table, in_minutes, minutes, number
 from controller.planning.options import Duration, Listed, Question, Weight
 from controller.planning.slack import formulas, queue
 from controller.planning.slack.loop import LEAST_SLACK_SDS, Loop, Service
@@ -152,6 +152,12 @@ def _summary(asked: SlackQuestion, chosen: Service, findings: Findings) -> None:
     ]
     if len(data["checkpoint_slack_s"]) > 1:
         rows.append(("Slack by checkpoint", ", ".join(map(minutes, data["checkpoint_slack_s"]))))
+    findings.conclusions.append(
+        f"{'With' if asked.slack_ratio else 'Allow'} {in_minutes(data['slack_s'])} of slack in "
+        f"each round trip{',' if asked.slack_ratio else ':'} a cycle of "
+        f"{in_minutes(data['cycle_s'])} gives a bus every {in_minutes(chosen.headway_s)}, and "
+        f"riders wait {in_minutes(chosen.wait_s)} on average."
+    )
     title = (
         f"{'Given' if asked.slack_ratio else 'Best'} slack for a fleet of {asked.buses} on a round "
         f"trip of {minutes(data['mean_s'])} (sd {minutes(data['sd_s'])}, {asked.shape}), in min:s"
