@@ -7,7 +7,7 @@ from typing import Annotated, TextIO
 
 import typer
 
-from controller.cli.flags import Config, Force
+from controller.cli.flags import Config, Force, Since, Until, dates, flag, service_date
 from feeds.errors import InputError
 
 app = typer.Typer()
@@ -17,7 +17,7 @@ app = typer.Typer()
 def export(
     config: Config,
     journal: Annotated[
-        Path | None, typer.Argument(help="A journal or its folder. Unset: the daemon's own.")
+        Path | None, typer.Argument(help="A state folder or a journal. Unset: the daemon's own.")
     ] = None,
     output: Annotated[
         Path | None,
@@ -26,36 +26,43 @@ def export(
     date: Annotated[
         str | None, typer.Option(metavar="YYYY-MM-DD", help="Only this service date.")
     ] = None,
+    since: Since = None,
+    until: Until = None,
+    route: Annotated[list[str] | None, flag("Only this route id. May be repeated.")] = None,
     force: Force = False,
 ) -> None:
-    """Write the journal's stop visits as a TIDES stop_visits table. The daemon may be running."""
-    from controller.journal.playback import Playback, is_journal
+    """Write the history's stop visits as a TIDES stop_visits table. The daemon may be running."""
+    from controller.engine.messages import Passing
+    from controller.history.archive import is_state
+    from controller.history.dates import Dates
     from controller.loading import load
     from controller.outputs.stop_visits import StopVisits
+    from controller.planning.routes import known_routes
     from controller.printing import tell
+    from controller.replay.past import Past
     from controller.saving import check_free, saving
-    from feeds.times import parse_date
 
-    try:
-        day = parse_date(date) if date else None
-    except ValueError as error:
-        raise InputError(f"--date: {error}") from None
+    days = dates(since, until)
+    if date:
+        if since or until:
+            raise InputError("give --date for one day, or --since and --until for several")
+        days = Dates(*[service_date("--date", date)] * 2)
     check_free(output, force)
     setup = load(config)
     journal = journal or setup.settings.state.dir
-    if not is_journal(journal):
+    if not is_state(journal):
         raise InputError(f"{journal}: no journal here; `bushold run` writes one")
-    if output is not None and (is_journal(output) or output.resolve() == config.resolve()):
+    if output is not None and (is_state(output) or output.resolve() == config.resolve()):
         raise InputError(f"{output}: is a journal or the configuration; name another file to write")
-    playback = Playback(journal, setup)
+    past, rows = Past(setup, [journal], days, known_routes(setup.timetable, route or ())), 0
     with ExitStack() as stack:
         file: TextIO = sys.stdout
         if output is not None:
             draft = stack.enter_context(saving(output))
             file = stack.enter_context(draft.open("w", encoding="utf-8", newline=""))
-        table = StopVisits(setup.timetable, file, day)
-        for _, outcome in playback:
-            table.add(outcome, playback.engine)
-        rows = table.finish()
-    for note in (*playback.notes, f"{rows:,} stop visits written"):
+        table = StopVisits(file)
+        for day in past.days():
+            passings = (record for record in day.outcome.records if type(record) is Passing)
+            rows += table.write_day(day.timetable, passings)
+    for note in (*past.notes(), f"{rows:,} stop visits written"):
         tell(note)

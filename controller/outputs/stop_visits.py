@@ -1,99 +1,94 @@
 """Observed stops as the TIDES `stop_visits` table."""
 
 import csv
-from collections import Counter
-from datetime import date, datetime
+from collections import defaultdict
+from collections.abc import Iterable
+from datetime import datetime
 from typing import TextIO
 
-from controller.engine.core import Engine
-from controller.engine.messages import Outcome, Passing
-from controller.engine.network.schedule import Key
+from controller.engine.messages import Passing
+from controller.engine.network.checkpoints import marks_timepoints
 from controller.reports.sheets import inert
 from feeds.times import format_clock
-from feeds.timetable import Timetable
+from feeds.timetable import Timetable, Trip
 
 COLUMNS = (
     "service_date", "trip_id_performed", "trip_stop_sequence", "scheduled_stop_sequence",
     "vehicle_id", "dwell", "stop_id", "timepoint", "schedule_arrival_time",
     "schedule_departure_time", "actual_arrival_time", "actual_departure_time", "departure_load",
 )  # fmt: skip
-SWEEP_S = 3600
 
 Visit = dict[str, Passing]
 """The arrival, the departure, or both."""
 
 
 class StopVisits:
-    """Writes each trip once the engine has finished with it, so a long journal fits in memory."""
-
-    def __init__(self, timetable: Timetable, file: TextIO, only_day: date | None = None) -> None:
-        self._timetable = timetable
-        self._only_day = only_day
+    def __init__(self, file: TextIO) -> None:
         self._writer = csv.writer(file, lineterminator="\n")
         self._writer.writerow(COLUMNS)
-        self._open: dict[Key, dict[tuple[int, str], Visit]] = {}
-        self._written: Counter[Key] = Counter()
-        self._swept_at = 0.0
 
-    def add(self, outcome: Outcome, engine: Engine) -> None:
-        for record in outcome.records:
-            if isinstance(record, Passing) and self._only_day in (None, record.service_date):
-                key = (record.service_date.toordinal(), record.trip, record.start_s)
-                visit = self._open.setdefault(key, {}).setdefault(
-                    (record.index, record.vehicle), {}
-                )
-                # A bus that crept within its terminal arrived the first time and left the last.
-                if record.type == "departure":
-                    visit[record.type] = record
-                else:
-                    visit.setdefault("arrival", record)
-                    if "departure" in visit and visit["departure"].time < record.time:
-                        del visit["departure"]
-        if engine.now > self._swept_at + SWEEP_S:
-            self._swept_at = engine.now
-            self._write([key for key in self._open if key not in engine.state.vehicle_on])
+    def write_day(self, timetable: Timetable, passings: Iterable[Passing]) -> int:
+        """Those of one service date, in order of time. Returns the number of rows."""
+        runs: dict[tuple[int, str], dict[tuple[int, str], Visit]] = defaultdict(dict)
+        for passing in passings:
+            visit = runs[passing.start_s, passing.trip].setdefault(
+                (passing.index, passing.vehicle), {}
+            )
+            # A bus that crept within its terminal arrived the first time and left the last.
+            if passing.type == "departure":
+                visit[passing.type] = passing
+            else:
+                visit.setdefault("arrival", passing)
+                if "departure" in visit and visit["departure"].time < passing.time:
+                    del visit["departure"]
+        for _, visits in sorted(runs.items()):
+            for number, place in enumerate(_as_they_came(visits), 1):
+                self._writer.writerow(map(inert, _row(timetable, visits[place], number)))
+        return sum(map(len, runs.values()))
 
-    def finish(self) -> int:
-        """The number of rows written."""
-        self._write(list(self._open))
-        return self._written.total()
 
-    def _write(self, keys: list[Key]) -> None:
-        for key in sorted(keys, key=lambda key: (key[0], key[2], key[1])):
-            visits = self._open.pop(key)
-            for place in sorted(visits):
-                self._written[key] += 1
-                self._writer.writerow(map(inert, self._row(visits[place], self._written[key])))
+def _row(timetable: Timetable, visit: Visit, number: int) -> list[object]:
+    def local(time: float | None) -> str:
+        return "" if time is None else datetime.fromtimestamp(int(time), timetable.zone).isoformat()
 
-    def _row(self, visit: Visit, number: int) -> list[object]:
-        arrival, departure = visit.get("arrival"), visit.get("departure")
-        seen = departure or visit["arrival"]
-        trip = self._timetable.trips[seen.trip]
-        base = self._timetable.day_start(seen.service_date) + seen.start_s
-        arrives_at = arrival.time if arrival else None
-        leaves_at = departure.time if departure else None
-        load = seen.load if seen.load is not None or arrival is None else arrival.load
-        dwell_s = int(leaves_at) - int(arrives_at) if arrives_at and leaves_at else -1
-        return [
-            seen.service_date.isoformat(),
-            # The runs of a frequency-based trip share its id, and this must be unique in a day.
-            f"{trip.id}@{format_clock(seen.start_s)}" if trip.frequencies else trip.id,
-            number,
-            trip.pattern.sequences[seen.index],
-            seen.vehicle,
-            dwell_s if dwell_s >= 0 else "",
-            seen.stop,
-            "true" if seen.checkpoint else "false",
-            self._local(base + trip.arrivals[seen.index]),
-            self._local(
-                departure.published_at if departure else base + trip.departures[seen.index]
-            ),
-            self._local(arrives_at),
-            self._local(leaves_at),
-            "" if load is None else round(load),
-        ]
+    arrival, departure = visit.get("arrival"), visit.get("departure")
+    seen = departure or visit["arrival"]
+    trip = timetable.trips[seen.trip]
+    base = timetable.day_start(seen.service_date) + seen.start_s
+    arrives_at = arrival.time if arrival else None
+    leaves_at = departure.time if departure else None
+    load = seen.load if seen.load is not None or arrival is None else arrival.load
+    dwell_s = int(leaves_at) - int(arrives_at) if arrives_at and leaves_at else -1
+    return [
+        seen.service_date.isoformat(),
+        # The runs of a frequency-based trip share its id, and this must be unique in a day.
+        f"{trip.id}@{format_clock(seen.start_s)}" if trip.frequencies else trip.id,
+        number,
+        trip.pattern.sequences[seen.index],
+        seen.vehicle,
+        dwell_s if dwell_s >= 0 else "",
+        seen.stop,
+        "true" if seen.checkpoint or _is_timepoint(trip, seen.index) else "false",
+        local(base + trip.arrivals[seen.index]),
+        local(departure.published_at if departure else base + trip.departures[seen.index]),
+        local(arrives_at),
+        local(leaves_at),
+        "" if load is None else round(load),
+    ]
 
-    def _local(self, time: float | None) -> str:
-        if time is None:
-            return ""
-        return datetime.fromtimestamp(int(time), self._timetable.zone).isoformat()
+
+def _as_they_came(visits: dict[tuple[int, str], Visit]) -> list[tuple[int, str]]:
+    """Each vehicle's visits in the trip's order, and those of two vehicles by their times."""
+    latest: dict[str, float] = {}
+    order = {}
+    for index, vehicle in sorted(visits):
+        came_at = min(passing.time for passing in visits[index, vehicle].values())
+        latest[vehicle] = max(latest.get(vehicle, 0), came_at)
+        order[index, vehicle] = latest[vehicle], index
+    return sorted(order, key=order.__getitem__)
+
+
+def _is_timepoint(trip: Trip, index: int) -> bool:
+    """By the timetable. Nobody is held at the last stop, but punctuality is measured there."""
+    last = len(set(trip.pattern.stops[index:])) == 1
+    return trip.pattern.timepoints[index] and (last or marks_timepoints(trip))

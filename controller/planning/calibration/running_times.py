@@ -89,7 +89,8 @@ def _segments_table(legs: Sequence[Sequence[Leg]], names: Names) -> Table:
         for each in legs
     ]
     return Table(
-        f"Route {names.route(first.route)} to {names.stop(last.to_stop)}: minutes, published > needed",
+        f"Route {names.route(first.route)} to {names.stop(last.to_stop)}: "
+        "minutes, published > needed",
         ["Segment", *(period_of(*period) for period in periods)],
         [*rows, ["Whole trip", *_cells(legs, periods)]],
     )

@@ -1,19 +1,26 @@
+import csv
 import io
-from datetime import timedelta
 
-import pytest
-
+from controller.engine.messages import Passing
 from controller.outputs.stop_visits import StopVisits
-from tests.support.timetables import DAY, Desk, trip
+from tests.support.timetables import Desk, trip
 
 
-@pytest.mark.parametrize(
-    ("only_day", "early", "rows"), [(None, 1, 2), (DAY, 1, 1), (DAY + timedelta(1), 0, 1)]
-)
-def test_a_trip_is_written_once_it_is_over_if_it_is_of_the_day_asked_for(only_day, early, rows):
-    desk, file = Desk([trip("T", "R", "8:00", "A 0, B 3, C 6")]), io.StringIO()
-    table = StopVisits(desk.table, file, only_day)
-    for time in ("8:03", "32:03"):
-        table.add(desk.send("arrival", "T", "B", time), desk.engine)
-    assert file.getvalue().count("\n") == 1 + early
-    assert table.finish() == rows == file.getvalue().count("\n") - 1
+def exported(*arrivals):
+    desk, file = Desk([trip("T", "R", "8:00", "A 0, B 1, C 6")]), io.StringIO()
+    for vehicle, stop, time in arrivals:
+        desk.send("arrival", "T", stop, time, vehicle=vehicle)
+    StopVisits(file).write_day(desk.table, (r for r in desk.records if type(r) is Passing))
+    return list(csv.DictReader(io.StringIO(file.getvalue())))
+
+
+def test_the_last_stop_is_a_timepoint():
+    rows = exported(("1", "A", "8:00"), ("1", "B", "8:01"), ("1", "C", "8:06"))
+    assert [row["timepoint"] for row in rows] == ["true", "false", "true"]
+
+
+def test_two_buses_on_one_trip_are_listed_as_they_came():
+    rows = exported(("z", "A", "8:00"), ("z", "B", "8:01"), ("a", "A", "8:02"), ("a", "B", "8:04"))
+    assert [(row["trip_stop_sequence"], row["vehicle_id"]) for row in rows] == [
+        *zip("1234", "zzaa", strict=True)
+    ]
