@@ -41,7 +41,7 @@ def print_table(table: context.Table) -> None:
     for place, heading in enumerate(table.columns):
         shown.add_column(heading, justify="right" if place else "left", no_wrap=True)
     for row in table.rows:
-        shown.add_row(*row)
+        shown.add_row(*map(_plain, row))
     console = Console(highlight=False)
     # A figure cut short would mislead, so a wide table runs over the edge instead.
     wanted = console.measure(shown, options=console.options.update_width(1000)).maximum

@@ -7,10 +7,12 @@ from math import comb
 from controller.trial.assignment import FEWEST_PERIODS
 from controller.trial.design import Slot
 
-RARE = 0.002
+RARE = 0.0005
 """A pattern that a fair draw gives less often than this is taken to be planned."""
-REPEATS = 9
-"""So is a cycle that goes on for this many periods, which has about the same chance."""
+REPEATS = 10
+"""So is a cycle that goes on for this many periods, or that lasts two days or a week."""
+LONGEST_CYCLE = 10
+"""Working days taken in turn by date repeat after this many."""
 
 
 def pattern_in(slots: Sequence[Slot], live: Sequence[bool]) -> str:
@@ -21,7 +23,8 @@ def pattern_in(slots: Sequence[Slot], live: Sequence[bool]) -> str:
     if runs == 2:
         first, then = ("live", "shadow") if arms[0] else ("shadow", "live")
         return f"all the {first} periods come before all the {then} ones"
-    cycles = (n for n in range(2, len(arms) // 2 + 1) if n in (2, 7) or len(arms) - n >= REPEATS)
+    lengths = range(2, min(len(arms) // 2, LONGEST_CYCLE) + 1)
+    cycles = (n for n in lengths if n in (2, 7) or len(arms) - n >= REPEATS)
     if runs == 1 or any(arms[n:] == arms[:-n] for n in cycles):
         return "live and shadow follow a fixed cycle"
     lives, ways = sum(arms), comb(len(arms), sum(arms))

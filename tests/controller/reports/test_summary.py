@@ -4,6 +4,7 @@ import pytest
 from rich.console import Console
 
 from controller.reports.context import Intake
+from controller.reports.remarks import grounds
 from controller.reports.summary import summarise
 from controller.reports.terminal import print_summary
 from feeds.timetable import Frequency
@@ -98,3 +99,38 @@ def test_the_terminal_table_keeps_names_as_text_and_says_that_buses_did_not_obey
     assert "[red] 7" in shown
     assert "did not obey" in shown
     assert "3  duplicate  already reported" in shown
+
+
+def line_with(lates_at_b, cancelled=(), restored=None):
+    desk = TallyDesk(every(480, "R", "08:00", len(lates_at_b), STOPS), control=OFF)
+    for name in cancelled:
+        desk.order("cancel", "07:00", trip=name)
+    if restored == "beforehand":
+        desk.order("restore", "07:30", trip=cancelled[0])
+    desk.run({f"R{n}": [None, late, late] for n, late in enumerate(lates_at_b)})
+    if restored == "afterwards":
+        assert desk.order("restore", "09:00", trip=cancelled[0]).rejected is None
+    return summarise(desk.tally)
+
+
+@pytest.mark.parametrize("restored", [None, "afterwards"])
+def test_a_cancelled_trip_is_a_gap(restored):
+    route = line_with([0, 0, None, 0, 0], ["R2"], restored).routes[0]
+    assert (route.headway_s, route.trips_cancelled, route.seen_share) == (480, 1, 1)
+    assert route.excess_wait_s == (2 * 480**2 + 960**2) / (2 * 1920) - 240
+    assert route.headway_cv == pytest.approx(3**-0.5, abs=0.001)
+
+
+def test_an_unheard_trip_is_no_gap_but_what_it_would_cost_is_said():
+    summary = line_with([0, 0, None, 0, 0], ["R2"], "beforehand")
+    route = summary.routes[0]
+    assert (route.excess_wait_s, route.excess_wait_at_worst_s, route.gaps) == (0, 120, 2)
+    assert "If no unheard bus ran, the excess wait was 120 s." in " ".join(grounds(summary))
+
+
+def test_a_line_on_which_every_fourth_bus_reports_keeps_its_headway_and_says_so():
+    summary = line_with([None if n % 4 else 30 * (n % 8) for n in range(41)])
+    route = summary.routes[0]
+    assert (route.headway_s, route.trips_due, route.trips_seen) == (480, 40, 11)
+    assert route.headway_cv is route.excess_wait_s is None
+    assert "No two buses in a row were heard" in " ".join(grounds(summary))
