@@ -55,8 +55,7 @@ class RouteProfile:
             period = f"{format_minute(way.start_s)} to {format_minute(way.end_s)}"
             if (way.start_s, way.end_s) == (0, END_OF_SERVICE_S):
                 period = "all day"
-            towards = f"direction {way.direction} (to {self._names.stop(way.stops[-1])})"
-            note = f"From the profile: route {way.route}, {towards}, {period}."
+            note = f"From the profile: route {way.route}, direction {way.direction}, {period}."
             if self._asked_s is not None and not way.start_s <= self._asked_s < way.end_s:
                 note += f" It has nothing nearer to {format_minute(self._asked_s)}."
             notes.append(note)

@@ -36,10 +36,11 @@ def read_profile(path: Path) -> Profile:
 
 
 def write_profile(path: Path, profile: Profile) -> None:
+    named = f'  "names": {json.dumps(msgspec.to_builtins(profile.names), ensure_ascii=False)},\n'
     text = (
         f'{{\n  "version": {profile.version},\n'
         f'  "services": {json.dumps(profile.services, ensure_ascii=False)},\n'
-        f'  "names": {json.dumps(msgspec.to_builtins(profile.names), ensure_ascii=False)},\n'
+        f"{named if profile.names.stops else ''}"
         f'  "legs": [{_lines(profile.legs)}\n  ],\n'
         f'  "trips": [{_lines(profile.trips)}\n  ]\n}}\n'
     )
