@@ -9,9 +9,8 @@ from datetime import timedelta
 
 from feeds.gtfs.reader import read_gtfs
 from feeds.realtime.feed import RealtimeFeed
-from feeds.sources.recordings import read_recording
 from tests.support.needs import DATA
-from tests.support.realtime import washington_polls
+from tests.support.realtime import logged, washington_polls
 from tests.support.traces import recovery, score
 
 TIMETABLES = ("wmata/gtfs.zip", "gtfs/redding-raba.zip", "gtfs/cairns.zip")
@@ -36,7 +35,7 @@ def table(header, rows):
 def washington(timetable):
     log, feed, rows = DATA / "wmata/vehicle_positions.csv", RealtimeFeed(timetable), []
     polled = [item for _, payload in washington_polls(log) for item in feed.parse(payload)]
-    for name, events in (("CSV", list(read_recording(log, timetable))), ("Polls", polled)):
+    for name, events in (("CSV", logged(log, timetable).events), ("Polls", polled)):
         found = recovery(timetable, events)
         share = f"{found.recovered / found.spanned:.1%}"
         rows.append((name, f"{len(events):,}", found.spanned, share, found.holds, found.gone))

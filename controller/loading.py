@@ -13,6 +13,7 @@ from controller.settings.model import Settings
 from controller.settings.profile import Profile
 from controller.settings.profile_file import read_profile
 from feeds.gtfs.reader import read_gtfs
+from feeds.joining import join
 from feeds.timetable import Timetable
 
 
@@ -31,10 +32,30 @@ def load(path: Path) -> Setup:
     """Read and cross-check the configuration, timetable and profile. Raises InputError."""
     file = TomlFile(path)
     settings = file.validate(Settings)
-    gtfs, profile_path = settings.timetable.gtfs, settings.timetable.profile
-    for key, named in (("gtfs", gtfs), ("profile", profile_path)):
-        if named is not None and not os.path.exists(named):
-            raise file.error(("timetable", key), f"{named} does not exist")
-    timetable = replace(read_gtfs(gtfs), affixes=settings.timetable.affixes)
+    timetable = replace(_timetable(file, settings), affixes=settings.timetable.affixes)
     Crosscheck(file, timetable).run(settings)
-    return Setup(path, settings, timetable, read_profile(profile_path) if profile_path else None)
+    profile = settings.timetable.profile
+    if profile is None:
+        return Setup(path, settings, timetable, None)
+    return Setup(path, settings, timetable, read_profile(_existing(file, profile, "profile")))
+
+
+def _timetable(file: TomlFile, settings: Settings) -> Timetable:
+    timetable = read_gtfs(_existing(file, settings.timetable.gtfs, "gtfs"))
+    for i, other in enumerate(settings.timetable.others):
+        theirs = read_gtfs(_existing(file, other.gtfs, "others", i, "gtfs"))
+        try:
+            timetable = join(timetable, other.name, theirs)
+        except ValueError as error:
+            raise file.error(("timetable", "others", i, "name"), str(error)) from None
+    for i, source in enumerate(settings.sources):
+        if source.timetable is not None and source.timetable not in timetable.others:
+            cause = f"no [[timetable.others]] entry is named {source.timetable!r}"
+            raise file.error(("sources", i, "timetable"), cause)
+    return timetable
+
+
+def _existing(file: TomlFile, path: Path, *place: str | int) -> Path:
+    if not os.path.exists(path):
+        raise file.error(("timetable", *place), f"{path} does not exist")
+    return path

@@ -1,6 +1,7 @@
 """Trips and vehicles as other systems name them."""
 
 from collections import defaultdict
+from collections.abc import Callable
 from datetime import date, timedelta
 from functools import cached_property
 
@@ -34,7 +35,13 @@ class TripFinder:
         return dict(index)
 
     def find(
-        self, route: str, direction: int | None, start_s: int, day: date | None, time: float | None
+        self,
+        route: str,
+        direction: int | None,
+        start_s: int,
+        day: date | None,
+        time: float | None,
+        fits: Callable[[Trip], bool] | None = None,
     ) -> tuple[Trip, date]:
         """The trip and its service date. Raises Refused unless exactly one fits.
 
@@ -47,6 +54,8 @@ class TripFinder:
         days = [day] if time is None else [day + timedelta(n) for n in (0, -1, 1)]
         for trip, starts_s in self._starting(route, start_s):
             if direction is not None and trip.direction not in (direction, NO_DIRECTION):
+                continue
+            if fits is not None and not fits(trip):
                 continue
             service = timetable.services.get(trip.service)
             for option in days:

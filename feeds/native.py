@@ -10,7 +10,7 @@ import msgspec
 from msgspec import Meta, Struct
 
 from feeds.events import Event, EventType, Rejection
-from feeds.numbers import MAX_ID_CHARS, as_id, direction_id, number, quoted, whole
+from feeds.numbers import MAX_ID_CHARS, as_id, direction_id, number, off_globe, quoted, whole
 from feeds.times import (
     EARLIEST_S,
     LATEST_S,
@@ -191,16 +191,18 @@ def _event(message: dict[str, Any], kind: Any, time: float, vehicle: str, zone: 
         if (lat is None or lon is None) and not stop and sequence is None:
             raise Refused("missing_field", "a position needs lat and lon, or a stop")
         if lat is not None and lon is not None:
-            if abs(lat) > 90 or abs(lon) > 180:
-                raise Refused("malformed", f"lat {lat:g} and lon {lon:g} are not on the globe")
+            if fault := off_globe(lat, lon):
+                raise Refused("malformed", fault)
             extras = {"lat": lat, "lon": lon}
         extras["speed_mps"] = _reading(message, "speed", MAX_SPEED_MPS)
         extras["at_stop"] = _field(message, "at_stop", _flag)
     elif kind == "cancellation":
-        extras["skipped"] = _field(message, "skipped", _flag) or False
+        for name in ("skipped", "reinstated", "retimed", "deleted"):
+            extras[name] = _field(message, name, _flag) or False
     elif kind == "prediction":
         extras["expected_at"] = _time(message, "expected_at", zone, None)
         extras["delay_s"] = _field(message, "delay_s", _number)
+        extras["reinstated"] = _field(message, "reinstated", _flag) or False
     elif not stop and sequence is None:
         raise Refused("missing_field", "no stop or stop_sequence")
     trip = _field(message, "trip", as_id) or ""

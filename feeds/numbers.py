@@ -67,3 +67,11 @@ def as_id(value: Any) -> str:
 def direction_id(text: str) -> int | None:
     """GTFS's 0 or 1. Anything else, such as `Inbound` or a bearing, means what an agency likes."""
     return {"0": 0, "1": 1}.get(text.removesuffix(".0").removesuffix(",0"))
+
+
+def off_globe(lat: float, lon: float) -> str:
+    """Why these are no coordinates. Empty if they are."""
+    if abs(lat) <= 90 and abs(lon) <= 180:
+        return ""
+    hint = "; they look swapped" if abs(lon) <= 90 and abs(lat) <= 180 else ""
+    return f"latitude {lat:g} and longitude {lon:g} are not on the globe{hint}"

@@ -1,8 +1,10 @@
-"""The one place where bytes become text: gzip, encodings, line ends and limits on size."""
+"""The one place where bytes become text: packing, encodings, line ends and limits on size."""
 
+import bz2
 import codecs
 import gzip
 import io
+import lzma
 import re
 import zipfile
 import zlib
@@ -72,15 +74,19 @@ class Text:
         self._foreign_line = 0
 
     @classmethod
+    def holding(cls, name: str, data: bytes, limit_bytes: int = MAX_FILE_BYTES) -> Self:
+        text = cls(name, lambda: io.BufferedReader(io.BytesIO(data)), limit_bytes)
+        text._packed_bytes = len(data)
+        return text
+
+    @classmethod
     def of(cls, path: Path, limit_bytes: int = MAX_FILE_BYTES) -> Self:
         name = str(path)
         try:
             if path.is_fifo():
                 limit_bytes = min(limit_bytes, MAX_STREAM_BYTES)
                 with path.open("rb") as stream:
-                    data = stream.read(limit_bytes + 1)
-                text = cls(name, lambda: io.BufferedReader(io.BytesIO(data)), limit_bytes)
-                text._packed_bytes = len(data)
+                    text = cls.holding(name, stream.read(limit_bytes + 1), limit_bytes)
             else:
                 text = cls(name, lambda: path.open("rb"), limit_bytes)
                 text._packed_bytes = path.stat().st_size
@@ -94,17 +100,23 @@ class Text:
         return text
 
     def chunks(self) -> Iterator[bytes]:
-        """The bytes, unpacked if they are gzip."""
+        """The bytes, unpacked if they are gzip, bzip2 or xz."""
         total = 0
         try:
             with self._opener() as raw:
-                stream = gzip.GzipFile(fileobj=raw) if raw.peek(2)[:2] == b"\x1f\x8b" else raw
+                stream = _unpacking(raw)
                 while chunk := stream.read1(CHUNK_BYTES):
                     total += len(chunk)
                     if self._limit_bytes is not None:
                         check_unpacked(self.name, self._packed_bytes, total, self._limit_bytes)
                     yield chunk
-        except (EOFError, zlib.error, gzip.BadGzipFile, zipfile.BadZipFile) as error:
+        except (
+            EOFError,
+            zlib.error,
+            lzma.LZMAError,
+            gzip.BadGzipFile,
+            zipfile.BadZipFile,
+        ) as error:
             raise InputError(f"{self.name}: damaged or cut short: {error}") from None
         except OSError as error:
             raise InputError(f"{self.name}: cannot be read: {_cause(error)}") from None
@@ -184,6 +196,15 @@ class Text:
         if not self._foreign_line and (odd := _NOT_WESTERN.search(block)):
             self._foreign_line = line + block.count("\n", 0, odd.start())
         return block.translate(_WESTERN)
+
+
+def _unpacking(raw: Any) -> Any:
+    head = raw.peek(10)[:10]
+    if head.startswith(b"\x1f\x8b"):
+        return gzip.GzipFile(fileobj=raw)
+    if re.match(rb"BZh[1-9](1AY&SY|\x17rE8P\x90)", head):
+        return bz2.BZ2File(raw)
+    return lzma.LZMAFile(raw) if head.startswith(b"\xfd7zXZ\0") else raw
 
 
 def _decoder(head: bytes) -> io.IncrementalNewlineDecoder:

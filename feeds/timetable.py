@@ -8,6 +8,12 @@ from msgspec import Struct
 
 DAY_S = 86_400
 NO_DIRECTION = -1
+BUS = 3
+"""GTFS route_type."""
+# Trams, buses and trolleybuses, then the extended types for coaches and for those three.
+_ON_STREETS = frozenset({0, BUS, 11, *range(200, 300), *range(700, 1000)})
+RECOMMENDED, TIMED, NEEDS_TIME, IMPOSSIBLE, STAY_SEATED, BOARD_AGAIN = range(6)
+"""GTFS transfer_type. The last two link trips that one vehicle runs."""
 
 
 class Stop(Struct, frozen=True, gc=False):
@@ -23,6 +29,15 @@ class Route(Struct, frozen=True, gc=False):
     name: str
     """What riders call it: the short name, else the long name, else the id."""
     long_name: str = ""
+    kind: int = BUS
+    agency: str = ""
+    timetable: str = ""
+    """The name of the other operator's timetable that it comes from."""
+
+    @property
+    def is_own_bus(self) -> bool:
+        """Or tram. Trains, ferries and other operators' vehicles are not ours to hold."""
+        return self.kind in _ON_STREETS and not self.timetable
 
 
 class Pattern(Struct, frozen=True, eq=False):
@@ -65,6 +80,12 @@ class Trip(Struct, frozen=True, eq=False, gc=False):
     headsign: str = ""
     frequencies: tuple[Frequency, ...] = ()
 
+    def starts(self) -> list[int]:
+        """Every planned start, in GTFS seconds."""
+        if not self.frequencies:
+            return [self.start_s]
+        return [s for f in self.frequencies for s in range(f.start_s, f.end_s, f.headway_s)]
+
 
 class Transfer(Struct, frozen=True, gc=False):
     """A row of transfers.txt. Stops may be stations; an empty route or trip means any."""
@@ -72,12 +93,15 @@ class Transfer(Struct, frozen=True, gc=False):
     from_stop: str
     to_stop: str
     kind: int
-    """GTFS transfer_type: 1 is timed, 2 needs `walk_s`, 3 is impossible."""
     walk_s: int = 0
     from_route: str = ""
     to_route: str = ""
     from_trip: str = ""
     to_trip: str = ""
+
+    @property
+    def links_trips(self) -> bool:
+        return self.kind in (STAY_SEATED, BOARD_AGAIN)
 
 
 class Service(Struct, frozen=True):
@@ -125,6 +149,10 @@ class Timetable(Struct, frozen=True, eq=False):
     warnings: tuple[str, ...] = ()
     """What the reader mended or left out, in words for `bushold check`."""
     affixes: Affixes = Affixes()
+    good_until: date = date.max
+    """feed_end_date: the publisher vouches for no later day."""
+    others: "dict[str, Joined]" = {}
+    """Other operators' timetables, whose contents are also in this one, under prefixed ids."""
 
     def day_start(self, day: date) -> int:
         """Unix time that GTFS times count from: noon less twelve hours, not always midnight."""
@@ -138,9 +166,24 @@ class Timetable(Struct, frozen=True, eq=False):
         return frozenset(name for name, dates in self.services.items() if dates.runs_on(day))
 
     def span(self) -> tuple[date, date] | None:
-        """The first and last dates that any service covers."""
-        days = [day for dates in self.services.values() for day in dates.added]
-        for dates in self.services.values():
+        """The first and last dates that our own services cover, and the publisher vouches for."""
+        theirs = tuple(other.prefix for other in self.others.values())
+        own = [dates for name, dates in self.services.items() if not name.startswith(theirs)]
+        days = [day for dates in own for day in dates.added]
+        for dates in own:
             if any(dates.weekdays) and dates.first <= dates.last:
                 days += [dates.first, dates.last]
-        return (min(days), max(days)) if days else None
+        if not days:
+            return None
+        first, last = min(days), max(days)
+        # An end date before all service was left over from an earlier export.
+        return first, self.good_until if first <= self.good_until < last else last
+
+
+class Joined(Struct, frozen=True, eq=False):
+    """Another operator's timetable as its own feeds know it, and how it was fitted into ours."""
+
+    timetable: Timetable
+    prefix: str
+    shift_s: int
+    """Added to its GTFS times, where it keeps another time zone."""

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from operator import attrgetter
 
 from rich.table import Table
 from rich.text import Text
@@ -16,12 +17,18 @@ from controller.reports.terminal import ruled_table
 
 def overview(setup: Setup, routes: list[RouteSummary]) -> Iterator[str]:
     timetable, settings, span = setup.timetable, setup.settings, setup.timetable.span()
+    held = sum(summary.held for summary in routes)
     dates = f"{span[0]} to {span[1]}" if span else "no dates"
     yield f"Timetable: {settings.timetable.gtfs}, {dates}, {timetable.zone.key}"
     yield (
-        f"Controlled: {len(routes):,} of {len(timetable.routes):,} routes, "
+        f"Controlled: {held:,} of {len(timetable.routes):,} routes, "
         f"from {len(timetable.trips):,} trips and {len(timetable.stops):,} stops"
     )
+    for other in settings.timetable.others:
+        trips = len(timetable.others[other.name].timetable.trips)
+        yield f"Also read: {other.gtfs}, {trips:,} trips, with ids that start {other.name}:"
+    if feeders := len(routes) - held:
+        yield f"Followed as feeders, and not held: {feeders:,} rail, ferry or outside routes"
     if setup.profile:
         yield f"Profile: {settings.timetable.profile}, {len(setup.profile.legs):,} legs"
     feeds = "".join(f", and {source.name or source.format}" for source in settings.sources)
@@ -34,7 +41,7 @@ def route_table(routes: list[RouteSummary]) -> Table:
         table.add_column(heading, overflow="fold")
     for heading in ("Trips\na day", "Headway", "Check-\npoints", "Timetable\nkept", "Hubs"):
         table.add_column(heading, justify="right", no_wrap=True)
-    for summary in routes:
+    for summary in filter(attrgetter("held"), routes):
         route, (fewest, most) = summary.route, summary.per_trip
         table.add_row(
             Text(printable(route.id if route.name == route.id else f"{route.id} ({route.name})")),
@@ -60,7 +67,7 @@ def hubs(setup: Setup, routes: list[RouteSummary]) -> Iterator[str]:
 
 
 def checkpoints(setup: Setup, routes: list[RouteSummary]) -> Iterator[str]:
-    for summary in routes:
+    for summary in filter(attrgetter("held"), routes):
         yield f"Checkpoints of route {summary.route.id}:"
         yield from (f"  {_stop(setup, stop)}" for stop in summary.checkpoints)
 

@@ -19,8 +19,17 @@ def cautions(setup: Setup, routes: list[RouteSummary], today: date) -> Iterator[
     yield from timetable.warnings
     if idle := [summary.route.id for summary in routes if not summary.runs]:
         yield f"no date in the calendar has a trip of {_routes(idle)}"
-    if bare := [summary.route.id for summary in routes if not summary.per_trip[1]]:
+    if bare := [summary.route.id for summary in routes if summary.held and not summary.per_trip[1]]:
         yield f"no bus will be held on {_routes(bare)}, for want of a checkpoint"
+    if not any(summary.held for summary in routes):
+        yield (
+            "no route is run by our own buses or trams, so nothing will be held; to hold one, "
+            'give it a table such as [routes."<route_id>"]'
+        )
+    for name, other in timetable.others.items():
+        yield from (f"{name}: {each}" for each in calendar_cautions(other.timetable, today))
+        if not any(source.timetable == name for source in settings.sources):
+            yield f'no source has timetable = "{name}", so its trips will not be waited for'
     if doubted := unlikely_stands(timetable, (stop for route in routes for stop in route.stands)):
         named = ", ".join(f"{stop.id} ({stop.name})" for stop in doubted[:NAMED])
         more = f" and {len(doubted) - NAMED} more" if len(doubted) > NAMED else ""
@@ -47,11 +56,18 @@ def calendar_cautions(timetable: Timetable, today: date) -> Iterator[str]:
     if span is None:
         yield "the calendar has no dates, so no trip ever runs"
     elif span[1] < today:
-        yield f"the calendar expired on {span[1]}: logs can be replayed, but no bus controlled live"
+        if span[1] == timetable.good_until:
+            yield f"the timetable expired on {span[1]}, its feed_end_date; get the current one"
+        else:
+            yield (
+                f"the calendar expired on {span[1]}: logs can be replayed, "
+                "but no bus controlled live"
+            )
     elif span[0] > today:
         yield f"the calendar does not start until {span[0]}"
     elif (span[1] - today).days < ENDS_SOON_DAYS:
-        yield f"the calendar ends on {span[1]}; have the next timetable ready"
+        what = "feed_end_date is" if span[1] == timetable.good_until else "the calendar ends on"
+        yield f"{what} {span[1]}; have the next timetable ready"
 
 
 def _routes(ids: list[str]) -> str:

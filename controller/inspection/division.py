@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 
+from controller.engine.network.lines import unheld_routes
 from controller.engine.network.schedule import starts
 from controller.engine.network.transfer_rules import TransferRules
 from controller.loading import Setup
@@ -53,12 +54,14 @@ class Exchanges:
         for route, pattern in {(trip.route, trip.pattern) for trip in self._trips.values()}:
             for stop in pattern.stops:
                 serving[stop].add(route)
-        waiting = {r for r in self._group if settings.control_for(r).transfer_policy != "off"}
+        # Every daemon follows the trains that feed its buses, so those tie no routes together.
+        buses = self._group.keys() - unheld_routes(self._setup.timetable, settings)
+        waiting = {r for r in buses if settings.control_for(r).transfer_policy != "off"}
         for stop, routes in serving.items():
             for link in links.to(stop):
                 held = self._named(routes & waiting, link.to_route, link.to_trip)
                 arriving = {route for bay in link.from_stops for route in serving.get(bay, ())}
-                feeders = self._named(arriving, link.from_route, link.from_trip)
+                feeders = self._named(arriving & buses, link.from_route, link.from_trip)
                 if link.waits and held and feeders:
                     yield held | feeders
 

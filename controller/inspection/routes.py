@@ -19,6 +19,8 @@ class RouteSummary:
 
     route: Route
     control: Control
+    held: bool
+    """False for a route that is followed only as a feeder."""
     runs: int
     headway_s: float | None
     kept_share: float
@@ -56,6 +58,7 @@ def _summarise(
     return RouteSummary(
         schedule.network.timetable.routes[route],
         control,
+        route not in schedule.network.unheld,
         runs,
         median(known) if known else None,
         kept / max(runs, 1) if control.keep_timetable is None else float(control.keep_timetable),

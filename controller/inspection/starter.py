@@ -6,14 +6,13 @@ from datetime import date
 
 from controller.engine.network.lines import Network
 from controller.engine.network.schedule import Schedule
-from controller.engine.network.transfer_rules import TIMED
 from controller.inspection.days import Days
 from controller.inspection.no_standing import is_no_stop, unlikely_stands
 from controller.inspection.pulses import Pulse, find_pulses
 from controller.inspection.routes import RouteSummary, summarise_routes
 from controller.settings.control import Control
 from controller.settings.policy import Policy
-from feeds.timetable import Timetable
+from feeds.timetable import TIMED, Timetable
 
 MOST_PULSES = 20
 
@@ -90,7 +89,7 @@ def _stands(timetable: Timetable, summaries: list[RouteSummary]) -> Iterator[str
 
 
 def _route(summaries: list[RouteSummary]) -> Iterator[str]:
-    busiest = max(summaries, key=lambda summary: summary.runs)
+    busiest = max(summaries, key=lambda summary: (summary.held, summary.runs))
     yield f"## A route can override any [control] key. The busiest is {toml(busiest.route.name)},"
     yield "## and these are the stops at which it will be held unless you choose others."
     yield f"# [routes.{toml(busiest.route.id)}]"

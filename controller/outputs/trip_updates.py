@@ -8,15 +8,12 @@ from google.transit import gtfs_realtime_pb2 as gtfs
 
 from controller.engine.core import Engine
 from controller.engine.network.schedule import Journey, Key
-from controller.engine.state.runs import DEPARTED, Cancellation, Run
+from controller.engine.state.runs import Cancellation
+from controller.outputs.stop_times import Times, stop_times
 from feeds.times import format_clock
 
-CHECKPOINTS_AHEAD = 2
-"""Each is forecast afresh, which for all of them would take a large city's daemon seconds."""
-
+_TRIP = gtfs.TripDescriptor
 _STOP = gtfs.TripUpdate.StopTimeUpdate
-Times = dict[int, tuple[float | None, float | None]]
-"""The arrival and departure of each visit."""
 
 
 def parts(engine: Engine, now: float) -> Iterator[bytes]:
@@ -25,7 +22,7 @@ def parts(engine: Engine, now: float) -> Iterator[bytes]:
         gtfs_realtime_version="2.0", incrementality="FULL_DATASET", timestamp=int(now)
     )
     yield gtfs.FeedMessage(header=header).SerializeToString()
-    for key in dict.fromkeys([*engine.state.current.values(), *engine.state.cancellations]):
+    for key in dict.fromkeys([*engine.state.vehicle_on, *engine.state.cancellations]):
         message = gtfs.FeedMessage()
         if _describe(message.entity.add(), engine, key, now):
             yield message.SerializePartialToString()
@@ -34,73 +31,73 @@ def parts(engine: Engine, now: float) -> Iterator[bytes]:
 def _describe(entity: Any, engine: Engine, key: Key, now: float) -> bool:
     """False if there is nothing to say, which apps take as "no prediction"."""
     journey, update = engine.schedule.journey(key), entity.trip_update
-    run, cut = engine.state.run_of(key), engine.state.cancellations.get(key) or Cancellation()
-    trip, day, start = journey.trip, f"{date.fromordinal(key[0]):%Y%m%d}", format_clock(key[2])
-    entity.id = f"{day} {start} {trip.id}"
-    update.trip.trip_id, update.trip.route_id = trip.id, trip.route
-    update.trip.start_date, update.trip.start_time = day, start
-    if cut.from_index == 0:
-        update.trip.schedule_relationship = gtfs.TripDescriptor.CANCELED
-        return True
-    if journey.headway_s:
-        update.trip.schedule_relationship = gtfs.TripDescriptor.UNSCHEDULED
-    times = _times(engine, journey, run, now) if run else {}
-    if run and times:
-        update.vehicle.id, update.timestamp = run.vehicle, int(min(run.time, now))
-    for position in range(max(run.index, 0) if run else 0, len(trip.arrivals)):
+    run, dropped = engine.state.run_of(key), engine.state.cancellations.get(key) or Cancellation()
+    if engine.network.timetable.routes[journey.trip.route].timetable:
+        # Another operator's trip is in no timetable that our readers have.
+        return False
+    entity.id = _name(update.trip, journey)
+    update.timestamp = int(min(run.time, now) if run and run.time else now)
+    if run is not None:
+        update.vehicle.id = run.vehicle
+    if dropped.from_index == 0:
+        deleted = dropped.says("deleted")
+        update.trip.schedule_relationship = _TRIP.DELETED if deleted else _TRIP.CANCELED
+        if deleted:
+            # Readers older than DELETED take it for SCHEDULED, and expect some stop.
+            _add_stop(update, journey, 0).schedule_relationship = _STOP.NO_DATA
+        # Without exact times no run was promised, and the reference has no way to cancel one.
+        return not journey.headway_s
+    times = stop_times(engine, journey, run, now) if run and not run.doubtful else {}
+    first = min([*times, max(run.index, 0) if run else 0])
+    positions = range(first, len(journey.trip.arrivals))
+    skips = [i for i in positions if dropped.drops(journey.course.visit[i])]
+    # A list of nothing but skipped stops reads as a cancelled trip.
+    served = next((i for i in positions if i not in skips), None) if skips and not times else None
+    for position in positions:
         visit = journey.course.visit[position]
-        if not (cut.drops(visit) or visit in times):
-            continue
-        stop = update.stop_time_update.add(
-            stop_sequence=trip.pattern.sequences[position], stop_id=trip.pattern.stops[position]
-        )
-        if cut.drops(visit):
-            stop.schedule_relationship = _STOP.SKIPPED
-            continue
-        if journey.headway_s:
-            stop.schedule_relationship = _STOP.UNSCHEDULED
-        arrival, departure = times[visit]
-        if position < journey.course.leave[visit]:
-            departure = None
-        elif position > visit:
-            arrival = None if departure else arrival
-        for moment, time, offset_s in (
-            (stop.arrival, arrival, trip.arrivals[position]),
-            (stop.departure, departure, trip.departures[position]),
-        ):
-            if time is not None:
-                moment.time = round(time)
-                if not journey.headway_s:
-                    moment.delay = moment.time - journey.base - offset_s
+        if position == served:
+            _add_stop(update, journey, position).schedule_relationship = _STOP.NO_DATA
+        elif dropped.drops(visit):
+            _add_stop(update, journey, position).schedule_relationship = _STOP.SKIPPED
+        elif visit in times:
+            _add_times(update, journey, position, times)
     return bool(update.stop_time_update)
 
 
-def _times(engine: Engine, journey: Journey, run: Run, now: float) -> Times:
-    """The present stop, the next, some checkpoints and the last. Apps fill in those between."""
-    course, forecast = journey.course, engine.forecaster.of(journey)
-    if forecast is None or forecast.silent or not 0 <= run.index < course.last:
-        return {}
-    times: Times = {}
-    left_at = run.left_at
-    if not run.seen[run.index] & DEPARTED:
-        left_at = max(forecast.at(run.index).leaves_at, run.arrived_at)
-        times[run.index] = (run.arrived_at, left_at)
-    following = course.leave[run.index] + 1
-    ends = [end for end in course.leg_ends if end > run.index]
-    ahead = {*ends[:CHECKPOINTS_AHEAD], engine.state.last_stop(journey)}
-    if journey.headway_s:
-        # With no published times there is no delay to carry on, so each stop needs its own.
-        ahead.update(course.visit[following:])
-    elif run.reports_all:
-        ahead.add(following)
-    elif not times:
-        times[run.index] = (None, left_at)
-    for visit in sorted(visit for visit in ahead if visit > run.index):
-        expected = forecast.at(visit)
-        at = max(expected.arrives_at, left_at + 1)
-        if at < now and visit not in ends:
-            continue
-        at = max(at, now)
-        left_at = max(expected.leaves_at, at)
-        times[visit] = (at, left_at)
-    return times
+def _name(descriptor: Any, journey: Journey) -> str:
+    """Fills in the descriptor, and gives an id for the entity."""
+    trip, start = journey.trip, format_clock(journey.key[2])
+    descriptor.trip_id, descriptor.route_id = trip.id, trip.route
+    descriptor.start_date = f"{date.fromordinal(journey.key[0]):%Y%m%d}"
+    descriptor.schedule_relationship = _TRIP.UNSCHEDULED if journey.headway_s else _TRIP.SCHEDULED
+    # Readers disagree on whether a trip with a wait at its first stop starts before or after it.
+    if trip.frequencies or trip.arrivals[0] == 0:
+        descriptor.start_time = start
+    return f"{descriptor.start_date} {start} {trip.id}"
+
+
+def _add_stop(update: Any, journey: Journey, position: int) -> Any:
+    pattern, listed = journey.trip.pattern, update.stop_time_update
+    stop = listed.add(stop_sequence=pattern.sequences[position])
+    # Validators take the same id twice running for a mistake, and the sequence is enough.
+    if len(listed) == 1 or listed[-2].stop_id != pattern.stops[position]:
+        stop.stop_id = pattern.stops[position]
+    return stop
+
+
+def _add_times(update: Any, journey: Journey, position: int, times: Times) -> None:
+    trip, visit = journey.trip, journey.course.visit[position]
+    arrival, departure = times[visit]
+    last = journey.course.leave[visit]
+    if position not in (visit, last):
+        return
+    stop = _add_stop(update, journey, position)
+    stop.schedule_relationship = _STOP.UNSCHEDULED if journey.headway_s else _STOP.SCHEDULED
+    # At a stop listed twice running, the bus waits between the first listing and the last.
+    for moment, time, offsets in (
+        (stop.arrival, arrival if position == visit else departure, trip.arrivals),
+        (stop.departure, departure if position == last else arrival, trip.departures),
+    ):
+        moment.time = time
+        if not journey.headway_s:
+            moment.delay = time - journey.base - offsets[position]

@@ -27,6 +27,8 @@ class Crosscheck:
             raise self._file.error(("timetable", "routes"), "is empty; leave it out to control all")
         for route in settings.timetable.routes or ():
             self._route(("timetable", "routes"), route)
+        for route in (settings.trial.routes if settings.trial else None) or ():
+            self._route(("trial", "routes"), route)
         for stop in settings.control.checkpoints or ():
             self._stop(("control", "checkpoints"), stop)
         for route, control in settings.routes.items():

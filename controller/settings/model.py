@@ -1,5 +1,7 @@
 """The whole configuration file."""
 
+from pathlib import Path
+
 from pydantic import Field
 
 from controller.settings.daemon import AlarmsSection, ClockSection, MqttSection, StateSection
@@ -11,6 +13,15 @@ from feeds.sources.config import Source
 from feeds.timetable import Affixes
 
 
+class OtherTimetable(Section):
+    """One `[[timetable.others]]` entry: another operator's timetable, whose trips feed ours."""
+
+    name: str = Field(pattern=r"^[A-Za-z0-9_-]{1,32}$")
+    """Its ids are written `<name>:<id>` in the configuration and on pages."""
+    gtfs: FilePath
+    """A GTFS zip or folder."""
+
+
 class TimetableSection(Section):
     gtfs: FilePath
     """A GTFS zip or folder."""
@@ -18,6 +29,8 @@ class TimetableSection(Section):
     """A profile written by `bushold calibrate`."""
     routes: tuple[Id, ...] | None = None
     """Control only these routes, and leave the rest to other daemons."""
+    others: tuple[OtherTimetable, ...] = ()
+    """Other operators' timetables."""
     strip_prefix: str = ""
     """Taken off the start of an id in an event, where the timetable lacks that id."""
     strip_suffix: str = ""
@@ -26,6 +39,12 @@ class TimetableSection(Section):
     """Put before it."""
     add_suffix: str = ""
     """Put after it."""
+
+    @property
+    def files(self) -> list[Path]:
+        """Every zip, folder and profile that is read."""
+        named = (self.gtfs, *(other.gtfs for other in self.others), self.profile)
+        return [path for path in named if path is not None]
 
     @property
     def affixes(self) -> Affixes:

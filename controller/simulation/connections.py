@@ -31,7 +31,7 @@ def plan_connections(roster: Roster, policy: Policy) -> list[Connection]:
         for call, stop in enumerate(run.way.stops):
             if stop in links.feeder_stops and any(stop in ahead for ahead in run.way.ahead[:call]):
                 arrivals[stop].append((run, call))
-            if run.way.ahead[call] and links.waits_at(stop, run.way.route):
+            if run.way.ahead[call] and links.waits_at(stop, run.trip):
                 boards[stop, run.way.route, run.way.direction].append((run, call))
     found = []
     for (stop, route, _), board in boards.items():
@@ -44,12 +44,10 @@ def plan_connections(roster: Roster, policy: Policy) -> list[Connection]:
                     spare_s = onward.departures[picks_up] - arrives_at
                     if spare_s > policy.limits.transfer_window_s:
                         break
-                    rule = next(
-                        (r for r in rules if r.covers(feeder.trip, from_stop, onward.trip)), None
-                    )
-                    if rule is None or not rule.waits:
+                    rule = links.between(feeder.trip, from_stop, onward.trip, stop)
+                    if rule is None:
                         continue
-                    walk_s = links.walk_s(rule, from_stop, stop)
+                    walk_s = rule.walk_s or 0
                     if walk_s > spare_s:
                         continue
                     # Riders who stay on their own bus have no connection to miss.

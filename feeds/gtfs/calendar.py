@@ -1,4 +1,4 @@
-"""calendar.txt and calendar_dates.txt."""
+"""calendar.txt, calendar_dates.txt and the end date in feed_info.txt."""
 
 from collections import defaultdict
 from collections.abc import Callable
@@ -47,6 +47,22 @@ def read_services(feed: Feed, faults: Faults) -> dict[str, Service]:
                 removed=frozenset(days[REMOVED]),
             )
     return services
+
+
+def read_end_date(feed: Feed, faults: Faults) -> date:
+    if not feed.has_rows("feed_info.txt"):
+        return date.max
+    table = feed.table("feed_info.txt", (), ("feed_end_date", "feed_publisher_name"))
+
+    def pass_over(line: int, cause: str) -> None:
+        faults.warn("end date", table, line, f"{cause}, so the calendar alone gives the end")
+
+    for line, (text,) in table.rows(["feed_end_date"], pass_over):
+        try:
+            return parse_date(text) if text else date.max
+        except ValueError as error:
+            pass_over(line, f"feed_end_date: {error}")
+    return date.max
 
 
 def _weekly(feed: Feed, faults: Faults, read_date: Callable[[str], date]) -> dict[str, Service]:

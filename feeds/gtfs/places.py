@@ -1,4 +1,4 @@
-"""stops.txt, shapes.txt and transfers.txt."""
+"""stops.txt and shapes.txt."""
 
 from collections.abc import Collection
 
@@ -6,9 +6,9 @@ import numpy as np
 
 from feeds.gtfs.archive import Feed
 from feeds.gtfs.columns import Codes, Layout, group_rows, read_columns
-from feeds.gtfs.faults import Faults, cell, choice
+from feeds.gtfs.faults import Faults, cell
 from feeds.numbers import number, quoted, whole
-from feeds.timetable import Stop, Transfer
+from feeds.timetable import Stop
 
 Shape = tuple[tuple[float, float], ...]
 
@@ -67,36 +67,3 @@ def read_shapes(feed: Feed, used: Collection[str]) -> dict[str, Shape]:
         for code, a, b in groups
         if names[code] in used and b - a > 1
     }
-
-
-def read_transfers(
-    feed: Feed,
-    faults: Faults,
-    stops: Collection[str],
-    routes: Collection[str],
-    trips: Collection[str],
-) -> tuple[Transfer, ...]:
-    if not feed.has_rows("transfers.txt"):
-        return ()
-    known = {
-        f"{side}_{kind}_id": ids
-        for kind, ids in (("stop", stops), ("route", routes), ("trip", trips))
-        for side in ("from", "to")
-    }
-    names = ("transfer_type", "min_transfer_time", *known)
-    table, kinds = feed.table("transfers.txt", names[:1], names), choice(*range(6), blank=0)
-    transfers = []
-    for line, (kind_text, walk, *ids) in table.rows(names):
-        kind = cell(table, line, "transfer_type", kinds, kind_text)
-        walk_s = cell(table, line, "min_transfer_time", whole, walk or "0")
-        if kind not in (1, 2, 3):
-            # Recommended and stay-seated transfers ask nobody to wait.
-            continue
-        for (column, among), name in zip(known.items(), ids, strict=True):
-            if name not in among and (name or among is stops):
-                cause = f"{column} {quoted(name)} is not in the timetable, so the row is left out"
-                faults.warn("transfer", table, line, cause)
-                break
-        else:
-            transfers.append(Transfer(ids[0], ids[1], kind, walk_s, *ids[2:]))
-    return tuple(transfers)

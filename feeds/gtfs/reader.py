@@ -5,12 +5,13 @@ from zoneinfo import ZoneInfo, available_timezones
 
 from feeds.errors import InputError
 from feeds.gtfs.archive import Feed, open_feed
-from feeds.gtfs.calendar import read_services
+from feeds.gtfs.calendar import read_end_date, read_services
 from feeds.gtfs.faults import Faults, cell
-from feeds.gtfs.places import read_shapes, read_stops, read_transfers
+from feeds.gtfs.places import read_shapes, read_stops
+from feeds.gtfs.transfers import read_transfers, with_linked_blocks
 from feeds.gtfs.trips import read_trips
-from feeds.numbers import quoted
-from feeds.timetable import Route, Timetable
+from feeds.numbers import quoted, whole
+from feeds.timetable import BUS, Route, Timetable
 
 
 def read_gtfs(path: Path) -> Timetable:
@@ -23,9 +24,13 @@ def read_gtfs(path: Path) -> Timetable:
         services = read_services(feed, faults)
         trips = read_trips(feed, faults, stops, routes, services)
         transfers = read_transfers(feed, faults, stops, routes, trips)
+        trips = with_linked_blocks(trips, transfers)
+        good_until = read_end_date(feed, faults)
         shapes = read_shapes(feed, {trip.shape for trip in trips.values()} - {""})
         warnings = (*feed.encoding_notes(), *faults.warnings())
-    return Timetable(zone, stops, routes, trips, services, transfers, shapes, warnings)
+    return Timetable(
+        zone, stops, routes, trips, services, transfers, shapes, warnings, good_until=good_until
+    )
 
 
 def _read_zone(feed: Feed) -> ZoneInfo:
@@ -55,13 +60,18 @@ def _zone(name: str) -> ZoneInfo:
 
 
 def _read_routes(feed: Feed, faults: Faults) -> dict[str, Route]:
-    names = ("route_id", "route_short_name", "route_long_name")
-    table = feed.table("routes.txt", names[:1], (*names, "route_type"))
+    names = ("route_id", "route_short_name", "route_long_name", "route_type", "agency_id")
+    table = feed.table("routes.txt", names[:1], names)
     routes: dict[str, Route] = {}
-    for line, (route_id, short, long) in table.rows(names):
+    for line, (route_id, short, long, kind_text, agency) in table.rows(names):
         if not route_id:
             raise table.error(line, "route_id is blank")
-        route = Route(route_id, short or long or route_id, long)
+        try:
+            kind = whole(kind_text) if kind_text else BUS
+        except ValueError as error:
+            kind = BUS
+            faults.warn("route type", table, line, f"route_type: {error}; it is taken for a bus")
+        route = Route(route_id, short or long or route_id, long, kind, agency)
         if routes.setdefault(route_id, route) != route:
             cause = f"route_id {quoted(route_id)} appears twice; the first is used"
             faults.warn("route twice", table, line, cause)

@@ -32,6 +32,10 @@ def _time(text: str) -> int:
     return parse_clock(text) if text.strip() else BLANK
 
 
+def _is_given(text: str) -> bool:
+    return bool(text.strip())
+
+
 def _distance(text: str) -> float:
     """Distances only refine blank times, so one that cannot be read is merely unknown."""
     try:
@@ -55,11 +59,13 @@ class StopTimes:
             "pickup_type": (boarding, np.int8),
             "drop_off_type": (boarding, np.int8),
             "shape_dist_traveled": (_distance, np.float32),
+            "start_pickup_drop_off_window": (_is_given, np.bool_),
         }
         self.table = feed.table("stop_times.txt", ("trip_id", "stop_id", "stop_sequence"), layout)
         if not self.table.has("departure_time"):
             self.table.require("arrival_time")
         rows = self._rows = read_columns(self.table, layout)
+        self._pass_over_flexible(stop_codes.get("", -1))
         same = ("stop_id", "arrival_time", "departure_time")
         self._groups = group_rows(rows, "trip_id", "stop_sequence", same)
         self._stop_ids = [stops[name].id if name in stops else name for name in stop_codes]
@@ -105,6 +111,18 @@ class StopTimes:
     def mentions(self, trip: str) -> bool:
         return trip in self._trip_codes
 
+    def _pass_over_flexible(self, no_stop: int) -> None:
+        """GTFS-Flex rows have a window or a zone, and no time that a bus could be held to."""
+        rows = self._rows
+        untimed = (rows["arrival_time"] == BLANK) & (rows["departure_time"] == BLANK)
+        flexible = rows.pop("start_pickup_drop_off_window") | (rows["stop_id"] == no_stop)
+        flexible &= untimed
+        if flexible.any():
+            cause = f"{flexible.sum():,} rows are served on demand, and are passed over"
+            self._faults.warn("flexible", self.table, int(rows["line"][flexible.argmax()]), cause)
+            for name, values in rows.items():
+                rows[name] = values[~flexible]
+
     def _timepoints(self) -> NDArray[np.bool_]:
         """A blank mark means an exact time, except on a trip that marks only its timepoints."""
         marks, trips = self._rows.pop("timepoint"), self._rows["trip_id"]
@@ -122,9 +140,7 @@ class StopTimes:
         codes, numbers, marks = zip(*self._calls[first:end].tolist(), strict=True)
         stops = tuple(self._stop_ids[code] for code in codes)
         for i, stop in enumerate(stops):
-            if not stop and not marks[i] & TIMED:
-                self._warn("flexible", trip, first + i, "runs on demand, so it is left out")
-            elif stop not in self._stops:
+            if stop not in self._stops:
                 cause = f"calls at stop_id {quoted(stop)}, which is not in stops.txt"
                 self._break("no stop", trip, first + i, cause)
             elif i and numbers[i] == numbers[i - 1]:

@@ -14,7 +14,7 @@ from feeds.logs.local_times import LogTimes, NoDate
 from feeds.logs.repeated_hour import Doubt
 from feeds.naming import vehicle_id
 from feeds.native import MAX_LOAD, MAX_SPEED_MPS, Refused
-from feeds.numbers import as_id, direction_id, number, quoted, whole
+from feeds.numbers import as_id, direction_id, number, off_globe, quoted, whole
 from feeds.tables import Table, column_key
 from feeds.text import Text
 from feeds.times import AmbiguousDate, AmbiguousTime, is_clock, parse_clock
@@ -203,6 +203,6 @@ def _position(row: Row) -> dict[str, Any]:
     if not (_given(row, "lat") and _given(row, "lon")):
         return {}
     lat, lon = number(row["lat"]), number(row["lon"])
-    if abs(lat) > 90 or abs(lon) > 180:
-        raise ValueError(f"lat {lat:g} and lon {lon:g} are not on the globe")
+    if fault := off_globe(lat, lon):
+        raise ValueError(fault)
     return {"lat": lat, "lon": lon, "speed_mps": _reading(_given(row, "speed"), MAX_SPEED_MPS)}

@@ -25,6 +25,10 @@ from feeds.times import (
 from feeds.timetable import DAY_S, Timetable, Trip
 
 T = TypeVar("T")
+_FRACTION = re.compile(r"[01]?[.,]\d*[1-9]\d*")
+"""A spreadsheet's time of day, as a share of a day. Nobody logs the first two seconds so."""
+_MIDNIGHT = re.compile(r"\d{4}-\d\d-\d\d")
+"""A workbook gives a date and time at exactly midnight as a date."""
 
 
 class NoDate(ValueError):
@@ -48,6 +52,10 @@ class LogTimes:
         zone, on_wall = self._timetable.zone, is_clock(cell)
         if on_wall:
             seconds = float(parse_clock(cell))
+        elif _FRACTION.fullmatch(cell):
+            seconds, on_wall = round(number(cell) * DAY_S), True
+        elif _MIDNIGHT.fullmatch(cell) and day is None:
+            return local_time(on_day(self.day(cell), 0), zone, fold)
         elif ":" in cell or "T" in cell or len(cell) == 14:
             return self._in_order(lambda day_first: parse_time(cell, zone, day_first, fold))
         elif _is_serial(cell, day):
@@ -79,7 +87,7 @@ def _is_serial(cell: str, day: date | None) -> bool:
     """Whether this is a spreadsheet's count of days, which looks much like a count of seconds."""
     if not re.fullmatch(r"[3-6]\d{4}[.,]\d{4,}", cell):
         return False
-    return day is not None and abs(int(cell[:5]) - (day - SPREADSHEET_EPOCH).days) <= 1
+    return day is None or abs(int(cell[:5]) - (day - SPREADSHEET_EPOCH).days) <= 1
 
 
 def _first_s(trip: Trip) -> int:

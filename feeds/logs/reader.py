@@ -1,27 +1,29 @@
 """Logs of any format become one list of events in time order."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from feeds.errors import InputError
 from feeds.events import Event, Rejection
+from feeds.joining import adopted, view
 from feeds.logs.config import LogSettings
 from feeds.logs.delimited import CsvLog
 from feeds.logs.json_lines import is_json_lines, read_json_lines
 from feeds.logs.order import drop_strays, sort_events
 from feeds.logs.repeated_hour import Doubt, settle
-from feeds.sources.config import Source
-from feeds.sources.recordings import read_recording
+from feeds.logs.swapped import mend_swapped
+from feeds.logs.workbooks import converted
+from feeds.realtime.flattened import flattened_table, read_flattened
+from feeds.sources.captures import read_capture
+from feeds.sources.config import POLLED, Source
+from feeds.sources.saved_polls import SavedPolls
 from feeds.text import Text
 from feeds.timetable import Timetable
 
-_NOT_TEXT = {
-    b"PK\x03\x04": "is a zip or a workbook; unpack it, or save the sheet as CSV",
-    b"\xd0\xcf\x11\xe0": "is a workbook; save the sheet as CSV",
-    b"PAR1": "is Parquet; export it as CSV",
-}
+Item = Event | Doubt | Rejection
 
 
 @dataclass(slots=True)
@@ -32,18 +34,21 @@ class Log:
     """For each reason, the place and cause of its first rejection."""
     notes: list[str] = field(default_factory=list)
 
-    def take(self, items: Iterable[Event | Doubt | Rejection]) -> list[Doubt]:
-        """Keeps events and counts rejections. Gives back what is still in doubt."""
-        keep, doubts = self.events.append, []
+    def refuse(self, rejection: Rejection) -> None:
+        self.rejected[rejection.reason] += 1
+        self.examples.setdefault(rejection.reason, rejection.detail)
+
+    def sift(self, items: Iterable[Item], doubts: list[Doubt]) -> list[Event]:
+        """The events. Rejections are counted, and what is in doubt joins `doubts`."""
+        events: list[Event] = []
         for item in items:
             if isinstance(item, Event):
-                keep(item)
+                events.append(item)
             elif isinstance(item, Doubt):
                 doubts.append(item)
             else:
-                self.rejected[item.reason] += 1
-                self.examples.setdefault(item.reason, item.detail)
-        return doubts
+                self.refuse(item)
+        return events
 
 
 def read_logs(
@@ -53,32 +58,104 @@ def read_logs(
     sources: Sequence[Source] = (),
 ) -> Log:
     """A damaged line is counted. A file that is no log at all raises InputError."""
-    log, doubts = Log(), []
-    for path in paths:
-        recording = read_recording(path, timetable, sources)
-        if recording is not None:
-            log.take(recording)
-            continue
-        if path.is_dir():
-            raise InputError(f"{path}: is a folder with no journal or polls; name the log files")
-        text = Text.of(path)
-        if next(text.lines(), None) is None:
-            log.notes.append(f"{path}: is empty")
-        else:
-            doubts += log.take(_items(text, timetable, settings))
-        log.notes += filter(None, [text.encoding_note()])
-    if doubts:
-        log.take(settle(doubts, log.events, timetable))
+    log = Log()
+    for name, own_paths in _by_timetable(paths, timetable).items():
+        events = _Reading(log, view(timetable, name), settings, sources, name).events(own_paths)
+        log.events += log.sift(adopted(timetable, name, events), []) if name else events
+    if not (log.events or log.rejected):
+        raise InputError(f"{', '.join(map(str, paths[:3]))}: is empty, or holds no event")
     sort_events(log.events, timetable)
-    log.take(drop_strays(log.events))
+    log.sift(drop_strays(log.events), [])
     return log
 
 
-def _items(
-    text: Text, timetable: Timetable, settings: LogSettings
-) -> Iterable[Event | Doubt | Rejection]:
-    if cause := _NOT_TEXT.get(text.head()[:4]):
-        raise InputError(f"{text.name}: {cause}")
-    if is_json_lines(text):
-        return read_json_lines(text, timetable.zone)
-    return CsvLog(text, timetable, settings)
+def _by_timetable(paths: Sequence[Path], timetable: Timetable) -> dict[str | None, list[Path]]:
+    """`rail=polls/` is a log in the ids of the timetable named `rail`."""
+    groups: dict[str | None, list[Path]] = {}
+    for path in paths:
+        name, marked, rest = str(path).partition("=")
+        if marked and name in timetable.others:
+            groups.setdefault(name, []).append(Path(rest))
+        else:
+            groups.setdefault(None, []).append(path)
+    return groups
+
+
+class _Reading:
+    """The logs of one timetable."""
+
+    def __init__(
+        self,
+        log: Log,
+        timetable: Timetable,
+        settings: LogSettings,
+        sources: Sequence[Source],
+        name: str | None,
+    ) -> None:
+        self._log = log
+        self._timetable = timetable
+        self._settings = settings
+        # A capture's topics tell which timetable each line is in, so it needs no `name=`.
+        self._heard = () if name else sources
+        polled = [s for s in sources if s.format in POLLED and s.timetable == name]
+        polled.sort(key=lambda source: source.format != "gtfs-realtime")
+        self._source = polled[0] if polled else Source.model_construct(format="gtfs-realtime")
+
+    def events(self, paths: list[Path]) -> list[Event]:
+        log, events, doubts = self._log, [], list[Doubt]()
+        with ExitStack() as stack:
+            polls = SavedPolls(self._timetable, self._source, stack)
+            for path in paths:
+                if not polls.add(path):
+                    events += self._kept(str(path), self._file(path, stack), doubts)
+            events += self._kept("the polls", polls, doubts)
+        if doubts:
+            events += log.sift(settle(doubts, events, self._timetable), [])
+        return events
+
+    def _kept(self, name: str, items: Iterable[Item], doubts: list[Doubt]) -> list[Event]:
+        events = self._log.sift(items, doubts)
+        if mend_swapped(events, self._timetable):
+            self._log.notes.append(f"{name}: latitude and longitude are swapped, and were read so")
+        return events
+
+    def _file(self, path: Path, stack: ExitStack) -> Iterator[Item]:
+        if path.is_dir():
+            raise InputError(f"{path}: is a folder with no journal or polls; name the log files")
+        text = Text.of(path)
+        sheets = converted(text, stack)
+        if sheets is None:
+            return self._text(text)
+        return self._sheets(sheets)
+
+    def _sheets(self, sheets: list[Text]) -> Iterator[Item]:
+        """A workbook may have a cover, or a chart, beside its logs."""
+        readers, errors = [], []
+        for sheet in sheets:
+            try:
+                readers.append(self._table(sheet))
+            except InputError as error:
+                errors.append(error)
+        if errors and not readers:
+            raise errors[0]
+        self._log.notes += [f"passed over {error}" for error in errors]
+        for reader in readers:
+            yield from reader
+
+    def _text(self, text: Text) -> Iterator[Item]:
+        if next(text.lines(), None) is None:
+            self._log.notes.append(f"{text.name}: is empty")
+            return
+        if (capture := read_capture(text, self._timetable, self._heard)) is not None:
+            yield from capture
+        elif is_json_lines(text):
+            yield from read_json_lines(text, self._timetable.zone)
+        else:
+            yield from self._table(text)
+        self._log.notes += filter(None, [text.encoding_note()])
+
+    def _table(self, text: Text) -> Iterable[Item]:
+        if (table := flattened_table(text)) is None:
+            return CsvLog(text, self._timetable, self._settings)
+        source = self._source
+        return read_flattened(table, self._timetable, source.vehicle_key, source.capacity)

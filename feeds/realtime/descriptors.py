@@ -21,12 +21,22 @@ _RELATIONSHIP = gtfs.TripDescriptor
 # NEW, 8, is newer than some releases of the bindings.
 ADDED = (_RELATIONSHIP.ADDED, _RELATIONSHIP.DUPLICATED, 8)
 CANCELLED = (_RELATIONSHIP.CANCELED, _RELATIONSHIP.DELETED)
+REPLACEMENT = _RELATIONSHIP.REPLACEMENT
 
 
 class Named(Struct, frozen=True, gc=False):
     trip: Trip
     service_date: date | None
     start_s: int | None
+
+    @property
+    def key(self) -> tuple[str, date | None, int | None]:
+        return self.trip.id, self.service_date, self.start_s
+
+    @property
+    def fields(self) -> dict[str, Any]:
+        """As an event's."""
+        return {"trip": self.trip.id, "service_date": self.service_date, "start_s": self.start_s}
 
 
 def text(value: str | bytes) -> str:
@@ -55,8 +65,12 @@ class Descriptors:
         name, label = text(descriptor.id), text(descriptor.label)
         return vehicle_id((label or name) if self._by_label else (name or label))
 
-    def trip(self, descriptor: Any, time: float) -> Named:
-        """The trip that has this id, or else this route, direction and start."""
+    def trip(self, descriptor: Any, time: float, ahead: bool = False) -> Named:
+        """The trip that has this id, or else this route, direction and start.
+
+        News that may come well `ahead` of the trip is taken at its word about the date.
+        """
+        descriptor = _unmodified(descriptor)
         name, route = text(descriptor.trip_id), text(descriptor.route_id)
         trip = self._trips.get(self._affixes.own(name, self._trips))
         if trip is not None and not trip.frequencies:
@@ -67,10 +81,9 @@ class Descriptors:
                 if name:
                     raise Refused("unknown_trip", f"trip {quoted(name)} is not in the timetable")
                 raise Refused("not_in_service", "names no trip")
-            ahead = day is not None and descriptor.schedule_relationship in CANCELLED
             try:
                 trip, day = self._finder.find(
-                    route, _direction(descriptor), start_s, day, None if ahead else time
+                    route, _direction(descriptor), start_s, day, None if ahead and day else time
                 )
             except (ValueError, OverflowError) as error:
                 raise Refused("malformed", str(error)) from None
@@ -78,19 +91,14 @@ class Descriptors:
 
     def clues(self, descriptor: Any, time: float) -> dict[str, Any]:
         """The fields of an event that say which trip a bus is on, or help the engine to find it."""
+        descriptor = _unmodified(descriptor)
         name, route = text(descriptor.trip_id), text(descriptor.route_id)
         if not name or name in self._trips:
             try:
-                named = self.trip(descriptor, time)
+                return self.trip(descriptor, time).fields
             except Refused as refusal:
                 if refusal.args[0] == "malformed":
                     raise
-            else:
-                return {
-                    "trip": named.trip.id,
-                    "service_date": named.service_date,
-                    "start_s": named.start_s,
-                }
         return {
             "trip": name,
             "route": route,
@@ -100,20 +108,39 @@ class Descriptors:
         }
 
 
+def is_detoured(descriptor: Any) -> bool:
+    return bool(descriptor.modified_trip.affected_trip_id)
+
+
+def _unmodified(descriptor: Any) -> Any:
+    """A trip on a detour is named in a field of its own."""
+    if descriptor.trip_id or not is_detoured(descriptor):
+        return descriptor
+    modified = descriptor.modified_trip
+    return gtfs.TripDescriptor(
+        trip_id=text(modified.affected_trip_id),
+        start_date=text(modified.start_date),
+        start_time=text(modified.start_time),
+    )
+
+
 def _direction(descriptor: Any) -> int | None:
     stated = descriptor.HasField("direction_id") and descriptor.direction_id in (0, 1)
     return int(descriptor.direction_id) if stated else None
 
 
 def _day(descriptor: Any) -> date | None:
-    return _parsed(descriptor.start_date, parse_date)
+    day = parsed(descriptor.start_date, parse_date)
+    if day and not 1980 <= day.year < 2200:
+        raise Refused("malformed", f"start_date {day} is not between 1980 and 2200")
+    return day
 
 
 def _start_s(descriptor: Any) -> int | None:
-    return _parsed(descriptor.start_time, parse_clock)
+    return parsed(descriptor.start_time, parse_clock)
 
 
-def _parsed(value: str | bytes, parse: Callable[[str], T]) -> T | None:
+def parsed(value: str | bytes, parse: Callable[[str], T]) -> T | None:
     try:
         return parse(given) if (given := text(value)) else None
     except ValueError as error:

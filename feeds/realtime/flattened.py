@@ -9,6 +9,7 @@ from feeds.events import Event, Rejection
 from feeds.logs.delimited import NOT_GIVEN
 from feeds.native import Refused
 from feeds.numbers import number, quoted, whole
+from feeds.occupancy import CAPACITY
 from feeds.realtime.descriptors import Descriptors
 from feeds.realtime.vehicles import Vehicles
 from feeds.tables import Table, column_key
@@ -25,8 +26,9 @@ _IDS = (
     "vehicle.label",
 )
 _NUMBERS = ("position.latitude", "position.longitude", "position.speed")
-_WHOLES = ("current_stop_sequence", "trip.direction_id")
+_WHOLES = ("current_stop_sequence", "trip.direction_id", "occupancy_percentage")
 _ENUMS = {
+    "occupancy_status": gtfs.VehiclePosition.OccupancyStatus,
     "current_status": gtfs.VehiclePosition.VehicleStopStatus,
     "trip.schedule_relationship": gtfs.TripDescriptor.ScheduleRelationship,
 }
@@ -42,14 +44,14 @@ def flattened_table(text: Text) -> Table | None:
 
 
 def read_flattened(
-    table: Table, timetable: Timetable, vehicle_key: str = "id"
+    table: Table, timetable: Timetable, vehicle_key: str = "id", capacity: float = CAPACITY
 ) -> Iterator[Event | Rejection]:
     """One item for each row. Rows go through protobuf, so they read just as a poll would."""
     columns = [table.find(*_column_names(path)) or path for path in _PATHS]
     if not any(table.has(columns[_PATHS.index(p)]) for p in ("trip.trip_id", "trip.route_id")):
         table.require("vehicle.trip.trip_id")
     readers = _readers(table, timetable)
-    vehicles, broken = Vehicles(Descriptors(timetable, vehicle_key)), []
+    vehicles, broken = Vehicles(Descriptors(timetable, vehicle_key), capacity), []
 
     def rejection(line: int, reason: str, cause: str) -> Rejection:
         return Rejection(reason, f"{table.text.name}, line {line}: {cause}")
@@ -110,6 +112,9 @@ def _report(cells: tuple[str, ...], readers: dict[str, Callable[[str], Any]]) ->
             try:
                 setattr(getattr(report, part) if part else report, field, readers[path](cell))
             except ValueError as error:
+                if path.startswith("occupancy"):
+                    # Feeds write -1 for "unknown", and the position is good without it.
+                    continue
                 reason = "bad_time" if path == "timestamp" else "malformed"
                 raise Refused(reason, f"{path}: {error}") from None
     return report

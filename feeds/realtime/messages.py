@@ -1,54 +1,135 @@
-"""From the bytes of a poll to a FeedMessage, within limits."""
+"""From the bytes of a poll to a FeedMessage, whether it is protobuf or JSON."""
 
 import re
-import zlib
+from functools import cache
 from typing import Any
 
 from google.protobuf.message import DecodeError
 from google.transit import gtfs_realtime_pb2 as gtfs
 
 from feeds.events import Rejection
-from feeds.text import size_in_words
+from feeds.native import Refused
+from feeds.numbers import as_id, number, quoted
+from feeds.payloads import as_text, check_entities, json_document, opening, unpacked
+from feeds.tables import column_key
 
-MAX_POLL_BYTES = 64 * 2**20
-MAX_ENTITIES = 200_000
-UNREADABLE = ("oversized", "not_protobuf")
-"""The reasons for which a whole message is refused."""
+REASON = "not_protobuf"
 
 # Field 1 is the header, and its own field 1 is a version such as "2.0".
 _OPENING = re.compile(rb"\n([\x03-\x7f])\n[\x01-\x08][12]")
+_JSON = re.compile(r'"gtfs_?realtime_?version"|"entit(y|ies)"\s*:\s*\[', re.IGNORECASE)
+_JSON_TIME = re.compile(r'"header"\s*:\s*\{[^{}]*?"timestamp"\s*:\s*"?(\d{1,13})', re.IGNORECASE)
 
 
-def decode(payload: bytes) -> Any:
-    """A FeedMessage, or else a Rejection. The payload may be gzipped."""
-    message = gtfs.FeedMessage()
+def decode(payload: bytes) -> tuple[Any, list[Rejection]]:
+    """A FeedMessage, and the entities that could not be read. Raises Refused."""
+    payload = unpacked(payload, REASON)
+    start = "" if _OPENING.match(payload) else opening(payload[:256])
+    if start.startswith("{"):
+        return _from_json(json_document(as_text(payload, REASON), REASON))
     try:
-        if payload[:2] == b"\x1f\x8b":
-            unpacker = zlib.decompressobj(wbits=31)
-            payload = unpacker.decompress(payload, MAX_POLL_BYTES + 1)
-            if not unpacker.eof and len(payload) <= MAX_POLL_BYTES:
-                return Rejection("not_protobuf", "the gzip data was cut short")
-        if len(payload) > MAX_POLL_BYTES:
-            return Rejection("oversized", f"over the limit of {size_in_words(MAX_POLL_BYTES)}")
-        message.ParseFromString(payload)
-        readable = message.HasField("header")
-    except (DecodeError, zlib.error, UnicodeDecodeError):
-        readable = False
-    if not readable:
-        is_text = payload.lstrip()[:1] in (b"<", b"{")
-        cause = "it is a web page or JSON" if is_text else "it is empty, damaged or cut short"
-        return Rejection("not_protobuf", f"not a GTFS-Realtime message: {cause}")
-    if len(message.entity) > MAX_ENTITIES:
-        return Rejection("oversized", f"over the limit of {MAX_ENTITIES:,} entities")
-    return message
-
-
-def header_time(head: bytes) -> int | None:
-    """From the first bytes of a poll: its timestamp or 0. None if they are not a poll's."""
-    opening = _OPENING.match(head)
-    if opening is None:
-        return None
-    try:
-        return int(gtfs.FeedHeader.FromString(head[2 : 2 + opening[1][0]]).timestamp)
+        message = gtfs.FeedMessage.FromString(payload)
     except (DecodeError, UnicodeDecodeError):
-        return 0
+        message = gtfs.FeedMessage()
+    if not message.HasField("header"):
+        cause = "a web page or XML" if start.startswith("<") else "empty, damaged or cut short"
+        raise Refused(REASON, f"not a GTFS-Realtime message: it is {cause}")
+    check_entities(len(message.entity))
+    return message, []
+
+
+def header_time(head: bytes) -> float | None:
+    """From the first bytes of a poll: its timestamp or 0. None if they are not a poll's."""
+    if binary := _OPENING.match(head):
+        try:
+            return float(gtfs.FeedHeader.FromString(head[2 : 2 + binary[1][0]]).timestamp)
+        except (DecodeError, UnicodeDecodeError):
+            return 0
+    text = opening(head)
+    if not (text.startswith("{") and _JSON.search(text)):
+        return None
+    # With sorted keys the header comes last, and an entity's time has to stand in for it.
+    stamp = _JSON_TIME.search(text) or re.search(r'"timestamp"\s*:\s*"?(\d{1,13})', text)
+    return float(stamp[1]) if stamp else 0
+
+
+def _from_json(document: Any) -> tuple[Any, list[Rejection]]:
+    parts = {column_key(key): value for key, value in document.items()}
+    entities = parts.get("entity", parts.get("entities")) or []
+    message, rejections = gtfs.FeedMessage(), []
+    try:
+        if not isinstance(parts.get("header"), dict) or not isinstance(entities, list):
+            raise ValueError("it has no header and list of entities")
+        _fill(message.header, parts["header"])
+    except ValueError as error:
+        raise Refused(REASON, f"JSON, but not a GTFS-Realtime message: {error}") from None
+    check_entities(len(entities))
+    for place, entity in enumerate(entities, start=1):
+        try:
+            _fill(message.entity.add(), entity)
+        except ValueError as error:
+            del message.entity[-1]
+            rejections.append(Rejection("malformed", f"entity number {place}: {error}"))
+    return message, rejections
+
+
+def _fill(message: Any, given: Any) -> None:
+    """Protobuf's own JSON reader refuses numbers for ids and `TripId`, which real feeds send."""
+    if not isinstance(given, dict):
+        raise ValueError(f"{quoted(given)} is not an object")
+    message.SetInParent()
+    fields = _fields(message.DESCRIPTOR)
+    for key, value in given.items():
+        field = fields.get(key) or fields.get(column_key(key))
+        if field is None or value is None or value == "":
+            continue
+        try:
+            _put(message, field, value)
+        except (ValueError, TypeError) as error:
+            raise ValueError(f"{field.name}: {error}") from None
+
+
+def _put(message: Any, field: Any, value: Any) -> None:
+    held = getattr(message, field.name)
+    if hasattr(held, "extend"):
+        for each in value if isinstance(value, list) else [value]:
+            if field.message_type:
+                _fill(held.add(), each)
+            else:
+                held.append(_scalar(field, each))
+    elif field.message_type:
+        _fill(held, value)
+    elif (scalar := _scalar(field, value)) is not None:
+        setattr(message, field.name, scalar)
+
+
+def _scalar(field: Any, value: Any) -> Any:
+    if field.enum_type:
+        known = _values(field.enum_type).get(column_key(str(value)))
+        if known is None and field.name == "schedule_relationship":
+            raise ValueError(f"{quoted(value)} is not one of GTFS-Realtime's words")
+        return known
+    if field.type == field.TYPE_STRING:
+        return value if type(value) is str else as_id(value)
+    if field.type == field.TYPE_BOOL:
+        return str(value).lower() in ("true", "1")
+    count = number(str(value))
+    return count if field.type in (field.TYPE_FLOAT, field.TYPE_DOUBLE) else round(count)
+
+
+@cache
+def _fields(descriptor: Any) -> dict[str, Any]:
+    return {
+        name: field
+        for field in descriptor.fields
+        for name in (field.name, field.json_name, column_key(field.name))
+    }
+
+
+@cache
+def _values(enum: Any) -> dict[str, int]:
+    return {
+        name: value.number
+        for value in enum.values
+        for name in (column_key(value.name), str(value.number))
+    }

@@ -1,7 +1,6 @@
 """TripUpdate entities: cancellations, skipped stops, predictions, and times that are certain."""
 
 from bisect import bisect_left
-from collections.abc import Iterator
 from typing import Any
 
 from google.transit import gtfs_realtime_pb2 as gtfs
@@ -11,20 +10,24 @@ from msgspec.structs import replace
 from feeds.events import Event, Rejection
 from feeds.native import Refused
 from feeds.numbers import quoted
-from feeds.realtime.descriptors import ADDED, CANCELLED, Descriptors, text, timestamp
+from feeds.realtime.descriptors import (
+    ADDED,
+    CANCELLED,
+    REPLACEMENT,
+    Descriptors,
+    is_detoured,
+    text,
+    timestamp,
+)
+from feeds.realtime.disruptions import Disruption, Disruptions
 from feeds.realtime.memory import Memory, superseded
+from feeds.realtime.predictions import RENEWED_AFTER_S, WORTH_TELLING_S, Placed, Sent, predictions
 from feeds.timetable import Trip
 
 MAX_STOP_UPDATES = 2000
-WORTH_TELLING_S = 20
-RENEWED_AFTER_S = 90
-BELIEVED_FOR_S = 180
-"""How long the engine heeds a prediction."""
 RECENT_S = 300
 
 _STOP = gtfs.TripUpdate.StopTimeUpdate
-Lateness = tuple[bool, float]
-"""Seconds late or, if the flag is set, the Unix time of a start that would be punctual."""
 
 
 class _Told(Struct, gc=False):
@@ -33,64 +36,72 @@ class _Told(Struct, gc=False):
     time: float = 0.0
     digest: int = 0
     """Of the last update, if it had a time of its own: the same bytes again say nothing new."""
-    cancelled: bool = False
-    skipped: set[int] = set()
-    predicted: dict[int, tuple[float, Lateness]] = {}
+    disruptions: frozenset[Disruption] = frozenset()
+    predicted: Sent = {}
     observed: tuple[int, bool] = (-1, False)
     """The furthest stop with a certain time, and whether that was its departure."""
 
 
 class Updates:
-    def __init__(self, descriptors: Descriptors) -> None:
+    def __init__(self, descriptors: Descriptors, disruptions: Disruptions) -> None:
         self._descriptors = descriptors
+        self._disruptions = disruptions
         self.memory: Memory[_Told] = Memory()
         self._overconfident = False
 
-    def events(self, update: Any, header_time: int) -> list[Event | Rejection]:
-        """Raises Refused."""
+    def events(
+        self, update: Any, header_time: int, entity: str = "", complete: bool = True
+    ) -> list[Event | Rejection]:
+        """Disruptions are stated, and not returned. Raises Refused.
+
+        An update that is not `complete` leaves the stops that it does not list as they were.
+        """
         relationship = update.trip.schedule_relationship
         if relationship in ADDED:
             raise Refused("added_trip", f"trip {quoted(text(update.trip.trip_id))} is an extra")
         if len(update.stop_time_update) > MAX_STOP_UPDATES:
             raise Refused("oversized", f"over the limit of {MAX_STOP_UPDATES} stops in a trip")
-        # A cancellation made yesterday is still true, so it is dated by the poll.
         polled_at = timestamp(header_time or update.timestamp)
-        named = self._descriptors.trip(update.trip, polled_at)
-        key = (named.trip.id, named.service_date, named.start_s)
-        told = self.memory.get(key) or _Told()
-        self.memory.keep(key, told)
+        named = self._descriptors.trip(update.trip, polled_at, ahead=relationship in CANCELLED)
+        trip, key = named.trip, named.key
+        # A detoured trip may have two updates, of which one is for readers that know no detours.
+        subject = (key, is_detoured(update.trip))
+        told, before = self.memory.get(subject) or _Told(), self._disruptions.of(subject)
+        self.memory.keep(subject, told)
         digest = hash(update.SerializePartialToString()) if update.timestamp else 0
         if superseded(polled_at, told.time):
             return []
-        told.time = polled_at
-        if digest and digest == told.digest:
+        if relationship in CANCELLED:
+            told.time, told.digest = polled_at, 0
+            whole = Disruption(*key, deleted=relationship == gtfs.TripDescriptor.DELETED)
+            self._disruptions.state(subject, frozenset([whole]), entity)
             return []
+        told.time, repeated = polled_at, bool(digest) and digest == told.digest
+        if repeated and told.disruptions <= before:
+            self._disruptions.state(subject, before, entity)
+            return []
+        own_stops = relationship == REPLACEMENT or subject[1]
+        stops, strays = _placed(update, trip, own_stops)
+        skipped = _skipped(stops, trip, before, complete)
+        stated = {Disruption(*key, sequence) for sequence in skipped}
+        if relationship == REPLACEMENT:
+            stated.add(Disruption(*key, retimed=True))
+            stated.update(Disruption(*key, sequence) for sequence in _left_out(stops, trip))
+        self._disruptions.state(subject, frozenset(stated), entity)
+        told.digest, told.disruptions = digest, frozenset(stated)
         vehicle = self._descriptors.vehicle(update.vehicle)
         made_at = timestamp(update.timestamp or header_time)
-        about = Event("cancellation", polled_at, "", key[0], "", None, key[1], key[2])
-        events: list[Event | Rejection] = []
-        if told.cancelled != (relationship in CANCELLED):
-            events.append(replace(about, reinstated=told.cancelled))
-        told.digest, told.cancelled = digest, relationship in CANCELLED
-        # A replacement's stops are its own, and not those of the timetable.
-        if told.cancelled or relationship == gtfs.TripDescriptor.REPLACEMENT:
-            return events
-        stops, strays = _placed(update, named.trip)
-        events += _skips(stops, named.trip, told, about)
-        about = replace(about, time=made_at, vehicle=vehicle)
+        about = Event("prediction", made_at, vehicle, key[0], "", None, key[1], key[2])
         served = [(i, s) for i, s in stops if s.schedule_relationship not in _UNTIMED]
-        events += self._observations(served, named.trip, told, about)
+        events: list[Event | Rejection] = [*self._observations(served, trip, told, about)]
         # Feeds keep old predictions for trips not yet started, which is no sign of a stale feed.
         if polled_at - made_at < RENEWED_AFTER_S:
-            about = replace(about, type="prediction")
-            events += _predictions(update, served, named.trip, told, about)
-        if strays:
+            events += predictions(update, stops, trip, told.predicted, about)
+        if strays and not own_stops:
             events.append(Rejection("unknown_stop", f"trip {quoted(key[0])} has no {strays[0]}"))
         return events
 
-    def _observations(
-        self, stops: list[tuple[int, Any]], trip: Trip, told: _Told, about: Event
-    ) -> list[Event]:
+    def _observations(self, stops: Placed, trip: Trip, told: _Told, about: Event) -> list[Event]:
         """A past time is an observation only if its uncertainty is stated, as zero."""
         if self._overconfident:
             return []
@@ -125,13 +136,16 @@ class Updates:
 _UNTIMED = (_STOP.SKIPPED, _STOP.NO_DATA)
 
 
-def _placed(update: Any, trip: Trip) -> tuple[list[tuple[int, Any]], list[str]]:
-    """Each stop update with its position in the trip, and words for those that have none."""
+def _placed(update: Any, trip: Trip, own_stops: bool) -> tuple[Placed, list[str]]:
+    """Each stop update with its position in the trip, and words for those that have none.
+
+    A trip that has its `own_stops` numbers them afresh, so only their ids can be trusted.
+    """
     sequences, names = trip.pattern.sequences, trip.pattern.stops
-    placed: list[tuple[int, Any]] = []
+    placed: Placed = []
     strays = []
     for stop in update.stop_time_update:
-        if stop.HasField("stop_sequence"):
+        if stop.HasField("stop_sequence") and not (own_stops and stop.stop_id):
             index = bisect_left(sequences, stop.stop_sequence)
             if index < len(sequences) and sequences[index] == stop.stop_sequence:
                 placed.append((index, stop))
@@ -146,57 +160,17 @@ def _placed(update: Any, trip: Trip) -> tuple[list[tuple[int, Any]], list[str]]:
     return placed, strays
 
 
-def _skips(stops: list[tuple[int, Any]], trip: Trip, told: _Told, about: Event) -> Iterator[Event]:
-    skipped = {index for index, stop in stops if stop.schedule_relationship == _STOP.SKIPPED}
+def _skipped(stops: Placed, trip: Trip, before: frozenset[Disruption], complete: bool) -> set[int]:
+    """By stop_sequence."""
+    listed = {trip.pattern.sequences[i]: stop.schedule_relationship for i, stop in stops}
+    unlisted = {d.skipped for d in before if d.skipped is not None} - listed.keys()
     # Stops behind the bus drop out of the feed, and that takes nothing back.
-    skipped |= {index for index in told.skipped if not stops or index < stops[0][0]}
-    for index in sorted(skipped ^ told.skipped):
-        sequence = trip.pattern.sequences[index]
-        yield replace(about, stop_sequence=sequence, skipped=True, reinstated=index not in skipped)
-    told.skipped = skipped
+    kept = {n for n in unlisted if not complete or (listed and n < min(listed))}
+    return kept | {n for n, relationship in listed.items() if relationship == _STOP.SKIPPED}
 
 
-def _predictions(
-    update: Any, stops: list[tuple[int, Any]], trip: Trip, told: _Told, about: Event
-) -> Iterator[Event]:
-    """Only those that the engine would otherwise get wrong. It carries lateness down the trip."""
-    now, carried = about.time, None
-    for index, lateness in _latenesses(update, stops, trip, now):
-        age_s, believed = BELIEVED_FOR_S + 0.0, carried
-        if (sent := told.predicted.get(index)) and abs(now - sent[0]) < BELIEVED_FOR_S:
-            age_s, believed = now - sent[0], sent[1]
-        lapsing = age_s >= RENEWED_AFTER_S and _differs(lateness, carried)
-        if age_s > 0 and (lapsing or _differs(lateness, believed)):
-            told.predicted[index], believed = (now, lateness), lateness
-            absolute, value = lateness
-            yield replace(
-                about,
-                stop_sequence=trip.pattern.sequences[index],
-                expected_at=value + trip.arrivals[index] if absolute else None,
-                delay_s=None if absolute else value,
-            )
-        carried = believed
-
-
-def _latenesses(
-    update: Any, stops: list[tuple[int, Any]], trip: Trip, now: float
-) -> Iterator[tuple[int, Lateness]]:
-    if update.HasField("delay") and not (stops and stops[0][0] == 0):
-        yield 0, (False, float(update.delay))
-    for index, stop in stops:
-        # At a terminal it is the departure that tells how late the trip will run.
-        if stop.HasField("arrival") and (index or not stop.HasField("departure")):
-            moment, offset_s = stop.arrival, trip.arrivals[index]
-        else:
-            moment, offset_s = stop.departure, trip.departures[index]
-        if moment.time:
-            if moment.time > now:
-                yield index, (True, float(moment.time - offset_s))
-        elif moment.HasField("delay"):
-            yield index, (False, float(moment.delay))
-
-
-def _differs(lateness: Lateness, other: Lateness | None) -> bool:
-    return (
-        other is None or other[0] != lateness[0] or abs(other[1] - lateness[1]) >= WORTH_TELLING_S
-    )
+def _left_out(stops: Placed, trip: Trip) -> list[int]:
+    """A replacement lists every stop that it has still to make."""
+    listed = {index for index, _ in stops}
+    onward = range(min(listed), len(trip.arrivals)) if len(listed) > 1 else ()
+    return [trip.pattern.sequences[index] for index in onward if index not in listed]

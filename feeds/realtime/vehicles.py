@@ -6,13 +6,23 @@ from google.transit import gtfs_realtime_pb2 as gtfs
 
 from feeds.events import Event
 from feeds.native import MAX_SPEED_MPS, Refused
-from feeds.numbers import quoted
-from feeds.realtime.descriptors import ADDED, CANCELLED, Descriptors, text, timestamp
+from feeds.numbers import off_globe, quoted
+from feeds.occupancy import CAPACITY, Occupancy
+from feeds.realtime.descriptors import (
+    ADDED,
+    CANCELLED,
+    REPLACEMENT,
+    Descriptors,
+    is_detoured,
+    text,
+    timestamp,
+)
 from feeds.realtime.memory import Memory
 
 
 class Vehicles:
-    def __init__(self, descriptors: Descriptors) -> None:
+    def __init__(self, descriptors: Descriptors, capacity: float = CAPACITY) -> None:
+        self._occupancy = Occupancy(capacity)
         self._descriptors = descriptors
         self._extra_stops: Memory[str] = Memory()
 
@@ -27,21 +37,24 @@ class Vehicles:
         clues = self._descriptors.clues(report.trip, time)
         if not (vehicle or clues["trip"]):
             raise Refused("not_in_service", "names neither a vehicle nor a trip")
-        sequence = report.current_stop_sequence
-        names_stop = bool(stop) or report.HasField("current_stop_sequence")
+        # A trip with stops of its own numbers them afresh.
+        renumbered = is_detoured(report.trip) or report.trip.schedule_relationship == REPLACEMENT
+        numbered = report.HasField("current_stop_sequence") and not renumbered
+        names_stop = bool(stop) or numbered
         place = report.position
-        # Receivers with no fix report zeros. NaN fails every comparison.
-        fixed = abs(place.latitude) <= 90 and abs(place.longitude) <= 180
-        fixed = fixed and bool(place.latitude or place.longitude)
+        # Receivers with no fix report zeros.
+        fault = off_globe(place.latitude, place.longitude)
+        fixed = not fault and bool(place.latitude or place.longitude)
         if not (fixed or names_stop):
-            raise Refused("no_position", "neither coordinates nor a stop")
+            raise Refused("no_position", fault or "neither coordinates nor a stop")
         timed = place.HasField("speed") and 0 <= place.speed <= MAX_SPEED_MPS
         return Event(
             "position",
             time,
             vehicle,
             stop=stop,
-            stop_sequence=sequence if report.HasField("current_stop_sequence") else None,
+            stop_sequence=report.current_stop_sequence if numbered else None,
+            load=self._load(report),
             lat=place.latitude if fixed else None,
             lon=place.longitude if fixed else None,
             speed_mps=place.speed if timed else None,
@@ -49,6 +62,13 @@ class Vehicles:
             if names_stop
             else None,
             **clues,
+        )
+
+    def _load(self, report: Any) -> float | None:
+        statuses, stated = gtfs.VehiclePosition.OccupancyStatus, report.HasField
+        return self._occupancy.load(
+            statuses.Name(report.occupancy_status) if stated("occupancy_status") else "",
+            report.occupancy_percentage if stated("occupancy_percentage") else None,
         )
 
     def _extra_bus(self, report: Any, time: float, vehicle: str, stop: str) -> Event:

@@ -2,18 +2,14 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 
 from feeds.errors import InputError
-from feeds.events import Event, Rejection
-from feeds.hfp import Hfp
-from feeds.realtime.feed import RealtimeFeed
 from feeds.sources.config import Source
-from feeds.sources.mapped import MappedJson
+from feeds.sources.parsers import Parse, parser
 from feeds.sources.polling import Poller
 from feeds.timetable import Timetable
-
-Parse = Callable[[str, bytes], list[Event | Rejection]]
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,7 +28,6 @@ class Subscription:
     """None for the daemon's own."""
     matches: Callable[[str], bool]
     parse: Parse
-    """Takes the topic and the payload. It never raises, and has its own limit on size."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -49,25 +44,15 @@ def build_sources(configs: Sequence[Source], timetable: Timetable) -> Sources:
         if name in names:
             raise InputError(f"[[sources]]: two are named {name!r}")
         names.add(name)
+        parse = parser(name, source, timetable)
         if source.url is not None:
-            feed = RealtimeFeed(timetable, source.vehicle_key)
-            sources.pollers.append(Poller(name, source, feed.parse))
+            sources.pollers.append(Poller(name, source, partial(parse, "")))
         else:
-            pattern, parse = source.pattern, _parser(source, timetable)
+            pattern = source.pattern
             sources.subscriptions.append(
                 Subscription(name, pattern.filter, _broker(name, source), pattern.matches, parse)
             )
     return sources
-
-
-def _parser(source: Source, timetable: Timetable) -> Parse:
-    if source.format == "json":
-        return MappedJson(source, timetable.zone).parse
-    if source.format == "hfp":
-        hfp = Hfp(timetable)
-        return lambda topic, payload: [hfp.parse(topic, payload)]
-    feed = RealtimeFeed(timetable, source.vehicle_key)
-    return lambda _, payload: feed.parse(payload)
 
 
 def _broker(name: str, source: Source) -> Broker | None:

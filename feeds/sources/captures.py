@@ -1,4 +1,4 @@
-"""MQTT captures: on each line an optional time of receipt, the topic, and a JSON payload."""
+"""MQTT captures: on each line an optional time of receipt, the topic, and a text payload."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -8,38 +8,40 @@ from feeds import hfp
 from feeds.events import Event, Rejection
 from feeds.numbers import quoted
 from feeds.sources.config import Source
-from feeds.sources.mapped import MappedJson
+from feeds.sources.parsers import Parse, parser
 from feeds.text import Text
 from feeds.timetable import Timetable
 
 SNIFFED_LINES = 200
 # A topic may hold spaces, so it is the payload's opening bracket that ends it.
 _RECEIVED = re.compile(r"\s*(?:\d[\d:.,+TZ-]{7,40}\s+){0,2}")
-_PAYLOAD = re.compile(r"[ \t](?:\[\s*)?\{")
+_PAYLOAD = re.compile(r"[ \t](?:(?:\[\s*)?\{|<[?\w])")
 
 
 def read_capture(
     text: Text, timetable: Timetable, sources: Sequence[Source]
 ) -> Iterator[Event | Rejection] | None:
-    """None unless some topic near the top is HFP's, or that of a `json` source."""
+    """None unless some topic near the top is HFP's, or that of a source."""
+    heard = [source for source in sources if source.topic]
     helsinki = hfp.Hfp(timetable)
-    mapped = [(s.pattern, MappedJson(s, timetable.zone)) for s in sources if s.format == "json"]
+    parsers = [(s.pattern, parser(s.name or s.format, s, timetable)) for s in heard]
 
-    def parse(line: str) -> Sequence[Event | Rejection] | None:
-        topic, payload = _split(line)
-        for pattern, parser in mapped if payload else ():
-            if pattern.matches(topic):
-                return parser.parse(topic, payload)
-        return [helsinki.parse(topic, payload)] if hfp.PREFIX in topic else None
+    def reader(topic: str) -> Parse | None:
+        found = next((parse for pattern, parse in parsers if pattern.matches(topic)), None)
+        if found is None and hfp.PREFIX in topic:
+            return lambda topic, payload: [helsinki.parse(topic, payload)]
+        return found if topic else None
 
     def items() -> Iterator[Event | Rejection]:
         for number, line in text.lines():
-            for item in parse(line) or [_unmatched(line)]:
+            topic, payload = _split(line)
+            parse = reader(topic)
+            for item in parse(topic, payload.encode()) if parse else [_unmatched(topic)]:
                 if isinstance(item, Rejection):
                     item = Rejection(item.reason, f"{text.name}, line {number}: {item.detail}")
                 yield item
 
-    known = any(parse(line) for _, line in islice(text.lines(), SNIFFED_LINES))
+    known = any(reader(_split(line)[0]) for _, line in islice(text.lines(), SNIFFED_LINES))
     return items() if known else None
 
 
@@ -50,7 +52,7 @@ def _split(line: str) -> tuple[str, str]:
     return line[received.end() : payload.start()].strip(), line[payload.start() + 1 :]
 
 
-def _unmatched(line: str) -> Rejection:
-    if topic := _split(line)[0]:
+def _unmatched(topic: str) -> Rejection:
+    if topic:
         return Rejection("unknown_topic", f"no source has the topic {quoted(topic)}")
-    return Rejection("malformed", "not a topic followed by JSON")
+    return Rejection("malformed", "not a topic followed by JSON or XML")

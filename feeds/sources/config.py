@@ -11,10 +11,13 @@ from pydantic import (
 )
 
 from feeds.errors import InputError
+from feeds.occupancy import CAPACITY
 from feeds.section import AnyCase, FilePath, Section
 from feeds.sources.topics import TopicPattern
 
 MAX_SECRET_BYTES = 16_384
+POLLED = ("gtfs-realtime", "siri")
+"""The formats that may come from a `url`."""
 HFP_TOPIC = "/hfp/v2/journey/ongoing/#"
 _HEADER_NAME = re.compile(r"[\w!#$%&'*+.^`|~-]+", re.ASCII)
 MappedType = Annotated[Literal["arrival", "departure", "position", "cancellation"], AnyCase]
@@ -63,12 +66,14 @@ class Secret(Section):
 class Source(Section):
     """One `[[sources]]` entry: a feed that is polled from `url` or heard on an MQTT `topic`."""
 
-    format: Annotated[Literal["gtfs-realtime", "hfp", "json"], AnyCase]
+    format: Annotated[Literal["gtfs-realtime", "siri", "hfp", "json"], AnyCase]
     """What the feed sends."""
     name: str | None = None
     """Its name in logs and alarms. Unset: `source 1`, `source 2` and so on."""
+    timetable: str | None = None
+    """The `[[timetable.others]]` entry whose ids it uses. Unset: our own timetable."""
     url: str | None = None
-    """The HTTP or HTTPS address of a `gtfs-realtime` feed."""
+    """The HTTP or HTTPS address of a `gtfs-realtime` or `siri` feed."""
     headers: dict[str, Secret] = {}
     """Request headers that carry keys, by name."""
     query: dict[str, Secret] = {}
@@ -80,7 +85,7 @@ class Source(Section):
     topic: str | None = None
     """An MQTT filter; `{name}` matches one level. Unset for `hfp`: every ongoing journey."""
     broker: str | None = None
-    """An `mqtt://` or `mqtts://` address. Unset: the broker of `[mqtt]`."""
+    """An `mqtt://`, `mqtts://`, `ws://` or `wss://` address. Unset: the broker of `[mqtt]`."""
     username: str | None = None
     """The login at `broker`."""
     password: Secret | None = None
@@ -89,6 +94,8 @@ class Source(Section):
     """Certificates to trust for `url` or `broker`. Unset: the usual public ones."""
     vehicle_key: Annotated[Literal["id", "label"], AnyCase] = "id"
     """Which name of a `gtfs-realtime` vehicle your displays and other sources use."""
+    capacity: float = Field(default=CAPACITY, gt=0, le=10_000)
+    """Riders on a full vehicle, which turns a feed's occupancy into a load."""
     fields: dict[MappedField, str] = {}
     """For `json`: where each event field is, as a dotted path or a `{name}` from the topic."""
     types: dict[str, MappedType] = {}
@@ -103,7 +110,7 @@ class Source(Section):
     @model_validator(mode="after")
     def _has_one_transport(self) -> Self:
         polled = self.url is not None
-        if polled and self.format != "gtfs-realtime":
+        if polled and self.format not in POLLED:
             raise ValueError(f"{self.format} comes over MQTT: give topic, and broker, not url")
         if not polled and not self.topic and self.format != "hfp":
             raise ValueError("give a topic" if self.format == "json" else "give a url or a topic")
@@ -113,8 +120,9 @@ class Source(Section):
         self._only_if(polled or self.broker is not None, "url or broker", "ca_file")
         self._only_if(self.format == "json", 'format = "json"', "fields", "types", "type")
         self._only_if(self.format == "gtfs-realtime", 'format = "gtfs-realtime"', "vehicle_key")
+        self._only_if(self.format in POLLED, "gtfs-realtime or siri", "capacity")
         _check_address("url", self.url, ("http", "https"))
-        _check_address("broker", self.broker, ("mqtt", "mqtts"))
+        _check_address("broker", self.broker, ("mqtt", "mqtts", "ws", "wss"))
         for header in self.headers:
             if not _HEADER_NAME.fullmatch(header):
                 raise ValueError(f"{header!r} cannot be the name of an HTTP header")
@@ -136,7 +144,7 @@ class Source(Section):
                 raise ValueError(f"{key} goes only with {needs}")
 
 
-def _check_address(key: str, address: str | None, schemes: tuple[str, str]) -> None:
+def _check_address(key: str, address: str | None, schemes: tuple[str, ...]) -> None:
     # The address is not quoted, since it may hold a key.
     if address is None:
         return

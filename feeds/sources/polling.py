@@ -4,8 +4,11 @@ import asyncio
 import logging
 import random
 import ssl
-from collections.abc import AsyncIterator, Callable
+import time
+from collections.abc import AsyncGenerator, Callable
 from contextlib import aclosing
+from datetime import UTC
+from email.utils import parsedate_to_datetime
 from http import HTTPStatus
 
 import httpx
@@ -13,7 +16,7 @@ import structlog
 
 from feeds.errors import InputError
 from feeds.events import Event, Rejection
-from feeds.realtime.messages import MAX_POLL_BYTES, UNREADABLE
+from feeds.payloads import MAX_POLL_BYTES, UNREADABLE
 from feeds.sources.config import Source
 
 LONGEST_BACK_OFF_S = 120
@@ -40,6 +43,8 @@ class Poller:
         self.name = name
         self.failure: str | None = None
         """Why the last poll failed, or None while the source is healthy."""
+        self.answered = False
+        """Whether any poll has succeeded."""
         self._source = source
         self._parse = parse
         self._keys = {
@@ -61,7 +66,7 @@ class Poller:
                 raise InputError(f"{name}: ca_file {source.ca_file}: {error.strerror}") from None
         self._conditions: dict[str, bytes] = {}
 
-    async def polls(self) -> AsyncIterator[list[Event | Rejection]]:
+    async def polls(self) -> AsyncGenerator[list[Event | Rejection]]:
         """What is new in each poll, until the task is cancelled."""
         clock, failures = asyncio.get_running_loop().time, 0
         headers = {"User-Agent": "bushold", "Accept-Encoding": "gzip"}
@@ -76,7 +81,7 @@ class Poller:
                         case [Rejection(reason, detail)] if reason in UNREADABLE:
                             self._conditions = {}
                             raise PollFailed(detail)
-                    failures = 0
+                    failures, self.answered = 0, True
                     self._note(None)
                 except PollFailed as error:
                     failures, retry_after_s = failures + 1, error.retry_after_s
@@ -153,11 +158,28 @@ async def _body(response: httpx.Response) -> bytes:
 
 
 def _refusal(response: httpx.Response) -> PollFailed:
-    status, wait = response.status_code, response.headers.get("retry-after", "")
+    status = response.status_code
     cause = f"HTTP {status} {httpx.codes.get_reason_phrase(status)}".strip()
     if status in (HTTPStatus.UNAUTHORIZED, HTTPStatus.FORBIDDEN):
         cause += "; check the key"
-    return PollFailed(cause, min(float(wait), LONGEST_RETRY_AFTER_S) if wait.isdecimal() else 0)
+    return PollFailed(cause, min(_retry_after_s(response.headers), LONGEST_RETRY_AFTER_S))
+
+
+def _retry_after_s(headers: httpx.Headers) -> float:
+    """Seconds, or a date. That is measured from the server's own date, as its clock may be off."""
+    wait = headers.get("retry-after", "")
+    if wait.isdecimal():
+        return float(wait)
+    until = _http_date(wait)
+    return max(until - (_http_date(headers.get("date", "")) or time.time()), 0) if until else 0
+
+
+def _http_date(text: str) -> float | None:
+    try:
+        moment = parsedate_to_datetime(text)
+    except (ValueError, OverflowError):
+        return None
+    return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
 
 
 def _cause(error: Exception) -> str:

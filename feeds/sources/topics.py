@@ -3,12 +3,18 @@
 import re
 
 _NAMED = re.compile(r"\{([A-Za-z_]\w*)\}", re.ASCII)
+_SHARED = re.compile(r"\$share/[^/+#\0]+/(?=.)|\$queue/(?=.)")
+
+
+def unshared(topic_filter: str) -> str:
+    """Without a shared subscription's prefix, which the topics that it delivers do not have."""
+    return topic_filter[match.end() :] if (match := _SHARED.match(topic_filter)) else topic_filter
 
 
 class TopicPattern:
     def __init__(self, text: str) -> None:
         """Raises ValueError if a broker would refuse the filter."""
-        levels = text.split("/")
+        shared, levels = text.removesuffix(unshared(text)), unshared(text).split("/")
         self._open_ended = levels[-1] == "#"
         self._levels = levels[:-1] if self._open_ended else levels
         self.names: dict[str, int] = {}
@@ -21,7 +27,7 @@ class TopicPattern:
                 raise ValueError(
                     f"topic level {level!r}: + and {{name}} must fill a level, and # must be last"
                 )
-        self.filter = "/".join(self._levels + ["#"] * self._open_ended)
+        self.filter = shared + "/".join(self._levels + ["#"] * self._open_ended)
         """What to subscribe to."""
 
     def matches(self, topic: str) -> bool:

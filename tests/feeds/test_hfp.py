@@ -1,5 +1,4 @@
 import json
-from collections import Counter
 from datetime import UTC, date, datetime
 
 import pytest
@@ -7,11 +6,10 @@ from hypothesis import given, settings
 
 from feeds.events import Event
 from feeds.hfp import Hfp
-from feeds.sources.recordings import read_recording
 from feeds.timetable import Stop
 from tests.support.gtfs import write_config
 from tests.support.needs import bushold, data
-from tests.support.realtime import damaged
+from tests.support.realtime import damaged, logged
 from tests.support.timetables import timetable, trip
 
 TABLE = timetable(
@@ -84,7 +82,7 @@ def test_every_real_capture_parses():
     captures = sorted(data("hfp").glob("*.dump"))
     assert captures
     for path in captures:
-        found = Counter(item.reason for item in read_recording(path, TABLE))
+        found = logged(path, TABLE).rejected
         assert found.keys() <= {"unknown_trip", "not_in_service"}
         assert found.total() == len(path.read_bytes().splitlines())
 

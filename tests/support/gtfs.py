@@ -40,7 +40,7 @@ def _tables(table):
         ),
         "routes": (
             "route_id route_short_name route_long_name route_type",
-            [(r.id, r.name, r.long_name, 3) for r in table.routes.values()],
+            [(r.id, r.name, r.long_name, r.kind) for r in table.routes.values()],
         ),
         "trips": (
             "route_id service_id trip_id direction_id block_id shape_id trip_headsign",

@@ -9,13 +9,19 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from google.transit import gtfs_realtime_pb2 as gtfs
 from hypothesis import strategies as st
 
+from feeds.logs.config import LogSettings
+from feeds.logs.reader import read_logs
 from tests.support.roads import degrees
 
 
-def poll(time, vehicles=(), updates=()):
-    entities = [{"vehicle": v} for v in vehicles] + [{"trip_update": u} for u in updates]
+def poll(time, vehicles=(), updates=(), entities=(), **header):
+    entities = [
+        *({"vehicle": v} for v in vehicles),
+        *({"trip_update": u} for u in updates),
+        *entities,
+    ]
     return gtfs.FeedMessage(
-        header={"gtfs_realtime_version": "2.0", "timestamp": int(time)},
+        header={"gtfs_realtime_version": "2.0", "timestamp": int(time), **header},
         entity=[{"id": str(n), **entity} for n, entity in enumerate(entities)],
     ).SerializeToString()
 
@@ -111,3 +117,7 @@ class FeedServer:
     def __exit__(self, *_):
         self._server.shutdown()
         self._server.server_close()
+
+
+def logged(path, table, sources=()):
+    return read_logs([path], table, LogSettings(), sources)

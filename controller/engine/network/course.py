@@ -26,6 +26,7 @@ class Course(Struct, eq=False):
     points: dict[int, str]
     """Checkpoints by visit. Buses that share the name are spaced against each other."""
     visit_of: dict[str, int]
+    """By such a name. It also has the hubs that these trips pass without waiting."""
     regulated: set[int]
     """The checkpoints that hold for regularity; the others are there for transfers alone."""
     hubs: set[int]

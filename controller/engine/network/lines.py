@@ -13,6 +13,15 @@ from controller.settings.profile import Leg, Profile
 from feeds.stations import Stations
 from feeds.timetable import NO_DIRECTION, Pattern, Timetable, Trip
 
+Variant = tuple[str, int, Pattern, frozenset[str] | None]
+"""A route, a direction, a pattern, and the hubs that a trip has by name."""
+
+
+def unheld_routes(timetable: Timetable, policy: Policy) -> frozenset[str]:
+    """Trains, ferries and other operators' routes, unless the configuration asks to hold them."""
+    asked = {*policy.routes, *(rule.to_route for rule in policy.transfers)}
+    return frozenset(r.id for r in timetable.routes.values() if not r.is_own_bus) - asked
+
 
 class Network:
     """Courses are worked out a line at a time, when the line is first needed."""
@@ -34,11 +43,21 @@ class Network:
             for place in sorted(policy.stops, key=lambda place: -len(self.stations.within(place)))
             for bay in self.stations.within(place)
         }
+        self.unheld = unheld_routes(timetable, policy)
+        """Routes that are followed only as feeders."""
+        feeding = self._feeding(self.unheld) if only_routes is not None else set()
         self.controls = {
             route: policy.control_for(route)
             for route in timetable.routes
-            if only_routes is None or route in only_routes
+            if only_routes is None or route in only_routes or route in feeding
         }
+        self.trial = policy.calendar(timetable, [r for r in self.controls if r not in self.unheld])
+        self.linked: dict[tuple[str, int], list[Trip]] = defaultdict(list)
+        """By trip id and a step of -1 or 1, the trips that its vehicle runs before or after."""
+        for row in timetable.transfers:
+            if row.links_trips:
+                self.linked[row.to_trip, -1].append(timetable.trips[row.from_trip])
+                self.linked[row.from_trip, 1].append(timetable.trips[row.to_trip])
         self._trips: dict[str, dict[tuple[str, int, Pattern], list[Trip]]] = {}
         self.blocks: dict[str, list[Trip]] = defaultdict(list)
         self.earliest_s, self.latest_s = _span_s(timetable.trips.values())
@@ -52,7 +71,7 @@ class Network:
         self._profile: dict[tuple[str, int, str, str], list[Leg]] = defaultdict(list)
         for leg in profile.legs if profile else ():
             self._profile[leg.route, leg.direction, leg.from_stop, leg.to_stop].append(leg)
-        self._lines: dict[str, dict[tuple[str, int, Pattern], Course]] = {}
+        self._lines: dict[str, dict[Variant, Course]] = {}
         self.lines_at: dict[str, list[str]] = defaultdict(list)
         """For each stop where riders change, the lines that call there."""
         changing = self.transfer_rules.feeder_stops | self.transfer_rules.hub_stops
@@ -66,7 +85,7 @@ class Network:
         return f"line {shared}" if shared else f"route {route}"
 
     def course(self, trip: Trip) -> Course:
-        return self._line(self.line_of(trip.route))[trip.route, trip.direction, trip.pattern]
+        return self._line(self.line_of(trip.route))[self._variant(trip)]
 
     def courses(self, line: str) -> list[Course]:
         """Most frequent first."""
@@ -75,17 +94,31 @@ class Network:
     def route_courses(self, route: str) -> list[Course]:
         return [c for c in self.courses(self.line_of(route)) if c.trips[0].route == route]
 
-    def _line(self, line: str) -> dict[tuple[str, int, Pattern], Course]:
+    def _feeding(self, routes: frozenset[str]) -> set[str]:
+        """Those that call where riders change. Every daemon that shares a network follows them."""
+        trips = self.timetable.trips.values() if routes else ()
+        ways = {(trip.route, trip.pattern) for trip in trips if trip.route in routes}
+        return {r for r, way in ways if not self.transfer_rules.feeder_stops.isdisjoint(way.stops)}
+
+    def _variant(self, trip: Trip) -> Variant:
+        return trip.route, trip.direction, trip.pattern, self.transfer_rules.own_hubs.get(trip.id)
+
+    def _line(self, line: str) -> dict[Variant, Course]:
         if line not in self._lines:
             taken: dict[int, set[str]] = defaultdict(set)
             courses = self._lines[line] = {}
-            for variant, trips in sorted(self._trips.get(line, {}).items(), key=_busiest_first):
+            for _, trips in sorted(self._trips.get(line, {}).items(), key=_busiest_first):
                 trip = trips[len(trips) // 2]
                 control = self.controls[trip.route]
                 sisters = taken[NO_DIRECTION if control.line else trip.direction]
                 chosen = checkpoints.choose(trip, self._with_bays(control), sisters)
+                chosen = set() if trip.route in self.unheld else chosen
                 sisters.update(trip.pattern.stops[i] for i in chosen)
-                courses[variant] = self._course(line, trips, chosen)
+                alike: dict[Variant, list[Trip]] = defaultdict(list)
+                for each in trips:
+                    alike[self._variant(each)].append(each)
+                for variant, some in sorted(alike.items(), key=_busiest_first):
+                    courses[variant] = self._course(line, some, chosen)
         return self._lines[line]
 
     def _with_bays(self, control: Control) -> Control:
@@ -108,14 +141,18 @@ class Network:
             for i in range(last)
             if pattern.pickups[i]
             and control.transfer_policy != "off"
-            and self.transfer_rules.waits_at(stops[i], trip.route)
+            and trip.route not in self.unheld
+            and self.transfer_rules.waits_at(stops[i], trip)
         }
-        points = {}
-        for i in sorted(regulated | hubs):
+        # Where only some trips wait, the others are still the next bus for a rider who is late.
+        passed = {visit[i] for i in range(last) if stops[i] in self.transfer_rules.hub_stops}
+        names = {}
+        for i in sorted(regulated | passed):
             # Direction ids mean nothing across routes, but the next stop tells the way.
             by_next = control.line or trip.direction == NO_DIRECTION
             way = stops[leave[i] + 1] if by_next else trip.direction
-            points[i] = f"{line}\n{way}\n{stops[i]}\n{by_stop[stops[i]].index(i)}"
+            names[i] = f"{line}\n{way}\n{stops[i]}\n{by_stop[stops[i]].index(i)}"
+        points = {i: names[i] for i in sorted(regulated | hubs)}
         feeds = {
             visit[i]
             for i, stop in enumerate(stops)
@@ -142,7 +179,7 @@ class Network:
             by_sequence={sequence: i for i, sequence in enumerate(pattern.sequences)},
             by_stop=by_stop,
             points=points,
-            visit_of={point: i for i, point in points.items()},
+            visit_of={name: i for i, name in names.items()},
             regulated=regulated,
             hubs=hubs,
             feeds=feeds,
@@ -151,7 +188,7 @@ class Network:
                 i: self._stop_limits[stops[i]] for i in points if stops[i] in self._stop_limits
             },
             sets_down=sets_down,
-            onward={i: frozenset(s for at, s in sets_down.items() if at > i) for i in points},
+            onward={i: frozenset(s for at, s in sets_down.items() if at > i) for i in names},
             leg_ends=leg_ends,
             leg_of=leg_of,
             legs=[f"{trip.route}\n{a}\n{b}" for a, b in ends],

@@ -144,10 +144,21 @@ class Schedule:
 
     def earlier_in_block(self, journey: Journey) -> Journey | None:
         """The journey that the same bus is planned to run just before this one."""
-        return self._in_block(journey)[0]
+        return self._linked(journey, -1) or self._in_block(journey)[0]
 
     def later_in_block(self, journey: Journey) -> Journey | None:
-        return self._in_block(journey)[1]
+        return self._linked(journey, 1) or self._in_block(journey)[1]
+
+    def _linked(self, journey: Journey, step: int) -> Journey | None:
+        """GTFS lets a row that links two trips overrule their blocks. It may cross midnight."""
+        trip, network = journey.trip, self.network
+        for other in network.linked.get((trip.id, step), ()):
+            ordinal = journey.key[0] + step * ((other.start_s - trip.start_s) * step <= 0)
+            timed = not (trip.frequencies or other.frequencies)
+            runs = other.service in self.day(ordinal).services and other.route in network.controls
+            if timed and runs:
+                return self.journey((ordinal, other.id, other.start_s))
+        return None
 
     def _in_block(self, journey: Journey) -> tuple[Journey | None, Journey | None]:
         trip, ordinal = journey.trip, journey.key[0]

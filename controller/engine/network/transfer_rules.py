@@ -3,12 +3,11 @@
 from collections import defaultdict
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from controller.settings.control import TransferRule
 from feeds.stations import Stations
-from feeds.timetable import Timetable, Transfer, Trip
-
-TIMED, NEEDS_TIME, IMPOSSIBLE = 1, 2, 3
+from feeds.timetable import IMPOSSIBLE, NEEDS_TIME, TIMED, Timetable, Transfer, Trip
 
 
 class Link(Struct, frozen=True):
@@ -23,13 +22,18 @@ class Link(Struct, frozen=True):
     walk_s: float | None = None
     max_wait_s: float | None = None
     guaranteed: bool = False
-    waits: bool = True
-    """False for a row of transfers.txt that rules a timed transfer out."""
+    kind: int = TIMED
     configured: bool = False
+    stations: int = 0
+    """How many of its two ends are whole stations."""
+
+    @property
+    def waits(self) -> bool:
+        return self.kind == TIMED
 
     def covers(self, feeder: Trip, from_stop: str, held: Trip) -> bool:
-        # Nobody changes back to the route that they came on, unless a rule names it.
-        named = self.from_trip or self.from_route
+        # Nobody waits for the route that they are on, unless a rule names it.
+        named = self.from_trip or self.from_route or not self.waits
         return (
             from_stop in self.from_stops
             and self.from_route in ("", feeder.route)
@@ -39,42 +43,74 @@ class Link(Struct, frozen=True):
             and (feeder.route != held.route or bool(named))
         )
 
-    def rank(self) -> tuple[bool, int, int]:
-        """GTFS lets the most specific row decide. The configuration outranks them all."""
+    def specificity(self) -> tuple[int, int]:
+        """GTFS ranks rows by the trips that they name, and then by the routes."""
         trips = bool(self.from_trip) + bool(self.to_trip)
-        return self.configured, trips, bool(self.from_route) + bool(self.to_route)
+        return trips, bool(self.from_route) + bool(self.to_route)
+
+    def rank(self) -> tuple[int, ...]:
+        """The configuration outranks every row. Of equal rows, type 2 only gives the walk."""
+        ties = (self.kind != NEEDS_TIME, -self.stations, self.kind == IMPOSSIBLE, self.waits)
+        return self.configured, *self.specificity(), *ties, round(self.walk_s or 0)
 
 
 class TransferRules:
     def __init__(self, timetable: Timetable, rules: tuple[TransferRule, ...]) -> None:
         self._stations = Stations(timetable)
         self._to: dict[str, list[Link]] = defaultdict(list)
-        self._walks: dict[tuple[str, str], float] = {}
         for rule in rules:
             self._add_rule(rule)
-        for row in timetable.transfers:
-            self._add_row(row)
-        for links in self._to.values():
-            links.sort(key=Link.rank, reverse=True)
+        # Timed rows come first, as the others matter only where some bus may wait.
+        for row in sorted(timetable.transfers, key=lambda row: row.kind != TIMED):
+            if not row.links_trips:
+                self._add_row(row)
         self.hubs_from: dict[str, list[str]] = defaultdict(list)
         """For each stop where feeders arrive, the stops at which buses may wait for them."""
+        self.own_hubs: dict[str, frozenset[str]] = {}
+        """For each trip that a rule names, the stops at which it waits."""
+        self._routes_waiting: set[tuple[str, str]] = set()
+        self._by_trip: dict[tuple[str, str], list[Link]] = defaultdict(list)
         for hub, links in self._to.items():
+            links.sort(key=Link.rank, reverse=True)
+            for link in links:
+                self._index(hub, link)
             for stop in {stop for link in links if link.waits for stop in link.from_stops}:
                 self.hubs_from[stop].append(hub)
         self.feeder_stops = frozenset(self.hubs_from)
-        self.hub_stops = frozenset(hub for hubs in self.hubs_from.values() for hub in hubs)
+        self.hub_stops = frozenset(self._to)
 
     def to(self, stop: str) -> list[Link]:
         """The rules for departures from a stop, strongest first."""
         return self._to.get(stop, [])
 
-    def waits_at(self, stop: str, route: str) -> bool:
-        return any(link.waits and link.to_route in ("", route) for link in self.to(stop))
+    def waits_at(self, stop: str, trip: Trip) -> bool:
+        by_route = not self._routes_waiting.isdisjoint([(stop, ""), (stop, trip.route)])
+        return by_route or stop in self.own_hubs.get(trip.id, ())
 
-    def walk_s(self, link: Link, from_stop: str, to_stop: str) -> float:
+    def between(self, feeder: Trip, from_stop: str, held: Trip, stop: str) -> Link | None:
+        """The rule under which one trip waits for another, with its walk filled in."""
+        links = [*self._by_trip.get((stop, held.id), ()), *self._by_trip.get((stop, ""), ())]
+        covering = [link for link in links if link.covers(feeder, from_stop, held)]
+        covering.sort(key=Link.rank, reverse=True)
+        if not covering or not covering[0].waits:
+            return None
+        link: Link = covering[0]
         if link.walk_s is not None:
-            return link.walk_s
-        return self._walks.get((from_stop, to_stop), 0.0)
+            return link
+        walk = next((other for other in covering if other.kind == NEEDS_TIME), None)
+        # A timed row sets aside a broader minimum time, but not the way to another stop.
+        if walk is None or (
+            not link.configured and from_stop == stop and link.specificity() > walk.specificity()
+        ):
+            return replace(link, walk_s=0)
+        return replace(link, walk_s=walk.walk_s or 0)
+
+    def _index(self, hub: str, link: Link) -> None:
+        self._by_trip[hub, link.to_trip].append(link)
+        if link.waits and link.to_trip:
+            self.own_hubs[link.to_trip] = self.own_hubs.get(link.to_trip, frozenset()) | {hub}
+        elif link.waits:
+            self._routes_waiting.add((hub, link.to_route))
 
     def _add_rule(self, rule: TransferRule) -> None:
         link = Link(
@@ -93,19 +129,18 @@ class TransferRules:
             self._to[stop].append(link)
 
     def _add_row(self, row: Transfer) -> None:
-        from_stops = self._stations.within(row.from_stop)
-        for stop in self._stations.within(row.to_stop):
-            if row.kind == NEEDS_TIME:
-                self._walks.update({(origin, stop): row.walk_s for origin in from_stops})
-            elif row.kind in (TIMED, IMPOSSIBLE):
-                self._to[stop].append(
-                    Link(
-                        from_stops,
-                        row.from_route,
-                        row.to_route,
-                        row.from_trip,
-                        row.to_trip,
-                        walk_s=row.walk_s or None,
-                        waits=row.kind == TIMED,
-                    )
-                )
+        from_stops, stops = map(self._stations.within, (row.from_stop, row.to_stop))
+        # Where a side has both a trip and a route, GTFS goes by the trip.
+        link = Link(
+            from_stops,
+            "" if row.from_trip else row.from_route,
+            "" if row.to_trip else row.to_route,
+            row.from_trip,
+            row.to_trip,
+            walk_s=row.walk_s or None,
+            kind=row.kind,
+            stations=(len(from_stops) > 1) + (len(stops) > 1),
+        )
+        for stop in stops:
+            if link.waits or stop in self._to:
+                self._to[stop].append(link)

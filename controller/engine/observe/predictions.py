@@ -6,7 +6,7 @@ from controller.engine.observe.changes import News, Seen
 from controller.engine.observe.fleet import Fleet
 from controller.engine.observe.matching import Matcher
 from controller.engine.state.memory import State
-from feeds.events import Event
+from feeds.events import PREDICTION_LIFE_S, Event
 
 
 class Predictions:
@@ -21,7 +21,9 @@ class Predictions:
         late_s = event.delay_s
         if event.expected_at is not None:
             late_s = event.expected_at - journey.arrival(index)
-        if late_s is None or not -self._limits.max_early_s <= late_s <= self._limits.max_late_s:
+        if event.reinstated:
+            late_s = None
+        elif late_s is None or not -self._limits.max_early_s <= late_s <= self._limits.max_late_s:
             raise Rejected("off_schedule")
         if not journey.course.feeds or index > max(journey.course.feeds):
             return
@@ -32,5 +34,8 @@ class Predictions:
             raise Rejected("duplicate")
         known[index] = (event.time, late_s)
         # A poll brings a prediction for every stop, of which only the last before a hub counts.
-        if index in journey.course.feeds or index == max(known):
+        hub = min(visit for visit in journey.course.feeds if visit >= index)
+        if not any(
+            index < i <= hub and event.time - known[i][0] < PREDICTION_LIFE_S for i in known
+        ):
             seen.changes.append(News(journey.key))

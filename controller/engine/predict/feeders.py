@@ -101,14 +101,12 @@ class Feeders:
             arrivals, unscheduled = self._arrivals(journey, from_stop, opens, due)
             changing |= unscheduled
             for feeder, at in arrivals:
-                link = next(
-                    (k for k in links if k.covers(feeder.trip, from_stop, journey.trip)), None
-                )
-                if link is None or not link.waits or feeder.key == journey.key:
+                link = self._rules.between(feeder.trip, from_stop, journey.trip, stop)
+                if link is None or feeder.key == journey.key:
                     continue
                 if own_bus is not None and feeder.key == own_bus.key:
                     continue
-                walk_s = self._rules.walk_s(link, from_stop, stop)
+                walk_s = link.walk_s or 0
                 served_earlier = previous is not None and feeder.arrival(at) + walk_s <= previous
                 if not served_earlier or link.from_trip:
                     planned = Planned(

@@ -69,7 +69,7 @@ def test_every_table_is_read(tmp_path):
     assert table.day_start(date(2021, 3, 28)) + day.start_s == 1616905800
     running = [bool(table.services_on(date(2021, 3, d))) for d in (27, 28, 29, 30)]
     assert running == [False, True, False, True]
-    assert table.transfers == (Transfer("ST", "ST", 1, to_route="R"),)
+    assert table.transfers == (Transfer("B", "C", 0), Transfer("ST", "ST", 1, to_route="R"))
     assert table.shapes == {"s": ((52.5, 13.4), (52.54, 13.4))}
     assert (table.stops["01"].parent, table.routes["R"].name, table.warnings) == ("ST", "7", ())
 

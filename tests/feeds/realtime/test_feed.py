@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given, settings
 
 from feeds.events import Event, Rejection
+from feeds.payloads import MAX_POLL_BYTES
 from feeds.realtime.feed import RealtimeFeed
-from feeds.realtime.messages import MAX_POLL_BYTES
 from feeds.timetable import Frequency
 from tests.support.realtime import bus, damaged, poll
 from tests.support.roads import STOPS, Road, mapped
@@ -170,20 +170,20 @@ def at(stop, arrival=None, departure=None, **certainty):
 
 
 def test_a_prediction_that_has_come_due_is_still_no_arrival(parse):
-    assert parse(EIGHT + 200, updates=[update(at("B", 180, 190))]) == []
+    assert reasons(parse(EIGHT + 200, updates=[update(at("B", 180, 190))])) == ["prediction"]
 
 
 def test_a_past_time_that_is_certain_is_an_observation(parse):
     stops = update(at("A", 0, 10, uncertainty=0), at("B", 180, uncertainty=0))
     found = parse(EIGHT + 200, updates=[stops])
-    assert [(e.type, e.stop_sequence) for e in found] == [("departure", 1), ("arrival", 2)]
+    assert [(e.type, e.stop_sequence) for e in found[:2]] == [("departure", 1), ("arrival", 2)]
     assert parse(EIGHT + 210, updates=[stops]) == []
 
 
 def test_a_feed_that_is_certain_of_the_future_is_not_believed_about_the_past(parse):
     stops = update(at("B", 180, uncertainty=0), at("C", 400, uncertainty=0))
-    assert reasons(parse(EIGHT + 200, updates=[stops])) == ["prediction"]
-    assert parse(EIGHT + 410, updates=[stops]) == []
+    assert reasons(parse(EIGHT + 200, updates=[stops])) == ["prediction"] * 2
+    assert reasons(parse(EIGHT + 410, updates=[stops])) == ["prediction"]
 
 
 def test_stops_that_the_trip_lacks_are_counted(parse):

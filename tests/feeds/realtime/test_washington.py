@@ -7,9 +7,8 @@ import pytest
 from feeds.gtfs.reader import read_gtfs
 from feeds.sources.build import build_sources
 from feeds.sources.config import Source
-from feeds.sources.recordings import read_recording
 from tests.support.needs import data
-from tests.support.realtime import FeedServer, washington_polls
+from tests.support.realtime import FeedServer, logged, washington_polls
 from tests.support.traces import recovery
 
 
@@ -26,7 +25,7 @@ def check(table, events):
 
 
 def test_the_csv_becomes_stop_events_and_holds(table):
-    events = list(read_recording(data("wmata/vehicle_positions.csv"), table))
+    events = logged(data("wmata/vehicle_positions.csv"), table).events
     assert len(events) == 20_777
     check(table, events)
 

@@ -4,9 +4,9 @@ import re
 
 from controller.loading import load
 from feeds.sources.build import build_sources
-from feeds.sources.recordings import read_recording
 from tests.support.gtfs import write_config
 from tests.support.needs import ROOT
+from tests.support.realtime import logged
 from tests.support.timetables import trip
 
 
@@ -23,5 +23,5 @@ def test_the_sources_build_and_the_captured_line_reads_as_described(tmp_path, mo
     # Building opens no connection.
     built = build_sources(setup.settings.sources, setup.timetable)
     assert (len(built.pollers), len(built.subscriptions)) == (2, 3)
-    [event] = read_recording(tmp_path / "capture", setup.timetable, setup.settings.sources)
+    [event] = logged(tmp_path / "capture", setup.timetable, setup.settings.sources).events
     assert (event.type, event.vehicle, event.trip, event.stop) == ("arrival", "1862", "T", "A")

@@ -6,12 +6,14 @@ import threading
 import time
 from contextlib import aclosing
 
+import httpx
 import pytest
 from structlog.testing import capture_logs
 
-from feeds.realtime.messages import MAX_POLL_BYTES
+from feeds.payloads import MAX_POLL_BYTES
 from feeds.sources.build import build_sources
 from feeds.sources.config import Source
+from feeds.sources.polling import _refusal
 from tests.support.needs import free_port
 from tests.support.realtime import FeedServer, bus, poll
 from tests.support.roads import STOPS, mapped
@@ -136,3 +138,12 @@ async def test_a_private_certificate_is_trusted_only_if_it_is_named(tmp_path):
         assert "not trusted" in await failure(poller(server.url))
         [[event]] = await batches(poller(server.url, ca_file=cert), 1)
     assert event.time == EIGHT
+
+
+@pytest.mark.parametrize(
+    ("wait", "seconds"),
+    [("30", 30), ("Wed, 04 Jun 2025 12:02:00 GMT", 120), ("Sun Nov  6 08:49:37 1994", 0), ("?", 0)],
+)
+def test_retry_after_is_seconds_or_a_date_by_the_servers_clock(wait, seconds):
+    headers = {"Retry-After": wait, "Date": "Wed, 04 Jun 2025 12:00:00 GMT"}
+    assert _refusal(httpx.Response(503, headers=headers)).retry_after_s == seconds

@@ -9,10 +9,9 @@ from hypothesis import given
 
 from feeds.errors import InputError
 from feeds.events import Event
-from feeds.realtime.messages import MAX_POLL_BYTES
+from feeds.payloads import MAX_POLL_BYTES
 from feeds.sources.config import Source
-from feeds.sources.recordings import read_recording
-from tests.support.realtime import bus, damaged, poll
+from tests.support.realtime import bus, damaged, logged, poll
 from tests.support.roads import STOPS, mapped
 from tests.support.timetables import DAY, trip
 
@@ -23,8 +22,8 @@ SOURCES = [Source(format="json", topic="avl/{vehicle}/stop")]
 
 
 def read(path):
-    found = read_recording(path, TABLE, SOURCES)
-    return found and [item.time if isinstance(item, Event) else item.reason for item in found]
+    log = logged(path, TABLE, SOURCES)
+    return [*(event.time for event in log.events), *log.rejected.elements()]
 
 
 @pytest.fixture
@@ -94,7 +93,7 @@ vehicle.timestamp,vehicle.vehicle.id
 )
 def test_flattened_positions_read_the_same_however_they_were_saved(tmp_path, saved):
     (tmp_path / "log").write_bytes(saved)
-    assert list(read_recording(tmp_path / "log", TABLE)) == [
+    assert logged(tmp_path / "log", TABLE).events == [
         Event("position", EIGHT, "007", "100", "", 2, DAY, lat=45, lon=-70.5, at_stop=True),
         Event("position", EIGHT + 30, "007", "100", "", 3, DAY, at_stop=False),
     ]
@@ -114,19 +113,10 @@ def test_a_capture_is_read_by_the_source_that_has_its_topic(tmp_path):
     assert read(tmp_path / "log") == [EIGHT, EIGHT, EIGHT, "unknown_topic", "malformed"]
 
 
-@pytest.mark.parametrize(
-    "content", ["", ARRIVAL, "trip,vehicle,timestamp,latitude,longitude\n", "trip_id,stop_id\n"]
-)
-def test_other_logs_are_left_to_other_readers(tmp_path, content):
-    (tmp_path / "log").write_text(content)
-    assert read(tmp_path / "log") is None
-    assert read(tmp_path) is None
-
-
 @given(rows=damaged(FLATTENED.partition("\n")[2].encode()), lines=damaged(CAPTURE.encode()))
 def test_damaged_lines_are_counted_and_spoil_none_before_them(tmp_path, rows, lines):
     for clean, added in ((FLATTENED, rows), (CAPTURE, lines)):
         (tmp_path / "log").write_bytes(clean.encode())
         before = read(tmp_path / "log")
         (tmp_path / "log").write_bytes(clean.encode() + added)
-        assert read(tmp_path / "log")[: len(before)] == before
+        assert Counter(read(tmp_path / "log")) >= Counter(before)

@@ -1,0 +1,78 @@
+"""The body of a poll or of a large message, unpacked and decoded within limits.
+
+Each function raises Refused, with `oversized` or with the reason that it is given.
+"""
+
+import zlib
+from typing import Any
+
+import msgspec
+
+from feeds.errors import InputError
+from feeds.native import MAX_NESTING, Refused
+from feeds.text import Text, size_in_words
+
+MAX_POLL_BYTES = 64 * 2**20
+MAX_ENTITIES = 200_000
+MAX_MARKS = 4_000_000
+"""Tags or JSON values, each of which costs memory. All of England's buses come to 1,500,000."""
+UNREADABLE = ("oversized", "not_protobuf", "not_siri")
+"""The reasons for which a whole message is refused."""
+TOO_DEEP = ("oversized", f"nested deeper than the limit of {MAX_NESTING}")
+
+
+def unpacked(payload: bytes, reason: str) -> bytes:
+    if payload[:2] == b"\x1f\x8b":
+        unpacker = zlib.decompressobj(wbits=31)
+        try:
+            payload = unpacker.decompress(payload, MAX_POLL_BYTES + 1)
+        except zlib.error:
+            raise Refused(reason, "the gzip data is damaged") from None
+        if not unpacker.eof and len(payload) <= MAX_POLL_BYTES:
+            raise Refused(reason, "the gzip data was cut short")
+    if len(payload) > MAX_POLL_BYTES:
+        raise Refused("oversized", f"over the limit of {size_in_words(MAX_POLL_BYTES)}")
+    return payload
+
+
+def opening(head: bytes) -> str:
+    """The first characters of a document, in whatever encoding, if they are ASCII."""
+    return head.replace(b"\0", b"").decode("ascii", "ignore").lstrip()
+
+
+def as_text(payload: bytes, reason: str) -> str:
+    try:
+        return Text.holding("the message", payload, MAX_POLL_BYTES).read().lstrip()
+    except InputError as error:
+        raise Refused(reason, str(error)) from None
+
+
+def check_marks(text: str, marks: str) -> None:
+    if sum(map(text.count, marks)) > MAX_MARKS:
+        raise Refused("oversized", f"over the limit of {MAX_MARKS:,} tags or values")
+
+
+def check_entities(count: int) -> None:
+    if count > MAX_ENTITIES:
+        raise Refused("oversized", f"over the limit of {MAX_ENTITIES:,} entities")
+
+
+def json_document(text: str, reason: str) -> Any:
+    check_marks(text, "{[,")
+    try:
+        document = msgspec.json.decode(text)
+    except RecursionError:
+        raise Refused(*TOO_DEEP) from None
+    except (ValueError, msgspec.DecodeError) as error:
+        raise Refused(reason, str(error)) from None
+    level: list[Any] = [[document]]
+    for _ in range(MAX_NESTING + 1):
+        level = [
+            inner
+            for outer in level
+            for inner in (outer.values() if isinstance(outer, dict) else outer)
+            if type(inner) in (dict, list)
+        ]
+        if not level:
+            return document
+    raise Refused(*TOO_DEEP)

@@ -1,0 +1,1 @@
+"""SIRI Vehicle Monitoring and Estimated Timetable, apart from how they travel."""

@@ -1,0 +1,206 @@
+import csv
+import gzip
+import re
+from collections import defaultdict
+from contextlib import aclosing
+
+import pytest
+from hypothesis import given
+
+from controller.engine.messages import Command
+from feeds.events import Event
+from feeds.gtfs.reader import read_gtfs
+from feeds.payloads import MAX_MARKS
+from feeds.siri.feed import SiriFeed
+from feeds.sources.build import build_sources
+from feeds.sources.config import Source
+from feeds.timetable import Stop
+from tests.support.feeding import FEEDER, ONWARD, WAIT, Fed
+from tests.support.needs import data
+from tests.support.realtime import FeedServer, damaged, logged
+from tests.support.roads import STOPS, mapped
+from tests.support.siri import activity, as_json, as_xml, delivery, stamp
+from tests.support.timetables import DAY, timetable, trip
+
+TABLE = mapped(
+    [
+        trip("out", "R", "8:00", STOPS),
+        trip("back", "R", "8:00", "D 0, C 3, B 6, A 9", direction=1),
+        trip("60", "Q", "9:00", STOPS),
+    ]
+)
+EIGHT = TABLE.day_start(DAY) + 8 * 3600
+FRAMED = {"FramedVehicleJourneyRef": {"DataFrameRef": str(DAY), "DatedVehicleJourneyRef": "out"}}
+SAMPLE = delivery(EIGHT, [activity(EIGHT, vehicle="büs", LineRef="R", Velocity=4, **FRAMED)])
+XML = as_xml(SAMPLE).decode()
+
+
+def parse(payload):
+    return SiriFeed(TABLE).parse(payload)
+
+
+@pytest.mark.parametrize(
+    "payload",
+    [
+        as_xml(SAMPLE),
+        as_json(SAMPLE),
+        as_json(SAMPLE).replace(b'"R"', b'{"value": "R"}').replace(b'"Mon', b'"mon'),
+        gzip.compress(as_xml(SAMPLE), mtime=0),
+        XML.encode("utf-16"),
+        ("\n<?xml version='1.0' encoding='ISO-8859-2'?>" + XML).encode("iso-8859-2"),
+        re.sub(r"<(/?)", r"<\1s:", XML).replace("xmlns", "xmlns:s").encode(),
+        re.search(r"<VehicleActivity>.*</VehicleActivity>", XML)[0].encode(),
+    ],
+    ids=["xml", "json", "lite", "gzip", "utf-16", "declared", "prefixed", "bare"],
+)
+def test_an_activity_reads_the_same_in_every_form_live_and_saved(tmp_path, payload):
+    expected = Event("position", EIGHT, "büs", "out", "", None, DAY, lat=45, lon=-70, speed_mps=4)
+    (tmp_path / "log").write_bytes(payload)
+    assert parse(payload) == logged(tmp_path / "log", TABLE).events == [expected]
+
+
+START = {"LineRef": "R", "OriginAimedDepartureTime": stamp(EIGHT)}
+
+
+@pytest.mark.parametrize(
+    ("journey", "expected"),
+    [
+        (START | {"DestinationRef": "A"}, ("back", "", None, None)),
+        (START | {"DirectionRef": "0"}, ("out", "", None, None)),
+        (START | {"DirectionRef": "inbound"}, ("", "R", None, 28_800)),
+        ({"LineRef": "R", "DestinationRef": "A"}, ("", "R", 1, None)),
+        ({"LineRef": "R", "VehicleJourneyRef": "60"}, ("", "R", None, None)),
+        ({"LineRef": "Q", "VehicleJourneyRef": "60"}, ("60", "", None, None)),
+        ({"LineRef": "op:7", "PublishedLineName": "r"}, ("", "R", None, None)),
+    ],
+)
+def test_a_trip_is_named_only_where_one_fits(journey, expected):
+    [event] = parse(as_xml(delivery(EIGHT, [activity(EIGHT, **journey)])))
+    assert (event.trip, event.route, event.direction, event.start_s) == expected
+
+
+def test_an_activity_is_passed_on_once():
+    feed = SiriFeed(TABLE)
+    assert [len(feed.parse(as_xml(SAMPLE))) for _ in range(2)] == [1, 0]
+    assert feed.parse(as_xml(delivery(EIGHT))) == []
+
+
+@pytest.mark.parametrize(
+    ("payload", "reason", "words"),
+    [
+        (b'<!DOCTYPE s [<!ENTITY a "b">]><Siri>&a;</Siri>', "not_siri", "DOCTYPE"),
+        (b"<html><body>Sign in</body></html>", "not_siri", "no ServiceDelivery"),
+        (as_xml(SAMPLE)[:-30], "not_siri", "damaged XML"),
+        (as_xml({"Siri": {"ErrorCondition": {"Description": "Bad key"}}}), "not_siri", "Bad key"),
+        (b"<a>" * 40, "oversized", "nested"),
+        (b"<a>" + b"<" * MAX_MARKS, "oversized", "tags"),
+    ],
+    ids=["entity", "page", "cut", "error", "deep", "wide"],
+)
+def test_what_is_no_delivery_is_one_rejection(payload, reason, words):
+    [refused] = parse(payload)
+    assert refused.reason == reason
+    assert words in refused.detail
+
+
+@pytest.fixture
+def hub():
+    bays = [Stop("H", parent="station"), Stop("H2", parent="station")]
+    desk = Fed(timetable([FEEDER, *ONWARD], stops=bays), transfers=[WAIT])
+    feed = SiriFeed(desk.table)
+
+    def estimate(time, *calls, **journey):
+        journey = {"LineRef": "F", "EstimatedCalls": {"EstimatedCall": list(calls)}} | journey
+        return desk.hear(feed.parse(as_xml(delivery(desk.at(time), (), [journey]))), time)
+
+    desk.estimate = estimate
+    return desk
+
+
+def call(desk, stop, aimed, **times):
+    times = {name: stamp(desk.at(time)) for name, time in times.items()}
+    return {"StopPointRef": stop, "AimedArrivalTime": stamp(desk.at(aimed)), **times}
+
+
+@pytest.mark.parametrize("stop", ["H", "H2"])
+@pytest.mark.parametrize("reference", ["f", "their-own-id"])
+def test_a_bus_waits_for_an_estimated_feeder_until_it_is_in(hub, stop, reference):
+    named = {"DatedVehicleJourneyRef": reference}
+    assert hub.estimate("8:08", call(hub, stop, "8:08", ExpectedArrivalTime="8:12"), **named) == []
+    assert hub.arrive("b", "H", "8:09").depart_at >= hub.at("8:12")
+    hub.estimate("8:11:05", call(hub, stop, "8:08", ActualArrivalTime="8:11"), **named)
+    assert hub.commands("bus-b")[-1].depart_at <= hub.at("8:11:05")
+
+
+def test_cancellations_stand_until_the_producer_says_otherwise(hub):
+    named = {"DatedVehicleJourneyRef": "f"}
+    hub.estimate("7:00", Cancellation=True, **named)
+    hub.estimate("7:01", LineRef="R", DatedVehicleJourneyRef="b")
+    assert hub.dropped() == {"f": (0, [])}
+    hub.estimate("7:02", {"StopPointRef": "H", "Cancellation": True}, **named)
+    hub.estimate("7:03", {"StopPointRef": "Q"}, **named)
+    assert hub.dropped() == {"f": (None, [3])}
+    hub.estimate("7:04", {"StopPointRef": "H"}, **named)
+    assert hub.dropped() == {}
+
+
+def test_journeys_that_the_timetable_lacks_are_counted(hub):
+    assert hub.estimate("7:00", call(hub, "H", "8:30")) == ["unknown_trip"]
+    assert hub.estimate("7:00", ExtraJourney=True) == ["added_trip"]
+
+
+ESTIMATED = {"StopPointRef": "B", "Order": 2, "AimedArrivalTime": stamp(EIGHT + 180)}
+BOTH = delivery(
+    EIGHT,
+    [activity(EIGHT, Delay="PT2M", MonitoredCall=ESTIMATED, **START, **FRAMED)],
+    [{"LineRef": "R", "EstimatedCalls": {"EstimatedCall": ESTIMATED}}],
+)
+
+
+@given(damaged(as_xml(BOTH)) | damaged(as_json(BOTH)))
+def test_damage_brings_only_events_and_counted_rejections(payload):
+    assert all(reason.isidentifier() for reason in Fed(TABLE).hear(parse(payload), "8:00"))
+
+
+def test_a_capture_is_read_by_the_source_that_has_its_topic(tmp_path):
+    (tmp_path / "log").write_bytes(b"siri/vm " + as_xml(SAMPLE))
+    sources = [Source(format="siri", topic="$share/group/siri/#")]
+    assert logged(tmp_path / "log", TABLE, sources).events == parse(as_xml(SAMPLE))
+
+
+@pytest.mark.parametrize(("name", "count"), [("bods-vm", 841), ("example-vm", 2)])
+def test_every_real_activity_is_a_position(name, count):
+    events = parse(data(f"siri/{name}.xml").read_bytes())
+    assert [type(event) for event in events] == [Event] * count
+    assert all(event.vehicle and event.lat is not None for event in events)
+
+
+def test_the_standards_estimated_timetable_is_read():
+    calls = "00001 0, 00002 5, 00003 9"
+    table = timetable([trip(name, "LZ123", "9:30", calls) for name in ("00008", "00009")])
+    events = SiriFeed(table).parse(data("siri/example-et.xml").read_bytes())
+    assert ("cancellation", "00009") in {(event.type, event.trip) for event in events}
+
+
+async def test_washington_with_no_trip_ids_brings_holds_when_polled():
+    desk, polls = Fed(read_gtfs(data("wmata/gtfs.zip"))), defaultdict(list)
+    with data("wmata/vehicle_positions.csv").open() as file:
+        rows = sorted(csv.DictReader(file), key=lambda row: int(row["vehicle.timestamp"]))
+    true_trips = defaultdict(set)
+    for row in rows[:4000]:
+        time, vehicle = int(row["vehicle.timestamp"]), row["vehicle.vehicle.id"]
+        point = row["vehicle.position.latitude"], row["vehicle.position.longitude"]
+        line = row["vehicle.trip.route_id"]
+        polls[-(-time // 10) * 10].append(activity(time, point, vehicle, LineRef=line))
+        true_trips[vehicle].add(row["vehicle.trip.trip_id"])
+    waiting = (as_xml(delivery(time, activities)) for time, activities in polls.items())
+    with FeedServer(lambda _: next(waiting, (304, {}, b""))) as server:
+        # Unchecked, since no real server should be polled without a pause.
+        source = Source.model_construct(format="siri", url=server.url, interval_s=0)
+        [poller] = build_sources([source], desk.table).pollers
+        async with aclosing(poller.polls()) as batches:
+            while desk.engine.now < max(polls) - 10:
+                batch = await anext(batches)
+                desk.hear(batch, batch[-1].time)
+    held = {(o.vehicle, o.trip) for o in desk.outputs if type(o) is Command and o.action == "hold"}
+    assert sum(name in true_trips[vehicle] for vehicle, name in held) >= 0.75 * len(held) > 10
