@@ -8,9 +8,12 @@ import typer
 
 from controller.cli.flags import Config, switch
 from controller.printing import printable, tell
+from feeds.errors import InputError
 
 if TYPE_CHECKING:
     from controller.loading import Setup
+
+LISTEN_S = 60
 
 app = typer.Typer()
 
@@ -23,6 +26,12 @@ def check(
         int | None,
         typer.Option(min=1, metavar="N", help="Propose a division of the routes among N daemons."),
     ] = None,
+    live: Annotated[
+        bool, switch("--live", "Then listen to the sources, and say what came and what to change.")
+    ] = False,
+    seconds: Annotated[
+        float | None, typer.Option(min=1, max=3600, help="How long --live listens. Unset: 60.")
+    ] = None,
 ) -> None:
     """Validate a configuration and its timetable, and say what will be controlled."""
     from rich.console import Console
@@ -34,6 +43,8 @@ def check(
     from controller.inspection.routes import summarise_routes
     from controller.loading import load
 
+    if seconds is not None and not (live and seconds > 0):
+        raise InputError("--seconds needs --live, and a number")
     setup = load(config)
     today = datetime.now(setup.timetable.zone).date()
     routes = summarise_routes(setup.engine().schedule, Days(setup.timetable, today))
@@ -48,6 +59,23 @@ def check(
         tell(f"warning: {caution}")
     _check_secrets(setup)
     print(printable(f"{config} is valid."))
+    if live:
+        _listen(setup, seconds or LISTEN_S)
+
+
+def _listen(setup: "Setup", seconds: float) -> None:
+    import asyncio
+
+    import structlog
+
+    from controller.inspection.listening import listen
+    from controller.inspection.live import account
+
+    # The account says all that a source would log.
+    structlog.configure(logger_factory=structlog.ReturnLoggerFactory())
+    tell(f"listening for {seconds:g} s")
+    engine = setup.engine()
+    _show(["", *account(asyncio.run(listen(setup, engine, seconds)), engine)])
 
 
 def _show(lines: Iterable[str]) -> None:
@@ -58,7 +86,6 @@ def _check_secrets(setup: "Setup") -> None:
     """What `bushold run` reads on starting. Nothing is connected to."""
     from controller.daemon.broker import locate
     from controller.web.access import Access
-    from feeds.errors import InputError
     from feeds.sources.build import build_sources
 
     settings = setup.settings
