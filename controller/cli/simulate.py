@@ -1,13 +1,16 @@
 """`bushold simulate`."""
 
 import json
+from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
 import typer
 from typer import Option
 
-from controller.cli.flags import AsJson, Config, Force, switch
+from controller.cli.flags import AsJson, Config, Force, Since, Until, dates, switch
+from feeds.errors import InputError
 
 app = typer.Typer()
 
@@ -21,6 +24,12 @@ DISTURBANCE = (
 @app.command("simulate")
 def simulate(
     config: Config,
+    observed: Annotated[
+        list[Path] | None,
+        Option(metavar="LOG", help="Run the days of this log or state folder again. Repeatable."),
+    ] = None,
+    since: Since = None,
+    until: Until = None,
     law: Annotated[
         list[str] | None, Option(help=LAW, show_default="none, timetable, even, configured")
     ] = None,
@@ -50,16 +59,17 @@ def simulate(
     log: Annotated[Path | None, Option(help="Write that day's events as JSON Lines.")] = None,
     force: Force = False,
 ) -> None:
-    """Compare holding laws on simulated buses and riders that obey the real engine."""
+    """Compare holding laws on simulated or logged buses that obey the real engine."""
     from rich.console import Console
     from rich.progress import track
 
     from controller.loading import load
     from controller.planning.routes import known_routes
     from controller.reports.terminal import print_table
-    from controller.saving import check_free
+    from controller.saving import check_free, check_outputs
     from controller.simulation import choices
     from controller.simulation.comparison import compare, policy_for
+    from controller.simulation.conclusion import conclude
     from controller.simulation.recording import Recording
     from controller.simulation.scenario import Scenario
     from controller.simulation.stage import Stage
@@ -71,13 +81,31 @@ def simulate(
     scenario = Scenario(
         loads=loads, every_stop=every_stop, **given, **choices.disturbances(disturbance or ())
     )
+    invented: dict[str, object] = {"capacity": capacity, "slack": slack, "noise": noise}
+    invented |= {
+        "disturbance": disturbance,
+        "loads": loads or None,
+        "every-stop": every_stop or None,
+    }
+    _check_flags(bool(observed), date, invented, {"since": since, "until": until})
+    check_outputs([report, log], [config, *(observed or ())])
     for path in filter(None, (report, log)):
         check_free(path, force)
     setup = load(config)
     known_routes(setup.timetable, route or ())
     window = choices.window(date, start, end, route or setup.settings.timetable.routes or ())
-    stage = Stage(setup.timetable, setup.settings, scenario, window, setup.profile)
     policies = {name: policy_for(name, setup.settings) for name in laws}
+    if observed:
+        from controller.cli import observed as logged
+
+        chosen = dates(date or since, date or until)
+        found = logged.run_again(setup, observed, chosen, window, scenario, policies, report, log)
+        if as_json:
+            print(json.dumps(logged.facts(found, setup, first_seed), indent=2))
+        else:
+            logged.print_findings(found)
+        return
+    stage = Stage(setup.timetable, setup.settings, scenario, window, setup.profile)
     errors = Console(stderr=True)
     days = track(
         range(first_seed, first_seed + seeds),
@@ -92,17 +120,35 @@ def simulate(
         f"Simulated: {len(roster.measured):,} trips on {roster.day}, "
         f"{seeds:,} {'day' if seeds == 1 else 'days'} under each law"
     )
+    conclusion = conclude(comparison)
     if report or log:
         recording = Recording(stage.draw(first_seed), policies[laws[-1]], setup)
         if log:
             recording.write_log(log)
         if report:
             recording.write_report(
-                report, f"Simulated {roster.day}: {laws[-1]}, seed {first_seed}", table
+                report,
+                f"Simulated {roster.day}: {laws[-1]}, seed {first_seed}",
+                replace(table, note=f"{conclusion} {table.note}"),
             )
     if as_json:
         facts = {"simulated": True, "date": str(roster.day), "trips": len(roster.measured)}
         facts |= {"seeds": seeds, "first_seed": first_seed, "calibrated": setup.profile is not None}
-        print(json.dumps(facts | comparison.as_json(), indent=2))
+        print(json.dumps(facts | {"conclusion": conclusion} | comparison.as_json(), indent=2))
     else:
+        Console(highlight=False).print(conclusion, end="\n\n")
         print_table(table)
+
+
+def _check_flags(
+    observed: bool, date: str | None, invented: Mapping[str, object], logged: Mapping[str, object]
+) -> None:
+    """Some flags shape invented days, and some choose among logged ones."""
+    for name, value in invented.items():
+        if observed and value is not None:
+            raise InputError(f"--{name} shapes invented days; with --observed the log decides that")
+    for name, value in logged.items():
+        if value is not None and not observed:
+            raise InputError(f"--{name} chooses among logged days, and needs --observed")
+        if value is not None and date is not None:
+            raise InputError(f"--date names one day, so leave out either it or --{name}")

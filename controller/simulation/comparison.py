@@ -29,6 +29,21 @@ ROWS = (
     ("missed", "Missed connections", 1, 1),
     ("hub_loss_s", "Hub loss, rider-min", 1, 1 / 60),
 )
+Finder = Callable[[str, str], Estimate | None]
+"""From a law and a measure."""
+
+
+def measure_rows(laws: list[str], mean: Finder, change: Finder) -> list[list[str]]:
+    """A row for each measure that is not zero under every law."""
+    rows = []
+    for measure, heading, digits, scale in ROWS:
+        cells = [mean(law, measure) for law in laws]
+        if any(cell and cell.mean for cell in cells):
+            rows.append([heading, *(cell.text(digits, scale) if cell else "" for cell in cells)])
+        if measure == "cost_s" and len(laws) > 1:
+            changes = [change(law, measure) for law in laws[1:]]
+            rows.append(["Cost saved, s", "", *(c.text(1, -1) if c else "" for c in changes)])
+    return rows
 
 
 def policy_for(law: str, policy: Policy) -> Policy | None:
@@ -54,7 +69,7 @@ class Comparison:
         return paired(self._values(law, measure), self._values(self.baseline, measure))
 
     def as_json(self) -> dict[str, Any]:
-        def each(find: Callable[[str, str], Estimate | None], law: str) -> Any:
+        def each(find: Finder, law: str) -> Any:
             return msgspec.to_builtins(
                 {name: find(law, name) for name in Measures.__struct_fields__}
             )
@@ -66,22 +81,14 @@ class Comparison:
         return {"baseline": self.baseline, "laws": laws}
 
     def table(self, title: str) -> Table:
-        rows = []
-        for measure, heading, digits, scale in ROWS:
-            cells = [self.mean(law, measure) for law in self.days]
-            if any(cell and cell.mean for cell in cells):
-                rows.append(
-                    [heading, *(cell.text(digits, scale) if cell else "" for cell in cells)]
-                )
-            if measure == "cost_s" and len(self.days) > 1:
-                changes = [self.change(law, measure) for law in list(self.days)[1:]]
-                rows.append(["Cost saved, s", "", *(c.text(1, -1) if c else "" for c in changes)])
         note = (
             "Means for each rider, trip or day, with 95% confidence intervals over seeds. "
             "Rider cost is twice the wait plus the ride. "
             f"Savings are against {self.baseline}, seed by seed."
         )
-        return Table(title, ["", *self.days], rows, note)
+        return Table(
+            title, ["", *self.days], measure_rows(list(self.days), self.mean, self.change), note
+        )
 
     def _values(self, law: str, measure: str) -> list[float | None]:
         return [getattr(day, measure) for day in self.days[law]]

@@ -44,7 +44,10 @@ def with_settings(policy: Policy, **settings: Any) -> Policy:
         return Control.model_validate(control.model_dump(exclude_unset=True) | settings)
 
     routes = {route: changed(control) for route, control in policy.routes.items()}
-    return policy.model_copy(update={"control": changed(policy.control), "routes": routes})
+    # A trial's periods would overrule the mode.
+    trial = None if "mode" in settings else policy.trial
+    changes = {"control": changed(policy.control), "routes": routes, "trial": trial}
+    return policy.model_copy(update=changes)
 
 
 def watching(policy: Policy) -> Policy:

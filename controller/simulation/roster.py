@@ -1,6 +1,5 @@
 """One service day's trips, laid out for simulation, and the buses that work them."""
 
-import math
 from collections import Counter, defaultdict
 from datetime import date, timedelta
 from itertools import groupby, pairwise
@@ -12,6 +11,7 @@ from numpy.typing import NDArray
 from controller.engine.network.schedule import starts
 from controller.simulation.scenario import Window
 from feeds.errors import InputError
+from feeds.stations import metres_between
 from feeds.times import format_minute
 from feeds.timetable import Stop, Timetable, Trip
 
@@ -109,13 +109,6 @@ class Roster:
         for run in runs:
             run.way.all_day.append(run)
         return runs
-
-
-def metres_between(a: Stop, b: Stop) -> float | None:
-    if a.lat is None or a.lon is None or b.lat is None or b.lon is None:
-        return None
-    east = ((b.lon - a.lon + 180) % 360 - 180) * math.cos(math.radians(a.lat))
-    return 111_195 * math.hypot(b.lat - a.lat, east)
 
 
 def _way(trip: Trip, places: dict[str, Stop]) -> Way:

@@ -1,8 +1,6 @@
 """One logged day, made ready once and then run under any policy."""
 
 from collections import defaultdict
-from collections.abc import Collection
-from itertools import pairwise
 
 import numpy as np
 from msgspec import Struct
@@ -14,21 +12,20 @@ from controller.simulation.calibrated import Calibrated
 from controller.simulation.connections import plan_connections
 from controller.simulation.demand import Demand
 from controller.simulation.loop import Listener, drive
-from controller.simulation.measures import EARLY_S, LATE_S, LONGEST_HEADWAY_S
 from controller.simulation.observed.assumptions import Assumptions
+from controller.simulation.observed.buses import count_steps, count_trip
+from controller.simulation.observed.counts import fit_to_loads
 from controller.simulation.observed.duties import Step, lay_out
 from controller.simulation.observed.hearing import HeardDay
 from controller.simulation.observed.riders import Riders
 from controller.simulation.observed.street import Street
-from controller.simulation.observed.totals import Totals, period
+from controller.simulation.observed.totals import Totals
 from controller.simulation.observed.trips import LoggedTrip, logged_trips
 from controller.simulation.roster import Floats, Roster, Way
 from controller.simulation.scenario import Scenario, Window
 
 NEAR_S = 3600
 """A run is measured only if one that was heard on its route starts within this of it."""
-LONGEST_LAYOVER_S = 3600
-"""A longer stay is time off between two pieces of work."""
 
 
 class Rerun(Struct, frozen=True):
@@ -47,21 +44,20 @@ class LoggedDay:
         self,
         setup: Setup,
         heard: HeardDay,
-        routes: Collection[str] = (),
-        window: Window | None = None,
-        scenario: Scenario | None = None,
+        window: Window,
+        scenario: Scenario,
         assumed: Assumptions | None = None,
     ) -> None:
-        """With no `routes`, all that were heard."""
-        timetable, schedule = setup.timetable, setup.engine().schedule
+        """The window's routes that were heard are run, or all of them if it names none."""
+        self.timetable, self.date, self.controlled = heard.timetable, heard.day, heard.controlled
+        schedule = Engine(heard.timetable, setup.settings, setup.profile).schedule
         assumed = assumed or Assumptions()
-        self._setup, self._heard, self.date = setup, heard, heard.day
-        on_air = {timetable.trips[trip].route for trip, _, _ in heard.trips}
-        self.routes = sorted(on_air.intersection(routes or on_air))
-        roster = Roster(timetable, Window(day=heard.day, routes=tuple(on_air)))
+        self._profile, self._notices, on_air = setup.profile, heard.notices, heard.routes
+        self.routes = sorted(on_air.intersection(window.routes or on_air))
+        roster = Roster(heard.timetable, Window(day=heard.day, routes=tuple(on_air)))
         everything = logged_trips(heard, roster, assumed.unheard_ran)
         self.trips = [trip for trip in everything if trip.run.way.route in self.routes]
-        _mark_measured(roster, self.trips, window or Window())
+        _mark_measured(roster, self.trips, window)
         # A delay passes from trip to trip through a bus's work on other routes too.
         vehicles = {trip.vehicle for trip in self.trips} - {""}
         moving = [t for t in everything if t.vehicle in vehicles or t.run.measured]
@@ -75,9 +71,16 @@ class LoggedDay:
         for way in ways:
             lines[line_of(way.route)].append(way)
         demands = {
-            way: Demand(way, lines[line_of(way.route)], scenario or Scenario(), calibrated)
-            for way in ways
+            way: Demand(way, lines[line_of(way.route)], scenario, calibrated) for way in ways
         }
+        self.counted: set[str] = set()
+        """The routes whose riders come from the log's loads or the profile's boardings."""
+        for way, demand in demands.items() if scenario.boardings_per_h is None else ():
+            legs = calibrated.legs(way.runs[0])
+            if any(leg.boardings_per_h for *_, leg in legs) or fit_to_loads(
+                demand, self._on_way[way]
+            ):
+                self.counted.add(way.route)
         connections = [
             connection
             for connection in plan_connections(roster, setup.settings)
@@ -87,16 +90,16 @@ class LoggedDay:
 
     def run(self, policy: Policy | None, listener: Listener | None = None) -> Rerun:
         """With no policy there is no engine, and the log comes back."""
-        street, setup = Street(self._chains, self._heard.notices), self._setup
-        engine = Engine(setup.timetable, policy, setup.profile, self.routes) if policy else None
+        street = Street(self._chains, self._notices)
+        engine = Engine(self.timetable, policy, self._profile, self.routes) if policy else None
         drive(street, engine, listener)
         times = {trip: trip.times.copy() for trip in self.trips}
         totals = {route: Totals() for route in self.routes}
         for chain in self._chains:
             _shift(chain, street, times)
-            _count_steps(chain, street, totals)
+            count_steps(chain, street, totals)
         for trip in self.trips:
-            _count_trip(trip, times[trip], totals[trip.run.way.route])
+            count_trip(trip, times[trip], totals[trip.run.way.route])
         by_way = {
             way: np.array([times[trip] for trip in own]).reshape(-1, 2 * len(way.stops))
             for way, own in self._on_way.items()
@@ -129,43 +132,3 @@ def _shift(chain: list[Step], street: Street, times: dict[LoggedTrip, Floats]) -
         if delay_s != before_s and trip in times:
             times[trip][step.place :] += delay_s - before_s
         before_s = delay_s
-
-
-def _count_steps(chain: list[Step], street: Street, by_route: dict[str, Totals]) -> None:
-    ended_at = ended_logged_at = -np.inf
-    for arrival, step in pairwise(chain):
-        trip, run = step.trip, step.trip.run
-        if arrival.trip is not trip:
-            ended_logged_at = arrival.logged_at
-            ended_at = arrival.logged_at + street.delay_s[arrival]
-        if not (step.leaves and run.measured and trip.reports):
-            continue
-        totals, at = by_route[run.way.route], period(run)
-        left_at = step.logged_at + street.delay_s[step]
-        totals.hold_s[at] += street.held_s.get(step, 0.0)
-        if step.logged_at - ended_logged_at <= LONGEST_LAYOVER_S:
-            totals.layovers[at] += 1
-            totals.layover_s[at] += left_at - ended_at
-        ended_logged_at = -np.inf
-        if step.checkpoint and run.published:
-            totals.departures[at] += 1
-            totals.punctual[at] += -EARLY_S <= left_at - run.departures[step.place // 2] <= LATE_S
-        if step.checkpoint and step.logged_gap_s <= LONGEST_HEADWAY_S:
-            share = street.gap_s[step] / step.headway_s
-            if share < np.inf:
-                totals.gaps[at] += 1
-                totals.gap_sum[at] += share
-                totals.gap_squares[at] += share**2
-
-
-def _count_trip(trip: LoggedTrip, times: Floats, totals: Totals) -> None:
-    run, at, (first, last) = trip.run, period(trip.run), trip.ends
-    if run.measured and trip.reports and last > first:
-        trip_s = times[2 * last] - times[2 * first + 1]
-        totals.trips[at] += 1
-        totals.trip_s[at] += trip_s
-        totals.planned_trip_s[at] += run.arrivals[last] - run.departures[first]
-        totals.end_late_s[at] += times[2 * last] - run.arrivals[last]
-        if run.way.metres and trip.served.all():
-            totals.metres[at] += run.way.metres
-            totals.located_s[at] += trip_s

@@ -11,7 +11,7 @@ from controller.engine.network.schedule import Journey, Schedule
 from controller.simulation.observed.assumptions import Assumptions
 from controller.simulation.observed.hearing import HeardDay, Report
 from controller.simulation.observed.trips import LoggedTrip, by_vehicle
-from controller.simulation.roster import metres_between
+from feeds.stations import metres_between
 from feeds.timetable import Stop
 
 LONGEST_GAP_HEADWAYS = 2.5

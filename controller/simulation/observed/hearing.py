@@ -1,23 +1,29 @@
 """What a log says of each service day, and when the engine would have heard it."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from datetime import date
+from pathlib import Path
 
-from msgspec import Struct
+from msgspec import Struct, structs
 
 from controller.engine.core import Engine
-from controller.engine.messages import Passing
-from controller.engine.network.schedule import Key
-from controller.engine.state.runs import Cancellation
+from controller.engine.messages import NotRun, Passing, Record
+from controller.history.archive import is_state
+from controller.history.dates import ALL_DATES, Dates
 from controller.loading import Setup
+from controller.replay.past import Past
+from controller.replay.playback import Replay
 from controller.simulation.loop import watching
+from controller.simulation.observed.retelling import cancellations, stop_event
 from feeds.events import Event
-from feeds.timetable import Timetable
+from feeds.timetable import DAY_S, Timetable
 
 APPROACH_S = 60
 """A bus that sends its position is advised as it nears a stop, so an arrival that is inferred
 this promptly counts as heard at once. Feeds send a position every 15 to 60 seconds."""
+OUT_OF_SIGHT_S = 4 * 3600
+"""What is refused this long after a vehicle's last good report belongs to its next day."""
 
 
 class Report(Struct, frozen=True, gc=False):
@@ -25,88 +31,117 @@ class Report(Struct, frozen=True, gc=False):
     number: int
     """Its place in the log, which settles the order within a second."""
     event: Event
-    row: int | None = None
+    row: int = 0
     """The visit that it was matched to, if the engine took it as an arrival or a departure."""
 
 
 class HeardDay(Struct):
     day: date
+    timetable: Timetable
     trips: dict[tuple[str, int, str], list[Report]] = {}
     """By trip, start and vehicle."""
     refused: list[Report] = []
     """Arrivals and departures that the engine refused. It has to bear with them again."""
     notices: list[Report] = []
     """Cancellations, which keep their logged times."""
-    cancelled: dict[Key, Cancellation] = {}
+    not_run: dict[tuple[str, int], NotRun] = {}
+    """By trip and start."""
+    controlled: bool = False
+    """Drivers were sent holds on the day, and so its times already have some in them."""
+
+    @property
+    def routes(self) -> set[str]:
+        return {self.timetable.trips[trip].route for trip, _, _ in self.trips}
 
 
 class Hearing:
-    """Matches a log to the timetable, with an engine that only watches."""
+    """Iterating gives each service day on which a bus was heard, once. Raises InputError."""
 
-    def __init__(self, setup: Setup, feed: Iterable[tuple[float, Event | None]]) -> None:
-        self._timetable = setup.timetable
-        self._engine = Engine(
-            setup.timetable,
-            watching(setup.settings),
-            setup.profile,
-            setup.settings.timetable.routes,
-        )
-        self.days: dict[date, HeardDay] = {}
+    def __init__(
+        self,
+        setup: Setup,
+        paths: Sequence[Path],
+        dates: Dates = ALL_DATES,
+        routes: Collection[str] = (),
+    ) -> None:
+        self._setup, self._dates = setup, dates
+        stored = any(map(is_state, paths))
+        self._source = Past(setup, paths, dates, routes) if stored else Replay(setup, paths, dates)
         self.rejected: Counter[str] = Counter()
         self._heard = 0
-        self._last_day: dict[str, HeardDay] = {}
-        self._early: dict[str, list[Report]] = defaultdict(list)
-        for now, event in feed:
-            if event is not None:
-                self._hear(event, now)
 
-    def _hear(self, event: Event, now: float) -> None:
-        outcome = self._engine.handle(event, now)
-        passings = [record for record in outcome.records if type(record) is Passing]
-        if outcome.rejected:
-            self.rejected[outcome.rejected] += 1
-        for passing in passings:
-            approached = event.type == "position" and passing.type == "arrival"
-            heard_at = passing.time if approached and now - passing.time <= APPROACH_S else now
-            report = self._report(heard_at, _event(passing, self._timetable), passing.index)
-            day = self._last_day[passing.vehicle] = self._day(passing.service_date)
-            day.trips.setdefault((passing.trip, passing.start_s, passing.vehicle), []).append(
-                report
-            )
-            day.refused += self._early.pop(passing.vehicle, ())
-        if event.type in ("arrival", "departure") and not passings:
-            known = self._last_day.get(event.vehicle)
-            (known.refused if known else self._early[event.vehicle]).append(
-                self._report(now, event)
-            )
-        elif event.type == "cancellation" and not outcome.rejected:
-            key = self._engine.observer.matcher.journey(event).key
-            day = self._day(date.fromordinal(key[0]))
-            day.notices.append(self._report(now, event))
-            day.cancelled[key] = self._engine.state.cancellations.get(key) or Cancellation()
+    def __iter__(self) -> Iterator[HeardDay]:
+        source = self._source
+        days = self._stored(source) if isinstance(source, Past) else self._logged(source)
+        return (day for day in days if day.trips and self._dates.covers(day.day))
 
-    def _day(self, day: date) -> HeardDay:
-        return self.days.get(day) or self.days.setdefault(day, HeardDay(day))
+    def notes(self) -> list[str]:
+        """After reading: what the user should know of the input."""
+        rejected = self.rejected + Counter(self._source.intake().rejected)
+        reasons = ", ".join(f"{count:,} {reason}" for reason, count in rejected.most_common())
+        return [*self._source.notes(), *[f"events rejected: {reasons}"] * bool(rejected)]
 
-    def _report(self, heard_at: float, event: Event, row: int | None = None) -> Report:
+    def _stored(self, past: Past) -> Iterator[HeardDay]:
+        """The history does not say when a record was heard, so that is taken to be at once."""
+        for stored in past.days():
+            timetable = structs.replace(stored.timetable, transfers=self._setup.timetable.transfers)
+            day = HeardDay(stored.date, timetable)
+            day.controlled = any(c.hold_s > c.layover_s and not c.shadow for c in stored.commands())
+            for record in _of_buses(stored.outcome.records):
+                self._note(day, record, record.time)
+            yield day
+
+    def _logged(self, replay: Replay) -> Iterator[HeardDay]:
+        """The log is matched to the timetable by an engine that only watches."""
+        setup, timetable = self._setup, self._setup.timetable
+        routes = setup.settings.timetable.routes
+        engine = Engine(timetable, watching(setup.settings), setup.profile, routes)
+        days: dict[date, HeardDay] = {}
+        refused: dict[str, list[Report]] = defaultdict(list)
+        for now, event in replay.feed():
+            if event is None:
+                continue
+            outcome = engine.handle(event, now)
+            records = _of_buses(outcome.records)
+            if outcome.rejected:
+                self.rejected[outcome.rejected] += 1
+            if event.type in ("arrival", "departure") and not records:
+                refused[event.vehicle].append(self._report(now, event))
+            for record in records:
+                if (when := record.service_date) not in days:
+                    over = [d for d in sorted(days) if timetable.day_start(d) + 2 * DAY_S < now]
+                    yield from (_with_refused(days.pop(day), refused) for day in over)
+                    days[when] = HeardDay(when, timetable)
+                arrival = type(record) is Passing and record.type == "arrival"
+                prompt = arrival and event.type == "position" and now - record.time <= APPROACH_S
+                self._note(days[when], record, record.time if prompt else now)
+        yield from (_with_refused(days[day], refused) for day in sorted(days))
+
+    def _note(self, day: HeardDay, record: Passing | NotRun, heard_at: float) -> None:
+        if isinstance(record, Passing):
+            report = self._report(heard_at, stop_event(record, day.timetable), record.index)
+            day.trips.setdefault((record.trip, record.start_s, record.vehicle), []).append(report)
+        else:
+            before = day.not_run.get((record.trip, record.start_s))
+            events = cancellations(record, before, day.timetable)
+            day.notices += [self._report(heard_at, event) for event in events]
+            day.not_run[record.trip, record.start_s] = record
+
+    def _report(self, heard_at: float, event: Event, row: int = 0) -> Report:
         self._heard += 1
         return Report(heard_at, self._heard, event, row)
 
 
-def _event(passing: Passing, timetable: Timetable) -> Event:
-    trip, row = timetable.trips[passing.trip], passing.index
-    stops = trip.pattern.stops
-    # A stop listed twice running is left from its last row.
-    while passing.type == "departure" and stops[row + 1 : row + 2] == (passing.stop,):
-        row += 1
-    return Event(
-        passing.type,
-        passing.time,
-        passing.vehicle,
-        passing.trip,
-        passing.stop,
-        trip.pattern.sequences[row],
-        passing.service_date,
-        passing.start_s if trip.frequencies else None,
-        passing.load,
-    )
+def _of_buses(records: Iterable[Record]) -> list[Passing | NotRun]:
+    return [record for record in records if isinstance(record, Passing | NotRun)]
+
+
+def _with_refused(day: HeardDay, refused: dict[str, list[Report]]) -> HeardDay:
+    """Move to the day what was refused of its vehicles while they were out."""
+    ends_at: dict[str, float] = defaultdict(float)
+    for (_, _, vehicle), reports in day.trips.items():
+        ends_at[vehicle] = max(ends_at[vehicle], reports[-1].heard_at + OUT_OF_SIGHT_S)
+    for vehicle, end_at in ends_at.items():
+        day.refused += [report for report in refused[vehicle] if report.heard_at <= end_at]
+        refused[vehicle] = [report for report in refused[vehicle] if report.heard_at > end_at]
+    return day

@@ -35,6 +35,9 @@ RATIOS: dict[str, Callable[[Totals, float], tuple[Floats, Floats]]] = {
     "overrun": lambda t, _: (t.trip_s - t.planned_trip_s, t.planned_trip_s),
     "end_late_s": lambda t, _: (t.end_late_s, t.trips),
     "layover_s": lambda t, _: (t.layover_s, t.layovers),
+    "late_for_next": lambda t, _: (t.late_for_next, t.layovers),
+    "heard": lambda t, _: (t.heard, t.runs),
+    "usually_timed": lambda t, _: (t.usually_timed, t.riders - t.connections),
 }
 COUNTS: dict[str, Callable[[Totals, float], Floats]] = {
     "riders": lambda t, _: t.riders,

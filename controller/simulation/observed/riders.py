@@ -5,19 +5,21 @@ from collections.abc import Mapping
 
 import numpy as np
 from msgspec import Struct
-from scipy.special import gammaincinv
+from scipy.special import gammainc
 
 from controller.simulation.connections import Connection
-from controller.simulation.demand import LEAD_S, LEAD_SHAPE, Demand
+from controller.simulation.demand import LEAD_S, LEAD_SHAPE, Demand, usual_timed_share
 from controller.simulation.observed.totals import Totals, period
 from controller.simulation.observed.trips import LoggedTrip
+from controller.simulation.observed.waiting import mean_outcomes
 from controller.simulation.roster import Floats, Ints, Run, Way
 from controller.simulation.scenario import Scenario
 from controller.simulation.world import DOORS_OPEN_S
 
-SHARES = (np.arange(16) + 0.5) / 16
-"""The riders for one departure come at this many moments, each standing for an equal share."""
-LEADS_S = gammaincinv(LEAD_SHAPE, SHARES) * LEAD_S / LEAD_SHAPE
+LEADS_S = np.arange(4 * LEAD_S, -1, -30)
+"""Riders who time their arrival come this long before the published time, evenly in between."""
+LEAD_SHARES = -np.diff(gammainc(LEAD_SHAPE, LEADS_S * LEAD_SHAPE / LEAD_S))
+LEAD_SHARES /= LEAD_SHARES.sum()
 STRANDED_S = Scenario().stranded_s
 Times = Mapping[Way, Floats]
 """For each way, a row of arrivals and departures for each of its logged trips."""
@@ -48,6 +50,8 @@ class Flow(Struct, frozen=True):
     published: np.ndarray
     last: np.ndarray
     planned_s: Floats
+    usually_timed: Floats
+    """The share who time their arrival at such a headway, if nobody has counted them."""
 
 
 class Riders:
@@ -102,7 +106,7 @@ class Riders:
                 flows.append(
                     Flow(
                         way.route, options, shares, periods, riders, due_at, before_s, published,
-                        last & published, planned_s,
+                        last & published, planned_s, usual_timed_share((before_s + after_s) / 2),
                     )
                 )  # fmt: skip
         return flows
@@ -150,31 +154,23 @@ def _doors_at(times: Floats, call: int) -> Floats:
 
 
 def _count_flow(flow: Flow, times: Times, totals: Totals) -> None:
-    """Each rider takes the first bus to leave. Time aboard a standing bus is riding."""
-    buses = []
+    ways = []
     for option in flow.options:
         own = times[option.way][option.rows]
         ends_at = own[:, option.ends] @ flow.shares
-        buses.append((own[:, 2 * option.call + 1], _doors_at(own, option.call), ends_at))
-    left_at, doors_at, ends_at = np.hstack([*map(np.array, buses), np.full((3, 1), np.inf)])
-    order = left_at.argsort()
-    at_random = flow.due_at[:, None] - flow.before_s[:, None] * SHARES
-    timed = flow.due_at[:, None] - LEADS_S
+        ways.append([own[:, 2 * option.call + 1], _doors_at(own, option.call), ends_at])
+    buses = np.hstack(ways)
+    gaps = np.c_[flow.due_at - flow.before_s, flow.due_at]
+    at_random = mean_outcomes(gaps, *buses)[..., 0]
+    timed = mean_outcomes(flow.due_at[:, None] - LEADS_S, *buses) @ LEAD_SHARES
     # Everyone looks up the day's last bus, and nobody one that has no published time.
-    came_at = np.array(
-        [
-            np.where(flow.last[:, None], timed, at_random),
-            np.where(flow.published[:, None], timed, at_random),
-        ]
-    )
-    taken = order[np.searchsorted(left_at[order], came_at)]
-    stranded = np.isinf(left_at[taken])
-    boarded_at = np.where(stranded, came_at + STRANDED_S, np.maximum(came_at, doors_at[taken]))
-    ride_s = np.where(stranded, flow.planned_s[:, None], ends_at[taken] - boarded_at)
+    both = [np.where(looks_up, timed, at_random) for looks_up in (flow.last, flow.published)]
+    wait_s, ride_s, stranded = np.stack(both, axis=2)
+    riders = flow.riders[:, None]
+    # Missing the last bus costs a gap, like any other. Invented late-night riders are too many
+    # for a larger charge, which would then make up much of every saving.
+    np.add.at(totals.wait_s.T, flow.periods, riders * (wait_s + stranded * flow.before_s[:, None]))
+    np.add.at(totals.ride_s.T, flow.periods, riders * (ride_s + stranded * flow.planned_s[:, None]))
+    np.add.at(totals.stranded.T, flow.periods, riders * stranded)
     np.add.at(totals.riders, flow.periods, flow.riders)
-    for total, each in (
-        (totals.wait_s, boarded_at - came_at),
-        (totals.ride_s, ride_s),
-        (totals.stranded, stranded),
-    ):
-        np.add.at(total.T, flow.periods, (each.mean(axis=2) * flow.riders).T)
+    np.add.at(totals.usually_timed, flow.periods, flow.riders * flow.usually_timed * flow.published)

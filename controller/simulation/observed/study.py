@@ -5,17 +5,16 @@ from functools import cached_property
 from pathlib import Path
 
 from controller.loading import Setup
-from controller.replay.playback import Replay
 from controller.settings.policy import Policy
 from controller.simulation.observed.assumptions import Assumptions
 from controller.simulation.observed.day import LoggedDay
 from controller.simulation.observed.hearing import HeardDay, Hearing
 from controller.simulation.observed.results import Cells, Results
+from controller.simulation.scenario import Scenario, Window
 
 
 def hear(setup: Setup, logs: Sequence[Path]) -> list[HeardDay]:
-    days = Hearing(setup, Replay(setup, logs).feed()).days
-    return [days[day] for day in sorted(days) if days[day].trips]
+    return list(Hearing(setup, logs))
 
 
 class Study:
@@ -26,7 +25,8 @@ class Study:
         routes: Collection[str] = (),
         assumed: Assumptions | None = None,
     ) -> None:
-        days = (LoggedDay(setup, day, routes, assumed=assumed) for day in heard)
+        window = Window(routes=tuple(routes))
+        days = (LoggedDay(setup, day, window, Scenario(), assumed) for day in heard)
         self.days = [day for day in days if day.routes]
         self.routes = sorted({route for day in self.days for route in day.routes})
 

@@ -6,6 +6,7 @@ from itertools import pairwise
 import numpy as np
 from msgspec import Struct, structs
 
+from controller.engine.state.runs import Cancellation
 from controller.simulation.observed.hearing import HeardDay, Report
 from controller.simulation.roster import Floats, Roster, Run, Way
 
@@ -84,7 +85,7 @@ def _fill(run: Run, vehicle: str, reports: list[Report]) -> LoggedTrip:
     call_of = {row: call for call, row in enumerate(run.way.first_rows)}
     at: dict[int, list[Report]] = defaultdict(list)
     for report in reports:
-        at[2 * call_of[report.row or 0] + (report.event.type == "departure")].append(report)
+        at[2 * call_of[report.row] + (report.event.type == "departure")].append(report)
     places = sorted(at)
     # A bus that creeps within a terminal arrived when it first came, and left when it last went.
     seen = np.array([at[place][-(place % 2)].event.time for place in places])
@@ -165,9 +166,11 @@ def _unheard(roster: Roster, heard: list[LoggedTrip]) -> list[LoggedTrip]:
 
 
 def _drop_cancelled(trip: LoggedTrip, heard: HeardDay) -> None:
-    run = trip.run
-    cancellation = heard.cancelled.get((heard.day.toordinal(), run.trip.id, run.start_s))
-    for call, row in enumerate(run.way.first_rows) if cancellation else ():
-        reported = 2 * call in trip.reports or 2 * call + 1 in trip.reports
-        if cancellation and cancellation.drops(row) and not reported:
+    """A bus that was seen at a stop served it, whatever had been announced."""
+    record = heard.not_run.get((trip.run.trip.id, trip.run.start_s))
+    if record is None:
+        return
+    cancellation = Cancellation(record.from_index, list(record.skipped))
+    for call, row in enumerate(trip.run.way.first_rows):
+        if cancellation.drops(row) and trip.reports.keys().isdisjoint((2 * call, 2 * call + 1)):
             trip.served[call] = False

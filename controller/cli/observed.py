@@ -1,0 +1,92 @@
+"""`bushold simulate --observed`."""
+
+from collections.abc import Collection, Mapping, Sequence
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+from rich.console import Console
+
+from controller.history.dates import Dates
+from controller.loading import Setup
+from controller.printing import printable, tell
+from controller.replay.running import progress
+from controller.reports.terminal import print_table
+from controller.saving import saving
+from controller.settings.policy import Policy
+from controller.simulation.observed import telling
+from controller.simulation.observed.day import LoggedDay
+from controller.simulation.observed.findings import Findings
+from controller.simulation.observed.hearing import Hearing
+from controller.simulation.observed.page import write_page
+from controller.simulation.observed.reruns import Reruns
+from controller.simulation.scenario import Scenario, Window
+from feeds.errors import InputError
+
+
+def run_again(
+    setup: Setup,
+    logs: Sequence[Path],
+    dates: Dates,
+    window: Window,
+    scenario: Scenario,
+    policies: Mapping[str, Policy | None],
+    report: Path | None,
+    log: Path | None,
+) -> Findings:
+    with ExitStack() as stack:
+        stack.enter_context(progress("running the logged days again"))
+        hearing = Hearing(setup, logs, dates, window.routes)
+        file = stack.enter_context(stack.enter_context(saving(log)).open("wb")) if log else None
+        reruns = Reruns(setup.settings, policies, file, drawn=report is not None)
+        for heard in hearing:
+            if heard.routes & set(window.routes or heard.routes):
+                reruns.run(LoggedDay(setup, heard, window, scenario))
+        for note in hearing.notes():
+            tell(note)
+        findings = reruns.findings
+        if not findings.routes:
+            raise InputError(_nothing_heard(logs, dates, window))
+    for route in sorted(set(window.routes) - set(findings.routes)):
+        tell(f"no bus of route {route!r} was heard, so it is left out")
+    if report:
+        write_page(report, findings, reruns.tallies)
+    return findings
+
+
+def facts(findings: Findings, setup: Setup, first_seed: int) -> dict[str, Any]:
+    """The keys that invented days have too. Nothing is drawn, so one run of each day is all."""
+    when = {"simulated": True, "date": str(findings.dates[0]), "trips": findings.trips()}
+    how = {"seeds": 1, "first_seed": first_seed, "calibrated": setup.profile is not None}
+    return when | how | telling.as_json(findings)
+
+
+def print_findings(findings: Findings) -> None:
+    console = Console(highlight=False, markup=False, emoji=False)
+    console.print(telling.title(findings), end="\n\n")
+    if len(findings.routes) > 1:
+        console.print(printable(telling.headline(findings)), end="\n\n")
+    for route in findings.routes:
+        console.print(printable(findings.conclusion(route).text), end="\n\n")
+    for table in (
+        telling.routes_table(findings, findings.routes),
+        telling.measures_table(findings),
+    ):
+        if table.rows:
+            print_table(table)
+            console.print()
+    console.print(printable(" ".join(telling.caveats(findings))))
+
+
+def _nothing_heard(logs: Collection[Path], dates: Dates, window: Window) -> str:
+    routes = f" of route {' or '.join(window.routes)}" if window.routes else ""
+    hours = (
+        ""
+        if (window.from_s, window.to_s) == (Window().from_s, Window().to_s)
+        else " in those hours"
+    )
+    return (
+        f"{', '.join(map(str, logs))}: no bus{routes} was heard at a stop{hours}"
+        f"{dates.in_words()}, so there is no day to run again; "
+        "`bushold replay` shows what the log has"
+    )
