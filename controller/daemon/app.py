@@ -27,6 +27,7 @@ from controller.daemon.topics import Topics
 from controller.daemon.wall_clock import WallClock
 from controller.engine.core import Engine
 from controller.engine.messages import Action, Input, Outcome
+from controller.history.writer import HistoryWriter
 from controller.journal.folder import claimed
 from controller.journal.recovery import recover, standing
 from controller.journal.store import JOURNAL_NAME, REHEARSAL_NAME
@@ -194,7 +195,10 @@ class Daemon:
         self._outbox = outbox = Outbox(self.topics, self.now, rehearsal, lease, self._routes)
         engine, configure = found.engine or prepared.engine, found.configure or prepared.configure
         seq, shipper = 0 if found.damage else found.seq, Shipper(self.topics.journal, lease)
-        self._pipeline = pipeline = Pipeline(engine, configure, seq, self._writer, outbox, shipper)
+        self._history = history = HistoryWriter(path, self.setup, seq)
+        self._pipeline = pipeline = Pipeline(
+            engine, configure, seq, self._writer, outbox, shipper, history
+        )
         pipeline.on_commit = self._metrics.latency.observe
         self.listen(self._metrics.add)
         self._intake = intake = Intake(settings, pipeline, outbox, lease, memo)
@@ -228,6 +232,7 @@ class Daemon:
             await self._pipeline.committed(snapshot=True)
             await _end(committing)
             await self._writer.close()
+            await self._history.close()
 
     @asynccontextmanager
     async def _connected(self) -> AsyncIterator[None]:
@@ -270,7 +275,7 @@ class Daemon:
                     self._intake.pass_time()
                 self._pipeline.look_for_snapshot()
                 self._writer.retry()
-                self._writer.tidy(self.engine.now)
+                self._writer.tidy(self.engine.now, self._history.needed_from)
                 await asyncio.sleep(PULSE_S)
             self._outbox.forget_expired()
             self._outbox.send_refused_again()
@@ -285,6 +290,7 @@ class Daemon:
         yield from self._link.alarms()
         yield from self._outbox.alarms()
         yield from self._writer.alarms()
+        yield from self._history.alarms()
         if now := self._intake.now():
             yield from self._intake.watch.alarms(self.engine, now, self.setup.settings.alarms)
         yield from self._sources.alarms()

@@ -68,11 +68,12 @@ class Writer:
             self._writing = asyncio.wrap_future(self._thread.submit(self._write, work))
             self._writing.add_done_callback(lambda done: self._written(work[-1][0].seq, done))
 
-    def tidy(self, now: float) -> None:
+    def tidy(self, now: float, needed_from: float) -> None:
         """Apply retention. The thread takes it in turn with commits."""
         if not self.failure and time.monotonic() >= self._trim_at:
             self._trim_at = float("inf")
-            self._thread.submit(self._trim, now - self.limits.retention_days * 86_400)
+            keep_from = min(now - self.limits.retention_days * 86_400, needed_from)
+            self._thread.submit(self._trim, keep_from)
 
     def in_background(self, work: Callable[[], None]) -> None:
         """Other work for the same disk, which the thread takes in turn with commits."""

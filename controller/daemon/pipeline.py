@@ -17,6 +17,7 @@ from controller.daemon.pair.shipping import Shipper
 from controller.daemon.snapshots import Snapshots
 from controller.engine.core import Engine
 from controller.engine.messages import Input, Outcome
+from controller.history.writer import HistoryWriter
 from controller.journal.entries import (
     Configure,
     Entry,
@@ -65,6 +66,7 @@ class Pipeline:
         writer: Writer,
         outbox: Outbox,
         shipper: Shipper,
+        history: HistoryWriter,
     ) -> None:
         self.engine, self.configure = engine, configure
         self.listeners: list[Callable[[Outcome], None]] = []
@@ -72,6 +74,7 @@ class Pipeline:
         """Hears how long each batch's first input waited for its answer."""
         self.seq, self.shipper = seq, shipper
         self._writer, self._outbox = writer, outbox
+        self._history = history
         self._sealed: deque[_Gathered] = deque()
         self._next = _Gathered()
         self._wake = asyncio.Event()
@@ -175,6 +178,7 @@ class Pipeline:
                 _encode(outputs),
                 gathered.receipts.tobytes(),
             )
+            self._history.add(batch, gathered.outcomes, self.engine)
             shipped = self.shipper.send(batch, snapshot)
             await self._writer.commit(batch, snapshot)
             if shipped is not None:

@@ -38,7 +38,7 @@ groups:
           summary: The journal cannot be written. Mend the disk, and do not restart until then.
 
       - alert: BusholdNeedsAttention
-        expr: bushold_alarm{name=~"journal_damaged|source_failing|clock_step|reload_failed|flood|events_lost|shared_route|no_standby|standby_differs"} == 1
+        expr: bushold_alarm{name=~"journal_damaged|source_failing|clock_step|reload_failed|flood|events_lost|shared_route|no_standby|standby_differs|history_failing|history_damaged"} == 1
         for: 5m
         labels: {severity: ticket}
         annotations:

@@ -57,7 +57,7 @@ def test_every_alarm_has_an_alert_and_both_are_in_the_runbook():
     rules = (DEPLOY / "prometheus/alerts.yml").read_text()
     runbook = (ROOT / "docs/runbook.md").read_text()
     watched = "|".join(re.findall(r'name=~?"([^"]+)"', rules)).split("|")
-    source = "".join(path.read_text() for path in (ROOT / "controller/daemon").rglob("*.py"))
+    source = "".join(path.read_text() for path in (ROOT / "controller").rglob("*.py"))
     assert set(watched) == set(ALARMS) == set(re.findall(r'Alarm\(\s*"(\w+)"', source))
     for name in (*ALARMS, *re.findall(r"alert: (\w+)", rules)):
         assert f"| `{name}` |" in runbook
