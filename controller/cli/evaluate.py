@@ -46,7 +46,7 @@ def evaluate(
     if periods is not None:
         given = assignment.from_file(read_periods(periods, timetable), timetable)
     elif not any(map(is_state, logs)):
-        calendar = setup.settings.calendar(setup.timetable, setup.settings.timetable.routes)
+        calendar = setup.engine().network.trial
         if calendar is None:
             raise InputError(
                 f"{logs[0]}: a log does not say when routes were live; pass --periods FILE"

@@ -277,7 +277,7 @@ def calendar(
 
     check_free(output, force)
     setup = load(config)
-    drawn = setup.settings.calendar(setup.timetable, setup.settings.timetable.routes)
+    drawn = setup.engine().network.trial
     if drawn is None:
         raise InputError(f"{config}: has no [trial]; `bushold plan trial` suggests one")
     periods = [period for route in drawn.routes for period in drawn.periods(route)]

@@ -80,7 +80,7 @@ class Engine:
         """Run the ticks that are due by `now`."""
         state, outcome = self.state, Outcome()
         while state.next_tick <= now or (state.reviews and state.reviews[0][0] <= now):
-            if state.reviews and state.reviews[0][0] <= state.next_tick:
+            if state.reviews and state.reviews[0][0] < state.next_tick:
                 state.now = max(state.now, state.reviews[0][0])
                 self.adviser.review(outcome)
             else:
@@ -111,14 +111,18 @@ class Engine:
         return stand_by(self.schedule, self.state, self.adviser, command)
 
     def _tick(self, until: float, outcome: Outcome) -> None:
-        state = self.state
+        state, trial = self.state, self.network.trial
+        switch_at = trial.next_switch(state.next_tick - TICK_S) if trial else math.inf
         if not state.reviews:
             # Minutes with nothing to do are skipped, so a long gap costs nothing.
-            idle_until = min(state.due, default=math.inf) * TICK_S
+            idle_until = min(min(state.due, default=math.inf) * TICK_S, switch_at)
             state.next_tick = max(state.next_tick, min(idle_until, until // TICK_S * TICK_S))
         state.now = state.next_tick
         state.next_tick += TICK_S
         self.adviser.forget_forecasts()
         self.schedule.keep_near(state.now)
+        if switch_at <= state.now:
+            self._orders.follow_modes(outcome)
+        self._orders.tick(outcome)
         if due := state.due.pop(int(state.now // TICK_S), None):
             self._expiry.sweep(due, outcome)

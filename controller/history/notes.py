@@ -4,6 +4,8 @@ from typing import Any
 
 from msgspec import Struct
 
+from controller.engine.advise.desk.routes import MODES
+from controller.engine.advise.modes import ordered_mode
 from controller.engine.core import Engine
 from controller.engine.messages import Action
 
@@ -13,6 +15,10 @@ class Order(Struct, frozen=True, tag="order", tag_field="kind"):
 
     time: float
     action: Action
+
+    @property
+    def sets_modes(self) -> bool:
+        return self.action.type in (*MODES, "resume")
 
 
 class Modes(Struct, frozen=True, tag="modes", tag_field="kind"):
@@ -32,11 +38,12 @@ Note = Order | Modes
 
 
 def modes_of(engine: Engine, time: float) -> Modes:
-    controls, orders = engine.network.controls, engine.state.modes
+    network, trial = engine.network, engine.network.trial
+    controls = {r: control for r, control in network.controls.items() if r not in network.unheld}
     return Modes(
         time,
         {route: control.mode for route, control in controls.items()},
-        {route: mode for route in controls if (mode := orders.get(route) or orders.get(""))},
-        None,
+        {route: mode for route in controls if (mode := ordered_mode(engine.state, route))},
+        trial.settings.model_dump(mode="json") if trial else None,
         {route: control.line for route, control in controls.items() if control.line},
     )

@@ -78,8 +78,8 @@ class Recorder:
             changed_at, self._engine = entries[0][0] if entries else batch.time, engine
         for (now, item), outcome in zip(entries, outcomes, strict=False):
             if isinstance(item, Action) and not outcome.rejected:
-                notes.append(Order(now, item))
-                changed_at = changed_at if item.vehicle or item.trip else now
+                notes.append(order := Order(now, item))
+                changed_at = now if order.sets_modes else changed_at
             elif isinstance(item, Restart):
                 changed_at = now
         return notes if changed_at is None else [*notes, modes_of(engine, changed_at)]

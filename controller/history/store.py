@@ -11,7 +11,7 @@ import msgspec
 
 from controller.history.dates import Dates
 from controller.history.notes import Note
-from controller.journal.store import REHEARSAL_NAME, Damaged, _connect
+from controller.journal.store import REHEARSAL_NAME, Damaged, connect
 from feeds.errors import InputError
 
 HISTORY_VERSION = 1
@@ -77,7 +77,7 @@ class History:
     def __init__(self, path: Path | None, writable: bool) -> None:
         """With no path, it is temporary. Raises InputError for a later release's, or Damaged."""
         self._db = (
-            sqlite3.connect("", isolation_level=None) if path is None else _connect(path, writable)
+            sqlite3.connect("", isolation_level=None) if path is None else connect(path, writable)
         )
         self._db.text_factory = bytes
         try:

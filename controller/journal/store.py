@@ -96,7 +96,7 @@ class Store:
     def __init__(self, path: Path, writable: bool) -> None:
         """Raises InputError for a later release's journal, and Damaged for any other file."""
         self.path = path
-        self._db = _connect(path, writable)
+        self._db = connect(path, writable)
         try:
             self._check_or_create(writable)
         except BaseException:
@@ -202,7 +202,7 @@ class Store:
 _COLUMN_TYPES = [int, float, int, bytes, bytes, bytes]
 
 
-def _connect(path: Path, writable: bool) -> sqlite3.Connection:
+def connect(path: Path, writable: bool) -> sqlite3.Connection:
     def open_with(options: str) -> sqlite3.Connection:
         address = f"{path.absolute().as_uri()}?{options}"
         db = sqlite3.connect(

@@ -37,9 +37,9 @@ class Direction:
     ends: list[Place]
 
 
-def directions(tally: Tally, roll: Roll) -> dict[str, list[Direction]]:
+def directions(tally: Tally, roll: Roll | None = None) -> dict[str, list[Direction]]:
     """By route id."""
-    timetable = tally.timetable
+    timetable, roll = tally.timetable, roll or Roll(tally)
     visits: dict[str, list[Passing]] = defaultdict(list)
     for visit in tally.visits.values():
         visits[visit.trip].append(visit)

@@ -24,11 +24,8 @@ class Policy(Section):
         changes = {name: getattr(override, name) for name in override.model_fields_set}
         return self.control.model_copy(update=changes)
 
-    def calendar(
-        self, timetable: Timetable, only: Collection[str] | None = None
-    ) -> Calendar | None:
-        """The trial's, for all the timetable's routes or `only` for some."""
+    def calendar(self, timetable: Timetable, routes: Collection[str]) -> Calendar | None:
+        """The trial's, for those of these routes that it covers."""
         if self.trial is None:
             return None
-        routes = timetable.routes if only is None else only
         return Calendar(self.trial, timetable, {r: self.control_for(r).line for r in routes})

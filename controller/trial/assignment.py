@@ -54,7 +54,7 @@ def from_history(notes: Sequence[Note], seen: Spell, timetable: Timetable) -> As
         for note in notes
         if isinstance(note, Order)
         and start <= note.time < end
-        and not (note.action.vehicle or note.action.trip)
+        and note.sets_modes
         and note.action.route in ("", *found.periods)
     ]
     return found

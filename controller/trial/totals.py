@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 
 from controller.engine.messages import Passing
 from controller.history.archive import Day
-from controller.reports.absences import Roll
 from controller.reports.places import Direction, directions
 from controller.reports.scores import Score
 from controller.reports.tally import Tally
@@ -52,7 +51,7 @@ class Ledger:
     def add(self, day: Day) -> None:
         tally = Tally(day.timetable)
         tally.add(day.outcome)
-        found = {r: ways for r, ways in directions(tally, Roll(tally)).items() if r in self._routes}
+        found = {r: ways for r, ways in directions(tally).items() if r in self._routes}
         left_at = {}
         for name, ways in found.items():
             route, self.names[name] = self._routes[name], day.timetable.routes[name].name

@@ -6,5 +6,13 @@ from controller.engine.state.memory import State
 
 
 def mode_of(network: Network, state: State, route: str) -> Mode:
-    """A dispatcher's order for the route, else for every route, else the configured mode."""
-    return state.modes.get(route) or state.modes.get("") or network.controls[route].mode
+    """A dispatcher's order, else the period of a trial, else the configured mode."""
+    if ordered := ordered_mode(state, route):
+        return ordered
+    period = network.trial and network.trial.period_at(route, state.now)
+    return period.mode if period else network.controls[route].mode
+
+
+def ordered_mode(state: State, route: str) -> Mode | None:
+    """The order for the route, else that for every route."""
+    return state.modes.get(route, state.modes.get(""))

@@ -15,7 +15,7 @@ def switch(parts: Parts, order: Action, outcome: Outcome) -> Logged:
     if order.type in MODES:
         modes[order.route] = MODES[order.type]
     elif order.route and "" in modes:
-        modes[order.route] = controls[order.route].mode
+        modes[order.route] = None
     else:
         modes.pop(order.route, None)
     follow_modes(parts, outcome)

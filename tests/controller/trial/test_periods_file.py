@@ -1,0 +1,42 @@
+import pytest
+
+from controller.trial.periods_file import read_periods, write_periods
+from feeds.errors import InputError
+from tests.support.trials import TABLE, periods
+
+HEADER = "route,start,end,mode\n"
+ROW = "R,2025-06-14T06:00:00-04:00,2025-06-14T12:00:00-04:00,live\n"
+
+
+def read(tmp_path, text, encoding="utf-8"):
+    (tmp_path / "periods.csv").write_text(text, encoding)
+    return read_periods(tmp_path / "periods.csv", TABLE)
+
+
+def test_a_calendar_reads_back_as_written(tmp_path):
+    write_periods(tmp_path / "periods.csv", periods(), TABLE)
+    assert read_periods(tmp_path / "periods.csv", TABLE) == {"R": periods()}
+
+
+def test_a_spreadsheets_file_reads_as_a_clean_one(tmp_path):
+    saved = "Mode;Route ID;Start;End\r\nLIVE; R ;14/06/2025 06:00;14/06/2025 12:00\r\n"
+    assert read(tmp_path, saved, "utf-16") == read(tmp_path, HEADER + ROW)
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        (HEADER + ROW + ROW.replace("T06", "T11"), "line 3: .* overlaps that on line 2"),
+        (HEADER + ROW.replace("live", "on"), "line 2: mode is 'on'"),
+        (HEADER + ROW.replace("R,", "X,"), "no route_id 'X'"),
+        (HEADER + ROW.replace("T06", "T13"), "is not after its start"),
+        (HEADER + ROW.replace("2025-06-14T06", "soon"), "line 2: .* not a date"),
+        (HEADER + ROW.replace("2025-06-14T12", "2125-06-14T12"), "limit of 728 days"),
+        ("route,start,end\n", "no mode column"),
+        (HEADER, "no periods"),
+        ("", "is empty"),
+    ],
+)
+def test_a_mistake_is_named(tmp_path, text, words):
+    with pytest.raises(InputError, match=words):
+        read(tmp_path, text)
