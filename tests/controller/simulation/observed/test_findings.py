@@ -32,7 +32,10 @@ def test_a_saving_from_one_bad_hour_could_be_luck(tmp_path):
 def test_a_clearly_better_law_is_named_in_place_of_the_configured_one(tmp_path):
     toml = '[control]\nlaw = "off"\nkeep_timetable = false\nmax_hold_s = 600'
     laws = ("none", "timetable", "configured")
-    assert conclude(tmp_path, lambda n: -420 * (n % 2), laws=laws, toml=toml).law == "timetable"
+    assert (
+        conclude(tmp_path, lambda n: [0, *[-240 * (n % 2)] * 3], laws=laws, toml=toml).law
+        == "timetable"
+    )
 
 
 def test_a_route_whose_every_bus_loses_time_should_be_retimed(tmp_path):
