@@ -1,4 +1,4 @@
-"""`[http]`: where the pages are served, who may use them, and what drivers read."""
+"""`[http]`: where the pages are served, and who may use them."""
 
 import ipaddress
 import re
@@ -6,6 +6,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
+from controller.settings.wording import Wording
 from feeds.section import AnyCase, FilePath, Section
 from feeds.sources.config import Secret
 
@@ -35,82 +36,6 @@ def _user_name(name: str) -> str:
     if ":" in name or not name.isprintable():
         raise ValueError("a name cannot hold a colon or a control character")
     return name
-
-
-def _filled_with(*allowed: str) -> AfterValidator:
-    def check(phrase: str) -> str:
-        for name in re.findall(r"\{([^{}]*)\}", phrase):
-            if name not in allowed:
-                known = ", ".join(f"{{{each}}}" for each in allowed) or "nothing"
-                raise ValueError(f"{{{name}}} means nothing here; this phrase takes {known}")
-        return phrase
-
-    return AfterValidator(check)
-
-
-Phrase = Annotated[str, Field(min_length=1, max_length=120)]
-Plain = Annotated[Phrase, _filled_with()]
-
-
-class Wording(Section):
-    """`[http.wording]`: every word on the driver display."""
-
-    language: str = Field(default="en", pattern=r"^[A-Za-z]{2,3}(-[A-Za-z0-9]{1,8})*$")
-    """A language tag such as `es` or `fr-CA`."""
-    right_to_left: bool = False
-    """For Arabic, Hebrew and other such scripts."""
-    hold: Plain = "HOLD"
-    """Above the countdown."""
-    go: Plain = "GO"
-    """When the bus may leave."""
-    regularity: Plain = "Evening out the gaps"
-    """The reason for a hold that spaces the buses."""
-    timetable: Plain = "Ahead of the timetable"
-    """The reason for a hold until the published time."""
-    layover: Plain = "Layover"
-    """The reason for a wait that is all planned."""
-    transfer: Annotated[Phrase, _filled_with("route")] = "Connection from route {route}"
-    """The reason for a wait for feeders."""
-    dispatcher: Plain = "Dispatcher's request"
-    """The reason for a dispatcher's hold."""
-    acknowledge: Plain = "OK"
-    """The button that accepts a hold."""
-    acknowledged: Plain = "Confirmed"
-    """That button, once the answer has arrived."""
-    cannot_hold: Plain = "Cannot hold"
-    """The button that declines a hold."""
-    declined: Plain = "Dispatch told"
-    """That button, once the answer has arrived."""
-    not_sent: Plain = "Not sent. Try again"
-    """When an answer did not get through."""
-    early: Annotated[Phrase, _filled_with("minutes")] = "{minutes} min early"
-    """Between checkpoints."""
-    late: Annotated[Phrase, _filled_with("minutes")] = "{minutes} min late"
-    """Between checkpoints."""
-    on_time: Plain = "On time"
-    """Between checkpoints, within a minute either way."""
-    bar_early: Plain = "Early"
-    """One end of the bar."""
-    bar_late: Plain = "Late"
-    """The other end."""
-    against_timetable: Plain = "against the timetable"
-    """What early and late mean where the timetable is kept."""
-    against_headway: Plain = "for an even gap to the bus ahead"
-    """What they mean on frequent service."""
-    next_checkpoint: Annotated[Phrase, _filled_with("stop")] = "Next: {stop}"
-    """Below the bar."""
-    no_advice: Plain = "No advice"
-    """In contact, with nothing to say."""
-    no_contact: Plain = "No connection"
-    """Out of contact."""
-    drive_normally: Plain = "Drive as normal"
-    """Below either of those."""
-    chime: Plain = "Chime"
-    """The switch for the sound at GO."""
-    night: Plain = "Night"
-    """The switch for dark colours."""
-    may_sleep: Plain = "Screen may sleep"
-    """Where the browser will not keep the screen awake."""
 
 
 class User(Section):

@@ -1,6 +1,5 @@
 """Who is asking, and whether they may."""
 
-import base64
 import hashlib
 import hmac
 import ipaddress
@@ -29,9 +28,12 @@ GRANTS: dict[str, tuple[Right, ...]] = {
 class Refusal(Exception):
     """A request that is answered with an error: a status, a fixed word, and a sentence."""
 
-    def __init__(self, status: int, reason: str, text: str) -> None:
+    def __init__(
+        self, status: int, reason: str, text: str, headers: Mapping[str, str] | None = None
+    ) -> None:
         super().__init__(text)
         self.status, self.reason, self.text = status, reason, text
+        self.headers = headers or {}
 
 
 @dataclass(frozen=True, slots=True)
@@ -54,7 +56,7 @@ class Access:
                 "credentials; add [[http.users]] with a name and a password, or use 127.0.0.1"
             )
         self._users = {
-            user.name: (_digest(_reveal(user.password, f"password of {user.name}")), user.role)
+            user.name: (digest(_reveal(user.password, f"password of {user.name}")), user.role)
             for user in settings.users
         }
         self._driver_key = settings.driver_key and _reveal(settings.driver_key, "driver_key")
@@ -70,34 +72,30 @@ class Access:
         message = f"{self.settings.reissued_links.get(vehicle, 0)}:{vehicle}"
         return hmac.new(_bytes(self._driver_key), _bytes(message), "sha256").hexdigest()[:32]
 
-    def admit(
-        self, right: Right, headers: Mapping[str, str], vehicle: str, key: str | None
-    ) -> Visitor:
-        if right == "anyone" or (right == "feed" and self.settings.public_trip_updates):
-            return Visitor("", "anyone")
-        visitor = self._identify(headers, vehicle, key)
-        if not visitor.may(right):
-            raise Refusal(403, "forbidden", f"A {visitor.role} may not do that.")
-        return visitor
+    def vehicle(self, vehicle: str, key: str) -> Visitor:
+        expected = self.key_for(vehicle) if vehicle else None
+        if expected is None or not hmac.compare_digest(_bytes(key), _bytes(expected)):
+            raise Refusal(403, "wrong_key", "This link does not open that page.")
+        return Visitor(vehicle, "vehicle")
 
-    def _identify(self, headers: Mapping[str, str], vehicle: str, key: str | None) -> Visitor:
-        if not self._users:
-            # A site can point its own name at 127.0.0.1, and would then be its own origin here.
-            if not _is_loopback(_host_name(headers.get("host", ""))):
-                raise Refusal(
-                    403, "unknown_host", "Without [[http.users]], use 127.0.0.1 or localhost."
-                )
-            return Visitor("local", "local")
-        if key is not None:
-            expected = self.key_for(vehicle) if vehicle else None
-            if expected is None or not hmac.compare_digest(_bytes(key), _bytes(expected)):
-                raise Refusal(403, "wrong_key", "This link does not open that page.")
-            return Visitor(vehicle, "vehicle")
-        name, password = _basic(headers.get("authorization", ""))
-        digest, role = self._users.get(name, (b"", "viewer"))
-        if not hmac.compare_digest(_digest(password), digest):
-            raise Refusal(401, "sign_in", "Sign in with your name and password.")
-        return Visitor(name, role)
+    def user(self, name: str) -> Visitor | None:
+        return Visitor(name, self._users[name][1]) if name in self._users else None
+
+    def accepts(self, name: str, password: str) -> bool:
+        return hmac.compare_digest(digest(password), self._password_of(name))
+
+    def seal(self, name: str, token: str) -> str:
+        """A mark that only this token, with this user's present password, gives."""
+        return hmac.new(_bytes(token), self._password_of(name), "sha256").hexdigest()
+
+    def _password_of(self, name: str) -> bytes:
+        return self._users[name][0] if name in self._users else b""
+
+
+def refuse_other_hosts(headers: Mapping[str, str]) -> None:
+    """A site can point its own name at 127.0.0.1, and would then be its own origin here."""
+    if not _is_loopback(_host_name(headers.get("host", ""))):
+        raise Refusal(403, "unknown_host", "Without [[http.users]], use 127.0.0.1 or localhost.")
 
 
 def refuse_other_sites(headers: Mapping[str, str]) -> None:
@@ -121,15 +119,6 @@ def _reveal(secret: Secret, place: str) -> str:
     return value
 
 
-def _basic(header: str) -> tuple[str, str]:
-    scheme, _, encoded = header.partition(" ")
-    try:
-        name, _, password = base64.b64decode(encoded).decode().partition(":")
-    except ValueError:
-        return "", ""
-    return (name, password) if scheme.lower() == "basic" else ("", "")
-
-
 def _host_name(header: str) -> str:
     try:
         return urlsplit(f"//{header}").hostname or ""
@@ -148,5 +137,5 @@ def _bytes(text: str) -> bytes:
     return text.encode(errors="backslashreplace")
 
 
-def _digest(password: str) -> bytes:
+def digest(password: str) -> bytes:
     return hashlib.sha256(_bytes(password)).digest()

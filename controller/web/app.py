@@ -16,9 +16,9 @@ from controller import reports
 from controller.web import openapi
 from controller.web.access import Refusal, refuse_other_sites
 from controller.web.endpoints import API, ENDPOINTS, HTML, Endpoint
-from controller.web.handlers import Call, as_json, page
+from controller.web.handlers.call import Call, as_json, page
+from controller.web.shapes.common import Problem
 from controller.web.site import Site
-from controller.web.views.shapes import Problem
 
 MAX_BODY_BYTES = 4096
 MAX_NAME_LENGTH = 256
@@ -60,14 +60,13 @@ def _answering(endpoint: Endpoint, site: Site) -> Callable[[Request], Awaitable[
     async def answer(request: Request) -> Response:
         vehicle, route = (request.path_params.get(name, "") for name in ("vehicle", "route"))
         try:
-            key, body = request.query_params.get("key"), None
-            visitor = site.access.admit(endpoint.right, request.headers, vehicle, key)
+            visitor, body = site.gate.admit(site.access, endpoint.right, request), None
             if any(not 0 < len(name) <= MAX_NAME_LENGTH for name in request.path_params.values()):
                 raise Refusal(404, "not_found", "The address must name a vehicle or a route.")
             if endpoint.takes:
                 refuse_other_sites(request.headers)
                 body = await _read(request, endpoint.takes)
-            return await endpoint.handler(Call(site, visitor, vehicle, route, body))
+            return await endpoint.handler(Call(site, request, visitor, vehicle, route, body))
         except Refusal as refusal:
             return _refuse(refusal, endpoint.media_type == HTML)
 
@@ -89,11 +88,11 @@ async def _read(request: Request, kind: type) -> object:
 def _refuse(refusal: Refusal, as_page: bool) -> Response:
     if as_page:
         title = "Not found" if refusal.status == 404 else "No access"
-        response = page("refused.html", refusal.status, title=title, text=refusal.text)
+        form = refusal.status in (401, 429)
+        response = page("refused.html", refusal.status, title=title, text=refusal.text, form=form)
     else:
         response = as_json(Problem(refusal.reason, refusal.text), refusal.status)
-    if refusal.status == 401:
-        response.headers["www-authenticate"] = 'Basic realm="bushold", charset="UTF-8"'
+    response.headers.update(refusal.headers)
     return response
 
 
@@ -103,7 +102,5 @@ async def _no_such_address(request: Request, error: Exception) -> Response:
     # Somebody who mistyped a page's address should not be shown JSON.
     as_page = error.status_code == 404 and HTML in request.headers.get("accept", "")
     text = "The console is at /, and a bus's display at /driver/ followed by its number."
-    refusal = Refusal(error.status_code, reason, text if as_page else f"{error.detail}.")
-    response = _refuse(refusal, as_page)
-    response.headers.update(error.headers or {})
-    return response
+    said = text if as_page else f"{error.detail}."
+    return _refuse(Refusal(error.status_code, reason, said, error.headers), as_page)

@@ -6,11 +6,15 @@ from dataclasses import dataclass
 from starlette.responses import Response
 
 from controller.service import Health
-from controller.web import handlers
 from controller.web.access import Right
-from controller.web.handlers import Call
-from controller.web.orders import Answer, Order
-from controller.web.views import shapes
+from controller.web.handlers import cab, console, machines, signing
+from controller.web.handlers.call import EVENTS, JSON, PROMETHEUS, PROTOBUF, Call
+from controller.web.orders import Answer, Order, Position, Receipt
+from controller.web.shapes.cab import Display, Work, WorkChoices
+from controller.web.shapes.common import Link, Session, Taken
+from controller.web.shapes.desk import Alerts, Handover, Log, OrderGiven
+from controller.web.shapes.network import ComplianceView, Overview, Ranking, Search
+from controller.web.shapes.route import BusDetail, RouteDetail, RouteMap
 
 API = "/api/v1"
 VEHICLE = API + "/vehicles/{vehicle}"
@@ -24,9 +28,10 @@ class Endpoint:
     handler: Callable[[Call], Awaitable[Response]]
     summary: str
     returns: type | None = None
-    media_type: str = handlers.JSON
+    media_type: str = JSON
     takes: type | None = None
     """The body of a POST."""
+    query: tuple[str, ...] = ()
 
     @property
     def method(self) -> str:
@@ -34,54 +39,75 @@ class Endpoint:
 
 
 ENDPOINTS = (
-    Endpoint("/", "view", handlers.console_page, "The dispatcher console", media_type=HTML),
+    Endpoint("/", "view", console.console_page, "The dispatcher console", media_type=HTML),
+    Endpoint("/driver/{vehicle}", "display", cab.driver_page, "A driver display", media_type=HTML),
+    Endpoint("/sign-in", "anyone", signing.sign_in_page, "The sign-in form", media_type=HTML),
     Endpoint(
-        "/driver/{vehicle}", "display", handlers.driver_page, "A driver display", media_type=HTML
+        f"{API}/sign-in",
+        "anyone",
+        signing.sign_in,
+        "Begin a browser's session",
+        takes=signing.Credentials,
     ),
-    Endpoint("/healthz", "anyone", handlers.alive, "200 while the daemon runs, with any alarms"),
-    Endpoint("/readyz", "anyone", handlers.ready, "200 once it can advise, and otherwise 503"),
-    Endpoint("/metrics", "view", handlers.metrics, "Metrics", media_type=handlers.PROMETHEUS),
-    Endpoint(f"{API}/session", "view", handlers.session, "The user and the clock", shapes.Session),
-    Endpoint(f"{API}/health", "view", handlers.health, "Alarms and counts of input", Health),
-    Endpoint(f"{API}/overview", "view", handlers.network, "The whole network", shapes.Overview),
-    Endpoint(f"{API}/routes", "view", handlers.routes, "Every route, ranked", shapes.Ranking),
-    Endpoint(API + "/routes/{route}", "view", handlers.route, "One route", shapes.RouteDetail),
+    Endpoint(f"{API}/sign-out", "anyone", signing.sign_out, "End it", takes=signing.Nothing),
+    Endpoint("/healthz", "anyone", machines.alive, "200 while the daemon runs, with any alarms"),
+    Endpoint("/readyz", "anyone", machines.ready, "200 once it can advise, and otherwise 503"),
+    Endpoint("/metrics", "view", machines.metrics, "Metrics", media_type=PROMETHEUS),
+    Endpoint(f"{API}/session", "view", console.session, "The user and the clock", Session),
+    Endpoint(f"{API}/health", "view", machines.health, "Alarms and counts of input", Health),
     Endpoint(
-        f"{API}/compliance", "view", handlers.drivers, "Drivers' compliance", shapes.ComplianceView
+        f"{API}/overview", "view", console.network, "The whole network", Overview, query=("route",)
     ),
+    Endpoint(
+        f"{API}/alerts", "view", console.alerts, "What needs a dispatcher", Alerts, query=("route",)
+    ),
+    Endpoint(f"{API}/search", "view", console.found, "Find a bus or a place", Search, query=("q",)),
+    Endpoint(f"{API}/handover", "view", console.shift, "Notes and standing orders", Handover),
+    Endpoint(f"{API}/log", "view", console.log, "The day's orders", Log),
+    Endpoint(API + "/maps/{route}", "view", console.ground, "A route's lines and stops", RouteMap),
+    Endpoint(f"{API}/routes", "view", console.routes, "Every route, ranked", Ranking),
+    Endpoint(API + "/routes/{route}", "view", console.route, "One route", RouteDetail),
+    Endpoint(f"{API}/compliance", "view", console.drivers, "Drivers' compliance", ComplianceView),
     Endpoint(
         f"{API}/trip-updates.pb",
         "feed",
-        handlers.feed,
+        machines.feed,
         "GTFS-Realtime TripUpdates that allow for holds",
-        media_type=handlers.PROTOBUF,
+        media_type=PROTOBUF,
     ),
     Endpoint(
         f"{API}/actions",
         "dispatch",
-        handlers.order,
+        console.order,
         "Give an order",
-        shapes.OrderGiven,
+        OrderGiven,
         takes=Order,
     ),
-    Endpoint(
-        f"{VEHICLE}/display", "display", handlers.display, "What the driver sees", shapes.Display
-    ),
+    Endpoint(f"{VEHICLE}/display", "display", cab.display, "What the driver sees", Display),
     Endpoint(
         f"{VEHICLE}/stream",
         "display",
-        handlers.stream,
+        cab.stream,
         "The same as server-sent events: at each change, and at least every 2 s",
-        shapes.Display,
-        handlers.EVENTS,
+        Display,
+        EVENTS,
     ),
     Endpoint(
         f"{VEHICLE}/ack",
         "answer",
-        handlers.answer,
+        cab.answer,
         "Acknowledge a hold, or decline it",
-        shapes.Display,
+        Display,
         takes=Answer,
     ),
-    Endpoint(f"{VEHICLE}/link", "dispatch", handlers.link, "The link for the cab", shapes.Link),
+    Endpoint(
+        f"{VEHICLE}/receipt", "answer", cab.receipt, "A message is read", Display, takes=Receipt
+    ),
+    Endpoint(
+        f"{VEHICLE}/work", "display", cab.work, "What to sign on to", WorkChoices, query=("q",)
+    ),
+    Endpoint(f"{VEHICLE}/sign-on", "answer", cab.sign_on, "Sign on or off", Display, takes=Work),
+    Endpoint(f"{VEHICLE}/position", "answer", cab.position, "Where it is", Taken, takes=Position),
+    Endpoint(f"{VEHICLE}/detail", "view", console.vehicle, "One vehicle in full", BusDetail),
+    Endpoint(f"{VEHICLE}/link", "dispatch", console.link, "The link for the cab", Link),
 )

@@ -8,13 +8,11 @@ from controller.engine.core import Engine
 from controller.engine.messages import Clear, Command, Compliance, Outcome, Passing
 from controller.engine.network.schedule import Key
 from controller.reports.scores import FREQUENT_S, LONGEST_HEADWAY_S
-from controller.web.views.shapes import OrderGiven
 
 KEPT_S = 7200
 TREND_WINDOW_S = 600
 TRAIL_S = 3600
 ANSWERS_A_ROUTE = 300
-ORDERS_KEPT = 30
 SHORTEST_PLAN_S = 120
 """Branches due a few seconds apart would otherwise make any real gap look enormous."""
 
@@ -38,31 +36,34 @@ class History:
         self.answers: dict[str, deque[Compliance]] = defaultdict(
             lambda: deque(maxlen=ANSWERS_A_ROUTE)
         )
-        self.orders: deque[OrderGiven] = deque(maxlen=ORDERS_KEPT)
-        self._latest: dict[tuple[str, str], tuple[float, str]] = {}
-        self._held: set[str] = set()
+        self.latest: dict[tuple[str, str], tuple[float, str]] = {}
+        """The last bus to pass each checkpoint, and when."""
+        self.held: set[str] = set()
+        """The ids of standing holds, as against layovers."""
+        self.changes = 0
 
     def add(self, outcome: Outcome, engine: Engine) -> None:
         minute = self._minute(engine)
+        self.changes += len(outcome.records)
         for record in outcome.records:
             if type(record) is Passing:
                 self._passing(record, engine, minute)
-            elif type(record) is Compliance and record.id in self._held:
+            elif type(record) is Compliance and record.id in self.held:
                 self.answers[record.route].append(record)
                 minute.holds += 1
                 minute.obeyed += record.obeyed
         for output in outcome.outputs:
             if type(output) is Clear:
-                self._held.discard(output.id)
+                self.held.discard(output.id)
             elif type(output) is Command and output.hold_s > output.layover_s and not output.shadow:
-                self._held.add(output.id)
+                self.held.add(output.id)
 
     def _minute(self, engine: Engine) -> Minute:
         at = int(engine.now // 60 * 60)
-        controlled = engine.state.modes.get("", "live") == "live"
+        controlled = engine.state.modes.get("") in (None, "live")
         if self.minutes and at < self.minutes[-1].at:
             # A rehearsal has started again.
-            for kept in (self.minutes, self.trails, self.answers, self._latest, self._held):
+            for kept in (self.minutes, self.trails, self.answers, self.latest, self.held):
                 kept.clear()
         if not self.minutes or self.minutes[-1].at < at:
             self.minutes.append(Minute(at, controlled))
@@ -90,9 +91,9 @@ class History:
         if not planned_s or planned_s > FREQUENT_S:
             return
         place = engine.network.course(trip).points.get(passing.index, ""), passing.type
-        before, vehicle = self._latest.get(place, (0.0, ""))
+        before, vehicle = self.latest.get(place, (0.0, ""))
         if passing.time >= before:
-            self._latest[place] = passing.time, passing.vehicle
+            self.latest[place] = passing.time, passing.vehicle
             if passing.time - before < LONGEST_HEADWAY_S and vehicle != passing.vehicle:
                 minute.gaps += 1
                 error = (passing.time - before - planned_s) / max(planned_s, SHORTEST_PLAN_S)

@@ -9,13 +9,20 @@ import msgspec
 
 from controller.web.access import GRANTS
 from controller.web.endpoints import ENDPOINTS, Endpoint
-from controller.web.handlers import JSON
-from controller.web.views.shapes import Problem
+from controller.web.handlers.call import JSON
+from controller.web.shapes.common import Problem
 
 ABOUT = (
     "Times are Unix seconds on the daemon's clock; a name that ends in `_s` is a length of time "
     "in seconds. Fields may be added. With no users configured, loopback needs no credentials."
 )
+QUERIES = {
+    "route": {
+        "description": "Keep to these routes",
+        "schema": {"type": "array", "items": {"type": "string"}},
+    },
+    "q": {"description": "A part of a name or an id", "schema": {"type": "string"}},
+}
 
 
 @cache
@@ -53,7 +60,8 @@ def _operation(endpoint: Endpoint, schemas: dict[type, dict[str, Any]]) -> dict[
         "parameters": [
             {"name": name, "in": "path", "required": True, "schema": {"type": "string"}}
             for name in re.findall(r"\{(\w+)\}", endpoint.path)
-        ],
+        ]
+        + [{"name": name, "in": "query", **QUERIES[name]} for name in endpoint.query],
         "responses": {
             "200": {"description": "Done", "content": {endpoint.media_type: answer}},
             "4XX": {"description": "Refused", "content": {JSON: {"schema": schemas[Problem]}}},

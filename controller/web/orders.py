@@ -1,71 +1,74 @@
-"""Dispatchers' orders and drivers' answers: their form, and the engine's reply in plain words."""
+"""The form of dispatchers' orders, and of what drivers' tablets send."""
 
 from datetime import date
-from typing import Annotated, Literal
+from typing import Annotated
 
 from msgspec import Meta, Struct
 from msgspec.structs import asdict
 
-from controller.engine.core import Engine
-from controller.engine.messages import Action
-from controller.reports.figures import span
-from controller.web.access import Refusal
-from controller.web.views.holds import route_name
+from controller.engine.messages import Action, OrderType
 
 Name = Annotated[str, Meta(max_length=256)]
+Id = Annotated[str, Meta(min_length=1, max_length=256)]
+Start = Annotated[int, Meta(ge=0, le=604_800)]
 
-NEEDS_AND_TAKES = {
+LONGEST_MESSAGE = 160
+"""What a driver can read during one stop."""
+RUN = {"service_date", "start_s"}
+VISIT = {"stop", "stop_sequence"}
+NEEDS_AND_TAKES: dict[OrderType, tuple[set[str], set[str]]] = {
     "release": ({"vehicle"}, {"command", "override"}),
     "extend": ({"vehicle", "seconds"}, {"command"}),
     "hold": ({"vehicle", "seconds"}, {"command"}),
-    "cancel": ({"trip"}, {"service_date", "start_s"}),
-    "restore": ({"trip"}, {"service_date", "start_s"}),
-}
-REFUSALS = {
-    "duplicate": "That has been done already.",
-    "no_start_time": "That trip runs many times a day. Say which run, with start_s.",
-    "not_cancelled": "That trip is not cancelled.",
-    "not_holding": "That bus is not holding any more.",
-    "not_running": "That trip does not run on that day.",
-    "other_route": "That trip's route is controlled by another daemon.",
-    "over_cap": "A bus can be held for at most {longest} in all.",
-    "route_off": "Advice is switched off on that bus's route.",
-    "timetable_kept": "That bus is waiting for its published departure, and may not leave early.",
-    "unknown_command": "That hold has already ended.",
-    "unknown_route": "No such route is controlled here.",
-    "unknown_trip": "That trip is not in the timetable.",
-    "unknown_vehicle": "That bus has not reported on any trip.",
-}
-MODE_WORDS = {
-    "off": "Switched off all advice on {}",
-    "pause": "Paused control of {}",
-    "shadow": "Put {} in shadow",
-    "live": "Put {} under live control",
-    "resume": "Returned {} to the configured mode",
+    "exclude": ({"vehicle"}, set()),
+    "include": ({"vehicle"}, set()),
+    "assign": ({"vehicle"}, {"block", "trip", *RUN}),
+    "message": ({"vehicle", "text"}, set()),
+    "cancel": ({"trip"}, RUN),
+    "turn_short": ({"trip"}, RUN | VISIT),
+    "restore": ({"trip"}, RUN),
+    "protect": ({"trip", "feeder"}, RUN | VISIT),
+    "drop": ({"trip", "feeder"}, RUN | VISIT),
+    "reset": ({"trip", "feeder"}, RUN | VISIT),
+    "close": ({"stops", "seconds"}, {"route"}),
+    "reopen": ({"id"}, set()),
+    "off": (set(), {"route"}),
+    "pause": (set(), {"route"}),
+    "shadow": (set(), {"route"}),
+    "live": (set(), {"route"}),
+    "resume": (set(), {"route"}),
+    "note": ({"text"}, set()),
+    "erase": ({"id"}, set()),
+    "take": ({"id"}, set()),
 }
 
 
 class Order(Struct, forbid_unknown_fields=True):
-    """release, extend and hold name a `vehicle`, and the last two give `seconds`; with `command`,
-    they apply only to the hold of that id. With `override`, release ends even a wait for the
-    published time. cancel and restore name a `trip`. off, pause, shadow, live and resume name a
-    `route`, or else apply to every route."""
+    """A dispatcher's order. docs/api.md gives the fields that each `type` needs and takes."""
 
-    type: Literal[
-        "release", "extend", "hold", "cancel", "restore", "off", "pause", "shadow", "live", "resume"
-    ]
+    type: OrderType
     vehicle: Name | None = None
     command: Name | None = None
     seconds: Annotated[float, Meta(gt=0, le=86_400)] | None = None
     route: Name | None = None
     trip: Name | None = None
     service_date: date | None = None
-    start_s: Annotated[int, Meta(ge=0, le=604_800)] | None = None
+    start_s: Start | None = None
     override: bool | None = None
+    block: Name | None = None
+    stop: Name | None = None
+    stop_sequence: Annotated[int, Meta(ge=0, lt=2**32)] | None = None
+    stops: Annotated[tuple[Id, ...], Meta(min_length=1)] | None = None
+    feeder: Name | None = None
+    text: Annotated[str, Meta(max_length=500)] | None = None
+    id: Name | None = None
 
     def __post_init__(self) -> None:
+        if self.type not in NEEDS_AND_TAKES:
+            raise ValueError(f"{self.type} is for the driver to send")
+        self.text = self.text and " ".join(self.text.split())
         # A pause that names a vehicle, or an empty route, would otherwise pause the network.
-        needs, takes = NEEDS_AND_TAKES.get(self.type, (set(), {"route"}))
+        needs, takes = NEEDS_AND_TAKES[self.type]
         given = {name: value for name, value in asdict(self).items() if value is not None}
         if missing := needs - given.keys():
             raise ValueError(f"{self.type} needs {' and '.join(sorted(missing))}")
@@ -73,45 +76,35 @@ class Order(Struct, forbid_unknown_fields=True):
             raise ValueError(f"{self.type} takes no {' or '.join(sorted(extra))}")
         if empty := [name for name, value in given.items() if value == ""]:
             raise ValueError(f"{empty[0]} is empty")
+        if self.type == "turn_short" and not VISIT & given.keys():
+            raise ValueError("turn_short needs stop or stop_sequence")
+        if self.block and self.trip:
+            raise ValueError("assign takes a block or a trip, not both")
+        if self.type == "message" and len(self.text or "") > LONGEST_MESSAGE:
+            raise ValueError(f"a message may have at most {LONGEST_MESSAGE} characters")
 
     def action(self, by: str) -> Action:
         return Action(by=by, **{k: v for k, v in asdict(self).items() if v is not None})
 
 
 class Answer(Struct, forbid_unknown_fields=True):
-    """A driver's answer to the command with this id."""
+    """A driver's answer to the command with this id. `why` may follow in a second answer."""
 
-    command: Annotated[str, Meta(min_length=1, max_length=256)]
+    command: Id
     cannot_hold: bool = False
+    why: Name = ""
 
 
-def refusal(reason: str, engine: Engine) -> Refusal:
-    text = REFUSALS.get(reason, "The controller refused that.")
-    return Refusal(
-        409, reason, text.format(longest=span(engine.network.limits.max_dispatcher_hold_s))
-    )
+class Receipt(Struct, forbid_unknown_fields=True):
+    """A driver has read the message with this id."""
+
+    message: Id
 
 
-def describe(action: Action, engine: Engine) -> str:
-    """What an order that the engine has just taken did."""
-    if action.type in MODE_WORDS:
-        scope = f"route {route_name(engine, action.route)}" if action.route else "all routes"
-        return MODE_WORDS[action.type].format(scope)
-    if action.type in ("cancel", "restore"):
-        return f"{'Cancelled' if action.type == 'cancel' else 'Restored'} trip {action.trip}"
-    key = engine.state.current.get(action.vehicle)
-    untold = key and engine.adviser.mode(engine.schedule.journey(key).trip.route) == "shadow"
-    caveat = ". Its route is in shadow, so the driver is not told" if untold else ""
-    return _about_a_bus(action, engine) + caveat
+class Position(Struct, forbid_unknown_fields=True):
+    """Where a tablet is. `time` is on the daemon's clock, and is the present if left out."""
 
-
-def _about_a_bus(action: Action, engine: Engine) -> str:
-    bus, length = f"bus {action.vehicle}", span(action.seconds)
-    if action.type == "release":
-        visit = engine.state.visits.get(action.vehicle)
-        kept = not action.override and visit is not None and visit.earliest_at > engine.now
-        return f"Released {bus}" + (" for its published departure" if kept else "")
-    if action.type == "extend":
-        return f"Extended the hold of {bus} by {length}"
-    later = action.vehicle in engine.state.promised
-    return f"Ordered {bus} to hold for {length}" + (" at its next checkpoint" if later else "")
+    lat: Annotated[float, Meta(ge=-90, le=90)]
+    lon: Annotated[float, Meta(ge=-180, le=180)]
+    speed_mps: Annotated[float, Meta(ge=0, le=100)] | None = None
+    time: float | None = None

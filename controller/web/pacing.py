@@ -4,7 +4,7 @@ import asyncio
 import time
 from collections.abc import Callable, Generator, Hashable
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import Any, TypeVar
 
 T = TypeVar("T")
 Steps = Generator[None, None, T]
@@ -15,13 +15,15 @@ REST_S = 0.001
 """Long enough for the loop to turn freely, since an answer takes it several turns."""
 LIFE_PER_COST = 20
 """A view is kept this many times as long as it took, which bounds its share of the loop."""
-MOST_KEPT = 64
+MOST_KEPT = 256
+COSTLY_S = 0.1
 
 
 @dataclass(slots=True)
 class _Kept:
-    work: asyncio.Task[bytes] | None = None
+    work: asyncio.Task[Any] | None = None
     until: float = float("inf")
+    cost_s: float = 0.0
 
 
 class SharedViews:
@@ -29,7 +31,7 @@ class SharedViews:
         self._kept: dict[Hashable, _Kept] = {}
         self._turn = asyncio.Lock()
 
-    async def get(self, name: Hashable, steps: Callable[[], Steps[bytes]], life_s: float) -> bytes:
+    async def get(self, name: Hashable, steps: Callable[[], Steps[T]], life_s: float) -> T:
         kept = self._kept.get(name)
         if kept is None or kept.work is None or kept.until <= time.monotonic():
             self._kept.pop(name, None)
@@ -38,14 +40,22 @@ class SharedViews:
             kept = self._kept[name] = _Kept()
             kept.work = asyncio.create_task(self._work(kept, steps, life_s))
         # One viewer who hangs up must not cancel the work for the others.
-        return await asyncio.shield(kept.work)
+        view: T = await asyncio.shield(kept.work)
+        return view
+
+    async def once(self, steps: Callable[[], Steps[T]]) -> T:
+        """For a view that nobody else is likely to want."""
+        return await self._work(_Kept(), steps, 0)
 
     def forget(self) -> None:
-        """After an order, the next request shows its effect."""
-        self._kept.clear()
+        """After an order, the next request shows its effect.
 
-    async def _work(self, kept: _Kept, steps: Callable[[], Steps[bytes]], life_s: float) -> bytes:
-        work, cost_s = steps(), 0.0
+        A city's largest views stay, or a busy desk would have them worked out without a break.
+        """
+        self._kept = {name: kept for name, kept in self._kept.items() if kept.cost_s > COSTLY_S}
+
+    async def _work(self, kept: _Kept, steps: Callable[[], Steps[T]], life_s: float) -> T:
+        work = steps()
         try:
             while True:
                 # One slice at a time, however many views are wanted at once.
@@ -55,9 +65,9 @@ class SharedViews:
                         while time.monotonic() - began < SLICE_S:
                             next(work)
                     except StopIteration as finished:
-                        body: bytes = finished.value
-                        return body
-                    cost_s += time.monotonic() - began
+                        view: T = finished.value
+                        return view
+                    kept.cost_s += time.monotonic() - began
                     await asyncio.sleep(REST_S)
         finally:
-            kept.until = time.monotonic() + max(life_s, LIFE_PER_COST * cost_s)
+            kept.until = time.monotonic() + max(life_s, LIFE_PER_COST * kept.cost_s)

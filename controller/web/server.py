@@ -11,6 +11,7 @@ import uvicorn
 
 from controller.service import Service
 from controller.settings.http import HttpSection, split_address
+from controller.web import charts_file
 from controller.web.app import HEADERS, application
 from controller.web.site import Site
 from feeds.errors import InputError
@@ -38,6 +39,7 @@ async def serve(service: Service) -> AsyncIterator[str]:
     server = _Guest(config)
     stop_listening = service.listen(site.hear)
     serving = asyncio.create_task(server.serve([listener]))
+    saving = asyncio.create_task(charts_file.keep_saved(site.charts_path, site.history))
     try:
         while not server.started and not serving.done():
             await asyncio.sleep(0.005)
@@ -55,6 +57,8 @@ async def serve(service: Service) -> AsyncIterator[str]:
             for request in list(server.server_state.tasks):
                 request.cancel()
         listener.close()
+        saving.cancel()
+        await asyncio.wait([saving])
 
 
 def _configure(site: Site, settings: HttpSection) -> uvicorn.Config:

@@ -6,13 +6,16 @@ import structlog
 
 from controller.engine.messages import Outcome, Passing
 from controller.service import Service
+from controller.web import charts_file
 from controller.web.access import Access
-from controller.web.history import History
 from controller.web.pacing import SharedViews
+from controller.web.refusals import refusal
+from controller.web.shapes.cab import Display
+from controller.web.signing.gate import Gate
 from controller.web.streams import Streams
+from controller.web.tablets import Tablets
 from controller.web.views.buses import Buses
 from controller.web.views.display import display
-from controller.web.views.shapes import Display
 from feeds.errors import InputError
 
 log = structlog.get_logger()
@@ -21,11 +24,16 @@ log = structlog.get_logger()
 class Site:
     def __init__(self, service: Service) -> None:
         self.service = service
-        self.history = History()
+        settings = service.setup.settings
+        name = "rehearsal-charts" if settings.clock.source == "feed" else "charts"
+        self.charts_path = settings.state.dir / f"{name}.msgpack"
+        self.history = charts_file.load(self.charts_path)
+        self.tablets = Tablets()
         self.streams = Streams()
         self.views = SharedViews()
+        self.gate = Gate(settings.state.dir)
         self._setup = service.setup
-        self._access = Access(service.setup.settings.http)
+        self._access = Access(settings.http)
         self._buses: Buses | None = None
         self._feed_stale, self._health_checked = False, 0.0
 
@@ -48,13 +56,30 @@ class Site:
             if type(record) is Passing:
                 self.streams.wake(record.vehicle)
 
-    def display(self, vehicle: str) -> Display:
-        service = self.service
-        self._follow_reload()
+    @property
+    def feed_stale(self) -> bool:
         if time.monotonic() - self._health_checked > 1:
-            self._feed_stale = service.health().status == "stale"
+            self._feed_stale = self.service.health().status == "stale"
             self._health_checked = time.monotonic()
-        return display(vehicle, self.buses, service.now(), service.speed, self._feed_stale)
+        return self._feed_stale
+
+    def need_the_lead(self) -> None:
+        """Only one daemon may speak to drivers and riders."""
+        if not self.service.advises():
+            raise refusal("standby", self.service.engine)
+
+    def display(self, vehicle: str) -> Display:
+        service, engine = self.service, self.service.engine
+        self._follow_reload()
+        self.need_the_lead()
+        now, speed_mps = service.now(), self.tablets.speed_mps(vehicle)
+        visit, key = engine.state.visits.get(vehicle), engine.state.current.get(vehicle)
+        route = visit.command.route if visit and visit.command else ""
+        if not service.advises(
+            route or (engine.network.timetable.trips[key[1]].route if key else "")
+        ):
+            return Display(now, service.speed, vehicle)
+        return display(vehicle, self.buses, now, service.speed, self.feed_stale, speed_mps)
 
     def _follow_reload(self) -> None:
         if self.service.setup is self._setup:
@@ -64,7 +89,7 @@ class Site:
         settings = self._setup.settings.http.model_copy(
             update={"listen": self._access.settings.listen}
         )
-        self.views.forget()
+        self.views = SharedViews()
         try:
             access = Access(settings)
         except InputError as error:

@@ -1,6 +1,7 @@
 """The open event streams of driver displays."""
 
 import asyncio
+import sys
 from collections.abc import AsyncIterator, Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -11,6 +12,8 @@ HEARTBEAT_S = 2.0
 """static/driver/contact.js gives up on a stream that misses three of these."""
 MOST_FOR_A_VEHICLE = 8
 MOST_VEHICLES = 20_000
+FILES_KEPT_FREE = 128
+"""For the broker, the journal, feeds, probes and consoles."""
 
 
 @dataclass(eq=False, slots=True)
@@ -28,6 +31,7 @@ class Streams:
 
     def __init__(self) -> None:
         self._open: dict[str, list[_Stream]] = {}
+        self._count = 0
 
     def wake(self, vehicle: str) -> None:
         for stream in self._open.get(vehicle, ()):
@@ -39,13 +43,18 @@ class Streams:
                 stream.end()
 
     def open(self, vehicle: str, message: Callable[[], bytes]) -> AsyncIterator[bytes]:
-        if vehicle not in self._open and len(self._open) >= MOST_VEHICLES:
-            raise Refusal(503, "too_many_displays", f"{MOST_VEHICLES:,} displays are open already.")
+        most = min(MOST_VEHICLES, _files_to_spare())
+        if self._count >= most:
+            text = f"{most:,} displays are open already."
+            # Closed at once, so that those who are refused do not hold files either.
+            headers = {"retry-after": "30", "connection": "close"}
+            raise Refusal(503, "too_many_displays", text, headers)
         return self._messages(vehicle, message)
 
     async def _messages(self, vehicle: str, message: Callable[[], bytes]) -> AsyncIterator[bytes]:
         stream, others = _Stream(), self._open.setdefault(vehicle, [])
         others.append(stream)
+        self._count += 1
         # A tablet that changes network leaves its old connection behind.
         for oldest in others[:-MOST_FOR_A_VEHICLE]:
             oldest.end()
@@ -56,7 +65,20 @@ class Streams:
                 with suppress(TimeoutError):
                     async with asyncio.timeout(HEARTBEAT_S):
                         await stream.news.wait()
+        except Refusal:
+            # The daemon has lost the lead. The tablet asks again, and finds the one that has it.
+            return
         finally:
+            self._count -= 1
             others.remove(stream)
             if not others:
                 del self._open[vehicle]
+
+
+def _files_to_spare() -> int:
+    if sys.platform == "win32":
+        return MOST_VEHICLES
+    import resource
+
+    limit = resource.getrlimit(resource.RLIMIT_NOFILE)[0]
+    return MOST_VEHICLES if limit < 0 else max(limit - FILES_KEPT_FREE, limit // 2)

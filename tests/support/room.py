@@ -34,8 +34,8 @@ class Room:
 
     def __init__(self, folder, broker_url, http="", names=""):
         depot = Depot(folder, trips=20)
-        self.folder, self._broker_url, self._port = folder, broker_url, free_port()
-        self.url = f"http://127.0.0.1:{self._port}"
+        self.folder, self._broker_url, self.port = folder, broker_url, free_port()
+        self.url = f"http://127.0.0.1:{self.port}"
         self.table = depot.table
         if names:
             self.table = replace(
@@ -52,7 +52,7 @@ class Room:
             [control]\nlaw = "timetable"\nkeep_timetable = false\nbeta = 0\nmin_hold_s = 0
             max_hold_s = {LONG_HOLD_S}
             [routes.S]\nmax_hold_s = {SHORT_HOLD_S}
-            [http]\nlisten = "127.0.0.1:{self._port}"\n{http}"""
+            [http]\nlisten = "127.0.0.1:{self.port}"\n{http}"""
         self.config = write_config(self.folder, self.table, toml)
 
     def new_bus(self, route="R"):
@@ -80,9 +80,9 @@ class Room:
 
 
 @contextmanager
-def control_room(folder, **options):
+def control_room(folder, kind=Room, **options):
     with Mosquitto(folder) as broker, Listener(broker.port) as mqtt:
-        room = Room(folder, broker.url, **options)
+        room = kind(folder, broker.url, **options)
         with (
             DaemonProcess(room.config, env=SECRETS) as room.daemon,
             httpx.Client(base_url=room.url, trust_env=False, timeout=60) as room.http,

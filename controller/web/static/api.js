@@ -2,24 +2,35 @@
 
 const PATIENCE_MS = 6000;
 
-export class Refused extends Error {}
+export class Refused extends Error {
+  constructor({ reason, text }) {
+    super(text);
+    this.reason = reason;
+  }
+}
 
-export function address(path) {
+export function address(path, query = []) {
   // A driver's link carries its key, which every request from that page must repeat.
   const key = new URLSearchParams(location.search).get("key");
-  return `${location.origin}/api/v1/${path}${key === null ? "" : `?key=${encodeURIComponent(key)}`}`;
+  const asked = new URLSearchParams(query);
+  if (key !== null) asked.set("key", key);
+  return `${location.origin}/api/v1/${path}${String(asked) && `?${asked}`}`;
 }
 
 export const aboutVehicle = (vehicle, part) => `vehicles/${encodeURIComponent(vehicle)}/${part}`;
 
-export async function ask(path, body) {
+export const ask = (path, query) => request(address(path, query));
+
+export const send = (path, body) =>
+  request(address(path), { method: "POST", headers: { "content-type": "application/json" }, body: JSON.stringify(body) });
+
+async function request(url, options) {
   const giveUp = new AbortController();
   const timer = setTimeout(() => giveUp.abort(), PATIENCE_MS);
-  const post = { method: "POST", headers: { "content-type": "application/json" }, body: JSON.stringify(body) };
   try {
-    const response = await fetch(address(path), { signal: giveUp.signal, ...(body && post) });
+    const response = await fetch(url, { signal: giveUp.signal, ...options });
     const answer = await response.json();
-    if (!response.ok) throw new Refused(answer.text);
+    if (!response.ok) throw new Refused(answer);
     return answer;
   } finally {
     clearTimeout(timer);

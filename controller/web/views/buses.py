@@ -1,5 +1,6 @@
 """Where each bus is along its route, and how it stands to the timetable and the bus ahead."""
 
+import math
 from bisect import bisect_right
 from collections import defaultdict
 from dataclasses import dataclass
@@ -8,14 +9,21 @@ from controller.engine.core import Engine
 from controller.engine.network.headways import headways
 from controller.engine.network.schedule import Journey
 from controller.engine.observe.reporting import next_report
-from controller.engine.state.runs import Run
+from controller.engine.observe.tracking.paths import Paths
+from controller.engine.state.runs import DEPARTED, Run
 from controller.reports.scores import BUNCHED_SHARE, EARLY_S, FREQUENT_S, LATE_S
 from controller.reports.ways import Way, lay_out, way_of
 from controller.web.pacing import Steps
-from controller.web.views.shapes import Condition
+from controller.web.shapes.common import Condition, Point
+from controller.web.views.timetabled import Timetabled
+from feeds.timetable import Trip
 
 WIDE_SHARE = 1.75
 """A gap of this many planned headways is a hole in the service."""
+STUCK_S = 300
+"""Longer than any red light or boarding."""
+ASTRAY_S = 60
+"""A shorter stray is more often a bad fix than a detour."""
 
 
 @dataclass(slots=True)
@@ -29,11 +37,29 @@ class Sighting:
     leader: str | None = None
     gap_s: float | None = None
     planned_gap_s: float | None = None
+    measured_gap_s: float | None = None
+    """The gap at the last checkpoint, which `gap_s` may bring up to date."""
     condition: Condition = "fine"
+    trouble_since: float = 0.0
+    last_fix: Point | None = None
 
 
 def fraction(way: Way, along_s: float) -> float:
     return round(min(max(along_s / way.length_s, 0), 1), 4)
+
+
+def along(way: Way, trip: Trip, offset_s: float) -> float:
+    """The place on a way of a bus that is so far into its trip's published times."""
+    places, last = way.places[trip.pattern], len(trip.arrivals) - 1
+    after = min(max(bisect_right(trip.arrivals, offset_s), 1), last)
+    leaves_s, arrives_s = trip.departures[after - 1], trip.arrivals[after]
+    share = min(max((offset_s - leaves_s) / max(arrives_s - leaves_s, 1), 0), 1)
+    return places[after - 1] + share * (places[after] - places[after - 1])
+
+
+def is_wide(gap_s: float, planned_s: float) -> bool:
+    # Where branches interleave, a minute's planned gap is easily tripled.
+    return gap_s > max(WIDE_SHARE * planned_s, planned_s + 120)
 
 
 class Buses:
@@ -41,6 +67,8 @@ class Buses:
 
     def __init__(self, engine: Engine) -> None:
         self.engine = engine
+        self.timetabled = Timetabled(engine.schedule)
+        self.paths = Paths(engine.network.timetable)
         self._ways: dict[str, list[Way]] = {}
 
     def ways(self, route: str) -> list[Way]:
@@ -67,27 +95,30 @@ class Buses:
             if bus is not None and bus.journey.trip.route == route:
                 found[vehicle] = bus
             yield
-        silent_s = self.engine.network.limits.silent_s
         for bus in found.values():
-            leader = found.get(bus.leader or "")
-            if leader and leader.way is bus.way and max(leader.overdue_s, bus.overdue_s) < silent_s:
-                # Fresher than the gap at the last checkpoint, and it agrees with the picture.
-                bus.gap_s = abs(leader.along_s - bus.along_s)
-            bus.condition = "silent" if bus.overdue_s >= silent_s else self._condition(bus, now)
+            self._judge(bus, found.get(bus.leader or ""), now)
         return sorted(found.values(), key=lambda bus: -bus.along_s)
+
+    def with_leader(self, vehicle: str, now: float) -> Sighting | None:
+        """One bus, just as `on_route` would have it."""
+        if (bus := self.sight(vehicle, now)) is not None:
+            self._judge(bus, self.sight(bus.leader or "", now), now)
+        return bus
 
     def sight(self, vehicle: str, now: float) -> Sighting | None:
         """None unless the vehicle is somewhere on a trip."""
         state = self.engine.state
         key = state.current.get(vehicle)
         run = state.runs.get((key, vehicle)) if key else None
-        if run is None or run.closed or run.index < 0 or state.dropped(run.key, run.index):
+        if run is None or run.closed or run.index < 0:
             return None
         journey = self.engine.schedule.journey(run.key)
         trip, course = journey.trip, journey.course
         awaited = next_report(state, journey, run.index, run.reports_all)
-        if awaited is None:
+        if awaited is None and state.last_stop(journey) <= run.index:
             return None
+        # A trip that is turned short may end between two checkpoints.
+        awaited = awaited or state.last_stop(journey)
         forecast = self.engine.forecaster.of_run(journey, run)
         # The engine's own time may be up to a minute behind.
         overdue_s = now - forecast.report_at
@@ -102,12 +133,7 @@ class Buses:
         gone = min(max(now - leaves_at, 0) / max(forecast.report_at - leaves_at, 1), 1)
         offset_s = run.offset_s + gone * (trip.arrivals[awaited] - run.offset_s)
         way = way_of(trip, self.ways(trip.route))
-        places = way.places[trip.pattern]
-        after = min(bisect_right(trip.arrivals, offset_s), awaited)
-        leaves_s, arrives_s = trip.departures[after - 1], trip.arrivals[after]
-        share = min(max((offset_s - leaves_s) / max(arrives_s - leaves_s, 1), 0), 1)
-        along_s = places[after - 1] + share * (places[after] - places[after - 1])
-        bus = Sighting(journey, run, way, along_s, overdue_s)
+        bus = Sighting(journey, run, way, along(way, trip, offset_s), overdue_s)
         self._space(bus)
         return bus
 
@@ -121,9 +147,41 @@ class Buses:
                 planned_s = headways(self.engine.schedule, journey, mark).before_s
                 if planned_s:
                     bus.planned_gap_s, bus.gap_s = planned_s, abs(own.leaves_at - ahead.leaves_at)
+                    bus.measured_gap_s = bus.gap_s
                     waiting_to_start = mark == 0 and own.leaves_at > state.now
                     bus.leader = None if waiting_to_start else state.vehicle_on.get(ahead.key)
                 return
+
+    def _judge(self, bus: Sighting, leader: Sighting | None, now: float) -> None:
+        limits, track = self.engine.network.limits, bus.run.track
+        if (
+            leader
+            and leader.way is bus.way
+            and max(leader.overdue_s, bus.overdue_s) < limits.silent_s
+        ):
+            # Fresher than the gap at the last checkpoint, and it agrees with the picture.
+            bus.gap_s = abs(leader.along_s - bus.along_s)
+        bus.condition = "silent" if bus.overdue_s >= limits.silent_s else self._condition(bus, now)
+        if track is None or now - track.time > limits.stale_s:
+            return
+        bus.last_fix = track.point
+        if track.astray_since and track.time - track.astray_since >= ASTRAY_S:
+            bus.condition, bus.trouble_since = "off_route", track.astray_since
+        elif track.still and track.still_s >= STUCK_S and now - self._free_since(bus) >= STUCK_S:
+            bus.condition, bus.trouble_since = "stuck", track.still.time
+
+    def _free_since(self, bus: Sighting) -> float:
+        """When a standing bus last had a reason to stand: a layover, its time, or a hold."""
+        run, journey = bus.run, bus.journey
+        if run.seen[run.index] & DEPARTED:
+            return 0.0
+        if run.index == 0:
+            return math.inf
+        visit = self.engine.state.visits.get(run.vehicle)
+        told_at = visit.command.depart_at if visit and visit.command else 0
+        return max(
+            journey.departure(run.index), journey.base + run.offset_s + run.leg_late_s, told_at
+        )
 
     def _condition(self, bus: Sighting, now: float) -> Condition:
         visit = self.engine.state.visits.get(bus.run.vehicle)
@@ -136,10 +194,9 @@ class Buses:
         if bus.gap_s is not None and bus.planned_gap_s and bus.planned_gap_s <= FREQUENT_S:
             if bus.gap_s < BUNCHED_SHARE * bus.planned_gap_s:
                 return "bunched"
-            # Where branches interleave, a minute's planned gap is easily tripled.
-            if bus.gap_s > max(WIDE_SHARE * bus.planned_gap_s, bus.planned_gap_s + 120):
+            if is_wide(bus.gap_s, bus.planned_gap_s):
                 return "gap"
-        if bus.run.keeps_timetable and not bus.journey.headway_s:
+        if bus.run.keeps_timetable and not bus.journey.headway_s and not bus.run.doubtful:
             late_s = lateness(bus)
             return "late" if late_s > LATE_S else "early" if late_s < -EARLY_S else "fine"
         return "fine"

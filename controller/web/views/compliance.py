@@ -3,8 +3,8 @@
 from controller.engine.core import Engine
 from controller.web.history import KEPT_S, History
 from controller.web.pacing import Steps
-from controller.web.views.holds import route_name
-from controller.web.views.shapes import ComplianceView, Record
+from controller.web.shapes.network import ComplianceView, Record
+from controller.web.views.names import route_name
 
 MOST_VEHICLES = 30
 

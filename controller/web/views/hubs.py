@@ -1,25 +1,27 @@
 """The hub board: recent departures, and what became of each connection."""
 
 from collections import defaultdict
+from collections.abc import Set
 
 from controller.engine.core import Engine
 from controller.engine.messages import Connection
 from controller.reports.reasons import GIVEN_UP
 from controller.reports.ways import stop_name
 from controller.web.pacing import Steps
-from controller.web.views.holds import route_name
-from controller.web.views.shapes import Feeder, HubDeparture
+from controller.web.shapes.desk import Feeder, HubDeparture
+from controller.web.views.names import route_name
 
 MOST_SHOWN = 30
 SHOWN_FOR_S = 3600
 
 
-def board(engine: Engine, now: float, route: str = "") -> Steps[list[HubDeparture]]:
+def board(engine: Engine, now: float, routes: Set[str]) -> Steps[list[HubDeparture]]:
     """Those still waiting first, then the latest."""
     visits: dict[str, list[Connection]] = defaultdict(list)
     waiting = set()
     for each in list(engine.state.connections.values()):
-        if each.time > now - SHOWN_FOR_S and route in ("", each.route, each.feeder_route):
+        wanted = not routes or each.route in routes or each.feeder_route in routes
+        if wanted and each.time > now - SHOWN_FOR_S:
             visits[each.id].append(each)
             if each.state == "waiting":
                 waiting.add(each.id)

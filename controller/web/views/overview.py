@@ -1,6 +1,7 @@
 """What concerns the whole network: its mode, health, holds, hubs and trend."""
 
 import math
+from collections.abc import Set
 from typing import Literal
 
 from controller.engine.core import Engine
@@ -10,17 +11,24 @@ from controller.reports.scores import share
 from controller.service import Health
 from controller.web.history import KEPT_S, TREND_WINDOW_S, History, Minute
 from controller.web.pacing import Steps
+from controller.web.shapes.network import Overview, TrendPoint
 from controller.web.views import holds, hubs
-from controller.web.views.shapes import Overview, TrendPoint
+from controller.web.views.log import day_log
+from controller.web.views.names import route_name
 
 FEWEST_GAPS = 4
+ORDERS_SHOWN = 30
 
 
-def overview(engine: Engine, history: History, health: Health, now: float) -> Steps[Overview]:
+def overview(
+    engine: Engine, history: History, health: Health, now: float, routes: Set[str] = frozenset()
+) -> Steps[Overview]:
+    """With `routes`, the holds and hubs are those of these routes alone."""
     minutes = [minute for minute in history.minutes if minute.at > now - KEPT_S]
     trend = yield from _trend(minutes, list(history.minutes))
-    departures = yield from hubs.board(engine, now)
-    holding, shown = yield from holds.standing(engine, now)
+    departures = yield from hubs.board(engine, now, routes)
+    holding, shown = yield from holds.standing(engine, now, routes)
+    latest = yield from day_log(engine, now, ORDERS_SHOWN)
     controls = engine.network.controls
     return Overview(
         now=now,
@@ -32,8 +40,10 @@ def overview(engine: Engine, history: History, health: Health, now: float) -> St
         trend=trend,
         holds=shown,
         hubs=departures,
-        orders=list(reversed(history.orders)),
+        orders=latest.orders,
         rejection_texts={reason: explain(reason) for reason in health.rejected},
+        route_modes={route_name(engine, r): m for r, m in engine.state.modes.items() if r and m},
+        notes=len(engine.state.desk.notes),
     )
 
 

@@ -1,13 +1,17 @@
-"""Every route at a glance, in order of need of attention."""
+"""A route at a glance, and its need of attention."""
 
 from collections import Counter
 
-from controller.reports.ways import in_route_order
-from controller.web.pacing import Steps
+from controller.engine.core import Engine
+from controller.web.shapes.common import Condition
+from controller.web.shapes.network import RouteState, TrialPeriod
 from controller.web.views.buses import Buses, Sighting, fraction
-from controller.web.views.shapes import Condition, Ranking, RouteState
+from controller.web.views.missing import Absence
 
 TROUBLES: dict[Condition, tuple[int, str, str]] = {
+    "missing": (3, "missing", "missing"),
+    "stuck": (3, "stuck", "stuck"),
+    "off_route": (3, "off route", "off route"),
     "bunched": (3, "bunched", "bunched"),
     "gap": (3, "long gap", "long gaps"),
     "early": (2, "early", "early"),
@@ -17,24 +21,13 @@ TROUBLES: dict[Condition, tuple[int, str, str]] = {
 """How much each bus in that condition adds to a route's need of attention, and the words."""
 
 
-def ranking(buses: Buses, now: float) -> Steps[Ranking]:
-    network = buses.engine.network
-    vehicles = yield from buses.by_route()
-    ranked, bunched = [], 0
-    for route in network.controls:
-        seen = yield from buses.on_route(vehicles.get(route, []), route, now)
-        bunched += sum(bus.condition == "bunched" for bus in seen)
-        state = route_state(route, seen, buses)
-        rank = (-state.attention, not seen, in_route_order(network.timetable.routes[route]))
-        ranked.append((rank, state))
-        yield
-    routes = [state for _, state in sorted(ranked, key=lambda pair: pair[0])]
-    return Ranking(now, sum(route.buses for route in routes), bunched, routes)
-
-
-def route_state(route: str, seen: list[Sighting], buses: Buses) -> RouteState:
+def route_state(
+    route: str, seen: list[Sighting], absent: list[Absence], buses: Buses, now: float
+) -> RouteState:
     engine = buses.engine
-    counts = Counter(bus.condition for bus in seen)
+    marks = [(bus.way, bus.along_s, bus.condition) for bus in seen]
+    marks += [(each.way, each.along_s, "missing") for each in absent if not each.coming]
+    counts = Counter(condition for _, _, condition in marks)
     troubles = [
         f"{counts[condition]} {one if counts[condition] == 1 else many}"
         for condition, (_, one, many) in TROUBLES.items()
@@ -51,7 +44,16 @@ def route_state(route: str, seen: list[Sighting], buses: Buses) -> RouteState:
         text=", ".join(troubles) or ("Running well" if seen else "No buses reporting"),
         buses=len(seen),
         strips=[
-            [(fraction(way, bus.along_s), bus.condition) for bus in seen if bus.way is way]
-            for way in (buses.ways(route) if seen else ())
+            [(fraction(way, along_s), condition) for on, along_s, condition in marks if on is way]
+            for way in (buses.ways(route) if marks else ())
         ],
+        missing=counts["missing"],
+        trial=_trial(engine, route, now),
     )
+
+
+def _trial(engine: Engine, route: str, now: float) -> TrialPeriod | None:
+    calendar = engine.network.trial
+    if calendar is None or (period := calendar.period_at(route, now)) is None:
+        return None
+    return TrialPeriod(calendar.day_number(now), calendar.days, period.mode, period.end)

@@ -1,23 +1,28 @@
 """One route in full: its buses, the last hour's chart, and the trips about to start."""
 
 from collections.abc import Iterator
-from datetime import date
+from itertools import islice
 
 from controller.engine.core import Engine
-from controller.engine.network.schedule import Journey, Key, starts
+from controller.engine.network.schedule import Journey
 from controller.reports.figures import span
 from controller.reports.ways import Way, stop_name, way_of
 from controller.web.history import TRAIL_S, History
 from controller.web.pacing import Steps
+from controller.web.shapes.route import Departure, Direction, MissingBus, RouteDetail, Trail
 from controller.web.views import holds, hubs
-from controller.web.views.buses import Buses, Sighting, fraction, lateness
+from controller.web.views.buses import Buses, Sighting, fraction
+from controller.web.views.detail import shown_bus
+from controller.web.views.ground import point_at
+from controller.web.views.missing import absences
+from controller.web.views.names import as_run, stop_at
+from controller.web.views.outlook import AHEAD_S, outlook
 from controller.web.views.ranking import route_state
-from controller.web.views.shapes import Bus, Departure, Direction, RouteDetail, Run, Trail
 
-CHART_AHEAD_S = 600
 LISTED_AHEAD_S = 3600
 LISTED_OVERDUE_S = 900
 MOST_WARNINGS = 10
+UNFORESEEABLE = ("silent", "stuck", "off_route")
 
 
 def route_detail(route: str, buses: Buses, history: History, now: float) -> Steps[RouteDetail]:
@@ -27,17 +32,53 @@ def route_detail(route: str, buses: Buses, history: History, now: float) -> Step
     ways = buses.ways(route)
     directions = {way: _direction(way, engine) for way in ways}
     for bus in seen:
-        directions[bus.way].buses.append(_bus(bus, engine))
+        directions[bus.way].buses.append(shown_bus(bus, buses))
         yield
-    departures = []
-    for journey in _journeys(engine, route, now):
-        if journey is not None:
-            way = way_of(journey.trip, ways)
-            if journey.base < now + CHART_AHEAD_S:
+    for vehicle in [bus.run.vehicle for bus in seen if bus.condition not in UNFORESEEABLE]:
+        # Sighted afresh, since the engine has moved on meanwhile.
+        if (fresh := buses.sight(vehicle, now)) and fresh.way in directions:
+            directions[fresh.way].expected.append(outlook(engine, fresh, now))
+        yield
+    absent = yield from absences(buses, route, seen, now)
+    for due, way, along_s, _ in (each for each in absent if not each.coming):
+        point = point_at(buses, way, due.trip, along_s)
+        ghost = MissingBus(as_run(due.key), due.starts_at, fraction(way, along_s), point)
+        directions[way].missing.append(ghost)
+    departures, missing = [], {each.due.key for each in absent if not each.coming}
+    for due in (yield from buses.timetabled.around(route, now)):
+        if due.published and now - TRAIL_S < due.ends_at and due.starts_at < now + LISTED_AHEAD_S:
+            journey, way = engine.schedule.journey(due.key), way_of(due.trip, ways)
+            if journey.base < now + AHEAD_S:
                 directions[way].planned.append(_planned(journey, way))
-            if departure := _departure(journey, engine, now):
+            if departure := _departure(journey, engine, due.key in missing, now):
                 departures.append(departure)
-        yield
+            yield
+    for way, trail in (yield from _trails(route, seen, buses, history, now)):
+        directions[way].trails.append(trail)
+    connections = yield from hubs.board(engine, now, {route})
+    _, standing = yield from holds.standing(engine, now, {route})
+    return RouteDetail(
+        now,
+        route_state(route, seen, absent, buses, now),
+        list(directions.values()),
+        departures,
+        standing,
+        connections,
+        list(islice(_warnings(engine, route), MOST_WARNINGS)),
+        [
+            bay
+            for closure in engine.state.desk.closures.values()
+            if closure.route in ("", route)
+            for stop in closure.stops
+            for bay in sorted(engine.network.stations.within(stop))
+        ],
+    )
+
+
+def _trails(
+    route: str, seen: list[Sighting], buses: Buses, history: History, now: float
+) -> Steps[list[tuple[Way, Trail]]]:
+    engine, ways, found = buses.engine, buses.ways(route), []
     present = {(bus.run.key, bus.run.vehicle): bus for bus in seen if bus.condition != "silent"}
     for (key, vehicle), sightings in list(history.trails.get(route, {}).items()):
         trip = engine.network.timetable.trips.get(key[1])
@@ -51,24 +92,19 @@ def route_detail(route: str, buses: Buses, history: History, now: float) -> Step
             ]
             if here := present.get((key, vehicle)):
                 points.append((now, fraction(way, here.along_s)))
-            directions[way].trails.append(Trail(vehicle, sorted(points)))
+            found.append((way, Trail(vehicle, sorted(points))))
         yield
-    connections = yield from hubs.board(engine, now, route)
-    _, standing = yield from holds.standing(engine, now, route)
-    flags = [flag for flag in engine.state.flags.values() if flag.route == route]
-    return RouteDetail(
-        now,
-        route_state(route, seen, buses),
-        list(directions.values()),
-        sorted(departures, key=lambda departure: departure.starts_at),
-        standing,
-        connections,
-        [
-            f"Bus {flag.vehicle} is {span(flag.late_s)} {'late' if flag.late_s > 0 else 'early'} "
-            f"for trip {flag.trip}, so it gets no advice. Is it signed on to the wrong trip?"
-            for flag in flags[:MOST_WARNINGS]
-        ],
-    )
+    return found
+
+
+def _warnings(engine: Engine, route: str) -> Iterator[str]:
+    for flag in engine.state.flags.values():
+        if flag.route == route:
+            off = f"{span(flag.late_s)} {'late' if flag.late_s > 0 else 'early'}"
+            yield (
+                f"Bus {flag.vehicle} is {off} for trip {flag.trip}, so it gets no advice. "
+                "Is it signed on to the wrong trip?"
+            )
 
 
 def _direction(way: Way, engine: Engine) -> Direction:
@@ -80,41 +116,6 @@ def _direction(way: Way, engine: Engine) -> Direction:
     return Direction(way.towards, checkpoints, [], [], [])
 
 
-def _bus(bus: Sighting, engine: Engine) -> Bus:
-    promise = engine.state.promised.get(bus.run.vehicle)
-    return Bus(
-        bus.run.vehicle,
-        _run(bus.run.key),
-        fraction(bus.way, bus.along_s),
-        stop_name(engine.network.timetable, bus.journey.trip.pattern.stops[bus.run.index]),
-        bus.condition,
-        None if bus.journey.headway_s or bus.condition == "silent" else round(lateness(bus)),
-        bus.leader,
-        None if bus.gap_s is None else round(bus.gap_s),
-        None if bus.planned_gap_s is None else round(bus.planned_gap_s),
-        promise[0] if promise else None,
-    )
-
-
-def _run(key: Key) -> Run:
-    return Run(key[1], date.fromordinal(key[0]), key[2])
-
-
-def _journeys(engine: Engine, route: str, now: float) -> Iterator[Journey | None]:
-    """Published journeys near the present, and None for each trip passed over."""
-    today = engine.network.timetable.local_date(now).toordinal()
-    for ordinal in (today - 1, today, today + 1):
-        day = engine.schedule.day(ordinal)
-        for course in engine.network.route_courses(route):
-            for trip in course.trips:
-                if trip.service in day.services and all(f.exact for f in trip.frequencies):
-                    for start_s in starts(trip):
-                        from_now_s = day.start + start_s - now
-                        if -TRAIL_S - trip.arrivals[-1] < from_now_s < LISTED_AHEAD_S:
-                            yield engine.schedule.journey((ordinal, trip.id, start_s))
-                yield None
-
-
 def _planned(journey: Journey, way: Way) -> list[tuple[float, float]]:
     places = way.places[journey.trip.pattern]
     return [
@@ -124,13 +125,16 @@ def _planned(journey: Journey, way: Way) -> list[tuple[float, float]]:
     ]
 
 
-def _departure(journey: Journey, engine: Engine, now: float) -> Departure | None:
-    cancelled = engine.state.dropped(journey.key, 0)
+def _departure(journey: Journey, engine: Engine, missing: bool, now: float) -> Departure | None:
+    cancelled = engine.state.last_stop(journey) <= 0
     if cancelled:
         listed = journey.arrival(journey.course.last) > now - LISTED_OVERDUE_S
     else:
-        listed = (
-            journey.key not in engine.state.vehicle_on and journey.base > now - LISTED_OVERDUE_S
-        )
-    towards = stop_name(engine.network.timetable, journey.trip.pattern.stops[-1])
-    return Departure(_run(journey.key), journey.base, towards, cancelled) if listed else None
+        unclaimed = journey.key not in engine.state.vehicle_on
+        listed = missing or (unclaimed and journey.base > now - LISTED_OVERDUE_S)
+    towards = stop_at(engine, journey.trip, -1)
+    return (
+        Departure(as_run(journey.key), journey.base, towards, cancelled, missing)
+        if listed
+        else None
+    )

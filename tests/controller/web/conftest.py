@@ -43,10 +43,11 @@ def visit(browser):
     """Opens a page. The test fails if a script throws, or asks for anything from elsewhere."""
     contexts, faults = [], []
 
-    def open_page(url, login=None, before="", width=1440, height=900):
+    def open_page(url, login=None, before="", width=1440, height=900, **device):
         context = browser.new_context(
             viewport={"width": width, "height": height},
             http_credentials=login and {"username": login[0], "password": login[1]},
+            **device,
         )
         contexts.append(context)
         context.set_default_timeout(PATIENCE_MS)

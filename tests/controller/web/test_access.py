@@ -10,12 +10,14 @@ from controller.web.endpoints import ENDPOINTS
 from feeds.errors import InputError
 from tests.support.room import DESK, SECRETS, USERS, WALL, control_room
 
-OPEN_TO_ALL = {"/healthz", "/readyz"}
+OPEN_TO_ALL = {"/healthz", "/readyz", "/sign-in", "/api/v1/sign-in", "/api/v1/sign-out"}
+DRIVERS_OWN = {"ack", "receipt", "sign-on", "position"}
 
 
 def ask(room, endpoint, **options):
     path = endpoint.path.format(vehicle="R0", route="R")
     with room.http.stream(endpoint.method, path, json=endpoint.takes and {}, **options) as answer:
+        room.http.cookies.clear()
         return answer.status_code
 
 
@@ -59,11 +61,12 @@ def test_each_role_is_refused_just_what_is_not_its_own(guarded):
     def refused(**options):
         return {e.path.split("/")[-1] for e in ENDPOINTS if ask(guarded, e, **options) == 403}
 
-    assert refused(auth=DESK) == {"ack"}
-    assert refused(auth=WALL) == {"ack", "actions", "link"}
+    assert refused(auth=DESK) == DRIVERS_OWN
+    assert refused(auth=WALL) == {*DRIVERS_OWN, "actions", "link"}
+    open_to_all = {path.split("/")[-1] for path in OPEN_TO_ALL}
     left = {e.path.split("/")[-1] for e in ENDPOINTS}
     left -= refused(params={"key": guarded.link("R0").split("=")[1]})
-    assert left == {"{vehicle}", "display", "stream", "ack", "healthz", "readyz"}
+    assert left == {*DRIVERS_OWN, "{vehicle}", "display", "stream", "work", *open_to_all}
 
 
 def test_a_link_can_be_made_by_the_documented_formula(guarded):
@@ -110,3 +113,9 @@ def test_reissuing_a_link_cuts_off_the_lost_tablet(tmp_path):
         statuses = [room.http.get(link).status_code for link in (lost, kept, room.link("R0"))]
         assert statuses == [403, 200, 200]
         assert room.http.get("/api/v1/trip-updates.pb").status_code == 200
+
+
+def test_a_drivers_key_sends_nothing_for_another_vehicle(guarded):
+    key = {"key": guarded.link("R1").split("=")[1]}
+    about_a_vehicle = [e for e in ENDPOINTS if "{vehicle}" in e.path]
+    assert {ask(guarded, e, params=key) for e in about_a_vehicle} == {403}

@@ -10,10 +10,20 @@ from tests.support.broker import until
 def test_answers_fit_the_openapi_description(room):
     held = room.hold()
     described = room.http.get("/api/v1/openapi.json").json()
-    bodies = {"order": {"type": "resume"}, "answer": {"command": held["id"]}}
+    room.order("message", vehicle=held["vehicle"], text="Call in")
+    shown = room.http.get(f"/api/v1/vehicles/{held['vehicle']}/display").json()
+    bodies = {
+        "order": {"type": "resume"},
+        "answer": {"command": held["id"]},
+        "receipt": {"message": shown["message"]["id"]},
+        "sign_on": {"trip": held["trip"]},
+        "position": {"lat": 45, "lon": -70},
+    }
     checked = 0
     for path, operations in described["paths"].items():
         ((method, operation),) = operations.items()
+        if path.startswith("/api/v1/sign-"):
+            continue
         ((media_type, content),) = operation["responses"]["200"]["content"].items()
         address = path.format(vehicle=held["vehicle"], route="R")
         with room.http.stream(method, address, json=bodies.get(operation["operationId"])) as answer:
@@ -25,7 +35,7 @@ def test_answers_fit_the_openapi_description(room):
                     value, content["schema"] | {"components": described["components"]}
                 )
                 checked += 1
-    assert checked >= 10
+    assert checked >= 20
 
 
 @pytest.mark.parametrize(
@@ -37,6 +47,10 @@ def test_answers_fit_the_openapi_description(room):
         (b'{"type": "hold", "vehicle": "R0"}', "hold needs seconds"),
         (b'{"type": "hold", "vehicle": "R0", "seconds": -5}', "seconds"),
         (b'{"type": "pause", "route": "\xff"}', "UTF-8"),
+        (b'{"type": "read", "vehicle": "R0", "id": "x"}', "for the driver"),
+        (b'{"type": "note", "text": " "}', "text is empty"),
+        (b'{"type": "turn_short", "trip": "R0"}', "needs stop"),
+        (b'{"type": "message", "vehicle": "R0", "text": "%s"}' % (b"x" * 161), "at most 160"),
         (b"[" * 3000, "Expected `object`"),
         (b" " * 5000, "at most 4096 bytes"),
     ],
@@ -58,6 +72,8 @@ def test_a_mistaken_order_is_refused_and_pauses_nothing(room, body, cause):
         ("pause", {"route": "X"}, "No such route is controlled here."),
         ("cancel", {"trip": "X"}, "That trip is not in the timetable."),
         ("restore", {"trip": "R19"}, "That trip is not cancelled."),
+        ("assign", {"vehicle": "7", "block": "X"}, "That block is not in the timetable."),
+        ("take", {"id": "X"}, "That alert has ended, or somebody has taken it."),
     ],
 )
 def test_the_engines_refusals_come_in_plain_words(room, kind, fields, text):
@@ -87,3 +103,12 @@ def test_trip_updates_include_a_held_bus(room):
 @pytest.mark.parametrize("path", ["/api/v1/routes/X", "/driver/", "/static/%2e%2e/app.py", "/docs"])
 def test_what_is_not_there_is_not_found(room, path):
     assert room.http.get(path).status_code == 404
+
+
+def test_one_tablet_cannot_fill_the_journal(room):
+    def status(vehicle):
+        path = f"/api/v1/vehicles/{vehicle}/position"
+        return room.http.post(path, json={"lat": 45, "lon": -70}).status_code
+
+    assert until(lambda: status("flooding") == 429)
+    assert status("another") == 200

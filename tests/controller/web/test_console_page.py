@@ -5,6 +5,7 @@ from urllib.parse import quote
 
 from playwright.sync_api import expect
 
+from tests.support.depot import command_of
 from tests.support.room import MARKUP, control_room
 
 
@@ -44,16 +45,18 @@ def test_a_running_bus_is_ordered_to_hold_and_its_trip_cancelled_and_restored(ro
     console.get_by_role("button", name="Cancel the trip").click()
     console.get_by_text("1 cancelled").click()
     console.get_by_role("button", name="Restore").click()
-    expect(console.get_by_role("alert")).to_have_text(f"Restored trip {bus}")
+    expect(console.get_by_role("alert")).to_contain_text(f"Restored trip {bus}, the ")
 
 
-def test_switching_all_control_off_asks_first_and_ends_the_holds(room, visit):
+def test_switching_all_control_off_says_what_it_will_do_and_is_silent(room, visit):
     bus = room.hold()["vehicle"]
+    room.order("shadow", route="S")
     console = visit(f"{room.url}/")
     switch = console.get_by_role("group", name="Control of all routes")
     switch.get_by_role("button", name="Off").click()
+    expect(console.get_by_role("dialog")).to_contain_text("will be dropped: S (Shadow)")
     console.get_by_role("button", name="Back").click()
-    assert room.http.get("/api/v1/overview").json()["mode"] == "live"
+    assert room.http.get("/api/v1/overview").json()["mode"] == "mixed"
     for mode in ("Off", "On"):
         switch.get_by_role("button", name=mode).click()
         console.get_by_role("button", name="Switch").click()
@@ -61,7 +64,26 @@ def test_switching_all_control_off_asks_first_and_ends_the_holds(room, visit):
         expect(console.locator("#banners").get_by_text("Control is off")).to_be_visible(
             visible=mode == "Off"
         )
-    assert room.command(bus, action="go")["basis"]["paused"]
+    room.mqtt.wait(command_of(bus), lambda command: command is None)
+    assert [said and said["action"] for said in room.mqtt.bodies(command_of(bus))] == ["hold", None]
+
+
+def test_no_card_moves_under_a_still_pointer(room, visit):
+    first, second, third = (room.hold()["vehicle"] for _ in range(3))
+    console = visit(f"{room.url}/", width=1920, height=1080)
+    release = console.get_by_role("button", name=f"Release bus {second}")
+    release.hover()
+    place = release.bounding_box()
+    for bus in (first, second):
+        room.order("release", vehicle=bus)
+    expect(console.locator("#holds article[inert]")).to_have_count(2)
+    assert console.locator(f'[aria-label="Release bus {second}"]').bounding_box() == place
+    console.mouse.down()
+    console.mouse.up()
+    console.mouse.move(0, 0)
+    expect(console.locator("#holds article[inert]")).to_have_count(0)
+    expect(console.get_by_role("button", name=f"Release bus {third}")).to_be_visible()
+    assert [said["action"] for said in room.mqtt.bodies(command_of(third))] == ["hold"]
 
 
 def test_a_refused_order_is_explained(room, visit):
@@ -85,7 +107,10 @@ def test_markup_in_names_stays_text(tmp_path, visit):
     vehicle = "\"'><img src=x>&amp;"
     with control_room(tmp_path, names=MARKUP, http=f'notice = "{MARKUP}"') as room:
         room.hold(vehicle, trip=room.new_bus())
-        driver, console = visit(f"{room.url}/driver/{quote(vehicle)}"), visit(f"{room.url}/")
+        driver, console = (
+            visit(f"{room.url}/driver/{quote(vehicle)}"),
+            visit(f"{room.url}/#route=R"),
+        )
         expect(driver.locator("#place")).to_have_text(f"B{MARKUP}")
         expect(driver.locator("header")).to_contain_text(vehicle)
         expect(console.locator("#holds")).to_contain_text(f"{vehicle} at B{MARKUP}")
@@ -94,6 +119,12 @@ def test_markup_in_names_stays_text(tmp_path, visit):
         console.get_by_role("button", name="Manage").click()
         console.get_by_role("dialog").get_by_role("button", name="Release").click()
         expect(console.get_by_role("alert")).to_have_text(f"Released bus {vehicle}")
+        for kind, fields in [("note", {}), ("message", {"vehicle": "parked"})]:
+            room.order(kind, text=f"{kind} {MARKUP}", **fields)
+            console.get_by_role("button", name="Handover").click()
+            expect(console.locator("#boards")).to_contain_text(f"{kind} {MARKUP}")
+        driver.goto(f"{room.url}/driver/parked")
+        expect(driver.locator("#message")).to_contain_text(MARKUP)
         for page in (driver, console):
             assert page.locator("img[src=x]").count() == 0
             assert page.evaluate("window.broken") is None
@@ -119,3 +150,19 @@ def test_a_mistyped_address_gets_a_page_and_a_program_gets_json(room, visit):
     page = visit(f"{room.url}/drivers/7")
     expect(page.get_by_role("heading")).to_have_text("Not found")
     assert room.http.get("/drivers/7").json()["reason"] == "not_found"
+
+
+def test_labels_keep_the_part_of_a_name_that_differs(room, visit):
+    names = {
+        "Massachusetts Ave @ Pearl St": "Pearl St",
+        "Massachusetts Ave opp Beacon St": "Beacon St",
+        "Main St/North Rd": "North Rd",
+        "Main St/North Lane": "North Lane",
+        "Hauptbahnhof Nord": "Nord",
+        "Hauptbahnhof Süd": "Süd",
+        "Old Town": "Old Town",
+        "Old Mill": "Old Mill",
+        "Elm St @ Oak St": "Elm St @ Oak St",
+    }
+    distinct = "(all) => import('/static/console/pictures/labels.js').then((m) => m.distinct(all))"
+    assert visit(f"{room.url}/").evaluate(distinct, list(names)) == list(names.values())

@@ -12,9 +12,9 @@ from tests.support.room import LONG_HOLD_S, SHORT_HOLD_S, control_room
 # Notes each thing shown, and when, so that no test depends on looking at the right moment.
 WATCH = """
 window.shown = [];
-window.tones = 0;
+window.tones = [];
 const start = OscillatorNode.prototype.start;
-OscillatorNode.prototype.start = function (when) { window.tones++; start.call(this, when); };
+OscillatorNode.prototype.start = function (when) { tones.push(this.frequency.value); start.call(this, when); };
 const request = WakeLock.prototype.request;
 WakeLock.prototype.request = function (kind) { window.awake = kind; return request.call(this, kind); };
 new MutationObserver(() => {
@@ -46,19 +46,20 @@ def unix(stamp):
     return datetime.fromisoformat(stamp).timestamp()
 
 
-def test_an_mqtt_arrival_becomes_a_countdown_then_go_with_a_chime_then_the_bar(room, visit):
+def test_an_mqtt_arrival_becomes_a_countdown_then_go_each_with_a_sound_then_the_bar(room, visit):
     bus = room.new_bus("S")
     page = display(visit, room, bus)
     says(page, "No advice")
     assert page.evaluate("awake") == "screen"
-    page.get_by_role("button", name="Chime").click()
+    page.get_by_role("heading").click()
+    expect(page.get_by_text("Touch for sound")).to_be_hidden()
     command = room.hold(bus)
     says(page, "GO")
     shown = dict(page.evaluate("shown"))
     counted = [int(line.removeprefix("HOLD 0:")) for line in shown if line.startswith("HOLD")]
     assert counted and counted == sorted(counted, reverse=True) and counted[0] <= SHORT_HOLD_S
     assert shown["GO"] / 1000 >= unix(command["depart_at"]) - 0.1
-    assert page.evaluate("tones") == 2
+    assert page.evaluate("tones") == [660, 440, 660, 880]
     room.report(bus, "departure")
     expect(page.get_by_role("heading")).to_contain_text("min early")
     expect(page.get_by_text("Next: C")).to_be_visible()
@@ -140,7 +141,12 @@ def test_an_agencys_wording_replaces_ours_and_expired_advice_goes(tmp_path, visi
         says(page, "BITTE WARTEN")
         expect(page.get_by_text("Zu früh")).to_be_visible()
         expect(page.locator("html")).to_have_attribute("lang", "de")
-        assert page.evaluate("document.documentElement.scrollWidth") == 390
+        expect(page.get_by_role("button", name="Kann nicht warten")).to_be_visible()
+        for width, height in [(390, 800), (800, 480), (320, 480)]:
+            page.set_viewport_size({"width": width, "height": height})
+            for part in ("#headline", "#countdown", "#reason", "#place", "#decline"):
+                expect(page.locator(part)).to_be_in_viewport(ratio=0.99)
+            assert page.evaluate("document.documentElement.scrollWidth") == width
         room.order("release", vehicle=bus)
         expect(page.get_by_role("heading")).to_contain_text("Min. zu früh")
         assert "<b>LOS" in dict(page.evaluate("shown"))

@@ -1,47 +1,15 @@
 import msgspec
 import pytest
 
-from controller.service import Health
-from controller.web.history import History
-from controller.web.views.buses import Buses
+from controller.web.orders import Order
 from controller.web.views.compliance import compliance
-from controller.web.views.display import display
-from controller.web.views.overview import overview
-from controller.web.views.ranking import ranking
 from controller.web.views.route import route_detail
 from tests.support import chaos
-from tests.support.timetables import Desk, every, trip
+from tests.support.timetables import every, trip
+from tests.support.watched import Watched, finish
 
 STOPS = "A 0, B 10, C 20, D 30, E 40"
 UNCONTROLLED = {"law": "off", "keep_timetable": False}
-
-
-def finish(steps):
-    try:
-        while True:
-            next(steps)
-    except StopIteration as finished:
-        return finished.value
-
-
-class Watched(Desk):
-    def __init__(self, trips, **policy):
-        super().__init__(trips, **policy)
-        self.history, self.buses = History(), Buses(self.engine)
-
-    def _keep(self, outcome):
-        self.history.add(outcome, self.engine)
-        return super()._keep(outcome)
-
-    def overview(self, time):
-        health = Health(status="ok", ready=True)
-        return finish(overview(self.engine, self.history, health, self.at(time)))
-
-    def route(self, route, time):
-        return finish(route_detail(route, self.buses, self.history, self.at(time)))
-
-    def display(self, vehicle, time, stale=False):
-        return display(vehicle, self.buses, self.at(time), 1, stale)
 
 
 @pytest.fixture
@@ -55,15 +23,17 @@ def desk():
     return desk
 
 
-def test_the_route_with_a_bunch_comes_first_and_idle_routes_last(desk):
-    seen = finish(ranking(desk.buses, desk.at("08:20")))
+def test_routes_are_ranked_by_their_troubles_and_missing_buses_count(desk):
+    seen = desk.scan("08:20").ranking
     assert [(route.id, route.text) for route in seen.routes] == [
-        ("R", "1 bunched, 1 long gap"),
-        ("Q", "Running well"),
-        ("9", "No buses reporting"),
-        ("10", "No buses reporting"),
+        ("9", "4 missing"),
+        ("10", "4 missing"),
+        ("R", "1 missing, 1 bunched, 1 long gap"),
+        ("Q", "2 missing"),
     ]
     assert (seen.buses, seen.bunched) == (5, 1)
+    missing = desk.route("Q", "08:20").directions[0].missing
+    assert [(bus.run.trip, bus.place) for bus in missing] == [("Q2", 0.25), ("Q3", 0.125)]
 
 
 def test_a_bus_moves_on_between_reports_but_never_past_a_stop_that_it_would_report(desk):
@@ -106,6 +76,7 @@ def test_no_bar_is_shown_on_old_news_or_without_live_control(desk):
 def test_looking_changes_nothing_in_the_engine(desk):
     before = desk.engine.snapshot()
     desk.overview("08:30"), desk.route("R", "08:30"), desk.display("bus-R2", "08:30")
+    desk.alerts("08:30"), desk.detail("bus-R2", "08:30"), desk.search("r", "08:30")
     assert desk.engine.snapshot() == before
 
 
@@ -174,6 +145,84 @@ def test_every_view_survives_a_day_of_faulty_input(seed):
         assert advice is None or (not visit.command.shadow and advice.expires_at > now)
         if number % 5 == 0:
             routes = [desk.route(route, now) for route in table.routes]
-            assert msgspec.json.encode([desk.overview(now), routes])
+            lists = desk.overview(now), desk.alerts(now), desk.handover(now), desk.log(now)
+            assert msgspec.json.encode([lists, routes, desk.detail(item.vehicle, now)])
             buses = [bus for route in routes for way in route.directions for bus in way.buses]
             assert all(0 <= bus.place <= 1 and (bus.gap_s or 0) >= 0 for bus in buses)
+
+
+def test_a_hold_for_spacing_gives_the_gaps_to_the_second_before_and_after():
+    control = {"law": "even", "keep_timetable": False, "beta": 0, "even_share": 1}
+    desk = Watched(every(240, "R", "08:00", 4, STOPS), control=control)
+    desk.arrive("R0", "B", "08:10")
+    desk.depart("R0", "B", "08:10")
+    desk.depart("R2", "A", "08:08", now="08:10")
+    held_s = desk.arrive("R1", "B", "08:13:20").hold_s
+    assert 30 <= held_s < 60
+    assert desk.overview("08:13:20").holds[0].explanation == (
+        "Came with 3:20 ahead and 4:40 behind, for 4:00 planned. "
+        f"Holding 0:{held_s} makes that 4:00 and 4:00."
+    )
+
+
+def test_the_chart_shows_where_a_bus_will_be_held():
+    desk = Watched(every(1800, "R", "08:00", 2, STOPS), control={"law": "off"})
+    desk.depart("R0", "B", "08:07")
+    (outlook,) = desk.route("R", "08:08").directions[0].expected
+    assert [(until, place) for _, until, place in outlook.holds] == [(desk.at("08:20"), 0.5)]
+    desk.order("hold", "08:08", vehicle="bus-R0", seconds=120)
+    (outlook,) = desk.route("R", "08:08").directions[0].expected
+    assert outlook.holds[0][1] == desk.at("08:22") and outlook.points == sorted(outlook.points)
+
+
+def test_a_message_waits_until_the_bus_stands(desk):
+    desk.order("message", "08:21", vehicle="bus-R2", text="Call in")
+    moving = desk.display("bus-R2", "08:21")
+    assert (moving.unread, moving.message) == (1, None)
+    assert desk.display("bus-R2", "08:21", speed_mps=0).message.text == "Call in"
+    desk.arrive("R2", "C", "08:30")
+    assert desk.display("bus-R2", "08:30:05").message.text == "Call in"
+    # This feed may send no departures.
+    assert desk.display("bus-R2", "08:31").message is None
+
+
+def test_the_cab_names_closed_stops_and_a_new_last_stop(desk):
+    desk.order("close", "08:21", stops=("C",), seconds=3600)
+    desk.order("turn_short", "08:21", trip="R2", stop="D")
+    shown = desk.display("bus-R2", "08:21")
+    assert (shown.skipped, shown.turns_short, shown.towards) == (["C"], True, "D")
+    assert shown.next_checkpoint == "D"
+
+
+def test_every_standing_order_is_handed_over_with_the_order_that_ends_it(desk):
+    desk.order("shadow", "08:21", route="Q")
+    desk.order("close", "08:21", stops=("B", "C", "D"), seconds=600, route="9")
+    desk.order("exclude", "08:21", vehicle="bus-R1")
+    desk.order("hold", "08:21", vehicle="bus-R2", seconds=60)
+    desk.order("cancel", "08:21", trip="R4")
+    standing = desk.handover("08:22").standing
+    assert [order.text for order in standing] == [
+        "Shadow for route Q",
+        "3 stops from B to D closed for route 9, until 08:31",
+        "Bus bus-R1 is out of control",
+        "Bus bus-R2 is to hold for 60 s at its next checkpoint",
+        "Cancelled trip R4, the 08:20 to E on route R",
+    ]
+    for order in standing:
+        undo = msgspec.convert(order.undo, Order).action("desk")
+        assert desk.engine.handle(undo, desk.at("08:22")).rejected is None
+    assert desk.handover("08:22").standing == []
+
+
+def test_search_puts_whole_names_first_and_a_block_finds_the_bus_now_on_it():
+    trips = every(3000, "R", "08:00", 2, "Église 0, B12 20, C 40", block="12")
+    desk = Watched([*trips, trip("120", "S", "08:30", "X 0, Y 9")])
+    desk.depart("R0", "B12", "08:20", vehicle="512")
+    found = [(each.kind, each.name, each.vehicle) for each in desk.search(" 12", "08:21")]
+    assert found == [
+        ("block", "12", "512"),
+        ("bus", "512", "512"),
+        ("trip", "120", ""),
+        ("stop", "B12", ""),
+    ]
+    assert [each.route for each in desk.search("EGLISE", "08:21")] == ["R"]

@@ -3,16 +3,24 @@
 import { ServerClock } from "../clock.js";
 
 export const desk = {
+  // The daemon's latest answers.
   session: null,
   overview: null,
   ranking: null,
+  alerts: null,
   detail: null,
-  compliance: null,
+  map: null,
+  busDetail: null,
+  boardNews: {},
   clock: new ServerClock(),
   // Why the daemon is out of reach, or null.
   trouble: null,
+  // What the dispatcher has chosen.
+  mine: [],
   route: null,
   direction: 0,
+  picture: "Chart",
+  stop: null,
   board: "Connections",
   bus: null,
   link: null,
@@ -26,4 +34,6 @@ export function changed(values, signal = "redraw") {
   signals.dispatchEvent(new Event(signal));
 }
 
-export const mayOrder = () => desk.session.may_dispatch && !desk.trouble;
+export const mayOrder = () => desk.session.may_dispatch && !desk.trouble && !desk.overview.health.standby;
+export const mineKey = (session) => `routes of ${session.name}`;
+export const myRoutes = (mine = desk.mine) => desk.ranking.routes.filter(({ id }) => !mine.length || mine.includes(id));

@@ -1,12 +1,16 @@
 // The top of the console: the clock, feed health, the master switch, banners and totals.
 
-import { changed, desk } from "./desk.js";
-import { h, part, render } from "./dom.js";
-import { modeSwitch } from "./orders.js";
+import { send } from "../api.js";
+import { h, part, render } from "../dom.js";
+import { showBoard } from "./boards/tabs.js";
+import { desk, myRoutes } from "./desk.js";
+import { toast } from "./dialogs.js";
+import { modeSwitch } from "./modes.js";
 import { count, NONE, percent, tag, timeOfDay } from "./words.js";
 
 const MODE_BANNERS = {
-  paused: ["Control is off.", "No bus is held for spacing or connections."],
+  off: ["Control is off.", "Drivers get no advice."],
+  paused: ["Control is paused.", "No bus is held for spacing or connections. Published times are kept."],
   shadow: ["Shadow mode.", "Holds are worked out and recorded, but no driver is told."],
 };
 
@@ -19,16 +23,16 @@ export function drawTime() {
   );
 }
 
-function feedState({ status, ready, last_event_at }) {
+function feedState({ status, ready, last_event_at, standby }) {
   if (desk.trouble) return ["bad", "No contact"];
+  if (standby) return ["", "Standing by"];
   if (status === "stale") return ["bad", "Feed stale"];
   if (status === "degraded" || !ready) return ["bad", "Needs attention"];
   return last_event_at === null ? ["", "No events yet"] : ["good", "Feed healthy"];
 }
 
-function showFeed() {
-  changed({ board: "Feed" });
-  part("boards").scrollIntoView({ block: "nearest" });
+function signOut() {
+  send("sign-out", {}).then(() => location.assign(`${location.origin}/sign-in`), () => toast("No answer from the controller. You are still signed in.", true));
 }
 
 export function drawBanners() {
@@ -41,26 +45,33 @@ export function drawBanners() {
   const mode = MODE_BANNERS[overview.mode];
   render(
     part("banners"),
+    overview.health.standby && banner("warn", "Standing by.", "This console shows the leading daemon's buses, but takes no orders."),
     overview.health.alarms.map((alarm) => banner("bad", "Alarm:", alarm.text)),
     mode ? banner("warn", mode[0], [mode[1], " ", session.notice]) : session.notice && banner("", "", session.notice),
   );
 }
 
 export function drawMasthead() {
-  const { overview, ranking, session } = desk;
+  const { overview, session } = desk;
   const [kind, text] = feedState(overview.health);
   render(
     part("status"),
-    h("button.plain.feed", { class: kind, onclick: showFeed }, text),
-    session.name !== "local" && h("span.soft", session.name, !session.may_dispatch && " (view only)"),
-    h("div.control", h("b", "Control"), overview.mode === "mixed" && tag("warn", "Varies by route"), modeSwitch(overview)),
+    h("button.plain.feed", { class: kind, onclick: () => showBoard("Feed") }, text),
+    session.name !== "local" && h("span.line",
+      h("span.soft", session.name, !session.may_dispatch && " (view only)"),
+      h("button", { onclick: signOut }, "Sign out")),
+    h("div.control", h("b", "Control"), modeSwitch(overview)),
   );
+  const conditions = myRoutes().flatMap((route) => route.strips.flat()).map(([, condition]) => condition);
+  const [missing, bunched] = ["missing", "bunched"].map((wanted) => conditions.filter((condition) => condition === wanted).length);
+  const buses = conditions.length - missing;
   const figure = (name, value, kind) => h("div", h("dt", name), h("dd", { class: kind }, value));
   render(
     part("figures"),
-    figure("Buses", count(ranking.buses)),
-    figure("Bunched", ranking.buses ? count(ranking.bunched) : NONE, ranking.bunched > 0 && "bad"),
-    figure("Holding", ranking.buses ? count(overview.holding) : NONE),
+    figure("Buses", count(buses)),
+    figure("Missing", count(missing), missing > 0 && "bad"),
+    figure("Bunched", buses ? count(bunched) : NONE, bunched > 0 && "bad"),
+    figure("Holding", buses ? count(overview.holding) : NONE),
     figure("Holds obeyed", percent(overview.obeyed_share)),
   );
 }

@@ -1,87 +1,52 @@
 // Giving an order: asking first where it is grave, and saying what came of it.
 
-import { ask, Refused } from "../api.js";
+import { Refused, send } from "../api.js";
+import { h, part } from "../dom.js";
 import { changed, desk, mayOrder } from "./desk.js";
-import { h, part, render } from "./dom.js";
-import { MODES } from "./words.js";
+import { confirmed, toast } from "./dialogs.js";
 
-const TOAST_MS = 4000;
-const REFUSAL_MS = 9000;
-const MODE_ORDERS = { live: "live", shadow: "shadow", paused: "pause" };
-const MODE_EFFECTS = {
-  live: "Drivers will be told to hold.",
-  shadow: "Holds will be worked out and recorded, but no driver will be told.",
-  paused: "Standing holds end, and no bus is held for spacing or connections. Published times are still kept.",
-};
-
-let toastTimer;
-
-export function toast(text, bad) {
-  render(part("toast"), h("p", { class: bad && "bad" }, text));
-  clearTimeout(toastTimer);
-  toastTimer = setTimeout(() => render(part("toast")), bad ? REFUSAL_MS : TOAST_MS);
-}
-
-function confirmed({ title, text, verb }) {
-  const dialog = part("confirm");
-  render(
-    dialog,
-    h("h2", { id: "confirm-title" }, title),
-    h("p.soft", text),
-    h("div.buttons.closing",
-      h("button", { onclick: () => dialog.close("") }, "Back"),
-      h("button.primary", { onclick: () => dialog.close("yes") }, verb)),
-  );
-  dialog.returnValue = "";
-  dialog.showModal();
-  return new Promise((answer) => (dialog.onclose = () => answer(dialog.returnValue === "yes")));
-}
-
-async function give(order, question) {
+// `order` may be a function of the answers to `question`. Resolves to whether it was taken.
+export async function give(order, question) {
   part("bus").close();
-  if (question && !(await confirmed(question))) return;
+  const answers = question && (await confirmed(question));
+  if (question && !answers) return false;
   try {
-    toast((await ask("actions", order)).text);
+    toast((await send("actions", order instanceof Function ? order(answers) : order)).text);
+    return true;
   } catch (error) {
     toast(error instanceof Refused ? error.message : "No answer from the controller. Check whether the order was taken.", true);
+    return false;
+  } finally {
+    changed({}, "refresh");
   }
-  changed({}, "refresh");
 }
 
 // Null for a viewer, who gets no buttons.
-export function orderButton(text, order, { question, ...props } = {}) {
-  if (!desk.session.may_dispatch) return null;
-  return h("button", { disabled: !mayOrder(), onclick: () => give(order, question), ...props }, text);
+export function dispatchersButton(text, onclick, props) {
+  return desk.session.may_dispatch ? h("button", { type: "button", disabled: !mayOrder(), onclick, ...props }, text) : null;
 }
 
-export function cancelButton(run) {
-  const text = "Other buses stop waiting for it and spacing against it. It can be restored.";
-  const question = { title: `Cancel trip ${run.trip}?`, text, verb: "Cancel the trip" };
-  return orderButton("Cancel trip", { type: "cancel", ...run }, { question });
-}
+export const orderButton = (text, order, { question, ...props } = {}) => dispatchersButton(text, () => give(order, question), props);
 
-// `scope` is a route's state, or the overview for every route.
-export function modeSwitch(scope) {
-  const { id: route, mode, configured_mode: configured } = scope;
-  const name = route === undefined ? "all routes" : `route ${scope.name}`;
-
-  function choose(wanted) {
-    // "On" for a network that is partly configured as shadow must not put those routes live.
-    const asConfigured = wanted === configured || (wanted === "live" && configured === "mixed");
-    // In a demo or a rehearsal the clock runs fast, and no real bus is affected.
-    const grave = desk.clock.speed === 1 && (route === undefined || (wanted === "live" && !asConfigured));
-    const title = `Switch control to “${MODES[wanted]}” for ${name}?`;
-    const question = grave && { title, text: MODE_EFFECTS[wanted], verb: "Switch" };
-    if (wanted !== mode) give({ type: asConfigured ? "resume" : MODE_ORDERS[wanted], route }, question);
+// A box for a line of text, which goes into `order`.
+export function textOrder(label, verb, longest, order) {
+  async function submit(event) {
+    event.preventDefault();
+    const form = event.target;
+    if (await give({ ...order, text: form.elements.text.value })) form.reset();
   }
+  return desk.session.may_dispatch && h("form.line", { key: JSON.stringify(order), onsubmit: submit },
+    h("input.name", { name: "text", required: true, maxlength: longest, autocomplete: "off", placeholder: label, "aria-label": label }),
+    h("button", { disabled: !mayOrder() }, verb));
+}
 
-  return h("div.switch", { role: "group", "aria-label": `Control of ${name}` },
-    Object.entries(MODES).map(([each, text]) =>
-      h("button", {
-        class: each,
-        title: MODE_EFFECTS[each],
-        "aria-pressed": each === mode,
-        disabled: !mayOrder(),
-        onclick: () => choose(each),
-      }, text)));
+// `words` name the trip, such as "the 08:30 to Harbour".
+export function cancelButton(run, words, vehicle) {
+  const text = [
+    vehicle && `Bus ${vehicle} is on it, and gets no more advice on this trip.`,
+    "Riders' apps that read this controller will show it as cancelled. Other buses stop waiting for it, and spread out to cover the gap.",
+    `You can restore it under Handover. Its trip id is ${run.trip}.`,
+  ];
+  const question = { title: `Cancel ${words}?`, text, verb: "Cancel the trip" };
+  return orderButton("Cancel trip", { type: "cancel", ...run }, { question });
 }

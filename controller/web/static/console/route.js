@@ -1,12 +1,18 @@
-// The chosen route: its strips, its chart, its buses and the trips about to start.
+// The chosen route: its strips, its chart or map, its buses and the trips about to start.
 
+import { h, part, render } from "../dom.js";
+import { assignTrip } from "./assign.js";
 import { conditionTag, gapText, openBus } from "./bus.js";
+import { closeButton } from "./closures.js";
 import { changed, desk } from "./desk.js";
-import { diagram } from "./diagram.js";
-import { h, part, render } from "./dom.js";
-import { cancelButton, modeSwitch, orderButton } from "./orders.js";
-import { strip } from "./strip.js";
-import { badge, driverLink, empty, lateness, table, tag, timeOfDay } from "./words.js";
+import { modeSwitch } from "./modes.js";
+import { cancelButton, dispatchersButton, orderButton } from "./orders.js";
+import { diagram } from "./pictures/diagram.js";
+import { map } from "./pictures/map.js";
+import { busKey } from "./pictures/marker.js";
+import { strip } from "./pictures/strip.js";
+import { steady } from "./steady.js";
+import { badge, dayAndTime, driverLink, empty, lateness, MODES, table, tag, timeOfDay } from "./words.js";
 
 // The body's padding, and the gutter of its scroll bar.
 const MARGINS = 44;
@@ -21,47 +27,69 @@ function busRow(bus) {
     h("td.number", h("button", { onclick: () => openBus(bus.vehicle), "aria-label": `Manage bus ${bus.vehicle}` }, "Manage")));
 }
 
-function departureRow({ run, starts_at, towards, cancelled }) {
+function departureRow({ run, starts_at, towards, cancelled, missing }) {
+  const words = `the ${timeOfDay(starts_at)} to ${towards} on route ${desk.detail.route.name}`;
   return h("tr", { key: JSON.stringify(run) },
     h("th", { scope: "row" }, timeOfDay(starts_at)),
-    h("td", towards),
+    h("td.wide", towards),
     h("td.soft", run.trip),
-    h("td", cancelled ? tag("bad", "Cancelled") : starts_at < desk.detail.now - 60 && tag("warn", "Not reporting")),
-    h("td.number", cancelled ? orderButton("Restore", { type: "restore", ...run }) : cancelButton(run)));
+    h("td", cancelled ? tag("bad", "Cancelled") : missing ? tag("bad", "Missing") : starts_at < desk.detail.now - 60 && tag("warn", "Not started")),
+    h("td.number", cancelled
+      ? orderButton("Restore", { type: "restore", ...run })
+      : [dispatchersButton("Sign a bus on", () => assignTrip(run, words)), " ", cancelButton(run, words)]));
 }
 
-function chosenDirection({ directions, now }, width) {
-  const chosen = directions[desk.direction] ?? directions[0];
-  const choice = (direction, index) =>
-    h("button", { "aria-pressed": direction === chosen, onclick: () => changed({ direction: index }) }, `To ${direction.towards}`);
+function choices(label, names, chosen, choose) {
+  return h("div.switch", { role: "group", "aria-label": label },
+    names.map((name, index) => h("button", { "aria-pressed": index === chosen, onclick: () => choose(index) }, name)));
+}
+
+function chosenDirection(detail, width) {
+  const { directions, route, now } = detail;
+  const index = desk.direction < directions.length ? desk.direction : 0;
+  const pictures = ["Chart", "Map"];
+  const rows = steady(part("route"), "buses", directions[index].buses.map(busRow));
   return [
     h("div.section-head",
-      directions.length > 1 ? h("div.switch", { role: "group", "aria-label": "Direction" }, directions.map(choice)) : h("h3", "Last hour"),
-      h("span.key", h("span", "Bus"), h("span.bunched", "Bunched"), h("span.planned", "Timetable"))),
-    diagram(chosen, now, width),
-    chosen.buses.length
-      ? h("div.buses", table(["Bus", "State", "Last stop", "#Gap ahead", "#Timetable", ""], chosen.buses.map(busRow)))
+      choices("Picture", pictures, pictures.indexOf(desk.picture), (chosen) => changed({ picture: pictures[chosen] })),
+      directions.length > 1 && choices("Direction", directions.map(({ towards }) => `To ${towards}`), index, (direction) => changed({ direction })),
+      desk.map.ways[index] && closeButton(route, desk.map.ways[index])),
+    desk.picture === "Map" ? map(detail, desk.map.ways, width) : diagram(directions[index], now, width),
+    rows.length
+      ? h("div.buses", { key: index }, table(["Bus", "State", "Last stop", "#Gap ahead", "#Timetable", "!Orders"], rows))
       : empty("No bus is reporting in this direction."),
   ];
+}
+
+function trialLine({ trial, mode }) {
+  const overridden = mode === trial.mode ? "" : " A dispatcher has overridden it.";
+  return h("p.banner", `Trial, day ${trial.day} of ${trial.days}: ${MODES[trial.mode]} until ${dayAndTime(trial.until)}.${overridden}`);
+}
+
+function trips(departures) {
+  const rows = steady(part("route"), "trips", departures.map(departureRow));
+  const counted = (state) => departures.filter((departure) => departure[state]).length;
+  return rows.length > 0 && h("details",
+    h("summary", "Trips with no bus yet", ["missing", "cancelled"].map((state) => counted(state) > 0 && tag("bad", `${counted(state)} ${state}`))),
+    table(["Starts", "To", "Trip", "!State", "!Orders"], rows));
 }
 
 export function drawRoute() {
   const { detail } = desk;
   if (!detail) return render(part("route"), empty("No routes are controlled."));
   const { route, directions, departures, warnings } = detail;
-  const cancelled = departures.filter((departure) => departure.cancelled).length;
   const width = part("route").clientWidth - MARGINS;
+  const closed = (index) => (desk.map.ways[index]?.stops ?? []).filter(({ id }) => detail.closed_stops.includes(id));
   render(
     part("route"),
     h("div.panel-head",
       h("h2", badge(route.name), h("span.name", route.long_name !== route.name && route.long_name)),
-      modeSwitch(route)),
+      h("div.line", modeSwitch(route))),
     h("div.panel-body", { key: route.id },
-      warnings.map((text) => h("p.banner.warn", text)),
-      directions.map((direction) => h("figure", h("figcaption", h("h3", `To ${direction.towards}`)), strip(direction, width))),
-      directions.length ? chosenDirection(detail, width) : empty("This route has no trips."),
-      departures.length > 0 && h("details",
-        h("summary", "Trips to come", cancelled > 0 && tag("bad", `${cancelled} cancelled`)),
-        table(["Starts", "To", "Trip", "", ""], departures.map(departureRow)))),
+      route.trial && trialLine(route),
+      directions.map((direction, index) => h("figure", h("figcaption", h("h3", `To ${direction.towards}`)), strip(direction, closed(index), width))),
+      directions.length ? [busKey(), chosenDirection(detail, width)] : empty("This route has no trips."),
+      trips(departures),
+      warnings.map((text) => h("p.banner.warn", text))),
   );
 }

@@ -1,10 +1,10 @@
 // Numbers and states as a dispatcher reads them.
 
 import { desk } from "./desk.js";
-import { h } from "./dom.js";
+import { h } from "../dom.js";
 
 export const NONE = "–";
-export const MODES = { live: "On", shadow: "Shadow", paused: "Off" };
+export const MODES = { live: "On", shadow: "Shadow", off: "Off", paused: "Paused", mixed: "Varies by route" };
 export const CONDITIONS = {
   fine: "Running",
   holding: "Holding",
@@ -14,6 +14,9 @@ export const CONDITIONS = {
   early: "Early",
   late: "Late",
   silent: "Silent",
+  stuck: "Stuck",
+  off_route: "Off route",
+  missing: "Missing",
 };
 
 const formats = new Map();
@@ -24,6 +27,11 @@ export function timeOfDay(time, timeStyle = "short") {
   const name = `${timeZone} ${timeStyle}`;
   if (!formats.has(name)) formats.set(name, new Intl.DateTimeFormat("en-GB", { timeZone, timeStyle }));
   return formats.get(name).format(time * 1000);
+}
+
+export function dayAndTime(time) {
+  const day = new Date(time * 1000).toLocaleDateString("en-GB", { timeZone: desk.session.zone, weekday: "short" });
+  return `${day} ${timeOfDay(time)}`;
 }
 
 export function span(seconds) {
@@ -39,7 +47,6 @@ export function lateness(seconds) {
 
 export const count = (number) => number.toLocaleString("en-GB");
 export const percent = (share) => (share === null ? NONE : `${Math.round(100 * share)}%`);
-export const shorten = (text, letters) => (text.length > letters ? `${text.slice(0, letters - 1).trimEnd()}…` : text);
 
 export const badge = (name) => h("span.badge", { title: name }, name);
 export const tag = (kind, text) => h("span.tag", { class: kind }, text);
@@ -51,8 +58,16 @@ export function driverLink(vehicle, text = vehicle) {
   return h("a", { href, target: "_blank", title: "Open this bus's driver display" }, text);
 }
 
-// A heading that starts with "#" is that of a column of numbers.
+export function signature({ at, by }) {
+  const old = desk.overview.now - at > 12 * 3600;
+  return h("p.soft", [at && (old ? dayAndTime(at) : timeOfDay(at)), by && `by ${by}`].filter(Boolean).join(" "));
+}
+
+// Those with no value are left out.
+export const facts = (named) => h("dl.facts", Object.entries(named).map(([name, value]) => value && [h("dt", name), h("dd", value)]));
+
+// A heading that starts with "#" is that of a column of numbers. With "!", it is only read aloud.
 export function table(headings, rows) {
-  const heading = (text) => h("th", { scope: "col", class: text[0] === "#" && "number" }, text.replace("#", ""));
+  const heading = (text) => h("th", { scope: "col", class: text[0] === "#" && "number" }, h("span", { class: text[0] === "!" && "unseen" }, text.replace(/^[#!]/, "")));
   return h("div.scroll", h("table", h("thead", h("tr", headings.map(heading))), h("tbody", rows)));
 }

@@ -1,15 +1,13 @@
-// The device in the cab: its chime, its night colours, and keeping its screen awake.
+// The device in the cab: its switches, its sounds, and keeping its screen awake.
 
-function remembered(name) {
-  try {
-    return JSON.parse(localStorage.getItem(name));
-  } catch {
-    return null;
-  }
-}
+import { part } from "../dom.js";
+import { remember, remembered } from "../remember.js";
 
-function makeSwitch(name, usual, changed) {
-  const button = document.getElementById(name);
+// Falling for a hold and rising for GO, so that a driver need not look.
+const TUNES = { hold: [660, 440], go: [660, 880], message: [990, 990, 990] };
+
+export function makeSwitch(id, usual, changed, name = id) {
+  const button = part(id);
   const set = (on) => {
     button.setAttribute("aria-pressed", on);
     changed(on);
@@ -17,11 +15,7 @@ function makeSwitch(name, usual, changed) {
   button.addEventListener("click", () => {
     const on = button.getAttribute("aria-pressed") !== "true";
     set(on);
-    try {
-      localStorage.setItem(name, on);
-    } catch {
-      // A kiosk may forbid storage. The switch then lasts until the page is loaded again.
-    }
+    remember(name, on);
   });
   set(remembered(name) ?? usual);
   return set;
@@ -33,20 +27,22 @@ export function setUpNight() {
   dark.addEventListener("change", () => set(dark.matches));
 }
 
-// Returns the function that sounds it.
+// Returns the function that plays one of TUNES.
 export function setUpChime() {
+  const audio = new AudioContext();
   let wanted = false;
-  let audio = null;
-  makeSwitch("chime", false, (on) => (wanted = on));
-
+  const warn = () => (part("no-sound").hidden = !wanted || audio.state === "running");
+  audio.onstatechange = warn;
+  makeSwitch("chime", true, (on) => {
+    wanted = on;
+    warn();
+  });
   // Browsers allow sound only after a touch, except in a kiosk.
-  const wake = () => wanted && (audio ??= new AudioContext()).resume();
-  document.addEventListener("click", wake);
-  wake();
+  document.addEventListener("click", () => audio.resume());
 
-  function chime() {
-    if (!wanted || audio?.state !== "running") return;
-    [660, 880].forEach((frequency, place) => {
+  return (tune) => {
+    if (!wanted || audio.state !== "running") return;
+    TUNES[tune].forEach((frequency, place) => {
       const start = audio.currentTime + place * 0.22;
       const tone = new OscillatorNode(audio, { frequency });
       const volume = audio.createGain();
@@ -56,17 +52,15 @@ export function setUpChime() {
       tone.start(start);
       tone.stop(start + 0.7);
     });
-  }
-  return chime;
+  };
 }
 
 export function keepAwake() {
-  const warning = document.getElementById("may-sleep");
   let lock = null;
   async function request() {
     if (document.hidden || (lock && !lock.released)) return;
     lock = await navigator.wakeLock?.request("screen").catch(() => null);
-    warning.hidden = Boolean(lock);
+    part("may-sleep").hidden = Boolean(lock);
   }
   // The lock ends whenever the page is hidden, and some browsers grant it only after a touch.
   document.addEventListener("visibilitychange", request);

@@ -1,8 +1,8 @@
 // How uneven the gaps have been over two hours, with the times when control was off.
 
-import { desk } from "./desk.js";
-import { h, part, render } from "./dom.js";
-import { timeOfDay } from "./words.js";
+import { desk } from "../desk.js";
+import { h, part, render } from "../../dom.js";
+import { timeOfDay } from "../words.js";
 
 const SHOWN_S = 7200;
 const TICK_S = 1800;

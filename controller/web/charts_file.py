@@ -1,0 +1,80 @@
+"""Keeping the charts' history in the state folder, so that it survives a restart."""
+
+import asyncio
+import time
+from array import array
+from pathlib import Path
+
+import msgspec
+from msgspec import Raw, Struct
+
+from controller.engine.messages import Compliance
+from controller.engine.network.schedule import Key
+from controller.web import stored
+from controller.web.history import History, Minute
+from controller.web.pacing import LIFE_PER_COST, SharedViews, Steps
+
+EVERY_S = 10
+"""A crash loses at most this much of the charts, or a little more in a city."""
+
+
+class _Route(Struct):
+    trails: list[tuple[Key, str, list[float]]]
+    answers: list[Compliance]
+
+
+class _Saved(Struct):
+    minutes: list[Minute]
+    routes: dict[str, _Route]
+    latest: list[tuple[tuple[str, str], tuple[float, str]]]
+    held: set[str]
+
+
+def load(path: Path) -> History:
+    history = History()
+    if (saved := stored.read(path, _Saved)) is not None:
+        history.minutes.extend(saved.minutes)
+        history.latest.update(saved.latest)
+        history.held.update(saved.held)
+        for route, kept in saved.routes.items():
+            history.trails[route] = {(key, bus): array("d", seen) for key, bus, seen in kept.trails}
+            history.answers[route].extend(kept.answers)
+    return history
+
+
+async def keep_saved(path: Path, history: History) -> None:
+    """Until it is cancelled, when it saves for the last time."""
+    pacer, saved_changes, rest_s = SharedViews(), history.changes, 0.0
+    try:
+        while True:
+            await asyncio.sleep(max(EVERY_S, rest_s))
+            if history.changes != saved_changes:
+                saved_changes, began = history.changes, time.monotonic()
+                await _write(path, await pacer.once(lambda: _gather(history)))
+                rest_s = LIFE_PER_COST * (time.monotonic() - began)
+    finally:
+        await _write(path, await pacer.once(lambda: _gather(history)))
+
+
+async def _write(path: Path, content: object) -> None:
+    writing = asyncio.ensure_future(asyncio.to_thread(stored.write, path, content))
+    try:
+        await asyncio.shield(writing)
+    finally:
+        # A thread cannot be cancelled, and two must not write the one file.
+        await writing
+
+
+def _gather(history: History) -> Steps[dict[str, object]]:
+    """As `_Saved` has it, but encoded a route at a time."""
+    pack, routes = msgspec.msgpack.encode, {}
+    for route in {*history.trails, *history.answers}:
+        trails = [(*run, seen.tolist()) for run, seen in history.trails[route].items()]
+        routes[route] = Raw(pack(_Route(trails, list(history.answers[route]))))
+        yield
+    rest = {
+        "minutes": list(history.minutes),
+        "latest": list(history.latest.items()),
+        "held": history.held,
+    }
+    return {"routes": routes} | {name: Raw(pack(part)) for name, part in rest.items()}

@@ -1,0 +1,1 @@
+"""The answer to each request that has been admitted."""

@@ -1,0 +1,97 @@
+"""What a driver's tablet asks for and sends. Each request concerns the vehicle in its address."""
+
+import msgspec
+from msgspec.structs import asdict
+from starlette.responses import Response, StreamingResponse
+
+from controller.engine.advise.desk.assignments import DRIVER
+from controller.engine.messages import Action, Input
+from controller.web import languages
+from controller.web.handlers.call import EVENTS, Call, as_json, page
+from controller.web.refusals import refusal
+from controller.web.shapes.common import Taken
+from controller.web.views.troubles import REASONS
+from controller.web.views.work import choices
+from feeds.events import Event
+
+
+async def driver_page(call: Call) -> Response:
+    wording = call.site.access.settings.wording
+    return page(
+        "driver.html",
+        vehicle=call.vehicle,
+        languages=languages.on_offer(wording),
+        agency_chose=bool(wording.model_fields_set),
+        reasons=REASONS,
+        may_answer=call.visitor.may("answer"),
+    )
+
+
+async def display(call: Call) -> Response:
+    return as_json(call.site.display(call.vehicle))
+
+
+async def stream(call: Call) -> Response:
+    site, vehicle = call.site, call.vehicle
+    site.need_the_lead()
+    messages = site.streams.open(vehicle, lambda: msgspec.json.encode(site.display(vehicle)))
+    # The header stops nginx from holding messages back.
+    return StreamingResponse(messages, media_type=EVENTS, headers={"x-accel-buffering": "no"})
+
+
+async def answer(call: Call) -> Response:
+    service, given = call.site.service, call.body
+    shown, now = call.site.display(call.vehicle), service.now()
+    advice, explains = shown.advice, given.why and shown.unexplained == given.command
+    # Checked here too, so that a tablet cannot fill the journal or answer a shadow hold.
+    if explains:
+        declines = unanswered = True
+    elif advice is None or advice.id != given.command:
+        raise refusal("unknown_command", service.engine)
+    else:
+        declines = given.cannot_hold and not advice.declined and advice.depart_at > now
+        unanswered = not advice.acknowledged
+    if declines or unanswered:
+        said = {"command": given.command, "cannot_hold": declines, "why": given.why}
+        await _submit(call, Event("ack", now, call.vehicle, **said))
+    return await display(call)
+
+
+async def receipt(call: Call) -> Response:
+    await _submit(call, Action("read", DRIVER, call.vehicle, id=call.body.message))
+    return await display(call)
+
+
+async def work(call: Call) -> Response:
+    site = call.site
+    return as_json(
+        await site.views.once(
+            lambda: choices(site.buses, call.vehicle, call.sought, site.service.now())
+        )
+    )
+
+
+async def sign_on(call: Call) -> Response:
+    await _submit(call, Action("assign", DRIVER, call.vehicle, **asdict(call.body)))
+    return await display(call)
+
+
+async def position(call: Call) -> Response:
+    site, fix, now = call.site, call.body, call.site.service.now()
+    site.need_the_lead()
+    site.tablets.count(call.vehicle)
+    site.tablets.note_speed(call.vehicle, fix.speed_mps)
+    time = now if fix.time is None else min(fix.time, now)
+    event = Event("position", time, call.vehicle, lat=fix.lat, lon=fix.lon, speed_mps=fix.speed_mps)
+    outcome = await site.service.submit(event)
+    site.streams.wake(call.vehicle)
+    return as_json(Taken(outcome.rejected))
+
+
+async def _submit(call: Call, item: Input) -> None:
+    site = call.site
+    site.tablets.count(call.vehicle)
+    outcome = await site.service.submit(item)
+    if outcome.rejected not in (None, "duplicate"):
+        raise refusal(outcome.rejected or "", site.service.engine)
+    site.streams.wake(call.vehicle)

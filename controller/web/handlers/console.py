@@ -1,0 +1,153 @@
+"""What the console asks for, and the orders that it gives."""
+
+from collections.abc import Callable, Hashable
+from urllib.parse import quote
+
+import msgspec
+from msgspec.structs import replace
+from starlette.responses import Response
+
+from controller.engine.messages import Action
+from controller.web.access import Refusal
+from controller.web.handlers.call import JSON, Call, as_json, page
+from controller.web.pacing import Steps
+from controller.web.refusals import REFUSALS, refusal
+from controller.web.shapes.common import Link, Session
+from controller.web.site import Site
+from controller.web.views.alerts import find, untaken
+from controller.web.views.compliance import compliance
+from controller.web.views.detail import bus_detail
+from controller.web.views.ground import route_map
+from controller.web.views.handover import handover
+from controller.web.views.log import day_log, describe
+from controller.web.views.overview import overview
+from controller.web.views.route import route_detail
+from controller.web.views.scan import Scan, scan
+from controller.web.views.search import search
+
+VIEW_LIFE_S = 0.4
+MAP_LIFE_S = 600
+
+
+async def console_page(call: Call) -> Response:
+    return page("console.html")
+
+
+async def session(call: Call) -> Response:
+    visitor, service = call.visitor, call.site.service
+    zone, notice = str(service.setup.timetable.zone), call.site.access.settings.notice
+    return as_json(
+        Session(service.now(), service.speed, visitor.name, visitor.may("dispatch"), zone, notice)
+    )
+
+
+async def network(call: Call) -> Response:
+    site, service, only = call.site, call.site.service, call.routes
+    return await _shared(
+        site,
+        ("overview", only),
+        lambda: overview(service.engine, site.history, service.health(), service.now(), only),
+    )
+
+
+async def routes(call: Call) -> Response:
+    return as_json((await _scan(call.site)).ranking)
+
+
+async def alerts(call: Call) -> Response:
+    site, only, scanned = call.site, call.routes, await _scan(call.site)
+    return await _shared(
+        site, ("alerts", only), lambda: untaken(site.service.engine, scanned, only, site.feed_stale)
+    )
+
+
+async def route(call: Call) -> Response:
+    site, buses = call.site, call.site.buses
+    return await _shared(
+        site,
+        ("route", _controlled(call)),
+        lambda: route_detail(call.route, buses, site.history, site.service.now()),
+    )
+
+
+async def ground(call: Call) -> Response:
+    buses, route = call.site.buses, _controlled(call)
+    return await _shared(call.site, ("map", route), lambda: route_map(buses, route), MAP_LIFE_S)
+
+
+async def vehicle(call: Call) -> Response:
+    return as_json(bus_detail(call.vehicle, call.site.buses, call.site.service.now()))
+
+
+async def found(call: Call) -> Response:
+    site = call.site
+    return as_json(
+        await site.views.once(lambda: search(site.buses, call.sought, site.service.now()))
+    )
+
+
+async def shift(call: Call) -> Response:
+    service = call.site.service
+    return await _shared(call.site, "handover", lambda: handover(service.engine, service.now()))
+
+
+async def log(call: Call) -> Response:
+    service = call.site.service
+    return await _shared(call.site, "log", lambda: day_log(service.engine, service.now()))
+
+
+async def drivers(call: Call) -> Response:
+    site, service = call.site, call.site.service
+    return await _shared(
+        site, "compliance", lambda: compliance(service.engine, site.history, service.now())
+    )
+
+
+async def order(call: Call) -> Response:
+    site, service = call.site, call.site.service
+    action = call.body.action(call.visitor.name)
+    outcome = await service.submit(
+        await _with_alerts(site, action) if action.type == "take" else action
+    )
+    if outcome.logged is None or outcome.rejected:
+        raise refusal(outcome.rejected or "", service.engine)
+    site.views.forget()
+    site.streams.wake(action.vehicle)
+    return as_json(describe(service.engine, outcome.logged))
+
+
+async def link(call: Call) -> Response:
+    access = call.site.access
+    key = access.key_for(call.vehicle)
+    if key is None and access.settings.users:
+        raise Refusal(409, "no_driver_key", "Drivers' links need http.driver_key to be set.")
+    path = f"/driver/{quote(call.vehicle, safe='')}"
+    return as_json(Link(f"{path}?key={key}" if key else path))
+
+
+async def _with_alerts(site: Site, action: Action) -> Action:
+    """The journal gets what was taken in full, so that a replay need not work the alerts out."""
+    scanned = await _scan(site)
+    line = await site.views.once(lambda: find(site.service.engine, scanned, action.id))
+    if line is None:
+        raise refusal("already_taken", site.service.engine)
+    return replace(action, text=line[0].text, alerts=tuple(line[1]))
+
+
+def _controlled(call: Call) -> str:
+    if call.route not in call.site.service.engine.network.controls:
+        raise Refusal(404, "unknown_route", REFUSALS["unknown_route"])
+    return call.route
+
+
+async def _scan(site: Site) -> Scan:
+    return await site.views.get("scan", lambda: scan(site.buses, site.service.now()), VIEW_LIFE_S)
+
+
+async def _shared(
+    site: Site, name: Hashable, view: Callable[[], Steps[object]], life_s: float = VIEW_LIFE_S
+) -> Response:
+    def steps() -> Steps[bytes]:
+        return msgspec.json.encode((yield from view()))
+
+    return Response(await site.views.get(name, steps, life_s), media_type=JSON)

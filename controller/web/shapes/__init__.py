@@ -1,0 +1,1 @@
+"""What the JSON API returns. The docstrings become its OpenAPI description."""

@@ -1,0 +1,58 @@
+"""The one list of alerts that nobody has taken."""
+
+from collections import defaultdict
+from collections.abc import Set
+from typing import get_args
+
+from controller.engine.core import Engine
+from controller.web.pacing import Steps
+from controller.web.shapes.desk import Alert, AlertKind, Alerts
+from controller.web.views import troubles
+from controller.web.views.scan import Scan
+
+MOST_SHOWN = 50
+GATHERED_FROM = 3
+GATHERED = {"silent": "{} buses are silent", "not_started": "{} trips have not started"}
+"""So many of these on one route have one cause more often than not, and make one alert."""
+URGENCY = {kind: rank for rank, kind in enumerate(get_args(AlertKind))}
+
+
+def untaken(engine: Engine, scan: Scan, routes: Set[str], feed_stale: bool) -> Steps[Alerts]:
+    """With the whole feed stale, its alarm speaks for every silent bus."""
+    lines = yield from _lines(engine, scan)
+    alerts = [
+        alert
+        for alert, _ in lines
+        if (not routes or alert.route in routes) and not (feed_stale and alert.kind in GATHERED)
+    ]
+    alerts.sort(key=lambda alert: (URGENCY[alert.kind], alert.since))
+    yield
+    connections = [c for c in scan.connections if not routes or {c.route, c.feeder_route} & routes]
+    connections.sort(key=lambda connection: connection.published_at)
+    return Alerts(scan.ranking.now, len(alerts), alerts[:MOST_SHOWN], connections[:MOST_SHOWN])
+
+
+def find(engine: Engine, scan: Scan, name: str) -> Steps[tuple[Alert, list[str]] | None]:
+    """An alert, and the ids of all those that it stands for."""
+    return next((line for line in (yield from _lines(engine, scan)) if line[0].id == name), None)
+
+
+def _lines(engine: Engine, scan: Scan) -> Steps[list[tuple[Alert, list[str]]]]:
+    desk, alike = engine.state.desk, defaultdict(list)
+    declined = (troubles.declined(engine, *each) for each in list(desk.declined.items()))
+    for alerts in (declined, scan.alerts):
+        for alert in alerts:
+            if alert.id not in desk.taken:
+                alike[alert.route, alert.kind].append(alert)
+            yield
+    lines = []
+    for (route, kind), group in alike.items():
+        if kind in GATHERED and len(group) >= GATHERED_FROM:
+            name, since = group[0].route_name, min(alert.since for alert in group)
+            text = f"{GATHERED[kind].format(len(group))} on route {name}"
+            whole = Alert(troubles.alert_id(kind, route), kind, since, route, name, text)
+            lines.append((whole, [alert.id for alert in group]))
+        else:
+            lines += [(alert, [alert.id]) for alert in group]
+        yield
+    return lines

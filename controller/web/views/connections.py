@@ -1,0 +1,83 @@
+"""Connections that are in question, with what keeping or dropping each would cost."""
+
+from controller.engine.core import Engine
+from controller.engine.decide.transfers import Prospect
+from controller.engine.network.schedule import Journey
+from controller.engine.state.runs import DEPARTED
+from controller.engine.state.visits import Visit
+from controller.reports.scores import LATE_S
+from controller.web.pacing import Steps
+from controller.web.shapes.desk import OpenConnection
+from controller.web.views.buses import Buses
+from controller.web.views.names import as_run, route_name, stop_at
+
+AHEAD_S = 1200
+"""Further ahead, a feeder's lateness says little of when it will come."""
+LEAST_WAIT_S = 30
+
+
+def in_question(buses: Buses, route: str, now: float) -> Steps[list[OpenConnection]]:
+    """Those into this route's departures whose feeder is late or silent, or that have an order."""
+    engine, found = buses.engine, []
+    if not any(course.hubs for course in engine.network.route_courses(route)):
+        return []
+    longest_s = engine.network.limits.max_dispatcher_hold_s
+    for due in (yield from buses.timetabled.around(route, now)):
+        if due.starts_at > now + AHEAD_S:
+            break
+        journey = engine.schedule.journey(due.key)
+        for index in sorted(journey.course.hubs) if due.published else ():
+            if -longest_s < journey.departure(index) - now < AHEAD_S:
+                found += _at_hub(engine, journey, index, now)
+                yield
+    return found
+
+
+def _at_hub(engine: Engine, journey: Journey, index: int, now: float) -> list[OpenConnection]:
+    run, forecast = engine.state.run_of(journey.key), engine.forecaster.of(journey)
+    if forecast is None or forecast.silent or engine.state.dropped(journey.key, index):
+        return []
+    if run is not None and (run.index > index or run.seen[index] & DEPARTED):
+        return []
+    there = run is not None and run.index == index
+    free_at = max(journey.departure(index), now if there else forecast.at(index).arrives_at)
+    visit = Visit("", run.vehicle if run else "", journey.key, index, now)
+    transfers = engine.adviser.transfers
+    prospects = (transfers.look(each, visit) for each in transfers.feeders.into(journey, index))
+    looked = (_connection(engine, journey, index, each, free_at) for each in prospects if each)
+    return [connection for connection in looked if connection is not None]
+
+
+def _connection(
+    engine: Engine, journey: Journey, index: int, prospect: Prospect, free_at: float
+) -> OpenConnection | None:
+    planned, transfers = prospect.planned, engine.adviser.transfers
+    choice = engine.state.desk.choice(journey.key, index, planned.journey.key)
+    wait_s = None if prospect.ready_at is None else max(round(prospect.ready_at - free_at), 0)
+    # A feeder that has not set out is not yet silent, but only unknown.
+    unheard = prospect.why_not == "silent" and (
+        planned.journey.key in engine.state.vehicle_on or planned.journey.base < engine.now - LATE_S
+    )
+    if choice is None and not unheard and (wait_s or 0) < LEAST_WAIT_S:
+        return None
+    next_bus_at = transfers.feeders.next_bus_at(journey, index)
+    feeder = planned.journey.trip
+    longest_s = max(planned.max_wait_s, (choice and choice.longest_wait_s) or 0)
+    return OpenConnection(
+        run=as_run(journey.key),
+        stop_sequence=journey.trip.pattern.sequences[index],
+        feeder=feeder.id,
+        route=journey.trip.route,
+        route_name=route_name(engine, journey.trip.route),
+        feeder_route=feeder.route,
+        feeder_route_name=route_name(engine, feeder.route),
+        stop_name=stop_at(engine, journey.trip, index),
+        published_at=journey.departure(index),
+        wait_s=wait_s,
+        longest_wait_s=max(round(journey.departure(index) + longest_s - free_at), 0),
+        riders=planned.riders,
+        riders_delayed=transfers.riders_delayed(journey, engine.state.run_of(journey.key), index),
+        next_bus_s=None if next_bus_at is None else round(next_bus_at - free_at - (wait_s or 0)),
+        guaranteed=planned.guaranteed,
+        ordered=None if choice is None else "protect" if choice.longest_wait_s else "drop",
+    )

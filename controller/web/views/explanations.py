@@ -1,0 +1,80 @@
+"""Why a bus is held, in plain words and with the figures that caused it."""
+
+from typing import Any
+
+from controller.engine.messages import Command
+from controller.reports.figures import span
+from controller.web.views.names import riders
+
+LIMITS = {
+    "hold_cap": "the cap on holds",
+    "trip_budget": "the limit on one trip's holds",
+    "drivers_layover": "the driver's layover",
+    "onward_connection": "a connection further on",
+    "no_standing": "the limit on standing at this stop",
+}
+
+
+def explain(command: Command, now: float) -> str:
+    basis = command.basis
+    if command.reason == "dispatcher":
+        return f"Ordered by {basis.get('dispatcher', 'a dispatcher')}."
+    if command.reason == "transfer":
+        return _connection(command, now)
+    if command.hold_s <= command.layover_s:
+        return "On layover."
+    if command.reason == "timetable":
+        return f"{_arrived(basis)}, so it waits for its departure time."
+    text = _spacing(command)
+    if "saves_rider_s" in basis:
+        saves, costs = (round(basis.get(key, 0) / 60) for key in ("saves_rider_s", "costs_rider_s"))
+        text += f" Saves {saves} rider-min, and costs {costs}."
+    if "capped_from_s" in basis:
+        text += f" Cut short by {LIMITS.get(basis.get('limited_by', ''), 'a limit on holds')}."
+    return text
+
+
+def _arrived(basis: dict[str, Any]) -> str:
+    early = basis.get("deviation_s", 0) < 0
+    return f"Came {span(basis['deviation_s'])} early" if early else "Has time in hand"
+
+
+def _spacing(command: Command) -> str:
+    """To the second, since rounding would hide the difference that a short hold makes up."""
+    basis, held_s = command.basis, command.hold_s - command.layover_s
+    gaps = {
+        side: basis[key]
+        for side, key in (("ahead", "gap_ahead_s"), ("behind", "gap_behind_s"))
+        if key in basis
+    }
+    if not gaps:
+        return f"{_arrived(basis)}; waiting keeps it in its slot."
+    before = " and ".join(f"{_clock(gap_s)} {side}" for side, gap_s in gaps.items())
+    after = " and ".join(
+        _clock(gap_s + (held_s if side == "ahead" else -held_s)) for side, gap_s in gaps.items()
+    )
+    planned = f", for {_clock(basis['headway_s'])} planned" if "headway_s" in basis else ""
+    return f"Came with {before}{planned}. Holding {_clock(held_s)} makes that {after}."
+
+
+def _clock(length_s: float) -> str:
+    minutes, seconds = divmod(max(round(length_s), 0), 60)
+    return f"{minutes}:{seconds:02}"
+
+
+def _connection(command: Command, now: float) -> str:
+    basis, feeders = command.basis, command.basis.get("feeders", [])
+    due_s = max((feeder["expected_at"] for feeder in feeders), default=now) - now
+    if all(feeder["arrived"] for feeder in feeders):
+        when = "who are walking over"
+    else:
+        when = f"due in {span(due_s)}" if due_s >= 10 else "due now"
+    who = riders(sum(feeder["riders"] for feeder in feeders))
+    text = f"Waiting for {who} from route {', '.join(command.feeders)}, {when}."
+    if basis.get("guaranteed"):
+        return f"{text} The connection is guaranteed."
+    if basis.get("last_trip"):
+        return f"{text} This is the last bus of the day."
+    if "next_bus_s" in basis:
+        return f"{text} Their next bus is {span(basis['next_bus_s'])} later."
+    return text

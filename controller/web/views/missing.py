@@ -1,0 +1,49 @@
+"""Trips that should be under way, and that no bus is reporting."""
+
+from collections import defaultdict
+from typing import NamedTuple
+
+from controller.engine.predict.forecaster import UNHEARD_START_S
+from controller.reports.ways import Way, way_of
+from controller.web.pacing import Steps
+from controller.web.views.buses import Buses, Sighting, along
+from controller.web.views.timetabled import Due
+
+
+class Absence(NamedTuple):
+    due: Due
+    way: Way
+    along_s: float
+    """Where the timetable has it."""
+    coming: str
+    """Its bus, if that is known to be still on an earlier trip. Then no bus is missing."""
+
+
+def absences(buses: Buses, route: str, seen: list[Sighting], now: float) -> Steps[list[Absence]]:
+    engine, found = buses.engine, []
+    by_headway = defaultdict(list)
+    for due in (yield from buses.timetabled.around(route, now)):
+        if due.starts_at + UNHEARD_START_S > now:
+            break
+        if due.ends_at <= now:
+            continue
+        run = engine.state.run_of(due.key)
+        if not due.published:
+            by_headway[due.trip].append(due)
+        elif run is None or run.index < 0:
+            journey = engine.schedule.journey(due.key)
+            forecast = engine.forecaster.of(journey)
+            if forecast is not None and now < journey.arrival(engine.state.last_stop(journey)):
+                carrier = forecast.carrier
+                found.append((due, engine.state.vehicle_on.get(carrier.key, "") if carrier else ""))
+            yield
+    for trip, dues in by_headway.items():
+        bases = [bus.journey.base for bus in seen if bus.journey.trip is trip]
+        dues.sort(key=lambda due: min((abs(due.starts_at - at) for at in bases), default=0))
+        # The number of buses under way swings by one as they start and finish.
+        found += [(due, "") for due in dues[len(bases) + bool(bases) :]]
+    return [
+        Absence(due, way, along(way, due.trip, now - due.starts_at), coming)
+        for due, coming in found
+        for way in [way_of(due.trip, buses.ways(route))]
+    ]

@@ -1,0 +1,43 @@
+"""Routes, trips and times as a dispatcher says them. An order can outlast its timetable."""
+
+from datetime import date, datetime
+
+from controller.engine.core import Engine
+from controller.engine.network.schedule import Key
+from controller.reports.ways import stop_name
+from controller.web.shapes.common import Run
+from feeds.timetable import Trip
+
+
+def route_name(engine: Engine, route: str) -> str:
+    known = engine.network.timetable.routes.get(route)
+    return known.name if known else route
+
+
+def stop_at(engine: Engine, trip: Trip, index: int) -> str:
+    return stop_name(engine.network.timetable, trip.pattern.stops[index])
+
+
+def time_of_day(engine: Engine, at: float) -> str:
+    return f"{datetime.fromtimestamp(at, engine.network.timetable.zone):%H:%M}"
+
+
+def trip_words(engine: Engine, key: Key) -> str:
+    """Such as "the 08:30 to Harbour on route 1"."""
+    timetable = engine.network.timetable
+    if (trip := timetable.trips.get(key[1])) is None:
+        return f"trip {key[1]}"
+    starts = time_of_day(engine, timetable.day_start(date.fromordinal(key[0])) + key[2])
+    return f"the {starts} to {stop_at(engine, trip, -1)} on route {route_name(engine, trip.route)}"
+
+
+def sentence(words: str) -> str:
+    return words[:1].upper() + words[1:]
+
+
+def riders(count: float) -> str:
+    return f"about {round(count)} rider{'' if round(count) == 1 else 's'}"
+
+
+def as_run(key: Key) -> Run:
+    return Run(key[1], date.fromordinal(key[0]), key[2])

@@ -1,0 +1,113 @@
+"""Finding a bus, a block, a trip or a stop by a part of its name."""
+
+import unicodedata
+from heapq import nsmallest
+
+from controller.engine.core import Engine
+from controller.engine.network.schedule import Key
+from controller.reports.ways import stop_name
+from controller.web.pacing import Steps
+from controller.web.shapes.network import Found, FoundKind, Search
+from controller.web.views.buses import Buses
+from controller.web.views.names import route_name, sentence, trip_words
+
+MOST_OF_A_KIND = 8
+KINDS: tuple[FoundKind, ...] = ("block", "trip")
+NO_FIT = 3
+
+
+def plain(text: str) -> str:
+    """Without case or accents."""
+    if text.isascii():
+        return text.lower()
+    letters = unicodedata.normalize("NFKD", text.casefold())
+    return "".join(letter for letter in letters if not unicodedata.combining(letter))
+
+
+def misfit(sought: str, name: str) -> int:
+    """0 for the whole name, 1 for its start, 2 for a part. `sought` must be `plain`."""
+    name = plain(name)
+    if sought not in name:
+        return NO_FIT
+    return 0 if name == sought else 1 if name.startswith(sought) else 2
+
+
+def search(buses: Buses, sought: str, now: float) -> Steps[Search]:
+    if not (sought := plain(sought.strip())):
+        return Search([])
+    found = yield from _buses(buses.engine, sought)
+    found += yield from _trips_and_blocks(buses, sought, now)
+    found += yield from _stops(buses.engine, sought)
+    return Search([each for _, each in sorted(found, key=lambda pair: pair[0] > 0)])
+
+
+def _buses(engine: Engine, sought: str) -> Steps[list[tuple[int, Found]]]:
+    state, fits = engine.state, set()
+    for vehicle in [*state.current, *state.identities, *state.flags, *state.desk.excluded]:
+        if (off := misfit(sought, vehicle)) < NO_FIT:
+            fits.add((off, vehicle))
+        yield
+    found = []
+    for off, vehicle in nsmallest(MOST_OF_A_KIND, fits):
+        key = engine.state.current.get(vehicle)
+        idle = Found("bus", vehicle, "Not on a trip", "", "")
+        bus = _on_trip(engine, "bus", vehicle, key) if key else idle
+        bus.vehicle = vehicle
+        found.append((off, bus))
+    return found
+
+
+def _trips_and_blocks(buses: Buses, sought: str, now: float) -> Steps[list[tuple[int, Found]]]:
+    """Each with the trip that is under way, or else the next."""
+    engine, best = buses.engine, dict[tuple[str, str], tuple[int, bool, bool, float, Key]]()
+    for route in engine.network.controls:
+        for due in (yield from buses.timetabled.around(route, now)):
+            for kind, name in (("block", due.trip.block), ("trip", due.trip.id)):
+                if (off := misfit(sought, name)) < NO_FIT:
+                    idle = not _under_way(engine, due.key)
+                    rank = off, idle, due.ends_at < now, abs(due.starts_at - now), due.key
+                    best[kind, name] = min(rank, best.get((kind, name), rank))
+        yield
+    found = []
+    for wanted in KINDS:
+        ranks = ((rank, name) for (its, name), rank in best.items() if its == wanted)
+        for rank, name in nsmallest(MOST_OF_A_KIND, ranks):
+            found.append((rank[0], _on_trip(engine, wanted, name, rank[-1])))
+        yield
+    return found
+
+
+def _under_way(engine: Engine, key: Key) -> bool:
+    run = engine.state.run_of(key)
+    return run is not None and not run.closed
+
+
+def _on_trip(engine: Engine, kind: FoundKind, name: str, key: Key) -> Found:
+    route = engine.network.timetable.trips[key[1]].route
+    words, vehicle = sentence(trip_words(engine, key)), engine.state.vehicle_on.get(key, "")
+    if vehicle and kind != "bus":
+        words += f", bus {vehicle}"
+    return Found(kind, name, words, route, route_name(engine, route), vehicle)
+
+
+def _stops(engine: Engine, sought: str) -> Steps[list[tuple[int, Found]]]:
+    """Once for each route that calls there."""
+    timetable, fits = engine.network.timetable, {}
+    for stop, known in timetable.stops.items():
+        if (off := min(misfit(sought, known.name), misfit(sought, stop))) < NO_FIT:
+            fits[stop] = off
+        yield
+    served: dict[tuple[int, str, str, str], str] = {}
+    for route in engine.network.controls if fits else ():
+        for course in engine.network.route_courses(route):
+            towards = course.trips[0].pattern.stops[-1]
+            for stop in fits.keys() & course.by_stop.keys():
+                served.setdefault((fits[stop], stop_name(timetable, stop), route, stop), towards)
+        yield
+    found = []
+    for off, name, route, stop in nsmallest(MOST_OF_A_KIND, served):
+        towards = f"To {stop_name(timetable, served[off, name, route, stop])}"
+        found.append(
+            (off, Found("stop", name, towards, route, route_name(engine, route), "", stop))
+        )
+    return found

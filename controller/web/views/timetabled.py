@@ -1,0 +1,58 @@
+"""What the timetable has on each route around the present."""
+
+from typing import NamedTuple
+
+from controller.engine.network.schedule import Key, Schedule, starts
+from controller.web.pacing import Steps
+from feeds.timetable import Trip
+
+HOUR_S = 3600
+HOURS_AHEAD = 2
+
+
+class Due(NamedTuple):
+    starts_at: int
+    key: Key
+    trip: Trip
+
+    @property
+    def ends_at(self) -> int:
+        return self.starts_at + self.trip.arrivals[-1]
+
+    @property
+    def published(self) -> bool:
+        """False where only a headway is promised, so that no bus will have just this start."""
+        return all(frequency.exact for frequency in self.trip.frequencies)
+
+
+class Timetabled:
+    """Each route's list is made once an hour, since a city has too many trips to walk each time."""
+
+    def __init__(self, schedule: Schedule) -> None:
+        self._schedule = schedule
+        self._lists: dict[str, tuple[float, list[Due]]] = {}
+
+    def around(self, route: str, now: float) -> Steps[list[Due]]:
+        """In order of start, from at least an hour ago to at least two hours ahead."""
+        hour = now // HOUR_S * HOUR_S
+        if route not in self._lists or self._lists[route][0] != hour:
+            found = yield from self._between(
+                route, hour - HOUR_S, hour + (HOURS_AHEAD + 1) * HOUR_S
+            )
+            self._lists[route] = hour, sorted(found, key=lambda due: (due.starts_at, due.key))
+        return self._lists[route][1]
+
+    def _between(self, route: str, from_at: float, to_at: float) -> Steps[list[Due]]:
+        network, found = self._schedule.network, []
+        today = network.timetable.local_date(from_at).toordinal()
+        for day in map(self._schedule.day, (today - 1, today, today + 1)):
+            for course in network.route_courses(route):
+                found += [
+                    Due(day.start + start_s, (day.ordinal, trip.id, start_s), trip)
+                    for trip in course.trips
+                    if trip.service in day.services
+                    for start_s in starts(trip)
+                    if from_at - trip.arrivals[-1] < day.start + start_s < to_at
+                ]
+                yield
+        return found

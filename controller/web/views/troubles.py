@@ -1,0 +1,137 @@
+"""What raises an alert. Each id stays the same for as long as its trouble lasts."""
+
+from collections.abc import Iterator
+from hashlib import blake2b
+
+from controller.engine.core import Engine
+from controller.engine.decide.limits.trip_budget import budget_s
+from controller.engine.observe.reporting import sends_departures
+from controller.engine.state.desk import Declined
+from controller.engine.state.runs import DEPARTED
+from controller.reports.figures import span
+from controller.reports.scores import FREQUENT_S, LATE_S
+from controller.reports.ways import stop_name
+from controller.web.shapes.desk import Alert, AlertKind, OpenConnection
+from controller.web.views.buses import Sighting, is_wide
+from controller.web.views.missing import Absence
+from controller.web.views.names import (
+    as_run,
+    riders,
+    route_name,
+    sentence,
+    stop_at,
+    time_of_day,
+    trip_words,
+)
+
+REASONS = {
+    "blocking": "Blocking traffic",
+    "no_room": "No room at the stop",
+    "full": "Bus is full",
+    "unsafe": "Not safe",
+}
+"""The buttons in the cab. Another in-cab unit may send any words."""
+CLOSE_CALL_S = 120
+"""About the error of a forecast ten minutes ahead."""
+
+
+def alert_id(*names: object) -> str:
+    return blake2b(ascii(names).encode(), digest_size=8).hexdigest()
+
+
+def declined(engine: Engine, command: str, hold: Declined) -> Alert:
+    whose = f"{hold.ordered_by}'s hold" if hold.ordered_by else "a hold"
+    why = REASONS.get(hold.why, hold.why) or "No reason given"
+    stop = stop_name(engine.network.timetable, hold.stop)
+    text = f"Bus {hold.vehicle} declined {whose} at {stop}, with {span(hold.left_s)} to go: {why}"
+    name = alert_id("declined", command)
+    return Alert(
+        name, "declined", hold.at, hold.route, route_name(engine, hold.route), text, hold.vehicle
+    )
+
+
+def of_bus(engine: Engine, bus: Sighting, now: float) -> Iterator[Alert]:
+    run, trip = bus.run, bus.journey.trip
+    stop = stop_at(engine, trip, run.index)
+
+    def alert(kind: AlertKind, since: float, text: str, *episode: object) -> Alert:
+        name = alert_id(kind, run.key, *episode)
+        route = route_name(engine, trip.route)
+        return Alert(name, kind, since, trip.route, route, text, run.vehicle, as_run(run.key))
+
+    since, silent_s = bus.trouble_since, engine.network.limits.silent_s
+    if bus.condition == "silent" and now > bus.journey.arrival(-1) + run.late_s + silent_s:
+        # Its trip is over, whether or not it ran.
+        return
+    if bus.condition == "off_route":
+        yield alert("off_route", since, f"Bus {run.vehicle} left its route after {stop}", since)
+    elif bus.condition == "stuck":
+        text = f"Bus {run.vehicle} has not moved for {span(now - since)}, at or after {stop}"
+        yield alert("stuck", since, text, since)
+    elif _still_at_the_terminal(engine, bus, now):
+        text = f"Bus {run.vehicle} has not left {stop} on {trip_words(engine, run.key)}"
+        yield alert("not_started", bus.journey.base + LATE_S, text)
+    elif bus.condition == "silent":
+        text = f"Bus {run.vehicle} has been silent since {time_of_day(engine, run.time)}, at {stop}"
+        yield alert("silent", run.time, text, run.time)
+    elif _beyond_holding(engine, bus):
+        gap, planned = span(bus.measured_gap_s or 0), span(bus.planned_gap_s or 0)
+        text = (
+            f"A gap of {gap}, for {planned} planned, ahead of bus {run.vehicle} to "
+            f"{bus.way.towards}. Holding cannot close it"
+        )
+        yield alert("gap", run.arrived_at, text)
+
+
+def of_absence(engine: Engine, absence: Absence, now: float) -> Iterator[Alert]:
+    due, route = absence.due, absence.due.trip.route
+    if due.published and (since := due.starts_at + LATE_S) <= now:
+        cause = f"Bus {absence.coming} is still on its trip before" if absence.coming else ""
+        text = f"{sentence(trip_words(engine, due.key))} has not started. "
+        yield Alert(
+            alert_id("not_started", due.key),
+            "not_started",
+            since,
+            route,
+            route_name(engine, route),
+            text + (cause or "No bus has reported on it"),
+            absence.coming,
+            as_run(due.key),
+        )
+
+
+def of_connection(engine: Engine, each: OpenConnection, now: float) -> Iterator[Alert]:
+    """A guaranteed or last connection, whose feeder may come after the longest wait."""
+    if each.ordered == "drop" or not (each.guaranteed or each.next_bus_s is None):
+        return
+    waits = engine.adviser.mode(each.route) == "live"
+    if waits and each.wait_s is not None and each.wait_s + CLOSE_CALL_S < each.longest_wait_s:
+        return
+    cause = "is silent" if each.wait_s is None else f"needs a wait of {span(each.wait_s)}"
+    text = (
+        f"The {'last' if each.next_bus_s is None else 'guaranteed'} connection at "
+        f"{each.stop_name}, {time_of_day(engine, each.published_at)}, is at risk: route "
+        f"{each.feeder_route_name} {cause}, with {riders(each.riders)}"
+    )
+    name = alert_id("connection", each.run, each.stop_sequence, each.feeder)
+    since = min(each.published_at, now)
+    yield Alert(name, "connection", since, each.route, each.route_name, text, run=each.run)
+
+
+def _still_at_the_terminal(engine: Engine, bus: Sighting, now: float) -> bool:
+    run, journey = bus.run, bus.journey
+    if run.index or run.seen[0] & DEPARTED or bus.condition == "holding" or journey.headway_s:
+        return False
+    would_say = run.track is not None or sends_departures(engine.state, journey.trip.route)
+    return bool(would_say) and now >= max(journey.base, run.arrived_at) + LATE_S
+
+
+def _beyond_holding(engine: Engine, bus: Sighting) -> bool:
+    """Whether the gap would still be long after every hold that the bus ahead can yet be given."""
+    if not bus.measured_gap_s or not bus.planned_gap_s or bus.planned_gap_s > FREQUENT_S:
+        return False
+    course = bus.journey.course
+    chances = sum(index > bus.run.index for index in course.regulated)
+    reach_s = min(chances * course.control.max_hold_s, budget_s(course.control))
+    # With no checkpoint to come, the trip is as good as over.
+    return chances > 0 and is_wide(bus.measured_gap_s - reach_s, bus.planned_gap_s)

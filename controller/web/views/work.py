@@ -1,0 +1,62 @@
+"""The blocks and trips that a bus could be signed on to."""
+
+from datetime import date
+from heapq import nsmallest
+
+from controller.engine.core import Engine
+from controller.web.pacing import Steps
+from controller.web.shapes.cab import Work, WorkChoice, WorkChoices
+from controller.web.views.buses import Buses
+from controller.web.views.names import route_name, stop_at, time_of_day
+from controller.web.views.search import NO_FIT, misfit, plain
+from controller.web.views.timetabled import Due
+
+MOST_SHOWN = 30
+RUNNING_LATE_S = 900
+"""A trip is still offered this long after it should have ended."""
+
+
+def choices(buses: Buses, vehicle: str, sought: str, now: float) -> Steps[WorkChoices]:
+    """With nothing typed, the trips about to start: first on the route that the bus is near."""
+    engine, sought = buses.engine, plain(sought.strip())
+    usual = _usual_routes(engine, vehicle)
+    best: dict[Work, tuple[tuple[int, bool, float], Due]] = {}
+    for route in engine.network.controls:
+        named = misfit(sought, route_name(engine, route))
+        for due in (yield from buses.timetabled.around(route, now)):
+            if due.ends_at + RUNNING_LATE_S < now:
+                continue
+            fits = {True: misfit(sought, due.trip.block) if sought else NO_FIT}
+            fits[False] = min(named, misfit(sought, due.trip.id), fits[True] or 2)
+            for whole_block, off in fits.items():
+                if off < NO_FIT:
+                    work = Work(block=due.trip.block) if whole_block else _one_trip(due)
+                    rank = off, route not in usual, abs(due.starts_at - now)
+                    if work not in best or rank < best[work][0]:
+                        best[work] = rank, due
+        yield
+    shown = nsmallest(
+        MOST_SHOWN, best, key=lambda work: (best[work][0][0], not work.block, best[work][0])
+    )
+    return WorkChoices([_choice(engine, work, best[work][1]) for work in shown])
+
+
+def _usual_routes(engine: Engine, vehicle: str) -> set[str]:
+    state = engine.state
+    keys = [state.current[vehicle]] if vehicle in state.current else []
+    if identity := state.identities.get(vehicle):
+        keys += [belief.key for belief in identity.beliefs]
+    trips = engine.network.timetable.trips
+    return {trips[key[1]].route for key in keys if key[1] in trips}
+
+
+def _one_trip(due: Due) -> Work:
+    start_s = due.key[2] if due.published else None
+    return Work(trip=due.trip.id, service_date=date.fromordinal(due.key[0]), start_s=start_s)
+
+
+def _choice(engine: Engine, work: Work, due: Due) -> WorkChoice:
+    trip = due.trip
+    starts = time_of_day(engine, due.starts_at) if due.published else ""
+    towards = f"{stop_at(engine, trip, 0)} \N{RIGHTWARDS ARROW} {stop_at(engine, trip, -1)}"
+    return WorkChoice(work, trip.block, route_name(engine, trip.route), starts, towards)
