@@ -74,7 +74,7 @@ def drive(path, trip, base, rng):
 
 
 def reports(trace, rng, gap_s, noise_m, with_speed):
-    """`noise_m` is the standard deviation on each axis."""
+    """`noise_m` is the standard deviation on each axis. `with_speed` may be a factor."""
     line, events = trace.line, []
     xs, ys = (np.interp(trace.along_m, line.along, axis) for axis in (line.xs, line.ys))
     for second in range(rng.randrange(gap_s), len(xs), gap_s):
@@ -87,7 +87,7 @@ def reports(trace, rng, gap_s, noise_m, with_speed):
                 trace.trip.id,
                 lat=lat + rng.gauss(0, noise_m) / DEGREE_M,
                 lon=lon + rng.gauss(0, noise_m) / DEGREE_M / math.cos(math.radians(lat)),
-                speed_mps=trace.speeds[second] if with_speed else None,
+                speed_mps=trace.speeds[second] * with_speed if with_speed else None,
             )
         )
     return events
@@ -174,7 +174,8 @@ def recovery(table, events):
         for command in outcome.outputs:
             if isinstance(command, Command) and command.action == "hold":
                 holds.add(command.id)
-                if named[command.trip, command.vehicle][-1] > command.stop_sequence:
+                # A bus may be told when to start its next trip before it names that one.
+                if named.get((command.trip, command.vehicle), [0])[-1] > command.stop_sequence:
                     gone.add(command.id)
     spanned = {
         (name, vehicle, index)

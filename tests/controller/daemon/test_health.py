@@ -68,3 +68,10 @@ def test_silence_is_an_alarm_only_while_buses_should_be_out():
     room.hear(GOOD)
     assert "10 minutes" in room.alarms("08:20")["silent_feed"]
     assert room.alarms("23:00") == {}
+
+
+def test_ids_with_a_prefix_are_matched_and_the_alarm_names_the_setting():
+    room = Room()
+    room.hear([f"2008_{name}" for name in GOOD])
+    assert room.watch.accepted
+    assert 'Set strip_prefix = "2008_" under [timetable]' in room.alarms()["unknown_trips"]

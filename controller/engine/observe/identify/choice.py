@@ -11,6 +11,8 @@ Trust is lost again below TAKEN, so that it does not flicker.
 """
 MOST_MISFIT = 2.0
 """A bus is not trusted to be on a way until it has run some 300 m along it."""
+CERTAIN = 0.99
+"""Or until this chance, which a bus has when it is within a few minutes of where its block is."""
 TURNING_S = 600.0
 """For this long after its last stop, a bus is taken to be on its way to the next trip's first."""
 PARKED_S = 900.0
@@ -27,6 +29,7 @@ def choose(identity: Identity, found: list[tuple[Belief, Trail]], named: bool, t
                     trail.after = identity.beliefs
     for belief, trail in found:
         fits, same = trail.misfit <= MOST_MISFIT, belief.key == identity.key
+        fits = fits or (named and belief.chance >= CERTAIN)
         sure = fits and belief.chance >= (TAKEN if same and identity.sure else SURE)
         likely = belief.chance >= KEPT if same else belief.chance >= TAKEN and (fits or named)
         # A bus in doubt is told to go, which would send one off early from its terminal.

@@ -19,9 +19,9 @@ JOINED = 0.1
 """Few buses start work in mid-route."""
 PROVING_S = 900.0
 """A deadhead often uses some streets of its route, but seldom for this much of a trip."""
-LAYING_OVER = 0.1
+LAYING_OVER = 0.2
 """A bus that stands at a terminal may also be done for the day."""
-LONG_LAYOVER_S = 1200.0
+STAYING_S, LONG_LAYOVER_S = 180.0, 1200.0
 LEAST_TURN_S = 120.0
 FIRST_SHARE = 0.7
 """Lateness carries on from stop to stop, so later sightings add little to the first."""
@@ -39,7 +39,7 @@ def waiting(time: float, base: float, held_up_s: float, planned: bool) -> float:
     early_s = base - time
     if early_s < 0:
         return _tail(max(-early_s - held_up_s, 0) / 200)
-    return _tail(early_s / (3600 if planned else 330))
+    return _tail(early_s / (3600 if planned else 270))
 
 
 def unscheduled(trail: Trail, trip: Trip, day_start: int) -> float:
@@ -54,7 +54,9 @@ def pace(trail: Trail, trip: Trip) -> float:
     """A bus that serves no stops gains on the timetable faster than one in service can."""
     planned_s = due_s(trip, trail.last.place)[0] - due_s(trip, trail.first.place)[1]
     gained_s = planned_s - (trail.last.time - trail.first.time)
-    return math.exp(-max(gained_s - 180 - 0.35 * planned_s, 0) / 60)
+    # One that joined in mid-route gets less benefit of the doubt.
+    usual_s = 60 + 0.25 * planned_s if trail.joined else 180 + 0.35 * planned_s
+    return math.exp(-max(gained_s - usual_s, 0) / 60)
 
 
 def joined(trail: Trail, trip: Trip) -> float:

@@ -29,7 +29,8 @@ LOST = 10.0
 SAME_PLACE_M = 300.0
 AT_STOP_M = 30.0
 ROAMING_M = ROAMING[0][1]
-LAST_STRETCH_S = 300.0
+FIRST_STRETCH_S, LAST_STRETCH_S = 150.0, 300.0
+"""Buses turn round anywhere within this much running of a terminal."""
 HEARD_S = 900.0
 """After a longer silence, a bus may turn up anywhere."""
 MOST_TRAILS = 40
@@ -63,7 +64,7 @@ def _advance(
         steps = min(moved_m / STEP_M, MOST_STEPS)
         low_m = start_m if roaming else along_m - moved_m - LEAP_M
         high_m = along_m + LEAP_M + YARD_M * trail.waiting + FASTEST_MPS * (time - trail.last.time)
-        places = path.line.places(point, low_m, high_m, LEAST_SCATTER_M)
+        places = _places(path, point, low_m, high_m)
         place = min(places, key=lambda one: _stretch(one, along_m, moved_m), default=None)
         if place is not None and (roaming or place.along_m >= along_m - MOVED_M / 2):
             # A bus that crosses the way, or comes back to it, has not run along it.
@@ -83,6 +84,20 @@ def _advance(
         trail.first = trail.last
     parked_short = along_m > end_m - YARD_M and stood_s >= PARKED_SHORT_S
     trail.ended = not trail.waiting and (along_m >= end_m - LAST_STOP_M or parked_short)
+
+
+def _places(path: Path, point: Point, low_m: float, high_m: float) -> list[Place]:
+    """Without the echoes that a point has just round a corner, or on the far side of a stop."""
+    places = path.line.places(point, low_m, high_m, LEAST_SCATTER_M)
+    return [
+        place
+        for place in places
+        if not any(
+            other.off_m < place.off_m - LEAST_SCATTER_M
+            and abs(other.along_m - place.along_m) <= 2.5 * place.off_m
+            for other in places
+        )
+    ]
 
 
 def _roaming(path: Path, point: Point, along_m: float) -> bool:
@@ -111,12 +126,16 @@ def found_at_position(way: Way, path: Path, where: Point, time: float) -> list[T
     if _in_yard(path, point):
         seen = Sighting(time, 0.0)
         trails.append(Trail(way.name, seen, seen, 0.0, start_m, waiting=True))
-    places = path.line.places(point, start_m, path.stops_m[-1] - LAST_STOP_M, LEAST_SCATTER_M)
+    places = _places(path, point, start_m, math.inf)
     for place in sorted(places, key=lambda place: place.misfit):
         seen = Sighting(time, place_at(path, place.along_m))
         trail = Trail(way.name, seen, seen, UNSEEN, place.along_m)
         best = place.misfit <= min(other.misfit for other in places) + RIVAL_MISFIT
-        if best and not any(same(trail, other) for other in trails):
+        if (
+            best
+            and place.along_m < path.stops_m[-1] - LAST_STOP_M
+            and not any(same(trail, other) for other in trails)
+        ):
             trails.append(trail)
     return trails
 
@@ -142,7 +161,7 @@ def joins_midway(identity: Identity, ways: dict[str, Way], trail: Trail) -> bool
     silent_s = trail.last.time - identity.time
     if silent_s > HEARD_S:
         return False
-    if due_s(ways[trail.way].sample, trail.last.place)[0] > silent_s + LAST_STRETCH_S:
+    if due_s(ways[trail.way].sample, trail.last.place)[0] > silent_s + FIRST_STRETCH_S:
         return True
     return any(
         left_s(ways[other.way], other) > silent_s + LAST_STRETCH_S

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator
 from functools import cached_property
 
 from msgspec import Struct
+from msgspec.structs import astuple
 
 from controller.engine.network.course import Course
 from controller.engine.network.schedule import UNIX_EPOCH_DAY, Key, Schedule, starts
@@ -157,8 +158,7 @@ def _way(course: Course, trips: list[Trip]) -> Way:
 
 
 def _name(trip: Trip) -> str:
-    pattern = trip.pattern
-    marks = pattern.stops, pattern.sequences, trip.shape
+    marks = astuple(trip.pattern), trip.shape
     return f"{trip.route}\n{trip.direction}\n{zlib.crc32(repr(marks).encode()):x}"
 
 

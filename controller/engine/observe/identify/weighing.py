@@ -52,13 +52,11 @@ class Scales:
         shares = {key: w * self.claims.free(key, event.vehicle) for key, w in weights.items()}
         total = odds.NO_TRIP + sum(shares.values())
         bids = {key: w / max(total - shares[key], odds.NO_TRIP) for key, w in weights.items()}
-        likeliest = sorted(shares, key=lambda key: (-shares[key], key))[:BELIEFS_KEPT]
-        found = [
-            (Belief(key, shares[key] / total, trail.last.place, trail.last.time), trail)
-            for key in likeliest
-            for trail in best[key][1:]
-            if shares[key] / total >= LEAST_CHANCE
-        ]
+        found = []
+        for key in sorted(shares, key=lambda key: (-shares[key], key))[:BELIEFS_KEPT]:
+            chance, trail = shares[key] / total, best[key][1]
+            if chance >= LEAST_CHANCE:
+                found.append((Belief(key, chance, trail.last.place, trail.last.time), trail))
         for belief, _ in found:
             if following := self.following(belief.key):
                 chance = KEPT_TO_BLOCK * belief.chance
@@ -82,19 +80,15 @@ class Scales:
         # Trips on one way differ in their running times, so the spell is a generous one.
         into_s = due_s(way.sample, seen.place)[0]
         from_at = seen.time - limits.max_late_s - 1.5 * into_s
-        # The longer a bus stands at a terminal, the likelier it is to be parked there.
-        stood = (
-            0 if trail.along_m is None else (seen.time - identity.moved_at) / odds.LONG_LAYOVER_S
-        )
+        ready = _readiness(identity, trail, clues) if at_start else 1.0
         unscheduled = []
         for key, trip, base in self._ways.starting(way, from_at, seen.time + early_s - into_s / 2):
             if clues.block not in ("", trip.block):
                 continue
             named = bool(clues.block) or clues.trip == trip.id
-            idle = 1 if named else 1 + stood * stood
             if key[2] == ANY_START:
-                weight = odds.unscheduled(trail, trip, self._schedule.day(key[0]).start) / idle
-                unscheduled.append((weight * (NAMED if named else 1), key))
+                weight = odds.unscheduled(trail, trip, self._schedule.day(key[0]).start)
+                unscheduled.append((weight * (NAMED if named else ready), key))
                 continue
             if not -early_s <= odds.lateness_s(seen, trip, base) <= limits.max_late_s:
                 continue
@@ -106,7 +100,8 @@ class Scales:
             weight = 0.0 if trail.waiting else prior * odds.running(trail, trip, base, held_up_s)
             if at_start:
                 waits = planned * odds.waiting(seen.time, base, held_up_s, True)
-                waits += (prior - planned) * odds.waiting(seen.time, base, held_up_s, False) / idle
+                spare = (prior - planned) * (1 if named else ready)
+                waits += spare * odds.waiting(seen.time, base, held_up_s, False)
                 weight += waits * (1 if trail.along_m is None else odds.LAYING_OVER)
             if named or (assignment is not None and assignment.key == key):
                 weight *= NAMED
@@ -143,6 +138,19 @@ class Scales:
                 plans[following] = plans.get(following, (0.0, 0.0))[0] + belief.chance, free_at
             known += belief.chance if journey.trip.block else 0.0
         return plans, known * odds.OFF_PLAN + (1 - known) * odds.NOTHING_KNOWN
+
+
+def _readiness(identity: Identity, trail: Trail, clues: Clues) -> float:
+    """How much it says that a bus is at a terminal, for a trip that nothing else points to."""
+    if trail.along_m is None or not trail.waiting:
+        return 1.0
+    time = trail.last.time
+    # A bus that has only just come in may be about to leave for the depot.
+    stayed = min(max((time - identity.ended_at) / odds.STAYING_S, odds.JOINED), 1.0)
+    # The longer it stands, the likelier it is to be parked.
+    idle = 1 + ((time - identity.moved_at) / odds.LONG_LAYOVER_S) ** 2
+    # Terminals are shared, so one that names no route may be there for any.
+    return stayed / idle * (odds.JOINED if clues.how == "place" else 1.0)
 
 
 def _fit(trail: Trail, way: Way, event: Event, on_trip: bool) -> float:

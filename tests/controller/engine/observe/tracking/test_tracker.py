@@ -2,6 +2,7 @@
 
 import random
 from itertools import accumulate
+from statistics import fmean
 
 import pytest
 
@@ -37,3 +38,13 @@ def test_the_densest_and_the_sparsest_reports_lose_no_visit(table, gap_s):
     found = score(table, DAY, list(table.trips.values())[:8], 2, gap_s=gap_s)
     assert found.recovered == 1
     assert found.median_s < 5 + gap_s / 6
+
+
+@pytest.mark.parametrize("unit", [3.6, 2.237], ids=["km/h", "mph"])
+def test_speeds_in_another_unit_are_noticed_from_the_positions(table, unit):
+    trips = list(table.trips.values())[:12]
+    proper, other = (
+        score(table, DAY, trips, 3, gap_s=60, with_speed=factor) for factor in (1, unit)
+    )
+    assert other.recovered == 1
+    assert fmean(other.errors_s) < fmean(proper.errors_s) + 1.5

@@ -1,0 +1,26 @@
+import json
+
+import pytest
+
+from feeds.gtfs.reader import read_gtfs
+from feeds.sources.recordings import read_recording
+from tests.support.needs import bushold, data
+from tests.support.unnamed import Agreement, thinned, with_only
+
+
+def test_washington_with_only_the_route_and_a_fix_every_two_minutes():
+    table = read_gtfs(data("wmata/gtfs.zip"))
+    events = read_recording(data("wmata/vehicle_positions.csv"), table)
+    events = thinned(sorted(events, key=lambda event: event.time), 120)
+    result = Agreement.of(table, events, lambda e: with_only(e, route=table.trips[e.trip].route))
+    assert len(result.named) > 100 and result.true >= 0.95 and result.found >= 0.85
+
+
+@pytest.mark.parametrize("route", ["3T", "5A", "S2"])
+def test_a_trace_that_names_only_its_block_replays(route, tmp_path):
+    config = tmp_path / "bushold.toml"
+    config.write_text(f"[timetable]\ngtfs = '{data(f'wmata-2016/{route}-gtfs.zip')}'\n")
+    done = bushold("replay", config, data(f"wmata-2016/{route}-positions.csv"), "--json")
+    result = json.loads(done.stdout)
+    assert result["events"]["accepted"] >= 0.9 * result["events"]["read"] > 0
+    assert sum(result["commands"].values())
