@@ -22,7 +22,7 @@ ON_ANOTHER_TRIP = ("unknown_trip", "other_route", "off_schedule")
 
 class Observer:
     def __init__(self, schedule: Schedule, state: State) -> None:
-        self._network = schedule.network
+        self._schedule, self._network = schedule, schedule.network
         self._state = state
         self._future_s, self._stale_s = self._network.limits.future_s, self._network.limits.stale_s
         self.matcher = matcher = Matcher(schedule, state)
@@ -66,6 +66,9 @@ class Observer:
         if event.added:
             note_extra_bus(self._network, state, event)
             raise Rejected("added_trip")
+        if kind == "cancellation" and event.source and not event.trip:
+            self.cancellations.lapse(event, self._schedule, seen)
+            return
         if event.trip not in self._plain_trips or event.vehicle in state.identities:
             event = self.identifier.name(event, seen)
             if self.identifier.guesses(event):

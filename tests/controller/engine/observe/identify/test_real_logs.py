@@ -1,9 +1,9 @@
 import json
 
 import pytest
+from feeds.sources.recordings import read_recording
 
 from feeds.gtfs.reader import read_gtfs
-from feeds.sources.recordings import read_recording
 from tests.support.needs import bushold, data
 from tests.support.unnamed import Agreement, thinned, with_only
 
