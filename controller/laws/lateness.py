@@ -55,14 +55,23 @@ class Fit(Struct, gc=False, array_like=True):
     xx: float = 0.0
     y: float = 0.0
     xy: float = 0.0
+    pull_out_s: float = 0.0
+    """On a trip's first segment: how long a bus takes to leave, once it is both ready and due."""
+    pull_outs: float = 0.0
+    turn_s: float = -1.0
+    """And how long one that comes in late takes to be ready again; negative until seen."""
+
+    def late_sd_s(self) -> float:
+        """The spread of lateness at the segment's start, which is none until it has been seen."""
+        return math.sqrt(max(self.xx - self.x * self.x / self.n, 0) / (self.n + 1)) if self.n else 0
 
     def drift_at(self, time: float) -> float:
         """The value of a for a bus that runs the segment at this time."""
         age = time - self.recent_at
         return self.a + self.recent_s * (math.exp(-age / RECENT_LIFE_S) if age > 0 else 1.0)
 
-    def learn(self, late: float, gained: float, time: float) -> None:
-        """A bus left `late` and had `gained` more lateness by the end of the segment."""
+    def learn(self, late: float, gained: float, time: float) -> float:
+        """A bus left `late` and had `gained` more by the segment's end. Returns the surprise."""
         recent = self.drift_at(time) - self.a
         expected = self.a + recent + self.b * late
         # A breakdown says little about the next bus, so it counts as a merely bad run.
@@ -83,3 +92,4 @@ class Fit(Struct, gc=False, array_like=True):
         self.delta2 = max(variance, LEAST_VARIANCE_S2)
         self.recent_s = recent + RECENT_GAIN * (gained - self.a - self.b * late - recent)
         self.recent_at = time
+        return surprise

@@ -32,6 +32,8 @@ class Control(Section):
     """Under `even`, a bus leaves at most this share of a headway after its leader."""
     wait_weight: float = Field(default=2.0, gt=0, le=100)
     """Minutes of riding that a minute of waiting is worth, under `adaptive`."""
+    timed_share: float | None = Field(default=None, ge=0, le=1)
+    """Share of riders who come for a published time. Unset: from headway and punctuality."""
     beta: float = Field(default=0.05, ge=0, lt=1)
     """Seconds of boarding at a checkpoint for each second of headway."""
     slack_s: Seconds = 30
@@ -39,10 +41,13 @@ class Control(Section):
     max_hold_s: Seconds = 120
     """The longest hold for regularity."""
     max_trip_hold_s: Seconds | None = None
-    """Holds for regularity stop once a trip has been held this long in all. Unset: 2.5 times
-    `max_hold_s`, but no limit under `simple`, `timetable` and `off`, which limit themselves."""
+    """Holds for regularity stop once a trip has been held this long on its way. Unset: 2.5 times
+    `max_hold_s` for each hour of the trip, counting at least one; but no limit under `simple`,
+    `timetable` and `off`, which limit themselves."""
     least_layover_s: Seconds = 120
     """The rest between trips that holds may not take from a driver, if the timetable gives it."""
+    max_terminal_hold_s: Seconds | None = None
+    """The same at a trip's first stop. Unset: `max_hold_s`, or 2.5 times that under `adaptive`."""
     min_hold_s: Seconds = 5
     """A shorter hold is not worth a driver's attention, and becomes `go`."""
     keep_timetable: bool | None = None

@@ -249,6 +249,7 @@ def _charge(run: Run, visit: Visit, decision: Decision, holds: bool) -> None:
     until = (holds and decision.regular_at) or decision.depart_at
     slot = decision.slot
     held_s = max(until - (decision.free_at if slot.layover else slot.boarded_at), 0)
+    held_s = held_s if visit.index else 0.0
     delay_s = max(until - decision.free_at, 0)
     if not holds or not decision.regular_at:
         held_s, delay_s = min(held_s, visit.held_s), min(delay_s, visit.delay_s)

@@ -15,6 +15,7 @@ from controller.engine.decide.limits.no_boarding import no_boarding
 from controller.engine.decide.limits.no_standing import no_standing
 from controller.engine.decide.limits.onward_connection import onward_connection
 from controller.engine.decide.limits.trip_budget import trip_budget
+from controller.engine.decide.not_held import explain
 from controller.engine.decide.regularity import Regularity
 from controller.engine.decide.transfers import Prospect, Transfers
 from controller.engine.decide.virtual_schedule import Slot, find_slot
@@ -60,7 +61,19 @@ class Decider:
 
     def decide(self, journey: Journey, run: Run, visit: Visit, paused: bool) -> Decision:
         case = self._case(journey, run, visit)
-        slot = case.slot
+        decision = self._without_feeders(case, paused)
+        if decision.regular_at and visit.index in journey.course.hubs:
+            self._wait_for_feeders(case, decision)
+        held = decision.depart_at > max(case.free_at, self._state.now)
+        explain(decision.basis, held, case.slot.headways.usual_s)
+        return decision
+
+    def foresee(self, journey: Journey, run: Run, visit: Visit) -> Decision:
+        """What the timetable and the law would ask of a bus at a visit still to come."""
+        return self._without_feeders(self._case(journey, run, visit), False)
+
+    def _without_feeders(self, case: Case, paused: bool) -> Decision:
+        slot, visit = case.slot, case.visit
         basis: dict[str, Any] = {
             "published_at": slot.published_at,
             "deviation_s": round(slot.deviation_s),
@@ -72,6 +85,7 @@ class Decider:
         decision = Decision(int(self._state.now), "regularity", slot, basis, free_at=case.free_at)
         if visit.declined or visit.overridden:
             basis["ended_by"] = "driver" if visit.declined else visit.ordered_by
+            basis["why"] = "ended"
             if visit.declined:
                 basis["declined"] = True
             else:
@@ -79,17 +93,15 @@ class Decider:
             return decision
         self._wait_for_timetable(case, decision)
         if visit.ordered_at is not None:
-            basis["dispatcher"] = visit.ordered_by
+            basis.update(dispatcher=visit.ordered_by, why="ended")
             if visit.ordered_at >= decision.depart_at:
                 decision.depart_at, decision.reason = int(visit.ordered_at), "dispatcher"
         elif paused:
-            basis["paused"] = True
+            basis.update(paused=True, why="paused")
         else:
             self._let_driver_rest(case, decision)
             self._hold_for_regularity(case, decision)
             decision.regular_at = decision.depart_at
-            if visit.index in journey.course.hubs:
-                self._wait_for_feeders(case, decision)
         return decision
 
     def _case(self, journey: Journey, run: Run, visit: Visit) -> Case:
@@ -122,17 +134,22 @@ class Decider:
 
     def _hold_for_regularity(self, case: Case, decision: Decision) -> None:
         control, free_at, basis = case.journey.course.control, case.free_at, decision.basis
-        wanted_at = self._regularity.departure(case, basis)
-        if wanted_at is None or round(wanted_at) <= free_at or "limited_by" in basis:
+        barred = "limited_by" in basis
+        wish = self._regularity.wish(case, basis)
+        if wish is None or round(wish.depart_at) <= free_at or barred:
             return
-        depart_at = math.floor(_within(REGULARITY_LIMITS, case, round(wanted_at), basis))
-        if depart_at < round(wanted_at):
+        wanted_at, least_at = round(wish.depart_at), free_at + control.min_hold_s
+        if wanted_at < least_at:
+            basis["why"] = "too_short"
+            return
+        basis.pop("why", None)
+        depart_at = math.floor(_within(REGULARITY_LIMITS, case, wanted_at, basis))
+        if depart_at < wanted_at:
             basis["capped_from_s"] = round(wanted_at - free_at)
-        if depart_at >= free_at + control.min_hold_s and depart_at > max(
-            free_at, decision.depart_at
-        ):
+        if depart_at >= least_at and depart_at > max(free_at, decision.depart_at):
             decision.depart_at = depart_at
             decision.reason = "timetable" if basis["law"] == "timetable" else "regularity"
+            wish.account(depart_at, basis)
 
     def _wait_for_feeders(self, case: Case, decision: Decision) -> None:
         free_at = max(decision.depart_at, self._state.now)

@@ -1,9 +1,7 @@
 """Applying a route's law: the time at which a bus should leave to keep the line even."""
 
-from typing import Any
-
-from controller.engine.decide.floating import Floating
 from controller.engine.decide.limits.case import Case
+from controller.engine.decide.planning import Basis, Planner, Wish
 from controller.engine.decide.virtual_schedule import Slot
 from controller.engine.network.schedule import Schedule
 from controller.engine.predict.forecaster import Forecaster
@@ -12,10 +10,7 @@ from controller.engine.state.memory import State
 from controller.laws import headway, linear
 from controller.settings.control import Control
 
-Basis = dict[str, Any]
-FOLLOWERS_NEEDED = {"even": 1, "adaptive": 2, "predictive": 3}
-FLOATING_HEADWAY_S = 800
-"""Up to here most riders still come at random, so gaps matter even if the timetable is kept."""
+FOLLOWERS_NEEDED = {"even": 1, "predictive": 3}
 DECIDE_DISPATCH_S = 120
 """Until this near its start, a bus on layover is simply told its time: forecasts would jitter."""
 
@@ -24,49 +19,42 @@ class Regularity:
     def __init__(self, schedule: Schedule, state: State, forecaster: Forecaster) -> None:
         self._state = state
         self._neighbours = Neighbours(schedule, state, forecaster)
-        self._floating = Floating(state, forecaster, self._neighbours)
+        self._planner = Planner(schedule, state, forecaster)
 
-    def departure(self, case: Case, basis: Basis) -> float | None:
-        """The law's time, before any limit, or None if it asks for nothing. Fills in `basis`."""
-        journey, run, visit = case.journey, case.run, case.visit.index
-        slot, order_at = case.slot, case.order_at
-        control = journey.course.control
-        law = control.law if visit in journey.course.regulated else "off"
-        infrequent = slot.headways.usual_s is None or slot.headways.usual_s > FLOATING_HEADWAY_S
-        if law == "adaptive" and infrequent and slot.keeps_timetable:
-            law = "timetable"
-        basis["law"] = law
+    def wish(self, case: Case, basis: Basis) -> Wish | None:
+        """What the law asks for, before any limit, if anything. Fills in `basis`."""
+        course, slot, visit = case.journey.course, case.slot, case.visit.index
+        law = basis["law"] = course.control.law if visit in course.regulated else "off"
         if law == "off":
             return None
         if law in ("simple", "timetable"):
-            basis["f0"] = f0 = control.f0 if law == "simple" else 0.0
-            return linear.simple_departure(slot.departure_at, f0, slot.deviation_s)
+            basis["f0"] = f0 = course.control.f0 if law == "simple" else 0.0
+            return Wish(linear.simple_departure(slot.departure_at, f0, slot.deviation_s))
         if visit == 0 and slot.published_at > self._state.now + DECIDE_DISPATCH_S:
-            return slot.departure_at
-        kernel = None if law in FOLLOWERS_NEEDED else _kernel(control, slot.beta)
-        wanted = FOLLOWERS_NEEDED[law] if kernel is None else max(0, -min(kernel))
-        leaders, followers = self._neighbours.around(
-            journey, run, visit, slot.headways, order_at, wanted
-        )
-        case.followers = followers
-        if leaders:
-            basis["gap_ahead_s"] = round(order_at - leaders[0].order_at)
-        if followers:
-            basis["gap_behind_s"] = round(followers[0].order_at - order_at)
-        if kernel is not None:
-            deviations = _deviations(slot, order_at, leaders, followers)
-            return linear.departure(slot.departure_at, kernel, deviations)
+            return Wish(slot.departure_at)
         if law == "adaptive":
-            return self._floating.departure(
-                journey, run, visit, slot, order_at, leaders, followers, basis
-            )
+            return self._planner.wish(case, basis)
+        depart_at = self._by_neighbours(case, basis)
+        return None if depart_at is None else Wish(depart_at)
+
+    def _by_neighbours(self, case: Case, basis: Basis) -> float | None:
+        control, slot = case.journey.course.control, case.slot
+        kernel = None if control.law in FOLLOWERS_NEEDED else _kernel(control, slot.beta)
+        wanted = FOLLOWERS_NEEDED[control.law] if kernel is None else max(0, -min(kernel))
+        leaders, followers = case.look_around(self._neighbours, wanted, basis)
+        if kernel is not None:
+            deviations = _deviations(slot, case.order_at, leaders, followers)
+            return linear.departure(slot.departure_at, kernel, deviations)
         if not leaders or not followers:
+            basis["why"] = "no_forecast"
             return None
         left_at = leaders[0].leaves_at
-        if law == "predictive":
+        if control.law == "predictive":
             return headway.predictive_departure(left_at, [call.order_at for call in followers])
         longest_gap_s = control.even_share * (slot.headways.usual_s or 0)
-        return headway.even_departure(left_at, followers[0].leaves_at, longest_gap_s)
+        # A command is the time to start pulling out of a terminal, not to be gone from it.
+        next_at = followers[0].leaves_at if case.visit.index else followers[0].order_at
+        return headway.even_departure(left_at, next_at, longest_gap_s)
 
 
 def _kernel(control: Control, beta: float) -> linear.Kernel:

@@ -1,9 +1,13 @@
 """What the buses so far have taught of each leg: its running time, dwell and load."""
 
+from controller.engine.network.headways import LONG_GAP_S
 from controller.engine.network.schedule import Journey
+from controller.engine.observe.calls import own_call
+from controller.engine.observe.reporting import sends_departures
 from controller.engine.state.memory import State
-from controller.engine.state.runs import Run
+from controller.engine.state.runs import Call, Run
 from controller.laws import lateness
+from controller.laws.habits import Habits, extra_gap, pace
 from controller.laws.lateness import Fit
 
 BOARDING_S = 30.0
@@ -16,13 +20,42 @@ def learn_running(state: State, journey: Journey, run: Run, visit: int, time: fl
     """A bus has arrived at the end of a leg."""
     course = journey.course
     leg = course.leg_of[visit - 1]
-    if run.leg_start == course.leg_ends[leg]:
-        fit = state.fits.get(course.legs[leg])
-        if fit is None:
-            fit = state.fits[course.legs[leg]] = first_fit(journey, leg, run.keeps_timetable)
-        if run.leg_load is not None:
-            fit.load = run.leg_load if fit.load < 0 else 0.9 * fit.load + 0.1 * run.leg_load
-        fit.learn(run.leg_late_s, time - journey.arrival(visit) - run.leg_late_s, time)
+    if run.leg_start != course.leg_ends[leg]:
+        return
+    fit = kept_fit(state, journey, leg, run.keeps_timetable)
+    if run.leg_load is not None:
+        fit.load = run.leg_load if fit.load < 0 else 0.9 * fit.load + 0.1 * run.leg_load
+    unheard = run.leg_start and sends_departures(state, journey.trip.route) is False
+    call = own_call(state, course.points[run.leg_start], journey) if unheard else None
+    if call is not None and not run.held_s:
+        # The leg is timed from a departure that was only assumed, so forecasts must assume it too.
+        learn_dwell(state, journey, run.leg_start, call.leaves_at - call.order_at)
+    habits = state.habits[journey.trip.route] = habits_of(state, journey)
+    published_s = max(journey.arrival(visit) - journey.departure(run.leg_start), 0)
+    crowded_s = published_s * run.leg_extra_gap
+    paced_s = published_s * pace(run.lost_s, run.driven_s)
+    own_pace_s, variance, known = habits.persistence * paced_s, fit.delta2, fit.n > 0
+    gained_s = time - journey.arrival(visit) - run.leg_late_s - habits.boarding_share * crowded_s
+    surprise_s = fit.learn(run.leg_late_s, gained_s, time)
+    # The first bus to run a leg shows what is wrong with the timetable, not with itself.
+    if known:
+        habits.learn(crowded_s, paced_s, surprise_s - own_pace_s, variance)
+        run.lost_s += surprise_s
+        run.driven_s += published_s
+
+
+def note_gap(calls: list[Call], run: Run) -> None:
+    """A bus is at the checkpoint whose last few calls these are."""
+    run.leg_extra_gap = 0.0
+    if len(calls) > 1 and calls[-1].key == run.key:
+        slots = [call.slot_at for call in calls]
+        headway_s = (max(slots) - min(slots)) / (len(slots) - 1)
+        if 0 < headway_s <= LONG_GAP_S:
+            run.leg_extra_gap = extra_gap(calls[-1].leaves_at - calls[-2].leaves_at, headway_s)
+
+
+def habits_of(state: State, journey: Journey) -> Habits:
+    return state.habits.get(journey.trip.route) or Habits()
 
 
 def learn_dwell(state: State, journey: Journey, visit: int, dwell_s: float) -> None:
@@ -38,6 +71,18 @@ def usual_dwell_s(state: State, journey: Journey, visit: int) -> float:
     if fit is not None and fit.dwell_s >= 0:
         return fit.dwell_s
     return min(journey.departure(visit) - journey.arrival(visit), BOARDING_S)
+
+
+def kept_fit(state: State, journey: Journey, leg: int, keeps_timetable: bool) -> Fit:
+    """A leg's fit, to learn into."""
+    name = journey.course.legs[leg]
+    if name not in state.fits:
+        state.fits[name] = first_fit(journey, leg, keeps_timetable)
+    return state.fits[name]
+
+
+def fit_of(state: State, journey: Journey, leg: int, keeps_timetable: bool = False) -> Fit:
+    return state.fits.get(journey.course.legs[leg]) or first_fit(journey, leg, keeps_timetable)
 
 
 def first_fit(journey: Journey, leg: int, keeps_timetable: bool) -> Fit:
@@ -57,4 +102,8 @@ def first_fit(journey: Journey, leg: int, keeps_timetable: bool) -> Fit:
     a = a if known.drift_s is None else known.drift_s
     b = b if known.recovery is None else known.recovery
     delta2 = max(known.variance_s2 or delta2, lateness.LEAST_VARIANCE_S2)
-    return Fit(a, b, delta2, a, b, -1.0 if known.dwell_s is None else known.dwell_s)
+    dwell_s, load = (-1.0 if value is None else value for value in (known.dwell_s, known.load))
+    fit = Fit(a, b, delta2, a, b, dwell_s, load)
+    if known.start_delay_s is not None:
+        fit.pull_out_s, fit.pull_outs = max(known.start_delay_s, 0), lateness.PRIOR_WEIGHT
+    return fit

@@ -7,9 +7,10 @@ from controller.engine.network.schedule import Journey, Schedule
 from controller.engine.observe.calls import order_time, own_call, record_call
 from controller.engine.observe.changes import AtStop, Kind, News, Seen
 from controller.engine.observe.fleet import Fleet
-from controller.engine.observe.legs import learn_dwell, learn_running, usual_dwell_s
+from controller.engine.observe.legs import learn_dwell, learn_running, note_gap, usual_dwell_s
 from controller.engine.observe.plausibility import Plausibility
 from controller.engine.observe.reporting import note_checkpoint, note_progress
+from controller.engine.observe.starts import learn_start
 from controller.engine.observe.trip_changes import TripChanges
 from controller.engine.state.memory import State
 from controller.engine.state.runs import ARRIVED, DEPARTED, Call, Run
@@ -125,6 +126,8 @@ class StopEvents:
             run.reports_all = run.reports_all or not (ends_leg or index == 0)
         elif kind == "departure" and point and index and run.seen[index] & ARRIVED and not held:
             learn_dwell(state, journey, index, time - run.arrived_at)
+        if kind == "departure" and index == 0 and time >= due - CREEP_S and stands_for_trip:
+            learn_start(self._schedule, state, journey, run, time)
         leaves_at = time
         if kind == "departure":
             run.left_at = time
@@ -155,6 +158,7 @@ class StopEvents:
                 if index == 0 and kind == "departure":
                     call.order_at = leaves_at
                     state.calls[point].sort(key=lambda other: other.order_at)
+            note_gap(state.calls[point], run)
 
     def _note_late_news(
         self, kind: Kind, journey: Journey, run: Run, index: int, time: float, seen: Seen

@@ -1,13 +1,16 @@
 """Where each journey's forecast starts from: its bus's last report, its block, or the timetable."""
 
-from controller.engine.network.layover import is_layover, least_layover_s
+from controller.engine.network.layover import is_layover
 from controller.engine.network.schedule import Journey, Key, Schedule
+from controller.engine.observe.legs import habits_of
 from controller.engine.observe.reporting import next_report, sends_departures
+from controller.engine.observe.starts import pull_out_s, turn_s, turned_at
 from controller.engine.predict.forecast import Forecast
 from controller.engine.predict.timeline import Expected, Timeline
 from controller.engine.state.memory import State
 from controller.engine.state.runs import DEPARTED, Run
 from controller.laws.arrival import chance_unheard
+from controller.laws.habits import pace
 
 UNHEARD_START_S = 120
 """A journey with no known bus that is this late in making its first report is silent."""
@@ -36,14 +39,32 @@ class Forecaster:
     def if_leaving(self, journey: Journey, run: Run | None, visit: int, at: float) -> Timeline:
         """The times of a bus that leaves a visit at a given time."""
         start = Expected(visit, at, 0.0, at, 0.0, journey.departure(visit) - journey.base)
-        return Timeline(self._state, journey, start, run is not None and run.keeps_timetable)
+        if run is None:
+            return Timeline(self._state, journey, start, False)
+        _, own = self._pace(journey, run)
+        return Timeline(self._state, journey, start, run.keeps_timetable, None, (own, own))
+
+    def start_after(
+        self, inbound: Journey, end: Expected, journey: Journey, due: float
+    ) -> Expected:
+        """A journey at its first stop, if its bus ends the trip before as given."""
+        state = self._state
+        ready_at = end.arrives_at + turn_s(state, inbound, journey)
+        variance = START_VARIANCE_S2 + (end.variance if ready_at > due else 0)
+        leaves_at = max(due, ready_at) + pull_out_s(state, journey)
+        return Expected(0, end.arrives_at, variance, leaves_at, variance, 0, due - ready_at)
 
     def of_run(self, journey: Journey, run: Run) -> Forecast:
         """For a bus that has reported on this journey, whether or not it stands for it."""
         state, index = self._state, run.index
         leaves_at = journey.base + run.offset_s + run.late_s
+        if index == 0 and not run.seen[0] & DEPARTED and run.offset_s <= journey.trip.departures[0]:
+            leaves_at = max(leaves_at, turned_at(self._schedule, state, journey))
+            leaves_at += pull_out_s(state, journey)
         start = Expected(index, run.arrived_at, 0.0, leaves_at, 0.0, run.offset_s)
-        timeline = Timeline(state, journey, start, run.keeps_timetable, self._told(run))
+        timeline = Timeline(
+            state, journey, start, run.keeps_timetable, self._told(run), self._pace(journey, run)
+        )
         following = next_report(state, journey, index, run.reports_all)
         if following is None:
             return Forecast(state, journey, timeline, timeline, journey, state.now, 0.0)
@@ -67,22 +88,27 @@ class Forecaster:
         state, before = self._state, self._schedule.earlier_in_block(journey)
         if before is None or not chain or state.dropped(before.key, before.course.last):
             return None
-        inbound = self._make(before, chain - 1)
+        # What a bus on the road will do does not depend on how far back the chain may go.
+        run = state.run_of(before.key)
+        inbound = self.of(before) if run and run.index >= 0 else self._make(before, chain - 1)
         return inbound if inbound and inbound.carrier and not inbound.silent else None
 
     def _unstarted(self, journey: Journey, run: Run | None, inbound: Forecast | None) -> Forecast:
         """A journey with no report yet starts when it is due and its bus is free."""
         state = self._state
         told = self._told(run) if run else None
-        leaves_at = due = max(journey.base, told[1] if told and told[0] == 0 else 0)
-        arrives_at, variance, likely_at = float(due), START_VARIANCE_S2, float(due)
-        if inbound is not None:
-            last, rest_s = inbound.journey.course.last, least_layover_s(inbound.journey, journey)
-            end = inbound.last_heard.at(last)
-            arrives_at, leaves_at = end.arrives_at, max(due, end.arrives_at + rest_s)
-            likely_at = max(leaves_at, inbound.likely.at(last).arrives_at + rest_s)
-            variance += end.variance if leaves_at > due else 0
-        start = Expected(0, arrives_at, variance, leaves_at, variance, 0)
+        due = max(journey.base, told[1] if told and told[0] == 0 else 0)
+        if inbound is None:
+            leaves_at = likely_at = due + pull_out_s(state, journey)
+            start = Expected(0, due, START_VARIANCE_S2, leaves_at, START_VARIANCE_S2, 0)
+        else:
+            before, last = inbound.journey, inbound.journey.course.last
+            start = self.start_after(before, inbound.last_heard.at(last), journey, due)
+            leaves_at = likely_at = start.leaves_at
+            if inbound.likely is not inbound.last_heard:
+                likely_at = self.start_after(
+                    before, inbound.likely.at(last), journey, due
+                ).leaves_at
         timeline = Timeline(state, journey, start, run is not None and run.keeps_timetable, told)
         if inbound is not None and (
             inbound.carrier is not inbound.journey or inbound.last_heard.start.visit < last
@@ -130,6 +156,13 @@ class Forecaster:
             forecast.standing = 1 - chance_unheard(
                 overdue_s, START_VARIANCE_S2, 0, state.lost_share
             )
+
+    def _pace(self, journey: Journey, run: Run) -> tuple[float, float]:
+        """A bus keeps up some of its own pace, and on this leg boards the riders of its gap."""
+        habits = habits_of(self._state, journey)
+        own = habits.persistence * pace(run.lost_s, run.driven_s)
+        on_leg = run.leg_start == journey.course.leg_ends[journey.course.leg_of[run.index]]
+        return own + on_leg * habits.boarding_share * run.leg_extra_gap, own
 
     def _told(self, run: Run) -> tuple[int, float] | None:
         """A hold that the driver has been given for a stop still to come."""

@@ -1,18 +1,24 @@
 """The buses ahead of and behind a bus at a checkpoint, in the order in which they really come."""
 
+import math
 from operator import attrgetter
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from controller.engine.network.headways import Headways
 from controller.engine.network.layover import is_layover
 from controller.engine.network.schedule import Journey, Key, Schedule
+from controller.engine.observe.starts import pull_out_s
 from controller.engine.predict.forecaster import UNHEARD_START_S, Forecaster
+from controller.engine.predict.timeline import Expected
 from controller.engine.state.memory import State
 from controller.engine.state.runs import DEPARTED, Call, Run
 
 OVERTAKEN = 3
 """How many journeys due earlier may still be behind this one."""
+FURTHEST = 12
+"""How many places from its own a bus is taken to be, at most."""
 LOST_LEADER_HEADWAYS = 4
 HEARD_OF_THREE = 2
 GAP_CHANCE = 0.5
@@ -29,6 +35,8 @@ class Neighbour(Struct, frozen=True, gc=False):
     slot_at: float
     doubt: float = 0.0
     """The chance that it seems late only because it has not been heard."""
+    expected: Expected | None = None
+    """Its forecast, if it has yet to come."""
 
 
 class Neighbours:
@@ -54,31 +62,19 @@ class Neighbours:
                 # At a layover, the order is that in which buses really leave.
                 resting = self._still_resting(call, point)
                 seen, behind = resting or seen, behind and resting is not None
+            elif visit == 0:
+                seen = replace(seen, leaves_at=call.leaves_at + pull_out_s(self._state, journey))
             if behind:
                 followers.append(seen)
             elif seen.leaves_at >= oldest:
                 leaders.append(seen)
         if wanted:
-            for coming in self._coming(journey, run, visit, gaps, wanted):
+            for coming in self._coming(journey, run, visit, gaps, order_at, wanted):
                 # At a terminal, a bus still on its way in may be due out before this one.
                 (leaders if coming.order_at < order_at else followers).append(coming)
         leaders.sort(key=_ORDER)
         followers.sort(key=_ORDER)
         return leaders[::-1], followers[:wanted]
-
-    def pulled_away_s(self, journey: Journey, visit: int, leader: Neighbour) -> float:
-        """What the leader has gained since it left here, beyond what this bus can expect to."""
-        run = self._state.run_of(leader.key)
-        if run is None or run.closed:
-            return 0.0
-        ahead = self._schedule.journey(leader.key)
-        course, forecast = ahead.course, self._forecaster.of(ahead)
-        here = course.visit_of.get(journey.course.points[visit])
-        if here is None or not here <= run.index < course.last or not forecast or forecast.silent:
-            return 0.0
-        there = course.leg_ends[course.leg_of[run.index] + 1]
-        usual = self._forecaster.if_leaving(ahead, run, here, leader.leaves_at)
-        return usual.at(there).arrives_at - forecast.at(there).arrives_at
 
     def _still_resting(self, call: Call, point: str) -> Neighbour | None:
         run = self._state.run_of(call.key)
@@ -94,16 +90,21 @@ class Neighbours:
         )
 
     def _coming(
-        self, journey: Journey, own: Run, index: int, gaps: Headways, wanted: int
+        self, journey: Journey, own: Run, index: int, gaps: Headways, own_at: float, wanted: int
     ) -> list[Neighbour]:
         state, point = self._state, journey.course.points[index]
         if journey.headway_s:
             out = state.unscheduled.get(journey.course.line, ())
             others = [self._schedule.journey(key) for key in out]
         else:
-            others = gaps.board.journeys[max(gaps.place - OVERTAKEN, 0) : gaps.place + wanted + 5]
+            # An early bus may have passed those due before it, and a late one been passed.
+            places = round((own_at - journey.departure(index)) / (gaps.usual_s or math.inf))
+            places = min(max(places, -FURTHEST), FURTHEST)
+            first = max(gaps.place - OVERTAKEN + min(places, 0), 0)
+            others = gaps.board.journeys[first : gaps.place + max(places, 0) + wanted + 5]
         coming: list[Neighbour] = []
-        last_at, missing = 0.0, False
+        last_at, missing, behind = 0.0, False, 0
+        pull_s = 0.0 if index else pull_out_s(state, journey)
         for other in others:
             visit, key = other.course.visit_of.get(point), other.key
             if visit is None or key == journey.key:
@@ -113,7 +114,7 @@ class Neighbours:
                 continue
             due = other.departure(visit)
             # With enough found, go on only while a later journey may have overtaken one of them.
-            if len(coming) >= wanted and due + (run.late_s if run else 0) >= last_at:
+            if behind >= wanted and due + (run.late_s if run else 0) >= last_at:
                 break
             forecast = self._forecaster.of(other)
             if forecast is None or (forecast.silent and due <= journey.departure(index)):
@@ -126,13 +127,13 @@ class Neighbours:
                 missing, later_s = True, GAP_CHANCE * (gaps.usual_s or 0)
                 if expected.arrives_at + later_s <= state.now:
                     continue
-            order_at = (expected.arrives_at if visit else expected.leaves_at) + later_s
-            coming.append(
-                Neighbour(key, order_at, expected.leaves_at + later_s, due, forecast.doubt)
-            )
+            order_at = (expected.arrives_at if visit else expected.leaves_at - pull_s) + later_s
+            leaves_at = expected.leaves_at + later_s
+            coming.append(Neighbour(key, order_at, leaves_at, due, forecast.doubt, expected))
+            behind += order_at >= own_at
             last_at = max(last_at, order_at)
         if journey.headway_s:
-            coming += self._not_yet_out(journey, own, index, gaps, others, wanted - len(coming))
+            coming += self._not_yet_out(journey, own, index, gaps, others, wanted - behind)
         return coming
 
     def _well_heard(self, journey: Journey, own: Run, gaps: Headways) -> bool:
@@ -157,12 +158,15 @@ class Neighbours:
         service_ends = (
             journey.base - journey.key[2] + max(f.end_s for f in journey.trip.frequencies)
         )
-        usual = self._forecaster.if_leaving(journey, None, 0, journey.base).at(visit)
+        pulled_out_at = journey.base + pull_out_s(self._state, journey)
+        usual = self._forecaster.if_leaving(journey, None, 0, pulled_out_at).at(visit)
+        order_at, (day, name, start_s) = usual.arrives_at if visit else journey.base, journey.key
         shifts = [start + later * headway_s - journey.base for later in range(count)]
         return [
             Neighbour(
-                journey.key, usual.arrives_at + s, usual.leaves_at + s, journey.departure(visit) + s
+                (day, name, start_s + round(s)), order_at + s, usual.leaves_at + s,
+                journey.departure(visit) + s, 0.0, usual,
             )
             for s in shifts
             if journey.base + s < service_ends
-        ]
+        ]  # fmt: skip

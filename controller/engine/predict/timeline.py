@@ -1,5 +1,7 @@
 """A bus's times along the rest of its trip, by Hall's recursion over what each leg has taught."""
 
+import math
+
 from msgspec import Struct
 
 from controller.engine.network.schedule import Journey
@@ -21,12 +23,14 @@ class Expected(Struct, frozen=True, gc=False):
     leaves_variance: float
     offset_s: float
     """Where it leaves from, as seconds into the trip's published times."""
+    spare_s: float = -math.inf
+    """How long it will stand here for its published time. Negative if it is late for that."""
 
 
 class Timeline:
     """Worked out a leg at a time, and only as far as it is asked for."""
 
-    __slots__ = ("_ends", "_journey", "_keeps_timetable", "_state", "_told", "start")
+    __slots__ = ("_ends", "_journey", "_keeps_timetable", "_pace", "_state", "_told", "start")
 
     def __init__(
         self,
@@ -35,13 +39,18 @@ class Timeline:
         start: Expected,
         keeps_timetable: bool,
         told: tuple[int, float] | None = None,
+        pace: tuple[float, float] = (0.0, 0.0),
     ) -> None:
-        """`told` is a later visit at which the driver has been told to hold, and until when."""
+        """`told` is a later visit at which the driver has been told to hold, and until when.
+
+        `pace` is the share of its running time that this bus loses, on its first leg and after.
+        """
         self.start = start
         self._state = state
         self._journey = journey
         self._keeps_timetable = keeps_timetable
         self._told = told
+        self._pace = pace
         self._ends = [start]
 
     def at(self, visit: int) -> Expected:
@@ -67,8 +76,11 @@ class Timeline:
             leaves_at,
             start.leaves_variance,
             start.offset_s,
+            start.spare_s,
         )
-        return Timeline(self._state, self._journey, moved, self._keeps_timetable, self._told)
+        return Timeline(
+            self._state, self._journey, moved, self._keeps_timetable, self._told, self._pace
+        )
 
     def _run(self, start: Expected, leg: int, visit: int) -> Expected:
         state, journey = self._state, self._journey
@@ -85,20 +97,20 @@ class Timeline:
         late_s, b = start.leaves_at - journey.base - start.offset_s, fit.b
         if late_s > 0 and b * late_s < -MOST_RECOVERY * whole_s:
             b = -MOST_RECOVERY * whole_s / late_s
-        a = fit.drift_at(state.now)
+        a = fit.drift_at(state.now) + whole_s * self._pace[start is not self.start]
         late_s, variance = lateness.step(
             late_s, start.leaves_variance, a * share, b * share, fit.delta2 * share
         )
         offset_s = departures[leave[visit]]
         leaves_at = arrives_at = journey.base + arrivals[visit] + late_s
-        leaves_variance = variance
+        leaves_variance, spare_s = variance, -math.inf
         if visit in course.points and not (
             state.cancellations and state.dropped(journey.key, visit)
         ):
             leaves_at += usual_dwell_s(state, journey, visit)
             waits = offset_s > arrivals[visit] or (self._keeps_timetable and course.may_hold(visit))
-            if waits and leaves_at < journey.base + offset_s:
+            if waits and (spare_s := journey.base + offset_s - leaves_at) > 0:
                 leaves_at, leaves_variance = journey.base + offset_s, variance / 2
             if self._told is not None and self._told[0] == visit:
                 leaves_at = max(leaves_at, self._told[1])
-        return Expected(visit, arrives_at, variance, leaves_at, leaves_variance, offset_s)
+        return Expected(visit, arrives_at, variance, leaves_at, leaves_variance, offset_s, spare_s)

@@ -35,6 +35,11 @@ class Run(Struct, gc=False, omit_defaults=True):
     """The start of the leg being run, and the lateness on leaving it."""
     leg_late_s: float = 0.0
     leg_load: float | None = None
+    leg_extra_gap: float = 0.0
+    """By how many headways the gap ahead was longer than usual, at the start of the leg."""
+    lost_s: float = 0.0
+    """What it has lost on this trip beyond what was forecast, and over how much driving."""
+    driven_s: float = 0.0
     load: float | None = None
     headway_s: float | None = None
     """The planned headway before it at its latest checkpoint."""

@@ -13,6 +13,7 @@ from controller.replay.playback import Replay
 from controller.reports.places import directions
 from controller.reports.tally import Tally
 from feeds.events import Event
+from feeds.gtfs.reader import read_gtfs
 from feeds.timetable import Stop
 from tests.support.gtfs import write_config
 from tests.support.needs import data
@@ -212,8 +213,9 @@ def test_a_driver_gets_back_the_layover_that_holds_took():
 
 def test_each_trip_has_a_budget(boston):
     held = defaultdict(int)
+    first = {t.id: t.pattern.sequences[0] for t in read_gtfs(data("mbta/gtfs.zip")).trips.values()}
     for command in boston:
-        if command.reason == "regularity":
+        if command.reason == "regularity" and command.stop_sequence > first[command.trip]:
             held[command.trip, command.vehicle] += command.hold_s - command.layover_s
     assert 120 < max(held.values()) <= 302
 

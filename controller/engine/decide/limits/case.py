@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 from msgspec import Struct
 
@@ -9,7 +10,7 @@ from controller.engine.decide.virtual_schedule import Slot
 from controller.engine.network.schedule import Journey, Schedule
 from controller.engine.predict.feeders import Feeders
 from controller.engine.predict.forecaster import Forecaster
-from controller.engine.predict.neighbours import Neighbour
+from controller.engine.predict.neighbours import Neighbour, Neighbours
 from controller.engine.state.memory import State
 from controller.engine.state.runs import Run
 from controller.engine.state.visits import Visit
@@ -32,6 +33,19 @@ class Case(Struct, gc=False):
     """When the bus would leave but for the hold in question."""
     followers: list[Neighbour] = []
     """The buses behind that the law looked at."""
+
+    def look_around(
+        self, neighbours: Neighbours, wanted: int, basis: dict[str, Any]
+    ) -> tuple[list[Neighbour], list[Neighbour]]:
+        """The leaders and followers, with the gaps to the nearest put in `basis`."""
+        leaders, self.followers = neighbours.around(
+            self.journey, self.run, self.visit.index, self.slot.headways, self.order_at, wanted
+        )
+        if leaders:
+            basis["gap_ahead_s"] = round(self.order_at - leaders[0].order_at)
+        if self.followers:
+            basis["gap_behind_s"] = round(self.followers[0].order_at - self.order_at)
+        return leaders, self.followers
 
 
 Limit = Callable[[Case, float], float]

@@ -155,7 +155,7 @@ def test_two_buses_on_one_frequency_based_trip_are_spaced_by_headway():
     command = desk.arrive("F", "B", "14:54:10", vehicle="two", start_s=53410)
     assert len(desk.engine.state.runs) == 2
     assert command.action == "hold"
-    assert desk.at("14:55:10") < command.depart_at <= desk.at("14:56:30")
+    assert desk.at("14:54:45") < command.depart_at <= desk.at("14:56:30")
 
 
 def test_laps_without_start_times_are_separate_runs():

@@ -33,7 +33,7 @@ def test_a_late_bus_is_held_when_the_whole_line_is_later_still():
     assert between_late_neighbours(line(law="simple")).action == "go"
     command = between_late_neighbours(line())
     assert 60 < command.hold_s < 180
-    assert command.basis["shift_s"] == pytest.approx(300, abs=30)
+    assert command.basis["saves_rider_s"] > command.basis["costs_rider_s"] > 0
 
 
 def test_a_bus_near_the_end_of_its_trip_is_held_less():
@@ -57,7 +57,7 @@ def test_the_bus_before_a_cancelled_trip_shares_out_the_gap_from_its_terminal():
     desk.send("cancellation", "R2", "", "08:01")
     assert desk.arrive("R1", "A", "08:01").depart_at == desk.at("08:05")
     desk.advance("08:04")
-    assert desk.at("08:06:30") < desk.commands("bus-R1")[-1].depart_at < desk.at("08:07:30")
+    assert desk.at("08:07") < desk.commands("bus-R1")[-1].depart_at <= desk.at("08:07:30")
 
 
 def test_uneven_planned_headways_are_evened_out():
@@ -74,7 +74,7 @@ def test_a_leader_delayed_further_on_lengthens_the_hold():
         desk.depart("R0", "B", "08:16")
         desk.depart("R0", "C", at_c)
         desk.depart("R3", "A", "08:24", now="08:24")
-        holds.append(desk.arrive("R2", "B", "08:24:30").basis["shift_s"])
+        holds.append(desk.arrive("R2", "B", "08:24:30").hold_s)
     assert holds[1] > holds[0] + 20
 
 
@@ -102,7 +102,9 @@ def test_one_silent_trip_among_buses_that_report_is_perhaps_a_gap():
     assert 30 < desk.arrive("R4", "B", "08:30").hold_s < 90
 
 
-def test_a_twelve_minute_line_floats_but_keeps_its_timetable():
+def test_a_twelve_minute_line_is_planned_but_keeps_its_timetable():
     desk = line(every(720, "R", "08:00", 8, STOPS))
+    desk.depart("R2", "B", "08:34")
+    desk.depart("R4", "A", "08:42")
     command = desk.arrive("R3", "B", "08:42")
     assert (command.basis["law"], command.depart_at) == ("adaptive", desk.at("08:46"))

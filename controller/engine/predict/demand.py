@@ -1,0 +1,61 @@
+"""How many ride a journey, and how they come: from counts where there are any, else assumed."""
+
+from controller.engine.network.headways import Headways
+from controller.engine.network.schedule import Journey
+from controller.engine.observe.legs import fit_of
+from controller.engine.state.memory import State
+from controller.laws import riders
+
+MEAN_ABOARD = 1 / 3
+"""The mean of `riders.aboard` over a trip."""
+
+
+class Demand:
+    __slots__ = ("_length_s", "_loads", "journey", "riders")
+
+    def __init__(self, state: State, journey: Journey) -> None:
+        course = journey.course
+        self.journey = journey
+        self._length_s = max(journey.trip.arrivals[course.last], 1)
+        self._loads: dict[int, float] = {}
+        # The setting counts as one more leg, so that a single odd count cannot set the scale.
+        counted, shares = max(course.control.riders_aboard, 1), MEAN_ABOARD
+        for leg, name in enumerate(course.legs):
+            fit = fit_of(state, journey, leg) if course.calibrated[leg] else state.fits.get(name)
+            if fit is not None and fit.load >= 0:
+                start = course.leg_ends[leg]
+                self._loads[start] = fit.load
+                counted += fit.load
+                shares += riders.aboard(self.along(start))
+        self.riders = counted / shares
+        """All who board a usual trip."""
+
+    def along(self, visit: int) -> float:
+        return self.journey.trip.arrivals[visit] / self._length_s if visit else 0.0
+
+    def aboard(self, visit: int) -> float:
+        """The usual riders who would sit through a hold. At a first stop they have yet to board."""
+        if visit and visit in self._loads:
+            return self._loads[visit]
+        return self.riders * riders.aboard(self.along(visit))
+
+    def boarding(self, visit: int, end: int) -> float:
+        share = riders.yet_to_board(self.along(visit)) - riders.yet_to_board(self.along(end))
+        return self.riders * share
+
+    def riding(self, visit: int, end: int) -> float:
+        """The usual load half-way between two visits."""
+        return self.riders * riders.aboard((self.along(visit) + self.along(end)) / 2)
+
+
+def timed_share(state: State, journey: Journey, visit: int, gaps: Headways) -> float:
+    """The share of a checkpoint's riders who come for this journey's published time."""
+    course = journey.course
+    if journey.headway_s:
+        return 0.0
+    if gaps.usual_s is None:
+        return 1.0
+    if course.control.timed_share is not None:
+        return course.control.timed_share
+    fit = state.fits.get(course.legs[course.leg_of[visit]])
+    return riders.timed_share(gaps.usual_s, fit.late_sd_s() if fit else 0.0)

@@ -1,0 +1,30 @@
+"""What may be assumed of riders who are not counted."""
+
+RANDOM_UP_TO_S, TIMED_FROM_S = 600.0, 1200.0
+"""Between these headways, riders go over from turning up at random to using the timetable."""
+LEAD_S = 180.0
+"""Riders who use the timetable are at the stop up to about this long before the published time."""
+
+
+def timed_share(headway_s: float, late_sd_s: float) -> float:
+    """The share of riders who come for a published time.
+
+    It grows with the headway, and falls where buses are unreliable (Bowman and Turnquist, 1981):
+    to half where lateness is spread over half a headway, which is all that timing could save.
+    """
+    if headway_s <= RANDOM_UP_TO_S:
+        return 0.0
+    reliable = min((headway_s - RANDOM_UP_TO_S) / (TIMED_FROM_S - RANDOM_UP_TO_S), 1.0)
+    return reliable / (1 + (2 * late_sd_s / headway_s) ** 2)
+
+
+def aboard(along: float) -> float:
+    """The share of a trip's riders aboard, this share of the way along it.
+
+    Riders go evenly from any stop to any later one, so the mean ride is a third of the trip.
+    """
+    return 2 * along * (1 - along)
+
+
+def yet_to_board(along: float) -> float:
+    return (1 - along) ** 2
