@@ -14,6 +14,7 @@ from controller.engine.decide.limits.nearly_there import nearly_there
 from controller.engine.decide.limits.no_boarding import no_boarding
 from controller.engine.decide.limits.no_standing import no_standing
 from controller.engine.decide.limits.onward_connection import onward_connection
+from controller.engine.decide.limits.retimed_trip import retimed_trip
 from controller.engine.decide.limits.trip_budget import trip_budget
 from controller.engine.decide.not_held import explain
 from controller.engine.decide.regularity import Regularity
@@ -29,7 +30,7 @@ from controller.engine.state.runs import Run
 from controller.engine.state.visits import Visit
 
 # A command's `limited_by` names the file in limits/ that cut its hold short.
-LAYOVER_LIMITS: tuple[Limit, ...] = (last_stop, doubtful_trip)
+LAYOVER_LIMITS: tuple[Limit, ...] = (last_stop, doubtful_trip, retimed_trip)
 TRANSFER_LIMITS = (*LAYOVER_LIMITS, no_boarding, no_standing)
 TIMETABLE_LIMITS = (*TRANSFER_LIMITS, nearly_there)
 REGULARITY_LIMITS = (*TIMETABLE_LIMITS, hold_cap, trip_budget, drivers_layover, onward_connection)

@@ -22,6 +22,7 @@ REASONS = {
     "no_boarding": "Nobody may board here.",
     "no_standing": "Buses may not stand here.",
     "onward_connection": "Riders aboard would miss a connection.",
+    "retimed_trip": "A feed has given the trip other times.",
     "trip_budget": "The trip has been held as long as it may.",
 }
 
