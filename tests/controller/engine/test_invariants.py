@@ -59,6 +59,8 @@ class Displays:
             assert past_s <= longest_s
         elif command.reason == "dispatcher":
             assert held_s <= self.limits.max_dispatcher_hold_s + 1
+        elif command.stop_sequence == 1 and self.control.law == "adaptive":
+            assert held_s <= {120: 300}.get(self.control.max_hold_s, self.control.max_hold_s)
         else:
             assert held_s <= self.control.max_hold_s
 
@@ -77,6 +79,7 @@ class Displays:
     def _check_budget(self, command):
         run = command.vehicle, command.trip, command.basis["published_at"] - self._offset_s(command)
         regular = command.action == "hold" and command.reason == "regularity"
+        regular = regular and command.stop_sequence > 1
         self.spent[run][command.id] = (command.hold_s - command.layover_s) * regular
         if self.control.max_trip_hold_s is not None:
             holds = self.spent[run].values()

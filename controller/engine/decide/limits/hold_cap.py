@@ -3,8 +3,9 @@
 from controller.engine.decide.limits.case import Case
 from controller.settings.control import Control
 
-TERMINAL_HOLDS = 2.5
-"""Five minutes at the usual cap. Only a law that weighs the cost of a late start has so long."""
+USUAL_CAP_S = Control().max_hold_s
+TERMINAL_CAP_S = 300.0
+"""What most agencies count as late. Only a law that weighs a late start's cost is given so long."""
 
 
 def hold_cap(case: Case, wanted_at: float) -> float:
@@ -16,4 +17,7 @@ def cap_s(control: Control, visit: int) -> float:
         return control.max_hold_s
     if control.max_terminal_hold_s is not None:
         return control.max_terminal_hold_s
-    return control.max_hold_s * (TERMINAL_HOLDS if control.law == "adaptive" else 1)
+    if control.law != "adaptive" or control.max_hold_s < USUAL_CAP_S:
+        # An agency that has lowered the cap wants short holds.
+        return control.max_hold_s
+    return max(control.max_hold_s, TERMINAL_CAP_S)

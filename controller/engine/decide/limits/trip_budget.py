@@ -11,7 +11,7 @@ ANCHORED = ("simple", "timetable", "off")
 
 def trip_budget(case: Case, wanted_at: float) -> float:
     journey = case.journey
-    if case.visit.index == 0 and journey.course.control.max_trip_hold_s != 0:
+    if case.visit.index == 0:
         # The trip has not begun, and the terminal has a cap of its own.
         return NO_LIMIT
     spent_s = case.run.held_s - case.visit.held_s
