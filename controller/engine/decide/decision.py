@@ -65,8 +65,7 @@ class Decider:
         decision = self._without_feeders(case, paused)
         if decision.regular_at and visit.index in journey.course.hubs:
             self._wait_for_feeders(case, decision)
-        held = decision.depart_at > max(case.free_at, self._state.now)
-        explain(decision.basis, held, case.slot.headways.usual_s)
+        explain(decision.basis, decision.depart_at > self._state.now, case.slot.headways.usual_s)
         return decision
 
     def foresee(self, journey: Journey, run: Run, visit: Visit) -> Decision:

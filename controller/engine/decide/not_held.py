@@ -1,4 +1,4 @@
-"""Why a bus is not held for regularity: a word for each reason, and what it means."""
+"""Why a bus is told to go: a word for each reason, and what it means."""
 
 from typing import Any
 

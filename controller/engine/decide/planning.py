@@ -81,7 +81,7 @@ class Planner:
             basis["why"] = "costs_more"
             return None
         if plan.hold_s > longest_s - 1:
-            basis["limited_by"] = "hold_cap"
+            basis.setdefault("limited_by", "hold_cap")
         return Wish(ready_at + plan.hold_s, plan, ready_at, aboard)
 
     def _ready_at(self, case: Case) -> float:
