@@ -198,6 +198,8 @@ class Transfers:
         if forecast is None or not counted_on(forecast, planned.visit):
             return Prospect(planned, why_not="silent")
         carrier = (forecast.carrier or feeder).key
+        if (inbound := state.run_of(carrier)) is not None and inbound.doubtful:
+            return Prospect(planned, why_not="silent")
         if self._waits_for(carrier, visit.vehicle):
             return Prospect(planned, why_not="mutual", carrier=carrier)
         ready_at = max(forecast.at(planned.visit).arrives_at, state.now) + planned.walk_s
