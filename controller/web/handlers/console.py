@@ -131,7 +131,8 @@ async def _with_alerts(site: Site, action: Action) -> Action:
     line = await site.views.once(lambda: find(site.service.engine, scanned, action.id))
     if line is None:
         raise refusal("already_taken", site.service.engine)
-    return replace(action, text=line[0].text, alerts=tuple(line[1]))
+    alert, ids = line
+    return replace(action, text=alert.text, route=alert.route, alerts=tuple(ids))
 
 
 def _controlled(call: Call) -> str:

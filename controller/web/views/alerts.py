@@ -49,7 +49,7 @@ def _lines(engine: Engine, scan: Scan) -> Steps[list[tuple[Alert, list[str]]]]:
     for (route, kind), group in alike.items():
         if kind in GATHERED and len(group) >= GATHERED_FROM:
             name, since = group[0].route_name, min(alert.since for alert in group)
-            text = f"{GATHERED[kind].format(len(group))} on route {name}"
+            text = GATHERED[kind].format(len(group))
             whole = Alert(troubles.alert_id(kind, route), kind, since, route, name, text)
             lines.append((whole, [alert.id for alert in group]))
         else:

@@ -32,7 +32,7 @@ WORDS = {
     "resume": "Returned {scope} to the configured mode",
     "note": "Noted: {text}",
     "erase": "Erased the note: {text}",
-    "take": "Took the alert: {text}",
+    "take": "Took an alert on {scope}: {text}",
 }
 REMARKS = {
     "later": " at its next checkpoint",

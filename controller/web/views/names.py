@@ -22,13 +22,14 @@ def time_of_day(engine: Engine, at: float) -> str:
     return f"{datetime.fromtimestamp(at, engine.network.timetable.zone):%H:%M}"
 
 
-def trip_words(engine: Engine, key: Key) -> str:
+def trip_words(engine: Engine, key: Key, with_route: bool = True) -> str:
     """Such as "the 08:30 to Harbour on route 1"."""
     timetable = engine.network.timetable
     if (trip := timetable.trips.get(key[1])) is None:
         return f"trip {key[1]}"
     starts = time_of_day(engine, timetable.day_start(date.fromordinal(key[0])) + key[2])
-    return f"the {starts} to {stop_at(engine, trip, -1)} on route {route_name(engine, trip.route)}"
+    words = f"the {starts} to {stop_at(engine, trip, -1)}"
+    return f"{words} on route {route_name(engine, trip.route)}" if with_route else words
 
 
 def sentence(words: str) -> str:

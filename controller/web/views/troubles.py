@@ -69,32 +69,31 @@ def of_bus(engine: Engine, bus: Sighting, now: float) -> Iterator[Alert]:
         text = f"Bus {run.vehicle} has not moved for {span(now - since)}, at or after {stop}"
         yield alert("stuck", since, text, since)
     elif _still_at_the_terminal(engine, bus, now):
-        text = f"Bus {run.vehicle} has not left {stop} on {trip_words(engine, run.key)}"
+        text = f"Bus {run.vehicle} has not left {stop}, due out {time_of_day(engine, bus.journey.base)}"
         yield alert("not_started", bus.journey.base + LATE_S, text)
     elif bus.condition == "silent":
         text = f"Bus {run.vehicle} has been silent since {time_of_day(engine, run.time)}, at {stop}"
         yield alert("silent", run.time, text, run.time)
     elif _beyond_holding(engine, bus):
-        gap, planned = span(bus.measured_gap_s or 0), span(bus.planned_gap_s or 0)
-        text = (
-            f"A gap of {gap}, for {planned} planned, ahead of bus {run.vehicle} to "
-            f"{bus.way.towards}. Holding cannot close it"
-        )
+        gap, planned = span(bus.gap_s or 0), span(bus.planned_gap_s or 0)
+        text = f"{gap} ahead of bus {run.vehicle}, for {planned} planned. Holding cannot close it"
         yield alert("gap", run.arrived_at, text)
 
 
 def of_absence(engine: Engine, absence: Absence, now: float) -> Iterator[Alert]:
     due, route = absence.due, absence.due.trip.route
     if due.published and (since := due.starts_at + LATE_S) <= now:
-        cause = f"Bus {absence.coming} is still on its trip before" if absence.coming else ""
-        text = f"{sentence(trip_words(engine, due.key))} has not started. "
+        words = trip_words(engine, due.key, with_route=False)
+        text = f"No bus has reported on {words}"
+        if absence.coming:
+            text = f"{sentence(words)} waits for bus {absence.coming}, still on its trip before"
         yield Alert(
             alert_id("not_started", due.key),
             "not_started",
             since,
             route,
             route_name(engine, route),
-            text + (cause or "No bus has reported on it"),
+            text,
             absence.coming,
             as_run(due.key),
         )
@@ -130,8 +129,9 @@ def _beyond_holding(engine: Engine, bus: Sighting) -> bool:
     """Whether the gap would still be long after every hold that the bus ahead can yet be given."""
     if not bus.measured_gap_s or not bus.planned_gap_s or bus.planned_gap_s > FREQUENT_S:
         return False
-    course = bus.journey.course
+    # A bus that did not report the checkpoint may be in the gap, or the gap may have closed since.
+    gap_s, course = min(bus.measured_gap_s, bus.gap_s or 0), bus.journey.course
     chances = sum(index > bus.run.index for index in course.regulated)
     reach_s = min(chances * course.control.max_hold_s, budget_s(course.control))
     # With no checkpoint to come, the trip is as good as over.
-    return chances > 0 and is_wide(bus.measured_gap_s - reach_s, bus.planned_gap_s)
+    return chances > 0 and is_wide(gap_s - reach_s, bus.planned_gap_s)

@@ -52,14 +52,14 @@ def test_a_bus_late_on_its_trip_before_is_named_and_is_not_missing():
     desk = Watched([replace(each, block="b") for each in trips], control=ON_TIME)
     desk.depart("R0", "B", "08:26")
     (alert,) = desk.alerts("08:28")
-    assert alert.text.endswith("Bus bus-R0 is still on its trip before")
+    assert alert.text.endswith("waits for bus bus-R0, still on its trip before")
     assert desk.route("R", "08:28").route.missing == 0
 
 
 def test_many_on_one_route_make_one_alert_and_taking_it_does_not_hide_the_next():
     desk = Watched(every(300, "R", "08:00", 6, STOPS))
     (alert,) = desk.alerts("08:20")
-    assert alert.text == "4 trips have not started on route R"
+    assert alert.text == "4 trips have not started"
     desk.take(alert, "08:20")
     assert [each.run.trip for each in desk.alerts("08:25")] == ["R4"]
 

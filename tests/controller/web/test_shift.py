@@ -64,7 +64,7 @@ def a_hold_is_declined(town, console, cab):
 
 def alerts_are_taken_or_end(console):
     kinds = [
-        "Hold declined",
+        "Declined",
         "Connection",
         "Off route",
         "Stuck",
@@ -92,7 +92,7 @@ def a_route_is_looked_at(console):
     press(console, "My routes")
     console.get_by_role("checkbox", name="1").press("Space")
     press(console, "Keep to these")
-    expect(console.locator("#alerts b")).to_have_text(["Hold declined", "Not started"])
+    expect(console.locator("#alerts b")).to_have_text(["Declined", "Not started"])
 
 
 def orders_are_given(console, cab):
@@ -126,7 +126,7 @@ def the_next_shift_takes_over(town, console, cab):
     console.wait_for_url("**/sign-in")
     assert console.goto(town.url).status == 401
     sign_in(console)
-    expect(console.locator("#alerts b")).to_have_text(["Hold declined", "Not started"])
+    expect(console.locator("#alerts b")).to_have_text(["Declined", "Not started"])
     expect(console.locator("#route .actual title")).to_contain_text(["Bus early"])
     press(console, "Handover")
     boards = console.locator("#boards")

@@ -9,7 +9,7 @@ import { steady } from "./steady.js";
 import { badge, count, empty, routeAddress, timeOfDay } from "./words.js";
 
 const KINDS = {
-  declined: ["bad", "Hold declined"],
+  declined: ["bad", "Declined"],
   connection: ["bad", "Connection"],
   off_route: ["bad", "Off route"],
   stuck: ["bad", "Stuck"],
@@ -29,10 +29,10 @@ function card(alert) {
   return h("article.card", { key: alert.id },
     h("div.line",
       badge(alert.route_name),
-      h("b.name", { class: ink }, title),
+      h("span.name", h("b", { class: ink }, title), h("span.soft", ` ${timeOfDay(alert.since)}`)),
       h("button", { onclick: () => look(alert), "aria-label": `Look: ${alert.text}` }, "Look"),
       orderButton("Take", { type: "take", id: alert.id }, { "aria-label": `Take: ${alert.text}` })),
-    h("p", alert.text, h("span.soft", ` · ${timeOfDay(alert.since)}`)));
+    h("p", alert.text));
 }
 
 export function drawAlerts() {

@@ -68,7 +68,7 @@ function body(detail) {
   const { vehicle, bus, hold, messages } = detail;
   return [
     facts({
-      Trip: bus ? `${detail.trip_words} (${bus.run.trip})` : "None",
+      Trip: bus ? `${detail.trip_words.replace(/^t/, "T")} (${bus.run.trip})` : "None",
       Block: detail.block,
       Matched: detail.matched,
       "Last stop": bus?.stop_name,

@@ -26,9 +26,16 @@ export function within(text, width) {
   return cut();
 }
 
-// Each name without the first words that it shares with another: "Main St @ Oak Ave" becomes
-// "Oak Ave" among other stops on Main St.
+// The part of each name that differs from the others'.
 export function distinct(names) {
+  const often = (words) => 2 * names.filter((name) => name.includes(words)).length > Math.max(names.length, 4);
+  return withoutSharedStart(names).map((name) => name
+    .replace(/ [-–—(].*$/, (ending) => (often(ending) ? "" : ending))
+    .replace(/\p{L}{9,}(?= )/gu, (word) => (often(word) ? `${word.slice(0, 4)}.` : word)));
+}
+
+// "Main St @ Oak Ave" becomes "Oak Ave" among other stops on Main St.
+function withoutSharedStart(names) {
   const words = names.map((name) => name.split(/(?<=[\s,/+&@])/));
   return words.map((own, index) => {
     const sharedWith = (other, place) => (names[place] === names[index] ? 0 : Math.max(own.findIndex((word, n) => word !== other[n]), 0));

@@ -7,7 +7,9 @@ import { CONDITIONS, empty } from "../words.js";
 import { distinct, widthOf, within } from "./labels.js";
 import { marker } from "./marker.js";
 
-const HEIGHT = 440;
+const HEIGHTS = [300, 520];
+// What the rest of a desktop's screen takes.
+const OTHER_HEIGHT = 560;
 const EDGE = 28;
 const DEGREE_M = 111_195;
 const SMALLEST_M = 300;
@@ -16,18 +18,18 @@ const SIDE = 9;
 const NAME_WIDTH = 150;
 const SCALES_M = [50_000, 20_000, 10_000, 5000, 2000, 1000, 500, 200, 100, 50];
 
-function projection(points, width) {
+function projection(points, width, height) {
   const [lat0, lon0] = points[0];
   const flat = ([lat, lon]) => [(((lon - lon0 + 540) % 360) - 180) * Math.cos((lat0 * Math.PI) / 180) * DEGREE_M, (lat0 - lat) * DEGREE_M];
   const flats = points.map(flat);
   const [[left, right], [top, bottom]] = [0, 1].map((axis) =>
     flats.reduce(([low, high], point) => [Math.min(low, point[axis]), Math.max(high, point[axis])], [Infinity, -Infinity]));
-  const perMetre = Math.min((width - 2 * EDGE) / Math.max(right - left, SMALLEST_M), (HEIGHT - 2 * EDGE) / Math.max(bottom - top, SMALLEST_M));
+  const perMetre = Math.min((width - 2 * EDGE) / Math.max(right - left, SMALLEST_M), (height - 2 * EDGE) / Math.max(bottom - top, SMALLEST_M));
   const clamp = (value, size) => +Math.min(Math.max(value, SIDE), size - SIDE).toFixed(1);
   // A bus that has strayed beyond the picture is drawn at its edge.
   function place(point) {
     const [x, y] = flat(point);
-    return [clamp(width / 2 + (x - (left + right) / 2) * perMetre, width), clamp(HEIGHT / 2 + (y - (top + bottom) / 2) * perMetre, HEIGHT)];
+    return [clamp(width / 2 + (x - (left + right) / 2) * perMetre, width), clamp(height / 2 + (y - (top + bottom) / 2) * perMetre, height)];
   }
   return { place, perMetre };
 }
@@ -43,11 +45,11 @@ function heading(stops, along, place) {
 }
 
 // Returns a function that puts a name beside a point, wherever that hides nothing.
-function labeller(taken, width) {
+function labeller(taken, width, height) {
   return (text, [x, y], kind) => {
     const size = widthOf(text) * 1.15;
     const spots = [[x + 13, y - 7], [x - 13 - size, y - 7], [x - size / 2, y - 26], [x - size / 2, y + 12]];
-    const free = ([left, top]) => left > 0 && left + size < width && top > 0 && top + 14 < HEIGHT &&
+    const free = ([left, top]) => left > 0 && left + size < width && top > 0 && top + 14 < height &&
       !taken.some((box) => left < box[2] && left + size > box[0] && top < box[3] && top + 14 > box[1]);
     const spot = spots.find(free) ?? (kind === "sought" && spots[x < width / 2 ? 0 : 1]);
     if (!spot) return null;
@@ -59,7 +61,8 @@ function labeller(taken, width) {
 export function map({ route, directions, closed_stops }, ways, width) {
   const lines = ways.flatMap((way) => way.lines);
   if (!lines.length) return empty("The timetable does not say where this route's stops are.");
-  const { place, perMetre } = projection(lines.flat(), width);
+  const height = Math.min(Math.max(innerHeight - OTHER_HEIGHT, HEIGHTS[0]), HEIGHTS[1]);
+  const { place, perMetre } = projection(lines.flat(), width, height);
   const stops = [...new Map(ways.flatMap((way) => way.stops).filter((stop) => stop.point).map((stop) => [stop.id, stop])).values()];
   const buses = directions.flatMap(({ buses, missing }, index) =>
     [...missing.map((absent) => ({ ...absent, condition: "missing" })), ...buses].filter((bus) => bus.point).map((bus) => {
@@ -67,7 +70,7 @@ export function map({ route, directions, closed_stops }, ways, width) {
       const [x, y] = place(bus.point);
       return { ...bus, angle, at: [x - SIDE * Math.sin(angle), y + SIDE * Math.cos(angle)] };
     }));
-  const label = labeller(buses.map(({ at: [x, y] }) => [x - 9, y - 9, x + 9, y + 9]), width);
+  const label = labeller(buses.map(({ at: [x, y] }) => [x - 9, y - 9, x + 9, y + 9]), width, height);
   const sought = stops.find(({ id }) => id === desk.stop);
   const named = stops.filter((stop) => stop.checkpoint && stop.name !== sought?.name);
   const names = distinct(named.map(({ name }) => name));
@@ -85,7 +88,7 @@ export function map({ route, directions, closed_stops }, ways, width) {
       h("title", `${vehicle ? `Bus ${vehicle}` : `Trip ${run.trip}`}: ${CONDITIONS[condition].toLowerCase()}`),
       marker(condition, Math.round((angle * 180) / Math.PI)));
 
-  return h("svg.chart.map", { key: "map", width, height: HEIGHT, role: "img", "aria-label": `Map of route ${route.name} and its buses` },
+  return h("svg.chart.map", { key: "map", width, height, role: "img", "aria-label": `Map of route ${route.name} and its buses` },
     h("path.track", { d: lines.map((line) => `M${line.map(place).join(" ")}`).join("") }),
     h("g", stops.map(stopMark)),
     h("g", buses.map(busMark)),
@@ -93,6 +96,6 @@ export function map({ route, directions, closed_stops }, ways, width) {
       sought && label(sought.name, place(sought.point), "sought"),
       buses.map(({ vehicle, at }) => vehicle && label(within(vehicle, NAME_WIDTH), at, "number")),
       named.map((stop, index) => names.indexOf(names[index]) === index && label(within(names[index], NAME_WIDTH), place(stop.point)))),
-    h("path.scale", { d: `M12 ${HEIGHT - 14}v5h${scaleM * perMetre}v-5` }),
-    h("text", { x: 17, y: HEIGHT - 14 }, scaleM < 1000 ? `${scaleM} m` : `${scaleM / 1000} km`));
+    h("path.scale", { d: `M12 ${height - 14}v5h${scaleM * perMetre}v-5` }),
+    h("text", { x: 17, y: height - 14 }, scaleM < 1000 ? `${scaleM} m` : `${scaleM / 1000} km`));
 }
