@@ -13,6 +13,7 @@ KEPT_S = 7200
 TREND_WINDOW_S = 600
 TRAIL_S = 3600
 ANSWERS_A_ROUTE = 300
+NOT_HELD_KEPT = 2000
 SHORTEST_PLAN_S = 120
 """Branches due a few seconds apart would otherwise make any real gap look enormous."""
 
@@ -40,6 +41,8 @@ class History:
         """The last bus to pass each checkpoint, and when."""
         self.held: set[str] = set()
         """The ids of standing holds, as against layovers."""
+        self.not_held: dict[str, Command] = {}
+        """By vehicle, its latest command, if that let it go though it was bunched."""
         self.changes = 0
 
     def add(self, outcome: Outcome, engine: Engine) -> None:
@@ -55,8 +58,17 @@ class History:
         for output in outcome.outputs:
             if type(output) is Clear:
                 self.held.discard(output.id)
-            elif type(output) is Command and output.hold_s > output.layover_s and not output.shadow:
-                self.held.add(output.id)
+            elif type(output) is Command:
+                self._command(output)
+
+    def _command(self, command: Command) -> None:
+        if command.hold_s > command.layover_s and not command.shadow:
+            self.held.add(command.id)
+        self.not_held.pop(command.vehicle, None)
+        if "not_held_text" in command.basis:
+            self.not_held[command.vehicle] = command
+            if len(self.not_held) > NOT_HELD_KEPT:
+                del self.not_held[next(iter(self.not_held))]
 
     def _minute(self, engine: Engine) -> Minute:
         at = int(engine.now // 60 * 60)

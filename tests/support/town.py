@@ -22,7 +22,7 @@ TRIPS = [
     ("early", "1", 0, LINE),
     ("later", "1", 8, LINE),
     ("stuck", "2", -10, LINE),
-    ("astray", "2", -4, LINE),
+    ("astray", "2", -7, LINE),
     ("ahead", "3", -35, LINE),
     ("behind", "3", -30, LINE),
     ("feeder", "7", -22, "X 0, Y 10, H 30"),

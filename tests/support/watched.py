@@ -46,7 +46,7 @@ class Watched(Desk):
         return display(vehicle, self.buses, self.at(time), 1, stale, speed_mps)
 
     def detail(self, vehicle, time):
-        return bus_detail(vehicle, self.buses, self.at(time))
+        return bus_detail(vehicle, self.buses, self.history, self.at(time))
 
     def scan(self, time):
         return finish(scan(self.buses, self.at(time)))

@@ -26,8 +26,6 @@ class Closure(Signed):
     stops: tuple[str, ...]
     route: str
     until: float
-    skipped: list[tuple[Key, int]] = []
-    """The visits that it has cancelled, as against those that a feed has."""
 
 
 class Message(Signed):

@@ -76,7 +76,8 @@ async def ground(call: Call) -> Response:
 
 
 async def vehicle(call: Call) -> Response:
-    return as_json(bus_detail(call.vehicle, call.site.buses, call.site.service.now()))
+    site = call.site
+    return as_json(bus_detail(call.vehicle, site.buses, site.history, site.service.now()))
 
 
 async def found(call: Call) -> Response:

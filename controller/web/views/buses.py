@@ -6,6 +6,7 @@ from collections import defaultdict
 from dataclasses import dataclass
 
 from controller.engine.core import Engine
+from controller.engine.decide.ease_off import ease_off
 from controller.engine.network.headways import headways
 from controller.engine.network.schedule import Journey
 from controller.engine.observe.reporting import next_report
@@ -22,6 +23,7 @@ WIDE_SHARE = 1.75
 """A gap of this many planned headways is a hole in the service."""
 STUCK_S = 300
 """Longer than any red light or boarding."""
+EASE_OFF_LIFE_S = 60
 ASTRAY_S = 60
 """A shorter stray is more often a bad fix than a detour."""
 
@@ -69,6 +71,7 @@ class Buses:
         self.engine = engine
         self.timetabled = Timetabled(engine.schedule)
         self.paths = Paths(engine.network.timetable)
+        self._eased: dict[str, tuple[float, int, int | None]] = {}
         self._ways: dict[str, list[Way]] = {}
 
     def ways(self, route: str) -> list[Way]:
@@ -77,6 +80,18 @@ class Buses:
             trips = (c.trips[len(c.trips) // 2] for c in network.route_courses(route))
             self._ways[route] = lay_out(trips, network.timetable)
         return self._ways[route]
+
+    def ease_off_s(self, run: Run, now: float) -> int | None:
+        """Kept for a while: every display asks every other second, and it takes a whole plan."""
+        asked_at, leg_start, lose_s = self._eased.pop(run.vehicle, (-math.inf, -1, None))
+        if leg_start != run.leg_start or not 0 <= now - asked_at < EASE_OFF_LIFE_S:
+            engine, asked_at = self.engine, now
+            advice = ease_off(engine.schedule, engine.state, engine.forecaster, run.vehicle)
+            lose_s = advice.lose_s if advice else None
+        self._eased[run.vehicle] = asked_at, run.leg_start, lose_s
+        if len(self._eased) > len(self.engine.state.current):
+            del self._eased[next(iter(self._eased))]
+        return lose_s
 
     def by_route(self) -> Steps[dict[str, list[str]]]:
         trips, vehicles = self.engine.network.timetable.trips, defaultdict(list)

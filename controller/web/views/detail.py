@@ -3,6 +3,8 @@
 from controller.engine.core import Engine
 from controller.engine.state.identity import How, Status
 from controller.reports.figures import percent, span
+from controller.reports.ways import stop_name
+from controller.web.history import History
 from controller.web.shapes.route import Bus, BusDetail
 from controller.web.views.buses import Buses, Sighting, fraction, lateness
 from controller.web.views.ground import point_at
@@ -25,21 +27,21 @@ UNMATCHED: dict[Status, str] = {
 }
 
 
-def bus_detail(vehicle: str, buses: Buses, now: float) -> BusDetail:
+def bus_detail(vehicle: str, buses: Buses, history: History, now: float) -> BusDetail:
     engine, state = buses.engine, buses.engine.state
     messages = [sent_message(vehicle, m, now) for m in state.desk.messages.get(vehicle, ())]
     detail = BusDetail(vehicle, _matched(vehicle, engine), vehicle in state.desk.excluded, messages)
-    if (visit := state.visits.get(vehicle)) and visit.command:
-        if visit.command.depart_at > now:
-            detail.hold = standing_hold(visit, visit.command, engine, now)
-        else:
-            detail.not_held = visit.command.basis.get("not_held_text", "")
+    if (visit := state.visits.get(vehicle)) and visit.command and visit.command.depart_at > now:
+        detail.hold = standing_hold(visit, visit.command, engine, now)
     if (bus := buses.with_leader(vehicle, now)) is None:
         return detail
     journey, trip, last = bus.journey, bus.journey.trip, state.last_stop(bus.journey)
     detail.bus, detail.block = shown_bus(bus, buses), trip.block
     detail.route, detail.route_name = trip.route, route_name(engine, trip.route)
     detail.trip_words = trip_words(engine, journey.key)
+    if (go := history.not_held.get(vehicle)) and go.trip == trip.id:
+        stop = stop_name(engine.network.timetable, go.stop)
+        detail.not_held = f"At {stop}: {go.basis['not_held_text']}"
     cancellation = state.cancellations.get(journey.key)
     if cancellation is not None and cancellation.from_index is not None:
         detail.turns_at = stop_at(engine, trip, last)

@@ -125,6 +125,7 @@ def _show_pace(shown: Display, bus: Sighting, buses: Buses) -> None:
     shown.next_checkpoint = stop_at(
         engine, journey.trip, next(served, engine.state.last_stop(journey))
     )
+    shown.ease_off_s = buses.ease_off_s(run, shown.now)
     if not run.keeps_timetable and bus.gap_s is not None and bus.planned_gap_s:
         since_checkpoint_s = run.late_s - run.leg_late_s
         shown.late_s = round(bus.gap_s - bus.planned_gap_s + since_checkpoint_s)

@@ -69,7 +69,8 @@ def of_bus(engine: Engine, bus: Sighting, now: float) -> Iterator[Alert]:
         text = f"Bus {run.vehicle} has not moved for {span(now - since)}, at or after {stop}"
         yield alert("stuck", since, text, since)
     elif _still_at_the_terminal(engine, bus, now):
-        text = f"Bus {run.vehicle} has not left {stop}, due out {time_of_day(engine, bus.journey.base)}"
+        due = time_of_day(engine, bus.journey.base)
+        text = f"Bus {run.vehicle} has not left {stop}, due out at {due}"
         yield alert("not_started", bus.journey.base + LATE_S, text)
     elif bus.condition == "silent":
         text = f"Bus {run.vehicle} has been silent since {time_of_day(engine, run.time)}, at {stop}"
@@ -132,6 +133,6 @@ def _beyond_holding(engine: Engine, bus: Sighting) -> bool:
     # A bus that did not report the checkpoint may be in the gap, or the gap may have closed since.
     gap_s, course = min(bus.measured_gap_s, bus.gap_s or 0), bus.journey.course
     chances = sum(index > bus.run.index for index in course.regulated)
-    reach_s = min(chances * course.control.max_hold_s, budget_s(course.control))
+    reach_s = min(chances * course.control.max_hold_s, budget_s(bus.journey))
     # With no checkpoint to come, the trip is as good as over.
     return chances > 0 and is_wide(gap_s - reach_s, bus.planned_gap_s)

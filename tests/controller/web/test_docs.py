@@ -1,4 +1,4 @@
-"""The examples and tables of docs/console.md, access.md and reports.md."""
+"""The examples and tables of docs/console.md, api.md, access.md and reports.md."""
 
 import json
 import os
@@ -12,6 +12,7 @@ from controller.reports.summary import RouteMeasures
 from controller.settings.http import HttpSection
 from controller.web.access import Access
 from controller.web.endpoints import ENDPOINTS, HTML
+from controller.web.orders import NEEDS_AND_TAKES
 from tests.support.needs import ROOT, program
 
 
@@ -51,7 +52,7 @@ def test_the_wording_loads(tmp_path):
 
 def test_the_order_is_taken(room, tmp_path):
     program("curl")
-    script = examples("console", "sh").replace("http://127.0.0.1:8080", room.url)
+    script = examples("api", "sh").replace("http://127.0.0.1:8080", room.url)
     assert json.loads(run(script, tmp_path))["text"] == "Put route R in shadow"
 
 
@@ -63,9 +64,16 @@ def test_both_reports_are_written(tmp_path):
 
 
 def test_every_address_and_measure_is_listed():
-    listed = set(re.findall(r"^\| `((?:GET|POST) \S+)`", text("console"), re.MULTILINE))
+    listed = set(re.findall(r"^\| `((?:GET|POST) \S+)`", text("api"), re.MULTILINE))
     assert listed == {f"{e.method} {e.path}" for e in ENDPOINTS if e.media_type != HTML}
     missing = {
         name for name in RouteMeasures.__struct_fields__ if f"`{name}`" not in text("reports")
     }
     assert missing == {"route", "name"}
+
+
+def test_every_order_is_listed_with_the_fields_that_it_needs():
+    table = text("api").partition("## Orders")[2]
+    rows = [[re.findall(r"`(\w+)`", cell) for cell in row.split("|")] for row in table.splitlines()]
+    listed = {kind: set(row[2]) for row in rows if len(row) > 3 for kind in row[1]}
+    assert listed == {kind: needs for kind, (needs, _) in NEEDS_AND_TAKES.items()}

@@ -4,6 +4,8 @@ import signal
 import socket
 import ssl
 import subprocess
+from collections import Counter
+from contextlib import ExitStack
 
 import httpx
 import pytest
@@ -12,7 +14,8 @@ from controller.daemon.app import Daemon
 from controller.loading import load
 from controller.web import server
 from feeds.errors import InputError
-from tests.support.broker import Mosquitto
+from tests.support.broker import BUSHOLD, DaemonProcess, Mosquitto
+from tests.support.depot import Depot
 from tests.support.gtfs import write_config
 from tests.support.needs import program
 from tests.support.timetables import every
@@ -96,3 +99,20 @@ async def test_it_serves_https_and_names_a_bad_certificate(daemon, tmp_path):
     ):
         assert running.url.startswith("https://")
         assert (await http.get(running.url)).status_code == 200
+
+
+def test_displays_are_refused_before_the_files_run_out(tmp_path):
+    few_files = ["sh", "-c", 'ulimit -n 200; exec "$@"', "sh", *BUSHOLD]
+    with Mosquitto(tmp_path) as broker, ExitStack() as opened:
+        config = Depot(tmp_path, broker.url).config
+        running = opened.enter_context(DaemonProcess(config, command=few_files)).wait_ready()
+        statuses = Counter()
+        for bus in range(220):
+            tablet = socket.create_connection(("127.0.0.1", httpx.URL(running.url).port))
+            opened.enter_context(tablet)
+            tablet.sendall(
+                b"GET /api/v1/vehicles/%d/stream HTTP/1.1\r\nhost: localhost\r\n\r\n" % bus
+            )
+            statuses[tablet.recv(12)[-3:]] += 1
+        assert statuses == {b"200": 100, b"503": 120}
+        assert '"status"' in running.get("/healthz")

@@ -133,8 +133,8 @@ def the_next_shift_takes_over(town, console, cab):
     for kept in ("Roadworks", "Guildhall closed", "out of control", "Protected", "Not read yet"):
         expect(boards).to_contain_text(kept)
     lat, lon = degrees(2100)
-    town.tell("early", "position", lat=lat, lon=lon, speed_mps=5)
-    town.tell("early", "position", lat=lat, lon=lon, speed_mps=0)
+    standing = f"/api/v1/vehicles/early/position?{cab.url.partition('?')[2]}"
+    assert town.http.post(standing, json={"lat": lat, "lon": lon, "speed_mps": 0}).is_success
     press(cab, "Got it")
     expect(boards).to_contain_text("✓ Read")
     press(console, "End: Bus later is out of control")
@@ -175,8 +175,13 @@ def test_a_shift_by_keyboard_with_a_restart_in_the_middle(town, visit):
 
 
 def test_a_phone_is_a_buses_only_source_and_gets_its_hold_in_its_own_language(town, visit):
-    place = dict(zip(("latitude", "longitude"), degrees(0), strict=True))
-    device = {"geolocation": place, "permissions": ["geolocation"], "locale": "fr-CA"}
+    def at(x):
+        return dict(zip(("latitude", "longitude"), degrees(x), strict=True))
+
+    def is_sent(x):
+        return lambda reply: (reply.request.post_data_json or {}).get("lon") == at(x)["longitude"]
+
+    device = {"geolocation": at(1930), "permissions": ["geolocation"], "locale": "fr-CA"}
     phone = visit(town.url + town.link("phone"), width=390, height=800, **device)
     press(phone, "Prise de service")
     phone.get_by_role("searchbox").fill("b-lost")
@@ -185,14 +190,17 @@ def test_a_phone_is_a_buses_only_source_and_gets_its_hold_in_its_own_language(to
     phone.get_by_label("Langue").select_option("es")
     phone.reload()
     press(phone, "Iniciar servicio")
-    phone.get_by_role("searchbox").fill("later")
-    expect(phone.locator(".choice").first).to_contain_text("b-later")
-    phone.locator(".choice").first.click()
-    press(phone, "Enviar posición")
+    phone.get_by_role("searchbox").fill("astray")
+    press(phone, "b-astray")
+    with phone.expect_response(is_sent(1930)):
+        press(phone, "Enviar posición")
+    for x in (1965, 2000):
+        with phone.expect_response(is_sent(x)):
+            phone.context.set_geolocation(at(x))
     expect(phone.get_by_role("heading")).to_have_text("ESPERE")
     command = town.command("phone", action="hold")
-    assert (command["trip"], command["stop"]) == ("later", "A")
-    assert command["depart_at"] == rfc3339(town.began + 480)
+    assert (command["trip"], command["stop"]) == ("astray", "B")
+    assert command["depart_at"] == rfc3339(town.began + 180)
 
 
 @pytest.mark.parametrize("theme", ["light", "dark"])

@@ -28,7 +28,7 @@ def close(parts: Parts, order: Action, outcome: Outcome) -> Logged:
     until = state.now + order.seconds
     closure = Closure(order.stops, order.route, until, by=order.by, at=state.now)
     state.desk.closures[name] = closure
-    apply(parts, closure, _published(parts, closure), outcome)
+    apply(parts, name, _published(parts, closure), outcome)
     tick(parts, outcome)
     return parts.logged(replace(order, id=name))
 
@@ -49,11 +49,13 @@ def tick(parts: Parts, outcome: Outcome) -> None:
             _lift(parts, name, outcome)
         else:
             keys = [key for out in state.unscheduled.values() for key in out]
-            apply(parts, closure, map(parts.schedule.journey, keys), outcome)
+            apply(parts, name, map(parts.schedule.journey, keys), outcome)
             state.due_at(state.now)
 
 
-def apply(parts: Parts, closure: Closure, journeys: Iterable[Journey], outcome: Outcome) -> None:
+def apply(parts: Parts, name: str, journeys: Iterable[Journey], outcome: Outcome) -> None:
+    """Each closure is a source of its own, so that it takes back only its own word."""
+    closure = parts.state.desk.closures[name]
     bays = _bays(parts, closure)
     long_gone = parts.state.now - parts.schedule.network.limits.max_late_s
     for journey in journeys:
@@ -62,25 +64,19 @@ def apply(parts: Parts, closure: Closure, journeys: Iterable[Journey], outcome: 
         for index in (index for bay in bays for index in journey.course.by_stop.get(bay, ())):
             due = long_gone <= journey.arrival(index) <= closure.until
             if due and not parts.has_left(journey, index):
-                # Refused where the visit is cancelled already.
+                # A second word on a visit is kept, though it is refused as changing nothing.
                 with suppress(Rejected):
-                    parts.cancel_at(journey, index, outcome, skipped=True)
-                    closure.skipped.append((journey.key, index))
+                    parts.cancel_at(journey, index, outcome, skipped_by=name)
 
 
 def _lift(parts: Parts, name: str, outcome: Outcome) -> None:
-    state, freed = parts.state, []
-    for key, index in state.desk.closures.pop(name).skipped:
-        # The journey may be over, or a reload may have changed it.
-        if state.dropped(key, index):
+    """A bus that has gone by has skipped the stop for good."""
+    del parts.state.desk.closures[name]
+    for key, cancellation in list(parts.state.cancellations.items()):
+        for index in [said.index for said in cancellation.statements if said.source == name]:
             journey = parts.schedule.journey(key)
             if not parts.has_left(journey, index):
-                with suppress(Rejected):
-                    parts.cancel_at(journey, index, outcome, skipped=True, undo=True)
-                    freed.append(journey)
-    for other in state.desk.closures.values():
-        if other.until > state.now:
-            apply(parts, other, freed, outcome)
+                parts.cancel_at(journey, index, outcome, skipped_by=name, undo=True)
 
 
 def _bays(parts: Parts, closure: Closure) -> list[str]:

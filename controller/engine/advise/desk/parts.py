@@ -32,15 +32,22 @@ class Parts:
         return self.observer.matcher.visit(self._as_news(order), journey)
 
     def cancel_at(
-        self, journey: Journey, index: int, outcome: Outcome, skipped: bool, undo: bool = False
+        self,
+        journey: Journey,
+        index: int,
+        outcome: Outcome,
+        skipped_by: str = "",
+        undo: bool = False,
     ) -> None:
-        """Leave out one visit, or all from there on, just as a feed's cancellation would."""
+        """Leave out a visit and all after it or, for a closure, that visit alone."""
         news = Event(
             "cancellation",
             self.state.now,
             trip=journey.trip.id,
             stop_sequence=journey.trip.pattern.sequences[index],
-            skipped=skipped,
+            service_date=journey.date,
+            skipped=bool(skipped_by),
+            source=skipped_by,
             reinstated=undo,
         )
         seen = Seen(outcome.records)

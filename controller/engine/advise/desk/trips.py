@@ -10,7 +10,7 @@ from controller.engine.observe.changes import Seen
 
 def cancel(parts: Parts, order: Action, outcome: Outcome) -> Logged:
     journey = parts.journey(order)
-    parts.cancel_at(journey, 0, outcome, skipped=False)
+    parts.cancel_at(journey, 0, outcome)
     return parts.logged(order, journey)
 
 
@@ -22,7 +22,7 @@ def turn_short(parts: Parts, order: Action, outcome: Outcome) -> Logged:
         raise Rejected("not_midway")
     if parts.has_left(journey, index):
         raise Rejected("already_passed")
-    parts.cancel_at(journey, course.leave[index] + 1, outcome, skipped=False)
+    parts.cancel_at(journey, course.leave[index] + 1, outcome)
     return parts.logged(replace(order, stop=journey.trip.pattern.stops[index]), journey)
 
 
@@ -30,7 +30,7 @@ def restore(parts: Parts, order: Action, outcome: Outcome) -> Logged:
     journey, seen = parts.journey(order), Seen(outcome.records)
     parts.observer.cancellations.restore(journey, seen)
     # A stop that is closed stays closed to the restored trip.
-    for closure in parts.state.desk.closures.values():
-        closures.apply(parts, closure, [journey], outcome)
+    for name in parts.state.desk.closures:
+        closures.apply(parts, name, [journey], outcome)
     parts.reactions.follow(seen.changes, outcome)
     return parts.logged(order, journey)
