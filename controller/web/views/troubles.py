@@ -133,6 +133,8 @@ def _beyond_holding(engine: Engine, bus: Sighting) -> bool:
     # A bus that did not report the checkpoint may be in the gap, or the gap may have closed since.
     gap_s, course = min(bus.measured_gap_s, bus.gap_s or 0), bus.journey.course
     chances = sum(index > bus.run.index for index in course.regulated)
-    reach_s = min(chances * course.control.max_hold_s, budget_s(bus.journey))
+    reach_s = min(
+        chances * course.control.max_hold_s, budget_s(course.control, bus.journey.trip.arrivals[-1])
+    )
     # With no checkpoint to come, the trip is as good as over.
     return chances > 0 and is_wide(gap_s - reach_s, bus.planned_gap_s)
