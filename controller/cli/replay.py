@@ -48,6 +48,7 @@ def replay(
     from controller.replay.earlier import add_earlier
     from controller.replay.playback import Replay
     from controller.replay.running import play, progress
+    from controller.reports.shelved import ShelvedTally
     from controller.reports.summary import summarise
     from controller.reports.tally import Tally
     from controller.reports.terminal import print_summary
@@ -62,7 +63,7 @@ def replay(
     check_outputs([commands, report], [config, *logs, timetable.gtfs, timetable.profile])
     with progress("reading the logs"):
         session = Replay(setup, logs, days)
-        tally = Tally(setup.timetable)
+        tally = (Tally if report or publish else ShelvedTally)(setup.timetable)
         earlier = add_earlier(tally, setup, logs, days)
     play(session, tally, commands)
     for note in (*setup.timetable.warnings, *earlier, *session.notes()):

@@ -1,7 +1,8 @@
 """Logs and journals through the engine."""
 
 from collections import Counter, deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice
 from pathlib import Path
 
 from controller.engine.core import Engine
@@ -19,7 +20,9 @@ from feeds.logs.reader import Log, read_logs
 from feeds.timetable import DAY_S
 
 REFUSALS_KEPT = 1000
-"""Of a journal's events with unknown ids: enough to see how they are misspelt."""
+"""Of events with unknown ids: enough to see how they are misspelt."""
+EVENTS_SAMPLED = 10_000
+"""A log's first events are looked at too, as a bus can be placed in spite of a misspelt id."""
 
 
 def finish(engine: Engine) -> Iterator[Outcome]:
@@ -48,10 +51,8 @@ class Replay:
         self._log = (
             Log() if states else read_logs(paths, setup.timetable, settings.logs, settings.sources)
         )
-        if dates != ALL_DATES:
-            self._log.events = [event for event in self._log.events if self._wanted(event.time)]
         self.origin: Origin = "journal" if states else "log"
-        self._played = 0
+        self._played, self._length = 0, max(len(self._log.events), 1)
         self._refused: Counter[str] = Counter()
         self._unknown: deque[Event] = deque(maxlen=REFUSALS_KEPT)
         self._ended_at = 0.0
@@ -85,11 +86,11 @@ class Replay:
         """From 0 to 1."""
         if self._journals:
             return sum(j.done / max(j.batches, 1) for j in self._journals) / len(self._journals)
-        return self._played / max(len(self._log.events), 1)
+        return self._played / self._length
 
     def feed(self) -> Iterator[tuple[float, Event | None]]:
         """After playing: what brings a daemon to the same commands. None only moves the clock."""
-        yield from ((event.time, event) for event in self._log.events)
+        yield from ((event.time, event) for event in self._events())
         for journal in self._journals:
             for item, _ in journal:
                 if isinstance(item, Event) and self._wanted(journal.engine.now):
@@ -100,7 +101,7 @@ class Replay:
     def _play_log(self) -> Iterator[Outcome]:
         engine = self._setup.engine()
         handle = engine.handle
-        for event in self._log.events:
+        for event in self._events():
             self._played += 1
             outcome = handle(event, event.time)
             if outcome.rejected:
@@ -124,8 +125,13 @@ class Replay:
 
     def _end(self, engine: Engine) -> None:
         self._ended_at = engine.now
-        causes = departures_only(engine), misspelt_ids(engine, self._log.events or self._unknown)
+        sample = [*islice(self._events(), EVENTS_SAMPLED), *self._unknown]
+        causes = departures_only(engine), misspelt_ids(engine, sample)
         self._cautions += filter(None, causes)
+
+    def _events(self) -> Iterable[Event]:
+        events = self._log.events
+        return events if self._dates == ALL_DATES else (e for e in events if self._wanted(e.time))
 
     def _wanted(self, time: float) -> bool:
         return self._begins_at <= time <= self._ends_at

@@ -47,3 +47,4 @@ def play(replay: Replay, tally: Tally, commands: Path | None) -> None:
                         file.write(command_json(output) + b"\n")
             if not step % STEPS_BETWEEN_UPDATES:
                 show(replay.progress())
+                tally.tidy()

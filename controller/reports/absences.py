@@ -49,12 +49,9 @@ class Roll:
         self._seen_by_route: dict[str, list[Trip]] = defaultdict(list)
         for name, _, _ in self._seen:
             self._seen_by_route[trips[name].route].append(trips[name])
-        times: dict[date, list[float]] = defaultdict(list)
-        for visit in tally.visits.values():
-            times[visit.service_date].append(visit.time)
-        self._heard = {day: (min(each), max(each)) for day, each in times.items()}
+        self._heard = tally.hours_heard()
         self._runs: dict[str, dict[tuple[int, Pattern], list[_Run]]] = defaultdict(dict)
-        for day in times:
+        for day in self._heard:
             services, zero = self.timetable.services_on(day), self.timetable.day_start(day)
             for trip in trips.values():
                 if trip.service in services and trip.route in self._seen_by_route:

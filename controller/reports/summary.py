@@ -1,8 +1,9 @@
 """The measures of each route, and of all of them together."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
+from collections.abc import Collection
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import msgspec
 
@@ -62,39 +63,48 @@ class Summary:
         return {"routes": routes, "total": total}
 
 
+class _Counts(NamedTuple):
+    """Of holds and connections. They add across routes."""
+
+    held: int = 0
+    held_s: int = 0
+    answered: int = 0
+    obeyed: int = 0
+    made: int = 0
+    given_up: int = 0
+
+
 def summarise(tally: Tally) -> Summary:
-    roll = Roll(tally)
-    found = directions(tally, roll)
-    holds: dict[str, list[Hold]] = defaultdict(list)
-    for hold in tally.holds.values():
-        holds[hold.route].append(hold)
-    connections: dict[str, list[Connection]] = defaultdict(list)
-    for connection in tally.connections.values():
-        connections[connection.route].append(connection)
-    scores = {
-        route: Score.total(place.score for way in ways for place in way.checkpoints)
-        for route, ways in found.items()
-    }
-    seen = [r for r in tally.timetable.routes.values() if r.id in scores or r.id in holds]
-    routes = [
-        measures(
-            route,
-            scores.get(route.id, Score()),
-            holds[route.id],
-            connections[route.id],
-            roll.count([route.id]),
-        )
-        for route in sorted(seen, key=in_route_order)
-    ]
-    total = measures(
+    """The directions, which hold every visit, are given only of a tally that is in one part."""
+    routes, scores, counts, trips = [], [], [], []
+    holding, drawn = {}, {}
+    for part in tally.parts():
+        roll = Roll(part)
+        found = directions(part, roll)
+        drawn = found if part is tally else {}
+        holds: dict[str, list[Hold]] = defaultdict(list)
+        for hold in part.holds.values():
+            holds[hold.route].append(hold)
+        connections: dict[str, list[Connection]] = defaultdict(list)
+        for connection in part.connections.values():
+            connections[connection.route].append(connection)
+        counts.append(_count(part.holds.values(), part.connections.values()))
+        for route in tally.timetable.routes.values():
+            if route.id in found or route.id in holds:
+                ways = found.get(route.id, [])
+                scores.append(Score.total(place.score for way in ways for place in way.checkpoints))
+                trips.append(roll.count([route.id]))
+                own = holds[route.id], connections[route.id]
+                routes.append(measures(route, scores[-1], *own, trips[-1]))
+                holding[route.id] = holding_of(route.id, ways, part)
+    routes.sort(key=lambda own: in_route_order(tally.timetable.routes[own.route]))
+    total = _measures(
         Route("", "All"),
-        Score.total(scores.values()),
-        list(tally.holds.values()),
-        list(tally.connections.values()),
-        roll.count(route.id for route in seen),
+        Score.total(scores),
+        _Counts(*map(sum, zip(*counts, strict=True))),
+        Trips(*map(sum, zip(NO_TRIPS, *trips, strict=True))),
     )
-    holding = {route.id: holding_of(route.id, found.get(route.id, []), tally) for route in seen}
-    return Summary(routes, total, found, holding)
+    return Summary(routes, total, drawn, holding)
 
 
 def measures(
@@ -104,8 +114,19 @@ def measures(
     connections: list[Connection],
     trips: Trips = NO_TRIPS,
 ) -> RouteMeasures:
+    return _measures(route, score, _count(holds, connections), trips)
+
+
+def _count(holds: Collection[Hold], connections: Collection[Connection]) -> _Counts:
     held = [held_s for hold in holds if (held_s := hold.held_s)]
     answers = [hold.obeyed for hold in holds if hold.obeyed is not None]
+    states = Counter(connection.state for connection in connections)
+    return _Counts(
+        len(held), sum(held), len(answers), sum(answers), states["made"], states["given_up"]
+    )
+
+
+def _measures(route: Route, score: Score, counts: _Counts, trips: Trips) -> RouteMeasures:
     return RouteMeasures(
         route=route.id,
         name=route.name,
@@ -118,11 +139,11 @@ def measures(
         early_share=_rounded(share(score.early, score.timed), 3),
         late_share=_rounded(share(score.late, score.timed), 3),
         mean_late_s=_rounded(score.mean_late_s, 1),
-        holds=len(held),
-        mean_hold_s=_rounded(share(sum(held), len(held)), 1),
-        obeyed_share=_rounded(share(sum(answers), len(answers)), 3),
-        connections_made=sum(connection.state == "made" for connection in connections),
-        connections_given_up=sum(connection.state == "given_up" for connection in connections),
+        holds=counts.held,
+        mean_hold_s=_rounded(share(counts.held_s, counts.held), 1),
+        obeyed_share=_rounded(share(counts.obeyed, counts.answered), 3),
+        connections_made=counts.made,
+        connections_given_up=counts.given_up,
         trips_due=trips.due,
         trips_seen=trips.seen,
         trips_cancelled=trips.cancelled,

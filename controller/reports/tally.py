@@ -1,6 +1,7 @@
 """Keeping what a report needs from the engine's outcomes, at little cost for each event."""
 
 from collections import Counter, defaultdict
+from collections.abc import Iterator
 from datetime import date
 
 from msgspec import Struct, structs
@@ -50,6 +51,8 @@ class Tally:
         """How many decisions each law made, by route and law."""
         self.let_go: dict[tuple[str, int], list[tuple[int, str]]] = defaultdict(list)
         """When and why a bus was not held, by trip and stop sequence."""
+        self.other_hours: dict[date, tuple[float, float]] = {}
+        """The first and last times, by service date, of visits that are kept elsewhere."""
 
     def add(self, outcome: Outcome) -> None:
         for output in outcome.outputs:
@@ -78,6 +81,20 @@ class Tally:
                 self.connections[record.id, record.feeder_trip, record.feeder_due_at] = record
             elif type(record) is NotRun:
                 self._cancelled(record)
+
+    def tidy(self) -> None:
+        """A chance to save memory. This tally keeps everything."""
+
+    def parts(self) -> Iterator["Tally"]:
+        """Tallies that hold all of this one between them, with no route split."""
+        yield self
+
+    def hours_heard(self) -> dict[date, tuple[float, float]]:
+        """The times of each service date's first and last visits."""
+        times = defaultdict(list, {day: list(ends) for day, ends in self.other_hours.items()})
+        for visit in self.visits.values():
+            times[visit.service_date].append(visit.time)
+        return {day: (min(each), max(each)) for day, each in times.items()}
 
     def _first_answer(self, command: Command) -> None:
         if law := command.basis.get("law"):

@@ -45,20 +45,20 @@ def drop_strays(events: list[Event]) -> list[Rejection]:
     """Takes out of sorted events the few that lie over a month from the body of the log."""
     if not events or events[-1].time - events[0].time <= STRAY_GAP_S:
         return []
-    gaps = [i for i, (a, b) in enumerate(pairwise(events), 1) if b.time - a.time > STRAY_GAP_S]
-    spells = [range(start, end) for start, end in pairwise([0, *gaps, len(events)])]
-    body = max(spells, key=len)
+    strays = stray_places([event.time for event in events], [1] * len(events))
+    rejections = [stray(events[place], later) for place, later in strays.items()]
+    events[:] = (event for place, event in enumerate(events) if place not in strays)
+    return rejections
+
+
+def stray_places(times: list[float], counts: list[int]) -> dict[int, bool]:
+    """Of sorted times, with so many events at each: the strays, and whether each is too late."""
+    gaps = [i for i, (a, b) in enumerate(pairwise(times), 1) if b - a > STRAY_GAP_S]
+    sizes = {range(a, b): sum(counts[a:b]) for a, b in pairwise([0, *gaps, len(times)])}
+    body = max(sizes, key=sizes.__getitem__)
     # A sparse log has no body to speak of, and so keeps everything.
-    most = max(min(len(body) // 2, 1), min(len(body) // 4, 5), len(body) // 200)
-    kept, strays = [], []
-    for spell in spells:
-        members = events[spell.start : spell.stop]
-        if len(spell) > most:
-            kept += members
-        else:
-            strays += [stray(event, later=spell.start > body.start) for event in members]
-    events[:] = kept
-    return strays
+    most = max(min(sizes[body] // 2, 1), min(sizes[body] // 4, 5), sizes[body] // 200)
+    return {place: place > body.start for spell in sizes if sizes[spell] <= most for place in spell}
 
 
 def stray(event: Event, later: bool) -> Rejection:

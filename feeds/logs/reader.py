@@ -1,9 +1,10 @@
-"""Logs of any format become one list of events in time order."""
+"""Logs of any format become one run of events in time order."""
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field
+from itertools import islice
 from pathlib import Path
 
 from feeds.errors import InputError
@@ -12,8 +13,8 @@ from feeds.joining import adopted, view
 from feeds.logs.config import LogSettings
 from feeds.logs.delimited import CsvLog
 from feeds.logs.json_lines import is_json_lines, read_json_lines
-from feeds.logs.order import drop_strays, sort_events
 from feeds.logs.repeated_hour import Doubt, settle
+from feeds.logs.spool import Spool
 from feeds.logs.swapped import mend_swapped
 from feeds.logs.workbooks import converted
 from feeds.realtime.flattened import flattened_table, read_flattened
@@ -24,11 +25,14 @@ from feeds.text import Text
 from feeds.timetable import Timetable
 
 Item = Event | Doubt | Rejection
+BATCH = 20_000
+"""Items read at a time: enough to judge whether their coordinates are swapped."""
 
 
 @dataclass(slots=True)
 class Log:
-    events: list[Event] = field(default_factory=list)
+    events: list[Event] | Spool = field(default_factory=list)
+    """A long log waits on disk."""
     rejected: Counter[str] = field(default_factory=Counter)
     examples: dict[str, str] = field(default_factory=dict)
     """For each reason, the place and cause of its first rejection."""
@@ -58,15 +62,24 @@ def read_logs(
     sources: Sequence[Source] = (),
 ) -> Log:
     """A damaged line is counted. A file that is no log at all raises InputError."""
-    log = Log()
+    log, spool = Log(), Spool(timetable)
     for name, own_paths in _by_timetable(paths, timetable).items():
-        events = _Reading(log, view(timetable, name), settings, sources, name).events(own_paths)
-        log.events += log.sift(adopted(timetable, name, events), []) if name else events
-    if not (log.events or log.rejected):
+        theirs = view(timetable, name)
+        own = Spool(theirs) if name else spool
+        _Reading(log, theirs, settings, sources, name).into(own, own_paths)
+        for batch in _batches(adopted(timetable, name, own)) if name else ():
+            spool.add(log.sift(batch, []))
+    if not (spool or log.rejected):
         raise InputError(f"{', '.join(map(str, paths[:3]))}: is empty, or holds no event")
-    sort_events(log.events, timetable)
-    log.sift(drop_strays(log.events), [])
+    log.sift(spool.drop_strays(), [])
+    log.events = spool if spool.on_disk else list(spool)
     return log
+
+
+def _batches(items: Iterable[Item]) -> Iterator[list[Item]]:
+    rest = iter(items)
+    while batch := list(islice(rest, BATCH)):
+        yield batch
 
 
 def _by_timetable(paths: Sequence[Path], timetable: Timetable) -> dict[str | None, list[Path]]:
@@ -101,23 +114,25 @@ class _Reading:
         polled.sort(key=lambda source: source.format != "gtfs-realtime")
         self._source = polled[0] if polled else Source.model_construct(format="gtfs-realtime")
 
-    def events(self, paths: list[Path]) -> list[Event]:
-        log, events, doubts = self._log, [], list[Doubt]()
+    def into(self, spool: Spool, paths: list[Path]) -> None:
+        doubts: list[Doubt] = []
         with ExitStack() as stack:
             polls = SavedPolls(self._timetable, self._source, stack)
             for path in paths:
                 if not polls.add(path):
-                    events += self._kept(str(path), self._file(path, stack), doubts)
-            events += self._kept("the polls", polls, doubts)
+                    self._keep(str(path), self._file(path, stack), spool, doubts)
+            self._keep("the polls", polls, spool, doubts)
         if doubts:
-            events += log.sift(settle(doubts, events, self._timetable), [])
-        return events
+            spool.add(self._log.sift(settle(doubts, spool, self._timetable), []))
 
-    def _kept(self, name: str, items: Iterable[Item], doubts: list[Doubt]) -> list[Event]:
-        events = self._log.sift(items, doubts)
-        if mend_swapped(events, self._timetable):
+    def _keep(self, name: str, items: Iterable[Item], spool: Spool, doubts: list[Doubt]) -> None:
+        swapped = False
+        for batch in _batches(items):
+            events = self._log.sift(batch, doubts)
+            swapped |= mend_swapped(events, self._timetable)
+            spool.add(events)
+        if swapped:
             self._log.notes.append(f"{name}: latitude and longitude are swapped, and were read so")
-        return events
 
     def _file(self, path: Path, stack: ExitStack) -> Iterator[Item]:
         if path.is_dir():

@@ -1,0 +1,59 @@
+import random
+import tempfile
+
+import pytest
+
+from feeds.errors import InputError
+from feeds.events import Event
+from feeds.logs import spool as spooling
+from feeds.logs.order import drop_strays, sort_events
+from feeds.logs.spool import Spool
+from tests.support.timetables import DAY, every, timetable
+
+TABLE = timetable(every(600, "R", "08:00", 5, "A 0, B 5, C 10"))
+START = TABLE.day_start(DAY)
+
+
+def jumbled(seed):
+    """With many ties, and a few times from other years."""
+    draw = random.Random(seed)
+    return [
+        Event(
+            draw.choice(["arrival", "departure", "position"]),
+            START + 150 * draw.randrange(40) + draw.choice([0] * 500 + [-1e8, 1e8]),
+            draw.choice(["1", "2", "é"]),
+            f"R{draw.randrange(6)}",
+            draw.choice("ABC"),
+            service_date=draw.choice([None, DAY]),
+            load=float(number),
+        )
+        for number in range(2000)
+    ]
+
+
+def spooled(events):
+    spool = Spool(TABLE)
+    for first in range(0, len(events), 70):
+        spool.add(events[first : first + 70])
+    return spool
+
+
+@pytest.fixture(autouse=True)
+def little_memory(monkeypatch):
+    monkeypatch.setattr(spooling, "MOST_IN_MEMORY", 100)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_events_come_back_from_disk_just_as_if_sorted_in_memory(seed):
+    events = jumbled(seed)
+    spool = spooled(events)
+    sort_events(events, TABLE)
+    assert list(spool.drop_strays()) == drop_strays(events) != []
+    assert spool.on_disk
+    assert (list(spool), list(spool), len(spool)) == (events, events, len(events))
+
+
+def test_with_nowhere_to_write_the_cause_is_named(tmp_path, monkeypatch):
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "missing"))
+    with pytest.raises(InputError, match="set TMPDIR"):
+        spooled(jumbled(0))
