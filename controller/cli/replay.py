@@ -41,8 +41,6 @@ def replay(
     ] = None,
 ) -> None:
     """Run logged feeds through the engine, and show the service and the holds advised."""
-    from rich.console import Console
-
     from controller.loading import load
     from controller.printing import tell
     from controller.replay.earlier import add_earlier
@@ -51,7 +49,6 @@ def replay(
     from controller.reports.shelved import ShelvedTally
     from controller.reports.summary import summarise
     from controller.reports.tally import Tally
-    from controller.reports.terminal import print_summary
     from controller.saving import check_outputs
 
     if speed is not None and not (publish and speed > 0):
@@ -85,6 +82,10 @@ def replay(
         events = {"read": intake.read, "accepted": intake.accepted, "rejected": intake.rejected}
         print(json.dumps({"events": events, "commands": tally.commands, **summary.as_json()}))
     else:
+        from rich.console import Console
+
+        from controller.reports.terminal import print_summary
+
         print_summary(Console(), summary, session.origin, intake)
     if publish:
         publish_replay(session, setup.settings, speed or 1, starts_at)

@@ -6,9 +6,6 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from rich.console import Console
-from rich.progress import Progress
-
 from controller.engine.messages import Command
 from controller.replay.playback import Replay
 from controller.reports.tally import Tally
@@ -26,6 +23,9 @@ def progress(label: str) -> Iterator[Callable[[float], None]]:
         print(f"bushold: {label}", file=sys.stderr)
         yield lambda _: None
         return
+    from rich.console import Console
+    from rich.progress import Progress
+
     with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bars:
         task = bars.add_task(label, total=None)
         yield lambda share: bars.update(task, total=1, completed=share)
