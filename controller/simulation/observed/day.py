@@ -76,10 +76,8 @@ class LoggedDay:
         self.counted: set[str] = set()
         """The routes whose riders come from the log's loads or the profile's boardings."""
         for way, demand in demands.items() if scenario.boardings_per_h is None else ():
-            legs = calibrated.legs(way.runs[0])
-            if any(leg.boardings_per_h for *_, leg in legs) or fit_to_loads(
-                demand, self._on_way[way]
-            ):
+            profiled = any(leg.boardings_per_h for *_, leg in calibrated.legs(way.runs[0]))
+            if profiled or fit_to_loads(demand, self._on_way[way]):
                 self.counted.add(way.route)
         connections = [
             connection

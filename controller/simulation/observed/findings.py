@@ -3,15 +3,18 @@
 from collections import defaultdict
 from collections.abc import Collection, Mapping
 from datetime import date
+from functools import cached_property
 from typing import NamedTuple
 
 from controller.reports import figures
+from controller.reports.ways import in_route_order
 from controller.settings.policy import Policy
 from controller.simulation.comparison import CONFIGURED, NO_CONTROL
 from controller.simulation.conclusion import WORTHWHILE_S, is_clear, law_in_words, saving_in_words
 from controller.simulation.observed.day import LoggedDay
 from controller.simulation.observed.results import Results, unit_of
 from controller.simulation.observed.totals import Totals
+from feeds.timetable import Route
 
 CONTROL, PROBABLY, RETIME = "Control", "Probably control", "Re-time first"
 LEAVE, UNKNOWN = "Leave alone", "No conclusion"
@@ -46,7 +49,7 @@ class Conclusion(NamedTuple):
 
 
 class Findings:
-    """Days are added one at a time, and only their totals are kept."""
+    """Days are added one at a time, before anything is asked. Only their totals are kept."""
 
     def __init__(self, laws: Collection[str], policy: Policy) -> None:
         self.laws, self._policy = list(laws), policy
@@ -75,7 +78,7 @@ class Findings:
 
     @property
     def routes(self) -> list[str]:
-        return sorted(self.names, key=lambda route: (len(self.names[route]), self.names[route]))
+        return sorted(self.names, key=lambda route: in_route_order(Route(route, self.names[route])))
 
     def trips(self, routes: Collection[str] = ()) -> int:
         return round(sum(self._cells[NO_CONTROL][key].trips.sum() for key in self._keys(routes)))
@@ -86,15 +89,14 @@ class Findings:
     def unit(self, routes: Collection[str] = ()) -> str:
         return unit_of(self._keys(routes))
 
+    @cached_property
     def timed_shares(self) -> dict[str, float]:
         """As configured, or else what the route's headways suggest."""
-        shares = {}
-        for route in self.names:
-            configured = getattr(self._policy.control_for(route), "timed_share", None)
-            shares[route] = (
-                self.logged("usually_timed", route) if configured is None else configured
-            )
-        return shares
+        given = {route: self._policy.control_for(route).timed_share for route in self.names}
+        return {
+            route: self.logged("usually_timed", route) if share is None else share
+            for route, share in given.items()
+        }
 
     def logged(self, measure: str, *routes: str) -> float:
         """A measure of the days as they ran, of those that do not depend on how riders come."""
@@ -103,17 +105,14 @@ class Findings:
 
     def best_law(self, routes: Collection[str] = ()) -> str | None:
         """The configured law, unless another is clearly better: the best of several is lucky."""
-        shares, laws = self.timed_shares(), [law for law in self.laws if law != NO_CONTROL]
+        shares, laws = self.timed_shares, [law for law in self.laws if law != NO_CONTROL]
         best = max(laws, key=lambda law: self.of(law).saving(shares, routes).mean, default=None)
         if best is None or CONFIGURED not in laws:
             return best
         lead = self.of(best, CONFIGURED).saving(shares, routes)
         idle = self.of(CONFIGURED).saving(shares, routes).mean < WORTHWHILE_S
-        return (
-            best
-            if is_clear(lead) or (idle and is_clear(self.of(best).saving(shares, routes)))
-            else CONFIGURED
-        )
+        helps = is_clear(self.of(best).saving(shares, routes))
+        return best if is_clear(lead) or (idle and helps) else CONFIGURED
 
     def conclusion(self, route: str) -> Conclusion:
         law, name, heard = self.best_law([route]), self.names[route], self.logged("heard", route)
@@ -123,7 +122,7 @@ class Findings:
             return Conclusion(UNKNOWN, law, f"No conclusion for route {name}: {text}.")
         if law is None:
             return Conclusion(UNKNOWN, law, f"No law was tried on route {name}.")
-        results, shares = self.of(law), self.timed_shares()
+        results, shares = self.of(law), self.timed_shares
         saving, cost = results.saving(shares, [route]), self.cost_s([route])
         gain = f"{law_in_words(law)} {saving_in_words(saving, cost)}"
         if saving.mean >= WORTHWHILE_S:
@@ -141,7 +140,7 @@ class Findings:
         return Conclusion(LEAVE, law, f"Leave route {name} alone: {gain}.")
 
     def cost_s(self, routes: Collection[str] = ()) -> float:
-        found = self.of(NO_CONTROL).mean("cost_s", self.timed_shares(), routes)
+        found = self.of(NO_CONTROL).mean("cost_s", self.timed_shares, routes)
         return found.mean if found else 0.0
 
     def _price(self, results: Results, route: str) -> str:

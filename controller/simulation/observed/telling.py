@@ -33,7 +33,7 @@ def headline(findings: Findings) -> str:
     ]
     law = findings.best_law()
     if law and set(headings.values()) != {UNKNOWN}:
-        saving = findings.of(law).saving(findings.timed_shares())
+        saving = findings.of(law).saving(findings.timed_shares)
         gain = saving_in_words(saving, findings.cost_s())
         sentences.append(f"Over all {len(headings)} routes, {law_in_words(law)} {gain}.")
     return " ".join(sentences)
@@ -58,7 +58,7 @@ def caveats(findings: Findings) -> list[str]:
 
 
 def measures_table(findings: Findings) -> Table:
-    shares = findings.timed_shares()
+    shares = findings.timed_shares
     rows = measure_rows(
         findings.laws,
         lambda law, measure: findings.of(law).mean(measure, shares),
@@ -72,7 +72,7 @@ def measures_table(findings: Findings) -> Table:
 
 
 def routes_table(findings: Findings, routes: Collection[str]) -> Table:
-    shares, rows = findings.timed_shares(), []
+    shares, rows = findings.timed_shares, []
     for route in routes:
         heading = [findings.names[route], f"{shares[route]:.2g}"]
         for law in findings.laws:
@@ -96,7 +96,7 @@ def routes_table(findings: Findings, routes: Collection[str]) -> Table:
 
 
 def as_json(findings: Findings) -> dict[str, Any]:
-    shares, routes = findings.timed_shares(), {}
+    shares, routes = findings.timed_shares, {}
     for route in findings.routes:
         conclusion = findings.conclusion(route)
         routes[route] = {
@@ -122,7 +122,7 @@ def as_json(findings: Findings) -> dict[str, Any]:
 
 
 def _laws(findings: Findings, routes: Collection[str]) -> Any:
-    shares, laws = findings.timed_shares(), {}
+    shares, laws = findings.timed_shares, {}
     for law in findings.laws:
         results = findings.of(law, findings.baseline)
         laws[law] = {

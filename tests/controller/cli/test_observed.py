@@ -8,7 +8,7 @@ from tests.support.needs import ROOT, bushold
 from tests.support.timetables import DAY, every
 
 TRIPS = every(600, "R", "08:00", 12, FOUR_STOPS) + every(900, "<b>[red]S", "08:00", 8, "X 0, Y 9")
-TOML = '[control]\nlaw = "timetable"\nmax_hold_s = 600'
+TOML = '[control]\nlaw = "timetable"\nmax_hold_s = 600\ntimed_share = 0.3'
 
 
 @pytest.fixture(scope="module")
@@ -42,8 +42,11 @@ def test_the_json_has_the_keys_of_invented_days_and_each_routes_verdict(files):
         "R": "control",
         "<b>[red]S": "leave",
     }
+    assert found["routes"]["R"]["timed_share"] == 0.3
     saved = found["routes"]["R"]["laws"]["configured"]["saved_s_by_timed_share"]
     assert 0 < saved["0"]["mean"] < saved["0.3"]["mean"] < saved["0.6"]["mean"]
+    change = found["routes"]["R"]["laws"]["configured"]["change"]["cost_s"]
+    assert change["mean"] == -saved["0.3"]["mean"]
 
 
 def test_the_text_and_the_report_lead_with_what_to_do_and_keep_names_as_text(files, tmp_path):
