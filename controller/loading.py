@@ -1,6 +1,7 @@
 """From a configuration file to everything that a command needs."""
 
 import os
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -28,11 +29,14 @@ class Setup:
         return Engine(self.timetable, self.settings, self.profile, self.settings.timetable.routes)
 
 
-def load(path: Path) -> Setup:
+Reader = Callable[[Path, Settings], Timetable]
+
+
+def load(path: Path, read: Reader = lambda gtfs, _: read_gtfs(gtfs)) -> Setup:
     """Read and cross-check the configuration, timetable and profile. Raises InputError."""
     file = TomlFile(path)
     settings = file.validate(Settings)
-    timetable = replace(_timetable(file, settings), affixes=settings.timetable.affixes)
+    timetable = replace(_timetable(file, settings, read), affixes=settings.timetable.affixes)
     Crosscheck(file, timetable).run(settings)
     profile = settings.timetable.profile
     if profile is None:
@@ -40,10 +44,10 @@ def load(path: Path) -> Setup:
     return Setup(path, settings, timetable, read_profile(_existing(file, profile, "profile")))
 
 
-def _timetable(file: TomlFile, settings: Settings) -> Timetable:
-    timetable = read_gtfs(_existing(file, settings.timetable.gtfs, "gtfs"))
+def _timetable(file: TomlFile, settings: Settings, read: Reader) -> Timetable:
+    timetable = read(_existing(file, settings.timetable.gtfs, "gtfs"), settings)
     for i, other in enumerate(settings.timetable.others):
-        theirs = read_gtfs(_existing(file, other.gtfs, "others", i, "gtfs"))
+        theirs = read(_existing(file, other.gtfs, "others", i, "gtfs"), settings)
         try:
             timetable = join(timetable, other.name, theirs)
         except ValueError as error:
