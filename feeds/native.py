@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal, get_args
 
 import msgspec
 from msgspec import Meta, Struct
+from msgspec.structs import replace
 
 from feeds.events import Event, EventType, Rejection
 from feeds.numbers import MAX_ID_CHARS, as_id, direction_id, number, off_globe, quoted, whole
@@ -40,15 +41,15 @@ class Clock(Struct, frozen=True, gc=False):
 
 
 class _Usual(Struct, gc=False):
-    """A stop event spelled the usual way, which the decoder checks without any Python.
+    """A stop event or position spelled the usual way, which the decoder checks without Python.
 
     Whatever fails here goes to `_event`, which alone decides what is accepted.
     """
 
-    type: Literal["arrival", "departure"]
+    type: Literal["arrival", "departure", "position"]
     time: Annotated[datetime, Meta(tz=True)] | float
     vehicle: Annotated[str, Meta(min_length=1, max_length=MAX_VEHICLE_CHARS)]
-    trip: _Id
+    trip: _Id = ""
     stop: _Id = ""
     stop_sequence: Annotated[int, Meta(ge=0, lt=2**31)] | None = None
     service_date: date | None = None
@@ -59,6 +60,10 @@ class _Usual(Struct, gc=False):
     block: _Id = ""
     direction: Literal[0, 1] | None = None
     sign: _Id = ""
+    lat: Annotated[float, Meta(ge=-90, le=90)] | None = None
+    lon: Annotated[float, Meta(ge=-180, le=180)] | None = None
+    speed: Annotated[float, Meta(ge=0, le=MAX_SPEED_MPS)] | None = None
+    at_stop: bool | None = None
 
 
 _decode_usual = msgspec.json.Decoder(_Usual).decode
@@ -142,18 +147,25 @@ def _usual(payload: Any) -> Event | None:
         return None
     vehicle, trip, stop = m.vehicle.strip(), m.trip.strip(), m.stop.strip()
     time = m.time if isinstance(m.time, float) else m.time.timestamp()
-    if (
-        EARLIEST_S <= time < LATEST_S
-        and trip
-        and (stop or m.stop_sequence is not None)
-        and (vehicle.isalnum() or fits_topic(vehicle))
-    ):
-        return Event(
+    if not (EARLIEST_S <= time < LATEST_S and (vehicle.isalnum() or fits_topic(vehicle))):
+        return None
+    if m.type != "position":
+        if not (trip and (stop or m.stop_sequence is not None)):
+            return None
+        event = Event(
+            m.type, time, vehicle, trip, stop, m.stop_sequence, m.service_date, None, m.load
+        )
+    elif m.lat is None or m.lon is None:
+        return None
+    else:
+        event = Event(
             m.type, time, vehicle, trip, stop, m.stop_sequence, m.service_date, None, m.load,
-            route=m.route.strip(), block=m.block.strip(), direction=m.direction,
-            sign=m.sign.strip(),
+            m.lat, m.lon, m.speed, m.at_stop,
         )  # fmt: skip
-    return None
+    if m.route or m.block or m.sign or m.direction is not None:
+        route, block, sign = m.route.strip(), m.block.strip(), m.sign.strip()
+        return replace(event, route=route, block=block, direction=m.direction, sign=sign)
+    return event
 
 
 def _unusual(

@@ -3,6 +3,7 @@
 Each function raises Refused, with `oversized` or with the reason that it is given.
 """
 
+import re
 import zlib
 from typing import Any
 
@@ -18,6 +19,7 @@ MAX_MARKS = 4_000_000
 """Tags or JSON values, each of which costs memory. All of England's buses come to 1,500,000."""
 UNREADABLE = ("oversized", "not_protobuf", "not_siri")
 """The reasons for which a whole message is refused."""
+_NOT_A_NUMBER = re.compile(r'(?<=":)\s*(NaN|-?Infinity)(?=\s*[,}])')
 TOO_DEEP = ("oversized", f"nested deeper than the limit of {MAX_NESTING}")
 
 
@@ -60,11 +62,12 @@ def check_entities(count: int) -> None:
 def json_document(text: str, reason: str) -> Any:
     check_marks(text, "{[,")
     try:
-        document = msgspec.json.decode(text)
+        # Python writes NaN for a number that it lacks, and that should not cost a whole poll.
+        document = msgspec.json.decode(_NOT_A_NUMBER.sub("null", text))
     except RecursionError:
         raise Refused(*TOO_DEEP) from None
     except (ValueError, msgspec.DecodeError) as error:
-        raise Refused(reason, str(error)) from None
+        raise Refused(reason, f"damaged JSON: {error}") from None
     level: list[Any] = [[document]]
     for _ in range(MAX_NESTING + 1):
         level = [

@@ -80,11 +80,12 @@ class Trip(Struct, frozen=True, eq=False, gc=False):
     headsign: str = ""
     frequencies: tuple[Frequency, ...] = ()
 
-    def starts(self) -> list[int]:
-        """Every planned start, in GTFS seconds."""
-        if not self.frequencies:
-            return [self.start_s]
-        return [s for f in self.frequencies for s in range(f.start_s, f.end_s, f.headway_s)]
+
+def starts(trip: Trip) -> list[int]:
+    """Every planned start of a trip, in GTFS seconds."""
+    if not trip.frequencies:
+        return [trip.start_s]
+    return [s for f in trip.frequencies for s in range(f.start_s, f.end_s, f.headway_s)]
 
 
 class Transfer(Struct, frozen=True, gc=False):

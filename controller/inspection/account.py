@@ -29,6 +29,8 @@ def overview(setup: Setup, routes: list[RouteSummary]) -> Iterator[str]:
         yield f"Also read: {other.gtfs}, {trips:,} trips, with ids that start {other.name}:"
     if feeders := len(routes) - held:
         yield f"Followed as feeders, and not held: {feeders:,} rail, ferry or outside routes"
+    if trial := settings.trial:
+        yield f"Trial: live and shadow by turns, for {trial.days} days from {trial.start}"
     if setup.profile:
         yield f"Profile: {settings.timetable.profile}, {len(setup.profile.legs):,} legs"
     feeds = "".join(f", and {source.name or source.format}" for source in settings.sources)
@@ -46,7 +48,7 @@ def route_table(routes: list[RouteSummary]) -> Table:
         table.add_row(
             Text(printable(route.id if route.name == route.id else f"{route.id} ({route.name})")),
             summary.control.law,
-            summary.control.mode,
+            "trial" if summary.on_trial else summary.control.mode,
             f"{summary.runs:,}",
             "-" if summary.headway_s is None else f"{summary.headway_s / 60:.0f} min",
             str(most) if fewest == most else f"{fewest}-{most}",

@@ -1,7 +1,7 @@
 """What is valid in a set-up, but probably not what its owner wants."""
 
 from collections.abc import Iterator
-from datetime import date
+from datetime import date, timedelta
 
 from controller.inspection.division import Exchanges
 from controller.inspection.no_standing import unlikely_stands
@@ -17,6 +17,12 @@ def cautions(setup: Setup, routes: list[RouteSummary], today: date) -> Iterator[
     timetable, settings = setup.timetable, setup.settings
     yield from calendar_cautions(timetable, today)
     yield from timetable.warnings
+    if trial := settings.trial:
+        last, span = trial.start + timedelta(trial.days - 1), timetable.span()
+        if last < today:
+            yield f"the trial ended on {last}; remove [trial], or give it new dates"
+        elif span and not (span[0] <= max(trial.start, today) and last <= span[1]):
+            yield f"the trial runs from {trial.start} to {last}, beyond this timetable's dates"
     if idle := [summary.route.id for summary in routes if not summary.runs]:
         yield f"no date in the calendar has a trip of {_routes(idle)}"
     if bare := [summary.route.id for summary in routes if summary.held and not summary.per_trip[1]]:

@@ -21,6 +21,7 @@ class RouteSummary:
     control: Control
     held: bool
     """False for a route that is followed only as a feeder."""
+    on_trial: bool
     runs: int
     headway_s: float | None
     kept_share: float
@@ -59,6 +60,7 @@ def _summarise(
         schedule.network.timetable.routes[route],
         control,
         route not in schedule.network.unheld,
+        schedule.network.trial is not None and route in schedule.network.trial.routes,
         runs,
         median(known) if known else None,
         kept / max(runs, 1) if control.keep_timetable is None else float(control.keep_timetable),

@@ -179,7 +179,7 @@ def _id(row: Row, field: str, known: Container[str]) -> str:
 
 def _assign(row: Row) -> None:
     """TheTransitClock's logs have one column for a block, route or trip, and one to say which."""
-    field = column_key(row.get("assignment_type", "block")).removesuffix("id")
+    field = column_key(_given(row, "assignment_type") or "block").removesuffix("id")
     if field in ("block", "route", "trip") and not _given(row, field):
         row[field] = row["assignment"]
 

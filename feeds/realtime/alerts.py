@@ -14,7 +14,7 @@ from feeds.realtime.descriptors import Descriptors, Named, text
 from feeds.realtime.disruptions import LATEST_BUS_S, Disruption
 from feeds.realtime.memory import Memory
 from feeds.stations import Stations
-from feeds.timetable import DAY_S, Timetable, Trip
+from feeds.timetable import DAY_S, Timetable, Trip, starts
 
 AHEAD_S = DAY_S
 """An alert with no end is applied this far ahead, and extended every hour."""
@@ -99,12 +99,12 @@ class Alerts:
             else [today + timedelta(n) for n in (-1, 0, 1)]
         )
         if named.start_s is not None:
-            starts = [named.start_s]
+            planned = [named.start_s]
         else:
             # Service without exact times has no runs to name until they start.
-            starts = trip.starts() if all(window.exact for window in trip.frequencies) else []
+            planned = starts(trip) if all(window.exact for window in trip.frequencies) else []
         for day in filter(timetable.services[trip.service].runs_on, days):
-            for start_s in starts:
+            for start_s in planned:
                 at = timetable.day_start(day) + start_s
                 near = named.service_date or at < time + AHEAD_S
                 if near and at + trip.arrivals[-1] + LATEST_BUS_S >= time:

@@ -7,7 +7,7 @@ from feeds.native import Refused
 from feeds.realtime.descriptors import parsed, text
 from feeds.realtime.disruptions import Disruption
 from feeds.times import parse_clock, parse_date
-from feeds.timetable import Pattern, Timetable, Trip
+from feeds.timetable import Pattern, Timetable, Trip, starts
 
 
 def detour(entity: Any, timetable: Timetable, time: float) -> frozenset[Disruption]:
@@ -35,7 +35,7 @@ def _starts(trip: Trip, stated: set[int | None]) -> list[int | None]:
     if not trip.frequencies:
         return [None]
     exact = all(window.exact for window in trip.frequencies)
-    return list(stated or (trip.starts() if exact else ()))
+    return list(stated or (starts(trip) if exact else ()))
 
 
 def _changes(modifications: Any, pattern: Pattern) -> Iterator[tuple[int | None, bool]]:

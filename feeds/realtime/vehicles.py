@@ -44,7 +44,8 @@ class Vehicles:
         place = report.position
         # Receivers with no fix report zeros.
         fault = off_globe(place.latitude, place.longitude)
-        fixed = not fault and bool(place.latitude or place.longitude)
+        given = place.HasField("latitude") and place.HasField("longitude")
+        fixed = given and not fault and bool(place.latitude or place.longitude)
         if not (fixed or names_stop):
             raise Refused("no_position", fault or "neither coordinates nor a stop")
         timed = place.HasField("speed") and 0 <= place.speed <= MAX_SPEED_MPS

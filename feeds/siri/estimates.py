@@ -9,8 +9,8 @@ from google.transit import gtfs_realtime_pb2 as gtfs
 from feeds.native import Refused
 from feeds.realtime.descriptors import Named
 from feeds.realtime.updates import MAX_STOP_UPDATES
+from feeds.siri.calls import Calls, aimed_time, calls
 from feeds.siri.documents import Node
-from feeds.siri.journeys import Journeys, calls
 from feeds.times import format_clock
 from feeds.timetable import Timetable, Trip
 
@@ -20,7 +20,7 @@ _DURATION = re.compile(
 )
 
 
-def trip_update(journey: Node, named: Named, journeys: Journeys, timetable: Timetable) -> Any:
+def trip_update(journey: Node, named: Named, placing: Calls, timetable: Timetable) -> Any:
     """Raises Refused."""
     update, trip = gtfs.TripUpdate(), named.trip
     update.trip.trip_id, update.vehicle.id = trip.id, journey.text("vehicleref")
@@ -35,11 +35,11 @@ def trip_update(journey: Node, named: Named, journeys: Journeys, timetable: Time
     if len(listed) > MAX_STOP_UPDATES:
         raise Refused("oversized", f"over the limit of {MAX_STOP_UPDATES} calls in a journey")
     for call in listed:
-        options = [i for i in journeys.positions(call, trip) if i > after]
-        if not options and journeys.stop(call) not in timetable.stops:
+        options = [i for i in placing.positions(call, trip) if i > after]
+        if not options and placing.stop(call) not in timetable.stops:
             options = [i for i in _ordered(call, trip) if i > after]
         if options and not call.flag("extracall"):
-            after = _nearest(options, journeys.aimed(call, trip), named, timetable)
+            after = _nearest(options, aimed_time(call, timetable.zone), named, timetable)
             stop = update.stop_time_update.add(stop_sequence=trip.pattern.sequences[after])
             _fill(stop, call, journey.flag("monitored") is not False, timetable.zone)
     if listed and after < 0:
@@ -62,14 +62,14 @@ def _ordered(call: Node, trip: Trip) -> list[int]:
 
 
 def _nearest(
-    options: list[int], aimed: tuple[float, tuple[int, ...]] | None, named: Named, table: Timetable
+    options: list[int], aimed: tuple[float, str] | None, named: Named, table: Timetable
 ) -> int:
     """Of a loop's visits to one stop."""
     if aimed is None or named.service_date is None:
         return options[0]
     start_s = named.trip.start_s if named.start_s is None else named.start_s
     offset_s = aimed[0] - table.day_start(named.service_date) - start_s
-    return min(options, key=lambda i: abs(aimed[1][i] - offset_s))
+    return min(options, key=lambda i: abs(getattr(named.trip, aimed[1])[i] - offset_s))
 
 
 def _fill(stop: Any, call: Node, monitored: bool, zone: tzinfo) -> None:

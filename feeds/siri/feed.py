@@ -95,7 +95,7 @@ class SiriFeed:
             raise Refused("added_trip", f"an extra journey of line {line}")
         if (named := self._journeys.trip(journey)) is None:
             raise Refused("unknown_trip", f"no one trip fits this journey of line {line}")
-        update = trip_update(journey, named, self._journeys, self._timetable)
+        update = trip_update(journey, named, self._journeys.calls, self._timetable)
         if sent_at - recorded_at > UNCHANGED_S:
             update.timestamp = round(recorded_at)
         complete = journey.flag("iscompletestopsequence") is True
@@ -137,7 +137,7 @@ class SiriFeed:
     ) -> bool:
         """Whether the activity holds any prediction."""
         try:
-            update = trip_update(journey, named, self._journeys, self._timetable)
+            update = trip_update(journey, named, self._journeys.calls, self._timetable)
         except Refused:
             # The position is good, whatever is wrong with the calls.
             return False
@@ -159,7 +159,7 @@ class SiriFeed:
             believed = speed is not None and 0 <= speed <= MAX_SPEED_MPS
             place = {"lat": lat, "lon": lon, "speed_mps": speed if believed else None}
         for call in journey.nodes("monitoredcall")[:1]:
-            stop, there = self._journeys.stop(call), call.flag("vehicleatstop") is True
+            stop, there = self._journeys.calls.stop(call), call.flag("vehicleatstop") is True
             # Between stops, some producers name the last and others the next.
             if stop and (not place or (there and stop in self._timetable.stops)):
                 place |= {"stop": stop, "at_stop": there}

@@ -3,30 +3,17 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
-from datetime import date, timedelta
+from datetime import date
 from functools import cached_property
 from typing import Any
 
 from feeds.naming import TripFinder
 from feeds.native import Refused
 from feeds.realtime.descriptors import Named
+from feeds.siri.calls import Calls
 from feeds.siri.documents import Node
 from feeds.stations import Stations
 from feeds.timetable import NO_DIRECTION, Timetable, Trip
-
-SAME_TIME_S = 60
-"""One of the two timetables is often rounded to the minute."""
-
-
-def calls(journey: Node) -> list[Node]:
-    """In the order of travel, under ET's names and then VM's."""
-    paths = (
-        ("recordedcalls", "recordedcall"),
-        ("estimatedcalls", "estimatedcall"),
-        ("monitoredcall",),
-        ("onwardcalls", "onwardcall"),
-    )
-    return [call for path in paths for call in journey.nodes(*path)]
 
 
 class Journeys:
@@ -34,6 +21,7 @@ class Journeys:
         self._timetable = timetable
         self._finder = TripFinder(timetable)
         self._stations = Stations(timetable)
+        self.calls = Calls(timetable)
         self._directions: set[str] = set()
 
     def trip(self, journey: Node) -> Named | None:
@@ -46,8 +34,7 @@ class Journeys:
         if origin_at is not None:
             found = set(self._starting(journey, routes, origin_at))
         if not found:
-            trips = [t for r in routes for t in self._trips[r] if not t.frequencies]
-            found = set(self._calling(journey, trips))
+            found = set(self.calls.calling(journey, self.calls.due_about_then(journey, routes)))
             if len(found) > 1:
                 found = {named for named in found if self._fits(journey, named.trip)}
         return found.pop() if len(found) == 1 else None
@@ -71,22 +58,6 @@ class Journeys:
             "service_date": day,
             "start_s": start_s if start_s is not None and start_s >= 0 else None,
         }
-
-    def stop(self, node: Node, name: str = "stoppointref") -> str:
-        return self._timetable.affixes.own(node.text(name), self._timetable.stops)
-
-    def positions(self, call: Node, trip: Trip) -> list[int]:
-        """Where a trip calls at this stop or, as after a change of platform, at its station."""
-        stop, stops = self.stop(call), trip.pattern.stops
-        bays = {stop} if stop in stops else self._stations.around(stop)
-        return [i for i, name in enumerate(stops) if name in bays]
-
-    def aimed(self, call: Node, trip: Trip) -> tuple[float, tuple[int, ...]] | None:
-        """A call's published time, and the trip's offsets of the same kind."""
-        for name, offsets in (("departure", trip.departures), ("arrival", trip.arrivals)):
-            if (at := call.time(f"aimed{name}time", self._timetable.zone)) is not None:
-                return at, offsets
-        return None
 
     def _routes(self, journey: Node) -> list[str]:
         timetable = self._timetable
@@ -112,9 +83,9 @@ class Journeys:
             day = day or timetable.local_date(origin_at)
             return Named(trip, day, max(round(origin_at - timetable.day_start(day)), 0))
         if day is None and origin_at is not None:
-            day = self._day_of(origin_at - trip.start_s)
+            day = self.calls.day_of(origin_at - trip.start_s)
         if day is None and not trip.frequencies:
-            return next(self._calling(journey, [trip]), Named(trip, None, None))
+            return next(self.calls.calling(journey, [trip]), Named(trip, None, None))
         return Named(trip, day, None)
 
     def _starting(self, journey: Node, routes: list[str], origin_at: float) -> Iterator[Named]:
@@ -129,36 +100,10 @@ class Journeys:
                 own_s = round(origin_at - self._timetable.day_start(runs_on))
                 yield Named(trip, runs_on, own_s if trip.frequencies else None)
 
-    def _calling(self, journey: Node, trips: list[Trip]) -> Iterator[Named]:
-        """The trips that are due where and when the journey's first and last calls are."""
-        if not trips:
-            return
-        timed = [call for call in calls(journey) if self.aimed(call, trips[0])]
-        timed = [call for call in timed if self.stop(call) in self._timetable.stops]
-        for trip in trips if timed else ():
-            days = self._days_due(timed[0], trip)
-            for day in days and days & self._days_due(timed[-1], trip):
-                yield Named(trip, day, None)
-
-    def _days_due(self, call: Node, trip: Trip) -> set[date]:
-        timetable, days = self._timetable, set()
-        positions = self.positions(call, trip)
-        if positions and (aimed := self.aimed(call, trip)):
-            for i in positions:
-                day_at = aimed[0] - trip.start_s - aimed[1][i]
-                day = self._day_of(day_at)
-                if abs(timetable.day_start(day) - day_at) < SAME_TIME_S:
-                    days.add(day)
-        return set(filter(timetable.services[trip.service].runs_on, days))
-
-    def _day_of(self, day_at: float) -> date:
-        """The service date that starts nearest to this time."""
-        return self._timetable.local_date(day_at + timedelta(hours=12).total_seconds())
-
     def _fits(self, journey: Node, trip: Trip) -> bool:
         """Whether the trip ends where the journey does, so far as the timetable has those stops."""
         for name, end in (("originref", 0), ("destinationref", -1)):
-            stop = self.stop(journey, name)
+            stop = self.calls.stop(journey, name)
             known = stop in self._timetable.stops
             if known and trip.pattern.stops[end] not in self._stations.around(stop):
                 return False
@@ -181,18 +126,11 @@ class Journeys:
         return dict(index)
 
     @cached_property
-    def _trips(self) -> dict[str, list[Trip]]:
-        index: dict[str, list[Trip]] = {route: [] for route in self._timetable.routes}
-        for trip in self._timetable.trips.values():
-            index[trip.route].append(trip)
-        return index
-
-    @cached_property
     def _examples(self) -> dict[str, list[Trip]]:
         """One trip for each pattern and direction of a route."""
         return {
             route: list({(trip.pattern, trip.direction): trip for trip in trips}.values())
-            for route, trips in self._trips.items()
+            for route, trips in self.calls.trips.items()
         }
 
 

@@ -116,3 +116,28 @@ def test_the_quick_path_agrees_with_the_careful_one_on_any_values(kind, changes)
     # A list in an unknown field is harmless, but only the careful path takes it.
     careful = parse_line(json.dumps(message | {"extra": []}), ZONE)
     assert quick == careful
+
+
+OPTIONAL = {
+    "trip": st.sampled_from(["T", " ", ""]),
+    "stop": st.sampled_from(["A", " "]),
+    "route": st.sampled_from([" R", ""]),
+    "direction": st.sampled_from([0, 1, 2]),
+    "lat": st.sampled_from([45, -0.5, 91, None]),
+    "lon": st.sampled_from([-70, 181]),
+    "speed": st.sampled_from([0, 3.5, -1]),
+    "at_stop": st.booleans(),
+}
+
+
+@given(st.fixed_dictionaries({"type": st.sampled_from(["position", "arrival"])}, optional=OPTIONAL))
+def test_the_quick_decoder_agrees_with_the_careful_one(fields):
+    message = {"vehicle": "1", "time": 1_749_038_400, **fields}
+    careful = message | {"type": message["type"].upper()}
+    assert parse_event(json.dumps(message), ZONE) == parse_event(json.dumps(careful), ZONE)
+
+
+@pytest.mark.parametrize("flag", ["reinstated", "retimed", "deleted"])
+def test_a_cancellation_reads_back_as_it_was_written(flag):
+    event = Event("cancellation", 1_749_038_400, trip="T", **{flag: True})
+    assert parse_event(json.dumps(event_message(event)), ZONE) == event

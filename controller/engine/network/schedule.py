@@ -8,6 +8,7 @@ from msgspec import Struct
 from controller.engine.network.course import Course
 from controller.engine.network.lines import Network
 from feeds.timetable import DAY_S, Trip
+from feeds.timetable import starts as starts
 
 Key = tuple[int, str, int]
 """A journey's name: the service date's ordinal, the trip id and the start in GTFS seconds."""
@@ -193,13 +194,6 @@ class Schedule:
                 for start_s in starts(trip)
             ]
         return day.lines[line]
-
-
-def starts(trip: Trip) -> list[int]:
-    """Every planned start of a trip, in GTFS seconds."""
-    if not trip.frequencies:
-        return [trip.start_s]
-    return [s for f in trip.frequencies for s in range(f.start_s, f.end_s, f.headway_s)]
 
 
 def _headway(trip: Trip, start_s: int) -> int:

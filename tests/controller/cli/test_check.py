@@ -53,3 +53,15 @@ def test_a_missing_secret_fails_the_check(tmp_path):
     result = bushold("check", write_config(tmp_path, TRIPS, toml))
     assert result.returncode == 2
     assert "mqtt.password" in result.stderr
+
+
+def test_trials_and_trains_are_told_apart_from_the_rest(tmp_path):
+    table = timetable(TRIPS)
+    table.routes["A"] = Route("A", "A", kind=2)
+    toml = f'[trial]\nstart = 2021-01-04\ndays = 14\nroutes = ["F"]\n{TRANSFER}'
+    result = bushold("check", write_config(tmp_path, table, toml))
+    assert "Controlled: 2 of 3 routes" in result.stdout
+    assert "Followed as feeders, and not held: 1 " in result.stdout
+    assert re.search(r"F +adaptive +trial", result.stdout)
+    assert result.stderr.count("warning") == 1
+    assert "the trial ended on 2021-01-17" in result.stderr

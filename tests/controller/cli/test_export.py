@@ -2,8 +2,8 @@ import asyncio
 import csv
 import io
 import json
-from datetime import date, datetime
 
+import frictionless
 import pytest
 
 from controller.daemon.app import Daemon
@@ -83,24 +83,19 @@ def test_each_visit_is_a_row(exported):
 
 def test_the_table_follows_the_tides_schema(exported):
     schema = json.loads(data("tides/stop_visits.schema.json").read_text())
-    fields, found = {field["name"]: field for field in schema["fields"]}, rows(exported.read_text())
-    readers = {
-        "date": date.fromisoformat,
-        "datetime": datetime.fromisoformat,
-        "integer": int,
-        "boolean": ["false", "true"].index,
-        "string": str,
-    }
-    assert list(found[0]) == [name for name in fields if name in found[0]]
-    for row in found:
-        for name, field in fields.items():
-            rules = field.get("constraints", {})
-            if row.get(name, "") in schema["missingValues"]:
-                assert not rules.get("required")
-            else:
-                value = readers[field["type"]](row[name])
-                assert value >= rules.get("minimum", value)
-    assert len({tuple(row[name] for name in schema["primaryKey"]) for row in found}) == len(found)
+    # TIDES lets a table leave out the columns that are not required.
+    header = list(rows(exported.read_text())[0])
+    required = [field for field in schema["fields"] if field.get("constraints", {}).get("required")]
+    assert {field["name"] for field in required} <= set(header)
+    schema["fields"] = [field for field in schema["fields"] if field["name"] in header]
+    schema.pop("foreignKeys", None)
+    table = frictionless.Resource(
+        exported.name,
+        basepath=str(exported.parent),
+        schema=frictionless.Schema.from_descriptor(schema),
+    )
+    report = table.validate()
+    assert (report.flatten(["type", "note"]), report.tasks[0].stats["rows"]) == ([], 6)
 
 
 def test_the_table_replays(config, exported, tmp_path):

@@ -100,3 +100,8 @@ def test_seattle_replays_the_same_as_json_and_as_protobuf(tmp_path):
         results.append((json.loads(run.stdout), (tmp_path / "out").read_text()))
     assert results[0] == results[1]
     assert results[0][0]["events"]["accepted"] > 50
+
+
+def test_a_missing_latitude_is_not_taken_for_zero():
+    position, prediction = parse(CAMEL.replace("45.0", "NaN").encode())
+    assert (position.lat, position.lon, prediction.delay_s) == (None, None, 9)
