@@ -53,7 +53,7 @@ def consoles_open(daemon: DaemonProcess, city: City) -> Iterator[None]:
     def watch(route: str) -> None:
         with closing(HTTPConnection(address, timeout=60)) as connection:
             while not closed.is_set():
-                for view in ("session", "overview", "routes", f"routes/{route}"):
+                for view in ("session", "overview", "alerts", "routes", f"routes/{route}"):
                     connection.request("GET", f"/api/v1/{view}")
                     response = connection.getresponse()
                     response.read()

@@ -1,7 +1,10 @@
 """What each change in the street means for the advice that drivers have."""
 
+from collections.abc import Collection
+
 from controller.engine.advise.commands import Adviser
 from controller.engine.messages import Outcome
+from controller.engine.network.schedule import Key
 from controller.engine.observe.changes import AtStop, Cancelled, Change, Elsewhere, Nearing, News
 from controller.engine.state.memory import State
 
@@ -13,6 +16,7 @@ class Reactions:
 
     def follow(self, changes: list[Change], outcome: Outcome) -> None:
         state, adviser = self._state, self._adviser
+        cancelled: dict[Key, None] = {}
         for change in changes:
             if type(change) is AtStop:
                 self._at_stop(change, outcome)
@@ -27,7 +31,9 @@ class Reactions:
                 if visit is not None and visit.key != change.now_on:
                     adviser.close(visit, change.cause, outcome)
             elif type(change) is Cancelled:
-                self._cancelled(change, outcome)
+                cancelled[change.journey.key] = None
+        if cancelled:
+            self._cancelled(cancelled, outcome)
 
     def _at_stop(self, stop: AtStop, outcome: Outcome) -> None:
         adviser, run, index = self._adviser, stop.run, stop.index
@@ -54,12 +60,13 @@ class Reactions:
             if call.vehicle in state.holding and state.visits[call.vehicle].key == call.key:
                 self._adviser.reconsider(state.visits[call.vehicle], outcome)
 
-    def _cancelled(self, change: Cancelled, outcome: Outcome) -> None:
-        state, key = self._state, change.journey.key
-        for vehicle in list(state.holding):
-            visit = state.visits[vehicle]
-            if visit.key == key and state.dropped(key, visit.index):
+    def _cancelled(self, keys: Collection[Key], outcome: Outcome) -> None:
+        """All at once, since closing a stop cancels a visit of hundreds of journeys."""
+        state = self._state
+        for visit in [state.visits[v] for v in state.holding if state.visits[v].key in keys]:
+            if state.dropped(visit.key, visit.index):
                 self._adviser.close(visit, "withdrawn", outcome)
-            elif visit.key == key:
+            else:
                 self._adviser.reconsider(visit, outcome)
-        self._adviser.tell_watchers(key, outcome)
+        for key in keys:
+            self._adviser.tell_watchers(key, outcome)
