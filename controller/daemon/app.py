@@ -222,11 +222,11 @@ class Daemon:
 
     @asynccontextmanager
     async def _deciding(self) -> AsyncIterator[None]:
-        """The journal begins and ends with a snapshot, so that a restart has little to redo."""
+        """The journal ends with a snapshot, so that a restart has little to redo."""
         await self._recover()
         committing = self._spawn(self._pipeline.run())
         try:
-            await self._pipeline.committed(snapshot=True)
+            await self._pipeline.committed()
             yield
         finally:
             await self._pipeline.committed(snapshot=True)

@@ -8,16 +8,18 @@ broker passes on, which would then be sent to us again at every connection.
 
 import asyncio
 import socket
+import time
 from collections import deque
 from collections.abc import AsyncIterator, Callable
 from contextlib import AsyncExitStack, asynccontextmanager, suppress
 from functools import lru_cache
 from importlib.metadata import version
+from io import BytesIO
 from typing import Any
 
 import aiomqtt
 from msgspec import Struct
-from paho.mqtt.client import MQTT_ERR_SUCCESS, Client
+from paho.mqtt.client import MQTT_ERR_SUCCESS, PUBACK, Client
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties, VariableByteIntegers
 from paho.mqtt.reasoncodes import ReasonCode
@@ -40,8 +42,11 @@ Receiver = Callable[["Connection", Message], None]
 RECEIVE_WINDOW = 500
 """Messages that the broker may send ahead of our acks. The rest wait in its queue, not ours."""
 SEND_WINDOW = 100
-PACKETS_PER_TURN = 200
+TURN_S = 0.004
+"""The longest run of reading, which is also the least time between commits."""
 TIMEOUT_S = 10
+READ_BYTES = 64 << 10
+_ACK = bytes([PUBACK, 2])
 _CREDENTIALS_REFUSED = (4, 5, 134, 135)
 _ID_REFUSED = (2, 133)
 _VERSION_REFUSED = (1, 132)
@@ -49,7 +54,7 @@ _FORBIDDEN = ("Not authorized", "Topic name invalid")
 _HUNG_UP = "the broker hung up at once; check the port, TLS and protocol"
 _PRIVATE_NAMES = {
     "aiomqtt": ("_client", "_connected", "_disconnected", "_on_connect", "_on_disconnect"),
-    "paho-mqtt": ("_handle_publish", "_in_packet", "_sock_close"),
+    "paho-mqtt": ("_handle_publish", "_in_packet", "_packet_queue", "_sock_recv", "_sock_close"),
 }
 
 
@@ -99,15 +104,15 @@ class Connection:
         self._receive = receive
         self._version_5 = paho.protocol == aiomqtt.ProtocolVersion.V5.value
         self.protocol = "5" if self._version_5 else "3.1.1"
-        self._packets = 0
+        self._packets, self._read_due = 0, False
         self._posted: deque[tuple[str, bytes, bool, asyncio.Future[str | None]]] = deque()
         self._window = SEND_WINDOW
         self._unconfirmed: dict[int, asyncio.Future[str | None] | None] = {}
         self.on_confirm: Callable[[int, str | None], None] = lambda mid, refusal: None
         """Hears the id of each message that the broker has taken, or refused and why."""
-        paho.manual_ack_set(True)
         paho.disable_logger()
         self._manual_ack = manual_ack
+        self._unread, self._read_socket = BytesIO(), paho._sock_recv
         vars(paho).update(_handle_publish=self._on_message)
         paho.on_publish = self._on_confirm
         paho.on_connect = self._on_connect
@@ -170,10 +175,12 @@ class Connection:
             kind = Refused if refusal in _FORBIDDEN else BrokerError
             raise kind(f"the broker refused a message to {topic}: {refusal}")
 
-    def acknowledge(self, message: Message) -> None:
+    def acknowledge(self, *messages: Message) -> None:
         """Call this in order of arrival: the embedded broker hangs up on any other."""
-        if self.open:
-            self._paho.ack(message.mid, message.qos)
+        # Together, where paho would make a system call and a TCP packet of each.
+        acks = b"".join(_ACK + message.mid.to_bytes(2) for message in messages if message.qos)
+        if acks and self.open:
+            self._paho._packet_queue(PUBACK, acks, 0, 1)
 
     async def lost(self) -> BrokerError:
         """Wait for the connection to end."""
@@ -237,17 +244,43 @@ class Connection:
         self._send_posted()
         self.on_confirm(mid, refusal)
 
+    def _take_over_reading(self) -> None:
+        """aiomqtt's own reader takes one packet to a turn of the loop, in three system calls."""
+        if (link := self._paho.socket()) is not None:
+            vars(self._paho).update(_sock_recv=self._read_ahead)
+            asyncio.get_running_loop().add_reader(link.fileno(), self._read)
+            self._read_soon()
+
+    def _read_ahead(self, size: int) -> bytes:
+        if data := self._unread.read(size):
+            return data
+        self._unread = BytesIO(self._read_socket(READ_BYTES))
+        return self._unread.read(size)
+
+    def _read_soon(self) -> None:
+        if not self._read_due:
+            self._read_due = True
+            asyncio.get_running_loop().call_soon(self._read_again)
+
+    def _read_again(self) -> None:
+        self._read_due = False
+        self._read()
+
     def _read(self) -> None:
-        """Take in what has arrived. aiomqtt's own reader takes one packet to a turn of the loop."""
-        limit = self._packets + PACKETS_PER_TURN
+        """Take in what has arrived, but let the answers to the first of it go out meanwhile."""
+        until = time.monotonic() + TURN_S
         try:
             while (link := self._paho.socket()) is not None:
                 before = self._packets
                 self._paho.loop_read()
-                # The loop is not woken for bytes that TLS has already decrypted.
-                decrypted = hasattr(link, "pending") and link.pending()
-                if not (decrypted or before < self._packets < limit):
+                if self._packets == before or time.monotonic() > until:
                     break
+            # The loop is not woken for bytes that we, or TLS, have already read.
+            decrypted = link is not None and hasattr(link, "pending") and link.pending()
+            if link is not None and (
+                decrypted or self._unread.tell() < len(self._unread.getvalue())
+            ):
+                self._read_soon()
             # A broker without TCP_NODELAY holds its next packet until we confirm this one.
             if isinstance(link, socket.socket) and hasattr(socket, "TCP_QUICKACK"):
                 link.setsockopt(socket.IPPROTO_TCP, socket.TCP_QUICKACK, 1)
@@ -295,8 +328,7 @@ async def connect(
                 failure = _explained(error, client_id, protocol)
                 if not isinstance(failure, Unwelcome) or protocol == broker.protocols[-1]:
                     raise failure from error
-        if (link := client._client.socket()) is not None:
-            asyncio.get_running_loop().add_reader(link.fileno(), connection._read)
+        connection._take_over_reading()
         stack.push_async_callback(_leave, connection, will)
         yield connection
 

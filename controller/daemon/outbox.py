@@ -3,6 +3,8 @@
 import asyncio
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from itertools import groupby
+from operator import itemgetter
 
 import structlog
 
@@ -188,9 +190,9 @@ class Outbox:
                 if shown := self._shown.get(self._to_refresh.pop()):
                     room -= self._send(connection, (0, shown[0]), now)
         if connection is None or len(self._waiting) <= BACKLOG:
-            while self._acks:
-                source, message = self._acks.popleft()
-                source.acknowledge(message)
+            for source, received in groupby(self._acks, itemgetter(0)):
+                source.acknowledge(*map(itemgetter(1), received))
+            self._acks.clear()
 
     def _send(self, connection: Connection, letter: Letter, now: float) -> bool:
         item = letter[1]

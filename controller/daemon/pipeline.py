@@ -182,7 +182,7 @@ class Pipeline:
             shipped = self.shipper.send(batch, snapshot)
             await self._writer.commit(batch, snapshot)
             if shipped is not None:
-                await shipped
+                await self.shipper.wait(shipped)
         self._outbox.post(self.seq, outputs, gathered.marks)
         self._outbox.acknowledge(gathered.messages)
         if gathered.entries:

@@ -39,9 +39,9 @@ async def serve_until_stopped(daemon: Daemon) -> None:
 
 def settle_memory() -> None:
     """Every full collection would walk the whole timetable, and stall the loop while it did."""
-    gc.collect()
     gc.freeze()
-    gc.set_threshold(20_000, 20, 100)
+    # Each young collection takes a few milliseconds, and a full one is very rare.
+    gc.set_threshold(5000, 5, 2000)
     gc.enable()
 
 
@@ -76,4 +76,5 @@ async def _reload(daemon: Daemon, hung_up: asyncio.Event) -> None:
         log.info("reloading")
         if await daemon.reload():
             gc.unfreeze()
+            gc.collect()
             settle_memory()

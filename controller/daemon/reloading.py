@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 import structlog
 
 from controller.daemon.sources import Sources
+from controller.daemon.timetable_cache import read_or_recall
 from controller.engine.core import Engine
 from controller.journal.entries import Configure, describe
 from controller.journal.fingerprint import fingerprint
@@ -43,7 +44,7 @@ async def read_again(running: Setup) -> Prepared:
     def work() -> None:
         result.set_running_or_notify_cancel()
         try:
-            setup = load(running.path)
+            setup = load(running.path, read_or_recall)
             setup = replace(setup, settings=_keep_fixed(running.settings, setup.settings))
             Access(setup.settings.http)
             result.set_result(prepare(setup))

@@ -139,7 +139,7 @@ def test_a_standby_takes_over_and_the_first_comes_back_as_the_standby(fleet):
             fleet.hold("R2")
             fleet.wait_cleared("R1")
             first.start().wait_logged("standby_in_step")
-            assert first.call("/readyz")[0] == 503
+            assert first.order(type="resume") == 503
             fleet.wait_status("online")
             assert not second.alarm("events_lost")
     assert all(body == hold for body in fleet.bus.bodies(fleet.command("R0")))

@@ -73,8 +73,12 @@ class Shipper:
         self._served[standby.term], self.owes_snapshot = standby.asks, True
         return True
 
+    async def wait(self, taken: asyncio.Future[str | None]) -> None:
+        """Until the broker has what was sent. If it never will, nothing may be acknowledged."""
+        if await taken and self._connection is not None and not self._connection.open:
+            self._lease.end()
+
     def send(self, batch: Batch, snapshot: Saved | None) -> asyncio.Future[str | None] | None:
-        """The future ends when the broker has the batch, or the connection is lost."""
         self._receipts.append(batch.receipts)
         if self._connection is None or not self._lease.paired:
             return None

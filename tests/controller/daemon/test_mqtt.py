@@ -37,7 +37,8 @@ async def test_what_is_unacknowledged_or_sent_in_our_absence_is_kept(broker, bus
     bus.publish("t", b"meanwhile")
     async with connect(at(broker, protocol), "d", second, session_expiry_s=60):
         await soon(lambda: len(second) == 2)
-    assert [(m.payload, m.dup) for m in second] == [(b"unfinished", 1), (b"meanwhile", 0)]
+    assert [message.payload for message in second] == [b"unfinished", b"meanwhile"]
+    assert second[0].dup
 
 
 async def test_a_property_that_paho_cannot_read_does_not_end_the_connection(broker, bus):

@@ -1,0 +1,75 @@
+"""Two real daemons and Mosquitto. tests/deploy has a takeover on each of the other brokers."""
+
+import pytest
+
+from benchmarks.failovers import run_failovers
+from controller.daemon.app import Daemon
+from controller.engine.messages import Action
+from controller.journal.playback import Playback
+from feeds.errors import InputError
+from tests.support.broker import Listener, soon, until
+from tests.support.depot import STATUS, Depot, command_of
+from tests.support.warm import WarmDaemon
+
+
+def test_failovers_under_load_lose_nothing_and_double_nothing(tmp_path):
+    result = run_failovers(tmp_path, ["kill -9", "SIGSTOP", "silent cut"], seed=1, keepalive_s=4)
+    assert min(result.events, result.orders, result.pages) > 0
+    assert result.faults == []
+
+
+def test_a_standby_says_nothing_keeps_a_journal_and_is_handed_the_lead(
+    tmp_path, depot, daemon, bus
+):
+    hold, other = depot.hold(bus, "R0"), depot.twin(tmp_path / "b")
+    with WarmDaemon(other.config, "--standby") as standby:
+        standby.wait_logged("standby_in_step")
+        depot.hold(bus, "R1")
+        assert daemon.order(type="extend", vehicle="R1", seconds=60) == 200
+        depot.hold(bus, "R2")
+        until(lambda: standby.metric("bushold_holds_standing") == 3)
+        assert [standby.call(p)[0] for p in ("/readyz", "/api/v1/vehicles/R0/display")] == [503] * 2
+        assert standby.order(type="release", vehicle="R0") == 503
+        assert [len(bus.bodies(topic)) for topic in (STATUS, command_of("R1"))] == [1, 2]
+        until(lambda: not daemon.alarm("no_standby"))
+
+        assert daemon.stop() == 0
+        assert standby.wait_logged("taking_over")["in_step"]
+        depot.hold(bus, "R3")
+        assert standby.alarm("no_standby")
+        assert standby.stop() == 0
+    assert all(body == hold for body in bus.bodies(command_of("R0")))
+    inputs = [item for item, _ in Playback(other.state, other.setup()) if item]
+    assert [(item.type, item.vehicle) for item in inputs] == [
+        ("arrival", "R1"), ("extend", "R1"), ("arrival", "R2"), ("arrival", "R3"),
+    ]  # fmt: skip
+
+
+async def test_what_drivers_were_told_stands_under_a_standby_with_other_settings(
+    tmp_path, depot, bus
+):
+    other = depot.twin(tmp_path / "b", rest="[routes.R]\nkeep_timetable = false\nmax_hold_s = 10")
+    async with Daemon(other.setup(), http=False, standby=True) as standby:
+        async with Daemon(depot.setup(), http=False) as leader:
+            await soon(lambda: "standby_differs" in {a.name for a in standby.health().alarms})
+            await leader.wait_ready()
+            (hold,) = (await leader.submit(depot.event("R0"))).outputs
+            refusal = await standby.submit(Action("release", "desk", vehicle="R0"))
+            assert (hold.action, refusal.rejected) == ("hold", "standby")
+        await standby.wait_ready()
+        assert standby.engine.state.visits["R0"].command == hold
+
+
+def test_two_that_both_start_as_standbys_choose_one_leader(tmp_path, broker):
+    depot = Depot(tmp_path, broker.url, mqtt="keepalive_s = 4")
+    other = depot.twin(tmp_path / "b", mqtt="keepalive_s = 4")
+    with WarmDaemon(depot.config, "--standby") as a, WarmDaemon(other.config, "--standby") as b:
+        until(lambda: a.logged("standby_in_step") + b.logged("standby_in_step"))
+        assert len(a.logged("taking_over") + b.logged("taking_over")) == 1
+        with Listener(broker.port) as bus:
+            depot.hold(bus, "R0")
+
+
+def test_a_standby_cannot_use_the_embedded_broker(tmp_path):
+    with pytest.raises(InputError, match="a standby needs a broker that outlives the leader"):
+        Daemon(Depot(tmp_path).setup(), standby=True)
