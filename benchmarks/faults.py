@@ -1,6 +1,6 @@
 """Kill the daemon again and again under load, and compare what the buses were told.
 
-    python -m benchmarks.faults --kills 100
+    python -m benchmarks.faults --kills 300
 
 An invented day is published through Mosquitto, as fast as the daemon will take it. A subscriber
 must hear exactly the commands that an undisturbed engine gives, and the journal must hold each
@@ -30,6 +30,7 @@ from tests.support.gtfs import write_config
 from tests.support.timetables import DAY, every, timetable
 from tests.support.warm import WarmDaemon
 
+EVENTS_A_KILL = 50
 CONFIG = """
 [mqtt]
 url = "{url}"
@@ -107,13 +108,16 @@ def run_with_kills(folder, kills, routes, seed):
 def _publish_and_kill(daemon, setup, items, kills, dice):
     """Each kill comes a random moment after a random event. Some strike during recovery, too."""
     sent, restarts_s = [0], []
-    moments = sorted(dice.sample(range(len(items) * 3 // 4), kills))
+    moments = sorted(dice.sample(range(len(items) - EVENTS_A_KILL * (kills + 1)), kills))
 
-    def count(events):
-        sent[0] += events
+    def counted():
+        """The last of the day is kept back, so that every kill comes with events still to go."""
+        for sent[0], item in enumerate(items):
+            until(lambda: len(items) - sent[0] > EVENTS_A_KILL * (kills - len(restarts_s)))
+            yield item
 
     with ThreadPoolExecutor(1) as thread:
-        publishing = thread.submit(publish, setup.settings, items, math.inf, None, count)
+        publishing = thread.submit(publish, setup.settings, counted(), math.inf)
         for moment in moments:
             until(lambda: sent[0] > moment or publishing.done(), 300)  # noqa: B023
             time.sleep(dice.uniform(0, 0.05))
@@ -145,8 +149,8 @@ def _compare(wanted, heard):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--kills", type=int, default=100)
-    parser.add_argument("--routes", type=int, default=200)
+    parser.add_argument("--kills", type=int, default=300)
+    parser.add_argument("--routes", type=int, default=100)
     parser.add_argument("--seed", type=int, default=1)
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:

@@ -5,8 +5,11 @@ import os
 import signal
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 
 LIMIT_S = 60
+NICENESS = 5
+"""Where processors are short, the copy gets a third of the share that the advice does."""
 
 
 def in_fork(work: Callable[[], bytes]) -> asyncio.Future[bytes | None]:
@@ -37,6 +40,8 @@ def _be_child(work: Callable[[], bytes], writing: int) -> None:
         os.closerange(2, os.sysconf("SC_OPEN_MAX"))
         signal.signal(signal.SIGALRM, signal.SIG_DFL)
         signal.alarm(LIMIT_S)
+        with suppress(OSError):
+            os.nice(NICENESS)
         with open(1, "wb") as pipe:
             pipe.write(work())
         status = 0

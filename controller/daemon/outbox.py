@@ -3,7 +3,7 @@
 import asyncio
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from itertools import groupby
+from itertools import groupby, takewhile
 from operator import itemgetter
 
 import structlog
@@ -144,8 +144,9 @@ class Outbox:
             self._pump()
 
     def forget_expired(self) -> None:
+        """The oldest come first, so there is no need to look through the whole fleet."""
         now = self._now()
-        for vehicle in [v for v, (_, until) in self._shown.items() if until <= now]:
+        for vehicle, _ in list(takewhile(lambda shown: shown[1][1] <= now, self._shown.items())):
             del self._shown[vehicle]
 
     def _vehicles_in(self, letters: Iterable[Letter]) -> set[str]:
@@ -206,6 +207,7 @@ class Outbox:
             left_s = item.expires_at - (item.issued_at if self._rehearsal else int(now))
             payload = command_json(item) if left_s > 0 else b""
             mid = connection.send(self._topics.command(item.vehicle), payload, True, max(left_s, 0))
+            self._shown.pop(item.vehicle, None)
             self._shown[item.vehicle] = (item, item.expires_at)
         elif self._ceded and self._ceded.pop(item.vehicle, None) == item.id:
             self._shown.pop(item.vehicle, None)

@@ -86,7 +86,9 @@ class Pipeline:
             self._record((now, item))
         except (UnicodeError, OverflowError):
             return Outcome("malformed")
+        began_at = time.perf_counter()
         outcome = apply(self.engine, now, item)
+        self._snapshots.work_s += time.perf_counter() - began_at
         self._next.outcomes.append(outcome)
         return outcome
 
@@ -193,7 +195,6 @@ class Pipeline:
         if gathered.snapshot is not None:
             return gathered.snapshot._replace(seq=self.seq + 1)
         binding, self._writer.needs_snapshot = self._writer.needs_snapshot, False
-        self._snapshots.count(len(gathered.entries))
         if binding or gathered.wants_snapshot:
             return self._snapshots.take(self.engine, self.configure, self.seq + 1, binding)
         if not (gathered.entries or self.shipper.owes_snapshot):

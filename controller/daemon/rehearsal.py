@@ -4,7 +4,7 @@ import asyncio
 import math
 import secrets
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from typing import Any
 
 import msgspec
@@ -33,7 +33,6 @@ def publish(
     items: Iterable[tuple[float, Event | None]],
     speed: float,
     url: str | None = None,
-    progress: Callable[[int], None] | None = None,
 ) -> None:
     """Each item is a time, and the event to be handled then, if any. Raises InputError."""
     mqtt = settings.mqtt
@@ -46,7 +45,7 @@ def publish(
     if mqtt.url == EMBEDDED and not mqtt.embedded_port:
         raise InputError("mqtt.embedded_port is 0, so the daemon's broker cannot be found")
     broker = locate(mqtt, "mqtt")
-    publisher = _Publisher(Topics(mqtt.prefix), speed, progress or (lambda count: None))
+    publisher = _Publisher(Topics(mqtt.prefix), speed)
 
     async def connected() -> None:
         name = f"bushold-rehearsal-{secrets.token_hex(4)}"
@@ -69,8 +68,8 @@ class _Answer(msgspec.Struct):
 class _Publisher:
     """A broker drops what overflows its queue, so this keeps only a little ahead of the daemons."""
 
-    def __init__(self, topics: Topics, speed: float, progress: Callable[[int], None]) -> None:
-        self._topics, self._speed, self._progress = topics, speed, progress
+    def __init__(self, topics: Topics, speed: float) -> None:
+        self._topics, self._speed = topics, speed
         self._run = secrets.token_hex(4)
         self._now = 0.0
         self._mark = self._since_mark = 0
@@ -117,7 +116,6 @@ class _Publisher:
 
     async def _send_event(self, event: Event) -> None:
         await self._send(self._topics.events(event.vehicle), event_message(event))
-        self._progress(1)
 
     async def _set_clock(self, now: float) -> None:
         if now > self._now:

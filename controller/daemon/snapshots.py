@@ -9,8 +9,8 @@ from controller.engine.core import Engine
 from controller.journal.entries import Configure, Snapshot
 from controller.journal.store import Saved, pack
 
-EVERY_ENTRIES = 15_000
-"""Bounds the tail that a restart has to run again to a second or two of work."""
+EVERY_WORK_S = 2.5
+"""Of the engine's time, which is what a restart spends on running the tail again."""
 EVERY_S = 600
 FORK_RUNS = 1000
 """With more runs than this, encoding the state takes longer than forking does."""
@@ -18,12 +18,9 @@ FORK_RUNS = 1000
 
 class Snapshots:
     def __init__(self) -> None:
-        self._entries = 0
+        self.work_s = 0.0
         self._due_at = 0.0
         self._pending: tuple[int, float, asyncio.Future[bytes | None]] | None = None
-
-    def count(self, entries: int) -> None:
-        self._entries += entries
 
     def hasten(self) -> None:
         """The next one is to be of the state as it is now, or later."""
@@ -44,7 +41,7 @@ class Snapshots:
             if data := result.result():
                 self._pending = None
                 return Saved(taken_seq, taken_at, False, data)
-        elif self._entries < EVERY_ENTRIES and time.monotonic() < self._due_at:
+        elif self.work_s < EVERY_WORK_S and time.monotonic() < self._due_at:
             return None
         elif len(engine.state.runs) > FORK_RUNS:
             with suppress(OSError):
@@ -55,4 +52,4 @@ class Snapshots:
         return self.take(engine, configure, seq, binding=False)
 
     def _begin_period(self) -> None:
-        self._entries, self._due_at = 0, time.monotonic() + EVERY_S
+        self.work_s, self._due_at = 0.0, time.monotonic() + EVERY_S

@@ -3,7 +3,6 @@
 from typing import Any
 
 import msgspec
-import structlog
 from msgspec import Struct
 
 from controller.engine.core import TICK_S, Engine
@@ -11,8 +10,6 @@ from controller.engine.messages import Action, Clear, Command, Outcome
 from controller.loading import Setup
 from controller.settings.policy import Policy
 from feeds.events import Event
-
-log = structlog.get_logger()
 
 
 class Tick(Struct, frozen=True, tag="tick", tag_field="kind"):
@@ -67,7 +64,10 @@ def apply(engine: Engine, now: float, item: Event | Action | Tick | Rewind | Res
         return _turn_back(engine, now, isinstance(item, Restart))
     except Exception:
         # The broker, or the journal's tail, would bring the same input after every restart.
-        log.exception("internal_error", item=repr(item))
+        # It is slow to import, and a replay has no other use for it.
+        import structlog
+
+        structlog.get_logger().exception("internal_error", item=repr(item))
         return Outcome("internal_error")
 
 

@@ -92,7 +92,7 @@ async def test_orders_ticks_reloads_and_restarts_replay_to_the_same_commands(shi
 
 
 async def test_retention_drops_old_history_and_the_rest_still_replays(shift, monkeypatch):
-    monkeypatch.setattr(snapshots, "EVERY_ENTRIES", 2)
+    monkeypatch.setattr(snapshots, "EVERY_WORK_S", 0)
     monkeypatch.setattr(journal_writer, "TRIM_S", 0)
     monkeypatch.setattr("controller.daemon.app.PULSE_S", 0.005)
     shift.configure("[state]\nretention_days = 0.1")
@@ -107,7 +107,7 @@ async def test_retention_drops_old_history_and_the_rest_still_replays(shift, mon
 
 
 async def test_the_size_limit_drops_all_but_the_latest_snapshot(shift, monkeypatch):
-    monkeypatch.setattr(snapshots, "EVERY_ENTRIES", 2)
+    monkeypatch.setattr(snapshots, "EVERY_WORK_S", 0)
     async with shift.daemon():
         await shift.drive(range(20))
     with closing(Store(shift.journal, writable=True)) as store:
@@ -119,7 +119,7 @@ async def test_the_size_limit_drops_all_but_the_latest_snapshot(shift, monkeypat
 
 
 async def test_a_snapshot_taken_in_a_fork_is_one_to_recover_from(shift, monkeypatch):
-    monkeypatch.setattr(snapshots, "EVERY_ENTRIES", 2)
+    monkeypatch.setattr(snapshots, "EVERY_WORK_S", 0)
     monkeypatch.setattr(snapshots, "FORK_RUNS", 0)
     async with shift.daemon() as daemon:
         await shift.drive(range(5))
