@@ -9,28 +9,14 @@ import structlog
 
 from controller.daemon.broker import locate
 from controller.daemon.embedded import embedded_broker
-from controller.daemon.intake import Intake
-from controller.daemon.journal_writer import Writer
-from controller.daemon.leading import Leader
-from controller.daemon.link import Link
-from controller.daemon.memo import Memo
 from controller.daemon.metrics import Metrics
-from controller.daemon.outbox import Outbox
-from controller.daemon.pair.following import Follower
-from controller.daemon.pair.lease import Lease
-from controller.daemon.pair.shipping import Shipper
-from controller.daemon.pair.standby import Standby
-from controller.daemon.pipeline import Pipeline
+from controller.daemon.parts import Parts
 from controller.daemon.reloading import Prepared, prepare, read_again
-from controller.daemon.shared_routes import SharedRoutes
 from controller.daemon.topics import Topics
 from controller.daemon.wall_clock import WallClock
 from controller.engine.core import Engine
 from controller.engine.messages import Action, Input, Outcome
-from controller.history.writer import HistoryWriter
 from controller.journal.folder import claimed
-from controller.journal.recovery import recover, standing
-from controller.journal.store import JOURNAL_NAME, REHEARSAL_NAME
 from controller.loading import Setup
 from controller.service import Alarm, Health
 from controller.settings.daemon import EMBEDDED
@@ -63,7 +49,6 @@ class Daemon:
         self.broker = locate(setup.settings.mqtt, self._place)
         self.topics = Topics(setup.settings.mqtt.prefix, setup.settings.mqtt.name)
         self._http, self._standby = http, standby
-        self._routes = SharedRoutes(self.topics)
         self._polling: asyncio.Task[None] | None = None
         self._stack = AsyncExitStack()
         self._metrics = Metrics()
@@ -91,7 +76,7 @@ class Daemon:
 
     async def wait_ready(self) -> None:
         """Until it leads. Raises InputError if the broker refuses us, or has a daemon already."""
-        await self.wait_for(self._leader.ready)
+        await self.wait_for(self._parts.leader.ready)
 
     async def wait_for(self, event: asyncio.Event) -> None:
         """Raises what stopped the daemon, if something does so first."""
@@ -109,8 +94,8 @@ class Daemon:
             try:
                 prepared = await read_again(self.setup)
                 # A standby's time moves only with the leader's.
-                now = self._intake.now() if self.advises() else self.engine.now
-                self._pipeline.reconfigure(now, prepared.engine, prepared.configure)
+                now = self._parts.intake.now() if self.advises() else self.engine.now
+                self._parts.pipeline.reconfigure(now, prepared.engine, prepared.configure)
             except Exception as error:
                 expected = isinstance(error, InputError | OSError)
                 log.error("reload_failed", cause=str(error), exc_info=not expected)
@@ -119,36 +104,36 @@ class Daemon:
             self._reload_failure = ""
             self._poll(False)
             await self._adopt(prepared)
-            await self._pipeline.committed()
+            await self._parts.pipeline.committed()
             log.info("reloaded", trips=len(self.setup.timetable.trips))
             return True
 
     @property
     def engine(self) -> Engine:
-        return self._pipeline.engine
+        return self._parts.pipeline.engine
 
     @property
     def speed(self) -> float:
-        return self._intake.clock.speed
+        return self._parts.intake.clock.speed
 
     def now(self) -> float:
-        return self._intake.clock.now()
+        return self._parts.now()
 
     def advises(self, route: str = "") -> bool:
-        return self._lease.held and route not in self._routes.yielded
+        return self._parts.lease.held and route not in self._parts.routes.yielded
 
     def health(self) -> Health:
-        watch, alarms = self._intake.watch, tuple(self._alarms())
+        watch, alarms = self._parts.intake.watch, tuple(self._alarms())
         stale = any(alarm.name in ("stale_feed", "silent_feed") for alarm in alarms)
         return Health(
             status="stale" if stale else "degraded" if alarms else "ok",
-            ready=self._leader.ready.is_set() and self.advises(),
+            ready=self._parts.leader.ready.is_set() and self.advises(),
             standby=not self.advises(),
             alarms=alarms,
             accepted=watch.accepted,
             rejected=dict(watch.rejected),
             last_event_at=watch.last_event_at,
-            lag_s=watch.lag_s(self._intake.now()),
+            lag_s=watch.lag_s(self._parts.intake.now()),
         )
 
     def metrics(self) -> bytes:
@@ -160,107 +145,77 @@ class Daemon:
             "last_event_timestamp_seconds": ("When a bus last reported.", health.last_event_at),
             "vehicles": ("Vehicles on a trip.", len(state.current)),
             "holds_standing": ("Buses being held.", len(state.holding)),
-            "commands_waiting": ("Messages that the broker has yet to confirm.", len(self._outbox)),
-            "journal_bytes": ("The journal's size.", self._writer.size_bytes),
+            "commands_waiting": (
+                "Messages that the broker has yet to confirm.",
+                len(self._parts.outbox),
+            ),
+            "journal_bytes": ("The journal's size.", self._parts.writer.size_bytes),
         }
-        return self._metrics.render(health, self._outbox.refusals, gauges)
+        return self._metrics.render(health, self._parts.outbox.refusals, gauges)
 
     async def submit(self, item: Input) -> Outcome:
         if not self.advises():
             return Outcome("standby")
-        outcome = self._intake.submit(item)
+        outcome = self._parts.intake.submit(item)
         if isinstance(item, Action):
             about = item.vehicle or item.trip or item.route
             log.info("order", type=item.type, by=item.by, about=about, rejected=outcome.rejected)
-        await self._pipeline.committed()
-        if isinstance(item, Action) and (shared := self._leader.share_memo()):
+        await self._parts.pipeline.committed()
+        if isinstance(item, Action) and (shared := self._parts.leader.share_memo()):
             await asyncio.wait([shared], timeout=MEMO_WAIT_S)
         # If the lead was lost meanwhile, the daemon that has it now may never have heard of this.
         return outcome if self.advises() else Outcome("standby")
 
     def listen(self, listener: Callable[[Outcome], None]) -> Callable[[], None]:
-        listeners = self._pipeline.listeners
+        listeners = self._parts.pipeline.listeners
         listeners.append(listener)
         return lambda: listeners.remove(listener) if listener in listeners else None
-
-    async def _recover(self) -> None:
-        settings, prepared = self.setup.settings, prepare(self.setup)
-        rehearsal = settings.clock.source == "feed"
-        path = settings.state.dir / (REHEARSAL_NAME if rehearsal else JOURNAL_NAME)
-        found = recover(path, self.setup)
-        self._writer = Writer(path, settings.state, needs_snapshot=not found.follows)
-        self._writer.damage = found.damage
-        memo = Memo(path.with_suffix(".memo.json"), rehearsal, self._writer.in_background)
-        self._lease = lease = Lease(settings.mqtt.keepalive_s, memo.paired)
-        self._outbox = outbox = Outbox(self.topics, self.now, rehearsal, lease, self._routes)
-        engine, configure = found.engine or prepared.engine, found.configure or prepared.configure
-        seq, shipper = 0 if found.damage else found.seq, Shipper(self.topics.journal, lease)
-        self._history = history = HistoryWriter(path, self.setup, seq)
-        self._pipeline = pipeline = Pipeline(
-            engine, configure, seq, self._writer, outbox, shipper, history
-        )
-        pipeline.on_commit = self._metrics.latency.observe
-        self.listen(self._metrics.add)
-        self._intake = intake = Intake(settings, pipeline, outbox, lease, memo)
-        intake.begin_again(found.receipts)
-        if found.engine is None or found.damage:
-            intake.leftovers.suspected = True
-            memo.doubt()
-        self._leader = Leader(settings.mqtt, lease, memo, pipeline, intake, outbox, self._routes)
-        if self._standby:
-            self._leader.stay_paired()
-        standby = Standby(self.topics, lease, Follower(pipeline, intake, outbox), pipeline, memo)
-        self._link = Link(
-            self.broker, settings.mqtt, self._place, lease, memo, self._leader, standby
-        )
-        commands = standing(engine)
-        outbox.resume(commands, found.unsent, min(found.sent, seq))
-        if configure != prepared.configure:
-            pipeline.reconfigure(engine.now, prepared.engine, prepared.configure)
-        log.info("recovered", journal=str(path), batches=seq, standing=len(commands))
-        await self._adopt(prepared)
 
     @asynccontextmanager
     async def _deciding(self) -> AsyncIterator[None]:
         """The journal ends with a snapshot, so that a restart has little to redo."""
-        await self._recover()
-        committing = self._spawn(self._pipeline.run())
+        prepared = prepare(self.setup)
+        self._parts = Parts(prepared, self.broker, self.topics, self._standby)
+        self._parts.pipeline.on_commit = self._metrics.latency.observe
+        self.listen(self._metrics.add)
+        await self._adopt(prepared)
+        committing = self._spawn(self._parts.pipeline.run())
         try:
-            await self._pipeline.committed()
+            await self._parts.pipeline.committed()
             yield
         finally:
-            await self._pipeline.committed(snapshot=True)
+            await self._parts.pipeline.committed(snapshot=True)
             await _end(committing)
-            await self._writer.close()
-            await self._history.close()
+            await self._parts.writer.close()
+            await self._parts.history.close()
 
     @asynccontextmanager
     async def _connected(self) -> AsyncIterator[None]:
-        linking, pulsing = self._spawn(self._link.run()), self._spawn(self._pulse())
+        linking, pulsing = self._spawn(self._parts.link.run()), self._spawn(self._pulse())
         try:
             yield
         finally:
             await _end(pulsing)
             if self._polling is not None:
                 await _end(self._polling)
-            self._intake.close()
+            self._parts.intake.close()
             with suppress(TimeoutError):
                 async with asyncio.timeout(LAST_WORDS_S):
-                    await self._pipeline.committed()
-                    await self._outbox.drain()
+                    await self._parts.pipeline.committed()
+                    await self._parts.outbox.drain()
             await _end(linking)
 
     async def _adopt(self, prepared: Prepared) -> None:
         self.setup, self._sources = prepared.setup, prepared.sources
-        settings, intake = self.setup.settings, self._intake
-        self._writer.limits = settings.state
+        settings, intake = self.setup.settings, self._parts.intake
+        self._parts.writer.limits = settings.state
         intake.flood.rate_per_s = settings.mqtt.vehicle_rate_per_s
         intake.subscriptions = self._sources.on_own_broker
-        await self._leader.cover(intake.filters(), self.engine.network.controls)
+        await self._parts.leader.cover(intake.filters(), self.engine.network.controls)
 
     def _poll(self, wanted: bool) -> None:
         if wanted and self._polling is None:
-            self._polling = self._spawn(self._sources.run(self._intake))
+            self._polling = self._spawn(self._sources.run(self._parts.intake))
         elif not wanted and self._polling is not None:
             self._polling.cancel()
             self._polling = None
@@ -269,16 +224,16 @@ class Daemon:
         while True:
             for _ in range(PULSES_TO_A_REVIEW):
                 # An empty state waits for any standing orders that the broker holds for it.
-                running = self.advises() and bool(self.engine.now or self._link.tried)
+                running = self.advises() and bool(self.engine.now or self._parts.link.tried)
                 self._poll(running)
                 if running:
-                    self._intake.pass_time()
-                self._pipeline.look_for_snapshot()
-                self._writer.retry()
-                self._writer.tidy(self.engine.now, self._history.needed_from)
+                    self._parts.intake.pass_time()
+                self._parts.pipeline.look_for_snapshot()
+                self._parts.writer.retry()
+                self._parts.writer.tidy(self.engine.now, self._parts.history.needed_from)
                 await asyncio.sleep(PULSE_S)
-            self._outbox.forget_expired()
-            self._outbox.send_refused_again()
+            self._parts.outbox.forget_expired()
+            self._parts.outbox.send_refused_again()
             alarms = {alarm.name: alarm.text for alarm in self._alarms()}
             for name in alarms.keys() - self._raised:
                 log.warning("alarm_raised", name=name, text=alarms[name])
@@ -287,14 +242,14 @@ class Daemon:
             self._raised = set(alarms)
 
     def _alarms(self) -> Iterator[Alarm]:
-        yield from self._link.alarms()
-        yield from self._outbox.alarms()
-        yield from self._writer.alarms()
-        yield from self._history.alarms()
-        if now := self._intake.now():
-            yield from self._intake.watch.alarms(self.engine, now, self.setup.settings.alarms)
+        yield from self._parts.link.alarms()
+        yield from self._parts.outbox.alarms()
+        yield from self._parts.writer.alarms()
+        yield from self._parts.history.alarms()
+        if now := self._parts.intake.now():
+            yield from self._parts.intake.watch.alarms(self.engine, now, self.setup.settings.alarms)
         yield from self._sources.alarms()
-        clock = self._intake.clock
+        clock = self._parts.intake.clock
         if isinstance(clock, WallClock) and clock.doubted_s:
             yield Alarm(
                 "clock_step",

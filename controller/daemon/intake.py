@@ -106,7 +106,8 @@ class Intake:
         """At their own times, as far as possible, so that those with a term end when due."""
         for given_at, order in orders:
             now = max(min(given_at, self.now()), self._pipeline.engine.now)
-            self._pipeline.take(now, order)
+            if not order.seconds or now < given_at + order.seconds:
+                self._pipeline.take(now, order)
             self._memo.note(given_at, order)
 
     def take_all(self, items: Iterable[Event | Rejection]) -> None:
@@ -184,7 +185,9 @@ class Intake:
             else:
                 outcome = self._pipeline.take(now, item)
                 if isinstance(item, Action) and outcome.rejected is None:
-                    self._memo.note(now, item)
+                    # With its date filled in, an order about a trip cannot strike another day's.
+                    dated = outcome.logged.order if item.trip and outcome.logged else item
+                    self._memo.note(now, dated)
                 elif isinstance(item, Restart):
                     self.flood.reset()
                     self._memo.forget()

@@ -16,7 +16,9 @@ class _Stderr:
 
     def msg(self, line: str) -> None:
         with suppress(OSError, ValueError):
-            print(line, file=sys.stderr, flush=True)
+            # In one piece, or two threads' lines could run together.
+            sys.stderr.write(f"{line}\n")
+            sys.stderr.flush()
 
     debug = info = warning = error = exception = critical = msg
 

@@ -28,6 +28,11 @@ class _Page(Struct, frozen=True):
     orders: list[Order]
 
 
+def _is_about_a_route(order: Action) -> bool:
+    """Such an order stands until it is taken back, where the others matter for a day."""
+    return order == Action(order.type, order.by, route=order.route)
+
+
 class Memo:
     """Orders are given again rather than their effects copied, so no kind is named here."""
 
@@ -47,7 +52,7 @@ class Memo:
 
     def note(self, now: float, order: Action) -> None:
         """An order about one bus is over in minutes. Of the rest, a repeat replaces the earlier."""
-        if not order.vehicle:
+        if order.trip or not order.vehicle:
             kept = [
                 (at, earlier)
                 for at, earlier in self._orders
@@ -82,8 +87,7 @@ class Memo:
     def save(self) -> bytes:
         """Returns the message for the broker."""
         while len(payload := self._encode()) > MAX_BYTES:
-            # A cancelled trip matters for a day, and a paused route until someone resumes it.
-            self._orders.remove(min(self._orders, key=lambda order: not order[1].trip))
+            self._orders.remove(min(self._orders, key=lambda order: _is_about_a_route(order[1])))
         if payload != self._saved:
             self._saved = payload
             self._in_background(lambda: self._write(payload))

@@ -1,4 +1,4 @@
-"""The one place that touches aiomqtt, and the paho client inside it.
+"""A connection to a broker, through aiomqtt and the paho client inside it.
 
 aiomqtt connects, subscribes and disconnects. Messages bypass its queue, which is either unbounded
 or lossy, and its `publish`, which costs a round trip and hides a refusal. They bypass paho's
@@ -8,13 +8,10 @@ broker passes on, which would then be sent to us again at every connection.
 
 import asyncio
 import socket
-import time
 from collections import deque
 from collections.abc import AsyncIterator, Callable
 from contextlib import AsyncExitStack, asynccontextmanager, suppress
 from functools import lru_cache
-from importlib.metadata import version
-from io import BytesIO
 from typing import Any
 
 import aiomqtt
@@ -25,7 +22,8 @@ from paho.mqtt.properties import Properties, VariableByteIntegers
 from paho.mqtt.reasoncodes import ReasonCode
 
 from controller.daemon.broker import Broker
-from feeds.errors import InputError
+from controller.daemon.mqtt_client import TIMEOUT_S, new_client
+from controller.daemon.mqtt_reader import Reader
 
 
 class Message(Struct, frozen=True, gc=False):
@@ -39,23 +37,13 @@ class Message(Struct, frozen=True, gc=False):
 
 Receiver = Callable[["Connection", Message], None]
 
-RECEIVE_WINDOW = 500
-"""Messages that the broker may send ahead of our acks. The rest wait in its queue, not ours."""
 SEND_WINDOW = 100
-TURN_S = 0.004
-"""The longest run of reading, which is also the least time between commits."""
-TIMEOUT_S = 10
-READ_BYTES = 64 << 10
 _ACK = bytes([PUBACK, 2])
 _CREDENTIALS_REFUSED = (4, 5, 134, 135)
 _ID_REFUSED = (2, 133)
 _VERSION_REFUSED = (1, 132)
 _FORBIDDEN = ("Not authorized", "Topic name invalid")
 _HUNG_UP = "the broker hung up at once; check the port, TLS and protocol"
-_PRIVATE_NAMES = {
-    "aiomqtt": ("_client", "_connected", "_disconnected", "_on_connect", "_on_disconnect"),
-    "paho-mqtt": ("_handle_publish", "_in_packet", "_packet_queue", "_sock_recv", "_sock_close"),
-}
 
 
 class BrokerError(Exception):
@@ -95,8 +83,6 @@ class Connection:
     def __init__(
         self, client: aiomqtt.Client, url: str, receive: Receiver, manual_ack: bool
     ) -> None:
-        _check_names("aiomqtt", client)
-        _check_names("paho-mqtt", client._client)
         self.url = url
         self.session_present = False
         self._client = client
@@ -104,7 +90,6 @@ class Connection:
         self._receive = receive
         self._version_5 = paho.protocol == aiomqtt.ProtocolVersion.V5.value
         self.protocol = "5" if self._version_5 else "3.1.1"
-        self._packets, self._read_due = 0, False
         self._posted: deque[tuple[str, bytes, bool, asyncio.Future[str | None]]] = deque()
         self._window = SEND_WINDOW
         self._unconfirmed: dict[int, asyncio.Future[str | None] | None] = {}
@@ -112,7 +97,6 @@ class Connection:
         """Hears the id of each message that the broker has taken, or refused and why."""
         paho.disable_logger()
         self._manual_ack = manual_ack
-        self._unread, self._read_socket = BytesIO(), paho._sock_recv
         vars(paho).update(_handle_publish=self._on_message)
         paho.on_publish = self._on_confirm
         paho.on_connect = self._on_connect
@@ -218,7 +202,6 @@ class Connection:
         self._client._on_disconnect(*details)
 
     def _on_message(self) -> int:
-        self._packets += 1
         flags, packet = self._paho._in_packet["command"], bytes(self._paho._in_packet["packet"])
         qos, topic_end = flags >> 1 & 3, 2 + int.from_bytes(packet[:2])
         start = topic_end + (2 if qos else 0)
@@ -235,7 +218,6 @@ class Connection:
     def _on_confirm(self, paho: Client, data: Any, mid: int, code: ReasonCode, _: Any) -> None:
         if mid not in self._unconfirmed:
             return
-        self._packets += 1
         # A broker's ACL shows only in this code, and under MQTT 3.1.1 not at all.
         refusal = str(code) if code.is_failure else None
         answer = self._unconfirmed.pop(mid)
@@ -244,49 +226,16 @@ class Connection:
         self._send_posted()
         self.on_confirm(mid, refusal)
 
-    def _take_over_reading(self) -> None:
-        """aiomqtt's own reader takes one packet to a turn of the loop, in three system calls."""
+    def _begin(self) -> None:
         if (link := self._paho.socket()) is not None:
-            vars(self._paho).update(_sock_recv=self._read_ahead)
-            asyncio.get_running_loop().add_reader(link.fileno(), self._read)
-            self._read_soon()
+            # Through a copy, since a WebSocket hides its own socket.
+            with socket.socket(fileno=socket.dup(link.fileno())) as copy:
+                copy.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        Reader(self._paho, self._fail)
 
-    def _read_ahead(self, size: int) -> bytes:
-        if data := self._unread.read(size):
-            return data
-        self._unread = BytesIO(self._read_socket(READ_BYTES))
-        return self._unread.read(size)
-
-    def _read_soon(self) -> None:
-        if not self._read_due:
-            self._read_due = True
-            asyncio.get_running_loop().call_soon(self._read_again)
-
-    def _read_again(self) -> None:
-        self._read_due = False
-        self._read()
-
-    def _read(self) -> None:
-        """Take in what has arrived, but let the answers to the first of it go out meanwhile."""
-        until = time.monotonic() + TURN_S
-        try:
-            while (link := self._paho.socket()) is not None:
-                before = self._packets
-                self._paho.loop_read()
-                if self._packets == before or time.monotonic() > until:
-                    break
-            # The loop is not woken for bytes that we, or TLS, have already read.
-            decrypted = link is not None and hasattr(link, "pending") and link.pending()
-            if link is not None and (
-                decrypted or self._unread.tell() < len(self._unread.getvalue())
-            ):
-                self._read_soon()
-            # A broker without TCP_NODELAY holds its next packet until we confirm this one.
-            if isinstance(link, socket.socket) and hasattr(socket, "TCP_QUICKACK"):
-                link.setsockopt(socket.IPPROTO_TCP, socket.TCP_QUICKACK, 1)
-        except Exception as error:
-            if self.open:
-                self._client._disconnected.set_exception(error)
+    def _fail(self, error: Exception) -> None:
+        if self.open:
+            self._client._disconnected.set_exception(error)
 
     def _drop(self) -> None:
         """Free the socket, which aiomqtt leaves open after a failure."""
@@ -317,7 +266,7 @@ async def connect(
     """
     async with AsyncExitStack() as stack:
         for protocol in broker.protocols:
-            client = _client(broker, protocol, client_id, session_expiry_s, will)
+            client = new_client(broker, protocol, client_id, session_expiry_s, will)
             connection = Connection(client, broker.url, receive, bool(session_expiry_s))
             stack.callback(connection._drop)
             try:
@@ -328,18 +277,9 @@ async def connect(
                 failure = _explained(error, client_id, protocol)
                 if not isinstance(failure, Unwelcome) or protocol == broker.protocols[-1]:
                     raise failure from error
-        connection._take_over_reading()
+        connection._begin()
         stack.push_async_callback(_leave, connection, will)
         yield connection
-
-
-def _check_names(package: str, client: object) -> None:
-    """Without them the daemon would connect, call itself ready, and hear nothing."""
-    if missing := [name for name in _PRIVATE_NAMES[package] if not hasattr(client, name)]:
-        raise InputError(
-            f"{package} {version(package)} lacks {', '.join(missing)}, which bushold needs. "
-            "Install the version in bushold's requirements.lock"
-        )
 
 
 async def _leave(connection: Connection, will: tuple[str, bytes] | None) -> None:
@@ -350,42 +290,6 @@ async def _leave(connection: Connection, will: tuple[str, bytes] | None) -> None
             if connection.open:
                 connection._paho.disconnect()
                 await connection.lost()
-
-
-def _client(
-    broker: Broker,
-    protocol: str,
-    client_id: str,
-    session_expiry_s: int,
-    will: tuple[str, bytes] | None,
-) -> aiomqtt.Client:
-    options: dict[str, Any] = {"clean_session": not session_expiry_s}
-    if protocol == "5":
-        properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
-        properties.SessionExpiryInterval = session_expiry_s
-        properties.ReceiveMaximum = RECEIVE_WINDOW
-        options = {
-            "protocol": aiomqtt.ProtocolVersion.V5,
-            "clean_start": not session_expiry_s,
-            "properties": properties,
-        }
-    if broker.websocket_path is not None:
-        options |= {"transport": "websockets", "websocket_path": broker.websocket_path}
-    return aiomqtt.Client(
-        broker.host,
-        broker.port,
-        identifier=client_id,
-        username=broker.username,
-        password=broker.password,
-        tls_context=broker.tls,
-        keepalive=broker.keepalive_s,
-        timeout=min(TIMEOUT_S, 2 * broker.keepalive_s),
-        will=aiomqtt.Will(*will, qos=1, retain=True) if will else None,
-        # Senders keep to `room`. paho's own window scans every waiting message at each ack.
-        max_inflight_messages=0,
-        socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
-        **options,
-    )
 
 
 def _explained(error: aiomqtt.MqttError, client_id: str, protocol: str) -> BrokerError:

@@ -6,10 +6,10 @@ import pytest
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 
-from controller.daemon import mqtt
 from controller.daemon.backoff import Backoff
 from controller.daemon.broker import Broker, locate
 from controller.daemon.mqtt import BrokerError, Refused, connect
+from controller.daemon.mqtt_client import RECEIVE_WINDOW
 from controller.settings.daemon import MqttSection
 from feeds.errors import InputError
 from tests.support.broker import Listener, Mosquitto, soon
@@ -77,13 +77,13 @@ def test_back_off_grows_to_its_cap_with_jitter():
 
 
 async def test_a_backlog_waits_at_the_broker_and_none_of_it_is_dropped(broker, bus):
-    inbox, total = Inbox(), mqtt.RECEIVE_WINDOW + 300
+    inbox, total = Inbox(), RECEIVE_WINDOW + 300
     async with connect(at(broker), "d", inbox, session_expiry_s=60) as link:
         await link.subscribe("t")
         for n in range(total):
             bus.publish("t", b"%d" % n, wait=n == total - 1)
         await link.deliver("round-trip", b"")
-        assert len(inbox) == mqtt.RECEIVE_WINDOW
+        assert len(inbox) == RECEIVE_WINDOW
         for message in list(inbox):
             link.acknowledge(message)
         await soon(lambda: len(inbox) == total)

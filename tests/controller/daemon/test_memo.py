@@ -1,0 +1,50 @@
+from controller.daemon.memo import MAX_BYTES, Memo
+from controller.engine.messages import Action
+
+PAUSE = Action("pause", "desk", route="R")
+
+
+def memo(folder, rehearsal=False):
+    return Memo(folder / "memo.json", rehearsal, lambda work: work())
+
+
+def heard_by_another(folder, payload, rehearsal=False):
+    other = memo(folder / "absent", rehearsal)
+    other.hear(payload)
+    return other.missed()
+
+
+def test_a_repeat_replaces_the_earlier_order_and_orders_about_a_bus_are_not_kept(tmp_path):
+    ours, resume = memo(tmp_path), Action("resume", "desk", route="R")
+    given = [Action("pause", "other", route="R"), resume, Action("release", "desk", "7"), PAUSE]
+    for at, order in enumerate(given):
+        ours.note(at, order)
+    assert heard_by_another(tmp_path, ours.save()) == [(1, resume), (3, PAUSE)]
+
+
+def test_a_pause_outlasts_any_number_of_other_orders(tmp_path):
+    ours = memo(tmp_path)
+    ours.note(0, PAUSE)
+    for n in range(1, 100):
+        ours.note(n, Action("note", "desk", text=f"{n:1000}"))
+    payload = ours.save()
+    assert len(payload) <= MAX_BYTES
+    orders = heard_by_another(tmp_path, payload)
+    assert (orders[0], orders[-1][0]) == ((0, PAUSE), 99)
+
+
+def test_orders_are_missed_only_once_the_journal_is_gone(tmp_path):
+    first = memo(tmp_path)
+    first.note(5, PAUSE)
+    payload, restarted = first.save(), memo(tmp_path)
+    restarted.hear(payload)
+    assert restarted.missed() == []
+    restarted.doubt()
+    assert restarted.missed() == [(5, PAUSE)]
+
+
+def test_junk_and_a_rehearsal_s_orders_are_passed_over(tmp_path):
+    rehearsal = memo(tmp_path, rehearsal=True)
+    rehearsal.note(5, PAUSE)
+    for payload in (b"\xff{", b"", rehearsal.save()):
+        assert heard_by_another(tmp_path, payload) == []
