@@ -53,10 +53,11 @@ class TripChanges:
         state, following = self._state, self._schedule.later_in_block(journey)
         if following is None or 0 not in following.course.points or state.dropped(following.key, 0):
             return
+        identity = state.identities.get(run.vehicle)
         here, there = journey.trip.pattern.stops[-1], following.trip.pattern.stops[0]
         if (
             following.key not in state.vehicle_on
-            and not run.doubtful
+            and (identity.sure if identity else not run.doubtful)
             and (following.key, run.vehicle) not in state.runs
             and run.vehicle != nameless_vehicle(run.key)
             and len(state.runs) < self._limits.max_runs

@@ -6,8 +6,8 @@ from controller.engine.state.identity import Identity, Sighting, Trail
 from feeds.events import Event
 from feeds.stations import Stations
 
-OTHER_STOP, EARLIER_STOP = 4.0, 6.0
-"""The misfit of a stop that the way lacks, and of one that the bus has already passed."""
+WRONG_STOP = 4.0
+"""The misfit of a stop that the way lacks, or that the bus has already passed."""
 ALIGHTING_S = 30.0
 """A departure this soon after the last arrival closes that trip, and does not open the next."""
 LEAP_S = 1500.0
@@ -38,7 +38,7 @@ def follow_stop(identity: Identity, ways: dict[str, Way], event: Event, stations
         options = visits(way, event, stations)
         ahead = [visit for visit in options if visit >= int(trail.last.place)]
         if not ahead:
-            trail.misfit += EARLIER_STOP if options else OTHER_STOP
+            trail.misfit += WRONG_STOP
             continue
         visit = min(ahead, key=lambda visit: abs(_lost_s(way, trail, visit, event.time)))
         if visit and abs(_lost_s(way, trail, visit, event.time)) > LEAP_S:
