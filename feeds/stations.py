@@ -10,11 +10,16 @@ SAME_TERMINAL_M = 400.0
 DEGREE_M = 111_195
 
 
+def metres_apart(one: tuple[float, float], other: tuple[float, float]) -> float:
+    """Between two nearby points, each a latitude and a longitude."""
+    east = ((other[1] - one[1] + 180) % 360 - 180) * math.cos(math.radians(one[0]))
+    return DEGREE_M * math.hypot(other[0] - one[0], east)
+
+
 def metres_between(a: Stop, b: Stop) -> float | None:
     if a.lat is None or a.lon is None or b.lat is None or b.lon is None:
         return None
-    east = ((b.lon - a.lon + 180) % 360 - 180) * math.cos(math.radians(a.lat))
-    return DEGREE_M * math.hypot(b.lat - a.lat, east)
+    return metres_apart((a.lat, a.lon), (b.lat, b.lon))
 
 
 class Stations:

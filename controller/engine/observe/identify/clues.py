@@ -58,8 +58,11 @@ class ClueReader:
                 trip, route = planned.id, planned.route
         if route and route not in self._network.controls:
             raise Rejected("other_route")
-        if block and route and not self._ways.of_block(block, event.time):
-            # The driver has keyed in some other day's work.
+        if event.trip and event.route and not route:
+            # Its block may be ours, but it has gone on to a route that is not.
+            raise Rejected("unknown_trip")
+        if block and route and not self.ways(Clues("block", route, block), event):
+            # The driver has keyed in some other work, or the bus has been moved to this route.
             block = ""
         if block or route:
             return Clues("block" if block else "route", route, block, trip)
@@ -104,7 +107,7 @@ class ClueReader:
         index = self._ways
         if clues.block:
             ways = index.of_block(clues.block, event.time)
-            return [way for way in ways if way.sample.route == clues.route] or ways
+            return [way for way in ways if clues.route in ("", way.sample.route)]
         if clues.route:
             routes = [clues.route]
         elif event.lat is not None and event.lon is not None:

@@ -192,7 +192,7 @@ class Identifier:
 
 
 def _refusal(identity: Identity, event: Event) -> str:
-    if event.trip and identity.how == "place":
+    if event.trip and identity.assignment is None:
         return "unknown_trip"
     if identity.status == "searching":
         return "unmatched"

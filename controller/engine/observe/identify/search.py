@@ -8,10 +8,11 @@ from controller.engine.observe.identify.claims import HIGHEST_BID
 from controller.engine.observe.identify.clues import ClueReader, Clues
 from controller.engine.observe.identify.ways import ANY_START, Way, Ways
 from controller.engine.observe.identify.weighing import Scales
-from controller.engine.observe.tracking.geometry import Point, metres_apart
+from controller.engine.observe.tracking.geometry import Point
 from controller.engine.state.identity import Identity, Trail
 from controller.engine.state.memory import State
 from feeds.events import Event
+from feeds.stations import metres_apart
 
 WEIGH_EVERY_S = 20.0
 SEARCH_EVERY_S, SEARCH_ANYWHERE_EVERY_S = 15.0, 60.0
@@ -28,6 +29,9 @@ class Search:
         self._scales = Scales(schedule, state, ways)
 
     def take(self, identity: Identity, clues: Clues, event: Event) -> None:
+        route = self._scales.signs.route(event.sign) if clues.how == "place" else ""
+        if route in self._network.controls:
+            clues = Clues("route", route)
         ways = {way.name: way for way in self._clues.ways(clues, event)}
         self._keep_trails(identity, ways, clues)
         if event.type == "position" and event.lat is not None and event.lon is not None:
@@ -77,9 +81,8 @@ class Search:
         ended = any(trail.ended for trail in identity.trails)
         every_s = SEARCH_ANYWHERE_EVERY_S if clues.how == "place" else SEARCH_EVERY_S
         moved = identity.moved_at > identity.searched_at or not identity.trails
-        if (identity.sure and mid_trip) or not (
-            ended or (moved and time - identity.searched_at >= every_s)
-        ):
+        due = ended or (moved and time - identity.searched_at >= every_s)
+        if not due or (identity.sure and mid_trip):
             return False
         identity.searched_at = time
         for way in ways.values():
@@ -92,7 +95,7 @@ class Search:
     ) -> bool:
         stations = self._network.stations
         if ways and not any(stop_trails.visits(way, event, stations) for way in ways.values()):
-            raise Rejected("unknown_stop")
+            raise Rejected("unknown_trip" if event.trip and not identity.key else "unknown_stop")
         stop_trails.follow_stop(identity, ways, event, stations)
         identity.moved_at = event.time
         at_terminal = bool(identity.beliefs) and identity.beliefs[0].place == 0

@@ -5,6 +5,7 @@ buses that show it go.
 """
 
 import re
+from collections import Counter
 
 from controller.engine.observe.identify.ways import Way
 from controller.engine.state.memory import State
@@ -16,6 +17,8 @@ NOWHERE = ""
 """In a tally: the bus was running no way."""
 BENEFIT_M = 2000.0
 """Every way starts with this much, so that one bus's first streets settle nothing."""
+KNOWN_SHARE = 0.85
+"""So a code stands for a route after about one trip along it."""
 MEMORY_M = 200_000.0
 MOST_SIGNS, MOST_MEANINGS = 5000, 16
 
@@ -38,6 +41,16 @@ class Signs:
             way.name: max((tally.get(_meaning(way), 0.0) + BENEFIT_M) / most_m, WRONG_SIGN)
             for way in ways
         }
+
+    def route(self, sign: str) -> str:
+        """The route that buses with a sign have nearly always run, if there is one."""
+        metres: Counter[str] = Counter()
+        for meaning, run_m in self._tallies.get(sign, {}).items():
+            metres[meaning.rpartition("\n")[0]] += round(run_m)
+        for route, run_m in metres.most_common(1):
+            if run_m >= KNOWN_SHARE * (metres.total() + BENEFIT_M):
+                return route
+        return ""
 
     def learn(self, sign: str, way: Way | None, metres: float) -> None:
         """A bus that shows a sign has run so far along a way, or along none."""

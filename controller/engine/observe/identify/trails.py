@@ -4,16 +4,11 @@ import math
 from bisect import bisect_right
 
 from controller.engine.observe.identify.ways import Way, Ways, due_s
-from controller.engine.observe.tracking.geometry import (
-    LEAST_SCATTER_M,
-    Path,
-    Place,
-    Point,
-    metres_apart,
-)
+from controller.engine.observe.tracking.geometry import LEAST_SCATTER_M, Path, Place, Point
 from controller.engine.observe.tracking.locating import FASTEST_MPS, LEAP_M, RIVAL_MISFIT, YARD_M
 from controller.engine.observe.tracking.passages import LAST_STOP_M, PARKED_SHORT_S, ROAMING
 from controller.engine.state.identity import Identity, Sighting, Trail
+from feeds.stations import metres_apart
 
 MOVED_M = 40.0
 """Less than this between two reports may be GPS noise."""
@@ -26,6 +21,7 @@ UNSEEN = 5.0
 ASTRAY, BACKWARDS = 0.4, 2.0
 """The misfit of a step off the way, which may be a detour, and of a step back along it."""
 LOST = 10.0
+"""A trail is given up after a detour of 2.5 km, or 500 m in the wrong direction."""
 SAME_PLACE_M = 300.0
 AT_STOP_M = 30.0
 ROAMING_M = ROAMING[0][1]
@@ -78,7 +74,7 @@ def _advance(
     elif trail.last.time < time - stood_s:
         # It stands where it last moved to, which was off this way.
         return
-    trail.along_m, trail.last = along_m, Sighting(time, place_at(path, along_m))
+    trail.along_m, trail.last = along_m, Sighting(time, _place_at(path, along_m))
     trail.starting = _roaming(path, point, along_m)
     if trail.starting:
         trail.first = trail.last
@@ -128,14 +124,11 @@ def found_at_position(way: Way, path: Path, where: Point, time: float) -> list[T
         trails.append(Trail(way.name, seen, seen, 0.0, start_m, waiting=True))
     places = _places(path, point, start_m, math.inf)
     for place in sorted(places, key=lambda place: place.misfit):
-        seen = Sighting(time, place_at(path, place.along_m))
+        seen = Sighting(time, _place_at(path, place.along_m))
         trail = Trail(way.name, seen, seen, UNSEEN, place.along_m)
         best = place.misfit <= min(other.misfit for other in places) + RIVAL_MISFIT
-        if (
-            best
-            and place.along_m < path.stops_m[-1] - LAST_STOP_M
-            and not any(same(trail, other) for other in trails)
-        ):
+        over = place.along_m >= path.stops_m[-1] - LAST_STOP_M
+        if best and not over and not any(same(trail, other) for other in trails):
             trails.append(trail)
     return trails
 
@@ -148,7 +141,7 @@ def same(one: Trail, other: Trail) -> bool:
     return abs(one.along_m - other.along_m) < SAME_PLACE_M
 
 
-def place_at(path: Path, along_m: float) -> float:
+def _place_at(path: Path, along_m: float) -> float:
     stops_m = path.stops_m
     behind = bisect_right(stops_m, along_m + AT_STOP_M) - 1
     if behind < 0 or behind == len(stops_m) - 1 or along_m <= stops_m[behind] + AT_STOP_M:

@@ -107,9 +107,3 @@ class Path(Struct, frozen=True, eq=False):
     @property
     def loop(self) -> bool:
         return math.dist(self.stops[0], self.stops[-1]) < 2 * ROAD_M
-
-
-def metres_apart(one: Point, other: Point) -> float:
-    """Between two nearby points that are given as latitude and longitude."""
-    east = ((other[1] - one[1] + 540) % 360 - 180) * math.cos(math.radians(one[0]))
-    return DEGREE_M * math.hypot(east, other[0] - one[0])

@@ -5,19 +5,13 @@ from bisect import bisect_left
 
 from controller.engine.network.schedule import Journey
 from controller.engine.observe.tracking import locating, passages
-from controller.engine.observe.tracking.geometry import (
-    LEAST_SCATTER_M,
-    Path,
-    Place,
-    Point,
-    metres_apart,
-)
+from controller.engine.observe.tracking.geometry import LEAST_SCATTER_M, Path, Place, Point
 from controller.engine.observe.tracking.paths import Paths
 from controller.engine.observe.tracking.progress import BRIDGED_S, Passage, Progress
 from controller.engine.observe.tracking.statuses import follow_status
 from controller.engine.state.track import Fix, Track
 from feeds.events import Event
-from feeds.stations import SAME_TERMINAL_M
+from feeds.stations import SAME_TERMINAL_M, metres_apart
 
 MISSES_TO_GO_BACK = 3
 GPS_OUTAGE_S = 30.0

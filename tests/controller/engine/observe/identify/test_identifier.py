@@ -197,6 +197,17 @@ def test_a_sign_code_is_learned_from_where_its_buses_go():
     assert town.advised() == ["out2"] and not town.advised("spare")
 
 
+def test_a_code_that_has_been_learned_stands_for_its_route():
+    def trips_run(learned):
+        town = Town()
+        for n in range(learned):
+            town.play(town.fixes(f"08:{15 * n:02}", 0, 8000, vehicle=f"early{n}", sign="41", **R))
+        town.play(town.fixes("08:52:30", 3000, 4400, sign="41"))
+        return town.trips_run()
+
+    assert (trips_run(0), trips_run(2)) == ([], ["out3"])
+
+
 @pytest.mark.parametrize("clues", [R, {"block": "K1"}], ids=str)
 def test_stop_events_alone_are_followed(clues):
     town = Town()
@@ -272,6 +283,7 @@ def test_an_unknown_trip_id_is_matched_on_route_direction_date_and_start():
         ({"route": "R-express"}, "unknown_route"),
         ({"block": "Q"}, "unknown_block"),
         ({"route": "Q", "trip": "q1"}, "unknown_trip"),
+        ({"route": "Q", "trip": "q1", "block": "K1"}, "unknown_trip"),
     ],
     ids=str,
 )

@@ -1,17 +1,18 @@
 import json
 
 import pytest
-from feeds.sources.recordings import read_recording
 
 from feeds.gtfs.reader import read_gtfs
+from feeds.logs.config import LogSettings
+from feeds.logs.reader import read_logs
 from tests.support.needs import bushold, data
 from tests.support.unnamed import Agreement, thinned, with_only
 
 
 def test_washington_with_only_the_route_and_a_fix_every_two_minutes():
     table = read_gtfs(data("wmata/gtfs.zip"))
-    events = read_recording(data("wmata/vehicle_positions.csv"), table)
-    events = thinned(sorted(events, key=lambda event: event.time), 120)
+    events = read_logs([data("wmata/vehicle_positions.csv")], table, LogSettings(), ()).events
+    events = thinned(events, 120)
     result = Agreement.of(table, events, lambda e: with_only(e, route=table.trips[e.trip].route))
     assert len(result.named) > 100 and result.true >= 0.95 and result.found >= 0.85
 
