@@ -13,6 +13,7 @@ from feeds.logs.swapped import are_swapped
 
 SPARSE_S = 45
 """With reports further apart, a bus often passes a checkpoint unseen."""
+_SAID_ELSEWHERE = ("stale", "too_old", "future", "unmatched")
 _REMEDIES = {
     "unknown_trip": "Check that the timetable is the version that the feed uses.",
     "unknown_route": "Check that the timetable is the version that the feed uses.",
@@ -97,7 +98,7 @@ def _changes(heard: Heard, engine: Engine) -> Iterator[str]:
         yield misspelt
     elif heard.total:
         for reason, count in heard.rejected.most_common(1):
-            if 2 * count > heard.total and reason not in ("stale", "future", "unmatched"):
+            if 2 * count > heard.total and reason not in _SAID_ELSEWHERE:
                 remedy = _REMEDIES.get(reason, "See the first example above.")
                 yield f"Most of what came is {reason}. {remedy}"
     if (_gap_s(heard) or 0) > SPARSE_S:

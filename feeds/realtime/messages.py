@@ -17,7 +17,7 @@ REASON = "not_protobuf"
 
 # Field 1 is the header, and its own field 1 is a version such as "2.0".
 _OPENING = re.compile(rb"\n([\x03-\x7f])\n[\x01-\x08][12]")
-_JSON = re.compile(r'"gtfs_?realtime_?version"|"entit(y|ies)"\s*:\s*\[', re.IGNORECASE)
+_JSON = re.compile(r'"gtfs_?realtime_?version"\s*:|\A\{\s*"entit(y|ies)"\s*:\s*\[', re.IGNORECASE)
 _JSON_TIME = re.compile(r'"header"\s*:\s*\{[^{}]*?"timestamp"\s*:\s*"?(\d{1,13})', re.IGNORECASE)
 
 

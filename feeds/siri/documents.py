@@ -18,9 +18,8 @@ from feeds.times import parse_time
 REASON = "not_siri"
 
 _DECLARED = re.compile(rb"\s*<\?xml[^>]{0,100}encoding\s*=\s*[\"'](?!utf)([\w-]{1,30})", re.I)
-_TELLING = re.compile(
-    r'[<":](siri|servicedelivery|(monitored|estimated)vehiclejourney|estimatedcalls)[\s>"]', re.I
-)
+_NAMES = "(siri|servicedelivery|(monitored|estimated)vehiclejourney|estimatedcalls)"
+_TELLING = re.compile(rf'<(\w+:)?{_NAMES}[\s>]|[":]{_NAMES}"\s*:\s*[{{\[]', re.I)
 _STAMPS = [
     re.compile(rf'{name}"?\s*[>:]\s*"?([^<",}}]{{1,40}})', re.I)
     for name in ("responsetimestamp", "recordedattime")

@@ -120,3 +120,9 @@ def test_damaged_lines_are_counted_and_spoil_none_before_them(tmp_path, rows, li
         before = read(tmp_path / "log")
         (tmp_path / "log").write_bytes(clean.encode() + added)
         assert Counter(read(tmp_path / "log")) >= Counter(before)
+
+
+def test_our_own_events_are_not_taken_for_polls_by_their_unknown_fields(tmp_path):
+    event = json.loads(ARRIVAL) | {"vehicle": "1", "via": "siri", "entity": []}
+    (tmp_path / "log").write_text(json.dumps(event))
+    assert read(tmp_path / "log") == [EIGHT]
