@@ -60,6 +60,8 @@ class Fit(Struct, gc=False, array_like=True):
     pull_outs: float = 0.0
     turn_s: float = -1.0
     """And how long one that comes in late takes to be ready again; negative until seen."""
+    lag_s: float = 0.0
+    """And how late any other is in getting to the first stop."""
 
     def late_sd_s(self) -> float:
         """The spread of lateness at the segment's start, which is none until it has been seen."""

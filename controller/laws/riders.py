@@ -9,13 +9,18 @@ LEAD_S = 180.0
 def timed_share(headway_s: float, late_sd_s: float) -> float:
     """The share of riders who come for a published time.
 
-    It grows with the headway, and falls where buses are unreliable (Bowman and Turnquist, 1981):
-    to half where lateness is spread over half a headway, which is all that timing could save.
+    It grows with the headway, and falls where buses are unreliable (Bowman and Turnquist, 1981).
     """
-    if headway_s <= RANDOM_UP_TO_S:
-        return 0.0
-    reliable = min((headway_s - RANDOM_UP_TO_S) / (TIMED_FROM_S - RANDOM_UP_TO_S), 1.0)
-    return reliable / (1 + (2 * late_sd_s / headway_s) ** 2)
+    along = (headway_s - RANDOM_UP_TO_S) / (TIMED_FROM_S - RANDOM_UP_TO_S)
+    return min(max(along, 0.0), 1.0) * reliability(headway_s, late_sd_s)
+
+
+def reliability(headway_s: float, late_sd_s: float) -> float:
+    """How far a published time tells when a bus will come.
+
+    It is a half where lateness is spread over half a headway, which is all that timing could save.
+    """
+    return 1 / (1 + (2 * late_sd_s / headway_s) ** 2)
 
 
 def aboard(along: float) -> float:

@@ -47,8 +47,8 @@ class Control(Section):
     least_layover_s: Seconds = 120
     """The rest between trips that holds may not take from a driver, if the timetable gives it."""
     max_terminal_hold_s: Seconds | None = None
-    """The same at a trip's first stop. Unset: `max_hold_s`, but at least 300 under `adaptive`
-    unless `max_hold_s` has been lowered."""
+    """The same at a trip's first stop. Unset: `max_hold_s`, but 300 under `adaptive` if that is
+    unset too."""
     min_hold_s: Seconds = 5
     """A shorter hold is not worth a driver's attention, and becomes `go`."""
     keep_timetable: bool | None = None

@@ -9,8 +9,8 @@ from controller.engine.decide.limits.hold_cap import cap_s
 from controller.engine.decide.stretches import FOLLOWERS, Stretches
 from controller.engine.network.schedule import Schedule
 from controller.engine.observe.legs import usual_dwell_s
-from controller.engine.observe.starts import pull_out_s, turned_at
-from controller.engine.predict.demand import timed_share
+from controller.engine.observe.starts import pull_out_s, turned_at, usually_there_at
+from controller.engine.predict.demand import timed_shares
 from controller.engine.predict.forecaster import Forecaster
 from controller.engine.predict.neighbours import Neighbour, Neighbours
 from controller.engine.predict.timeline import Expected
@@ -50,8 +50,8 @@ class Planner:
     def wish(self, case: Case, basis: Basis) -> Wish | None:
         """None if no hold pays, and then `basis` says why."""
         state, journey, slot, visit = self._state, case.journey, case.slot, case.visit.index
-        timed = timed_share(state, journey, visit, slot.headways)
-        basis["timed_share"] = round(timed, 2)
+        share, timed = timed_shares(state, journey, visit, slot.headways)
+        basis["timed_share"] = round(share, 2)
         headway_s = slot.headways.usual_s or 0.0
         early = timed > 0 and case.free_at < slot.published_at
         if not early and not _might_pay(LONGEST_GAP * headway_s, headway_s, timed):
@@ -88,7 +88,9 @@ class Planner:
         """When the bus would close its doors if it were told to go."""
         state, journey, visit = self._state, case.journey, case.visit
         if visit.index == 0:
-            return max(case.free_at, turned_at(self._schedule, state, journey), state.now)
+            there_at = usually_there_at(state, journey) if case.run.index < 0 else state.now
+            turned = turned_at(self._schedule, state, journey)
+            return max(case.free_at, there_at, turned, state.now)
         boarded_at = visit.arrived_at + usual_dwell_s(state, journey, visit.index)
         waits = case.free_at > case.slot.boarded_at
         return max(boarded_at, case.free_at if waits else 0.0, state.now)

@@ -7,8 +7,8 @@ from controller.engine.decide.limits.hold_cap import cap_s
 from controller.engine.network.headways import Headways, headways
 from controller.engine.network.schedule import Journey, Schedule
 from controller.engine.observe.legs import habits_of
-from controller.engine.observe.starts import pull_out_s
-from controller.engine.predict.demand import Demand, timed_share
+from controller.engine.observe.starts import pull_out_s, usually_there_at
+from controller.engine.predict.demand import Demand, timed_shares
 from controller.engine.predict.forecaster import Forecaster
 from controller.engine.predict.neighbours import Neighbour, Neighbours
 from controller.engine.predict.timeline import Expected
@@ -79,7 +79,7 @@ class Stretches:
         following = self._schedule.later_in_block(journey)
         if following is not None and ends[-1] == journey.course.last and self._counts(following):
             start = self._forecaster.start_after(
-                journey, timeline.at(ends[-1]), following, following.base
+                journey, timeline.at(ends[-1]), following, usually_there_at(self._state, following)
             )
             stretches.append(self._next_trip(following, run, start, own))
         return stretches, deciding, aboard
@@ -148,7 +148,7 @@ class Stretches:
             if departure.carried:
                 departure.cap_s, departure.price, departure.doubt = longest_s, price, doubt
         itself.price = max(itself.price + near * ABOARD_WEIGHT * more_aboard, 0)
-        timed = timed_share(self._state, journey, visit, gaps)
+        _, timed = timed_shares(self._state, journey, visit, gaps)
         waiting = control.wait_weight * demand.boarding(visit, end)
         return Stretch(
             departures,

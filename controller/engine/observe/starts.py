@@ -8,28 +8,41 @@ from controller.engine.state.runs import ARRIVED, Run
 
 WORST_SURPRISE_S = 90.0
 """A bus that takes this much more than twice the usual time has something wrong with it."""
+LATE_IN_S = 120
+"""A bus that is in with less than this to spare leaves as soon as it can."""
 STARTS_REMEMBERED = 20
-TURN_GAIN = 0.2
+GAIN = 0.2
+"""Turns and late arrivals follow the last five buses or so, as they change with the traffic."""
 
 
 def learn_start(schedule: Schedule, state: State, journey: Journey, run: Run, time: float) -> None:
-    """A bus has left its first stop. One that was held there says nothing of either time."""
+    """A bus has left its first stop. A hold there says nothing of how long buses need."""
+    inbound, arrived = _inbound(schedule, state, journey), run.seen[0] & ARRIVED
     visit, due = state.visits.get(run.vehicle), journey.departure(0)
-    if visit is not None and visit.key == run.key and visit.held_until > due:
-        return
-    inbound, arrived = _came_in(schedule, state, journey), run.seen[0] & ARRIVED
-    if inbound is None and not arrived:
-        return
+    held = visit is not None and visit.key == run.key and visit.held_until > due
     fit = kept_fit(state, journey, 0, run.keeps_timetable)
-    if inbound is not None and inbound[1] + inbound[0].course.control.least_layover_s > due:
-        usual_s = turn_s(state, inbound[0], journey)
-        fit.turn_s = usual_s + TURN_GAIN * _surprise_s(time - inbound[1] - fit.pull_out_s, usual_s)
-        if not arrived or run.arrived_at > due:
+    if inbound is not None:
+        if held:
+            # It was told as it came in, and may have stood short of the first stop.
             return
-    fit.pull_outs = min(fit.pull_outs + 1, STARTS_REMEMBERED)
-    taken_s = time - max(due, run.arrived_at if arrived else due)
-    # One slow start is not yet a habit.
-    fit.pull_out_s += _surprise_s(taken_s, fit.pull_out_s) / (fit.pull_outs + 1)
+        in_at, usual_s = _in_at(*inbound), turn_s(state, inbound[0], journey)
+        if in_at + max(usual_s, LATE_IN_S) > due + fit.lag_s:
+            fit.turn_s = usual_s + GAIN * _surprise_s(time - in_at - fit.pull_out_s, usual_s)
+            return
+    elif not arrived:
+        return
+    there_at = max(run.arrived_at, due) if arrived else due
+    fit.lag_s += GAIN * _surprise_s(there_at - due, fit.lag_s)
+    if not held:
+        fit.pull_outs = min(fit.pull_outs + 1, STARTS_REMEMBERED)
+        # One slow start is not yet a habit.
+        fit.pull_out_s += _surprise_s(time - there_at, fit.pull_out_s) / (fit.pull_outs + 1)
+
+
+def usually_there_at(state: State, journey: Journey) -> float:
+    """When a bus with time in hand is at its first stop and due."""
+    fit = state.fits.get(journey.course.legs[0])
+    return journey.base + (0.0 if fit is None else fit.lag_s)
 
 
 def pull_out_s(state: State, journey: Journey) -> float:
@@ -43,18 +56,27 @@ def turn_s(state: State, inbound: Journey, journey: Journey) -> float:
 
 
 def turned_at(schedule: Schedule, state: State, journey: Journey) -> float:
-    """When a bus that has come in to its terminal will be ready, or 0 if that is not known."""
-    inbound = _came_in(schedule, state, journey)
-    return 0.0 if inbound is None else inbound[1] + turn_s(state, inbound[0], journey)
+    """When a bus that was heard coming in to its terminal will be ready. Otherwise 0."""
+    inbound = _inbound(schedule, state, journey)
+    if inbound is None or not inbound[1].seen[inbound[0].course.last] & ARRIVED:
+        return 0.0
+    return inbound[1].arrived_at + turn_s(state, inbound[0], journey)
 
 
-def _came_in(schedule: Schedule, state: State, journey: Journey) -> tuple[Journey, float] | None:
-    """The block's trip before this one and when it ended, if the same bus runs both."""
+def _inbound(schedule: Schedule, state: State, journey: Journey) -> tuple[Journey, Run] | None:
+    """The block's trip before this one, if the same bus ran it and was heard near its end."""
     before = schedule.earlier_in_block(journey)
     run = state.run_of(before.key) if before else None
     if before is None or run is None or run.vehicle != state.vehicle_on.get(journey.key):
         return None
-    return (before, run.arrived_at) if run.index == before.course.last else None
+    near_end = run.leg_start == before.course.leg_ends[-2] or run.seen[before.course.last]
+    return (before, run) if near_end else None
+
+
+def _in_at(journey: Journey, run: Run) -> float:
+    """Where a feed leaves out the last stop, the turn is timed from when it was forecast."""
+    last = journey.course.last
+    return run.arrived_at if run.seen[last] & ARRIVED else journey.arrival(last) + run.late_s
 
 
 def _surprise_s(taken_s: float, usual_s: float) -> float:

@@ -48,14 +48,16 @@ class Demand:
         return self.riders * riders.aboard((self.along(visit) + self.along(end)) / 2)
 
 
-def timed_share(state: State, journey: Journey, visit: int, gaps: Headways) -> float:
-    """The share of a checkpoint's riders who come for this journey's published time."""
-    course = journey.course
-    if journey.headway_s:
-        return 0.0
-    if gaps.usual_s is None:
-        return 1.0
-    if course.control.timed_share is not None:
-        return course.control.timed_share
+def timed_shares(state: State, journey: Journey, visit: int, gaps: Headways) -> tuple[float, float]:
+    """The share of a checkpoint's riders who come for a published time, and who get that bus.
+
+    Riders take the first bus to come. Where that is often another, they fare as if at random.
+    """
+    course, headway_s = journey.course, gaps.usual_s
+    if journey.headway_s or not headway_s:
+        return (1.0, 1.0) if headway_s is None and not journey.headway_s else (0.0, 0.0)
     fit = state.fits.get(course.legs[course.leg_of[visit]])
-    return riders.timed_share(gaps.usual_s, fit.late_sd_s() if fit else 0.0)
+    late_sd_s, share = fit.late_sd_s() if fit else 0.0, course.control.timed_share
+    if share is None:
+        share = riders.timed_share(headway_s, late_sd_s)
+    return share, share * riders.reliability(headway_s, late_sd_s)

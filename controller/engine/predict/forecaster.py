@@ -4,7 +4,7 @@ from controller.engine.network.layover import is_layover
 from controller.engine.network.schedule import Journey, Key, Schedule
 from controller.engine.observe.legs import habits_of
 from controller.engine.observe.reporting import next_report, sends_departures
-from controller.engine.observe.starts import pull_out_s, turn_s, turned_at
+from controller.engine.observe.starts import pull_out_s, turn_s, turned_at, usually_there_at
 from controller.engine.predict.forecast import Forecast
 from controller.engine.predict.timeline import Expected, Timeline
 from controller.engine.state.memory import State
@@ -97,7 +97,7 @@ class Forecaster:
         """A journey with no report yet starts when it is due and its bus is free."""
         state = self._state
         told = self._told(run) if run else None
-        due = max(journey.base, told[1] if told and told[0] == 0 else 0)
+        due = max(usually_there_at(state, journey), told[1] if told and told[0] == 0 else 0)
         if inbound is None:
             leaves_at = likely_at = due + pull_out_s(state, journey)
             start = Expected(0, due, START_VARIANCE_S2, leaves_at, START_VARIANCE_S2, 0)

@@ -59,8 +59,6 @@ class Displays:
             assert past_s <= longest_s
         elif command.reason == "dispatcher":
             assert held_s <= self.limits.max_dispatcher_hold_s + 1
-        elif command.stop_sequence == 1 and self.control.law == "adaptive":
-            assert held_s <= {120: 300}.get(self.control.max_hold_s, self.control.max_hold_s)
         else:
             assert held_s <= self.control.max_hold_s
 

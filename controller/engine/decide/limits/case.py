@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from itertools import pairwise
 from typing import Any
 
 from msgspec import Struct
@@ -43,8 +44,12 @@ class Case(Struct, gc=False):
         )
         if leaders:
             basis["gap_ahead_s"] = round(self.order_at - leaders[0].order_at)
+            basis["leader_leaves_at"] = round(leaders[0].leaves_at)
         if self.followers:
             basis["gap_behind_s"] = round(self.followers[0].order_at - self.order_at)
+            basis["follower_leaves_at"] = round(self.followers[0].leaves_at)
+        if further := [b.leaves_at - a.leaves_at for a, b in pairwise(self.followers)]:
+            basis["gap_further_back_s"] = round(max(further))
         return leaders, self.followers
 
 

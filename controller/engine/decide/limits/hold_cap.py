@@ -3,7 +3,6 @@
 from controller.engine.decide.limits.case import Case
 from controller.settings.control import Control
 
-USUAL_CAP_S = Control().max_hold_s
 TERMINAL_CAP_S = 300.0
 """What most agencies count as late. Only a law that weighs a late start's cost is given so long."""
 
@@ -17,7 +16,6 @@ def cap_s(control: Control, visit: int) -> float:
         return control.max_hold_s
     if control.max_terminal_hold_s is not None:
         return control.max_terminal_hold_s
-    if control.law != "adaptive" or control.max_hold_s < USUAL_CAP_S:
-        # An agency that has lowered the cap wants short holds.
-        return control.max_hold_s
-    return max(control.max_hold_s, TERMINAL_CAP_S)
+    # An agency that has set one cap, and not the other, means it for every stop.
+    one_cap = control.law != "adaptive" or "max_hold_s" in control.model_fields_set
+    return control.max_hold_s if one_cap else TERMINAL_CAP_S
