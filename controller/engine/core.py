@@ -87,7 +87,8 @@ class Engine:
                 self._tick(now, outcome)
         if now > state.now:
             state.now = now
-        self.adviser.forget_forecasts()
+        if self.forecaster.made:
+            self.adviser.forget_forecasts()
         return outcome
 
     def snapshot(self) -> bytes:

@@ -31,6 +31,25 @@ def record_call(state: State, point: str, call: Call) -> None:
         del calls[0]
 
 
+def note_call(
+    state: State, journey: Journey, run: Run, left: bool, time: float, leaves_at: float
+) -> None:
+    """The bus has reached or `left` the checkpoint that its run is at."""
+    index, point = run.index, journey.course.points[run.index]
+    call = own_call(state, point, journey)
+    if call is None:
+        order_at, slot_at = (
+            order_time(journey, run, index, time),
+            journey.departure(index) + run.shift_s,
+        )
+        record_call(state, point, Call(run.key, order_at, leaves_at, slot_at, run.vehicle))
+        return
+    call.leaves_at, call.vehicle = leaves_at, run.vehicle
+    if index == 0 and left:
+        call.order_at = leaves_at
+        state.calls[point].sort(key=lambda other: other.order_at)
+
+
 def own_call(state: State, point: str, journey: Journey) -> Call | None:
     for call in reversed(state.calls.get(point, ())):
         if call.key == journey.key:

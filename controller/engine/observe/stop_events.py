@@ -4,7 +4,7 @@ from controller.engine.messages import Passing, Rejected
 from controller.engine.network.headways import headways
 from controller.engine.network.layover import is_layover
 from controller.engine.network.schedule import Journey, Schedule
-from controller.engine.observe.calls import order_time, own_call, record_call
+from controller.engine.observe.calls import note_call, own_call
 from controller.engine.observe.changes import AtStop, Kind, News, Seen
 from controller.engine.observe.fleet import Fleet
 from controller.engine.observe.legs import learn_dwell, learn_running, note_gap, usual_dwell_s
@@ -13,7 +13,7 @@ from controller.engine.observe.reporting import note_checkpoint, note_progress
 from controller.engine.observe.starts import learn_start
 from controller.engine.observe.trip_changes import TripChanges
 from controller.engine.state.memory import State
-from controller.engine.state.runs import ARRIVED, DEPARTED, Call, Run
+from controller.engine.state.runs import ARRIVED, DEPARTED, Run
 
 CREEP_S = 30
 """A bus that leaves its layover earlier than this may only be moving within the terminal."""
@@ -48,7 +48,7 @@ class StopEvents:
             # The first row of a layover written as two: the bus has not really left.
             return
         flag = ARRIVED if kind == "arrival" else DEPARTED
-        again = bool(run.seen[index] & flag)
+        again = run.seen[index] & flag
         if again and not self._crept(kind, journey, run, index, time):
             raise Rejected("duplicate")
         current = state.current.get(vehicle)
@@ -111,54 +111,48 @@ class StopEvents:
     ) -> None:
         state, course = self._state, journey.course
         stands_for_trip = self._fleet.claim(run, index, time, seen)
-        visit = state.visits.get(run.vehicle)
-        held = visit is not None and visit.key == run.key and visit.held_until > 0
-        point, due = course.points.get(index), journey.departure(index)
-        ends_leg = point is not None or index == course.last
+        due, leaves_at = journey.departure(index), time
+        ends_leg = index in course.points or index == 0 or index == course.last
+        if ends_leg:
+            self._learn(kind, journey, run, index, time, stands_for_trip)
         if index > run.index:
-            if ends_leg and run.index >= 0:
-                note_progress(state, journey, run, index)
-            if kind == "arrival" and ends_leg and index and stands_for_trip:
-                learn_running(state, journey, run, index, time)
             if index in course.feeds:
                 run.reached = {**(run.reached or {}), index: time}
             run.index, run.arrived_at, run.doubted_at = index, time, 0.0
-            run.reports_all = run.reports_all or not (ends_leg or index == 0)
-        elif kind == "departure" and point and index and run.seen[index] & ARRIVED and not held:
-            learn_dwell(state, journey, index, time - run.arrived_at)
-        if kind == "departure" and index == 0 and time >= due - CREEP_S and stands_for_trip:
-            learn_start(self._schedule, state, journey, run, time)
-        leaves_at = time
+            run.reports_all = run.reports_all or not ends_leg
         if kind == "departure":
             run.left_at = time
-        elif point is not None:
+        elif index in course.points:
             leaves_at += usual_dwell_s(state, journey, index)
         if index == 0:
-            # Until the next stop confirms it, an early start may be a move within the terminal.
-            if kind == "arrival" or time < due - CREEP_S:
-                leaves_at = max(leaves_at, due)
-            run.started_late_s = max(leaves_at - due, run.shift_s if kind == "arrival" else 0)
-            if run.arrived_at < due:
-                # It had a stated start. Passing all of its delay on would ratchet the line later.
-                run.started_late_s /= 2
-        run.time = max(run.time, time)
+            if kind == "departure" and time >= due - CREEP_S and stands_for_trip:
+                learn_start(self._schedule, state, journey, run, time)
+            leaves_at = _start(kind, run, time, leaves_at, due)
+        if time > run.time:
+            run.time = time
         run.offset_s, run.late_s = due - journey.base, leaves_at - due
-        if point is not None or index == 0:
+        if ends_leg and index < course.last:
             run.leg_start, run.leg_late_s, run.leg_load = index, run.late_s, run.load
-        if point is not None:
-            note_checkpoint(state, journey, run.seen[index])
-        if point is not None and stands_for_trip:
-            call = own_call(state, point, journey)
-            if call is None:
-                order_at = order_time(journey, run, index, time)
-                call = Call(run.key, order_at, leaves_at, due + run.shift_s, run.vehicle)
-                record_call(state, point, call)
-            else:
-                call.leaves_at, call.vehicle = leaves_at, run.vehicle
-                if index == 0 and kind == "departure":
-                    call.order_at = leaves_at
-                    state.calls[point].sort(key=lambda other: other.order_at)
-            note_gap(state.calls[point], run)
+            if index in course.points:
+                note_checkpoint(state, journey, run.seen[index])
+                if stands_for_trip:
+                    note_call(state, journey, run, kind == "departure", time, leaves_at)
+                    note_gap(state.calls[course.points[index]], run)
+
+    def _learn(
+        self, kind: Kind, journey: Journey, run: Run, index: int, time: float, stands_for_trip: bool
+    ) -> None:
+        """What a report from the end of a leg teaches, before the bus is moved there."""
+        state = self._state
+        if index > run.index:
+            if run.index >= 0:
+                note_progress(state, journey, run, index)
+            if kind == "arrival" and index and stands_for_trip:
+                learn_running(state, journey, run, index, time)
+        elif kind == "departure" and 0 < index < journey.course.last and run.seen[index] & ARRIVED:
+            visit = state.visits.get(run.vehicle)
+            if visit is None or visit.key != run.key or not visit.held_until:
+                learn_dwell(state, journey, index, time - run.arrived_at)
 
     def _note_late_news(
         self, kind: Kind, journey: Journey, run: Run, index: int, time: float, seen: Seen
@@ -207,3 +201,15 @@ class StopEvents:
                 load,
             )
         )
+
+
+def _start(kind: Kind, run: Run, time: float, leaves_at: float, due: float) -> float:
+    """When a bus at its first stop leaves, and so how late a start it hands on to the next."""
+    # Until the next stop confirms it, an early start may be a move within the terminal.
+    if kind == "arrival" or time < due - CREEP_S:
+        leaves_at = max(leaves_at, due)
+    run.started_late_s = max(leaves_at - due, run.shift_s if kind == "arrival" else 0)
+    if run.arrived_at < due:
+        # It had a stated start. Passing all of its delay on would ratchet the line later.
+        run.started_late_s /= 2
+    return leaves_at

@@ -1,5 +1,7 @@
 """Fitting a saved state to a changed timetable."""
 
+from functools import cache
+
 from controller.engine.network.schedule import Key, Schedule
 from controller.engine.state.memory import State
 from controller.engine.state.runs import Run
@@ -13,6 +15,7 @@ def refit(state: State, saved_stops: dict[str, tuple[str, ...]], schedule: Sched
     """
     network = schedule.network
 
+    @cache
     def renamed(key: Key) -> Key | None:
         trip = network.timetable.trips.get(key[1])
         if trip is None or trip.route not in network.controls:
