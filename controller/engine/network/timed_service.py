@@ -20,6 +20,9 @@ def keeps_timetable(
     if gaps.usual_s is None or gaps.usual_s > FREQUENT_HEADWAY_S or gaps.after_s is None:
         return True
     # However frequent the line, riders count on a bus with no other close behind for their stop.
+    behind = gaps.board.journeys[gaps.place + 1]
+    if behind.course is journey.course and gaps.after_s and behind.key not in cancelled:
+        return gaps.after_s > LONG_GAP_S
     due = journey.departure(visit)
     next_at = next_bus_at(schedule, journey, visit, cancelled, everyone=True)
     if next_at is None or next_at - due > LONG_GAP_S:
