@@ -20,17 +20,15 @@ def learn_start(schedule: Schedule, state: State, journey: Journey, run: Run, ti
     inbound, arrived = _inbound(schedule, state, journey), run.seen[0] & ARRIVED
     visit, due = state.visits.get(run.vehicle), journey.departure(0)
     held = visit is not None and visit.key == run.key and visit.held_until > due
+    if held if inbound else not arrived:
+        # A bus that was told to hold as it came in may have stood short of the first stop.
+        return
     fit = kept_fit(state, journey, 0, run.keeps_timetable)
     if inbound is not None:
-        if held:
-            # It was told as it came in, and may have stood short of the first stop.
-            return
         in_at, usual_s = _in_at(*inbound), turn_s(state, inbound[0], journey)
         if in_at + max(usual_s, LATE_IN_S) > due + fit.lag_s:
             fit.turn_s = usual_s + GAIN * _surprise_s(time - in_at - fit.pull_out_s, usual_s)
             return
-    elif not arrived:
-        return
     there_at = max(run.arrived_at, due) if arrived else due
     fit.lag_s += GAIN * _surprise_s(there_at - due, fit.lag_s)
     if not held:
