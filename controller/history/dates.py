@@ -6,7 +6,9 @@ from datetime import date
 from typing import NamedTuple
 
 from controller.engine.messages import Command, Compliance, Connection, Outcome, Passing, Record
-from feeds.timetable import DAY_S, Timetable
+from controller.engine.network.lines import Network
+from controller.settings.policy import Policy
+from feeds.timetable import Timetable
 
 
 class Dates(NamedTuple):
@@ -19,9 +21,16 @@ class Dates(NamedTuple):
         return self.first <= day <= self.last
 
     def times(self, timetable: Timetable) -> tuple[float, float]:
-        """No event of these dates is outside them. A service day may run well into the next."""
-        begins_at = timetable.day_start(self.first) - DAY_S / 4 if self.first != date.min else 0
-        ends_at = timetable.day_start(self.last) + 2 * DAY_S if self.last != date.max else math.inf
+        """From the first layover of the first date to the latest that a bus of the last may be."""
+        begins_at, ends_at = 0.0, math.inf
+        if self != ALL_DATES:
+            network = Network(timetable, Policy(), only_routes=())
+            if self.first != date.min:
+                first_s = network.earliest_s - network.limits.max_layover_s
+                begins_at = timetable.day_start(self.first) + first_s
+            if self.last != date.max:
+                last_s = network.latest_s + network.limits.max_late_s
+                ends_at = timetable.day_start(self.last) + last_s
         return begins_at, ends_at
 
     def in_words(self) -> str:

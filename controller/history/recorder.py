@@ -7,7 +7,7 @@ from datetime import date
 
 from controller.engine.core import Engine
 from controller.engine.messages import Action, Command, Outcome, Record
-from controller.history.columns import pack
+from controller.history.columns import pack, unpack
 from controller.history.dates import Dater
 from controller.history.notes import Note, Order, modes_of
 from controller.history.store import Block, Entry, Span
@@ -107,6 +107,14 @@ class Packer:
                 blocks.append(Block(day, route, spell.time, len(items), planned, pack(items)))
                 self._pause()
         return Entry(spell.span, blocks, spell.notes)
+
+    def join(self, blocks: list[bytes], day: date) -> bytes:
+        """A whole day packs into much less than its quarters of an hour do."""
+        items = []
+        for data in blocks:
+            items += unpack(data, day)
+            self._pause()
+        return pack(items)
 
     def _planned(self, timetable: Timetable, services: frozenset[str], route: str) -> bytes:
         if (services, route) not in self._packed:

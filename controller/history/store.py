@@ -1,7 +1,7 @@
 """The history's SQLite file: its schema, and every statement that reads or writes it."""
 
 import sqlite3
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from datetime import date
 from hashlib import blake2b
 from pathlib import Path
@@ -25,7 +25,7 @@ CREATE TABLE blocks (
     id INTEGER PRIMARY KEY, day INTEGER NOT NULL, route TEXT NOT NULL, time REAL NOT NULL,
     records INTEGER NOT NULL, timetable INTEGER NOT NULL, data BLOB NOT NULL
 );
-CREATE INDEX blocks_by_day ON blocks (day, route, records);
+CREATE INDEX blocks_by_day ON blocks (day, route, timetable, records);
 CREATE TABLE notes (id INTEGER PRIMARY KEY, data TEXT NOT NULL);
 CREATE TABLE covered (first INTEGER NOT NULL, last INTEGER NOT NULL);
 PRAGMA application_id = {APPLICATION_ID};
@@ -35,7 +35,7 @@ COMMIT;
 
 
 class Block(NamedTuple):
-    """What one route did on one service date, during a quarter of an hour or so."""
+    """What one route did on one service date, or in a quarter of an hour of it."""
 
     day: date
     route: str
@@ -58,6 +58,10 @@ class Entry(NamedTuple):
     span: Span
     blocks: list[Block]
     notes: list[Note]
+
+
+Place = tuple[int, str, int]
+"""A service date's ordinal, a route, and the number of its timetable."""
 
 
 def beside(journal: Path) -> Path:
@@ -157,6 +161,23 @@ class History:
                 found = self._db.execute("SELECT data FROM timetables WHERE id = ?", (number,))
                 (timetables[number],) = found.fetchone()
             yield Block(day, route.decode(), time, records, timetables[number], data)
+
+    def scattered(self, before: date) -> list[Place]:
+        """Where several blocks could be one."""
+        query = "SELECT day, route, timetable FROM blocks WHERE day < ? GROUP BY 1, 2, 3"
+        rows = self._db.execute(f"{query} HAVING count(*) > 1", (before.toordinal(),))
+        return [(day, route.decode(), timetable) for day, route, timetable in rows]
+
+    def merge(self, place: Place, join: Callable[[list[bytes], date], bytes]) -> None:
+        there = "FROM blocks WHERE (day, route, timetable) = (?, ?, ?)"
+        query = f"SELECT time, records, data {there} ORDER BY time"
+        times, records, parts = zip(*self._db.execute(query, place), strict=True)
+        day, route, timetable = place
+        row = (day, route, times[0], sum(records), timetable, join([*parts], date.fromordinal(day)))
+        with self._db:
+            self._db.execute("BEGIN")
+            self._db.execute(f"DELETE {there}", place)
+            self._db.execute("INSERT INTO blocks VALUES (NULL, ?, ?, ?, ?, ?, ?)", row)
 
     def notes(self) -> list[Note]:
         rows = self._db.execute("SELECT data FROM notes ORDER BY id")

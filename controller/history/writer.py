@@ -7,6 +7,7 @@ import time
 from collections import deque
 from collections.abc import Iterator, Sequence
 from contextlib import closing
+from datetime import date, timedelta
 from pathlib import Path
 
 import structlog
@@ -40,6 +41,7 @@ class HistoryWriter:
         self._waiting: deque[Spell] = deque()
         self._stored = -1
         """The history is known to have every batch up to this one."""
+        self._merged_before = date.min
         self._failure = self._damage = ""
         self._rested_at, self._closing = 0.0, False
         self._wake = threading.Event()
@@ -116,9 +118,11 @@ class HistoryWriter:
             self._store_waiting(history)
             for entry in self._from_journal(history.gaps(whole)):
                 history.append(entry)
+                self._merged_before = date.min
                 self._store_waiting(history)
             gaps = history.gaps(whole)
             self._stored, self._failure = gaps[0].first - 1 if gaps else whole.last, ""
+            self._merge_old_days(history)
             if last_round:
                 return
             self._wake.wait(RETRY_S if gaps else None)
@@ -128,6 +132,19 @@ class HistoryWriter:
         while self._waiting:
             history.append(self._packer.entry(self._waiting[0]))
             self._waiting.popleft()
+
+    def _merge_old_days(self, history: History) -> None:
+        spell = self._recorder.spell
+        if spell is None:
+            return
+        # Yesterday's service may not be over.
+        before = spell.timetable.local_date(spell.time) - timedelta(1)
+        for place in history.scattered(before) if before != self._merged_before else ():
+            if self._closing:
+                return
+            history.merge(place, self._packer.join)
+            self._store_waiting(history)
+        self._merged_before = before
 
     def _from_journal(self, gaps: list[Span]) -> Iterator[Entry]:
         """A stop does not wait for this. The next start goes on from where it got to."""

@@ -6,13 +6,14 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from msgspec import Struct
 
+from controller.engine.decide.not_held import REASONS
 from controller.engine.messages import Passing
 from controller.reports.places import Direction
-from controller.reports.reasons import NOT_HELD
 from controller.reports.scores import BUNCHED_ROW
 from controller.reports.tally import Hold, Tally
 
 NO_ANSWER = "no_answer"
+NOT_HELD = REASONS | {NO_ANSWER: "No arrival was heard in time, or the bus had only its layover."}
 SAME_VISIT_S = 3 * 3600
 """A trip's visit on another day is further off than this."""
 REASONS_SHOWN = 3
@@ -28,15 +29,15 @@ class Holding(Struct, frozen=True):
     def in_words(self) -> str:
         decisions = sum(self.laws.values())
         laws = [
-            law if len(self.laws) == 1 else f"{law} ({number / decisions:.0%})"
+            f"{law} ({number:,} decisions)" if number < decisions else law
             for law, number in self.laws.items()
         ]
         text = f"Law in force: {', '.join(laws)}. " if laws else ""
         if let_go := sum(self.bunched_not_held.values()):
             reasons = list(self.bunched_not_held.items())[:REASONS_SHOWN]
-            whys = "; ".join(f"{NOT_HELD.get(why, why)} ({number:,})" for why, number in reasons)
+            whys = " ".join(f"{number:,}: {NOT_HELD.get(why, why)}" for why, number in reasons)
             bunched = let_go + self.bunched_held
-            text += f"{let_go:,} of {bunched:,} bunched buses were not held: {whys}."
+            text += f"{let_go:,} of {bunched:,} bunched buses were not held. {whys}"
         return text.strip()
 
 

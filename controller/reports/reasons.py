@@ -1,4 +1,4 @@
-"""Plain words for why input was rejected, a connection given up, or a bus not held."""
+"""Plain words for why input was rejected, and why a connection was given up."""
 
 EXPLANATIONS = {
     "added_trip": "an extra trip that the timetable lacks; it is not held",
@@ -51,8 +51,6 @@ GIVEN_UP = {
     "dropped": "dropped by a dispatcher",
     "left": "the bus left first",
 }
-
-NOT_HELD: dict[str, str] = {}
 
 
 def explain(reason: str) -> str:

@@ -24,7 +24,7 @@ def grounds(summary: Summary) -> Iterator[str]:
     unheard = total.trips_due - total.trips_seen - total.trips_cancelled
     if unheard and total.excess_wait_at_worst_s is not None:
         yield (
-            f"The other {unheard:,} are taken to have run unheard. If no unheard bus ran, the "
+            "Trips that were not seen are taken to have run unheard. If no unheard bus ran, the "
             f"excess wait was {figures.seconds(total.excess_wait_at_worst_s)}."
         )
     thin = sorted(

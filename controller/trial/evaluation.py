@@ -168,8 +168,8 @@ def _doubts(total: Result) -> list[str]:
         )
     if (obeyed := total.obeyed_share()) is not None and obeyed < POORLY_OBEYED:
         doubts.append(
-            f"Only {figures.percent(obeyed)} of holds were kept in live periods, so this says "
-            "little of what holding can do."
+            f"Buses kept only {figures.percent(obeyed)} of the holds advised in live periods, so "
+            "this says little of what bushold's advice can do."
         )
     live, shadow = total.seen_share("live") or 0, total.seen_share("shadow") or 0
     if abs(live - shadow) > UNEVENLY_SEEN:

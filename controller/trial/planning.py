@@ -51,6 +51,9 @@ def plan_trial(setup: Setup, logs: Sequence[Path], dates: Dates, asked: TrialQue
 
     found = read(setup, logs, dates, known_routes(timetable, asked.route), assign)
     live = times_live(found.past.modes_and_orders, timetable)
+    if found.past.origin == "log" and (drawn := setup.engine().network.trial):
+        for route in drawn.routes:
+            live[route] = [(p.start, p.end) for p in drawn.periods(route) if p.mode == "live"]
     noises: dict[str, Noise] = {}
     for route, totals in found.totals.items():
         periods = found.assignment.periods[route]

@@ -42,7 +42,7 @@ def read(
     days = past.days()
     first = next(days, None)
     if first is None:
-        intake, which = past.intake(), " of that route" if routes else ""
+        intake, which = past.intake(), " of the routes named" if routes else ""
         refused = "; `bushold replay` says why events were rejected" if intake.rejected else ""
         where = ", ".join(map(str, paths[:3]))
         raise InputError(f"{where}: no bus{which} was seen{dates.in_words()}{refused}")

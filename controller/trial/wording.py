@@ -41,7 +41,7 @@ def besides(result: Result) -> str:
             before, after = level(measure, each.shadow), level(measure, each.live)
             sentences.append(f"{subject} went from {before} to {after}.")
     if (obeyed := result.obeyed_share()) is not None:
-        sentences.append(f"Drivers kept {figures.percent(obeyed)} of holds.")
+        sentences.append(f"Buses kept {figures.percent(obeyed)} of the holds advised.")
     return " ".join(sentences)
 
 

@@ -11,7 +11,7 @@ from feeds.native import event_message
 from tests.support.timetables import DAY, every, timetable
 
 TABLE = timetable(every(600, "R", "08:00", 8, "A 0, B 10, C 20"))
-STRAY_S = {"live": 20, "shadow": 200}
+STRAY_S = {"live": 70, "shadow": 200}
 TRIAL = f"[trial]\nstart = {DAY}\ndays = 14\n"
 
 

@@ -1,0 +1,50 @@
+import json
+
+import pytest
+
+from tests.support.gtfs import write_config
+from tests.support.needs import bushold
+from tests.support.trials import TABLE, TRIAL, days_of_events, periods, write_log
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("pilot")
+    write_log(folder / "log.jsonl", days_of_events(period.mode for period in periods()))
+    config = write_config(folder, TABLE, TRIAL).rename(folder / "trial.toml")
+    write_config(folder, TABLE)
+    assert bushold("plan", "calendar", config, "-o", folder / "periods.csv").returncode == 0
+    return folder
+
+
+def evaluate(folder, *more, config="bushold.toml"):
+    return bushold("evaluate", config, "log.jsonl", *more, cwd=folder)
+
+
+def test_a_pilot_run_by_radio_is_judged_from_a_log_and_its_periods(folder):
+    found = json.loads(evaluate(folder, "--periods", "periods.csv", "--json").stdout)
+    wait = found["total"]["excess_wait_s"]
+    assert wait["low"] < wait["change"] < wait["high"] < 0
+    assert found["routes"] == {"R": found["total"]}
+    assert found["total"]["connections_made_share"]["change"] is None
+    assert found["total"]["compliance"]["holds"] > 0
+    assert found["randomised"] is None
+
+
+def test_the_configured_calendar_serves_for_a_log_and_the_conclusion_comes_first(folder):
+    assert evaluate(folder, config="trial.toml").stdout.startswith("Holding cut riders' average")
+
+
+@pytest.mark.parametrize(
+    ("more", "words"),
+    [
+        ([], "pass --periods"),
+        (["--periods", "periods.csv", "--until", "2025-06-07"], "periods.csv: route R: too few"),
+        (["--periods", "periods.csv", "--since", "2026-01-01"], "was seen from 2026-01-01"),
+        (["--periods", "periods.csv", "--report", "periods.csv"], "already uses the file"),
+    ],
+)
+def test_a_mistake_is_named(folder, more, words):
+    done = evaluate(folder, *more)
+    assert (done.returncode, done.stdout) == (2, "")
+    assert words in done.stderr
