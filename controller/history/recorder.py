@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from datetime import date
 
 from controller.engine.core import Engine
-from controller.engine.messages import Action, Command, Outcome, Record
+from controller.engine.messages import Action, Command, Mode, Outcome, Record
 from controller.history.columns import pack, unpack
 from controller.history.dates import Dater
 from controller.history.notes import Note, Order, modes_of
@@ -45,6 +45,7 @@ class Recorder:
         self._next_seq = first_seq
         self._dater = Dater()
         self._engine: Engine | None = None
+        self._ordered: dict[str, Mode | None] = {}
 
     def add(self, batch: Batch, outcomes: Sequence[Outcome], engine: Engine) -> Spell | None:
         """`engine` is as the batch leaves it. Returns the spell before, if this begins another."""
@@ -64,6 +65,10 @@ class Recorder:
         inputs = batch.inputs
         if engine is not self._engine or b'"kind":"action"' in inputs or b'"restart"' in inputs:
             spell.notes += self._notes(batch, outcomes, engine)
+        if engine.state.modes != self._ordered:
+            # A standby also takes modes over from its leader's state, with no order to show for it.
+            self._ordered = dict(engine.state.modes)
+            spell.notes.append(modes_of(engine, batch.time))
         return ended
 
     def end(self) -> Spell | None:

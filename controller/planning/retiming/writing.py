@@ -18,7 +18,7 @@ from feeds.times import format_clock
 
 GTFS, PROFILE, CONFIG = "gtfs.zip", "profile.json", "bushold.toml"
 KEYS = ("trip_id", "stop_sequence", "arrival_time", "departure_time")
-CARRIED_OVER = {"control", "routes", "transfers", "limits", "logs"}
+CARRIED_OVER = {"control", "routes", "stops", "transfers", "limits", "logs"}
 """The other tables hold paths and secrets that belong to where the old file stands."""
 
 
@@ -65,7 +65,10 @@ def configuration(settings: Settings, plans: Sequence[RoutePlan]) -> str:
         # Checkpoints are named, since bushold would choose others from the new times.
         route = tables.setdefault("routes", {}).setdefault(plan.route, {})
         route |= {"f0": plan.f0, "checkpoints": list(plan.checkpoints)}
-    timetable = {"gtfs": GTFS, "profile": PROFILE, "routes": settings.timetable.routes}
+    timetable = settings.timetable.model_dump(mode="json", exclude_unset=True)
+    timetable |= {"gtfs": GTFS, "profile": PROFILE}
+    for other in timetable.get("others", ()):
+        other["gtfs"] = str(Path(other["gtfs"]).resolve())
     lines = [
         "# Written by `bushold plan timetable`, to go with the re-timed GTFS beside it.",
         "# Before `bushold run`, copy over the old file's broker, HTTP, state and source tables.",

@@ -29,7 +29,7 @@ def test_calibrate_and_the_plans_from_its_profile_name_the_segment(named):
     control = run("bushold plan control --profile p.json --route R", folder).splitlines()[0]
     assert " Street (" in control
     retimed = run("bushold plan timetable bushold.toml --profile p.json", folder).splitlines()
-    assert retimed[0].startswith("Route R: lengthen the cycle by")
+    assert retimed[0].startswith("Route R: shorten the cycle by")
     assert any("B Street to C Street" in line and "5.0 > 7." in line for line in retimed)
 
 

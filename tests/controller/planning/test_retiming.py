@@ -103,3 +103,14 @@ def test_real_timetables_survive_the_whole_loop(tmp_path, feed):
             after.pattern.timed,
         )
     assert any(before.arrivals != after.arrivals for before, after in pairs)
+
+
+def test_the_new_configuration_keeps_other_timetables_affixes_and_stops(street):
+    profile = street.fit()
+    street.config.write_text(
+        '[timetable]\ngtfs = "gtfs"\nstrip_prefix = "x_"\n'
+        '[[timetable.others]]\nname = "rail"\ngtfs = "gtfs"\n[stops."B"]\nmax_hold_s = 30'
+    )
+    _, new = retimed(street, profile)
+    assert (new.settings.timetable.strip_prefix, list(new.settings.stops)) == ("x_", ["B"])
+    assert "rail:R" in new.timetable.routes

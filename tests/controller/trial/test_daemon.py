@@ -13,6 +13,7 @@ from tests.support.broker import DaemonProcess, Listener, Mosquitto, until
 from tests.support.depot import CLOCK, STATUS, events_of
 from tests.support.gtfs import write_config
 from tests.support.needs import bushold
+from tests.support.pages import blocks
 from tests.support.trials import TABLE, TRIAL, days_of_events, periods
 
 DRAWN = periods()
@@ -89,3 +90,14 @@ def test_every_visit_is_exported_and_reported_once(trial):
     replayed = json.loads(bushold("replay", trial[0], trial[0].with_name("state"), "--json").stdout)
     assert replayed["total"]["visits"] == 14 * 8 * 2
     assert replayed["events"]["read"] < 7 * 32
+
+
+def test_the_manuals_commands_judge_the_trial_and_find_too_little_shadow_to_plan_one(trial):
+    lines = "".join(blocks("docs/getting-started.md", "text", "5. Run a trial")).splitlines()
+    planning, judging = (
+        bushold(*line.replace("--route 1", "--route R").split()[1:], cwd=trial[0].parent)
+        for line in lines
+    )
+    assert (planning.returncode, "too few days in shadow" in planning.stderr) == (2, True)
+    assert judging.stdout.startswith("Holding cut")
+    assert "by " in trial[0].with_name("trial.html").read_text("utf-8").split("orders:")[1]

@@ -5,6 +5,7 @@ from msgspec import structs
 from playwright.sync_api import expect
 
 from feeds.timetable import Route
+from tests.controller.web.conftest import browser  # noqa: F401
 from tests.support.gtfs import write_config
 from tests.support.needs import bushold
 from tests.support.trials import TABLE, TRIAL, days_of_events, periods, write_log
@@ -12,7 +13,7 @@ from tests.support.trials import TABLE, TRIAL, days_of_events, periods, write_lo
 NAME = "<b>7</b>"
 
 
-def test_a_sentence_a_picture_and_a_table_fit_one_printed_page(tmp_path, browser):
+def test_a_sentence_a_picture_and_a_table_fit_one_printed_page(tmp_path, browser):  # noqa: F811
     config = write_config(tmp_path, structs.replace(TABLE, routes={"R": Route("R", NAME)}), TRIAL)
     log = write_log(tmp_path / "log.jsonl", days_of_events(period.mode for period in periods()))
     done = bushold("evaluate", config, log, "--report", tmp_path / "trial.html")
