@@ -3,6 +3,8 @@
 import time
 from collections.abc import Callable
 
+from msgspec.structs import replace
+
 from controller.engine.core import Engine
 from controller.engine.messages import Rejected
 from controller.journal.entries import Restart, Tick
@@ -91,8 +93,14 @@ class FeedClock:
     def _misfit(self, event: Event) -> str:
         """Why the timetable does not have this trip out at this time, or nothing if it does."""
         engine = self._engine()
+        timetable = engine.network.timetable
+        name = timetable.affixes.own(event.trip, timetable.trips)
+        if name not in timetable.trips and (not name or event.route or event.block):
+            # Its trip is still to be found, so only the calendar can speak for its time.
+            days = (timetable.local_date(event.time - back_s) for back_s in (0, DAY_S))
+            return "" if any(map(timetable.services_on, days)) else "not_running"
         try:
-            journey = engine.observer.matcher.journey(event)
+            journey = engine.observer.matcher.journey(replace(event, trip=name))
         except Rejected as refusal:
             return str(refusal.args[0])
         limits, into_s = engine.network.limits, event.time - journey.base

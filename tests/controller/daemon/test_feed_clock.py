@@ -62,3 +62,8 @@ def test_clock_messages_govern_once_one_has_come(clock):
     assert clock.set(EIGHT, 60, False) == []
     assert clock.set(EIGHT, 60, True) == [(EIGHT, Restart())]
     assert EIGHT <= clock.now() <= EIGHT + 60
+
+
+def test_a_bus_that_names_only_its_route_sets_the_clock():
+    event = Event("arrival", EIGHT, "bus", stop="A", route="R")
+    assert FeedClock(0, lambda: DESK.engine).hear(event) == [(EIGHT, event)]
