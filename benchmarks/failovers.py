@@ -137,7 +137,7 @@ def run_failovers(folder, ways, seed, keepalive_s=10):
         broker = stack.enter_context(Mosquitto(folder, "max_queued_messages 1000000"))
         bus = stack.enter_context(Listener(broker.port))
         machines = []
-        depot = Depot(folder / "first", trips=trips, early_s=longest_s + 60)
+        depot = Depot(folder / "first", trips=trips, early_s=longest_s + 60, a_route=10)
         for name, flags in (("first", ()), ("second", ("--standby",))):
             cable = stack.enter_context(Cable(broker.port))
             own = depot.twin(

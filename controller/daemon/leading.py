@@ -100,7 +100,7 @@ class Leader:
         self._intake.leftovers.suspected |= not up_to_date
         self._intake.give_again(self._memo.missed())
         # Any latest beat went to the queue that has waited for us, if there is such a queue.
-        self._losses.expect(beats.number if has_led and beats.number else beats.number + 1)
+        self._losses.expect(beats.number if has_led else 0)
         async with connect(
             broker,
             client_id,
@@ -112,10 +112,10 @@ class Leader:
             try:
                 self._connection, self._shared_memo = connection, b""
                 self._pipeline.shipper.open(connection, beats.term)
-                await self._subscribe(connection)
-                if has_led and self._beating and not connection.session_present:
-                    self._losses.session_dropped()
-                starting = asyncio.create_task(self._start(connection, answer, on_connect))
+                # A pair's lease cannot wait for subscriptions, which queue behind the events.
+                self._beating = self._lease.paired
+                start = self._start(connection, answer, has_led, on_connect)
+                starting = asyncio.create_task(start)
                 await self._keep_the_lead(connection, starting)
             finally:
                 if starting is not None:
@@ -129,12 +129,20 @@ class Leader:
         if self._mqtt.url != EMBEDDED:
             await connection.subscribe_if_allowed(topics.statuses, qos=0)
             await connection.subscribe_if_allowed(topics.memo, qos=0)
-            self._beating = await connection.subscribe_if_allowed(topics.beat)
+            if await connection.subscribe_if_allowed(topics.beat):
+                self._beating = True
 
     async def _start(
-        self, connection: Connection, answer: claim.Answer, on_connect: Callable[[], None]
+        self,
+        connection: Connection,
+        answer: claim.Answer,
+        has_led: bool,
+        on_connect: Callable[[], None],
     ) -> None:
         leftovers, commands = self._intake.leftovers, self._topics.commands
+        await self._subscribe(connection)
+        if has_led and self._beating and not connection.session_present:
+            self._losses.session_dropped()
         await self._announce(connection)
         on_connect()
         self.ready.set()

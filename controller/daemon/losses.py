@@ -20,10 +20,11 @@ class Losses:
         self._cause, self._noticed_at = "", -math.inf
 
     def expect(self, number: int) -> None:
+        """With 0, the count starts from whichever beat comes first."""
         self._due = number
 
     def hear(self, number: int) -> None:
-        if number > self._due:
+        if 0 < self._due < number:
             self._notice("its queue for the daemon overflowed, or it keeps none")
         self._due = max(self._due, number + 1)
 

@@ -29,7 +29,7 @@ class Depot:
     A bus that reaches B now is early, and is held until `due`. Bus "R0" runs trip R0.
     """
 
-    def __init__(self, folder, url="embedded", trips=4, early_s=600, **tables):
+    def __init__(self, folder, url="embedded", trips=4, early_s=600, a_route=None, **tables):
         self.folder, self.url, self.state = folder, url, folder / "state"
         now = int(time.time())
         # A zone in which it is about noon, so that no test crosses midnight.
@@ -38,7 +38,11 @@ class Depot:
         self.due = now + early_s
         start_s = self.due - 900 - empty.day_start(empty.local_date(now))
         stops = "A 0, B 15, C 25, D 35"
-        made = [trip(f"{r}{n}", r, start_s, stops) for r in "RS" for n in range(trips)]
+        # Past `a_route` trips, the rest go to the routes R+1, R+2...
+        suffixes = [f"+{n // a_route}" if a_route and n >= a_route else "" for n in range(trips)]
+        made = [
+            trip(f"{r}{n}", r + s, start_s, stops) for r in "RS" for n, s in enumerate(suffixes)
+        ]
         self.table = timetable(made, zone)
         self.depart_at = rfc3339(self.due)
         self.configure(**tables)
