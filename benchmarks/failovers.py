@@ -51,6 +51,7 @@ class Result:
     events: int = 0
     orders: int = 0
     pages: int = 0
+    takeovers: int = 0
     faults: list[str] = field(default_factory=list)
 
 
@@ -164,7 +165,8 @@ def run_failovers(folder, ways, seed, keepalive_s=10):
             each.result()
         leader = _leader(machines)
         leader.depot.hold(bus, f"R{trips - 1}")
-        result.faults += _overlaps(machines)
+        result.takeovers = sum(len(m.daemon.ever_logged("taking_over")) for m in machines)
+        result.faults += _overlaps(machines, result.takeovers)
         leader.daemon.stop()
     result.events = len(load.arrived) + len(load.left)
     result.orders, result.pages = len(load.cancelled), sum(len(m.served) for m in machines)
@@ -218,13 +220,12 @@ def _misadvised(bus, load):
             yield f"{vehicle} was given two commands of one revision"
 
 
-def _overlaps(machines):
+def _overlaps(machines, takeovers):
     """In the order of the answers, the pages must change hands only with a change of leader."""
     answers = sorted((*times, n) for n, m in enumerate(machines) for times in m.served)
     # A slow answer, as from a frozen daemon, could have been made at any time within it.
     prompt = [(at, n) for at, done_at, n in answers if done_at - at < 0.5]
     changes = sum(a[1] != b[1] for a, b in pairwise(prompt))
-    takeovers = sum(len(machine.daemon.ever_logged("taking_over")) for machine in machines)
     if changes > takeovers:
         yield f"cab pages changed hands {changes} times in {takeovers} takeovers"
 
@@ -237,7 +238,7 @@ def main():
     ways = list(islice(cycle(WAYS), options.failovers))
     with tempfile.TemporaryDirectory() as folder:
         result = run_failovers(Path(folder), ways, options.seed)
-    print(f"seed {options.seed}: {len(ways)} failovers")
+    print(f"seed {options.seed}: {len(ways)} faults, {result.takeovers} takeovers")
     print(f"acknowledged: {result.events:,} events, {result.orders:,} orders")
     print(f"cab pages served: {result.pages:,}")
     for way, waits_s in result.resumed_s.items():
