@@ -3,14 +3,14 @@
 It is kept retained on the broker, and in the state folder in case the broker forgets.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from pathlib import Path
 
 import msgspec
 from msgspec import Struct
 
-from controller.engine.messages import Action
+from controller.engine.messages import Action, Mode
 from controller.saving import saving
 from feeds.errors import InputError
 
@@ -59,6 +59,13 @@ class Memo:
                 if msgspec.structs.replace(earlier, by=order.by) != order
             ]
             self._orders = [*kept, (now, order)]
+
+    def note_modes(self, now: float, modes: Mapping[str, Mode | None]) -> None:
+        """For a journal from before there were memos, whose only lasting orders were these."""
+        for route, mode in sorted(modes.items()):
+            self.note(
+                now, Action("pause" if mode == "paused" else mode or "resume", "", route=route)
+            )
 
     def forget(self) -> None:
         self._orders, self._heard = [], None

@@ -56,6 +56,8 @@ class Parts:
         if standby:
             leader.stay_paired()
         intake.begin_again(found.receipts)
+        if not memo.known:
+            memo.note_modes(engine.now, engine.state.modes)
         if found.engine is None or found.damage:
             intake.leftovers.suspected = True
             memo.doubt()

@@ -43,6 +43,13 @@ def test_orders_are_missed_only_once_the_journal_is_gone(tmp_path):
     assert restarted.missed() == [(5, PAUSE)]
 
 
+def test_the_modes_of_an_older_journal_become_orders(tmp_path):
+    ours = memo(tmp_path)
+    ours.note_modes(5, {"R": "live", "": "paused"})
+    orders = [(order.type, order.route) for _, order in heard_by_another(tmp_path, ours.save())]
+    assert orders == [("pause", ""), ("live", "R")]
+
+
 def test_junk_and_a_rehearsal_s_orders_are_passed_over(tmp_path):
     rehearsal = memo(tmp_path, rehearsal=True)
     rehearsal.note(5, PAUSE)
