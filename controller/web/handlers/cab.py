@@ -64,6 +64,7 @@ async def receipt(call: Call) -> Response:
 
 async def work(call: Call) -> Response:
     site = call.site
+    site.tablets.count(call.vehicle)
     return as_json(
         await site.views.once(
             lambda: choices(site.buses, call.vehicle, call.sought, site.service.now())

@@ -51,7 +51,10 @@ async def network(call: Call) -> Response:
 
 
 async def routes(call: Call) -> Response:
-    return as_json((await _scan(call.site)).ranking)
+    scanned = await _scan(call.site)
+    if scanned.encoded is None:
+        scanned.encoded = msgspec.json.encode(scanned.ranking)
+    return Response(scanned.encoded, media_type=JSON)
 
 
 async def alerts(call: Call) -> Response:

@@ -40,6 +40,8 @@ class Gate:
             raise Refusal(409, "no_users", "No users are configured, so nobody need sign in.")
         if self._try(access, request, name, password) is None:
             raise Refusal(401, "sign_in", "That name or password is wrong.")
+        # Only here, or a screen that polls from the same address would keep clearing the count.
+        self._users.passed(name, _address(request))
         self.sign_out(access, request)
         return self._sessions.begin(access, name, time.time())
 
@@ -64,12 +66,11 @@ class Gate:
         raise Refusal(401, "sign_in", PLEASE, CHALLENGE)
 
     def _try(self, access: Access, request: Request, name: str, password: str) -> Visitor | None:
-        address, now = request.client.host if request.client else "", time.monotonic()
+        address, now = _address(request), time.monotonic()
         throttle = self._users if access.user(name) else self._strangers
         counted = name[:LONGEST_NAME]
         throttle.check(counted, address, now)
         if access.accepts(name, password):
-            throttle.passed(counted, address)
             return access.user(name)
         throttle.failed(counted, address, digest(password), now)
         return None
@@ -80,6 +81,10 @@ def with_cookie(response: Response, request: Request, token: str) -> Response:
     name = _cookie_name(request)
     response.set_cookie(name, token, COOKIE_LIFE_S, secure=secure, httponly=True, samesite="lax")
     return response
+
+
+def _address(request: Request) -> str:
+    return request.client.host if request.client else ""
 
 
 def _cookie_name(request: Request) -> str:

@@ -19,6 +19,8 @@ class Scan:
     alerts: list[Alert] = field(default_factory=list)
     """Taken or not."""
     connections: list[OpenConnection] = field(default_factory=list)
+    encoded: bytes | None = None
+    """The ranking as JSON, once somebody has asked for it."""
 
 
 def scan(buses: Buses, now: float) -> Steps[Scan]:

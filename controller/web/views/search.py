@@ -14,6 +14,7 @@ from controller.web.views.names import route_name, sentence, trip_words
 MOST_OF_A_KIND = 8
 KINDS: tuple[FoundKind, ...] = ("block", "trip")
 NO_FIT = 3
+Ranks = dict[tuple[FoundKind, str], tuple[int, bool, bool, float, Key]]
 
 
 def plain(text: str) -> str:
@@ -59,22 +60,26 @@ def _buses(engine: Engine, sought: str) -> Steps[list[tuple[int, Found]]]:
 
 def _trips_and_blocks(buses: Buses, sought: str, now: float) -> Steps[list[tuple[int, Found]]]:
     """Each with the trip that is under way, or else the next."""
-    engine, best = buses.engine, dict[tuple[str, str], tuple[int, bool, bool, float, Key]]()
+    engine = buses.engine
+    best: Ranks = {}
     for route in engine.network.controls:
         for due in (yield from buses.timetabled.around(route, now)):
-            for kind, name in (("block", due.trip.block), ("trip", due.trip.id)):
+            for kind, name in zip(KINDS, (due.trip.block, due.trip.id), strict=True):
                 if (off := misfit(sought, name)) < NO_FIT:
                     idle = not _under_way(engine, due.key)
                     rank = off, idle, due.ends_at < now, abs(due.starts_at - now), due.key
                     best[kind, name] = min(rank, best.get((kind, name), rank))
+        best = {each: best[each] for kind in KINDS for each in _first(best, kind)}
         yield
-    found = []
-    for wanted in KINDS:
-        ranks = ((rank, name) for (its, name), rank in best.items() if its == wanted)
-        for rank, name in nsmallest(MOST_OF_A_KIND, ranks):
-            found.append((rank[0], _on_trip(engine, wanted, name, rank[-1])))
-        yield
-    return found
+    return [
+        (best[each][0], _on_trip(engine, *each, best[each][-1]))
+        for kind in KINDS
+        for each in _first(best, kind)
+    ]
+
+
+def _first(best: Ranks, kind: FoundKind) -> list[tuple[FoundKind, str]]:
+    return nsmallest(MOST_OF_A_KIND, (each for each in best if each[0] == kind), best.__getitem__)
 
 
 def _under_way(engine: Engine, key: Key) -> bool:

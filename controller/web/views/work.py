@@ -1,7 +1,6 @@
 """The blocks and trips that a bus could be signed on to."""
 
 from datetime import date
-from heapq import nsmallest
 
 from controller.engine.core import Engine
 from controller.web.pacing import Steps
@@ -12,6 +11,8 @@ from controller.web.views.search import NO_FIT, misfit, plain
 from controller.web.views.timetabled import Due
 
 MOST_SHOWN = 30
+MOST_WEIGHED = 4 * MOST_SHOWN
+"""A block comes up once for each of its trips."""
 RUNNING_LATE_S = 900
 """A trip is still offered this long after it should have ended."""
 
@@ -19,26 +20,25 @@ RUNNING_LATE_S = 900
 def choices(buses: Buses, vehicle: str, sought: str, now: float) -> Steps[WorkChoices]:
     """With nothing typed, the trips about to start: first on the route that the bus is near."""
     engine, sought = buses.engine, plain(sought.strip())
-    usual = _usual_routes(engine, vehicle)
-    best: dict[Work, tuple[tuple[int, bool, float], Due]] = {}
+    usual, best = _usual_routes(engine, vehicle), dict[Work, Due]()
+    ranked: list[tuple[tuple[int, bool, bool, float], Work, Due]] = []
     for route in engine.network.controls:
         named = misfit(sought, route_name(engine, route))
         for due in (yield from buses.timetabled.around(route, now)):
-            if due.ends_at + RUNNING_LATE_S < now:
-                continue
-            fits = {True: misfit(sought, due.trip.block) if sought else NO_FIT}
-            fits[False] = min(named, misfit(sought, due.trip.id), fits[True] or 2)
-            for whole_block, off in fits.items():
+            if now <= due.ends_at + RUNNING_LATE_S:
+                nearness = route not in usual, abs(due.starts_at - now)
+                by_block = misfit(sought, due.trip.block) if sought else NO_FIT
+                if by_block < NO_FIT:
+                    ranked.append(((by_block, False, *nearness), Work(block=due.trip.block), due))
+                # A block that is named in full is offered with each of its trips as well.
+                off = min(named, misfit(sought, due.trip.id), NO_FIT if by_block else 2)
                 if off < NO_FIT:
-                    work = Work(block=due.trip.block) if whole_block else _one_trip(due)
-                    rank = off, route not in usual, abs(due.starts_at - now)
-                    if work not in best or rank < best[work][0]:
-                        best[work] = rank, due
+                    ranked.append(((off, True, *nearness), _one_trip(due), due))
+        ranked = sorted(ranked, key=lambda each: each[0])[:MOST_WEIGHED]
         yield
-    shown = nsmallest(
-        MOST_SHOWN, best, key=lambda work: (best[work][0][0], not work.block, best[work][0])
-    )
-    return WorkChoices([_choice(engine, work, best[work][1]) for work in shown])
+    for _, work, due in ranked:
+        best.setdefault(work, due)
+    return WorkChoices([_choice(engine, *each) for each in best.items()][:MOST_SHOWN])
 
 
 def _usual_routes(engine: Engine, vehicle: str) -> set[str]:

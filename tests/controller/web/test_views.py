@@ -5,6 +5,7 @@ from pytest import approx
 from controller.web.orders import Order
 from controller.web.views.compliance import compliance
 from controller.web.views.route import route_detail
+from controller.web.views.work import choices
 from tests.support import chaos
 from tests.support.timetables import every, trip
 from tests.support.watched import Watched, finish
@@ -243,3 +244,19 @@ def test_why_a_bunched_bus_was_not_held_is_still_told_after_it_has_left():
         desk.depart(name, "B", time)
     assert desk.detail("bus-R2", "08:21").not_held == "At B: Buses may not stand here."
     assert desk.detail("bus-R1", "08:21").not_held == ""
+
+
+def test_a_driver_is_offered_the_nearest_trips_or_a_block_with_its_trips():
+    trips = [
+        *every(1800, "R", "08:00", 3, "A 0, B 25", block="7"),
+        trip("S0", "S", "08:25", "X 0, Y 9"),
+    ]
+    desk = Watched(trips)
+
+    def offered(sought):
+        found = finish(choices(desk.buses, "bus", sought, desk.at("08:29"))).choices
+        return [(each.work.block or each.work.trip, each.starts) for each in found]
+
+    assert offered("") == [("R1", "08:30"), ("S0", "08:25"), ("R0", "08:00"), ("R2", "09:00")]
+    assert offered("7")[:2] == [("7", "08:30"), ("R1", "08:30")]
+    assert offered("s") == [("S0", "08:25")]

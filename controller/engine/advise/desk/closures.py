@@ -94,4 +94,5 @@ def _published(parts: Parts, closure: Closure) -> Iterator[Journey]:
                 for day in map(schedule.day, (today - 1, today, today + 1)):
                     for trip in course.trips:
                         if trip.service in day.services and all(f.exact for f in trip.frequencies):
-                            yield from (day.journey(trip, course, at) for at in starts(trip))
+                            due = (at for at in starts(trip) if day.start + at <= closure.until)
+                            yield from (day.journey(trip, course, at) for at in due)

@@ -34,9 +34,9 @@ async function showLink(vehicle) {
   if (desk.bus === vehicle) changed({ link });
 }
 
-// Keyed by the hold, so that a button never changes its meaning under the pointer.
+// The two sets of buttons keep to opposite sides, since one replaces the other as a hold ends.
 function holding({ vehicle, bus, hold }) {
-  if (hold) return [h("h3", "This hold"), h("div.buttons", { key: hold.id }, holdButtons(hold))];
+  if (hold) return [h("h3", "This hold"), h("div.buttons.far", { key: hold.id }, holdButtons(hold))];
   return [
     h("h3", "Hold at its next checkpoint, for"),
     h("div.buttons",

@@ -15,6 +15,8 @@ export const desk = {
   clock: new ServerClock(),
   // Why the daemon is out of reach, or null.
   trouble: null,
+  // Whether the last request for the ranking, or for the alerts, failed.
+  failed: {},
   // What the dispatcher has chosen.
   mine: [],
   route: null,

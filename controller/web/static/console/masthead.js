@@ -46,6 +46,7 @@ export function drawBanners() {
   render(
     part("banners"),
     overview.health.standby && banner("warn", "Standing by.", "This console shows the leading daemon's buses, but takes no orders."),
+    Object.keys(desk.failed).map((name) => desk.failed[name] && banner("bad", "Not up to date:", `the controller did not give the ${name}. Trying again.`)),
     overview.health.alarms.map((alarm) => banner("bad", "Alarm:", alarm.text)),
     mode ? banner("warn", mode[0], [mode[1], " ", session.notice]) : session.notice && banner("", "", session.notice),
   );

@@ -18,7 +18,7 @@ const chosenRoute = () => new URLSearchParams(location.hash.slice(1)).get("route
 // In a large city the ranking and the alerts take a while, so holds and orders do not wait for them.
 function inBackground(name, path, query) {
   awaited[name] ??= ask(path, query)
-    .then((answer) => changed({ [name]: answer }), () => null)
+    .then((answer) => changed({ [name]: answer, failed: { ...desk.failed, [name]: false } }), () => (desk.failed[name] = true))
     .finally(() => delete awaited[name]);
   return awaited[name];
 }

@@ -48,7 +48,7 @@ function chosenDirection(detail, width) {
   const { directions, route, now } = detail;
   const index = desk.direction < directions.length ? desk.direction : 0;
   const pictures = ["Chart", "Map"];
-  const rows = steady(part("route"), "buses", directions[index].buses.map(busRow));
+  const rows = steady(part("route"), `buses ${index} ${route.id}`, directions[index].buses.map(busRow));
   return [
     h("div.section-head",
       choices("Picture", pictures, pictures.indexOf(desk.picture), (chosen) => changed({ picture: pictures[chosen] })),
@@ -67,7 +67,7 @@ function trialLine({ trial, mode }) {
 }
 
 function trips(departures) {
-  const rows = steady(part("route"), "trips", departures.map(departureRow));
+  const rows = steady(part("route"), `trips ${desk.route}`, departures.map(departureRow));
   const counted = (state) => departures.filter((departure) => departure[state]).length;
   return rows.length > 0 && h("details",
     h("summary", "Trips with no bus yet", ["missing", "cancelled"].map((state) => counted(state) > 0 && tag("bad", `${counted(state)} ${state}`))),

@@ -45,10 +45,11 @@ export function steady(panel, name, rows) {
   const shown = [...panel.querySelectorAll(`[data-list="${CSS.escape(name)}"]`)];
   const fresh = new Map(rows.map((row) => [String(row.key), row]));
   const kept = new Map();
-  const drawn = shown.slice(0, rowsToPin(panel, shown)).map((element) => {
+  const drawn = shown.slice(0, rowsToPin(panel, shown)).map((element, place, pinned) => {
     const key = element.dataset.row;
     kept.set(key, fresh.get(key) ?? before.rows.get(key));
-    return [key, { style: `height: ${element.getBoundingClientRect().height}px`, inert: !fresh.has(key) }];
+    const limit = place + 1 < pinned.length ? "height" : "min-height";
+    return [key, { style: `${limit}: ${element.getBoundingClientRect().height}px`, inert: !fresh.has(key) }];
   });
   for (const [key, row] of fresh) {
     if (kept.has(key)) continue;

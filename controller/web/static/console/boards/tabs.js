@@ -46,11 +46,10 @@ export function showBoard(board) {
 
 export function drawBoards() {
   const { board, boardNews } = desk;
-  const waiting = { Connections: desk.alerts?.connections.length, Handover: desk.overview.notes };
   render(
     part("boards"),
     h("div.tabs", Object.keys(BOARDS).map((name) =>
-      h("button.plain", { class: waiting[name] > 0 && "has-news", "aria-pressed": name === board, onclick: () => showBoard(name) }, name))),
+      h("button.plain", { class: name === "Handover" && desk.overview.notes > 0 && "has-news", "aria-pressed": name === board, onclick: () => showBoard(name) }, name))),
     h("div.panel-body", { key: board, tabindex: 0 }, board in boardNews && BOARDS[board](boardNews[board])),
   );
 }
