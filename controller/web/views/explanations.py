@@ -42,19 +42,23 @@ def _arrived(basis: dict[str, Any]) -> str:
 def _spacing(command: Command) -> str:
     """To the second, since rounding would hide the difference that a short hold makes up."""
     basis, held_s = command.basis, command.hold_s - command.layover_s
-    gaps = {
-        side: basis[key]
-        for side, key in (("ahead", "gap_ahead_s"), ("behind", "gap_behind_s"))
-        if key in basis
-    }
+    gaps = {}
+    if "leader_leaves_at" in basis:
+        gaps["ahead"] = command.depart_at - basis["leader_leaves_at"]
+    if "follower_leaves_at" in basis:
+        gaps["behind"] = basis["follower_leaves_at"] - command.depart_at
     if not gaps:
         return f"{_arrived(basis)}; waiting keeps it in its slot."
-    before = " and ".join(f"{_clock(gap_s)} {side}" for side, gap_s in gaps.items())
-    after = " and ".join(
-        _clock(gap_s + (held_s if side == "ahead" else -held_s)) for side, gap_s in gaps.items()
-    )
+    unheld = {
+        side: gap_s + (held_s if side == "behind" else -held_s) for side, gap_s in gaps.items()
+    }
+    before = " and ".join(f"{_clock(gap_s)} {side}" for side, gap_s in unheld.items())
     planned = f", for {_clock(basis['headway_s'])} planned" if "headway_s" in basis else ""
-    return f"Came with {before}{planned}. Holding {_clock(held_s)} makes that {after}."
+    text = f"It would leave with {before}{planned}. Waiting {_clock(held_s)} more makes that "
+    text += f"{' and '.join(map(_clock, gaps.values()))}"
+    if (further_s := basis.get("gap_further_back_s", 0)) > max(0, *unheld.values()):
+        text += f", and shares out a gap of {_clock(further_s)} further back"
+    return f"{text}."
 
 
 def _clock(length_s: float) -> str:

@@ -159,8 +159,8 @@ def test_a_hold_for_spacing_gives_the_gaps_to_the_second_before_and_after():
     held_s = desk.arrive("R1", "B", "08:13:20").hold_s
     assert 30 <= held_s < 60
     assert desk.overview("08:13:20").holds[0].explanation == (
-        "Came with 3:20 ahead and 4:40 behind, for 4:00 planned. "
-        f"Holding 0:{held_s} makes that 4:00 and 4:00."
+        "It would leave with 3:20 ahead and 4:40 behind, for 4:00 planned. "
+        f"Waiting 0:{held_s} more makes that 4:00 and 4:00."
     )
 
 

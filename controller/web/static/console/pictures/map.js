@@ -1,4 +1,4 @@
-// The route on the ground, north up, drawn from the timetable alone.
+// The route on the ground, drawn from the timetable alone.
 
 import { h } from "../../dom.js";
 import { openBus } from "../bus.js";
@@ -12,26 +12,35 @@ const HEIGHTS = [300, 520];
 const OTHER_HEIGHT = 560;
 const EDGE = 28;
 const DEGREE_M = 111_195;
+// North is up, unless the route is this much larger on its side.
+const WORTH_TURNING = 1.7;
 const SMALLEST_M = 300;
 // Each bus keeps to its own side of the line, so that the two directions do not hide each other.
 const SIDE = 9;
 const NAME_WIDTH = 150;
 const SCALES_M = [50_000, 20_000, 10_000, 5000, 2000, 1000, 500, 200, 100, 50];
 
-function projection(points, width, height) {
-  const [lat0, lon0] = points[0];
-  const flat = ([lat, lon]) => [(((lon - lon0 + 540) % 360) - 180) * Math.cos((lat0 * Math.PI) / 180) * DEGREE_M, (lat0 - lat) * DEGREE_M];
-  const flats = points.map(flat);
+function extent(flats, width, height) {
   const [[left, right], [top, bottom]] = [0, 1].map((axis) =>
     flats.reduce(([low, high], point) => [Math.min(low, point[axis]), Math.max(high, point[axis])], [Infinity, -Infinity]));
   const perMetre = Math.min((width - 2 * EDGE) / Math.max(right - left, SMALLEST_M), (height - 2 * EDGE) / Math.max(bottom - top, SMALLEST_M));
+  return { left, right, top, bottom, perMetre };
+}
+
+function projection(points, width, height) {
+  const [lat0, lon0] = points[0];
+  const northUp = ([lat, lon]) => [(((lon - lon0 + 540) % 360) - 180) * Math.cos((lat0 * Math.PI) / 180) * DEGREE_M, (lat0 - lat) * DEGREE_M];
+  const northRight = (point) => [-northUp(point)[1], northUp(point)[0]];
+  const [upright, sideways] = [northUp, northRight].map((flat) => extent(points.map(flat), width, height));
+  const turned = sideways.perMetre > WORTH_TURNING * upright.perMetre;
+  const [flat, { left, right, top, bottom, perMetre }] = turned ? [northRight, sideways] : [northUp, upright];
   const clamp = (value, size) => +Math.min(Math.max(value, SIDE), size - SIDE).toFixed(1);
   // A bus that has strayed beyond the picture is drawn at its edge.
   function place(point) {
     const [x, y] = flat(point);
     return [clamp(width / 2 + (x - (left + right) / 2) * perMetre, width), clamp(height / 2 + (y - (top + bottom) / 2) * perMetre, height)];
   }
-  return { place, perMetre };
+  return { place, perMetre, turned };
 }
 
 // From the stop behind to the stop ahead, in radians.
@@ -62,7 +71,7 @@ export function map({ route, directions, closed_stops }, ways, width) {
   const lines = ways.flatMap((way) => way.lines);
   if (!lines.length) return empty("The timetable does not say where this route's stops are.");
   const height = Math.min(Math.max(innerHeight - OTHER_HEIGHT, HEIGHTS[0]), HEIGHTS[1]);
-  const { place, perMetre } = projection(lines.flat(), width, height);
+  const { place, perMetre, turned } = projection(lines.flat(), width, height);
   const stops = [...new Map(ways.flatMap((way) => way.stops).filter((stop) => stop.point).map((stop) => [stop.id, stop])).values()];
   const buses = directions.flatMap(({ buses, missing }, index) =>
     [...missing.map((absent) => ({ ...absent, condition: "missing" })), ...buses].filter((bus) => bus.point).map((bus) => {
@@ -79,7 +88,7 @@ export function map({ route, directions, closed_stops }, ways, width) {
   function stopMark(stop) {
     const [x, y] = place(stop.point);
     const closed = closed_stops.includes(stop.id);
-    return h("circle.stop", { class: closed ? "closed" : stop === sought && "sought", cx: x, cy: y, r: stop === sought ? 7 : stop.checkpoint || closed ? 4 : 2 },
+    return h("circle.stop", { class: closed ? "closed" : stop === sought ? "sought" : !stop.checkpoint && "minor", cx: x, cy: y, r: stop === sought ? 7 : stop.checkpoint || closed ? 4 : 1.5 },
       h("title", closed ? `${stop.name}: closed` : stop.name));
   }
 
@@ -96,6 +105,7 @@ export function map({ route, directions, closed_stops }, ways, width) {
       sought && label(sought.name, place(sought.point), "sought"),
       buses.map(({ vehicle, at }) => vehicle && label(within(vehicle, NAME_WIDTH), at, "number")),
       named.map((stop, index) => names.indexOf(names[index]) === index && label(within(names[index], NAME_WIDTH), place(stop.point)))),
+    h("text", { x: width - 12, y: height - 12, "text-anchor": "end" }, turned ? "North →" : "North ↑"),
     h("path.scale", { d: `M12 ${height - 14}v5h${scaleM * perMetre}v-5` }),
     h("text", { x: 17, y: height - 14 }, scaleM < 1000 ? `${scaleM} m` : `${scaleM / 1000} km`));
 }

@@ -42,7 +42,7 @@ export function drawTrend() {
         const [from, to] = [x(points[0].at), x(points.at(-1).at + 60)];
         return h("g.off",
           h("rect", { x: from, width: Math.max(to - from, 2), height: FLOOR }),
-          to - from > 66 && h("text", { x: from + 5, y: FLOOR - 5 }, "Control off"));
+          to - from > 66 && h("text", { x: from + 5, y: 12 }, "Control off"));
       }),
       h("path.grid", { d: `M0 ${FLOOR}.5H${width}` }),
       ticks.filter((time) => x(time) > 16 && x(time) < width - 16).map((time) =>
