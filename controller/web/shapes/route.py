@@ -108,7 +108,8 @@ class RouteMap(Struct):
 
 
 class BusDetail(Struct):
-    """One vehicle. `bus` is null unless it is on a trip.
+    """One vehicle. `bus` is null unless it is under way, and `trip_words` is empty unless its
+    trip is known.
 
     `turns` are the stop sequences and names at which the trip could be turned short.
     """

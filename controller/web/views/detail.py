@@ -36,9 +36,12 @@ def bus_detail(vehicle: str, buses: Buses, history: History, now: float) -> BusD
     if (bus := buses.with_leader(vehicle, now)) is None:
         return detail
     journey, trip, last = bus.journey, bus.journey.trip, state.last_stop(bus.journey)
-    detail.bus, detail.block = shown_bus(bus, buses), trip.block
+    detail.bus = shown_bus(bus, buses)
     detail.route, detail.route_name = trip.route, route_name(engine, trip.route)
-    detail.trip_words = trip_words(engine, journey.key)
+    if vehicle in state.identities and state.identities[vehicle].guess:
+        # No order should be given about a trip that is only a guess.
+        return detail
+    detail.trip_words, detail.block = trip_words(engine, journey.key), trip.block
     if (go := history.not_held.get(vehicle)) and go.trip == trip.id:
         stop = stop_name(engine.network.timetable, go.stop)
         detail.not_held = f"At {stop}: {go.basis['not_held_text']}"

@@ -4,6 +4,7 @@ from datetime import date
 
 from controller.engine.advise.desk.messages import unread
 from controller.engine.core import Engine
+from controller.engine.network.schedule import Journey
 from controller.engine.state.runs import DEPARTED, Run
 from controller.engine.state.track import STANDING_MPS
 from controller.reports.ways import stop_name
@@ -38,9 +39,14 @@ def display(
         if _stands(vehicle, engine, now) if speed_mps is None else speed_mps < STANDING_MPS:
             shown.message = CabMessage(waiting[0].id, waiting[0].text)
     bus, identity = buses.sight(vehicle, now), state.identities.get(vehicle)
+    visit = state.visits.get(vehicle)
+    if shown.advice and visit and not visit.frozen and (bus is None or bus.run.key != visit.key):
+        # At a terminal, the advice is for a trip that the bus has yet to report.
+        _show_trip(shown, engine, engine.schedule.journey(visit.key), visit.index)
+        return shown
     if bus is None or (identity is not None and identity.guess):
         return shown
-    _show_trip(shown, bus, engine)
+    _show_trip(shown, engine, bus.journey, bus.run.index)
     # Early and late are advice too, so they need live control and a recent report.
     unheard = feed_stale or bus.overdue_s > engine.network.limits.stale_s or bus.run.doubtful
     live = engine.adviser.mode(bus.journey.trip.route) == "live"
@@ -107,13 +113,13 @@ def _at_a_stop(run: Run, engine: Engine, now: float) -> bool:
     return not run.seen[run.index] & DEPARTED and now < max(run.arrived_at + BOARDING_S, told_until)
 
 
-def _show_trip(shown: Display, bus: Sighting, engine: Engine) -> None:
-    state, journey, trip = engine.state, bus.journey, bus.journey.trip
+def _show_trip(shown: Display, engine: Engine, journey: Journey, reached: int) -> None:
+    state, trip = engine.state, journey.trip
     last = state.last_stop(journey)
     shown.route_name, shown.turns_short = route_name(engine, trip.route), last < journey.course.last
     shown.towards = (not shown.turns_short and trip.headsign) or stop_at(engine, trip, last)
     if cancellation := state.cancellations.get(journey.key):
-        ahead = sorted(index for index in cancellation.skipped if bus.run.index < index < last)
+        ahead = sorted(index for index in cancellation.skipped if reached < index < last)
         shown.skipped = [stop_at(engine, trip, index) for index in ahead]
 
 

@@ -3,6 +3,8 @@
 from collections import defaultdict
 from typing import NamedTuple
 
+from controller.engine.core import Engine
+from controller.engine.network.schedule import Key
 from controller.engine.predict.forecaster import UNHEARD_START_S
 from controller.reports.ways import Way, way_of
 from controller.web.pacing import Steps
@@ -47,3 +49,16 @@ def absences(buses: Buses, route: str, seen: list[Sighting], now: float) -> Step
         for due, coming in found
         for way in [way_of(due.trip, buses.ways(route))]
     ]
+
+
+def strays(engine: Engine, now: float) -> Steps[dict[Key | str, str]]:
+    """Buses that have lost their match by leaving the route, by their likely journey and block."""
+    found: dict[Key | str, str] = {}
+    for vehicle, identity in list(engine.state.identities.items()):
+        if identity.status == "off_route" and now - identity.time < engine.network.limits.stale_s:
+            names: list[Key | str | None] = [belief.key for belief in identity.beliefs[:1]]
+            if assigned := identity.assignment:
+                names += assigned.key, assigned.block
+            found |= {name: vehicle for name in (*names, identity.block) if name}
+        yield
+    return found

@@ -9,7 +9,7 @@ from controller.web.shapes.network import Ranking
 from controller.web.views import troubles
 from controller.web.views.buses import Buses
 from controller.web.views.connections import in_question
-from controller.web.views.missing import absences
+from controller.web.views.missing import absences, strays
 from controller.web.views.ranking import route_state
 
 
@@ -26,6 +26,7 @@ class Scan:
 def scan(buses: Buses, now: float) -> Steps[Scan]:
     engine, ranking = buses.engine, Ranking(now, 0, 0, [])
     found, vehicles = Scan(ranking), (yield from buses.by_route())
+    astray = yield from strays(engine, now)
     for route in engine.network.controls:
         seen = yield from buses.on_route(vehicles.get(route, []), route, now)
         absent = yield from absences(buses, route, seen, now)
@@ -36,7 +37,7 @@ def scan(buses: Buses, now: float) -> Steps[Scan]:
         found.connections += connections
         for alerts in (
             *(troubles.of_bus(engine, bus, now) for bus in seen),
-            *(troubles.of_absence(engine, absence, now) for absence in absent),
+            *(troubles.of_absence(engine, absence, astray, now) for absence in absent),
             *(troubles.of_connection(engine, connection, now) for connection in connections),
         ):
             found.alerts += alerts

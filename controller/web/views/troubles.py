@@ -5,6 +5,7 @@ from hashlib import blake2b
 
 from controller.engine.core import Engine
 from controller.engine.decide.limits.trip_budget import budget_s
+from controller.engine.network.schedule import Key
 from controller.engine.observe.reporting import sends_departures
 from controller.engine.state.desk import Declined
 from controller.engine.state.runs import DEPARTED
@@ -81,22 +82,24 @@ def of_bus(engine: Engine, bus: Sighting, now: float) -> Iterator[Alert]:
         yield alert("gap", run.arrived_at, text)
 
 
-def of_absence(engine: Engine, absence: Absence, now: float) -> Iterator[Alert]:
-    due, route = absence.due, absence.due.trip.route
-    if due.published and (since := due.starts_at + LATE_S) <= now:
-        words = trip_words(engine, due.key, with_route=False)
+def of_absence(
+    engine: Engine, absence: Absence, strays: dict[Key | str, str], now: float
+) -> Iterator[Alert]:
+    due, route, vehicle = absence.due, absence.due.trip.route, absence.coming
+    if not due.published:
+        return
+    kind: AlertKind = "not_started"
+    since, words = due.starts_at + LATE_S, trip_words(engine, due.key, with_route=False)
+    if vehicle:
+        text = f"{sentence(words)} waits for bus {vehicle}, still on its trip before"
+    elif vehicle := strays.get(due.key) or strays.get(due.trip.block, ""):
+        kind, text = "off_route", f"Bus {vehicle}, due on {words}, is off its route"
+    else:
         text = f"No bus has reported on {words}"
-        if absence.coming:
-            text = f"{sentence(words)} waits for bus {absence.coming}, still on its trip before"
+    if since <= now:
+        name = alert_id(kind, due.key)
         yield Alert(
-            alert_id("not_started", due.key),
-            "not_started",
-            since,
-            route,
-            route_name(engine, route),
-            text,
-            absence.coming,
-            as_run(due.key),
+            name, kind, since, route, route_name(engine, route), text, vehicle, as_run(due.key)
         )
 
 

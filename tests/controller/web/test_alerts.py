@@ -135,3 +135,10 @@ def test_a_connection_at_risk_ends_when_it_is_protected(guaranteed, buses, word)
     assert 240 < connection.wait_s <= 480
     desk.order("protect", "08:01", trip="R0", feeder="F")
     assert kinds(desk, "08:01") == []
+
+
+def test_a_phone_that_strays_until_its_match_is_lost_is_still_off_its_route():
+    desk = Watched(mapped([trip("R0", "R", "08:00", "A 0, B 5, C 10, D 15", block="b")]))
+    desk.order("assign", "07:58", vehicle="bus", block="b")
+    now = desk.drive("", "08:00", [(0, 0), (700, 0), (700, 3000)])
+    assert [(alert.kind, alert.vehicle) for alert in desk.alerts(now)] == [("off_route", "bus")]

@@ -86,6 +86,21 @@ def test_no_card_moves_under_a_still_pointer(room, visit):
     assert [said["action"] for said in room.mqtt.bodies(command_of(third))] == ["hold"]
 
 
+def test_a_touch_on_a_card_that_has_just_moved_gives_no_order(room, visit):
+    first, second = (room.hold()["vehicle"] for _ in range(2))
+    stopwatch = "window.elapsed = 0; performance.now = () => elapsed"
+    console = visit(f"{room.url}/", before=stopwatch, has_touch=True)
+    release = console.get_by_role("button", name=f"Release bus {second}")
+    expect(release).to_be_visible()
+    room.order("release", vehicle=first)
+    expect(console.get_by_role("button", name=f"Release bus {first}")).to_have_count(0)
+    release.tap()
+    expect(console.get_by_role("alert")).to_contain_text("nothing was done")
+    console.evaluate("elapsed = 1000")
+    release.tap()
+    expect(console.get_by_role("alert")).to_have_text(f"Released bus {second}")
+
+
 def test_a_refused_order_is_explained(room, visit):
     bus = room.hold()["vehicle"]
     assert room.order("extend", vehicle=bus, seconds=590).is_success

@@ -203,17 +203,21 @@ def test_a_phone_is_a_buses_only_source_and_gets_its_hold_in_its_own_language(to
     assert command["depart_at"] == rfc3339(town.began + 180)
 
 
-@pytest.mark.parametrize("theme", ["light", "dark"])
-def test_axe_finds_nothing_serious(town, visit, theme):
-    def check(page):
+def check(page):
+    for theme in ("dark", "light"):
+        page.emulate_media(color_scheme=theme)
+        if "/driver/" in page.url:
+            expect(page.locator("body.night")).to_have_count(int(theme == "dark"))
         found = Axe().run(page).response["violations"]
         serious = [each for each in found if each["impact"] in ("serious", "critical")]
         assert [(each["id"], [node["html"] for node in each["nodes"]]) for each in serious] == []
 
+
+def test_axe_finds_nothing_serious_in_either_theme(town, visit):
     town.make_trouble()
     town.hold("early")
     town.order("message", DESK, vehicle="early", text="Call in")
-    console = visit(f"{town.url}/sign-in#route=1", color_scheme=theme, bypass_csp=True)
+    console = visit(f"{town.url}/sign-in#route=1", bypass_csp=True)
     check(console)
     sign_in(console)
     expect(console.get_by_role("button", name="Protect")).to_be_visible()
@@ -224,8 +228,12 @@ def test_axe_finds_nothing_serious(town, visit, theme):
     expect(console.get_by_role("dialog")).to_contain_text("Call in")
     check(console)
     console.keyboard.press("Escape")
+    console.get_by_role("searchbox", name="Search").fill("ear")
+    expect(console.locator("#found button").first).to_be_visible()
     check(console)
-    cab = visit(town.url + town.link("early"), color_scheme=theme, bypass_csp=True, **CAB)
+    press(console, "Close stops")
+    check(console)
+    cab = visit(town.url + town.link("early"), bypass_csp=True, **CAB)
     for button, shown in [("", "Call in"), ("Cannot hold", "Bus is full"), ("Sign on", "Harbour")]:
         if button:
             press(cab, button)

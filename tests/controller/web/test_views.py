@@ -260,3 +260,22 @@ def test_a_driver_is_offered_the_nearest_trips_or_a_block_with_its_trips():
     assert offered("") == [("R1", "08:30"), ("S0", "08:25"), ("R0", "08:00"), ("R2", "09:00")]
     assert offered("7")[:2] == [("7", "08:30"), ("R1", "08:30")]
     assert offered("s") == [("S0", "08:25")]
+
+
+def test_at_a_terminal_the_cab_names_the_trip_that_its_hold_is_for():
+    out, back = (("R", "08:00", "A 0, B 20"), ("S", "08:30", "B 0, A 20"))
+    desk = Watched([trip("out", *out, block="b"), trip("back", *back, block="b")])
+    desk.depart("out", "A", "08:00", vehicle="7")
+    desk.arrive("out", "B", "08:20", vehicle="7")
+    shown = desk.display("7", "08:21")
+    assert (shown.route_name, shown.towards, shown.advice.reason) == ("S", "A", "layover")
+    assert not desk.detail("7", "08:21").hold.releasable
+
+
+def test_a_route_on_trial_says_what_the_trial_has_chosen_whatever_is_ordered():
+    desk = Watched(every(300, "R", "08:00", 2, STOPS), trial={"start": "2025-06-02", "days": 14})
+    desk.advance("08:00")
+    chosen = desk.route("R", "08:00").route.mode
+    desk.order("off", "08:00", route="R")
+    trial = desk.route("R", "08:00").route.trial
+    assert (trial.day, trial.days, trial.mode, trial.until) == (3, 14, chosen, desk.at("27:00"))

@@ -68,7 +68,7 @@ function body(detail) {
   const { vehicle, bus, hold, messages } = detail;
   return [
     facts({
-      Trip: bus ? `${detail.trip_words.replace(/^t/, "T")} (${bus.run.trip})` : "None",
+      Trip: detail.trip_words ? `${detail.trip_words.replace(/^t/, "T")} (${bus.run.trip})` : bus ? "Not known" : "None",
       Block: detail.block,
       Matched: detail.matched,
       "Last stop": bus?.stop_name,
@@ -80,12 +80,12 @@ function body(detail) {
     }),
     h("p", driverLink(vehicle, "Open its driver display")),
     desk.session.may_dispatch && [
-      bus && !detail.excluded && holding(detail),
+      (bus || hold) && !detail.excluded && holding(detail),
       h("h3", { key: "change" }, "Change its work"),
       h("div.buttons", { key: "work" },
         dispatchersButton("Sign on", () => assignBus(vehicle)),
         controlButton(detail),
-        bus && [turnButton(detail), cancelButton(bus.run, detail.trip_words, vehicle)]),
+        detail.trip_words && [turnButton(detail), cancelButton(bus.run, detail.trip_words, vehicle)]),
     ],
     textOrder("Message to the driver", "Send", LONGEST_MESSAGE, { type: "message", vehicle }),
     messages.map(messageLine),
