@@ -30,7 +30,7 @@ function row(route) {
     badge(route.name),
     h("span.name", route.long_name !== route.name && route.long_name),
     route.mode !== "live" && tag("warn", MODES[route.mode]),
-    h("span.state", { class: route.attention > 0 && "needy" }, route.text),
+    h("span.state", { class: route.attention > 0 && "needy" }, route.text.replace(/(\d) /g, "$1\u00a0")),
     route.strips.length > 0 && miniature(route.strips));
 }
 

@@ -48,7 +48,7 @@ function gaps(buses, marks, x) {
 
 function markers(buses, x, width) {
   let level = 0;
-  let named = Infinity;
+  const named = [Infinity, Infinity];
   const drawn = buses.map((bus, index) => {
     const at = x(bus.place);
     // Buses that would hide each other are stacked, which is also how a bunch stands out.
@@ -57,13 +57,15 @@ function markers(buses, x, width) {
     const name = bus.vehicle ? within(bus.vehicle, NUMBER_WIDTH) : timeOfDay(bus.starts_at);
     const half = (BOLDER * widthOf(name)) / 2;
     const shift = Math.min(Math.max(at, half), width - half) - at;
-    const hasName = !covered && level < 2 && at + shift + half + 3 < named;
-    if (hasName) named = at + shift - half;
+    // A number that would run into the one ahead goes on the line below it.
+    const line = (level ? [0] : [0, 1]).find((each) => at + shift + half + 3 < named[each]);
+    const hasName = !covered && level < 2 && line !== undefined;
+    if (hasName) named[line] = at + shift - half;
     const style = `transform: translate(${at}px, ${LINE - (level % 3) * 16}px)`;
     return h("g.bus", { key: `${bus.vehicle} ${bus.run.trip} ${bus.run.start_s}`, class: bus.condition, style, onclick: bus.vehicle && (() => openBus(bus.vehicle)) },
       h("title", `${bus.vehicle ? `Bus ${bus.vehicle}` : `The ${name}`}: ${CONDITIONS[bus.condition].toLowerCase()}`),
       marker(bus.condition),
-      hasName && h("text", { x: shift, y: level ? -12 : -21, "text-anchor": "middle" }, name));
+      hasName && h("text", { x: shift, y: level ? -12 : [-21, -10][line], "text-anchor": "middle" }, name));
   });
   // An element that changes its place among its siblings loses its transition.
   return drawn.sort((a, b) => (a.key < b.key ? -1 : 1));
