@@ -77,7 +77,8 @@ class Archive:
     def open(self, paths: Sequence[Path], with_journals: bool = True) -> None:
         for journal, stored in map(files_of, paths):
             history = None
-            if stored.exists():
+            # A daemon that has only just begun may have made the file, and nothing in it.
+            if stored.is_file() and stored.stat().st_size:
                 with reading(stored, "history"):
                     history = self._keep(stored, History(stored, writable=False))
             if journal is not None and with_journals:

@@ -28,12 +28,11 @@ def catch_up(
     recorder, packer = Recorder(gap.first), Packer(pause)
     for batch in _batches(journal, start, gap.last):
         outcomes = []
+        for _, outcome in player.play(batch):
+            outcomes.append(Outcome(outcome.rejected, [], outcome.records))
+            pause()
         if batch.seq in binding:
             player = Player(setup, journal.snapshot(batch.seq))
-        else:
-            for _, outcome in player.play(batch):
-                outcomes.append(Outcome(outcome.rejected, [], outcome.records))
-                pause()
         # Another release may decide otherwise, so the commands are those that were given.
         outcomes.append(Outcome(None, batch.results()))
         if batch.seq >= gap.first and (spell := recorder.add(batch, outcomes, player.engine)):

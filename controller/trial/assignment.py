@@ -51,9 +51,9 @@ def from_history(notes: Sequence[Note], seen: Spell, timetable: Timetable) -> As
     start, end = max(min(p.start for p in every), seen[0]), min(max(p.end for p in every), seen[1])
     found.orders = [
         note
-        for note in notes
-        if isinstance(note, Order)
-        and start <= note.time < end
+        # A leader and its standby both have each order.
+        for note in dict.fromkeys(note for note in notes if isinstance(note, Order))
+        if start <= note.time < end
         and note.sets_modes
         and note.action.route in ("", *found.periods)
     ]

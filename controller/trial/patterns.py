@@ -11,6 +11,8 @@ RARE = 0.0005
 """A pattern that a fair draw gives less often than this is taken to be planned."""
 REPEATS = 10
 """So is a cycle that goes on for this many periods, or that lasts two days or a week."""
+SLIPS = 2
+"""Times that a turn may be missed, as at a holiday, in a calendar that still takes turns."""
 LONGEST_CYCLE = 10
 """Working days taken in turn by date repeat after this many."""
 
@@ -27,13 +29,11 @@ def pattern_in(slots: Sequence[Slot], live: Sequence[bool]) -> str:
     cycles = (n for n in lengths if n in (2, 7) or len(arms) - n >= REPEATS)
     if runs == 1 or any(arms[n:] == arms[:-n] for n in cycles):
         return "live and shadow follow a fixed cycle"
+    if runs >= max(len(arms) - SLIPS, 2 * REPEATS):
+        return "live and shadow nearly always take turns"
     lives, ways = sum(arms), comb(len(arms), sum(arms))
-    counts = [_ways_with(n, lives, len(arms) - lives) for n in range(2, len(arms) + 1)]
-    if sum(counts[: runs - 1]) / ways < RARE:
-        return "live and shadow come in long stretches"
-    return (
-        "live and shadow nearly always take turns" if sum(counts[runs - 2 :]) / ways < RARE else ""
-    )
+    as_few = sum(_ways_with(n, lives, len(arms) - lives) for n in range(2, runs + 1))
+    return "live and shadow come in long stretches" if as_few / ways < RARE else ""
 
 
 def _ways_with(runs: int, lives: int, shadows: int) -> int:

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from controller.planning.calibration.directions import day_mean, main_legs, ways_of
+from controller.planning.calibration.legs import THIN
 from controller.planning.findings import Findings, Table, in_minutes, number, period_of
 from controller.settings.profile import Leg, Names, Profile
 
@@ -70,8 +71,7 @@ def _advice(timing: Timing, names: Names) -> str:
         f"{in_minutes(timing.short_s)} to its {in_minutes(timing.published_s)}"
     )
     worst = min(timing.legs, key=lambda periods: day_mean(periods, "slack_s"))
-    # Weighed by buses, or the worst period would be the thin one after midnight.
-    leg = min(worst, key=lambda leg: (leg.slack_s or 0) * leg.samples)
+    leg = min(worst, key=lambda leg: (leg.samples < THIN, leg.slack_s or 0))
     return (
         f"{text}, above all from {names.stop(leg.from_stop)} to {names.stop(leg.to_stop)} "
         f"({in_minutes(-(leg.slack_s or 0))} short, {period_of(leg.start_s, leg.end_s)})."

@@ -14,7 +14,7 @@ from controller.engine.messages import Action, Passing
 from controller.history import archive, writer
 from controller.history.dates import Dates
 from controller.history.notes import Order
-from controller.history.store import History, Span
+from controller.history.store import History, Span, is_history
 from controller.journal.store import Store
 from controller.loading import load
 from controller.replay.past import Past
@@ -119,9 +119,9 @@ async def test_while_it_cannot_be_written_the_journal_waits_for_it(office, monke
     office.history.mkdir(parents=True)
     async with office.daemon(*DAYS) as daemon:
         await soon(lambda: "history_failing" in [alarm.name for alarm in daemon.health().alarms])
-        assert daemon._history.needed_from < DAYS[0][0].time
+        assert daemon._parts.history.needed_from < DAYS[0][0].time
         office.history.rmdir()
-        await soon(lambda: daemon._history.needed_from > DAYS[2][0].time)
+        await soon(lambda: daemon._parts.history.needed_from > DAYS[2][0].time)
         assert "history_failing" not in [alarm.name for alarm in daemon.health().alarms]
     assert office.times(office.history) == times_of(*DAYS)
 
@@ -189,7 +189,7 @@ def test_a_version_1_history_still_opens(office):
 
 async def test_a_day_that_is_over_becomes_one_block_and_reads_the_same(office):
     async with office.daemon(*DAYS):
-        await soon(office.history.exists)
+        await soon(lambda: is_history(office.history))
 
         def blocks():
             with closing(sqlite3.connect(office.history)) as db:

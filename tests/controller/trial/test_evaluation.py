@@ -83,6 +83,7 @@ def test_the_conclusion_follows_the_interval():
     [
         ("s" * 14 + "l" * 14, "all the shadow periods come before"),
         ("ls" * 7, "fixed cycle"),
+        ("ls" * 8 + "sl" * 6, "take turns"),
         ("lslslss" * 4, "fixed cycle"),
         ("s" * 7 + "l" * 14 + "s" * 7, "long stretches"),
     ],
