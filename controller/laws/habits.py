@@ -8,8 +8,9 @@ USUAL_BOARDING_SHARE = 0.06
 """A busy route's buses board riders for a tenth of their time, and a quiet one's hardly at all."""
 BOARDING_SHARE_SD = 0.06
 MOST_BOARDING_SHARE = 0.4
-USUAL_PERSISTENCE = 0.8
-PERSISTENCE_SD = 0.6
+USUAL_PERSISTENCE = 0.4
+"""Until a route shows otherwise. It is learned from a few trips of a busy one."""
+PERSISTENCE_SD = 0.5
 MOST_PERSISTENCE = 2.0
 TELLING_S = 1500.0
 """After this much driving, a bus's own pace counts for as much as the route's usual one."""

@@ -21,11 +21,11 @@ def test_adaptive_saves_more_than_timetable_or_even_holding_when_trips_are_cance
 def test_the_rival_is_the_best_of_the_published_rules(monkeypatch):
     harmful, sound = {"law": "forward", "slack_s": 120}, {"law": "timetable"}
     monkeypatch.setattr(laws, "PUBLISHED", [harmful, sound])
-    monkeypatch.setattr(laws, "ROUNDS", ((range(1), 2),))
-    assert laws.compare(lines.TUNING[0], "ordinary", seeds=2).rival == sound
+    monkeypatch.setattr(laws, "CALIBRATION_SEEDS", range(1))
+    assert laws.compare(lines.TUNING[0], 1, ["ordinary"]).rival == sound
 
 
 def test_transfer_holding_loses_less_than_never_waiting_and_more_than_foresight(monkeypatch):
     monkeypatch.setattr(hub, "FIXED_WAITS_S", (180,))
-    _, never, _, ours, _, foresight, *_ = hub.compare(lines.TUNING_HUBS[1], 6, every_stop=True)
+    _, never, _, _, ours, foresight = hub.compare(lines.TUNING_HUBS[1], 6)
     assert float(foresight.split()[0]) < float(ours.split()[0]) < float(never.split()[0])

@@ -1,7 +1,7 @@
 """Applying a route's law: the time at which a bus should leave to keep the line even."""
 
 from controller.engine.decide.limits.case import Case
-from controller.engine.decide.planning import Basis, Planner, Wish
+from controller.engine.decide.planning import Basis, Wish, planned_wish
 from controller.engine.decide.virtual_schedule import Slot
 from controller.engine.network.schedule import Schedule
 from controller.engine.predict.forecaster import Forecaster
@@ -19,7 +19,6 @@ class Regularity:
     def __init__(self, schedule: Schedule, state: State, forecaster: Forecaster) -> None:
         self._state = state
         self._neighbours = Neighbours(schedule, state, forecaster)
-        self._planner = Planner(schedule, state, forecaster)
 
     def wish(self, case: Case, basis: Basis) -> Wish | None:
         """What the law asks for, before any limit, if anything. Fills in `basis`."""
@@ -33,7 +32,7 @@ class Regularity:
         if visit == 0 and slot.published_at > self._state.now + DECIDE_DISPATCH_S:
             return Wish(slot.departure_at)
         if law == "adaptive":
-            return self._planner.wish(case, basis)
+            return planned_wish(case, self._neighbours, basis)
         depart_at = self._by_neighbours(case, basis)
         return None if depart_at is None else Wish(depart_at)
 

@@ -58,19 +58,22 @@ def habits_of(state: State, journey: Journey) -> Habits:
     return state.habits.get(journey.trip.route) or Habits()
 
 
-def learn_dwell(state: State, journey: Journey, visit: int, dwell_s: float) -> None:
+def learn_dwell(state: State, journey: Journey, visit: int, stood_s: float) -> None:
     fit = state.fits.get(journey.course.legs[journey.course.leg_of[visit - 1]])
-    if fit is not None and 0 <= dwell_s <= LONGEST_DWELL_S:
-        fit.dwell_s = dwell_s if fit.dwell_s < 0 else 0.85 * fit.dwell_s + 0.15 * dwell_s
+    if fit is not None and 0 <= stood_s <= LONGEST_DWELL_S:
+        fit.dwell_s = stood_s if fit.dwell_s < 0 else 0.85 * fit.dwell_s + 0.15 * stood_s
 
 
 def usual_dwell_s(state: State, journey: Journey, visit: int) -> float:
     """The time at a checkpoint for a bus that is not holding."""
     course = journey.course
     fit = state.fits.get(course.legs[course.leg_of[visit - 1]]) if visit else None
-    if fit is not None and fit.dwell_s >= 0:
-        return fit.dwell_s
-    return min(journey.departure(visit) - journey.arrival(visit), BOARDING_S)
+    return dwell_s(fit, journey.departure(visit) - journey.arrival(visit))
+
+
+def dwell_s(fit: Fit | None, published_s: float) -> float:
+    """The same, from the fit of the leg that ends there."""
+    return fit.dwell_s if fit is not None and fit.dwell_s >= 0 else min(published_s, BOARDING_S)
 
 
 def kept_fit(state: State, journey: Journey, leg: int, keeps_timetable: bool) -> Fit:
@@ -92,9 +95,9 @@ def first_fit(journey: Journey, leg: int, keeps_timetable: bool) -> Fit:
     a, b, delta2 = lateness.paper_segment(
         max(trip.arrivals[course.leg_ends[leg + 1]] - leaves_s, 0)
     )
-    if not keeps_timetable:
-        # The paper's recovery is that of long headways. On a frequent line a late bus meets
-        # more riders, and stays late.
+    if not (keeps_timetable and course.feeds):
+        # The paper's recovery is that of feeders, timed with slack to make their connections.
+        # Elsewhere a late bus meets more riders, and stays late.
         a, b = 0.0, 0.0
     known = course.profile_leg(leg, journey.key[2] + leaves_s)
     if known is None:
@@ -102,8 +105,8 @@ def first_fit(journey: Journey, leg: int, keeps_timetable: bool) -> Fit:
     a = a if known.drift_s is None else known.drift_s
     b = b if known.recovery is None else known.recovery
     delta2 = max(known.variance_s2 or delta2, lateness.LEAST_VARIANCE_S2)
-    dwell_s, load = (-1.0 if value is None else value for value in (known.dwell_s, known.load))
-    fit = Fit(a, b, delta2, a, b, dwell_s, load)
+    stands_s, load = (-1.0 if value is None else value for value in (known.dwell_s, known.load))
+    fit = Fit(a, b, delta2, a, b, stands_s, load)
     if known.start_delay_s is not None:
         fit.pull_out_s, fit.pull_outs = max(known.start_delay_s, 0), lateness.PRIOR_WEIGHT
     return fit

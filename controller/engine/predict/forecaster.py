@@ -147,10 +147,13 @@ class Forecaster:
         return forecast
 
     def _has_not_left(self, forecast: Forecast, overdue_s: float) -> None:
-        """A bus that has not been seen to leave has not left, unless its feed never says."""
+        """A bus that has not been seen to leave has not left, unless its feed never says.
+
+        Until the feed has shown whether it does, the bus must also be overdue at its next stop.
+        """
         state = self._state
         departures = sends_departures(state, forecast.journey.trip.route)
-        if departures is not False:
+        if departures or (departures is None and forecast.overdue_s > 0):
             forecast.likely = forecast.last_heard.leaving(state.now)
         if departures:
             forecast.standing = 1 - chance_unheard(

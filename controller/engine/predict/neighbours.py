@@ -56,6 +56,8 @@ class Neighbours:
             if call.key == journey.key or call.vehicle == run.vehicle:
                 passed_self = call.key == journey.key or passed_self
                 continue
+            if call.leaves_at < oldest and not layover:
+                continue
             behind = call.order_at > order_at or (passed_self and call.order_at == order_at)
             seen = Neighbour(call.key, call.order_at, call.leaves_at, call.slot_at)
             if layover and call.leaves_at <= self._state.now:

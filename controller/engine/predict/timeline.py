@@ -4,11 +4,13 @@ import math
 
 from msgspec import Struct
 
+from controller.engine.network.checkpoints import DWELL_WORTH_USING_S
 from controller.engine.network.schedule import Journey
-from controller.engine.observe.legs import first_fit, usual_dwell_s
+from controller.engine.observe.legs import dwell_s, first_fit
 from controller.engine.state.memory import State
-from controller.laws import lateness
+from controller.laws.lateness import step
 
+NEVER_WAITS = -math.inf
 MOST_RECOVERY = 0.2
 """However late it is, a bus makes up no more than this share of its running time."""
 
@@ -23,7 +25,7 @@ class Expected(Struct, frozen=True, gc=False):
     leaves_variance: float
     offset_s: float
     """Where it leaves from, as seconds into the trip's published times."""
-    spare_s: float = -math.inf
+    spare_s: float = NEVER_WAITS
     """How long it will stand here for its published time. Negative if it is late for that."""
 
 
@@ -59,10 +61,10 @@ class Timeline:
             return self.start
         course, ends = self._journey.course, self._ends
         first, leg = course.leg_of[self.start.visit], course.leg_of[visit - 1]
-        whole_legs = leg - first + (visit == course.leg_ends[leg + 1])
-        while len(ends) <= whole_legs:
-            running = first + len(ends) - 1
-            ends.append(self._run(ends[-1], running, course.leg_ends[running + 1]))
+        leg_ends = course.leg_ends
+        whole_legs = leg - first + (visit == leg_ends[leg + 1])
+        for running in range(first + len(ends) - 1, first + whole_legs):
+            ends.append(self._run(ends[-1], running, leg_ends[running + 1]))
         nearest = ends[whole_legs]
         return nearest if nearest.visit == visit else self._run(nearest, leg, visit)
 
@@ -84,33 +86,32 @@ class Timeline:
 
     def _run(self, start: Expected, leg: int, visit: int) -> Expected:
         state, journey = self._state, self._journey
-        course, arrivals, departures = (
-            journey.course,
-            journey.trip.arrivals,
-            journey.trip.departures,
-        )
-        ends, leave = course.leg_ends, course.leave
-        whole_s = arrivals[ends[leg + 1]] - departures[leave[ends[leg]]]
-        part_s = arrivals[visit] - start.offset_s
-        share = max(part_s, 0) / whole_s if whole_s > max(part_s, 0) else 1.0
+        course, trip, base = journey.course, journey.trip, journey.base
         fit = state.fits.get(course.legs[leg]) or first_fit(journey, leg, self._keeps_timetable)
-        late_s, b = start.leaves_at - journey.base - start.offset_s, fit.b
+        due_s, offset_s = trip.arrivals[visit], trip.departures[course.leave[visit]]
+        whole_s, share = due_s - start.offset_s, 1.0
+        if start is self.start or visit != course.leg_ends[leg + 1]:
+            part_s, (first, end) = max(whole_s, 0), course.leg_ends[leg : leg + 2]
+            whole_s = trip.arrivals[end] - trip.departures[course.leave[first]]
+            share = part_s / whole_s if whole_s > part_s else 1.0
+        late_s, b = start.leaves_at - base - start.offset_s, fit.b
         if late_s > 0 and b * late_s < -MOST_RECOVERY * whole_s:
             b = -MOST_RECOVERY * whole_s / late_s
         a = fit.drift_at(state.now) + whole_s * self._pace[start is not self.start]
-        late_s, variance = lateness.step(
+        late_s, variance = step(
             late_s, start.leaves_variance, a * share, b * share, fit.delta2 * share
         )
-        offset_s = departures[leave[visit]]
-        leaves_at = arrives_at = journey.base + arrivals[visit] + late_s
-        leaves_variance, spare_s = variance, -math.inf
+        leaves_at = arrives_at = base + due_s + late_s
+        leaves_variance, spare_s = variance, NEVER_WAITS
         if visit in course.points and not (
             state.cancellations and state.dropped(journey.key, visit)
         ):
-            leaves_at += usual_dwell_s(state, journey, visit)
-            waits = offset_s > arrivals[visit] or (self._keeps_timetable and course.may_hold(visit))
-            if waits and (spare_s := journey.base + offset_s - leaves_at) > 0:
-                leaves_at, leaves_variance = journey.base + offset_s, variance / 2
+            leaves_at += dwell_s(fit, offset_s - due_s)
+            waits = offset_s - due_s >= DWELL_WORTH_USING_S or (
+                self._keeps_timetable and course.may_hold(visit)
+            )
+            if waits and (spare_s := base + offset_s - leaves_at) > 0:
+                leaves_at, leaves_variance = base + offset_s, variance / 2
             if self._told is not None and self._told[0] == visit:
                 leaves_at = max(leaves_at, self._told[1])
         return Expected(visit, arrives_at, variance, leaves_at, leaves_variance, offset_s, spare_s)

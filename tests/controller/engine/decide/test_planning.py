@@ -1,8 +1,14 @@
 """The adaptive law, in the situations that it exists for."""
 
+from itertools import pairwise
+
 import pytest
 
+from controller.engine.decide.decision import REGULARITY_LIMITS
+from controller.engine.decide.not_held import REASONS
 from feeds.timetable import Frequency
+from tests.controller.engine.test_wrong_advice import with_return_trips
+from tests.support.street import Street, the_line
 from tests.support.timetables import Desk, every, trip
 
 STOPS = "A 0, B 10, C 20, D 30, E 40"
@@ -108,3 +114,126 @@ def test_a_twelve_minute_line_is_planned_but_keeps_its_timetable():
     desk.depart("R4", "A", "08:42")
     command = desk.arrive("R3", "B", "08:42")
     assert (command.basis["law"], command.depart_at) == ("adaptive", desk.at("08:46"))
+
+
+@pytest.mark.parametrize("timed_share", [None, 0, 0.3, 1])
+@pytest.mark.parametrize("headway_s", [180, 480, 720, 1800])
+def test_a_whole_punctual_day_brings_no_hold(headway_s, timed_share):
+    street = Street(with_return_trips(headway_s, 300), control={"timed_share": timed_share})
+    for n in range(10):
+        street.start_trip(f"R{n}")
+        street.start_trip(f"back-R{n}", vehicle=f"bus-R{n}")
+    assert street.run().holds() == []
+
+
+@pytest.mark.parametrize("headway_s", [300, 600])
+def test_nor_does_one_of_arrivals_alone(headway_s):
+    desk = Desk(the_line(headway_s))
+    times = sorted(
+        (n * headway_s + i * 300, n, s) for n in range(10) for i, s in enumerate("ABCDEFGH")
+    )
+    for time, n, stop in times:
+        desk.arrive(f"R{n}", stop, desk.at("08:00") + time)
+    assert {command.action for n in range(10) for command in desk.commands(f"bus-R{n}")} == {"go"}
+
+
+@pytest.mark.parametrize("leaves", [11, 12])
+def test_a_punctual_bus_keeps_a_short_scheduled_stand(leaves):
+    street = Street(the_line(stops=f"A 0, B 5, C 10-{leaves}, D 20, E 25"))
+    for n in range(10):
+        street.start_trip(f"R{n}")
+    assert [(c.stop, c.depart_at) for c in street.run().holds()] == [
+        ("C", street.at("08:00") + 480 * n + 60 * leaves) for n in range(10)
+    ]
+
+
+def behind_a_late_bus(headway_s=600, load=None, **control):
+    """R1 is on time at B, and the buses either side are 0.6 of a headway late."""
+    desk = line(every(headway_s, "R", "08:00", 8, "A 0, B 35, C 65, D 95"), **control)
+    due, late_s = desk.at("08:35") + headway_s, 0.6 * headway_s
+    behind, ahead = desk.at("08:00") + 2 * headway_s + late_s, due - headway_s + late_s
+    for time, name, stop in sorted([(behind, "R2", "A"), (ahead, "R0", "B")]):
+        desk.depart(name, stop, time)
+    return desk.arrive("R1", "B", due, load=load)
+
+
+def test_the_more_riders_time_their_arrival_the_shorter_the_hold():
+    holds = [behind_a_late_bus(timed_share=share).hold_s for share in (0, 0.2, 0.4, 1)]
+    assert holds[0] > holds[1] > holds[2] > holds[3] == 0
+
+
+def test_as_service_thins_the_plan_passes_smoothly_into_the_timetable():
+    commands = [behind_a_late_bus(60 * minutes) for minutes in range(10, 21)]
+    shares = [command.hold_s / (60 * minutes) for minutes, command in enumerate(commands, 10)]
+    assert shares == sorted(shares, reverse=True) and shares[4] > 0 == shares[-1]
+    assert max(a - b for a, b in pairwise(shares)) < shares[0] / 2
+    assert {command.basis["law"] for command in commands} == {"adaptive"}
+
+
+def test_an_early_bus_waits_for_timed_riders_though_the_timetable_is_not_kept():
+    def leaves_s(timed_share):
+        desk = line(every(600, "R", "08:00", 8, STOPS), timed_share=timed_share)
+        desk.depart("R0", "B", "08:08:30")
+        desk.depart("R2", "A", "08:18:20")
+        return desk.arrive("R1", "B", "08:18:30").depart_at - desk.at("08:20")
+
+    assert leaves_s(0) < -30 and leaves_s(0.5) == 0
+
+
+def test_a_hold_says_what_it_saves_and_costs_as_the_limits_leave_it():
+    whole, cut = behind_a_late_bus(load=10), behind_a_late_bus(load=10, max_trip_hold_s=40)
+    assert cut.basis["limited_by"] == "trip_budget"
+    for command in (whole, cut):
+        stands_s = command.depart_at - command.issued_at
+        assert command.basis["costs_rider_s"] == pytest.approx(10 * stands_s, abs=10)
+    assert whole.basis["saves_rider_s"] > cut.basis["saves_rider_s"] > cut.basis["costs_rider_s"]
+
+
+@pytest.mark.parametrize(
+    ("changes", "why"),
+    [
+        ({"load": 500}, "costs_more"),
+        ({"max_hold_s": 0}, "hold_cap"),
+        ({"max_trip_hold_s": 0}, "trip_budget"),
+        ({"timed_share": 0.7}, "timed_riders"),
+    ],
+)
+def test_a_bunched_bus_that_is_not_held_is_told_why(changes, why):
+    command = behind_a_late_bus(**changes)
+    assert (command.action, command.basis["why"]) == ("go", why)
+    assert command.basis["not_held_text"] == REASONS[why]
+
+
+def test_every_limit_has_its_sentence():
+    assert {limit.__name__ for limit in REGULARITY_LIMITS} <= REASONS.keys()
+
+
+def test_with_no_other_bus_known_an_early_bus_is_held_by_the_simple_law():
+    ours, simple = (line(law=law).arrive("R4", "C", "08:37") for law in ("adaptive", "simple"))
+    assert (ours.basis["law"], ours.depart_at) == ("simple", simple.depart_at)
+    assert ours.hold_s > 60
+
+
+@pytest.mark.parametrize(
+    ("control", "cap_s"),
+    [({}, 300), ({"max_hold_s": 120}, 120), ({"max_terminal_hold_s": 200, "max_hold_s": 60}, 200)],
+)
+def test_a_terminal_has_a_cap_of_its_own(control, cap_s):
+    desk = Desk(every(600, "R", "08:00", 8, STOPS), control=control)
+    desk.send("cancellation", "R2", "", "08:01")
+    desk.depart("R0", "A", "08:04")
+    command = desk.arrive("R1", "A", "08:09")
+    assert (command.depart_at - desk.at("08:10"), command.basis["limited_by"]) == (
+        cap_s,
+        "hold_cap",
+    )
+
+
+def test_a_hold_that_would_make_the_next_trip_late_for_timed_riders_is_shorter():
+    def hold_s(layover_s):
+        desk = Desk(with_return_trips(480, layover_s), control={"timed_share": 0.5})
+        desk.send("cancellation", "R2", "", "08:01")
+        desk.depart("R0", "A", "08:02")
+        return desk.arrive("R1", "A", "08:07").depart_at - desk.at("08:08")
+
+    assert hold_s(0) < hold_s(900) - 20

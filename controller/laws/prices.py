@@ -1,0 +1,31 @@
+"""What the plan charges for a second of holding, in rider-seconds.
+
+A plan knows of no delays still to come, so at face value it would misprice its holds. These are
+the law's only fitted constants. They were fitted on simulated lines of eleven kinds, none of which
+is reported on, and the saving changes by only a few per cent if one is a half higher or lower.
+"""
+
+ABOARD_WEIGHT = 0.35
+"""Those aboard win most of a hold back: their bus needs less holding, and less room, further on."""
+LATE_PRICE = 0.25
+"""A late bus has no time to win back. For each headway late, this share of all its riders pay."""
+SHARED_LATENESS = 0.5
+"""Lateness that all the buses nearby share counts for this much."""
+LATEST = 1.5
+"""In headways."""
+LATER_DOUBT = 0.45
+"""A hold that is only planned may never be made. One a headway long costs this share of riders."""
+
+
+def for_those_aboard(aboard: float) -> float:
+    return ABOARD_WEIGHT * aboard
+
+
+def for_lateness(riders: float, late_s: float, line_late_s: float, headway_s: float) -> float:
+    own_s = late_s - (1 - SHARED_LATENESS) * max(line_late_s, 0)
+    return LATE_PRICE * riders * min(max(own_s / headway_s, 0), LATEST)
+
+
+def doubt(riders: float, headway_s: float) -> float:
+    """How much dearer a later hold gets with each second of it."""
+    return LATER_DOUBT * riders / headway_s
