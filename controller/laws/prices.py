@@ -1,12 +1,12 @@
 """What the plan charges for a second of holding, in rider-seconds.
 
-A plan knows of no delays still to come, so at face value it would misprice its holds. These are
-the law's only fitted constants. They were fitted on simulated lines of eleven kinds, none of which
-is reported on, and the saving changes by only a few per cent if one is a half higher or lower.
+A plan knows of no delays still to come, so at face value it would misprice its holds. These
+weights were fitted on simulated lines of eleven kinds, none of which is reported on. The saving
+changes by only a few per cent if one of them is a half higher or lower.
 """
 
 ABOARD_WEIGHT = 0.35
-"""Those aboard win most of a hold back: their bus needs less holding, and less room, further on."""
+"""On a bus that is on time, a hold now mostly takes the place of holds further on."""
 LATE_PRICE = 0.25
 """A late bus has no time to win back. For each headway late, this share of all its riders pay."""
 SHARED_LATENESS = 0.5

@@ -20,8 +20,8 @@ def learn_start(schedule: Schedule, state: State, journey: Journey, run: Run, ti
     inbound, arrived = _inbound(schedule, state, journey), run.seen[0] & ARRIVED
     visit, due = state.visits.get(run.vehicle), journey.departure(0)
     held = visit is not None and visit.key == run.key and visit.held_until > due
-    if held if inbound else not arrived:
-        # A bus that was told to hold as it came in may have stood short of the first stop.
+    # A bus that was told to hold as it came in may have stood short of the first stop.
+    if (inbound and held) or not (inbound or arrived):
         return
     fit = kept_fit(state, journey, 0, run.keeps_timetable)
     if inbound is not None:
