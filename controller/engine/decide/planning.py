@@ -22,6 +22,8 @@ GROWTH = 1.6
 NEXT_TRIP = 0.15
 """Allowances in deciding whether to plan at all: for gaps that grow further on, and for the share
 of the next trip's riders who gain too. Planning for every bus saves under 1% more."""
+LEAST_GAIN_S = 1.0
+"""An empty bus costs nothing to hold, so a late start must save each of its riders this much."""
 
 
 class Wish(Struct, frozen=True, gc=False):
@@ -86,12 +88,18 @@ def _if_it_pays(case: Case, neighbours: Neighbours, basis: Basis) -> Wish | None
     if not early and most <= price:
         basis["why"] = "costs_more"
         return None
-    return _solve(case, stretches_ahead(case, neighbours, here), ready_at, price, aboard, basis)
+    plan = _solve(case, stretches_ahead(case, neighbours, here), ready_at, price, basis)
+    if plan is None:
+        return None
+    if visit == 0 and plan.gain(plan.hold_s) < LEAST_GAIN_S * here.demand.riders:
+        basis["why"] = "too_short"
+        return None
+    return Wish(ready_at + plan.hold_s, plan, ready_at, aboard)
 
 
 def _solve(
-    case: Case, stretches: list[Stretch], ready_at: float, price: float, aboard: float, basis: Basis
-) -> Wish | None:
+    case: Case, stretches: list[Stretch], ready_at: float, price: float, basis: Basis
+) -> Plan | None:
     control = case.journey.course.control
     longest_s = case.free_at + cap_s(control, case.visit.index) - ready_at
     if longest_s <= 0:
@@ -105,7 +113,7 @@ def _solve(
     if plan.hold_s < max(control.min_hold_s, 1):
         basis["why"] = "hold_cap" if plan.hold_s > longest_s - 1 else "costs_more"
         return None
-    return Wish(ready_at + plan.hold_s, plan, ready_at, aboard)
+    return plan
 
 
 def _ready_at(case: Case) -> float:

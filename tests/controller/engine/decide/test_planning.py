@@ -147,6 +147,13 @@ def test_a_punctual_bus_keeps_a_short_scheduled_stand(leaves):
     ]
 
 
+@pytest.mark.parametrize(("ahead_late_s", "held"), [(20, False), (90, True)])
+def test_a_start_is_not_put_back_for_next_to_nothing(ahead_late_s, held):
+    desk = Desk(the_line(600))
+    desk.depart("R0", "A", desk.at("08:00") + ahead_late_s)
+    assert (desk.arrive("R1", "A", "08:09").depart_at > desk.at("08:10")) == held
+
+
 def behind_a_late_bus(headway_s=600, load=None, **control):
     """R1 is on time at B, and the buses either side are 0.6 of a headway late."""
     desk = line(every(headway_s, "R", "08:00", 8, "A 0, B 35, C 65, D 95"), **control)
