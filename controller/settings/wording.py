@@ -27,7 +27,7 @@ class Wording(Section):
     """`[http.wording]`: every word on the driver display."""
 
     language: str = Field(default="en", pattern=r"^[A-Za-z]{2,3}(-[A-Za-z0-9]{1,8})*$")
-    """A language tag such as `es` or `fr-CA`. Tablets start in this language."""
+    """A language tag such as `es` or `fr-CA`. Driver displays start in this language."""
     right_to_left: bool = False
     """For Arabic, Hebrew and other such scripts."""
     hold: Plain = "HOLD"

@@ -109,5 +109,5 @@ ENDPOINTS = (
     Endpoint(f"{VEHICLE}/sign-on", "answer", cab.sign_on, "Sign on or off", Display, takes=Work),
     Endpoint(f"{VEHICLE}/position", "answer", cab.position, "Where it is", Taken, takes=Position),
     Endpoint(f"{VEHICLE}/detail", "view", console.vehicle, "One vehicle in full", BusDetail),
-    Endpoint(f"{VEHICLE}/link", "dispatch", console.link, "The link for the cab", Link),
+    Endpoint(f"{VEHICLE}/link", "dispatch", console.link, "The link for the driver display", Link),
 )

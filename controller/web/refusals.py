@@ -36,6 +36,6 @@ REFUSALS = {
 
 
 def refusal(reason: str, engine: Engine) -> Refusal:
-    text = REFUSALS.get(reason, "The controller refused that.")
+    text = REFUSALS.get(reason, "bushold refused that.")
     longest = span(engine.network.limits.max_dispatcher_hold_s)
     return Refusal(503 if reason == "standby" else 409, reason, text.format(longest=longest))

@@ -12,7 +12,7 @@ form.addEventListener("submit", async (event) => {
     else location.reload();
   } catch (error) {
     const said = document.getElementById("said");
-    said.textContent = error instanceof Refused ? error.message : "No contact with the controller.";
+    said.textContent = error instanceof Refused ? error.message : "No contact with bushold.";
     said.className = "bad";
     form.elements.password.select();
   }

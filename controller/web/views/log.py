@@ -22,7 +22,7 @@ WORDS = {
     "turn_short": "Turned {run} short at {stop}",
     "protect": "Protected the connection from {feeder} to {run}, at {stop}",
     "drop": "Dropped the connection from {feeder} to {run}, at {stop}",
-    "reset": "Left the connection from {feeder} to {run}, at {stop}, to the controller",
+    "reset": "Left the connection from {feeder} to {run}, at {stop}, to bushold",
     "close": "Closed {stops} for {scope}, until {until}",
     "reopen": "Reopened {stops} for {scope}",
     "off": "Switched off all advice on {scope}",

@@ -60,7 +60,7 @@ def test_a_drivers_link_opens_that_vehicle_and_nothing_else(guarded, visit):
     bus, other = guarded.hold()["vehicle"], guarded.hold()
     console = visit(f"{guarded.url}/#route=R", login=DESK)
     console.get_by_role("button", name=f"Manage bus {bus}").click()
-    console.get_by_role("button", name="Link for the cab").click()
+    console.get_by_role("button", name="Link for the driver display").click()
     link = console.locator("code").inner_text()
     page, key = visit(link), link[link.index("?") :]
     page.get_by_role("button", name="OK").click()

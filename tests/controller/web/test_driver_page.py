@@ -112,7 +112,7 @@ def test_a_daemon_that_dies_mid_hold_leaves_no_countdown_and_the_page_comes_back
         room.daemon.kill()
         says(page, "No connection")
         expect(page.get_by_role("timer")).to_be_hidden()
-        expect(console.get_by_text("No contact with the controller")).to_be_visible()
+        expect(console.get_by_text("No contact with bushold")).to_be_visible()
         expect(console.get_by_role("button", name="Release")).to_be_disabled()
         room.daemon.start().wait_ready()
         says(page, "HOLD")

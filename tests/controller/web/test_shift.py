@@ -164,7 +164,7 @@ def test_a_shift_by_keyboard_with_a_restart_in_the_middle(town, visit):
     a_route_is_looked_at(console)
     orders_are_given(console, cab)
     assert town.daemon.stop() == 0
-    expect(console.get_by_text("No contact with the controller")).to_be_visible()
+    expect(console.get_by_text("No contact with bushold")).to_be_visible()
     town.daemon.start().wait_ready()
     the_next_shift_takes_over(town, console, cab)
 

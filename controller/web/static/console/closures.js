@@ -15,7 +15,7 @@ export function closeButton(route, { towards, stops }) {
   }
   const question = {
     title: `Close stops towards ${towards}`,
-    text: "Drivers are told not to stop there, no bus is held there, and riders' apps that read this controller show them as skipped. A stop that both directions use closes for both.",
+    text: "Drivers are told not to stop there, no bus is held there, and riders' apps that read bushold show them as skipped. A stop that both directions use closes for both.",
     fields: [
       choiceOf("Stop", "from", names),
       choiceOf("Up to and including", "to", [["", "Only that stop"], ...names]),

@@ -32,7 +32,7 @@ function feedState({ status, ready, last_event_at, standby }) {
 }
 
 function signOut() {
-  send("sign-out", {}).then(() => location.assign(`${location.origin}/sign-in`), () => toast("No answer from the controller. You are still signed in.", true));
+  send("sign-out", {}).then(() => location.assign(`${location.origin}/sign-in`), () => toast("No answer from bushold. You are still signed in.", true));
 }
 
 export function drawBanners() {
@@ -46,7 +46,7 @@ export function drawBanners() {
   render(
     part("banners"),
     overview.health.standby && banner("warn", "Standing by.", "This console shows the leading daemon's buses, but takes no orders."),
-    Object.keys(desk.failed).map((name) => desk.failed[name] && banner("bad", "Not up to date:", `the controller did not give the ${name}. Trying again.`)),
+    Object.keys(desk.failed).map((name) => desk.failed[name] && banner("bad", "Not up to date:", `bushold did not give the ${name}. Trying again.`)),
     overview.health.alarms.map((alarm) => banner("bad", "Alarm:", alarm.text)),
     mode ? banner("warn", mode[0], [mode[1], " ", session.notice]) : session.notice && banner("", "", session.notice),
   );

@@ -14,7 +14,7 @@ export async function give(order, question) {
     toast((await send("actions", order instanceof Function ? order(answers) : order)).text);
     return true;
   } catch (error) {
-    toast(error instanceof Refused ? error.message : "No answer from the controller. Check whether the order was taken.", true);
+    toast(error instanceof Refused ? error.message : "No answer from bushold. Check whether the order was taken.", true);
     return false;
   } finally {
     changed({}, "refresh");
@@ -44,7 +44,7 @@ export function textOrder(label, verb, longest, order) {
 export function cancelButton(run, words, vehicle) {
   const text = [
     vehicle && `Bus ${vehicle} is on it, and gets no more advice on this trip.`,
-    "Riders' apps that read this controller will show it as cancelled. Other buses stop waiting for it, and spread out to cover the gap.",
+    "Riders' apps that read bushold will show it as cancelled. Other buses stop waiting for it, and spread out to cover the gap.",
     `You can restore it under Handover. Its trip id is ${run.trip}.`,
   ];
   const question = { title: `Cancel ${words}?`, text, verb: "Cancel the trip" };

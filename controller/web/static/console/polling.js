@@ -56,7 +56,7 @@ async function poll() {
   const mine = ++round;
   const news = await gather().catch((error) => {
     if (error.reason === "sign_in") location.assign(`${location.origin}/sign-in${location.hash}`);
-    return { trouble: error instanceof Refused ? error.message : "No contact with the controller." };
+    return { trouble: error instanceof Refused ? error.message : "No contact with bushold." };
   });
   // An order or a click has asked again meanwhile, so this answer is the older one.
   if (mine !== round) return;

@@ -44,7 +44,7 @@ async function search() {
   const whole = ({ name }) => name.toLowerCase() === sought;
   const found = sought ? [...routesThatFit(sought), ...(answer?.found ?? [])].sort((a, b) => whole(b) - whole(a)) : [];
   list.hidden = !sought;
-  render(list, found.length ? found.map(row) : empty(answer ? "Nothing fits, among the trips of the next two hours." : "No contact with the controller."));
+  render(list, found.length ? found.map(row) : empty(answer ? "Nothing fits, among the trips of the next two hours." : "No contact with bushold."));
   return found;
 }
 
