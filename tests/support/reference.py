@@ -12,16 +12,20 @@ from typing import Annotated, Literal, get_args, get_origin
 from pydantic import BaseModel
 
 from controller.settings.model import Settings
+from controller.settings.wording import Wording
 from feeds.sources.config import Secret
 
 PAGE = Path(__file__).parents[2] / "docs" / "configuration.md"
 MARK = "<!-- Made from the models by: python -m tests.support.reference -->\n"
 FIRST = ("timetable", "control", "stops", "transfers", "limits")
+NOT_PHRASES = ("language", "right_to_left")
 WORDS = {
     str: "text", float: "number", int: "whole number", bool: "true or false", Path: "path",
     date: "date", Secret: "[secret](#secrets)",
 }  # fmt: skip
 BOUNDS = {"ge": "≥", "gt": ">", "le": "≤", "lt": "<"}
+# The page says once what these two ranges are.
+UNITS = {"number, ≥ 0, ≤ 86,400": "seconds", "number, ≥ 0, ≤ 10,000": "riders"}
 
 
 def page():
@@ -46,12 +50,16 @@ def _sections(name, kind):
     if get_origin(kind) is dict:
         heading = f'[{name}."<id>"]'
     fields = _model(kind).model_fields
+    phrases = {key: f for key, f in fields.items() if kind is Wording and key not in NOT_PHRASES}
     yield f"\n### `{heading}`\n\n| Key | Value | Default | Meaning |\n|---|---|---|---|\n"
     for key, field in fields.items():
-        if not _model(field.annotation):
+        if not _model(field.annotation) and key not in phrases:
             assert field.description, f"{name}.{key} has no docstring"
             value, meaning = _value(field.annotation, field.metadata), field.description.split()
             yield f"| `{key}` | {value} | {_default(field)} | {' '.join(meaning)} |\n"
+    if phrases:
+        lines = "".join(f"{key} = {json.dumps(f.default)}\n" for key, f in phrases.items())
+        yield f"\nThe other keys are the driver display's phrases:\n\n```text\n{lines}```\n"
     for key, field in fields.items():
         if _model(field.annotation):
             yield from _sections(f"{name}.{key}", field.annotation)
@@ -75,7 +83,8 @@ def _value(kind, rules=()):
         for bound, word in BOUNDS.items()
         if hasattr(rule, bound)
     ]
-    return ", ".join([WORDS[kind], *bounds])
+    spelled = ", ".join([WORDS[kind], *bounds])
+    return UNITS.get(spelled, spelled)
 
 
 def _default(field):

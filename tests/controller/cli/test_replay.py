@@ -38,7 +38,7 @@ def test_boston_replays_twice_alike_and_the_same_from_its_agency_log(tmp_path):
     assert summary["events"]["read"] == 25_854
     assert summary["events"]["accepted"] >= 0.95 * 25_854
     figure = f"accepts {summary['events']['accepted']:,} of"
-    assert figure in (ROOT / "docs" / "replay.md").read_text("utf-8")
+    assert figure in " ".join((ROOT / "docs" / "validation.md").read_text("utf-8").split())
     assert all(map(explain, summary["events"]["rejected"]))
     assert summary["commands"]["hold"] > 0
     assert replay(config, data("mbta/stop_visits.csv"))[1] == commands

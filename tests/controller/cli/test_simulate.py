@@ -11,6 +11,7 @@ from controller.simulation import choices
 from feeds.errors import InputError
 from tests.support.gtfs import write_config
 from tests.support.needs import ROOT, bushold, data
+from tests.support.pages import blocks
 from tests.support.timetables import every
 
 TOWN = config_folder() / "demo" / "bushold.toml"
@@ -68,7 +69,7 @@ def test_a_real_pulse_hub_misses_fewer_connections_under_control(tmp_path):
 
 
 def test_the_manuals_examples_run(tmp_path):
-    manual = (ROOT / "docs" / "simulation.md").read_text(encoding="utf-8")
+    manual = "".join(blocks("docs/simulation.md", "sh"))
     examples = re.findall(r"^bushold (simulate .*)", manual.replace("\\\n", ""), re.MULTILINE)
     assert len(examples) >= 2
     for example in examples:

@@ -21,7 +21,7 @@ from feeds.native import parse_event
 from tests.support.broker import soon
 from tests.support.depot import STATUS, command_of
 from tests.support.needs import ROOT
-from tests.support.pages import blocks
+from tests.support.pages import blocks, first_column
 
 
 def fits(name, message):
@@ -69,7 +69,7 @@ def test_the_manual_s_conversation_is_a_real_one():
 
 def test_the_manual_lists_every_rejection():
     table = (ROOT / "docs/messages.md").read_text().split("## Rejections")[1]
-    assert set(re.findall(r"^\| `(\w+)`", table, re.MULTILINE)) == EXPLANATIONS.keys()
+    assert first_column(table) == EXPLANATIONS.keys()
 
 
 async def test_what_a_daemon_sends_serves_and_stores_is_as_documented(depot, bus, monkeypatch):
@@ -80,8 +80,8 @@ async def test_what_a_daemon_sends_serves_and_stores_is_as_documented(depot, bus
         served = re.findall(r"# TYPE (bushold_\w+)", daemon.metrics().decode())
     assert fits("command", hold) and fits("status", bus.wait(STATUS))
     assert hold.keys() == Command.model_fields.keys() - {"shadow"}
-    listed = re.findall(r"^\| `(bushold_\w+)`", (ROOT / "docs/runbook.md").read_text(), re.M)
-    assert set(listed) == {name for name in served if not name.endswith("_created")}
+    listed = first_column((ROOT / "docs/runbook.md").read_text().split("## Metrics")[1])
+    assert listed == {name for name in served if not name.endswith("_created")}
 
     monkeypatch.chdir(depot.state)
     backup, orders, _ = blocks("docs/runbook.md", "sql")[0].split(";")

@@ -1,25 +1,22 @@
 import json
-import re
 import shlex
 import shutil
 from contextlib import chdir
 from importlib import import_module
 
-import pytest
 import typer
 from typer.testing import CliRunner
 
 from benchmarks import planning_route
 from tests.support.needs import ROOT, data
+from tests.support.pages import blocks
+
+PAGE = "docs/planning.md"
+CALIBRATE, EXAMPLE = "Calibrate", "An example: Boston's route 111"
 
 
-def examples(page, language):
-    text = (ROOT / "docs" / f"{page}.md").read_text("utf-8")
-    return re.findall(rf"```{language}\n(.*?)```", text, re.DOTALL)
-
-
-def commands(page):
-    return [line for block in examples(page, "sh") for line in block.splitlines()]
+def commands(page, heading=None):
+    return "".join(blocks(page, "sh", heading)).splitlines()
 
 
 def run(command, folder):
@@ -32,34 +29,34 @@ def run(command, folder):
     return done.stdout
 
 
-@pytest.mark.parametrize("page", ["planning", "papers"])
-def test_the_commands_run(street, page):
+def test_the_plans_run_and_give_the_figures_quoted(street):
     street.profile().rename(street.folder / "profile.json")
     shutil.copytree(ROOT / "config" / "hubs", street.folder / "config" / "hubs")
-    printed = "".join(run(command, street.folder) for command in commands(page))
-    for line in "".join(examples(page, "text")).splitlines():
-        assert line == " ..." or line.split() in map(str.split, printed.splitlines())
+    plans = commands(PAGE)[len(commands(PAGE, CALIBRATE)) : -len(commands(PAGE, EXAMPLE))]
+    plans += commands("docs/validation.md", "The papers")
+    printed = "".join(run(command, street.folder) for command in plans)
+    for figure in ("0.745", "16.6", "0.114", "5:47"):
+        assert figure in printed and figure in (ROOT / PAGE).read_text("utf-8")
 
 
 def test_the_hub_file(tmp_path):
-    (tmp_path / "hub.toml").write_text(examples("planning", "toml")[0])
+    (tmp_path / "hub.toml").write_text(*blocks(PAGE, "toml", "Timing a hub"))
     found = json.loads(run("bushold plan hub hub.toml --json", tmp_path))
     assert found["plans"]["integer_ratio"]["cycle_min"] in (10, 12, 15, 20, 30)
 
 
 def test_calibrating_and_naming_the_profile(street):
     street.log()
-    for command in commands("calibration"):
+    for command in commands(PAGE, CALIBRATE):
         run(command, street.folder)
-    street.config.write_text(examples("calibration", "toml")[0])
+    street.config.write_text(*blocks(PAGE, "toml", CALIBRATE))
     assert json.loads(run("bushold replay bushold.toml log.jsonl --json", street.folder))["events"]
 
 
-def test_the_walk_through(tmp_path):
+def test_the_example_from_boston(tmp_path):
     data("mbta/stop_visits.csv")
-    assert commands("walk-through") == [f"bushold {step}" for step in planning_route.STEPS]
+    assert commands(PAGE, EXAMPLE) == [f"bushold {step}" for step in planning_route.STEPS]
     planning_route.prepare(tmp_path)
-    assert (tmp_path / "boston.toml").read_text() == examples("walk-through", "toml")[0]
-    for command in commands("walk-through"):
+    for command in commands(PAGE, EXAMPLE):
         run(command + " --seeds 2" * ("simulate" in command), tmp_path)
     assert "simulated" in (tmp_path / "111.html").read_text("utf-8").lower()

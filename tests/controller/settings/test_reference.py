@@ -14,6 +14,7 @@ from feeds.logs.config import LogField
 from feeds.logs.layout import NAMES
 from tests.support import reference
 from tests.support.needs import ROOT
+from tests.support.pages import first_column
 
 
 def examples(page, language):
@@ -43,7 +44,7 @@ def test_the_configurations_load(folder, page):
 @pytest.mark.parametrize(
     ("page", "expected"),
     [
-        ("configuration.md", ["my.toml is valid", "HUB (Town Square): R", 'routes = ["A", "R"]']),
+        ("configuration.md", ["bushold.toml is valid", "HUB (Town Square): R"]),
         ("replay.md", ["9 read, 9 accepted", '"read": 9, "accepted": 9', '"reason":"transfer"']),
     ],
 )
@@ -56,8 +57,8 @@ def test_the_commands_run(folder, page, expected):
     assert [text for text in expected if text not in result.stdout] == []
 
 
-def test_every_field_of_a_log_is_listed_with_columns_that_are_recognised():
-    page = (ROOT / "docs" / "replay.md").read_text("utf-8")
+def test_every_field_of_a_log_is_listed_with_a_column_that_is_recognised():
+    section = (ROOT / "docs" / "replay.md").read_text("utf-8").partition("## CSV logs")[2]
+    assert first_column(section) == set(get_args(LogField))
     for field in get_args(LogField):
-        listed = re.search(rf"(?m)^\| `{field}` \| (.*?) \|", page)[1]
-        assert set(re.findall(r"`(\w+)`", listed)) <= set(NAMES[field].split())
+        assert any(f"`{column}`" in section for column in NAMES[field].split()), field

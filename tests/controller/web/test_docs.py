@@ -1,4 +1,4 @@
-"""The examples and tables of docs/console.md, api.md, access.md and reports.md."""
+"""The examples and tables of docs/console.md, api.md and reports.md."""
 
 import json
 import os
@@ -11,9 +11,10 @@ from pathlib import Path
 from controller.reports.summary import RouteMeasures
 from controller.settings.http import HttpSection
 from controller.web.access import Access
-from controller.web.endpoints import ENDPOINTS, HTML
+from controller.web.endpoints import ENDPOINTS, HTML, VEHICLE
 from controller.web.orders import NEEDS_AND_TAKES
 from tests.support.needs import ROOT, program
+from tests.support.pages import first_column
 
 
 def text(page):
@@ -35,19 +36,15 @@ def settings(page, folder):
     return HttpSection.model_validate(table, context={"folder": folder})
 
 
-def test_the_users_load_and_the_command_makes_a_vehicles_key(tmp_path, monkeypatch):
+def test_the_settings_load_and_the_command_makes_a_vehicles_key(tmp_path, monkeypatch):
     program("openssl")
     monkeypatch.setenv("BUSHOLD_DRIVER_KEY", "a long enough key")
     monkeypatch.setenv("BUSHOLD_DESK_PASSWORD", "a long enough password")
-    (tmp_path / "wall.password").write_text("another long password\n")
-    reissued = settings("access", tmp_path)
+    reissued = settings("console", tmp_path)
     first = Access(reissued.model_copy(update={"reissued_links": {}})).key_for("1862")
-    assert run(examples("access", "sh"), tmp_path).strip() == first
+    assert run(examples("console", "sh"), tmp_path).strip() == first
     assert Access(reissued).key_for("1862") != first
-
-
-def test_the_wording_loads(tmp_path):
-    assert settings("console", tmp_path).wording.hold == "ESPERE"
+    assert reissued.wording.hold == "ESPERE"
 
 
 def test_the_order_is_taken(room, tmp_path):
@@ -64,7 +61,9 @@ def test_both_reports_are_written(tmp_path):
 
 
 def test_every_address_and_measure_is_listed():
-    listed = set(re.findall(r"^\| `((?:GET|POST) \S+)`", text("api"), re.MULTILINE))
+    general, _, of_vehicles = text("api").partition("## Orders")[0].partition(f"`{VEHICLE}`")
+    listed = first_column(general)
+    listed |= {address.replace(" ", f" {VEHICLE}") for address in first_column(of_vehicles)}
     assert listed == {f"{e.method} {e.path}" for e in ENDPOINTS if e.media_type != HTML}
     missing = {
         name for name in RouteMeasures.__struct_fields__ if f"`{name}`" not in text("reports")

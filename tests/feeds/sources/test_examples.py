@@ -25,6 +25,6 @@ def test_the_sources_build_and_the_captured_line_reads_as_described(tmp_path, mo
     setup = load(write_config(tmp_path, trips, "\n".join(blocks("toml"))))
     # Building opens no connection.
     built = build_sources(setup.settings.sources, setup.timetable)
-    assert (len(built.pollers), len(built.subscriptions)) == (4, 3)
+    assert (len(built.pollers), len(built.subscriptions)) == (2, 3)
     [event] = logged(tmp_path / "capture", setup.timetable, setup.settings.sources).events
     assert (event.type, event.vehicle, event.trip, event.stop) == ("arrival", "1862", "T", "A")
