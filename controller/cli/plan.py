@@ -84,7 +84,7 @@ def control(
     cover: Annotated[float | None, flag("Slack, in standard deviations of the hold.", 3)] = None,
     reach: Annotated[int | None, flag("Buses each way that the best kernel may use.", 1)] = None,
     kernel: Annotated[
-        str | None, flag("Also judge this kernel, as in 0=0.6,1=0.2; 1 is the leader.")
+        str | None, flag("Also judge this kernel, as in 0=0.6,1=0.2; 1 is the bus ahead.")
     ] = None,
     headway_s: Annotated[float | None, flag("Compare five methods at this headway.")] = None,
     ride_stops: Annotated[float | None, flag("Stops in the average ride.", 10)] = None,

@@ -34,11 +34,11 @@ class TimetableSection(Section):
     strip_prefix: str = ""
     """Taken off the start of an id in an event, where the timetable lacks that id."""
     strip_suffix: str = ""
-    """Taken off its end."""
+    """Taken off the end of such an id."""
     add_prefix: str = ""
-    """Put before it."""
+    """Put before such an id."""
     add_suffix: str = ""
-    """Put after it."""
+    """Put after such an id."""
 
     @property
     def files(self) -> list[Path]:

@@ -49,7 +49,7 @@ ENDPOINTS = (
         "Begin a browser's session",
         takes=signing.Credentials,
     ),
-    Endpoint(f"{API}/sign-out", "anyone", signing.sign_out, "End it", takes=signing.Nothing),
+    Endpoint(f"{API}/sign-out", "anyone", signing.sign_out, "Sign out", takes=signing.Nothing),
     Endpoint("/healthz", "anyone", machines.alive, "200 while the daemon runs, with any alarms"),
     Endpoint("/readyz", "anyone", machines.ready, "200 once it can advise, and otherwise 503"),
     Endpoint("/metrics", "view", machines.metrics, "Metrics", media_type=PROMETHEUS),
@@ -58,9 +58,7 @@ ENDPOINTS = (
     Endpoint(
         f"{API}/overview", "view", console.network, "The whole network", Overview, query=("route",)
     ),
-    Endpoint(
-        f"{API}/alerts", "view", console.alerts, "What needs a dispatcher", Alerts, query=("route",)
-    ),
+    Endpoint(f"{API}/alerts", "view", console.alerts, "Alerts", Alerts, query=("route",)),
     Endpoint(f"{API}/search", "view", console.found, "Find a bus or a place", Search, query=("q",)),
     Endpoint(f"{API}/handover", "view", console.shift, "Notes and standing orders", Handover),
     Endpoint(f"{API}/log", "view", console.log, "The day's orders", Log),
@@ -107,7 +105,7 @@ ENDPOINTS = (
         f"{VEHICLE}/work", "display", cab.work, "What to sign on to", WorkChoices, query=("q",)
     ),
     Endpoint(f"{VEHICLE}/sign-on", "answer", cab.sign_on, "Sign on or off", Display, takes=Work),
-    Endpoint(f"{VEHICLE}/position", "answer", cab.position, "Where it is", Taken, takes=Position),
+    Endpoint(f"{VEHICLE}/position", "answer", cab.position, "A position", Taken, takes=Position),
     Endpoint(f"{VEHICLE}/detail", "view", console.vehicle, "One vehicle in full", BusDetail),
     Endpoint(f"{VEHICLE}/link", "dispatch", console.link, "The link for the driver display", Link),
 )
