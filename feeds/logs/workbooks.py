@@ -23,6 +23,8 @@ MAX_WORKBOOK_BYTES = 2**29
 MAX_CELLS = 50_000_000
 """In the rectangle that a sheet's cells span. Excel's 1,048,576 rows may then have 47 columns."""
 BATCH_ROWS = 8192
+UNREAD = {"content.xml": "an OpenDocument file", "xl/workbook.bin": "a binary workbook"}
+"""By a part of the zip that marks each. A few bytes of either can ask for any amount of memory."""
 
 _CELL = re.compile(rb"<(?:\w+:)?c\s[^<>]{0,200}?\br=[\"']([A-Za-z]{1,8})(\d{1,10})")
 Rows = Iterable[Sequence[Any]]
@@ -111,9 +113,11 @@ def _check_archive(name: str, path: Path) -> None:
     try:
         with zipfile.ZipFile(path) as archive:
             members = archive.infolist()
-            if not any(
-                m.filename.startswith("xl/") or m.filename == "content.xml" for m in members
-            ):
+            names = {member.filename for member in members}
+            for part, kind in UNREAD.items():
+                if part in names:
+                    raise InputError(f"{name}: is {kind}; save it as .xlsx or CSV")
+            if not any(each.startswith("xl/") for each in names):
                 raise InputError(f"{name}: is a zip with no polls in it; unpack it")
             unpacked_bytes = sum(member.file_size for member in members)
             check_unpacked(name, path.stat().st_size, unpacked_bytes, MAX_WORKBOOK_BYTES)

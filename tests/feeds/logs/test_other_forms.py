@@ -3,7 +3,9 @@
 import bz2
 import lzma
 import sys
+import zipfile
 from datetime import UTC, datetime, time, timedelta
+from pathlib import Path
 
 import openpyxl
 import pyarrow as arrow
@@ -90,6 +92,19 @@ def test_a_workbook_reads_as_csv_does(tmp_path, expected, arrival):
     log = read(workbook(tmp_path / "log.xlsx", arrival))
     assert log.events == expected
     assert "log.xlsx, sheet June, line 5" in log.examples["bad_time"]
+
+
+def test_a_workbook_of_excel_97_reads_the_same(expected):
+    # The header and the one row of CSV, with the date and the time as date cells.
+    assert read(Path(__file__).with_name("arrivals.xls")).events == expected
+
+
+@pytest.mark.parametrize("part", ["content.xml", "xl/workbook.bin"], ids=["ods", "xlsb"])
+def test_other_spreadsheets_are_refused_with_what_to_do(tmp_path, part):
+    with zipfile.ZipFile(tmp_path / "log", "w") as archive:
+        archive.writestr(part, "")
+    with pytest.raises(InputError, match=r"save it as \.xlsx or CSV"):
+        read(tmp_path / "log")
 
 
 def test_a_sheet_that_spans_too_much_is_refused_unread(tmp_path):
