@@ -7,7 +7,7 @@ from msgspec import Struct
 
 EventType = Literal["arrival", "departure", "position", "cancellation", "ack", "prediction"]
 PREDICTION_LIFE_S = 180.0
-"""How long the engine heeds a prediction. A reader must renew one that still holds."""
+"""How long a prediction outweighs later news. A reader must renew one that still holds."""
 
 
 class Event(Struct, frozen=True, gc=False, omit_defaults=True, tag="event", tag_field="kind"):

@@ -192,9 +192,10 @@ class Transfers:
             return Prospect(planned, why_not="cancelled")
         if run is not None and run.doubtful:
             return Prospect(planned, why_not="silent")
-        if state.predictions and (in_at := presumed_in_at(state, feeder, planned.visit)):
-            return Prospect(planned, in_at + planned.walk_s, arrived=True)
         forecast = self._forecaster.of(feeder)
+        heard = forecast is not None and _is_heard(forecast)
+        if state.predictions and (in_at := presumed_in_at(state, feeder, planned.visit, heard)):
+            return Prospect(planned, in_at + planned.walk_s, arrived=True)
         if forecast is None or not counted_on(forecast, planned.visit):
             return Prospect(planned, why_not="silent")
         carrier = (forecast.carrier or feeder).key
@@ -224,7 +225,11 @@ class Transfers:
 
 def counted_on(forecast: Forecast, visit: int) -> bool:
     """A bus that is silent, or has never been heard, is awaited only on its feed's word."""
-    return bool((forecast.carrier and not forecast.silent) or forecast.chances(visit))
+    return _is_heard(forecast) or bool(forecast.chances(visit))
+
+
+def _is_heard(forecast: Forecast) -> bool:
+    return forecast.carrier is not None and not forecast.silent
 
 
 def _as_feeder(planned: Planned, arrival: Mixture, latest_s: float, next_bus_s: float) -> Feeder:
