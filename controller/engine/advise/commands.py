@@ -167,7 +167,10 @@ class Adviser:
         now, change_s = self._state.now, decision.depart_at - command.depart_at
         if decision.depart_at <= now or abs(change_s) >= max(self._network.limits.revise_s, 1):
             return True
-        if (decision.reason == "transfer") != (command.reason == "transfer"):
+        awaited = [prospect for prospect in decision.prospects or () if prospect.awaited]
+        # Once the feeders are in, the end of their riders' walk is no longer a forecast.
+        settled = decision.reason == "transfer" and all(each.arrived for each in awaited)
+        if settled or (decision.reason == "transfer") != (command.reason == "transfer"):
             return change_s != 0
         last_chance = decision.reason == "transfer" and is_last_chance(self._state, visit)
         return last_chance and change_s >= LAST_CHANCE_CHANGE_S

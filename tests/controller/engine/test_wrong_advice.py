@@ -139,6 +139,16 @@ def test_a_feeder_on_a_detour_is_awaited_as_it_would_be_without():
     assert 0 <= left[""] <= 5 and 0 <= left["DE"] <= 5
 
 
+def test_a_wait_ends_at_the_second_when_the_feeders_riders_have_walked_over():
+    trips = [*every(1800, "R", "09:00", 2, "H 0, P 10"), trip("F0", "F", "08:48", "Y 0, H 10")]
+    rule = {"stop": "H", "from_route": "F", "to_route": "R", "walk_s": 120, "max_wait_s": 240}
+    desk = Desk(trips, transfers=[rule | {"guaranteed": True}])
+    desk.depart("F0", "Y", "08:51")
+    assert desk.arrive("R0", "H", "08:59:30").depart_at > desk.at("09:03:45")
+    desk.arrive("F0", "H", "09:01:40")
+    assert desk.commands("bus-R0")[-1].depart_at == desk.at("09:03:40")
+
+
 def test_a_punctual_line_on_a_detour_is_left_alone():
     street = Street(the_line())
     for name in street.table.trips:
