@@ -2,7 +2,7 @@
 
 import json
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from itertools import islice
 from operator import attrgetter
 from typing import get_args
@@ -11,6 +11,7 @@ from controller.engine.core import Engine
 from controller.engine.observe.identify.clues import Field
 from controller.engine.observe.reporting import without_arrivals
 from feeds.events import Event
+from feeds.logs.swapped import are_swapped
 from feeds.numbers import quoted
 
 NAMED = 8
@@ -27,6 +28,12 @@ def departures_only(engine: Engine) -> str:
         f"Buses on route{'s' * (len(routes) > 1)} {named} report departures but no arrivals, so "
         "they get no advice: a bus is held when it arrives. Send arrivals or positions too."
     )
+
+
+def swapped_positions(engine: Engine, events: Sequence[Event]) -> str:
+    """Empty unless these positions lie among the stops only when read the other way round."""
+    swapped = are_swapped(events, engine.network.timetable)
+    return "The feed's latitude and longitude are swapped." if swapped else ""
 
 
 def misspelt_ids(engine: Engine, events: Collection[Event]) -> str:

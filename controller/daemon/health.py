@@ -9,7 +9,7 @@ import structlog
 
 from controller.daemon.logs import Throttle
 from controller.engine.core import Engine
-from controller.feed_advice import departures_only, misspelt_ids
+from controller.feed_advice import departures_only, misspelt_ids, swapped_positions
 from controller.service import Alarm
 from controller.settings.daemon import AlarmsSection
 from feeds.events import Event, Rejection
@@ -90,6 +90,10 @@ class FeedWatch:
             if abs(now - at) <= RECENT_S
         ]
         misfits = [(why, event) for why, event in recent if why in MISFITS]
+        astray = [event for why, event in recent if why == "off_route" and event]
+        # Buses do leave their routes, so that is a fault of the feed only with a cause to name.
+        if swapped_positions(engine, astray):
+            misfits += [("off_route", event) for event in astray]
         if len(recent) >= ENOUGH_EVENTS and len(misfits) >= settings.unknown_share * len(recent):
             share = f"{len(misfits) / len(recent):.0%} of recent events do not fit the timetable."
             yield Alarm("unknown_trips", f"{share} {_likely_cause(misfits, engine, now)}")
@@ -141,6 +145,8 @@ def _likely_cause(misfits: list[tuple[str, Event | None]], engine: Engine, now: 
         return f"The timetable covers {span[0]} to {span[1]}, and not today: load the current one."
     reason = Counter(why for why, _ in misfits).most_common(1)[0][0]
     events = [event for why, event in misfits if why == reason and event is not None]
+    if reason == "off_route":
+        return swapped_positions(engine, events)
     if advice := misspelt_ids(engine, events):
         return advice
     if reason in UNKNOWN_WORK:
@@ -156,7 +162,7 @@ def _likely_cause(misfits: list[tuple[str, Event | None]], engine: Engine, now: 
         if 2 * count > len(events) and len(vehicles) > 2:
             return (
                 f"{len(vehicles)} vehicles all report trip {trip[:60]!r}, which looks like a "
-                "placeholder: drivers may not be signed in."
+                "placeholder: drivers may not be signed on."
             )
     example = f", such as {events[-1].trip[:60]!r}," if events else ""
     return f"Their trip ids{example} probably belong to another version of the timetable."

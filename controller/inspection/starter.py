@@ -25,7 +25,7 @@ _OPENING = """\
 ## A zip or a folder. Paths are relative to this file.
 gtfs = {gtfs}
 
-## The broker that vehicles publish to. Without this table bushold runs its own, for trials.
+## The broker that vehicles publish to. Unset, bushold runs its own, for trying things out.
 # [mqtt]
 # url = "mqtt://127.0.0.1:1883"
 # prefix = "bushold"

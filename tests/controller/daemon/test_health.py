@@ -5,6 +5,7 @@ import pytest
 from controller.daemon.health import FeedWatch
 from controller.settings.daemon import AlarmsSection
 from feeds.events import Event
+from tests.support.roads import STOPS, mapped
 from tests.support.timetables import Desk, every
 
 
@@ -61,6 +62,18 @@ def test_unknown_trips_name_the_likely_cause(trips, stop, day, cause):
     room.hear(trips, stop)
     assert cause in room.alarms()["unknown_trips"]
     assert "unknown_trips" not in room.alarms("08:20")
+
+
+@pytest.mark.parametrize(("lat", "lon", "said"), [(-70, 45, True), (45.1, -70.1, False)])
+def test_positions_off_the_route_are_an_alarm_only_if_they_are_swapped(lat, lon, said):
+    desk, watch = Desk(mapped(every(60, "R", "08:00", 20, STOPS))), FeedWatch()
+    now = desk.at("08:10")
+    for trip in GOOD:
+        event = Event("position", now, f"bus{trip}", trip, lat=lat, lon=lon)
+        watch.count(now, event, desk.engine.handle(event, now).rejected)
+    assert watch.rejected == {"off_route": 20}
+    alarms = watch.alarms(desk.engine, now, AlarmsSection())
+    assert ["longitude are swapped" in alarm.text for alarm in alarms] == [True] * said
 
 
 def test_silence_is_an_alarm_only_while_buses_should_be_out():
