@@ -224,7 +224,9 @@ class Adviser:
             self._stand_down(visit)
         # A driver who ends a layover early may only be moving within the terminal.
         waits_until = slot.published_at if slot.layover else decision.earliest_at
-        leaves_at = max(slot.boarded_at, waits_until, 0 if shadow else depart_at)
+        # One who was advised at the terminal before has had that time for boarding.
+        boarded_at = slot.boarded_at if visit.index or visit.revision == 1 else visit.arrived_at
+        leaves_at = max(boarded_at, waits_until, 0 if shadow else depart_at)
         self._expect_to_leave(journey, run, visit, leaves_at)
         if decision.prospects is None and visit.connections:
             prospects = self.transfers.prospects(journey, visit)

@@ -28,8 +28,7 @@ def learn_running(state: State, journey: Journey, run: Run, visit: int, time: fl
     unheard = run.leg_start and sends_departures(state, journey.trip.route) is False
     call = own_call(state, course.points[run.leg_start], journey) if unheard else None
     if call is not None and not run.held_s:
-        # The leg is timed from a departure that was only assumed, so forecasts must assume it too.
-        learn_dwell(state, journey, run.leg_start, call.leaves_at - call.order_at)
+        _assume_dwell(state, journey, run.leg_start, call.leaves_at - call.order_at, fit)
     habits = state.habits[journey.trip.route] = habits_of(state, journey)
     published_s = max(journey.arrival(visit) - journey.departure(run.leg_start), 0)
     crowded_s = published_s * run.leg_extra_gap
@@ -42,6 +41,19 @@ def learn_running(state: State, journey: Journey, run: Run, visit: int, time: fl
         habits.learn(crowded_s, paced_s, surprise_s - own_pace_s, variance)
         run.lost_s += surprise_s
         run.driven_s += published_s
+
+
+def _assume_dwell(state: State, journey: Journey, visit: int, dwell_s: float, onward: Fit) -> None:
+    """A leg is timed from a departure that was only assumed, so forecasts must assume it too.
+
+    That is no sign of a slower trip, so the time comes out of the running that follows.
+    """
+    planned_s = journey.departure(visit) - journey.arrival(visit)
+    before_s = max(usual_dwell_s(state, journey, visit), planned_s)
+    learn_dwell(state, journey, visit, dwell_s)
+    longer_s = max(usual_dwell_s(state, journey, visit), planned_s) - before_s
+    onward.a -= longer_s
+    onward.prior_a -= longer_s
 
 
 def note_gap(calls: list[Call], run: Run) -> None:

@@ -255,6 +255,33 @@ def test_a_feed_of_arrivals_alone_does_not_keep_buses_at_the_terminal():
     assert {c.depart_at for c in desk.commands("bus-R7") if c.stop == "A"} == {desk.at("08:56")}
 
 
+@pytest.mark.parametrize("headway_s", [180, 240])
+def test_a_bus_not_yet_due_at_its_second_stop_is_taken_to_have_left(headway_s):
+    desk = Desk(the_line(headway_s))
+    desk.arrive("R0", "A", "07:59")
+    due = desk.at("08:00") + headway_s
+    assert desk.arrive("R1", "A", due - 60).depart_at == due
+
+
+def test_boarding_that_is_only_assumed_makes_no_punctual_bus_look_late():
+    back = "H 0, G 5, F 10, E 15, D 20, C 25, B 30, A 35"
+    trips = [
+        trip(f"{way}{n}", "R", start_s + n * 480, stops, block=f"k{n}", direction=direction)
+        for way, start_s, stops, direction in (("out", 28800, STOPS, 0), ("in", 31020, back, 1))
+        for n in range(8)
+    ]
+    desk = Desk(trips)
+    arrivals = sorted(
+        (each.start_s + due_s, each.start_s, each.id, stop, each.block)
+        for each in trips
+        for due_s, stop in zip(each.arrivals, each.pattern.stops, strict=True)
+    )
+    for time, _, name, stop, block in arrivals:
+        desk.send("arrival", name, stop, desk.start + time, vehicle=block)
+    commands = [each for each in desk.outputs if isinstance(each, Command)]
+    assert commands and not [each for each in commands if each.hold_s > each.layover_s]
+
+
 def test_a_trip_that_is_turned_short_is_not_held_at_its_new_last_stop():
     desk = Desk(the_line(1800))
     desk.send("cancellation", "R0", "E", "08:00")
