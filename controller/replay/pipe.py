@@ -8,6 +8,7 @@ from typing import BinaryIO
 import msgspec
 
 from controller.engine.messages import Command, Outcome
+from controller.feed_advice import departures_only, swapped_positions
 from controller.loading import Setup
 from controller.replay.playback import describe, finish
 from controller.wire import command_json
@@ -27,6 +28,7 @@ class Pipe:
         self._out, self._tell = out, tell
         self._waiting: list[tuple[float, int, Event]] = []
         self._clocked = False
+        self._cautioned = False
         self.accepted = 0
         self.rejected: Counter[str] = Counter()
 
@@ -94,6 +96,16 @@ class Pipe:
             else:
                 self.accepted += 1
             self._write(outcome)
+            if outcome.rejected == "off_route" and self.rejected["off_route"].bit_count() == 1:
+                self._caution(swapped_positions(self._engine, [event]))
+        if events and not self._cautioned:
+            self._caution(departures_only(self._engine))
+
+    def _caution(self, cause: str) -> None:
+        """Say once why a feed brings no advice."""
+        if cause and not self._cautioned:
+            self._cautioned = True
+            self._tell(cause)
 
     def _write(self, outcome: Outcome) -> None:
         for output in outcome.outputs:

@@ -8,6 +8,7 @@ from controller.loading import load
 from controller.replay import pipe
 from tests.support.gtfs import write_config
 from tests.support.needs import BUSHOLD
+from tests.support.roads import STOPS, mapped
 from tests.support.timetables import DAY, every, seconds, timetable
 
 TABLE = timetable(every(3600, "R", "8:00", 3, "A 0, B 10, C 20"))
@@ -91,3 +92,19 @@ def test_the_command_answers_each_clock_line_at_once_and_keeps_no_state(tmp_path
         assert process.communicate()[0] == ""
     assert process.returncode == 0
     assert not (tmp_path / "state").exists()
+
+
+def test_a_feed_of_departures_alone_is_told_of_once(run):
+    stops = [(f"R{n}", s, f"{8 + n}:{m}") for n in range(3) for s, m in (("A", "00"), ("B", "10"))]
+    lines = [m for s in stops for m in (arrival(*s) | {"type": "departure"}, clock(s[2]))]
+    (told,) = run(*lines)[2]
+    assert "report departures but no arrivals" in told
+
+
+def test_swapped_coordinates_are_named_as_the_cause(tmp_path):
+    config = write_config(tmp_path, mapped(every(3600, "R", "8:00", 1, STOPS)))
+    fix = {"type": "position", "vehicle": "7", "trip": "R0", "time": at("8:00")}
+    told = []
+    session = pipe.Pipe(load(config), io.BytesIO(), told.append)
+    session.run([(1, json.dumps(fix | {"lat": -70, "lon": 45}))])
+    assert "latitude and longitude are swapped" in told[-1]
