@@ -4,6 +4,7 @@ import asyncio
 import gc
 import resource
 import signal
+import sys
 from contextlib import suppress
 
 import structlog
@@ -13,6 +14,8 @@ from controller.daemon.app import Daemon
 
 log = structlog.get_logger()
 
+SWITCH_S = 0.001
+"""A commit needs the interpreter several times, and by default would wait 5 ms for each."""
 OPEN_FILES = 65_536
 """As in the systemd unit: several for each of 10,000 displays."""
 
@@ -24,6 +27,7 @@ async def serve_until_stopped(daemon: Daemon) -> None:
     loop.add_signal_handler(signal.SIGINT, stop.set)
     loop.add_signal_handler(signal.SIGHUP, hung_up.set)
     _allow_more_files()
+    sys.setswitchinterval(SWITCH_S)
     async with daemon:
         settle_memory()
         log.info("started", console=daemon.url, broker=daemon.broker.url)

@@ -110,4 +110,6 @@ class Standby:
         if follower.follows:
             self._memo.copy_heard()
             if not followed:
+                # Its state may come before its first beat, and it may resign before that too.
+                election.leader = follower.follows
                 self._news.set()
