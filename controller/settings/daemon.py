@@ -58,7 +58,8 @@ class MqttSection(Section):
     """`[mqtt]`: the broker that vehicles and the daemon share."""
 
     url: Annotated[str, AfterValidator(_broker_url)] = EMBEDDED
-    """`mqtt://host:port`, `mqtts://`, `ws://host:port/path`, `wss://`, or `embedded` for trials."""
+    """`mqtt://host:port`, `mqtts://`, `ws://host:port/path` or `wss://`. `embedded` runs a broker
+    on loopback, for trying things out."""
     prefix: Annotated[str, AfterValidator(_prefix)] = "bushold"
     """The first level, or levels, of every topic."""
     name: Annotated[str, AfterValidator(_name)] | None = None
@@ -78,7 +79,7 @@ class MqttSection(Section):
     key_file: FilePath | None = None
     """That certificate's unencrypted key, if it is in a file of its own."""
     keepalive_s: int = Field(default=10, ge=1, le=3600)
-    """A dead connection is noticed within about twice this time. It also times a standby."""
+    """A dead connection is noticed within about twice this time. Below 10, it speeds takeovers."""
     session_expiry_s: int = Field(default=3600, ge=1, le=604_800)
     """How long the broker queues events for an absent daemon."""
     embedded_port: int = Field(default=1883, ge=0, le=65_535)
@@ -103,9 +104,9 @@ class StateSection(Section):
     dir: FilePath = Field(default=Path("state"), validate_default=True)
     """The folder for the journal, on a local disk. One daemon uses it at a time."""
     retention_days: float = Field(default=7, gt=0, le=36_500)
-    """How much history the journal keeps."""
+    """How long the journal keeps each input."""
     max_mb: float = Field(default=10_000, ge=1)
-    """Past this size the oldest history goes first, whatever its age."""
+    """Past this size the journal drops its oldest inputs, whatever their age."""
 
 
 class ClockSection(Section):
