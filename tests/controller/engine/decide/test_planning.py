@@ -151,6 +151,7 @@ def test_a_punctual_bus_keeps_a_short_scheduled_stand(leaves):
 def test_a_start_is_not_put_back_for_next_to_nothing(ahead_late_s, held):
     desk = Desk(the_line(600))
     desk.depart("R0", "A", desk.at("08:00") + ahead_late_s)
+    desk.depart("R0", "B", desk.at("08:05") + ahead_late_s)
     assert (desk.arrive("R1", "A", "08:09").depart_at > desk.at("08:10")) == held
 
 
