@@ -23,13 +23,13 @@ class Control(Section):
     mode: Annotated[Literal["live", "shadow"], AnyCase] = "live"
     """`shadow` decides and records, but tells no driver."""
     f0: float = Field(default=0.5, gt=-1, lt=1)
-    """Share of its deviation that a bus keeps at each checkpoint, under `simple`."""
+    """Under `simple`, the share of its earliness or lateness that a bus keeps at a checkpoint."""
     alpha: float = Field(default=0.4, gt=0, lt=1)
     """Gain of `forward`, `two-way` and `backward`."""
     kernel: dict[int, float] = {}
-    """Coefficients of `linear`: key 0 is this bus, 1 its leader and -1 its follower."""
+    """Coefficients of `linear`: key 0 is this bus, 1 the bus ahead and -1 the bus behind."""
     even_share: float = Field(default=0.8, gt=0, le=2)
-    """Under `even`, a bus leaves at most this share of a headway after its leader."""
+    """Under `even`, a bus leaves at most this share of a headway after the bus ahead."""
     wait_weight: float = Field(default=2.0, gt=0, le=100)
     """Minutes of riding that a minute of waiting is worth, under `adaptive`."""
     timed_share: float | None = Field(default=None, ge=0, le=1)
@@ -37,7 +37,7 @@ class Control(Section):
     beta: float = Field(default=0.05, ge=0, lt=1)
     """Seconds of boarding at a checkpoint for each second of headway."""
     slack_s: Seconds = 30
-    """Slack hidden before each checkpoint whose published arrival and departure are equal."""
+    """The slack assumed before a checkpoint whose published arrival and departure are equal."""
     max_hold_s: Seconds = 120
     """The longest hold for regularity."""
     max_trip_hold_s: Seconds | None = None
@@ -47,8 +47,8 @@ class Control(Section):
     least_layover_s: Seconds = 120
     """The rest between trips that holds may not take from a driver, if the timetable gives it."""
     max_terminal_hold_s: Seconds | None = None
-    """The same at a trip's first stop. Unset: `max_hold_s`, but 300 under `adaptive` if that is
-    unset too."""
+    """The longest hold for regularity at a trip's first stop. Unset: `max_hold_s`, or 300 under
+    `adaptive` if that is unset too."""
     min_hold_s: Seconds = 5
     """A shorter hold is not worth a driver's attention, and becomes `go`."""
     keep_timetable: bool | None = None
@@ -64,7 +64,8 @@ class Control(Section):
     riders_downstream: Riders = 0
     """Riders waiting further on, whom a transfer hold delays as well."""
     transfer_policy: Annotated[Literal["until-in", "fixed-time", "off"], AnyCase] = "until-in"
-    """Cost a wait as ending once the feeders are in, or at a fixed time; or never wait."""
+    """Whether a wait is costed as ending when the feeders are in, or at a fixed time. `off` never
+    waits for feeders."""
     transfer_riders: Riders = 3
     """Riders changing from each feeder, where no `[[transfers]]` entry says."""
     max_wait_s: Seconds = 300
@@ -89,7 +90,7 @@ class StopRule(Section):
     """`[stops."<stop_id>"]`: a stop, or a station with all its bays."""
 
     max_hold_s: Seconds
-    """The longest that a bus may stand here beyond boarding, a layover apart. 0 bars holding."""
+    """The longest that a bus may stand here beyond boarding, except on layover. 0 bars holds."""
 
 
 class TransferRule(Section):
@@ -123,7 +124,7 @@ class Limits(Section):
     max_early_s: Seconds = 900
     """A bus earlier than this in mid-route is taken to be on the wrong trip."""
     max_late_s: Seconds = 3600
-    """So is a bus later than this."""
+    """A bus later than this is taken to be on the wrong trip."""
     max_layover_s: Seconds = 7200
     """How early a bus may reach its first stop."""
     silent_s: Seconds = 600
