@@ -1,6 +1,6 @@
 """From Boston's log to a simulated estimate for one route: `python -m benchmarks.planning_route`.
 
-Runs the example in docs/planning.md, and sets the observed day beside simulated ones.
+Runs the example in docs/planning.md, and prints its table.
 """
 
 import argparse
