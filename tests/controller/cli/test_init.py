@@ -27,7 +27,9 @@ def test_real_timetables_pass_init_and_check(tmp_path, name):
     assert CliRunner().invoke(init.app, [str(data(name)), "-o", str(config)]).exit_code == 0
     checked = CliRunner().invoke(check.app, [str(config)])
     assert checked.exit_code == 0
-    assert re.search(r"Controlled: (\d+) of \1 routes", checked.stdout)
+    # Three of Caltrain's four routes are trains, which are followed and not held.
+    controlled = "1 of 4" if "caltrain" in name else r"(\d+) of \1"
+    assert re.search(f"Controlled: {controlled} routes", checked.stdout)
     assert "left out" not in checked.output
     assert use_every_setting(config).control.mode == "shadow"
 

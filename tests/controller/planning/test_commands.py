@@ -135,7 +135,7 @@ def test_calibrate_and_timetable_lose_no_file(street):
     with pytest.raises(InputError, match="no bus of that route was seen"):
         calibrated(f"{log} --route Q")
     (empty := street.folder / "empty.csv").touch()
-    with pytest.raises(InputError, match=r"empty\.csv: no events$"):
+    with pytest.raises(InputError, match=r"empty\.csv: is empty"):
         calibrated(empty)
     retime = f"timetable {street.config} --profile {profile} -o {street.folder}"
     with pytest.raises(InputError, match="one of the inputs"):

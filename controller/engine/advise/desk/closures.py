@@ -8,6 +8,7 @@ from msgspec.structs import replace
 from controller.engine.advise.desk.parts import Parts, need_room
 from controller.engine.messages import Action, Logged, Outcome, Rejected
 from controller.engine.network.schedule import Journey, starts
+from controller.engine.observe.changes import Seen
 from controller.engine.state.desk import Closure
 from feeds.timetable import DAY_S
 
@@ -28,7 +29,8 @@ def close(parts: Parts, order: Action, outcome: Outcome) -> Logged:
     until = state.now + order.seconds
     closure = Closure(order.stops, order.route, until, by=order.by, at=state.now)
     state.desk.closures[name] = closure
-    apply(parts, name, _published(parts, closure), outcome)
+    with parts.changing(outcome) as seen:
+        apply(parts, name, _published(parts, closure), seen)
     tick(parts, outcome)
     return parts.logged(replace(order, id=name))
 
@@ -37,7 +39,8 @@ def reopen(parts: Parts, order: Action, outcome: Outcome) -> Logged:
     closure = parts.state.desk.closures.get(order.id)
     if closure is None:
         raise Rejected("not_standing")
-    _lift(parts, order.id, outcome)
+    with parts.changing(outcome) as seen:
+        _lift(parts, order.id, seen)
     return parts.logged(replace(order, stops=closure.stops, route=closure.route))
 
 
@@ -45,15 +48,16 @@ def tick(parts: Parts, outcome: Outcome) -> None:
     """End those whose time is up, and bring in runs that had no published start."""
     state = parts.state
     for name, closure in list(state.desk.closures.items()):
-        if closure.until <= state.now:
-            _lift(parts, name, outcome)
-        else:
-            keys = [key for out in state.unscheduled.values() for key in out]
-            apply(parts, name, map(parts.schedule.journey, keys), outcome)
-            state.due_at(state.now)
+        with parts.changing(outcome) as seen:
+            if closure.until <= state.now:
+                _lift(parts, name, seen)
+            else:
+                keys = [key for out in state.unscheduled.values() for key in out]
+                apply(parts, name, map(parts.schedule.journey, keys), seen)
+                state.due_at(state.now)
 
 
-def apply(parts: Parts, name: str, journeys: Iterable[Journey], outcome: Outcome) -> None:
+def apply(parts: Parts, name: str, journeys: Iterable[Journey], seen: Seen) -> None:
     """Each closure is a source of its own, so that it takes back only its own word."""
     closure = parts.state.desk.closures[name]
     bays = _bays(parts, closure)
@@ -66,17 +70,17 @@ def apply(parts: Parts, name: str, journeys: Iterable[Journey], outcome: Outcome
             if due and not parts.has_left(journey, index):
                 # A second word on a visit is kept, though it is refused as changing nothing.
                 with suppress(Rejected):
-                    parts.cancel_at(journey, index, outcome, skipped_by=name)
+                    parts.cancel_at(journey, index, seen, skipped_by=name)
 
 
-def _lift(parts: Parts, name: str, outcome: Outcome) -> None:
+def _lift(parts: Parts, name: str, seen: Seen) -> None:
     """A bus that has gone by has skipped the stop for good."""
     del parts.state.desk.closures[name]
     for key, cancellation in list(parts.state.cancellations.items()):
         for index in [said.index for said in cancellation.statements if said.source == name]:
             journey = parts.schedule.journey(key)
             if not parts.has_left(journey, index):
-                parts.cancel_at(journey, index, outcome, skipped_by=name, undo=True)
+                parts.cancel_at(journey, index, seen, skipped_by=name, undo=True)
 
 
 def _bays(parts: Parts, closure: Closure) -> list[str]:

@@ -1,5 +1,7 @@
 """What an order is carried out with."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from hashlib import blake2b
 
@@ -31,11 +33,18 @@ class Parts:
     def visit(self, order: Action, journey: Journey) -> int:
         return self.observer.matcher.visit(self._as_news(order), journey)
 
+    @contextmanager
+    def changing(self, outcome: Outcome) -> Iterator[Seen]:
+        """Advice follows once from all that an order changes."""
+        seen = Seen(outcome.records)
+        yield seen
+        self.reactions.follow(seen.changes, outcome)
+
     def cancel_at(
         self,
         journey: Journey,
         index: int,
-        outcome: Outcome,
+        seen: Seen,
         skipped_by: str = "",
         undo: bool = False,
     ) -> None:
@@ -50,9 +59,7 @@ class Parts:
             source=skipped_by,
             reinstated=undo,
         )
-        seen = Seen(outcome.records)
         self.observer.cancellations.take(news, journey, seen)
-        self.reactions.follow(seen.changes, outcome)
 
     def has_left(self, journey: Journey, index: int) -> bool:
         run = self.state.run_of(journey.key)

@@ -5,12 +5,12 @@ from msgspec.structs import replace
 from controller.engine.advise.desk import closures
 from controller.engine.advise.desk.parts import Parts
 from controller.engine.messages import Action, Logged, Outcome, Rejected
-from controller.engine.observe.changes import Seen
 
 
 def cancel(parts: Parts, order: Action, outcome: Outcome) -> Logged:
     journey = parts.journey(order)
-    parts.cancel_at(journey, 0, outcome)
+    with parts.changing(outcome) as seen:
+        parts.cancel_at(journey, 0, seen)
     return parts.logged(order, journey)
 
 
@@ -22,15 +22,16 @@ def turn_short(parts: Parts, order: Action, outcome: Outcome) -> Logged:
         raise Rejected("not_midway")
     if parts.has_left(journey, index):
         raise Rejected("already_passed")
-    parts.cancel_at(journey, course.leave[index] + 1, outcome)
+    with parts.changing(outcome) as seen:
+        parts.cancel_at(journey, course.leave[index] + 1, seen)
     return parts.logged(replace(order, stop=journey.trip.pattern.stops[index]), journey)
 
 
 def restore(parts: Parts, order: Action, outcome: Outcome) -> Logged:
-    journey, seen = parts.journey(order), Seen(outcome.records)
-    parts.observer.cancellations.restore(journey, seen)
-    # A stop that is closed stays closed to the restored trip.
-    for name in parts.state.desk.closures:
-        closures.apply(parts, name, [journey], outcome)
-    parts.reactions.follow(seen.changes, outcome)
+    journey = parts.journey(order)
+    with parts.changing(outcome) as seen:
+        parts.observer.cancellations.restore(journey, seen)
+        # A stop that is closed stays closed to the restored trip.
+        for name in parts.state.desk.closures:
+            closures.apply(parts, name, [journey], seen)
     return parts.logged(order, journey)
