@@ -5,11 +5,16 @@ from controller.engine.network.layover import least_layover_s
 
 DOUBTFUL = 0.25
 """Below this, a report is only as overdue as traffic often makes it."""
+REAL_GAP = 1.25
+"""In headways. Such a gap to a bus that is being heard is real, whatever is silent behind that."""
 
 
 def drivers_layover(case: Case, wanted_at: float) -> float:
     journey = case.journey
     if all(follower.doubt < DOUBTFUL for follower in case.followers):
+        return NO_LIMIT
+    nearest, headway_s = case.followers[0], case.slot.headways.usual_s or 0
+    if nearest.doubt < DOUBTFUL and nearest.order_at - case.order_at > REAL_GAP * headway_s:
         return NO_LIMIT
     following = case.schedule.later_in_block(journey)
     if following is None:

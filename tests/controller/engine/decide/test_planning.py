@@ -245,3 +245,13 @@ def test_a_hold_that_would_make_the_next_trip_late_for_timed_riders_is_shorter()
         return desk.arrive("R1", "A", "08:07").depart_at - desk.at("08:08")
 
     assert hold_s(0) < hold_s(900) - 20
+
+
+def test_a_real_gap_is_closed_though_a_bus_further_back_is_silent():
+    desk = Desk(with_return_trips(480, 120))
+    desk.depart("R2", "F", "08:41")
+    desk.depart("R5", "A", "08:46")
+    desk.depart("R3", "E", "08:49")
+    desk.depart("R5", "B", "08:51")
+    # R6 should have started at 08:48.
+    assert desk.arrive("R4", "E", "08:52").hold_s > 60
