@@ -9,8 +9,9 @@ from controller.engine.core import Engine
 from controller.journal.entries import Configure, Snapshot
 from controller.journal.store import Saved, pack
 
-EVERY_WORK_S = 2.5
-"""Of the engine's time, which is what a restart spends on running the tail again."""
+EVERY_WORK_S = 4
+"""Of the engine's time, which is what a restart spends on running the tail again. Each one
+slows the answers for about a second, so they are as rare as a restart within 10 s allows."""
 EVERY_S = 600
 FORK_RUNS = 1000
 """With more runs than this, encoding the state takes longer than forking does."""
