@@ -10,17 +10,20 @@ import pytest
 
 from controller.daemon.app import Daemon
 from controller.engine.messages import Action, Command
+from controller.laws.lateness import Fit
 from controller.loading import load
 from tests.support.needs import bushold
 
 FOLDERS = sorted(Path(__file__).parent.glob("*.zip"))
+FIRST_RUN_AFTER_THE_SNAPSHOT = "U\nM\nN"
+"""After a kill this leg is learned again from the journal's bus, under the present prior."""
 
 
 @pytest.fixture(params=FOLDERS, ids=lambda path: path.stem)
 def folder(request, tmp_path):
     with zipfile.ZipFile(request.param) as archive:
-        archive.extractall(tmp_path)
-    return tmp_path
+        archive.extractall(tmp_path / request.param.stem)
+    return tmp_path / request.param.stem
 
 
 async def test_it_opens_with_its_holds_orders_and_fits(folder):
@@ -39,8 +42,11 @@ async def test_it_opens_with_its_holds_orders_and_fits(folder):
             assert (state.modes, list(state.promised)) == (known["modes"], list(known["promised"]))
             assert {key[1] for key in state.cancellations} == {"R7", "R8"}
             assert state.fits.keys() == known["fits"].keys()
-            for leg, (a, b, *_) in known["fits"].items():
-                assert (state.fits[leg].a, state.fits[leg].b) == pytest.approx((a, b), abs=1e-6)
+            for leg, saved in known["fits"].items():
+                then, now = msgspec.convert(saved, Fit), state.fits[leg]
+                assert (now.n, now.x, now.recent_at) == (then.n, then.x, then.recent_at)
+                if (leg, "killed" in folder.name) != (FIRST_RUN_AFTER_THE_SNAPSHOT, True):
+                    assert now == then
 
 
 async def test_its_holds_can_be_ended(folder):

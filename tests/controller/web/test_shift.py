@@ -185,6 +185,8 @@ def test_a_phone_is_a_buses_only_source_and_gets_its_hold_in_its_own_language(to
     phone = visit(town.url + town.link("phone"), width=390, height=800, **device)
     press(phone, "Prise de service")
     phone.get_by_role("searchbox").fill("b-lost")
+    # Until the search is answered the list is of trips, which name their blocks too.
+    expect(phone.locator("#work-choices b").first).to_have_text("Service b-lost")
     press(phone, "Service b-lost")
     expect(phone.locator("#sign-on")).to_contain_text("b-lost")
     phone.get_by_label("Langue").select_option("es")
