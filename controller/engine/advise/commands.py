@@ -7,7 +7,13 @@ from typing import Literal
 from controller.engine.advise import connection_log
 from controller.engine.advise.modes import mode_of
 from controller.engine.advise.reviews import due_reviews, plan_review
-from controller.engine.advise.watching import LAST_CHANCE_CHANGE_S, has_moved, is_last_chance, watch
+from controller.engine.advise.watching import (
+    LAST_CHANCE_CHANGE_S,
+    has_moved,
+    is_last_chance,
+    tick_off,
+    watch,
+)
 from controller.engine.decide.decision import Decider, Decision
 from controller.engine.decide.regularity import DECIDE_DISPATCH_S
 from controller.engine.messages import Clear, Command, Compliance, Mode, Outcome
@@ -115,6 +121,10 @@ class Adviser:
             visit = self._state.visits[vehicle]
             if has_moved(self._schedule, self._state, self._forecaster, visit, key):
                 self.reconsider(visit, outcome)
+            elif (feeder := tick_off(self._state, visit, key)) and visit.command:
+                journey, leaves_at = self._schedule.journey(visit.key), visit.command.depart_at
+                came = self.transfers.prospects(journey, visit, only=feeder)
+                connection_log.account(self._state, journey, visit, came, leaves_at, outcome)
 
     def close(
         self,

@@ -1,5 +1,6 @@
 """The account of each connection at a hub."""
 
+from itertools import islice
 from typing import Literal
 
 from controller.engine.decide.transfers import Prospect
@@ -57,8 +58,10 @@ def account(
         visit.connections[key] = state.connections[visit.id, key] = connection
         if before is None or before.state != status:
             outcome.records.append(connection)
-    while len(state.connections) > CONNECTIONS_KEPT:
-        del state.connections[next(iter(state.connections))]
+    if len(state.connections) > CONNECTIONS_KEPT:
+        # Many at a time, since a dictionary is slow to find its first entry after deletions.
+        for name in list(islice(state.connections, CONNECTIONS_KEPT // 10)):
+            del state.connections[name]
 
 
 def _status(prospect: Prospect, now: float, leaves_at: float, ended: str) -> Status:

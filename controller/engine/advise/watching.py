@@ -50,7 +50,7 @@ def has_moved(
         return True
     run, spread_s = state.run_of(was.feeder), 0.0
     if run is not None and run.index >= was.visit:
-        if key in visit.awaiting or was.ready_at is None:
+        if was.ready_at is None or key == _last_awaited(state, visit):
             return True
         ready_at = run.arrived_at + was.walk_s
     else:
@@ -74,3 +74,21 @@ def has_moved(
         LAST_CHANCE_CHANGE_S if is_last_chance(state, visit) else schedule.network.limits.revise_s
     )
     return abs(ready_at - was.ready_at) >= least_s
+
+
+def tick_off(state: State, visit: Visit, key: Key) -> Key | None:
+    """An awaited journey has brought its feeder in, and the hold goes on. Returns that feeder."""
+    was = state.watchers[key][visit.vehicle]
+    run = state.run_of(was.feeder) if was and key in visit.awaiting else None
+    if was is None or run is None or run.index < was.visit:
+        return None
+    visit.awaiting = tuple(other for other in visit.awaiting if other != key)
+    return was.feeder
+
+
+def _last_awaited(state: State, visit: Visit) -> Key | None:
+    def expected_at(key: Key) -> float:
+        was = state.watchers[key][visit.vehicle]
+        return (was and was.ready_at) or 0.0
+
+    return max(visit.awaiting, key=expected_at, default=None)

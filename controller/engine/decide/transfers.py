@@ -61,8 +61,10 @@ class Transfers:
         self._chances.clear()
         self._curves.clear()
 
-    def prospects(self, journey: Journey, visit: Visit) -> list[Prospect]:
+    def prospects(self, journey: Journey, visit: Visit, only: Key | None = None) -> list[Prospect]:
         planned = self.feeders.into(journey, visit.index)
+        if only is not None:
+            planned = [p for p in planned if p.journey.key == only]
         found = [prospect for p in planned if (prospect := self.look(p, visit)) is not None]
         if journey.key in self._state.desk.choices:
             return [self._as_ordered(prospect, visit) for prospect in found]

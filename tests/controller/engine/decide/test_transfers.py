@@ -1,5 +1,6 @@
 import pytest
 
+from controller.engine.decide.transfers import Transfers
 from controller.engine.messages import Connection
 from feeds.timetable import Stop, Transfer
 from tests.support.timetables import Desk, every, timetable, trip
@@ -182,6 +183,21 @@ def test_several_feeders_are_awaited_until_the_last_is_in():
     assert desk.arrive("R0", "H", "08:59:30").feeders == ("F", "G")
     desk.arrive("F0", "H", "09:01")
     assert desk.commands("bus-R0")[-1].action == "hold"
+    desk.arrive("G0", "H", "09:02:30")
+    assert desk.commands("bus-R0")[-1].action == "go"
+
+
+def test_an_earlier_feeder_that_comes_when_expected_is_ticked_off_and_reopens_nothing(monkeypatch):
+    feeders = [trip(f"{r}0", r, "08:48", "X 0, Z 5, H 10") for r in "FG"]
+    desk = hub(rule={"from_route": None}, feeders=feeders)
+    desk.depart("F0", "Z", "08:54")
+    desk.depart("G0", "Z", "08:58")
+    assert desk.arrive("R0", "H", "08:58:10").feeders == ("F", "G")
+    desk.advance("08:59")
+    with monkeypatch.context() as patch:
+        patch.delattr(Transfers, "decide")
+        desk.arrive("F0", "H", "08:59")
+    assert story(desk) == [("waiting", ""), ("waiting", ""), ("made", "")]
     desk.arrive("G0", "H", "09:02:30")
     assert desk.commands("bus-R0")[-1].action == "go"
 
