@@ -82,23 +82,24 @@ def _snap(line: Line, stops: list[Point]) -> tuple[NDArray[np.float64], NDArray[
     step_m = max(PIECE_M, line.along[-1] / MOST_PIECES)
     along = np.append(np.arange(0, line.along[-1] - 0.5, step_m), line.along[-1])
     spots = np.interp(along, line.along, line.xs) + 1j * np.interp(along, line.along, line.ys)
-    starts, pieces, order = spots[:-1], np.diff(spots), np.arange(len(along) - 1)
+    starts, pieces = spots[:-1], np.diff(spots)
     pieces[pieces == 0] = 1e-6
+    points = np.array([complex(*stop) for stop in stops])
+    totals = [np.zeros(len(pieces))]
+    for point in points:
+        totals.append(np.minimum.accumulate(totals[-1]) + _project(point - starts, pieces)[1])
+    backwards = [int(totals[-1].argmin())]
+    for total in totals[-2:0:-1]:
+        # Of equally good pieces, the last.
+        backwards.append(backwards[-1] - int(total[backwards[-1] :: -1].argmin()))
+    chosen = np.array(backwards[::-1])
+    shares, off_m = _project(points - starts[chosen], pieces[chosen])
+    return np.maximum.accumulate(along[chosen] + shares * np.diff(along)[chosen]), off_m
 
-    def project(stop: Point, chosen: slice) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-        towards = complex(*stop) - starts[chosen]
-        share = (towards / pieces[chosen]).real.clip(0, 1)
-        return share, np.abs(towards - share * pieces[chosen])
 
-    total, came_from = np.zeros(len(order)), []
-    for stop in stops:
-        least = np.minimum.accumulate(total)
-        came_from.append(np.maximum.accumulate(np.where(total == least, order, 0)))
-        total = least + project(stop, slice(None))[1]
-    piece, placed = int(total.argmin()), []
-    for stop, earlier in zip(reversed(stops), reversed(came_from), strict=True):
-        share, off_m = project(stop, slice(piece, piece + 1))
-        placed.append((along[piece] + share[0] * (along[piece + 1] - along[piece]), off_m[0]))
-        piece = int(earlier[piece])
-    found = np.array(placed[::-1])
-    return np.maximum.accumulate(found[:, 0]), found[:, 1]
+def _project(
+    towards: NDArray[np.complex128], pieces: NDArray[np.complex128]
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """The share of each piece at which it is nearest to a point, and the distance there."""
+    shares = np.minimum(np.maximum((towards / pieces).real, 0), 1)
+    return shares, np.abs(towards - shares * pieces)
