@@ -42,13 +42,14 @@ def is_state(path: Path) -> bool:
     return is_journal(path) or is_history(path / HISTORY_NAME)
 
 
-def files_of(path: Path) -> tuple[Path | None, Path]:
-    """The journal, if there is one, and where its history would be."""
+def files_of(path: Path) -> tuple[Path | None, Path | None]:
+    """The journal, if there is one, and where its history would be. A backup has no history."""
     if is_history(path):
         return None, path
+    names = JOURNAL_NAME, REHEARSAL_NAME
     if not path.is_dir():
-        return path, beside(path)
-    for journal in (path / JOURNAL_NAME, path / REHEARSAL_NAME):
+        return path, beside(path) if path.name in names else None
+    for journal in (path / name for name in names):
         if journal.exists() or beside(journal).exists():
             return journal if journal.exists() else None, beside(journal)
     return None, path / HISTORY_NAME
@@ -78,7 +79,7 @@ class Archive:
         for journal, stored in map(files_of, paths):
             history = None
             # A daemon that has only just begun may have made the file, and nothing in it.
-            if stored.is_file() and stored.stat().st_size:
+            if stored and stored.is_file() and stored.stat().st_size:
                 with reading(stored, "history"):
                     history = self._keep(stored, History(stored, writable=False))
             if journal is not None and with_journals:

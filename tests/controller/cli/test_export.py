@@ -2,6 +2,9 @@ import asyncio
 import csv
 import io
 import json
+import shutil
+import sqlite3
+from contextlib import closing
 
 import frictionless
 import pytest
@@ -36,12 +39,16 @@ SETTINGS = '[mqtt]\nembedded_port = 0\n[clock]\nsource = "feed"'
 
 @pytest.fixture(scope="module")
 def config(tmp_path_factory):
-    path = write_config(tmp_path_factory.mktemp("export"), TABLE, SETTINGS)
+    return recorded(tmp_path_factory.mktemp("export"), REPORTS)
+
+
+def recorded(folder, reports):
+    path = write_config(folder, TABLE, SETTINGS)
 
     async def record():
         async with Daemon(load(path), http=False) as daemon:
             await daemon.wait_ready()
-            for kind, clock, *ids, extras in REPORTS:
+            for kind, clock, *ids, extras in reports:
                 await daemon.submit(
                     Event(kind, TABLE.day_start(DAY) + seconds(clock), *ids, **extras)
                 )
@@ -109,6 +116,15 @@ def test_the_table_replays(config, exported, tmp_path):
 
 def test_with_no_options_the_table_goes_to_stdout(config, exported):
     assert bushold("export", config).stdout == exported.read_text()
+
+
+def test_a_backup_is_read_without_the_history_that_lies_beside_it(config, tmp_path):
+    other = recorded(tmp_path, REPORTS[-1:])
+    backup = shutil.copytree(config.with_name("state"), tmp_path / "kept") / "backup.sqlite"
+    with closing(sqlite3.connect(tmp_path / "state/rehearsal.sqlite")) as journal:
+        journal.execute("VACUUM INTO ?", (str(backup),))
+    (backup.parent / "rehearsal-history.sqlite").rename(backup.parent / "history.sqlite")
+    assert [row["vehicle_id"] for row in rows(bushold("export", other, backup).stdout)] == ["4"]
 
 
 def test_mistakes_are_named_and_nothing_is_lost(config, exported, tmp_path):
