@@ -65,7 +65,7 @@ def contrast(design: Design, values: Floats, weights: Floats) -> Contrast | None
     return Contrast(change, shadow, float(weights.sum()), found[:, 0], 1 - found[:, 1])
 
 
-def combine(routes: Sequence[Contrast]) -> Change:
+def combine(routes: Sequence[Contrast], least: float, most: float) -> Change:
     """Each route counts for as much as was measured on it."""
     if not routes:
         return Change()
@@ -79,5 +79,7 @@ def combine(routes: Sequence[Contrast]) -> Change:
     sizes = np.sort(change - noise[differs] / moved[differs])
     spare = int(TAIL * len(moved)) - int((~differs).sum())
     ends = (sizes[spare], sizes[-1 - spare]) if spare >= 0 else (None, None)
+    # The change is of matched periods and the level of all, so together they can overshoot.
+    shadow = np.clip(shadow, least - np.minimum(change, 0), most - np.maximum(change, 0))
     figures = (change, *ends, shadow, shadow + change)
     return Change(*(None if each is None else round(float(each), 4) + 0.0 for each in figures))

@@ -15,7 +15,7 @@ from controller.settings.trial import Period
 from controller.trial.assignment import FEWEST_PERIODS, Assignment
 from controller.trial.design import Slot, design_of, follows_time_of_day, slots_of
 from controller.trial.estimate import Change, Contrast, combine, contrast
-from controller.trial.measures import MEASURES
+from controller.trial.measures import MEASURES, RANGES
 from controller.trial.patterns import pattern_in
 from controller.trial.totals import Totals
 from feeds.errors import InputError
@@ -106,7 +106,7 @@ def evaluate(
         changes = {}
         for measure in MEASURES:
             found = list(filter(None, [contrast(design, *measure.of(own))]))
-            changes[measure.key] = combine(found)
+            changes[measure.key] = combine(found, *RANGES[measure.unit])
             contrasts[measure.key] += found
         samples = [Sample(periods[n], slots[n].day, own[n]) for n in range(len(own)) if seen[n]]
         results[route] = Result(name, changes, samples, _overridden_s(assignment, route, samples))
@@ -115,7 +115,7 @@ def evaluate(
         raise InputError("; ".join(causes) or "there are no live or shadow periods to compare")
     total = Result(
         "All routes",
-        {measure.key: combine(contrasts[measure.key]) for measure in MEASURES},
+        {each.key: combine(contrasts[each.key], *RANGES[each.unit]) for each in MEASURES},
         [sample for result in results.values() for sample in result.samples],
         sum(result.overridden_s for result in results.values()),
     )

@@ -1,5 +1,6 @@
 """The measures that a trial compares, and how each is read from a period's totals."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Literal
@@ -8,6 +9,9 @@ import numpy as np
 
 from controller.reports.scores import share
 from controller.trial.totals import Floats, Totals
+
+RANGES = {"s": (-math.inf, math.inf), "ratio": (0, math.inf), "share": (0, 1)}
+"""The least and the most that a measure in each unit can be."""
 
 
 @dataclass(frozen=True, slots=True)

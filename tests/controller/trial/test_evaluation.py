@@ -60,6 +60,20 @@ def test_a_weekly_pattern_is_not_noise():
     assert change.live == pytest.approx(change.shadow - 15)
 
 
+@pytest.mark.parametrize("mode", ["live", "shadow"])
+def test_a_share_stays_between_none_and_all_though_few_periods_are_matched(mode):
+    """Only one weekday has timed visits in both modes, and only there is a bus late."""
+    drawn = periods()
+    totals = [
+        Totals(Score(1, timed=n % 7 == 0 or p.mode == mode, late=n % 7 == 0 and p.mode == mode))
+        for n, p in enumerate(drawn)
+    ]
+    found = evaluate(Assignment({"R": drawn}, True), {"R": totals}, {}, TABLE)
+    change = found.total.changes["on_time_share"]
+    assert 0 <= change.shadow <= 1 and 0 <= change.live <= 1
+    assert change.live == pytest.approx(change.shadow + change.change, abs=1e-3)
+
+
 def test_half_days_cancel_the_weather_of_the_day():
     waits_s = np.repeat(weather_s(14, 1), 2) + np.resize([0, 40], 28)
     change = wait_of(judged({"R": periods(split_at="13:00")}, waits_s, -15))
