@@ -62,6 +62,8 @@ def evaluate(
         found = read(setup, logs, days, routes or (given.periods if given else ()), assign)
     for note in found.past.notes():
         tell(note)
+    for name in sorted(set(routes) - set(found.assignment.periods)):
+        tell(f"route {name!r} has no live or shadow period, so it is left out")
     try:
         result = evaluation.evaluate(found.assignment, found.totals, found.names, timetable)
     except InputError as error:

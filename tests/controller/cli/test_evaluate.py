@@ -4,6 +4,7 @@ import pytest
 
 from tests.support.gtfs import write_config
 from tests.support.needs import bushold
+from tests.support.timetables import timetable, trip
 from tests.support.trials import TABLE, TRIAL, days_of_events, periods, write_log
 
 
@@ -33,6 +34,14 @@ def test_a_pilot_run_by_radio_is_judged_from_a_log_and_its_periods(folder):
 
 def test_the_configured_calendar_serves_for_a_log_and_the_conclusion_comes_first(folder):
     assert evaluate(folder, config="trial.toml").stdout.startswith("Holding cut riders' average")
+
+
+def test_a_route_that_is_asked_for_and_has_no_periods_is_named(folder, tmp_path):
+    wider = timetable([*TABLE.trips.values(), trip("Q0", "Q", "08:00", "A 0, B 10")])
+    more = "--periods", "periods.csv", "--route", "R", "--route", "Q"
+    done = evaluate(folder, *more, config=write_config(tmp_path, wider))
+    assert done.returncode == 0
+    assert "route 'Q' has no live or shadow period" in done.stderr
 
 
 @pytest.mark.parametrize(
