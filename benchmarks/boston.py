@@ -17,7 +17,7 @@ from controller.simulation.observed.assumptions import Assumptions
 from controller.simulation.observed.results import Results
 from controller.simulation.observed.study import Study, hear
 
-SHARE, SHARES = 0.3, (0.0, 0.3, 0.6)
+SHARE, SHARES = 0.3, (0.0, 0.3, 0.6, 0.9)
 HELD_BACK = ("111", "28", "39", "741", "749")
 """Every other route, by id. The law was not run on these until it was finished."""
 QUICK_TURNS = Assumptions(keeps_pull_out=False, least_layover_s=60, unheard_ran=False)
@@ -63,10 +63,11 @@ def main() -> None:
         _summary(name(rule), results)
     capped = study.run(as_rival(setup.settings, rivals[0][0], 120))
     _summary(f"{name(rivals[0][0])}, 120 s at terminals too", capped)
-    heading("timed_share", *study.routes, "all")
+    by_timetable = study.run(with_settings(setup.settings, law="timetable"))
+    heading("timed_share", *study.routes, "all", "all, by timetable")
     for share, results in told.items():
         by_route = (f"{results.saving(share, [route]).mean:.0f}" for route in study.routes)
-        row(share, *by_route, f"{results.saving(share).mean:.0f}")
+        row(share, *by_route, *(f"{r.saving(share).mean:.0f}" for r in (results, by_timetable)))
 
 
 if __name__ == "__main__":
