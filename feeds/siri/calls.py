@@ -16,13 +16,14 @@ SAME_TIME_S = 60
 
 def calls(journey: Node) -> list[Node]:
     """In the order of travel, under ET's names and then VM's."""
-    paths = (
-        ("recordedcalls", "recordedcall"),
-        ("estimatedcalls", "estimatedcall"),
-        ("monitoredcall",),
-        ("onwardcalls", "onwardcall"),
-    )
-    return [call for path in paths for call in journey.nodes(*path)]
+    names = ("recordedcalls", "estimatedcalls", "monitoredcall", "onwardcalls")
+    # JSON may list the calls without the element that XML wraps each in.
+    return [
+        call
+        for name in names
+        for node in journey.nodes(name)
+        for call in node.nodes(name.removesuffix("s")) or [node]
+    ]
 
 
 def aimed_time(call: Node, zone: tzinfo) -> tuple[float, str] | None:

@@ -18,8 +18,10 @@ from feeds.times import parse_time
 REASON = "not_siri"
 
 _DECLARED = re.compile(rb"\s*<\?xml[^>]{0,100}encoding\s*=\s*[\"'](?!utf)([\w-]{1,30})", re.I)
-_NAMES = "(siri|servicedelivery|(monitored|estimated)vehiclejourney|estimatedcalls)"
-_TELLING = re.compile(rf'<(\w+:)?{_NAMES}[\s>]|[":]{_NAMES}"\s*:\s*[{{\[]', re.I)
+_NAMES = "(siri|servicedelivery(info)?|(monitored|estimated)vehiclejourney|estimatedcalls)"
+_TEXT_KEYS = ("value", "#text", "$")
+"""SIRI Lite wraps a reference or a name in an object, as do converters from XML."""
+_TELLING = re.compile(rf'<([\w.-]+:)?{_NAMES}[\s>]|[":]{_NAMES}"\s*:\s*[{{\[]', re.I)
 _STAMPS = [
     re.compile(rf'{name}"?\s*[>:]\s*"?([^<",}}]{{1,40}})', re.I)
     for name in ("responsetimestamp", "recordedattime")
@@ -39,8 +41,7 @@ class Node(dict[str, list["Node | str"]]):
         """The first value there, or else nothing. Raises Refused if it is too long."""
         for node in self.nodes(*path[:-1]):
             for child in node.get(path[-1], ()):
-                # SIRI Lite wraps a reference or a name in an object.
-                value = child.text("value") if isinstance(child, Node) else child
+                value = "".join(map(child.text, _TEXT_KEYS)) if isinstance(child, Node) else child
                 if len(value) > MAX_ID_CHARS:
                     raise Refused("malformed", f"{path[-1]} {quoted(value)} is too long")
                 return value

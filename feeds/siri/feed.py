@@ -7,7 +7,7 @@ from typing import Any
 from feeds.events import Event, Rejection, in_order
 from feeds.naming import vehicle_id
 from feeds.native import MAX_SPEED_MPS, Refused
-from feeds.numbers import number, off_globe, quoted
+from feeds.numbers import number, quoted
 from feeds.occupancy import CAPACITY, Occupancy
 from feeds.payloads import check_entities
 from feeds.realtime.descriptors import Descriptors, Named
@@ -17,6 +17,7 @@ from feeds.realtime.updates import Updates
 from feeds.siri.documents import REASON, Node, read_document
 from feeds.siri.estimates import delay_s, trip_update
 from feeds.siri.journeys import Journeys
+from feeds.siri.locations import Locations
 from feeds.timetable import Timetable
 
 UNCHANGED_S = 900
@@ -31,6 +32,7 @@ class SiriFeed:
     ) -> None:
         self._timetable = timetable
         self._journeys = Journeys(timetable)
+        self._locations = Locations(timetable)
         self._occupancy = Occupancy(capacity)
         self._disruptions = Disruptions(timetable, source)
         descriptors = Descriptors(timetable)
@@ -70,7 +72,9 @@ class SiriFeed:
             return
         with suppress(Refused):
             zone = self._timetable.zone
-            at = at or node.time("responsetimestamp", zone) or node.time("recordedattime", zone)
+            # SOAP keeps the delivery's time beside the answer, and not around it.
+            for part in (node, *node.nodes("servicedeliveryinfo")):
+                at = at or part.time("responsetimestamp", zone) or part.time("recordedattime", zone)
         for inner, child in node.children():
             yield from self._records(child, inner, at)
 
@@ -125,7 +129,7 @@ class SiriFeed:
             items.append(Event("position", time, vehicle, load=load, **place, **which))
         told = named is not None and self._predict(journey, named, time, sent_at, items)
         if not (place or told):
-            raise Refused("no_position", "neither a VehicleLocation nor a call")
+            raise Refused("no_position", self._locations.lack(journey))
 
     def _predict(
         self,
@@ -141,21 +145,21 @@ class SiriFeed:
         except Refused:
             # The position is good, whatever is wrong with the calls.
             return False
-        if not journey.nodes("vehiclelocation") and (late_s := delay_s(journey)) is not None:
+        if self._locations.point(journey) is None and (late_s := delay_s(journey)) is not None:
             update.delay = late_s
         update.timestamp = round(time)
         self._onward_disruptions.open("", sent_at)
         items += self._onward.events(update, round(sent_at))
         items += self._onward_disruptions.news(sent_at)
-        return bool(update.stop_time_update) or update.HasField("delay")
+        return update.HasField("delay") or any(
+            stop.arrival.time or stop.departure.time or stop.schedule_relationship
+            for stop in update.stop_time_update
+        )
 
     def _place(self, journey: Node) -> dict[str, Any]:
         place: dict[str, Any] = {}
-        lat, lon = (_number(journey, "vehiclelocation", name) for name in ("latitude", "longitude"))
-        if lat is not None and lon is not None and (lat or lon):
-            if fault := off_globe(lat, lon):
-                raise Refused("no_position", fault)
-            speed = _number(journey, "velocity")
+        if point := self._locations.point(journey):
+            (lat, lon), speed = point, _number(journey, "velocity")
             believed = speed is not None and 0 <= speed <= MAX_SPEED_MPS
             place = {"lat": lat, "lon": lon, "speed_mps": speed if believed else None}
         for call in journey.nodes("monitoredcall")[:1]:
@@ -178,8 +182,7 @@ def _check_delivery(document: Node) -> None:
     level, delivered = [document], False
     while level:
         for node in level:
-            if "errorcondition" in node or node.flag("status") is False:
-                why = node.text("errorcondition", "description") or _error_name(node)
+            if why := _error(node):
                 raise Refused(REASON, f"the producer reports an error: {quoted(why)}")
             delivered |= any(name.endswith(("delivery", "heartbeatnotification")) for name in node)
         level = [child for node in level for _, child in node.children()]
@@ -187,5 +190,9 @@ def _check_delivery(document: Node) -> None:
         raise Refused(REASON, "not a SIRI message: it has no ServiceDelivery")
 
 
-def _error_name(node: Node) -> str:
-    return next((name for error in node.nodes("errorcondition") for name in error), "Status false")
+def _error(node: Node) -> str:
+    """SIRI's own, or a fault of SOAP 1.1 or 1.2."""
+    if "errorcondition" in node or node.flag("status") is False:
+        names = (name for error in node.nodes("errorcondition") for name in error)
+        return node.text("errorcondition", "description") or next(names, "Status false")
+    return node.text("fault", "faultstring") or node.text("fault", "reason", "text")

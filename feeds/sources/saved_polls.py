@@ -31,7 +31,9 @@ MAX_POLLS = 500_000
 MAX_ARCHIVE_BYTES = 32 * 2**30
 _POLL_SUFFIXES = {".pb", ".pbf", ".protobuf"}
 _NOTE_SUFFIXES = {".txt", ".md", ".log", ".json", ".csv", ".toml", ".zip"}
-_ONE_TO_A_LINE = re.compile(r"\{[^\n]*\}\s*\n\{")
+_ONE_TO_A_LINE = re.compile(
+    r"\{[^\n]*\}\s*\n\{|(<\?[^\n>]*>)?<([\w:.-]{1,99})[ >].*</\2>\s*\n<[?\w]"
+)
 _DAMAGED = (
     tarfile.TarError, zipfile.BadZipFile, zlib.error, lzma.LZMAError,
     EOFError, OSError, RuntimeError, ValueError,

@@ -39,6 +39,11 @@ def parse(payload):
     return SiriFeed(TABLE).parse(payload)
 
 
+def located(coordinates):
+    given = f"<Coordinates>{coordinates}</Coordinates>"
+    return re.sub("<Longitude>.*</Latitude>", given, XML).encode()
+
+
 @pytest.mark.parametrize(
     "payload",
     [
@@ -50,9 +55,16 @@ def parse(payload):
         ("\n<?xml version='1.0' encoding='ISO-8859-2'?>" + XML).encode("iso-8859-2"),
         re.sub(r"<(/?)", r"<\1s:", XML).replace("xmlns", "xmlns:s").encode(),
         re.search(r"<VehicleActivity>.*</VehicleActivity>", XML)[0].encode(),
+        re.sub(r"<(/?)", r"<\1s-1:", XML).replace("xmlns", "xmlns:s-1").encode(),
+        as_json(SAMPLE).replace(b'"out"', b'{"@version": 1, "#text": "out"}'),
+        located("-70.0,45.0"),
+        located("45 -70"),
     ],
-    ids=["xml", "json", "lite", "gzip", "utf-16", "declared", "prefixed", "bare"],
-)
+    ids=[
+        "xml", "json", "lite", "gzip", "utf-16", "declared", "prefixed", "bare", "hyphen",
+        "converted", "east-north", "north-east",
+    ],
+)  # fmt: skip
 def test_an_activity_reads_the_same_in_every_form_live_and_saved(tmp_path, payload):
     expected = Event("position", EIGHT, "büs", "out", "", None, DAY, lat=45, lon=-70, speed_mps=4)
     (tmp_path / "log").write_bytes(payload)
@@ -92,10 +104,12 @@ def test_an_activity_is_passed_on_once():
         (b"<html><body>Sign in</body></html>", "not_siri", "no ServiceDelivery"),
         (as_xml(SAMPLE)[:-30], "not_siri", "damaged XML"),
         (as_xml({"Siri": {"ErrorCondition": {"Description": "Bad key"}}}), "not_siri", "Bad key"),
+        (b"<Fault><faultstring>Bad key</faultstring></Fault>", "not_siri", "Bad key"),
+        (located("562000 6928000"), "no_position", "'562000 6928000' is not a WGS 84"),
         (b"<a>" * 40, "oversized", "nested"),
         (b"<a>" + b"<" * MAX_MARKS, "oversized", "tags"),
     ],
-    ids=["entity", "page", "cut", "error", "deep", "wide"],
+    ids=["entity", "page", "cut", "error", "fault", "projected", "deep", "wide"],
 )
 def test_what_is_no_delivery_is_one_rejection(payload, reason, words):
     [refused] = parse(payload)
@@ -155,6 +169,40 @@ BOTH = delivery(
     [activity(EIGHT, Delay="PT2M", MonitoredCall=ESTIMATED, **START, **FRAMED)],
     [{"LineRef": "R", "EstimatedCalls": {"EstimatedCall": ESTIMATED}}],
 )
+
+
+EXPECTED = ESTIMATED | {"ExpectedArrivalTime": stamp(EIGHT + 300)}
+JOURNEY = {"EstimatedCalls": {"EstimatedCall": EXPECTED}, **FRAMED}
+SOAP = {
+    "ServiceDeliveryInfo": {"ResponseTimestamp": stamp(EIGHT)},
+    "Answer": {"EstimatedTimetableDelivery": {"EstimatedVehicleJourney": JOURNEY}},
+}
+
+
+@pytest.mark.parametrize(
+    "payload",
+    [
+        as_xml({"Envelope": {"Body": {"GetEstimatedTimetableResponse": SOAP}}}),
+        as_json(delivery(EIGHT, (), [JOURNEY | {"EstimatedCalls": [EXPECTED]}])),
+    ],
+    ids=["soap", "listed"],
+)
+def test_an_estimate_is_found_however_it_is_wrapped(payload):
+    assert [(event.time, event.expected_at) for event in parse(payload)] == [(EIGHT, EIGHT + 300)]
+
+
+def test_a_delay_serves_where_the_location_does_not_and_without_either_it_is_counted():
+    lost = {"VehicleLocation": {"Coordinates": "562000 6928000"}, "MonitoredCall": {"Order": 2}}
+    [late] = parse(as_xml(delivery(EIGHT, [activity(EIGHT, Delay="PT2M", **lost, **FRAMED)])))
+    [refused] = parse(as_xml(delivery(EIGHT, [activity(EIGHT, **lost, **FRAMED)])))
+    assert (late.delay_s, refused.reason) == (120, "no_position")
+
+
+def test_a_log_may_have_one_delivery_to_a_line(tmp_path):
+    times = [EIGHT, EIGHT + 9]
+    lines = [as_xml(delivery(time, [activity(time, **FRAMED)])) for time in times]
+    (tmp_path / "log").write_bytes(b"\n".join(lines))
+    assert [event.time for event in logged(tmp_path / "log", TABLE).events] == times
 
 
 @given(damaged(as_xml(BOTH)) | damaged(as_json(BOTH)))
