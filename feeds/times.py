@@ -131,11 +131,10 @@ def find_day_first(blocks: Iterable[str]) -> bool | None:
 
 
 def unix_time(value: float) -> float:
-    """Unix seconds, from seconds or milliseconds."""
-    if EARLIEST_S <= value < LATEST_S:
-        return float(value)
-    if EARLIEST_S * 1000 <= value < LATEST_S * 1000:
-        return value / 1000
+    """Unix seconds, from seconds, milliseconds, microseconds or nanoseconds."""
+    for unit in (1, 10**3, 10**6, 10**9):
+        if EARLIEST_S * unit <= value < LATEST_S * unit:
+            return value / unit
     raise ValueError(f"{quoted(value)} is not a Unix time between 1980 and 2200")
 
 

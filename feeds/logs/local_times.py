@@ -25,7 +25,7 @@ from feeds.times import (
 from feeds.timetable import DAY_S, Timetable, Trip
 
 T = TypeVar("T")
-_FRACTION = re.compile(r"[01]?[.,]\d*[1-9]\d*")
+_FRACTION = re.compile(r"[01]?[.,]\d*[1-9]\d*|[1-9][.,]\d+[eE]-\d+")
 """A spreadsheet's time of day, as a share of a day. Nobody logs the first two seconds so."""
 _MIDNIGHT = re.compile(r"\d{4}-\d\d-\d\d")
 """A workbook gives a date and time at exactly midnight as a date."""

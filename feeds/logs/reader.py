@@ -17,6 +17,7 @@ from feeds.logs.repeated_hour import Doubt, settle
 from feeds.logs.spool import Spool
 from feeds.logs.swapped import mend_swapped
 from feeds.logs.workbooks import converted
+from feeds.payloads import opening
 from feeds.realtime.flattened import flattened_table, read_flattened
 from feeds.sources.captures import read_capture
 from feeds.sources.config import POLLED, Source
@@ -165,6 +166,8 @@ class _Reading:
             yield from capture
         elif is_json_lines(text):
             yield from read_json_lines(text, self._timetable.zone)
+        elif (start := opening(text.head())).startswith("<") and "</" in start:
+            raise InputError(f"{text.name}: is XML or a web page, with no SIRI delivery in it")
         else:
             yield from self._table(text)
         self._log.notes += filter(None, [text.encoding_note()])

@@ -4,13 +4,15 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from google.transit import gtfs_realtime_pb2 as gtfs
+from msgspec.structs import replace
 
 from feeds.events import Event, Rejection
 from feeds.logs.delimited import NOT_GIVEN
+from feeds.logs.layout import NAMES
 from feeds.native import Refused
 from feeds.numbers import number, quoted, whole
 from feeds.occupancy import CAPACITY
-from feeds.realtime.descriptors import Descriptors
+from feeds.realtime.descriptors import Descriptors, text
 from feeds.realtime.vehicles import Vehicles
 from feeds.tables import Table, column_key
 from feeds.text import Text
@@ -48,7 +50,10 @@ def read_flattened(
 ) -> Iterator[Event | Rejection]:
     """One item for each row. Rows go through protobuf, so they read just as a poll would."""
     columns = [table.find(*_column_names(path)) or path for path in _PATHS]
-    if not any(table.has(columns[_PATHS.index(p)]) for p in ("trip.trip_id", "trip.route_id")):
+    # GTFS-Realtime has no blocks, but an agency's own archive may add them.
+    block = table.find(*NAMES["block"].split())
+    named = (table.has(columns[_PATHS.index(p)]) for p in ("trip.trip_id", "trip.route_id"))
+    if not (block or any(named)):
         table.require("vehicle.trip.trip_id")
     readers = _readers(table, timetable)
     vehicles, broken = Vehicles(Descriptors(timetable, vehicle_key), capacity), []
@@ -59,9 +64,11 @@ def read_flattened(
     def on_broken(line: int, cause: str) -> None:
         broken.append(rejection(line, "malformed", cause))
 
-    for line, cells in table.rows(columns, on_broken):
+    for line, (*cells, block_id) in table.rows([*columns, block or "block_id"], on_broken):
         try:
-            yield vehicles.event(_report(cells, readers))
+            event = vehicles.event(_report(cells, readers))
+            needed = event.trip not in timetable.trips and block_id.lower() not in NOT_GIVEN
+            yield replace(event, block=text(_id(block_id))) if needed else event
         except Refused as refusal:
             yield rejection(line, *refusal.args)
     yield from broken
@@ -104,7 +111,7 @@ def _enum_reader(enum: Any) -> Callable[[str], int]:
     return read
 
 
-def _report(cells: tuple[str, ...], readers: dict[str, Callable[[str], Any]]) -> Any:
+def _report(cells: list[str], readers: dict[str, Callable[[str], Any]]) -> Any:
     report = gtfs.VehiclePosition()
     for path, cell in zip(_PATHS, cells, strict=True):
         if cell.lower() not in NOT_GIVEN:

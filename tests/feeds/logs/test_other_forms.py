@@ -44,9 +44,10 @@ def expected(tmp_path):
         bz2.compress(CSV.encode()),
         lzma.compress(CSV.encode()),
         CSV.replace("08:03:00", "0.335417"),
+        CSV.replace("08:03:00", "3.35417E-01"),
         CSV.replace("08:03:00", "45812.335417"),
     ],
-    ids=["bzip2", "xz", "share of a day", "serial"],
+    ids=["bzip2", "xz", "share of a day", "scientific", "serial"],
 )
 def test_a_csv_in_another_form_reads_the_same(tmp_path, expected, content):
     assert read(tmp_path / "log", content).events == expected

@@ -167,10 +167,17 @@ def test_a_rejection_names_its_line(read):
     assert log.examples["bad_time"].endswith("log0, line 4: arrival: 'soon' is not a number")
 
 
+def test_flattened_positions_may_name_only_a_block(read):
+    header = "vehicle_id,block_id,latitude,longitude,timestamp,current_status\n"
+    [event] = read(f"{header}7,12.0,45,-70,{EIGHT},STOPPED_AT\n").events
+    assert (event.vehicle, event.block) == ("7", "12")
+
+
 @pytest.mark.parametrize(
     ("content", "message"),
     [
         ("dear diary\n", "not JSON Lines, a journal"),
+        ("<html><body>Sign in</body></html>", "is XML or a web page"),
         ("trip,stop,when\nT,A,8:00\n", "no arrival, departure or time column; the header has"),
         ("trip,stop,time\nT,A,8:00\n", "no type column"),
         (
