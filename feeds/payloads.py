@@ -24,7 +24,10 @@ TOO_DEEP = ("oversized", f"nested deeper than the limit of {MAX_NESTING}")
 
 
 def unpacked(payload: bytes, reason: str) -> bytes:
-    if payload[:2] == b"\x1f\x8b":
+    # A server may compress a file that is gzipped already.
+    for _ in range(2):
+        if payload[:2] != b"\x1f\x8b" or len(payload) > MAX_POLL_BYTES:
+            break
         unpacker = zlib.decompressobj(wbits=31)
         try:
             payload = unpacker.decompress(payload, MAX_POLL_BYTES + 1)

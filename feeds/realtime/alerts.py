@@ -10,7 +10,7 @@ from typing import Any
 from google.transit import gtfs_realtime_pb2 as gtfs
 
 from feeds.native import Refused
-from feeds.realtime.descriptors import Descriptors, Named, text
+from feeds.realtime.descriptors import Descriptors, Named, seconds, text
 from feeds.realtime.disruptions import LATEST_BUS_S, Disruption
 from feeds.realtime.memory import Memory
 from feeds.stations import Stations
@@ -40,14 +40,15 @@ class Alerts:
         self._known.age(time)
         key = (hash(alert.SerializePartialToString()), time // 3600)
         if (known := self._known.get(key)) is None:
-            periods = [(p.start, p.end or math.inf) for p in stated] or [(0, math.inf)]
+            periods = [(seconds(p.start), seconds(p.end) or math.inf) for p in stated]
+            periods = periods or [(0, math.inf)]
             selected = (self._selected(each, periods, time) for each in alert.informed_entity)
             self._known.keep(key, known := (frozenset().union(*selected),))
         return known[0]
 
     def _selected(self, selector: Any, periods: Periods, time: float) -> Iterator[Disruption]:
-        stop = text(selector.stop_id)
-        bays = self._stations.within(self._timetable.affixes.own(stop, self._timetable.stops))
+        stop = self._descriptors.stop(selector.stop_id)
+        bays = self._stations.within(stop)
         whole_trip = bool(selector.trip.trip_id or selector.trip.start_time)
         for named in self._named(selector, whole_trip, bays, time):
             trip, pattern = named.trip, named.trip.pattern

@@ -13,7 +13,7 @@ from msgspec import Struct
 from feeds.naming import TripFinder, vehicle_id
 from feeds.native import Refused
 from feeds.numbers import MAX_ID_CHARS, quoted
-from feeds.times import parse_clock, parse_date, unix_time
+from feeds.times import LATEST_S, parse_clock, parse_date, unix_time
 from feeds.timetable import Timetable, Trip
 
 T = TypeVar("T")
@@ -55,15 +55,24 @@ def timestamp(value: int) -> float:
         raise Refused("bad_time", str(error)) from None
 
 
+def seconds(value: int) -> float:
+    """A time that is only compared. It should be in seconds, and is often in milliseconds."""
+    return value / 1000 if value >= LATEST_S else value
+
+
 class Descriptors:
     def __init__(self, timetable: Timetable, vehicle_key: str = "id") -> None:
         self._trips, self._affixes = timetable.trips, timetable.affixes
+        self._stops = timetable.stops
         self._finder = TripFinder(timetable)
         self._by_label = vehicle_key == "label"
 
     def vehicle(self, descriptor: Any) -> str:
         name, label = text(descriptor.id), text(descriptor.label)
         return vehicle_id((label or name) if self._by_label else (name or label))
+
+    def stop(self, name: str | bytes) -> str:
+        return self._affixes.own(text(name), self._stops)
 
     def trip(self, descriptor: Any, time: float, ahead: bool = False) -> Named:
         """The trip that has this id, or else this route, direction and start.

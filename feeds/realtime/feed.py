@@ -10,7 +10,7 @@ from feeds.native import Refused
 from feeds.numbers import quoted
 from feeds.occupancy import CAPACITY
 from feeds.realtime.alerts import Alerts
-from feeds.realtime.descriptors import REPLACEMENT, Descriptors, timestamp
+from feeds.realtime.descriptors import REPLACEMENT, Descriptors, seconds, timestamp
 from feeds.realtime.detours import detour
 from feeds.realtime.disruptions import Disruption, Disruptions
 from feeds.realtime.memory import Memory, superseded
@@ -38,7 +38,7 @@ class RealtimeFeed:
         self._vehicles = Vehicles(descriptors, capacity)
         self._updates = Updates(descriptors, self._disruptions)
         self._alerts = Alerts(timetable, descriptors)
-        self._reports: Memory[tuple[int, int]] = Memory()
+        self._reports: Memory[tuple[float, int]] = Memory()
         self._latest: Memory[float] = Memory()
         self._source, self._resuming = source, resuming
 
@@ -59,7 +59,7 @@ class RealtimeFeed:
         series = _series(message) if series is None else series
         if header.timestamp:
             for memory in (self._reports, self._updates.memory, self._latest):
-                memory.age(header.timestamp)
+                memory.age(seconds(header.timestamp))
         current = bool(time) and not superseded(time, self._latest.get(series) or 0)
         self._disruptions.open(series, time)
         for entity in message.entity:
@@ -108,7 +108,7 @@ class RealtimeFeed:
         report = entity.vehicle
         key = hash(report.vehicle.id or report.vehicle.label or (entity.id, report.trip.trip_id))
         seen = (
-            report.timestamp,
+            seconds(report.timestamp),
             0 if report.timestamp else hash(report.SerializePartialToString()),
         )
         before = self._reports.get(key)

@@ -19,6 +19,8 @@ REASON = "not_protobuf"
 _OPENING = re.compile(rb"\n([\x03-\x7f])\n[\x01-\x08][12]")
 _JSON = re.compile(r'"gtfs_?realtime_?version"\s*:|\A\{\s*"entit(y|ies)"\s*:\s*\[', re.IGNORECASE)
 _JSON_TIME = re.compile(r'"header"\s*:\s*\{[^{}]*?"timestamp"\s*:\s*"?(\d{1,13})', re.IGNORECASE)
+_DISPENSABLE = {"bearing", "odometer", "speed", "occupancy_percentage", "direction_id"}
+"""Feeds write -1 or NaN for these when they lack them, and the rest of the entity is good."""
 
 
 def decode(payload: bytes) -> tuple[Any, list[Rejection]]:
@@ -32,7 +34,9 @@ def decode(payload: bytes) -> tuple[Any, list[Rejection]]:
     except (DecodeError, UnicodeDecodeError):
         message = gtfs.FeedMessage()
     if not message.HasField("header"):
-        cause = "a web page or XML" if start.startswith("<") else "empty, damaged or cut short"
+        cause = "empty, damaged or cut short"
+        if start.startswith("<"):
+            cause = 'a web page or XML; for SIRI, set format = "siri"'
         raise Refused(REASON, f"not a GTFS-Realtime message: it is {cause}")
     check_entities(len(message.entity))
     return message, []
@@ -54,23 +58,39 @@ def header_time(head: bytes) -> float | None:
 
 
 def _from_json(document: Any) -> tuple[Any, list[Rejection]]:
-    parts = {column_key(key): value for key, value in document.items()}
-    entities = parts.get("entity", parts.get("entities")) or []
+    # Some gateways wrap the message in an answer of their own.
+    wrapped = (value for value in document.values() if isinstance(value, dict))
+    keyed = ({column_key(k): v for k, v in each.items()} for each in (document, *wrapped))
+    parts = next((each for each in keyed if "header" in each), {})
+    entities = _listed(parts.get("entity", parts.get("entities")) or [])
     message, rejections = gtfs.FeedMessage(), []
     try:
-        if not isinstance(parts.get("header"), dict) or not isinstance(entities, list):
-            raise ValueError("it has no header and list of entities")
+        if not isinstance(parts.get("header"), dict):
+            raise ValueError(f"it has no header, only {quoted(list(document))}")
         _fill(message.header, parts["header"])
     except ValueError as error:
         raise Refused(REASON, f"JSON, but not a GTFS-Realtime message: {error}") from None
     check_entities(len(entities))
     for place, entity in enumerate(entities, start=1):
         try:
-            _fill(message.entity.add(), entity)
+            _fill(added := message.entity.add(), entity)
+            _check_content(added, entity)
         except ValueError as error:
             del message.entity[-1]
             rejections.append(Rejection("malformed", f"entity number {place}: {error}"))
     return message, rejections
+
+
+def _check_content(entity: Any, given: dict[str, Any]) -> None:
+    """An unknown key may be an extension, but not if it is all that the entity holds."""
+    if not (entity.is_deleted or any(field.message_type for field, _ in entity.ListFields())):
+        known = _fields(entity.DESCRIPTOR)
+        if unknown := [key for key in given if column_key(key) not in known]:
+            raise ValueError(f"no vehicle, trip_update or alert, only {quoted(unknown)}")
+
+
+def _listed(value: Any) -> list[Any]:
+    return value if isinstance(value, list) else [value]
 
 
 def _fill(message: Any, given: Any) -> None:
@@ -86,13 +106,14 @@ def _fill(message: Any, given: Any) -> None:
         try:
             _put(message, field, value)
         except (ValueError, TypeError) as error:
-            raise ValueError(f"{field.name}: {error}") from None
+            if field.name not in _DISPENSABLE:
+                raise ValueError(f"{field.name}: {error}") from None
 
 
 def _put(message: Any, field: Any, value: Any) -> None:
     held = getattr(message, field.name)
     if hasattr(held, "extend"):
-        for each in value if isinstance(value, list) else [value]:
+        for each in _listed(value):
             if field.message_type:
                 _fill(held.add(), each)
             else:
@@ -113,16 +134,21 @@ def _scalar(field: Any, value: Any) -> Any:
         return value if type(value) is str else as_id(value)
     if field.type == field.TYPE_BOOL:
         return str(value).lower() in ("true", "1")
+    if isinstance(value, dict) and value.keys() >= {"low", "high"}:
+        # JavaScript's protobuf writes 64 bits as two signed halves.
+        value = int(value["high"]) * 2**32 + int(value["low"]) % 2**32
     count = number(str(value))
     return count if field.type in (field.TYPE_FLOAT, field.TYPE_DOUBLE) else round(count)
 
 
 @cache
 def _fields(descriptor: Any) -> dict[str, Any]:
+    """.NET's classes name a repeated field in the plural."""
     return {
         name: field
         for field in descriptor.fields
-        for name in (field.name, field.json_name, column_key(field.name))
+        for key in [column_key(field.name)]
+        for name in (field.name, field.json_name, key, re.sub("y$", "ie", key) + "s")
     }
 
 

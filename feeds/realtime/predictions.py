@@ -7,6 +7,7 @@ from google.transit import gtfs_realtime_pb2 as gtfs
 from msgspec.structs import replace
 
 from feeds.events import PREDICTION_LIFE_S, Event
+from feeds.realtime.descriptors import seconds
 from feeds.timetable import Trip
 
 WORTH_TELLING_S = 20
@@ -72,7 +73,7 @@ def _latenesses(update: Any, stops: Placed, trip: Trip, now: float) -> dict[int,
         # A stop listed twice running is reached once.
         if not (index and names[index] == names[index - 1]):
             found[index] = own
-        if 0 < (stop.arrival.time or stop.departure.time) <= now:
+        if 0 < seconds(stop.arrival.time or stop.departure.time) <= now:
             reached = index
         onward = next((i for i in range(index, len(names)) if names[i] != names[index]), None)
         if leaves and onward and (index not in found or _differs(leaves, own)):
@@ -82,7 +83,7 @@ def _latenesses(update: Any, stops: Placed, trip: Trip, now: float) -> dict[int,
 
 def _lateness(moment: Any, offset_s: int) -> Lateness | None:
     if moment.time:
-        return "time", float(moment.time - offset_s)
+        return "time", float(seconds(moment.time) - offset_s)
     return ("delay", float(moment.delay)) if moment.HasField("delay") else None
 
 

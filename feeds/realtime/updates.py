@@ -1,6 +1,7 @@
 """TripUpdate entities: cancellations, skipped stops, predictions, and times that are certain."""
 
 from bisect import bisect_left
+from collections.abc import Callable
 from typing import Any
 
 from google.transit import gtfs_realtime_pb2 as gtfs
@@ -16,6 +17,7 @@ from feeds.realtime.descriptors import (
     REPLACEMENT,
     Descriptors,
     is_detoured,
+    seconds,
     text,
     timestamp,
 )
@@ -81,7 +83,7 @@ class Updates:
             self._disruptions.state(subject, before, entity)
             return []
         own_stops = relationship == REPLACEMENT or subject[1]
-        stops, strays = _placed(update, trip, own_stops)
+        stops, strays = _placed(update, trip, own_stops, self._descriptors.stop)
         skipped = _skipped(stops, trip, before, complete)
         stated = {Disruption(*key, sequence) for sequence in skipped}
         if relationship == REPLACEMENT:
@@ -106,7 +108,7 @@ class Updates:
         if self._overconfident:
             return []
         certain = [
-            ((index, leaves), moment.time)
+            ((index, leaves), seconds(moment.time))
             for index, stop in stops
             for leaves, moment in ((False, stop.arrival), (True, stop.departure))
             if moment.HasField("uncertainty") and moment.uncertainty == 0 and moment.time
@@ -136,28 +138,39 @@ class Updates:
 _UNTIMED = (_STOP.SKIPPED, _STOP.NO_DATA)
 
 
-def _placed(update: Any, trip: Trip, own_stops: bool) -> tuple[Placed, list[str]]:
+def _placed(
+    update: Any, trip: Trip, own_stops: bool, own_id: Callable[[str], str]
+) -> tuple[Placed, list[str]]:
     """Each stop update with its position in the trip, and words for those that have none.
 
-    A trip that has its `own_stops` numbers them afresh, so only their ids can be trusted.
+    Where a stop's id and number disagree the id is believed, since feeds often count afresh. A
+    number serves for an id that the trip lacks, such as another platform's, unless the trip has
+    its `own_stops`.
     """
     sequences, names = trip.pattern.sequences, trip.pattern.stops
     placed: Placed = []
     strays = []
     for stop in update.stop_time_update:
-        if stop.HasField("stop_sequence") and not (own_stops and stop.stop_id):
-            index = bisect_left(sequences, stop.stop_sequence)
-            if index < len(sequences) and sequences[index] == stop.stop_sequence:
-                placed.append((index, stop))
-            else:
-                strays.append(f"stop_sequence {stop.stop_sequence}")
-            continue
-        try:
-            # Updates are in order, which tells a loop's two visits to a stop apart.
-            placed.append((names.index(stop.stop_id, placed[-1][0] + 1 if placed else 0), stop))
-        except ValueError:
-            strays.append(f"stop {quoted(stop.stop_id)}")
+        name, index = stop.stop_id, None
+        if stop.HasField("stop_sequence") and not (own_stops and name):
+            found = bisect_left(sequences, stop.stop_sequence)
+            if found < len(sequences) and sequences[found] == stop.stop_sequence:
+                index = found
+        if name and (index is None or names[index] != name):
+            index = _visit(names, own_id(name), placed[-1][0] if placed else -1, index)
+        if index is None:
+            strays.append(f"stop {quoted(name)}" if name else f"stop_sequence {stop.stop_sequence}")
+        else:
+            placed.append((index, stop))
     return placed, strays
+
+
+def _visit(names: tuple[str, ...], name: str, after: int, numbered: int | None) -> int | None:
+    """Updates are in order, which with their numbers tells a loop's two visits to a stop apart."""
+    visits = (i for i in range(after + 1, len(names)) if names[i] == name)
+    if numbered is None:
+        return next(visits, None)
+    return min(visits, key=lambda i: abs(i - numbered), default=numbered)
 
 
 def _skipped(stops: Placed, trip: Trip, before: frozenset[Disruption], complete: bool) -> set[int]:

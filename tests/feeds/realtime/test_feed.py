@@ -3,11 +3,12 @@ from datetime import date
 
 import pytest
 from hypothesis import given, settings
+from msgspec.structs import replace
 
 from feeds.events import Event, Rejection
 from feeds.payloads import MAX_POLL_BYTES
 from feeds.realtime.feed import RealtimeFeed
-from feeds.timetable import Frequency
+from feeds.timetable import Affixes, Frequency
 from tests.support.realtime import bus, damaged, poll
 from tests.support.roads import STOPS, Road, mapped
 from tests.support.timetables import DAY, trip
@@ -184,6 +185,29 @@ def test_a_feed_that_is_certain_of_the_future_is_not_believed_about_the_past(par
     stops = update(at("B", 180, uncertainty=0), at("C", 400, uncertainty=0))
     assert reasons(parse(EIGHT + 200, updates=[stops])) == ["prediction"] * 2
     assert reasons(parse(EIGHT + 410, updates=[stops])) == ["prediction"]
+
+
+@pytest.mark.parametrize(
+    ("name", "stop", "number", "expected"),
+    [("T", "B", 0, 2), ("T", "B", 1, 2), ("T", "bay", 2, 2), ("L", "A", 3, 4), ("T", "x:B", 9, 2)],
+)
+def test_a_stops_id_outranks_its_number_where_the_trip_has_it(name, stop, number, expected):
+    feed = RealtimeFeed(replace(TABLE, affixes=Affixes(strip_prefix="x:")))
+    stated = {"stop_id": stop, "stop_sequence": number, "arrival": {"delay": 60}}
+    [event] = feed.parse(poll(EIGHT, updates=[update(stated, trip=name)]))
+    assert event.stop_sequence == expected
+
+
+def test_times_in_milliseconds_are_read_as_seconds_would_be():
+    def read(unit):
+        start, soon = int(EIGHT * unit), int((EIGHT + 300) * unit)
+        stops = update({"stop_id": "B", "arrival": {"time": soon}})
+        closed = {"effect": "NO_SERVICE", "informed_entity": [{"trip": {"trip_id": "L"}}]}
+        alert = {"alert": closed | {"active_period": [{"start": start}]}}
+        return RealtimeFeed(TABLE).parse(poll(start, updates=[stops], entities=[alert]))
+
+    assert read(1000) == read(1)
+    assert set(reasons(read(1))) == {"cancellation", "prediction"}
 
 
 def test_stops_that_the_trip_lacks_are_counted(parse):

@@ -1,3 +1,4 @@
+import gzip
 import json
 import shutil
 
@@ -35,8 +36,15 @@ def parse(payload):
         CAMEL.encode("utf-16"),
         CAMEL.replace('"100"', "100").replace("tripId", "TripId").encode("utf-8-sig"),
         json_format.MessageToJson(MESSAGE, True, use_integers_for_enums=True).encode(),
+        CAMEL.replace("stopTimeUpdate", "StopTimeUpdates").encode(),
+        f'{{"status": "OK", "response": {CAMEL}}}'.encode(),
+        CAMEL.replace(
+            f'"{EIGHT:.0f}"', f'{{"low": {EIGHT:.0f}, "high": 0, "unsigned": true}}'
+        ).encode(),
+        CAMEL.replace('"stopId": "A"', '"stopId": "A", "occupancyPercentage": -1').encode(),
+        gzip.compress(gzip.compress(CAMEL.encode(), mtime=0), mtime=0),
     ],
-    ids=["camel", "utf-16", "loose", "snake"],
+    ids=["camel", "utf-16", "loose", "snake", "plural", "wrapped", "long", "unknown", "twice"],
 )
 def test_json_reads_as_protobuf_does(payload):
     assert parse(payload) == parse(BINARY)
@@ -49,6 +57,11 @@ def test_a_bad_entity_spoils_no_other():
     refused, position = parse(json.dumps(message).encode())
     assert (refused.reason, position.type) == ("malformed", "position")
     assert "'PERHAPS'" in refused.detail
+
+
+def test_an_entity_with_nothing_known_in_it_is_counted():
+    refused, _ = parse(CAMEL.replace("tripUpdate", "journey").encode())
+    assert "no vehicle, trip_update or alert, only ['journey']" in refused.detail
 
 
 @pytest.mark.parametrize("depth", [40, 100_000])
