@@ -96,7 +96,7 @@ def _changes(heard: Heard, engine: Engine) -> Iterator[str]:
         yield "Its latitude and longitude are swapped."
     if misspelt := misspelt_ids(engine, heard.events):
         yield misspelt
-    elif heard.total:
+    elif heard.total and (heard.kinds or not heard.failure):
         for reason, count in heard.rejected.most_common(1):
             if 2 * count > heard.total and reason not in _SAID_ELSEWHERE:
                 remedy = _REMEDIES.get(reason, "See the first example above.")

@@ -6,7 +6,7 @@ from controller.inspection import listening
 from controller.inspection.listening import Heard
 from controller.inspection.live import account
 from controller.loading import load
-from feeds.events import Event
+from feeds.events import Event, Rejection
 from tests.support.broker import Listener, Mosquitto
 from tests.support.gtfs import write_config
 from tests.support.needs import bushold, free_port
@@ -87,3 +87,9 @@ def test_the_command_says_why_nothing_came(tmp_path):
     assert result.returncode == 0
     assert "source 1:\n  Nothing came." in result.stdout
     assert "the embedded broker is there only while" in result.stdout
+
+
+def test_an_unreadable_source_has_its_cause_as_the_only_change():
+    engine, heard = Road(running(time.time())).engine, Heard("feed", failure="it is a web page")
+    heard.take([Rejection("not_protobuf", heard.failure)], engine)
+    assert list(account([heard], engine))[-2:] == ["To change:", "  feed: it is a web page."]
