@@ -88,6 +88,30 @@ def test_a_driver_acknowledges_and_then_cannot_hold(room, visit):
     assert room.command(bus, action="go")["basis"]["declined"]
 
 
+def assert_readable(page, *parts):
+    for width, height in [(800, 480), (360, 640), (740, 360)]:
+        page.set_viewport_size({"width": width, "height": height})
+        for part in map(page.locator, parts):
+            expect(part).to_be_in_viewport(ratio=0.99)
+            assert part.evaluate("part => part.scrollWidth <= part.clientWidth")
+            assert part.evaluate("part => parseFloat(getComputedStyle(part).fontSize)") >= 15
+
+
+@pytest.mark.parametrize("locale", ["de", "fr"])
+def test_a_long_message_leaves_the_advice_readable_and_comes_before_the_reasons(
+    room, visit, locale
+):
+    bus = room.hold()["vehicle"]
+    page = visit(f"{room.url}/driver/{bus}", locale=locale)
+    room.order("message", vehicle=bus, text="Umleitung über die Ersatzhaltestelle am Markt. " * 3)
+    assert_readable(page, "#read", "#headline", "#reason", "#place", "#decline")
+    page.locator("#decline").click()
+    expect(page.locator("body")).to_have_attribute("data-state", "go")
+    expect(page.locator("#why")).to_be_hidden()
+    page.locator("#read").click()
+    assert_readable(page, "#why", "#headline", "#reason", "#place")
+
+
 def test_a_shadow_hold_is_never_shown(room, visit):
     bus = room.new_bus()
     page = display(visit, room, bus)

@@ -91,7 +91,8 @@ export function draw(display, now, unsent) {
   write("place", place);
   drawTrip(display ?? {});
   drawMessage(display ?? {}, label);
-  part("why").hidden = !display?.unexplained || state === "hold";
+  // One question at a time: a small screen has no room for the reasons beside a message.
+  part("why").hidden = !display?.unexplained || state === "hold" || Boolean(display.message);
   write("why-title", unsent === "why" ? words.not_sent : words.ask_why);
   if (state === "hold") drawHold(display.advice, now, label);
   else write("countdown", "");
