@@ -15,7 +15,7 @@ MOST_SHOWN = 40
 
 
 def standing(engine: Engine, now: float, routes: Set[str]) -> Steps[tuple[int, list[StandingHold]]]:
-    """How many there are, and those with the longest still to wait."""
+    """How many there are, and those with the longest still to wait. Shadow holds come last."""
     state, found = engine.state, []
     for vehicle in list(state.holding):
         visit = state.visits.get(vehicle)
@@ -24,9 +24,9 @@ def standing(engine: Engine, now: float, routes: Set[str]) -> Steps[tuple[int, l
         if visit and command and held and (not routes or command.route in routes):
             found.append((visit, command))
         yield
-    found.sort(key=lambda pair: -pair[1].depart_at)
+    found.sort(key=lambda pair: (pair[1].shadow, -pair[1].depart_at))
     # In order of issue, so that a new hold does not move the buttons of the others.
-    shown = sorted(found[:MOST_SHOWN], key=lambda pair: pair[0].arrived_at)
+    shown = sorted(found[:MOST_SHOWN], key=lambda pair: (pair[1].shadow, pair[0].arrived_at))
     return len(found), [standing_hold(visit, command, engine, now) for visit, command in shown]
 
 

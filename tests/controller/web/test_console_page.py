@@ -1,11 +1,13 @@
 """The console in Chromium."""
 
+from datetime import UTC, datetime, timedelta
 from itertools import pairwise
 from urllib.parse import quote
 
 from playwright.sync_api import expect
 
-from tests.support.depot import command_of
+from tests.support.broker import DaemonProcess
+from tests.support.depot import Depot, command_of
 from tests.support.room import MARKUP, control_room
 
 
@@ -46,6 +48,22 @@ def test_a_running_bus_is_ordered_to_hold_and_its_trip_cancelled_and_restored(ro
     console.get_by_text("1 cancelled").click()
     console.get_by_role("button", name="Restore").click()
     expect(console.get_by_role("alert")).to_contain_text(f"Restored trip {bus}, the ")
+
+
+def test_in_a_trial_shadow_overrides_it_and_on_hands_the_routes_back(tmp_path, visit):
+    trial = f"[trial]\nstart = {datetime.now(UTC).date() - timedelta(3)}\ndays = 14"
+    with DaemonProcess(Depot(tmp_path, control='mode = "shadow"', rest=trial).config) as daemon:
+        assert daemon.wait_ready().order(type="live", route="R") == 200
+        console = visit(daemon.url)
+        expect(console.locator("#banners")).to_contain_text("Trial, day")
+        switch = console.get_by_role("group", name="Control of all routes")
+        switch.get_by_role("button", name="Shadow").click()
+        expect(console.get_by_role("dialog")).to_contain_text("This overrides the trial")
+        console.get_by_role("button", name="Switch", exact=True).click()
+        expect(console.locator("#banners")).to_contain_text("On now: 0 of 2")
+        expect(console.locator("#banners")).to_contain_text("Shadow mode")
+        switch.get_by_role("button", name="On").click()
+        expect(console.get_by_role("dialog")).to_contain_text("Each route goes back")
 
 
 def test_switching_all_control_off_says_what_it_will_do_and_is_silent(room, visit):

@@ -279,3 +279,11 @@ def test_a_route_on_trial_says_what_the_trial_has_chosen_whatever_is_ordered():
     desk.order("off", "08:00", route="R")
     trial = desk.route("R", "08:00").route.trial
     assert (trial.day, trial.days, trial.mode, trial.until) == (3, 14, chosen, desk.at("27:00"))
+
+
+def test_holds_that_drivers_were_told_come_before_those_in_shadow():
+    desk = Watched([trip(name, name, "08:00", "A 0, B 20, C 40") for name in "RS"])
+    desk.order("shadow", "08:00", route="R")
+    desk.arrive("R", "B", "08:15")
+    desk.arrive("S", "B", "08:16")
+    assert [hold.driver for hold in desk.overview("08:16").holds] == ["told", "not_told"]

@@ -37,5 +37,6 @@ export function changed(values, signal = "redraw") {
 }
 
 export const mayOrder = () => desk.session.may_dispatch && !desk.trouble && !desk.overview.health.standby;
+export const routesOnTrial = () => desk.ranking.routes.filter(({ trial }) => trial);
 export const mineKey = (session) => `routes of ${session.name}`;
 export const myRoutes = (mine = desk.mine) => desk.ranking.routes.filter(({ id }) => !mine.length || mine.includes(id));

@@ -11,7 +11,7 @@ const DRIVERS = {
   told: ["", "Sent"],
   acknowledged: ["good", "✓ Confirmed"],
   declined: ["bad", "Cannot hold"],
-  not_told: ["warn", "Shadow"],
+  not_told: ["warn", "Shadow: not told"],
 };
 
 // The command's id goes with each order, so a slow click cannot reach the bus's next hold.

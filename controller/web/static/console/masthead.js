@@ -3,7 +3,7 @@
 import { send } from "../api.js";
 import { h, part, render } from "../dom.js";
 import { showBoard } from "./boards/tabs.js";
-import { desk, myRoutes } from "./desk.js";
+import { desk, myRoutes, routesOnTrial } from "./desk.js";
 import { toast } from "./dialogs.js";
 import { modeSwitch } from "./modes.js";
 import { count, NONE, percent, tag, timeOfDay } from "./words.js";
@@ -35,6 +35,12 @@ function signOut() {
   send("sign-out", {}).then(() => location.assign(`${location.origin}/sign-in`), () => toast("No answer from bushold. You are still signed in.", true));
 }
 
+function trialNotice(routes) {
+  const { day, days } = routes[0].trial;
+  const live = routes.filter(({ mode }) => mode === "live").length;
+  return [`Trial, day ${day} of ${days}.`, `It switches its routes between On and Shadow by itself. On now: ${live} of ${routes.length}.`];
+}
+
 export function drawBanners() {
   const { trouble, overview, session } = desk;
   const banner = (kind, lead, text) => h("p.banner", { class: kind }, lead && h("b", lead, " "), text);
@@ -43,11 +49,13 @@ export function drawBanners() {
     return render(part("banners"), banner("bad", trouble, `${since}Trying again.`));
   }
   const mode = MODE_BANNERS[overview.mode];
+  const onTrial = routesOnTrial();
   render(
     part("banners"),
     overview.health.standby && banner("warn", "Standing by.", "This console shows the leading daemon's buses, but takes no orders."),
     Object.keys(desk.failed).map((name) => desk.failed[name] && banner("bad", "Not up to date:", `bushold did not give the ${name}. Trying again.`)),
     overview.health.alarms.map((alarm) => banner("bad", "Alarm:", alarm.text)),
+    onTrial.length > 0 && banner("", ...trialNotice(onTrial)),
     mode ? banner("warn", mode[0], [mode[1], " ", session.notice]) : session.notice && banner("", "", session.notice),
   );
 }
@@ -64,7 +72,7 @@ export function drawMasthead() {
     h("div.control", h("b", "Control"), modeSwitch(overview)),
   );
   const conditions = myRoutes().flatMap((route) => route.strips.flat()).map(([, condition]) => condition);
-  const [missing, bunched] = ["missing", "bunched"].map((wanted) => conditions.filter((condition) => condition === wanted).length);
+  const [missing, bunched, holding] = ["missing", "bunched", "holding"].map((wanted) => conditions.filter((condition) => condition === wanted).length);
   const buses = conditions.length - missing;
   const figure = (name, value, kind) => h("div", h("dt", name), h("dd", { class: kind }, value));
   render(
@@ -72,7 +80,7 @@ export function drawMasthead() {
     figure("Buses", count(buses)),
     figure("Missing", count(missing), missing > 0 && "bad"),
     figure("Bunched", buses ? count(bunched) : NONE, bunched > 0 && "bad"),
-    figure("Holding", buses ? count(overview.holding) : NONE),
+    figure("Holding", buses ? count(holding) : NONE),
     figure("Holds obeyed", percent(overview.obeyed_share)),
   );
 }
