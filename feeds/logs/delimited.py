@@ -132,7 +132,8 @@ class CsvLog:
         if not (name or clues["route"] or clues["block"] or clues["sign"] or extras):
             raise Refused("missing_field", "no trip, block, route or sign")
         if not (stop or sequence is not None or extras or kind == "cancellation"):
-            raise Refused("missing_field", "no stop or stop sequence")
+            lack = "stop or position" if kind == "position" else "stop or stop sequence"
+            raise Refused("missing_field", f"no {lack}")
         day = service_date or (self._times.day(cell) if (cell := _given(row, "date")) else None)
         try:
             time = self._times.time(row[time_field], day, trip if service_date else None, fold)

@@ -27,6 +27,7 @@ from feeds.timetable import DAY_S, Timetable, Trip
 T = TypeVar("T")
 _FRACTION = re.compile(r"[01]?[.,]\d*[1-9]\d*|[1-9][.,]\d+[eE]-\d+")
 """A spreadsheet's time of day, as a share of a day. Nobody logs the first two seconds so."""
+_SERIAL = re.compile(r"([3-6]\d{4})(?:[.,](\d+))?")
 _MIDNIGHT = re.compile(r"\d{4}-\d\d-\d\d")
 """A workbook gives a date and time at exactly midnight as a date."""
 
@@ -40,6 +41,7 @@ class LogTimes:
         self._text = text
         self._timetable = timetable
         self._stated = settings.date_order and settings.date_order == "day-first"
+        self._counts_days = False
 
     def day(self, cell: str) -> date:
         day = self._in_order(lambda day_first: parse_date(cell, day_first))
@@ -58,7 +60,8 @@ class LogTimes:
             return local_time(on_day(self.day(cell), 0), zone, fold)
         elif ":" in cell or "T" in cell or len(cell) == 14:
             return self._in_order(lambda day_first: parse_time(cell, zone, day_first, fold))
-        elif _is_serial(cell, day):
+        elif self._is_serial(cell, day):
+            self._counts_days = True
             wall = on_day(SPREADSHEET_EPOCH, round(number(cell) * DAY_S))
             return local_time(wall, zone, fold)
         elif not 0 <= (seconds := large_number(cell)) <= MAX_CLOCK_HOURS * 3600:
@@ -69,6 +72,14 @@ class LogTimes:
         if on_wall and seconds < DAY_S:
             return local_time(on_day(day + timedelta(days=wrapped), seconds), zone, fold)
         return self._timetable.day_start(day) + seconds + DAY_S * wrapped
+
+    def _is_serial(self, cell: str, day: date | None) -> bool:
+        """Whether this is a spreadsheet's count of days, which looks much like one of seconds."""
+        if (match := _SERIAL.fullmatch(cell)) is None:
+            return False
+        # Seconds have at most three decimals, and so has a round time among days.
+        near = day is None or abs(int(match[1]) - (day - SPREADSHEET_EPOCH).days) <= 1
+        return near and (len(match[2] or "") > 3 or self._counts_days)
 
     def _in_order(self, parse: Callable[[bool | None], T]) -> T:
         try:
@@ -81,13 +92,6 @@ class LogTimes:
     @cached_property
     def _shown(self) -> bool | None:
         return find_day_first(self._text.blocks())
-
-
-def _is_serial(cell: str, day: date | None) -> bool:
-    """Whether this is a spreadsheet's count of days, which looks much like a count of seconds."""
-    if not re.fullmatch(r"[3-6]\d{4}[.,]\d{4,}", cell):
-        return False
-    return day is None or abs(int(cell[:5]) - (day - SPREADSHEET_EPOCH).days) <= 1
 
 
 def _first_s(trip: Trip) -> int:

@@ -140,9 +140,12 @@ class _Reading:
             raise InputError(f"{path}: is a folder with no journal or polls; name the log files")
         text = Text.of(path)
         sheets = converted(text, stack)
-        if sheets is None:
-            return self._text(text)
-        return self._sheets(sheets)
+        items = self._text(text) if sheets is None else self._sheets(sheets)
+        if (first := next(items, None)) is None:
+            self._log.notes.append(f"{text.name}: is empty, or holds no event")
+        else:
+            yield first
+            yield from items
 
     def _sheets(self, sheets: list[Text]) -> Iterator[Item]:
         """A workbook may have a cover, or a chart, beside its logs."""
@@ -160,7 +163,6 @@ class _Reading:
 
     def _text(self, text: Text) -> Iterator[Item]:
         if next(text.lines(), None) is None:
-            self._log.notes.append(f"{text.name}: is empty")
             return
         if (capture := read_capture(text, self._timetable, self._heard)) is not None:
             yield from capture

@@ -167,6 +167,20 @@ def test_a_rejection_names_its_line(read):
     assert log.examples["bad_time"].endswith("log0, line 4: arrival: 'soon' is not a number")
 
 
+@pytest.mark.parametrize("date_column", ["date", "remark"])
+def test_a_round_time_among_a_spreadsheets_days_is_not_taken_for_seconds(read, date_column):
+    rows = "".join(f"2025-06-04,T,B,{days}\n" for days in ("45812.333333", "45812.375"))
+    events = read(f"{date_column},trip,stop,arrival\n{rows}").events
+    assert [event.time for event in events] == [EIGHT, EIGHT + 3600]
+
+
+def test_a_log_with_only_a_header_is_remarked_on_beside_a_good_one(tmp_path):
+    (tmp_path / "good").write_text(WIDE)
+    (tmp_path / "bare").write_text(WIDE.splitlines()[0])
+    log = read_logs([tmp_path / "good", tmp_path / "bare"], TABLE, LogSettings())
+    assert log.notes == [f"{tmp_path / 'bare'}: is empty, or holds no event"]
+
+
 def test_flattened_positions_may_name_only_a_block(read):
     header = "vehicle_id,block_id,latitude,longitude,timestamp,current_status\n"
     [event] = read(f"{header}7,12.0,45,-70,{EIGHT},STOPPED_AT\n").events
