@@ -17,6 +17,7 @@ from feeds.logs.repeated_hour import Doubt, settle
 from feeds.logs.spool import Spool
 from feeds.logs.swapped import mend_swapped
 from feeds.logs.workbooks import converted
+from feeds.payloads import opening
 from feeds.realtime.flattened import flattened_table, read_flattened
 from feeds.sources.captures import read_capture
 from feeds.sources.config import POLLED, Source
@@ -139,9 +140,12 @@ class _Reading:
             raise InputError(f"{path}: is a folder with no journal or polls; name the log files")
         text = Text.of(path)
         sheets = converted(text, stack)
-        if sheets is None:
-            return self._text(text)
-        return self._sheets(sheets)
+        items = self._text(text) if sheets is None else self._sheets(sheets)
+        if (first := next(items, None)) is None:
+            self._log.notes.append(f"{text.name}: is empty, or holds no event")
+        else:
+            yield first
+            yield from items
 
     def _sheets(self, sheets: list[Text]) -> Iterator[Item]:
         """A workbook may have a cover, or a chart, beside its logs."""
@@ -159,12 +163,13 @@ class _Reading:
 
     def _text(self, text: Text) -> Iterator[Item]:
         if next(text.lines(), None) is None:
-            self._log.notes.append(f"{text.name}: is empty")
             return
         if (capture := read_capture(text, self._timetable, self._heard)) is not None:
             yield from capture
         elif is_json_lines(text):
             yield from read_json_lines(text, self._timetable.zone)
+        elif (start := opening(text.head())).startswith("<") and "</" in start:
+            raise InputError(f"{text.name}: is XML or a web page, with no SIRI delivery in it")
         else:
             yield from self._table(text)
         self._log.notes += filter(None, [text.encoding_note()])
