@@ -45,7 +45,7 @@ def settle_memory() -> None:
     """Every full collection would walk the whole timetable, and stall the loop while it did."""
     gc.freeze()
     # Each young collection takes a few milliseconds, and a full one is very rare.
-    gc.set_threshold(5000, 5, 2000)
+    gc.set_threshold(2000, 2, 10_000)
     gc.enable()
 
 

@@ -72,9 +72,9 @@ def _gather(history: History) -> Steps[dict[str, object]]:
         trails = [(*run, seen.tolist()) for run, seen in history.trails[route].items()]
         routes[route] = Raw(pack(_Route(trails, list(history.answers[route]))))
         yield
-    rest = {
-        "minutes": list(history.minutes),
-        "latest": list(history.latest.items()),
-        "held": history.held,
-    }
-    return {"routes": routes} | {name: Raw(pack(part)) for name, part in rest.items()}
+    latest = []
+    for passing in history.latest.copy().items():
+        latest.append(Raw(pack(passing)))
+        yield
+    minutes, held = Raw(pack(list(history.minutes))), Raw(pack(history.held))
+    return {"routes": routes, "latest": latest, "minutes": minutes, "held": held}

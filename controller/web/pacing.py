@@ -13,6 +13,10 @@ Steps = Generator[None, None, T]
 SLICE_S = 0.001
 REST_S = 0.001
 """Long enough for the loop to turn freely, since an answer takes it several turns."""
+BUSY_S = 0.003
+"""A rest that lasts this long shows that the loop has other work. Timers can be 1 ms late."""
+LONGEST_REST_S = 0.02
+"""However busy the loop is, views get about a twentieth of it."""
 LIFE_PER_COST = 20
 """A view is kept this many times as long as it took, which bounds its share of the loop."""
 MOST_KEPT = 256
@@ -68,6 +72,14 @@ class SharedViews:
                         view: T = finished.value
                         return view
                     kept.cost_s += time.monotonic() - began
-                    await asyncio.sleep(REST_S)
+                    await _until_free()
         finally:
             kept.until = time.monotonic() + max(life_s, LIFE_PER_COST * kept.cost_s)
+
+
+async def _until_free() -> None:
+    latest = time.monotonic() + LONGEST_REST_S
+    while (began := time.monotonic()) < latest:
+        await asyncio.sleep(REST_S)
+        if time.monotonic() - began < BUSY_S:
+            return
