@@ -70,6 +70,16 @@ class Rejection(Struct, frozen=True, gc=False):
     """The place and cause, for a person."""
 
 
+def describe(event: Event) -> str:
+    """What an event says of its bus and its work, for a person who must find why it was refused."""
+    clues = {"trip": event.trip, "block": event.block, "route": event.route, "sign": event.sign}
+    work = ", ".join(f"{name} {value!r}" for name, value in clues.items() if value) or "no trip"
+    stop = repr(event.stop) if event.stop else f"number {event.stop_sequence}"
+    place = f" at stop {stop}" if event.stop or event.stop_sequence is not None else ""
+    vehicle = f"vehicle {event.vehicle!r}" if event.vehicle else "no vehicle"
+    return f"{event.type} of {vehicle} on {work}{place}"
+
+
 def in_order(items: list[Event | Rejection]) -> list[Event | Rejection]:
     """The items of one message. The engine spaces buses in the order in which they really came."""
     return sorted(items, key=lambda item: item.time if isinstance(item, Event) else 0)

@@ -209,12 +209,12 @@ def _event(message: dict[str, Any], kind: Any, time: float, vehicle: str, zone: 
         extras["speed_mps"] = _reading(message, "speed", MAX_SPEED_MPS)
         extras["at_stop"] = _field(message, "at_stop", _flag)
     elif kind == "cancellation":
-        for name in ("skipped", "reinstated", "retimed", "deleted"):
-            extras[name] = _field(message, name, _flag) or False
+        extras["skipped"] = _field(message, "skipped", _flag) or False
+        extras |= {name: _marked(message, name) for name in ("reinstated", "retimed", "deleted")}
     elif kind == "prediction":
         extras["expected_at"] = _time(message, "expected_at", zone, None)
         extras["delay_s"] = _field(message, "delay_s", _number)
-        extras["reinstated"] = _field(message, "reinstated", _flag) or False
+        extras["reinstated"] = _marked(message, "reinstated")
     elif not stop and sequence is None:
         raise Refused("missing_field", "no stop or stop_sequence")
     trip = _field(message, "trip", as_id) or ""
@@ -286,6 +286,14 @@ def _clue(message: dict[str, Any], name: str) -> str:
         return as_id(message.get(name))
     except ValueError:
         return ""
+
+
+def _marked(message: dict[str, Any], name: str) -> bool:
+    """A flag whose name, like a clue's, a vendor may use for something else."""
+    try:
+        return _flag(message.get(name, False))
+    except ValueError:
+        return False
 
 
 def _reading(message: dict[str, Any], name: str, most: float) -> float | None:

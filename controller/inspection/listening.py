@@ -14,7 +14,7 @@ from controller.daemon.topics import Topics
 from controller.engine.core import Engine
 from controller.loading import Setup
 from controller.settings.daemon import EMBEDDED
-from feeds.events import Event, Rejection
+from feeds.events import Event, Rejection, describe
 from feeds.native import parse_event
 from feeds.sources.build import build_sources
 from feeds.sources.parsers import Parse
@@ -60,7 +60,7 @@ class Heard:
             self.ages_s.append(now - event.time)
         if reason := engine.handle(event, now).rejected:
             self.rejected[reason] += 1
-            self.examples.setdefault(reason, f"vehicle {event.vehicle!r}, trip {event.trip!r}")
+            self.examples.setdefault(reason, describe(event))
         else:
             self.accepted += 1
 

@@ -10,7 +10,7 @@ import msgspec
 from controller.engine.messages import Command, Outcome
 from controller.feed_advice import departures_only, swapped_positions
 from controller.loading import Setup
-from controller.replay.playback import describe, finish
+from controller.replay.playback import finish, with_time
 from controller.wire import command_json
 from feeds.events import Event, Rejection
 from feeds.logs.order import STRAY_GAP_S, drop_strays, sort_events, stray
@@ -92,7 +92,7 @@ class Pipe:
         for event in events:
             outcome = self._engine.handle(event, max(event.time, self._engine.now))
             if outcome.rejected:
-                self._reject(Rejection(outcome.rejected, describe(event)))
+                self._reject(Rejection(outcome.rejected, with_time(event)))
             else:
                 self.accepted += 1
             self._write(outcome)

@@ -15,7 +15,7 @@ from controller.loading import Setup
 from controller.reports.context import Intake, Origin
 from controller.wire import rfc3339
 from feeds.errors import InputError
-from feeds.events import Event
+from feeds.events import Event, describe
 from feeds.logs.reader import Log, read_logs
 from feeds.timetable import DAY_S
 
@@ -141,16 +141,11 @@ class Replay:
         if reason.startswith("unknown_"):
             self._unknown.append(event)
         if reason not in self._log.examples:
-            self._log.examples[reason] = describe(event)
+            self._log.examples[reason] = with_time(event)
 
 
-def describe(event: Event) -> str:
-    stop = repr(event.stop) if event.stop else f"number {event.stop_sequence}"
-    place = f" at stop {stop}" if event.stop or event.stop_sequence is not None else ""
-    return (
-        f"{event.type} of vehicle {event.vehicle!r} on trip {event.trip!r}{place}, "
-        f"{rfc3339(event.time)}"
-    )
+def with_time(event: Event) -> str:
+    return f"{describe(event)}, {rfc3339(event.time)}"
 
 
 def outcomes(setup: Setup, paths: Sequence[Path]) -> Iterator[Outcome]:

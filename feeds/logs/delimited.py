@@ -131,6 +131,8 @@ class CsvLog:
         clues = {} if trip else _clues(row, timetable)
         if not (name or clues["route"] or clues["block"] or clues["sign"] or extras):
             raise Refused("missing_field", "no trip, block, route or sign")
+        if not (name or vehicle or start or kind == "cancellation"):
+            raise Refused("missing_field", "no trip, and no vehicle whose trip could be found")
         if not (stop or sequence is not None or extras or kind == "cancellation"):
             lack = "stop or position" if kind == "position" else "stop or stop sequence"
             raise Refused("missing_field", f"no {lack}")

@@ -141,3 +141,9 @@ def test_the_quick_decoder_agrees_with_the_careful_one(fields):
 def test_a_cancellation_reads_back_as_it_was_written(flag):
     event = Event("cancellation", 1_749_038_400, trip="T", **{flag: True})
     assert parse_event(json.dumps(event_message(event)), ZONE) == event
+
+
+@pytest.mark.parametrize("flag", ["reinstated", "retimed", "deleted"])
+def test_a_vendors_own_use_of_a_flags_name_spoils_nothing(flag):
+    message = {"type": "cancellation", "trip": "T", "time": 1_749_038_400, flag: "2025-01-01"}
+    assert parse_event(json.dumps(message), ZONE) == Event("cancellation", 1_749_038_400, trip="T")

@@ -221,3 +221,8 @@ def test_damaged_csv_rows_are_counted_and_spare_the_others(read, content):
     log = read(content)
     assert set(SEEN) <= {(e.type, e.time, e.vehicle, e.trip, e.stop) for e in log.events}
     assert log.rejected.keys() == log.examples.keys()
+
+
+def test_a_row_with_neither_trip_nor_vehicle_is_told_so(read):
+    log = read("route,stop,arrival\n77,A,2025-06-04T08:00:00-04:00\n")
+    assert "no vehicle" in log.examples["missing_field"]
