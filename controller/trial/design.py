@@ -35,6 +35,7 @@ class Slot(NamedTuple):
 @dataclass(frozen=True, slots=True)
 class Design:
     live: NDArray[np.bool_]
+    slots: Sequence[Slot]
     strata: NDArray[np.intp]
     """A period is compared with those that have the same number here."""
     shuffled: NDArray[np.bool_]
@@ -63,7 +64,7 @@ def design_of(
         if alls[(lives > 0) & (lives < alls)].sum() >= LEAST_MATCHED * seen.sum():
             shuffled = _shuffled(units, blocks, slots, live)
             if (shuffled == live)[:, seen].all(axis=1).mean() < TAIL:
-                return Design(live, strata, shuffled)
+                return Design(live, slots, strata, shuffled)
     return None
 
 

@@ -10,9 +10,11 @@ from dataclasses import dataclass
 
 import numpy as np
 from msgspec import Struct
+from numpy.typing import NDArray
 
 from controller.trial.design import TAIL, Design
 from controller.trial.totals import Floats
+from controller.trial.weather import margin_for_spells, widen
 
 NEARLY_NONE = 1e-9
 
@@ -45,24 +47,28 @@ class Contrast:
     """For each shuffle, the change that it finds in what the real lots leave unexplained."""
     moved: Floats
     """And the share of a true change that it would miss: 0 for the real lots."""
+    periods: Floats
+    """As `margin_for_spells` takes them."""
 
 
 def contrast(design: Design, values: Floats, weights: Floats) -> Contrast | None:
     """None if no stratum has a value in both modes."""
 
-    def within(column: Floats) -> Floats:
-        sums, counts = (np.bincount(design.strata, each) for each in (column * weights, weights))
-        return weights * (column - (sums / np.maximum(counts, NEARLY_NONE))[design.strata])
+    def within(groups: NDArray[np.intp], column: Floats) -> Floats:
+        sums, counts = (np.bincount(groups, each) for each in (column * weights, weights))
+        return column - (sums / np.maximum(counts, NEARLY_NONE))[groups]
 
     live = design.live.astype(np.float64)
-    arm, outcome = within(live), within(values)
+    arm, outcome = (weights * within(design.strata, column) for column in (live, values))
     spread = float(live @ arm)
     if spread <= NEARLY_NONE * weights.sum():
         return None
     change = float(live @ outcome) / spread
     found = design.shuffled @ np.stack([outcome - change * arm, arm], axis=1) / spread
     shadow = float(np.average(values - change * live, weights=weights))
-    return Contrast(change, shadow, float(weights.sum()), found[:, 0], 1 - found[:, 1])
+    days, parts = np.array([(slot.day.toordinal(), slot.part) for slot in design.slots]).T
+    periods = np.array([days, live, weights, within(2 * parts + design.live, values)])
+    return Contrast(change, shadow, float(weights.sum()), found[:, 0], 1 - found[:, 1], periods)
 
 
 def combine(routes: Sequence[Contrast], least: float, most: float) -> Change:
@@ -78,7 +84,10 @@ def combine(routes: Sequence[Contrast], least: float, most: float) -> Change:
     differs = moved > NEARLY_NONE
     sizes = np.sort(change - noise[differs] / moved[differs])
     spare = int(TAIL * len(moved)) - int((~differs).sum())
-    ends = (sizes[spare], sizes[-1 - spare]) if spare >= 0 else (None, None)
+    ends: list[float | None] = [None, None]
+    if spare >= 0:
+        margin = margin_for_spells(np.hstack([route.periods for route in routes]), float(change))
+        ends = [widen(float(change), end, margin) for end in sizes[[spare, -1 - spare]]]
     # The change is of matched periods and the level of all, so together they can overshoot.
     shadow = np.clip(shadow, least - np.minimum(change, 0), most - np.maximum(change, 0))
     figures = (change, *ends, shadow, shadow + change)
