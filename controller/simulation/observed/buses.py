@@ -52,6 +52,8 @@ def count_trip(trip: LoggedTrip, times: Floats, totals: Totals) -> None:
     if run.measured and trip.reports and last > first:
         trip_s = times[2 * last] - times[2 * first + 1]
         totals.trips[at] += 1
+        # Advice answers an arrival, at any stop but the last.
+        totals.advisable[at] += any(2 * call in trip.reports for call in range(first, last))
         totals.trip_s[at] += trip_s
         totals.planned_trip_s[at] += run.arrivals[last] - run.departures[first]
         totals.end_late_s[at] += times[2 * last] - run.arrivals[last]

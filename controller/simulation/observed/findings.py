@@ -115,11 +115,9 @@ class Findings:
         return best if is_clear(lead) or (idle and helps) else CONFIGURED
 
     def conclusion(self, route: str) -> Conclusion:
-        law, name, heard = self.best_law([route]), self.names[route], self.logged("heard", route)
-        trips = self.trips([route])
-        if heard < LEAST_HEARD_SHARE or trips < FEWEST_TRIPS:
-            text = f"the log has only {trips} of its trips, {heard:.0%} of those in its hours"
-            return Conclusion(UNKNOWN, law, f"No conclusion for route {name}: {text}.")
+        law, name = self.best_law([route]), self.names[route]
+        if lack := self._lack(route):
+            return Conclusion(UNKNOWN, law, f"{UNKNOWN} for route {name}: {lack}.")
         if law is None:
             return Conclusion(UNKNOWN, law, f"No law was tried on route {name}.")
         results, shares = self.of(law), self.timed_shares
@@ -143,6 +141,20 @@ class Findings:
         found = self.of(NO_CONTROL).mean("cost_s", self.timed_shares, routes)
         return found.mean if found else 0.0
 
+    def _lack(self, route: str) -> str:
+        """Why the log cannot say what holding would do, if it cannot."""
+        trips, heard = self.trips([route]), self.logged("heard", route)
+        if trips < FEWEST_TRIPS:
+            return f"the log has only {trips} of its trips, and {FEWEST_TRIPS} are needed"
+        if heard < LEAST_HEARD_SHARE:
+            return f"the log has only {trips} of its trips, {heard:.0%} of those in its hours"
+        if self.logged("advisable", route) < LEAST_HEARD_SHARE:
+            return (
+                "most of its trips report no arrival before their last stop, and a bus is advised "
+                "as it arrives. Use a log with arrivals or positions"
+            )
+        return ""
+
     def _price(self, results: Results, route: str) -> str:
         added_s, lost_s = results.added_trip_s([route]), results.layover_lost_s([route])
         return f", with trips {_changed(added_s)} and layovers {_changed(-lost_s)}"
@@ -159,10 +171,12 @@ class Findings:
 
     def _caution(self, results: Results, route: str) -> str:
         worst = min(TIMED_SHARES, key=lambda share: results.saving(share, [route]).mean)
-        if results.saving(worst, [route]).mean > -WORTHWHILE_S:
+        least_s = results.saving(worst, [route]).mean
+        if least_s >= WORTHWHILE_S:
             return ""
+        does = "does harm" if least_s <= -WORTHWHILE_S else "saves next to nothing"
         who = f"{worst:.0%} of" if worst else "no"
-        return f" It does harm if {who} riders time their arrival, so count them first."
+        return f" It {does} if {who} riders time their arrival, so count them first."
 
 
 def _changed(longer_s: float) -> str:

@@ -37,10 +37,12 @@ RATIOS: dict[str, Callable[[Totals, float], tuple[Floats, Floats]]] = {
     "layover_s": lambda t, _: (t.layover_s, t.layovers),
     "late_for_next": lambda t, _: (t.late_for_next, t.layovers),
     "heard": lambda t, _: (t.heard, t.runs),
+    "advisable": lambda t, _: (t.advisable, t.trips),
     "usually_timed": lambda t, _: (t.usually_timed, t.riders - t.connections),
 }
 COUNTS: dict[str, Callable[[Totals, float], Floats]] = {
     "riders": lambda t, _: t.riders,
+    "left_behind": lambda t, _: np.zeros_like(t.riders),  # No bus is full.
     "stranded": lambda t, share: _mixed(t.stranded, share),
     "connections": lambda t, _: t.connections,
     "missed": lambda t, _: t.missed,

@@ -18,7 +18,8 @@ UNITS = {"days": "days", "routes": "routes", "periods": "two-hour periods"}
 def title(findings: Findings) -> str:
     first, last, days = findings.dates[0], findings.dates[-1], len(findings.dates)
     when = f"on {first}" if days == 1 else f"on {days:,} days from {first} to {last}"
-    return f"Simulated from the log: {findings.trips():,} trips {when}"
+    trips = findings.trips()
+    return f"Simulated from the log: {trips:,} trip{'s' * (trips != 1)} {when}"
 
 
 def headline(findings: Findings) -> str:
@@ -35,7 +36,7 @@ def headline(findings: Findings) -> str:
     if law and set(headings.values()) != {UNKNOWN}:
         saving = findings.of(law).saving(findings.timed_shares)
         gain = saving_in_words(saving, findings.cost_s())
-        sentences.append(f"Over all {len(headings)} routes, {law_in_words(law)} {gain}.")
+        sentences.append(f"Over the {len(headings)} routes, {law_in_words(law)} {gain}.")
     return " ".join(sentences)
 
 
@@ -49,9 +50,12 @@ def caveats(findings: Findings) -> list[str]:
         "Each bus keeps its logged times, and every driver obeys every hold.",
         "In a saving, a second of waiting counts as two of riding.",
         riders,
-        f"The log has {findings.logged('heard'):.0%} of the trips in its hours; "
-        "the rest are taken to have run like their neighbours, unheld, unless cancelled.",
     ]
+    if (heard := findings.logged("heard")) < 1:
+        notes.append(
+            f"The log has {min(heard, 0.99):.0%} of the trips in its hours; "
+            "the rest are taken to have run like their neighbours, unheld, unless cancelled."
+        )
     if findings.controlled:
         notes.append("Holds were sent on these days. They stay in, and the savings are on top.")
     return notes

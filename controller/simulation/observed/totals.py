@@ -22,7 +22,7 @@ class Totals:
         self.runs, self.heard = np.zeros((2, PERIODS))
         # The rest are of the buses that were heard.
         self.trips, self.trip_s, self.end_late_s, self.hold_s = np.zeros((4, PERIODS))
-        self.planned_trip_s, self.metres, self.located_s = np.zeros((3, PERIODS))
+        self.planned_trip_s, self.metres, self.located_s, self.advisable = np.zeros((4, PERIODS))
         self.layovers, self.layover_s, self.late_for_next = np.zeros((3, PERIODS))
         self.departures, self.punctual = np.zeros((2, PERIODS))
         # Each gap is a share of the planned headway.

@@ -37,6 +37,7 @@ def test_the_json_has_the_keys_of_invented_days_and_each_routes_verdict(files):
     assert found.keys() >= invented.keys()
     for part in ("measures", "change"):
         assert found["laws"]["configured"][part].keys() >= invented["laws"]["none"][part].keys()
+        assert found["laws"]["configured"][part]["left_behind"]["mean"] == 0
     assert (found["dates"], found["trips"]) == (["2025-06-05", "2025-06-06"], 40)
     assert {route: each["verdict"] for route, each in found["routes"].items()} == {
         "R": "control",

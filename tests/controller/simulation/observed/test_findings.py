@@ -9,8 +9,9 @@ TRIPS = every(600, "R", "06:00", 60, FOUR_STOPS)
 TO_TIME = '[control]\nlaw = "timetable"\nmax_hold_s = 600'
 
 
-def conclude(tmp_path, late_s, heard=TRIPS, laws=("none", "configured"), toml=TO_TIME):
+def conclude(tmp_path, late_s, heard=TRIPS, laws=("none", "configured"), toml=TO_TIME, lost=""):
     events = [event for n, made in enumerate(heard) for event in reports(made, late_s(n))]
+    events = [event for event in events if event.type != lost or event.stop == "D"]
     days, policy = study(tmp_path, TRIPS, events, toml)
     reruns = Reruns(policy, {law: policy_for(law, policy) for law in laws})
     reruns.run(days.days[0])
@@ -52,3 +53,16 @@ def test_nothing_is_concluded_from_every_fourth_bus(tmp_path):
     heading, _, text = conclude(tmp_path, lambda n: -240 * (n % 2), TRIPS[::4])
     assert heading == "No conclusion"
     assert "only 15 of its trips, 26% of those in its hours" in text
+
+
+def test_nothing_is_concluded_from_departures_alone(tmp_path):
+    heading, _, text = conclude(tmp_path, lambda n: -240 * (n % 2), lost="arrival")
+    assert heading == "No conclusion"
+    assert "no arrival before their last stop" in text
+
+
+def test_a_saving_that_rests_on_riders_who_time_their_arrival_says_so(tmp_path):
+    toml = TO_TIME + "\ntimed_share = 0.9"
+    heading, _, text = conclude(tmp_path, lambda n: -240 * (0 < n < 59), toml=toml)
+    assert heading == "Control"
+    assert "It saves next to nothing if no riders time their arrival" in text
