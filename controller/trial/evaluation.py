@@ -23,6 +23,8 @@ from feeds.timetable import Timetable
 
 ROUTES_NAMED = 5
 UNEVENLY_SEEN = 0.1
+UNEVENLY_CANCELLED = 0.02
+"""On an even ten-minute line, cancelling this share of trips adds 12 s to the excess wait."""
 POORLY_OBEYED = 0.5
 
 
@@ -54,9 +56,15 @@ class Result:
         return share(live.obeyed, live.answered)
 
     def seen_share(self, mode: str) -> float | None:
-        """Of the checkpoint visits that were due."""
-        score = self.totals(mode).score
-        return min(score.visits / score.due_gaps, 1) if score.due_gaps else None
+        """Of the checkpoint visits that were due, and not cancelled."""
+        totals = self.totals(mode)
+        due = totals.score.due_gaps - totals.cancelled
+        return min(totals.score.visits / due, 1) if due > 0 else None
+
+    def cancelled_share(self, mode: str) -> float:
+        """Of the checkpoint visits that were either seen or cancelled."""
+        totals = self.totals(mode)
+        return share(totals.cancelled, totals.cancelled + totals.score.visits) or 0
 
     def as_json(self) -> dict[str, Any]:
         obeyed, modes = self.obeyed_share(), ("live", "shadow")
@@ -168,7 +176,7 @@ def _doubts(total: Result) -> list[str]:
         )
     if (obeyed := total.obeyed_share()) is not None and obeyed < POORLY_OBEYED:
         doubts.append(
-            f"Buses kept only {figures.percent(obeyed)} of the holds advised in live periods, so "
+            f"Buses kept {figures.percent(obeyed)} of the holds advised in live periods, so "
             "this says little of what bushold's advice can do."
         )
     live, shadow = total.seen_share("live") or 0, total.seen_share("shadow") or 0
@@ -176,6 +184,13 @@ def _doubts(total: Result) -> list[str]:
         doubts.append(
             f"The feed saw {figures.percent(live)} of visits in live periods and "
             f"{figures.percent(shadow)} in shadow, so they may not be measured alike."
+        )
+    live, shadow = total.cancelled_share("live"), total.cancelled_share("shadow")
+    if abs(live - shadow) > UNEVENLY_CANCELLED:
+        doubts.append(
+            f"{figures.percent(live)} of service was cancelled in live periods and "
+            f"{figures.percent(shadow)} in shadow. The gaps that it left count in the result, "
+            "whether or not holding caused them."
         )
     return doubts
 

@@ -32,6 +32,8 @@ class Totals(NamedTuple):
     answered: float = 0
     """Holds whose bus was seen to leave."""
     obeyed: float = 0
+    cancelled: float = 0
+    """Checkpoint visits."""
 
     @classmethod
     def total(cls, parts: Iterable[Self]) -> Self:
@@ -59,6 +61,8 @@ class Ledger:
             route.settle([v.published_at for p in places for v in p.visits], _round_trip_s(ways))
             for place in places:
                 route.add([visit.time for visit in place.visits], 0, place.terms.T)
+                cancelled_at = [each.due_at for each in place.absent if each.cancelled]
+                route.add(cancelled_at, _COLUMN["cancelled"], np.ones((len(cancelled_at), 1)))
                 for visit in place.visits:
                     if visit.type == "departure":
                         left_at[visit.trip, visit.stop, visit.published_at] = visit.time

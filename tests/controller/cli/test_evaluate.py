@@ -2,6 +2,7 @@ import json
 
 import pytest
 
+from feeds.events import Event
 from tests.support.gtfs import write_config
 from tests.support.needs import bushold
 from tests.support.timetables import timetable, trip
@@ -34,6 +35,18 @@ def test_a_pilot_run_by_radio_is_judged_from_a_log_and_its_periods(folder):
 
 def test_the_configured_calendar_serves_for_a_log_and_the_conclusion_comes_first(folder):
     assert evaluate(folder, config="trial.toml").stdout.startswith("Holding cut riders' average")
+
+
+def test_cancellations_in_one_mode_are_named_and_not_blamed_on_the_feed(folder, tmp_path):
+    days = days_of_events(period.mode for period in periods())
+    for events, period in zip(days, periods(), strict=True):
+        if period.mode == "live":
+            notice = Event("cancellation", events[0].time, "bus3", "R3")
+            events[:] = [notice, *(event for event in events if event.trip != "R3")]
+    log = write_log(tmp_path / "log.jsonl", days)
+    found = json.loads(bushold("evaluate", folder / "trial.toml", log, "--json").stdout)
+    assert found["total"]["seen_share"] == {"live": 1, "shadow": 1}
+    assert found["warnings"][-1].startswith("12% of service was cancelled in live periods and 0%")
 
 
 def test_a_route_that_is_asked_for_and_has_no_periods_is_named(folder, tmp_path):
