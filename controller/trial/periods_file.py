@@ -66,7 +66,12 @@ def _period(cells: tuple[str, ...], timetable: Timetable, day_first: bool | None
 def _route(given: str, timetable: Timetable) -> str:
     if given in timetable.routes:
         return given
-    named = [r.id for r in timetable.routes.values() if given in (inert(r.id), r.name)]
+    routes = timetable.routes.values()
+    named = [r.id for r in routes if given in (inert(r.id), r.name)]
+    # A spreadsheet saves route 01 as 1.
+    named = named or [
+        r.id for r in routes if given and given in (r.id.lstrip("0"), r.name.lstrip("0"))
+    ]
     if len(named) != 1:
         raise ValueError(f"the timetable has no route_id {quoted(given)}")
     return named[0]

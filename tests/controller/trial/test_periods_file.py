@@ -2,6 +2,7 @@ import pytest
 
 from controller.trial.periods_file import read_periods, write_periods
 from feeds.errors import InputError
+from tests.support.timetables import timetable, trip
 from tests.support.trials import TABLE, periods
 
 HEADER = "route,start,end,mode\n"
@@ -21,6 +22,14 @@ def test_a_calendar_reads_back_as_written(tmp_path):
 def test_a_spreadsheets_file_reads_as_a_clean_one(tmp_path):
     saved = "Mode;Route ID;Start;End\r\nLIVE; R ;14/06/2025 06:00;14/06/2025 12:00\r\n"
     assert read(tmp_path, saved, "utf-16") == read(tmp_path, HEADER + ROW)
+
+
+def test_a_route_whose_leading_zero_a_spreadsheet_dropped_is_found_if_only_one_fits(tmp_path):
+    (path := tmp_path / "periods.csv").write_text(HEADER + ROW.replace("R,", "1,"))
+    trips = [trip(route, route, "08:00", "A 0, B 5") for route in ("01", "10", "001")]
+    assert list(read_periods(path, timetable(trips[:2]))) == ["01"]
+    with pytest.raises(InputError, match="no route_id '1'"):
+        read_periods(path, timetable(trips))
 
 
 @pytest.mark.parametrize(
