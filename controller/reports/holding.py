@@ -35,7 +35,10 @@ class Holding(Struct, frozen=True):
         text = f"Law in force: {', '.join(laws)}. " if laws else ""
         if let_go := sum(self.bunched_not_held.values()):
             reasons = list(self.bunched_not_held.items())[:REASONS_SHOWN]
-            whys = " ".join(f"{number:,}: {NOT_HELD.get(why, why)}" for why, number in reasons)
+            whys = " ".join(
+                f"{NOT_HELD.get(why, why).removesuffix('.')} ({number:,} of them)."
+                for why, number in reasons
+            )
             bunched = let_go + self.bunched_held
             text += f"{let_go:,} of {bunched:,} bunched buses were not held. {whys}"
         return text.strip()

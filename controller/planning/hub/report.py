@@ -70,7 +70,7 @@ def plan_hub(case: HubCase) -> Findings:
 
 def _advice(hub: Hub, best: Plan, untimed: Plan, pays: bool) -> str:
     routes = [
-        f"{name} every {in_minutes(60 * headway)}"
+        f"route {name} every {in_minutes(60 * headway)}"
         + (f" with {in_minutes(60 * slack)} of slack" if pays and round(slack, 1) else "")
         for name, headway, slack in zip(hub.names, best.headways_min, best.slacks_min, strict=True)
     ]

@@ -10,5 +10,5 @@ def test_a_bunched_bus_that_is_let_go_is_counted_with_its_reason_and_the_law_in_
     assert holding["R"].laws == {"timetable": 3}
     assert holding["R"].in_words() == (
         "Law in force: timetable. 1 of 1 bunched buses were not held. "
-        "1: The route's law asks for no hold."
+        "The route's law asks for no hold (1 of them)."
     )
