@@ -132,7 +132,7 @@ def _cautions(network: Network, plan: RoutePlan, broken_blocks: int) -> list[str
         (
             plan.partly_known,
             f"{plan.partly_known} of {len(plan.trips)} trips keep some or all of their times, "
-            "since the log has nothing for those legs or hours",
+            "since the log has too little for those legs or hours",
         ),
         (plan.has_transfers, "it has timed transfers, which the new times may move; check them"),
         (

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from msgspec import structs
 
 from controller.engine.network.lines import Network
+from controller.planning.calibration.directions import well_seen
 from controller.planning.calibration.fit import index_legs
 from controller.planning.control import design
 from controller.planning.retiming.times import Retimed, Stretch, line_of, retime, stretches
@@ -33,7 +34,7 @@ def plan_routes(
     target_s: float | None,
     cover: float,
 ) -> list[RoutePlan]:
-    legs, plans = index_legs(profile.legs), []
+    legs, plans = well_seen(index_legs(profile.legs)), []
     for route in sorted(routes):
         by_trip = {
             trip: stretches(trip, course, legs)
@@ -85,9 +86,11 @@ def _plan(
 
 def rebased(profile: Profile, routes: Collection[str]) -> Profile:
     """Lateness is measured against the timetable, so what was fitted to it moves with it."""
+    retimed = {key for key in well_seen(index_legs(profile.legs)) if key[0] in routes}
 
     def moved(leg: Leg) -> Leg:
-        if leg.route not in routes or leg.running_s is None:
+        key = leg.route, leg.direction, leg.from_stop, leg.to_stop
+        if key not in retimed or leg.running_s is None:
             return leg
         # The new times are the mean ones, and publish their slack as a stand at the checkpoint.
         errors = {name: e for name, e in leg.errors.items() if name != "slack_s"}

@@ -36,7 +36,10 @@ def test_calibrate_and_the_plans_from_its_profile_name_the_segment(named):
 def test_boston_is_told_first_that_it_is_timed_too_tightly(tmp_path):
     (tmp_path / "b.toml").write_text(f"[timetable]\ngtfs = '{data('mbta/gtfs.zip')}'")
     command = f"bushold calibrate b.toml {data('mbta/stop_visits.csv')} --json"
-    assert json.loads(run(command, tmp_path))["conclusions"][0].startswith("14 of 20 directions")
+    found = json.loads(run(command, tmp_path))
+    assert found["conclusions"][0].startswith("13 of 20 directions")
+    # The log has two times for route 741's last leg, and one is a 19-minute fault of the feed's.
+    assert all(d["needed_s"] < d["published_s"] for d in found["directions"] if d["route"] == "741")
 
 
 @pytest.mark.parametrize(
@@ -46,7 +49,10 @@ def test_boston_is_told_first_that_it_is_timed_too_tightly(tmp_path):
         ("slack --mean-s 3600 --sd-s 384 --buses 6 --departures 0", "Allow 6.8 min of slack"),
         ("transfer --aboard 12.5 --changing 12.5 --next-bus-s 1800", "Hold until the feeder is in"),
         ("transfer --aboard 90 --changing 1 --next-bus-s 600", "Leave now"),
-        ("hub config/hubs/three-routes.toml", "Time these routes to meet"),
+        (
+            "hub config/hubs/three-routes.toml",
+            "Time these routes to meet, which costs 1.2% less. Run route 1 every",
+        ),
     ],
 )
 def test_a_plan_leads_with_a_sentence(command, start):

@@ -48,6 +48,14 @@ def test_cycle_time_fleet_and_blocks(street):
     assert route["broken_blocks"] == 60
 
 
+def test_a_leg_that_was_seldom_seen_keeps_its_published_time(street):
+    profile = street.fit()
+    once = replace(profile.legs[0], samples=1, running_s=1200)
+    new = retimed(street, replace(profile, legs=(once, *profile.legs[1:])))[1]
+    assert new.timetable.trips["R7"].arrivals[1] == 300
+    assert new.profile.legs[0].scheduled_s == 300
+
+
 def test_hours_and_days_that_the_log_lacks_keep_their_times(street):
     profile = street.fit(breaks_s=(9 * 3600,))
     morning = replace(profile, legs=tuple(leg for leg in profile.legs if leg.start_s == 0))
