@@ -35,6 +35,11 @@ def advise(profile: Profile, each_leg: bool, findings: Findings) -> None:
     tight = [timing for timing in timings if timing.short_s >= MATTERS_S / 2]
     loose = [timing for timing in reversed(timings) if timing.short_s <= -MATTERS_S]
     whole = f"{len(timings)} direction{'s' * (len(timings) > 1)}"
+    if all(sum(leg.samples for leg in each) < THIN for t in timings for each in t.legs):
+        findings.conclusions.append(
+            f"Change no timetable on this log alone: no segment was timed {THIN} times, so what "
+            "follows may be luck."
+        )
     if tight:
         findings.conclusions.append(
             f"{len(tight)} of {whole} {'are' if tight[1:] else 'is'} timed too tightly: buses "

@@ -33,6 +33,13 @@ def test_calibrate_and_the_plans_from_its_profile_name_the_segment(named):
     assert any("B Street to C Street" in line and "5.0 > 7." in line for line in retimed)
 
 
+def test_a_few_trips_are_no_ground_for_a_new_timetable(street):
+    log = street.log()
+    log.write_text("".join(log.read_text().splitlines(keepends=True)[:18]))
+    printed = run("bushold calibrate bushold.toml log.jsonl", street.folder)
+    assert printed.startswith("Change no timetable on this log alone")
+
+
 def test_boston_is_told_first_that_it_is_timed_too_tightly(tmp_path):
     (tmp_path / "b.toml").write_text(f"[timetable]\ngtfs = '{data('mbta/gtfs.zip')}'")
     command = f"bushold calibrate b.toml {data('mbta/stop_visits.csv')} --json"
