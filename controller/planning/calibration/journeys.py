@@ -16,6 +16,8 @@ ON_CUE_S = 20
 HABIT = 0.4
 """A route's buses are taken to hold if this share of them leave on cue."""
 CLEARLY_EARLY_S = 60
+SPIKE = 1.5
+"""Departures alone show a habit only if this many times as many are on cue as are just after."""
 
 
 @dataclass(slots=True)
@@ -117,15 +119,19 @@ def _mark_holds(journeys: list[Journey]) -> None:
     suspects: dict[tuple[str, str], list[Call]] = defaultdict(list)
     tested: Counter[tuple[str, str]] = Counter()
     on_cue: Counter[tuple[str, str]] = Counter()
+    just_after: Counter[tuple[str, str]] = Counter()
     for journey in journeys:
         for visit, call in journey.calls.items():
             if not visit or visit not in journey.course.points or call.seen_at is None:
                 continue
             due_at = journey.base + journey.due_out_s(visit)
             for cause, cue_at in (("advice", call.advised_at), ("timetable", due_at)):
-                if cue_at is None or call.seen_at >= cue_at + ON_CUE_S * (call.arrived_at is None):
+                habit, blind = (journey.trip.route, cause), call.arrived_at is None
+                if cue_at is None:
                     continue
-                habit = (journey.trip.route, cause)
+                if call.seen_at >= cue_at + ON_CUE_S * blind:
+                    just_after[habit] += blind and call.seen_at < cue_at + 3 * ON_CUE_S
+                    continue
                 suspects[habit].append(call)
                 telling = call.arrived_at is None or call.arrived_at < cue_at - CLEARLY_EARLY_S
                 if telling and call.left_at is not None:
@@ -133,5 +139,6 @@ def _mark_holds(journeys: list[Journey]) -> None:
                     on_cue[habit] += -ON_CUE_S <= call.left_at - cue_at <= CLEARLY_EARLY_S
     for habit, calls in suspects.items():
         # With no evidence either way, a bus that had cause to wait is taken to have waited.
-        for call in calls if on_cue[habit] >= HABIT * tested[habit] else ():
+        needed = max(HABIT * tested[habit], SPIKE * just_after[habit])
+        for call in calls if on_cue[habit] >= needed else ():
             call.held = True

@@ -136,3 +136,14 @@ def test_a_slope_sees_past_wild_points():
     found = robust.slope(x, y)
     assert found.value == approx(-0.3, abs=0.025)
     assert found.error == approx(20 / 100 / 480**0.5, rel=0.2)
+
+
+def test_punctual_departures_are_not_taken_for_holds_and_real_ones_are(street):
+    def held(**how):
+        setup = load(street.config)
+        replay = Replay(setup, [street.log(kinds=("departure",), **how)])
+        journeys = gather(setup.engine().network, replay)
+        return any(call.held for journey in journeys for call in journey.calls.values())
+
+    assert not held(running_s=lambda trip, n: 285)
+    assert held(running_s=lambda trip, n: 200, waits=True)
