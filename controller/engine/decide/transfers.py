@@ -24,7 +24,7 @@ NEARLY_BEST = 0.02
 LEAST_SAVING_S = 10.0
 GUARANTEE_WEIGHT = 1000.0
 WORTH_A_GUARANTEE = 0.1
-"""A guaranteed feeder is given up once its chance of arriving in time falls below this."""
+"""A guaranteed feeder that is expected too late is given up once its chance falls below this."""
 _STEPS = np.arange(MOST_STEPS + 1, dtype=np.float64)
 
 
@@ -108,7 +108,7 @@ class Transfers:
         next_bus_s = control.last_trip_miss_s if next_bus_at is None else next_bus_at - free_at
         latest = [min(published_at + p.planned.max_wait_s, allowed_at) - free_at for p in pending]
         feeders = [
-            _as_feeder(p.planned, self._arrival(p, free_at), latest_s, next_bus_s)
+            _as_feeder(p, self._arrival(p, free_at), free_at, latest_s, next_bus_s)
             for p, latest_s in zip(pending, latest, strict=True)
         ]
         longest_s = max(feeder.latest for feeder in feeders)
@@ -234,10 +234,13 @@ def _is_heard(forecast: Forecast) -> bool:
     return forecast.carrier is not None and not forecast.silent
 
 
-def _as_feeder(planned: Planned, arrival: Mixture, latest_s: float, next_bus_s: float) -> Feeder:
-    riders = planned.riders
-    if planned.guaranteed:
+def _as_feeder(
+    prospect: Prospect, arrival: Mixture, free_at: float, latest_s: float, next_bus_s: float
+) -> Feeder:
+    riders = prospect.planned.riders
+    if prospect.planned.guaranteed:
+        within_reach = (prospect.ready_at or 0) < free_at + latest_s
         in_time = sum(w for w, mean, sd in arrival if mean - sd < latest_s)
-        if in_time >= WORTH_A_GUARANTEE:
+        if within_reach or in_time >= WORTH_A_GUARANTEE:
             riders, next_bus_s = max(riders, 1), max(next_bus_s, latest_s) * GUARANTEE_WEIGHT
     return Feeder(riders, arrival, next_bus_s, latest_s)

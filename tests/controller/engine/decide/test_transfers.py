@@ -112,6 +112,16 @@ def test_a_guaranteed_connection_is_kept_whatever_the_load():
     assert desk.arrive("R0", "H", "09:00", load=70).reason == "transfer"
 
 
+@pytest.mark.parametrize(("comes", "leaves"), [("09:03:30", "09:03:30"), ("09:20", "09:05")])
+def test_a_guaranteed_feeder_that_is_stuck_close_by_is_awaited_up_to_the_cap(comes, leaves):
+    feeders = every(1800, "F", "08:38", 3, "X 0, Z 19, H 20")
+    desk = hub(rule={"guaranteed": True, "max_wait_s": 300}, feeders=feeders)
+    desk.depart("F0", "Z", "08:57:30")
+    desk.arrive("R0", "H", "08:58")
+    desk.arrive("F0", "H", comes)
+    assert desk.commands("bus-R0")[-1].depart_at == pytest.approx(desk.at(leaves), abs=15)
+
+
 def test_the_last_trip_of_the_day_waits_where_an_earlier_one_would_not():
     desk = hub(rule={"riders": 2}, control={"riders_aboard": 20})
     desk.depart("F0", "Z", "08:59:50")
