@@ -63,6 +63,8 @@ class Neighbours:
             if layover and call.leaves_at <= self._state.now:
                 # At a layover, the order is that in which buses really leave.
                 resting = self._still_resting(call, point)
+                if resting is not None and self._passed_over(call, point):
+                    continue
                 seen, behind = resting or seen, behind and resting is not None
             elif visit == 0:
                 seen = replace(seen, leaves_at=call.leaves_at + pull_out_s(self._state, journey))
@@ -89,6 +91,15 @@ class Neighbours:
         leaves_at = forecast.at(run.index).leaves_at
         return Neighbour(
             call.key, call.order_at if run.index else leaves_at, leaves_at, call.slot_at
+        )
+
+    def _passed_over(self, call: Call, point: str) -> bool:
+        """A bus that stays put while one due after it leaves is not about to leave itself."""
+        return any(
+            other.slot_at > call.slot_at
+            and call.leaves_at < other.leaves_at <= self._state.now
+            and self._still_resting(other, point) is None
+            for other in self._state.calls[point]
         )
 
     def _coming(

@@ -245,6 +245,16 @@ def test_a_bus_that_has_not_been_seen_to_leave_has_not_left(leaves):
     assert street.run().left["R4", "A"] >= street.at(leaves) + 60
 
 
+@pytest.mark.parametrize("law", ["adaptive", "even"])
+def test_nobody_waits_behind_a_parked_bus_that_a_later_one_has_passed(law):
+    desk = Desk(the_line(300, "A 0, B 12, C 24, D 36"), control={"law": law})
+    desk.arrive("R3", "A", "08:12")
+    desk.arrive("R4", "A", "08:17")
+    desk.depart("R4", "A", "08:20")
+    told = desk.arrive("R5", "A", "08:24")
+    assert (told.depart_at, told.basis["gap_ahead_s"]) == (desk.at("08:25"), 300)
+
+
 def test_a_feed_of_arrivals_alone_does_not_keep_buses_at_the_terminal():
     desk = Desk(the_line(stops="A 0, B 12, C 24, D 36"))
     times = sorted(
