@@ -136,7 +136,11 @@ class Decider:
         control, free_at, basis = case.journey.course.control, case.free_at, decision.basis
         barred = "limited_by" in basis
         wish = self._regularity.wish(case, basis)
-        if wish is None or round(wish.depart_at) <= free_at or barred:
+        if barred:
+            # The limit that cut the timetable's wait short is the reason, whatever the law says.
+            basis.pop("why", None)
+            return
+        if wish is None or round(wish.depart_at) <= free_at:
             return
         wanted_at, least_at = round(wish.depart_at), free_at + control.min_hold_s
         if wanted_at < least_at:
