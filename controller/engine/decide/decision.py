@@ -150,7 +150,7 @@ class Decider:
         depart_at = math.floor(_within(REGULARITY_LIMITS, case, wanted_at, basis))
         if depart_at < wanted_at:
             basis["capped_from_s"] = round(wanted_at - free_at)
-        if depart_at >= least_at and depart_at > max(free_at, decision.depart_at):
+        if depart_at >= least_at and depart_at > max(free_at, decision.depart_at, wish.ready_at):
             decision.depart_at = depart_at
             decision.reason = "timetable" if basis["law"] == "timetable" else "regularity"
             wish.account(depart_at, basis)
