@@ -136,7 +136,11 @@ class Decider:
         control, free_at, basis = case.journey.course.control, case.free_at, decision.basis
         barred = "limited_by" in basis
         wish = self._regularity.wish(case, basis)
-        if wish is None or round(wish.depart_at) <= free_at or barred:
+        if barred:
+            # The limit that cut the timetable's wait short is the reason, whatever the law says.
+            basis.pop("why", None)
+            return
+        if wish is None or round(wish.depart_at) <= free_at:
             return
         wanted_at, least_at = round(wish.depart_at), free_at + control.min_hold_s
         if wanted_at < least_at:
@@ -146,7 +150,7 @@ class Decider:
         depart_at = math.floor(_within(REGULARITY_LIMITS, case, wanted_at, basis))
         if depart_at < wanted_at:
             basis["capped_from_s"] = round(wanted_at - free_at)
-        if depart_at >= least_at and depart_at > max(free_at, decision.depart_at):
+        if depart_at >= least_at and depart_at > max(free_at, decision.depart_at, wish.ready_at):
             decision.depart_at = depart_at
             decision.reason = "timetable" if basis["law"] == "timetable" else "regularity"
             wish.account(depart_at, basis)
