@@ -5,6 +5,7 @@ from controller.engine.network.schedule import Journey, Schedule
 from controller.engine.observe.legs import fit_of, kept_fit
 from controller.engine.state.memory import State
 from controller.engine.state.runs import ARRIVED, Run
+from controller.laws.lateness import Fit
 
 WORST_SURPRISE_S = 90.0
 """A bus that takes this much more than twice the usual time has something wrong with it."""
@@ -16,10 +17,16 @@ GAIN = 0.2
 
 
 def learn_start(schedule: Schedule, state: State, journey: Journey, run: Run, time: float) -> None:
-    """A bus has left its first stop. A hold there says nothing of how long buses need."""
+    """A bus has left its first stop. A hold there hides some of how long buses need."""
     inbound, arrived = _inbound(schedule, state, journey), run.seen[0] & ARRIVED
     visit, due = state.visits.get(run.vehicle), journey.departure(0)
-    held = visit is not None and visit.key == run.key and visit.held_until > due
+    held_until = visit.held_until if visit is not None and visit.key == run.key else 0
+    held = held_until > due
+    if held and arrived:
+        # Otherwise holds that were given for want of knowing the pull-out would never teach it.
+        least_s = time - max(run.arrived_at, held_until, turned_at(schedule, state, journey))
+        if least_s > pull_out_s(state, journey):
+            _learn_pull_out(kept_fit(state, journey, 0, run.keeps_timetable), least_s)
     # A bus that was told to hold as it came in may have stood short of the first stop.
     if (inbound and held) or not (inbound or arrived):
         return
@@ -32,9 +39,13 @@ def learn_start(schedule: Schedule, state: State, journey: Journey, run: Run, ti
     there_at = max(run.arrived_at, due) if arrived else due
     fit.lag_s += GAIN * _surprise_s(there_at - due, fit.lag_s)
     if not held:
-        fit.pull_outs = min(fit.pull_outs + 1, STARTS_REMEMBERED)
-        # One slow start is not yet a habit.
-        fit.pull_out_s += _surprise_s(time - there_at, fit.pull_out_s) / (fit.pull_outs + 1)
+        _learn_pull_out(fit, time - there_at)
+
+
+def _learn_pull_out(fit: Fit, taken_s: float) -> None:
+    fit.pull_outs = min(fit.pull_outs + 1, STARTS_REMEMBERED)
+    # One slow start is not yet a habit.
+    fit.pull_out_s += _surprise_s(taken_s, fit.pull_out_s) / (fit.pull_outs + 1)
 
 
 def usually_there_at(state: State, journey: Journey) -> float:

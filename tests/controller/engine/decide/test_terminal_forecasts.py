@@ -2,6 +2,7 @@
 
 import pytest
 
+from controller.engine.messages import Action
 from tests.support.timetables import Desk, trip
 
 
@@ -43,3 +44,16 @@ def test_so_is_the_time_that_a_late_bus_takes_to_turn():
 
 def test_and_a_first_stop_that_buses_with_time_in_hand_reach_late():
     assert forecast_start_s(-400, 150, 150) == pytest.approx(150, abs=20)
+
+
+@pytest.mark.parametrize(("pull_out_s", "learned_s"), [(60, 55), (-20, 0)])
+def test_held_buses_teach_what_they_take_beyond_the_hold(pull_out_s, learned_s):
+    desk = shuttle()
+    for n in range(11):
+        due, bus = desk.at("08:00") + 600 * n, str(n)
+        desk.send("arrival", f"out{n}", "A", due - 100, vehicle=bus)
+        held = desk.engine.handle(Action("extend", "desk", bus, seconds=40), due - 50).outputs[-1]
+        desk.send("departure", f"out{n}", "A", held.depart_at + pull_out_s, vehicle=bus)
+    journey = desk.engine.schedule.journey((desk.engine.state.current[bus][0], "out11", 35_400))
+    leaves_at = desk.engine.forecaster.of(journey).at(0).leaves_at
+    assert leaves_at - journey.base == pytest.approx(learned_s, abs=3)
