@@ -21,6 +21,8 @@ from controller.daemon.pair.lease import Lease
 from controller.daemon.pipeline import Pipeline
 from controller.daemon.shared_routes import SharedRoutes
 from controller.daemon.topics import Topics
+from controller.journal.entries import Rewind
+from controller.journal.recovery import standing
 from controller.service import Alarm
 from controller.settings.daemon import EMBEDDED, MqttSection
 
@@ -50,7 +52,7 @@ class Leader:
         self._always_paired = False
         self._connection: Connection | None = None
         self._filters: set[str] = set()
-        self._beating = False
+        self._beating = self._followed = False
         self._losses = Losses()
         self._marker = self._shared_memo = b""
         self._caught_up = asyncio.Event()
@@ -97,8 +99,7 @@ class Leader:
         if not self._lease.held:
             raise BrokerError(LAPSED)
         self._beats, has_led = beats, self._memo.known
-        self._intake.leftovers.suspected |= not up_to_date
-        self._intake.give_again(self._memo.missed())
+        self._take_up(up_to_date)
         # Any latest beat went to the queue that has waited for us, if there is such a queue.
         self._losses.expect(beats.number if has_led else 0)
         async with connect(
@@ -121,6 +122,17 @@ class Leader:
                 if starting is not None:
                     starting.cancel()
                 self._step_down(connection)
+
+    def _take_up(self, up_to_date: bool) -> None:
+        """Make up for what has happened since the state that this daemon has."""
+        memo, engine = self._memo, self._pipeline.engine
+        self._intake.leftovers.suspected |= memo.superseded or not up_to_date
+        if memo.superseded and (commands := standing(engine)):
+            # The other daemon may have released these buses, or seen them leave.
+            log.warning("state_superseded", withdrawn=len(commands))
+            self._pipeline.take(engine.now, Rewind())
+        self._intake.give_again(memo.missed())
+        memo.begin_epoch()
 
     async def _subscribe(self, connection: Connection) -> None:
         topics = self._topics
@@ -189,6 +201,9 @@ class Leader:
 
     def _review(self, connection: Connection) -> None:
         self._routes.review()
+        was_followed, self._followed = self._followed, self._pipeline.shipper.followed
+        if was_followed and not self._followed:
+            self._memo.begin_epoch()
         self.share_memo()
         if self._routes.said_offline:
             self._announce_again(connection)

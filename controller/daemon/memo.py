@@ -5,6 +5,7 @@ It is kept retained on the broker, and in the state folder in case the broker fo
 
 from collections.abc import Callable, Mapping
 from contextlib import suppress
+from itertools import dropwhile
 from pathlib import Path
 
 import msgspec
@@ -26,6 +27,8 @@ class _Page(Struct, frozen=True):
     rehearsal: bool
     paired: bool
     orders: list[Order]
+    epoch: int = 0
+    """This goes up whenever a leader goes on with a state that no other daemon has."""
 
 
 def _is_about_a_route(order: Action) -> bool:
@@ -49,6 +52,16 @@ class Memo:
         self.paired = page is not None and page.paired
         self._orders = page.orders if page else []
         self._heard: list[Order] | None = None
+        self._epoch = self._heard_epoch = page.epoch if page else 0
+
+    @property
+    def superseded(self) -> bool:
+        """Another daemon has led since the state that this one has."""
+        return self._heard_epoch > self._epoch
+
+    def begin_epoch(self) -> None:
+        self._epoch = max(self._epoch, self._heard_epoch) + 1
+        self.save()
 
     def note(self, now: float, order: Action) -> None:
         """An order about one bus is over in minutes. Of the rest, a repeat replaces the earlier."""
@@ -76,19 +89,23 @@ class Memo:
 
     def hear(self, payload: bytes) -> None:
         if (page := self._read(payload)) is not None:
-            self._heard, self.known = page.orders, True
+            self._heard, self._heard_epoch, self.known = page.orders, page.epoch, True
             self.paired |= page.paired
 
     def missed(self) -> list[Order]:
         """The orders on the broker that are later than any that this daemon knows of."""
         heard, self._heard = self._heard or [], None
         latest = self._orders[-1][0] if self._orders else -1
-        return [order for order in heard if order[0] > latest]
+        if not self.superseded:
+            return [order for order in heard if order[0] > latest]
+        # A feed's clock can give many orders one time, so those are told apart by their sequence.
+        ours = iter(self._orders)
+        return list(dropwhile(lambda o: o in ours, (o for o in heard if o[0] >= latest)))
 
     def copy_heard(self) -> None:
         """For a standby whose state already shows those orders."""
         if self._heard is not None:
-            self._orders, self._heard = self._heard, None
+            self._orders, self._heard, self._epoch = self._heard, None, self._heard_epoch
             self.save()
 
     def save(self) -> bytes:
@@ -101,7 +118,8 @@ class Memo:
         return payload
 
     def _encode(self) -> bytes:
-        return msgspec.json.encode(_Page(VERSION, self._rehearsal, self.paired, self._orders))
+        page = _Page(VERSION, self._rehearsal, self.paired, self._orders, self._epoch)
+        return msgspec.json.encode(page)
 
     def _read(self, payload: bytes) -> _Page | None:
         with suppress(msgspec.DecodeError, UnicodeError):

@@ -107,3 +107,19 @@ async def test_without_iotcore_only_the_embedded_broker_is_missing(tmp_path, dep
     with pytest.raises(InputError, match="the embedded broker is missing"):
         async with Daemon(Depot(tmp_path / "b").setup(), http=False):
             pass
+
+
+def test_a_daemon_that_comes_back_after_its_replacement_does_not_repeat_old_holds(
+    tmp_path, depot, daemon, bus
+):
+    depot.hold(bus, "R0")
+    assert daemon.order(type="off", route="S") == 200
+    daemon.stop()
+    with WarmDaemon(depot.twin(tmp_path / "b").config) as replacement:
+        bus.wait(command_of("R0"), lambda body: body is None)
+        depot.hold(bus, "R1")
+        assert replacement.order(type="live", route="S") == 200
+    daemon.start().wait_ready()
+    bus.wait(command_of("R1"), lambda body: body is None)
+    depot.hold(bus, "S0")
+    assert not any(bus.bodies(command_of("R0"))[1:])

@@ -55,3 +55,17 @@ def test_junk_and_a_rehearsal_s_orders_are_passed_over(tmp_path):
     rehearsal.note(5, PAUSE)
     for payload in (b"\xff{", b"", rehearsal.save()):
         assert heard_by_another(tmp_path, payload) == []
+
+
+def test_orders_of_one_moment_are_missed_only_if_a_later_leader_gave_them(tmp_path):
+    first, resume = memo(tmp_path), Action("resume", "desk", route="R")
+    first.note(5, PAUSE)
+    first.note(5, resume)
+    older, second = first.save(), memo(tmp_path / "absent")
+    second.hear(older)
+    second.copy_heard()
+    second.begin_epoch()
+    second.note(5, PAUSE)
+    first.hear(second.save())
+    second.hear(older)
+    assert (first.missed(), second.missed()) == ([(5, PAUSE)], [])
