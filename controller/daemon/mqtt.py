@@ -42,6 +42,7 @@ _ACK = bytes([PUBACK, 2])
 _CREDENTIALS_REFUSED = (4, 5, 134, 135)
 _ID_REFUSED = (2, 133)
 _VERSION_REFUSED = (1, 132)
+_UNSPECIFIED = 128
 _FORBIDDEN = ("Not authorized", "Topic name invalid")
 _HUNG_UP = "the broker hung up at once; check the port, TLS and protocol"
 
@@ -170,7 +171,10 @@ class Connection:
         """Wait for the connection to end."""
         ended = self._client._disconnected
         await asyncio.wait([ended])
-        return Lost(f"connection lost ({ended.exception() or 'closed by the broker'})")
+        cause = ended.exception()
+        if cause is None or getattr(cause, "rc", None) == _UNSPECIFIED:
+            return Lost("connection lost (closed by the broker or the network)")
+        return Lost(f"connection lost ({cause})")
 
     async def _unless_lost(self, work: Any) -> Any:
         task = asyncio.ensure_future(work)
@@ -232,6 +236,21 @@ class Connection:
             with socket.socket(fileno=socket.dup(link.fileno())) as copy:
                 copy.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         Reader(self._paho, self._fail)
+        self._paho.on_socket_register_write = self._on_something_to_send
+
+    def _on_something_to_send(self, *_: Any) -> None:
+        asyncio.get_running_loop().call_soon(self._watch_for_room)
+
+    def _watch_for_room(self) -> None:
+        """aiomqtt would do this even if the socket had closed since there was something to send."""
+        if (link := self._paho.socket()) is not None:
+            asyncio.get_running_loop().add_writer(link.fileno(), self._write)
+
+    def _write(self) -> None:
+        try:
+            self._paho.loop_write()
+        except Exception as error:
+            self._fail(error)
 
     def _fail(self, error: Exception) -> None:
         if self.open:

@@ -1,5 +1,6 @@
 """One test for each of aiomqtt's traps, against Mosquitto."""
 
+import asyncio
 import socket
 
 import pytest
@@ -59,13 +60,24 @@ async def test_small_packets_are_not_delayed(broker):
 async def test_a_lost_connection_is_reported_and_then_inert(broker):
     async with connect(at(broker), "d", Inbox()) as link:
         broker.stop()
-        assert "connection lost" in str(await link.lost())
+        assert str(await link.lost()) == "connection lost (closed by the broker or the network)"
         assert link.room == 0
         with pytest.raises(BrokerError):
             await link.deliver("t", b"x")
     with pytest.raises(BrokerError):
         async with connect(at(broker), "d", Inbox()):
             pass
+
+
+async def test_a_message_sent_just_as_the_socket_closes_leaves_no_traceback(broker):
+    errors = []
+    asyncio.get_running_loop().set_exception_handler(lambda _, error: errors.append(error))
+    async with connect(at(broker), "d", Inbox()) as link:
+        await link.subscribe("t")
+        taken = link.post("t", b"x")
+        link._drop()
+        await asyncio.sleep(0)
+    assert (taken.result(), errors) == ("connection lost", [])
 
 
 def test_back_off_grows_to_its_cap_with_jitter():
