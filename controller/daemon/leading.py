@@ -273,6 +273,8 @@ class Leader:
                 self._pair(True)
             if self._pipeline.shipper.hear(beat):
                 self._pipeline.snapshot_afresh()
+        elif beat.role == "resigned":
+            self._pipeline.shipper.part_with(beat.term)
 
     def _pair(self, paired: bool) -> None:
         self._lease.paired = self._memo.paired = paired

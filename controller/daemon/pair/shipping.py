@@ -73,6 +73,10 @@ class Shipper:
         self._served[standby.term], self.owes_snapshot = standby.asks, True
         return True
 
+    def part_with(self, term: str) -> None:
+        if self._served.pop(term, None) is not None:
+            self._followed_until = 0.0
+
     async def wait(self, taken: asyncio.Future[str | None]) -> None:
         """Until the broker has what was sent. If it never will, nothing may be acknowledged."""
         if await taken and self._connection is not None and not self._connection.open:

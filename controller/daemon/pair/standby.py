@@ -56,7 +56,11 @@ class Standby:
                 self._election.defer(time.monotonic())
                 on_connect()
                 log.info("broker_connected", url=broker.url, role="standby")
-                won_at = await self._listen(connection, beats)
+                try:
+                    won_at = await self._listen(connection, beats)
+                except asyncio.CancelledError:
+                    connection.post(self._topics.beat, beats.next("resigned"))
+                    raise
         except BaseException:
             self._follower.fall_behind("its connection to the broker was lost")
             raise

@@ -1,15 +1,22 @@
 """Two real daemons and Mosquitto. tests/deploy has a takeover on each of the other brokers."""
 
+import time
+
 import pytest
 
 from benchmarks.failovers import run_failovers
 from controller.daemon.app import Daemon
+from controller.daemon.pair.lease import Lease
 from controller.engine.messages import Action
 from controller.journal.playback import Playback
 from feeds.errors import InputError
 from tests.support.broker import Listener, soon, until
 from tests.support.depot import STATUS, Depot, command_of
 from tests.support.warm import WarmDaemon
+
+
+def alarms(daemon):
+    return {alarm.name: alarm.text for alarm in daemon.health().alarms}
 
 
 def test_failovers_under_load_lose_nothing_and_double_nothing(tmp_path):
@@ -51,13 +58,25 @@ async def test_what_drivers_were_told_stands_under_a_standby_with_other_settings
     other = depot.twin(tmp_path / "b", rest="[routes.R]\nkeep_timetable = false\nmax_hold_s = 10")
     async with Daemon(other.setup(), http=False, standby=True) as standby:
         async with Daemon(depot.setup(), http=False) as leader:
-            await soon(lambda: "standby_differs" in {a.name for a in standby.health().alarms})
+            await soon(lambda: "standby_differs" in alarms(standby))
             await leader.wait_ready()
             (hold,) = (await leader.submit(depot.event("R0"))).outputs
             refusal = await standby.submit(Action("release", "desk", vehicle="R0"))
             assert (hold.action, refusal.rejected) == ("hold", "standby")
         await standby.wait_ready()
         assert standby.engine.state.visits["R0"].command == hold
+
+
+async def test_the_leader_knows_at_once_that_its_standby_has_stopped(tmp_path, depot):
+    other = depot.twin(tmp_path / "b")
+    async with Daemon(depot.setup(), http=False) as leader:
+        await leader.wait_ready()
+        async with Daemon(other.setup(), http=False, standby=True) as standby:
+            await soon(lambda: not alarms(standby))
+            await soon(lambda: not alarms(leader))
+        stopped_at = time.monotonic()
+        await soon(lambda: "no_standby" in alarms(leader))
+        assert time.monotonic() - stopped_at < Lease(10, paired=True).length_s
 
 
 def test_two_that_both_start_as_standbys_choose_one_leader(tmp_path, broker):
