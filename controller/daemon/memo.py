@@ -31,6 +31,14 @@ class _Page(Struct, frozen=True):
     """This goes up whenever a leader goes on with a state that no other daemon has."""
 
 
+def _read(payload: bytes) -> _Page | None:
+    with suppress(msgspec.DecodeError, UnicodeError):
+        page = msgspec.json.decode(payload, type=_Page)
+        if page.version <= VERSION:
+            return page
+    return None
+
+
 def _is_about_a_route(order: Action) -> bool:
     """Such an order stands until it is taken back, where the others matter for a day."""
     return order == Action(order.type, order.by, route=order.route)
@@ -46,13 +54,15 @@ class Memo:
         self._saved = b""
         with suppress(OSError):
             self._saved = path.read_bytes()
-        page = self._read(self._saved)
+        page = _read(self._saved)
         self.known = page is not None
         """A daemon of this name has led before, so the broker should have a session for it."""
         self.paired = page is not None and page.paired
         self._orders = page.orders if page else []
         self._heard: list[Order] | None = None
         self._epoch = self._heard_epoch = page.epoch if page else 0
+        self.other_clock = False
+        """Of this daemon and the last to write the broker's memo, only one is a rehearsal."""
 
     @property
     def superseded(self) -> bool:
@@ -88,7 +98,9 @@ class Memo:
         self._orders, self._heard = [], self._orders
 
     def hear(self, payload: bytes) -> None:
-        if (page := self._read(payload)) is not None:
+        page = _read(payload)
+        self.other_clock = page is not None and page.rehearsal != self._rehearsal
+        if page is not None and not self.other_clock:
             self._heard, self._heard_epoch, self.known = page.orders, page.epoch, True
             self.paired |= page.paired
 
@@ -120,13 +132,6 @@ class Memo:
     def _encode(self) -> bytes:
         page = _Page(VERSION, self._rehearsal, self.paired, self._orders, self._epoch)
         return msgspec.json.encode(page)
-
-    def _read(self, payload: bytes) -> _Page | None:
-        with suppress(msgspec.DecodeError, UnicodeError):
-            page = msgspec.json.decode(payload, type=_Page)
-            if page.version <= VERSION and page.rehearsal == self._rehearsal:
-                return page
-        return None
 
     def _write(self, payload: bytes) -> None:
         # A failing disk is the journal's to report.

@@ -16,6 +16,13 @@ groups:
         annotations:
           summary: "Commands are not reaching the buses: {{ $labels.name }}."
 
+      - alert: BusholdNoLeader
+        expr: sum by (job) (bushold_standby) > sum by (job) (bushold_ready)
+        for: 1m
+        labels: {severity: page}
+        annotations:
+          summary: A daemon is standing by, and none is advising in its place.
+
       - alert: BusholdStaleFeed
         expr: bushold_alarm{name=~"stale_feed|silent_feed|future_feed|no_arrivals"} == 1
         for: 3m

@@ -53,6 +53,21 @@ tests:
           - exp_labels: {name: clock_step, severity: ticket}
             exp_annotations: {summary: "An alarm is standing: clock_step."}
 
+  - name: a pair in which neither leads
+    interval: 1m
+    input_series:
+      - {series: 'bushold_ready{instance="a"}', values: 1x5 0x5}
+      - {series: 'bushold_standby{instance="a"}', values: 0x5 1x5}
+      - {series: 'bushold_ready{instance="b"}', values: 0x11}
+      - {series: 'bushold_standby{instance="b"}', values: 1x11}
+    alert_rule_test:
+      - {eval_time: 5m, alertname: BusholdNoLeader, exp_alerts: []}
+      - eval_time: 8m
+        alertname: BusholdNoLeader
+        exp_alerts:
+          - exp_labels: {severity: page}
+            exp_annotations: {summary: "A daemon is standing by, and none is advising in its place."}
+
   - name: low compliance needs enough holds
     interval: 5m
     input_series:

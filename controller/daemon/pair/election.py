@@ -18,13 +18,22 @@ class Election:
         """The term of the latest leader heard."""
         self.won_at: float | None = None
         """When the claim that won was sent."""
+        self.echoed = False
+        """The broker has brought back a beat of our own, without which no claim can win."""
         self._term, self._silence_s = term, silence_s
         self._free_at = now + silence_s
         self._claim: tuple[int, float] | None = None
         self._rivals: dict[str, tuple[Rank, float]] = {}
 
+    @property
+    def grounds(self) -> str:
+        if self._free_at == -math.inf:
+            return "the leader stepped down"
+        return "the leader fell silent" if self.leader else "no leader was heard"
+
     def hear(self, beat: Beat, now: float) -> None:
         if beat.term == self._term:
+            self.echoed = True
             if self._claim is not None and beat.number == self._claim[0]:
                 self.won_at = self._claim[1]
         elif beat.role == "standby":

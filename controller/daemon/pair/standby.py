@@ -29,16 +29,23 @@ class Standby:
         self._topics, self._lease, self._follower = topics, lease, follower
         self._pipeline, self._memo = pipeline, memo
         self._news = asyncio.Event()
+        self._unheard = False
 
     def alarms(self) -> Iterator[Alarm]:
-        if not self._follower.follows:
+        if self._unheard:
+            yield Alarm(
+                "no_standby",
+                "The broker does not pass on this daemon's heartbeats, so it can never lead. Let "
+                f"its account read and write {self._topics.private}.",
+            )
+        elif not self._follower.follows:
             cause = self._follower.trouble or "no leader has sent its state yet"
             yield Alarm("no_standby", f"This standby does not have the leader's state: {cause}.")
-        if self._follower.differs:
+        if self._follower.differs or self._memo.other_clock:
             yield Alarm(
                 "standby_differs",
-                "This standby's control settings or timetable differ from the leader's. They "
-                "will apply if it takes over.",
+                "This standby's control settings, clock.source or timetable differ from the "
+                "leader's. They will apply if it takes over.",
             )
 
     async def until_elected(
@@ -64,11 +71,13 @@ class Standby:
         except BaseException:
             self._follower.fall_behind("its connection to the broker was lost")
             raise
+        finally:
+            self._unheard = False
         await self._pipeline.committed()
         in_step = bool(self._follower.follows)
         self._follower.take_over()
         self._lease.begin(won_at)
-        log.info("taking_over", in_step=in_step)
+        log.info("taking_over", cause=self._election.grounds, in_step=in_step)
         return in_step
 
     async def _listen(self, connection: Connection, beats: Beats) -> float:
@@ -90,6 +99,7 @@ class Standby:
             with suppress(TimeoutError):
                 async with asyncio.timeout(self._lease.beat_s):
                     await self._news.wait()
+            self._unheard = not election.echoed
         return election.won_at
 
     def _receive(self, _: Connection, message: Message) -> None:

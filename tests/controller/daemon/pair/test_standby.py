@@ -10,7 +10,7 @@ from controller.daemon.pair.lease import Lease
 from controller.engine.messages import Action
 from controller.journal.playback import Playback
 from feeds.errors import InputError
-from tests.support.broker import Listener, soon, until
+from tests.support.broker import Listener, Mosquitto, soon, until
 from tests.support.depot import STATUS, Depot, command_of
 from tests.support.warm import WarmDaemon
 
@@ -41,7 +41,8 @@ def test_a_standby_says_nothing_keeps_a_journal_and_is_handed_the_lead(
         until(lambda: not daemon.alarm("no_standby"))
 
         assert daemon.stop() == 0
-        assert standby.wait_logged("taking_over")["in_step"]
+        takeover = standby.wait_logged("taking_over")
+        assert (takeover["cause"], takeover["in_step"]) == ("the leader stepped down", True)
         depot.hold(bus, "R3")
         assert standby.alarm("no_standby")
         assert standby.stop() == 0
@@ -77,6 +78,20 @@ async def test_the_leader_knows_at_once_that_its_standby_has_stopped(tmp_path, d
         stopped_at = time.monotonic()
         await soon(lambda: "no_standby" in alarms(leader))
         assert time.monotonic() - stopped_at < Lease(10, paired=True).length_s
+
+
+async def test_a_standby_on_another_clock_than_the_leader_s_says_so(tmp_path, depot, daemon):
+    other = depot.twin(tmp_path / "b", rest='[clock]\nsource = "feed"')
+    async with Daemon(other.setup(), http=False, standby=True) as standby:
+        await soon(lambda: "standby_differs" in alarms(standby))
+
+
+async def test_a_standby_that_the_acl_keeps_from_leading_names_the_topic(tmp_path):
+    (tmp_path / "acl").write_text("topic readwrite bushold/v1/claim\n")
+    with Mosquitto(tmp_path, f"acl_file {tmp_path / 'acl'}") as broker:
+        depot = Depot(tmp_path, broker.url, mqtt="keepalive_s = 3")
+        async with Daemon(depot.setup(), http=False, standby=True) as standby:
+            await soon(lambda: "bushold/v1/claim/~/+" in alarms(standby)["no_standby"])
 
 
 def test_two_that_both_start_as_standbys_choose_one_leader(tmp_path, broker):
