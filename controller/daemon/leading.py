@@ -31,7 +31,7 @@ log = structlog.get_logger()
 CATCH_UP_S = 300
 FORGET_STANDBY_S = 3600
 """A daemon whose standby has been gone this long goes back to working alone."""
-LAPSED = "the broker has not confirmed this daemon's lead in time"
+LAPSED = "the lead was not confirmed in time, so the broker, the network or this machine stalled"
 
 
 class Leader:
@@ -53,6 +53,8 @@ class Leader:
         self._connection: Connection | None = None
         self._filters: set[str] = set()
         self._beating = self._followed = False
+        self._inherited = 0
+        """How many commands stood when this term began."""
         self._losses = Losses()
         self._marker = self._shared_memo = b""
         self._caught_up = asyncio.Event()
@@ -99,7 +101,9 @@ class Leader:
         if not self._lease.held:
             raise BrokerError(LAPSED)
         self._beats, has_led = beats, self._memo.known
-        self._take_up(up_to_date)
+        self._intake.leftovers.suspected |= not up_to_date
+        self._inherited = len(standing(self._pipeline.engine))
+        self._make_up_for_absence()
         # Any latest beat went to the queue that has waited for us, if there is such a queue.
         self._losses.expect(beats.number if has_led else 0)
         async with connect(
@@ -123,16 +127,17 @@ class Leader:
                     starting.cancel()
                 self._step_down(connection)
 
-    def _take_up(self, up_to_date: bool) -> None:
-        """Make up for what has happened since the state that this daemon has."""
+    def _make_up_for_absence(self) -> None:
         memo, engine = self._memo, self._pipeline.engine
-        self._intake.leftovers.suspected |= memo.superseded or not up_to_date
-        if memo.superseded and (commands := standing(engine)):
+        missed = memo.missed()
+        if memo.superseded:
+            self._intake.leftovers.suspected = True
+            memo.begin_epoch()
             # The other daemon may have released these buses, or seen them leave.
-            log.warning("state_superseded", withdrawn=len(commands))
-            self._pipeline.take(engine.now, Rewind())
-        self._intake.give_again(memo.missed())
-        memo.begin_epoch()
+            if self._inherited:
+                log.warning("state_superseded", withdrawn=self._inherited)
+                self._pipeline.take(engine.now, Rewind())
+        self._intake.give_again(missed)
 
     async def _subscribe(self, connection: Connection) -> None:
         topics = self._topics
@@ -167,7 +172,9 @@ class Leader:
         if searching:
             ours = self._routes.ours - self._routes.yielded
             leftovers.clear(ours, replacing=answer.has_status or self._memo.known)
-        self._intake.give_again(self._memo.missed())
+        # Where the broker admits no probe, the memo has only now been heard.
+        self._make_up_for_absence()
+        self._memo.begin_epoch()
         await self._pipeline.committed()
         self._outbox.open(connection)
         self._memo.known = True

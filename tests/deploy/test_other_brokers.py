@@ -144,3 +144,19 @@ def test_a_standby_takes_over_and_the_first_comes_back_as_the_standby(fleet):
             assert not second.alarm("events_lost")
     assert all(body == hold for body in fleet.bus.bodies(fleet.command("R0")))
     assert not any(fleet.bus.bodies(fleet.command("S0")))
+
+
+def test_a_standby_with_an_older_state_does_not_repeat_its_holds(fleet):
+    with fleet.daemon("a") as first:
+        first.wait_ready()
+        fleet.hold("R0")
+        assert first.order(type="off", route="S") == 200
+    with fleet.daemon("b") as second:
+        second.wait_ready()
+        fleet.report("R0", "departure")
+        fleet.wait_cleared("R0")
+        assert second.order(type="resume", route="S") == 200
+    with fleet.daemon("a", "--standby") as again:
+        assert again.wait_logged("state_superseded")["withdrawn"] == 1
+        fleet.hold("S0")
+    assert not any(fleet.bus.bodies(fleet.command("R0"))[1:])

@@ -55,10 +55,12 @@ class Standby:
 
         Raises BrokerError.
         """
+        topics = self._topics
         self._election = Election(beats.term, self._lease.silence_s, time.monotonic())
         try:
             async with connect(broker, f"{client_id}-{beats.term}", self._receive) as connection:
-                await connection.subscribe(self._topics.private, self._topics.claim)
+                # RabbitMQ gives a retained message only to those who ask for it by name.
+                await connection.subscribe(topics.beat, topics.journal, topics.memo, topics.claim)
                 # Only from here on does silence mean anything.
                 self._election.defer(time.monotonic())
                 on_connect()
@@ -66,7 +68,7 @@ class Standby:
                 try:
                     won_at = await self._listen(connection, beats)
                 except asyncio.CancelledError:
-                    connection.post(self._topics.beat, beats.next("resigned"))
+                    connection.post(topics.beat, beats.next("resigned"))
                     raise
         except BaseException:
             self._follower.fall_behind("its connection to the broker was lost")

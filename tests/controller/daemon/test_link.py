@@ -27,6 +27,20 @@ def test_a_broker_that_admits_one_client_id(tmp_path, broker, bus, answer):
             depot.hold(bus, "R0")
 
 
+def test_with_one_client_id_a_superseded_hold_is_not_repeated(tmp_path, broker, bus):
+    with Cable(broker.port, lambda hello: ID_REFUSED if b"-probe" in hello else None) as cable:
+        depot = Depot(tmp_path, cable.url)
+        for each, vehicle in ((depot, "R0"), (depot.twin(tmp_path / "b"), "R1")):
+            with WarmDaemon(each.config) as daemon:
+                daemon.wait_ready()
+                depot.hold(bus, vehicle)
+                assert daemon.order(type="note", text=vehicle) == 200
+        with WarmDaemon(depot.config) as daemon:
+            daemon.wait_logged("state_superseded")
+            depot.hold(bus, "R2")
+        assert not any(bus.bodies(command_of("R0"))[1:])
+
+
 def test_a_broker_that_speaks_only_websockets(tmp_path):
     port = free_port()
     listener = f"listener {port} 127.0.0.1\nprotocol websockets\nsocket_domain ipv4"
