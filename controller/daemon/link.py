@@ -79,7 +79,8 @@ class Link:
             yield Alarm(
                 "second_daemon",
                 "The broker keeps closing the connection, as it does when another client is "
-                f"using the id {self._client_id!r}.",
+                f"using the id {self._client_id!r}, or the same account on a listener that names "
+                "clients after their accounts.",
             )
         if trouble is not None and not isinstance(trouble, Taken):
             yield Alarm("broker_down", f"No connection to {self._broker.url}: {trouble}.")
