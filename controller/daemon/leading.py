@@ -21,6 +21,8 @@ from controller.daemon.pair.lease import Lease
 from controller.daemon.pipeline import Pipeline
 from controller.daemon.shared_routes import SharedRoutes
 from controller.daemon.topics import Topics
+from controller.journal.entries import Rewind
+from controller.journal.recovery import standing
 from controller.service import Alarm
 from controller.settings.daemon import EMBEDDED, MqttSection
 
@@ -29,7 +31,7 @@ log = structlog.get_logger()
 CATCH_UP_S = 300
 FORGET_STANDBY_S = 3600
 """A daemon whose standby has been gone this long goes back to working alone."""
-LAPSED = "the broker has not confirmed this daemon's lead in time"
+LAPSED = "the lead was not confirmed in time, so the broker, the network or this machine stalled"
 
 
 class Leader:
@@ -50,7 +52,9 @@ class Leader:
         self._always_paired = False
         self._connection: Connection | None = None
         self._filters: set[str] = set()
-        self._beating = False
+        self._beating = self._followed = False
+        self._inherited = 0
+        """How many commands stood when this term began."""
         self._losses = Losses()
         self._marker = self._shared_memo = b""
         self._caught_up = asyncio.Event()
@@ -98,7 +102,8 @@ class Leader:
             raise BrokerError(LAPSED)
         self._beats, has_led = beats, self._memo.known
         self._intake.leftovers.suspected |= not up_to_date
-        self._intake.give_again(self._memo.missed())
+        self._inherited = len(standing(self._pipeline.engine))
+        self._make_up_for_absence()
         # Any latest beat went to the queue that has waited for us, if there is such a queue.
         self._losses.expect(beats.number if has_led else 0)
         async with connect(
@@ -121,6 +126,18 @@ class Leader:
                 if starting is not None:
                     starting.cancel()
                 self._step_down(connection)
+
+    def _make_up_for_absence(self) -> None:
+        memo, engine = self._memo, self._pipeline.engine
+        missed = memo.missed()
+        if memo.superseded:
+            self._intake.leftovers.suspected = True
+            memo.begin_epoch()
+            # The other daemon may have released these buses, or seen them leave.
+            if self._inherited:
+                log.warning("state_superseded", withdrawn=self._inherited)
+                self._pipeline.take(engine.now, Rewind())
+        self._intake.give_again(missed)
 
     async def _subscribe(self, connection: Connection) -> None:
         topics = self._topics
@@ -155,7 +172,9 @@ class Leader:
         if searching:
             ours = self._routes.ours - self._routes.yielded
             leftovers.clear(ours, replacing=answer.has_status or self._memo.known)
-        self._intake.give_again(self._memo.missed())
+        # Where the broker admits no probe, the memo has only now been heard.
+        self._make_up_for_absence()
+        self._memo.begin_epoch()
         await self._pipeline.committed()
         self._outbox.open(connection)
         self._memo.known = True
@@ -189,6 +208,9 @@ class Leader:
 
     def _review(self, connection: Connection) -> None:
         self._routes.review()
+        was_followed, self._followed = self._followed, self._pipeline.shipper.followed
+        if was_followed and not self._followed:
+            self._memo.begin_epoch()
         self.share_memo()
         if self._routes.said_offline:
             self._announce_again(connection)
@@ -258,6 +280,8 @@ class Leader:
                 self._pair(True)
             if self._pipeline.shipper.hear(beat):
                 self._pipeline.snapshot_afresh()
+        elif beat.role == "resigned":
+            self._pipeline.shipper.part_with(beat.term)
 
     def _pair(self, paired: bool) -> None:
         self._lease.paired = self._memo.paired = paired

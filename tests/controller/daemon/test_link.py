@@ -27,6 +27,20 @@ def test_a_broker_that_admits_one_client_id(tmp_path, broker, bus, answer):
             depot.hold(bus, "R0")
 
 
+def test_with_one_client_id_a_superseded_hold_is_not_repeated(tmp_path, broker, bus):
+    with Cable(broker.port, lambda hello: ID_REFUSED if b"-probe" in hello else None) as cable:
+        depot = Depot(tmp_path, cable.url)
+        for each, vehicle in ((depot, "R0"), (depot.twin(tmp_path / "b"), "R1")):
+            with WarmDaemon(each.config) as daemon:
+                daemon.wait_ready()
+                depot.hold(bus, vehicle)
+                assert daemon.order(type="note", text=vehicle) == 200
+        with WarmDaemon(depot.config) as daemon:
+            daemon.wait_logged("state_superseded")
+            depot.hold(bus, "R2")
+        assert not any(bus.bodies(command_of("R0"))[1:])
+
+
 def test_a_broker_that_speaks_only_websockets(tmp_path):
     port = free_port()
     listener = f"listener {port} 127.0.0.1\nprotocol websockets\nsocket_domain ipv4"
@@ -107,3 +121,19 @@ async def test_without_iotcore_only_the_embedded_broker_is_missing(tmp_path, dep
     with pytest.raises(InputError, match="the embedded broker is missing"):
         async with Daemon(Depot(tmp_path / "b").setup(), http=False):
             pass
+
+
+def test_a_daemon_that_comes_back_after_its_replacement_does_not_repeat_old_holds(
+    tmp_path, depot, daemon, bus
+):
+    depot.hold(bus, "R0")
+    assert daemon.order(type="off", route="S") == 200
+    daemon.stop()
+    with WarmDaemon(depot.twin(tmp_path / "b").config) as replacement:
+        bus.wait(command_of("R0"), lambda body: body is None)
+        depot.hold(bus, "R1")
+        assert replacement.order(type="live", route="S") == 200
+    daemon.start().wait_ready()
+    bus.wait(command_of("R1"), lambda body: body is None)
+    depot.hold(bus, "S0")
+    assert not any(bus.bodies(command_of("R0"))[1:])
