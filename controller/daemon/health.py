@@ -12,7 +12,7 @@ from controller.engine.core import Engine
 from controller.feed_advice import departures_only, misspelt_ids, swapped_positions
 from controller.service import Alarm
 from controller.settings.daemon import AlarmsSection
-from feeds.events import Event, Rejection
+from feeds.events import Event, Rejection, describe
 
 log = structlog.get_logger()
 
@@ -49,7 +49,7 @@ class FeedWatch:
             return
         self.rejected[reason] += 1
         if reason != "other_route" and self._throttle.allows(reason):
-            self._log(reason, f"{event.type} of vehicle {event.vehicle} on trip {event.trip}")
+            self._log(reason, describe(event))
 
     def refuse(self, now: float, rejection: Rejection) -> None:
         """Input that never reached it."""
