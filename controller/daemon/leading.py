@@ -164,7 +164,7 @@ class Leader:
         on_connect()
         self.ready.set()
         log.info("broker_connected", url=connection.url, role="leader", mqtt=connection.protocol)
-        searching, leftovers.suspected = leftovers.suspected and self._beating, False
+        searching = leftovers.suspected and self._beating
         listed = searching and await connection.subscribe_if_allowed(commands, qos=0)
         await self._catch_up(connection, CATCH_UP_S if answer.echoed else 1)
         if listed:
@@ -172,6 +172,7 @@ class Leader:
         if searching:
             ours = self._routes.ours - self._routes.yielded
             leftovers.clear(ours, replacing=answer.has_status or self._memo.known)
+        leftovers.suspected = False
         # Where the broker admits no probe, the memo has only now been heard.
         self._make_up_for_absence()
         self._memo.begin_epoch()

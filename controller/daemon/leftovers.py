@@ -25,7 +25,8 @@ class Leftovers:
         """The state is not that of the last daemon to publish, and no search has been made."""
         self._engine, self._outbox = engine, outbox
         self._found: list[_Retained] = []
-        self._seen: set[str] | None = None
+        self._seen: set[str] = set()
+        self._unlisted = False
 
     def hear(self, retained_command: bytes) -> None:
         with suppress(msgspec.DecodeError, UnicodeError):
@@ -37,14 +38,19 @@ class Leftovers:
         for command in found:
             if command.route in routes:
                 self._clear(command.vehicle, command.id)
-        self._seen = set() if replacing and not found else None
+        self._unlisted = replacing and not found
+        if not self._unlisted:
+            self._seen.clear()
+        for vehicle in self._seen:
+            self._clear(vehicle, "")
 
     def see(self, vehicle: str) -> None:
-        """A bus has reported on one of our routes."""
-        seen = self._seen
-        if seen is not None and vehicle and vehicle not in seen and len(seen) < MAX_VEHICLES:
+        """A bus has reported on one of our routes, perhaps before the search has ended."""
+        seen, wanted = self._seen, self._unlisted or self.suspected
+        if wanted and vehicle and vehicle not in seen and len(seen) < MAX_VEHICLES:
             seen.add(vehicle)
-            self._clear(vehicle, "")
+            if self._unlisted:
+                self._clear(vehicle, "")
 
     def _clear(self, vehicle: str, command_id: str) -> None:
         engine = self._engine()

@@ -112,16 +112,18 @@ def test_a_replacement_with_an_empty_folder_keeps_a_pause_and_clears_old_holds(f
     with fleet.daemon("a") as first:
         first.wait_ready()
         fleet.hold("R0")
+        fleet.hold("R2")
         assert first.order(type="off", route="S") == 200
     fleet.report("S0")
+    fleet.report("R2", "departure")
     with fleet.daemon("b") as second:
-        second.wait_ready()
+        fleet.wait_cleared("R2")
         fleet.hold("R1")
         fleet.report("S1")
         # RabbitMQ lists no retained messages, so there the hold goes when its bus is next seen.
         fleet.report("R0", "departure")
         fleet.wait_cleared("R0")
-        assert second.accepted() >= 4
+        assert second.accepted() >= 5
     assert not any(fleet.bus.bodies(fleet.command("S0")) + fleet.bus.bodies(fleet.command("S1")))
 
 
