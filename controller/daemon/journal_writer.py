@@ -79,6 +79,12 @@ class Writer:
         """Other work for the same disk, which the thread takes in turn with commits."""
         self._thread.submit(work)
 
+    async def catch_up(self) -> None:
+        """Wait for the work that the thread has been given, unless the disk is failing."""
+        if not self.failure:
+            done = asyncio.wrap_future(self._thread.submit(lambda: None))
+            await asyncio.wait([done], timeout=PATIENCE_S)
+
     def alarms(self) -> Iterator[Alarm]:
         if self.failure:
             yield Alarm(

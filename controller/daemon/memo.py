@@ -60,7 +60,7 @@ class Memo:
         self.paired = page is not None and page.paired
         self._orders = page.orders if page else []
         self._heard: list[Order] | None = None
-        self._epoch = self._heard_epoch = page.epoch if page else 0
+        self._epoch = self._heard_epoch = self._written_epoch = page.epoch if page else 0
         self.other_clock = False
         """Of this daemon and the last to write the broker's memo, only one is a rehearsal."""
 
@@ -121,19 +121,25 @@ class Memo:
             self.save()
 
     def save(self) -> bytes:
-        """Returns the message for the broker."""
-        while len(payload := self._encode()) > MAX_BYTES:
+        """Returns the message for the broker.
+
+        That has a new epoch only once the file does. Otherwise a daemon that was killed between
+        the two would take its own epoch for another daemon's.
+        """
+        epoch = self._epoch
+        while len(payload := self._encode(epoch)) > MAX_BYTES:
             self._orders.remove(min(self._orders, key=lambda order: _is_about_a_route(order[1])))
         if payload != self._saved:
             self._saved = payload
-            self._in_background(lambda: self._write(payload))
-        return payload
+            self._in_background(lambda: self._write(payload, epoch))
+        return self._encode(min(epoch, max(self._written_epoch, self._heard_epoch)))
 
-    def _encode(self) -> bytes:
-        page = _Page(VERSION, self._rehearsal, self.paired, self._orders, self._epoch)
+    def _encode(self, epoch: int) -> bytes:
+        page = _Page(VERSION, self._rehearsal, self.paired, self._orders, epoch)
         return msgspec.json.encode(page)
 
-    def _write(self, payload: bytes) -> None:
+    def _write(self, payload: bytes, epoch: int) -> None:
         # A failing disk is the journal's to report.
         with suppress(InputError, OSError), saving(self._path) as draft:
             draft.write_bytes(payload)
+        self._written_epoch = epoch

@@ -185,6 +185,8 @@ class Pipeline:
             await self._writer.commit(batch, snapshot)
             if shipped is not None:
                 await self.shipper.wait(shipped)
+        elif gathered.waiters:
+            await self._writer.catch_up()
         self._outbox.post(self.seq, outputs, gathered.marks)
         self._outbox.acknowledge(gathered.messages)
         if gathered.entries:

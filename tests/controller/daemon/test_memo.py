@@ -69,3 +69,15 @@ def test_orders_of_one_moment_are_missed_only_if_a_later_leader_gave_them(tmp_pa
     first.hear(second.save())
     second.hear(older)
     assert (first.missed(), second.missed()) == ([(5, PAUSE)], [])
+
+
+def test_a_daemon_killed_before_its_new_epoch_is_on_disk_does_not_supersede_itself(tmp_path):
+    waiting = []
+    killed = Memo(tmp_path / "memo.json", False, waiting.append)
+    killed.begin_epoch()
+    restarted = Memo(tmp_path / "memo.json", False, waiting.append)
+    restarted.hear(killed.save())
+    assert not restarted.superseded
+    waiting.pop()()
+    restarted.hear(killed.save())
+    assert restarted.superseded
