@@ -123,7 +123,8 @@ def orders_are_given(console, cab):
 
 def the_next_shift_takes_over(town, console, cab):
     press(console, "Sign out")
-    console.wait_for_url("**/sign-in")
+    # A poll that is refused may get there first, and keeps the open route in the address.
+    console.wait_for_url("**/sign-in*")
     assert console.goto(town.url).status == 401
     sign_in(console)
     expect(console.locator("#alerts b")).to_have_text(["Declined", "Not started"])
