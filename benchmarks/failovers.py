@@ -42,6 +42,8 @@ BURST = 100
 ORDERS_PER_S = 5
 ASKS_PER_S = 10
 PATIENCE_S = 2
+LOG_LINES = 400
+"""Over a minute of the log, which has a line for each order."""
 NO_ANSWER = (OSError, HTTPException, AssertionError)
 
 
@@ -74,6 +76,11 @@ class Machine:
     def has_standby(self):
         status, body = self.call("/healthz")
         return status == 200 and "no_standby" not in body and self.leads()
+
+    def account(self):
+        """What there is to go on when a takeover stalls."""
+        heading = f"{self.depot.folder.name}: /healthz gives {self.call('/healthz')}\n"
+        return heading + "".join(self.daemon.lines[-LOG_LINES:])
 
     def lose(self, way):
         if way == "kill -9":
@@ -159,6 +166,9 @@ def run_failovers(folder, ways, seed, keepalive_s=10):
             try:
                 for way in ways:
                     result.resumed_s[way].append(_fail_over(machines, way, load, bus, dice))
+            except AssertionError as stall:
+                stall.add_note("\n".join([f"The fault: {way}", *map(Machine.account, machines)]))
+                raise
             finally:
                 load.over.set()
         for each in work:

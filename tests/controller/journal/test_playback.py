@@ -51,8 +51,9 @@ class Shift:
         self.playback = Playback(self.journal, load(self.config))
         return [output for _, outcome in self.playback for output in outcome.outputs]
 
-    def crash_copy(self):
-        """What a kill would leave, since nothing is being written."""
+    async def crash_copy(self):
+        """What a kill would leave. Commands go out only when starting up has written its last."""
+        await soon(lambda: b"bushold_commands_waiting 0.0" in self.running.metrics())
         shutil.copytree(self.journal.parent, self.folder / "crashed")
 
     def go_back_to_crash(self):
@@ -127,7 +128,7 @@ async def test_a_snapshot_taken_in_a_fork_is_one_to_recover_from(shift, monkeypa
             while len(shift.sql("SELECT 1 FROM snapshots")) < 2:
                 await daemon.submit(Action("resume", "desk"))
         state = daemon.engine.state
-        shift.crash_copy()
+        await shift.crash_copy()
     shift.go_back_to_crash()
     assert shift.sql("SELECT max(seq) FROM snapshots") < shift.sql("SELECT max(seq) FROM batches")
     async with shift.daemon() as daemon:
@@ -137,7 +138,7 @@ async def test_a_snapshot_taken_in_a_fork_is_one_to_recover_from(shift, monkeypa
 async def test_a_changed_byte_in_the_tail_is_found_and_what_precedes_it_is_kept(shift):
     async with shift.daemon():
         await shift.drive(range(3))
-        shift.crash_copy()
+        await shift.crash_copy()
     shift.go_back_to_crash()
     shift.sql("UPDATE batches SET inputs = replace(inputs, 'bus2', 'bus7')")
     with pytest.raises(InputError, match=r"rehearsal\.sqlite: .* fails its checksum"):
@@ -153,7 +154,7 @@ async def test_a_changed_byte_in_the_tail_is_found_and_what_precedes_it_is_kept(
 async def test_a_hold_stands_as_given_after_a_crash_and_a_new_timetable(shift):
     async with shift.daemon():
         await shift.drive([0])
-        shift.crash_copy()
+        await shift.crash_copy()
     shift.go_back_to_crash()
     shift.configure(trips=every(600, "R", "06:00", 60, "A 0, B 11, C 20"))
     async with shift.daemon() as daemon:
