@@ -21,7 +21,7 @@ from controller.engine.network.schedule import Journey, Key, Schedule
 from controller.engine.observe.calls import own_call
 from controller.engine.predict.forecaster import Forecaster
 from controller.engine.state.memory import State
-from controller.engine.state.runs import Run
+from controller.engine.state.runs import LastWord, Run
 from controller.engine.state.visits import Visit
 
 OBEYED_WITHIN_S = 15
@@ -65,8 +65,7 @@ class Adviser:
         name = f"{run.key[0]}\n{run.key[1]}\n{run.key[2]}\n{index}\n{run.vehicle}"
         digest = blake2b(name.encode(errors="replace"), digest_size=8).hexdigest()
         visit = Visit(digest, run.vehicle, run.key, index, arrived_at)
-        if run.revisions:
-            visit.revision = run.revisions.get(index, 0)
+        _recall(run, visit)
         decision = self._decider.decide(journey, run, visit, mode == "paused")
         if run.vehicle in state.promised and journey.course.may_hold(index):
             seconds, visit.ordered_by, _ = state.promised.pop(run.vehicle)
@@ -141,9 +140,7 @@ class Adviser:
         outcome.outputs.append(Clear(visit.id, visit.vehicle, state.now, cause, command.shadow))
         run = state.runs.get((visit.key, visit.vehicle))
         if run is not None:
-            if run.revisions is None:
-                run.revisions = {}
-            run.revisions[visit.index] = visit.revision
+            _remember(run, visit)
             if visit.delay_s and not command.shadow:
                 short_s = 0 if left_at is None else max(command.depart_at - left_at, 0)
                 run.stood_s += max(visit.delay_s - short_s, 0)
@@ -257,6 +254,25 @@ class Adviser:
         local = datetime.fromtimestamp(depart_at, self._network.timetable.zone)
         text = f"Hold until {local.hour:02}:{local.minute:02}:{local.second:02}"
         return f"{text} for route {', '.join(feeders)}" if feeders else text
+
+
+def _remember(run: Run, visit: Visit) -> None:
+    """Advice may lapse, or a bus creep forward, before the bus has really left."""
+    if run.revisions is None:
+        run.revisions = {}
+    run.revisions[visit.index] = visit.revision
+    if visit.declined or visit.ordered_at is not None:
+        run.last_word = LastWord(
+            visit.index, visit.ordered_at, visit.ordered_by, visit.declined, visit.overridden
+        )
+
+
+def _recall(run: Run, visit: Visit) -> None:
+    if run.revisions:
+        visit.revision = run.revisions.get(visit.index, 0)
+    if (word := run.last_word) and word.index == visit.index:
+        visit.ordered_at, visit.ordered_by = word.ordered_at, word.ordered_by
+        visit.declined, visit.overridden = word.declined, word.overridden
 
 
 def _charge(run: Run, visit: Visit, decision: Decision, holds: bool) -> None:

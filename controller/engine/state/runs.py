@@ -10,6 +10,16 @@ from controller.engine.state.track import Track
 ARRIVED, DEPARTED = 1, 2
 
 
+class LastWord(Struct, frozen=True, gc=False):
+    """What a driver or dispatcher said at a visit. The fields are those of Visit."""
+
+    index: int
+    ordered_at: float | None
+    ordered_by: str
+    declined: bool
+    overridden: bool
+
+
 class Run(Struct, gc=False, omit_defaults=True):
     """One vehicle's progress along one journey."""
 
@@ -54,6 +64,8 @@ class Run(Struct, gc=False, omit_defaults=True):
     """Arrival times at the stops where it is a feeder."""
     revisions: dict[int, int] | None = None
     """The last revision, for each visit that may be answered a second time."""
+    last_word: LastWord | None = None
+    """It still holds if that visit is answered a second time."""
     track: Track | None = None
     doubtful_until: int = -1
     """The bus may not really be on this trip, and is not held up to and at this visit."""

@@ -113,6 +113,23 @@ def test_a_driver_or_a_dispatcher_can_end_a_wait_for_the_timetable(who, stop, ti
     assert [type(output) for output in desk.advance("08:30").outputs] == [Clear]
 
 
+@pytest.mark.parametrize("who", ["driver", "desk"])
+@pytest.mark.parametrize("crept", [False, True])
+def test_a_layover_that_was_ended_does_not_come_back_with_the_next_report(who, crept):
+    desk = Desk([trip("in", "R", "07:00", BACK, block="b"), *the_line(1800, block="b")[:1]])
+    hold, now = desk.arrive("in", "A", "07:35", vehicle="7"), desk.at("07:36")
+    assert (hold.trip, hold.action) == ("R0", "hold")
+    if who == "driver":
+        desk.engine.handle(Event("ack", now, "7", cannot_hold=True), now)
+    else:
+        desk.order("release", now, vehicle="7", override=True)
+    if crept:
+        desk.arrive("R0", "A", "07:37", vehicle="7")
+        desk.depart("R0", "A", "07:38", vehicle="7")
+    again = desk.arrive("R0", "A", "07:45", vehicle="7")
+    assert (again.id, again.action, again.basis["ended_by"]) == (hold.id, "go", who)
+
+
 def test_off_is_silent_until_control_resumes():
     desk = Desk(the_line(1800))
     desk.arrive("R0", "B", "08:01")
