@@ -60,6 +60,11 @@ class Event(Struct, frozen=True, gc=False, omit_defaults=True, tag="event", tag_
     """For a cancellation: the feed that says so, which can take back only its own word. With no
     trip, the feed takes back all that it said before `time`."""
 
+    @property
+    def starts_afresh(self) -> bool:
+        """Such a taking back is the reader's own word after a restart, and no report to count."""
+        return self.type == "cancellation" and bool(self.source) and not self.trip
+
 
 class Rejection(Struct, frozen=True, gc=False):
     """Input that never became an event."""

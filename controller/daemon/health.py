@@ -44,6 +44,8 @@ class FeedWatch:
             self._lags.append((now, now - event.time))
             if reason != "other_route":
                 self._recent.append((now, reason, event))
+        elif event.starts_afresh:
+            return
         if reason is None:
             self.accepted += 1
             return

@@ -49,7 +49,7 @@ class Heard:
             if isinstance(item, Rejection):
                 self.rejected[item.reason] += 1
                 self.examples.setdefault(item.reason, item.detail)
-            elif item.trip or not item.source:
+            elif not item.starts_afresh:
                 self._play(item, engine)
 
     def _play(self, event: Event, engine: Engine) -> None:

@@ -74,7 +74,7 @@ class RealtimeFeed:
             full = header.incrementality == gtfs.FeedHeader.FULL_DATASET
             if full and (header.HasField("incrementality") or not pushed):
                 self._disruptions.withdraw(None)
-                if self._resuming and _series(message) != "vehicle":
+                if self._resuming:
                     self._resuming = False
                     items.append(Event("cancellation", time, reinstated=True, source=self._source))
             elif deleted := {entity.id for entity in message.entity if entity.is_deleted}:

@@ -44,11 +44,10 @@ def build_sources(configs: Sequence[Source], timetable: Timetable) -> Sources:
         if name in names:
             raise InputError(f"[[sources]]: two are named {name!r}")
         names.add(name)
-        parse = parser(name, source, timetable)
         if source.url is not None:
-            sources.pollers.append(Poller(name, source, partial(parse, "")))
+            sources.pollers.append(Poller(name, source, partial(parser, name, source, timetable)))
         else:
-            pattern = source.pattern
+            pattern, parse = source.pattern, parser(name, source, timetable)
             sources.subscriptions.append(
                 Subscription(name, pattern.filter, _broker(name, source), pattern.matches, parse)
             )

@@ -18,6 +18,7 @@ from feeds.errors import InputError
 from feeds.events import Event, Rejection
 from feeds.payloads import MAX_POLL_BYTES, UNREADABLE
 from feeds.sources.config import Source
+from feeds.sources.parsers import Parse
 
 LONGEST_BACK_OFF_S = 120
 LONGEST_RETRY_AFTER_S = 900
@@ -36,9 +37,7 @@ class PollFailed(Exception):
 
 
 class Poller:
-    def __init__(
-        self, name: str, source: Source, parse: Callable[[bytes], list[Event | Rejection]]
-    ) -> None:
+    def __init__(self, name: str, source: Source, new_parser: Callable[[], Parse]) -> None:
         """Raises InputError if a key or the certificates cannot be read."""
         self.name = name
         self.failure: str | None = None
@@ -46,7 +45,7 @@ class Poller:
         self.answered = False
         """Whether any poll has succeeded."""
         self._source = source
-        self._parse = parse
+        self._new_parser = new_parser
         self._keys = {
             header: secret.reveal(f"{name}: headers.{header}").encode()
             for header, secret in source.headers.items()
@@ -67,7 +66,11 @@ class Poller:
         self._conditions: dict[str, bytes] = {}
 
     async def polls(self) -> AsyncGenerator[list[Event | Rejection]]:
-        """What is new in each poll, until the task is cancelled."""
+        """What is new in each poll, until the task is cancelled.
+
+        Each call starts afresh, as another daemon may have read the feed since the last.
+        """
+        parse, self._conditions = await asyncio.to_thread(self._new_parser), {}
         clock, failures = asyncio.get_running_loop().time, 0
         headers = {"User-Agent": "bushold", "Accept-Encoding": "gzip"}
         async with httpx.AsyncClient(verify=self._trust, timeout=None, headers=headers) as client:
@@ -76,7 +79,7 @@ class Poller:
                 try:
                     if (body := await self._fetch(client)) is not None:
                         # A large city's feed takes long enough to parse to delay other buses.
-                        items = await asyncio.to_thread(self._parse, body)
+                        items = await asyncio.to_thread(parse, "", body)
                     match items:
                         case [Rejection(reason, detail)] if reason in UNREADABLE:
                             self._conditions = {}

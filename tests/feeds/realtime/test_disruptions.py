@@ -76,6 +76,13 @@ def test_what_ended_during_a_restart_lapses(desk):
     assert desk.dropped() == {"U": (0, [])}
 
 
+def test_it_lapses_even_if_the_feed_then_holds_only_positions(desk):
+    desk.poll("7:00", CANCELLED)
+    desk.feed = RealtimeFeed(TABLE, resuming=True)
+    desk.poll("7:10", vehicles=[bus("U", desk.at("7:10"))])
+    assert desk.dropped() == {}
+
+
 @pytest.mark.parametrize(
     ("name", "start", "days", "key"),
     [

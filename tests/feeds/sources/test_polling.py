@@ -64,12 +64,19 @@ async def test_keys_are_sent_and_an_unchanged_feed_is_not_fetched_again():
     )
     with FeedServer(answer) as server:
         found = await batches(poller(server.url + "?agency=1"), 2)
-    assert [event.time for [event] in found] == [EIGHT, EIGHT + 30]
+    assert [event.time for [event, *_] in found] == [EIGHT, EIGHT + 30]
     first, *later = server.requests
     assert (first.headers["X-Key"], first.path) == ("hunter2", "/feed.pb?agency=1&key=hunter2")
     assert [(r.headers["If-None-Match"], r.headers["If-Modified-Since"]) for r in later] == [
         ('"a"', stamp)
     ] * 2
+
+
+async def test_a_daemon_that_leads_again_reads_the_feed_as_if_for_the_first_time():
+    with FeedServer(lambda _: (200, {"ETag": '"a"'}, FIRST)) as server:
+        source = poller(server.url)
+        assert await batches(source, 1) == await batches(source, 1)
+    assert not any("If-None-Match" in request.headers for request in server.requests)
 
 
 async def test_failures_back_off_and_are_logged_once_without_the_key(caplog):
@@ -136,7 +143,7 @@ async def test_a_private_certificate_is_trusted_only_if_it_is_named(tmp_path):
     tls.load_cert_chain(cert, key)
     with FeedServer(lambda _: FIRST, tls) as server:
         assert "not trusted" in await failure(poller(server.url))
-        [[event]] = await batches(poller(server.url, ca_file=cert), 1)
+        [[event, _]] = await batches(poller(server.url, ca_file=cert), 1)
     assert event.time == EIGHT
 
 
