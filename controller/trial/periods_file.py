@@ -11,10 +11,11 @@ from controller.reports.sheets import inert
 from controller.saving import saving
 from controller.settings.trial import LONGEST_TRIAL_DAYS, Arm, Period
 from feeds.errors import InputError
+from feeds.logs.config import LogSettings
+from feeds.logs.local_times import LogTimes
 from feeds.numbers import quoted
 from feeds.tables import Table
 from feeds.text import Text
-from feeds.times import find_day_first, parse_time
 from feeds.timetable import DAY_S, Timetable
 
 COLUMNS = ("route", "start", "end", "mode")
@@ -28,11 +29,11 @@ def read_periods(path: Path, timetable: Timetable) -> dict[str, list[Period]]:
     table = Table(text, (*COLUMNS, "route_id"))
     names = (table.find("route", "route_id") or "route", *COLUMNS[1:])
     table.require(*names)
-    day_first = find_day_first(text.blocks())
+    times = LogTimes(text, timetable, LogSettings())
     routes: dict[str, list[tuple[Period, int]]] = {}
     for line, cells in table.rows(names):
         try:
-            period = _period(cells, timetable, day_first)
+            period = _period(cells, timetable, times)
         except ValueError as error:
             raise table.error(line, str(error)) from None
         rows = routes.setdefault(period.route, [])
@@ -53,11 +54,11 @@ def read_periods(path: Path, timetable: Timetable) -> dict[str, list[Period]]:
     return {route: [period for period, _ in rows] for route, rows in routes.items()}
 
 
-def _period(cells: tuple[str, ...], timetable: Timetable, day_first: bool | None) -> Period:
+def _period(cells: tuple[str, ...], timetable: Timetable, times: LogTimes) -> Period:
     route, start, end, mode = cells
     if mode.lower() not in get_args(Arm):
         raise ValueError(f"mode is {quoted(mode)}; write live or shadow")
-    starts_at, ends_at = (parse_time(time, timetable.zone, day_first) for time in (start, end))
+    starts_at, ends_at = times.moment(start), times.moment(end)
     if ends_at <= starts_at:
         raise ValueError(f"the period's end, {end}, is not after its start, {start}")
     return Period(_route(route, timetable), starts_at, ends_at, cast(Arm, mode.lower()))

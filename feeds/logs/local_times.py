@@ -28,7 +28,7 @@ T = TypeVar("T")
 _FRACTION = re.compile(r"[01]?[.,]\d*[1-9]\d*|[1-9][.,]\d+[eE]-\d+")
 """A spreadsheet's time of day, as a share of a day. Nobody logs the first two seconds so."""
 _SERIAL = re.compile(r"([3-6]\d{4})(?:[.,](\d+))?")
-_MIDNIGHT = re.compile(r"\d{4}-\d\d-\d\d")
+_MIDNIGHT = re.compile(r"\d{1,4}([-/.])\d\d?\1\d{1,4}|\d{8}")
 """A workbook gives a date and time at exactly midnight as a date."""
 
 
@@ -48,6 +48,11 @@ class LogTimes:
         if not 1980 <= day.year < 2200:
             raise ValueError(f"{quoted(cell)} is not between 1980 and 2200")
         return day
+
+    def moment(self, cell: str) -> float:
+        """For a file whose cells all have their date, so that a count can only be one of days."""
+        self._counts_days = True
+        return self.time(cell, None, None, None)
 
     def time(self, cell: str, day: date | None, trip: Trip | None, fold: int | None) -> float:
         """`trip` is given when `day` is its service date, so that 00:30 may follow 23:50."""

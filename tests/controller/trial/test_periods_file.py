@@ -24,6 +24,20 @@ def test_a_spreadsheets_file_reads_as_a_clean_one(tmp_path):
     assert read(tmp_path, saved, "utf-16") == read(tmp_path, HEADER + ROW)
 
 
+@pytest.mark.parametrize(
+    "times",
+    [
+        "2025-06-14,2025-06-14 6:00",
+        "14/06/2025,14/06/2025 06:00",
+        "20250614,45822.25",
+        "45822,45822.25",
+    ],
+)
+def test_a_date_alone_is_its_midnight_and_a_spreadsheets_count_of_days_is_read(tmp_path, times):
+    clean = ROW.replace("T06", "T00").replace("T12", "T06")
+    assert read(tmp_path, f"{HEADER}R,{times},live\n") == read(tmp_path, HEADER + clean)
+
+
 def test_a_route_whose_leading_zero_a_spreadsheet_dropped_is_found_if_only_one_fits(tmp_path):
     (path := tmp_path / "periods.csv").write_text(HEADER + ROW.replace("R,", "1,"))
     trips = [trip(route, route, "08:00", "A 0, B 5") for route in ("01", "10", "001")]
