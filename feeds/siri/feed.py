@@ -23,6 +23,8 @@ from feeds.timetable import Timetable
 UNCHANGED_S = 900
 """ET dates a journey by its last change. One that is still sent is taken as current this long."""
 _ACTIVITY = "monitoredvehiclejourney"
+_SERVICES = {"vehiclemonitoringdelivery", "estimatedtimetabledelivery"}
+_OTHER_SERVICES = {"situationexchangedelivery": "SX", "productiontimetabledelivery": "PT"}
 _ESTIMATE_PARTS = {"estimatedcalls", "recordedcalls", "cancellation"}
 
 
@@ -179,15 +181,18 @@ def _number(node: Node, *path: str) -> float | None:
 
 def _check_delivery(document: Node) -> None:
     """With no vehicle out, a delivery is rightly empty. Raises Refused for anything else."""
-    level, delivered = [document], False
+    level, names = [document], set[str]()
     while level:
         for node in level:
             if why := _error(node):
                 raise Refused(REASON, f"the producer reports an error: {quoted(why)}")
-            delivered |= any(name.endswith(("delivery", "heartbeatnotification")) for name in node)
+            names.update(node)
         level = [child for node in level for _, child in node.children()]
-    if not delivered:
+    if not any(name.endswith(("delivery", "heartbeatnotification")) for name in names):
         raise Refused(REASON, "not a SIRI message: it has no ServiceDelivery")
+    if names.isdisjoint(_SERVICES):
+        for name in sorted(names.intersection(_OTHER_SERVICES)):
+            raise Refused(REASON, f"this is SIRI-{_OTHER_SERVICES[name]}, and not VM or ET")
 
 
 def _error(node: Node) -> str:

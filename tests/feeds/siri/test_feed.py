@@ -105,11 +105,16 @@ def test_an_activity_is_passed_on_once():
         (as_xml(SAMPLE)[:-30], "not_siri", "damaged XML"),
         (as_xml({"Siri": {"ErrorCondition": {"Description": "Bad key"}}}), "not_siri", "Bad key"),
         (b"<Fault><faultstring>Bad key</faultstring></Fault>", "not_siri", "Bad key"),
+        (
+            b"<Siri><SituationExchangeDelivery><a>1</a></SituationExchangeDelivery></Siri>",
+            "not_siri",
+            "SIRI-SX",
+        ),
         (located("562000 6928000"), "no_position", "'562000 6928000' is not a WGS 84"),
         (b"<a>" * 40, "oversized", "nested"),
         (b"<a>" + b"<" * MAX_MARKS, "oversized", "tags"),
     ],
-    ids=["entity", "page", "cut", "error", "fault", "projected", "deep", "wide"],
+    ids=["entity", "page", "cut", "error", "fault", "other service", "projected", "deep", "wide"],
 )
 def test_what_is_no_delivery_is_one_rejection(payload, reason, words):
     [refused] = parse(payload)
