@@ -30,6 +30,8 @@ from feeds.errors import InputError
 USUAL_GAIN = 0.2
 """Of the excess wait, if no gain is named."""
 LEAST_GAIN_S = 1.0
+LONG_TRIAL_DAYS = 182
+"""Most agencies change their timetable at least twice a year."""
 DAYS_SHOWN = (14, 28, 56)
 
 
@@ -100,6 +102,8 @@ def _conclusion(total: dict[str, Any], asked: TrialQuestion) -> str:
             f"Days differ too much for a trial of up to {LONGEST_TRIAL_DAYS} days to find {gain}."
         )
     text = f"Run the trial for {total['days']} days to find {gain}, at least four times in five."
+    if total["days"] > LONG_TRIAL_DAYS:
+        text += " That will outlast the timetable, so add routes or look for a larger gain."
     if total["days"] > FORTNIGHT and asked.split_at is None:
         text += " Half-days may be quicker, as they share their weather: try --split-at 13:00."
     return text
