@@ -43,7 +43,8 @@ class Case(Struct, gc=False):
             self.journey, self.run, self.visit.index, self.slot.headways, self.order_at, wanted
         )
         if leaders:
-            basis["gap_ahead_s"] = round(self.order_at - leaders[0].order_at)
+            # At a terminal, the bus ahead may be one that was due out after this one.
+            basis["gap_ahead_s"] = max(round(self.order_at - leaders[0].order_at), 0)
             basis["leader_leaves_at"] = round(leaders[0].leaves_at)
         if self.followers:
             basis["gap_behind_s"] = round(self.followers[0].order_at - self.order_at)
