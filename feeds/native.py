@@ -280,20 +280,20 @@ def _needed(message: dict[str, Any], name: str, convert: Callable[[Any], str]) -
     return value
 
 
-def _clue(message: dict[str, Any], name: str) -> str:
+def _lenient(message: dict[str, Any], name: str, convert: Callable[[Any], Any]) -> Any:
     """A vendor may use the name for something else, such as an object, and that spoils nothing."""
     try:
-        return as_id(message.get(name))
-    except ValueError:
-        return ""
+        return _field(message, name, convert)
+    except Refused:
+        return None
+
+
+def _clue(message: dict[str, Any], name: str) -> str:
+    return _lenient(message, name, as_id) or ""
 
 
 def _marked(message: dict[str, Any], name: str) -> bool:
-    """A flag whose name, like a clue's, a vendor may use for something else."""
-    try:
-        return _flag(message.get(name, False))
-    except ValueError:
-        return False
+    return bool(_lenient(message, name, _flag))
 
 
 def _reading(message: dict[str, Any], name: str, most: float) -> float | None:

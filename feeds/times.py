@@ -130,11 +130,19 @@ def find_day_first(blocks: Iterable[str]) -> bool | None:
     return orders.pop() if len(orders) == 1 else None
 
 
+def unit_of(value: float) -> int:
+    """How many of a Unix time's units make a second: it may be in anything down to nanoseconds."""
+    for unit in (1, 10**3, 10**6):
+        if value < LATEST_S * unit:
+            return unit
+    return 10**9
+
+
 def unix_time(value: float) -> float:
-    """Unix seconds, from seconds, milliseconds, microseconds or nanoseconds."""
-    for unit in (1, 10**3, 10**6, 10**9):
-        if EARLIEST_S * unit <= value < LATEST_S * unit:
-            return value / unit
+    """Unix seconds. Raises ValueError."""
+    unit = unit_of(value)
+    if EARLIEST_S * unit <= value < LATEST_S * unit:
+        return value / unit
     raise ValueError(f"{quoted(value)} is not a Unix time between 1980 and 2200")
 
 

@@ -132,7 +132,8 @@ class Memo:
         if payload != self._saved:
             self._saved = payload
             self._in_background(lambda: self._write(payload, epoch))
-        return self._encode(min(epoch, max(self._written_epoch, self._heard_epoch)))
+        safe_epoch = max(self._written_epoch, self._heard_epoch)
+        return payload if epoch <= safe_epoch else self._encode(safe_epoch)
 
     def _encode(self, epoch: int) -> bytes:
         page = _Page(VERSION, self._rehearsal, self.paired, self._orders, epoch)

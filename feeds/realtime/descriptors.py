@@ -13,7 +13,7 @@ from msgspec import Struct
 from feeds.naming import TripFinder, vehicle_id
 from feeds.native import Refused
 from feeds.numbers import MAX_ID_CHARS, quoted
-from feeds.times import LATEST_S, parse_clock, parse_date, unix_time
+from feeds.times import parse_clock, parse_date, unit_of, unix_time
 from feeds.timetable import Timetable, Trip
 
 T = TypeVar("T")
@@ -56,8 +56,8 @@ def timestamp(value: int) -> float:
 
 
 def seconds(value: int) -> float:
-    """A time that is only compared. It should be in seconds, and is often in milliseconds."""
-    return value / 1000 if value >= LATEST_S else value
+    """A time that is only compared, so that one which is unset or absurd need not be refused."""
+    return value / unit_of(value)
 
 
 class Descriptors:

@@ -6,6 +6,7 @@ from controller.engine.decide.transfers import Prospect, counted_on
 from controller.engine.network.schedule import Key, Schedule
 from controller.engine.predict.forecaster import Forecaster
 from controller.engine.state.memory import State, Watch
+from controller.engine.state.runs import Run
 from controller.engine.state.visits import Visit
 
 LAST_CHANCE_CHANGE_S = 5
@@ -48,8 +49,8 @@ def has_moved(
     was = state.watchers[key][visit.vehicle]
     if was is None or visit.frozen or was.feeder[1] not in schedule.network.timetable.trips:
         return True
-    run, spread_s = state.run_of(was.feeder), 0.0
-    if run is not None and run.index >= was.visit:
+    spread_s = 0.0
+    if run := _run_if_in(state, was):
         if was.ready_at is None or key == _last_awaited(state, visit):
             return True
         ready_at = run.arrived_at + was.walk_s
@@ -79,11 +80,16 @@ def has_moved(
 def tick_off(state: State, visit: Visit, key: Key) -> Key | None:
     """An awaited journey has brought its feeder in, and the hold goes on. Returns that feeder."""
     was = state.watchers[key][visit.vehicle]
-    run = state.run_of(was.feeder) if was and key in visit.awaiting else None
-    if was is None or run is None or run.index < was.visit:
+    if was is None or key not in visit.awaiting or not _run_if_in(state, was):
         return None
     visit.awaiting = tuple(other for other in visit.awaiting if other != key)
     return was.feeder
+
+
+def _run_if_in(state: State, was: Watch) -> Run | None:
+    """The feeder's run, once it has reached the stop where its riders change."""
+    run = state.run_of(was.feeder)
+    return run if run is not None and run.index >= was.visit else None
 
 
 def _last_awaited(state: State, visit: Visit) -> Key | None:

@@ -11,6 +11,7 @@ from controller.planning.calibration.legs import THIN
 from controller.settings.profile import Leg, Profile
 
 SELDOM_SHARE = 0.1
+"""A judgement: a leg seen a tenth as often as its neighbours is one that the feed fails on."""
 
 
 def ways_of(profile: Profile) -> dict[tuple[str, int], list[Leg]]:

@@ -17,7 +17,8 @@ HABIT = 0.4
 """A route's buses are taken to hold if this share of them leave on cue."""
 CLEARLY_EARLY_S = 60
 SPIKE = 1.5
-"""Departures alone show a habit only if this many times as many are on cue as are just after."""
+"""Departures alone show a habit only if this many times as many are on cue as are just after.
+Chance gives about 1, and the margin over that is a judgement."""
 
 
 @dataclass(slots=True)
