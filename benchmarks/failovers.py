@@ -177,6 +177,9 @@ def run_failovers(folder, ways, seed, keepalive_s=10):
         leader.depot.hold(bus, f"R{trips - 1}")
         result.takeovers = sum(len(m.daemon.ever_logged("taking_over")) for m in machines)
         result.faults += _overlaps(machines, result.takeovers)
+        for machine in machines:
+            if machine.daemon.ever_logged("state_superseded"):
+                result.faults.append(f"{machine.depot.folder.name} led with an older state")
         leader.daemon.stop()
     result.events = len(load.arrived) + len(load.left)
     result.orders, result.pages = len(load.cancelled), sum(len(m.served) for m in machines)

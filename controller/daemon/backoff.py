@@ -11,7 +11,7 @@ STEADY_S = 30
 class Backoff:
     """Doubling, capped, and jittered so that daemons are not in step."""
 
-    def __init__(self, longest_s: float = 5.0) -> None:
+    def __init__(self, longest_s: float) -> None:
         self._longest_s, self._pause_s = longest_s, FIRST_PAUSE_S
         self._tried_at = time.monotonic()
 

@@ -54,7 +54,8 @@ class Link:
 
     async def run(self) -> None:
         """Raises InputError if the very first connection is refused. Otherwise it never ends."""
-        backoff = Backoff()
+        # A leader that has stalled must be heard again before a standby gives up waiting for it.
+        backoff = Backoff(longest_s=self._lease.silence_s / 2)
         while True:
             try:
                 await self._serve_a_term(Beats(self._lease.silence_s))

@@ -4,8 +4,6 @@ A standby claims the lead after a silence, and has won if its claim comes back t
 from a leader or another claimant before it. Times are on the monotonic clock.
 """
 
-import math
-
 from controller.daemon.pair.beats import Beat
 
 Rank = tuple[bool, float]
@@ -22,12 +20,13 @@ class Election:
         """The broker has brought back a beat of our own, without which no claim can win."""
         self._term, self._silence_s = term, silence_s
         self._free_at = now + silence_s
+        self._resigned = False
         self._claim: tuple[int, float] | None = None
         self._rivals: dict[str, tuple[Rank, float]] = {}
 
     @property
     def grounds(self) -> str:
-        if self._free_at == -math.inf:
+        if self._resigned:
             return "the leader stepped down"
         return "the leader fell silent" if self.leader else "no leader was heard"
 
@@ -43,19 +42,24 @@ class Election:
             self._rivals.pop(beat.term, None)
             self.defer(now, beat.silence_s)
         elif beat.term == self.leader:
-            self._free_at = -math.inf
+            self.defer(now, beat.silence_s)
+            self._resigned = True
 
     def defer(self, now: float, silence_s: float = 0) -> None:
-        """Another daemon leads, or is about to."""
+        """Another daemon leads, or may be about to."""
         self._free_at = max(self._free_at, now + max(silence_s, self._silence_s))
-        self._claim = None
+        self._claim, self._resigned = None, False
 
     def may_claim(self, rank: Rank, now: float) -> bool:
-        """A standby with a better state goes first, for as long as it is heard."""
+        """A standby with a better state goes first, for as long as it is heard.
+
+        A leader that has resigned may only have stalled, so one without its state waits for it.
+        """
         self._rivals = {t: r for t, r in self._rivals.items() if now - r[1] < self._silence_s / 2}
         waiting = self._claim is not None and now - self._claim[1] < self._silence_s
         outranked = not rank[0] and any(other > rank for other, _ in self._rivals.values())
-        return now >= self._free_at and not waiting and not outranked
+        free = now >= self._free_at or (self._resigned and rank[0])
+        return free and not waiting and not outranked
 
     def claim(self, number: int, now: float) -> None:
         self._claim = (number, now)

@@ -49,6 +49,12 @@ def test_only_the_leader_s_own_resignation_ends_the_wait():
     assert ours.may_claim(IN_STEP, 2)
 
 
+def test_a_standby_without_the_state_gives_a_leader_that_resigned_time_to_come_back():
+    ours = election()
+    ours.hear(Beat("leader", 2, "resigned", 8), now=7)
+    assert [ours.may_claim(BEHIND, now) for now in (7, 14.9, 15)] == [False, False, True]
+
+
 def test_a_standby_with_an_older_state_gives_way_while_the_better_one_is_heard():
     ours = election()
     ours.hear(Beat("other", 1, "standby", 8, engine_now=200), now=9)
