@@ -15,9 +15,9 @@ def the_line(headway_s=480, stops=STOPS, **fields):
     return every(headway_s, "R", "08:00", 10, stops, **fields)
 
 
-def without_pickup(trips, stop):
+def without_pickup(trips, *stops):
     pattern = trips[0].pattern
-    changed = replace(pattern, pickups=tuple(each != stop for each in pattern.stops))
+    changed = replace(pattern, pickups=tuple(each not in stops for each in pattern.stops))
     return [replace(trip, pattern=changed) for trip in trips]
 
 

@@ -13,6 +13,7 @@ from controller.engine.decide.limits.last_stop import last_stop
 from controller.engine.decide.limits.nearly_there import nearly_there
 from controller.engine.decide.limits.no_boarding import no_boarding
 from controller.engine.decide.limits.no_standing import no_standing
+from controller.engine.decide.limits.only_setting_down import only_setting_down
 from controller.engine.decide.limits.onward_connection import onward_connection
 from controller.engine.decide.limits.retimed_trip import retimed_trip
 from controller.engine.decide.limits.trip_budget import trip_budget
@@ -33,7 +34,14 @@ from controller.engine.state.visits import Visit
 LAYOVER_LIMITS: tuple[Limit, ...] = (last_stop, doubtful_trip, retimed_trip)
 TRANSFER_LIMITS = (*LAYOVER_LIMITS, no_boarding, no_standing)
 TIMETABLE_LIMITS = (*TRANSFER_LIMITS, nearly_there)
-REGULARITY_LIMITS = (*TIMETABLE_LIMITS, hold_cap, trip_budget, drivers_layover, onward_connection)
+REGULARITY_LIMITS = (
+    *TIMETABLE_LIMITS,
+    only_setting_down,
+    hold_cap,
+    trip_budget,
+    drivers_layover,
+    onward_connection,
+)
 
 
 class Decision(Struct, gc=False):

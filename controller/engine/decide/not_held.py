@@ -21,6 +21,7 @@ REASONS = {
     "nearly_there": "The trip is nearly over, and nobody further on would gain.",
     "no_boarding": "Nobody may board here.",
     "no_standing": "Buses may not stand here.",
+    "only_setting_down": "Nobody may board further on, so nobody there would gain.",
     "onward_connection": "Riders aboard would miss a connection.",
     "retimed_trip": "A feed has given the trip other times.",
     "trip_budget": "The trip has been held as long as it may.",

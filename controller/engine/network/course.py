@@ -35,6 +35,8 @@ class Course(Struct, eq=False):
     """Visits at which other buses may wait for this one."""
     boards: set[int]
     """The checkpoints at which riders may board."""
+    boarding_ends: int
+    """The position after the last at which they may. From there on, the trip only sets down."""
     stop_limits: dict[int, float]
     """The longest hold, at the checkpoints where the agency limits it."""
     sets_down: dict[int, str]

@@ -184,6 +184,7 @@ class Network:
             hubs=hubs,
             feeds=feeds,
             boards={i for i in points if any(pattern.pickups[i : leave[i] + 1])},
+            boarding_ends=max((i + 1 for i in range(last) if pattern.pickups[i]), default=last),
             stop_limits={
                 i: self._stop_limits[stops[i]] for i in points if stops[i] in self._stop_limits
             },

@@ -40,8 +40,9 @@ class Demand:
         return self.riders * riders.aboard(self.along(visit))
 
     def boarding(self, visit: int, end: int) -> float:
-        share = riders.yet_to_board(self.along(visit)) - riders.yet_to_board(self.along(end))
-        return self.riders * share
+        span = self.along(self.journey.course.boarding_ends) or 1.0
+        start, stop = min(self.along(visit) / span, 1.0), min(self.along(end) / span, 1.0)
+        return self.riders * (riders.yet_to_board(start) - riders.yet_to_board(stop))
 
     def riding(self, visit: int, end: int) -> float:
         """The usual load half-way between two visits."""

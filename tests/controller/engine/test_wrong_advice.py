@@ -62,6 +62,15 @@ def test_no_hold_where_nobody_may_board(headway_s, law):
     assert desk.arrive("R0", "E", "08:15").action == "hold"
 
 
+@pytest.mark.parametrize("law", ["adaptive", "even"])
+def test_no_hold_for_regularity_where_the_rest_of_the_trip_only_sets_down(law):
+    def held_at_d(trips):
+        return [c for c in bunching(trips, control={"law": law}).run().holds() if c.stop == "D"]
+
+    assert held_at_d(the_line())
+    assert not held_at_d(without_pickup(the_line(), *"EFG"))
+
+
 def test_bostons_tunnel_and_bridge_can_be_barred(tmp_path):
     with zipfile.ZipFile(data("mbta/gtfs.zip")) as archive:
         stops = csv.DictReader(io.TextIOWrapper(archive.open("stops.txt"), "utf-8"))
