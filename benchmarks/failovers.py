@@ -42,8 +42,7 @@ BURST = 100
 ORDERS_PER_S = 5
 ASKS_PER_S = 10
 PATIENCE_S = 2
-LOG_LINES = 400
-"""Over a minute of the log, which has a line for each order."""
+LOG_LINES = 30
 NO_ANSWER = (OSError, HTTPException, AssertionError)
 
 
@@ -80,7 +79,8 @@ class Machine:
     def account(self):
         """What there is to go on when a takeover stalls."""
         heading = f"{self.depot.folder.name}: /healthz gives {self.call('/healthz')}\n"
-        return heading + "".join(self.daemon.lines[-LOG_LINES:])
+        lines = [line for line in self.daemon.lines if '"event": "order"' not in line]
+        return heading + "".join(lines[-LOG_LINES:])
 
     def lose(self, way):
         if way == "kill -9":

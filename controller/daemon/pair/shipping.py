@@ -17,6 +17,8 @@ FRAME_BYTES = 64 << 10
 """Half of the packet limit in deploy/mosquitto, which is also that of AWS IoT."""
 RECENT_BATCHES = 500
 """The broker may send again the messages of this many batches: one for each in its window."""
+SEND_AGAIN_S = 30
+"""A standby takes up a snapshot of 10,000 buses in a few seconds, so by then it was lost."""
 
 
 class Parcel(Struct, frozen=True):
@@ -47,7 +49,7 @@ class Shipper:
         self._term, self._number = "", 0
         self._receipts: deque[bytes] = deque(maxlen=RECENT_BATCHES)
         self._served: dict[str, int] = {}
-        self._followed_until = 0.0
+        self._followed_until = self._snapshot_sent_at = 0.0
 
     @property
     def followed(self) -> bool:
@@ -62,13 +64,16 @@ class Shipper:
         self._served.clear()
 
     def hear(self, standby: Beat) -> bool:
-        """Whether this is a new request for the state."""
+        """Whether to make a snapshot for it. Beats also come just before and after a term."""
         self.standby_heard_at = now = time.monotonic()
+        if self._connection is None:
+            return False
         if standby.follows == self._term:
             self._followed_until = now + self._lease.silence_s
             return False
         self._followed_until = 0.0
-        if self._served.get(standby.term) == standby.asks:
+        on_its_way = self.owes_snapshot or now - self._snapshot_sent_at < SEND_AGAIN_S
+        if on_its_way and self._served.get(standby.term) == standby.asks:
             return False
         self._served[standby.term], self.owes_snapshot = standby.asks, True
         return True
@@ -89,6 +94,7 @@ class Shipper:
         parcel = Parcel(batch)
         if snapshot is not None and self.owes_snapshot:
             parcel, self.owes_snapshot = Parcel(batch, snapshot, b"".join(self._receipts)), False
+            self._snapshot_sent_at = time.monotonic()
         data, taken = msgspec.msgpack.encode(parcel), None
         for start in range(0, len(data), FRAME_BYTES):
             self._number += 1
