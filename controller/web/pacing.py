@@ -64,15 +64,19 @@ class SharedViews:
             while True:
                 # One slice at a time, however many views are wanted at once.
                 async with self._turn:
-                    began = time.monotonic()
+                    began, used_s = time.monotonic(), time.thread_time()
                     try:
                         while time.monotonic() - began < SLICE_S:
                             next(work)
                     except StopIteration as finished:
                         view: T = finished.value
                         return view
-                    kept.cost_s += time.monotonic() - began
+                    # Not the time that passed, or a stalled machine would keep a cheap view stale.
+                    kept.cost_s += time.thread_time() - used_s
                     await _until_free()
+        except Exception:
+            kept.work = None
+            raise
         finally:
             kept.until = time.monotonic() + max(life_s, LIFE_PER_COST * kept.cost_s)
 

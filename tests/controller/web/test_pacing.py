@@ -3,7 +3,7 @@ import time
 
 import pytest
 
-from controller.web.pacing import SLICE_S, SharedViews
+from controller.web.pacing import COSTLY_S, SLICE_S, SharedViews
 
 
 async def test_all_who_ask_share_one_working_and_the_loop_runs_between_its_slices():
@@ -30,6 +30,19 @@ async def test_all_who_ask_share_one_working_and_the_loop_runs_between_its_slice
     assert len(happened) == 12
 
 
+async def test_a_cheap_view_shows_an_order_at_once_though_the_machine_stalled():
+    views, bodies = SharedViews(), [b"after", b"before"]
+
+    def steps():
+        time.sleep(1.5 * COSTLY_S)
+        yield
+        return bodies.pop()
+
+    assert await views.get("a", steps, 600) == b"before"
+    views.forget()
+    assert await views.get("a", steps, 600) == b"after"
+
+
 async def test_a_view_that_failed_is_tried_again():
     views, bodies = SharedViews(), [b"second", None]
 
@@ -38,5 +51,5 @@ async def test_a_view_that_failed_is_tried_again():
         return bodies.pop()[:]
 
     with pytest.raises(TypeError):
-        await views.get("a", steps, 0)
-    assert await views.get("a", steps, 0) == b"second"
+        await views.get("a", steps, 600)
+    assert await views.get("a", steps, 600) == b"second"
