@@ -1,5 +1,6 @@
 """A control room: a real daemon and broker, with buses that are early for stop B."""
 
+import re
 import time
 from contextlib import contextmanager
 
@@ -12,7 +13,9 @@ from tests.support.depot import Depot, command_of, events_of
 from tests.support.gtfs import write_config
 from tests.support.needs import free_port
 
-SHORT_HOLD_S, LONG_HOLD_S = 5, 300
+LONG_HOLD_S = 300
+EARLY_S = 890
+"""As early as a bus is believed, so that holds stay long however slowly a room's tests run."""
 MARKUP = "<img src=x onerror=window.broken=1>"
 USERS = """
 driver_key = { env = "DRIVER_KEY" }
@@ -30,10 +33,10 @@ DESK, WALL = ("desk", SECRETS["DESK_PASSWORD"]), ("wall", SECRETS["WALL_PASSWORD
 
 
 class Room:
-    """Route R holds a bus for five minutes and route S for five seconds."""
+    """Routes R and S hold a bus for five minutes."""
 
     def __init__(self, folder, broker_url, http="", names=""):
-        depot = Depot(folder, trips=20)
+        depot = Depot(folder, trips=20, early_s=EARLY_S)
         self.folder, self._broker_url, self.port = folder, broker_url, free_port()
         self.url = f"http://127.0.0.1:{self.port}"
         self.table = depot.table
@@ -51,7 +54,6 @@ class Room:
             [mqtt]\nurl = "{self._broker_url}"
             [control]\nlaw = "timetable"\nkeep_timetable = false\nbeta = 0\nmin_hold_s = 0
             max_hold_s = {LONG_HOLD_S}
-            [routes.S]\nmax_hold_s = {SHORT_HOLD_S}
             [http]\nlisten = "127.0.0.1:{self.port}"\n{http}"""
         self.config = write_config(self.folder, self.table, toml)
 
@@ -77,6 +79,15 @@ class Room:
 
     def link(self, vehicle):
         return self.http.get(f"/api/v1/vehicles/{vehicle}/link", auth=DESK).json()["path"]
+
+
+def notice(console, pattern):
+    """Waits until the console's latest notice is one that fits, even if it has since faded."""
+    from playwright.sync_api import expect
+
+    expect(console.locator("#toast[role=alert]")).to_have_attribute(
+        "data-latest", re.compile(pattern)
+    )
 
 
 @contextmanager

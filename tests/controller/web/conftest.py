@@ -11,6 +11,13 @@ OFFLINE = [
     "--no-first-run",
     "--disable-quic",
 ]
+# A notice goes after a few seconds, so each is also kept where a slow test can still read it.
+KEEP_NOTICES = """
+new MutationObserver(() => {
+  const toast = document.getElementById("toast");
+  if (toast?.textContent) toast.dataset.latest = toast.textContent;
+}).observe(document, { subtree: true, childList: true, characterData: true });
+"""
 
 
 @pytest.fixture(scope="module")
@@ -51,7 +58,7 @@ def visit(browser):
         )
         contexts.append(context)
         context.set_default_timeout(PATIENCE_MS)
-        context.add_init_script(before)
+        context.add_init_script(KEEP_NOTICES + before)
         page = context.new_page()
         page.on("pageerror", faults.append)
         page.on("request", lambda r: r.url.startswith("http://127.0.0.1:") or faults.append(r.url))

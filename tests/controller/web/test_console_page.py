@@ -8,7 +8,7 @@ from playwright.sync_api import expect
 
 from tests.support.broker import DaemonProcess
 from tests.support.depot import Depot, command_of
-from tests.support.room import MARKUP, control_room
+from tests.support.room import MARKUP, control_room, notice
 
 
 def test_a_release_reaches_both_the_drivers_page_and_the_mqtt_topic(room, visit):
@@ -47,7 +47,7 @@ def test_a_running_bus_is_ordered_to_hold_and_its_trip_cancelled_and_restored(ro
     console.get_by_role("button", name="Cancel the trip").click()
     console.get_by_text("1 cancelled").click()
     console.get_by_role("button", name="Restore").click()
-    expect(console.get_by_role("alert")).to_contain_text(f"Restored trip {bus}, the ")
+    notice(console, f"Restored trip {bus}, the ")
 
 
 def test_in_a_trial_shadow_overrides_it_and_on_hands_the_routes_back(tmp_path, visit):
@@ -113,10 +113,22 @@ def test_a_touch_on_a_card_that_has_just_moved_gives_no_order(room, visit):
     room.order("release", vehicle=first)
     expect(console.get_by_role("button", name=f"Release bus {first}")).to_have_count(0)
     release.tap()
-    expect(console.get_by_role("alert")).to_contain_text("nothing was done")
+    notice(console, "nothing was done")
     console.evaluate("elapsed = 1000")
     release.tap()
-    expect(console.get_by_role("alert")).to_have_text(f"Released bus {second}")
+    notice(console, f"^Released bus {second}$")
+
+
+def test_an_order_is_given_though_the_next_question_opens_within_the_frame(room, visit):
+    bus = room.hold()["vehicle"]
+    console = visit(f"{room.url}/#route=R")
+    console.get_by_role("button", name=f"Manage bus {bus}").click()
+    console.get_by_role("button", name="Take out of control").click()
+    console.get_by_role("button", name="Take it out").evaluate(
+        "button => { button.click(); document.querySelector('#routes button').click() }"
+    )
+    notice(console, f"Took bus {bus} out of control")
+    expect(console.get_by_role("dialog")).to_contain_text("My routes")
 
 
 def test_a_refused_order_is_explained(room, visit):
@@ -124,9 +136,7 @@ def test_a_refused_order_is_explained(room, visit):
     assert room.order("extend", vehicle=bus, seconds=590).is_success
     console = visit(f"{room.url}/")
     console.get_by_role("button", name=f"Extend the hold of bus {bus}").click()
-    expect(console.get_by_role("alert")).to_have_text(
-        "A bus can be held for at most 15 min in all."
-    )
+    notice(console, r"^A bus can be held for at most 15 min in all\.$")
 
 
 def test_it_fits_a_phone(room, visit):
@@ -151,7 +161,7 @@ def test_markup_in_names_stays_text(tmp_path, visit):
             expect(console.locator(part)).to_contain_text(MARKUP)
         console.get_by_role("button", name="Manage").click()
         console.get_by_role("dialog").get_by_role("button", name="Release").click()
-        expect(console.get_by_role("alert")).to_have_text(f"Released bus {vehicle}")
+        notice(console, f"^Released bus {vehicle}$")
         for kind, fields in [("note", {}), ("message", {"vehicle": "parked"})]:
             room.order(kind, text=f"{kind} {MARKUP}", **fields)
             console.get_by_role("button", name="Handover").click()

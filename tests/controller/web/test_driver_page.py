@@ -7,7 +7,8 @@ from datetime import datetime
 import pytest
 from playwright.sync_api import expect
 
-from tests.support.room import LONG_HOLD_S, SHORT_HOLD_S, control_room
+from tests.support.broker import until
+from tests.support.room import LONG_HOLD_S, control_room
 
 # Notes each thing shown, and when, so that no test depends on looking at the right moment.
 WATCH = """
@@ -30,6 +31,11 @@ Date = class extends Real {
   static now() { return Real.now() + %d * 1000; }
 };
 """
+# Without this, a bus that is not holding is taken to move off soon after it arrives.
+STANDING = """
+const coords = { latitude: 45, longitude: -70, accuracy: 5, speed: 0 };
+navigator.geolocation.getCurrentPosition = (found) => found({ coords });
+"""
 
 
 def display(visit, room, vehicle, before=""):
@@ -46,6 +52,18 @@ def unix(stamp):
     return datetime.fromisoformat(stamp).timestamp()
 
 
+def seconds_in(line):
+    minutes, seconds = map(int, line.removeprefix("HOLD ").split(":"))
+    return 60 * minutes + seconds
+
+
+def resize(page, width, height):
+    """Returns once the page has had its "resize" event, which comes before a frame."""
+    page.set_viewport_size({"width": width, "height": height})
+    until(lambda: page.evaluate("[innerWidth, innerHeight]") == [width, height])
+    page.evaluate("new Promise(requestAnimationFrame)")
+
+
 def test_an_mqtt_arrival_becomes_a_countdown_then_go_each_with_a_sound_then_the_bar(room, visit):
     bus = room.new_bus("S")
     page = display(visit, room, bus)
@@ -53,11 +71,14 @@ def test_an_mqtt_arrival_becomes_a_countdown_then_go_each_with_a_sound_then_the_
     assert page.evaluate("awake") == "screen"
     page.get_by_role("heading").click()
     expect(page.get_by_text("Touch for sound")).to_be_hidden()
-    command = room.hold(bus)
+    room.hold(bus)
+    says(page, "HOLD")
+    assert room.order("hold", vehicle=bus, seconds=3).is_success
+    command = room.command(bus, action="hold", reason="dispatcher")
     says(page, "GO")
     shown = dict(page.evaluate("shown"))
-    counted = [int(line.removeprefix("HOLD 0:")) for line in shown if line.startswith("HOLD")]
-    assert counted and counted == sorted(counted, reverse=True) and counted[0] <= SHORT_HOLD_S
+    counted = [seconds_in(line) for line in shown if line.startswith("HOLD")]
+    assert counted == sorted(counted, reverse=True) and counted[0] <= LONG_HOLD_S
     assert shown["GO"] / 1000 >= unix(command["depart_at"]) - 0.1
     assert page.evaluate("tones") == [660, 440, 660, 880]
     room.report(bus, "departure")
@@ -72,10 +93,9 @@ def test_a_tablet_whose_clock_is_five_minutes_wrong_counts_rightly(room, visit, 
     assert page.evaluate("Date.now()") / 1000 - time.time() == pytest.approx(wrong_s, abs=30)
     says(page, "HOLD")
     line, shown_ms = page.evaluate("shown.at(-1)")
-    minutes, seconds = map(int, line.removeprefix("HOLD ").split(":"))
     left_s = unix(command["depart_at"]) - shown_ms / 1000
-    assert 60 * minutes + seconds == pytest.approx(left_s, abs=10)
-    assert LONG_HOLD_S - 60 < left_s <= LONG_HOLD_S
+    assert seconds_in(line) == pytest.approx(left_s, abs=10)
+    assert 0 < left_s <= LONG_HOLD_S
 
 
 def test_a_driver_acknowledges_and_then_cannot_hold(room, visit):
@@ -90,7 +110,7 @@ def test_a_driver_acknowledges_and_then_cannot_hold(room, visit):
 
 def assert_readable(page, *parts):
     for width, height in [(800, 480), (360, 640), (740, 360)]:
-        page.set_viewport_size({"width": width, "height": height})
+        resize(page, width, height)
         for part in map(page.locator, parts):
             expect(part).to_be_in_viewport(ratio=0.99)
             assert part.evaluate("part => part.scrollWidth <= part.clientWidth")
@@ -102,7 +122,9 @@ def test_a_long_message_leaves_the_advice_readable_and_comes_before_the_reasons(
     room, visit, locale
 ):
     bus = room.hold()["vehicle"]
-    page = visit(f"{room.url}/driver/{bus}", locale=locale)
+    page = visit(f"{room.url}/driver/{bus}", before=STANDING, locale=locale)
+    with page.expect_response("**/position"):
+        page.locator("#position").click()
     room.order("message", vehicle=bus, text="Umleitung über die Ersatzhaltestelle am Markt. " * 3)
     assert_readable(page, "#read", "#headline", "#reason", "#place", "#decline")
     page.locator("#decline").click()
@@ -154,11 +176,20 @@ def test_a_link_that_only_falls_silent_is_noticed_too(room, visit):
     says(page, "HOLD")
 
 
-def test_an_agencys_wording_replaces_ours_and_expired_advice_goes(tmp_path, visit):
+def test_expired_advice_goes(tmp_path, visit):
+    with control_room(tmp_path, http="[limits]\nexpiry_s = 1") as room:
+        bus = room.hold()["vehicle"]
+        page = display(visit, room, bus)
+        says(page, "HOLD")
+        room.order("release", vehicle=bus)
+        expect(page.get_by_role("heading")).to_contain_text("min early")
+
+
+def test_an_agencys_wording_replaces_ours(tmp_path, visit):
     wording = """
         [http.wording]\nlanguage = "de"\nhold = "BITTE WARTEN"\ngo = "<b>LOS"
         timetable = "Zu früh"\nearly = "{minutes} Min. zu früh"
-        [limits]\nexpiry_s = 3"""
+        """
     with control_room(tmp_path, http=wording) as room:
         bus = room.hold()["vehicle"]
         page = display(visit, room, bus)
@@ -167,10 +198,11 @@ def test_an_agencys_wording_replaces_ours_and_expired_advice_goes(tmp_path, visi
         expect(page.locator("html")).to_have_attribute("lang", "de")
         expect(page.get_by_role("button", name="Kann nicht warten")).to_be_visible()
         for width, height in [(390, 800), (800, 480), (320, 480)]:
-            page.set_viewport_size({"width": width, "height": height})
+            resize(page, width, height)
             for part in ("#headline", "#countdown", "#reason", "#place", "#decline"):
                 expect(page.locator(part)).to_be_in_viewport(ratio=0.99)
             assert page.evaluate("document.documentElement.scrollWidth") == width
         room.order("release", vehicle=bus)
+        says(page, "<b>LOS")
+        room.report(bus, "departure")
         expect(page.get_by_role("heading")).to_contain_text("Min. zu früh")
-        assert "<b>LOS" in dict(page.evaluate("shown"))

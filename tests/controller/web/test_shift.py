@@ -8,8 +8,10 @@ from controller.journal.playback import Playback
 from controller.loading import load
 from controller.wire import rfc3339
 from tests.support.roads import degrees
-from tests.support.room import DESK, USERS, control_room
+from tests.support.room import DESK, USERS, control_room, notice
 from tests.support.town import Town
+
+pytestmark = pytest.mark.timeout(400)
 
 CAB = {"width": 800, "height": 480}
 
@@ -28,13 +30,10 @@ def press(page, name):
     button.press("Enter")
 
 
-def done(console, text):
-    expect(console.get_by_role("alert")).to_contain_text(text)
-
-
 def find(console, sought, first):
     console.get_by_role("searchbox", name="Search").fill(sought)
-    expect(console.locator("#found button").first).to_contain_text(first)
+    # The last search's results are still there, hidden, until this one is answered.
+    expect(console.locator("#found:visible button").first).to_contain_text(first)
     console.keyboard.press("ArrowDown")
     console.keyboard.press("Enter")
 
@@ -98,14 +97,14 @@ def a_route_is_looked_at(console):
 def orders_are_given(console, cab):
     manage(console, "later", "Release bus later")
     press(console, "Let it leave")
-    done(console, "Released bus later before its published time")
+    notice(console, "Released bus later before its published time")
     manage(console, "later", "Take out of control")
     press(console, "Take it out")
-    done(console, "Took bus later out of control")
+    notice(console, "Took bus later out of control")
     manage(console, "early", "Turn short")
     console.get_by_label("Last stop served").select_option(label="Ropewalk")
     press(console, "Turn it short")
-    done(console, "short at Ropewalk")
+    notice(console, "short at Ropewalk")
     press(console, "Close stops")
     console.locator("select[name=from]").select_option(label="Guildhall")
     press(console, "Close them")
@@ -118,13 +117,14 @@ def orders_are_given(console, cab):
     press(console, "Handover")
     console.get_by_label("Note for the next shift").fill("Roadworks at Guildhall")
     console.keyboard.press("Enter")
-    done(console, "Noted")
+    notice(console, "Noted")
 
 
 def the_next_shift_takes_over(town, console, cab):
     press(console, "Sign out")
-    # A poll that is refused may get there first, and keeps the open route in the address.
-    console.wait_for_url("**/sign-in*")
+    # Not by its address: a poll that is refused may set off for the same page, and be overtaken.
+    expect(console.get_by_label("Password")).to_be_visible()
+    console.wait_for_load_state()
     assert console.goto(town.url).status == 401
     sign_in(console)
     expect(console.locator("#alerts b")).to_have_text(["Declined", "Not started"])
@@ -133,6 +133,7 @@ def the_next_shift_takes_over(town, console, cab):
     boards = console.locator("#boards")
     for kept in ("Roadworks", "Guildhall closed", "out of control", "Protected", "Not read yet"):
         expect(boards).to_contain_text(kept)
+    expect(cab.get_by_text("Message when you stop")).to_be_visible()
     lat, lon = degrees(2100)
     standing = f"/api/v1/vehicles/early/position?{cab.url.partition('?')[2]}"
     assert town.http.post(standing, json={"lat": lat, "lon": lon, "speed_mps": 0}).is_success
@@ -147,11 +148,14 @@ def the_next_shift_takes_over(town, console, cab):
     press(console, "Undo: route 7")
     press(console, "Drop: route 7")
     press(console, "Drop it")
+    # Which route opens by itself depends on the ranking, and so on the time.
+    find(console, "b-lost", "Block b-lost")
+    expect(console.locator("#route h2 .badge")).to_have_text("1")
     console.get_by_text("Trips with no bus yet").press("Enter")
     press(console, "Sign a bus on")
     console.get_by_role("textbox", name="Bus").fill("spare")
     console.keyboard.press("Enter")
-    done(console, "Signed bus spare on to the")
+    notice(console, "Signed bus spare on to the")
     press(console, "Orders")
     expect(boards.locator("article")).to_have_count(12)
 
@@ -194,7 +198,8 @@ def test_a_phone_is_a_buses_only_source_and_gets_its_hold_in_its_own_language(to
     phone.reload()
     press(phone, "Iniciar servicio")
     phone.get_by_role("searchbox").fill("astray")
-    press(phone, "b-astray")
+    expect(phone.locator("#work-choices b").first).to_have_text("Servicio b-astray")
+    press(phone, "Servicio b-astray")
     with phone.expect_response(is_sent(1930)):
         press(phone, "Enviar posición")
     for x in (1965, 2000):

@@ -102,7 +102,7 @@ export function drawBus() {
     detail && body(detail),
     link && h("code.link", link),
     h("div.buttons.closing", { key: "closing" },
-      session.may_dispatch && h("button", { key: "link", onclick: () => showLink(vehicle) }, "Link for the driver display"),
+      detail && session.may_dispatch && h("button", { key: "link", onclick: () => showLink(vehicle) }, "Link for the driver display"),
       h("button.primary", { key: "close", autofocus: true, onclick: () => part("bus").close() }, "Close")),
   );
 }

@@ -16,10 +16,11 @@ export function toast(text, bad) {
 // Resolves to the answers in `fields` as FormData, or to null if the dispatcher goes back.
 export function confirmed({ title, text, fields, verb }) {
   const dialog = part("confirm");
-  let answers = null;
+  let answer;
+  // The "close" event waits for a frame, by when a slow screen may be asking the next question.
   function submit(event) {
     event.preventDefault();
-    answers = new FormData(event.target);
+    answer(new FormData(event.target));
     dialog.close();
   }
   dialog.replaceChildren();
@@ -30,7 +31,8 @@ export function confirmed({ title, text, fields, verb }) {
       fields,
       h("div.buttons.closing", h("button", { type: "button", onclick: () => dialog.close() }, "Back"), h("button.primary", verb))));
   dialog.showModal();
-  return new Promise((answer) => (dialog.onclose = () => dialog.open || answer(answers)));
+  dialog.onclose = () => dialog.open || answer(null);
+  return new Promise((resolve) => (answer = resolve));
 }
 
 // `choices` are pairs of a value and its text.

@@ -70,6 +70,7 @@ if ("mayAnswer" in document.body.dataset) {
   answerWith("read", "receipt", () => ({ message: display.message.id }));
 }
 const checkContact = keepContact(address(aboutVehicle(vehicle, "stream")), hear);
+addEventListener("resize", redraw);
 setInterval(() => {
   checkContact();
   redraw();
