@@ -9,7 +9,7 @@ from controller.engine.core import Engine
 from controller.engine.decide.ease_off import ease_off
 from controller.engine.network.headways import headways
 from controller.engine.network.schedule import Journey
-from controller.engine.observe.reporting import next_report
+from controller.engine.observe.reporting import next_report, sends_departures
 from controller.engine.observe.tracking.paths import Paths
 from controller.engine.state.runs import DEPARTED, Run
 from controller.reports.scores import BUNCHED_SHARE, EARLY_S, FREQUENT_S, LATE_S
@@ -42,6 +42,7 @@ class Sighting:
     measured_gap_s: float | None = None
     """The gap at the last checkpoint, which `gap_s` may bring up to date."""
     condition: Condition = "fine"
+    late_s: float = 0.0
     trouble_since: float = 0.0
     last_fix: Point | None = None
 
@@ -149,8 +150,23 @@ class Buses:
         offset_s = run.offset_s + gone * (trip.arrivals[awaited] - run.offset_s)
         way = way_of(trip, self.ways(trip.route))
         bus = Sighting(journey, run, way, along(way, trip, offset_s), overdue_s)
+        bus.late_s = self._lateness(bus, now)
         self._space(bus)
         return bus
+
+    def _lateness(self, bus: Sighting, now: float) -> float:
+        """A bus whose report is overdue is at least that much later than it was."""
+        state, journey, run = self.engine.state, bus.journey, bus.run
+        late_s = run.late_s + max(bus.overdue_s, 0)
+        if run.index == 0 or run.seen[run.index] & DEPARTED:
+            return late_s
+        visit = state.visits.get(run.vehicle)
+        if visit and visit.command and not visit.command.shadow and visit.command.hold_s:
+            return late_s
+        # The engine counts on an early bus to wait for its time, but nobody has told this one to.
+        there_at = now if sends_departures(state, journey.trip.route) else run.time
+        early_s = journey.arrival(run.index) - there_at
+        return min(late_s, -early_s) if early_s > 0 else late_s
 
     def _space(self, bus: Sighting) -> None:
         """The gap to the bus that really came before, as both left the last checkpoint."""
@@ -212,11 +228,5 @@ class Buses:
             if is_wide(bus.gap_s, bus.planned_gap_s):
                 return "gap"
         if bus.run.keeps_timetable and not bus.journey.headway_s and not bus.run.doubtful:
-            late_s = lateness(bus)
-            return "late" if late_s > LATE_S else "early" if late_s < -EARLY_S else "fine"
+            return "late" if bus.late_s > LATE_S else "early" if bus.late_s < -EARLY_S else "fine"
         return "fine"
-
-
-def lateness(bus: Sighting) -> float:
-    """A bus whose report is overdue is at least that much later than it was."""
-    return bus.run.late_s + max(bus.overdue_s, 0)

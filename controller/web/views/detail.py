@@ -6,7 +6,7 @@ from controller.reports.figures import percent, span
 from controller.reports.ways import stop_name
 from controller.web.history import History
 from controller.web.shapes.route import Bus, BusDetail
-from controller.web.views.buses import Buses, Sighting, fraction, lateness
+from controller.web.views.buses import Buses, Sighting, fraction
 from controller.web.views.ground import point_at
 from controller.web.views.handover import sent_message
 from controller.web.views.holds import standing_hold
@@ -63,7 +63,7 @@ def shown_bus(bus: Sighting, buses: Buses) -> Bus:
         fraction(bus.way, bus.along_s),
         stop_at(engine, trip, run.index),
         bus.condition,
-        None if untimed else round(lateness(bus)),
+        None if untimed else round(bus.late_s),
         bus.leader,
         None if bus.gap_s is None else round(bus.gap_s),
         None if bus.planned_gap_s is None else round(bus.planned_gap_s),

@@ -287,3 +287,24 @@ def test_holds_that_drivers_were_told_come_before_those_in_shadow():
     desk.arrive("R", "B", "08:15")
     desk.arrive("S", "B", "08:16")
     assert [hold.driver for hold in desk.overview("08:16").holds] == ["told", "not_told"]
+
+
+def test_an_early_bus_that_nobody_has_told_to_wait_is_shown_early():
+    desk = Watched(every(1800, "R", "08:00", 2, STOPS))
+    desk.order("shadow", "07:59", route="R")
+
+    def shown(time):
+        (bus,) = desk.route("R", time).directions[0].buses
+        return bus.condition, bus.late_s
+
+    desk.arrive("R0", "A", "07:59")
+    assert shown("07:59") == ("layover", 0)
+    desk.depart("R0", "A", "08:00")
+    desk.arrive("R0", "B", "08:05")
+    assert shown("08:05") == ("early", -300)
+    assert shown("08:08") == ("early", -120)
+    assert shown("08:10") == ("fine", 0)
+    desk.order("live", "08:10", route="R")
+    desk.depart("R0", "B", "08:10")
+    desk.arrive("R0", "C", "08:16")
+    assert shown("08:16") == ("holding", 0)
