@@ -160,6 +160,7 @@ def test_a_daemon_that_dies_mid_hold_leaves_no_countdown_and_the_page_comes_back
         expect(page.get_by_role("timer")).to_be_hidden()
         expect(console.get_by_text("No contact with bushold")).to_be_visible()
         expect(console.get_by_role("button", name="Release")).to_be_disabled()
+        expect(console.locator("#alerts")).to_contain_text("See the warning at the top")
         room.daemon.start().wait_ready()
         says(page, "HOLD")
         expect(console.get_by_role("button", name="Release")).to_be_enabled()

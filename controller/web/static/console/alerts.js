@@ -35,6 +35,11 @@ function card(alert) {
     h("p", alert.text));
 }
 
+// A stale feed keeps alerts back, so an empty list is not always good news.
+function whenEmpty() {
+  return desk.trouble || desk.overview.health.alarms.length ? "See the warning at the top." : "Nothing needs you.";
+}
+
 export function drawAlerts() {
   if (!desk.alerts) return;
   const { alerts, count: all } = desk.alerts;
@@ -45,6 +50,6 @@ export function drawAlerts() {
     h("div.panel-head",
       h("h2", desk.mine.length ? "Alerts on my routes" : "Alerts"),
       h("span.soft", { role: "status" }, all > alerts.length ? `the ${alerts.length} most urgent of ${count(all)}` : all || "")),
-    h("div.panel-body", { tabindex: 0 }, cards.length ? cards : empty("Nothing needs you.")),
+    h("div.panel-body", { tabindex: 0 }, cards.length ? cards : empty(whenEmpty())),
   );
 }
