@@ -198,8 +198,8 @@ def test_a_phone_is_a_buses_only_source_and_gets_its_hold_in_its_own_language(to
     phone.reload()
     press(phone, "Iniciar servicio")
     phone.get_by_role("searchbox").fill("astray")
-    expect(phone.locator("#work-choices b").first).to_have_text("Servicio b-astray")
-    press(phone, "Servicio b-astray")
+    expect(phone.locator("#work-choices b")).to_contain_text(["Harbour", "Servicio b-astray"])
+    press(phone, "Harbour")
     with phone.expect_response(is_sent(1930)):
         press(phone, "Enviar posición")
     for x in (1965, 2000):
