@@ -60,6 +60,11 @@ def along(way: Way, trip: Trip, offset_s: float) -> float:
     return places[after - 1] + share * (places[after] - places[after - 1])
 
 
+def is_astray(run: Run) -> bool:
+    track = run.track
+    return bool(track and track.astray_since and track.time - track.astray_since >= ASTRAY_S)
+
+
 def is_wide(gap_s: float, planned_s: float) -> bool:
     # Where branches interleave, a minute's planned gap is easily tripled.
     return gap_s > max(WIDE_SHARE * planned_s, planned_s + 120)
@@ -196,7 +201,7 @@ class Buses:
         if track is None or now - track.time > limits.stale_s:
             return
         bus.last_fix = track.point
-        if track.astray_since and track.time - track.astray_since >= ASTRAY_S:
+        if track.astray_since and is_astray(bus.run):
             bus.condition, bus.trouble_since = "off_route", track.astray_since
         elif track.still and track.still_s >= STUCK_S and now - self._free_since(bus) >= STUCK_S:
             bus.condition, bus.trouble_since = "stuck", track.still.time

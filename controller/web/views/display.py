@@ -9,7 +9,7 @@ from controller.engine.state.runs import DEPARTED, Run
 from controller.engine.state.track import STANDING_MPS
 from controller.reports.ways import stop_name
 from controller.web.shapes.cab import Advice, CabMessage, Display, Work
-from controller.web.views.buses import Buses, Sighting
+from controller.web.views.buses import Buses, Sighting, is_astray
 from controller.web.views.names import route_name, stop_at
 
 BOARDING_S = 20
@@ -47,10 +47,10 @@ def display(
     if bus is None or (identity is not None and identity.guess):
         return shown
     _show_trip(shown, engine, bus.journey, bus.run.index)
-    # Early and late are advice too, so they need live control and a recent report.
+    # Early and late are advice too, so they need live control and a recent report from the route.
     unheard = feed_stale or bus.overdue_s > engine.network.limits.stale_s or bus.run.doubtful
     live = engine.adviser.mode(bus.journey.trip.route) == "live"
-    if live and not unheard and vehicle not in state.desk.excluded:
+    if live and not unheard and not is_astray(bus.run) and vehicle not in state.desk.excluded:
         _show_pace(shown, bus, buses)
     return shown
 

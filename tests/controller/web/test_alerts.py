@@ -96,12 +96,15 @@ def test_a_bus_is_stuck_in_the_road_but_not_while_it_waits_for_its_time():
     assert kinds(desk, now + 570) == []
 
 
-def test_a_bus_off_its_route_is_drawn_where_it_is():
+def test_a_bus_off_its_route_is_drawn_where_it_is_and_its_driver_is_not_called_late():
     desk = on_a_map()
     now = desk.drive("R0", "08:00", [(0, 0), (500, 0), (500, 1500)])
     assert kinds(desk, now) == ["off_route"]
     assert desk.detail("bus", now).bus.point[0] == pytest.approx(45.0135, abs=1e-4)
-    assert kinds(desk, desk.drive("R0", now + 15, [(500, 1500), (1200, 0), (1500, 0)])) == []
+    assert desk.display("bus", now).late_s is None
+    now = desk.drive("R0", now + 15, [(500, 1500), (1200, 0), (1500, 0)])
+    assert kinds(desk, now) == []
+    assert desk.display("bus", now).late_s is not None
 
 
 @pytest.mark.parametrize(("leaves", "raised"), [("08:20", []), ("08:28", ["gap"])])
