@@ -1,5 +1,6 @@
 """The console in Chromium."""
 
+import re
 from datetime import UTC, datetime, timedelta
 from itertools import pairwise
 from urllib.parse import quote
@@ -187,6 +188,14 @@ def test_wide_stop_names_do_not_run_into_each_other(tmp_path, visit):
             )
             assert len(spans) > 1
             assert all(left[1] < right[0] for left, right in pairwise(sorted(spans)))
+
+
+def test_both_buses_of_a_bunch_are_named_on_the_strip(tmp_path, visit):
+    with control_room(tmp_path) as room:
+        for _ in range(2):
+            room.hold()
+        console = visit(f"{room.url}/#route=R")
+        expect(console.locator(".strip .bus text")).to_have_text(re.compile("^(R0 / R1|R1 / R0)$"))
 
 
 def test_a_mistyped_address_gets_a_page_and_a_program_gets_json(room, visit):

@@ -49,23 +49,30 @@ function gaps(buses, marks, x) {
 function markers(buses, x, width) {
   let level = 0;
   const named = [Infinity, Infinity];
+  function fitLabel(text, at, stacked) {
+    const half = (BOLDER * widthOf(text)) / 2;
+    const middle = Math.min(Math.max(at, half), width - half);
+    // A number that would run into the one ahead goes on the line below it.
+    const line = (stacked ? [0] : [0, 1]).find((each) => middle + half + 3 < named[each]);
+    return line !== undefined && { text, middle, line, from: middle - half };
+  }
+  const nameOf = (bus) => (bus.vehicle ? within(bus.vehicle, NUMBER_WIDTH) : timeOfDay(bus.starts_at));
   const drawn = buses.map((bus, index) => {
     const at = x(bus.place);
     // Buses that would hide each other are stacked, which is also how a bunch stands out.
     level = index && x(buses[index - 1].place) - at < BUS_LENGTH ? level + 1 : 0;
     const covered = index + 1 < buses.length && at - x(buses[index + 1].place) < BUS_LENGTH;
-    const name = bus.vehicle ? within(bus.vehicle, NUMBER_WIDTH) : timeOfDay(bus.starts_at);
-    const half = (BOLDER * widthOf(name)) / 2;
-    const shift = Math.min(Math.max(at, half), width - half) - at;
-    // A number that would run into the one ahead goes on the line below it.
-    const line = (level ? [0] : [0, 1]).find((each) => at + shift + half + 3 < named[each]);
-    const hasName = !covered && level < 2 && line !== undefined;
-    if (hasName) named[line] = at + shift - half;
+    const name = nameOf(bus);
+    // A pair shares one label, upper bus first, if there is room for both numbers.
+    const pair = level === 1 && bus.vehicle && buses[index - 1].vehicle;
+    const texts = pair ? [`${name} / ${nameOf(buses[index - 1])}`, name] : [name];
+    const label = !covered && level < 2 && texts.map((text) => fitLabel(text, at, level)).find(Boolean);
+    if (label) named[label.line] = label.from;
     const style = `transform: translate(${at}px, ${LINE - (level % 3) * 16}px)`;
     return h("g.bus", { key: `${bus.vehicle} ${bus.run.trip} ${bus.run.start_s}`, class: bus.condition, style, onclick: bus.vehicle && (() => openBus(bus.vehicle)) },
       h("title", `${bus.vehicle ? `Bus ${bus.vehicle}` : `The ${name}`}: ${CONDITIONS[bus.condition].toLowerCase()}`),
       marker(bus.condition),
-      hasName && h("text", { x: shift, y: level ? -12 : [-21, -10][line], "text-anchor": "middle" }, name));
+      label && h("text", { x: label.middle - at, y: level ? -12 : [-21, -10][label.line], "text-anchor": "middle" }, label.text));
   });
   // An element that changes its place among its siblings loses its transition.
   return drawn.sort((a, b) => (a.key < b.key ? -1 : 1));
