@@ -9,7 +9,7 @@ from controller.engine.core import Engine
 from controller.engine.decide.ease_off import ease_off
 from controller.engine.network.headways import headways
 from controller.engine.network.schedule import Journey
-from controller.engine.observe.reporting import next_report
+from controller.engine.observe.reporting import next_report, sends_departures
 from controller.engine.observe.tracking.paths import Paths
 from controller.engine.state.runs import DEPARTED, Run
 from controller.reports.scores import BUNCHED_SHARE, EARLY_S, FREQUENT_S, LATE_S
@@ -42,6 +42,7 @@ class Sighting:
     measured_gap_s: float | None = None
     """The gap at the last checkpoint, which `gap_s` may bring up to date."""
     condition: Condition = "fine"
+    late_s: float = 0.0
     trouble_since: float = 0.0
     last_fix: Point | None = None
 
@@ -57,6 +58,11 @@ def along(way: Way, trip: Trip, offset_s: float) -> float:
     leaves_s, arrives_s = trip.departures[after - 1], trip.arrivals[after]
     share = min(max((offset_s - leaves_s) / max(arrives_s - leaves_s, 1), 0), 1)
     return places[after - 1] + share * (places[after] - places[after - 1])
+
+
+def is_astray(run: Run) -> bool:
+    track = run.track
+    return bool(track and track.astray_since and track.time - track.astray_since >= ASTRAY_S)
 
 
 def is_wide(gap_s: float, planned_s: float) -> bool:
@@ -149,8 +155,23 @@ class Buses:
         offset_s = run.offset_s + gone * (trip.arrivals[awaited] - run.offset_s)
         way = way_of(trip, self.ways(trip.route))
         bus = Sighting(journey, run, way, along(way, trip, offset_s), overdue_s)
+        bus.late_s = self._lateness(bus, now)
         self._space(bus)
         return bus
+
+    def _lateness(self, bus: Sighting, now: float) -> float:
+        """A bus whose report is overdue is at least that much later than it was."""
+        state, journey, run = self.engine.state, bus.journey, bus.run
+        late_s = run.late_s + max(bus.overdue_s, 0)
+        if run.index == 0 or run.seen[run.index] & DEPARTED:
+            return late_s
+        visit = state.visits.get(run.vehicle)
+        if visit and visit.command and not visit.command.shadow and visit.command.hold_s:
+            return late_s
+        # The engine counts on an early bus to wait for its time, but nobody has told this one to.
+        there_at = now if sends_departures(state, journey.trip.route) else run.time
+        early_s = journey.arrival(run.index) - there_at
+        return min(late_s, -early_s) if early_s > 0 else late_s
 
     def _space(self, bus: Sighting) -> None:
         """The gap to the bus that really came before, as both left the last checkpoint."""
@@ -180,7 +201,7 @@ class Buses:
         if track is None or now - track.time > limits.stale_s:
             return
         bus.last_fix = track.point
-        if track.astray_since and track.time - track.astray_since >= ASTRAY_S:
+        if track.astray_since and is_astray(bus.run):
             bus.condition, bus.trouble_since = "off_route", track.astray_since
         elif track.still and track.still_s >= STUCK_S and now - self._free_since(bus) >= STUCK_S:
             bus.condition, bus.trouble_since = "stuck", track.still.time
@@ -212,11 +233,5 @@ class Buses:
             if is_wide(bus.gap_s, bus.planned_gap_s):
                 return "gap"
         if bus.run.keeps_timetable and not bus.journey.headway_s and not bus.run.doubtful:
-            late_s = lateness(bus)
-            return "late" if late_s > LATE_S else "early" if late_s < -EARLY_S else "fine"
+            return "late" if bus.late_s > LATE_S else "early" if bus.late_s < -EARLY_S else "fine"
         return "fine"
-
-
-def lateness(bus: Sighting) -> float:
-    """A bus whose report is overdue is at least that much later than it was."""
-    return bus.run.late_s + max(bus.overdue_s, 0)
