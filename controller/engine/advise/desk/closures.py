@@ -7,7 +7,7 @@ from msgspec.structs import replace
 
 from controller.engine.advise.desk.parts import Parts, need_room
 from controller.engine.messages import Action, Logged, Outcome, Rejected
-from controller.engine.network.schedule import Journey, starts
+from controller.engine.network.schedule import Journey, Key, starts
 from controller.engine.observe.changes import Seen
 from controller.engine.state.desk import Closure
 from feeds.timetable import DAY_S
@@ -45,14 +45,17 @@ def reopen(parts: Parts, order: Action, outcome: Outcome) -> Logged:
 
 
 def tick(parts: Parts, outcome: Outcome) -> None:
-    """End those whose time is up, and bring in runs that had no published start."""
+    """End those whose time is up, and bring in runs that are early or had no published start."""
     state = parts.state
+    if not state.desk.closures:
+        return
+    keys = [key for out in state.unscheduled.values() for key in out]
+    keys += (key for key in state.current.values() if _early_s(parts, key))
     for name, closure in list(state.desk.closures.items()):
         with parts.changing(outcome) as seen:
             if closure.until <= state.now:
                 _lift(parts, name, seen)
             else:
-                keys = [key for out in state.unscheduled.values() for key in out]
                 apply(parts, name, map(parts.schedule.journey, keys), seen)
                 state.due_at(state.now)
 
@@ -66,11 +69,17 @@ def apply(parts: Parts, name: str, journeys: Iterable[Journey], seen: Seen) -> N
         if closure.route not in ("", journey.trip.route):
             continue
         for index in (index for bay in bays for index in journey.course.by_stop.get(bay, ())):
-            due = long_gone <= journey.arrival(index) <= closure.until
+            due_at = journey.arrival(index)
+            due = long_gone <= due_at <= closure.until + _early_s(parts, journey.key)
             if due and not parts.has_left(journey, index):
                 # A second word on a visit is kept, though it is refused as changing nothing.
                 with suppress(Rejected):
                     parts.cancel_at(journey, index, seen, skipped_by=name)
+
+
+def _early_s(parts: Parts, key: Key) -> float:
+    run = parts.state.run_of(key)
+    return 0.0 if run is None else max(-run.late_s, 0.0)
 
 
 def _lift(parts: Parts, name: str, seen: Seen) -> None:

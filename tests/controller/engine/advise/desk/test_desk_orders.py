@@ -69,6 +69,18 @@ def test_a_closed_stop_ends_the_hold_there_and_is_skipped_by_those_due_meanwhile
     assert desk.send("arrival", "R1", "C", "09:05").outputs[-1].action == "go"
 
 
+@pytest.mark.parametrize("closed_first", [False, True])
+def test_an_early_bus_skips_a_stop_that_it_would_reach_before_it_reopens(desk, closed_first):
+    steps = [
+        lambda: desk.depart("R0", "B", "08:04"),
+        lambda: desk.order("close", "08:04", stops=("C",), seconds=840, route="R"),
+    ]
+    for step in steps[:: -1 if closed_first else 1]:
+        step()
+    desk.advance("08:05")
+    assert skipped(desk) == {"R0": [2]}
+
+
 def test_reopening_leaves_what_another_closure_or_a_feed_has_closed(desk):
     desk.send("cancellation", "R0", "B", "07:58", skipped=True)
     stretch = desk.order("close", "08:00", stops=("B", "C", "D"), seconds=1800).logged.order.id
