@@ -24,14 +24,24 @@ _CLOCK = re.compile(
 )
 _DATE_AND_CLOCK = re.compile(
     rf"(?P<date>.*?\d)(?:T|[\s,_:]+)(?P<clock>{_CLOCK.pattern})\s*"
-    r"(?P<offset>Z|UTC|GMT|(?:UTC|GMT)?[+-]\d\d(?::?\d\d)?)?",
+    r"(?P<offset>Z|UTC|GMT|(?:UTC|GMT)?[+-]\d\d(?::?\d\d)?)?"
+    r"(?(offset)(?:\[[\w/+-]+\])?|(?P<abbreviation>[a-z]{2,4}t)?)",
     re.IGNORECASE | re.ASCII,
 )
+"""Java follows an offset with `[Europe/Paris]`. In place of an offset may stand `CEST`."""
+_DOTTED = re.compile(r"(\d+[-./]\w+[-./]\d+)[\sT-]+(\d\d?)\.(\d\d)(?:\.(\d\d))?", re.ASCII)
+"""Oracle, Db2 and the Nordic locales part hours from minutes with a full stop."""
+_DOT_NET = re.compile(r"/Date\((\d{1,15})(?:[+-]\d{4})?\)/")
+"""Unix milliseconds, whatever the offset."""
 _YEAR_LAST = re.compile(r"(?<![\d/-])(\d\d?)([/-])(\d\d?)\2(?:\d{4}|\d\d)(?![\d/-])")
 
 
 class AmbiguousTime(ValueError):
     """A local time in the hour that is repeated when the clocks go back."""
+
+
+class OutOfRange(ValueError):
+    """A date and time that is well spelt, but at which no bus ran."""
 
 
 class AmbiguousDate(ValueError):
@@ -56,6 +66,13 @@ def is_clock(text: str) -> bool:
     return _CLOCK.fullmatch(text) is not None
 
 
+def with_colons(text: str) -> str:
+    """`4.6.2025 8.30` becomes `4.6.2025 8:30:00`. Anything else stays as it is."""
+    if match := _DOTTED.match(text):
+        return f"{match[1]} {match[2]}:{match[3]}:{match[4] or '00'}{text[match.end() :]}"
+    return text
+
+
 def _clock_s(text: str) -> float:
     if match := _CLOCK.fullmatch(text.strip()):
         hours, minutes, seconds = int(match[1]), int(match[2]), int(match[3] or 0)
@@ -71,7 +88,7 @@ def _clock_s(text: str) -> float:
 @lru_cache(maxsize=4096)
 def parse_date(value: str | int, day_first: bool | None = None) -> date:
     """`day_first` settles dates such as 01/02/2024, which are otherwise refused."""
-    text = str(value).strip()
+    text = with_colons(str(value).strip())
     if len(text) <= 64:
         if with_clock := _DATE_AND_CLOCK.fullmatch(text):
             text = with_clock["date"]
@@ -169,6 +186,8 @@ def parse_time(
     if not isinstance(value, str):
         return unix_time(value)
     text = value.strip()
+    if ":" not in text:
+        text = stamp[1] if (stamp := _DOT_NET.fullmatch(text)) else with_colons(text)
     if ":" not in text and "T" not in text:
         try:
             count = large_number(text)
@@ -178,16 +197,16 @@ def parse_time(
             return unix_time(count)
         text = f"{text[:8]}T{text[8:]}"
     try:
-        moment = _moment(text, day_first)
+        moment = _moment(text, zone, day_first)
         seconds = moment.timestamp() if moment.tzinfo else local_time(moment, zone, fold)
     except OverflowError:
         seconds = 0
     if not EARLIEST_S <= seconds < LATEST_S:
-        raise ValueError(f"{quoted(value)} is not between 1980 and 2200")
+        raise OutOfRange(f"{quoted(value)} is not between 1980 and 2200")
     return seconds
 
 
-def _moment(text: str, day_first: bool | None) -> datetime:
+def _moment(text: str, zone: tzinfo, day_first: bool | None) -> datetime:
     try:
         return datetime.fromisoformat(text)
     except ValueError:
@@ -195,6 +214,12 @@ def _moment(text: str, day_first: bool | None) -> datetime:
     if match is None:
         raise ValueError(f"{quoted(text)} is not a date and time such as 2024-08-11T05:56:08-04:00")
     wall = on_day(parse_date(match["date"], day_first), _clock_s(match["clock"]))
+    if name := match["abbreviation"]:
+        # An abbreviation means different things around the world, so only the zone's own are read.
+        for fold in (0, 1):
+            if (moment := wall.replace(tzinfo=zone, fold=fold)).tzname() == name.upper():
+                return moment
+        raise ValueError(f"{quoted(text)}: {zone} is not on {name} then; give an offset")
     if match["offset"] is None:
         return wall
     offset = match["offset"].upper().lstrip("ZUTCGM")

@@ -9,7 +9,7 @@ from typing import Any
 from feeds.errors import InputError
 from feeds.events import Event, Rejection
 from feeds.logs.config import LogSettings, RowType
-from feeds.logs.layout import is_long, recognise
+from feeds.logs.layout import TIMES, is_long, is_utc, recognise
 from feeds.logs.local_times import LogTimes, NoDate
 from feeds.logs.repeated_hour import Doubt
 from feeds.naming import vehicle_id
@@ -49,6 +49,10 @@ class CsvLog:
         self._table, self._columns = recognise(text, settings)
         self._long = is_long(self._columns)
         self._times = LogTimes(text, timetable, settings)
+        timed = {field: self._columns[field] for field in TIMES if field in self._columns}
+        self._in_utc = {field for field, column in timed.items() if is_utc(column)}
+        rows = self._table.rows(list(timed.values()), lambda line, cause: None)
+        self._times.study(c for _, cells in rows for c in cells if c.lower() not in NOT_GIVEN)
         self._types = {word: kind for kind, words in WORDS.items() for word in words.split()}
         self._types |= {column_key(word): kind for word, kind in settings.types.items()}
         self._undated: list[str] = []
@@ -138,7 +142,8 @@ class CsvLog:
             raise Refused("missing_field", f"no {lack}")
         day = service_date or (self._times.day(cell) if (cell := _given(row, "date")) else None)
         try:
-            time = self._times.time(row[time_field], day, trip if service_date else None, fold)
+            dated, utc = trip if service_date else None, time_field in self._in_utc
+            time = self._times.time(row[time_field], day, dated, fold, utc)
         except (AmbiguousTime, AmbiguousDate, NoDate):
             raise
         except ValueError as error:

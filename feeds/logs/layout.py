@@ -9,8 +9,9 @@ from feeds.text import Text
 def _time_names(*words: str) -> str:
     forms = (
         "actual_{}_time actual_{} {}_actual {}_time_actual observed_{}_time observed_{} "
-        "act_{}_time act_{} {}_time {}_timestamp {}_datetime {}_ts {}_unix {}_s {}_sec {}_secs "
-        "{}_seconds {}_at {}"
+        "act_{}_time act_{} real_{}_time real_{} {}_real recorded_{}_time recorded_{} "
+        "{}_observed {}_time {}_timestamp {}_datetime {}_ts {}_unix {}_s "
+        "{}_sec {}_secs {}_seconds {}_at {}"
     )
     return " ".join(form.replace("{}", word) for form in forms.split() for word in words)
 
@@ -47,6 +48,8 @@ NAMES: dict[LogField, str] = {
     "assignment": "assignment_id",
     "assignment_type": "assignment_type",
 }
+TIMES: tuple[LogField, ...] = ("arrival", "departure", "time")
+NAMES |= {f: f"{NAMES[f]} {'_utc '.join(NAMES[f].split())}_utc" for f in TIMES}
 HOW_TO_MAP = "name its columns under [logs.columns]"
 
 
@@ -86,6 +89,10 @@ def recognise(text: Text, settings: LogSettings) -> tuple[Table, dict[LogField, 
 def is_long(columns: dict[LogField, str]) -> bool:
     """One event to a row, rather than a visit with both of its times."""
     return "time" in columns and not columns.keys() & {"arrival", "departure"}
+
+
+def is_utc(column: str) -> bool:
+    return column_key(column).endswith(("utc", "gmt"))
 
 
 def _lack(columns: dict[LogField, str]) -> str | None:

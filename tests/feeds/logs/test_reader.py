@@ -1,5 +1,6 @@
 import json
 import random
+import re
 from datetime import date
 
 import pytest
@@ -226,3 +227,48 @@ def test_damaged_csv_rows_are_counted_and_spare_the_others(read, content):
 def test_a_row_with_neither_trip_nor_vehicle_is_told_so(read):
     log = read("route,stop,arrival\n77,A,2025-06-04T08:00:00-04:00\n")
     assert "no vehicle" in log.examples["missing_field"]
+
+
+@pytest.mark.parametrize(
+    "spelling",
+    [
+        "04-JUN-25 {}.{}.{}.000000 AM",
+        "2025-06-04-{}.{}.{}.000000",
+        "4.6.2025 {}.{}.{}",
+        "{}.{}.{}",
+        "2025-06-04 {}:{}:{} EDT",
+        "2025-06-04T{}:{}:{}-04:00[America/New_York]",
+        "12/30/1899 {}:{}:{}",
+        "1900-01-01 {}:{}:{}.000",
+        "0 days {}:{}:{}",
+    ],
+)
+def test_times_are_read_as_databases_export_them(read, spelling):
+    respelt = re.sub(r"(08):(\d\d):(\d\d)", lambda clock: spelling.format(*clock.groups()), WIDE)
+    assert seen(read(respelt)) == SEEN
+
+
+def test_a_zones_abbreviation_settles_the_repeated_hour_and_another_zones_is_refused(read):
+    rows = "".join(f"fall,C,2025-11-02 01:30:00 {name}\n" for name in ("EDT", "EST", "CET"))
+    log = read("trip,stop,arrival\n" + rows)
+    assert log.events[1].time - log.events[0].time == 3600
+    assert "is not on CET" in log.examples["bad_time"]
+
+
+@pytest.mark.parametrize("spelling", ["{:02}{:02}{:02}", "{}{:02}{:02}", "{3}"])
+def test_hhmmss_is_told_from_a_count_of_seconds(read, spelling):
+    times = range(8 * 3600, 9 * 3600, 60)
+    cells = (spelling.format(s // 3600, s // 60 % 60, s % 60, s) for s in times)
+    log = read("date,trip,stop,arrival\n" + "".join(f"{DAY},T,B,{cell}\n" for cell in cells))
+    assert [event.time - TABLE.day_start(DAY) for event in log.events] == list(times)
+
+
+@pytest.mark.parametrize("cell", ["2025-06-05 04:10:00", "04:10:00", "2025-06-05T00:10:00-04:00"])
+def test_a_column_named_utc_is_in_utc(read, cell):
+    log = read(f"service_date,trip,stop,Arrival time (UTC)\n{DAY},owl,B,{cell}\n")
+    assert [event.time for event in log.events] == [EIGHT + 16 * 3600 + 600]
+
+
+def test_real_times_are_preferred_to_those_that_may_be_published(read):
+    log = read(f"date,trip,stop,arrival_time,real_arrival_time\n{DAY},T,B,08:10:00,08:11:00\n")
+    assert [event.time for event in log.events] == [EIGHT + 660]
