@@ -1,7 +1,8 @@
 """A SIRI journey's calls, laid on the stops and times of a GTFS timetable."""
 
+import re
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from datetime import date, tzinfo
 from functools import cached_property
 
@@ -12,6 +13,17 @@ from feeds.timetable import DAY_S, Timetable, Trip
 
 SAME_TIME_S = 60
 """One of the two timetables is often rounded to the minute."""
+_FRENCH = re.compile(r"[^:]+:[A-Za-z]+:[A-Za-z]*:([^:]+):(?:LOC)?")
+"""The French profile wraps an id as producer:type:detail:id:LOC, so no one prefix fits all."""
+
+
+def own_id(reference: str, known: Container[str], timetable: Timetable) -> str:
+    """The timetable's id for a reference, or else the reference as it came."""
+    name = timetable.affixes.own(reference, known)
+    if name not in known and (wrapped := _FRENCH.fullmatch(reference)):
+        inner = timetable.affixes.own(wrapped[1], known)
+        return inner if inner in known else name
+    return name
 
 
 def calls(journey: Node) -> list[Node]:
@@ -43,7 +55,7 @@ class Calls:
         self._boards: dict[tuple[str, str], dict[int, list[Trip]]] = {}
 
     def stop(self, node: Node, name: str = "stoppointref") -> str:
-        return self._timetable.affixes.own(node.text(name), self._timetable.stops)
+        return own_id(node.text(name), self._timetable.stops, self._timetable)
 
     def positions(self, call: Node, trip: Trip) -> list[int]:
         """Where a trip calls at this stop or, as after a change of platform, at its station."""
@@ -88,6 +100,11 @@ class Calls:
             days = self._days_due(timed[0], trip)
             for day in days and days & self._days_due(timed[-1], trip):
                 yield Named(trip, day, None)
+
+    def day_due(self, journey: Node, trip: Trip) -> date | None:
+        """The service date on which the trip is due where and when the journey's first call is."""
+        days = [day for call in calls(journey)[:1] for day in self._days_due(call, trip)]
+        return days[0] if len(days) == 1 else None
 
     def _days_due(self, call: Node, trip: Trip) -> set[date]:
         timetable, days = self._timetable, set()

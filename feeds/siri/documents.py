@@ -13,7 +13,7 @@ from defusedxml.ElementTree import DefusedXMLParser
 from feeds.native import MAX_NESTING, Refused
 from feeds.numbers import MAX_ID_CHARS, quoted
 from feeds.payloads import TOO_DEEP, as_text, check_marks, json_document, opening, unpacked
-from feeds.times import parse_time
+from feeds.times import OutOfRange, parse_time
 
 REASON = "not_siri"
 
@@ -51,12 +51,17 @@ class Node(dict[str, list["Node | str"]]):
         return {"true": True, "1": True, "false": False, "0": False}.get(self.text(name).lower())
 
     def time(self, name: str, zone: tzinfo) -> float | None:
-        """Raises Refused. Some producers write year 1 for a time that they do not have."""
+        """Raises Refused. For a time that they lack, producers write year 1, 1900, 1970 or 9999."""
         text = self.text(name)
         if not text or text.startswith("0001-"):
             return None
         try:
             return parse_time(text, zone)
+        except OutOfRange as error:
+            # A report from a clock that was never set is not one from just now.
+            if name == "recordedattime":
+                raise Refused("bad_time", f"{name}: {error}") from None
+            return None
         except ValueError as error:
             raise Refused("bad_time", f"{name}: {error}") from None
 

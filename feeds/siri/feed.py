@@ -96,11 +96,11 @@ class SiriFeed:
     def _estimate(
         self, journey: Node, recorded_at: float, sent_at: float, items: list[Event | Rejection]
     ) -> None:
-        line = quoted(journey.text("lineref"))
         if journey.flag("extrajourney"):
+            line = quoted(journey.text("lineref"))
             raise Refused("added_trip", f"an extra journey of line {line}")
         if (named := self._journeys.trip(journey)) is None:
-            raise Refused("unknown_trip", f"no one trip fits this journey of line {line}")
+            raise Refused("unknown_trip", self._journeys.lack(journey))
         update = trip_update(journey, named, self._journeys.calls, self._timetable)
         if sent_at - recorded_at > UNCHANGED_S:
             update.timestamp = round(recorded_at)

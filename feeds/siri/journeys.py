@@ -9,8 +9,9 @@ from typing import Any
 
 from feeds.naming import TripFinder
 from feeds.native import Refused
+from feeds.numbers import quoted
 from feeds.realtime.descriptors import Named
-from feeds.siri.calls import Calls
+from feeds.siri.calls import SAME_TIME_S, Calls, own_id
 from feeds.siri.documents import Node
 from feeds.stations import Stations
 from feeds.timetable import NO_DIRECTION, Timetable, Trip
@@ -39,6 +40,14 @@ class Journeys:
                 found = {named for named in found if self._fits(journey, named.trip)}
         return found.pop() if len(found) == 1 else None
 
+    def lack(self, journey: Node) -> str:
+        """Why `trip` found none."""
+        line = quoted(journey.text("lineref"))
+        if self._routes(journey):
+            return f"no one trip fits this journey of line {line}"
+        reference = quoted(_dated_reference(journey))
+        return f"the timetable has neither the line {line} nor the journey {reference}"
+
     def clues(self, journey: Node) -> dict[str, Any]:
         """For the engine to find a trip by, as fields of an event."""
         timetable, routes = self._timetable, self._routes(journey)
@@ -47,7 +56,7 @@ class Journeys:
             day = day or timetable.local_date(origin_at)
             start_s = round(origin_at - timetable.day_start(day))
         line = journey.text("lineref") or journey.text("publishedlinename")
-        known = timetable.affixes.own(name, timetable.trips) in timetable.trips
+        known = own_id(name, timetable.trips, timetable) in timetable.trips
         return {
             # A reference that the timetable has, and `trip` did not take, is another line's.
             "trip": "" if known else name,
@@ -61,7 +70,7 @@ class Journeys:
 
     def _routes(self, journey: Node) -> list[str]:
         timetable = self._timetable
-        line = timetable.affixes.own(journey.text("lineref"), timetable.routes)
+        line = own_id(journey.text("lineref"), timetable.routes, timetable)
         if line in timetable.routes:
             return [line]
         names = (name.casefold() for name in (line, journey.text("publishedlinename")))
@@ -69,11 +78,11 @@ class Journeys:
 
     def _referred_to(self, journey: Node, routes: list[str]) -> Trip | None:
         """References are often small numbers, which match some trip by chance."""
-        trips, own = self._timetable.trips, self._timetable.affixes.own
-        trip = trips.get(own(_dated_reference(journey), trips))
+        timetable, trips = self._timetable, self._timetable.trips
+        trip = trips.get(own_id(_dated_reference(journey), trips, timetable))
         if trip is not None and (trip.route in routes or not routes):
             return trip
-        trip = trips.get(own(journey.text("vehiclejourneyref"), trips))
+        trip = trips.get(own_id(journey.text("vehiclejourneyref"), trips, timetable))
         unlined = not (routes or journey.text("lineref"))
         return trip if trip is not None and (trip.route in routes or unlined) else None
 
@@ -82,8 +91,15 @@ class Journeys:
         if origin_at is not None and trip.frequencies:
             day = day or timetable.local_date(origin_at)
             return Named(trip, day, max(round(origin_at - timetable.day_start(day)), 0))
-        if day is None and origin_at is not None:
-            day = self.calls.day_of(origin_at - trip.start_s)
+        # After midnight, a producer's day need not be the timetable's, so aimed times outrank it.
+        if origin_at is not None:
+            aimed = self.calls.day_of(origin_at - trip.start_s)
+            fits = abs(timetable.day_start(aimed) + trip.start_s - origin_at) < SAME_TIME_S
+            runs = timetable.services[trip.service].runs_on(aimed)
+            day = aimed if day is None or (fits and runs) else day
+        elif day is not None and not trip.frequencies:
+            with suppress(Refused):
+                day = self.calls.day_due(journey, trip) or day
         if day is None and not trip.frequencies:
             return next(self.calls.calling(journey, [trip]), Named(trip, None, None))
         return Named(trip, day, None)
@@ -136,7 +152,8 @@ class Journeys:
 
 def _dated_reference(journey: Node) -> str:
     name = "datedvehiclejourneyref"
-    return journey.text("framedvehiclejourneyref", name) or journey.text(name)
+    framed = journey.text("framedvehiclejourneyref", name)
+    return framed or journey.text(name) or journey.text("estimatedvehiclejourneycode")
 
 
 def _operating_day(journey: Node) -> date | None:

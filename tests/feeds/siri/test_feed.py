@@ -257,3 +257,49 @@ async def test_washington_with_no_trip_ids_brings_holds_when_polled():
                 desk.hear(batch, batch[-1].time)
     held = {(o.vehicle, o.trip) for o in desk.outputs if type(o) is Command and o.action == "hold"}
     assert sum(name in true_trips[vehicle] for vehicle, name in held) >= 0.75 * len(held) > 10
+
+
+def estimated(stop="B", **changes):
+    """The events of a journey that is a minute late at B."""
+    times = {"AimedArrivalTime": stamp(EIGHT + 180), "ExpectedArrivalTime": stamp(EIGHT + 240)}
+    call = {"StopPointRef": stop, **times, **changes.pop("call", {})}
+    journey = {"LineRef": "R", **FRAMED, "EstimatedCalls": {"EstimatedCall": call}, **changes}
+    return parse(as_json(delivery(EIGHT, journeys=[journey])))
+
+
+def framed(day, name):
+    return {"FramedVehicleJourneyRef": {"DataFrameRef": day, "DatedVehicleJourneyRef": name}}
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"call": {"ExpectedDepartureTime": "1970-01-01T00:00:00Z"}},
+        {"call": {"AimedDepartureTime": "9999-12-31T23:59:59"}},
+        {"OriginAimedDepartureTime": "1900-01-01T00:00:00"},
+        {"call": {"ExpectedArrivalTime": f"/Date({EIGHT + 240}000-0400)/"}},
+        {"LineRef": "?", "FramedVehicleJourneyRef": None, "EstimatedVehicleJourneyCode": "out"},
+        {"LineRef": "X:Line::R:", "stop": "X:StopPoint:Q:B:LOC", **framed("any", "?")},
+        {"LineRef": "?", **framed(str(DAY), "X:VehicleJourney::out:LOC")},
+        framed("2025-06-05", "out"),
+        {**framed("2025-06-05", "out"), "OriginAimedDepartureTime": stamp(EIGHT)},
+    ],
+    ids=[
+        "1970", "9999", "1900", "dot-net", "code", "french-line", "french-journey", "day-by-call",
+        "day-by-origin",
+    ],
+)  # fmt: skip
+def test_a_journey_reads_the_same_as_other_producers_write_it(changes):
+    (usual,) = estimated()
+    assert (usual.trip, usual.service_date) == ("out", DAY)
+    assert estimated(**changes) == [usual]
+
+
+def test_a_journey_of_an_unknown_line_says_so():
+    (refused,) = estimated(LineRef="L9", **framed("", "J1"))
+    assert refused.detail.endswith("neither the line 'L9' nor the journey 'J1'")
+
+
+def test_a_report_from_a_clock_that_was_never_set_is_not_taken_as_new():
+    (refused,) = parse(as_json(delivery(EIGHT, [activity(5, **FRAMED)])))
+    assert refused.reason == "bad_time"
