@@ -44,7 +44,8 @@ def evaluate(
     check_outputs([report], [config, *logs, periods, section.gtfs, section.profile])
     routes, given = known_routes(timetable, route or ()), None
     if periods is not None:
-        given = assignment.from_file(read_periods(periods, timetable), timetable)
+        listed = read_periods(periods, timetable, setup.settings.logs)
+        given = assignment.from_file(listed, timetable)
     elif not any(map(is_state, logs)):
         calendar = setup.engine().network.trial
         if calendar is None:

@@ -12,10 +12,11 @@ from controller.saving import saving
 from controller.settings.trial import LONGEST_TRIAL_DAYS, Arm, Period
 from feeds.errors import InputError
 from feeds.logs.config import LogSettings
-from feeds.logs.local_times import LogTimes
+from feeds.logs.local_times import SET_DATE_ORDER, LogTimes
 from feeds.numbers import quoted
 from feeds.tables import Table
 from feeds.text import Text
+from feeds.times import AmbiguousDate
 from feeds.timetable import DAY_S, Timetable
 
 COLUMNS = ("route", "start", "end", "mode")
@@ -23,17 +24,21 @@ MOST_BYTES = 32 << 20
 MOST_FOR_A_ROUTE = 4 * LONGEST_TRIAL_DAYS
 
 
-def read_periods(path: Path, timetable: Timetable) -> dict[str, list[Period]]:
+def read_periods(
+    path: Path, timetable: Timetable, settings: LogSettings | None = None
+) -> dict[str, list[Period]]:
     """By route id, in order of time. Raises InputError."""
     text = Text.of(path, MOST_BYTES)
     table = Table(text, (*COLUMNS, "route_id"))
     names = (table.find("route", "route_id") or "route", *COLUMNS[1:])
     table.require(*names)
-    times = LogTimes(text, timetable, LogSettings())
+    times = LogTimes(text, timetable, settings or LogSettings())
     routes: dict[str, list[tuple[Period, int]]] = {}
     for line, cells in table.rows(names):
         try:
             period = _period(cells, timetable, times)
+        except AmbiguousDate as error:
+            raise table.error(line, f"{error}; {SET_DATE_ORDER}") from None
         except ValueError as error:
             raise table.error(line, str(error)) from None
         rows = routes.setdefault(period.route, [])

@@ -1,20 +1,20 @@
 """CSV logs: a visit to a row, as in TIDES stop_visits, or an event to a row."""
 
-import re
 import sys
-from collections.abc import Container, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from feeds.errors import InputError
 from feeds.events import Event, Rejection
 from feeds.logs.config import LogSettings, RowType
+from feeds.logs.ids import Ids
 from feeds.logs.layout import TIMES, is_long, is_utc, recognise
-from feeds.logs.local_times import LogTimes, NoDate
+from feeds.logs.local_times import SET_DATE_ORDER, LogTimes, NoDate
 from feeds.logs.repeated_hour import Doubt
 from feeds.naming import vehicle_id
 from feeds.native import MAX_LOAD, MAX_SPEED_MPS, Refused
-from feeds.numbers import as_id, direction_id, number, off_globe, quoted, whole
+from feeds.numbers import direction_id, number, off_globe, quoted, whole
 from feeds.tables import Table, column_key
 from feeds.text import Text
 from feeds.times import AmbiguousDate, AmbiguousTime, is_clock, parse_clock
@@ -30,10 +30,8 @@ WORDS: dict[RowType, str] = {
 ROWS_TO_JUDGE = 1000
 TIDES_TRIPS = "trips_performed.csv"
 
-# Spreadsheets write 36.0 for 36, and need an apostrophe before what looks like a formula.
-_DRESSED = re.compile(r"'([=+@-].*)|(\d+)[.,]0")
 _REMEDIES = {
-    AmbiguousDate: 'set date_order = "day-first" or "month-first" under [logs]',
+    AmbiguousDate: SET_DATE_ORDER,
     NoDate: "name the column that has it as logs.columns.date",
 }
 
@@ -55,6 +53,14 @@ class CsvLog:
         self._times.study(c for _, cells in rows for c in cells if c.lower() not in NOT_GIVEN)
         self._types = {word: kind for kind, words in WORDS.items() for word in words.split()}
         self._types |= {column_key(word): kind for word, kind in settings.types.items()}
+        self._ids = {
+            "trip": Ids(timetable.trips),
+            "stop": Ids(timetable.stops),
+            "route": Ids(timetable.routes, (route.name for route in timetable.routes.values())),
+            "block": Ids({trip.block for trip in timetable.trips.values()} - {""}),
+            "vehicle": Ids(),
+            "sign": Ids(),
+        }
         self._undated: list[str] = []
         self._performed: dict[tuple[Any, str], tuple[str, str]] = {}
         beside = Path(text.name).with_name(TIDES_TRIPS)
@@ -117,11 +123,8 @@ class CsvLog:
 
     def _event(self, row: Row, kind: Any, time_field: str, fold: int | None) -> Event:
         timetable = self._timetable
-        name, vehicle = (
-            _id(row, "trip", timetable.trips),
-            sys.intern(vehicle_id(_id(row, "vehicle", ()))),
-        )
-        stop = _id(row, "stop", timetable.stops)
+        name, stop = self._id(row, "trip"), self._id(row, "stop")
+        vehicle = sys.intern(vehicle_id(self._id(row, "vehicle")))
         sequence = whole(cell) if (cell := _given(row, "stop_sequence")) else None
         service_date = self._times.day(cell) if (cell := _given(row, "service_date")) else None
         if performed := self._performed.get((service_date, name)):
@@ -132,7 +135,7 @@ class CsvLog:
             name, _, start = name.rpartition("@")
         trip = timetable.trips.get(name)
         extras = _position(row) if kind == "position" else {}
-        clues = {} if trip else _clues(row, timetable)
+        clues = {} if trip else self._clues(row)
         if not (name or clues["route"] or clues["block"] or clues["sign"] or extras):
             raise Refused("missing_field", "no trip, block, route or sign")
         if not (name or vehicle or start or kind == "cancellation"):
@@ -156,6 +159,15 @@ class CsvLog:
             _reading(load, MAX_LOAD), **extras, **clues,
         )  # fmt: skip
 
+    def _id(self, row: Row, field: str) -> str:
+        cell, ids = row.get(field, ""), self._ids[field]
+        return sys.intern(cell) if cell in ids else ids.read(_given(row, field))
+
+    def _clues(self, row: Row) -> dict[str, Any]:
+        """What the engine finds a trip by, when the row names none that the timetable has."""
+        named = {field: self._id(row, field) for field in ("route", "block", "sign")}
+        return {**named, "direction": direction_id(_given(row, "direction"))}
+
     def _read_performed(self, text: Text) -> None:
         """TIDES keeps the GTFS trip id, and often the vehicle, in a table of its own."""
         names = ("service_date", "trip_id_performed", "trip_id_scheduled", "vehicle_id")
@@ -177,14 +189,6 @@ def _given(row: Row, field: str) -> str:
     return "" if cell.lower() in NOT_GIVEN else cell
 
 
-def _id(row: Row, field: str, known: Container[str]) -> str:
-    cell = row.get(field, "")
-    if cell not in known:
-        dressed = _DRESSED.fullmatch(cell)
-        cell = as_id(dressed[1] or dressed[2] if dressed else _given(row, field))
-    return sys.intern(cell)
-
-
 def _assign(row: Row) -> None:
     """TheTransitClock's logs have one column for a block, route or trip, and one to say which."""
     field = column_key(_given(row, "assignment_type") or "block").removesuffix("id")
@@ -192,18 +196,12 @@ def _assign(row: Row) -> None:
         row[field] = row["assignment"]
 
 
-def _clues(row: Row, timetable: Timetable) -> dict[str, Any]:
-    """What the engine finds a trip by, when the row names none that the timetable has."""
-    return {
-        "route": _id(row, "route", timetable.routes),
-        "block": _id(row, "block", ()),
-        "direction": direction_id(_given(row, "direction")),
-        "sign": _id(row, "sign", ()),
-    }
-
-
 def _reading(cell: str, most: float) -> float | None:
-    value = number(cell) if cell else -1
+    """A load or a speed. The row's time and place are good without it."""
+    try:
+        value = number(cell) if cell else -1
+    except ValueError:
+        return None
     return value if 0 <= value <= most else None
 
 

@@ -34,6 +34,7 @@ _MIDNIGHT = re.compile(r"\d{1,4}([-/.])\d\d?\1\d{1,4}|\d{8}")
 _UNDATED = re.compile(r"(?:1899-12-3[01]|1900-01-01|12/30/1899|30[./]12[./]1899|(\d) days?,?)[ T]+")
 """What databases and data frames put before a time of day: their first date, or a count of days."""
 _DOTTED = re.compile(r"\d\d?\.\d\d\.\d\d")
+SET_DATE_ORDER = 'set date_order = "day-first" or "month-first" under [logs]'
 MINUTES_TO_JUDGE = 30
 """Of counts of seconds, 36% could be HHMMSS, so this many in a row are not by chance."""
 

@@ -13,6 +13,7 @@ from feeds.joining import adopted, view
 from feeds.logs.config import LogSettings
 from feeds.logs.delimited import CsvLog
 from feeds.logs.json_lines import is_json_lines, read_json_lines
+from feeds.logs.misreadings import misreadings
 from feeds.logs.repeated_hour import Doubt, settle
 from feeds.logs.spool import Spool
 from feeds.logs.swapped import mend_swapped
@@ -128,9 +129,11 @@ class _Reading:
 
     def _keep(self, name: str, items: Iterable[Item], spool: Spool, doubts: list[Doubt]) -> None:
         swapped = False
-        for batch in _batches(items):
+        for number, batch in enumerate(_batches(items)):
             events = self._log.sift(batch, doubts)
             swapped |= mend_swapped(events, self._timetable)
+            if number == 0:
+                self._log.notes += [f"{name}: {m}" for m in misreadings(events, self._timetable)]
             spool.add(events)
         if swapped:
             self._log.notes.append(f"{name}: latitude and longitude are swapped, and were read so")

@@ -2,6 +2,7 @@ import pytest
 
 from controller.trial.periods_file import read_periods, write_periods
 from feeds.errors import InputError
+from feeds.logs.config import LogSettings
 from tests.support.timetables import timetable, trip
 from tests.support.trials import TABLE, periods
 
@@ -63,3 +64,11 @@ def test_a_route_whose_leading_zero_a_spreadsheet_dropped_is_found_if_only_one_f
 def test_a_mistake_is_named(tmp_path, text, words):
     with pytest.raises(InputError, match=words):
         read(tmp_path, text)
+
+
+def test_a_date_that_reads_two_ways_is_settled_as_a_logs_is(tmp_path):
+    clean = read(tmp_path, HEADER + ROW.replace("06-14", "06-04"))
+    with pytest.raises(InputError, match=r"line 2: .* set date_order"):
+        read(tmp_path, HEADER + "R,04/06/2025 06:00,04/06/2025 12:00,live\n")
+    settings = LogSettings(date_order="day-first")
+    assert read_periods(tmp_path / "periods.csv", TABLE, settings) == clean

@@ -12,6 +12,7 @@ from feeds.events import Event
 from feeds.logs.config import LogSettings
 from feeds.logs.reader import read_logs
 from feeds.native import event_message
+from feeds.timetable import Route
 from tests.support.spellings import ENCODINGS, TABLES, damaged
 from tests.support.timetables import DAY, timetable, trip
 
@@ -272,3 +273,41 @@ def test_a_column_named_utc_is_in_utc(read, cell):
 def test_real_times_are_preferred_to_those_that_may_be_published(read):
     log = read(f"date,trip,stop,arrival_time,real_arrival_time\n{DAY},T,B,08:10:00,08:11:00\n")
     assert [event.time for event in log.events] == [EIGHT + 660]
+
+
+def test_a_load_that_is_no_number_does_not_cost_the_visit(read):
+    (event,) = read(f"trip,stop,arrival,load\nT,B,{EIGHT},FEW_SEATS\n").events
+    assert event.load is None
+
+
+@pytest.mark.parametrize(
+    ("cells", "meant"),
+    [
+        ("1,7,000020", ("01", "007", "20")),
+        ('="01",="007",="20"', ("01", "007", "20")),
+        ("2,8,3", ("2", "8", "3")),
+    ],
+    ids=["zeros", "formulas", "a name, unknown, and one of two"],
+)
+def test_ids_that_lost_or_gained_zeros_are_the_timetables_if_only_one_fits(tmp_path, cells, meant):
+    table = timetable([trip(r, r, "8:00", "20 0, 03 5, 003 9", block="007") for r in ("01", "02")])
+    table.routes["X"] = Route("X", "2")
+    (path := tmp_path / "log").write_text(f"route,block,stop,bus,arrival\n{cells},1,{EIGHT}\n")
+    (event,) = read_logs([path], table, LogSettings()).events
+    assert (event.route, event.block, event.stop) == meant
+
+
+@pytest.mark.parametrize(
+    ("late_s", "sequence", "words"),
+    [
+        (0, "", "planned and not observed"),
+        (3660, "", "about 1.0 h after"),
+        (-4 * 3600, "", "about 4.0 h before"),
+        (60, 9, 'set stop_sequence = ""'),
+        (900, "", None),
+    ],
+)
+def test_a_log_that_cannot_mean_what_it_says_is_remarked_on(read, late_s, sequence, words):
+    rows = (f"T,B,{sequence},{EIGHT + 600 + day * 86_400 + late_s}\n" for day in range(40))
+    notes = read("trip,stop,seq,arrival\n" + "".join(rows)).notes
+    assert [words in note for note in notes] == ([True] if words else [])

@@ -1,0 +1,69 @@
+"""Noticing a log that reads without fault, but does not mean what it was taken to."""
+
+import math
+from collections.abc import Iterator, Sequence
+from statistics import median
+
+from feeds.events import Event
+from feeds.timetable import DAY_S, Timetable, Trip
+
+JUDGED = 500
+"""Events sampled, which is enough to put a share within five points."""
+FEWEST = 30
+"""Fewer may be an example that someone typed, or one bus that was late."""
+NEARLY_ALL = 0.9
+"""Even logged to the minute, far fewer real buses than this are exactly on time."""
+ZONE_S = 45 * 60
+"""A zone is out by an hour or more, and no fleet's median is a quarter of an hour early."""
+
+
+def misreadings(events: Sequence[Event], timetable: Timetable) -> Iterator[str]:
+    """Judged by the events that name a trip with fixed times."""
+    offsets_s, at_stops_s, numbered = [], [], []
+    for event in events[:: len(events) // JUDGED + 1]:
+        trip = timetable.trips.get(timetable.affixes.own(event.trip, timetable.trips))
+        if trip is None or trip.frequencies or not (places := _places(event, trip, timetable)):
+            continue
+        offsets_s.append(min((_late_s(event, trip, i, timetable) for i in places), key=abs))
+        if event.type in ("arrival", "departure"):
+            at_stops_s.append(offsets_s[-1])
+            if event.stop and event.stop_sequence is not None:
+                numbered.append(
+                    any(trip.pattern.sequences[i] == event.stop_sequence for i in places)
+                )
+    if len(at_stops_s) >= FEWEST and at_stops_s.count(0) > NEARLY_ALL * len(at_stops_s):
+        yield (
+            "nearly all times are the timetable's, to the second, so they seem to be planned "
+            "and not observed; name the observed ones under [logs.columns]"
+        )
+    if len(offsets_s) >= FEWEST and abs(shift_s := median(offsets_s)) >= ZONE_S:
+        side = "after" if shift_s > 0 else "before"
+        yield (
+            f"times are about {abs(shift_s) / 3600:.1f} h {side} "
+            f"the timetable's, whose zone is {timetable.zone}; check the log's zone, and if a "
+            "column is in UTC with no offset, end its name in _utc"
+        )
+    if len(numbered) >= FEWEST and numbered.count(False) > len(numbered) / 2:
+        yield (
+            'stop sequences are not the timetable\'s; for a table, set stop_sequence = "" '
+            "under [logs.columns] to go by the stops alone"
+        )
+
+
+def _places(event: Event, trip: Trip, timetable: Timetable) -> list[int]:
+    """Where on its trip the event may be. A position is put at the nearest stop."""
+    pattern = trip.pattern
+    if event.lat is not None and event.lon is not None:
+        here, stops = (event.lat, event.lon), (timetable.stops[stop] for stop in pattern.stops)
+        away = [math.dist(here, (stop.lat or 0, stop.lon or 0)) for stop in stops]
+        return [away.index(min(away))]
+    if stop := timetable.affixes.own(event.stop, timetable.stops):
+        return [i for i, name in enumerate(pattern.stops) if name == stop]
+    return [i for i, number in enumerate(pattern.sequences) if number == event.stop_sequence]
+
+
+def _late_s(event: Event, trip: Trip, place: int, timetable: Timetable) -> float:
+    """On whichever service day makes it least."""
+    offsets_s = trip.arrivals if event.type == "arrival" else trip.departures
+    day_at = event.time - trip.start_s - offsets_s[place]
+    return day_at - timetable.day_start(timetable.local_date(day_at + DAY_S / 2))
