@@ -61,7 +61,7 @@ def calibrate(
     wanted = known_routes(setup.timetable, route or ())
     past = Past(setup, logs, days, wanted)
     journeys = gather(setup.engine().network, past.outcomes())
-    for note in past.notes() if past.origin == "journal" else ():
+    for note in past.notes():
         tell(note)
     journeys = [journey for journey in journeys if not wanted or journey.trip.route in wanted]
     profile, intake = named(fit_profile(journeys, breaks_s), setup.timetable), past.intake()
@@ -69,7 +69,7 @@ def calibrate(
     if not profile.legs:
         cause = f"no bus{' of that route' if wanted else ''} was seen at two checkpoints in a row"
         if intake.accepted < intake.read:
-            cause += f"; {counted}, and `bushold replay` says why not the rest"
+            cause += f"; {counted}"
         cause = cause if intake.read else f"no events{days.in_words()}"
         raise InputError(f"{', '.join(map(str, logs))}: {cause}")
     findings = describe(profile, holdout.check(journeys, breaks_s), each_leg=bool(wanted))

@@ -42,10 +42,10 @@ def read(
     days = past.days()
     first = next(days, None)
     if first is None:
-        intake, which = past.intake(), " of the routes named" if routes else ""
-        refused = "; `bushold replay` says why events were rejected" if intake.rejected else ""
+        which = " of the routes named" if routes else ""
+        why = "".join(f"; {note}" for note in past.notes())
         where = ", ".join(map(str, paths[:3]))
-        raise InputError(f"{where}: no bus{which} was seen{dates.in_words()}{refused}")
+        raise InputError(f"{where}: no bus{which} was seen{dates.in_words()}{why}")
     start, end = (timetable.day_start(past.dates[n]) + DAY_BEGINS_S for n in (0, -1))
     assignment = assign(past, (start, end + DAY_S))
     assignment.periods = {

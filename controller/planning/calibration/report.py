@@ -27,7 +27,7 @@ def describe(profile: Profile, scores: dict[str, Score], each_leg: bool) -> Find
         chart=lambda: _chart(profile),
     )
     if each_leg:
-        findings.tables += [_legs_table(way, legs) for way, legs in ways.items()]
+        findings.tables += [_legs_table(profile, way, legs) for way, legs in ways.items()]
     else:
         findings.tables.append(_ways_table(profile, ways))
         findings.notes.append(
@@ -73,7 +73,9 @@ def _ways_table(profile: Profile, ways: dict[tuple[str, int], list[Leg]]) -> Tab
     return Table("Minutes from end to end, and the mean leg, over the whole day", headings, rows, 2)
 
 
-def _legs_table(way: tuple[str, int], legs: list[Leg]) -> Table:
+def _legs_table(profile: Profile, way: tuple[str, int], legs: list[Leg]) -> Table:
+    names = profile.names
+
     def cell(leg: Leg, name: str, digits: int = 0) -> str:
         error = leg.errors.get(name)
         value = number(getattr(leg, name), digits)
@@ -81,7 +83,7 @@ def _legs_table(way: tuple[str, int], legs: list[Leg]) -> Table:
 
     rows = [
         [
-            f"{leg.from_stop} > {leg.to_stop}",
+            f"{names.stop(leg.from_stop)} > {names.stop(leg.to_stop)}",
             period_of(leg.start_s, leg.end_s),
             leg.fallback,
             str(leg.samples),
@@ -98,7 +100,8 @@ def _legs_table(way: tuple[str, int], legs: list[Leg]) -> Table:
         "Leg", "Period", "Fallback", "n", "Running", "Noise", "Dwell", "Slack", "Beta", "a", "b",
         "Delta", "Load",
     )  # fmt: skip
-    title = f"Route {way[0]}{f', direction {way[1]}' if way[1] >= 0 else ''}: times in seconds"
+    end = names.stop(main_legs(profile, way)[-1][0].to_stop)
+    title = f"Route {names.route(way[0])} to {end}: times in seconds"
     return Table(title, headings, rows, labels=3)
 
 

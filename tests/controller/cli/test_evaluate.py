@@ -70,3 +70,10 @@ def test_a_mistake_is_named(folder, more, words):
     done = evaluate(folder, *more)
     assert (done.returncode, done.stdout) == (2, "")
     assert words in done.stderr
+
+
+def test_a_log_that_was_all_refused_says_why(folder, tmp_path):
+    (log := tmp_path / "log.csv").write_text("trip,stop,arrival\nR3,A,soon\n")
+    result = bushold("evaluate", folder / "trial.toml", log)
+    assert result.returncode == 2
+    assert "line 2: arrival: 'soon'" in result.stderr

@@ -2,6 +2,7 @@ import json
 from xml.etree import ElementTree
 
 import pytest
+from msgspec.structs import replace
 from pytest import approx
 from typer.testing import CliRunner
 
@@ -10,6 +11,7 @@ from controller.cli import calibrate, plan
 from controller.planning.chart import Chart, line, svg
 from controller.planning.findings import Findings, Table
 from feeds.errors import InputError
+from tests.support.gtfs import write_config
 from tests.support.needs import bushold
 
 CONTROL = "control --sigma-s 10 --target-s 15 --beta 0.1"
@@ -143,6 +145,19 @@ def test_calibrate_and_timetable_lose_no_file(street):
     assert "Wrote gtfs.zip" in planned(f"{retime}/new --svg {street.folder}/times.svg")
     with pytest.raises(InputError, match="pass --force"):
         planned(f"{retime}/new")
+
+
+def test_calibrate_names_stops_and_says_what_it_noticed_in_the_log(street):
+    stops = {
+        name: replace(stop, name=f"{name} Street") for name, stop in street.table.stops.items()
+    }
+    config = write_config(street.folder, replace(street.table, stops=stops), "")
+    log = street.log()
+    log.write_text(log.read_text() + "{cut short\n")
+    result = CliRunner().invoke(calibrate.app, f"{config} {log} --route R", catch_exceptions=False)
+    assert "A Street > B Street" in result.stdout
+    assert "Route R to D Street: times in seconds" in result.stdout
+    assert "first malformed" in result.stderr
 
 
 def test_names_stay_text(capsys):
