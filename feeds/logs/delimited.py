@@ -125,7 +125,8 @@ class CsvLog:
         timetable = self._timetable
         name, stop = self._id(row, "trip"), self._id(row, "stop")
         vehicle = sys.intern(vehicle_id(self._id(row, "vehicle")))
-        sequence = whole(cell) if (cell := _given(row, "stop_sequence")) else None
+        # Exports write -1 for a bus that is at no stop.
+        sequence = whole(cell) if (cell := _given(row, "stop_sequence")) not in ("", "-1") else None
         service_date = self._times.day(cell) if (cell := _given(row, "service_date")) else None
         if performed := self._performed.get((service_date, name)):
             name, vehicle = performed[0] or name, vehicle or vehicle_id(performed[1])

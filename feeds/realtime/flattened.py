@@ -13,6 +13,7 @@ from feeds.native import Refused
 from feeds.numbers import number, quoted, whole
 from feeds.occupancy import CAPACITY
 from feeds.realtime.descriptors import Descriptors, text
+from feeds.realtime.messages import DISPENSABLE
 from feeds.realtime.vehicles import Vehicles
 from feeds.tables import Table, column_key
 from feeds.text import Text
@@ -50,6 +51,8 @@ def read_flattened(
 ) -> Iterator[Event | Rejection]:
     """One item for each row. Rows go through protobuf, so they read just as a poll would."""
     columns = [table.find(*_column_names(path)) or path for path in _PATHS]
+    if not table.find(*_column_names("vehicle.id"), *_column_names("vehicle.label")):
+        columns[_PATHS.index("vehicle.id")] = table.find(*NAMES["vehicle"].split()) or "vehicle.id"
     # GTFS-Realtime has no blocks, but an agency's own archive may add them.
     block = table.find(*NAMES["block"].split())
     named = (table.has(columns[_PATHS.index(p)]) for p in ("trip.trip_id", "trip.route_id"))
@@ -119,8 +122,7 @@ def _report(cells: list[str], readers: dict[str, Callable[[str], Any]]) -> Any:
             try:
                 setattr(getattr(report, part) if part else report, field, readers[path](cell))
             except ValueError as error:
-                if path.startswith("occupancy"):
-                    # Feeds write -1 for "unknown", and the position is good without it.
+                if field in DISPENSABLE:
                     continue
                 reason = "bad_time" if path == "timestamp" else "malformed"
                 raise Refused(reason, f"{path}: {error}") from None

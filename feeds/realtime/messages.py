@@ -19,7 +19,10 @@ REASON = "not_protobuf"
 _OPENING = re.compile(rb"\n([\x03-\x7f])\n[\x01-\x08][12]")
 _JSON = re.compile(r'"gtfs_?realtime_?version"\s*:|\A\{\s*"entit(y|ies)"\s*:\s*\[', re.IGNORECASE)
 _JSON_TIME = re.compile(r'"header"\s*:\s*\{[^{}]*?"timestamp"\s*:\s*"?(\d{1,13})', re.IGNORECASE)
-_DISPENSABLE = {"bearing", "odometer", "speed", "occupancy_percentage", "direction_id"}
+DISPENSABLE = {
+    "bearing", "odometer", "speed", "occupancy_percentage", "occupancy_status", "direction_id",
+    "current_stop_sequence",
+}  # fmt: skip
 """Feeds write -1 or NaN for these when they lack them, and the rest of the entity is good."""
 
 
@@ -106,7 +109,7 @@ def _fill(message: Any, given: Any) -> None:
         try:
             _put(message, field, value)
         except (ValueError, TypeError) as error:
-            if field.name not in _DISPENSABLE:
+            if field.name not in DISPENSABLE:
                 raise ValueError(f"{field.name}: {error}") from None
 
 

@@ -311,3 +311,18 @@ def test_a_log_that_cannot_mean_what_it_says_is_remarked_on(read, late_s, sequen
     rows = (f"T,B,{sequence},{EIGHT + 600 + day * 86_400 + late_s}\n" for day in range(40))
     notes = read("trip,stop,seq,arrival\n" + "".join(rows)).notes
     assert [words in note for note in notes] == ([True] if words else [])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "vehicle.id,trip_id,position.latitude,longitude,timestamp,speed\n{},unknown",
+        "vehicle.id,trip_id,position.latitude,longitude,timestamp,direction_id\n{},-1",
+        "vehicle.id,trip_id,position.latitude,longitude,timestamp,current_stop_sequence\n{},-1",
+        "bus,trip_id,latitude,longitude,timestamp,current_status\n{},IN_TRANSIT_TO",
+        "bus,trip_id,latitude,longitude,timestamp,stop_sequence\n{},-1",
+    ],
+)
+def test_a_position_keeps_its_bus_and_place_whatever_else_its_row_lacks(read, text):
+    (event,) = read(text.format(f"7,T,45,-70,{EIGHT}")).events
+    assert (event.vehicle, event.trip, event.lat, event.stop_sequence) == ("7", "T", 45, None)
