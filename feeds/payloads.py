@@ -3,7 +3,9 @@
 Each function raises Refused, with `oversized` or with the reason that it is given.
 """
 
+import io
 import re
+import zipfile
 import zlib
 from typing import Any
 
@@ -35,9 +37,26 @@ def unpacked(payload: bytes, reason: str) -> bytes:
             raise Refused(reason, "the gzip data is damaged") from None
         if not unpacker.eof and len(payload) <= MAX_POLL_BYTES:
             raise Refused(reason, "the gzip data was cut short")
+    if payload.startswith(b"PK\x03\x04") and len(payload) <= MAX_POLL_BYTES:
+        payload = _unzipped(payload, reason)
     if len(payload) > MAX_POLL_BYTES:
         raise Refused("oversized", f"over the limit of {size_in_words(MAX_POLL_BYTES)}")
     return payload
+
+
+def _unzipped(payload: bytes, reason: str) -> bytes:
+    """Bulk downloads come as a zip of one file."""
+    try:
+        with zipfile.ZipFile(io.BytesIO(payload)) as archive:
+            files = [member for member in archive.infolist() if not member.is_dir()]
+            # The other methods unpack all that they are given, whatever size is asked for.
+            plain = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
+            if len(files) == 1 and files[0].compress_type in plain:
+                with archive.open(files[0]) as file:
+                    return file.read(MAX_POLL_BYTES + 1)
+    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError, OverflowError):
+        raise Refused(reason, "the zip is damaged, locked or cut short") from None
+    raise Refused(reason, "a zip must hold one stored or deflated message; is this a timetable?")
 
 
 def opening(head: bytes) -> str:

@@ -13,6 +13,7 @@ from defusedxml.ElementTree import DefusedXMLParser
 from feeds.native import MAX_NESTING, Refused
 from feeds.numbers import MAX_ID_CHARS, quoted
 from feeds.payloads import TOO_DEEP, as_text, check_marks, json_document, opening, unpacked
+from feeds.realtime.messages import header_time
 from feeds.times import OutOfRange, parse_time
 
 REASON = "not_siri"
@@ -71,7 +72,12 @@ class Node(dict[str, list["Node | str"]]):
 
 def read_document(payload: bytes) -> Node:
     """Raises Refused."""
-    text = _decoded(unpacked(payload, REASON))
+    payload = unpacked(payload, REASON)
+    if header_time(payload[:256]) is not None:
+        raise Refused(REASON, 'this is GTFS-Realtime; set format = "gtfs-realtime"')
+    text = _decoded(payload)
+    if not text:
+        raise Refused(REASON, "not a SIRI message: it is empty")
     if text.startswith(("{", "[")):
         return _from_json({"json": json_document(text, REASON)})
     if not text.startswith("<"):

@@ -1,6 +1,8 @@
 import csv
 import gzip
+import io
 import re
+import zipfile
 from collections import defaultdict
 from contextlib import aclosing
 
@@ -10,7 +12,7 @@ from hypothesis import given
 from controller.engine.messages import Command
 from feeds.events import Event
 from feeds.gtfs.reader import read_gtfs
-from feeds.payloads import MAX_MARKS
+from feeds.payloads import MAX_MARKS, MAX_POLL_BYTES
 from feeds.siri.feed import SiriFeed
 from feeds.sources.build import build_sources
 from feeds.sources.config import Source
@@ -303,3 +305,30 @@ def test_a_journey_of_an_unknown_line_says_so():
 def test_a_report_from_a_clock_that_was_never_set_is_not_taken_as_new():
     (refused,) = parse(as_json(delivery(EIGHT, [activity(5, **FRAMED)])))
     assert refused.reason == "bad_time"
+
+
+def zipped(*contents):
+    with zipfile.ZipFile(packed := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+        for number, content in enumerate(contents):
+            archive.writestr(f"{number}.xml", content)
+    return packed.getvalue()
+
+
+def test_a_poll_may_be_a_zip_of_one_message():
+    assert parse(zipped(XML)) == parse(XML.encode())
+    assert "must hold one" in parse(zipped(XML, XML))[0].detail
+    assert "cut short" in parse(zipped(XML)[:-30])[0].detail
+    assert parse(zipped(b" " * (MAX_POLL_BYTES + 1)))[0].reason == "oversized"
+
+
+@pytest.mark.parametrize(
+    ("payload", "words"),
+    [
+        (b'{"header": {"gtfsRealtimeVersion": "2.0"}}', 'format = "gtfs-realtime"'),
+        (b"\n\x05\n\x032.0", 'format = "gtfs-realtime"'),
+        (b"", "it is empty"),
+    ],
+    ids=["json", "protobuf", "empty"],
+)
+def test_a_poll_that_is_something_else_says_what(payload, words):
+    assert words in parse(payload)[0].detail
