@@ -1,6 +1,8 @@
 import csv
 import gzip
+import io
 import re
+import zipfile
 from collections import defaultdict
 from contextlib import aclosing
 
@@ -10,7 +12,7 @@ from hypothesis import given
 from controller.engine.messages import Command
 from feeds.events import Event
 from feeds.gtfs.reader import read_gtfs
-from feeds.payloads import MAX_MARKS
+from feeds.payloads import MAX_MARKS, MAX_POLL_BYTES
 from feeds.siri.feed import SiriFeed
 from feeds.sources.build import build_sources
 from feeds.sources.config import Source
@@ -257,3 +259,76 @@ async def test_washington_with_no_trip_ids_brings_holds_when_polled():
                 desk.hear(batch, batch[-1].time)
     held = {(o.vehicle, o.trip) for o in desk.outputs if type(o) is Command and o.action == "hold"}
     assert sum(name in true_trips[vehicle] for vehicle, name in held) >= 0.75 * len(held) > 10
+
+
+def estimated(stop="B", **changes):
+    """The events of a journey that is a minute late at B."""
+    times = {"AimedArrivalTime": stamp(EIGHT + 180), "ExpectedArrivalTime": stamp(EIGHT + 240)}
+    call = {"StopPointRef": stop, **times, **changes.pop("call", {})}
+    journey = {"LineRef": "R", **FRAMED, "EstimatedCalls": {"EstimatedCall": call}, **changes}
+    return parse(as_json(delivery(EIGHT, journeys=[journey])))
+
+
+def framed(day, name):
+    return {"FramedVehicleJourneyRef": {"DataFrameRef": day, "DatedVehicleJourneyRef": name}}
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"call": {"ExpectedDepartureTime": "1970-01-01T00:00:00Z"}},
+        {"call": {"AimedDepartureTime": "9999-12-31T23:59:59"}},
+        {"OriginAimedDepartureTime": "1900-01-01T00:00:00"},
+        {"call": {"ExpectedArrivalTime": f"/Date({EIGHT + 240}000-0400)/"}},
+        {"LineRef": "?", "FramedVehicleJourneyRef": None, "EstimatedVehicleJourneyCode": "out"},
+        {"LineRef": "X:Line::R:", "stop": "X:StopPoint:Q:B:LOC", **framed("any", "?")},
+        {"LineRef": "?", **framed(str(DAY), "X:VehicleJourney::out:LOC")},
+        framed("2025-06-05", "out"),
+        {**framed("2025-06-05", "out"), "OriginAimedDepartureTime": stamp(EIGHT)},
+    ],
+    ids=[
+        "1970", "9999", "1900", "dot-net", "code", "french-line", "french-journey", "day-by-call",
+        "day-by-origin",
+    ],
+)  # fmt: skip
+def test_a_journey_reads_the_same_as_other_producers_write_it(changes):
+    (usual,) = estimated()
+    assert (usual.trip, usual.service_date) == ("out", DAY)
+    assert estimated(**changes) == [usual]
+
+
+def test_a_journey_of_an_unknown_line_says_so():
+    (refused,) = estimated(LineRef="L9", **framed("", "J1"))
+    assert refused.detail.endswith("neither the line 'L9' nor the journey 'J1'")
+
+
+def test_a_report_from_a_clock_that_was_never_set_is_not_taken_as_new():
+    (refused,) = parse(as_json(delivery(EIGHT, [activity(5, **FRAMED)])))
+    assert refused.reason == "bad_time"
+
+
+def zipped(*contents):
+    with zipfile.ZipFile(packed := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+        for number, content in enumerate(contents):
+            archive.writestr(f"{number}.xml", content)
+    return packed.getvalue()
+
+
+def test_a_poll_may_be_a_zip_of_one_message():
+    assert parse(zipped(XML)) == parse(XML.encode())
+    assert "must hold one" in parse(zipped(XML, XML))[0].detail
+    assert "cut short" in parse(zipped(XML)[:-30])[0].detail
+    assert parse(zipped(b" " * (MAX_POLL_BYTES + 1)))[0].reason == "oversized"
+
+
+@pytest.mark.parametrize(
+    ("payload", "words"),
+    [
+        (b'{"header": {"gtfsRealtimeVersion": "2.0"}}', 'format = "gtfs-realtime"'),
+        (b"\n\x05\n\x032.0", 'format = "gtfs-realtime"'),
+        (b"", "it is empty"),
+    ],
+    ids=["json", "protobuf", "empty"],
+)
+def test_a_poll_that_is_something_else_says_what(payload, words):
+    assert words in parse(payload)[0].detail
