@@ -239,16 +239,14 @@ class Connection:
         self._paho.on_socket_register_write = self._on_something_to_send
 
     def _on_something_to_send(self, *_: Any) -> None:
-        asyncio.get_running_loop().call_soon(self._watch_for_room)
-
-    def _watch_for_room(self) -> None:
-        """aiomqtt would do this even if the socket had closed since there was something to send."""
-        if (link := self._paho.socket()) is not None:
-            asyncio.get_running_loop().add_writer(link.fileno(), self._write)
+        asyncio.get_running_loop().call_soon(self._write)
 
     def _write(self) -> None:
+        """aiomqtt would first ask for room, which takes a turn, even on a socket since closed."""
         try:
             self._paho.loop_write()
+            if self._paho.want_write() and (link := self._paho.socket()) is not None:
+                asyncio.get_running_loop().add_writer(link.fileno(), self._write)
         except Exception as error:
             self._fail(error)
 

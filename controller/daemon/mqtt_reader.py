@@ -37,6 +37,9 @@ class Reader:
         return data
 
     def _read(self) -> None:
+        if self._due:
+            # Once in a turn of the loop, of which an answer needs several.
+            return
         paho, until = self._paho, time.monotonic() + TURN_S
         try:
             paho.loop_read()
