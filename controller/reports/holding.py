@@ -45,7 +45,7 @@ class Holding(Struct, frozen=True):
 
 
 def holding_of(route: str, ways: Iterable[Direction], tally: Tally) -> Holding:
-    laws = Counter({law: number for (of, law), number in tally.laws.items() if of == route})
+    laws = tally.laws[route]
     whys = Counter(
         _why_not_held(place.visits[column], place.holds, tally)
         for way in ways

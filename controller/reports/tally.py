@@ -47,7 +47,7 @@ class Tally:
         self.holds: dict[str, Hold] = {}
         self.connections: dict[tuple[str, str, float], Connection] = {}
         self.not_run: dict[tuple[str, int, date], NotRun] = {}
-        self.laws: Counter[tuple[str, str]] = Counter()
+        self.laws: dict[str, Counter[str]] = defaultdict(Counter)
         """How many decisions each law made, by route and law."""
         self.let_go: dict[tuple[str, int], list[tuple[int, str]]] = defaultdict(list)
         """When and why a bus was not held, by trip and stop sequence."""
@@ -98,7 +98,7 @@ class Tally:
 
     def _first_answer(self, command: Command) -> None:
         if law := command.basis.get("law"):
-            self.laws[command.route, law] += 1
+            self.laws[command.route][law] += 1
         if why := command.basis.get("why"):
             self.let_go[command.trip, command.stop_sequence].append((command.issued_at, why))
 
