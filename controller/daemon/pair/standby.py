@@ -114,6 +114,8 @@ class Standby:
         elif message.retain:
             return
         elif message.topic == topics.journal:
+            # The leader's beats may be waiting behind a long snapshot.
+            election.defer(time.monotonic())
             follower.take(message.payload)
         elif message.topic == topics.claim and message.payload == claim.HELD:
             election.defer(time.monotonic())

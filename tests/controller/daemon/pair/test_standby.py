@@ -1,12 +1,15 @@
 """Two real daemons and Mosquitto. tests/deploy has a takeover on each of the other brokers."""
 
+import asyncio
 import time
 
+import msgspec
 import pytest
 
 from benchmarks.failovers import run_failovers
 from controller.daemon.app import Daemon
 from controller.daemon.pair.lease import Lease
+from controller.daemon.pair.shipping import VERSION, Frame
 from controller.engine.messages import Action
 from controller.journal.playback import Playback
 from feeds.errors import InputError
@@ -78,6 +81,17 @@ async def test_the_leader_knows_at_once_that_its_standby_has_stopped(tmp_path, d
         stopped_at = time.monotonic()
         await soon(lambda: "no_standby" in alarms(leader))
         assert time.monotonic() - stopped_at < Lease(10, paired=True).length_s
+
+
+async def test_a_leader_whose_journal_is_still_coming_is_not_taken_for_lost(tmp_path, broker, bus):
+    depot = Depot(tmp_path, broker.url, mqtt="keepalive_s = 5")
+    async with Daemon(depot.setup(), http=False, standby=True) as standby:
+        for number in range(1, 61):
+            frame = Frame(VERSION, "leader", number, first=number == 1, last=False, data=b"")
+            bus.publish(standby.topics.journal, msgspec.msgpack.encode(frame))
+            await asyncio.sleep(0.1)
+            assert not standby.advises()
+        await standby.wait_ready()
 
 
 async def test_a_standby_on_another_clock_than_the_leader_s_says_so(tmp_path, depot, daemon):
