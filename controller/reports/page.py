@@ -89,9 +89,10 @@ def render(
     )
 
 
-def template(name: str) -> jinja2.Template:
+def template(name: str, *folders: Path) -> jinja2.Template:
+    """From these `folders`, or else from those that all reports share."""
     environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(Path(__file__).parent / "templates"),
+        loader=jinja2.FileSystemLoader([*folders, Path(__file__).parent / "templates"]),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,

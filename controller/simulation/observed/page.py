@@ -4,14 +4,11 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import NamedTuple
 
-import jinja2
-
-from controller import reports
 from controller.reports.context import Table
 from controller.reports.diagram import Diagram, Runs
 from controller.reports.findings import find
 from controller.reports.hours import by_hour
-from controller.reports.page import ROUTES_DRAWN
+from controller.reports.page import ROUTES_DRAWN, template
 from controller.reports.places import Direction
 from controller.reports.summary import summarise
 from controller.reports.tally import Tally
@@ -53,16 +50,7 @@ def write_page(path: Path, findings: Findings, tallies: Mapping[str, Tally]) -> 
         ]
         table = telling.routes_table(findings, [route])
         chapters.append(Chapter(findings.names[route], conclusion, table, pairs))
-    environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(
-            [Path(__file__).parent, Path(reports.__file__).parent / "templates"]
-        ),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    page = environment.get_template("page.html").render(
+    page = template("page.html", Path(__file__).parent).render(
         title=telling.title(findings),
         headline=telling.headline(findings),
         caveats=telling.caveats(findings),
