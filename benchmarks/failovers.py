@@ -12,6 +12,7 @@ and comes back once the other leads. At the end:
 """
 
 import argparse
+import gc
 import json
 import random
 import signal
@@ -249,6 +250,8 @@ def main():
     parser.add_argument("--seed", type=int, default=1)
     options = parser.parse_args()
     ways = list(islice(cycle(WAYS), options.failovers))
+    # Collecting among all the commands heard would stop both relays for a second or two.
+    gc.disable()
     with tempfile.TemporaryDirectory() as folder:
         result = run_failovers(Path(folder), ways, options.seed)
     print(f"seed {options.seed}: {len(ways)} faults, {result.takeovers} takeovers")
