@@ -15,6 +15,7 @@ class Cable:
         """`refusal` is given each client's first packet, and may return an answer to hang up on."""
         self._far_port, self._refusal = port, refusal
         self._server = socket.create_server(("127.0.0.1", 0))
+        _like_ethernet(self._server)
         self.url = f"mqtt://127.0.0.1:{self._server.getsockname()[1]}"
         self._ends, self._dead = [], set()
         self.plugged_in = True
@@ -51,7 +52,8 @@ class Cable:
                     near.sendall(answer)
                     near.close()
                     continue
-                far = socket.create_connection(("127.0.0.1", self._far_port))
+                far = _like_ethernet(socket.socket())
+                far.connect(("127.0.0.1", self._far_port))
                 self._ends += [near, far]
                 for ends in ((near, far), (far, near)):
                     threading.Thread(target=self._carry, args=ends, daemon=True).start()
@@ -63,6 +65,12 @@ class Cable:
                     sink.sendall(data)
         if source not in self._dead:
             _shut(sink)
+
+
+def _like_ethernet(end):
+    """Loopback's 64 KB segments can outgrow a receiver's window, and then wait for seconds."""
+    end.setsockopt(socket.IPPROTO_TCP, socket.TCP_MAXSEG, 1460)
+    return end
 
 
 def _shut(end):
