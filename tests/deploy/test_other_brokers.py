@@ -123,7 +123,9 @@ def test_a_replacement_with_an_empty_folder_keeps_a_pause_and_clears_old_holds(f
         # RabbitMQ lists no retained messages, so there the hold goes when its bus is next seen.
         fleet.report("R0", "departure")
         fleet.wait_cleared("R0")
-        assert second.accepted() >= 5
+        # Events are answered in order, so all the others have been once this one is.
+        fleet.hold("R3")
+        assert second.accepted() >= 6
     assert not any(fleet.bus.bodies(fleet.command("S0")) + fleet.bus.bodies(fleet.command("S1")))
 
 

@@ -59,6 +59,8 @@ def trial(tmp_path_factory):
                     daemon.stop()
                     daemon.start().wait_ready()
             until(lambda: journal_begins_at(folder) > DRAWN[7].start)
+            # An event is counted before it is committed, but an order is answered only after.
+            assert daemon.order(type="note", text="The trial is over") == 200
     return config, [each.body for each in bus.heard if each.body and each.topic != STATUS]
 
 
