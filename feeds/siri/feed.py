@@ -190,9 +190,8 @@ def _check_delivery(document: Node) -> None:
         level = [child for node in level for _, child in node.children()]
     if not any(name.endswith(("delivery", "heartbeatnotification")) for name in names):
         raise Refused(REASON, "not a SIRI message: it has no ServiceDelivery")
-    if names.isdisjoint(_SERVICES):
-        for name in sorted(names.intersection(_OTHER_SERVICES)):
-            raise Refused(REASON, f"this is SIRI-{_OTHER_SERVICES[name]}, and not VM or ET")
+    if names.isdisjoint(_SERVICES) and (others := names.intersection(_OTHER_SERVICES)):
+        raise Refused(REASON, f"this is SIRI-{_OTHER_SERVICES[min(others)]}, and not VM or ET")
 
 
 def _error(node: Node) -> str:
