@@ -24,6 +24,8 @@ LONGEST_BACK_OFF_S = 120
 LONGEST_RETRY_AFTER_S = 900
 MAX_REDIRECTS = 3
 _VALIDATORS = {"etag": "If-None-Match", "last-modified": "If-Modified-Since"}
+_OTHER_PACKINGS = ("deflate", "br", "zstd", "compress")
+"""From HTTP's registry of content codings. Some servers put a character set in that header."""
 
 log = structlog.get_logger()
 # httpx logs each request's whole address, keys in the query included.
@@ -149,6 +151,8 @@ class Poller:
 
 async def _body(response: httpx.Response) -> bytes:
     """Still packed, if it is gzipped: the parser unpacks it within its own limit."""
+    if (packing := response.headers.get("content-encoding", "").lower()) in _OTHER_PACKINGS:
+        raise PollFailed(f"the server packs the feed with {packing}, and only gzip is read")
     too_large = PollFailed(f"the feed is larger than {MAX_POLL_BYTES >> 20} MiB")
     if int(response.headers.get("content-length", 0)) > MAX_POLL_BYTES:
         raise too_large

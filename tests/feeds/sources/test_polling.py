@@ -4,6 +4,7 @@ import logging
 import ssl
 import threading
 import time
+import zlib
 from contextlib import aclosing
 
 import httpx
@@ -117,6 +118,7 @@ async def test_another_site_that_the_feed_redirects_to_gets_no_key():
         (b"<html>Sign in</html>", "a web page"),
         ((200, {"Content-Length": MAX_POLL_BYTES + 1}, b""), "larger than 64 MiB"),
         ((200, {"Content-Length": 500}, FIRST), "broke off"),
+        ((200, {"Content-Encoding": "deflate"}, zlib.compress(FIRST)), "with deflate"),
         ((302, {"Location": "/feed.pb"}, b""), "redirects"),
         ((503, {"Retry-After": "tomorrow"}, b""), "HTTP 503"),
     ],
