@@ -49,8 +49,9 @@ class CsvLog:
         self._times = LogTimes(text, timetable, settings)
         timed = {field: self._columns[field] for field in TIMES if field in self._columns}
         self._in_utc = {field for field, column in timed.items() if is_utc(column)}
-        rows = self._table.rows(list(timed.values()), lambda line, cause: None)
-        self._times.study(c for _, cells in rows for c in cells if c.lower() not in NOT_GIVEN)
+        self._times.study(self._cells(*timed.values()))
+        if "direction" in self._columns and _counts_from_1(self._cells(self._columns["direction"])):
+            del self._columns["direction"]
         self._types = {word: kind for kind, words in WORDS.items() for word in words.split()}
         self._types |= {column_key(word): kind for word, kind in settings.types.items()}
         self._ids = {
@@ -92,6 +93,11 @@ class CsvLog:
                 self._check_dated(rows)
         yield from broken
         self._check_dated(rows)
+
+    def _cells(self, *columns: str) -> Iterator[str]:
+        """Those that are given, from the top, for a look at how the log writes them."""
+        rows = self._table.rows(columns, lambda line, cause: None)
+        return (cell for _, cells in rows for cell in cells if cell.lower() not in NOT_GIVEN)
 
     def _check_dated(self, rows: int) -> None:
         """One time that cannot be dated is damage. A file of them needs a setting."""
@@ -188,6 +194,11 @@ class CsvLog:
 def _given(row: Row, field: str) -> str:
     cell = row.get(field, "")
     return "" if cell.lower() in NOT_GIVEN else cell
+
+
+def _counts_from_1(directions: Iterator[str]) -> bool:
+    """Among 1 and 2, which way is 1 is each agency's own choice, and need not be GTFS's."""
+    return next((cell for cell in directions if direction_id(cell) != 1), "").startswith("2")
 
 
 def _assign(row: Row) -> None:

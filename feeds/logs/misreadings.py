@@ -1,10 +1,13 @@
 """Noticing a log that reads without fault, but does not mean what it was taken to."""
 
 import math
+from collections import Counter
 from collections.abc import Iterator, Sequence
+from itertools import groupby
 from statistics import median
 
 from feeds.events import Event
+from feeds.numbers import quoted
 from feeds.timetable import DAY_S, Timetable, Trip
 
 JUDGED = 500
@@ -48,6 +51,27 @@ def misreadings(events: Sequence[Event], timetable: Timetable) -> Iterator[str]:
             'stop sequences are not the timetable\'s; for a table, set stop_sequence = "" '
             "under [logs.columns] to go by the stops alone"
         )
+    if (vehicle := _on_many_trips(events, timetable)) is not None:
+        yield (
+            f"vehicle {quoted(vehicle)} is on many trips at once, so it seems to be a placeholder; "
+            'for a table, name the right column under [logs.columns], or set vehicle = ""'
+        )
+
+
+def _on_many_trips(events: Sequence[Event], timetable: Timetable) -> str | None:
+    """The one name that nearly all events give, if it keeps going back to a trip that it left."""
+    seen = [event for event in events if event.vehicle and event.type != "prediction"]
+    if not seen:
+        return None
+    vehicle, count = Counter(event.vehicle for event in seen).most_common(1)[0]
+    if count < NEARLY_ALL * len(seen):
+        return None
+    own = sorted((event.time, event.trip) for event in seen if event.vehicle == vehicle)
+    once_a_day = {name for name, trip in timetable.trips.items() if not trip.frequencies}
+    runs = ((timetable.local_date(time), name) for time, name in own if name in once_a_day)
+    spells = [run for run, _ in groupby(runs)]
+    returns = len(spells) - len(set(spells))
+    return vehicle if returns >= FEWEST and returns > len(set(spells)) else None
 
 
 def _places(event: Event, trip: Trip, timetable: Timetable) -> list[int]:

@@ -314,6 +314,28 @@ def test_a_log_that_cannot_mean_what_it_says_is_remarked_on(read, late_s, sequen
 
 
 @pytest.mark.parametrize(
+    ("apart_s", "second_bus", "remarks"), [(5, "0", 1), (5, "1", 0), (1200, "0", 0)]
+)
+def test_one_vehicle_on_several_trips_at_once_is_remarked_on(read, apart_s, second_bus, remarks):
+    rows = (
+        f"{bus},{name},45,-70,{EIGHT + 30 * n + late_s}\n"
+        for bus, name, late_s in (("0", "T", 0), (second_bus, "back", apart_s))
+        for n in range(40)
+    )
+    notes = read("vehicle,trip,lat,lon,time\n" + "".join(rows)).notes
+    assert ["placeholder" in note for note in notes] == [True] * remarks
+
+
+@pytest.mark.parametrize(
+    ("other", "directions"), [("0", [1, None, 0]), ("2", [None] * 3), ("2.0", [None] * 3)]
+)
+def test_directions_that_count_from_1_are_not_taken_for_the_timetables(read, other, directions):
+    rows = (f"7,R,{way},45,-70,{EIGHT + n}\n" for n, way in enumerate(["1", "", other]))
+    events = read("vehicle,route,direction,lat,lon,time\n" + "".join(rows)).events
+    assert [event.direction for event in events] == directions
+
+
+@pytest.mark.parametrize(
     "text",
     [
         "vehicle.id,trip_id,position.latitude,longitude,timestamp,speed\n{},unknown",
