@@ -46,6 +46,9 @@ class Service(Protocol):
 
     def now(self) -> float: ...
 
+    async def wait_for_role(self) -> None:
+        """Until `advises` can be trusted. A daemon that has just started may yet find a leader."""
+
     def advises(self, route: str = "") -> bool:
         """False while standing by, and for a route that another daemon speaks for. Do not cache."""
 

@@ -119,6 +119,9 @@ class Daemon:
     def now(self) -> float:
         return self._parts.now()
 
+    async def wait_for_role(self) -> None:
+        await self._parts.link.tried.wait()
+
     def advises(self, route: str = "") -> bool:
         return self._parts.lease.held and route not in self._parts.routes.yielded
 
@@ -154,6 +157,7 @@ class Daemon:
         return self._metrics.render(health, self._parts.outbox.refusals, gauges)
 
     async def submit(self, item: Input) -> Outcome:
+        await self.wait_for_role()
         if not self.advises():
             return Outcome("standby")
         outcome = self._parts.intake.submit(item)
@@ -224,7 +228,8 @@ class Daemon:
         while True:
             for _ in range(PULSES_TO_A_REVIEW):
                 # An empty state waits for any standing orders that the broker holds for it.
-                running = self.advises() and bool(self.engine.now or self._parts.link.tried)
+                informed = bool(self.engine.now) or self._parts.link.tried.is_set()
+                running = informed and self.advises()
                 self._poll(running)
                 if running:
                     self._parts.intake.pass_time()

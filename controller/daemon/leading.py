@@ -94,14 +94,14 @@ class Leader:
         client_id: str,
         beats: Beats,
         answer: claim.Answer,
-        up_to_date: bool,
+        knows_displays: bool,
         on_connect: Callable[[], None],
     ) -> None:
         """Ends by raising BrokerError."""
         if not self._lease.held:
             raise BrokerError(LAPSED)
         self._beats, has_led = beats, self._memo.known
-        self._intake.leftovers.suspected |= not up_to_date
+        self._intake.leftovers.suspected |= not knows_displays
         self._inherited = len(standing(self._pipeline.engine))
         self._make_up_for_absence()
         # Any latest beat went to the queue that has waited for us, if there is such a queue.

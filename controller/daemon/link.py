@@ -41,8 +41,8 @@ class Link:
         leader: Leader,
         standby: Standby,
     ) -> None:
-        self.tried = False
-        """The broker has been asked for the memo, or has been found down."""
+        self.tried = asyncio.Event()
+        """The folder or the broker has said whether there is a pair, or the broker is down."""
         self._trouble: BrokerError | None = None
         self._lost_at: deque[float] = deque(maxlen=DROPS_A_MINUTE)
         self._broker, self._mqtt, self._place = broker, mqtt, place
@@ -66,9 +66,10 @@ class Link:
                     self._lost_at.append(time.monotonic())
                 if str(error) != str(self._trouble):
                     log.warning("broker_unavailable", url=self._broker.url, cause=str(error))
-                self._trouble, self.tried = error, True
+                self._trouble = error
             finally:
                 self._lease.end()
+                self.tried.set()
             await asyncio.sleep(backoff.next_s())
 
     def alarms(self) -> Iterator[Alarm]:
@@ -89,13 +90,14 @@ class Link:
 
     async def _serve_a_term(self, beats: Beats) -> None:
         broker, client_id, lease = self._broker, self._client_id, self._lease
-        answer, up_to_date = claim.Answer(echoed=True, has_status=True), True
+        answer, knows_displays = claim.Answer(echoed=True, has_status=True), True
         if not lease.paired:
             answer = await self._check_claim(beats)
             lease.paired = self._memo.paired
+        self.tried.set()
         if lease.paired:
             self._memo.save()
-            up_to_date = await self._standby.until_elected(
+            knows_displays = await self._standby.until_elected(
                 broker, client_id, beats, self._connected
             )
         elif answer.taken:
@@ -106,8 +108,7 @@ class Link:
             )
         else:
             lease.begin(time.monotonic())
-        self.tried = True
-        await self._leader.lead(broker, client_id, beats, answer, up_to_date, self._connected)
+        await self._leader.lead(broker, client_id, beats, answer, knows_displays, self._connected)
 
     async def _check_claim(self, beats: Beats) -> claim.Answer:
         try:

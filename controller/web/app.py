@@ -32,6 +32,8 @@ HEADERS = [
     ("x-content-type-options", "nosniff"),
     ("cache-control", "no-store"),
 ]
+_FOR_THE_LEADER = ("display", "answer", "feed")
+"""The rights of drivers and riders, to whom only one daemon may speak."""
 
 
 def application(site: Site) -> ASGIApp:
@@ -66,6 +68,8 @@ def _answering(endpoint: Endpoint, site: Site) -> Callable[[Request], Awaitable[
             if endpoint.takes:
                 refuse_other_sites(request.headers)
                 body = await _read(request, endpoint.takes)
+            if endpoint.right in _FOR_THE_LEADER:
+                await site.service.wait_for_role()
             return await endpoint.handler(Call(site, request, visitor, vehicle, route, body))
         except Refusal as refusal:
             return _refuse(refusal, endpoint.media_type == HTML)

@@ -33,7 +33,7 @@ class Follower:
         self.trouble = ""
         self._pipeline, self._intake, self._outbox = pipeline, intake, outbox
         self._unpacker = Unpacker()
-        self._seq = 0
+        self._seq = self._copied_seq = self._sent_seq = 0
         self._waiting: deque[Batch] = deque(maxlen=WAITING_BATCHES)
         self._leaders_settings: Configure | None = None
         self._unsent: deque[tuple[int, list[Output]]] = deque()
@@ -45,6 +45,11 @@ class Follower:
     @property
     def differs(self) -> bool:
         return bool(self.follows) and self._leaders_settings != self._pipeline.configure
+
+    @property
+    def knows_displays(self) -> bool:
+        """A snapshot holds no trace of the clearings that the leader had yet to send."""
+        return bool(self.follows) and self._sent_seq >= self._copied_seq
 
     def take(self, payload: bytes) -> None:
         term = self._unpacker.term
@@ -81,6 +86,7 @@ class Follower:
 
     def _follow(self, parcel: Parcel) -> None:
         self._waiting.append(parcel.batch)
+        self._sent_seq = parcel.batch.sent
         if not self.follows and parcel.snapshot is not None:
             self._adopt(parcel.snapshot, parcel.receipts)
         while self.follows and self._waiting:
@@ -96,7 +102,8 @@ class Follower:
         self._pipeline.mark_break()
         self._intake.begin_again(array("Q", receipts))
         self._outbox.follow()
-        self._seq, self._leaders_settings = saved.seq, snapshot.configure
+        self._seq = self._copied_seq = saved.seq
+        self._leaders_settings = snapshot.configure
         self._unsent.clear()
         self._told = {command.vehicle: command for command in standing(self._pipeline.engine)}
         self._decided = self._told | {output.vehicle: output for output in outcome.outputs}

@@ -51,7 +51,7 @@ class Standby:
     async def until_elected(
         self, broker: Broker, client_id: str, beats: Beats, on_connect: Callable[[], None]
     ) -> bool:
-        """Returns with the lease held, and whether we had the last leader's whole state.
+        """Returns with the lease held, and whether we know all that the displays show.
 
         Raises BrokerError.
         """
@@ -76,11 +76,11 @@ class Standby:
         finally:
             self._unheard = False
         await self._pipeline.committed()
-        in_step = bool(self._follower.follows)
+        in_step, knows_displays = bool(self._follower.follows), self._follower.knows_displays
         self._follower.take_over()
         self._lease.begin(won_at)
         log.info("taking_over", cause=self._election.grounds, in_step=in_step)
-        return in_step
+        return knows_displays
 
     async def _listen(self, connection: Connection, beats: Beats) -> float:
         election, follower, topic = self._election, self._follower, self._topics.beat

@@ -2,18 +2,21 @@
 
 import asyncio
 import time
+from contextlib import AsyncExitStack
 
+import httpx
 import msgspec
 import pytest
 
 from benchmarks.failovers import run_failovers
+from controller.daemon import claim
 from controller.daemon.app import Daemon
 from controller.daemon.pair.lease import Lease
 from controller.daemon.pair.shipping import VERSION, Frame
 from controller.engine.messages import Action
 from controller.journal.playback import Playback
 from feeds.errors import InputError
-from tests.support.broker import Listener, Mosquitto, soon, until
+from tests.support.broker import LIMIT_S, Listener, Mosquitto, soon, until
 from tests.support.depot import STATUS, Depot, command_of
 from tests.support.warm import WarmDaemon
 
@@ -69,6 +72,46 @@ async def test_what_drivers_were_told_stands_under_a_standby_with_other_settings
             assert (hold.action, refusal.rejected) == ("hold", "standby")
         await standby.wait_ready()
         assert standby.engine.state.visits["R0"].command == hold
+
+
+async def test_a_clearing_that_the_leader_never_sent_is_made_up_for(tmp_path, depot, bus):
+    other = depot.twin(tmp_path / "b")
+    # With an empty folder, it would look for leftover holds in any case.
+    async with Daemon(other.setup(), http=False, standby=True):
+        pass
+    async with AsyncExitStack() as leading:
+        leader = await leading.enter_async_context(Daemon(depot.setup(), http=False))
+        await leader.submit(depot.event("R0"))
+        await soon(lambda: bus.bodies(command_of("R0")))
+        # As behind a slow disk, the clearing is still waiting when the standby copies the state.
+        leader._parts.outbox.close()
+        await leader.submit(Action("off", "desk", route="R"))
+        async with Daemon(other.setup(), http=False, standby=True) as standby:
+            await soon(lambda: not alarms(standby))
+            await leading.aclose()
+            await soon(lambda: bus.bodies(command_of("R0"))[-1] is None)
+
+
+async def test_a_daemon_whose_folder_knows_of_no_pair_is_silent_until_it_has_asked(
+    tmp_path, depot, monkeypatch
+):
+    async def slow_probe(*details, ask=claim.ask):
+        await asyncio.sleep(1)
+        return await ask(*details)
+
+    with WarmDaemon(depot.twin(tmp_path / "b", mqtt="keepalive_s = 4").config, "--standby") as b:
+        until(lambda: b.order(type="note", text="I lead") == 200)
+        monkeypatch.setattr(claim, "ask", slow_probe)
+        async with (
+            Daemon(depot.setup()) as daemon,
+            httpx.AsyncClient(base_url=daemon.url, trust_env=False, timeout=LIMIT_S) as http,
+        ):
+            answers = await asyncio.gather(
+                http.get("/api/v1/vehicles/R0/display"),
+                http.get("/api/v1/trip-updates.pb"),
+                http.post("/api/v1/actions", json={"type": "off"}),
+            )
+    assert [answer.status_code for answer in answers] == [503] * 3
 
 
 async def test_the_leader_knows_at_once_that_its_standby_has_stopped(tmp_path, depot):
