@@ -66,7 +66,7 @@ class Observer:
         if event.added:
             note_extra_bus(self._network, state, event)
             raise Rejected("added_trip")
-        if event.source and event.starts_afresh:
+        if event.starts_afresh:
             self.cancellations.lapse(event, self._schedule, seen)
             return
         if event.trip not in self._plain_trips or event.vehicle in state.identities:
