@@ -57,6 +57,7 @@ class Leader:
         """How many commands stood when this term began."""
         self._losses = Losses()
         self._marker = self._shared_memo = b""
+        self._memo_taken: asyncio.Future[str | None] | None = None
         self._caught_up = asyncio.Event()
 
     def stay_paired(self) -> None:
@@ -82,11 +83,14 @@ class Leader:
                 log.warning("subscribing_failed", cause=str(error))
 
     def share_memo(self) -> asyncio.Future[str | None] | None:
+        """The broker's answer to the latest memo, which may have been sent before this call."""
         payload = self._memo.save()
-        if self._connection is None or not self._beating or payload == self._shared_memo:
+        if self._connection is None or not self._beating:
             return None
-        self._shared_memo = payload
-        return self._connection.post(self._topics.memo, payload, retain=True)
+        if payload != self._shared_memo:
+            self._shared_memo = payload
+            self._memo_taken = self._connection.post(self._topics.memo, payload, retain=True)
+        return self._memo_taken
 
     async def lead(
         self,

@@ -7,8 +7,9 @@ from contextlib import suppress
 from controller.daemon import app, claim, journal_writer
 from controller.daemon.app import Daemon
 from controller.engine.core import Engine
+from controller.engine.messages import Action
 from controller.journal.store import Damaged, Store
-from tests.support.broker import soon
+from tests.support.broker import LIMIT_S, soon
 from tests.support.depot import command_of
 
 
@@ -60,6 +61,18 @@ async def test_damage_found_while_running_costs_history_but_no_state(depot, monk
         assert alarms(daemon) == ["journal_damaged"]
     assert len(list(depot.state.glob("damaged-*/journal.sqlite"))) == 1
     assert await holding_after_restart(depot) == {"R0", "R1"}
+
+
+async def test_an_order_waits_for_its_memo_though_a_heartbeat_sent_it_first(depot, monkeypatch):
+    monkeypatch.setattr(app, "MEMO_WAIT_S", LIMIT_S)
+    async with Daemon(depot.setup(), http=False) as daemon:
+        await daemon.wait_ready()
+        await daemon.submit(Action("off", "desk", route="R"))
+        await soon(lambda: daemon._parts.leader._memo.known)
+        sent = []
+        daemon.listen(lambda _: sent.append(daemon._parts.leader.share_memo()))
+        await daemon.submit(Action("off", "desk", route="S"))
+        assert sent[-1].done()
 
 
 async def test_an_event_that_trips_a_bug_is_counted_and_stops_nothing(depot, monkeypatch):
