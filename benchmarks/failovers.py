@@ -157,6 +157,8 @@ def run_failovers(folder, ways, seed, keepalive_s=10):
             )
             machines.append(Machine(own, cable, *flags))
             stack.enter_context(machines[-1].daemon).wait_ready()
+        # Until it has heard of a standby, the leader raises no alarm for the lack of one.
+        machines[1].daemon.wait_logged("standby_in_step")
         load = Load(bus, machines, trips)
         with ThreadPoolExecutor(5) as threads:
             work = [threads.submit(load.report)]

@@ -11,7 +11,6 @@ import threading
 import time
 import urllib.error
 import urllib.request
-from contextlib import suppress
 from typing import NamedTuple
 
 import paho.mqtt.client as paho
@@ -57,19 +56,20 @@ class Mosquitto:
 
     def start(self):
         with self.log.open("ab") as log:
+            self._logged_before = log.tell()
             command = [program("mosquitto"), "-c", self._config]
             self.process = subprocess.Popen(command, stdout=log, stderr=log)
-        until(self._listens, what="Mosquitto")
+        until(self._runs, what="Mosquitto")
         return self
 
     def stop(self, how=signal.SIGTERM):
         self.process.send_signal(how)
         self.process.wait(LIMIT_S)
 
-    def _listens(self):
+    def _runs(self):
+        """Its port opens earlier, while a signal such as SIGHUP would still end it."""
         assert self.process.poll() is None, self.log.read_text()
-        with suppress(OSError), socket.create_connection(("127.0.0.1", self.port)):
-            return True
+        return b" running\n" in self.log.read_bytes()[self._logged_before :]
 
     __enter__ = start
 

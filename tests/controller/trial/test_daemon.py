@@ -27,6 +27,8 @@ def send(bus, daemon, events):
         bus.publish(CLOCK, {"type": "clock", "time": event.time}, wait=False)
         bus.publish(events_of(event.vehicle), event_message(event), wait=False)
     until(lambda: daemon.accepted() == before + len(events))
+    # A restart drops unsent commands once they are hours old, and here the days fly by.
+    until(lambda: not daemon.metric("bushold_commands_waiting"))
 
 
 def journal_begins_at(folder):
