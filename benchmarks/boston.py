@@ -11,11 +11,11 @@ from tempfile import TemporaryDirectory
 
 from benchmarks.lines import DATA
 from benchmarks.rivals import PUBLISHED, as_rival, heading, name, row
-from controller.loading import load
-from controller.simulation.loop import with_settings
-from controller.simulation.observed.assumptions import Assumptions
-from controller.simulation.observed.results import Results
-from controller.simulation.observed.study import Study, hear
+from controller.settings.setup import load
+from controller.studies.simulate.loop import with_settings
+from controller.studies.simulate.observed.assumptions import Assumptions
+from controller.studies.simulate.observed.results import Results
+from controller.studies.simulate.observed.study import Study, hear
 
 SHARE, SHARES = 0.3, (0.0, 0.3, 0.6, 0.9)
 HELD_BACK = ("111", "28", "39", "741", "749")

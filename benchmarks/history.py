@@ -18,17 +18,17 @@ from msgspec import structs
 
 from benchmarks.lines import DAY, Line
 from controller.engine.core import Engine
-from controller.history.dates import ALL_DATES
-from controller.history.recorder import Packer, Recorder
-from controller.history.store import HISTORY_NAME, History
-from controller.journal.store import Batch
-from controller.loading import load
-from controller.replay.past import Past
+from controller.settings.setup import load
 from controller.settings.trial import Period
-from controller.simulation.loop import run
-from controller.simulation.scenario import Scenario, Window
-from controller.simulation.stage import Stage
-from controller.trial.totals import Ledger
+from controller.store.history.dates import ALL_DATES
+from controller.store.history.recorder import Packer, Recorder
+from controller.store.history.store import HISTORY_NAME, History
+from controller.store.journal.store import Batch
+from controller.studies.replay.past import Past
+from controller.studies.simulate.loop import run
+from controller.studies.simulate.scenario import Scenario, Window
+from controller.studies.simulate.stage import Stage
+from controller.studies.trial.totals import Ledger
 from feeds.timetable import DAY_S
 from tests.support.gtfs import write_config
 

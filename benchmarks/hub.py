@@ -13,8 +13,8 @@ from statistics import fmean
 from benchmarks import hub_references as references
 from benchmarks import lines
 from benchmarks.rivals import heading, row
-from controller.simulation.intervals import estimate
-from controller.simulation.loop import simulate
+from controller.studies.simulate.intervals import estimate
+from controller.studies.simulate.loop import simulate
 
 FIXED_WAITS_S = (60, 120, 180, 240, 300, 420, 600)
 FIRST_SEED = 100

@@ -10,11 +10,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from controller.settings.policy import Policy
-from controller.simulation.connections import Connection
-from controller.simulation.loop import run, with_settings
-from controller.simulation.measures import Measures
-from controller.simulation.stage import Draws
-from controller.simulation.trace import Trace
+from controller.studies.simulate.connections import Connection
+from controller.studies.simulate.loop import run, with_settings
+from controller.studies.simulate.measures import Measures
+from controller.studies.simulate.stage import Draws
+from controller.studies.simulate.trace import Trace
 
 MOST_PASSES = 8
 

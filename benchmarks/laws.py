@@ -15,12 +15,12 @@ from statistics import fmean
 from benchmarks import lines
 from benchmarks.rivals import PUBLISHED, as_rival, heading, name, row
 from controller.engine.network.lines import Network
-from controller.planning.calibration.fit import fit_profile
-from controller.planning.calibration.journeys import gather
 from controller.settings.profile import Profile
-from controller.simulation.intervals import paired
-from controller.simulation.loop import run, simulate, with_settings
-from controller.simulation.scenario import DISTURBANCES
+from controller.studies.calibrate.fit import fit_profile
+from controller.studies.calibrate.journeys import gather
+from controller.studies.simulate.intervals import paired
+from controller.studies.simulate.loop import run, simulate, with_settings
+from controller.studies.simulate.scenario import DISTURBANCES
 
 ROUNDS = ((4, 5), (8, 2))
 """After so many days, so many rules stay in."""

@@ -14,8 +14,8 @@ from pathlib import Path
 from zoneinfo import ZoneInfo
 
 from controller.settings.policy import Policy
-from controller.simulation.scenario import DISTURBANCES, Scenario, Window
-from controller.simulation.stage import Stage
+from controller.studies.simulate.scenario import DISTURBANCES, Scenario, Window
+from controller.studies.simulate.stage import Stage
 from feeds.timetable import Frequency, Pattern, Route, Service, Stop, Timetable, Trip
 
 DATA = Path(os.environ.get("BUSHOLD_DATA", Path(__file__).parents[2] / "shared" / "data"))

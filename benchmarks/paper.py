@@ -14,14 +14,14 @@ import numpy as np
 
 from benchmarks.lines import DAY, pattern, timetable
 from controller.settings.policy import Policy
-from controller.simulation.demand import Travellers
-from controller.simulation.faults import Faults
-from controller.simulation.loop import run
-from controller.simulation.riders import Riders
-from controller.simulation.roads import Traffic
-from controller.simulation.roster import Roster
-from controller.simulation.scenario import Scenario, Window
-from controller.simulation.stage import Draws, Stage
+from controller.studies.simulate.demand import Travellers
+from controller.studies.simulate.faults import Faults
+from controller.studies.simulate.loop import run
+from controller.studies.simulate.riders import Riders
+from controller.studies.simulate.roads import Traffic
+from controller.studies.simulate.roster import Roster
+from controller.studies.simulate.scenario import Scenario, Window
+from controller.studies.simulate.stage import Draws, Stage
 from feeds.timetable import Stop, Trip
 
 HEADWAY_S, CRUISE_S, SIGMA_S, BETA = 300, 150, 20.0, 0.1

@@ -9,7 +9,7 @@ import tempfile
 from pathlib import Path
 
 from benchmarks.planning_hubs import hub_file, invented_hub
-from controller.bundled import config_folder
+from controller.studies.demo.bundled import config_folder
 
 HUBS = shlex.quote(str(config_folder() / "hubs"))
 CASES = (
@@ -21,10 +21,10 @@ CASES = (
     ("Hub, 30 routes", "hub", 30, "thirty-routes.toml"),
 )
 START_UP = {
-    "control": "controller.planning.control.report, scipy.optimize",
-    "slack": "controller.planning.slack.report",
-    "transfer": "controller.planning.transfer",
-    "hub": "controller.planning.hub.report",
+    "control": "controller.studies.plan.control.report, scipy.optimize",
+    "slack": "controller.studies.plan.slack.report",
+    "transfer": "controller.studies.plan.transfer",
+    "hub": "controller.studies.plan.hub.report",
 }
 REPEATS = 3
 

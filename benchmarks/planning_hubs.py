@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from controller.planning.hub.arrivals import Arrivals
-from controller.planning.hub.model import Hub
+from controller.studies.plan.hub.arrivals import Arrivals
+from controller.studies.plan.hub.model import Hub
 
 
 def invented_hub(routes: int, seed: int) -> Hub:

@@ -13,13 +13,13 @@ import numpy as np
 
 from benchmarks.lines import DAY, pattern, timetable
 from controller.engine.core import Engine
-from controller.planning.calibration.fit import fit_profile
-from controller.planning.calibration.journeys import gather
 from controller.settings.policy import Policy
 from controller.settings.profile import Leg, Profile
-from controller.simulation.loop import run, with_settings
-from controller.simulation.scenario import Scenario, Window
-from controller.simulation.stage import Stage
+from controller.studies.calibrate.fit import fit_profile
+from controller.studies.calibrate.journeys import gather
+from controller.studies.simulate.loop import run, with_settings
+from controller.studies.simulate.scenario import Scenario, Window
+from controller.studies.simulate.stage import Stage
 from feeds.events import Event
 from feeds.timetable import Stop, Trip
 

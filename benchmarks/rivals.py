@@ -2,7 +2,7 @@
 
 from controller.engine.decide.limits.hold_cap import TERMINAL_CAP_S
 from controller.settings.policy import Policy
-from controller.simulation.loop import with_settings
+from controller.studies.simulate.loop import with_settings
 
 PUBLISHED = [
     {"law": "timetable"},

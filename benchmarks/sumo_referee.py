@@ -21,9 +21,9 @@ from benchmarks.sumo_corridor import STOPS
 from controller.engine.core import Engine
 from controller.engine.messages import Command, Outcome
 from controller.settings.policy import Policy
-from controller.simulation.intervals import estimate, paired
-from controller.simulation.measures import WAIT_WEIGHT
-from controller.simulation.scenario import Scenario
+from controller.studies.simulate.intervals import estimate, paired
+from controller.studies.simulate.measures import WAIT_WEIGHT
+from controller.studies.simulate.scenario import Scenario
 from feeds.events import Event
 from feeds.timetable import Stop, Timetable, Trip
 

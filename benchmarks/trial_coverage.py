@@ -18,17 +18,17 @@ from scipy.special import ndtr
 
 from benchmarks.lines import DAY, Line
 from controller.engine.messages import Outcome
-from controller.history.archive import Day
 from controller.settings.trial import FORTNIGHT, Calendar, Period, Trial
-from controller.simulation.loop import run, with_settings
-from controller.simulation.scenario import Scenario
-from controller.trial.assignment import Assignment, from_calendar
-from controller.trial.design import slots_of
-from controller.trial.estimate import Change
-from controller.trial.evaluation import evaluate
-from controller.trial.length import days_needed, noise_of
-from controller.trial.measures import EXCESS_WAIT
-from controller.trial.totals import Ledger, Totals
+from controller.store.history.archive import Day
+from controller.studies.simulate.loop import run, with_settings
+from controller.studies.simulate.scenario import Scenario
+from controller.studies.trial.assignment import Assignment, from_calendar
+from controller.studies.trial.design import slots_of
+from controller.studies.trial.estimate import Change
+from controller.studies.trial.evaluation import evaluate
+from controller.studies.trial.length import days_needed, noise_of
+from controller.studies.trial.measures import EXCESS_WAIT
+from controller.studies.trial.totals import Ledger, Totals
 
 CASE = Line("trial", 30, 13, (7,), Scenario(), hours=3).case()
 MONDAY = date(2025, 6, 2)

@@ -1,5 +1,6 @@
 """What every feed becomes: events, and rejections for what could not be read."""
 
+from dataclasses import dataclass
 from datetime import date
 from typing import Literal
 
@@ -66,8 +67,9 @@ class Event(Struct, frozen=True, gc=False, omit_defaults=True, tag="event", tag_
         return self.type == "cancellation" and bool(self.source) and not self.trip
 
 
-class Rejection(Struct, frozen=True, gc=False):
-    """Input that never became an event."""
+@dataclass
+class Rejection(Exception):
+    """Why an input is not taken. It is raised, or stands among a reader's events in its place."""
 
     reason: str
     """A short snake_case word from a fixed set, fit to be a metric label."""

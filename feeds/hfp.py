@@ -4,7 +4,7 @@ from typing import Any
 
 from feeds.events import Event, EventType, Rejection
 from feeds.naming import TripFinder, vehicle_id
-from feeds.native import MAX_SPEED_MPS, Refused, load_json
+from feeds.native import MAX_SPEED_MPS, load_json
 from feeds.numbers import as_id, quoted
 from feeds.times import parse_clock, parse_date, parse_time
 from feeds.timetable import Timetable
@@ -36,8 +36,8 @@ class Hfp:
                 return Rejection("malformed", "not one object under the name of its event")
         try:
             return self._event(kind.upper(), fields, levels)
-        except Refused as refusal:
-            return Rejection(*refusal.args)
+        except Rejection as rejected:
+            return rejected
         except (ValueError, OverflowError) as error:
             return Rejection("malformed", str(error))
 
@@ -46,13 +46,13 @@ class Hfp:
             stamp = as_id(fields.get("tst") or fields.get("tsi"))
             time = parse_time(stamp, self._timetable.zone)
         except ValueError as error:
-            raise Refused("bad_time", f"tst: {error}") from None
+            raise Rejection("bad_time", f"tst: {error}") from None
         # The topic has the bus's owner. The payload's `oper` may be another firm that runs it.
         vehicle = vehicle_id("/".join(level.lstrip("0") or "0" for level in levels[4:6]))
         route = as_id(fields.get("route")) or "".join(levels[6:7])
         direction, start, day = (as_id(fields.get(name)) for name in ("dir", "start", "oday"))
         if not (route and start and day and direction in ("1", "2")):
-            raise Refused("missing_field", "a journey needs route, dir, start and oday")
+            raise Rejection("missing_field", "a journey needs route, dir, start and oday")
         if route not in self._timetable.routes:
             # A variant such as "1064 3" belongs to the route before the space.
             route = route.split(" ")[0]
@@ -65,7 +65,7 @@ class Hfp:
         run = (service_date, start_s if trip.frequencies else None)
         if kind in _STOP_EVENTS:
             if not stop:
-                raise Refused("missing_field", f"{kind} names no stop")
+                raise Rejection("missing_field", f"{kind} names no stop")
             return Event(_STOP_EVENTS[kind], time, vehicle, trip.id, stop, None, *run)
         lat, lon = _within(fields.get("lat"), -90, 90), _within(fields.get("long"), -180, 180)
         if lat is None or lon is None:

@@ -5,7 +5,8 @@ from collections.abc import Callable
 from datetime import date, timedelta
 from functools import cached_property
 
-from feeds.native import Refused, fits_topic
+from feeds.events import Rejection
+from feeds.native import fits_topic
 from feeds.numbers import quoted
 from feeds.times import format_minute
 from feeds.timetable import DAY_S, NO_DIRECTION, Timetable, Trip
@@ -14,10 +15,10 @@ _TOPIC_MARKS = str.maketrans("/+#", "---")
 
 
 def vehicle_id(name: str) -> str:
-    """The name as one level of a topic, which is how displays are addressed. Raises Refused."""
+    """The name as one level of a topic, which is how displays are addressed. Raises Rejection."""
     safe = name.translate(_TOPIC_MARKS)
     if safe and not fits_topic(safe):
-        raise Refused("bad_vehicle", f"vehicle {quoted(name)} cannot be part of a topic")
+        raise Rejection("bad_vehicle", f"vehicle {quoted(name)} cannot be part of a topic")
     return safe
 
 
@@ -43,7 +44,7 @@ class TripFinder:
         time: float | None,
         fits: Callable[[Trip], bool] | None = None,
     ) -> tuple[Trip, date]:
-        """The trip and its service date. Raises Refused unless exactly one fits.
+        """The trip and its service date. Raises Rejection unless exactly one fits.
 
         Feeds differ on the date and hour of a trip after midnight, so the start nearest to `time`
         is the one meant. With no `time`, as for a cancellation, they are taken as stated.
@@ -67,9 +68,9 @@ class TripFinder:
                         found.append(((off_s // 3600, (starts_s - start_s) % DAY_S), trip, option))
         found.sort(key=lambda match: match[0])
         if not found:
-            raise Refused("unknown_trip", f"no trip of {named}")
+            raise Rejection("unknown_trip", f"no trip of {named}")
         if len(found) > 1 and found[0][0] == found[1][0]:
-            raise Refused("ambiguous_trip", f"several trips of {named}")
+            raise Rejection("ambiguous_trip", f"several trips of {named}")
         return found[0][1:]
 
     def _starting(self, route: str, start_s: int) -> list[tuple[Trip, int]]:

@@ -69,10 +69,6 @@ class _Usual(Struct, gc=False):
 _decode_usual = msgspec.json.Decoder(_Usual).decode
 
 
-class Refused(Exception):
-    """The arguments are those of a Rejection."""
-
-
 def fits_topic(vehicle: str) -> bool:
     """Whether a vehicle id can be one level of an MQTT topic, and of a page's address."""
     return (
@@ -179,15 +175,15 @@ def _unusual(
     try:
         kind = _needed(message, "type", as_id).lower()
         if kind != "clock" and kind not in _TYPES:
-            raise Refused("unknown_type", f"type {quoted(kind)} is not an event's")
+            raise Rejection("unknown_type", f"type {quoted(kind)} is not an event's")
         time = _time(message, "time", zone, fold)
         if time is None:
-            raise Refused("missing_field", "no time")
+            raise Rejection("missing_field", "no time")
         if kind == "clock":
             return Clock(time, _field(message, "speed", _number))
         return _event(message, kind, time, _vehicle(message, kind, topic_vehicle), zone)
-    except Refused as refusal:
-        return Rejection(*refusal.args)
+    except Rejection as rejected:
+        return rejected
 
 
 def _event(message: dict[str, Any], kind: Any, time: float, vehicle: str, zone: tzinfo) -> Event:
@@ -201,10 +197,10 @@ def _event(message: dict[str, Any], kind: Any, time: float, vehicle: str, zone: 
     if kind == "position":
         lat, lon = _field(message, "lat", _number), _field(message, "lon", _number)
         if (lat is None or lon is None) and not stop and sequence is None:
-            raise Refused("missing_field", "a position needs lat and lon, or a stop")
+            raise Rejection("missing_field", "a position needs lat and lon, or a stop")
         if lat is not None and lon is not None:
             if fault := off_globe(lat, lon):
-                raise Refused("malformed", fault)
+                raise Rejection("malformed", fault)
             extras = {"lat": lat, "lon": lon}
         extras["speed_mps"] = _reading(message, "speed", MAX_SPEED_MPS)
         extras["at_stop"] = _field(message, "at_stop", _flag)
@@ -216,11 +212,11 @@ def _event(message: dict[str, Any], kind: Any, time: float, vehicle: str, zone: 
         extras["delay_s"] = _field(message, "delay_s", _number)
         extras["reinstated"] = _marked(message, "reinstated")
     elif not stop and sequence is None:
-        raise Refused("missing_field", "no stop or stop_sequence")
+        raise Rejection("missing_field", "no stop or stop_sequence")
     trip = _field(message, "trip", as_id) or ""
     clues: dict[str, Any] = {name: _clue(message, name) for name in ("route", "block", "sign")}
     if not (trip or any(clues.values()) or kind == "position"):
-        raise Refused("missing_field", "no trip, block, route or sign")
+        raise Rejection("missing_field", "no trip, block, route or sign")
     return Event(
         kind,
         time,
@@ -242,11 +238,11 @@ def _vehicle(message: dict[str, Any], kind: str, topic_vehicle: str | None) -> s
     vehicle: str = _field(message, "vehicle", as_id) or topic_vehicle or ""
     if topic_vehicle is not None and vehicle != topic_vehicle:
         detail = f"vehicle {quoted(vehicle)} on the topic of {quoted(topic_vehicle)}"
-        raise Refused("vehicle_mismatch", detail)
+        raise Rejection("vehicle_mismatch", detail)
     if not vehicle and kind not in ("cancellation", "prediction"):
-        raise Refused("missing_field", "no vehicle")
+        raise Rejection("missing_field", "no vehicle")
     if vehicle and not fits_topic(vehicle):
-        raise Refused("bad_vehicle", f"vehicle {quoted(vehicle)} cannot be part of a topic")
+        raise Rejection("bad_vehicle", f"vehicle {quoted(vehicle)} cannot be part of a topic")
     return vehicle
 
 
@@ -260,7 +256,7 @@ def _time(message: dict[str, Any], name: str, zone: tzinfo, fold: int | None) ->
         return parse_time(value, zone, fold=fold)
     except ValueError as error:
         reason = "ambiguous_time" if isinstance(error, AmbiguousTime) else "bad_time"
-        raise Refused(reason, f"{name}: {error}") from None
+        raise Rejection(reason, f"{name}: {error}") from None
 
 
 def _field(message: dict[str, Any], name: str, convert: Callable[[Any], Any]) -> Any:
@@ -270,13 +266,13 @@ def _field(message: dict[str, Any], name: str, convert: Callable[[Any], Any]) ->
     try:
         return convert(value)
     except ValueError as error:
-        raise Refused("malformed", f"{name}: {error}") from None
+        raise Rejection("malformed", f"{name}: {error}") from None
 
 
 def _needed(message: dict[str, Any], name: str, convert: Callable[[Any], str]) -> str:
     value: str | None = _field(message, name, convert)
     if not value:
-        raise Refused("missing_field", f"no {name}")
+        raise Rejection("missing_field", f"no {name}")
     return value
 
 
@@ -284,7 +280,7 @@ def _lenient(message: dict[str, Any], name: str, convert: Callable[[Any], Any]) 
     """A vendor may use the name for something else, such as an object, and that spoils nothing."""
     try:
         return _field(message, name, convert)
-    except Refused:
+    except Rejection:
         return None
 
 

@@ -12,7 +12,8 @@ from typing import Any
 import msgspec
 
 from feeds.errors import InputError
-from feeds.native import MAX_NESTING, Refused
+from feeds.events import Rejection
+from feeds.native import MAX_NESTING
 from feeds.text import Text, size_in_words
 
 MAX_POLL_BYTES = 64 * 2**20
@@ -34,13 +35,13 @@ def unpacked(payload: bytes, reason: str) -> bytes:
         try:
             payload = unpacker.decompress(payload, MAX_POLL_BYTES + 1)
         except zlib.error:
-            raise Refused(reason, "the gzip data is damaged") from None
+            raise Rejection(reason, "the gzip data is damaged") from None
         if not unpacker.eof and len(payload) <= MAX_POLL_BYTES:
-            raise Refused(reason, "the gzip data was cut short")
+            raise Rejection(reason, "the gzip data was cut short")
     if payload.startswith(b"PK\x03\x04") and len(payload) <= MAX_POLL_BYTES:
         payload = _unzipped(payload, reason)
     if len(payload) > MAX_POLL_BYTES:
-        raise Refused("oversized", f"over the limit of {size_in_words(MAX_POLL_BYTES)}")
+        raise Rejection("oversized", f"over the limit of {size_in_words(MAX_POLL_BYTES)}")
     return payload
 
 
@@ -55,8 +56,8 @@ def _unzipped(payload: bytes, reason: str) -> bytes:
                 with archive.open(files[0]) as file:
                     return file.read(MAX_POLL_BYTES + 1)
     except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError, OverflowError):
-        raise Refused(reason, "the zip is damaged, locked or cut short") from None
-    raise Refused(reason, "a zip must hold one stored or deflated message; is this a timetable?")
+        raise Rejection(reason, "the zip is damaged, locked or cut short") from None
+    raise Rejection(reason, "a zip must hold one stored or deflated message; is this a timetable?")
 
 
 def opening(head: bytes) -> str:
@@ -68,17 +69,17 @@ def as_text(payload: bytes, reason: str) -> str:
     try:
         return Text.holding("the message", payload, MAX_POLL_BYTES).read().lstrip()
     except InputError as error:
-        raise Refused(reason, str(error)) from None
+        raise Rejection(reason, str(error)) from None
 
 
 def check_marks(text: str, marks: str) -> None:
     if sum(map(text.count, marks)) > MAX_MARKS:
-        raise Refused("oversized", f"over the limit of {MAX_MARKS:,} tags or values")
+        raise Rejection("oversized", f"over the limit of {MAX_MARKS:,} tags or values")
 
 
 def check_entities(count: int) -> None:
     if count > MAX_ENTITIES:
-        raise Refused("oversized", f"over the limit of {MAX_ENTITIES:,} entities")
+        raise Rejection("oversized", f"over the limit of {MAX_ENTITIES:,} entities")
 
 
 def json_document(text: str, reason: str) -> Any:
@@ -87,9 +88,9 @@ def json_document(text: str, reason: str) -> Any:
         # Python writes NaN for a number that it lacks, and that should not cost a whole poll.
         document = msgspec.json.decode(_NOT_A_NUMBER.sub("null", text))
     except RecursionError:
-        raise Refused(*TOO_DEEP) from None
+        raise Rejection(*TOO_DEEP) from None
     except (ValueError, msgspec.DecodeError) as error:
-        raise Refused(reason, f"damaged JSON: {error}") from None
+        raise Rejection(reason, f"damaged JSON: {error}") from None
     level: list[Any] = [[document]]
     for _ in range(MAX_NESTING + 1):
         level = [
@@ -100,4 +101,4 @@ def json_document(text: str, reason: str) -> Any:
         ]
         if not level:
             return document
-    raise Refused(*TOO_DEEP)
+    raise Rejection(*TOO_DEEP)

@@ -3,8 +3,8 @@ import shlex
 import shutil
 import subprocess
 
-from tests.support import needs
-from tests.support.broker import DaemonProcess, until
+from deploy.loopback import machine
+from deploy.loopback.servers import DaemonProcess, until
 from tests.support.pages import blocks
 
 PAGE = "docs/getting-started.md"
@@ -17,18 +17,18 @@ def arguments(line):
 
 
 def test_a_real_timetable_leads_to_a_hold_on_a_drivers_page(tmp_path):
-    shutil.copy(needs.data("gtfs/redding-raba.zip"), tmp_path / "gtfs.zip")
+    shutil.copy(machine.data("gtfs/redding-raba.zip"), tmp_path / "gtfs.zip")
     *preparing, running, playing = "".join(blocks(PAGE, "sh")).splitlines()
     for line in preparing:
-        result = needs.bushold(*arguments(line), cwd=tmp_path)
+        result = machine.bushold(*arguments(line), cwd=tmp_path)
         assert result.returncode == 0, result.stderr
     config = tmp_path / "bushold.toml"
-    ports = f'[mqtt]\nembedded_port = {needs.free_port()}\n[http]\nlisten = "127.0.0.1:0"\n'
+    ports = f'[mqtt]\nembedded_port = {machine.free_port()}\n[http]\nlisten = "127.0.0.1:0"\n'
     config.write_text(f'[timetable]\ngtfs = "gtfs.zip"\n{ports}')
     with DaemonProcess(config, *arguments(running)[2:]) as daemon:
         daemon.wait_ready()
         faster = arguments(playing.replace("--speed 20", "--speed 300"))
-        player = subprocess.Popen([*needs.BUSHOLD, *faster], cwd=tmp_path)
+        player = subprocess.Popen([*machine.BUSHOLD, *faster], cwd=tmp_path)
 
         def a_display_holds():
             holds = json.loads(daemon.get("/api/v1/overview"))["holds"]
@@ -44,8 +44,8 @@ def test_a_real_timetable_leads_to_a_hold_on_a_drivers_page(tmp_path):
 
 
 def test_the_shadow_and_live_settings_pass_the_check(tmp_path):
-    shutil.make_archive(tmp_path / "gtfs", "zip", needs.ROOT / "config/demo/gtfs")
+    shutil.make_archive(tmp_path / "gtfs", "zip", machine.ROOT / "config/demo/gtfs")
     (tmp_path / "bushold.toml").write_text("\n".join(blocks(PAGE, "toml")))
-    result = needs.bushold("check", tmp_path / "bushold.toml")
+    result = machine.bushold("check", tmp_path / "bushold.toml")
     assert result.returncode == 0, result.stderr
     assert "shadow" in result.stdout

@@ -2,7 +2,7 @@ import re
 
 import pytest
 
-from tests.support.needs import ROOT
+from deploy.loopback.machine import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 

@@ -2,8 +2,8 @@ import json
 import shlex
 import subprocess
 
-from tests.support.broker import LIMIT_S, DaemonProcess
-from tests.support.needs import ROOT, free_port, program
+from deploy.loopback.machine import ROOT, free_port, program
+from deploy.loopback.servers import LIMIT_S, DaemonProcess
 from tests.support.pages import blocks
 
 HEADING = "Try it with mosquitto_pub"

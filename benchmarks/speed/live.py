@@ -13,8 +13,8 @@ from benchmarks.speed.city import MIDDAY_S, City
 from benchmarks.speed.figures import Figure, SpoiltRun
 from benchmarks.speed.radio import Radio
 from benchmarks.speed.traffic import Report, Traffic
+from deploy.loopback.servers import DaemonProcess
 from feeds.timetable import DAY_S
-from tests.support.broker import DaemonProcess
 
 RATE_PER_S = 1000
 STEADY_S = 30

@@ -7,7 +7,8 @@ from pathlib import Path
 
 from benchmarks.speed.city import City
 from benchmarks.speed.figures import Figure, SpoiltRun, in_new_process, memory_mb
-from controller.loading import load
+from controller.engine.core import Engine
+from controller.settings.setup import load
 
 MOST_S = 30
 MOST_MB = 1000
@@ -34,7 +35,7 @@ def measure(vehicles: int, folder: Path) -> Iterator[Figure]:
 
 def _load(config: Path) -> tuple[float, float, int]:
     began = time.perf_counter()
-    trips = load(config).engine().network.timetable.trips
+    trips = Engine.from_setup(load(config)).network.timetable.trips
     load_s = time.perf_counter() - began
     return load_s, memory_mb("VmHWM"), sum(len(trip.arrivals) for trip in trips.values())
 

@@ -12,8 +12,8 @@ from pathlib import Path
 from benchmarks.speed.city import STOPS, TRIP_EVERY_S, WHOLE_DAY_TRIPS, City
 from benchmarks.speed.figures import Figure, SpoiltRun, in_new_process
 from benchmarks.speed.traffic import FIX_EVERY_S, Report, Traffic
+from deploy.loopback.machine import bushold
 from feeds.timetable import DAY_S
-from tests.support.needs import bushold
 
 MOST_TIMES_PARSING = {"simple": 12, "adaptive": 60}
 MOST_MEMORY_GROWTH = 2

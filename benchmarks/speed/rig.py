@@ -12,8 +12,8 @@ from urllib.parse import urlsplit
 
 from benchmarks.speed.city import City
 from benchmarks.speed.figures import SpoiltRun
-from tests.support.broker import DaemonProcess, Mosquitto
-from tests.support.needs import ROOT
+from deploy.loopback.machine import ROOT
+from deploy.loopback.servers import DaemonProcess, Mosquitto
 
 SETTINGS = '[mqtt]\nurl = "{}"\n[http]\nlisten = "127.0.0.1:0"\n[clock]\nsource = "feed"\n'
 CONSOLES = 5

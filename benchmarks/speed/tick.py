@@ -10,7 +10,8 @@ from benchmarks.speed.figures import Figure, SpoiltRun, in_new_process
 from benchmarks.speed.replay import write_log
 from benchmarks.speed.traffic import Traffic
 from controller.daemon.process import settle_memory
-from controller.loading import load
+from controller.engine.core import Engine
+from controller.settings.setup import load
 from feeds.native import parse_event
 
 MOST_MS = 50
@@ -45,7 +46,7 @@ def measure(vehicles: int, folder: Path) -> Iterator[Figure]:
 
 def _time_ticks(config: Path, log: Path) -> list[Tick]:
     setup = load(config)
-    engine, ticks = setup.engine(), []
+    engine, ticks = Engine.from_setup(setup), []
     state = engine.state
     settle_memory()
     with log.open() as lines:

@@ -17,7 +17,8 @@ from controller.cli.flags import (
     flag,
     time_of_day,
 )
-from controller.saving import check_free
+from controller.engine.core import Engine
+from controller.report.saving import check_free
 from feeds.errors import InputError
 
 app = typer.Typer()
@@ -44,15 +45,15 @@ def calibrate(
     force: Force = False,
 ) -> None:
     """Learn running times, demand, slack and recovery from what buses did."""
-    from controller.loading import load
-    from controller.planning.calibration import holdout
-    from controller.planning.calibration.fit import USUAL_BREAKS_S, fit_profile, named
-    from controller.planning.calibration.journeys import gather
-    from controller.planning.calibration.report import describe
-    from controller.planning.routes import known_routes
-    from controller.printing import tell
-    from controller.replay.past import Past
+    from controller.report.printing import tell
     from controller.settings.profile_file import write_profile
+    from controller.settings.setup import load
+    from controller.studies.calibrate import holdout
+    from controller.studies.calibrate.fit import USUAL_BREAKS_S, fit_profile, named
+    from controller.studies.calibrate.journeys import gather
+    from controller.studies.calibrate.report import describe
+    from controller.studies.plan.routes import known_routes
+    from controller.studies.replay.past import Past
 
     check_free(output, force)
     check_free(svg, force)
@@ -60,7 +61,7 @@ def calibrate(
     days, setup = dates(since, until), load(config)
     wanted = known_routes(setup.timetable, route or ())
     past = Past(setup, logs, days, wanted)
-    journeys = gather(setup.engine().network, past.outcomes())
+    journeys = gather(Engine.from_setup(setup).network, past.outcomes())
     for note in past.notes():
         tell(note)
     journeys = [journey for journey in journeys if not wanted or journey.trip.route in wanted]

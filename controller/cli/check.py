@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from controller.cli.flags import Config, switch
-from controller.printing import printable, tell
+from controller.engine.core import Engine
+from controller.report.printing import printable, tell
 from feeds.errors import InputError
 
 if TYPE_CHECKING:
-    from controller.loading import Setup
+    from controller.settings.setup import Setup
 
 LISTEN_S = 60
 
@@ -36,18 +37,18 @@ def check(
     """Validate a configuration and its timetable, and say what will be controlled."""
     from rich.console import Console
 
-    from controller.inspection import account
-    from controller.inspection.cautions import cautions
-    from controller.inspection.days import Days
-    from controller.inspection.division import divide
-    from controller.inspection.routes import summarise_routes
-    from controller.loading import load
+    from controller.settings.setup import load
+    from controller.studies.check import account
+    from controller.studies.check.cautions import cautions
+    from controller.studies.check.days import Days
+    from controller.studies.check.division import divide
+    from controller.studies.check.routes import summarise_routes
 
     if seconds is not None and not (live and seconds > 0):
         raise InputError("--seconds needs --live, and a number")
     setup = load(config)
     today = datetime.now(setup.timetable.zone).date()
-    routes = summarise_routes(setup.engine().schedule, Days(setup.timetable, today))
+    routes = summarise_routes(Engine.from_setup(setup).schedule, Days(setup.timetable, today))
     _show(account.overview(setup, routes))
     Console().print(account.route_table(routes))
     _show(["", *account.hubs(setup, routes)])
@@ -68,13 +69,13 @@ def _listen(setup: "Setup", seconds: float) -> None:
 
     import structlog
 
-    from controller.inspection.listening import listen
-    from controller.inspection.live import account
+    from controller.studies.check.listening import listen
+    from controller.studies.check.live import account
 
     # The account says all that a source would log.
     structlog.configure(logger_factory=structlog.ReturnLoggerFactory())
     tell(f"listening for {seconds:g} s")
-    engine = setup.engine()
+    engine = Engine.from_setup(setup)
     _show(["", *account(asyncio.run(listen(setup, engine, seconds)), engine)])
 
 

@@ -36,7 +36,7 @@ def demo(
     import asyncio
 
     from controller.daemon.logs import configure_logging
-    from controller.simulation.demo.town import show
+    from controller.studies.demo.town import show
 
     configure_logging("error")
     asyncio.run(show(speed, 60 * minutes if minutes else math.inf, port, mqtt_port))

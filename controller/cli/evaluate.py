@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from controller.cli.flags import AsJson, Config, Logs, Since, Until, dates, flag
+from controller.engine.core import Engine
 from feeds.errors import InputError
 
 app = typer.Typer()
@@ -27,17 +28,17 @@ def evaluate(
     as_json: AsJson = False,
 ) -> None:
     """Compare live periods with shadow ones, and say whether holding helped."""
-    from controller.history.archive import is_state
-    from controller.loading import load
-    from controller.planning.routes import known_routes
-    from controller.printing import tell
-    from controller.replay.past import Past
-    from controller.replay.running import progress
-    from controller.saving import check_outputs
-    from controller.trial import assignment, evaluation, terminal
-    from controller.trial.page import write_page
-    from controller.trial.periods_file import read_periods
-    from controller.trial.reading import read
+    from controller.report.printing import tell
+    from controller.report.saving import check_outputs
+    from controller.settings.setup import load
+    from controller.store.history.archive import is_state
+    from controller.studies.plan.routes import known_routes
+    from controller.studies.replay.past import Past
+    from controller.studies.replay.running import progress
+    from controller.studies.trial import assignment, evaluation, terminal
+    from controller.studies.trial.page import write_page
+    from controller.studies.trial.periods_file import read_periods
+    from controller.studies.trial.reading import read
 
     days, setup = dates(since, until), load(config)
     timetable, section = setup.timetable, setup.settings.timetable
@@ -47,7 +48,7 @@ def evaluate(
         listed = read_periods(periods, timetable, setup.settings.logs)
         given = assignment.from_file(listed, timetable)
     elif not any(map(is_state, logs)):
-        calendar = setup.engine().network.trial
+        calendar = Engine.from_setup(setup).network.trial
         if calendar is None:
             raise InputError(
                 f"{logs[0]}: a log does not say when routes were live; pass --periods FILE"

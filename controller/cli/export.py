@@ -32,15 +32,15 @@ def export(
     force: Force = False,
 ) -> None:
     """Write the history's stop visits as a TIDES stop_visits table. The daemon may be running."""
-    from controller.engine.messages import Passing
-    from controller.history.archive import is_state
-    from controller.history.dates import Dates
-    from controller.loading import load
+    from controller.engine.messages import StopEvent
     from controller.outputs.stop_visits import StopVisits
-    from controller.planning.routes import known_routes
-    from controller.printing import tell
-    from controller.replay.past import Past
-    from controller.saving import check_free, saving
+    from controller.report.printing import tell
+    from controller.report.saving import check_free, saving
+    from controller.settings.setup import load
+    from controller.store.history.archive import is_state
+    from controller.store.history.dates import Dates
+    from controller.studies.plan.routes import known_routes
+    from controller.studies.replay.past import Past
 
     days = dates(since, until)
     if date:
@@ -62,7 +62,7 @@ def export(
             file = stack.enter_context(draft.open("w", encoding="utf-8", newline=""))
         table = StopVisits(file)
         for day in past.days():
-            passings = (record for record in day.outcome.records if type(record) is Passing)
-            rows += table.write_day(day.timetable, passings)
+            stop_events = (record for record in day.outcome.records if type(record) is StopEvent)
+            rows += table.write_day(day.timetable, stop_events)
     for note in (*past.notes(), f"{rows:,} stop visits written"):
         tell(note)

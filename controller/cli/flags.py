@@ -10,7 +10,7 @@ import typer
 from feeds.errors import InputError
 
 if TYPE_CHECKING:
-    from controller.history.dates import Dates
+    from controller.store.history.dates import Dates
 
 LOG_SUFFIXES = {".csv", ".json", ".jsonl", ".pb", ".sqlite"}
 
@@ -47,7 +47,7 @@ def service_date(name: str, text: str) -> date:
 
 
 def dates(since: str | None, until: str | None) -> "Dates":
-    from controller.history.dates import Dates
+    from controller.store.history.dates import Dates
 
     first = date.min if since is None else service_date("--since", since)
     last = date.max if until is None else service_date("--until", until)

@@ -22,10 +22,10 @@ def init(
     force: Force = False,
 ) -> None:
     """Write a commented, working configuration for a timetable."""
-    from controller.inspection.cautions import calendar_cautions
-    from controller.inspection.starter import starter
-    from controller.printing import printable, tell
-    from controller.saving import check_free, saving
+    from controller.report.printing import printable, tell
+    from controller.report.saving import check_free, saving
+    from controller.studies.check.cautions import calendar_cautions
+    from controller.studies.check.starter import starter
     from feeds.errors import InputError
     from feeds.gtfs.reader import read_gtfs
 

@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from controller.cli.flags import switch
-from controller.printing import printable
+from controller.report.printing import printable
 from feeds.errors import InputError
 
 COMMANDS = (

@@ -7,20 +7,20 @@ from typing import Any
 
 from rich.console import Console
 
-from controller.history.dates import Dates
-from controller.loading import Setup
-from controller.printing import printable, tell
-from controller.replay.running import progress
-from controller.reports.terminal import print_table
-from controller.saving import saving
+from controller.report.printing import printable, tell
+from controller.report.saving import saving
 from controller.settings.policy import Policy
-from controller.simulation.observed import telling
-from controller.simulation.observed.day import LoggedDay
-from controller.simulation.observed.findings import Findings
-from controller.simulation.observed.hearing import Hearing
-from controller.simulation.observed.page import write_page
-from controller.simulation.observed.reruns import Reruns
-from controller.simulation.scenario import Scenario, Window
+from controller.settings.setup import Setup
+from controller.store.history.dates import Dates
+from controller.studies.replay.report.terminal import print_table
+from controller.studies.replay.running import progress
+from controller.studies.simulate.observed import telling
+from controller.studies.simulate.observed.day import LoggedDay
+from controller.studies.simulate.observed.findings import Findings
+from controller.studies.simulate.observed.hearing import Hearing
+from controller.studies.simulate.observed.page import write_page
+from controller.studies.simulate.observed.reruns import Reruns
+from controller.studies.simulate.scenario import Scenario, Window
 from feeds.errors import InputError
 
 

@@ -12,9 +12,9 @@ app = typer.Typer()
 @app.command("pipe")
 def pipe(config: Config) -> None:
     """Run the engine on JSON Lines: events and clock lines in, commands out."""
-    from controller.loading import load
-    from controller.printing import tell
-    from controller.replay.pipe import Pipe
+    from controller.report.printing import tell
+    from controller.settings.setup import load
+    from controller.studies.replay.pipe import Pipe
     from feeds.text import Text
 
     session = Pipe(load(config), sys.stdout.buffer, tell)

@@ -20,11 +20,12 @@ from controller.cli.flags import (
     switch,
     time_of_day,
 )
-from controller.saving import check_free
+from controller.engine.core import Engine
+from controller.report.saving import check_free
 from feeds.errors import InputError
 
 if TYPE_CHECKING:
-    from controller.planning.from_profile import RouteProfile
+    from controller.studies.plan.from_profile import RouteProfile
 
 app = typer.Typer()
 plan = typer.Typer(no_args_is_help=True)
@@ -50,8 +51,8 @@ def _one_thread() -> None:
 
 
 def _routes_of(path: Path, at: str | None) -> Callable[[str], "RouteProfile"]:
-    from controller.planning.from_profile import RouteProfile
     from controller.settings.profile_file import read_profile
+    from controller.studies.plan.from_profile import RouteProfile
 
     profile, day_s = read_profile(path), None if at is None else time_of_day("--at", at)
     return lambda route: RouteProfile(path, profile, route, day_s)
@@ -100,7 +101,7 @@ def control(
 ) -> None:
     """The holding law and slack that meet a reliability target."""
     typed = dict(locals())
-    from controller.planning.control.report import ControlQuestion, plan_control
+    from controller.studies.plan.control.report import ControlQuestion, plan_control
 
     check_free(svg, force)
     fitted = _fitted(profile, route, at, direction)
@@ -140,8 +141,8 @@ def slack(
 ) -> None:
     """The slack in a round trip that gives riders the shortest wait."""
     typed = dict(locals())
-    from controller.planning.slack.report import SlackQuestion, plan_slack
-    from controller.planning.slack.samples import read_round_trips
+    from controller.studies.plan.slack.report import SlackQuestion, plan_slack
+    from controller.studies.plan.slack.samples import read_round_trips
 
     check_free(svg, force)
     fitted = _fitted(profile, route, at)
@@ -178,7 +179,7 @@ def transfer(
 ) -> None:
     """Whether to hold for a late feeder, and a card for the supervisor."""
     typed = dict(locals())
-    from controller.planning.transfer import TransferQuestion, plan_transfer
+    from controller.studies.plan.transfer import TransferQuestion, plan_transfer
 
     check_free(svg, force)
     fitted = _fitted(profile, route, at, direction, stop)
@@ -196,8 +197,8 @@ def hub(
     force: Force = False,
 ) -> None:
     """Headways and slack for the routes that meet at a hub."""
-    from controller.planning.hub.file import read_hub
-    from controller.planning.hub.report import plan_hub
+    from controller.studies.plan.hub.file import read_hub
+    from controller.studies.plan.hub.report import plan_hub
 
     check_free(svg, force)
     if profile is None and at is not None:
@@ -228,9 +229,13 @@ def timetable(
 ) -> None:
     """Re-time a GTFS from a profile, and say what that does to cycle time and fleet size."""
     typed = dict(locals())
-    from controller.loading import load
-    from controller.planning.retiming.report import TimetableQuestion, check_folder, plan_timetable
     from controller.settings.profile_file import read_profile
+    from controller.settings.setup import load
+    from controller.studies.plan.retiming.report import (
+        TimetableQuestion,
+        check_folder,
+        plan_timetable,
+    )
 
     check_free(svg, force)
     asked, setup = TimetableQuestion.ask({}, typed), load(config)
@@ -257,8 +262,8 @@ def trial(
 ) -> None:
     """How many days a trial needs, from a week or more in shadow."""
     typed = dict(locals())
-    from controller.loading import load
-    from controller.trial.planning import TrialQuestion, plan_trial
+    from controller.settings.setup import load
+    from controller.studies.trial.planning import TrialQuestion, plan_trial
 
     asked, days = TrialQuestion.ask({}, typed), dates(since, until)
     plan_trial(load(config), logs, days, asked).present(as_json)
@@ -271,13 +276,13 @@ def calendar(
     force: Force = False,
 ) -> None:
     """Write the configured trial's periods, as for a pilot that is run by radio."""
-    from controller.loading import load
-    from controller.printing import tell
-    from controller.trial.periods_file import write_periods
+    from controller.report.printing import tell
+    from controller.settings.setup import load
+    from controller.studies.trial.periods_file import write_periods
 
     check_free(output, force)
     setup = load(config)
-    drawn = setup.engine().network.trial
+    drawn = Engine.from_setup(setup).network.trial
     if drawn is None:
         raise InputError(f"{config}: has no [trial]; `bushold plan trial` suggests one")
     periods = [period for route in drawn.routes for period in drawn.periods(route)]

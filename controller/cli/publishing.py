@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from datetime import datetime
 
 from controller.daemon.rehearsal import publish
-from controller.replay.playback import Replay
-from controller.replay.running import progress
-from controller.reports.tally import Tally
+from controller.measures.tally import Tally
 from controller.settings.model import Settings
+from controller.studies.replay.playback import Replay
+from controller.studies.replay.running import progress
 from feeds.errors import InputError
 from feeds.events import Event
 from feeds.times import is_clock, parse_clock, parse_time

@@ -41,15 +41,15 @@ def replay(
     ] = None,
 ) -> None:
     """Run logged feeds through the engine, and show the service and the holds advised."""
-    from controller.loading import load
-    from controller.printing import tell
-    from controller.replay.earlier import add_earlier
-    from controller.replay.playback import Replay
-    from controller.replay.running import play, progress
-    from controller.reports.shelved import ShelvedTally
-    from controller.reports.summary import summarise
-    from controller.reports.tally import Tally
-    from controller.saving import check_outputs
+    from controller.measures.shelved import ShelvedTally
+    from controller.measures.summary import summarise
+    from controller.measures.tally import Tally
+    from controller.report.printing import tell
+    from controller.report.saving import check_outputs
+    from controller.settings.setup import load
+    from controller.studies.replay.earlier import add_earlier
+    from controller.studies.replay.playback import Replay
+    from controller.studies.replay.running import play, progress
 
     if speed is not None and not (publish and speed > 0):
         raise InputError("--speed must be more than 0" if publish else "--speed needs --publish")
@@ -74,7 +74,7 @@ def replay(
         starts_at = starting_time(start, tally)
     intake, summary = session.intake(), summarise(tally)
     if report:
-        from controller.reports.page import write_report
+        from controller.studies.replay.report.page import write_report
 
         title = "Replay of " + ", ".join(log.name for log in logs[:3]) + ", ..." * (len(logs) > 3)
         write_report(report, tally, session.origin, title=title, intake=intake)
@@ -84,7 +84,7 @@ def replay(
     else:
         from rich.console import Console
 
-        from controller.reports.terminal import print_summary
+        from controller.studies.replay.report.terminal import print_summary
 
         print_summary(Console(), summary, session.origin, intake)
     if publish:

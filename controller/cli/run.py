@@ -60,8 +60,8 @@ def _run(config: Path, clock: ClockSource | None, standby: bool) -> None:
     from controller.daemon.logs import configure_logging
     from controller.daemon.process import serve_until_stopped
     from controller.daemon.timetable_cache import read_or_recall
-    from controller.loading import load
     from controller.settings.daemon import ClockSection
+    from controller.settings.setup import load
 
     def build() -> Daemon:
         setup = load(config, read_or_recall)

@@ -63,16 +63,16 @@ def simulate(
     from rich.console import Console
     from rich.progress import track
 
-    from controller.loading import load
-    from controller.planning.routes import known_routes
-    from controller.reports.terminal import print_table
-    from controller.saving import check_free, check_outputs
-    from controller.simulation import choices
-    from controller.simulation.comparison import compare, policy_for
-    from controller.simulation.conclusion import conclude
-    from controller.simulation.recording import Recording
-    from controller.simulation.scenario import Scenario
-    from controller.simulation.stage import Stage
+    from controller.report.saving import check_free, check_outputs
+    from controller.settings.setup import load
+    from controller.studies.plan.routes import known_routes
+    from controller.studies.replay.report.terminal import print_table
+    from controller.studies.simulate import choices
+    from controller.studies.simulate.comparison import compare, policy_for
+    from controller.studies.simulate.conclusion import conclude
+    from controller.studies.simulate.recording import Recording
+    from controller.studies.simulate.scenario import Scenario
+    from controller.studies.simulate.stage import Stage
 
     laws = choices.laws(law or ())
     given = choices.figures(

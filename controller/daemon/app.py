@@ -16,10 +16,10 @@ from controller.daemon.topics import Topics
 from controller.daemon.wall_clock import WallClock
 from controller.engine.core import Engine
 from controller.engine.messages import Action, Input, Outcome
-from controller.journal.folder import claimed
-from controller.loading import Setup
-from controller.service import Alarm, Health
+from controller.outputs.health import Alarm, Health
 from controller.settings.daemon import EMBEDDED
+from controller.settings.setup import Setup
+from controller.store.journal.folder import claimed
 from controller.web.server import serve
 from feeds.errors import InputError
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from controller.daemon.broker import Broker
 from controller.daemon.memo import Memo
-from controller.daemon.mqtt import Connection, Message, Refused, connect
+from controller.daemon.mqtt import BrokerMismatch, Connection, Message, connect
 from controller.daemon.topics import Topics
 
 ASK, HELD = b"ask", b"held"
@@ -69,6 +69,6 @@ async def ask(
                 if b'"online"' in status:
                     await held.wait()
         if has_memo and not (held.is_set() or memo.paired):
-            with suppress(Refused):
+            with suppress(BrokerMismatch):
                 await connection.deliver(topics.beat, first_beat())
     return Answer(held.is_set(), echoed.is_set(), bool(status))

@@ -6,8 +6,7 @@ from collections.abc import Callable
 from msgspec.structs import replace
 
 from controller.engine.core import Engine
-from controller.engine.messages import Rejected
-from controller.journal.entries import Restart, Tick
+from controller.store.journal.entries import Restart, Tick
 from feeds.events import Event, Rejection
 from feeds.timetable import DAY_S
 
@@ -101,8 +100,8 @@ class FeedClock:
             return "" if any(map(timetable.services_on, days)) else "not_running"
         try:
             journey = engine.observer.matcher.journey(replace(event, trip=name))
-        except Rejected as refusal:
-            return str(refusal.args[0])
+        except Rejection as rejected:
+            return rejected.reason
         limits, into_s = engine.network.limits, event.time - journey.base
         out = -limits.max_layover_s <= into_s <= journey.trip.arrivals[-1] + limits.max_late_s
         return "" if out else "off_schedule"

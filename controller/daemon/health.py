@@ -9,8 +9,8 @@ import structlog
 
 from controller.daemon.logs import Throttle
 from controller.engine.core import Engine
-from controller.feed_advice import departures_only, misspelt_ids, swapped_positions
-from controller.service import Alarm
+from controller.measures.feed_quality import departures_only, misspelt_ids, swapped_positions
+from controller.outputs.health import Alarm
 from controller.settings.daemon import AlarmsSection
 from feeds.events import Event, Rejection, describe
 

@@ -19,10 +19,10 @@ from controller.daemon.pipeline import Pipeline
 from controller.daemon.topics import NO_VEHICLE, Topics
 from controller.daemon.wall_clock import STEP_S, WallClock
 from controller.engine.messages import Action, Input, Outcome
-from controller.journal.entries import Restart, Rewind, Tick
-from controller.journal.recovery import RECEIPTS_KEPT
 from controller.settings.daemon import EMBEDDED
 from controller.settings.model import Settings
+from controller.store.journal.entries import Restart, Rewind, Tick
+from controller.store.journal.recovery import RECEIPTS_KEPT
 from feeds.events import Event, Rejection
 from feeds.native import Clock, load_json, parse_event, parse_line
 from feeds.sources.build import Subscription

@@ -11,10 +11,10 @@ from pathlib import Path
 
 import structlog
 
-from controller.journal.folder import set_aside
-from controller.journal.store import Batch, Damaged, Saved, Store, is_damage
-from controller.service import Alarm
+from controller.outputs.health import Alarm
 from controller.settings.daemon import StateSection
+from controller.store.journal.folder import set_aside
+from controller.store.journal.store import Batch, Damaged, Saved, Store, is_damage
 
 log = structlog.get_logger()
 

@@ -14,17 +14,17 @@ from controller.daemon.broker import Broker
 from controller.daemon.intake import Intake
 from controller.daemon.losses import Losses
 from controller.daemon.memo import Memo
-from controller.daemon.mqtt import BrokerError, Connection, Message, Refused, connect
+from controller.daemon.mqtt import BrokerError, BrokerMismatch, Connection, Message, connect
 from controller.daemon.outbox import Outbox
 from controller.daemon.pair.beats import Beat, Beats, read_beat
 from controller.daemon.pair.lease import Lease
 from controller.daemon.pipeline import Pipeline
 from controller.daemon.shared_routes import SharedRoutes
 from controller.daemon.topics import Topics
-from controller.journal.entries import Rewind
-from controller.journal.recovery import standing
-from controller.service import Alarm
+from controller.outputs.health import Alarm
 from controller.settings.daemon import EMBEDDED, MqttSection
+from controller.store.journal.entries import Rewind
+from controller.store.journal.recovery import standing
 
 log = structlog.get_logger()
 
@@ -244,7 +244,7 @@ class Leader:
         """A message to ourselves comes back behind every event that queued while we were away."""
         self._marker = secrets.token_hex(8).encode()
         self._caught_up.clear()
-        with suppress(Refused):
+        with suppress(BrokerMismatch):
             # It is sent again because a broker whose queue is full drops it.
             for _ in range(limit_s):
                 await connection.deliver(self._topics.claim, self._marker)

@@ -12,12 +12,12 @@ from controller.daemon.backoff import Backoff
 from controller.daemon.broker import Broker
 from controller.daemon.leading import Leader
 from controller.daemon.memo import Memo
-from controller.daemon.mqtt import BrokerError, Lost, Refused, Unwelcome
+from controller.daemon.mqtt import BrokerError, BrokerMismatch, Lost, Unwelcome
 from controller.daemon.pair.beats import Beats
 from controller.daemon.pair.lease import Lease
 from controller.daemon.pair.standby import Standby
 from controller.daemon.topics import Topics
-from controller.service import Alarm
+from controller.outputs.health import Alarm
 from controller.settings.daemon import MqttSection
 from feeds.errors import InputError
 
@@ -26,7 +26,7 @@ log = structlog.get_logger()
 DROPS_A_MINUTE = 3
 
 
-class Taken(Refused):
+class Taken(BrokerMismatch):
     """Another daemon has our client id."""
 
 
@@ -60,7 +60,7 @@ class Link:
             try:
                 await self._serve_a_term(Beats(self._lease.silence_s))
             except BrokerError as error:
-                if isinstance(error, Refused) and not self._admitted:
+                if isinstance(error, BrokerMismatch) and not self._admitted:
                     raise InputError(f"{self._place}: {self._broker.url}: {error}") from error
                 if isinstance(error, Lost):
                     self._lost_at.append(time.monotonic())
@@ -120,7 +120,7 @@ class Link:
                 self._memo,
                 lambda: beats.next("leading"),
             )
-        except (Refused, Unwelcome):
+        except (BrokerMismatch, Unwelcome):
             # A broker may admit only the one client id. The real connection shows a true refusal.
             if self._probe_admitted:
                 raise

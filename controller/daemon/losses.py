@@ -8,7 +8,7 @@ import time
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from controller.service import Alarm
+from controller.outputs.health import Alarm
 
 ALARM_S = 900
 """By then nearly every bus has reported again."""

@@ -12,7 +12,7 @@ import msgspec
 from msgspec import Struct
 
 from controller.engine.messages import Action, Mode
-from controller.saving import saving
+from controller.report.saving import saving
 from feeds.errors import InputError
 
 VERSION = 1

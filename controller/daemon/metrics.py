@@ -7,7 +7,7 @@ from prometheus_client import CollectorRegistry, Histogram, ProcessCollector, ge
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 
 from controller.engine.messages import Command, Compliance, Outcome
-from controller.service import Health
+from controller.outputs.health import Health
 
 ALARMS = (
     "broker_down", "second_daemon", "commands_refused", "journal_failing", "journal_damaged",

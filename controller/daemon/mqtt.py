@@ -51,7 +51,7 @@ class BrokerError(Exception):
     """The connection could not be made, or has ended."""
 
 
-class Refused(BrokerError):
+class BrokerMismatch(BrokerError):
     """The broker is there, but its settings and ours disagree. Trying again will not help."""
 
 
@@ -116,10 +116,10 @@ class Connection:
         granted = await self._unless_lost(self._client.subscribe([(f, qos) for f in filters]))
         for name, code in zip(filters, granted, strict=True):
             if code.is_failure:
-                raise Refused(f"the broker refused a subscription to {name}: {code}")
+                raise BrokerMismatch(f"the broker refused a subscription to {name}: {code}")
 
     async def subscribe_if_allowed(self, name: str, qos: int = 1) -> bool:
-        with suppress(Refused):
+        with suppress(BrokerMismatch):
             await self.subscribe(name, qos=qos)
             return True
         return False
@@ -157,7 +157,7 @@ class Connection:
         if refusal := await self._unless_lost(self.post(topic, payload, retain)):
             if not self.open:
                 raise await self.lost()
-            kind = Refused if refusal in _FORBIDDEN else BrokerError
+            kind = BrokerMismatch if refusal in _FORBIDDEN else BrokerError
             raise kind(f"the broker refused a message to {topic}: {refusal}")
 
     def acknowledge(self, *messages: Message) -> None:
@@ -313,11 +313,11 @@ def _explained(error: aiomqtt.MqttError, client_id: str, protocol: str) -> Broke
     reason = getattr(error, "rc", None)
     code = getattr(reason, "value", reason)
     if code in _CREDENTIALS_REFUSED:
-        return Refused("the broker refused the username or password")
+        return BrokerMismatch("the broker refused the username or password")
     if code in _ID_REFUSED:
-        return Refused(f"the broker refused the client id {client_id!r}")
+        return BrokerMismatch(f"the broker refused the client id {client_id!r}")
     if "CERTIFICATE_VERIFY_FAILED" in str(error):
-        return Refused(f"the broker's certificate is not trusted; check ca_file ({error})")
+        return BrokerMismatch(f"the broker's certificate is not trusted; check ca_file ({error})")
     if code in _VERSION_REFUSED:
         return Unwelcome(f"the broker does not speak MQTT {protocol}")
     if "Operation timed out" in str(error):

@@ -14,9 +14,9 @@ from controller.daemon.pair.lease import Lease
 from controller.daemon.shared_routes import SharedRoutes
 from controller.daemon.topics import Topics
 from controller.engine.messages import Clear, Command
-from controller.journal.entries import Output
-from controller.service import Alarm
-from controller.wire import command_json
+from controller.outputs.commands import command_json
+from controller.outputs.health import Alarm
+from controller.store.journal.entries import Output
 
 log = structlog.get_logger()
 

@@ -17,9 +17,9 @@ from controller.daemon.pipeline import Pipeline
 from controller.daemon.reloading import Prepared
 from controller.daemon.shared_routes import SharedRoutes
 from controller.daemon.topics import Topics
-from controller.history.writer import HistoryWriter
-from controller.journal.recovery import recover, standing
-from controller.journal.store import JOURNAL_NAME, REHEARSAL_NAME
+from controller.store.history.writer import HistoryWriter
+from controller.store.journal.recovery import recover, standing
+from controller.store.journal.store import JOURNAL_NAME, REHEARSAL_NAME
 
 log = structlog.get_logger()
 

@@ -17,8 +17,8 @@ from controller.daemon.pair.shipping import Shipper
 from controller.daemon.snapshots import Snapshots
 from controller.engine.core import Engine
 from controller.engine.messages import Input, Outcome
-from controller.history.writer import HistoryWriter
-from controller.journal.entries import (
+from controller.store.history.writer import HistoryWriter
+from controller.store.journal.entries import (
     Configure,
     Entry,
     Restart,
@@ -27,7 +27,7 @@ from controller.journal.entries import (
     apply,
     hand_over,
 )
-from controller.journal.store import Batch, Saved
+from controller.store.journal.store import Batch, Saved
 
 log = structlog.get_logger()
 

@@ -11,10 +11,10 @@ import structlog
 from controller.daemon.sources import Sources
 from controller.daemon.timetable_cache import read_or_recall
 from controller.engine.core import Engine
-from controller.journal.entries import Configure, describe
-from controller.journal.fingerprint import fingerprint
-from controller.loading import Setup, load
 from controller.settings.model import Settings
+from controller.settings.setup import Setup, load
+from controller.store.journal.entries import Configure, describe
+from controller.store.journal.fingerprint import fingerprint
 from controller.web.access import Access
 
 log = structlog.get_logger()
@@ -34,7 +34,7 @@ class Prepared:
 def prepare(setup: Setup) -> Prepared:
     """Raises InputError."""
     configure = describe(setup, fingerprint(setup.settings.timetable))
-    return Prepared(setup, setup.engine(), configure, Sources(setup))
+    return Prepared(setup, Engine.from_setup(setup), configure, Sources(setup))
 
 
 async def read_again(running: Setup) -> Prepared:

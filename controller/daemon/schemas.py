@@ -54,7 +54,7 @@ class _TripEvent(_Event):
     """The destination sign's text or code."""
 
 
-class StopEvent(_TripEvent):
+class ArrivalOrDeparture(_TripEvent):
     """The bus has reached a stop, or has left it."""
 
     model_config = ConfigDict(json_schema_extra={"anyOf": _STOP})
@@ -158,7 +158,7 @@ class Clock(_Message):
 
 MESSAGES: dict[str, Any] = {
     "event": Annotated[
-        StopEvent | Position | Cancellation | Prediction | Ack, Field(discriminator="type")
+        ArrivalOrDeparture | Position | Cancellation | Prediction | Ack, Field(discriminator="type")
     ],
     "command": Command,
     "status": Status,

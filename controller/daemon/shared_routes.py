@@ -10,7 +10,7 @@ from msgspec import Struct
 
 from controller.daemon.mqtt import Message
 from controller.daemon.topics import Topics
-from controller.service import Alarm
+from controller.outputs.health import Alarm
 
 ANSWER_S = 10
 """A retained status may be that of a daemon long dead. One that is alive answers ours."""

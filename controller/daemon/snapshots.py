@@ -6,8 +6,8 @@ from contextlib import suppress
 
 from controller.daemon.forking import in_fork
 from controller.engine.core import Engine
-from controller.journal.entries import Configure, Snapshot
-from controller.journal.store import Saved, pack
+from controller.store.journal.entries import Configure, Snapshot
+from controller.store.journal.store import Saved, pack
 
 EVERY_WORK_S = 4
 """Of the engine's time, which is what a restart spends on running the tail again. Each one

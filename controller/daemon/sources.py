@@ -10,8 +10,8 @@ from controller.daemon.backoff import Backoff
 from controller.daemon.broker import Broker, broker_at
 from controller.daemon.intake import Intake
 from controller.daemon.mqtt import BrokerError, Connection, Message, connect
-from controller.loading import Setup
-from controller.service import Alarm
+from controller.outputs.health import Alarm
+from controller.settings.setup import Setup
 from feeds.events import Rejection
 from feeds.sources.build import Subscription, build_sources
 from feeds.sources.polling import Poller

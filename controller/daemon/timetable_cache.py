@@ -10,9 +10,9 @@ from typing import Any
 from zoneinfo import ZoneInfo
 
 import feeds
-from controller.journal.fingerprint import fingerprint_of
-from controller.saving import saving
+from controller.report.saving import saving
 from controller.settings.model import Settings
+from controller.store.journal.fingerprint import fingerprint_of
 from feeds.errors import InputError
 from feeds.gtfs.reader import read_gtfs
 from feeds.timetable import Timetable

@@ -5,10 +5,10 @@ from collections.abc import Collection
 
 from controller.engine.advise.commands import Adviser
 from controller.engine.advise.expiry import Expiry
-from controller.engine.advise.given_word import stand_by
 from controller.engine.advise.orders import Orders
 from controller.engine.advise.reactions import Reactions
-from controller.engine.messages import Action, Command, Input, Outcome, Rejected
+from controller.engine.advise.sent_commands import stand_by
+from controller.engine.messages import Action, Command, Input, Outcome
 from controller.engine.network.lines import Network
 from controller.engine.network.schedule import Schedule
 from controller.engine.observe.observer import Observer
@@ -18,6 +18,8 @@ from controller.engine.state.memory import State
 from controller.engine.state.refit import refit
 from controller.settings.policy import Policy
 from controller.settings.profile import Profile
+from controller.settings.setup import Setup
+from feeds.events import Rejection
 from feeds.timetable import Timetable
 
 TICK_S = 60
@@ -40,6 +42,10 @@ class Engine:
         self.network = Network(timetable, policy, profile, only_routes)
         self.schedule = Schedule(self.network)
         self._adopt(State())
+
+    @classmethod
+    def from_setup(cls, setup: Setup) -> "Engine":
+        return cls(setup.timetable, setup.settings, setup.profile, setup.settings.timetable.routes)
 
     def _adopt(self, state: State) -> None:
         schedule = self.schedule
@@ -72,8 +78,8 @@ class Engine:
                 self._orders.acknowledge(item, outcome)
             else:
                 self._reactions.follow(self.observer.take(item, outcome), outcome)
-        except Rejected as refusal:
-            outcome.rejected = refusal.args[0]
+        except Rejection as rejected:
+            outcome.rejected = rejected.reason
         return outcome
 
     def advance(self, now: float) -> Outcome:

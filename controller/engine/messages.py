@@ -62,10 +62,6 @@ class Logged(Struct, frozen=True, omit_defaults=True):
 Input = Event | Action
 
 
-class Rejected(Exception):
-    """An input cannot be taken. The argument is the reason to count."""
-
-
 class Command(Struct, frozen=True, tag="command", tag_field="kind"):
     """Advice for one visit. A higher revision of the same id replaces a lower one."""
 
@@ -104,7 +100,7 @@ class Clear(Struct, frozen=True, tag="clear", tag_field="kind"):
     shadow: bool = False
 
 
-class Passing(Struct, frozen=True, gc=False):
+class StopEvent(Struct, frozen=True, gc=False):
     """An arrival or departure, reported or inferred, matched to the timetable.
 
     A second departure from the same visit (a bus that crept within its terminal) replaces
@@ -178,7 +174,7 @@ class NotRun(Struct, frozen=True, gc=False):
     skipped: tuple[int, ...] = ()
 
 
-Record = Passing | Compliance | Connection | NotRun
+Record = StopEvent | Compliance | Connection | NotRun
 
 
 class Outcome(Struct):

@@ -6,9 +6,9 @@ from collections.abc import Iterable
 from datetime import datetime
 from typing import TextIO
 
-from controller.engine.messages import Passing
+from controller.engine.messages import StopEvent
 from controller.engine.network.checkpoints import marks_timepoints
-from controller.reports.sheets import inert
+from controller.report.spreadsheets import inert
 from feeds.times import format_clock
 from feeds.timetable import Timetable, Trip
 
@@ -18,7 +18,7 @@ COLUMNS = (
     "schedule_departure_time", "actual_arrival_time", "actual_departure_time", "departure_load",
 )  # fmt: skip
 
-Visit = dict[str, Passing]
+Visit = dict[str, StopEvent]
 """The arrival, the departure, or both."""
 
 
@@ -27,19 +27,19 @@ class StopVisits:
         self._writer = csv.writer(file, lineterminator="\n")
         self._writer.writerow(COLUMNS)
 
-    def write_day(self, timetable: Timetable, passings: Iterable[Passing]) -> int:
+    def write_day(self, timetable: Timetable, stop_events: Iterable[StopEvent]) -> int:
         """Those of one service date, in order of time. Returns the number of rows."""
         runs: dict[tuple[int, str], dict[tuple[int, str], Visit]] = defaultdict(dict)
-        for passing in passings:
-            visit = runs[passing.start_s, passing.trip].setdefault(
-                (passing.index, passing.vehicle), {}
+        for stop_event in stop_events:
+            visit = runs[stop_event.start_s, stop_event.trip].setdefault(
+                (stop_event.index, stop_event.vehicle), {}
             )
             # A bus that crept within its terminal arrived the first time and left the last.
-            if passing.type == "departure":
-                visit[passing.type] = passing
+            if stop_event.type == "departure":
+                visit[stop_event.type] = stop_event
             else:
-                visit.setdefault("arrival", passing)
-                if "departure" in visit and visit["departure"].time < passing.time:
+                visit.setdefault("arrival", stop_event)
+                if "departure" in visit and visit["departure"].time < stop_event.time:
                     del visit["departure"]
         for _, visits in sorted(runs.items()):
             for number, place in enumerate(_as_they_came(visits), 1):
@@ -82,7 +82,7 @@ def _as_they_came(visits: dict[tuple[int, str], Visit]) -> list[tuple[int, str]]
     latest: dict[str, float] = {}
     order = {}
     for index, vehicle in sorted(visits):
-        came_at = min(passing.time for passing in visits[index, vehicle].values())
+        came_at = min(stop_event.time for stop_event in visits[index, vehicle].values())
         latest[vehicle] = max(latest.get(vehicle, 0), came_at)
         order[index, vehicle] = latest[vehicle], index
     return sorted(order, key=order.__getitem__)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import msgspec
 
-from controller.saving import saving
+from controller.report.saving import saving
 from controller.settings.profile import PROFILE_VERSION, Fitted, Profile
 from feeds.errors import InputError
 from feeds.text import Text

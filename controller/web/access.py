@@ -25,7 +25,7 @@ GRANTS: dict[str, tuple[Right, ...]] = {
 }
 
 
-class Refusal(Exception):
+class HttpError(Exception):
     """A request that is answered with an error: a status, a fixed word, and a sentence."""
 
     def __init__(
@@ -75,7 +75,7 @@ class Access:
     def vehicle(self, vehicle: str, key: str) -> Visitor:
         expected = self.key_for(vehicle) if vehicle else None
         if expected is None or not hmac.compare_digest(_bytes(key), _bytes(expected)):
-            raise Refusal(403, "wrong_key", "This link does not open that page.")
+            raise HttpError(403, "wrong_key", "This link does not open that page.")
         return Visitor(vehicle, "vehicle")
 
     def user(self, name: str) -> Visitor | None:
@@ -95,7 +95,7 @@ class Access:
 def refuse_other_hosts(headers: Mapping[str, str]) -> None:
     """A site can point its own name at 127.0.0.1, and would then be its own origin here."""
     if not _is_loopback(_host_name(headers.get("host", ""))):
-        raise Refusal(403, "unknown_host", "Without [[http.users]], use 127.0.0.1 or localhost.")
+        raise HttpError(403, "unknown_host", "Without [[http.users]], use 127.0.0.1 or localhost.")
 
 
 def refuse_other_sites(headers: Mapping[str, str]) -> None:
@@ -106,10 +106,10 @@ def refuse_other_sites(headers: Mapping[str, str]) -> None:
     else:
         ours = origin is None or origin.partition("://")[2] == headers.get("host")
     if not ours:
-        raise Refusal(403, "cross_site", "Another site's page cannot act here.")
+        raise HttpError(403, "cross_site", "Another site's page cannot act here.")
     # No form can send this type, and another site's script would have to ask first.
     if headers.get("content-type", "").partition(";")[0].strip().lower() != "application/json":
-        raise Refusal(415, "not_json", "Send JSON, with Content-Type: application/json.")
+        raise HttpError(415, "not_json", "Send JSON, with Content-Type: application/json.")
 
 
 def _reveal(secret: Secret, place: str) -> str:

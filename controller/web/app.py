@@ -12,12 +12,12 @@ from starlette.routing import Mount, Route
 from starlette.staticfiles import StaticFiles
 from starlette.types import ASGIApp
 
-from controller import reports
+from controller import report
 from controller.web import openapi
-from controller.web.access import Refusal, refuse_other_sites
+from controller.web.access import HttpError, refuse_other_sites
 from controller.web.endpoints import API, ENDPOINTS, HTML, Endpoint
 from controller.web.handlers.call import Call, as_json, page
-from controller.web.shapes.common import Problem
+from controller.web.responses.common import Problem
 from controller.web.site import Site
 
 MAX_BODY_BYTES = 4096
@@ -41,7 +41,7 @@ def application(site: Site) -> ASGIApp:
         return as_json(openapi.description())
 
     files = StaticFiles(directory=Path(__file__).parent / "static")
-    theme = (Path(reports.__file__).parent / "templates" / "theme.css").read_bytes()
+    theme = (Path(report.__file__).parent / "templates" / "theme.css").read_bytes()
     routes = [
         # Ids may hold slashes.
         Route(e.path.replace("}", ":path}"), _answering(e, site), methods=[e.method])
@@ -64,14 +64,14 @@ def _answering(endpoint: Endpoint, site: Site) -> Callable[[Request], Awaitable[
         try:
             visitor, body = site.gate.admit(site.access, endpoint.right, request), None
             if any(not 0 < len(name) <= MAX_NAME_LENGTH for name in request.path_params.values()):
-                raise Refusal(404, "not_found", "The address must name a vehicle or a route.")
+                raise HttpError(404, "not_found", "The address must name a vehicle or a route.")
             if endpoint.takes:
                 refuse_other_sites(request.headers)
                 body = await _read(request, endpoint.takes)
             if endpoint.right in _FOR_THE_LEADER:
                 await site.service.wait_for_role()
             return await endpoint.handler(Call(site, request, visitor, vehicle, route, body))
-        except Refusal as refusal:
+        except HttpError as refusal:
             return _refuse(refusal, endpoint.media_type == HTML)
 
     return answer
@@ -83,13 +83,13 @@ async def _read(request: Request, kind: type) -> object:
         async for chunk in request.stream():
             body += chunk
             if len(body) > MAX_BODY_BYTES:
-                raise Refusal(413, "oversized", f"Send at most {MAX_BODY_BYTES} bytes.")
+                raise HttpError(413, "oversized", f"Send at most {MAX_BODY_BYTES} bytes.")
         return msgspec.json.decode(body, type=kind)
     except (msgspec.DecodeError, UnicodeError, RecursionError, ClientDisconnect) as error:
-        raise Refusal(400, "malformed", str(error)) from None
+        raise HttpError(400, "malformed", str(error)) from None
 
 
-def _refuse(refusal: Refusal, as_page: bool) -> Response:
+def _refuse(refusal: HttpError, as_page: bool) -> Response:
     if as_page:
         title = "Not found" if refusal.status == 404 else "No access"
         form = refusal.status in (401, 429)
@@ -107,4 +107,4 @@ async def _no_such_address(request: Request, error: Exception) -> Response:
     as_page = error.status_code == 404 and HTML in request.headers.get("accept", "")
     text = "The console is at /, and a bus's display at /driver/ followed by its number."
     said = text if as_page else f"{error.detail}."
-    return _refuse(Refusal(error.status_code, reason, said, error.headers), as_page)
+    return _refuse(HttpError(error.status_code, reason, said, error.headers), as_page)

@@ -73,8 +73,8 @@ def _gather(history: History) -> Steps[dict[str, object]]:
         routes[route] = Raw(pack(_Route(trails, list(history.answers[route]))))
         yield
     latest = []
-    for passing in history.latest.copy().items():
-        latest.append(Raw(pack(passing)))
+    for passed in history.latest.copy().items():
+        latest.append(Raw(pack(passed)))
         yield
     minutes, held = Raw(pack(list(history.minutes))), Raw(pack(history.held))
     return {"routes": routes, "latest": latest, "minutes": minutes, "held": held}

@@ -5,16 +5,17 @@ from dataclasses import dataclass
 
 from starlette.responses import Response
 
-from controller.service import Health
+from controller.outputs.health import Health
 from controller.web.access import Right
-from controller.web.handlers import cab, console, machines, signing
+from controller.web.handlers import cab, console, machines
+from controller.web.handlers import sign_in as signing
 from controller.web.handlers.call import EVENTS, JSON, PROMETHEUS, PROTOBUF, Call
 from controller.web.orders import Answer, Order, Position, Receipt
-from controller.web.shapes.cab import Display, Work, WorkChoices
-from controller.web.shapes.common import Link, Session, Taken
-from controller.web.shapes.desk import Alerts, Handover, Log, OrderGiven
-from controller.web.shapes.network import ComplianceView, Overview, Ranking, Search
-from controller.web.shapes.route import BusDetail, RouteDetail, RouteMap
+from controller.web.responses.cab import Display, Work, WorkChoices
+from controller.web.responses.common import Link, Session, Taken
+from controller.web.responses.desk import Alerts, Handover, Log, OrderGiven
+from controller.web.responses.network import ComplianceView, Overview, Ranking, Search
+from controller.web.responses.route import BusDetail, RouteDetail, RouteMap
 
 API = "/api/v1"
 VEHICLE = API + "/vehicles/{vehicle}"

@@ -5,9 +5,9 @@ from collections import defaultdict, deque
 from dataclasses import dataclass
 
 from controller.engine.core import Engine
-from controller.engine.messages import Clear, Command, Compliance, Outcome, Passing
+from controller.engine.messages import Clear, Command, Compliance, Outcome, StopEvent
 from controller.engine.network.schedule import Key
-from controller.reports.scores import FREQUENT_S, LONGEST_HEADWAY_S
+from controller.measures.scores import FREQUENT_S, LONGEST_HEADWAY_S
 
 KEPT_S = 7200
 TREND_WINDOW_S = 600
@@ -49,8 +49,8 @@ class History:
         minute = self._minute(engine)
         self.changes += len(outcome.records)
         for record in outcome.records:
-            if type(record) is Passing:
-                self._passing(record, engine, minute)
+            if type(record) is StopEvent:
+                self._stop_event(record, engine, minute)
             elif type(record) is Compliance and record.id in self.held:
                 self.answers[record.route].append(record)
                 minute.holds += 1
@@ -82,31 +82,34 @@ class History:
         self.minutes[-1].controlled = controlled
         return self.minutes[-1]
 
-    def _passing(self, passing: Passing, engine: Engine, minute: Minute) -> None:
-        trip = engine.network.timetable.trips.get(passing.trip)
+    def _stop_event(self, stop_event: StopEvent, engine: Engine, minute: Minute) -> None:
+        trip = engine.network.timetable.trips.get(stop_event.trip)
         # A reload may have come between the decision and its commit.
         if trip is None or trip.route not in engine.network.controls:
             return
-        if not (passing.checkpoint or passing.index + 1 == len(trip.arrivals)):
+        if not (stop_event.checkpoint or stop_event.index + 1 == len(trip.arrivals)):
             return
-        if passing.index == 0 and passing.type == "arrival":
+        if stop_event.index == 0 and stop_event.type == "arrival":
             # The start of a layover, which is not yet service.
             return
-        trails = self.trails[passing.route]
-        run = (passing.service_date.toordinal(), passing.trip, passing.start_s), passing.vehicle
+        trails = self.trails[stop_event.route]
+        run = (
+            (stop_event.service_date.toordinal(), stop_event.trip, stop_event.start_s),
+            stop_event.vehicle,
+        )
         if run not in trails:
             while trails and trails[oldest := next(iter(trails))][-1] < engine.now - TRAIL_S:
                 del trails[oldest]
             trails[run] = array("d")
-        trails[run].extend((passing.index, passing.time))
-        planned_s = passing.headway_s
+        trails[run].extend((stop_event.index, stop_event.time))
+        planned_s = stop_event.headway_s
         if not planned_s or planned_s > FREQUENT_S:
             return
-        place = engine.network.course(trip).points.get(passing.index, ""), passing.type
+        place = engine.network.course(trip).points.get(stop_event.index, ""), stop_event.type
         before, vehicle = self.latest.get(place, (0.0, ""))
-        if passing.time >= before:
-            self.latest[place] = passing.time, passing.vehicle
-            if passing.time - before < LONGEST_HEADWAY_S and vehicle != passing.vehicle:
+        if stop_event.time >= before:
+            self.latest[place] = stop_event.time, stop_event.vehicle
+            if stop_event.time - before < LONGEST_HEADWAY_S and vehicle != stop_event.vehicle:
                 minute.gaps += 1
-                error = (passing.time - before - planned_s) / max(planned_s, SHORTEST_PLAN_S)
+                error = (stop_event.time - before - planned_s) / max(planned_s, SHORTEST_PLAN_S)
                 minute.squared_errors += error**2

@@ -10,7 +10,7 @@ import msgspec
 from controller.web.access import GRANTS
 from controller.web.endpoints import ENDPOINTS, Endpoint
 from controller.web.handlers.call import JSON
-from controller.web.shapes.common import Problem
+from controller.web.responses.common import Problem
 
 ABOUT = (
     "Times are Unix seconds on the daemon's clock; a name that ends in `_s` is a length of time "

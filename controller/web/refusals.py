@@ -1,8 +1,8 @@
 """The engine's reasons for refusing an order, in plain words."""
 
 from controller.engine.core import Engine
-from controller.reports.figures import span
-from controller.web.access import Refusal
+from controller.report.figures import span
+from controller.web.access import HttpError
 
 REFUSALS = {
     "already_passed": "That bus has already left that stop.",
@@ -35,7 +35,7 @@ REFUSALS = {
 }
 
 
-def refusal(reason: str, engine: Engine) -> Refusal:
+def refusal(reason: str, engine: Engine) -> HttpError:
     text = REFUSALS.get(reason, "bushold refused that.")
     longest = span(engine.network.limits.max_dispatcher_hold_s)
-    return Refusal(503 if reason == "standby" else 409, reason, text.format(longest=longest))
+    return HttpError(503 if reason == "standby" else 409, reason, text.format(longest=longest))

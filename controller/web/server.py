@@ -9,10 +9,10 @@ from contextlib import asynccontextmanager, contextmanager
 
 import uvicorn
 
-from controller.service import Service
 from controller.settings.http import HttpSection, split_address
 from controller.web import charts_file
 from controller.web.app import HEADERS, application
+from controller.web.service import Service
 from controller.web.site import Site
 from feeds.errors import InputError
 

@@ -4,14 +4,14 @@ import time
 
 import structlog
 
-from controller.engine.messages import Outcome, Passing
-from controller.service import Service
+from controller.engine.messages import Outcome, StopEvent
 from controller.web import charts_file
 from controller.web.access import Access
+from controller.web.auth.gate import Gate
 from controller.web.pacing import SharedViews
 from controller.web.refusals import refusal
-from controller.web.shapes.cab import Display
-from controller.web.signing.gate import Gate
+from controller.web.responses.cab import Display
+from controller.web.service import Service
 from controller.web.streams import Streams
 from controller.web.tablets import Tablets
 from controller.web.views.buses import Buses
@@ -53,7 +53,7 @@ class Site:
         for output in outcome.outputs:
             self.streams.wake(output.vehicle)
         for record in outcome.records:
-            if type(record) is Passing:
+            if type(record) is StopEvent:
                 self.streams.wake(record.vehicle)
 
     @property

@@ -6,7 +6,7 @@ from collections.abc import AsyncIterator, Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
 
-from controller.web.access import Refusal
+from controller.web.access import HttpError
 
 HEARTBEAT_S = 2.0
 """static/driver/contact.js gives up on a stream that misses three of these."""
@@ -48,7 +48,7 @@ class Streams:
             text = f"{most:,} displays are open already."
             # Closed at once, so that those who are refused do not hold files either.
             headers = {"retry-after": "30", "connection": "close"}
-            raise Refusal(503, "too_many_displays", text, headers)
+            raise HttpError(503, "too_many_displays", text, headers)
         return self._messages(vehicle, message)
 
     async def _messages(self, vehicle: str, message: Callable[[], bytes]) -> AsyncIterator[bytes]:
@@ -65,7 +65,7 @@ class Streams:
                 with suppress(TimeoutError):
                     async with asyncio.timeout(HEARTBEAT_S):
                         await stream.news.wait()
-        except Refusal:
+        except HttpError:
             # The daemon has lost the lead. The tablet asks again, and finds the one that has it.
             return
         finally:

@@ -3,7 +3,7 @@
 import time
 from dataclasses import dataclass
 
-from controller.web.access import Refusal
+from controller.web.access import HttpError
 from controller.web.streams import MOST_VEHICLES
 
 MOST_A_MINUTE = 90
@@ -24,7 +24,7 @@ class Tablets:
         self._known: dict[str, _Tablet] = {}
 
     def count(self, vehicle: str) -> None:
-        """Raises Refusal if this vehicle has sent too much."""
+        """Raises HttpError if this vehicle has sent too much."""
         tablet = self._known[vehicle] = self._known.pop(vehicle, _Tablet())
         if len(self._known) > MOST_VEHICLES:
             del self._known[next(iter(self._known))]
@@ -32,7 +32,7 @@ class Tablets:
         tablet.minute, tablet.sent = minute, tablet.sent + 1 if tablet.minute == minute else 1
         if tablet.sent > MOST_A_MINUTE:
             text = f"A vehicle may send at most {MOST_A_MINUTE} requests a minute."
-            raise Refusal(429, "flood", text, {"retry-after": str(60 - second)})
+            raise HttpError(429, "flood", text, {"retry-after": str(60 - second)})
 
     def note_speed(self, vehicle: str, speed_mps: float | None) -> None:
         if tablet := self._known.get(vehicle):

@@ -10,4 +10,4 @@ configMapGenerator:
 images:
   - name: bushold
     newName: registry.example.org/bushold
-    newTag: "0.1.0"
+    newTag: "0.3.0"

@@ -13,7 +13,7 @@ from feeds.logs.layout import TIMES, is_long, is_utc, recognise
 from feeds.logs.local_times import SET_DATE_ORDER, LogTimes, NoDate
 from feeds.logs.repeated_hour import Doubt
 from feeds.naming import vehicle_id
-from feeds.native import MAX_LOAD, MAX_SPEED_MPS, Refused
+from feeds.native import MAX_LOAD, MAX_SPEED_MPS
 from feeds.numbers import direction_id, number, off_globe, quoted, whole
 from feeds.tables import Table, column_key
 from feeds.text import Text
@@ -122,8 +122,8 @@ class CsvLog:
             detail = f"{self._place(line)}: {lack}; {_REMEDIES[type(lack)]}"
             self._undated.append(detail)
             return Rejection("bad_time", detail)
-        except Refused as refusal:
-            return Rejection(refusal.args[0], f"{self._place(line)}: {refusal.args[1]}")
+        except Rejection as rejected:
+            return Rejection(rejected.reason, f"{self._place(line)}: {rejected.detail}")
         except ValueError as error:
             return Rejection("malformed", f"{self._place(line)}: {error}")
 
@@ -144,12 +144,12 @@ class CsvLog:
         extras = _position(row) if kind == "position" else {}
         clues = {} if trip else self._clues(row)
         if not (name or clues["route"] or clues["block"] or clues["sign"] or extras):
-            raise Refused("missing_field", "no trip, block, route or sign")
+            raise Rejection("missing_field", "no trip, block, route or sign")
         if not (name or vehicle or start or kind == "cancellation"):
-            raise Refused("missing_field", "no trip, and no vehicle whose trip could be found")
+            raise Rejection("missing_field", "no trip, and no vehicle whose trip could be found")
         if not (stop or sequence is not None or extras or kind == "cancellation"):
             lack = "stop or position" if kind == "position" else "stop or stop sequence"
-            raise Refused("missing_field", f"no {lack}")
+            raise Rejection("missing_field", f"no {lack}")
         day = service_date or (self._times.day(cell) if (cell := _given(row, "date")) else None)
         try:
             dated, utc = trip if service_date else None, time_field in self._in_utc
@@ -157,7 +157,7 @@ class CsvLog:
         except (AmbiguousTime, AmbiguousDate, NoDate):
             raise
         except ValueError as error:
-            raise Refused("bad_time", f"{time_field}: {error}") from None
+            raise Rejection("bad_time", f"{time_field}: {error}") from None
         counts = trip.frequencies if trip else is_clock(start)
         start_s = parse_clock(start) if start and counts else None
         load = (kind == "departure" and _given(row, "departure_load")) or _given(row, "load")

@@ -9,7 +9,7 @@ from typing import Any
 
 from google.transit import gtfs_realtime_pb2 as gtfs
 
-from feeds.native import Refused
+from feeds.events import Rejection
 from feeds.realtime.descriptors import Descriptors, Named, seconds, text
 from feeds.realtime.disruptions import LATEST_BUS_S, Disruption
 from feeds.realtime.memory import Memory
@@ -30,13 +30,13 @@ class Alerts:
         self._known: Memory[tuple[frozenset[Disruption]]] = Memory()
 
     def disruptions(self, alert: Any, time: float) -> frozenset[Disruption]:
-        """Raises Refused."""
+        """Raises Rejection."""
         if alert.effect != gtfs.Alert.NO_SERVICE:
             return frozenset()
         # Older releases of the bindings know only when an alert is shown.
         stated = getattr(alert, "impact_period", None) or alert.active_period
         if max(len(alert.informed_entity), len(stated)) > MAX_SELECTORS:
-            raise Refused("oversized", f"over the limit of {MAX_SELECTORS} selectors or periods")
+            raise Rejection("oversized", f"over the limit of {MAX_SELECTORS} selectors or periods")
         self._known.age(time)
         key = (hash(alert.SerializePartialToString()), time // 3600)
         if (known := self._known.get(key)) is None:
@@ -69,7 +69,7 @@ class Alerts:
         if by_trip:
             try:
                 return [self._descriptors.trip(selector.trip, time, ahead=True)]
-            except Refused:
+            except Rejection:
                 # Alerts outlive timetables, and one unknown trip must not spoil the others.
                 return []
         routes = self._timetable.routes

@@ -10,8 +10,8 @@ from typing import Any, TypeVar
 from google.transit import gtfs_realtime_pb2 as gtfs
 from msgspec import Struct
 
+from feeds.events import Rejection
 from feeds.naming import TripFinder, vehicle_id
-from feeds.native import Refused
 from feeds.numbers import MAX_ID_CHARS, quoted
 from feeds.times import parse_clock, parse_date, unit_of, unix_time
 from feeds.timetable import Timetable, Trip
@@ -42,17 +42,17 @@ class Named(Struct, frozen=True, gc=False):
 def text(value: str | bytes) -> str:
     """Protobuf hands over bytes where a string is not UTF-8."""
     if isinstance(value, bytes) or len(value) > MAX_ID_CHARS:
-        raise Refused("malformed", f"{quoted(value)} is not an id")
+        raise Rejection("malformed", f"{quoted(value)} is not an id")
     return value.strip()
 
 
 def timestamp(value: int) -> float:
     if not value:
-        raise Refused("missing_field", "no timestamp, in the entity or in the header")
+        raise Rejection("missing_field", "no timestamp, in the entity or in the header")
     try:
         return unix_time(value)
     except ValueError as error:
-        raise Refused("bad_time", str(error)) from None
+        raise Rejection("bad_time", str(error)) from None
 
 
 def seconds(value: int) -> float:
@@ -88,14 +88,14 @@ class Descriptors:
         if trip is None:
             if not route or start_s is None:
                 if name:
-                    raise Refused("unknown_trip", f"trip {quoted(name)} is not in the timetable")
-                raise Refused("not_in_service", "names no trip")
+                    raise Rejection("unknown_trip", f"trip {quoted(name)} is not in the timetable")
+                raise Rejection("not_in_service", "names no trip")
             try:
                 trip, day = self._finder.find(
                     route, _direction(descriptor), start_s, day, None if ahead and day else time
                 )
             except (ValueError, OverflowError) as error:
-                raise Refused("malformed", str(error)) from None
+                raise Rejection("malformed", str(error)) from None
         return Named(trip, day, start_s if trip.frequencies else None)
 
     def clues(self, descriptor: Any, time: float) -> dict[str, Any]:
@@ -105,8 +105,8 @@ class Descriptors:
         if not name or name in self._trips:
             try:
                 return self.trip(descriptor, time).fields
-            except Refused as refusal:
-                if refusal.args[0] == "malformed":
+            except Rejection as rejected:
+                if rejected.reason == "malformed":
                     raise
         return {
             "trip": name,
@@ -141,7 +141,7 @@ def _direction(descriptor: Any) -> int | None:
 def _day(descriptor: Any) -> date | None:
     day = parsed(descriptor.start_date, parse_date)
     if day and not 1980 <= day.year < 2200:
-        raise Refused("malformed", f"start_date {day} is not between 1980 and 2200")
+        raise Rejection("malformed", f"start_date {day} is not between 1980 and 2200")
     return day
 
 
@@ -153,4 +153,4 @@ def parsed(value: str | bytes, parse: Callable[[str], T]) -> T | None:
     try:
         return parse(given) if (given := text(value)) else None
     except ValueError as error:
-        raise Refused("malformed", str(error)) from None
+        raise Rejection("malformed", str(error)) from None

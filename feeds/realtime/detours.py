@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from feeds.native import Refused
+from feeds.events import Rejection
 from feeds.realtime.descriptors import parsed, text
 from feeds.realtime.disruptions import Disruption
 from feeds.times import parse_clock, parse_date
@@ -11,7 +11,7 @@ from feeds.timetable import Pattern, Timetable, Trip, starts
 
 
 def detour(entity: Any, timetable: Timetable, time: float) -> frozenset[Disruption]:
-    """For the service dates either side of now. Raises Refused."""
+    """For the service dates either side of now. Raises Rejection."""
     today = timetable.local_date(time)
     dates = {parsed(day, parse_date) for day in entity.service_dates}
     days = [day for day in dates if day and abs((day - today).days) <= 1]
@@ -19,7 +19,7 @@ def detour(entity: Any, timetable: Timetable, time: float) -> frozenset[Disrupti
     names = {text(name) for selected in entity.selected_trips for name in selected.trip_ids}
     trips = [timetable.trips.get(timetable.affixes.own(n, timetable.trips)) for n in names]
     if names and not any(trips):
-        raise Refused("unknown_trip", "none of the detour's trips is in the timetable")
+        raise Rejection("unknown_trip", "none of the detour's trips is in the timetable")
     changes: dict[Pattern, list[tuple[int | None, bool]]] = {}
     found: set[Disruption] = set()
     for trip in filter(None, trips):

@@ -6,7 +6,6 @@ from typing import Any
 from google.transit import gtfs_realtime_pb2 as gtfs
 
 from feeds.events import Event, Rejection, in_order
-from feeds.native import Refused
 from feeds.numbers import quoted
 from feeds.occupancy import CAPACITY
 from feeds.realtime.alerts import Alerts
@@ -52,8 +51,8 @@ class RealtimeFeed:
         """
         try:
             message, unread = decode(payload)
-        except Refused as refusal:
-            return [Rejection(*refusal.args)]
+        except Rejection as rejected:
+            return [rejected]
         header, items = message.header, list[Event | Rejection](unread)
         time = _time(message)
         series = _series(message) if series is None else series
@@ -66,8 +65,8 @@ class RealtimeFeed:
             try:
                 if not entity.is_deleted:
                     self._read(entity, header.timestamp, time if current else 0, items)
-            except Refused as refusal:
-                reason, detail = refusal.args
+            except Rejection as rejected:
+                reason, detail = rejected.reason, rejected.detail
                 items.append(Rejection(reason, f"entity {quoted(entity.id)}: {detail}"))
         if current:
             self._latest.keep(series, time)
@@ -94,7 +93,7 @@ class RealtimeFeed:
             if self._is_new(entity):
                 items.append(self._vehicles.event(entity.vehicle, header_time))
             if time and entity.vehicle.trip.schedule_relationship == REPLACEMENT:
-                with suppress(Refused):
+                with suppress(Rejection):
                     key = self._descriptors.trip(entity.vehicle.trip, time).key
                     state(("vehicle", key), frozenset([Disruption(*key, retimed=True)]), entity.id)
         if time and entity.HasField("alert"):
@@ -124,7 +123,7 @@ def _time(message: Any) -> float:
     else:
         stamps = sorted({entity.trip_update.timestamp for entity in message.entity}, reverse=True)
     for stamp in stamps:
-        with suppress(Refused):
+        with suppress(Rejection):
             return timestamp(stamp)
     return 0
 

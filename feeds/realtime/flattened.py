@@ -9,7 +9,6 @@ from msgspec.structs import replace
 from feeds.events import Event, Rejection
 from feeds.logs.delimited import NOT_GIVEN
 from feeds.logs.layout import NAMES
-from feeds.native import Refused
 from feeds.numbers import number, quoted, whole
 from feeds.occupancy import CAPACITY
 from feeds.realtime.descriptors import Descriptors, text
@@ -72,8 +71,8 @@ def read_flattened(
             event = vehicles.event(_report(cells, readers))
             needed = event.trip not in timetable.trips and block_id.lower() not in NOT_GIVEN
             yield replace(event, block=text(_id(block_id))) if needed else event
-        except Refused as refusal:
-            yield rejection(line, *refusal.args)
+        except Rejection as rejected:
+            yield rejection(line, rejected.reason, rejected.detail)
     yield from broken
 
 
@@ -125,5 +124,5 @@ def _report(cells: list[str], readers: dict[str, Callable[[str], Any]]) -> Any:
                 if field in DISPENSABLE:
                     continue
                 reason = "bad_time" if path == "timestamp" else "malformed"
-                raise Refused(reason, f"{path}: {error}") from None
+                raise Rejection(reason, f"{path}: {error}") from None
     return report

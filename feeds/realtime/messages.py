@@ -8,7 +8,6 @@ from google.protobuf.message import DecodeError
 from google.transit import gtfs_realtime_pb2 as gtfs
 
 from feeds.events import Rejection
-from feeds.native import Refused
 from feeds.numbers import as_id, number, quoted
 from feeds.payloads import as_text, check_entities, json_document, opening, unpacked
 from feeds.tables import column_key
@@ -27,7 +26,7 @@ DISPENSABLE = {
 
 
 def decode(payload: bytes) -> tuple[Any, list[Rejection]]:
-    """A FeedMessage, and the entities that could not be read. Raises Refused."""
+    """A FeedMessage, and the entities that could not be read. Raises Rejection."""
     payload = unpacked(payload, REASON)
     start = "" if _OPENING.match(payload) else opening(payload[:256])
     if start.startswith("{"):
@@ -40,7 +39,7 @@ def decode(payload: bytes) -> tuple[Any, list[Rejection]]:
         cause = "empty, damaged or cut short"
         if start.startswith("<"):
             cause = 'a web page or XML; for SIRI, set format = "siri"'
-        raise Refused(REASON, f"not a GTFS-Realtime message: it is {cause}")
+        raise Rejection(REASON, f"not a GTFS-Realtime message: it is {cause}")
     check_entities(len(message.entity))
     return message, []
 
@@ -72,7 +71,7 @@ def _from_json(document: Any) -> tuple[Any, list[Rejection]]:
             raise ValueError(f"it has no header, only {quoted(list(document))}")
         _fill(message.header, parts["header"])
     except ValueError as error:
-        raise Refused(REASON, f"JSON, but not a GTFS-Realtime message: {error}") from None
+        raise Rejection(REASON, f"JSON, but not a GTFS-Realtime message: {error}") from None
     check_entities(len(entities))
     for place, entity in enumerate(entities, start=1):
         try:

@@ -9,7 +9,6 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from feeds.events import Event, Rejection
-from feeds.native import Refused
 from feeds.numbers import quoted
 from feeds.realtime.descriptors import (
     ADDED,
@@ -54,15 +53,15 @@ class Updates:
     def events(
         self, update: Any, header_time: int, entity: str = "", complete: bool = True
     ) -> list[Event | Rejection]:
-        """Disruptions are stated, and not returned. Raises Refused.
+        """Disruptions are stated, and not returned. Raises Rejection.
 
         An update that is not `complete` leaves the stops that it does not list as they were.
         """
         relationship = update.trip.schedule_relationship
         if relationship in ADDED:
-            raise Refused("added_trip", f"trip {quoted(text(update.trip.trip_id))} is an extra")
+            raise Rejection("added_trip", f"trip {quoted(text(update.trip.trip_id))} is an extra")
         if len(update.stop_time_update) > MAX_STOP_UPDATES:
-            raise Refused("oversized", f"over the limit of {MAX_STOP_UPDATES} stops in a trip")
+            raise Rejection("oversized", f"over the limit of {MAX_STOP_UPDATES} stops in a trip")
         polled_at = timestamp(header_time or update.timestamp)
         named = self._descriptors.trip(update.trip, polled_at, ahead=relationship in CANCELLED)
         trip, key = named.trip, named.key

@@ -4,8 +4,8 @@ from typing import Any
 
 from google.transit import gtfs_realtime_pb2 as gtfs
 
-from feeds.events import Event
-from feeds.native import MAX_SPEED_MPS, Refused
+from feeds.events import Event, Rejection
+from feeds.native import MAX_SPEED_MPS
 from feeds.numbers import off_globe, quoted
 from feeds.occupancy import CAPACITY, Occupancy
 from feeds.realtime.descriptors import (
@@ -27,16 +27,16 @@ class Vehicles:
         self._extra_stops: Memory[str] = Memory()
 
     def event(self, report: Any, header_time: int = 0) -> Event:
-        """Raises Refused."""
+        """Raises Rejection."""
         time = timestamp(report.timestamp or header_time)
         vehicle, stop = self._descriptors.vehicle(report.vehicle), text(report.stop_id)
         if report.trip.schedule_relationship in ADDED:
             return self._extra_bus(report, time, vehicle, stop)
         if report.trip.schedule_relationship in CANCELLED:
-            raise Refused("cancelled_trip", "a position on a cancelled trip")
+            raise Rejection("cancelled_trip", "a position on a cancelled trip")
         clues = self._descriptors.clues(report.trip, time)
         if not (vehicle or clues["trip"]):
-            raise Refused("not_in_service", "names neither a vehicle nor a trip")
+            raise Rejection("not_in_service", "names neither a vehicle nor a trip")
         # A trip with stops of its own numbers them afresh.
         renumbered = is_detoured(report.trip) or report.trip.schedule_relationship == REPLACEMENT
         numbered = report.HasField("current_stop_sequence") and not renumbered
@@ -47,7 +47,7 @@ class Vehicles:
         given = place.HasField("latitude") and place.HasField("longitude")
         fixed = given and not fault and bool(place.latitude or place.longitude)
         if not (fixed or names_stop):
-            raise Refused("no_position", fault or "neither coordinates nor a stop")
+            raise Rejection("no_position", fault or "neither coordinates nor a stop")
         timed = place.HasField("speed") and 0 <= place.speed <= MAX_SPEED_MPS
         return Event(
             "position",
@@ -79,6 +79,6 @@ class Vehicles:
         if stop:
             self._extra_stops.keep((vehicle, trip), stop)
         if not left or stop in ("", left):
-            raise Refused("added_trip", f"trip {quoted(trip)} is an extra")
+            raise Rejection("added_trip", f"trip {quoted(trip)} is an extra")
         route = text(report.trip.route_id)
         return Event("departure", time, vehicle, trip, left, added=True, route=route)

@@ -10,7 +10,8 @@ from xml.etree.ElementTree import ParseError
 from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import DefusedXMLParser
 
-from feeds.native import MAX_NESTING, Refused
+from feeds.events import Rejection
+from feeds.native import MAX_NESTING
 from feeds.numbers import MAX_ID_CHARS, quoted
 from feeds.payloads import TOO_DEEP, as_text, check_marks, json_document, opening, unpacked
 from feeds.realtime.messages import header_time
@@ -39,12 +40,12 @@ class Node(dict[str, list["Node | str"]]):
         return found
 
     def text(self, *path: str) -> str:
-        """The first value there, or else nothing. Raises Refused if it is too long."""
+        """The first value there, or else nothing. Raises Rejection if it is too long."""
         for node in self.nodes(*path[:-1]):
             for child in node.get(path[-1], ()):
                 value = "".join(map(child.text, _TEXT_KEYS)) if isinstance(child, Node) else child
                 if len(value) > MAX_ID_CHARS:
-                    raise Refused("malformed", f"{path[-1]} {quoted(value)} is too long")
+                    raise Rejection("malformed", f"{path[-1]} {quoted(value)} is too long")
                 return value
         return ""
 
@@ -52,7 +53,10 @@ class Node(dict[str, list["Node | str"]]):
         return {"true": True, "1": True, "false": False, "0": False}.get(self.text(name).lower())
 
     def time(self, name: str, zone: tzinfo) -> float | None:
-        """Raises Refused. For a time that they lack, producers write year 1, 1900, 1970 or 9999."""
+        """
+
+        Raises Rejection. For a time that they lack, producers write year 1, 1900, 1970 or 9999.
+        """
         text = self.text(name)
         if not text or text.startswith("0001-"):
             return None
@@ -61,27 +65,27 @@ class Node(dict[str, list["Node | str"]]):
         except OutOfRange as error:
             # A report from a clock that was never set is not one from just now.
             if name == "recordedattime":
-                raise Refused("bad_time", f"{name}: {error}") from None
+                raise Rejection("bad_time", f"{name}: {error}") from None
             return None
         except ValueError as error:
-            raise Refused("bad_time", f"{name}: {error}") from None
+            raise Rejection("bad_time", f"{name}: {error}") from None
 
     def children(self) -> "Iterator[tuple[str, Node]]":
         return ((name, c) for name, each in self.items() for c in each if isinstance(c, Node))
 
 
 def read_document(payload: bytes) -> Node:
-    """Raises Refused."""
+    """Raises Rejection."""
     payload = unpacked(payload, REASON)
     if header_time(payload[:256]) is not None:
-        raise Refused(REASON, 'this is GTFS-Realtime; set format = "gtfs-realtime"')
+        raise Rejection(REASON, 'this is GTFS-Realtime; set format = "gtfs-realtime"')
     text = _decoded(payload)
     if not text:
-        raise Refused(REASON, "not a SIRI message: it is empty")
+        raise Rejection(REASON, "not a SIRI message: it is empty")
     if text.startswith(("{", "[")):
         return _from_json({"json": json_document(text, REASON)})
     if not text.startswith("<"):
-        raise Refused(REASON, "not a SIRI message: it is neither XML nor JSON")
+        raise Rejection(REASON, "not a SIRI message: it is neither XML nor JSON")
     check_marks(text, "<=")
     tree = _Tree()
     parser = DefusedXMLParser(target=tree, forbid_dtd=True)
@@ -89,9 +93,9 @@ def read_document(payload: bytes) -> Node:
         parser.feed(text)
         parser.close()
     except DefusedXmlException:
-        raise Refused(REASON, "a DOCTYPE is not allowed in SIRI; is this a web page?") from None
+        raise Rejection(REASON, "a DOCTYPE is not allowed in SIRI; is this a web page?") from None
     except (ParseError, ValueError) as error:
-        raise Refused(REASON, f"damaged XML: {error}") from None
+        raise Rejection(REASON, f"damaged XML: {error}") from None
     return tree.root
 
 
@@ -112,7 +116,9 @@ def _decoded(payload: bytes) -> str:
         try:
             return payload.decode(declared[1].decode()).lstrip()
         except (LookupError, ValueError):
-            raise Refused(REASON, f"not in its declared encoding, {declared[1].decode()}") from None
+            raise Rejection(
+                REASON, f"not in its declared encoding, {declared[1].decode()}"
+            ) from None
     return as_text(payload, REASON)
 
 
@@ -126,7 +132,7 @@ class _Tree:
 
     def start(self, tag: str, attributes: object) -> None:
         if len(self._open) > MAX_NESTING:
-            raise Refused(*TOO_DEEP)
+            raise Rejection(*TOO_DEEP)
         self._open.append(Node())
         self._text.clear()
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from google.transit import gtfs_realtime_pb2 as gtfs
 
-from feeds.native import Refused
+from feeds.events import Rejection
 from feeds.realtime.descriptors import Named
 from feeds.realtime.updates import MAX_STOP_UPDATES
 from feeds.siri.calls import Calls, aimed_time, calls
@@ -21,7 +21,7 @@ _DURATION = re.compile(
 
 
 def trip_update(journey: Node, named: Named, placing: Calls, timetable: Timetable) -> Any:
-    """Raises Refused."""
+    """Raises Rejection."""
     update, trip = gtfs.TripUpdate(), named.trip
     update.trip.trip_id, update.vehicle.id = trip.id, journey.text("vehicleref")
     if named.service_date is not None:
@@ -33,7 +33,7 @@ def trip_update(journey: Node, named: Named, placing: Calls, timetable: Timetabl
         return update
     listed, after = calls(journey), -1
     if len(listed) > MAX_STOP_UPDATES:
-        raise Refused("oversized", f"over the limit of {MAX_STOP_UPDATES} calls in a journey")
+        raise Rejection("oversized", f"over the limit of {MAX_STOP_UPDATES} calls in a journey")
     for call in listed:
         options = [i for i in placing.positions(call, trip) if i > after]
         if not options and placing.stop(call) not in timetable.stops:
@@ -43,7 +43,7 @@ def trip_update(journey: Node, named: Named, placing: Calls, timetable: Timetabl
             stop = update.stop_time_update.add(stop_sequence=trip.pattern.sequences[after])
             _fill(stop, call, journey.flag("monitored") is not False, timetable.zone)
     if listed and after < 0:
-        raise Refused("unknown_stop", f"trip {trip.id!r} makes none of the journey's calls")
+        raise Rejection("unknown_stop", f"trip {trip.id!r} makes none of the journey's calls")
     return update
 
 

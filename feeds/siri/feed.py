@@ -6,7 +6,7 @@ from typing import Any
 
 from feeds.events import Event, Rejection, in_order
 from feeds.naming import vehicle_id
-from feeds.native import MAX_SPEED_MPS, Refused
+from feeds.native import MAX_SPEED_MPS
 from feeds.numbers import number, quoted
 from feeds.occupancy import CAPACITY, Occupancy
 from feeds.payloads import check_entities
@@ -52,14 +52,14 @@ class SiriFeed:
             check_entities(len(records))
             if not records:
                 _check_delivery(document)
-        except Refused as refusal:
-            return [Rejection(*refusal.args)]
+        except Rejection as rejected:
+            return [rejected]
         items: list[Event | Rejection] = []
         for place, (record, sent_at) in enumerate(records, start=1):
             try:
                 self._read(record, sent_at, items)
-            except Refused as refusal:
-                reason, detail = refusal.args
+            except Rejection as rejected:
+                reason, detail = rejected.reason, rejected.detail
                 kind = "activity" if _ACTIVITY in record else "journey"
                 items.append(Rejection(reason, f"{kind} number {place}: {detail}"))
         return in_order(items)
@@ -72,7 +72,7 @@ class SiriFeed:
         if _ACTIVITY in node or name == "estimatedvehiclejourney" or bare:
             yield node, at
             return
-        with suppress(Refused):
+        with suppress(Rejection):
             zone = self._timetable.zone
             # SOAP keeps the delivery's time beside the answer, and not around it.
             for part in (node, *node.nodes("servicedeliveryinfo")):
@@ -83,7 +83,7 @@ class SiriFeed:
     def _read(self, record: Node, sent_at: float | None, items: list[Event | Rejection]) -> None:
         recorded_at = record.time("recordedattime", self._timetable.zone) or sent_at
         if recorded_at is None:
-            raise Refused("missing_field", "no RecordedAtTime or ResponseTimestamp")
+            raise Rejection("missing_field", "no RecordedAtTime or ResponseTimestamp")
         sent_at = sent_at or recorded_at
         for memory in (self._reports, self._estimates.memory, self._onward.memory):
             memory.age(sent_at)
@@ -98,9 +98,9 @@ class SiriFeed:
     ) -> None:
         if journey.flag("extrajourney"):
             line = quoted(journey.text("lineref"))
-            raise Refused("added_trip", f"an extra journey of line {line}")
+            raise Rejection("added_trip", f"an extra journey of line {line}")
         if (named := self._journeys.trip(journey)) is None:
-            raise Refused("unknown_trip", self._journeys.lack(journey))
+            raise Rejection("unknown_trip", self._journeys.lack(journey))
         update = trip_update(journey, named, self._journeys.calls, self._timetable)
         if sent_at - recorded_at > UNCHANGED_S:
             update.timestamp = round(recorded_at)
@@ -115,7 +115,7 @@ class SiriFeed:
         vehicle = vehicle_id(journey.text("vehicleref"))
         named = None if vehicle else self._journeys.trip(journey)
         if not (vehicle or named):
-            raise Refused("not_in_service", "names neither a vehicle nor a known trip")
+            raise Rejection("not_in_service", "names neither a vehicle nor a known trip")
         # A VehicleRef is unique only within its operator.
         key = (journey.text("operatorref"), vehicle or named)
         before = self._reports.get(key)
@@ -131,7 +131,7 @@ class SiriFeed:
             items.append(Event("position", time, vehicle, load=load, **place, **which))
         told = named is not None and self._predict(journey, named, time, sent_at, items)
         if not (place or told):
-            raise Refused("no_position", self._locations.lack(journey))
+            raise Rejection("no_position", self._locations.lack(journey))
 
     def _predict(
         self,
@@ -144,7 +144,7 @@ class SiriFeed:
         """Whether the activity holds any prediction."""
         try:
             update = trip_update(journey, named, self._journeys.calls, self._timetable)
-        except Refused:
+        except Rejection:
             # The position is good, whatever is wrong with the calls.
             return False
         if self._locations.point(journey) is None and (late_s := delay_s(journey)) is not None:
@@ -180,18 +180,18 @@ def _number(node: Node, *path: str) -> float | None:
 
 
 def _check_delivery(document: Node) -> None:
-    """With no vehicle out, a delivery is rightly empty. Raises Refused for anything else."""
+    """With no vehicle out, a delivery is rightly empty. Raises Rejection for anything else."""
     level, names = [document], set[str]()
     while level:
         for node in level:
             if why := _error(node):
-                raise Refused(REASON, f"the producer reports an error: {quoted(why)}")
+                raise Rejection(REASON, f"the producer reports an error: {quoted(why)}")
             names.update(node)
         level = [child for node in level for _, child in node.children()]
     if not any(name.endswith(("delivery", "heartbeatnotification")) for name in names):
-        raise Refused(REASON, "not a SIRI message: it has no ServiceDelivery")
+        raise Rejection(REASON, "not a SIRI message: it has no ServiceDelivery")
     if names.isdisjoint(_SERVICES) and (others := names.intersection(_OTHER_SERVICES)):
-        raise Refused(REASON, f"this is SIRI-{_OTHER_SERVICES[min(others)]}, and not VM or ET")
+        raise Rejection(REASON, f"this is SIRI-{_OTHER_SERVICES[min(others)]}, and not VM or ET")
 
 
 def _error(node: Node) -> str:

@@ -7,8 +7,8 @@ from datetime import date
 from functools import cached_property
 from typing import Any
 
+from feeds.events import Rejection
 from feeds.naming import TripFinder
-from feeds.native import Refused
 from feeds.numbers import quoted
 from feeds.realtime.descriptors import Named
 from feeds.siri.calls import SAME_TIME_S, Calls, own_id
@@ -98,7 +98,7 @@ class Journeys:
             runs = timetable.services[trip.service].runs_on(aimed)
             day = aimed if day is None or (fits and runs) else day
         elif day is not None and not trip.frequencies:
-            with suppress(Refused):
+            with suppress(Rejection):
                 day = self.calls.day_due(journey, trip) or day
         if day is None and not trip.frequencies:
             return next(self.calls.calling(journey, [trip]), Named(trip, None, None))
@@ -109,7 +109,7 @@ class Journeys:
         start_s = round(origin_at - self._timetable.day_start(day))
         direction = self._direction(journey, routes)
         for route in routes:
-            with suppress(Refused):
+            with suppress(Rejection):
                 trip, runs_on = self._finder.find(
                     route, direction, start_s, day, origin_at, lambda t: self._fits(journey, t)
                 )

@@ -7,7 +7,7 @@ import msgspec
 
 from feeds.events import Event, Rejection
 from feeds.naming import vehicle_id
-from feeds.native import Refused, load_json, parse_event
+from feeds.native import load_json, parse_event
 from feeds.numbers import as_id
 from feeds.sources.config import MappedField, Source
 
@@ -43,8 +43,8 @@ class MappedJson:
         try:
             word = str(own["type"]) if isinstance(own["type"], bool) else as_id(own["type"])
             own["vehicle"] = vehicle_id(as_id(own["vehicle"]))
-        except Refused as refusal:
-            return Rejection(*refusal.args)
+        except Rejection as rejected:
+            return rejected
         except ValueError as error:
             return Rejection("malformed", str(error))
         own["type"] = self._type or self._types.get(word.casefold(), word)

@@ -10,7 +10,7 @@ import yaml
 
 from controller.daemon.metrics import ALARMS
 from controller.settings.model import Settings
-from tests.support.needs import ROOT, bushold, program
+from deploy.loopback.machine import ROOT, bushold, program
 from tests.support.pages import blocks
 from tests.support.wires import certificate
 

@@ -10,12 +10,12 @@ import pytest
 
 from controller.daemon.app import Daemon
 from controller.daemon.broker import broker_at
-from controller.daemon.mqtt import BrokerError, Refused, connect
+from controller.daemon.mqtt import BrokerError, BrokerMismatch, connect
 from controller.engine.messages import Action
+from deploy.loopback.machine import ROOT, free_port, program
+from deploy.loopback.servers import Listener, Mosquitto, soon
 from feeds.errors import InputError
-from tests.support.broker import Listener, Mosquitto, soon
 from tests.support.depot import STATUS, Depot, command_of, events_of
-from tests.support.needs import ROOT, free_port, program
 from tests.support.pages import blocks
 
 
@@ -77,7 +77,7 @@ async def test_a_vehicle_writes_only_its_own_events_and_reads_only_its_own_comma
 
 async def test_nobody_gets_in_without_tls_and_the_right_password(site):
     for login in ((None, None), ("R0", "wrong"), (None, None, site.office_port)):
-        with pytest.raises(Refused):
+        with pytest.raises(BrokerMismatch):
             async with site.connect(*login):
                 pass
     with pytest.raises(InputError, match="refused the username or password"):

@@ -4,7 +4,7 @@ import secrets
 
 import pytest
 
-from tests.support.broker import Listener, Mosquitto, until
+from deploy.loopback.servers import Listener, Mosquitto, until
 from tests.support.depot import Depot
 from tests.support.other_brokers import Nats, RabbitMq
 from tests.support.warm import WarmDaemon

@@ -1,5 +1,5 @@
 from controller.daemon.app import Daemon
-from tests.support.broker import Listener, Mosquitto, soon, until
+from deploy.loopback.servers import Listener, Mosquitto, soon, until
 from tests.support.depot import STATUS, Depot, command_of
 from tests.support.warm import WarmDaemon
 

@@ -4,11 +4,11 @@ from datetime import UTC, date, datetime
 import pytest
 from hypothesis import given, settings
 
+from deploy.loopback.machine import bushold, data
 from feeds.events import Event
 from feeds.hfp import Hfp
 from feeds.timetable import Stop
 from tests.support.gtfs import write_config
-from tests.support.needs import bushold, data
 from tests.support.realtime import damaged, logged
 from tests.support.timetables import timetable, trip
 

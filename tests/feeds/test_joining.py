@@ -5,13 +5,14 @@ from datetime import datetime
 
 import pytest
 
-from controller.loading import load
+from controller.engine.core import Engine
+from controller.settings.setup import load
+from deploy.loopback.machine import bushold
 from feeds.errors import InputError
 from feeds.sources.build import build_sources
 from feeds.timetable import Route
 from tests.support.feeding import Fed, trip_update
 from tests.support.gtfs import write_config, write_gtfs
-from tests.support.needs import bushold
 from tests.support.realtime import poll
 from tests.support.timetables import DAY, timetable, trip
 
@@ -49,7 +50,7 @@ def configured(folder, start="7:48", zone="America/New_York", toml=TOML):
 def test_a_bus_waits_for_a_late_train_from_a_second_feed(tmp_path, start, zone):
     setup = load(configured(tmp_path, start, zone))
     desk = Fed(setup.timetable)
-    desk.engine = setup.engine()
+    desk.engine = Engine.from_setup(setup)
     [trains] = build_sources(setup.settings.sources, setup.timetable).subscriptions
     assert desk.hear(trains.parse("trains", LATE), "8:08:20") == []
     hold = desk.arrive("1", "H", "8:09")

@@ -2,8 +2,8 @@ from datetime import timedelta
 
 import pytest
 
+from feeds.events import Rejection
 from feeds.naming import TripFinder
-from feeds.native import Refused
 from feeds.timetable import Frequency, Service
 from tests.support.timetables import DAY, seconds, timetable, trip
 
@@ -39,5 +39,5 @@ def test_any_start_within_its_hours_names_a_frequency_based_trip():
 )
 def test_nothing_is_guessed(directions, time, reason):
     trips = [trip(f"T{n}", "R", "8:00", "A 0, B 9", direction=d) for n, d in enumerate(directions)]
-    with pytest.raises(Refused, match=reason):
+    with pytest.raises(Rejection, match=reason):
         find(trips, "8:00", DAY, time)

@@ -5,8 +5,8 @@ import json
 import time
 from datetime import UTC, datetime
 
-from controller.loading import load
-from controller.wire import rfc3339
+from controller.outputs.commands import rfc3339
+from controller.settings.setup import load
 from feeds.events import Event
 from tests.support.gtfs import write_config
 from tests.support.timetables import timetable, trip

@@ -2,8 +2,8 @@
 
 import json
 
-from controller.loading import load
-from controller.simulation.observed.study import Study, hear
+from controller.settings.setup import load
+from controller.studies.simulate.observed.study import Study, hear
 from feeds.events import Event
 from feeds.native import event_message
 from tests.support.gtfs import write_config

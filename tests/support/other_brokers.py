@@ -6,8 +6,8 @@ import socket
 import subprocess
 from contextlib import suppress
 
-from tests.support.broker import LIMIT_S, until
-from tests.support.needs import ROOT, free_port, program
+from deploy.loopback.machine import ROOT, free_port, program
+from deploy.loopback.servers import LIMIT_S, until
 
 RABBITMQ = "/usr/lib/rabbitmq/bin/rabbitmq-server"
 """The one on the path is a wrapper that changes user, and uses the system's folders."""

@@ -2,7 +2,7 @@
 
 import re
 
-from tests.support.needs import ROOT
+from deploy.loopback.machine import ROOT
 
 
 def blocks(page, language, heading=None):

@@ -5,7 +5,7 @@ from itertools import accumulate, pairwise
 
 import numpy as np
 
-from controller.engine.messages import Command, Passing
+from controller.engine.messages import Command, StopEvent
 from feeds.events import Event
 from feeds.timetable import Stop
 from tests.support.timetables import Desk, timetable
@@ -46,12 +46,12 @@ class Road(Desk):
             self.report(trip, now, x, y, **fields)
         return now
 
-    def passings(self, kind="arrival", trip=None):
-        found = [r for r in self.records if isinstance(r, Passing) and r.type == kind]
+    def stop_events(self, kind="arrival", trip=None):
+        found = [r for r in self.records if isinstance(r, StopEvent) and r.type == kind]
         return [r for r in found if trip in (None, r.trip)]
 
     def reached(self, trip=None):
-        return [passing.stop for passing in self.passings("arrival", trip)]
+        return [stop_event.stop for stop_event in self.stop_events("arrival", trip)]
 
     def holds(self):
         return [o for o in self.outputs if isinstance(o, Command) and o.action == "hold"]

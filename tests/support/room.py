@@ -7,11 +7,11 @@ from contextlib import contextmanager
 import httpx
 from msgspec.structs import replace
 
+from deploy.loopback.machine import free_port
+from deploy.loopback.servers import DaemonProcess, Listener, Mosquitto
 from feeds.timetable import Route, Stop
-from tests.support.broker import DaemonProcess, Listener, Mosquitto
 from tests.support.depot import Depot, command_of, events_of
 from tests.support.gtfs import write_config
-from tests.support.needs import free_port
 
 LONG_HOLD_S = 300
 EARLY_S = 890

@@ -3,10 +3,10 @@
 import numpy as np
 
 from controller.settings.policy import Policy
-from controller.simulation.demand import Travellers
-from controller.simulation.riders import Riders
-from controller.simulation.scenario import Scenario, Window
-from controller.simulation.stage import Draws, Stage
+from controller.studies.simulate.demand import Travellers
+from controller.studies.simulate.riders import Riders
+from controller.studies.simulate.scenario import Scenario, Window
+from controller.studies.simulate.stage import Draws, Stage
 from feeds.timetable import Timetable
 from tests.support.timetables import DAY, every, seconds, timetable, trip
 

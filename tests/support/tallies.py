@@ -1,6 +1,6 @@
 """A tally of buses run through the real engine."""
 
-from controller.reports.tally import Tally
+from controller.measures.tally import Tally
 from tests.support.timetables import Desk
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from controller.engine.core import Engine
-from controller.engine.messages import Command, Passing
+from controller.engine.messages import Command, StopEvent
 from controller.engine.observe.tracking.geometry import DEGREE_M
 from controller.engine.observe.tracking.paths import Paths
 from controller.settings.policy import Policy
@@ -128,7 +128,7 @@ def score(table, day, trips, seed, gap_s=30, noise_m=15, with_speed=False, shape
     for event in sorted(events, key=lambda event: event.time):
         outcome = engine.handle(event, event.time + lag_s)
         for record in outcome.records:
-            if isinstance(record, Passing) and record.type == "arrival":
+            if isinstance(record, StopEvent) and record.type == "arrival":
                 arrivals[record.trip, record.index] = record.time
         for command in outcome.outputs:
             if isinstance(command, Command) and command.action == "hold":
@@ -169,7 +169,7 @@ def recovery(table, events):
             named.setdefault((event.trip, event.vehicle), []).append(event.stop_sequence)
         outcome = engine.handle(event, event.time)
         for record in outcome.records:
-            if isinstance(record, Passing) and record.type == "arrival":
+            if isinstance(record, StopEvent) and record.type == "arrival":
                 arrivals.add((record.trip, record.vehicle, record.index))
         for command in outcome.outputs:
             if isinstance(command, Command) and command.action == "hold":

@@ -84,7 +84,7 @@ class Town(Road):
         return self.engine.state.identities[vehicle]
 
     def trips_run(self, vehicle="bus"):
-        return list(dict.fromkeys(p.trip for p in self.passings() if p.vehicle == vehicle))
+        return list(dict.fromkeys(p.trip for p in self.stop_events() if p.vehicle == vehicle))
 
     def advised(self, vehicle="bus"):
         return list(dict.fromkeys(command.trip for command in self.commands(vehicle)))

@@ -4,7 +4,7 @@ import multiprocessing
 import os
 import sys
 
-from tests.support.broker import DaemonProcess
+from deploy.loopback.servers import DaemonProcess
 
 _FORKS = multiprocessing.get_context("forkserver")
 _FORKS.set_forkserver_preload([__name__, "controller.cli.main", "controller.daemon.process"])

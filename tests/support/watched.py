@@ -1,6 +1,6 @@
 """An engine, with the pages' views of it."""
 
-from controller.service import Health
+from controller.outputs.health import Health
 from controller.web.history import History
 from controller.web.views.alerts import find, untaken
 from controller.web.views.buses import Buses

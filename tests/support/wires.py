@@ -5,7 +5,7 @@ import subprocess
 import threading
 from contextlib import suppress
 
-from tests.support.needs import program
+from deploy.loopback.machine import program
 
 
 class Cable:

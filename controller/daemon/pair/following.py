@@ -14,10 +14,10 @@ from controller.daemon.outbox import Outbox
 from controller.daemon.pair.shipping import Gap, Parcel, Unpacker
 from controller.daemon.pipeline import Pipeline
 from controller.engine.messages import Clear
-from controller.journal.entries import Configure, Output, Tick
-from controller.journal.playback import UNREADABLE
-from controller.journal.recovery import keep_word, standing
-from controller.journal.store import Batch, Saved, unpack
+from controller.store.journal.entries import Configure, Output, Tick
+from controller.store.journal.playback import UNREADABLE
+from controller.store.journal.recovery import keep_word, standing
+from controller.store.journal.store import Batch, Saved, unpack
 
 log = structlog.get_logger()
 

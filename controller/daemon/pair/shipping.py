@@ -10,7 +10,7 @@ from msgspec import Struct
 from controller.daemon.mqtt import Connection
 from controller.daemon.pair.beats import Beat
 from controller.daemon.pair.lease import Lease
-from controller.journal.store import Batch, Saved
+from controller.store.journal.store import Batch, Saved
 
 VERSION = 1
 FRAME_BYTES = 64 << 10

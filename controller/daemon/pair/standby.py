@@ -17,7 +17,7 @@ from controller.daemon.pair.following import Follower
 from controller.daemon.pair.lease import Lease
 from controller.daemon.pipeline import Pipeline
 from controller.daemon.topics import Topics
-from controller.service import Alarm
+from controller.outputs.health import Alarm
 
 log = structlog.get_logger()
 

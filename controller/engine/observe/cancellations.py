@@ -1,13 +1,13 @@
 """Trips that are cancelled, turned short or given other times, and stops that are skipped."""
 
-from controller.engine.messages import NotRun, Rejected
+from controller.engine.messages import NotRun
 from controller.engine.network.schedule import Journey, Schedule
 from controller.engine.observe.changes import Cancelled, News, Seen
 from controller.engine.observe.fleet import Fleet
 from controller.engine.observe.matching import Matcher
 from controller.engine.state.memory import State
 from controller.engine.state.runs import Cancellation, Statement
-from feeds.events import Event
+from feeds.events import Event, Rejection
 
 WHOLE = ("cancelled", "deleted")
 """The kinds of statement that drop every visit from theirs on."""
@@ -24,13 +24,13 @@ class Cancellations:
 
     def take(self, event: Event, journey: Journey, seen: Seen) -> None:
         if event.skipped and not event.stop and event.stop_sequence is None:
-            raise Rejected("unknown_stop")
+            raise Rejection("unknown_stop")
         new = _statement(event, self._matcher.visit(event, journey))
         before = _statements(self._state.cancellations.get(journey.key))
         if event.reinstated:
             kept = [old for old in before if not _takes_back(new, old)]
             if kept == before:
-                raise Rejected("duplicate")
+                raise Rejection("duplicate")
             self._put(journey, kept, seen)
             return
         self._fleet.keep_until_over(journey)
@@ -38,7 +38,7 @@ class Cancellations:
         others = [old for old in before if (old.source, old.kind, old.index) != said]
         # A second source's word changes nothing now, but stands when the first takes its own back.
         if not self._put(journey, [*others, new], seen):
-            raise Rejected("duplicate")
+            raise Rejection("duplicate")
 
     def lapse(self, event: Event, schedule: Schedule, seen: Seen) -> None:
         """Take back all that a source said before this event, and has not said again."""
@@ -54,7 +54,7 @@ class Cancellations:
 
     def restore(self, journey: Journey, seen: Seen) -> None:
         if not _statements(self._state.cancellations.get(journey.key)):
-            raise Rejected("not_cancelled")
+            raise Rejection("not_cancelled")
         self._put(journey, [], seen)
 
     def _put(self, journey: Journey, statements: list[Statement], seen: Seen) -> bool:

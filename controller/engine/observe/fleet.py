@@ -2,13 +2,13 @@
 
 from msgspec.structs import replace
 
-from controller.engine.messages import Rejected
 from controller.engine.network.headways import headways
 from controller.engine.network.schedule import Journey, Key, Schedule
 from controller.engine.network.timed_service import keeps_timetable
 from controller.engine.observe.changes import Elsewhere, Seen
 from controller.engine.state.memory import State
 from controller.engine.state.runs import Run
+from feeds.events import Rejection
 
 UNSCHEDULED_KEPT = 60
 TAKEOVER_S = 120
@@ -35,7 +35,7 @@ class Fleet:
         state = self._state
         if journey.key not in state.cancellations and journey.key not in state.predictions:
             if len(state.cancellations) + len(state.predictions) >= self._limits.max_runs:
-                raise Rejected("too_many_vehicles")
+                raise Rejection("too_many_vehicles")
             state.due_at(self.forget_at(journey)).journeys.append(journey.key)
 
     def vehicle_for(self, journey: Journey, named: str, seen: Seen) -> str:
@@ -63,7 +63,7 @@ class Fleet:
     def enrol(self, journey: Journey, vehicle: str) -> Run:
         state = self._state
         if len(state.runs) >= self._limits.max_runs:
-            raise Rejected("too_many_vehicles")
+            raise Rejection("too_many_vehicles")
         run = Run(
             journey.key, vehicle, bytearray(len(journey.trip.arrivals)), self.forget_at(journey)
         )

@@ -1,11 +1,10 @@
 """Finding the journey and the visit that an event speaks of."""
 
-from controller.engine.messages import Rejected
 from controller.engine.network.course import Course
 from controller.engine.network.schedule import Journey, Schedule, starts
 from controller.engine.state.memory import State
 from controller.engine.state.runs import DEPARTED, Run
-from feeds.events import Event
+from feeds.events import Event, Rejection
 from feeds.timetable import DAY_S, Trip
 
 EARLINESS_WEIGHT = 3
@@ -37,9 +36,9 @@ class Matcher:
                 return journey
         trip = self._network.timetable.trips.get(event.trip)
         if trip is None:
-            raise Rejected("unknown_trip")
+            raise Rejection("unknown_trip")
         if trip.route not in self._network.controls:
-            raise Rejected("other_route")
+            raise Rejection("other_route")
         ordinal = self._service_day(event, trip)
         start_s = self._start(event, trip, ordinal) if trip.frequencies else trip.start_s
         return self._schedule.journey((ordinal, trip.id, start_s))
@@ -80,17 +79,17 @@ class Matcher:
         if event.stop_sequence is not None:
             position = course.by_sequence.get(event.stop_sequence)
             if position is None:
-                raise Rejected("unknown_stop")
+                raise Rejection("unknown_stop")
             planned = trip.pattern.stops[position]
             if event.stop not in ("", planned) and planned not in self._around(event.stop):
-                raise Rejected("stop_mismatch")
+                raise Rejection("stop_mismatch")
             return [position]
         visits = course.by_stop.get(event.stop)
         if visits is None:
             # A bus sent to another bay of a station is still at that station.
             visits = sorted(v for s in self._around(event.stop) for v in course.by_stop.get(s, ()))
         if not visits:
-            raise Rejected("unknown_stop")
+            raise Rejection("unknown_stop")
         return visits
 
     def _around(self, stop: str) -> frozenset[str]:
@@ -111,7 +110,7 @@ class Matcher:
             stated = event.service_date.toordinal()
             ahead_days = NOTICE_DAYS if event.type == "cancellation" else 8
             if not -ahead_days <= today - stated <= 8:
-                raise Rejected("not_running")
+                raise Rejection("not_running")
             # Some feeds give the calendar date for a trip that runs past midnight.
             ordinals = range(
                 stated - (last_s >= DAY_S and event.type != "cancellation"), stated + 1
@@ -126,7 +125,7 @@ class Matcher:
         # The nearest day is the one meant, even if the trip runs only on another.
         nearest = min(ordinals, key=distance)
         if trip.service not in self._schedule.day(nearest).services:
-            raise Rejected("not_running")
+            raise Rejection("not_running")
         return nearest
 
     def _same_lap(self, event: Event, journey: Journey) -> bool:
@@ -178,13 +177,13 @@ class Matcher:
             start_s = event.start_s + DAY_S * round((day_s - event.start_s) / DAY_S)
         else:
             if event.type == "cancellation":
-                raise Rejected("no_start_time")
+                raise Rejection("no_start_time")
             if event.stop or event.stop_sequence is not None:
                 position = self._options(event, trip, self._network.course(trip))[0]
             start_s = int(day_s - trip.arrivals[position])
         window = min(trip.frequencies, key=lambda f: max(f.start_s - start_s, start_s - f.end_s))
         if max(window.start_s - start_s, start_s - window.end_s) > self._network.limits.max_late_s:
-            raise Rejected("not_running")
+            raise Rejection("not_running")
         laying_over = event.start_s is None and position == 0 and event.type != "departure"
         if window.exact:
             return self._exact_start(event, trip, ordinal, start_s, laying_over)

@@ -1,6 +1,6 @@
 """The way in for every event: match it to a journey, and note what it shows."""
 
-from controller.engine.messages import Outcome, Rejected
+from controller.engine.messages import Outcome
 from controller.engine.network.schedule import Schedule
 from controller.engine.observe.cancellations import Cancellations
 from controller.engine.observe.changes import Change, Seen
@@ -10,11 +10,11 @@ from controller.engine.observe.identify.identifier import Identifier
 from controller.engine.observe.matching import Matcher
 from controller.engine.observe.positions import Positions
 from controller.engine.observe.predictions import Predictions
-from controller.engine.observe.stop_events import StopEvents
+from controller.engine.observe.stop_events import StopObserver
 from controller.engine.observe.tracking.paths import Paths
 from controller.engine.observe.trip_changes import TripChanges
 from controller.engine.state.memory import State
-from feeds.events import Event
+from feeds.events import Event, Rejection
 from feeds.timetable import DAY_S, Affixes
 
 ON_ANOTHER_TRIP = ("unknown_trip", "other_route", "off_schedule")
@@ -29,7 +29,7 @@ class Observer:
         self.fleet = fleet = Fleet(schedule, state)
         self.cancellations = Cancellations(state, matcher, fleet)
         self._trips = trips = TripChanges(schedule, state, fleet)
-        self._stops = StopEvents(schedule, state, fleet, trips)
+        self._stops = StopObserver(schedule, state, fleet, trips)
         timetable = self._network.timetable
         # With affixes set, even an event that names a known trip may have a stop to respell.
         self._plain_trips = timetable.trips if timetable.affixes == Affixes() else {}
@@ -43,8 +43,8 @@ class Observer:
         seen = Seen(outcome.records)
         try:
             self._take(event, seen)
-        except Rejected as refusal:
-            outcome.rejected = refusal.args[0]
+        except Rejection as rejected:
+            outcome.rejected = rejected.reason
             if outcome.rejected in ON_ANOTHER_TRIP:
                 self._trips.note_stray(event, seen)
         if event.vehicle in self._state.identities:
@@ -52,12 +52,12 @@ class Observer:
         return seen.changes
 
     def check_time(self, event: Event) -> float:
-        """The event's age. Raises Rejected if its clock cannot be right."""
+        """The event's age. Raises Rejection if its clock cannot be right."""
         age_s = self._state.now - event.time
         if age_s < -self._future_s:
-            raise Rejected("future")
+            raise Rejection("future")
         if not age_s <= DAY_S:
-            raise Rejected("too_old")
+            raise Rejection("too_old")
         return age_s
 
     def _take(self, event: Event, seen: Seen) -> None:
@@ -65,7 +65,7 @@ class Observer:
         refusal = None if self.check_time(event) <= self._stale_s else "stale"
         if event.added:
             note_extra_bus(self._network, state, event)
-            raise Rejected("added_trip")
+            raise Rejection("added_trip")
         if event.starts_afresh:
             self.cancellations.lapse(event, self._schedule, seen)
             return
@@ -90,4 +90,4 @@ class Observer:
             self.cancellations.take(event, journey, seen)
             return
         if refusal is not None:
-            raise Rejected(refusal)
+            raise Rejection(refusal)

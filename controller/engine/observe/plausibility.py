@@ -1,10 +1,10 @@
 """Whether a bus can really be on the trip that it names."""
 
-from controller.engine.messages import Rejected
 from controller.engine.network.headways import headways
 from controller.engine.network.schedule import Journey, Schedule
 from controller.engine.state.memory import State
 from controller.engine.state.runs import Flag
+from feeds.events import Rejection
 
 FLAG_LIFE_S = 900
 """Long enough for a dispatcher to notice it."""
@@ -28,7 +28,7 @@ class Plausibility:
         """Refuse a cancelled visit, or a time so far off that the bus must be on another trip."""
         state, limits = self._state, self._limits
         if state.cancellations and state.dropped(journey.key, index):
-            raise Rejected("cancelled_trip")
+            raise Rejection("cancelled_trip")
         late_s = time - journey.base - journey.trip.arrivals[index]
         if -SUSPECT_EARLY_S <= late_s <= limits.max_late_s and late_s >= -limits.max_early_s:
             return
@@ -44,7 +44,7 @@ class Plausibility:
             if vehicle not in state.flags:
                 state.due_at(state.now + FLAG_LIFE_S).vehicles.append(vehicle)
             state.flags[vehicle] = Flag(vehicle, journey.trip.id, journey.trip.route, time, late_s)
-        raise Rejected("off_schedule")
+        raise Rejection("off_schedule")
 
     def _ran_here(
         self, journey: Journey, vehicle: str, index: int, time: float, late_s: float

@@ -4,14 +4,13 @@ from contextlib import suppress
 
 from msgspec.structs import replace
 
-from controller.engine.messages import Rejected
 from controller.engine.network.layover import is_layover
 from controller.engine.network.schedule import Journey, Schedule
 from controller.engine.observe.changes import Elsewhere, Nearing, News, Seen
 from controller.engine.observe.fleet import Fleet
 from controller.engine.observe.matching import Matcher
 from controller.engine.observe.plausibility import Plausibility
-from controller.engine.observe.stop_events import StopEvents
+from controller.engine.observe.stop_events import StopObserver
 from controller.engine.observe.tracking.paths import Paths
 from controller.engine.observe.tracking.progress import Passage, Progress
 from controller.engine.observe.tracking.tracker import Tracker
@@ -19,7 +18,7 @@ from controller.engine.observe.trip_changes import TripChanges
 from controller.engine.state.memory import State
 from controller.engine.state.runs import DEPARTED, Run
 from controller.engine.state.track import Track
-from feeds.events import Event
+from feeds.events import Event, Rejection
 
 STILL_THERE_S = 12.0
 """For this long after a bus reaches or is seen at a stop, it can be taken to be there."""
@@ -36,7 +35,7 @@ class Positions:
         state: State,
         fleet: Fleet,
         trips: TripChanges,
-        stops: StopEvents,
+        stops: StopObserver,
         paths: Paths,
     ) -> None:
         self._tracker = Tracker(paths)
@@ -53,19 +52,19 @@ class Positions:
         state, earliest_at = self._state, journey.base - self._limits.max_layover_s
         if not earliest_at <= event.time < self._fleet.forget_at(journey):
             self._plausibility.check(journey, vehicle, 0, event.time)
-            raise Rejected("off_schedule")
+            raise Rejection("off_schedule")
         if (
             state.cancellations
             and state.dropped(journey.key, 0)
             and 0 not in state.cancellations[journey.key].skipped
         ):
-            raise Rejected("cancelled_trip")
+            raise Rejection("cancelled_trip")
         current = state.current.get(vehicle)
         inbound = None
         if current is not None and current != journey.key:
             inbound = state.runs[current, vehicle]
             if event.time < inbound.time:
-                raise Rejected("out_of_order")
+                raise Rejection("out_of_order")
             if self._still_inbound(inbound, journey, event, seen):
                 return
         run = state.runs.get((journey.key, vehicle))
@@ -79,7 +78,7 @@ class Positions:
                 run.track = Track(speedometer=inbound.track.speedometer)
             progress = self._follow(run, journey, event)
         if progress.rejected is not None:
-            raise Rejected(progress.rejected)
+            raise Rejection(progress.rejected)
         if progress.doubted is not None:
             self._plausibility.check(journey, vehicle, progress.doubted, event.time)
         if inbound and progress.passages and progress.passages[0].index == 0:
@@ -104,17 +103,17 @@ class Positions:
             return False
         progress = self._follow(run, journey, replace(event, stop="", stop_sequence=None))
         if progress.rejected in ("duplicate", "out_of_order"):
-            raise Rejected(progress.rejected)
+            raise Rejection(progress.rejected)
         if progress.offset_s is None or progress.resumed is not None:
             return False
-        with suppress(Rejected):
+        with suppress(Rejection):
             self._apply(progress, journey, run, event.time, False, seen)
         return run.index < journey.course.last and track.still_s < PARKED_S
 
     def _finish(self, run: Run, outbound: Journey, time: float, seen: Seen) -> None:
         journey = self._schedule.journey(run.key)
         if run.track is not None and self._tracker.turns_into(run.track, journey, outbound):
-            with suppress(Rejected):
+            with suppress(Rejection):
                 passages = self._tracker.finish(run.track, journey, time)
                 self._pass_stops(passages, journey, run, False, seen)
 
@@ -126,14 +125,14 @@ class Positions:
         scout = state.runs.get((key, vehicle))
         if scout is None:
             if len(state.runs) >= self._limits.max_runs:
-                raise Rejected("too_many_vehicles")
+                raise Rejection("too_many_vehicles")
             seen, forget_at = bytearray(len(guess.trip.arrivals)), self._fleet.forget_at(guess)
             scout = state.runs[key, vehicle] = Run(key, vehicle, seen, forget_at)
             state.due_at(forget_at).runs.append((key, vehicle))
         track = scout.track = scout.track or Track()
         progress = self._tracker.follow(track, guess, event, state.now - event.time, timed=False)
         if progress.rejected is not None:
-            raise Rejected(progress.rejected)
+            raise Rejection(progress.rejected)
         if not progress.passages and progress.resumed is None:
             return None
         self._fleet.remove(key, vehicle)
@@ -165,7 +164,7 @@ class Positions:
         if advise and progress.approach is not None:
             index, due_at = progress.approach
             if run.index < index and now <= due_at + STILL_THERE_S / 2:
-                with suppress(Rejected):
+                with suppress(Rejection):
                     self._plausibility.check(journey, run.vehicle, index, due_at)
                     seen.changes.append(Nearing(journey, run, index, due_at))
 
@@ -187,8 +186,8 @@ class Positions:
         state, behind = self._state, journey.course.visit[ahead - 1] if ahead else -1
         try:
             self._plausibility.check(journey, run.vehicle, ahead, time)
-        except Rejected as refusal:
-            if refusal.args[0] != "cancelled_trip":
+        except Rejection as rejected:
+            if rejected.reason != "cancelled_trip":
                 run.track = None
                 raise
         if state.current.get(run.vehicle) != run.key:
@@ -222,8 +221,8 @@ class Positions:
                     still_there,
                     seen,
                 )
-            except Rejected as refusal:
-                if refusal.args[0] not in _TOLD_ALREADY:
+            except Rejection as rejected:
+                if rejected.reason not in _TOLD_ALREADY:
                     run.track = None
                     raise
 

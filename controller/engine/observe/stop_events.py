@@ -1,6 +1,6 @@
 """Arrivals and departures: refusing repeats and stragglers, and moving the bus along."""
 
-from controller.engine.messages import Passing, Rejected
+from controller.engine.messages import StopEvent
 from controller.engine.network.headways import headways
 from controller.engine.network.layover import is_layover
 from controller.engine.network.schedule import Journey, Schedule
@@ -14,12 +14,13 @@ from controller.engine.observe.starts import learn_start
 from controller.engine.observe.trip_changes import TripChanges
 from controller.engine.state.memory import State
 from controller.engine.state.runs import ARRIVED, DEPARTED, Run
+from feeds.events import Rejection
 
 CREEP_S = 30
 """A bus that leaves its layover earlier than this may only be moving within the terminal."""
 
 
-class StopEvents:
+class StopObserver:
     def __init__(self, schedule: Schedule, state: State, fleet: Fleet, trips: TripChanges) -> None:
         self._schedule = schedule
         self._plausibility = Plausibility(schedule, state)
@@ -38,7 +39,7 @@ class StopEvents:
         still_there: bool,
         seen: Seen,
     ) -> None:
-        """Raises Rejected, having changed nothing that matters, if the event is refused."""
+        """Raises Rejection, having changed nothing that matters, if the event is refused."""
         state, course = self._state, journey.course
         index = course.visit[position]
         self._plausibility.check(journey, vehicle, index, time)
@@ -50,7 +51,7 @@ class StopEvents:
         flag = ARRIVED if kind == "arrival" else DEPARTED
         again = run.seen[index] & flag
         if again and not self._crept(kind, journey, run, index, time):
-            raise Rejected("duplicate")
+            raise Rejection("duplicate")
         current = state.current.get(vehicle)
         behind = index < run.index and not self._rewinds(run, index, time)
         if current is not None and current != run.key and not behind:
@@ -62,7 +63,7 @@ class StopEvents:
             behind = behind or (index == course.last and (run.closed or run.index < 0))
         gone = behind or (run.seen[index] & DEPARTED and not again)
         if gone and kind == "arrival" and index in course.points:
-            raise Rejected("out_of_order")
+            raise Rejection("out_of_order")
         run.seen[index] = ARRIVED if again and kind == "arrival" else run.seen[index] | flag
         if load is not None:
             run.load = load
@@ -184,7 +185,7 @@ class StopEvents:
             if index > run.index:
                 run.headway_s = headway_s
         seen.records.append(
-            Passing(
+            StopEvent(
                 kind,
                 time,
                 run.vehicle,

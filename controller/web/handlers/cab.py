@@ -9,7 +9,7 @@ from controller.engine.messages import Action, Input
 from controller.web import languages
 from controller.web.handlers.call import EVENTS, Call, as_json, page
 from controller.web.refusals import refusal
-from controller.web.shapes.common import Taken
+from controller.web.responses.common import Taken
 from controller.web.views.troubles import REASONS
 from controller.web.views.work import choices
 from feeds.events import Event

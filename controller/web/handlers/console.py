@@ -8,11 +8,11 @@ from msgspec.structs import replace
 from starlette.responses import Response
 
 from controller.engine.messages import Action
-from controller.web.access import Refusal
+from controller.web.access import HttpError
 from controller.web.handlers.call import JSON, Call, as_json, page
 from controller.web.pacing import Steps
 from controller.web.refusals import REFUSALS, refusal
-from controller.web.shapes.common import Link, Session
+from controller.web.responses.common import Link, Session
 from controller.web.site import Site
 from controller.web.views.alerts import find, untaken
 from controller.web.views.compliance import compliance
@@ -124,7 +124,7 @@ async def link(call: Call) -> Response:
     access = call.site.access
     key = access.key_for(call.vehicle)
     if key is None and access.settings.users:
-        raise Refusal(409, "no_driver_key", "Drivers' links need http.driver_key to be set.")
+        raise HttpError(409, "no_driver_key", "Drivers' links need http.driver_key to be set.")
     path = f"/driver/{quote(call.vehicle, safe='')}"
     return as_json(Link(f"{path}?key={key}" if key else path))
 
@@ -141,7 +141,7 @@ async def _with_alerts(site: Site, action: Action) -> Action:
 
 def _controlled(call: Call) -> str:
     if call.route not in call.site.service.engine.network.controls:
-        raise Refusal(404, "unknown_route", REFUSALS["unknown_route"])
+        raise HttpError(404, "unknown_route", REFUSALS["unknown_route"])
     return call.route
 
 

@@ -6,7 +6,7 @@ from typing import get_args
 
 from controller.engine.core import Engine
 from controller.web.pacing import Steps
-from controller.web.shapes.desk import Alert, AlertKind, Alerts
+from controller.web.responses.desk import Alert, AlertKind, Alerts
 from controller.web.views import troubles
 from controller.web.views.scan import Scan
 

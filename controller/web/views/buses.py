@@ -12,10 +12,10 @@ from controller.engine.network.schedule import Journey
 from controller.engine.observe.reporting import next_report, sends_departures
 from controller.engine.observe.tracking.paths import Paths
 from controller.engine.state.runs import DEPARTED, Run
-from controller.reports.scores import BUNCHED_SHARE, EARLY_S, FREQUENT_S, LATE_S
-from controller.reports.ways import Way, lay_out, way_of
+from controller.measures.scores import BUNCHED_SHARE, EARLY_S, FREQUENT_S, LATE_S
+from controller.measures.ways import Way, lay_out, way_of
 from controller.web.pacing import Steps
-from controller.web.shapes.common import Condition, Point
+from controller.web.responses.common import Condition, Point
 from controller.web.views.timetabled import Timetabled
 from feeds.timetable import Trip
 

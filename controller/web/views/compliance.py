@@ -3,7 +3,7 @@
 from controller.engine.core import Engine
 from controller.web.history import KEPT_S, History
 from controller.web.pacing import Steps
-from controller.web.shapes.network import ComplianceView, Record
+from controller.web.responses.network import ComplianceView, Record
 from controller.web.views.names import route_name
 
 MOST_VEHICLES = 30

@@ -5,9 +5,9 @@ from controller.engine.decide.transfers import Prospect
 from controller.engine.network.schedule import Journey
 from controller.engine.state.runs import DEPARTED
 from controller.engine.state.visits import Visit
-from controller.reports.scores import LATE_S
+from controller.measures.scores import LATE_S
 from controller.web.pacing import Steps
-from controller.web.shapes.desk import OpenConnection
+from controller.web.responses.desk import OpenConnection
 from controller.web.views.buses import Buses
 from controller.web.views.names import as_run, route_name, stop_at
 

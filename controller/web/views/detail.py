@@ -2,10 +2,10 @@
 
 from controller.engine.core import Engine
 from controller.engine.state.identity import How, Status
-from controller.reports.figures import percent, span
-from controller.reports.ways import stop_name
+from controller.measures.ways import stop_name
+from controller.report.figures import percent, span
 from controller.web.history import History
-from controller.web.shapes.route import Bus, BusDetail
+from controller.web.responses.route import Bus, BusDetail
 from controller.web.views.buses import Buses, Sighting, fraction
 from controller.web.views.ground import point_at
 from controller.web.views.handover import sent_message

@@ -7,8 +7,8 @@ from controller.engine.core import Engine
 from controller.engine.network.schedule import Journey
 from controller.engine.state.runs import DEPARTED, Run
 from controller.engine.state.track import STANDING_MPS
-from controller.reports.ways import stop_name
-from controller.web.shapes.cab import Advice, CabMessage, Display, Work
+from controller.measures.ways import stop_name
+from controller.web.responses.cab import Advice, CabMessage, Display, Work
 from controller.web.views.buses import Buses, Sighting, is_astray
 from controller.web.views.names import route_name, stop_at
 

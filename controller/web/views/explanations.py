@@ -3,7 +3,7 @@
 from typing import Any
 
 from controller.engine.messages import Command
-from controller.reports.figures import span
+from controller.report.figures import span
 from controller.web.views.names import riders
 
 LIMITS = {

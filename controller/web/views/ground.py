@@ -5,10 +5,10 @@ from bisect import bisect_left
 import numpy as np
 
 from controller.engine.observe.tracking.geometry import Path
-from controller.reports.ways import Way, stop_name, way_of
+from controller.measures.ways import Way, stop_name, way_of
 from controller.web.pacing import Steps
-from controller.web.shapes.common import Point
-from controller.web.shapes.route import MapStop, MapWay, RouteMap
+from controller.web.responses.common import Point
+from controller.web.responses.route import MapStop, MapWay, RouteMap
 from controller.web.views.buses import Buses, fraction
 from feeds.timetable import Trip
 

@@ -5,9 +5,9 @@ from collections.abc import Set
 from controller.engine.core import Engine
 from controller.engine.messages import Command
 from controller.engine.state.visits import Visit
-from controller.reports.ways import stop_name
+from controller.measures.ways import stop_name
 from controller.web.pacing import Steps
-from controller.web.shapes.desk import StandingHold
+from controller.web.responses.desk import StandingHold
 from controller.web.views.explanations import explain
 from controller.web.views.names import route_name
 

@@ -5,10 +5,10 @@ from collections.abc import Set
 
 from controller.engine.core import Engine
 from controller.engine.messages import Connection
-from controller.reports.reasons import GIVEN_UP
-from controller.reports.ways import stop_name
+from controller.measures.ways import stop_name
+from controller.report.reasons import GIVEN_UP
 from controller.web.pacing import Steps
-from controller.web.shapes.desk import Feeder, HubDeparture
+from controller.web.responses.desk import Feeder, HubDeparture
 from controller.web.views.names import route_name
 
 MOST_SHOWN = 30

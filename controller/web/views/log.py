@@ -2,10 +2,10 @@
 
 from controller.engine.core import Engine
 from controller.engine.messages import Action, Logged
-from controller.reports.figures import span
-from controller.reports.ways import stop_name
+from controller.measures.ways import stop_name
+from controller.report.figures import span
 from controller.web.pacing import Steps
-from controller.web.shapes.desk import Log, OrderGiven
+from controller.web.responses.desk import Log, OrderGiven
 from controller.web.views.names import route_name, time_of_day, trip_words
 from feeds.timetable import DAY_S
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from controller.engine.core import Engine
 from controller.engine.network.schedule import Key
 from controller.engine.predict.forecaster import UNHEARD_START_S
-from controller.reports.ways import Way, way_of
+from controller.measures.ways import Way, way_of
 from controller.web.pacing import Steps
 from controller.web.views.buses import Buses, Sighting, along
 from controller.web.views.timetabled import Due

@@ -4,8 +4,8 @@ from datetime import date, datetime
 
 from controller.engine.core import Engine
 from controller.engine.network.schedule import Key
-from controller.reports.ways import stop_name
-from controller.web.shapes.common import Run
+from controller.measures.ways import stop_name
+from controller.web.responses.common import Run
 from feeds.timetable import Trip
 
 

@@ -7,7 +7,7 @@ from controller.engine.core import Engine
 from controller.engine.decide.decision import Decider
 from controller.engine.observe.legs import usual_dwell_s
 from controller.engine.state.visits import Visit
-from controller.web.shapes.route import Outlook
+from controller.web.responses.route import Outlook
 from controller.web.views.buses import Sighting, fraction
 
 AHEAD_S = 1800

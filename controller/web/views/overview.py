@@ -6,12 +6,12 @@ from typing import Literal
 
 from controller.engine.core import Engine
 from controller.engine.messages import Mode
-from controller.reports.reasons import explain
-from controller.reports.scores import share
-from controller.service import Health
+from controller.measures.scores import share
+from controller.outputs.health import Health
+from controller.report.reasons import explain
 from controller.web.history import KEPT_S, TREND_WINDOW_S, History, Minute
 from controller.web.pacing import Steps
-from controller.web.shapes.network import Overview, TrendPoint
+from controller.web.responses.network import Overview, TrendPoint
 from controller.web.views import holds, hubs
 from controller.web.views.log import day_log
 from controller.web.views.names import route_name

@@ -3,8 +3,8 @@
 from collections import Counter
 
 from controller.engine.core import Engine
-from controller.web.shapes.common import Condition
-from controller.web.shapes.network import RouteState, TrialPeriod
+from controller.web.responses.common import Condition
+from controller.web.responses.network import RouteState, TrialPeriod
 from controller.web.views.buses import Buses, Sighting, fraction
 from controller.web.views.missing import Absence
 

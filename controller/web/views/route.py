@@ -5,11 +5,11 @@ from itertools import islice
 
 from controller.engine.core import Engine
 from controller.engine.network.schedule import Journey
-from controller.reports.figures import span
-from controller.reports.ways import Way, stop_name, way_of
+from controller.measures.ways import Way, stop_name, way_of
+from controller.report.figures import span
 from controller.web.history import TRAIL_S, History
 from controller.web.pacing import Steps
-from controller.web.shapes.route import Departure, Direction, MissingBus, RouteDetail, Trail
+from controller.web.responses.route import Departure, Direction, MissingBus, RouteDetail, Trail
 from controller.web.views import holds, hubs
 from controller.web.views.buses import Buses, Sighting, fraction
 from controller.web.views.detail import shown_bus

@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass, field
 
-from controller.reports.ways import in_route_order
+from controller.measures.ways import in_route_order
 from controller.web.pacing import Steps
-from controller.web.shapes.desk import Alert, OpenConnection
-from controller.web.shapes.network import Ranking
+from controller.web.responses.desk import Alert, OpenConnection
+from controller.web.responses.network import Ranking
 from controller.web.views import troubles
 from controller.web.views.buses import Buses
 from controller.web.views.connections import in_question

@@ -5,9 +5,9 @@ from heapq import nsmallest
 
 from controller.engine.core import Engine
 from controller.engine.network.schedule import Key
-from controller.reports.ways import stop_name
+from controller.measures.ways import stop_name
 from controller.web.pacing import Steps
-from controller.web.shapes.network import Found, FoundKind, Search
+from controller.web.responses.network import Found, FoundKind, Search
 from controller.web.views.buses import Buses
 from controller.web.views.names import route_name, sentence, trip_words
 

@@ -9,10 +9,10 @@ from controller.engine.network.schedule import Key
 from controller.engine.observe.reporting import sends_departures
 from controller.engine.state.desk import Declined
 from controller.engine.state.runs import DEPARTED
-from controller.reports.figures import span
-from controller.reports.scores import FREQUENT_S, LATE_S
-from controller.reports.ways import stop_name
-from controller.web.shapes.desk import Alert, AlertKind, OpenConnection
+from controller.measures.scores import FREQUENT_S, LATE_S
+from controller.measures.ways import stop_name
+from controller.report.figures import span
+from controller.web.responses.desk import Alert, AlertKind, OpenConnection
 from controller.web.views.buses import Sighting, is_wide
 from controller.web.views.missing import Absence
 from controller.web.views.names import (

@@ -4,7 +4,7 @@ from datetime import date
 
 from controller.engine.core import Engine
 from controller.web.pacing import Steps
-from controller.web.shapes.cab import Work, WorkChoice, WorkChoices
+from controller.web.responses.cab import Work, WorkChoice, WorkChoices
 from controller.web.views.buses import Buses
 from controller.web.views.names import route_name, stop_at, time_of_day
 from controller.web.views.search import NO_FIT, misfit, plain

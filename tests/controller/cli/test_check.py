@@ -2,9 +2,9 @@ import re
 import tomllib
 from datetime import date
 
+from deploy.loopback.machine import bushold
 from feeds.timetable import Route, Service
 from tests.support.gtfs import write_config
-from tests.support.needs import bushold
 from tests.support.timetables import every, timetable
 
 TRIPS = [

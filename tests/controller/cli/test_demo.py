@@ -9,8 +9,8 @@ from contextlib import ExitStack, contextmanager, suppress
 
 import pytest
 
-from tests.support.broker import Listener
-from tests.support.needs import BUSHOLD, ROOT, bushold
+from deploy.loopback.machine import BUSHOLD, ROOT, bushold
+from deploy.loopback.servers import Listener
 
 ANY_PORTS = ("--port", "0", "--mqtt-port", "0")
 DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))

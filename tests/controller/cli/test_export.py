@@ -10,11 +10,11 @@ import frictionless
 import pytest
 
 from controller.daemon.app import Daemon
-from controller.loading import load
+from controller.settings.setup import load
+from deploy.loopback.machine import ROOT, bushold, data
 from feeds.events import Event
 from feeds.timetable import Frequency
 from tests.support.gtfs import write_config
-from tests.support.needs import ROOT, bushold, data
 from tests.support.timetables import DAY, seconds, timetable, trip
 
 STOPS = "A 0, B 3, C 6"

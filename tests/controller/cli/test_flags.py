@@ -1,7 +1,7 @@
 import pytest
 
-from controller.bundled import config_folder
-from tests.support.needs import bushold
+from controller.studies.demo.bundled import config_folder
+from deploy.loopback.machine import bushold
 
 EXAMPLE = config_folder() / "example"
 

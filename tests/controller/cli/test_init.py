@@ -4,10 +4,10 @@ import pytest
 from typer.testing import CliRunner
 
 from controller.cli import check, init
-from controller.loading import load
+from controller.settings.setup import load
+from deploy.loopback.machine import bushold, data
 from feeds.timetable import Stop
 from tests.support.gtfs import write_gtfs
-from tests.support.needs import bushold, data
 from tests.support.timetables import every, timetable
 
 REAL = [

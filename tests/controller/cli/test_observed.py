@@ -3,8 +3,8 @@ from datetime import timedelta
 
 import pytest
 
+from deploy.loopback.machine import ROOT, bushold
 from tests.support.logged import FOUR_STOPS, reports, write_log
-from tests.support.needs import ROOT, bushold
 from tests.support.timetables import DAY, every
 
 TRIPS = every(600, "R", "08:00", 12, FOUR_STOPS) + every(900, "<b>[red]S", "08:00", 8, "X 0, Y 9")

@@ -2,9 +2,9 @@ import json
 
 import pytest
 
-from controller.reports.reasons import explain
+from controller.report.reasons import explain
+from deploy.loopback.machine import ROOT, bushold, data
 from tests.support.gtfs import write_config
-from tests.support.needs import ROOT, bushold, data
 from tests.support.timetables import every, trip
 
 TRIPS = [

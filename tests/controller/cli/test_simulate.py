@@ -4,13 +4,13 @@ import shlex
 
 import pytest
 
-from controller.bundled import config_folder
 from controller.settings.profile import Leg, Profile
 from controller.settings.profile_file import write_profile
-from controller.simulation import choices
+from controller.studies.demo.bundled import config_folder
+from controller.studies.simulate import choices
+from deploy.loopback.machine import ROOT, bushold, data
 from feeds.errors import InputError
 from tests.support.gtfs import write_config
-from tests.support.needs import ROOT, bushold, data
 from tests.support.pages import blocks
 from tests.support.timetables import every
 

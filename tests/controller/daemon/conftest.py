@@ -1,6 +1,6 @@
 import pytest
 
-from tests.support.broker import Listener, Mosquitto
+from deploy.loopback.servers import Listener, Mosquitto
 from tests.support.depot import Depot
 from tests.support.warm import WarmDaemon
 

@@ -8,8 +8,8 @@ from controller.daemon import app, claim, journal_writer
 from controller.daemon.app import Daemon
 from controller.engine.core import Engine
 from controller.engine.messages import Action
-from controller.journal.store import Damaged, Store
-from tests.support.broker import LIMIT_S, soon
+from controller.store.journal.store import Damaged, Store
+from deploy.loopback.servers import LIMIT_S, soon
 from tests.support.depot import command_of
 
 

@@ -8,11 +8,11 @@ from contextlib import closing
 
 import pytest
 
-from benchmarks.faults import run_with_kills
 from controller.daemon.app import Daemon
-from tests.support.broker import LIMIT_S, DaemonProcess, Listener, Mosquitto, soon, until
+from deploy.loopback.machine import bushold
+from deploy.loopback.servers import LIMIT_S, DaemonProcess, Listener, Mosquitto, soon, until
+from tests.long.kills import run_with_kills
 from tests.support.depot import STATUS, Depot, command_of, events_of
-from tests.support.needs import bushold
 from tests.support.warm import WarmDaemon
 from tests.support.wires import Cable, passwords
 

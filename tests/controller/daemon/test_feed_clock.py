@@ -2,7 +2,7 @@ import pytest
 
 from controller.daemon import feed_clock
 from controller.daemon.feed_clock import FeedClock
-from controller.journal.entries import Restart, Tick
+from controller.store.journal.entries import Restart, Tick
 from feeds.events import Event, Rejection
 from tests.support.timetables import Desk, every
 

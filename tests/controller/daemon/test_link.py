@@ -8,10 +8,10 @@ import paho.mqtt.client as paho
 import pytest
 
 from controller.daemon.app import Daemon
+from deploy.loopback.machine import free_port
+from deploy.loopback.servers import Listener, Mosquitto, until
 from feeds.errors import InputError
-from tests.support.broker import Listener, Mosquitto, until
 from tests.support.depot import STATUS, Depot, command_of, events_of
-from tests.support.needs import free_port
 from tests.support.warm import WarmDaemon
 from tests.support.wires import Cable
 

@@ -9,11 +9,11 @@ from paho.mqtt.properties import Properties
 
 from controller.daemon.backoff import Backoff
 from controller.daemon.broker import Broker, locate
-from controller.daemon.mqtt import BrokerError, Refused, connect
+from controller.daemon.mqtt import BrokerError, BrokerMismatch, connect
 from controller.daemon.mqtt_client import RECEIVE_WINDOW
 from controller.settings.daemon import MqttSection
+from deploy.loopback.servers import Listener, Mosquitto, soon
 from feeds.errors import InputError
-from tests.support.broker import Listener, Mosquitto, soon
 from tests.support.wires import certificate, passwords
 
 
@@ -125,12 +125,12 @@ async def test_refusals_by_password_and_by_acl_are_heard(tmp_path):
     settings = f"listener {{port}} 127.0.0.1\npassword_file {words}\nacl_file {tmp_path}/acl\n"
     with Mosquitto(tmp_path, settings=settings) as broker:
         for protocol in ("5", "3.1.1"):
-            with pytest.raises(Refused, match="username or password"):
+            with pytest.raises(BrokerMismatch, match="username or password"):
                 async with connect(at(broker, protocol, username="d", password="x"), "d", Inbox()):
                     pass
         async with connect(at(broker, username="d", password="right"), "d", Inbox()) as link:
             await link.deliver("mine", b"x")
-            with pytest.raises(Refused, match="theirs: Not authorized"):
+            with pytest.raises(BrokerMismatch, match="theirs: Not authorized"):
                 await link.deliver("theirs", b"x")
 
 
@@ -139,7 +139,7 @@ async def test_tls_checks_the_broker_and_shows_a_client_certificate(tmp_path):
     tls = f"certfile {cert}\nkeyfile {key}\ncafile {own_cert}\nrequire_certificate true"
     with Mosquitto(tmp_path, tls) as broker:
         url = f"mqtts://127.0.0.1:{broker.port}"
-        with pytest.raises(Refused, match="check ca_file"):
+        with pytest.raises(BrokerMismatch, match="check ca_file"):
             async with connect(locate(MqttSection(url=url), "f"), "d", Inbox()):
                 pass
         inbox = Inbox()

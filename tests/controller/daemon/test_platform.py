@@ -3,7 +3,7 @@ import sys
 
 import pytest
 
-from tests.support.needs import ROOT
+from deploy.loopback.machine import ROOT
 
 AS_WINDOWS = """
 import signal, sys

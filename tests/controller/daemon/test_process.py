@@ -6,9 +6,9 @@ import socket
 
 import pytest
 
-from tests.support.broker import LIMIT_S, DaemonProcess, Listener, until
+from deploy.loopback.machine import bushold
+from deploy.loopback.servers import LIMIT_S, DaemonProcess, Listener, until
 from tests.support.depot import STATUS, Depot, command_of, events_of
-from tests.support.needs import bushold
 
 
 def test_a_hold_is_retained_expiring_and_cleared_when_the_bus_leaves(broker, depot, daemon, bus):

@@ -6,17 +6,18 @@ import time
 
 import pytest
 
-from benchmarks.faults import invented_day
 from controller.daemon import rehearsal
 from controller.daemon.app import Daemon
 from controller.daemon.rehearsal import publish
-from controller.loading import load
+from controller.engine.core import Engine
+from controller.settings.setup import load
+from deploy.loopback.machine import bushold, data, free_port
+from deploy.loopback.servers import DaemonProcess, Listener, Mosquitto, until
 from feeds.errors import InputError
 from feeds.events import Event
-from tests.support.broker import DaemonProcess, Listener, Mosquitto, until
+from tests.long.kills import invented_day
 from tests.support.depot import CLOCK, STATUS
 from tests.support.gtfs import write_config
-from tests.support.needs import bushold, data, free_port
 
 
 @pytest.mark.timeout(600)
@@ -53,7 +54,7 @@ async def test_the_embedded_broker_keeps_the_clock_in_step_with_the_events(tmp_p
         await daemon.wait_ready()
         items = [(event.time, event) for event in events]
         await asyncio.to_thread(publish, setup.settings, items, math.inf)
-    engine = setup.engine()
+    engine = Engine.from_setup(setup)
     assert outputs == [each for now, event in items for each in engine.handle(event, now).outputs]
 
 

@@ -9,18 +9,19 @@ from datetime import UTC
 import pytest
 from jsonschema import Draft202012Validator
 
-from controller.bundled import config_folder
 from controller.daemon.app import Daemon
 from controller.daemon.schemas import MESSAGES, Command, schema_text
+from controller.engine.core import Engine
 from controller.engine.messages import Action
-from controller.loading import load
-from controller.reports.reasons import EXPLANATIONS
-from controller.wire import command_json
+from controller.outputs.commands import command_json
+from controller.report.reasons import EXPLANATIONS
+from controller.settings.setup import load
+from controller.studies.demo.bundled import config_folder
+from deploy.loopback.machine import ROOT
+from deploy.loopback.servers import soon
 from feeds.events import Event, Rejection
 from feeds.native import parse_event
-from tests.support.broker import soon
 from tests.support.depot import STATUS, command_of
-from tests.support.needs import ROOT
 from tests.support.pages import blocks, first_column
 
 
@@ -59,7 +60,7 @@ def test_the_manual_s_conversation_is_a_real_one():
     arrival, shown, ack, status, clock = map(json.loads, blocks("docs/messages.md", "json"))
     assert fits("event", arrival) and fits("event", ack) and fits("command", shown)
     assert fits("status", status) and fits("clock", clock)
-    engine = load(config_folder() / "demo/bushold.toml").engine()
+    engine = Engine.from_setup(load(config_folder() / "demo/bushold.toml"))
     events = [parse_event(json.dumps(each), UTC, "701") for each in (arrival, ack)]
     hold, revised = (json.loads(command_json(engine.handle(e, e.time).outputs[0])) for e in events)
     assert shown.pop("basis").items() <= hold.pop("basis").items()

@@ -1,9 +1,9 @@
 import json
 
 from controller.daemon.app import Daemon
-from tests.support.broker import Listener, Mosquitto, soon
+from deploy.loopback.machine import free_port
+from deploy.loopback.servers import Listener, Mosquitto, soon
 from tests.support.depot import command_of
-from tests.support.needs import free_port
 
 MAPPED = """
 [[sources]]

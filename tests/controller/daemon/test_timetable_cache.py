@@ -6,7 +6,7 @@ import pytest
 
 from controller.daemon import timetable_cache
 from controller.daemon.timetable_cache import read_or_recall
-from controller.loading import load
+from controller.settings.setup import load
 from tests.support.depot import Depot
 
 

@@ -6,7 +6,7 @@ from collections import defaultdict
 import pytest
 
 from controller.engine.core import Engine
-from controller.engine.messages import Clear, Command, Passing
+from controller.engine.messages import Clear, Command, StopEvent
 from feeds.events import Event
 from tests.support import chaos
 
@@ -95,13 +95,13 @@ class Displays:
             assert command.action == "go", "called back"
 
 
-def _is_advised(engine, passing):
+def _is_advised(engine, stop_event):
     journey = engine.schedule.journey(
-        (passing.service_date.toordinal(), passing.trip, passing.start_s)
+        (stop_event.service_date.toordinal(), stop_event.trip, stop_event.start_s)
     )
-    ends_here = engine.state.last_stop(journey) <= passing.index
-    excluded = passing.vehicle in engine.state.desk.excluded
-    return not ends_here and not excluded and engine.adviser.mode(passing.route) != "off"
+    ends_here = engine.state.last_stop(journey) <= stop_event.index
+    excluded = stop_event.vehicle in engine.state.desk.excluded
+    return not ends_here and not excluded and engine.adviser.mode(stop_event.route) != "off"
 
 
 def _check_state(engine):
@@ -128,7 +128,7 @@ def test_no_sequence_of_inputs_breaks_a_safety_rule(seed):
         outcome = engine.handle(item, now)
         displays.hear(outcome.outputs, now)
         if isinstance(item, Event) and item.type == "arrival" and item.vehicle:
-            due = [r for r in outcome.records if isinstance(r, Passing) and r.checkpoint]
+            due = [r for r in outcome.records if isinstance(r, StopEvent) and r.checkpoint]
             own = [o for o in outcome.outputs if type(o) is Command and o.vehicle == item.vehicle]
             if outcome.rejected is None and due and _is_advised(engine, due[0]):
                 assert own, "an arrival went unanswered"

@@ -4,8 +4,8 @@ from datetime import date
 
 import pytest
 
+from deploy.loopback import machine
 from feeds.gtfs.reader import read_gtfs
-from tests.support import needs
 from tests.support.timetables import Desk, seconds
 
 HUB = "2000"
@@ -13,7 +13,7 @@ HUB = "2000"
 
 @pytest.fixture
 def pulse():
-    table = read_gtfs(needs.data("gtfs/redding-raba.zip"))
+    table = read_gtfs(machine.data("gtfs/redding-raba.zip"))
     day = date(2025, 6, 4)
     running = [t for t in table.trips.values() if t.service in table.services_on(day)]
     (held,) = (

@@ -8,15 +8,15 @@ from collections import Counter, defaultdict
 import pytest
 
 from controller.engine.messages import Clear, Command
-from controller.loading import load
-from controller.replay.playback import Replay
-from controller.reports.places import directions
-from controller.reports.tally import Tally
+from controller.measures.places import directions
+from controller.measures.tally import Tally
+from controller.settings.setup import load
+from controller.studies.replay.playback import Replay
+from deploy.loopback.machine import data
 from feeds.events import Event
 from feeds.gtfs.reader import read_gtfs
 from feeds.timetable import Stop
 from tests.support.gtfs import write_config
-from tests.support.needs import data
 from tests.support.street import STOPS, Street, the_line, without_pickup
 from tests.support.timetables import Desk, every, timetable, trip
 

@@ -1,7 +1,7 @@
 import csv
 import io
 
-from controller.engine.messages import Passing
+from controller.engine.messages import StopEvent
 from controller.outputs.stop_visits import StopVisits
 from tests.support.timetables import Desk, trip
 
@@ -10,7 +10,7 @@ def exported(*arrivals):
     desk, file = Desk([trip("T", "R", "8:00", "A 0, B 1, C 6")]), io.StringIO()
     for vehicle, stop, time in arrivals:
         desk.send("arrival", "T", stop, time, vehicle=vehicle)
-    StopVisits(file).write_day(desk.table, (r for r in desk.records if type(r) is Passing))
+    StopVisits(file).write_day(desk.table, (r for r in desk.records if type(r) is StopEvent))
     return list(csv.DictReader(io.StringIO(file.getvalue())))
 
 

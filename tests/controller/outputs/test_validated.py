@@ -10,11 +10,11 @@ from gtfs_rt_validator.api import Mode, Request, prepare_feed, resolve, validate
 from msgspec.structs import replace
 
 from controller.outputs.trip_updates import parts
+from deploy.loopback.machine import data
 from feeds.gtfs.reader import read_gtfs
 from feeds.timetable import Frequency
 from tests.support.feeding import Fed, trip_update
 from tests.support.gtfs import write_gtfs
-from tests.support.needs import data
 from tests.support.realtime import logged
 from tests.support.roads import ON_TIME, STOPS, mapped
 from tests.support.timetables import trip

@@ -9,11 +9,11 @@ from typing import get_args
 
 import pytest
 
-from controller.loading import load
+from controller.settings.setup import load
+from deploy.loopback.machine import ROOT
 from feeds.logs.config import LogField
 from feeds.logs.layout import NAMES
 from tests.support import reference
-from tests.support.needs import ROOT
 from tests.support.pages import first_column
 
 

@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import pytest
 
-from controller.loading import load
+from controller.settings.setup import load
 from controller.settings.trial import Calendar, Trial
 from feeds.errors import InputError
 from tests.support.gtfs import write_config

@@ -1,6 +1,6 @@
 import pytest
 
-from tests.support.needs import program
+from deploy.loopback.machine import program
 from tests.support.room import USERS, control_room
 
 PATIENCE_MS = 45_000

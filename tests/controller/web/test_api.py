@@ -4,7 +4,7 @@ import jsonschema
 import pytest
 from google.transit.gtfs_realtime_pb2 import FeedMessage
 
-from tests.support.broker import until
+from deploy.loopback.servers import until
 
 
 def test_answers_fit_the_openapi_description(room):

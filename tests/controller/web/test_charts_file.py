@@ -4,7 +4,7 @@ import msgspec
 import pytest
 
 from controller.web import charts_file
-from tests.support.broker import soon
+from deploy.loopback.servers import soon
 from tests.support.timetables import every
 from tests.support.watched import Watched
 

@@ -7,7 +7,7 @@ from urllib.parse import quote
 
 from playwright.sync_api import expect
 
-from tests.support.broker import DaemonProcess
+from deploy.loopback.servers import DaemonProcess
 from tests.support.depot import Depot, command_of
 from tests.support.room import MARKUP, control_room, notice
 

@@ -8,12 +8,12 @@ import sys
 import tomllib
 from pathlib import Path
 
-from controller.reports.summary import RouteMeasures
+from controller.measures.summary import RouteMeasures
 from controller.settings.http import HttpSection
 from controller.web.access import Access
 from controller.web.endpoints import ENDPOINTS, HTML, VEHICLE
 from controller.web.orders import NEEDS_AND_TAKES
-from tests.support.needs import ROOT, program
+from deploy.loopback.machine import ROOT, program
 from tests.support.pages import first_column
 
 

@@ -7,7 +7,7 @@ from datetime import datetime
 import pytest
 from playwright.sync_api import expect
 
-from tests.support.broker import until
+from deploy.loopback.servers import until
 from tests.support.room import LONG_HOLD_S, control_room
 
 # Notes each thing shown, and when, so that no test depends on looking at the right moment.

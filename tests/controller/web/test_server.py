@@ -11,13 +11,13 @@ import httpx
 import pytest
 
 from controller.daemon.app import Daemon
-from controller.loading import load
+from controller.settings.setup import load
 from controller.web import server
+from deploy.loopback.machine import program
+from deploy.loopback.servers import BUSHOLD, DaemonProcess, Mosquitto
 from feeds.errors import InputError
-from tests.support.broker import BUSHOLD, DaemonProcess, Mosquitto
 from tests.support.depot import Depot
 from tests.support.gtfs import write_config
-from tests.support.needs import program
 from tests.support.timetables import every
 
 

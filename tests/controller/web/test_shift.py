@@ -4,9 +4,9 @@ import pytest
 from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect
 
-from controller.journal.playback import Playback
-from controller.loading import load
-from controller.wire import rfc3339
+from controller.outputs.commands import rfc3339
+from controller.settings.setup import load
+from controller.store.journal.playback import Playback
 from tests.support.roads import degrees
 from tests.support.room import DESK, USERS, control_room, notice
 from tests.support.town import Town

@@ -4,7 +4,7 @@ from datetime import date
 
 import pytest
 
-from controller.inspection.cautions import calendar_cautions
+from controller.studies.check.cautions import calendar_cautions
 from feeds.gtfs.reader import read_gtfs
 from feeds.timetable import Route, Transfer
 from tests.support.feeding import FEEDER, ONWARD, WAIT

@@ -7,10 +7,10 @@ from pathlib import Path
 
 import pytest
 
-from controller.planning.retiming.times import Retimed
-from controller.planning.retiming.writing import write_gtfs
+from controller.studies.plan.retiming.times import Retimed
+from controller.studies.plan.retiming.writing import write_gtfs
+from deploy.loopback.machine import ROOT
 from feeds.gtfs.reader import read_gtfs
-from tests.support.needs import ROOT
 
 
 def errors(path, folder):

@@ -7,9 +7,9 @@ from google.protobuf import json_format
 from google.transit import gtfs_realtime_pb2 as gtfs
 from hypothesis import given
 
+from deploy.loopback.machine import bushold, data
 from feeds.events import Event
 from feeds.realtime.feed import RealtimeFeed
-from tests.support.needs import bushold, data
 from tests.support.realtime import bus, damaged, logged, poll
 from tests.support.roads import STOPS, mapped
 from tests.support.timetables import DAY, trip

@@ -4,10 +4,10 @@ from contextlib import aclosing
 
 import pytest
 
+from deploy.loopback.machine import data
 from feeds.gtfs.reader import read_gtfs
 from feeds.sources.build import build_sources
 from feeds.sources.config import Source
-from tests.support.needs import data
 from tests.support.realtime import FeedServer, logged, washington_polls
 from tests.support.traces import recovery
 

@@ -10,6 +10,7 @@ import pytest
 from hypothesis import given
 
 from controller.engine.messages import Command
+from deploy.loopback.machine import data
 from feeds.events import Event
 from feeds.gtfs.reader import read_gtfs
 from feeds.payloads import MAX_MARKS, MAX_POLL_BYTES
@@ -18,7 +19,6 @@ from feeds.sources.build import build_sources
 from feeds.sources.config import Source
 from feeds.timetable import Stop
 from tests.support.feeding import FEEDER, ONWARD, WAIT, Fed
-from tests.support.needs import data
 from tests.support.realtime import FeedServer, damaged, logged
 from tests.support.roads import STOPS, mapped
 from tests.support.siri import activity, as_json, as_xml, delivery, stamp

@@ -3,10 +3,10 @@
 import re
 import shutil
 
-from controller.loading import load
+from controller.settings.setup import load
+from deploy.loopback.machine import ROOT
 from feeds.sources.build import build_sources
 from tests.support.gtfs import write_config, write_gtfs
-from tests.support.needs import ROOT
 from tests.support.realtime import logged
 from tests.support.timetables import trip
 

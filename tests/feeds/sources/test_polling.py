@@ -11,11 +11,11 @@ import httpx
 import pytest
 from structlog.testing import capture_logs
 
+from deploy.loopback.machine import free_port
 from feeds.payloads import MAX_POLL_BYTES
 from feeds.sources.build import build_sources
 from feeds.sources.config import Source
 from feeds.sources.polling import _refusal
-from tests.support.needs import free_port
 from tests.support.realtime import FeedServer, bus, poll
 from tests.support.roads import STOPS, mapped
 from tests.support.timetables import DAY, trip

@@ -9,11 +9,11 @@ import pytest
 from google.transit import gtfs_realtime_pb2 as gtfs
 
 from controller.engine.messages import Command
+from deploy.loopback.servers import DaemonProcess, Listener, Mosquitto, until
 from feeds.events import Event
 from feeds.sources.build import build_sources
 from feeds.sources.config import Source
 from feeds.times import format_clock
-from tests.support.broker import DaemonProcess, Listener, Mosquitto, until
 from tests.support.gtfs import write_config
 from tests.support.realtime import FeedServer, bus, poll
 from tests.support.roads import STOPS, Road, mapped
@@ -56,10 +56,10 @@ def test_each_visit_is_recorded_and_answered_once(lags_s, name):
             assert isinstance(event, Event)
             road._keep(road.engine.handle(event, now))
     # Advice for a bus with no name reached no driver, so that arrival is taken once more.
-    named = [passing.stop for passing in road.passings() if passing.vehicle == "22-42"]
+    named = [stop_event.stop for stop_event in road.stop_events() if stop_event.vehicle == "22-42"]
     assert named == list("ABCD")
-    assert len(road.passings()) == 4 + (not name)
-    assert [p.stop for p in road.passings("departure")] == list("ABC")
+    assert len(road.stop_events()) == 4 + (not name)
+    assert [p.stop for p in road.stop_events("departure")] == list("ABC")
     sent = [o for o in road.outputs if isinstance(o, Command) and o.vehicle == "22-42"]
     assert sorted(stop for stop, _ in {(c.stop, c.id) for c in sent}) == list("ABC")
 

@@ -1,9 +1,9 @@
 """A driver's answer to a hold. One that is declined is kept for the dispatchers."""
 
 from controller.engine.advise.desk.parts import Parts
-from controller.engine.messages import Outcome, Rejected
+from controller.engine.messages import Outcome
 from controller.engine.state.desk import Declined
-from feeds.events import Event
+from feeds.events import Event, Rejection
 
 
 def acknowledge(parts: Parts, event: Event, outcome: Outcome) -> None:
@@ -16,9 +16,9 @@ def acknowledge(parts: Parts, event: Event, outcome: Outcome) -> None:
         earlier.why = event.why
         return
     if visit is None or event.command not in ("", visit.id):
-        raise Rejected("unknown_command")
+        raise Rejection("unknown_command")
     if visit.declined or (visit.acknowledged and not event.cannot_hold):
-        raise Rejected("duplicate")
+        raise Rejection("duplicate")
     visit.acknowledged, command = True, visit.command
     if event.cannot_hold and command is not None and command.depart_at > state.now:
         left_s, by = round(command.depart_at - state.now), visit.ordered_by

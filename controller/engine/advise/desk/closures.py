@@ -6,10 +6,11 @@ from contextlib import suppress
 from msgspec.structs import replace
 
 from controller.engine.advise.desk.parts import Parts, need_room
-from controller.engine.messages import Action, Logged, Outcome, Rejected
+from controller.engine.messages import Action, Logged, Outcome
 from controller.engine.network.schedule import Journey, Key, starts
 from controller.engine.observe.changes import Seen
 from controller.engine.state.desk import Closure
+from feeds.events import Rejection
 from feeds.timetable import DAY_S
 
 MOST_CLOSURES = 100
@@ -18,13 +19,13 @@ MOST_CLOSURES = 100
 def close(parts: Parts, order: Action, outcome: Outcome) -> Logged:
     network, state = parts.schedule.network, parts.state
     if order.route and order.route not in network.controls:
-        raise Rejected("unknown_route")
+        raise Rejection("unknown_route")
     if not order.stops or any(stop not in network.timetable.stops for stop in order.stops):
-        raise Rejected("unknown_stop")
+        raise Rejection("unknown_stop")
     if not 0 < order.seconds <= DAY_S:
-        raise Rejected("over_cap")
+        raise Rejection("over_cap")
     if (name := parts.id_for(order)) in state.desk.closures:
-        raise Rejected("duplicate")
+        raise Rejection("duplicate")
     need_room(len(state.desk.closures), MOST_CLOSURES)
     until = state.now + order.seconds
     closure = Closure(order.stops, order.route, until, by=order.by, at=state.now)
@@ -38,7 +39,7 @@ def close(parts: Parts, order: Action, outcome: Outcome) -> Logged:
 def reopen(parts: Parts, order: Action, outcome: Outcome) -> Logged:
     closure = parts.state.desk.closures.get(order.id)
     if closure is None:
-        raise Rejected("not_standing")
+        raise Rejection("not_standing")
     with parts.changing(outcome) as seen:
         _lift(parts, order.id, seen)
     return parts.logged(replace(order, stops=closure.stops, route=closure.route))
@@ -73,7 +74,7 @@ def apply(parts: Parts, name: str, journeys: Iterable[Journey], seen: Seen) -> N
             due = long_gone <= due_at <= closure.until + _early_s(parts, journey.key)
             if due and not parts.has_left(journey, index):
                 # A second word on a visit is kept, though it is refused as changing nothing.
-                with suppress(Rejected):
+                with suppress(Rejection):
                     parts.cancel_at(journey, index, seen, skipped_by=name)
 
 

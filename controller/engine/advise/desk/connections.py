@@ -3,9 +3,10 @@
 from msgspec.structs import replace
 
 from controller.engine.advise.desk.parts import Parts, need_room
-from controller.engine.messages import Action, Logged, Outcome, Rejected
+from controller.engine.messages import Action, Logged, Outcome
 from controller.engine.network.schedule import Journey, Key
 from controller.engine.state.desk import Choice
+from feeds.events import Rejection
 
 MOST_DEPARTURES = 2000
 
@@ -16,13 +17,13 @@ def choose(parts: Parts, order: Action, outcome: Outcome) -> Logged:
     index, feeder = _connection(parts, order, journey)
     before = state.desk.choice(journey.key, index, feeder)
     if order.type == "reset" and before is None:
-        raise Rejected("not_standing")
+        raise Rejection("not_standing")
     visit = state.visits.get(state.vehicle_on.get(journey.key, ""))
     if visit is not None and (visit.key, visit.index) != (journey.key, index):
         visit = None
     told_to_go = visit and visit.command and visit.command.depart_at <= state.now
     if order.type == "protect" and (told_to_go or parts.has_left(journey, index)):
-        raise Rejected("told_to_go")
+        raise Rejection("told_to_go")
     if order.type != "reset" and journey.key not in state.desk.choices:
         need_room(len(state.desk.choices), MOST_DEPARTURES)
     choices = [each for each in state.desk.choices.pop(journey.key, ()) if each is not before]
@@ -46,4 +47,4 @@ def _connection(parts: Parts, order: Action, journey: Journey) -> tuple[int, Key
         for planned in parts.adviser.transfers.feeders.into(journey, index):
             if planned.journey.trip.id == order.feeder:
                 return index, planned.journey.key
-    raise Rejected("no_connection")
+    raise Rejection("no_connection")

@@ -3,8 +3,9 @@
 from msgspec.structs import replace
 
 from controller.engine.advise.desk.parts import Parts, need_room
-from controller.engine.messages import Action, Logged, Outcome, Rejected
+from controller.engine.messages import Action, Logged, Outcome
 from controller.engine.state.desk import Desk, Note, Signed
+from feeds.events import Rejection
 from feeds.timetable import DAY_S
 
 MOST_NOTES = 100
@@ -22,7 +23,7 @@ def note(parts: Parts, order: Action, outcome: Outcome) -> Logged:
 def erase(parts: Parts, order: Action, outcome: Outcome) -> Logged:
     erased = parts.state.desk.notes.pop(order.id, None)
     if erased is None:
-        raise Rejected("not_standing")
+        raise Rejection("not_standing")
     return parts.logged(replace(order, text=erased.text))
 
 
@@ -30,7 +31,7 @@ def take(parts: Parts, order: Action, outcome: Outcome) -> Logged:
     taken = parts.state.desk.taken
     new = tuple(alert for alert in order.alerts if alert not in taken)
     if not new:
-        raise Rejected("already_taken")
+        raise Rejection("already_taken")
     taken.update(dict.fromkeys(new, Signed(by=order.by, at=parts.state.now)))
     return parts.logged(replace(order, alerts=new))
 

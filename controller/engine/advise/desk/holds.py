@@ -1,8 +1,9 @@
 """Holding one bus, extending its hold, and releasing it."""
 
 from controller.engine.advise.desk.parts import Parts
-from controller.engine.messages import Action, Command, Logged, Outcome, Rejected, Remark
+from controller.engine.messages import Action, Command, Logged, Outcome, Remark
 from controller.engine.state.visits import Visit
+from feeds.events import Rejection
 
 PROMISE_LIFE_S = 1800
 
@@ -12,11 +13,11 @@ def release(parts: Parts, order: Action, outcome: Outcome) -> Logged:
     state = parts.state
     if (standing := _standing(parts, order)) is None:
         if state.promised.pop(order.vehicle, None) is None:
-            raise Rejected("not_holding")
+            raise Rejection("not_holding")
         return _logged(parts, order)
     visit, command = standing
     if command.depart_at <= visit.earliest_at and not order.override:
-        raise Rejected("timetable_kept")
+        raise Rejection("timetable_kept")
     remarks: list[Remark] = []
     if visit.earliest_at > state.now:
         remarks.append("early" if order.override else "published")
@@ -32,16 +33,16 @@ def hold(parts: Parts, order: Action, outcome: Outcome) -> Logged:
         parts.schedule.network.limits.max_dispatcher_hold_s,
     )
     if not 0 < order.seconds <= longest_s:
-        raise Rejected("over_cap")
+        raise Rejection("over_cap")
     if standing is None:
         _promise(parts, order)
         return _logged(parts, order, "later")
     visit, command = standing
     if visit.frozen:
-        raise Rejected("unknown_trip")
+        raise Rejection("unknown_trip")
     ordered_at = order.seconds + (command.depart_at if order.type == "extend" else parts.state.now)
     if ordered_at > command.depart_at - command.hold_s + command.layover_s + longest_s:
-        raise Rejected("over_cap")
+        raise Rejection("over_cap")
     visit.ordered_at, visit.ordered_by = ordered_at, order.by
     parts.adviser.reconsider(visit, outcome, always=True)
     return _logged(parts, order)
@@ -50,7 +51,7 @@ def hold(parts: Parts, order: Action, outcome: Outcome) -> Logged:
 def _standing(parts: Parts, order: Action) -> tuple[Visit, Command] | None:
     visit = parts.state.visits.get(order.vehicle)
     if order.command and (visit is None or visit.id != order.command):
-        raise Rejected("unknown_command")
+        raise Rejection("unknown_command")
     if visit is None or visit.command is None or visit.command.depart_at <= parts.state.now:
         return None
     return visit, visit.command
@@ -59,13 +60,13 @@ def _standing(parts: Parts, order: Action) -> tuple[Visit, Command] | None:
 def _promise(parts: Parts, order: Action) -> None:
     state = parts.state
     if order.type != "hold":
-        raise Rejected("not_holding")
+        raise Rejection("not_holding")
     if order.vehicle not in state.current:
-        raise Rejected("unknown_vehicle")
+        raise Rejection("unknown_vehicle")
     if parts.mode_of(order.vehicle) == "off":
-        raise Rejected("route_off")
+        raise Rejection("route_off")
     if order.vehicle in state.desk.excluded:
-        raise Rejected("excluded")
+        raise Rejection("excluded")
     state.promised[order.vehicle] = (order.seconds, order.by, state.now + PROMISE_LIFE_S)
     state.due_at(state.now + PROMISE_LIFE_S).vehicles.append(order.vehicle)
 

@@ -3,8 +3,9 @@
 from msgspec.structs import replace
 
 from controller.engine.advise.desk.parts import Parts, need_room
-from controller.engine.messages import Action, Logged, Outcome, Rejected
+from controller.engine.messages import Action, Logged, Outcome
 from controller.engine.state.desk import Message
+from feeds.events import Rejection
 
 MOST_UNREAD = 5
 MOST_KEPT = 10
@@ -21,9 +22,9 @@ def send(parts: Parts, order: Action, outcome: Outcome) -> Logged:
     now, sent = parts.state.now, parts.state.desk.messages
     earlier, name = sent.get(order.vehicle, []), parts.id_for(order)
     if any(message.id == name for message in earlier):
-        raise Rejected("duplicate")
+        raise Rejection("duplicate")
     if len(unread(earlier, now)) >= MOST_UNREAD:
-        raise Rejected("too_many_unread")
+        raise Rejection("too_many_unread")
     if not earlier:
         need_room(len(sent), MOST_VEHICLES)
     message = Message(name, order.text, by=order.by, at=now)
@@ -37,7 +38,7 @@ def read(parts: Parts, order: Action, outcome: Outcome) -> None:
     for message in parts.state.desk.messages.get(order.vehicle, ()):
         if message.id == order.id:
             if message.read_at is not None:
-                raise Rejected("duplicate")
+                raise Rejection("duplicate")
             message.read_at = parts.state.now
             return
-    raise Rejected("not_standing")
+    raise Rejection("not_standing")

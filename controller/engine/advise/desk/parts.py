@@ -9,13 +9,13 @@ from msgspec.structs import replace
 
 from controller.engine.advise.commands import Adviser
 from controller.engine.advise.reactions import Reactions
-from controller.engine.messages import Action, Logged, Mode, Outcome, Rejected
+from controller.engine.messages import Action, Logged, Mode, Outcome
 from controller.engine.network.schedule import Journey, Schedule
 from controller.engine.observe.changes import Seen
 from controller.engine.observe.observer import Observer
 from controller.engine.state.memory import State
 from controller.engine.state.runs import DEPARTED
-from feeds.events import Event
+from feeds.events import Event, Rejection
 
 
 @dataclass(frozen=True, slots=True)
@@ -92,4 +92,4 @@ class Parts:
 
 def need_room(kept: int, most: int) -> None:
     if kept >= most:
-        raise Rejected("too_many_orders")
+        raise Rejection("too_many_orders")

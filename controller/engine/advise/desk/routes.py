@@ -1,7 +1,8 @@
 """Switching the mode of one route, or of all."""
 
 from controller.engine.advise.desk.parts import Parts
-from controller.engine.messages import Action, Logged, Mode, Outcome, Rejected
+from controller.engine.messages import Action, Logged, Mode, Outcome
+from feeds.events import Rejection
 
 MODES: dict[str, Mode] = {"off": "off", "pause": "paused", "shadow": "shadow", "live": "live"}
 
@@ -11,7 +12,7 @@ def switch(parts: Parts, order: Action, outcome: Outcome) -> Logged:
     if not order.route:
         modes.clear()
     elif order.route not in controls:
-        raise Rejected("unknown_route")
+        raise Rejection("unknown_route")
     if order.type in MODES:
         modes[order.route] = MODES[order.type]
     elif order.route and "" in modes:

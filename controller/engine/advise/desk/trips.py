@@ -4,7 +4,8 @@ from msgspec.structs import replace
 
 from controller.engine.advise.desk import closures
 from controller.engine.advise.desk.parts import Parts
-from controller.engine.messages import Action, Logged, Outcome, Rejected
+from controller.engine.messages import Action, Logged, Outcome
+from feeds.events import Rejection
 
 
 def cancel(parts: Parts, order: Action, outcome: Outcome) -> Logged:
@@ -19,9 +20,9 @@ def turn_short(parts: Parts, order: Action, outcome: Outcome) -> Logged:
     journey = parts.journey(order)
     index, course = parts.visit(order, journey), journey.course
     if not 0 < index < course.last:
-        raise Rejected("not_midway")
+        raise Rejection("not_midway")
     if parts.has_left(journey, index):
-        raise Rejected("already_passed")
+        raise Rejection("already_passed")
     with parts.changing(outcome) as seen:
         parts.cancel_at(journey, course.leave[index] + 1, seen)
     return parts.logged(replace(order, stop=journey.trip.pattern.stops[index]), journey)

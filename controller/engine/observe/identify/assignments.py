@@ -1,11 +1,10 @@
 """A dispatcher's or a driver's word on what a bus is running, and how long it stands."""
 
-from controller.engine.messages import Rejected
 from controller.engine.network.schedule import Journey, Key, Schedule
 from controller.engine.observe.identify.ways import ANY_START, Ways
 from controller.engine.state.identity import Assignment, Identity
 from controller.engine.state.memory import State
-from feeds.events import Event
+from feeds.events import Event, Rejection
 
 CORRECTION_S = 600.0
 """A trip that the bus names this soon after the order is the one that the order corrects."""
@@ -22,7 +21,7 @@ class Assignments:
         """The bus runs this journey, and then the rest of its block or else of its route."""
         trip, ordinal, now = journey.trip, journey.key[0], self._state.now
         if now > self._too_late(journey):
-            raise Rejected("not_running")
+            raise Rejection("not_running")
         key = (ordinal, trip.id, ANY_START) if journey.headway_s else journey.key
         if trip.block:
             return Assignment(by, now, self._block_over(trip.block, ordinal), key, trip.block)
@@ -31,13 +30,13 @@ class Assignments:
 
     def to_block(self, block: str, by: str) -> Assignment:
         if block not in self._ways.blocks:
-            raise Rejected("unknown_block")
+            raise Rejection("unknown_block")
         now = self._state.now
         today = self._network.timetable.local_date(now).toordinal()
         for ordinal in (today - 1, today):
             if (until := self._block_over(block, ordinal)) > now:
                 return Assignment(by, now, until, block=block)
-        raise Rejected("not_running")
+        raise Rejection("not_running")
 
     def stands(self, assignment: Assignment, event: Event) -> bool:
         """It lapses with its block, or when the driver signs on to other work."""

@@ -7,12 +7,11 @@ from typing import Literal
 from msgspec import Struct
 from msgspec.structs import replace
 
-from controller.engine.messages import Rejected
 from controller.engine.network.schedule import Key, Schedule
 from controller.engine.observe.identify.spellings import Respelling, Spellings
 from controller.engine.observe.identify.ways import Way, Ways
 from controller.engine.state.identity import Assignment, How
-from feeds.events import Event
+from feeds.events import Event, Rejection
 from feeds.timetable import DAY_S, NO_DIRECTION, Affixes
 
 Field = Literal["trip", "block", "route", "stop"]
@@ -48,7 +47,7 @@ class ClueReader:
         )
 
     def read(self, event: Event, assignment: Assignment | None) -> Clues:
-        """Raises Rejected if the event is of no trip that we could follow."""
+        """Raises Rejection if the event is of no trip that we could follow."""
         if assignment is not None:
             return Clues("assigned", assignment.route, assignment.block)
         route, block, trip = self.route(event.route), self.block(event.block), ""
@@ -57,10 +56,10 @@ class ClueReader:
             if route in ("", planned.route):
                 trip, route = planned.id, planned.route
         if route and route not in self._network.controls:
-            raise Rejected("other_route")
+            raise Rejection("other_route")
         if event.trip and event.route and not route:
             # Its block may be ours, but it has gone on to a route that is not.
-            raise Rejected("unknown_trip")
+            raise Rejection("unknown_trip")
         if block and route and not self.ways(Clues("block", route, block), event):
             # The driver has keyed in some other work, or the bus has been moved to this route.
             block = ""
@@ -68,9 +67,9 @@ class ClueReader:
             return Clues("block" if block else "route", route, block, trip)
         if event.route or event.block:
             named = "route" if event.route else "block"
-            raise Rejected("unknown_trip" if event.trip else f"unknown_{named}")
+            raise Rejection("unknown_trip" if event.trip else f"unknown_{named}")
         if not (event.trip or event.sign):
-            raise Rejected("not_in_service")
+            raise Rejection("not_in_service")
         return Clues("place")
 
     def route(self, name: str) -> str:

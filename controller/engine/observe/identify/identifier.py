@@ -1,6 +1,5 @@
 """The step before all others: give an event that names no known trip the one that it is on."""
 
-from controller.engine.messages import Rejected
 from controller.engine.network.schedule import Journey, Schedule
 from controller.engine.observe.changes import News, Seen
 from controller.engine.observe.identify.assignments import Assignments
@@ -13,7 +12,7 @@ from controller.engine.observe.tracking.paths import Paths
 from controller.engine.observe.trip_changes import TripChanges
 from controller.engine.state.identity import Assignment, Belief, Identity
 from controller.engine.state.memory import State
-from feeds.events import Event
+from feeds.events import Event, Rejection
 
 FORGOTTEN_S = 7200.0
 """A bus that has been silent this long may have been given any other work."""
@@ -32,7 +31,7 @@ class Identifier:
         self._assignments = Assignments(schedule, state, ways)
 
     def name(self, event: Event, seen: Seen) -> Event:
-        """The event with its trip, date and start. Raises Rejected if they cannot be told."""
+        """The event with its trip, date and start. Raises Rejection if they cannot be told."""
         identity, event = self._state.identities.get(event.vehicle), self.clues.respelt(event)
         known = event.trip in self._network.timetable.trips
         if event.type not in SIGHTINGS or not event.vehicle:
@@ -50,7 +49,7 @@ class Identifier:
         if event.time >= identity.time:
             self._follow(identity, clues, event, seen)
         elif event.time < identity.since:
-            raise Rejected("out_of_order")
+            raise Rejection("out_of_order")
         return self._name_sighting(identity, event)
 
     def guesses(self, event: Event) -> bool:
@@ -78,7 +77,7 @@ class Identifier:
     def unassign(self, vehicle: str, seen: Seen) -> None:
         identity = self._state.identities.get(vehicle)
         if identity is None or identity.assignment is None:
-            raise Rejected("not_assigned")
+            raise Rejection("not_assigned")
         self._forget(vehicle)
         self._trips.sign_off(vehicle, seen)
 
@@ -133,7 +132,7 @@ class Identifier:
             # As with a bus that names its trip, reports belong to it until the next one begins.
             key = self._state.current.get(event.vehicle)
         if key is None:
-            raise Rejected(_refusal(identity, event))
+            raise Rejection(_refusal(identity, event))
         place = next(
             (b.place for b in identity.beliefs if (b.key, b.time) == (key, event.time)), None
         )
@@ -155,7 +154,7 @@ class Identifier:
         elif identity is not None and identity.sure and event.trip == identity.trip:
             key = identity.key
         if key is None:
-            raise Rejected("unknown_trip")
+            raise Rejection("unknown_trip")
         return on_journey(self._network, key, event)
 
     def _assign(self, vehicle: str, assignment: Assignment, seen: Seen) -> None:
@@ -176,7 +175,7 @@ class Identifier:
     def _enrol(self, vehicle: str) -> Identity:
         state = self._state
         if len(state.identities) >= self._network.limits.max_runs:
-            raise Rejected("too_many_vehicles")
+            raise Rejection("too_many_vehicles")
         identity = state.identities[vehicle] = Identity(look_at=state.now + FORGOTTEN_S)
         state.due_at(identity.look_at).vehicles.append(vehicle)
         if (key := state.current.get(vehicle)) is not None:

@@ -1,6 +1,5 @@
 """One report in, and the journey that the bus is now taken to be on out."""
 
-from controller.engine.messages import Rejected
 from controller.engine.network.schedule import Key, Schedule
 from controller.engine.observe.identify import stop_trails, trails
 from controller.engine.observe.identify.choice import PARKED_S, choose
@@ -11,7 +10,7 @@ from controller.engine.observe.identify.weighing import Scales
 from controller.engine.observe.tracking.geometry import Point
 from controller.engine.state.identity import Identity, Trail
 from controller.engine.state.memory import State
-from feeds.events import Event
+from feeds.events import Event, Rejection
 from feeds.stations import metres_apart
 
 WEIGH_EVERY_S = 20.0
@@ -41,7 +40,7 @@ class Search:
         elif event.stop or event.stop_sequence is not None:
             changed = self._at_stop(identity, ways, clues, event)
         else:
-            raise Rejected("no_position" if event.type == "position" else "unknown_stop")
+            raise Rejection("no_position" if event.type == "position" else "unknown_stop")
         if changed or event.time - identity.weighed_at >= WEIGH_EVERY_S:
             identity.weighed_at = event.time
             found = self._scales.weigh(identity, ways, clues, event)
@@ -95,7 +94,7 @@ class Search:
     ) -> bool:
         stations = self._network.stations
         if ways and not any(stop_trails.visits(way, event, stations) for way in ways.values()):
-            raise Rejected("unknown_trip" if event.trip and not identity.key else "unknown_stop")
+            raise Rejection("unknown_trip" if event.trip and not identity.key else "unknown_stop")
         stop_trails.follow_stop(identity, ways, event, stations)
         identity.moved_at = event.time
         at_terminal = bool(identity.beliefs) and identity.beliefs[0].place == 0

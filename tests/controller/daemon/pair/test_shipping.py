@@ -8,7 +8,7 @@ from controller.daemon.pair import shipping
 from controller.daemon.pair.beats import Beat
 from controller.daemon.pair.lease import Lease
 from controller.daemon.pair.shipping import FRAME_BYTES, Gap, Shipper, Unpacker
-from controller.journal.store import Batch, Saved
+from controller.store.journal.store import Batch, Saved
 
 BATCH = Batch(7, 1.0, 6, b"[]", b"[]", b"receipts")
 SNAPSHOT = Saved(5, 1.0, False, random.Random(1).randbytes(3 * FRAME_BYTES))

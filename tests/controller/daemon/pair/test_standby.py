@@ -8,15 +8,15 @@ import httpx
 import msgspec
 import pytest
 
-from benchmarks.failovers import run_failovers
 from controller.daemon import claim
 from controller.daemon.app import Daemon
 from controller.daemon.pair.lease import Lease
 from controller.daemon.pair.shipping import VERSION, Frame
 from controller.engine.messages import Action
-from controller.journal.playback import Playback
+from controller.store.journal.playback import Playback
+from deploy.loopback.servers import LIMIT_S, Listener, Mosquitto, soon, until
 from feeds.errors import InputError
-from tests.support.broker import LIMIT_S, Listener, Mosquitto, soon, until
+from tests.long.failovers import run_failovers
 from tests.support.depot import STATUS, Depot, command_of
 from tests.support.warm import WarmDaemon
 

@@ -2,7 +2,7 @@ from datetime import date
 
 import pytest
 
-from controller.engine.messages import Passing
+from controller.engine.messages import StopEvent
 from feeds.timetable import Service, Stop
 from tests.support.timetables import Desk, every, timetable, trip
 
@@ -13,8 +13,8 @@ def line(**policy):
     return Desk(every(600, "R", "08:00", 9, "A 0, B 5, C 10, D 15, E 20"), **policy)
 
 
-def passings(desk):
-    return [record for record in desk.records if isinstance(record, Passing)]
+def stop_events(desk):
+    return [record for record in desk.records if isinstance(record, StopEvent)]
 
 
 @pytest.mark.parametrize("stated", [None, date(2025, 6, 1), date(2025, 6, 2)])
@@ -23,7 +23,7 @@ def test_sundays_trip_at_28_10_is_on_time_on_monday(stated):
     desk = Desk(table, day=date(2025, 6, 2))
     desk.advance("01:00")
     desk.arrive("N", "B", "04:10", service_date=stated)
-    (seen,) = passings(desk)
+    (seen,) = stop_events(desk)
     assert (seen.service_date, seen.published_at) == (date(2025, 6, 1), seen.time)
 
 
@@ -53,7 +53,7 @@ def test_a_visit_on_a_loop_is_chosen_by_progress(stops, times):
     for stop, time in zip(desk.table.trips["L"].pattern.stops, times, strict=True):
         desk.arrive("L", stop, time)
         desk.depart("L", stop, max(desk.at(time) + 20, desk.at("08:00")))
-    assert [seen.index for seen in passings(desk)] == sorted([*range(len(times))] * 2)
+    assert [seen.index for seen in stop_events(desk)] == sorted([*range(len(times))] * 2)
 
 
 def test_a_layover_written_as_two_rows_is_one_hold():

@@ -29,8 +29,8 @@ def at_b(road):
 def test_every_stop_is_reached_and_left_once(road, gap_s):
     road.drive("T", "8:00", [(0, 0), (3000, 0)], gap_s)
     assert road.reached() == ["A", "B", "C", "D"]
-    assert [p.stop for p in road.passings("departure")] == ["A", "B", "C"]
-    assert road.passings()[2].time == pytest.approx(road.at("8:00") + 2000 / 6, abs=12)
+    assert [p.stop for p in road.stop_events("departure")] == ["A", "B", "C"]
+    assert road.stop_events()[2].time == pytest.approx(road.at("8:00") + 2000 / 6, abs=12)
 
 
 def test_sparse_reports_bring_the_hold_before_the_bus_gets_there(road):
@@ -111,9 +111,9 @@ def test_a_bus_first_heard_in_mid_route_is_advised_at_its_next_checkpoint(road):
 def test_a_bus_that_creeps_in_its_terminal_is_late_and_not_early(road):
     for time, x in [("7:50", 0), ("7:55", 120), ("7:56", 121), ("8:00", 119), ("8:02:55", 120)]:
         road.report("T", time, x)
-    assert road.passings("departure") == []
+    assert road.stop_events("departure") == []
     road.drive("T", "8:03:10", [(200, 0), (600, 0)])
-    [left] = road.passings("departure")
+    [left] = road.stop_events("departure")
     assert left.time == pytest.approx(road.at("8:03"), abs=15)
 
 
@@ -124,7 +124,7 @@ def test_parking_down_the_road_is_no_start(road):
     road.drive("T", "7:59", [(600, 0), (0, 0)], speed_mps=10)
     road.report("T", "8:00:30", 0)
     road.drive("T", "8:01", [(0, 0), (500, 0)])
-    [left] = road.passings("departure")
+    [left] = road.stop_events("departure")
     assert left.time == pytest.approx(road.at("8:01"), abs=15)
     assert road.reached() == ["A"]
 
@@ -175,7 +175,7 @@ def test_a_scheduled_dwell_is_waited_out():
     road.drive("T", time + 15, [(1200, 0), (2000, 0)])
     assert road.reached() == ["A", "B", "C"]
     assert len({hold.id for hold in road.holds() if hold.stop == "B"}) == 1
-    assert road.passings("departure")[1].time == pytest.approx(road.at("8:15"), abs=20)
+    assert road.stop_events("departure")[1].time == pytest.approx(road.at("8:15"), abs=20)
 
 
 RING = {"A": (0, 0), "B": (800, 0), "C": (800, 800), "D": (0, 800)}
@@ -189,13 +189,13 @@ def test_a_loop_ends_at_its_end_even_if_no_report_comes_from_there(shape):
     road = Road(mapped([trip("T", "R", "8:00", LAP_STOPS, shape=shape)], RING, {"s": LAP_SHAPE}))
     time = road.drive("T", "8:00", [*LAP[:-1], (0, 150)], gap_s=30)
     road.report("T", time + 50, 150)
-    assert [p.index for p in road.passings()] == [0, 1, 2, 3, 4]
+    assert [p.index for p in road.stop_events()] == [0, 1, 2, 3, 4]
 
 
 def test_the_end_of_the_lap_before_is_not_the_end_of_this_one():
     road = Road(mapped([trip("T", "R", "8:00", LAP_STOPS, shape="s")], RING, {"s": LAP_SHAPE}))
     road.drive("T", "8:00", [(200, 800), (0, 800), (0, 0)])
-    assert [p.index for p in road.passings()] == [0]
+    assert [p.index for p in road.stop_events()] == [0]
 
 
 @pytest.mark.parametrize("gap_s", [1, 10, 30])
@@ -205,8 +205,8 @@ def test_a_lollipop_visits_its_stick_twice(gap_s):
     lollipop = trip("T", "R", "8:00", "A 0, B 2, C 5, D 7, B 10, A 12", shape="s")
     road = Road(mapped([lollipop], places, {"s": line}))
     road.drive("T", "8:00", line, gap_s)
-    assert [p.index for p in road.passings()] == [0, 1, 2, 3, 4, 5]
-    assert road.passings()[4].time == pytest.approx(road.at("8:00") + 3166 / 6, abs=15)
+    assert [p.index for p in road.stop_events()] == [0, 1, 2, 3, 4, 5]
+    assert road.stop_events()[4].time == pytest.approx(road.at("8:00") + 3166 / 6, abs=15)
 
 
 def shuttle():
@@ -218,8 +218,8 @@ def test_each_lap_of_a_frequency_based_loop_is_a_run_of_its_own():
     road = shuttle()
     road.drive("F", "8:00", LAP + LAP[1:] + LAP[1:], gap_s=20)
     laps = {}
-    for passing in road.passings():
-        laps.setdefault(passing.start_s, []).append(passing.index)
+    for stop_event in road.stop_events():
+        laps.setdefault(stop_event.start_s, []).append(stop_event.index)
     assert [lap[-4:] for lap in laps.values()] == [[1, 2, 3, 4]] * 3
 
 
@@ -228,14 +228,14 @@ def test_a_frequency_based_run_is_dated_from_where_its_bus_is_found():
     road.drive("F", "8:00", [(800, 400), (800, 800), (0, 800)])
     assert road.reached() == ["C", "D"]
     assert len(road.engine.state.runs) == 1
-    assert abs(road.passings()[0].time - road.passings()[0].published_at) < 90
+    assert abs(road.stop_events()[0].time - road.stop_events()[0].published_at) < 90
 
 
 def test_two_buses_that_name_their_starts_are_two_runs():
     road = shuttle()
     road.drive("F", "8:00", LAP[:3], vehicle="1", start_s=28_800)
     road.drive("F", "8:09", LAP[:3], vehicle="2", start_s=29_340)
-    assert [(p.vehicle, p.start_s) for p in road.passings() if p.stop == "C"] == [
+    assert [(p.vehicle, p.start_s) for p in road.stop_events() if p.stop == "C"] == [
         ("1", 28_800),
         ("2", 29_340),
     ]
@@ -252,8 +252,8 @@ def test_a_stop_and_a_status_are_enough_without_coordinates():
         ("8:03:10", "C", False, 9),
     ]:
         road.send("position", "T", stop, time, at_stop=at_stop, speed_mps=speed)
-    assert [(p.stop, p.time) for p in road.passings()][1:] == [("B", road.at("8:02"))]
-    assert [p.stop for p in road.passings("departure")] == ["A", "B"]
+    assert [(p.stop, p.time) for p in road.stop_events()][1:] == [("B", road.at("8:02"))]
+    assert [p.stop for p in road.stop_events("departure")] == ["A", "B"]
     assert road.holds()[-1].depart_at == road.at("8:03")
 
 
@@ -315,7 +315,7 @@ def test_any_jumble_of_reports_is_survived(seed):
             kind = rng.choice(["position", "arrival", "departure"])
             event = Event(kind, time, trip=name, stop=rng.choice("ABD"), at_stop=True, **extras)
             road.engine.handle(event, time)
-    assert all(p.time <= road.engine.now for p in road.passings())
+    assert all(p.time <= road.engine.now for p in road.stop_events())
     road.advance(time + 86_400)
     assert not road.engine.state.runs
 
@@ -325,4 +325,4 @@ def test_a_bus_that_parks_short_of_its_last_stop_arrived_when_it_stopped(road):
     for second in range(0, 300, 30):
         road.report("T", road.at("8:08") + second, 2880)
     assert road.reached()[-1] == "D"
-    assert road.passings()[-1].time == pytest.approx(road.at("8:08"), abs=31)
+    assert road.stop_events()[-1].time == pytest.approx(road.at("8:08"), abs=31)

@@ -1,7 +1,7 @@
 import pytest
 
-from controller.engine.messages import Rejected
 from controller.engine.observe.changes import Seen
+from feeds.events import Rejection
 from tests.support.unnamed import Town, shuttle
 
 
@@ -60,7 +60,7 @@ def test_undoing_it_signs_the_bus_off():
     identifier.unassign("bus", Seen([]))
     assert not town.engine.state.current
     assert town.play([town.fix("08:14", 0)]) == ["not_in_service"]
-    with pytest.raises(Rejected, match="not_assigned"):
+    with pytest.raises(Rejection, match="not_assigned"):
         identifier.unassign("bus", Seen([]))
 
 
@@ -87,7 +87,7 @@ def test_it_outlasts_a_long_silence_and_a_restart_but_not_its_block():
 )
 def test_work_that_cannot_be_run_is_refused(time, work, reason):
     town = Town()
-    with pytest.raises(Rejected, match=reason):
+    with pytest.raises(Rejection, match=reason):
         town.assign(time, **work)
     assert not town.engine.state.identities
 

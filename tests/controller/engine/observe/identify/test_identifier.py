@@ -260,7 +260,7 @@ def test_trips_that_differ_only_in_where_riders_may_board_are_all_found():
 def test_a_trip_past_midnight_belongs_to_the_day_before():
     town = Town([trip("owl", "R", "24:30", OUT, block="N")])
     town.play(town.fixes("24:32", 800, 4400, **R))
-    assert {(p.trip, p.service_date) for p in town.passings()} == {("owl", DAY)}
+    assert {(p.trip, p.service_date) for p in town.stop_events()} == {("owl", DAY)}
 
 
 def test_an_unknown_trip_id_is_matched_on_route_direction_date_and_start():

@@ -2,10 +2,10 @@ import json
 
 import pytest
 
+from deploy.loopback.machine import bushold, data
 from feeds.gtfs.reader import read_gtfs
 from feeds.logs.config import LogSettings
 from feeds.logs.reader import read_logs
-from tests.support.needs import bushold, data
 from tests.support.unnamed import Agreement, thinned, with_only
 
 

@@ -1,4 +1,4 @@
-"""Accuracy on simulated traces. benchmarks/tracking.py does the same on real shapes."""
+"""Accuracy on simulated traces. tests/long/tracking.py does the same on real shapes."""
 
 import random
 from itertools import accumulate

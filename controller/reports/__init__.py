@@ -1,1 +1,0 @@
-"""Measures of service, and the reports made of them."""

@@ -1,0 +1,1 @@
+"""What is kept: the journal, the history and the lease."""

@@ -1,0 +1,92 @@
+"""What the journal records, and the one way in which a record is applied to an engine."""
+
+from typing import Any
+
+import msgspec
+from msgspec import Struct
+
+from controller.engine.core import TICK_S, Engine
+from controller.engine.messages import Action, Clear, Command, Outcome
+from controller.settings.policy import Policy
+from controller.settings.setup import Setup
+from feeds.events import Event
+
+
+class Tick(Struct, frozen=True, tag="tick", tag_field="kind"):
+    """Time has passed."""
+
+
+class Rewind(Struct, frozen=True, tag="rewind", tag_field="kind"):
+    """The clock was ahead, and has been put back."""
+
+
+class Restart(Struct, frozen=True, tag="restart", tag_field="kind"):
+    """A rehearsal begins again, from an empty state."""
+
+
+class Configure(Struct, frozen=True, tag="configure", tag_field="kind"):
+    """The settings that decisions are made under from here on. They hold no secrets."""
+
+    policy: dict[str, Any]
+    routes: tuple[str, ...] | None
+    timetable: str
+    """A fingerprint of the timetable and profile, which are too large to record."""
+
+    def engine(self, setup: Setup) -> Engine:
+        policy = Policy.model_validate(self.policy)
+        return Engine(setup.timetable, policy, setup.profile, self.routes)
+
+
+Item = Event | Action | Tick | Rewind | Restart | Configure
+Entry = tuple[float, Item]
+Output = Command | Clear
+
+
+class Snapshot(Struct, frozen=True):
+    configure: Configure
+    state: bytes
+
+
+def describe(setup: Setup, fingerprint: str) -> Configure:
+    settings = setup.settings
+    policy = settings.model_dump(mode="json", include=set(Policy.model_fields), exclude_unset=True)
+    # Through JSON, so that it equals the same settings read back from a journal.
+    policy = msgspec.json.decode(msgspec.json.encode(policy))
+    return Configure(policy, settings.timetable.routes, fingerprint)
+
+
+def apply(engine: Engine, now: float, item: Event | Action | Tick | Rewind | Restart) -> Outcome:
+    try:
+        if isinstance(item, Event | Action):
+            return engine.handle(item, now)
+        if isinstance(item, Tick):
+            return engine.advance(now)
+        return _turn_back(engine, now, isinstance(item, Restart))
+    except Exception:
+        # The broker, or the journal's tail, would bring the same input after every restart.
+        # It is slow to import, and a replay has no other use for it.
+        import structlog
+
+        structlog.get_logger().exception("internal_error", item=repr(item))
+        return Outcome("internal_error")
+
+
+def hand_over(old: Engine, new: Engine, now: float) -> Outcome:
+    """Move the state to an engine with other settings or another timetable."""
+    outcome = old.advance(now)
+    after = new.restore(old.snapshot())
+    return Outcome(None, outcome.outputs + after.outputs, outcome.records + after.records)
+
+
+def _turn_back(engine: Engine, now: float, forget: bool) -> Outcome:
+    """Advice timed by a clock that was ahead would outlast its cap, so all of it is withdrawn."""
+    outcome, state = Outcome(), engine.state
+    state.now, state.next_tick = now, (now // TICK_S + 1) * TICK_S
+    for visit in list(state.visits.values()):
+        engine.adviser.close(visit, "withdrawn", outcome)
+    state.promised.clear()
+    state.reviews.clear()
+    if forget:
+        engine.restore(Engine(engine.network.timetable, Policy(), only_routes=()).snapshot())
+        engine.advance(now)
+    return outcome

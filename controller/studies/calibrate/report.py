@@ -1,0 +1,142 @@
+"""`bushold calibrate`."""
+
+from collections import defaultdict
+from dataclasses import asdict
+from itertools import accumulate
+
+import msgspec
+
+from controller.settings.profile import Leg, Profile
+from controller.studies.calibrate.directions import day_mean, main_legs, ways_of
+from controller.studies.calibrate.holdout import Score
+from controller.studies.calibrate.legs import THIN
+from controller.studies.calibrate.running_times import advise
+from controller.studies.plan.chart import Chart, line
+from controller.studies.plan.findings import Findings, Table, number, period_of
+
+HORIZONS = {"next_checkpoint": "Next checkpoint", "all_ahead": "All checkpoints ahead"}
+
+
+def describe(profile: Profile, scores: dict[str, Score], each_leg: bool) -> Findings:
+    ways = ways_of(profile)
+    findings = Findings(
+        {
+            "holdout": {name: asdict(score) for name, score in scores.items()},
+            "legs": msgspec.to_builtins(profile.legs),
+        },
+        chart=lambda: _chart(profile),
+    )
+    if each_leg:
+        findings.tables += [_legs_table(profile, way, legs) for way, legs in ways.items()]
+    else:
+        findings.tables.append(_ways_table(profile, ways))
+        findings.notes.append(
+            "Pass --route to see any route segment by segment, with standard errors."
+        )
+    if scores:
+        findings.tables.append(_scores_table(scores))
+    else:
+        findings.notes.append("Too few departures and arrivals to test forecasts on half of them.")
+    if thin := sum(leg.samples < THIN for leg in profile.legs):
+        findings.notes.append(
+            f"{thin} of {len(profile.legs)} periods of legs have fewer than {THIN} samples, and "
+            "lean on other data; each says which in its `fallback`."
+        )
+    advise(profile, each_leg, findings)
+    return findings
+
+
+def _ways_table(profile: Profile, ways: dict[tuple[str, int], list[Leg]]) -> Table:
+    rows = []
+    for way, legs in ways.items():
+        main = main_legs(profile, way)
+        totals = [
+            sum(day_mean(periods, name) for periods in main)
+            for name in ("scheduled_s", "running_s", "dwell_s", "slack_s")
+        ]
+        rows.append(
+            [
+                profile.names.route(way[0]),
+                profile.names.stop(main[-1][0].to_stop),
+                str(len(main)),
+                number(sum(leg.samples for leg in legs)),
+                *(number(total / 60, 1) for total in totals),
+                number(day_mean(legs, "running_sd_s")),
+                number(day_mean(legs, "beta"), 3),
+                number(day_mean(legs, "recovery"), 3),
+            ]
+        )
+    headings = (
+        "Route", "To", "Legs", "Samples", "Published", "Running", "Dwell", "Slack",
+        "Noise (s)", "Beta", "b",
+    )  # fmt: skip
+    return Table("Minutes from end to end, and the mean leg, over the whole day", headings, rows, 2)
+
+
+def _legs_table(profile: Profile, way: tuple[str, int], legs: list[Leg]) -> Table:
+    names = profile.names
+
+    def cell(leg: Leg, name: str, digits: int = 0) -> str:
+        error = leg.errors.get(name)
+        value = number(getattr(leg, name), digits)
+        return value if error is None else f"{value}±{number(error, digits)}"
+
+    rows = [
+        [
+            f"{names.stop(leg.from_stop)} > {names.stop(leg.to_stop)}",
+            period_of(leg.start_s, leg.end_s),
+            leg.fallback,
+            str(leg.samples),
+            *(cell(leg, name) for name in ("running_s", "running_sd_s", "dwell_s", "slack_s")),
+            cell(leg, "beta", 3),
+            cell(leg, "drift_s"),
+            cell(leg, "recovery", 2),
+            number((leg.variance_s2 or 0) ** 0.5),
+            cell(leg, "load"),
+        ]
+        for leg in legs
+    ]
+    headings = (
+        "Leg", "Period", "Fallback", "n", "Running", "Noise", "Dwell", "Slack", "Beta", "a", "b",
+        "Delta", "Load",
+    )  # fmt: skip
+    end = names.stop(main_legs(profile, way)[-1][0].to_stop)
+    title = f"Route {names.route(way[0])} to {end}: times in seconds"
+    return Table(title, headings, rows, labels=3)
+
+
+def _scores_table(scores: dict[str, Score]) -> Table:
+    rows = [
+        (
+            HORIZONS[name],
+            number(score.forecasts),
+            number(score.profile_error_s, 1),
+            number(score.stays_late_error_s, 1),
+            number(score.timetable_error_s, 1),
+            f"{score.covered:.1%}",
+        )
+        for name, score in scores.items()
+    ]
+    headings = ("Forecast of", "Count", "Profile", "Stays as late", "Timetable", "In 80% interval")
+    return Table(
+        "Each half of the trips forecast from the other: mean error, in seconds", headings, rows
+    )
+
+
+def _chart(profile: Profile) -> Chart:
+    """Where the timetable gives a bus time, and where it takes it away."""
+    busiest: dict[tuple[str, int], int] = defaultdict(int)
+    for leg in profile.legs:
+        busiest[leg.route, leg.direction] += leg.samples
+    lines = []
+    for way in sorted(busiest, key=lambda way: -busiest[way])[:6]:
+        main = main_legs(profile, way)
+        across = accumulate((day_mean(leg, "scheduled_s") / 60 for leg in main), initial=0.0)
+        up = accumulate((day_mean(leg, "slack_s") / 60 for leg in main), initial=0.0)
+        lines.append(line(f"{way[0][:10]}, direction {way[1]}", across, up))
+    return Chart(
+        "Slack gathered along the route",
+        "Published time from the start (minutes)",
+        "Slack so far (minutes)",
+        lines,
+    )

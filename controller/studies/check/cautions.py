@@ -1,0 +1,81 @@
+"""What is valid in a set-up, but probably not what its owner wants."""
+
+from collections.abc import Iterator
+from datetime import date, timedelta
+
+from controller.settings.setup import Setup
+from controller.studies.check.division import Exchanges
+from controller.studies.check.no_standing import unlikely_stands
+from controller.studies.check.routes import RouteSummary
+from feeds.timetable import Timetable
+
+ENDS_SOON_DAYS = 14
+NAMED = 8
+
+
+def cautions(setup: Setup, routes: list[RouteSummary], today: date) -> Iterator[str]:
+    timetable, settings = setup.timetable, setup.settings
+    yield from calendar_cautions(timetable, today)
+    yield from timetable.warnings
+    if trial := settings.trial:
+        last, span = trial.start + timedelta(trial.days - 1), timetable.span()
+        if last < today:
+            yield f"the trial ended on {last}; remove [trial], or give it new dates"
+        elif span and not (span[0] <= max(trial.start, today) and last <= span[1]):
+            yield f"the trial runs from {trial.start} to {last}, beyond this timetable's dates"
+    if idle := [summary.route.id for summary in routes if not summary.runs]:
+        yield f"no date in the calendar has a trip of {_routes(idle)}"
+    if bare := [summary.route.id for summary in routes if summary.held and not summary.per_trip[1]]:
+        yield f"no bus will be held on {_routes(bare)}, for want of a checkpoint"
+    if not any(summary.held for summary in routes):
+        yield (
+            "no route is run by our own buses or trams, so nothing will be held; to hold one, "
+            'give it a table such as [routes."<route_id>"]'
+        )
+    for name, other in timetable.others.items():
+        yield from (f"{name}: {each}" for each in calendar_cautions(other.timetable, today))
+        if not any(source.timetable == name for source in settings.sources):
+            yield f'no source has timetable = "{name}", so its trips will not be waited for'
+    if doubted := unlikely_stands(timetable, (stop for route in routes for stop in route.stands)):
+        named = ", ".join(f"{stop.id} ({stop.name})" for stop in doubted[:NAMED])
+        more = f" and {len(doubted) - NAMED} more" if len(doubted) > NAMED else ""
+        yield (
+            f"buses will be held at {named}{more}. Where a bus cannot stand, "
+            f'add [stops."{doubted[0].id}"] with max_hold_s = 0, and likewise for the others'
+        )
+    controlled = {summary.route.id for summary in routes}
+    if unused := [route for route in settings.routes if route not in controlled]:
+        yield f"the settings for {_routes(unused)} have no effect on the trips controlled here"
+    if settings.timetable.routes is not None:
+        tied = {r for group in Exchanges(setup).groups() if controlled & group for r in group}
+        if apart := sorted(tied - controlled):
+            yield (
+                f"timetable.routes leaves out {_routes(apart)}, whose transfers or line are "
+                "shared with routes controlled here; those buses will not be seen"
+            )
+    if setup.profile and not any(leg.route in controlled for leg in setup.profile.legs):
+        yield "the profile has nothing on the routes controlled here; is it for this timetable?"
+
+
+def calendar_cautions(timetable: Timetable, today: date) -> Iterator[str]:
+    span = timetable.span()
+    if span is None:
+        yield "the calendar has no dates, so no trip ever runs"
+    elif span[1] < today:
+        if span[1] == timetable.good_until:
+            yield f"the timetable expired on {span[1]}, its feed_end_date; get the current one"
+        else:
+            yield (
+                f"the calendar expired on {span[1]}: logs can be replayed, "
+                "but no bus controlled live"
+            )
+    elif span[0] > today:
+        yield f"the calendar does not start until {span[0]}"
+    elif (span[1] - today).days < ENDS_SOON_DAYS:
+        what = "feed_end_date is" if span[1] == timetable.good_until else "the calendar ends on"
+        yield f"{what} {span[1]}; have the next timetable ready"
+
+
+def _routes(ids: list[str]) -> str:
+    more = f" and {len(ids) - NAMED} more" if len(ids) > NAMED else ""
+    return ("route " if len(ids) == 1 else "routes ") + ", ".join(ids[:NAMED]) + more

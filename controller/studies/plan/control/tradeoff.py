@@ -1,0 +1,79 @@
+"""Section 5.2: slack lengthens the ride and shortens the wait. What does each method cost?"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from controller.laws import linear
+from controller.laws.linear import Kernel
+from controller.studies.plan.control import spacing
+from controller.studies.plan.control.kernels import variances
+from controller.studies.plan.numerics import least
+
+METHODS: dict[str, Callable[[float, float], Kernel]] = {
+    "timetable": lambda gain, beta: {},
+    "forward": lambda gain, beta: linear.forward(gain),
+    "backward": linear.backward,
+    "two-way": lambda gain, beta: linear.two_way(gain),
+    "simple": lambda gain, beta: {0: gain},
+}
+"""Each method's kernel, from its one coefficient and the demand."""
+GAINS = np.linspace(0.005, 0.995, 23)
+
+
+@dataclass(frozen=True, slots=True)
+class Ride:
+    sigma_s: float
+    beta: float
+    headway_s: float
+    stops: float
+    """l / S: the average ride."""
+    cruise_s: float
+    """S / v: from one stop to the next."""
+    wait_weight: float
+    cover: float
+
+    @property
+    def fixed_s(self) -> float:
+        """(16a)."""
+        riding_s = self.stops * (self.cruise_s + self.beta * self.headway_s)
+        return self.wait_weight * self.headway_s / 2 + riding_s
+
+
+@dataclass(frozen=True, slots=True)
+class Balance:
+    method: str
+    stops_apart: int
+    gain: float | None
+    """f0 or alpha. None for the timetable, which has no choice, and for an unstable method."""
+    slack_s: float
+    headway_sd_s: float
+    added_s: float
+    """(16b)."""
+
+
+def balance(ride: Ride, method: str, stops_apart: int = 1) -> Balance:
+    """A method with its coefficient tuned to the least rider time."""
+    beta = ride.beta * stops_apart
+    growth = [spacing.noise_growth(n, ride.beta) for n in range(1, stops_apart + 1)]
+
+    def at(gain: float) -> Balance:
+        found = variances(METHODS[method](gain, beta), beta)
+        # Stops before the next checkpoint have met only part of the noise.
+        mean_headway = (found.headway - 2) * growth[-1] + 2 * sum(growth) / stops_apart
+        headway_sd_s = ride.sigma_s * math.sqrt(mean_headway)
+        slack_s = ride.cover * ride.sigma_s * math.sqrt(found.hold * growth[-1])
+        waiting_s = ride.wait_weight * headway_sd_s**2 / (2 * ride.headway_s)
+        added_s = waiting_s + slack_s * ride.stops / stops_apart
+        shown = gain if method != "timetable" and math.isfinite(added_s) else None
+        return Balance(method, stops_apart, shown, slack_s, headway_sd_s, added_s)
+
+    return at(0 if method == "timetable" else least(lambda g: at(g).added_s, GAINS, 10))
+
+
+def best_spaced(ride: Ride, method: str) -> Balance:
+    """The same, with the spacing of checkpoints chosen too."""
+    tuned = [balance(ride, method, stops) for stops in spacing.choices(ride.beta)]
+    return min(tuned, key=lambda found: found.added_s)

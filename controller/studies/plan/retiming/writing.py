@@ -1,0 +1,100 @@
+"""The re-timed GTFS, and the configuration that goes with it."""
+
+import csv
+import io
+import json
+import zipfile
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import IO, Any
+
+from controller.settings.model import Settings
+from controller.studies.plan.retiming.routes import RoutePlan
+from controller.studies.plan.retiming.times import Retimed
+from feeds.gtfs.archive import Feed, open_feed
+from feeds.numbers import whole
+from feeds.tables import column_key
+from feeds.times import format_clock
+
+GTFS, PROFILE, CONFIG = "gtfs.zip", "profile.json", "bushold.toml"
+KEYS = ("trip_id", "stop_sequence", "arrival_time", "departure_time")
+CARRIED_OVER = {"control", "routes", "stops", "transfers", "limits", "logs"}
+"""The other tables hold paths and secrets that belong to where the old file stands."""
+
+
+def write_gtfs(source: Path, target: Path, trips: Sequence[Retimed]) -> None:
+    """Every table is copied. Only the times of these trips change."""
+    with open_feed(source) as feed, zipfile.ZipFile(target, "w") as archive:
+        for name in sorted(feed.names):
+            if not name.endswith((".txt", ".geojson")):
+                continue
+            # A member with no date keeps the zip the same from run to run.
+            member = zipfile.ZipInfo(name)
+            member.compress_type, member.external_attr = zipfile.ZIP_DEFLATED, 0o644 << 16
+            packed = archive.open(member, "w", force_zip64=name == "stop_times.txt")
+            with io.TextIOWrapper(packed, encoding="utf-8", newline="") as file:
+                if name == "stop_times.txt":
+                    _write_stop_times(feed, file, {new.trip.id: new for new in trips})
+                else:
+                    file.writelines(feed.text(name).blocks())
+
+
+def _write_stop_times(feed: Feed, file: IO[str], trips: dict[str, Retimed]) -> None:
+    table = feed.table("stop_times.txt", KEYS[:2], KEYS)
+    spelled = {column_key(name): name for name in table.header if column_key(name)}
+    names = list((spelled | {column_key(name): name for name in KEYS}).values())
+    trip_id, sequence, arrival, departure = map(names.index, KEYS)
+    writer = csv.writer(file, lineterminator="\n")
+    writer.writerow(names)
+    for _, cells in table.rows(names):
+        row, new = list(cells), trips.get(cells[trip_id])
+        # Times that were blank stay blank.
+        if new is not None and (row[arrival] or row[departure]):
+            place = new.trip.pattern.sequences.index(whole(row[sequence]))
+            row[arrival] = format_clock(max(new.trip.start_s + new.arrivals[place], 0))
+            row[departure] = format_clock(new.trip.start_s + new.departures[place])
+        writer.writerow(row)
+
+
+def configuration(settings: Settings, plans: Sequence[RoutePlan]) -> str:
+    """The old control settings, with each re-timed route's f0 and checkpoints."""
+    tables = settings.model_dump(
+        mode="json", include=CARRIED_OVER, exclude_unset=True, by_alias=True
+    )
+    for plan in plans:
+        # Checkpoints are named, since bushold would choose others from the new times.
+        route = tables.setdefault("routes", {}).setdefault(plan.route, {})
+        route |= {"f0": plan.f0, "checkpoints": list(plan.checkpoints)}
+    timetable = settings.timetable.model_dump(mode="json", exclude_unset=True)
+    timetable |= {"gtfs": GTFS, "profile": PROFILE}
+    for other in timetable.get("others", ()):
+        other["gtfs"] = str(Path(other["gtfs"]).resolve())
+    lines = [
+        "# Written by `bushold plan timetable`, to go with the re-timed GTFS beside it.",
+        "# Before `bushold run`, copy over the old file's broker, HTTP, state and source tables.",
+        *_table("[timetable]", timetable),
+    ]
+    for name, content in tables.items():
+        if name == "routes":
+            for route, keys in content.items():
+                lines += _table(f"[routes.{_value(route)}]", keys)
+        elif isinstance(content, list):
+            lines += [line for keys in content for line in _table(f"[[{name}]]", keys)]
+        else:
+            lines += _table(f"[{name}]", content)
+    return "\n".join(lines) + "\n"
+
+
+def _table(heading: str, keys: dict[str, Any]) -> Iterator[str]:
+    yield f"\n{heading}"
+    yield from (f"{key} = {_value(value)}" for key, value in keys.items() if value is not None)
+
+
+def _value(value: Any) -> str:
+    if isinstance(value, dict):
+        pairs = (f"{_value(str(k))} = {_value(v)}" for k, v in value.items() if v is not None)
+        return f"{{ {', '.join(pairs)} }}"
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_value, value))}]"
+    # JSON's strings and numbers are TOML's too, apart from this one control character.
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")

@@ -1,0 +1,46 @@
+"""For the report of a journal's replay: the days before the journal, from the history."""
+
+import math
+from collections.abc import Sequence
+from contextlib import closing
+from pathlib import Path
+
+from controller.measures.tally import Tally
+from controller.settings.setup import Setup
+from controller.store.history.archive import Archive, files_of, is_state, reading
+from controller.store.history.dates import Dates, gathered, time_of
+from controller.store.history.fitting import Fitting
+from controller.store.journal.store import Store
+
+
+def add_earlier(tally: Tally, setup: Setup, paths: Sequence[Path], dates: Dates) -> list[str]:
+    """Returns what the user should know. The tally's count of commands stays the replay's own."""
+    fitting, notes, commands = Fitting(), [], dict(tally.commands)
+    for path in filter(is_state, paths):
+        journal_at, last = _first_time(files_of(path)[0]), dates.last
+        if journal_at < math.inf:
+            last = min(last, setup.timetable.local_date(journal_at))
+        with closing(Archive(setup, dates._replace(last=last))) as archive:
+            archive.open([path], with_journals=False)
+            for day in map(archive.day, archive.latest_days()):
+                items = [*day.outcome.records, *day.commands()]
+                before = gathered(item for item in items if time_of(item) <= journal_at)
+                tally.add(fitting.to(setup.timetable, day._replace(outcome=before)))
+            notes += archive.cautions
+    tally.commands = commands
+    if fitting.kept:
+        notes.append(
+            f"{fitting.kept:,} arrivals and departures are older than the journal. They are read "
+            "from the history, with the holds given then, and are not run again."
+        )
+    return notes + fitting.cautions()
+
+
+def _first_time(journal: Path | None) -> float:
+    """When a replay of the journal begins."""
+    if journal is None:
+        return math.inf
+    with reading(journal, "journal"), closing(Store(journal, writable=False)) as store:
+        starts = [] if store.blank else store.snapshot_seqs()
+        first = next(store.batches(starts[0] - 1), None) if starts else None
+        return math.inf if first is None else first.time

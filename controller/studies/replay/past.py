@@ -1,0 +1,77 @@
+"""What buses did and were told, from logs or from the daemon's history alike."""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import closing
+from datetime import date
+from pathlib import Path
+
+from controller.engine.messages import Command, Outcome, Record
+from controller.settings.setup import Setup
+from controller.store.history.archive import Archive, Day, is_state
+from controller.store.history.dates import ALL_DATES, Dater, Dates, gathered
+from controller.store.history.fitting import Fitting
+from controller.store.history.notes import Note
+from controller.studies.replay.playback import Replay, refuse_mixture
+from controller.studies.replay.report.context import Intake, Origin
+
+
+class Past:
+    """Of every route, if none is named. It can be read once. Raises InputError."""
+
+    def __init__(
+        self,
+        setup: Setup,
+        paths: Sequence[Path],
+        dates: Dates = ALL_DATES,
+        routes: Collection[str] = (),
+    ) -> None:
+        refuse_mixture(paths)
+        self._setup, self._paths, self._dates, self._routes = setup, paths, dates, routes
+        self._replay = None if any(map(is_state, paths)) else Replay(setup, paths, dates)
+        self._archive, self._fitting = Archive(setup, dates, routes), Fitting()
+        self.origin: Origin = "log" if self._replay else "journal"
+        self.dates: list[date] = []
+        self.modes_and_orders: list[Note] = []
+        """Like the dates, known once the first day has been given. Logs have none."""
+
+    def days(self) -> Iterator[Day]:
+        """Each service date in turn, with the timetable as it was then."""
+        if self._replay is not None:
+            yield from self._logged_days(self._replay)
+            return
+        for day in self._stored_days(whole=False):
+            yield day._replace(outcome=self._fitting.to(day.timetable, day))
+
+    def outcomes(self) -> Iterator[Outcome]:
+        """For a reader that keeps all that it is given, and knows only the configured timetable."""
+        if self._replay is not None:
+            return iter(self._replay)
+        timetable = self._setup.timetable
+        return (self._fitting.to(timetable, day) for day in self._stored_days(whole=True))
+
+    def intake(self) -> Intake:
+        """The history has only what was accepted."""
+        kept = self._fitting.kept
+        return self._replay.intake() if self._replay else Intake(kept, kept, {})
+
+    def notes(self) -> list[str]:
+        if self._replay is not None:
+            return self._replay.notes()
+        return [*self._archive.cautions, *self._fitting.cautions()]
+
+    def _stored_days(self, whole: bool) -> Iterator[Day]:
+        with closing(self._archive) as archive:
+            archive.open(self._paths)
+            self.modes_and_orders = archive.notes()
+            self.dates = archive.latest_days() if whole else list(archive.sizes())
+            yield from map(archive.day, self.dates)
+
+    def _logged_days(self, replay: Replay) -> Iterator[Day]:
+        days: dict[date, list[Command | Record]] = defaultdict(list)
+        for day, item in Dater().dated(replay, self._setup.timetable):
+            if not self._routes or item.route in self._routes:
+                days[day].append(item)
+        self.dates = sorted(days)
+        for day in self.dates:
+            yield Day(day, self._setup.timetable, gathered(days.pop(day)))

@@ -1,0 +1,152 @@
+"""Logs and journals through the engine."""
+
+from collections import Counter, deque
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice
+from pathlib import Path
+
+from controller.engine.core import Engine
+from controller.engine.messages import Outcome
+from controller.measures.feed_quality import departures_only, misspelt_ids
+from controller.outputs.commands import rfc3339
+from controller.settings.setup import Setup
+from controller.store.history.archive import files_of, is_state
+from controller.store.history.dates import ALL_DATES, Dater, Dates
+from controller.store.journal.playback import Playback
+from controller.studies.replay.report.context import Intake, Origin
+from feeds.errors import InputError
+from feeds.events import Event, describe
+from feeds.logs.reader import Log, read_logs
+from feeds.timetable import DAY_S
+
+REFUSALS_KEPT = 1000
+"""Of events with unknown ids: enough to see how they are misspelt."""
+EVENTS_SAMPLED = 10_000
+"""A log's first events are looked at too, as a bus can be placed in spite of a misspelt id."""
+
+
+def finish(engine: Engine) -> Iterator[Outcome]:
+    """Runs the ticks that see out the holds which still stand when the events end."""
+    limit = engine.now + DAY_S
+    while engine.state.holding and engine.now < limit:
+        yield engine.advance(engine.next_due)
+
+
+def refuse_mixture(paths: Sequence[Path]) -> None:
+    states = list(filter(is_state, paths))
+    if 0 < len(states) < len(paths):
+        raise InputError(f"{states[0]}: a journal has its own clock; replay it without other logs")
+
+
+class Replay:
+    """Making one reads the logs. Iterating plays them, once, with each event's time as now."""
+
+    def __init__(self, setup: Setup, paths: Sequence[Path], dates: Dates = ALL_DATES) -> None:
+        refuse_mixture(paths)
+        self._setup, self._dates = setup, dates
+        self._begins_at, self._ends_at = dates.times(setup.timetable)
+        states = [path for path in paths if is_state(path)]
+        self._journals = [Playback(path, setup) for path, _ in map(files_of, states) if path]
+        settings = setup.settings
+        self._log = (
+            Log() if states else read_logs(paths, setup.timetable, settings.logs, settings.sources)
+        )
+        self.origin: Origin = "journal" if states else "log"
+        self._played, self._length = 0, max(len(self._log.events), 1)
+        self._refused: Counter[str] = Counter()
+        self._unknown: deque[Event] = deque(maxlen=REFUSALS_KEPT)
+        self._ended_at = 0.0
+        self._cautions: list[str] = []
+
+    def __iter__(self) -> Iterator[Outcome]:
+        outcomes = self._play_journals() if self._journals else self._play_log()
+        if self._dates == ALL_DATES:
+            return outcomes
+        dater, timetable = Dater(), self._setup.timetable
+        return (dater.within(self._dates, outcome, timetable) for outcome in outcomes)
+
+    def intake(self) -> Intake:
+        rejected = self._log.rejected + self._refused
+        read = self._played + self._log.rejected.total()
+        return Intake(read, read - rejected.total(), dict(sorted(rejected.items())))
+
+    def notes(self) -> list[str]:
+        """What the user should know of the input, with the first of each kind of rejection."""
+        examples = [
+            f"first {reason}: {text}" for reason, text in self._log.examples.items() if text
+        ]
+        return [
+            *self._log.notes,
+            *(n for j in self._journals for n in j.notes),
+            *self._cautions,
+            *examples,
+        ]
+
+    def progress(self) -> float:
+        """From 0 to 1."""
+        if self._journals:
+            return sum(j.done / max(j.batches, 1) for j in self._journals) / len(self._journals)
+        return self._played / self._length
+
+    def feed(self) -> Iterator[tuple[float, Event | None]]:
+        """After playing: what brings a daemon to the same commands. None only moves the clock."""
+        yield from ((event.time, event) for event in self._events())
+        for journal in self._journals:
+            for item, _ in journal:
+                if isinstance(item, Event) and self._wanted(journal.engine.now):
+                    yield journal.engine.now, item
+        if self._played:
+            yield self._ended_at, None
+
+    def _play_log(self) -> Iterator[Outcome]:
+        engine = Engine.from_setup(self._setup)
+        handle = engine.handle
+        for event in self._events():
+            self._played += 1
+            outcome = handle(event, event.time)
+            if outcome.rejected:
+                self._refuse(event, outcome.rejected)
+            yield outcome
+        yield from finish(engine)
+        self._end(engine)
+
+    def _play_journals(self) -> Iterator[Outcome]:
+        # A journal records its own ticks, so nothing is added at its end.
+        for journal in self._journals:
+            for item, outcome in journal:
+                if journal.engine.now > self._ends_at:
+                    break
+                if isinstance(item, Event) and self._wanted(journal.engine.now):
+                    self._played += 1
+                    if outcome.rejected:
+                        self._refuse(item, outcome.rejected)
+                yield outcome
+            self._end(journal.engine)
+
+    def _end(self, engine: Engine) -> None:
+        self._ended_at = engine.now
+        sample = [*islice(self._events(), EVENTS_SAMPLED), *self._unknown]
+        causes = departures_only(engine), misspelt_ids(engine, sample)
+        self._cautions += filter(None, causes)
+
+    def _events(self) -> Iterable[Event]:
+        events = self._log.events
+        return events if self._dates == ALL_DATES else (e for e in events if self._wanted(e.time))
+
+    def _wanted(self, time: float) -> bool:
+        return self._begins_at <= time <= self._ends_at
+
+    def _refuse(self, event: Event, reason: str) -> None:
+        self._refused[reason] += 1
+        if reason.startswith("unknown_"):
+            self._unknown.append(event)
+        if reason not in self._log.examples:
+            self._log.examples[reason] = with_time(event)
+
+
+def with_time(event: Event) -> str:
+    return f"{describe(event)}, {rfc3339(event.time)}"
+
+
+def outcomes(setup: Setup, paths: Sequence[Path]) -> Iterator[Outcome]:
+    return iter(Replay(setup, paths))

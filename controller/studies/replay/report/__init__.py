@@ -1,0 +1,1 @@
+"""The report on a replay: how the service ran, and where it went wrong."""

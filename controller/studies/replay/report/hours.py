@@ -1,0 +1,73 @@
+"""One direction's scores by checkpoint and hour, on the scale that suits its service."""
+
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+
+from controller.measures.places import Direction, Place
+from controller.measures.scores import FREQUENT_S, Score
+from controller.report import figures
+from feeds.timetable import Timetable
+
+LEAST_SAMPLES = 2
+CV_STEPS = (0.2, 0.3, 0.5, 0.75)
+LATE_STEPS_S = (90, 180, 300, 600)
+EARLY_WEIGHT = 3
+"""An early bus leaves riders behind, which costs them more than a late one."""
+
+
+@dataclass(frozen=True, slots=True)
+class Scale:
+    """Riders of a frequent line feel its gaps. The others feel the timetable."""
+
+    frequent: bool
+
+    def trouble(self, score: Score) -> float | None:
+        """Higher is worse. None if too few buses were seen."""
+        if self.frequent:
+            return score.headway_cv if score.gaps >= LEAST_SAMPLES else None
+        late_s = score.mean_late_s
+        return None if late_s is None else max(late_s, -EARLY_WEIGHT * late_s)
+
+    def level(self, score: Score) -> int | None:
+        """From 0 to 4, for shading."""
+        trouble = self.trouble(score)
+        steps = CV_STEPS if self.frequent else LATE_STEPS_S
+        return None if trouble is None else sum(trouble >= step for step in steps)
+
+    def text(self, score: Score) -> str:
+        if self.trouble(score) is None:
+            return ""
+        if self.frequent:
+            return figures.ratio(score.headway_cv)
+        return figures.signed_minutes(score.mean_late_s)
+
+
+@dataclass(frozen=True, slots=True)
+class Grid:
+    direction: Direction
+    scale: Scale
+    score: Score
+    rows: list[tuple[Place, dict[int, Score]]]
+    hours: dict[int, Score]
+    """Every hour of the service day from the first to the last that was seen."""
+
+
+def by_hour(direction: Direction, timetable: Timetable) -> Grid:
+    days = {visit.service_date for place in direction.checkpoints for visit in place.visits}
+    starts = {day: timetable.day_start(day) for day in days}
+    rows = [(place, _hours_at(place, starts)) for place in direction.checkpoints]
+    seen = {hour for _, cells in rows for hour in cells}
+    hours = {
+        hour: Score.total(cells[hour] for _, cells in rows if hour in cells)
+        for hour in range(min(seen), max(seen) + 1)
+    }
+    score = Score.total(hours.values())
+    frequent = not score.timed or (score.headway_s or np.inf) <= FREQUENT_S
+    return Grid(direction, Scale(frequent), score, rows, hours)
+
+
+def _hours_at(place: Place, starts: dict[date, int]) -> dict[int, Score]:
+    hours = np.array([(v.time - starts[v.service_date]) // 3600 for v in place.visits])
+    return {int(hour): Score.of(place.terms[:, hours == hour]) for hour in np.unique(hours)}

@@ -1,0 +1,124 @@
+"""The closed loop: simulated buses report to the real engine, and do as it says."""
+
+import math
+from collections.abc import Callable, Container, Mapping
+from typing import Any, Protocol
+
+from controller.engine.core import Engine
+from controller.engine.messages import Command, Outcome
+from controller.engine.network.lines import Network
+from controller.settings.control import Control
+from controller.settings.policy import Policy
+from controller.settings.profile import Profile
+from controller.studies.simulate.measures import Measures
+from controller.studies.simulate.roster import Way
+from controller.studies.simulate.stage import Draws, Stage
+from controller.studies.simulate.trace import Trace
+from controller.studies.simulate.world import World
+from feeds.events import Event
+
+Listener = Callable[[Event | None, Outcome], None]
+"""Hears each report with its outcome, and each tick's outcome with no report."""
+
+
+class Buses(Protocol):
+    """A day of buses, invented or logged."""
+
+    @property
+    def next_at(self) -> float:
+        """Infinite once the day is over."""
+
+    def step(self) -> Event | None:
+        """Do the next thing, and return the report that reaches the controller just then."""
+
+    def tell(
+        self, vehicle: str, trip: str, stop_sequence: int, revision: int, until: float, now: float
+    ) -> None:
+        """Have the driver hold at a stop `until` a time, or go if that is zero."""
+
+
+def with_settings(policy: Policy, **settings: Any) -> Policy:
+    """The policy with these `[control]` settings on every route, whatever it had there."""
+
+    def changed(control: Control) -> Control:
+        return Control.model_validate(control.model_dump(exclude_unset=True) | settings)
+
+    routes = {route: changed(control) for route, control in policy.routes.items()}
+    # A trial's periods would overrule the mode.
+    trial = None if "mode" in settings else policy.trial
+    changes = {"control": changed(policy.control), "routes": routes, "trial": trial}
+    return policy.model_copy(update=changes)
+
+
+def watching(policy: Policy) -> Policy:
+    """For an engine that matches reports to the timetable, and advises nothing."""
+    return with_settings(
+        policy, mode="shadow", law="off", keep_timetable=False, transfer_policy="off"
+    )
+
+
+def reported_calls(stage: Stage, network: Network) -> dict[Way, Container[int]]:
+    reported: dict[Way, Container[int]] = {}
+    for way in stage.roster.ways:
+        course = network.course(way.runs[0].trip)
+        wanted = {0, course.last, *course.points, *course.feeds}
+        reported[way] = {
+            call
+            for call, row in enumerate(way.first_rows)
+            if stage.scenario.every_stop or row in wanted
+        }
+    return reported
+
+
+def run(
+    draws: Draws,
+    policy: Policy | None,
+    profile: Profile | None = None,
+    *,
+    listener: Listener | None = None,
+    not_before: Mapping[int, float] | None = None,
+) -> Trace:
+    """Run one day to its last bus. With no policy there is no engine, and so no control."""
+    roster = draws.stage.roster
+    engine = Engine(roster.timetable, policy, profile) if policy else None
+    reported = reported_calls(draws.stage, engine.network) if engine else {}
+    world = World(draws, {way: reported.get(way, ()) for way in roster.ways}, not_before)
+    drive(world, engine, listener)
+    return world.trace
+
+
+def drive(buses: Buses, engine: Engine | None, listener: Listener | None = None) -> None:
+    """Pass reports and commands between the buses and the engine until the day is over."""
+    told: dict[str, Command] = {}
+    while (next_at := buses.next_at) < math.inf:
+        event = None
+        if engine and engine.now and engine.next_due <= next_at:
+            outcome = engine.advance(engine.next_due)
+        elif (event := buses.step()) is not None and engine:
+            outcome = engine.handle(event, next_at)
+        else:
+            continue
+        for output in outcome.outputs:
+            if output.shadow:
+                continue
+            if type(output) is Command:
+                until = output.depart_at if output.action == "hold" else 0
+                told[output.id] = command = output
+            elif output.id in told and (command := told.pop(output.id)).depart_at > engine.now:
+                # A driver whose display goes blank does not sit the hold out.
+                until = 0
+            else:
+                continue
+            place = command.vehicle, command.trip, command.stop_sequence
+            buses.tell(*place, command.revision, until, engine.now)
+        if listener is not None:
+            listener(event, outcome)
+
+
+def simulate(
+    draws: Draws,
+    policy: Policy | None,
+    profile: Profile | None = None,
+    listener: Listener | None = None,
+) -> Measures:
+    return draws.stage.gauge.measure(run(draws, policy, profile, listener=listener))

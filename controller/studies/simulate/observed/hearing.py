@@ -1,0 +1,147 @@
+"""What a log says of each service day, and when the engine would have heard it."""
+
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from datetime import date
+from pathlib import Path
+
+from msgspec import Struct, structs
+
+from controller.engine.core import Engine
+from controller.engine.messages import NotRun, Record, StopEvent
+from controller.settings.setup import Setup
+from controller.store.history.archive import is_state
+from controller.store.history.dates import ALL_DATES, Dates
+from controller.studies.replay.past import Past
+from controller.studies.replay.playback import Replay
+from controller.studies.simulate.loop import watching
+from controller.studies.simulate.observed.retelling import cancellations, event_of
+from feeds.events import Event
+from feeds.timetable import DAY_S, Timetable
+
+APPROACH_S = 60
+"""A bus that sends its position is advised as it nears a stop, so an arrival that is inferred
+this promptly counts as heard at once. Feeds send a position every 15 to 60 seconds."""
+OUT_OF_SIGHT_S = 4 * 3600
+"""What is refused this long after a vehicle's last good report belongs to its next day."""
+
+
+class Report(Struct, frozen=True, gc=False):
+    heard_at: float
+    number: int
+    """Its place in the log, which settles the order within a second."""
+    event: Event
+    row: int = 0
+    """The visit that it was matched to, if the engine took it as an arrival or a departure."""
+
+
+class HeardDay(Struct):
+    day: date
+    timetable: Timetable
+    trips: dict[tuple[str, int, str], list[Report]] = {}
+    """By trip, start and vehicle."""
+    refused: list[Report] = []
+    """Arrivals and departures that the engine refused. It has to bear with them again."""
+    notices: list[Report] = []
+    """Cancellations, which keep their logged times."""
+    not_run: dict[tuple[str, int], NotRun] = {}
+    """By trip and start."""
+    controlled: bool = False
+    """Drivers were sent holds on the day, and so its times already have some in them."""
+
+    @property
+    def routes(self) -> set[str]:
+        return {self.timetable.trips[trip].route for trip, _, _ in self.trips}
+
+
+class Hearing:
+    """Iterating gives each service day on which a bus was heard, once. Raises InputError."""
+
+    def __init__(
+        self,
+        setup: Setup,
+        paths: Sequence[Path],
+        dates: Dates = ALL_DATES,
+        routes: Collection[str] = (),
+    ) -> None:
+        self._setup, self._dates = setup, dates
+        stored = any(map(is_state, paths))
+        self._source = Past(setup, paths, dates, routes) if stored else Replay(setup, paths, dates)
+        self.rejected: Counter[str] = Counter()
+        self._heard = 0
+
+    def __iter__(self) -> Iterator[HeardDay]:
+        source = self._source
+        days = self._stored(source) if isinstance(source, Past) else self._logged(source)
+        return (day for day in days if day.trips and self._dates.covers(day.day))
+
+    def notes(self) -> list[str]:
+        """After reading: what the user should know of the input."""
+        rejected = self.rejected + Counter(self._source.intake().rejected)
+        reasons = ", ".join(f"{count:,} {reason}" for reason, count in rejected.most_common())
+        return [*self._source.notes(), *[f"events rejected: {reasons}"] * bool(rejected)]
+
+    def _stored(self, past: Past) -> Iterator[HeardDay]:
+        """The history does not say when a record was heard, so that is taken to be at once."""
+        for stored in past.days():
+            timetable = structs.replace(stored.timetable, transfers=self._setup.timetable.transfers)
+            day = HeardDay(stored.date, timetable)
+            day.controlled = any(c.hold_s > c.layover_s and not c.shadow for c in stored.commands())
+            for record in _of_buses(stored.outcome.records):
+                self._note(day, record, record.time)
+            yield day
+
+    def _logged(self, replay: Replay) -> Iterator[HeardDay]:
+        """The log is matched to the timetable by an engine that only watches."""
+        setup, timetable = self._setup, self._setup.timetable
+        routes = setup.settings.timetable.routes
+        engine = Engine(timetable, watching(setup.settings), setup.profile, routes)
+        days: dict[date, HeardDay] = {}
+        refused: dict[str, list[Report]] = defaultdict(list)
+        for now, event in replay.feed():
+            if event is None:
+                continue
+            outcome = engine.handle(event, now)
+            records = _of_buses(outcome.records)
+            if outcome.rejected:
+                self.rejected[outcome.rejected] += 1
+            if event.type in ("arrival", "departure") and not records:
+                refused[event.vehicle].append(self._report(now, event))
+            for record in records:
+                if (when := record.service_date) not in days:
+                    over = [d for d in sorted(days) if timetable.day_start(d) + 2 * DAY_S < now]
+                    yield from (_with_refused(days.pop(day), refused) for day in over)
+                    days[when] = HeardDay(when, timetable)
+                arrival = type(record) is StopEvent and record.type == "arrival"
+                prompt = arrival and event.type == "position" and now - record.time <= APPROACH_S
+                self._note(days[when], record, record.time if prompt else now)
+        yield from (_with_refused(days[day], refused) for day in sorted(days))
+
+    def _note(self, day: HeardDay, record: StopEvent | NotRun, heard_at: float) -> None:
+        if isinstance(record, StopEvent):
+            report = self._report(heard_at, event_of(record, day.timetable), record.index)
+            day.trips.setdefault((record.trip, record.start_s, record.vehicle), []).append(report)
+        else:
+            before = day.not_run.get((record.trip, record.start_s))
+            events = cancellations(record, before, day.timetable)
+            day.notices += [self._report(heard_at, event) for event in events]
+            day.not_run[record.trip, record.start_s] = record
+
+    def _report(self, heard_at: float, event: Event, row: int = 0) -> Report:
+        self._heard += 1
+        return Report(heard_at, self._heard, event, row)
+
+
+def _of_buses(records: Iterable[Record]) -> list[StopEvent | NotRun]:
+    return [record for record in records if isinstance(record, StopEvent | NotRun)]
+
+
+def _with_refused(day: HeardDay, refused: dict[str, list[Report]]) -> HeardDay:
+    """Move to the day what was refused of its vehicles while they were out."""
+    ends_at: dict[str, float] = defaultdict(float)
+    for (_, _, vehicle), reports in day.trips.items():
+        ends_at[vehicle] = max(ends_at[vehicle], reports[-1].heard_at + OUT_OF_SIGHT_S)
+    for vehicle, end_at in ends_at.items():
+        day.refused += [report for report in refused[vehicle] if report.heard_at <= end_at]
+        refused[vehicle] = [report for report in refused[vehicle] if report.heard_at > end_at]
+    return day

@@ -1,0 +1,116 @@
+"""One day's riders, drawn before any bus moves. A change of bus makes two rides."""
+
+from collections import defaultdict
+
+import numpy as np
+from msgspec import Struct
+
+from controller.studies.simulate.connections import Connection
+from controller.studies.simulate.demand import Demand, Travellers, longest_ride_s
+from controller.studies.simulate.roster import Floats, Ints, Roster, Run, Way
+
+
+class Change(Struct, frozen=True, gc=False):
+    ride: int
+    """The ride that follows the change."""
+    connection: Connection
+
+
+class Riders:
+    """Rides are numbered, and each list has an entry for every ride."""
+
+    def __init__(self) -> None:
+        self.came_at: list[float] = []
+        """Infinite for a ride after a change, which starts when the rider gets there."""
+        self.destination: list[str] = []
+        self.longest_s: list[float] = []
+        self.planned_s: list[float] = []
+        self.measured: list[bool] = []
+        self.changes: dict[int, Change] = {}
+        """By the ride that comes before."""
+        self.coming: dict[str, list[int]] = defaultdict(list)
+        """The rides that start at each stop, in order of time."""
+
+    def add(self, way: Way, travellers: Travellers, measured: list[bool] | None = None) -> range:
+        runs, stops = way.runs, way.stops
+        rows, origins = travellers.rows, travellers.origins
+        rides = range(len(self.came_at), len(self.came_at) + len(rows))
+        arrivals: Floats = np.array([run.arrivals for run in runs])
+        departures: Floats = np.array([run.departures for run in runs])
+        planned_s = arrivals[rows, travellers.destinations] - departures[rows, origins]
+        self.came_at += travellers.came_at.tolist()
+        self.destination += [stops[call] for call in travellers.destinations.tolist()]
+        self.planned_s += planned_s.tolist()
+        self.longest_s += longest_ride_s(planned_s).tolist()
+        self.measured += measured or [runs[row].measured for row in rows.tolist()]
+        for ride, origin in zip(rides, origins.tolist(), strict=True):
+            if self.came_at[ride] < np.inf:
+                self.coming[stops[origin]].append(ride)
+        return rides
+
+    def put_in_order(self) -> None:
+        for rides in self.coming.values():
+            rides.sort(key=self.came_at.__getitem__)
+
+
+def draw_riders(
+    demands: dict[Way, Demand], connections: list[Connection], random: np.random.Generator
+) -> Riders:
+    riders = Riders()
+    for way, demand in demands.items():
+        riders.add(way, demand.draw(random))
+    groups: dict[tuple[Way, int, Way, int], list[Connection]] = defaultdict(list)
+    for c in connections:
+        groups[c.feeder.way, c.sets_down, c.onward.way, c.picks_up] += [c] * random.poisson(
+            c.riders
+        )
+    for (inbound, sets_down, outbound, picks_up), changing in groups.items():
+        from_weights = demands[inbound].weights[:, sets_down]
+        to_weights = demands[outbound].weights[picks_up]
+        if not (changing and from_weights.any() and to_weights.any()):
+            continue
+        count, measured = len(changing), [c.onward.measured for c in changing]
+        first = demands[inbound].timed(
+            _rows(inbound, [c.feeder for c in changing]),
+            _pick(from_weights, count, random),
+            np.full(count, sets_down),
+            random,
+        )
+        second = Travellers(
+            _rows(outbound, [c.onward for c in changing]),
+            np.full(count, picks_up),
+            _pick(to_weights, count, random),
+            np.full(count, np.inf),
+        )
+        before, after = riders.add(inbound, first, measured), riders.add(outbound, second, measured)
+        riders.changes.update(zip(before, map(Change, after, changing), strict=True))
+    riders.put_in_order()
+    return riders
+
+
+def expected_riders(
+    roster: Roster, demands: dict[Way, Demand], connections: list[Connection]
+) -> tuple[Floats, Floats]:
+    """The mean numbers who get on, and off, at each call of the day."""
+    on, off = np.zeros(roster.calls), np.zeros(roster.calls)
+    for way, demand in demands.items():
+        for run, ons, offs in zip(way.runs, demand.boarding, demand.alighting, strict=True):
+            on[run.calls], off[run.calls] = ons, offs
+    for c in connections:
+        from_weights = demands[c.feeder.way].weights[:, c.sets_down]
+        to_weights = demands[c.onward.way].weights[c.picks_up]
+        if from_weights.any() and to_weights.any():
+            on[c.feeder.calls] += c.riders * from_weights / from_weights.sum()
+            off[c.feeder.first + c.sets_down] += c.riders
+            on[c.onward.first + c.picks_up] += c.riders
+            off[c.onward.calls] += c.riders * to_weights / to_weights.sum()
+    return on, off
+
+
+def _rows(way: Way, runs: list[Run]) -> Ints:
+    row_of = {run: row for row, run in enumerate(way.runs)}
+    return np.array([row_of[run] for run in runs])
+
+
+def _pick(weights: Floats, count: int, random: np.random.Generator) -> Ints:
+    return random.choice(len(weights), count, p=weights / weights.sum())

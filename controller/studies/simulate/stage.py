@@ -1,0 +1,75 @@
+"""A timetable made ready for simulation, and the random draws of each seed.
+
+Riders, roads and faults are drawn without sight of any law, so every law meets the same day.
+"""
+
+from collections import defaultdict
+
+import numpy as np
+from msgspec import Struct
+
+from controller.settings.policy import Policy
+from controller.settings.profile import Profile
+from controller.studies.simulate.calibrated import Calibrated
+from controller.studies.simulate.connections import plan_connections
+from controller.studies.simulate.demand import Demand
+from controller.studies.simulate.faults import Faults, draw_faults, usual_start_delays
+from controller.studies.simulate.measures import Gauge
+from controller.studies.simulate.riders import Riders, draw_riders, expected_riders
+from controller.studies.simulate.roads import Roads, Traffic
+from controller.studies.simulate.roster import Roster, Way
+from controller.studies.simulate.scenario import Scenario, Window
+from feeds.timetable import Timetable
+
+
+class Stage:
+    """Of the policy, only the transfers and which routes form one line are read."""
+
+    def __init__(
+        self,
+        timetable: Timetable,
+        policy: Policy,
+        scenario: Scenario,
+        window: Window,
+        profile: Profile | None = None,
+    ) -> None:
+        self.scenario = scenario
+        self.roster = roster = Roster(timetable, window)
+        self.connections = plan_connections(roster, policy)
+        calibrated = Calibrated(profile)
+        self.demands = {
+            way: Demand(way, others, scenario, calibrated)
+            for way, others in _sharing_stops(roster.ways).items()
+        }
+        on, off = expected_riders(roster, self.demands, self.connections)
+        self.roads = Roads(roster, on, off, scenario, calibrated)
+        self._start_delays_s = usual_start_delays(roster, scenario, calibrated)
+        self.gauge = Gauge(roster, policy, scenario, self.connections)
+
+    def draw(self, seed: int) -> "Draws":
+        riders, roads, faults = np.random.default_rng(seed).spawn(3)
+        return Draws(
+            self,
+            draw_riders(self.demands, self.connections, riders),
+            self.roads.draw(roads),
+            draw_faults(self.roster, self.scenario, self._start_delays_s, faults),
+        )
+
+
+class Draws(Struct, frozen=True):
+    """One seed's day. Running it changes nothing here, so it serves for every law."""
+
+    stage: Stage
+    riders: Riders
+    traffic: Traffic
+    faults: Faults
+
+
+def _sharing_stops(ways: list[Way]) -> dict[Way, list[Way]]:
+    at_stop: dict[str, list[Way]] = defaultdict(list)
+    for way in ways:
+        for stop in way.stops:
+            at_stop[stop].append(way)
+    return {
+        w: list(dict.fromkeys(other for stop in w.stops for other in at_stop[stop])) for w in ways
+    }

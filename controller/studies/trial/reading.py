@@ -1,0 +1,66 @@
+"""From a state folder or logs to the totals of each period."""
+
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass, replace
+from itertools import chain
+from pathlib import Path
+
+from controller.measures.ways import in_route_order
+from controller.settings.model import Settings
+from controller.settings.setup import Setup
+from controller.settings.trial import DAY_BEGINS_S
+from controller.store.history.archive import is_state
+from controller.store.history.dates import Dates
+from controller.studies.replay.past import Past
+from controller.studies.trial.assignment import Assignment, Spell
+from controller.studies.trial.totals import Ledger, Totals
+from feeds.errors import InputError
+from feeds.timetable import DAY_S, Route
+
+
+@dataclass(frozen=True, slots=True)
+class Reading:
+    assignment: Assignment
+    totals: dict[str, list[Totals]]
+    """By route, for each of its periods."""
+    names: dict[str, str]
+    past: Past
+
+
+def read(
+    setup: Setup,
+    paths: Sequence[Path],
+    dates: Dates,
+    routes: Collection[str],
+    assign: Callable[[Past, Spell], Assignment],
+) -> Reading:
+    """`assign` is given the past, and the time that its service dates span. Raises InputError."""
+    if not any(map(is_state, paths)):
+        # Logged buses are set against the advice that a live engine would have given them.
+        setup = replace(setup, settings=_all_live(setup.settings))
+    past, timetable = Past(setup, paths, dates, routes), setup.timetable
+    days = past.days()
+    first = next(days, None)
+    if first is None:
+        which = " of the routes named" if routes else ""
+        why = "".join(f"; {note}" for note in past.notes())
+        where = ", ".join(map(str, paths[:3]))
+        raise InputError(f"{where}: no bus{which} was seen{dates.in_words()}{why}")
+    start, end = (timetable.day_start(past.dates[n]) + DAY_BEGINS_S for n in (0, -1))
+    assignment = assign(past, (start, end + DAY_S))
+    assignment.periods = {
+        route: own for route, own in assignment.periods.items() if not routes or route in routes
+    }
+    ledger = Ledger(assignment.periods)
+    for day in chain([first], days):
+        ledger.add(day)
+    names = {route.id: route.name for route in timetable.routes.values()} | ledger.names
+    judged = sorted((Route(r, names.get(r, r)) for r in assignment.periods), key=in_route_order)
+    return Reading(assignment, {route.id: ledger.totals(route.id) for route in judged}, names, past)
+
+
+def _all_live(settings: Settings) -> Settings:
+    live = {"mode": "live"}
+    routes = {route: control.model_copy(update=live) for route, control in settings.routes.items()}
+    control = settings.control.model_copy(update=live)
+    return settings.model_copy(update={"control": control, "routes": routes, "trial": None})

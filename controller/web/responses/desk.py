@@ -1,0 +1,147 @@
+"""What a dispatcher acts on: alerts, holds, connections and the handover."""
+
+from typing import Literal
+
+from msgspec import Struct
+
+from controller.engine.messages import Reason
+from controller.web.responses.common import Run
+
+AlertKind = Literal["declined", "connection", "off_route", "stuck", "not_started", "gap", "silent"]
+"""The most urgent first."""
+
+
+class Alert(Struct):
+    """Something that needs a dispatcher. It stays until a `take` order names it, or it ends."""
+
+    id: str
+    kind: AlertKind
+    since: float
+    route: str
+    route_name: str
+    text: str
+    vehicle: str = ""
+    run: Run | None = None
+
+
+class OpenConnection(Struct):
+    """A connection that is in question, named as a protect or drop order names it.
+
+    Keeping it delays `riders_delayed` by `wait_s`, which is null if the feeder is silent. Dropping
+    it leaves `riders` for `next_bus_s`, which is null after the day's last bus.
+    """
+
+    run: Run
+    stop_sequence: int
+    feeder: str
+    route: str
+    route_name: str
+    feeder_route: str
+    feeder_route_name: str
+    stop_name: str
+    published_at: float
+    wait_s: int | None
+    longest_wait_s: int
+    riders: float
+    riders_delayed: float
+    next_bus_s: int | None
+    guaranteed: bool
+    ordered: Literal["protect", "drop"] | None
+
+
+class Alerts(Struct):
+    """The most urgent of `count` alerts, and the connections in question, the soonest first."""
+
+    now: float
+    count: int
+    alerts: list[Alert]
+    connections: list[OpenConnection]
+
+
+class StandingHold(Struct):
+    """A bus that is being held beyond boarding and layover.
+
+    Unless it is `releasable`, it waits for its published time, and a release needs `override`.
+    """
+
+    id: str
+    vehicle: str
+    route: str
+    route_name: str
+    stop_name: str
+    depart_at: int
+    reason: Reason
+    explanation: str
+    driver: Literal["told", "acknowledged", "declined", "not_told"]
+    releasable: bool
+
+
+class Feeder(Struct):
+    """One connection. `late_s` is the feeder's lateness, where that is known."""
+
+    route_name: str
+    state: Literal["waiting", "made", "given_up"]
+    why: str
+    late_s: int | None
+
+
+class HubDeparture(Struct):
+    """A departure from a hub, with its connections."""
+
+    id: str
+    stop_name: str
+    route_name: str
+    vehicle: str
+    published_at: float
+    feeders: list[Feeder]
+
+
+class OrderGiven(Struct):
+    """A dispatcher's order that the engine has taken."""
+
+    at: float
+    by: str
+    text: str
+
+
+class StandingOrder(Struct):
+    """An order that is still in force, and the order that ends it."""
+
+    text: str
+    by: str
+    at: float | None
+    undo: dict[str, str | int]
+
+
+class ShiftNote(Struct):
+    """A note for whoever comes next. An `erase` order names its `id`."""
+
+    id: str
+    text: str
+    by: str
+    at: float
+
+
+class SentMessage(Struct):
+    """A message to a driver. One that has `lapsed` was not read in time, and is not shown."""
+
+    vehicle: str
+    text: str
+    by: str
+    at: float
+    read_at: float | None
+    lapsed: bool
+
+
+class Handover(Struct):
+    """What the next shift needs to know."""
+
+    notes: list[ShiftNote]
+    standing: list[StandingOrder]
+    messages: list[SentMessage]
+
+
+class Log(Struct):
+    """The orders of the last 24 hours, the latest first."""
+
+    orders: list[OrderGiven]

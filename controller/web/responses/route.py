@@ -1,0 +1,129 @@
+"""One route, and one bus."""
+
+from msgspec import Struct
+
+from controller.web.responses.common import Condition, Point, Run
+from controller.web.responses.desk import HubDeparture, SentMessage, StandingHold
+from controller.web.responses.network import RouteState
+
+
+class Bus(Struct):
+    """A bus in service. `place` runs from 0 to 1, and is estimated between reports."""
+
+    vehicle: str
+    run: Run
+    place: float
+    stop_name: str
+    condition: Condition
+    late_s: int | None
+    leader: str | None = None
+    gap_s: int | None = None
+    planned_gap_s: int | None = None
+    promised_hold_s: float | None = None
+    point: Point | None = None
+    excluded: bool = False
+
+
+class MissingBus(Struct):
+    """A trip that should be under way and has no bus, at the place where the timetable has it."""
+
+    run: Run
+    starts_at: int
+    place: float
+    point: Point | None
+
+
+class Trail(Struct):
+    """The times and places at which a bus was seen."""
+
+    vehicle: str
+    points: list[tuple[float, float]]
+
+
+class Outlook(Struct):
+    """Where a bus is expected, as times and places. `holds` are a start, an end and a place."""
+
+    vehicle: str
+    points: list[tuple[float, float]]
+    holds: list[tuple[float, float, float]]
+
+
+class Direction(Struct):
+    """One way of a route. `checkpoints` are places and names; `planned` are times and places."""
+
+    towards: str
+    checkpoints: list[tuple[float, str]]
+    buses: list[Bus]
+    trails: list[Trail]
+    planned: list[list[tuple[float, float]]]
+    missing: list[MissingBus] = []
+    expected: list[Outlook] = []
+
+
+class Departure(Struct):
+    """A trip that is about to start, is missing, or has been cancelled."""
+
+    run: Run
+    starts_at: int
+    towards: str
+    cancelled: bool
+    missing: bool = False
+
+
+class RouteDetail(Struct):
+    """One route in full. `warnings` tell of vehicles that seem to be on the wrong trip."""
+
+    now: float
+    route: RouteState
+    directions: list[Direction]
+    departures: list[Departure]
+    holds: list[StandingHold]
+    hubs: list[HubDeparture]
+    warnings: list[str]
+    closed_stops: list[str] = []
+
+
+class MapStop(Struct):
+    """A stop, at its place along the way and on the ground."""
+
+    id: str
+    name: str
+    place: float
+    point: Point | None
+    checkpoint: bool
+
+
+class MapWay(Struct):
+    """One direction. `lines` follow the timetable's shapes, or else join its stops."""
+
+    towards: str
+    stops: list[MapStop]
+    lines: list[list[Point]]
+
+
+class RouteMap(Struct):
+    """A route on the ground. It changes only with the timetable."""
+
+    ways: list[MapWay]
+
+
+class BusDetail(Struct):
+    """One vehicle. `bus` is null unless it is under way, and `trip_words` is empty unless its
+    trip is known.
+
+    `turns` are the stop sequences and names at which the trip could be turned short.
+    """
+
+    vehicle: str
+    matched: str
+    excluded: bool
+    messages: list[SentMessage]
+    bus: Bus | None = None
+    route: str = ""
+    route_name: str = ""
+    trip_words: str = ""
+    block: str = ""
+    hold: StandingHold | None = None
+    not_held: str = ""
+    turns: list[tuple[int, str]] = []
+    turns_at: str = ""

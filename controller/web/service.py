@@ -1,0 +1,45 @@
+"""The running daemon, as the web pages see it. Everything runs on the daemon's event loop."""
+
+from collections.abc import Callable
+from typing import Protocol
+
+from controller.engine.core import Engine
+from controller.engine.messages import Input, Outcome
+from controller.outputs.health import Health
+from controller.settings.setup import Setup
+
+
+class Service(Protocol):
+    @property
+    def setup(self) -> Setup:
+        """Replaced on reload, as `engine` is, so do not keep either."""
+
+    @property
+    def engine(self) -> Engine:
+        """To read. Changes go through `submit`."""
+
+    @property
+    def speed(self) -> float:
+        """Seconds of engine time to a real second: 1, except in a demo or rehearsal."""
+
+    def now(self) -> float: ...
+
+    async def wait_for_role(self) -> None:
+        """Until `advises` can be trusted. A daemon that has just started may yet find a leader."""
+
+    def advises(self, route: str = "") -> bool:
+        """False while standing by, and for a route that another daemon speaks for. Do not cache."""
+
+    def health(self) -> Health: ...
+
+    def metrics(self) -> bytes:
+        """In Prometheus's text format."""
+
+    async def submit(self, item: Input) -> Outcome:
+        """Pass an order or an ack through the engine and the journal, and publish the result.
+
+        It is rejected as `standby` unless this daemon leads from start to end.
+        """
+
+    def listen(self, listener: Callable[[Outcome], None]) -> Callable[[], None]:
+        """Hear of each outcome once it is journalled. Returns the function that stops this."""

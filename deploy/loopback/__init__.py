@@ -1,0 +1,1 @@
+"""Throwaway brokers, databases and daemons on loopback, for the tests and the benchmarks."""

@@ -1,0 +1,78 @@
+"""State folders that a released daemon really wrote: see make_folder.py."""
+
+import csv
+import json
+import zipfile
+from pathlib import Path
+
+import msgspec
+import pytest
+
+from controller.daemon.app import Daemon
+from controller.engine.messages import Action, Command
+from controller.laws.lateness import Fit
+from controller.settings.setup import load
+from deploy.loopback.machine import bushold
+
+FOLDERS = sorted(Path(__file__).parent.glob("*.zip"))
+FIRST_RUN_AFTER_THE_SNAPSHOT = "U\nM\nN"
+"""After a kill this leg is learned again from the journal's bus, under the present prior."""
+
+
+@pytest.fixture(params=FOLDERS, ids=lambda path: path.stem)
+def folder(request, tmp_path):
+    with zipfile.ZipFile(request.param) as archive:
+        archive.extractall(tmp_path / request.param.stem)
+    return tmp_path / request.param.stem
+
+
+async def test_it_opens_with_its_holds_orders_and_fits(folder):
+    known = json.loads((folder / "known.json").read_text())
+    holds = msgspec.convert(known["holds"], list[Command])
+    assert {hold.reason for hold in holds} == {"timetable", "transfer", "dispatcher", "regularity"}
+    for _ in range(2):
+        async with Daemon(load(folder / "bushold.toml"), http=False) as daemon:
+            await daemon.wait_ready()
+            state = daemon.engine.state
+            assert not daemon.health().alarms
+            for hold in holds:
+                standing = state.visits[hold.vehicle].command
+                assert (standing.id, standing.depart_at) == (hold.id, hold.depart_at)
+                assert hold.vehicle in state.holding
+            assert (state.modes, list(state.promised)) == (known["modes"], list(known["promised"]))
+            assert {key[1] for key in state.cancellations} == {"R7", "R8"}
+            assert state.fits.keys() == known["fits"].keys()
+            for leg, saved in known["fits"].items():
+                then, now = msgspec.convert(saved, Fit), state.fits[leg]
+                assert (now.n, now.x, now.recent_at) == (then.n, then.x, then.recent_at)
+                if (leg, "killed" in folder.name) != (FIRST_RUN_AFTER_THE_SNAPSHOT, True):
+                    assert now == then
+
+
+async def test_its_holds_can_be_ended(folder):
+    async with Daemon(load(folder / "bushold.toml"), http=False) as daemon:
+        await daemon.wait_ready()
+        for hold in json.loads((folder / "known.json").read_text())["holds"]:
+            outcome = await daemon.submit(Action("release", "desk", hold["vehicle"], override=True))
+            assert outcome.rejected is None
+        assert not daemon.engine.state.holding
+
+
+def test_its_journal_replays_and_exports(folder):
+    replayed = bushold("replay", folder / "bushold.toml", folder / "state", "--json")
+    events = json.loads(replayed.stdout)["events"]
+    assert events["read"] == events["accepted"] == 39
+    exported = bushold("export", folder / "bushold.toml")
+    then, now = (
+        [
+            (
+                r["trip_id_performed"],
+                r["stop_id"],
+                r["actual_arrival_time"],
+                r["actual_departure_time"],
+            )
+            for r in csv.DictReader(text.splitlines())
+        ]
+        for text in ((folder / "exported.csv").read_text(), exported.stdout)
+    )
+    assert len(then) > 20 and sorted(now) == sorted(then)

@@ -1,0 +1,150 @@
+import json
+
+import numpy as np
+import pytest
+from pytest import approx
+
+from benchmarks import planning_recovery as recovery
+from controller.daemon.app import Daemon
+from controller.engine.core import Engine
+from controller.settings.profile_file import read_profile
+from controller.settings.setup import load
+from controller.studies.calibrate import robust
+from controller.studies.calibrate.fit import fit_profile
+from controller.studies.calibrate.journeys import gather
+from controller.studies.replay.playback import Replay
+from deploy.loopback.machine import bushold, data
+from feeds.logs.reader import read_logs
+
+
+def leg(profile, from_stop, at_s=0):
+    return next(e for e in profile.legs if e.from_stop == from_stop and e.start_s <= at_s < e.end_s)
+
+
+@pytest.mark.parametrize("case", ["no holding", "many hold"])
+def test_a_simulated_line_is_recovered_within_a_tenth(case):
+    errors = recovery.simulated_errors(8, case)
+    assert max(errors.values()) < 0.10, errors
+
+
+def test_where_few_buses_go_unheld_beta_is_within_its_stated_error():
+    legs = recovery.fitted(recovery.simulated_log(4, "nearly all hold", 1))
+    assert [each.running_s for each in legs] == approx(recovery.RUNNING_S, rel=0.02)
+    for each, beta in zip(legs[:3], recovery.BETAS, strict=False):
+        assert each.beta == approx(beta, abs=3 * each.errors["beta"])
+
+
+def test_halls_parameters_are_recovered_within_a_tenth():
+    errors = recovery.hall_errors(20)
+    assert max(errors.values()) < 0.10, errors
+
+
+def test_loads_and_boardings_where_buses_count_riders():
+    legs = recovery.fitted(recovery.simulated_log(1, "no holding", 1))
+    assert all(each.load > 0 for each in legs)
+    # Riders take 3 s each. Those who get off hide as many who get on, so the count is a floor.
+    for each, beta in zip(legs[:3], recovery.BETAS, strict=False):
+        assert 0 < each.boardings_per_h < 1.05 * beta / 3 * 3600
+
+
+def test_bostons_unseen_trips_are_forecast_well(tmp_path):
+    (tmp_path / "boston.toml").write_text(f"[timetable]\ngtfs = '{data('mbta/gtfs.zip')}'")
+    log = data("mbta/stop_visits.csv")
+    done = bushold("calibrate", "boston.toml", log, "-o", "p.json", "--json", cwd=tmp_path)
+    scores = json.loads(done.stdout)["holdout"]
+    assert set(scores) == {"next_checkpoint", "all_ahead"}
+    for score in scores.values():
+        assert score["profile_error_s"] < score["stays_late_error_s"] < score["timetable_error_s"]
+        assert 0.75 <= score["covered"] <= 0.85
+    assert len({each.route for each in read_profile(tmp_path / "p.json").legs}) == 10
+
+
+def test_a_leg_with_its_uncertainty(street):
+    found = leg(street.fit(), "A")
+    assert (found.samples, found.scheduled_s, found.headway_s, found.fallback) == (60, 300, 600, "")
+    assert found.errors["running_s"] == approx(20 / 60**0.5, rel=0.25)
+    assert found.running_s == approx(330, abs=3 * found.errors["running_s"])
+    assert found.dwell_s == approx(20, abs=0.5)
+    assert found.slack_s == approx(-50, abs=8)
+    assert found.start_delay_s == approx(15, abs=4)
+    assert found.load is found.boardings_per_h is None
+
+
+def test_breakdowns_do_not_move_the_fit(street):
+    found = leg(
+        street.fit(running_s=lambda trip, n: 1500 if trip.id.endswith("7") and n == 1 else 330), "A"
+    )
+    assert found.samples == 54
+    assert (found.running_s, found.running_sd_s) == approx((330, 20), abs=7)
+
+
+def test_time_spent_holding_is_left_out(street):
+    profile = street.fit(
+        running_s=lambda trip, n: 330 if trip.id[-1] in "0369" else 150, waits=True
+    )
+    assert leg(profile, "A").dwell_s == approx(20, abs=1)
+    assert min(profile.trips[0].times_s) < 3 * 150 + 2 * 20
+
+
+def test_where_every_bus_holds_the_dwell_is_not_guessed(street):
+    found = leg(street.fit(running_s=lambda trip, n: 150, waits=True), "A")
+    assert found.running_s == approx(150, abs=8)
+    assert found.dwell_s is found.beta is None
+    assert found.fallback == "no dwell without a hold"
+    assert found.slack_s == approx(150, abs=8)
+
+
+def test_a_slow_peak_is_a_period_and_not_an_outlier(street):
+    def running_s(trip, n):
+        return 600 if n == 1 and 8 * 3600 <= trip.start_s < 10 * 3600 else 330
+
+    profile = street.fit(breaks_s=(8 * 3600, 10 * 3600), running_s=running_s)
+    assert leg(profile, "A", 9 * 3600).running_s == approx(600, abs=20)
+    assert leg(profile, "A", 7 * 3600).running_s == approx(330, abs=20)
+
+
+def test_a_thin_period_says_that_it_borrows(street):
+    found = leg(street.fit(breaks_s=(6 * 3600 + 900,)), "A")
+    assert (found.samples, found.fallback) == (2, "whole day")
+    assert found.running_sd_s == approx(20, abs=6)
+
+
+@pytest.mark.parametrize("kind", ["arrival", "departure"])
+def test_a_log_with_one_kind_of_event(street, kind):
+    found = leg(street.fit(kinds=(kind,)), "B")
+    assert found.running_s == approx(350, abs=8)
+    assert found.fallback == "dwell is in the running time"
+
+
+async def test_the_daemons_journal_gives_the_same_profile_as_its_log(street):
+    expected = street.fit()
+    with street.config.open("a") as config:
+        config.write('[mqtt]\nembedded_port = 0\n[clock]\nsource = "feed"')
+    setup = load(street.config)
+    async with Daemon(setup, http=False) as daemon:
+        await daemon.wait_ready()
+        for event in read_logs([street.log()], setup.timetable, setup.settings.logs).events:
+            await daemon.submit(event)
+    replay = Replay(setup, [street.folder / "state" / "rehearsal.sqlite"])
+    assert fit_profile(gather(Engine.from_setup(setup).network, replay), ()) == expected
+
+
+def test_a_slope_sees_past_wild_points():
+    random = np.random.default_rng(1)
+    x = random.normal(0, 100, 500)
+    y = 5 - 0.3 * x + random.normal(0, 20, 500)
+    y[:20], x[20] = 2000, 1e5
+    found = robust.slope(x, y)
+    assert found.value == approx(-0.3, abs=0.025)
+    assert found.error == approx(20 / 100 / 480**0.5, rel=0.2)
+
+
+def test_punctual_departures_are_not_taken_for_holds_and_real_ones_are(street):
+    def held(**how):
+        setup = load(street.config)
+        replay = Replay(setup, [street.log(kinds=("departure",), **how)])
+        journeys = gather(Engine.from_setup(setup).network, replay)
+        return any(call.held for journey in journeys for call in journey.calls.values())
+
+    assert not held(running_s=lambda trip, n: 285)
+    assert held(running_s=lambda trip, n: 200, waits=True)

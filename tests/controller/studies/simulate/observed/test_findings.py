@@ -1,0 +1,68 @@
+"""The conclusion for each kind of route."""
+
+from controller.studies.simulate.comparison import policy_for
+from controller.studies.simulate.observed.reruns import Reruns
+from tests.support.logged import FOUR_STOPS, reports, study
+from tests.support.timetables import every
+
+TRIPS = every(600, "R", "06:00", 60, FOUR_STOPS)
+TO_TIME = '[control]\nlaw = "timetable"\nmax_hold_s = 600'
+
+
+def conclude(tmp_path, late_s, heard=TRIPS, laws=("none", "configured"), toml=TO_TIME, lost=""):
+    events = [event for n, made in enumerate(heard) for event in reports(made, late_s(n))]
+    events = [event for event in events if event.type != lost or event.stop == "D"]
+    days, policy = study(tmp_path, TRIPS, events, toml)
+    reruns = Reruns(policy, {law: policy_for(law, policy) for law in laws})
+    reruns.run(days.days[0])
+    return reruns.findings.conclusion("R")
+
+
+def test_a_route_whose_every_other_bus_starts_early_should_be_controlled(tmp_path):
+    heading, law, text = conclude(tmp_path, lambda n: -240 * (n % 2))
+    assert (heading, law) == ("Control", "configured")
+    assert text.startswith("Control route R: the configured law saves each rider ")
+
+
+def test_a_saving_from_one_bad_hour_could_be_luck(tmp_path):
+    found = conclude(tmp_path, lambda n: -420 * (n in (13, 15, 17)))
+    assert (found.heading, found.verdict) == ("Probably control", "control")
+    assert "run more days" in found.text
+
+
+def test_a_clearly_better_law_is_named_in_place_of_the_configured_one(tmp_path):
+    toml = '[control]\nlaw = "off"\nkeep_timetable = false\nmax_hold_s = 600'
+    laws = ("none", "timetable", "configured")
+    assert (
+        conclude(tmp_path, lambda n: [0, *[-240 * (n % 2)] * 3], laws=laws, toml=toml).law
+        == "timetable"
+    )
+
+
+def test_a_route_whose_every_bus_loses_time_should_be_retimed(tmp_path):
+    heading, _, text = conclude(tmp_path, lambda n: [0, 60, 120, 180])
+    assert heading == "Re-time first"
+    assert text.startswith("Re-time route R first: trips take 20% longer than published.")
+
+
+def test_a_punctual_route_should_be_left_alone(tmp_path):
+    assert conclude(tmp_path, lambda n: 20).text.startswith("Leave route R alone: ")
+
+
+def test_nothing_is_concluded_from_every_fourth_bus(tmp_path):
+    heading, _, text = conclude(tmp_path, lambda n: -240 * (n % 2), TRIPS[::4])
+    assert heading == "No conclusion"
+    assert "only 15 of its trips, 26% of those in its hours" in text
+
+
+def test_nothing_is_concluded_from_departures_alone(tmp_path):
+    heading, _, text = conclude(tmp_path, lambda n: -240 * (n % 2), lost="arrival")
+    assert heading == "No conclusion"
+    assert "no arrival before their last stop" in text
+
+
+def test_a_saving_that_rests_on_riders_who_time_their_arrival_says_so(tmp_path):
+    toml = TO_TIME + "\ntimed_share = 0.9"
+    heading, _, text = conclude(tmp_path, lambda n: -240 * (0 < n < 59), toml=toml)
+    assert heading == "Control"
+    assert "It saves next to nothing if no riders time their arrival" in text

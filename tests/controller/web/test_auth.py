@@ -1,0 +1,70 @@
+"""Signing in and out, and the wait after wrong passwords."""
+
+import httpx
+import pytest
+
+from controller.settings.http import HttpSection
+from controller.web.access import Access, HttpError
+from controller.web.auth.sessions import LIFE_S, Sessions
+from controller.web.auth.throttle import FREE_TRIES, Throttle
+from tests.support.room import DESK, WALL
+
+
+def wait_s(throttle, address, now, name="desk"):
+    try:
+        throttle.check(name, address, now)
+    except HttpError as refusal:
+        return int(refusal.headers["retry-after"])
+    return 0
+
+
+def test_the_wait_doubles_to_a_limit_and_is_kept_by_name_and_network():
+    throttle, waits = Throttle(), []
+    for guess in range(12):
+        throttle.failed("desk", f"2001:db8::{guess}", bytes([guess]), 0)
+        waits.append(wait_s(throttle, "2001:db8::99", 0))
+    assert waits == [0, 0, 0, 0, 15, 30, 60, 120, 240, 480, 900, 900]
+    assert wait_s(throttle, "2001:db8::1", 900) == wait_s(throttle, "192.0.2.1", 0) == 0
+    assert wait_s(throttle, "2001:db8::1", 0, "wall") == 0
+
+
+def test_one_old_password_sent_again_and_again_shuts_nobody_out():
+    throttle = Throttle()
+    for _ in range(50):
+        throttle.failed("desk", "192.0.2.1", b"old", 0)
+    assert wait_s(throttle, "192.0.2.1", 0) == 0
+
+
+def test_a_session_survives_a_restart_but_not_its_life_or_a_new_password(tmp_path, monkeypatch):
+    def access(password):
+        monkeypatch.setenv("PASSWORD", password)
+        return Access(HttpSection(users=[{"name": "Zoë", "password": {"env": "PASSWORD"}}]))
+
+    path, first = tmp_path / "sessions", access("the first password")
+    token = Sessions(path).begin(first, "Zoë", 0)
+    assert Sessions(path).visitor(first, token, 1).name == "Zoë"
+    assert Sessions(path).visitor(first, token, LIFE_S) is None
+    assert Sessions(path).visitor(access("the second password"), token, 1) is None
+    path.write_bytes(b"damaged")
+    assert Sessions(path).visitor(first, token, 1) is None
+
+
+def test_signing_out_ends_the_token_and_outranks_a_password_that_the_browser_remembers(guarded):
+    with httpx.Client(base_url=guarded.url, trust_env=False) as browser:
+        browser.post("/api/v1/sign-in", json={"name": DESK[0], "password": DESK[1]})
+        copied = dict(browser.cookies)
+        assert browser.get("/api/v1/session").json()["name"] == "desk"
+        browser.post("/api/v1/sign-out", json={})
+        answer = browser.get("/api/v1/session", auth=DESK)
+        assert answer.status_code == 401 and "www-authenticate" not in answer.headers
+    with httpx.Client(base_url=guarded.url, trust_env=False, cookies=copied) as other:
+        assert other.get("/api/v1/session").status_code == 401
+
+
+@pytest.mark.parametrize("name", [WALL[0], "nobody"])
+def test_the_form_and_basic_share_one_count_and_the_right_password_waits_too(guarded, name):
+    for guess in range(FREE_TRIES):
+        assert guarded.http.get("/api/v1/session", auth=(name, str(guess))).status_code == 401
+    answer = guarded.http.post("/api/v1/sign-in", json={"name": name, "password": WALL[1]})
+    assert (answer.status_code, answer.json()["reason"]) == (429, "throttled")
+    assert guarded.http.get("/api/v1/session", auth=DESK).status_code == 200
