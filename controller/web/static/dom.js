@@ -19,7 +19,8 @@ export function render(parent, ...children) {
   const counts = {};
   const nodes = wanted.map((child) => {
     const tag = child.tag ?? "#text";
-    const name = child.key === undefined ? `${tag} ${(counts[tag] = (counts[tag] ?? 0) + 1)}` : `${tag}=${child.key}`;
+    if (child.key === undefined) counts[tag] = (counts[tag] ?? 0) + 1;
+    const name = child.key === undefined ? `${tag} ${counts[tag]}` : `${tag}=${child.key}`;
     const node = spare.get(name) ?? create(tag, parent);
     spare.delete(name);
     update(node, child, name);
@@ -56,4 +57,12 @@ function update(node, child, name) {
   render(node, child.children);
 }
 
-export const part = (id) => document.getElementById(id);
+/**
+ * An element of the page, with what the scripts use of dialogs, fields and pictures.
+ * @typedef {HTMLElement & Pick<HTMLDialogElement, "open" | "close" | "showModal">
+ *   & Pick<HTMLSelectElement, "value" | "selectedIndex" | "disabled">
+ *   & Pick<SVGGraphicsElement, "getBBox">} Part
+ */
+export const part = (id) => /** @type {Part} */ (document.getElementById(id));
+
+export const targetOf = (event) => /** @type {Part} */ (event.target);

@@ -2,7 +2,7 @@
 
 import { Refused, send } from "./api.js";
 
-const form = document.getElementById("sign-in");
+const form = document.querySelector("form");
 
 form.addEventListener("submit", async (event) => {
   event.preventDefault();
@@ -14,6 +14,6 @@ form.addEventListener("submit", async (event) => {
     const said = document.getElementById("said");
     said.textContent = error instanceof Refused ? error.message : "No contact with bushold.";
     said.className = "bad";
-    form.elements.password.select();
+    form.password.select();
   }
 });

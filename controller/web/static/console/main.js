@@ -33,7 +33,9 @@ function redraw() {
 signals.addEventListener("redraw", redraw);
 addEventListener("resize", redraw);
 addEventListener("hashchange", () => part("route").scrollIntoView({ block: "nearest" }));
-part("bus").addEventListener("close", () => part("bus").open || (desk.bus = null));
+part("bus").addEventListener("close", () => {
+  if (!part("bus").open) desk.bus = null;
+});
 setInterval(() => {
   if (!desk.overview) return;
   drawTime();

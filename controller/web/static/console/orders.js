@@ -26,7 +26,10 @@ export function dispatchersButton(text, onclick, props) {
   return desk.session.may_dispatch ? h("button", { type: "button", disabled: !mayOrder(), onclick, ...props }, text) : null;
 }
 
-export const orderButton = (text, order, { question, ...props } = {}) => dispatchersButton(text, () => give(order, question), props);
+export function orderButton(text, order, options = {}) {
+  const { question, ...props } = options;
+  return dispatchersButton(text, () => give(order, question), props);
+}
 
 // A box for a line of text, which goes into `order`.
 export function textOrder(label, verb, longest, order) {

@@ -36,7 +36,9 @@ function row(route) {
 
 async function chooseMine() {
   const routes = desk.ranking.routes.toSorted((a, b) => a.name.localeCompare(b.name, "en", { numeric: true }));
-  const untick = ({ target }) => target.form.querySelectorAll("input").forEach((box) => (box.checked = false));
+  const untick = ({ target }) => {
+    for (const box of target.form.querySelectorAll("input")) box.checked = false;
+  };
   const answers = await confirmed({
     title: "My routes",
     text: "Alerts, holds and connections keep to the routes that you tick, on this device. With none ticked you see them all.",

@@ -1,7 +1,7 @@
 // Finding a bus, a block, a trip, a stop or a route.
 
 import { ask } from "../api.js";
-import { h, part, render } from "../dom.js";
+import { h, part, render, targetOf } from "../dom.js";
 import { openBus } from "./bus.js";
 import { changed, desk } from "./desk.js";
 import { badge, empty, routeAddress } from "./words.js";
@@ -41,7 +41,7 @@ async function search() {
   const sought = typed.trim().toLowerCase();
   const answer = sought ? await ask("search", { q: sought }).catch(() => null) : null;
   if (typed !== box.value) return [];
-  const whole = ({ name }) => name.toLowerCase() === sought;
+  const whole = ({ name }) => Number(name.toLowerCase() === sought);
   const found = sought ? [...routesThatFit(sought), ...(answer?.found ?? [])].sort((a, b) => whole(b) - whole(a)) : [];
   list.hidden = !sought;
   render(list, found.length ? found.map(row) : empty(answer ? "Nothing fits, among the trips of the next two hours." : "No contact with bushold."));
@@ -70,6 +70,8 @@ export function setUpSearch() {
   });
   part("search").addEventListener("keydown", press);
   for (const elsewhere of ["click", "focusin"]) {
-    addEventListener(elsewhere, ({ target }) => part("search").contains(target) || (list.hidden = true));
+    addEventListener(elsewhere, (event) => {
+      if (!part("search").contains(targetOf(event))) list.hidden = true;
+    });
   }
 }

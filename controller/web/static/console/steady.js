@@ -1,5 +1,6 @@
 // Lists that stand still for whoever is about to click, so that no click lands on another bus.
 
+import { targetOf } from "../dom.js";
 import { toast } from "./dialogs.js";
 
 const AIMING_MS = 4000;
@@ -17,7 +18,7 @@ document.documentElement.addEventListener("mouseleave", () => (pointer = null));
 
 // A finger cannot be seen coming, so a touch on a row that has only just moved is not taken.
 addEventListener("click", (event) => {
-  const row = event.target.closest("[data-list]");
+  const row = /** @type {HTMLElement} */ (targetOf(event).closest("[data-list]"));
   const movedAt = row && lists.get(row.dataset.list).movedAt.get(row.dataset.row);
   if (event.pointerType === "touch" && performance.now() - movedAt < TOO_SUDDEN_MS) {
     event.preventDefault();

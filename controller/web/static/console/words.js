@@ -22,7 +22,7 @@ export const CONDITIONS = {
 const formats = new Map();
 
 // In the agency's zone, wherever the browser is.
-export function timeOfDay(time, timeStyle = "short") {
+export function timeOfDay(time, /** @type {"short" | "medium"} */ timeStyle = "short") {
   const timeZone = desk.session.zone;
   const name = `${timeZone} ${timeStyle}`;
   if (!formats.has(name)) formats.set(name, new Intl.DateTimeFormat("en-GB", { timeZone, timeStyle }));

@@ -21,7 +21,7 @@ function ownName(tag) {
 function speak(chosen) {
   words = chosen;
   Object.assign(document.documentElement, { lang: words.language, dir: words.right_to_left ? "rtl" : "ltr" });
-  for (const element of document.querySelectorAll("[data-word]")) element.textContent = words[element.dataset.word];
+  for (const element of document.querySelectorAll("[data-word]")) element.textContent = words[element.getAttribute("data-word")];
   part("language").value = words.language;
   part("language").setAttribute("aria-label", words.choose_language);
 }

@@ -2,7 +2,7 @@
 
 import { aboutVehicle, address, send } from "../api.js";
 import { ServerClock } from "../clock.js";
-import { part } from "../dom.js";
+import { part, targetOf } from "../dom.js";
 import { keepAwake, setUpChime, setUpNight } from "./cab.js";
 import { keepContact } from "./contact.js";
 import { setUpLanguage } from "./language.js";
@@ -47,7 +47,8 @@ function hear(news) {
 }
 
 function answerWith(id, path, body) {
-  part(id).addEventListener("click", async ({ target }) => {
+  part(id).addEventListener("click", async (event) => {
+    const target = targetOf(event);
     if (!target.matches("button")) return;
     unsent = null;
     try {

@@ -22,7 +22,7 @@ function fit() {
   if (shown === fitted) return;
   fitted = shown;
   for (let scale = 1; scale > SMALLEST_FIT; scale *= 0.94) {
-    main.style.setProperty("--fit", scale);
+    main.style.setProperty("--fit", String(scale));
     if (main.scrollWidth <= main.clientWidth && main.scrollHeight <= main.clientHeight) break;
   }
 }

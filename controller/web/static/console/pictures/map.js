@@ -55,7 +55,8 @@ function heading(stops, along, place) {
 
 // Returns a function that puts a name beside a point, wherever that hides nothing.
 function labeller(taken, width, height) {
-  return (text, [x, y], kind) => {
+  return (text, point, kind) => {
+    const [x, y] = point;
     const size = widthOf(text) * 1.15;
     const spots = [[x + 13, y - 7], [x - 13 - size, y - 7], [x - size / 2, y - 26], [x - size / 2, y + 12]];
     const free = ([left, top]) => left > 0 && left + size < width && top > 0 && top + 14 < height &&
