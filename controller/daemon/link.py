@@ -8,11 +8,10 @@ from collections.abc import Iterator
 import structlog
 
 from controller.daemon import claim
-from controller.daemon.backoff import Backoff
 from controller.daemon.broker import Broker
 from controller.daemon.leading import Leader
 from controller.daemon.memo import Memo
-from controller.daemon.mqtt import BrokerError, BrokerMismatch, Lost, Unwelcome
+from controller.daemon.mqtt import BrokerError, BrokerMismatch, Lost, Unwelcome, stay_connected
 from controller.daemon.pair.beats import Beats
 from controller.daemon.pair.lease import Lease
 from controller.daemon.pair.standby import Standby
@@ -55,22 +54,22 @@ class Link:
     async def run(self) -> None:
         """Raises InputError if the very first connection is refused. Otherwise it never ends."""
         # A leader that has stalled must be heard again before a standby gives up waiting for it.
-        backoff = Backoff(longest_s=self._lease.silence_s / 2)
-        while True:
-            try:
-                await self._serve_a_term(Beats(self._lease.silence_s))
-            except BrokerError as error:
-                if isinstance(error, BrokerMismatch) and not self._admitted:
-                    raise InputError(f"{self._place}: {self._broker.url}: {error}") from error
-                if isinstance(error, Lost):
-                    self._lost_at.append(time.monotonic())
-                if str(error) != str(self._trouble):
-                    log.warning("broker_unavailable", url=self._broker.url, cause=str(error))
-                self._trouble = error
-            finally:
-                self._lease.end()
-                self.tried.set()
-            await asyncio.sleep(backoff.next_s())
+        await stay_connected(self._try_once, longest_pause_s=self._lease.silence_s / 2)
+
+    async def _try_once(self) -> None:
+        try:
+            await self._serve_a_term(Beats(self._lease.silence_s))
+        except BrokerError as error:
+            if isinstance(error, BrokerMismatch) and not self._admitted:
+                raise InputError(f"{self._place}: {self._broker.url}: {error}") from error
+            if isinstance(error, Lost):
+                self._lost_at.append(time.monotonic())
+            if str(error) != str(self._trouble):
+                log.warning("broker_unavailable", url=self._broker.url, cause=str(error))
+            self._trouble = error
+        finally:
+            self._lease.end()
+            self.tried.set()
 
     def alarms(self) -> Iterator[Alarm]:
         times, trouble = self._lost_at, self._trouble

@@ -1,29 +1,27 @@
 """A connection to a broker, through aiomqtt and the paho client inside it.
 
-aiomqtt connects, subscribes and disconnects. Messages bypass its queue, which is either unbounded
-or lossy, and its `publish`, which costs a round trip and hides a refusal. They bypass paho's
-reading of properties too: that costs as much as a decision, and it hangs up on some that a
-broker passes on, which would then be sent to us again at every connection.
+aiomqtt connects and subscribes. Messages go through paho's own callbacks, since aiomqtt
+acknowledges each before it is stored, and hides a broker's refusal of what we publish.
 """
 
 import asyncio
 import socket
+import time
 from collections import deque
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import AsyncExitStack, asynccontextmanager, suppress
 from functools import lru_cache
 from typing import Any
 
 import aiomqtt
+import tenacity
 from msgspec import Struct
-from paho.mqtt.client import MQTT_ERR_SUCCESS, PUBACK, Client
+from paho.mqtt.client import Client, MQTTMessage
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties, VariableByteIntegers
 from paho.mqtt.reasoncodes import ReasonCode
 
 from controller.daemon.broker import Broker
-from controller.daemon.mqtt_client import TIMEOUT_S, new_client
-from controller.daemon.mqtt_reader import Reader
 
 
 class Message(Struct, frozen=True, gc=False):
@@ -38,13 +36,19 @@ class Message(Struct, frozen=True, gc=False):
 Receiver = Callable[["Connection", Message], None]
 
 SEND_WINDOW = 100
-_ACK = bytes([PUBACK, 2])
+RECEIVE_WINDOW = 500
+"""Messages that the broker may send ahead of our acks. The rest wait in its queue, not ours."""
+TIMEOUT_S = 10
+TURN_S = 0.004
+"""The longest run of reading, after which the answers to the first of it can go out."""
+FIRST_PAUSE_S = 0.2
+STEADY_S = 30
+"""A connection that ends sooner than this does not reset the back-off."""
 _CREDENTIALS_REFUSED = (4, 5, 134, 135)
 _ID_REFUSED = (2, 133)
 _VERSION_REFUSED = (1, 132)
 _UNSPECIFIED = 128
 _FORBIDDEN = ("Not authorized", "Topic name invalid")
-_HUNG_UP = "the broker hung up at once; check the port, TLS and protocol"
 
 
 class BrokerError(Exception):
@@ -69,13 +73,28 @@ class _Expiry(Properties):
     def __init__(self, seconds: int) -> None:
         super().__init__(PacketTypes.PUBLISH)  # type: ignore[no-untyped-call]
         self.MessageExpiryInterval = seconds
-        object.__setattr__(self, "_packed", super().pack())  # type: ignore[no-untyped-call]
+        vars(self)["packed"] = super().pack()  # type: ignore[no-untyped-call]
 
     def pack(self) -> Any:
-        return self.__dict__["_packed"]
+        return vars(self)["packed"]
 
 
 _expiry = lru_cache(maxsize=4096)(_Expiry)
+
+
+def _unpack_or_skip(properties: Properties, buffer: bytes, unpack: Any = Properties.unpack) -> Any:
+    """paho hangs up on some properties that MQTT allows, such as text with U+FEFF in it.
+
+    The broker would send that message again at every connection, and so stop all advice.
+    """
+    length, start = VariableByteIntegers.decode(buffer)  # type: ignore[no-untyped-call]
+    if length:
+        with suppress(Exception):
+            unpack(properties, buffer)
+    return properties, start + length
+
+
+Properties.unpack = _unpack_or_skip  # type: ignore[method-assign]
 
 
 class Connection:
@@ -87,25 +106,32 @@ class Connection:
         self.url = url
         self.session_present = False
         self._client = client
+        # aiomqtt has no public name for its paho client.
         self._paho = paho = client._client
         self._receive = receive
         self._version_5 = paho.protocol == aiomqtt.ProtocolVersion.V5.value
         self.protocol = "5" if self._version_5 else "3.1.1"
+        self._loop = asyncio.get_running_loop()
+        self._ended: asyncio.Future[object] = self._loop.create_future()
         self._posted: deque[tuple[str, bytes, bool, asyncio.Future[str | None]]] = deque()
         self._window = SEND_WINDOW
         self._unconfirmed: dict[int, asyncio.Future[str | None] | None] = {}
+        self._packets_read = 0
+        self._tcp: socket.socket | None = None
+        """A copy of the socket, for its options, since a WebSocket hides its own."""
         self.on_confirm: Callable[[int, str | None], None] = lambda mid, refusal: None
         """Hears the id of each message that the broker has taken, or refused and why."""
+        self._tell_aiomqtt: Any = paho.on_connect
         paho.disable_logger()
-        self._manual_ack = manual_ack
-        vars(paho).update(_handle_publish=self._on_message)
+        paho.manual_ack_set(manual_ack)
+        paho.on_message = self._on_message
         paho.on_publish = self._on_confirm
         paho.on_connect = self._on_connect
         paho.on_disconnect = self._on_disconnect
 
     @property
     def open(self) -> bool:
-        return not self._client._disconnected.done()
+        return not self._ended.done()
 
     @property
     def room(self) -> int:
@@ -143,7 +169,7 @@ class Connection:
         self, topic: str, payload: bytes, retain: bool = False, urgent: bool = False
     ) -> asyncio.Future[str | None]:
         """Publish as soon as there is room. The result is None, or why the broker lacks it."""
-        answer: asyncio.Future[str | None] = asyncio.get_running_loop().create_future()
+        answer: asyncio.Future[str | None] = self._loop.create_future()
         if self.open:
             add = self._posted.appendleft if urgent else self._posted.append
             add((topic, payload, retain, answer))
@@ -162,24 +188,18 @@ class Connection:
 
     def acknowledge(self, *messages: Message) -> None:
         """Call this in order of arrival: the embedded broker hangs up on any other."""
-        # Together, where paho would make a system call and a TCP packet of each.
-        acks = b"".join(_ACK + message.mid.to_bytes(2) for message in messages if message.qos)
-        if acks and self.open:
-            self._paho._packet_queue(PUBACK, acks, 0, 1)
+        for message in messages if self.open else ():
+            self._paho.ack(message.mid, message.qos)
 
     async def lost(self) -> BrokerError:
         """Wait for the connection to end."""
-        ended = self._client._disconnected
-        await asyncio.wait([ended])
-        cause = ended.exception()
-        if cause is None or getattr(cause, "rc", None) == _UNSPECIFIED:
-            return Lost("connection lost (closed by the broker or the network)")
-        return Lost(f"connection lost ({cause})")
+        cause = await asyncio.shield(self._ended)
+        return Lost(f"connection lost ({cause or 'closed by the broker or the network'})")
 
     async def _unless_lost(self, work: Any) -> Any:
         task = asyncio.ensure_future(work)
         try:
-            either = [task, self._client._disconnected]
+            either = [task, self._ended]
             await asyncio.wait(either, timeout=TIMEOUT_S, return_when=asyncio.FIRST_COMPLETED)
             if task.done():
                 return task.result()
@@ -197,29 +217,31 @@ class Connection:
     def _on_connect(self, paho: Client, data: Any, flags: Any, code: Any, properties: Any) -> None:
         self._window = min(SEND_WINDOW, getattr(properties, "ReceiveMaximum", SEND_WINDOW))
         self.session_present = flags.session_present
-        self._client._on_connect(paho, data, flags, code, properties)
+        self._tell_aiomqtt(paho, data, flags, code, properties)
+        if not code.is_failure and (link := paho.socket()) is not None:
+            self._tcp = socket.socket(fileno=socket.dup(link.fileno()))
+            self._set_option("TCP_NODELAY", 1)
+            # aiomqtt would read one packet, and start a write, in each turn of the loop.
+            self._loop.add_reader(link.fileno(), self._read)
+            paho.on_socket_register_write = self._write_soon
 
-    def _on_disconnect(self, *details: Any) -> None:
-        # aiomqtt would sit out its whole time-out, waiting for a greeting that cannot come.
-        if not self._client._connected.done():
-            self._client._connected.set_exception(aiomqtt.MqttError(_HUNG_UP))
-        self._client._on_disconnect(*details)
+    def _on_disconnect(self, paho: Client, data: Any, flags: Any, code: Any, _: Any) -> None:
+        if self.open and self._tcp is None:
+            # aiomqtt would sit out its whole time-out, waiting for a greeting that cannot come.
+            self._tell_aiomqtt(paho, data, flags, _UNSPECIFIED, None)
+        self._end(code if code.is_failure and code.value != _UNSPECIFIED else None)
 
-    def _on_message(self) -> int:
-        flags, packet = self._paho._in_packet["command"], bytes(self._paho._in_packet["packet"])
-        qos, topic_end = flags >> 1 & 3, 2 + int.from_bytes(packet[:2])
-        start = topic_end + (2 if qos else 0)
-        mid = int.from_bytes(packet[topic_end:start])
-        if self._version_5:
-            start += sum(VariableByteIntegers.decode(packet[start : start + 4]))  # type: ignore[no-untyped-call]
-        topic = packet[2:topic_end].decode(errors="replace")
-        message = Message(topic, packet[start:], qos, mid, bool(flags & 1), bool(flags & 8))
-        self._receive(self, message)
-        if not self._manual_ack:
-            self.acknowledge(message)
-        return MQTT_ERR_SUCCESS
+    def _on_message(self, paho: Client, data: Any, message: MQTTMessage) -> None:
+        self._packets_read += 1
+        try:
+            topic = message.topic
+        except UnicodeDecodeError:
+            topic = "\N{REPLACEMENT CHARACTER}"
+        details = message.qos, message.mid, message.retain, message.dup
+        self._receive(self, Message(topic, bytes(message.payload), *details))
 
     def _on_confirm(self, paho: Client, data: Any, mid: int, code: ReasonCode, _: Any) -> None:
+        self._packets_read += 1
         if mid not in self._unconfirmed:
             return
         # A broker's ACL shows only in this code, and under MQTT 3.1.1 not at all.
@@ -230,41 +252,57 @@ class Connection:
         self._send_posted()
         self.on_confirm(mid, refusal)
 
-    def _begin(self) -> None:
-        if (link := self._paho.socket()) is not None:
-            # Through a copy, since a WebSocket hides its own socket.
-            with socket.socket(fileno=socket.dup(link.fileno())) as copy:
-                copy.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        Reader(self._paho, self._fail)
-        self._paho.on_socket_register_write = self._on_something_to_send
+    def _read(self) -> None:
+        until, before = time.monotonic() + TURN_S, -1
+        try:
+            while self.open and before != self._packets_read and time.monotonic() < until:
+                before = self._packets_read
+                self._paho.loop_read()
+        except Exception as error:
+            self._end(error)
+        # The loop is not woken for bytes that TLS has already read.
+        if self.open and getattr(self._paho.socket(), "pending", bool)():
+            self._loop.call_soon(self._read)
+        # A broker without TCP_NODELAY holds its next packet until we confirm this one.
+        self._set_option("TCP_QUICKACK", 1)
 
-    def _on_something_to_send(self, *_: Any) -> None:
-        asyncio.get_running_loop().call_soon(self._write)
+    def _write_soon(self, *_: Any) -> None:
+        self._loop.call_soon(self._write)
 
     def _write(self) -> None:
-        """aiomqtt would first ask for room, which takes a turn, even on a socket since closed."""
+        # paho makes a system call of each packet. Corked, they share one TCP segment.
+        self._set_option("TCP_CORK", 1)
         try:
             self._paho.loop_write()
             if self._paho.want_write() and (link := self._paho.socket()) is not None:
-                asyncio.get_running_loop().add_writer(link.fileno(), self._write)
+                self._loop.add_writer(link.fileno(), self._write)
         except Exception as error:
-            self._fail(error)
+            self._end(error)
+        self._set_option("TCP_CORK", 0)
 
-    def _fail(self, error: Exception) -> None:
+    def _set_option(self, name: str, value: int) -> None:
+        """Some of them are only on Linux."""
+        if self.open and self._tcp is not None and hasattr(socket, name):
+            self._tcp.setsockopt(socket.IPPROTO_TCP, getattr(socket, name), value)
+
+    def _end(self, cause: object = None) -> None:
         if self.open:
-            self._client._disconnected.set_exception(error)
+            self._ended.set_result(cause)
+            if self._tcp is not None:
+                self._tcp.close()
 
     def _drop(self) -> None:
         """Free the socket, which aiomqtt leaves open after a failure."""
-        ended = self._client._disconnected
-        if not ended.done():
-            ended.set_result(None)
-        ended.exception()
+        self._end()
         for answer in (*self._unconfirmed.values(), *(each[3] for each in self._posted)):
             if answer is not None and not answer.done():
                 answer.set_result("connection lost")
-        with suppress(OSError, ValueError):
-            self._paho._sock_close()
+        if (link := self._paho.socket()) is not None:
+            # paho closes a socket that it cannot write to. A goodbye would cancel the will.
+            with suppress(OSError), socket.socket(fileno=socket.dup(link.fileno())) as copy:
+                copy.shutdown(socket.SHUT_RDWR)
+            self._paho.on_socket_register_write = None
+            self._paho.disconnect()
 
 
 @asynccontextmanager
@@ -283,7 +321,7 @@ async def connect(
     """
     async with AsyncExitStack() as stack:
         for protocol in broker.protocols:
-            client = new_client(broker, protocol, client_id, session_expiry_s, will)
+            client = _client(broker, protocol, client_id, session_expiry_s, will)
             connection = Connection(client, broker.url, receive, bool(session_expiry_s))
             stack.callback(connection._drop)
             try:
@@ -294,9 +332,59 @@ async def connect(
                 failure = _explained(error, client_id, protocol)
                 if not isinstance(failure, Unwelcome) or protocol == broker.protocols[-1]:
                     raise failure from error
-        connection._begin()
         stack.push_async_callback(_leave, connection, will)
         yield connection
+
+
+async def stay_connected(serve: Callable[[], Awaitable[object]], longest_pause_s: float) -> None:
+    """Run `serve` again whenever it ends or raises BrokerError, after a growing, random pause."""
+
+    async def until_steady() -> bool:
+        began = time.monotonic()
+        with suppress(BrokerError):
+            await serve()
+        return time.monotonic() - began > STEADY_S
+
+    pause = tenacity.wait_random_exponential(FIRST_PAUSE_S, longest_pause_s, min=FIRST_PAUSE_S / 2)
+    while True:
+        await tenacity.AsyncRetrying(wait=pause, retry=tenacity.retry_if_not_result(bool))(
+            until_steady
+        )
+
+
+def _client(
+    broker: Broker,
+    protocol: str,
+    client_id: str,
+    session_expiry_s: int,
+    will: tuple[str, bytes] | None,
+) -> aiomqtt.Client:
+    options: dict[str, Any] = {"clean_session": not session_expiry_s}
+    if protocol == "5":
+        properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
+        properties.SessionExpiryInterval = session_expiry_s
+        properties.ReceiveMaximum = RECEIVE_WINDOW
+        options = {
+            "protocol": aiomqtt.ProtocolVersion.V5,
+            "clean_start": not session_expiry_s,
+            "properties": properties,
+        }
+    if broker.websocket_path is not None:
+        options |= {"transport": "websockets", "websocket_path": broker.websocket_path}
+    return aiomqtt.Client(
+        broker.host,
+        broker.port,
+        identifier=client_id,
+        username=broker.username,
+        password=broker.password,
+        tls_context=broker.tls,
+        keepalive=broker.keepalive_s,
+        timeout=min(TIMEOUT_S, 2 * broker.keepalive_s),
+        will=aiomqtt.Will(*will, qos=1, retain=True) if will else None,
+        # Senders keep to `room`. paho's own window scans every waiting message at each ack.
+        max_inflight_messages=0,
+        **options,
+    )
 
 
 async def _leave(connection: Connection, will: tuple[str, bytes] | None) -> None:
@@ -322,4 +410,6 @@ def _explained(error: aiomqtt.MqttError, client_id: str, protocol: str) -> Broke
         return Unwelcome(f"the broker does not speak MQTT {protocol}")
     if "Operation timed out" in str(error):
         return Unwelcome(f"no answer to MQTT {protocol}; check the port, TLS and protocol")
-    return Unwelcome(_HUNG_UP) if str(error) == _HUNG_UP else BrokerError(str(error))
+    if code == _UNSPECIFIED:
+        return Unwelcome("the broker hung up at once; check the port, TLS and protocol")
+    return BrokerError(str(error))

@@ -6,10 +6,9 @@ from collections.abc import Iterator
 
 import structlog
 
-from controller.daemon.backoff import Backoff
 from controller.daemon.broker import Broker, broker_at
 from controller.daemon.intake import Intake
-from controller.daemon.mqtt import BrokerError, Connection, Message, connect
+from controller.daemon.mqtt import BrokerError, Connection, Message, connect, stay_connected
 from controller.outputs.health import Alarm
 from controller.settings.setup import Setup
 from feeds.events import Rejection
@@ -63,8 +62,7 @@ class Sources:
             else:
                 intake.take_all(source.parse(message.topic, message.payload))
 
-        backoff = Backoff(longest_s=30)
-        while True:
+        async def listen() -> None:
             try:
                 async with connect(broker, f"bushold-{secrets.token_hex(6)}", receive) as link:
                     await link.subscribe(source.topic)
@@ -73,4 +71,5 @@ class Sources:
                     raise await link.lost()
             except BrokerError as error:
                 self._failures[source.name] = f"{broker.url}: {error}"
-            await asyncio.sleep(backoff.next_s())
+
+        await stay_connected(listen, longest_pause_s=30)

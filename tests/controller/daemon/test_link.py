@@ -4,7 +4,6 @@ import signal
 import socket
 import sys
 
-import paho.mqtt.client as paho
 import pytest
 
 from controller.daemon.app import Daemon
@@ -105,13 +104,6 @@ def test_a_replacement_clears_the_hold_of_a_bus_that_never_reports_again(
 def test_a_will_that_comes_late_is_put_right(daemon, bus):
     bus.publish(STATUS, {"state": "offline"}, retain=True)
     until(lambda: bus.bodies(STATUS)[-2:] == [{"state": "offline"}, {"state": "online"}])
-
-
-async def test_a_paho_that_has_renamed_what_we_use_is_refused_at_start(depot, monkeypatch):
-    monkeypatch.delattr(paho.Client, "_handle_publish")
-    with pytest.raises(InputError, match=r"paho-mqtt 2\S+ lacks _handle_publish"):
-        async with Daemon(depot.setup(), http=False) as daemon:
-            await daemon.wait_ready()
 
 
 async def test_without_iotcore_only_the_embedded_broker_is_missing(tmp_path, depot, monkeypatch):

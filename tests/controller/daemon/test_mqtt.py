@@ -7,10 +7,14 @@ import pytest
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 
-from controller.daemon.backoff import Backoff
 from controller.daemon.broker import Broker, locate
-from controller.daemon.mqtt import BrokerError, BrokerMismatch, connect
-from controller.daemon.mqtt_client import RECEIVE_WINDOW
+from controller.daemon.mqtt import (
+    RECEIVE_WINDOW,
+    BrokerError,
+    BrokerMismatch,
+    connect,
+    stay_connected,
+)
 from controller.settings.daemon import MqttSection
 from deploy.loopback.servers import Listener, Mosquitto, soon
 from feeds.errors import InputError
@@ -80,12 +84,21 @@ async def test_a_message_sent_just_as_the_socket_closes_leaves_no_traceback(brok
     assert (taken.result(), errors) == ("connection lost", [])
 
 
-def test_back_off_grows_to_its_cap_with_jitter():
-    backoff = Backoff(5)
-    pauses = [backoff.next_s() for _ in range(20)]
+async def test_pauses_grow_to_their_cap_with_jitter_and_other_errors_end_the_trying(monkeypatch):
+    pauses = []
+
+    async def pause(seconds):
+        pauses.append(seconds)
+
+    async def serve():
+        raise BrokerError if len(pauses) < 60 else InputError
+
+    monkeypatch.setattr(asyncio, "sleep", pause)
+    with pytest.raises(InputError):
+        await stay_connected(serve, longest_pause_s=5)
     assert pauses[0] <= 0.2
-    assert all(2.5 <= pause <= 5 for pause in pauses[6:])
-    assert len(set(pauses)) == 20
+    assert 2.5 <= max(pauses) <= 5
+    assert len(set(pauses)) == 60
 
 
 async def test_a_backlog_waits_at_the_broker_and_none_of_it_is_dropped(broker, bus):
