@@ -114,6 +114,7 @@ class Command(_Message):
     trip: str
     route: str
     stop: str
+    stop_name: str
     stop_sequence: int
     issued_at: AwareDatetime
     depart_at: AwareDatetime

@@ -88,6 +88,7 @@ class Command(Struct, frozen=True, tag="command", tag_field="kind"):
     """Names of the routes that the bus is waiting for."""
     shadow: bool = False
     """Decided and recorded, but not to be shown to the driver."""
+    stop_name: str = ""
 
 
 class Clear(Struct, frozen=True, tag="clear", tag_field="kind"):

@@ -24,6 +24,7 @@ def command_message(command: Command) -> dict[str, Any]:
         "trip": command.trip,
         "route": command.route,
         "stop": command.stop,
+        "stop_name": command.stop_name,
         "stop_sequence": command.stop_sequence,
         "issued_at": rfc3339(command.issued_at),
         "depart_at": rfc3339(command.depart_at),

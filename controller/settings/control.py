@@ -46,6 +46,8 @@ class Control(Section):
     `timetable` and `off`, which limit themselves."""
     least_layover_s: Seconds = 120
     """The rest between trips that holds may not take from a driver, if the timetable gives it."""
+    guaranteed_layover_s: Seconds = 0
+    """The rest before a trip that even a late bus is given, as for charging."""
     max_terminal_hold_s: Seconds | None = None
     """The longest hold for regularity at a trip's first stop. Unset: `max_hold_s`, or 300 under
     `adaptive` if that is unset too."""
@@ -53,6 +55,19 @@ class Control(Section):
     """A shorter hold is not worth a driver's attention, and becomes `go`."""
     keep_timetable: bool | None = None
     """Never leave a checkpoint early. Unset: true past ten-minute headways, and for last buses."""
+    on_time_early_s: Seconds = 60
+    """A bus that leaves up to this long before its published time is on time, for holds and for
+    every report."""
+    on_time_late_s: Seconds = 300
+    """So is one that leaves up to this long after it."""
+    keep_on_time: bool | None = None
+    """No hold for spacing takes an on-time bus out of that window. Unset: true wherever the
+    timetable is kept."""
+    max_relief_delay_s: Seconds = 120
+    """No hold makes a bus later than this for a relief in `run_events.txt`."""
+    capacity: float = Field(default=80, gt=0, le=10_000)
+    """Riders that a bus can carry. A full bus is not held for spacing, and waits for no more riders
+    than it has room for."""
     checkpoints: tuple[Id, ...] | None = None
     """Stop ids at which buses may be held. Unset: the GTFS timepoints."""
     checkpoint_spacing_s: Seconds = 240
@@ -73,6 +88,15 @@ class Control(Section):
     last_trip_miss_s: Seconds = 7200
     """What missing the day's last departure costs a rider, as a wait."""
 
+    def overridden(self, *overrides: "Control") -> "Control":
+        """These settings, with the keys that each of the others sets. The last wins."""
+        changes = {
+            name: getattr(override, name)
+            for override in overrides
+            for name in override.model_fields_set & Control.model_fields.keys()
+        }
+        return self.model_copy(update=changes) if changes else self
+
     @model_validator(mode="after")
     def _kernel_is_stable(self) -> Self:
         if any(abs(place) > MAX_KERNEL_REACH for place in self.kernel):
@@ -89,8 +113,13 @@ class Control(Section):
 class StopRule(Section):
     """`[stops."<stop_id>"]`: a stop, or a station with all its bays."""
 
-    max_hold_s: Seconds
+    max_hold_s: Seconds | None = None
     """The longest that a bus may stand here beyond boarding, except on layover. 0 bars holds."""
+    berths: int | None = Field(default=None, ge=1, le=1000)
+    """Buses that can stand here at once. A hold for spacing is not given, or ends, when a bus of
+    any route needs the place. A station's berths are shared by all its bays."""
+    guaranteed_layover_s: Seconds | None = None
+    """The rest that even a late bus is given before a trip that starts here. Unset: the route's."""
 
 
 class TransferRule(Section):

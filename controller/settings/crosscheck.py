@@ -7,6 +7,7 @@ from controller.settings.control import TransferRule
 from controller.settings.loader import TomlFile, nearest
 from controller.settings.locating import Place
 from controller.settings.model import Settings
+from controller.settings.rules import Rule
 from feeds.numbers import quoted
 from feeds.stations import Stations
 from feeds.timetable import Timetable
@@ -37,10 +38,23 @@ class Crosscheck:
                 place = ("routes", route, "checkpoints")
                 self._stop(place, stop)
                 self._calls(place, route, stop, self._stations.within(stop))
+        for i, entry in enumerate(settings.rules):
+            self._rule(("rules", i), entry)
         for stop in settings.stops:
             self._stop(("stops", stop), stop)
         for i, rule in enumerate(settings.transfers):
             self._transfer(("transfers", i), rule)
+
+    def _rule(self, place: Place, rule: Rule) -> None:
+        for route in rule.routes or ():
+            self._route((*place, "routes"), route)
+        for stop in rule.checkpoints or ():
+            self._stop((*place, "checkpoints"), stop)
+        trips = self._timetable.trips
+        for trip in rule.trips or ():
+            if trip not in trips:
+                routes = {each.id: f"route {each.route}" for each in trips.values()}
+                self._known((*place, "trips"), "trip", trip, routes)
 
     def _transfer(self, place: Place, rule: TransferRule) -> None:
         self._stop((*place, "stop"), rule.stop)

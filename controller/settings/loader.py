@@ -149,10 +149,11 @@ def _suggestion(key: str, model: type[BaseModel], root: type[BaseModel]) -> str:
         for name, field in root.model_fields.items()
         if any(_is_model(kind) and key in kind.model_fields for kind in _kinds(field.annotation))
     ]
-    near = nearest(key, model.model_fields)
+    keys = [field.alias or name for name, field in model.model_fields.items()]
+    near = nearest(key, keys)
     if homes and not (near and key in near):
         return f"it belongs under {homes[0]}"
-    return f"did you mean {near}?" if near else f"the keys here are {', '.join(model.model_fields)}"
+    return f"did you mean {near}?" if near else f"the keys here are {', '.join(keys)}"
 
 
 def _place(error: ErrorDetails, root: type[BaseModel]) -> Place:

@@ -9,8 +9,9 @@ from typing import Annotated, Any, Literal, NamedTuple
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
+from controller.settings.rules import Date
 from feeds.section import Id, Section
-from feeds.times import format_minute, parse_clock, parse_date
+from feeds.times import format_minute, parse_clock
 from feeds.timetable import DAY_S, Timetable
 
 Arm = Literal["live", "shadow"]
@@ -19,10 +20,6 @@ DAY_BEGINS_S = 3 * 3600
 """A trial's day runs from 03:00 to 03:00, when the fewest buses are out."""
 FORTNIGHT = 14
 LONGEST_TRIAL_DAYS = 52 * FORTNIGHT
-
-
-def _date(value: Any) -> Any:
-    return parse_date(value) if isinstance(value, str | int) else value
 
 
 def _in_this_age(day: date) -> date:
@@ -54,7 +51,7 @@ SplitAt = Annotated[str, BeforeValidator(_time_of_day)]
 class Trial(Section):
     """`[trial]`: routes that are live or in shadow by lot, whatever their `mode`."""
 
-    start: Annotated[date, BeforeValidator(_date), AfterValidator(_in_this_age)]
+    start: Annotated[Date, AfterValidator(_in_this_age)]
     """The first service date. Each day of a trial begins at 03:00."""
     days: Annotated[int, Field(gt=0, le=LONGEST_TRIAL_DAYS), AfterValidator(_whole_fortnights)]
     """A multiple of 14. `bushold plan trial` says how many are needed."""

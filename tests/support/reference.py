@@ -11,13 +11,15 @@ from typing import Annotated, Literal, get_args, get_origin
 
 from pydantic import BaseModel
 
+from controller.settings.control import Control
 from controller.settings.model import Settings
+from controller.settings.rules import Clock
 from controller.settings.wording import Wording
 from feeds.sources.config import Secret
 
 PAGE = Path(__file__).parents[2] / "docs" / "configuration.md"
 MARK = "<!-- Made from the models by: python -m tests.support.reference -->\n"
-FIRST = ("timetable", "control", "stops", "transfers", "limits")
+FIRST = ("timetable", "control", "rules", "stops", "transfers", "limits")
 NOT_PHRASES = ("language", "right_to_left")
 WORDS = {
     str: "text", float: "number", int: "whole number", bool: "true or false", Path: "path",
@@ -49,7 +51,9 @@ def _sections(name, kind):
     heading = f"[[{name}]]" if get_origin(kind) is tuple else f"[{name}]"
     if get_origin(kind) is dict:
         heading = f'[{name}."<id>"]'
-    fields = _model(kind).model_fields
+    fields = {field.alias or key: field for key, field in _model(kind).model_fields.items()}
+    if name == "rules":
+        fields = {key: field for key, field in fields.items() if key not in Control.model_fields}
     phrases = {key: f for key, f in fields.items() if kind is Wording and key not in NOT_PHRASES}
     yield f"\n### `{heading}`\n\n| Key | Value | Default | Meaning |\n|---|---|---|---|\n"
     for key, field in fields.items():
@@ -67,6 +71,8 @@ def _sections(name, kind):
 
 def _value(kind, rules=()):
     origin, inner = get_origin(kind), get_args(kind)
+    if kind == Clock:
+        return "time"
     if origin is Annotated:
         return _value(inner[0], [r for part in inner[1:] for r in getattr(part, "metadata", ())])
     if origin is Literal:

@@ -216,6 +216,7 @@ class Adviser:
             decision.basis,
             feeders,
             shadow,
+            self._network.timetable.stops[trip.pattern.stops[visit.index]].name,
         )
         outcome.outputs.append(command)
         state.due_at(command.expires_at).visits.append(visit.vehicle)

@@ -4,6 +4,7 @@ from msgspec import Struct
 
 from controller.settings.control import Control
 from controller.settings.profile import Leg
+from controller.settings.rules import Rulebook
 from feeds.timetable import Trip
 
 
@@ -15,6 +16,8 @@ class Course(Struct, eq=False):
 
     line: str
     control: Control
+    """The route's usual settings. `Journey.control` has those in force at a visit."""
+    rulebook: Rulebook
     trips: list[Trip]
     visit: list[int]
     """For each position, the visit that it belongs to."""

@@ -39,18 +39,20 @@ class Network:
         self.transfer_rules = TransferRules(timetable, policy.transfers)
         # A bay's own rule comes last, and so outranks its station's.
         self._stop_limits = {
-            bay: policy.stops[place].max_hold_s
+            bay: longest_s
             for place in sorted(policy.stops, key=lambda place: -len(self.stations.within(place)))
+            if (longest_s := policy.stops[place].max_hold_s) is not None
             for bay in self.stations.within(place)
         }
         self.unheld = unheld_routes(timetable, policy)
         """Routes that are followed only as feeders."""
         feeding = self._feeding(self.unheld) if only_routes is not None else set()
-        self.controls = {
-            route: policy.control_for(route)
+        self.rulebooks = {
+            route: policy.rulebook(route)
             for route in timetable.routes
             if only_routes is None or route in only_routes or route in feeding
         }
+        self.controls = {route: book.usual.control for route, book in self.rulebooks.items()}
         self.trial = policy.calendar(timetable, [r for r in self.controls if r not in self.unheld])
         self.linked: dict[tuple[str, int], list[Trip]] = defaultdict(list)
         """By trip id and a step of -1 or 1, the trips that its vehicle runs before or after."""
@@ -172,6 +174,7 @@ class Network:
         return Course(
             line=line,
             control=control,
+            rulebook=self.rulebooks[trip.route],
             trips=trips,
             visit=visit,
             leave=leave,

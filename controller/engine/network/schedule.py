@@ -7,6 +7,8 @@ from msgspec import Struct
 
 from controller.engine.network.course import Course
 from controller.engine.network.lines import Network
+from controller.settings.control import Control
+from controller.settings.rules import InForce
 from feeds.timetable import DAY_S, Trip
 from feeds.timetable import starts as starts
 
@@ -35,6 +37,15 @@ class Journey(Struct, frozen=True, eq=False, gc=False):
 
     def departure(self, visit: int) -> int:
         return self.base + self.trip.departures[self.course.leave[visit]]
+
+    def in_force(self, visit: int) -> InForce:
+        day_s = self.key[2] + self.trip.departures[self.course.leave[visit]]
+        return self.course.rulebook.at(self.key[1], self.date, day_s)
+
+    def control(self, visit: int) -> Control:
+        """The route's settings, with the rules that fit the published time at this visit."""
+        course = self.course
+        return self.in_force(visit).control if course.rulebook.rules else course.control
 
 
 class Board(Struct, frozen=True):
