@@ -18,6 +18,7 @@ from controller.cli.flags import (
     time_of_day,
 )
 from controller.engine.core import Engine
+from controller.report.output import present
 from controller.report.saving import check_free
 from feeds.errors import InputError
 
@@ -73,19 +74,19 @@ def calibrate(
             cause += f"; {counted}"
         cause = cause if intake.read else f"no events{days.in_words()}"
         raise InputError(f"{', '.join(map(str, logs))}: {cause}")
-    findings = describe(profile, holdout.check(journeys, breaks_s), each_leg=bool(wanted))
-    findings.data = {
+    report = describe(profile, holdout.check(journeys, breaks_s), each_leg=bool(wanted))
+    report.data = {
         "events": {"read": intake.read, "accepted": intake.accepted, "rejected": intake.rejected},
         "trips": len(journeys),
-        **findings.data,
+        **report.data,
     }
-    findings.notes.insert(0, f"{counted}; the fit uses {len(journeys):,} trips.")
+    report.notes.insert(0, f"{counted}; the fit uses {len(journeys):,} trips.")
     if output is None:
-        findings.notes.append("No profile was written; pass -o FILE to keep it.")
+        report.notes.append("No profile was written; pass -o FILE to keep it.")
     else:
         write_profile(output, profile)
-        findings.notes.append(f"Wrote {output}. Name it as `profile` under [timetable] to use it.")
-    findings.present(as_json, svg)
+        report.notes.append(f"Wrote {output}. Name it as `profile` under [timetable] to use it.")
+    present(report, as_json, svg)
 
 
 def _breaks_s(periods: str) -> tuple[int, ...]:

@@ -1,6 +1,5 @@
 """`bushold check`."""
 
-from collections.abc import Iterable
 from datetime import datetime
 from typing import TYPE_CHECKING, Annotated
 
@@ -8,7 +7,9 @@ import typer
 
 from controller.cli.flags import Config, switch
 from controller.engine.core import Engine
+from controller.report.model import Lines
 from controller.report.printing import printable, tell
+from controller.report.text import print_blocks
 from feeds.errors import InputError
 
 if TYPE_CHECKING:
@@ -35,13 +36,10 @@ def check(
     ] = None,
 ) -> None:
     """Validate a configuration and its timetable, and say what will be controlled."""
-    from rich.console import Console
-
     from controller.settings.setup import load
-    from controller.studies.check import account
     from controller.studies.check.cautions import cautions
     from controller.studies.check.days import Days
-    from controller.studies.check.division import divide
+    from controller.studies.check.report import describe
     from controller.studies.check.routes import summarise_routes
 
     if seconds is not None and not (live and seconds > 0):
@@ -49,17 +47,11 @@ def check(
     setup = load(config)
     today = datetime.now(setup.timetable.zone).date()
     routes = summarise_routes(Engine.from_setup(setup).schedule, Days(setup.timetable, today))
-    _show(account.overview(setup, routes))
-    Console().print(account.route_table(routes))
-    _show(["", *account.hubs(setup, routes)])
-    if checkpoints:
-        _show(account.checkpoints(setup, routes))
-    if daemons:
-        _show(account.proposal(divide(setup, daemons), daemons))
+    print_blocks(describe(setup, routes, checkpoints, daemons))
     for caution in cautions(setup, routes, today):
         tell(f"warning: {caution}")
     _check_secrets(setup)
-    print(printable(f"{config} is valid."))
+    print("\n" + printable(f"{config} is valid."))
     if live:
         _listen(setup, seconds or LISTEN_S)
 
@@ -76,11 +68,7 @@ def _listen(setup: "Setup", seconds: float) -> None:
     structlog.configure(logger_factory=structlog.ReturnLoggerFactory())
     tell(f"listening for {seconds:g} s")
     engine = Engine.from_setup(setup)
-    _show(["", *account(asyncio.run(listen(setup, engine, seconds)), engine)])
-
-
-def _show(lines: Iterable[str]) -> None:
-    print(*map(printable, lines), "", sep="\n", flush=True)
+    print_blocks([Lines(["", *account(asyncio.run(listen(setup, engine, seconds)), engine)])])
 
 
 def _check_secrets(setup: "Setup") -> None:

@@ -21,6 +21,8 @@ from controller.cli.flags import (
     time_of_day,
 )
 from controller.engine.core import Engine
+from controller.report.model import Report
+from controller.report.output import present
 from controller.report.saving import check_free
 from feeds.errors import InputError
 
@@ -70,6 +72,14 @@ def _fitted(
     return _routes_of(path, at)(route)
 
 
+def _present(
+    report: Report, fitted: "RouteProfile | None", as_json: bool, svg: Path | None
+) -> None:
+    """What was taken from a profile leads the notes."""
+    report.notes[:0] = fitted.used() if fitted else ()
+    present(report, as_json, svg)
+
+
 @plan.command("control")
 def control(
     sigma_s: Annotated[
@@ -106,7 +116,7 @@ def control(
     check_free(svg, force)
     fitted = _fitted(profile, route, at, direction)
     asked = ControlQuestion.ask(fitted.control(direction) if fitted else {}, typed)
-    plan_control(asked).present(as_json, svg, fitted.used() if fitted else ())
+    _present(plan_control(asked), fitted, as_json, svg)
 
 
 @plan.command("slack")
@@ -148,7 +158,7 @@ def slack(
     fitted = _fitted(profile, route, at)
     typed["round_trips_s"] = round_trips and read_round_trips(round_trips)
     asked = SlackQuestion.ask(fitted.slack() if fitted else {}, typed)
-    plan_slack(asked).present(as_json, svg, fitted.used() if fitted else ())
+    _present(plan_slack(asked), fitted, as_json, svg)
 
 
 @plan.command("transfer")
@@ -184,7 +194,7 @@ def transfer(
     check_free(svg, force)
     fitted = _fitted(profile, route, at, direction, stop)
     asked = TransferQuestion.ask(fitted.transfer(stop, direction) if fitted else {}, typed)
-    plan_transfer(asked).present(as_json, svg, fitted.used() if fitted else ())
+    _present(plan_transfer(asked), fitted, as_json, svg)
 
 
 @plan.command("hub")
@@ -204,7 +214,7 @@ def hub(
     if profile is None and at is not None:
         raise InputError("--at means nothing without --profile")
     fitted = None if profile is None else _routes_of(profile, at)
-    plan_hub(read_hub(file, fitted)).present(as_json, svg)
+    present(plan_hub(read_hub(file, fitted)), as_json, svg)
 
 
 @plan.command("timetable")
@@ -244,7 +254,7 @@ def timetable(
         raise InputError(f"{config}: names no profile; pass --profile, from `bushold calibrate`")
     if output is not None:
         check_folder(output, [config, profile, setup.settings.timetable.gtfs], force)
-    plan_timetable(setup, read_profile(profile), asked, output).present(as_json, svg)
+    present(plan_timetable(setup, read_profile(profile), asked, output), as_json, svg)
 
 
 @plan.command("trial")
@@ -266,7 +276,7 @@ def trial(
     from controller.studies.trial.planning import TrialQuestion, plan_trial
 
     asked, days = TrialQuestion.ask({}, typed), dates(since, until)
-    plan_trial(load(config), logs, days, asked).present(as_json)
+    present(plan_trial(load(config), logs, days, asked), as_json)
 
 
 @plan.command("calendar")

@@ -1,10 +1,23 @@
 """Numbers as people read them."""
 
+import math
+
 NONE = "\N{EN DASH}"
 
 
 def count(value: float) -> str:
     return f"{value:,.0f}"
+
+
+def number(value: float | None, digits: int = 0) -> str:
+    """A dash for what is unknown, and a word for what has no limit."""
+    if value is None:
+        return NONE
+    return f"{value:z,.{digits}f}" if math.isfinite(value) else "unbounded"
+
+
+def plural(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
 def percent(share: float | None) -> str:
@@ -20,7 +33,12 @@ def seconds(value_s: float | None) -> str:
 
 
 def minutes(value_s: float | None) -> str:
-    return NONE if value_s is None else f"{value_s / 60:.1f}".removesuffix(".0") + " min"
+    return NONE if value_s is None else f"{value_s / 60:z,.1f}".removesuffix(".0") + " min"
+
+
+def min_sec(value_s: float) -> str:
+    whole = round(abs(value_s))
+    return f"{'-' if value_s <= -0.5 else ''}{whole // 60}:{whole % 60:02}"
 
 
 def signed_minutes(value_s: float | None) -> str:

@@ -1,8 +1,13 @@
 """Reports as HTML."""
 
+from base64 import b64encode
 from pathlib import Path
 
 import jinja2
+
+from controller.report.charts import svg
+from controller.report.model import Report
+from controller.report.spreadsheets import as_csv
 
 
 def template(name: str, *folders: Path) -> jinja2.Template:
@@ -15,3 +20,13 @@ def template(name: str, *folders: Path) -> jinja2.Template:
         lstrip_blocks=True,
     )
     return environment.get_template(name)
+
+
+def page(report: Report) -> str:
+    """One file that needs no script, network or other file."""
+    downloads = {
+        "simulated-" * report.simulated + name: b64encode(as_csv(rows)).decode()
+        for name, rows in report.downloads.items()
+        if rows[1:]
+    }
+    return template("page.html").render(report=report, downloads=downloads, svg=svg)

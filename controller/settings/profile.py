@@ -4,6 +4,8 @@ from typing import Annotated
 
 from msgspec import Meta, Struct, field
 
+from feeds.times import format_minute
+
 PROFILE_VERSION = 1
 END_OF_SERVICE_S = 172_800
 
@@ -100,3 +102,10 @@ class Profile(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     legs: tuple[Leg, ...] = ()
     trips: tuple[EndToEnd, ...] = ()
     names: Names = field(default_factory=Names)
+
+
+def period_of(start_s: int, end_s: int) -> str:
+    """A period of the day, in words."""
+    if end_s < END_OF_SERVICE_S:
+        return f"{format_minute(start_s)}-{format_minute(end_s)}"
+    return f"from {format_minute(start_s)}" if start_s else "all day"

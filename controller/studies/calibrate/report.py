@@ -6,20 +6,21 @@ from itertools import accumulate
 
 import msgspec
 
-from controller.settings.profile import Leg, Profile
+from controller.report.charts import Chart, line
+from controller.report.figures import number
+from controller.report.model import Report, Table
+from controller.settings.profile import Leg, Profile, period_of
 from controller.studies.calibrate.directions import day_mean, main_legs, ways_of
 from controller.studies.calibrate.holdout import Score
 from controller.studies.calibrate.legs import THIN
 from controller.studies.calibrate.running_times import advise
-from controller.studies.plan.chart import Chart, line
-from controller.studies.plan.findings import Findings, Table, number, period_of
 
 HORIZONS = {"next_checkpoint": "Next checkpoint", "all_ahead": "All checkpoints ahead"}
 
 
-def describe(profile: Profile, scores: dict[str, Score], each_leg: bool) -> Findings:
+def describe(profile: Profile, scores: dict[str, Score], each_leg: bool) -> Report:
     ways = ways_of(profile)
-    findings = Findings(
+    report = Report(
         {
             "holdout": {name: asdict(score) for name, score in scores.items()},
             "legs": msgspec.to_builtins(profile.legs),
@@ -27,23 +28,23 @@ def describe(profile: Profile, scores: dict[str, Score], each_leg: bool) -> Find
         chart=lambda: _chart(profile),
     )
     if each_leg:
-        findings.tables += [_legs_table(profile, way, legs) for way, legs in ways.items()]
+        report.blocks += [_legs_table(profile, way, legs) for way, legs in ways.items()]
     else:
-        findings.tables.append(_ways_table(profile, ways))
-        findings.notes.append(
+        report.blocks.append(_ways_table(profile, ways))
+        report.notes.append(
             "Pass --route to see any route segment by segment, with standard errors."
         )
     if scores:
-        findings.tables.append(_scores_table(scores))
+        report.blocks.append(_scores_table(scores))
     else:
-        findings.notes.append("Too few departures and arrivals to test forecasts on half of them.")
+        report.notes.append("Too few departures and arrivals to test forecasts on half of them.")
     if thin := sum(leg.samples < THIN for leg in profile.legs):
-        findings.notes.append(
+        report.notes.append(
             f"{thin} of {len(profile.legs)} periods of legs have fewer than {THIN} samples, and "
             "lean on other data; each says which in its `fallback`."
         )
-    advise(profile, each_leg, findings)
-    return findings
+    advise(profile, each_leg, report)
+    return report
 
 
 def _ways_table(profile: Profile, ways: dict[tuple[str, int], list[Leg]]) -> Table:

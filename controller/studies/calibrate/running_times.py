@@ -3,10 +3,11 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from controller.settings.profile import Leg, Names, Profile
+from controller.report.figures import NONE, minutes, number
+from controller.report.model import Report, Table
+from controller.settings.profile import Leg, Names, Profile, period_of
 from controller.studies.calibrate.directions import day_mean, main_legs, ways_of
 from controller.studies.calibrate.legs import THIN
-from controller.studies.plan.findings import Findings, Table, in_minutes, number, period_of
 
 MATTERS_S = 60
 """Timetables are written to the minute."""
@@ -28,7 +29,7 @@ class Timing:
         return self.needed_s - self.published_s
 
 
-def advise(profile: Profile, each_leg: bool, findings: Findings) -> None:
+def advise(profile: Profile, each_leg: bool, report: Report) -> None:
     names = profile.names
     timings = [_timing(way, main_legs(profile, way)) for way in ways_of(profile)]
     timings.sort(key=lambda timing: -timing.short_s)
@@ -36,32 +37,32 @@ def advise(profile: Profile, each_leg: bool, findings: Findings) -> None:
     loose = [timing for timing in reversed(timings) if timing.short_s <= -MATTERS_S]
     whole = f"{len(timings)} direction{'s' * (len(timings) > 1)}"
     if all(sum(leg.samples for leg in each) < THIN for t in timings for each in t.legs):
-        findings.conclusions.append(
+        report.conclusions.append(
             f"Change no timetable on this log alone: no segment was timed {THIN} times, so what "
             "follows may be luck."
         )
     if tight:
-        findings.conclusions.append(
+        report.conclusions.append(
             f"{len(tight)} of {whole} {'are' if tight[1:] else 'is'} timed too tightly: buses "
             "need longer than the timetable gives them, and holding cannot make that up."
         )
-        findings.conclusions += [_advice(timing, names) for timing in tight[:NAMED]]
+        report.conclusions += [_advice(timing, names) for timing in tight[:NAMED]]
     if loose:
-        findings.conclusions.append(
+        report.conclusions.append(
             f"{len(loose)} of {whole} {'have' if loose[1:] else 'has'} a minute or more to spare, "
             "which holding can use."
         )
     if not (tight or loose):
-        findings.conclusions.append("The timetable gives buses about the time that they need.")
-    findings.data["timed_too_tightly"] = len(tight)
-    findings.data["directions"] = [
+        report.conclusions.append("The timetable gives buses about the time that they need.")
+    report.data["timed_too_tightly"] = len(tight)
+    report.data["directions"] = [
         {key: getattr(timing, key) for key in ("route", "direction", "published_s", "needed_s")}
         for timing in timings
     ]
     shown = timings if each_leg else tight[:1]
-    findings.tables[:0] = [_segments_table(timing.legs, names) for timing in shown]
+    report.blocks[:0] = [_segments_table(timing.legs, names) for timing in shown]
     if tight:
-        findings.notes.append("`bushold plan timetable` writes a timetable with the new times.")
+        report.notes.append("`bushold plan timetable` writes a timetable with the new times.")
 
 
 def _timing(way: tuple[str, int], legs: list[list[Leg]]) -> Timing:
@@ -73,13 +74,13 @@ def _timing(way: tuple[str, int], legs: list[list[Leg]]) -> Timing:
 def _advice(timing: Timing, names: Names) -> str:
     text = (
         f"Route {names.route(timing.route)} to {names.stop(timing.legs[-1][0].to_stop)}: add "
-        f"{in_minutes(timing.short_s)} to its {in_minutes(timing.published_s)}"
+        f"{minutes(timing.short_s)} to its {minutes(timing.published_s)}"
     )
     worst = min(timing.legs, key=lambda periods: day_mean(periods, "slack_s"))
     leg = min(worst, key=lambda leg: (leg.samples < THIN, leg.slack_s or 0))
     return (
         f"{text}, above all from {names.stop(leg.from_stop)} to {names.stop(leg.to_stop)} "
-        f"({in_minutes(-(leg.slack_s or 0))} short, {period_of(leg.start_s, leg.end_s)})."
+        f"({minutes(-(leg.slack_s or 0))} short, {period_of(leg.start_s, leg.end_s)})."
     )
 
 
@@ -105,7 +106,7 @@ def _cells(legs: Sequence[Sequence[Leg]], periods: list[tuple[int, int]]) -> Ite
     for period in periods:
         found = [leg for each in legs for leg in each if (leg.start_s, leg.end_s) == period]
         if len(found) < len(legs) or any(leg.slack_s is None for leg in found):
-            yield "-"
+            yield NONE
             continue
         published_s = sum(leg.scheduled_s or 0 for leg in found)
         needed_s = published_s - sum(leg.slack_s or 0 for leg in found)

@@ -10,9 +10,10 @@ from pydantic import Field
 from controller.engine.predict.timeline import MOST_RECOVERY
 from controller.laws import lateness
 from controller.laws.transfer import Feeder, best_dispatch, wait_curve, wait_if_leaving_now
+from controller.report.charts import Chart, line
+from controller.report.figures import NONE, min_sec, minutes, number
+from controller.report.model import Report, Table
 from controller.settings.control import Riders, Seconds
-from controller.studies.plan.chart import Chart, line
-from controller.studies.plan.findings import Findings, Table, in_minutes, minutes, number
 from controller.studies.plan.numerics import Array
 from controller.studies.plan.options import Duration, Question
 
@@ -133,12 +134,12 @@ def _decide(asked: TransferQuestion, arrival_s: float, variance_s2: float) -> Ca
     return Case(arrival_s, variance_s2, now, *choices)
 
 
-def plan_transfer(asked: TransferQuestion) -> Findings:
+def plan_transfer(asked: TransferQuestion) -> Report:
     case = from_stop(asked, asked.stops_away)
     distances = range(1, (len(asked.approach) or STOPS_SHOWN) + 1)
     by_stop = {stops: from_stop(asked, stops) for stops in distances}
     card = _card(asked)
-    findings = Findings(
+    report = Report(
         {
             **asdict(case),
             "by_stops_away": [{"stops_away": n, **asdict(each)} for n, each in by_stop.items()],
@@ -150,20 +151,20 @@ def plan_transfer(asked: TransferQuestion) -> Findings:
         },
         chart=lambda: _chart(asked, case),
     )
-    findings.conclusions += _advice(case, card)
+    report.conclusions += _advice(case, card)
     policies = [
         ("Leave now", "0:00", _rider_minutes(case.leave_now_rider_s)),
         ("Hold to a fixed time", *_cells(case.fixed_time)),
         ("Hold until the feeders are in, at most", *_cells(case.until_in)),
     ]
     title = (
-        f"Riders are ready to change in {minutes(case.arrival_s)} "
-        f"(sd {minutes(math.sqrt(case.variance_s2))}); times in min:s, waits in rider-minutes"
+        f"Riders are ready to change in {min_sec(case.arrival_s)} "
+        f"(sd {min_sec(math.sqrt(case.variance_s2))}); times in min:s, waits in rider-minutes"
     )
     stops = [
         (
             str(n),
-            minutes(each.arrival_s),
+            min_sec(each.arrival_s),
             _rider_minutes(each.leave_now_rider_s),
             *_cells(each.fixed_time),
             *_cells(each.until_in),
@@ -171,7 +172,7 @@ def plan_transfer(asked: TransferQuestion) -> Findings:
         for n, each in by_stop.items()
     ]
     headings = ("Stops away", "Ready in", "Wait if gone", "Fixed time", "Wait", "Until in", "Wait")
-    findings.tables += [
+    report.blocks += [
         Table(title, ("Policy", "Hold", "Wait"), policies),
         Table("By the feeder's distance", headings, stops),
         Table(
@@ -181,7 +182,7 @@ def plan_transfer(asked: TransferQuestion) -> Findings:
             labels=2,
         ),
     ]
-    return findings
+    return report
 
 
 def _advice(case: Case, card: dict[int, Case]) -> list[str]:
@@ -189,11 +190,11 @@ def _advice(case: Case, card: dict[int, Case]) -> list[str]:
     if hold_s := case.until_in.hold_s:
         saved = _rider_minutes(case.leave_now_rider_s - case.until_in.wait_rider_s)
         now = (
-            f"Hold until the feeder is in, for at most {in_minutes(hold_s)}: "
+            f"Hold until the feeder is in, for at most {minutes(hold_s)}: "
             f"that saves {saved} rider-minutes."
         )
     worth_s = max((late_s for late_s, each in card.items() if each.until_in.hold_s), default=0)
-    rule = f"wait for a feeder up to {in_minutes(worth_s)} late" if worth_s else "do not wait"
+    rule = f"wait for a feeder up to {minutes(worth_s)} late" if worth_s else "do not wait"
     return [now, f"As a rule, when it is time to leave, {rule}."]
 
 
@@ -211,17 +212,17 @@ def _card(asked: TransferQuestion) -> dict[int, Case]:
 
 def _card_row(late_s: int, case: Case, last: bool) -> tuple[str, str, str]:
     if not case.until_in.hold_s:
-        return f"{late_s // 60} min{' or more' if last else ''}", "GO", "-"
+        return f"{late_s // 60} min{' or more' if last else ''}", "GO", NONE
     saved = _rider_minutes(case.leave_now_rider_s - case.until_in.wait_rider_s)
     return (
         f"{late_s // 60} min",
-        f"HOLD until it is in, at most {minutes(case.until_in.hold_s)}",
+        f"HOLD until it is in, at most {min_sec(case.until_in.hold_s)}",
         saved,
     )
 
 
 def _cells(choice: Choice) -> tuple[str, str]:
-    return minutes(choice.hold_s) if choice.hold_s else "go", _rider_minutes(choice.wait_rider_s)
+    return min_sec(choice.hold_s) if choice.hold_s else "go", _rider_minutes(choice.wait_rider_s)
 
 
 def _rider_minutes(rider_s: float) -> str:
@@ -234,7 +235,7 @@ def _chart(asked: TransferQuestion, case: Case) -> Chart:
     shown = slice(0, int(np.searchsorted(times_s, 2 * case.until_in.hold_s or math.inf)), 5)
     curves = {name: wait_curve(times_s, asked.aboard, feeders, on) for name, on in POLICIES.items()}
     best = case.until_in
-    answer = f"at most {minutes(best.hold_s)}" if best.hold_s else "leave now"
+    answer = f"at most {min_sec(best.hold_s)}" if best.hold_s else "leave now"
     return Chart(
         "Riders' wait against the hold",
         "Latest departure (minutes from now)",

@@ -7,10 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from controller.engine.core import Engine
+from controller.report.figures import number
+from controller.report.model import Report, Table
 from controller.settings.setup import Setup
 from controller.settings.trial import FORTNIGHT, LONGEST_TRIAL_DAYS, Calendar, SplitAt, Trial
 from controller.store.history.dates import Dates
-from controller.studies.plan.findings import Findings, Table, number
 from controller.studies.plan.options import Duration, Question
 from controller.studies.plan.routes import known_routes
 from controller.studies.replay.past import Past
@@ -42,7 +43,7 @@ class TrialQuestion(Question):
     split_at: SplitAt | None = None
 
 
-def plan_trial(setup: Setup, logs: Sequence[Path], dates: Dates, asked: TrialQuestion) -> Findings:
+def plan_trial(setup: Setup, logs: Sequence[Path], dates: Dates, asked: TrialQuestion) -> Report:
     timetable = setup.timetable
 
     def assign(past: Past, seen: Spell) -> Assignment:
@@ -74,14 +75,14 @@ def plan_trial(setup: Setup, logs: Sequence[Path], dates: Dates, asked: TrialQue
         )
     rows = {route: _row(found.names[route], noise, asked) for route, noise in noises.items()}
     total = _row("All routes", together(list(noises.values())), asked)
-    findings = Findings(
+    report = Report(
         {**total, "routes": rows}, [_table([total] * (len(rows) > 1) + [*rows.values()])]
     )
-    findings.conclusions.append(_conclusion(total, asked))
-    findings.notes += found.past.notes()
+    report.conclusions.append(_conclusion(total, asked))
+    report.notes += found.past.notes()
     if total["days"]:
-        findings.notes += _settings(total["days"], found.past.dates[-1], list(rows), asked)
-    return findings
+        report.notes += _settings(total["days"], found.past.dates[-1], list(rows), asked)
+    return report
 
 
 def _row(name: str, noise: Noise, asked: TrialQuestion) -> dict[str, Any]:

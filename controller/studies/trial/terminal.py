@@ -4,8 +4,9 @@ from typing import Any
 
 from controller.outputs.commands import rfc3339
 from controller.report import figures
+from controller.report.model import Report, Table
+from controller.report.output import present
 from controller.store.history.notes import Order
-from controller.studies.plan.findings import Findings, Table
 from controller.studies.trial import wording
 from controller.studies.trial.evaluation import Evaluation, Result
 from controller.studies.trial.measures import MEASURES
@@ -37,7 +38,7 @@ def print_evaluation(evaluation: Evaluation) -> None:
     lead = [wording.conclusion(evaluation), wording.besides(evaluation.total)]
     lead += [f"Warning: {warning}" for warning in evaluation.warnings]
     tables = [_table(title, result) for title, result in results.items()]
-    Findings({}, tables, conclusions=list(filter(None, lead))).present(as_json=False)
+    present(Report({}, [*tables], conclusions=list(filter(None, lead))))
 
 
 def _table(title: str, result: Result) -> Table:

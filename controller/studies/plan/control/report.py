@@ -9,11 +9,12 @@ import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
 from controller.laws.linear import Kernel
+from controller.report.charts import Chart, line
+from controller.report.figures import NONE, minutes, number
+from controller.report.model import Report, Table
 from controller.settings.control import MAX_KERNEL_REACH
-from controller.studies.plan.chart import Chart, line
 from controller.studies.plan.control import design, spacing, tradeoff
 from controller.studies.plan.control.kernels import absolute_sum, variances
-from controller.studies.plan.findings import Findings, Table, in_minutes, number
 from controller.studies.plan.options import Duration, Listed, Question, Weight
 from feeds.section import AnyCase
 
@@ -92,16 +93,16 @@ class ControlQuestion(Question):
         return self
 
 
-def plan_control(asked: ControlQuestion) -> Findings:
-    findings = _simple_law(asked)
-    _kernels(asked, findings)
-    _spacing(asked, findings)
+def plan_control(asked: ControlQuestion) -> Report:
+    report = _simple_law(asked)
+    _kernels(asked, report)
+    _spacing(asked, report)
     if asked.headway_s is not None:
-        _rider_time(asked, asked.headway_s, findings)
-    return findings
+        _rider_time(asked, asked.headway_s, report)
+    return report
 
 
-def _simple_law(asked: ControlQuestion) -> Findings:
+def _simple_law(asked: ControlQuestion) -> Report:
     def mean_slack_s(f0: float) -> float:
         stops = design.along_line(f0, asked.sigma_s, asked.betas)
         return asked.cover * sum(stop.hold_sd_s for stop in stops) / len(stops)
@@ -118,7 +119,7 @@ def _simple_law(asked: ControlQuestion) -> Findings:
         {"stop": name, "sigma_s": sigma_s, "beta": beta, "slack_s": asked.cover * stop.hold_sd_s}
         for name, sigma_s, beta, stop in zip(names, sigmas_s, asked.betas, stops, strict=True)
     ]
-    findings = Findings(
+    report = Report(
         {
             "f0": f0,
             "slack_s": slack_s,
@@ -133,7 +134,7 @@ def _simple_law(asked: ControlQuestion) -> Findings:
     )
     places = asked.stop_names or names
     slacks_s = [row["slack_s"] for row in each]
-    findings.conclusions.append(_advice(places, slacks_s, f0, schedule_sd_s))
+    report.conclusions.append(_advice(places, slacks_s, f0, schedule_sd_s))
     rows = [
         ("f0", number(f0, 3)),
         ("Slack at each checkpoint" + (", on average" if stops[1:] else ""), f"{slack_s:.1f} s"),
@@ -143,17 +144,17 @@ def _simple_law(asked: ControlQuestion) -> Findings:
         ("Slack saved", f"{1 - slack_s / timetable_s:.0%}"),
     ]
     title = f"The simple law, for a {asked.target_on} target of {target_s * asked.scale:.4g} s"
-    findings.tables.append(Table(title, (), rows))
+    report.blocks.append(Table(title, (), rows))
     if len(stops) > 1:
         cells = [
             (place, number(row["sigma_s"], 1), f"{row['beta']:.3f}", f"{row['slack_s']:.1f}")
             for place, row in zip(places, each, strict=True)
         ]
         headings = ("Checkpoint", "Sigma (s)", "Beta", "Slack (s)")
-        findings.tables.append(Table("Slack along the line", headings, cells))
+        report.blocks.append(Table("Slack along the line", headings, cells))
     if schedule_sd_s < 0.999 * target_s:
-        findings.notes.append("This beats the target: a looser law would need no less slack.")
-    return findings
+        report.notes.append("This beats the target: a looser law would need no less slack.")
+    return report
 
 
 def _advice(places: Sequence[str], slacks_s: list[float], f0: float, sd_s: float) -> str:
@@ -161,7 +162,7 @@ def _advice(places: Sequence[str], slacks_s: list[float], f0: float, sd_s: float
     if len(places) > 1:
         most_s, place = max(zip(slacks_s, places, strict=True))
         where = (
-            f"{in_minutes(sum(slacks_s))} of slack over the {len(places)} checkpoints, most of all "
+            f"{minutes(sum(slacks_s))} of slack over the {len(places)} checkpoints, most of all "
             f"before {'checkpoint ' * place.isdigit()}{place} ({most_s:.0f} s)"
         )
     return (
@@ -170,13 +171,13 @@ def _advice(places: Sequence[str], slacks_s: list[float], f0: float, sd_s: float
     )
 
 
-def _kernels(asked: ControlQuestion, findings: Findings) -> None:
+def _kernels(asked: ControlQuestion, report: Report) -> None:
     ratio = asked.schedule_target_s * asked.scale / asked.typical_sigma_s
     best = design.best_kernel(ratio, asked.beta, asked.reach, asked.target_on == "headway")
     rows = []
     for name, kernel in (("best", best), ("given", asked.kernel)):
         if kernel is not None:
-            row = findings.data[f"{name}_kernel"] = _judge(asked, kernel)
+            row = report.data[f"{name}_kernel"] = _judge(asked, kernel)
             written = ", ".join(f"{i}={round(f, 4) + 0.0:g}" for i, f in sorted(kernel.items()))
             sizes = (number(row[key], 1) for key in ("slack_s", "schedule_sd_s", "headway_sd_s"))
             rows.append((name, written, row["keeps"], f"{row['absolute_sum']:.3f}", *sizes))
@@ -184,11 +185,11 @@ def _kernels(asked: ControlQuestion, findings: Findings) -> None:
         "Kernel", "Coefficients", "Keeps", "Sum |f|", "Slack (s)", "Schedule sd (s)",
         "Headway sd (s)",
     )  # fmt: skip
-    findings.tables.append(
+    report.blocks.append(
         Table("For comparison: general kernels, far down a long line", headings, rows, 3)
     )
     if asked.kernel is not None and absolute_sum(asked.kernel) >= 1:
-        findings.notes.append("The `linear` law refuses the given kernel: Sum |f| is not below 1.")
+        report.notes.append("The `linear` law refuses the given kernel: Sum |f| is not below 1.")
 
 
 def _judge(asked: ControlQuestion, kernel: Kernel) -> dict[str, Any]:
@@ -204,11 +205,11 @@ def _judge(asked: ControlQuestion, kernel: Kernel) -> dict[str, Any]:
     }
 
 
-def _spacing(asked: ControlQuestion, findings: Findings) -> None:
+def _spacing(asked: ControlQuestion, report: Report) -> None:
     target_s = max(asked.schedule_target_s, asked.typical_sigma_s)
     found = spacing.spacings(asked.typical_sigma_s, target_s, asked.typical_beta, asked.cover)
     best = min(found, key=lambda choice: choice.slack_per_stop_s)
-    findings.data |= {"stops_apart": best.stops_apart, "spacings": list(map(asdict, found))}
+    report.data |= {"stops_apart": best.stops_apart, "spacings": list(map(asdict, found))}
     rows = [
         (
             f"{choice.stops_apart}{' (best)' if choice is best else ''}",
@@ -219,17 +220,17 @@ def _spacing(asked: ControlQuestion, findings: Findings) -> None:
         for choice in found
     ]
     headings = ("Stops apart", "f0", "Slack (s)", "Slack per stop (s)")
-    findings.tables.append(Table("For comparison: other spacings of checkpoints", headings, rows))
+    report.blocks.append(Table("For comparison: other spacings of checkpoints", headings, rows))
 
 
-def _rider_time(asked: ControlQuestion, headway_s: float, findings: Findings) -> None:
+def _rider_time(asked: ControlQuestion, headway_s: float, report: Report) -> None:
     ride = tradeoff.Ride(
         asked.typical_sigma_s, asked.typical_beta, headway_s,
         asked.ride_stops, asked.cruise_s, asked.wait_weight, asked.cover,
     )  # fmt: skip
     everywhere = [tradeoff.balance(ride, method) for method in tradeoff.METHODS]
     spaced = [tradeoff.best_spaced(ride, method) for method in tradeoff.METHODS]
-    findings.data["rider_time"] = {
+    report.data["rider_time"] = {
         "fixed_s": ride.fixed_s,
         "every_stop": list(map(asdict, everywhere)),
         "best_spacing": list(map(asdict, spaced)),
@@ -241,7 +242,7 @@ def _rider_time(asked: ControlQuestion, headway_s: float, findings: Findings) ->
             number(each.slack_s, 1),
             number(each.headway_sd_s, 1),
             number(100 * each.added_s / ride.fixed_s, 1),
-            str(apart.stops_apart) if math.isfinite(apart.added_s) else "-",
+            str(apart.stops_apart) if math.isfinite(apart.added_s) else NONE,
             number(100 * apart.added_s / ride.fixed_s, 1),
         )
         for each, apart in zip(everywhere, spaced, strict=True)
@@ -251,7 +252,7 @@ def _rider_time(asked: ControlQuestion, headway_s: float, findings: Findings) ->
         "Added then (%)",
     )  # fmt: skip
     title = f"Rider time added to an undisturbed journey that costs {ride.fixed_s:,.0f} s"
-    findings.tables.append(Table(title, headings, rows))
+    report.blocks.append(Table(title, headings, rows))
 
 
 def _chart(asked: ControlQuestion, headway_sd_s: float, slack_s: float, f0: float) -> Chart:

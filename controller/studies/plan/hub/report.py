@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from controller.studies.plan.chart import Chart, line
-from controller.studies.plan.findings import Findings, Table, in_minutes, number
+from controller.report.charts import Chart, line
+from controller.report.figures import minutes, number
+from controller.report.model import Report, Table
 from controller.studies.plan.hub.file import HubCase
 from controller.studies.plan.hub.model import Hub, Plan
 from controller.studies.plan.hub.search import DEMAND_DOUBLINGS, Search, break_even, saving
@@ -30,7 +31,7 @@ COSTS = {
 }
 
 
-def plan_hub(case: HubCase) -> Findings:
+def plan_hub(case: HubCase) -> Report:
     hub, search = case.hub, Search(case.hub, case.rules)
     plans = {
         "uncoordinated": hub.uncoordinated(hub.independent_headways()),
@@ -44,7 +45,7 @@ def plan_hub(case: HubCase) -> Findings:
     pays = best in ("common_headway", "integer_ratio")
     if case.given is not None:
         plans["given"] = case.given
-    findings = Findings(
+    report = Report(
         {
             "best": best,
             "break_even_demand": factor,
@@ -58,20 +59,20 @@ def plan_hub(case: HubCase) -> Findings:
     if factor is None:
         reach = f"{'up to' if pays else 'down to one part in'} {2**DEMAND_DOUBLINGS:,}"
         verdict = "pays" if pays else "does not pay"
-        findings.notes.append(f"Coordination {verdict} at any multiple of this demand {reach}.")
+        report.notes.append(f"Coordination {verdict} at any multiple of this demand {reach}.")
     else:
-        findings.notes.append(f"Coordination stops paying above {factor:.3g} times this demand.")
-    findings.notes.append(
+        report.notes.append(f"Coordination stops paying above {factor:.3g} times this demand.")
+    report.notes.append(
         f"No cycle under {case.rules.shortest_cycle_min(hub):.3g} min is tried: "
         "the costs hold only while buses are seldom a whole cycle late."
     )
-    return findings
+    return report
 
 
 def _advice(hub: Hub, best: Plan, untimed: Plan, pays: bool) -> str:
     routes = [
-        f"route {name} every {in_minutes(60 * headway)}"
-        + (f" with {in_minutes(60 * slack)} of slack" if pays and round(slack, 1) else "")
+        f"route {name} every {minutes(60 * headway)}"
+        + (f" with {minutes(60 * slack)} of slack" if pays and round(slack, 1) else "")
         for name, headway, slack in zip(hub.names, best.headways_min, best.slacks_min, strict=True)
     ]
     if not pays:

@@ -9,12 +9,13 @@ from pydantic import Field
 
 from controller.engine.core import Engine
 from controller.engine.network.lines import Network
+from controller.report.charts import Chart, line
+from controller.report.figures import minutes, number
+from controller.report.model import Report, Table
 from controller.report.saving import check_free, saving
 from controller.settings.profile import Profile
 from controller.settings.profile_file import write_profile
 from controller.settings.setup import Setup
-from controller.studies.plan.chart import Chart, line
-from controller.studies.plan.findings import Findings, Table, in_minutes, number
 from controller.studies.plan.options import Duration, Question
 from controller.studies.plan.retiming import fleet, writing
 from controller.studies.plan.retiming.routes import RoutePlan, plan_routes, rebased
@@ -46,7 +47,7 @@ def check_folder(folder: Path, inputs: list[Path], force: bool) -> None:
 
 def plan_timetable(
     setup: Setup, profile: Profile, asked: TimetableQuestion, folder: Path | None
-) -> Findings:
+) -> Report:
     network = Engine.from_setup(setup).network
     fitted = {leg.route for leg in profile.legs} & set(network.controls)
     routes = known_routes(setup.timetable, asked.route) or fitted
@@ -57,31 +58,29 @@ def plan_timetable(
     plans = plan_routes(network, covered, routes, asked.target_s, asked.cover)
     days = fleet.service_days(setup.timetable)
     rows = [_measured(setup, plan, days) for plan in plans]
-    findings = Findings({"routes": rows}, [_table(rows)], chart=lambda: _chart(plans))
+    report = Report({"routes": rows}, [_table(rows)], chart=lambda: _chart(plans))
     if asked.route or len(plans) == 1:
-        findings.tables[:0] = [each for plan in plans for each in old_and_new(network, plan)]
+        report.blocks[:0] = [each for plan in plans for each in old_and_new(network, plan)]
     else:
-        findings.notes.append("Pass --route to see old and new times by segment and period.")
+        report.notes.append("Pass --route to see old and new times by segment and period.")
     for plan, row in zip(plans, rows, strict=True):
-        findings.conclusions.append(_advice(setup.timetable, plan, row))
-        findings.notes += _cautions(network, plan, row["broken_blocks"])
+        report.conclusions.append(_advice(setup.timetable, plan, row))
+        report.notes += _cautions(network, plan, row["broken_blocks"])
     if covered.services and set(setup.timetable.services) - set(covered.services):
-        findings.notes.append(
-            "Days of other kinds than the log's keep their times; see --all-days."
-        )
+        report.notes.append("Days of other kinds than the log's keep their times; see --all-days.")
     if folder is None:
-        findings.notes.append("Nothing was written; pass -o FOLDER to keep the new timetable.")
-        return findings
+        report.notes.append("Nothing was written; pass -o FOLDER to keep the new timetable.")
+        return report
     folder.mkdir(parents=True, exist_ok=True)
     with saving(folder / writing.GTFS) as gtfs, saving(folder / writing.CONFIG) as config:
         trips = [trip for plan in plans for trip in plan.trips]
         writing.write_gtfs(setup.settings.timetable.gtfs, gtfs, trips)
         config.write_text(writing.configuration(setup.settings, plans), encoding="utf-8")
         write_profile(folder / writing.PROFILE, rebased(profile, routes))
-    findings.notes.append(
+    report.notes.append(
         f"Wrote {writing.GTFS}, {writing.PROFILE} and {writing.CONFIG} in {folder}."
     )
-    return findings
+    return report
 
 
 def _measured(setup: Setup, plan: RoutePlan, days: set[frozenset[str]]) -> dict[str, Any]:
@@ -102,7 +101,7 @@ def _advice(timetable: Timetable, plan: RoutePlan, row: dict[str, Any]) -> str:
     fleet = f"{now['buses']} in place of {was['buses']}" if buses else f"still {was['buses']}"
     return (
         f"Route {timetable.routes[plan.route].name}: {'lengthen' if more_s >= 0 else 'shorten'} "
-        f"the cycle by {in_minutes(abs(more_s))}, to {in_minutes(now['cycle_s'])}. "
+        f"the cycle by {minutes(abs(more_s))}, to {minutes(now['cycle_s'])}. "
         f"Buses at the peak: {fleet}."
     )
 

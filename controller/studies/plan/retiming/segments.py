@@ -8,9 +8,10 @@ from statistics import mean
 
 from controller.engine.network.lines import Network
 from controller.measures.ways import stop_name
-from controller.settings.profile import END_OF_SERVICE_S
+from controller.report.figures import number
+from controller.report.model import Table
+from controller.settings.profile import END_OF_SERVICE_S, period_of
 from controller.studies.calibrate.fit import USUAL_BREAKS_S
-from controller.studies.plan.findings import Table, number, period_of
 from controller.studies.plan.retiming.routes import RoutePlan
 from controller.studies.plan.retiming.times import Retimed
 from feeds.timetable import Pattern

@@ -7,8 +7,9 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
-from controller.studies.plan.chart import Chart, line
-from controller.studies.plan.findings import Findings, Table, in_minutes, minutes, number
+from controller.report.charts import Chart, line
+from controller.report.figures import min_sec, minutes, number
+from controller.report.model import Report, Table
 from controller.studies.plan.options import Duration, Listed, Question, Weight
 from controller.studies.plan.slack import formulas, queue
 from controller.studies.plan.slack.loop import LEAST_SLACK_SDS, Loop, Service
@@ -84,7 +85,7 @@ class SlackQuestion(Question):
         )
 
 
-def plan_slack(asked: SlackQuestion) -> Findings:
+def plan_slack(asked: SlackQuestion) -> Report:
     loop = asked.loop()
     floor = loop.ratio_of(LEAST_SLACK_SDS)
     if asked.slack_ratio is not None and asked.slack_ratio < floor:
@@ -100,7 +101,7 @@ def plan_slack(asked: SlackQuestion) -> Findings:
         queue.simulate(loop, near, asked.departures, asked.seed)
         for near in (ratios if asked.departures else ())
     ]
-    findings = Findings(
+    report = Report(
         {
             **asdict(chosen),
             "slack_s": ratio * mean_s,
@@ -115,19 +116,19 @@ def plan_slack(asked: SlackQuestion) -> Findings:
         },
         chart=lambda: _chart(loop, chosen, ratios, checked),
     )
-    _summary(asked, chosen, findings)
-    findings.tables.append(_curve_table(curve, checked))
+    _summary(asked, chosen, report)
+    report.blocks.append(_curve_table(curve, checked))
     if checked:
         best = min(checked, key=lambda service: service.cost_s).slack_ratio
-        findings.data["simulated_slack_ratio"] = best
-        findings.notes.append(f"Of the ratios in the table, the simulation prefers {best:g}.")
-    _one_bus(loop, ratio, findings)
+        report.data["simulated_slack_ratio"] = best
+        report.notes.append(f"Of the ratios in the table, the simulation prefers {best:g}.")
+    _one_bus(loop, ratio, report)
     if chosen.delay_95_s > chosen.headway_s or ratio < 1.01 * floor:
-        findings.notes.append(
+        report.notes.append(
             "Round trips vary widely for this headway, which strains the approximation: "
             "go by the simulation."
         )
-    return findings
+    return report
 
 
 def _round_ratios(ratio: float) -> list[float]:
@@ -139,30 +140,30 @@ def _round_ratios(ratio: float) -> list[float]:
     return [round(multiple * step, 12) for multiple in sorted(multiples)]
 
 
-def _summary(asked: SlackQuestion, chosen: Service, findings: Findings) -> None:
-    data = findings.data
+def _summary(asked: SlackQuestion, chosen: Service, report: Report) -> None:
+    data = report.data
     rows = [
         ("Slack ratio", number(chosen.slack_ratio, 3)),
-        ("Slack in each round trip", minutes(data["slack_s"])),
-        ("Cycle time", minutes(data["cycle_s"])),
-        ("Headway", minutes(chosen.headway_s)),
-        ("Riders' mean wait", minutes(chosen.wait_s)),
-        ("Mean delay at the terminal", minutes(chosen.delay_mean_s)),
-        ("95% of departures are within", minutes(chosen.delay_95_s)),
+        ("Slack in each round trip", min_sec(data["slack_s"])),
+        ("Cycle time", min_sec(data["cycle_s"])),
+        ("Headway", min_sec(chosen.headway_s)),
+        ("Riders' mean wait", min_sec(chosen.wait_s)),
+        ("Mean delay at the terminal", min_sec(chosen.delay_mean_s)),
+        ("95% of departures are within", min_sec(chosen.delay_95_s)),
     ]
     if len(data["checkpoint_slack_s"]) > 1:
-        rows.append(("Slack by checkpoint", ", ".join(map(minutes, data["checkpoint_slack_s"]))))
-    findings.conclusions.append(
-        f"{'With' if asked.slack_ratio else 'Allow'} {in_minutes(data['slack_s'])} of slack in "
+        rows.append(("Slack by checkpoint", ", ".join(map(min_sec, data["checkpoint_slack_s"]))))
+    report.conclusions.append(
+        f"{'With' if asked.slack_ratio else 'Allow'} {minutes(data['slack_s'])} of slack in "
         f"each round trip{',' if asked.slack_ratio else ':'} a cycle of "
-        f"{in_minutes(data['cycle_s'])} gives a bus every {in_minutes(chosen.headway_s)}, and "
-        f"riders wait {in_minutes(chosen.wait_s)} on average."
+        f"{minutes(data['cycle_s'])} gives a bus every {minutes(chosen.headway_s)}, and "
+        f"riders wait {minutes(chosen.wait_s)} on average."
     )
     title = (
         f"{'Given' if asked.slack_ratio else 'Best'} slack for a fleet of {asked.buses} on a round "
-        f"trip of {minutes(data['mean_s'])} (sd {minutes(data['sd_s'])}, {asked.shape}), in min:s"
+        f"trip of {min_sec(data['mean_s'])} (sd {min_sec(data['sd_s'])}, {asked.shape}), in min:s"
     )
-    findings.tables.append(Table(title, (), rows))
+    report.blocks.append(Table(title, (), rows))
 
 
 def _curve_table(curve: list[Service], checked: list[Service]) -> Table:
@@ -178,7 +179,7 @@ def _curve_table(curve: list[Service], checked: list[Service]) -> Table:
     return Table("Other ratios, in seconds", headings, rows)
 
 
-def _one_bus(loop: Loop, ratio: float, findings: Findings) -> None:
+def _one_bus(loop: Loop, ratio: float, report: Report) -> None:
     running, slack_s = loop.round_trip, ratio * loop.round_trip.mean_s
     alone = Loop(running, 1).service(ratio)
     lower, upper = formulas.bounds(running, slack_s)
@@ -190,7 +191,7 @@ def _one_bus(loop: Loop, ratio: float, findings: Findings) -> None:
     for name, mu in formulas.exponential_roots(running.sd_s, slack_s).items():
         found[f"exponential_{name}"] = formulas.exponential_delay(running.sd_s, mu)
     data: dict[str, Any] = {name: each and asdict(each) for name, each in found.items()}
-    findings.data["one_bus"] = data
+    report.data["one_bus"] = data
     rows = [
         (
             name.replace("_", " ").capitalize(),
@@ -200,7 +201,7 @@ def _one_bus(loop: Loop, ratio: float, findings: Findings) -> None:
         for name, each in found.items()
     ]
     title = "The delay of one bus with one checkpoint at this ratio, in seconds"
-    findings.tables.append(Table(title, ("Method", "Mean", "Sd"), rows))
+    report.blocks.append(Table(title, ("Method", "Mean", "Sd"), rows))
 
 
 def _chart(loop: Loop, chosen: Service, ratios: list[float], checked: list[Service]) -> Chart:

@@ -7,9 +7,10 @@ from pytest import approx
 from typer.testing import CliRunner
 
 from controller.cli import calibrate, plan
+from controller.report.charts import Chart, line, svg
+from controller.report.model import Report, Table
+from controller.report.output import present
 from controller.studies.demo.bundled import config_folder
-from controller.studies.plan.chart import Chart, line, svg
-from controller.studies.plan.findings import Findings, Table
 from deploy.loopback.machine import bushold
 from feeds.errors import InputError
 from tests.support.gtfs import write_config
@@ -162,7 +163,7 @@ def test_calibrate_names_stops_and_says_what_it_noticed_in_the_log(street):
 
 def test_names_stay_text(capsys):
     name = "[red]<b>&\x1b[2J"
-    Findings({}, [Table(name, ("Route",), [(name,)])], [name]).present(as_json=False)
+    present(Report({}, [Table(name, ("Route",), [(name,)])], [name]))
     assert capsys.readouterr().out.count("[red]<b>&\\x1b[2J") == 3
     drawn = ElementTree.fromstring(svg(Chart(name, "x", "y", [line(name, [1, 1], [2, 2])])))
     assert drawn.find("{*}title").text == "[red]<b>& [2J"

@@ -4,18 +4,26 @@ from collections import defaultdict
 from collections.abc import Iterator
 from operator import attrgetter
 
-from rich.table import Table
-from rich.text import Text
-
-from controller.report.printing import printable
+from controller.report.model import Block, Lines, Table
 from controller.settings.setup import Setup
-from controller.studies.check.division import Division
+from controller.studies.check.division import Division, divide
 from controller.studies.check.routes import RouteSummary
 from controller.studies.check.starter import toml
-from controller.studies.replay.report.terminal import ruled_table
 
 
-def overview(setup: Setup, routes: list[RouteSummary]) -> Iterator[str]:
+def describe(
+    setup: Setup, routes: list[RouteSummary], each_checkpoint: bool, daemons: int | None
+) -> Iterator[Block]:
+    yield Lines([*_overview(setup, routes)])
+    yield _route_table(routes)
+    yield Lines([*_hubs(setup, routes)])
+    if each_checkpoint:
+        yield Lines([*_checkpoints(setup, routes)])
+    if daemons:
+        yield Lines([*_proposal(divide(setup, daemons), daemons)])
+
+
+def _overview(setup: Setup, routes: list[RouteSummary]) -> Iterator[str]:
     timetable, settings, span = setup.timetable, setup.settings, setup.timetable.span()
     held = sum(summary.held for summary in routes)
     dates = f"{span[0]} to {span[1]}" if span else "no dates"
@@ -37,16 +45,12 @@ def overview(setup: Setup, routes: list[RouteSummary]) -> Iterator[str]:
     yield f"Events: {settings.mqtt.prefix}/v1/vehicles/+/events on {settings.mqtt.url}{feeds}"
 
 
-def route_table(routes: list[RouteSummary]) -> Table:
-    table = ruled_table()
-    for heading in ("Route", "Law", "Mode"):
-        table.add_column(heading, overflow="fold")
-    for heading in ("Trips\na day", "Headway", "Check-\npoints", "Timetable\nkept", "Hubs"):
-        table.add_column(heading, justify="right", no_wrap=True)
+def _route_table(routes: list[RouteSummary]) -> Table:
+    rows = []
     for summary in filter(attrgetter("held"), routes):
         route, (fewest, most) = summary.route, summary.per_trip
-        table.add_row(
-            Text(printable(route.id if route.name == route.id else f"{route.id} ({route.name})")),
+        row = (
+            route.id if route.name == route.id else f"{route.id} ({route.name})",
             summary.control.law,
             "trial" if summary.on_trial else summary.control.mode,
             f"{summary.runs:,}",
@@ -55,10 +59,15 @@ def route_table(routes: list[RouteSummary]) -> Table:
             {0.0: "no", 1.0: "yes"}.get(summary.kept_share, f"{summary.kept_share:.0%} of trips"),
             str(len(summary.hubs) or "-"),
         )
-    return table
+        rows.append(row)
+    headings = (
+        "Route", "Law", "Mode", "Trips\na day", "Headway", "Check-\npoints", "Timetable\nkept",
+        "Hubs",
+    )  # fmt: skip
+    return Table("", headings, rows, labels=3)
 
 
-def hubs(setup: Setup, routes: list[RouteSummary]) -> Iterator[str]:
+def _hubs(setup: Setup, routes: list[RouteSummary]) -> Iterator[str]:
     waiting: dict[str, list[str]] = defaultdict(list)
     for summary in routes:
         for stop in summary.hubs:
@@ -68,13 +77,13 @@ def hubs(setup: Setup, routes: list[RouteSummary]) -> Iterator[str]:
         yield f"  {_stop(setup, stop)}: {', '.join(names)}"
 
 
-def checkpoints(setup: Setup, routes: list[RouteSummary]) -> Iterator[str]:
+def _checkpoints(setup: Setup, routes: list[RouteSummary]) -> Iterator[str]:
     for summary in filter(attrgetter("held"), routes):
         yield f"Checkpoints of route {summary.route.id}:"
         yield from (f"  {_stop(setup, stop)}" for stop in summary.checkpoints)
 
 
-def proposal(division: Division, asked: int) -> Iterator[str]:
+def _proposal(division: Division, asked: int) -> Iterator[str]:
     """Valid TOML for each daemon, between comments."""
     if len(division.shares) < asked:
         yield (
