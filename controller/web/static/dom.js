@@ -3,6 +3,8 @@
 
 const SVG = "http://www.w3.org/2000/svg";
 const drawn = new WeakMap();
+// The longest that desktops allow between the two clicks of a double click, by default.
+export const DOUBLE_TAP_MS = 500;
 
 // h("td.number", { title }, ...children). `key` follows an element that moves among its siblings.
 export function h(selector, ...rest) {
@@ -48,8 +50,10 @@ function update(node, child, name) {
   }
   for (const prop of Object.keys({ ...before, ...child.props })) {
     const value = child.props[prop];
-    if (value === before[prop]) continue;
+    // `typed` is the text in a box, which its `value` attribute sets only until somebody types.
+    if (value === (prop === "typed" ? node.value : before[prop])) continue;
     if (prop.startsWith("on")) node[prop] = value;
+    else if (prop === "typed") node.value = value;
     else if (prop === "style") node.style.cssText = value ?? "";
     else if (value == null || (value === false && !prop.startsWith("aria-"))) node.removeAttribute(prop);
     else node.setAttribute(prop, value);
@@ -66,3 +70,15 @@ function update(node, child, name) {
 export const part = (id) => /** @type {Part} */ (document.getElementById(id));
 
 export const targetOf = (event) => /** @type {Part} */ (event.target);
+
+let deafTimer;
+
+// The page takes no taps for a moment, as what is under the finger may be about to change.
+export function ignoreTaps() {
+  document.body.style.pointerEvents = "none";
+  clearTimeout(deafTimer);
+  deafTimer = setTimeout(() => document.body.style.removeProperty("pointer-events"), DOUBLE_TAP_MS);
+}
+
+// So the second tap of a pair never lands on what the first has brought up. Keys have no `detail`.
+addEventListener("click", (event) => event.detail > 0 && targetOf(event).closest("button, .bus") && ignoreTaps());

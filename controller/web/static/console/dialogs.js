@@ -1,5 +1,6 @@
 // Asking the dispatcher a question, and saying what came of an order.
 
+import { RETRY_MS } from "../api.js";
 import { h, part, render } from "../dom.js";
 
 const TOAST_MS = 4000;
@@ -7,10 +8,12 @@ const REFUSAL_MS = 9000;
 
 let toastTimer;
 
-export function toast(text, bad) {
-  render(part("toast"), h("p", { class: bad && "bad" }, text));
+// `retry` sends again what got no answer.
+export function toast(text, bad, retry) {
+  const button = retry && h("button", { onclick: retry }, "Send again");
+  render(part("toast"), h("p", { class: bad && "bad" }, text, button));
   clearTimeout(toastTimer);
-  toastTimer = setTimeout(() => render(part("toast")), bad ? REFUSAL_MS : TOAST_MS);
+  toastTimer = setTimeout(() => render(part("toast")), retry ? RETRY_MS : bad ? REFUSAL_MS : TOAST_MS);
 }
 
 // Resolves to the answers in `fields` as FormData, or to null if the dispatcher goes back.

@@ -32,7 +32,7 @@ function feedState({ status, ready, last_event_at, standby }) {
 }
 
 function signOut() {
-  send("sign-out", {}).then(() => location.assign(`${location.origin}/sign-in`), () => toast("No answer from bushold. You are still signed in.", true));
+  send("sign-out", {}).then(() => location.assign(`${location.origin}/sign-in`), () => toast("No answer from bushold. You may still be signed in.", true, signOut));
 }
 
 function trialNotice(routes) {

@@ -1,24 +1,29 @@
 // Giving an order: asking first where it is grave, and saying what came of it.
 
-import { Refused, send } from "../api.js";
+import { isFinal, Refused, send } from "../api.js";
 import { h, part } from "../dom.js";
 import { changed, desk, mayOrder } from "./desk.js";
 import { confirmed, toast } from "./dialogs.js";
 
-// `order` may be a function of the answers to `question`. Resolves to whether it was taken.
-export async function give(order, question) {
+// What has been typed and not yet taken, by the order that it is for.
+const drafts = new Map();
+
+// `order` may be a function of the answers to `question`. `whenTaken` is called if it is taken.
+export async function give(order, question, whenTaken) {
   part("bus").close();
   const answers = question && (await confirmed(question));
-  if (question && !answers) return false;
+  if (!question || answers) await deliver(order instanceof Function ? order(answers) : order, whenTaken);
+}
+
+async function deliver(order, whenTaken) {
   try {
-    toast((await send("actions", order instanceof Function ? order(answers) : order)).text);
-    return true;
+    toast((await send("actions", order)).text);
+    whenTaken?.();
   } catch (error) {
-    toast(error instanceof Refused ? error.message : "No answer from bushold. Check whether the order was taken.", true);
-    return false;
-  } finally {
-    changed({}, "refresh");
+    const said = error instanceof Refused ? error.message : "No answer from bushold, so the order may not have been taken.";
+    toast(said, true, !isFinal(error) && (() => deliver(order, whenTaken)));
   }
+  changed({}, "refresh");
 }
 
 // Null for a viewer, who gets no buttons.
@@ -33,13 +38,17 @@ export function orderButton(text, order, options = {}) {
 
 // A box for a line of text, which goes into `order`.
 export function textOrder(label, verb, longest, order) {
-  async function submit(event) {
+  const key = JSON.stringify(order);
+  function submit(event) {
     event.preventDefault();
-    const form = event.target;
-    if (await give({ ...order, text: form.elements.text.value })) form.reset();
+    const text = event.target.elements.text.value;
+    give({ ...order, text }, null, () => {
+      if (drafts.get(key) === text) drafts.delete(key);
+    });
   }
-  return desk.session.may_dispatch && h("form.line", { key: JSON.stringify(order), onsubmit: submit },
-    h("input.name", { name: "text", required: true, maxlength: longest, autocomplete: "off", placeholder: label, "aria-label": label }),
+  const oninput = ({ target }) => drafts.set(key, target.value);
+  return desk.session.may_dispatch && h("form.line", { key, onsubmit: submit },
+    h("input.name", { name: "text", typed: drafts.get(key) ?? "", oninput, required: true, maxlength: longest, autocomplete: "off", placeholder: label, "aria-label": label }),
     h("button", { disabled: !mayOrder() }, verb));
 }
 
