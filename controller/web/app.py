@@ -16,7 +16,7 @@ from controller import report
 from controller.web import openapi
 from controller.web.access import HttpError, refuse_other_sites
 from controller.web.endpoints import API, ENDPOINTS, HTML, Endpoint
-from controller.web.handlers.call import Call, as_json, page
+from controller.web.handlers.admitted import Admitted, as_json, page
 from controller.web.responses.common import Problem
 from controller.web.site import Site
 
@@ -70,7 +70,7 @@ def _answering(endpoint: Endpoint, site: Site) -> Callable[[Request], Awaitable[
                 body = await _read(request, endpoint.takes)
             if endpoint.right in _FOR_THE_LEADER:
                 await site.service.wait_for_role()
-            return await endpoint.handler(Call(site, request, visitor, vehicle, route, body))
+            return await endpoint.handler(Admitted(site, request, visitor, vehicle, route, body))
         except HttpError as refusal:
             return _refuse(refusal, endpoint.media_type == HTML)
 

@@ -11,7 +11,7 @@ from msgspec import Raw, Struct
 from controller.engine.messages import Compliance
 from controller.engine.network.schedule import Key
 from controller.web import stored
-from controller.web.history import History, Minute
+from controller.web.history import ChartHistory, Minute
 from controller.web.pacing import LIFE_PER_COST, SharedViews, Steps
 
 EVERY_S = 10
@@ -30,8 +30,8 @@ class _Saved(Struct):
     held: set[str]
 
 
-def load(path: Path) -> History:
-    history = History()
+def load(path: Path) -> ChartHistory:
+    history = ChartHistory()
     if (saved := stored.read(path, _Saved)) is not None:
         history.minutes.extend(saved.minutes)
         history.latest.update(saved.latest)
@@ -42,7 +42,7 @@ def load(path: Path) -> History:
     return history
 
 
-async def keep_saved(path: Path, history: History) -> None:
+async def keep_saved(path: Path, history: ChartHistory) -> None:
     """Until it is cancelled, when it saves for the last time."""
     pacer, saved_changes, rest_s = SharedViews(), history.changes, 0.0
     try:
@@ -65,7 +65,7 @@ async def _write(path: Path, content: object) -> None:
         await writing
 
 
-def _gather(history: History) -> Steps[dict[str, object]]:
+def _gather(history: ChartHistory) -> Steps[dict[str, object]]:
     """As `_Saved` has it, but encoded a route at a time."""
     pack, routes = msgspec.msgpack.encode, {}
     for route in {*history.trails, *history.answers}:

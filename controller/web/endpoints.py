@@ -9,12 +9,12 @@ from controller.outputs.health import Health
 from controller.web.access import Right
 from controller.web.handlers import cab, console, machines
 from controller.web.handlers import sign_in as signing
-from controller.web.handlers.call import EVENTS, JSON, PROMETHEUS, PROTOBUF, Call
+from controller.web.handlers.admitted import EVENTS, JSON, PROMETHEUS, PROTOBUF, Admitted
 from controller.web.orders import Answer, Order, Position, Receipt
 from controller.web.responses.cab import Display, Work, WorkChoices
-from controller.web.responses.common import Link, Session, Taken
-from controller.web.responses.desk import Alerts, Handover, Log, OrderGiven
-from controller.web.responses.network import ComplianceView, Overview, Ranking, Search
+from controller.web.responses.common import DriverLink, Recorded, Session
+from controller.web.responses.desk import AlertList, Handover, OrderGiven, OrderLog
+from controller.web.responses.network import ComplianceView, Overview, Ranking, SearchResults
 from controller.web.responses.route import BusDetail, RouteDetail, RouteMap
 
 API = "/api/v1"
@@ -26,7 +26,7 @@ HTML = "text/html"
 class Endpoint:
     path: str
     right: Right
-    handler: Callable[[Call], Awaitable[Response]]
+    handler: Callable[[Admitted], Awaitable[Response]]
     summary: str
     returns: type | None = None
     media_type: str = JSON
@@ -59,10 +59,12 @@ ENDPOINTS = (
     Endpoint(
         f"{API}/overview", "view", console.network, "The whole network", Overview, query=("route",)
     ),
-    Endpoint(f"{API}/alerts", "view", console.alerts, "Alerts", Alerts, query=("route",)),
-    Endpoint(f"{API}/search", "view", console.found, "Find a bus or a place", Search, query=("q",)),
+    Endpoint(f"{API}/alerts", "view", console.alerts, "Alerts", AlertList, query=("route",)),
+    Endpoint(
+        f"{API}/search", "view", console.found, "Find a bus or a place", SearchResults, query=("q",)
+    ),
     Endpoint(f"{API}/handover", "view", console.shift, "Notes and standing orders", Handover),
-    Endpoint(f"{API}/log", "view", console.log, "The day's orders", Log),
+    Endpoint(f"{API}/log", "view", console.log, "The day's orders", OrderLog),
     Endpoint(API + "/maps/{route}", "view", console.ground, "A route's lines and stops", RouteMap),
     Endpoint(f"{API}/routes", "view", console.routes, "Every route, ranked", Ranking),
     Endpoint(API + "/routes/{route}", "view", console.route, "One route", RouteDetail),
@@ -106,7 +108,9 @@ ENDPOINTS = (
         f"{VEHICLE}/work", "display", cab.work, "What to sign on to", WorkChoices, query=("q",)
     ),
     Endpoint(f"{VEHICLE}/sign-on", "answer", cab.sign_on, "Sign on or off", Display, takes=Work),
-    Endpoint(f"{VEHICLE}/position", "answer", cab.position, "A position", Taken, takes=Position),
+    Endpoint(f"{VEHICLE}/position", "answer", cab.position, "A position", Recorded, takes=Position),
     Endpoint(f"{VEHICLE}/detail", "view", console.vehicle, "One vehicle in full", BusDetail),
-    Endpoint(f"{VEHICLE}/link", "dispatch", console.link, "The link for the driver display", Link),
+    Endpoint(
+        f"{VEHICLE}/link", "dispatch", console.link, "The link for the driver display", DriverLink
+    ),
 )

@@ -29,7 +29,7 @@ class Minute:
     obeyed: int = 0
 
 
-class History:
+class ChartHistory:
     def __init__(self) -> None:
         self.minutes: deque[Minute] = deque(maxlen=(KEPT_S + TREND_WINDOW_S) // 60)
         self.trails: dict[str, dict[tuple[Key, str], array[float]]] = defaultdict(dict)

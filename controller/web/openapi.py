@@ -9,7 +9,7 @@ import msgspec
 
 from controller.web.access import GRANTS
 from controller.web.endpoints import ENDPOINTS, Endpoint
-from controller.web.handlers.call import JSON
+from controller.web.handlers.admitted import JSON
 from controller.web.responses.common import Problem
 
 ABOUT = (

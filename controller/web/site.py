@@ -14,7 +14,7 @@ from controller.web.responses.cab import Display
 from controller.web.service import Service
 from controller.web.streams import Streams
 from controller.web.tablets import Tablets
-from controller.web.views.buses import Buses
+from controller.web.views.buses import BusLocator
 from controller.web.views.display import display
 from feeds.errors import InputError
 
@@ -34,7 +34,7 @@ class Site:
         self.gate = Gate(settings.state.dir)
         self._setup = service.setup
         self._access = Access(settings.http)
-        self._buses: Buses | None = None
+        self._buses: BusLocator | None = None
         self._feed_stale, self._health_checked = False, 0.0
 
     @property
@@ -43,9 +43,9 @@ class Site:
         return self._access
 
     @property
-    def buses(self) -> Buses:
+    def buses(self) -> BusLocator:
         if self._buses is None or self._buses.engine is not self.service.engine:
-            self._buses = Buses(self.service.engine)
+            self._buses = BusLocator(self.service.engine)
         return self._buses
 
     def hear(self, outcome: Outcome) -> None:

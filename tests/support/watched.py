@@ -1,16 +1,15 @@
 """An engine, with the pages' views of it."""
 
 from controller.outputs.health import Health
-from controller.web.history import History
-from controller.web.views.alerts import find, untaken
-from controller.web.views.buses import Buses
+from controller.web.history import ChartHistory
+from controller.web.views.alerts import find, scan, untaken
+from controller.web.views.buses import BusLocator
 from controller.web.views.detail import bus_detail
 from controller.web.views.display import display
 from controller.web.views.handover import handover
 from controller.web.views.log import day_log
 from controller.web.views.overview import overview
 from controller.web.views.route import route_detail
-from controller.web.views.scan import scan
 from controller.web.views.search import search
 from tests.support.roads import Road
 from tests.support.timetables import Desk
@@ -29,7 +28,7 @@ class Watched(Desk):
 
     def __init__(self, trips, **policy):
         super().__init__(trips, **policy)
-        self.history, self.buses = History(), Buses(self.engine)
+        self.history, self.buses = ChartHistory(), BusLocator(self.engine)
 
     def _keep(self, outcome):
         self.history.add(outcome, self.engine)

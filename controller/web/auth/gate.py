@@ -9,7 +9,7 @@ from starlette.responses import Response
 
 from controller.web.access import Access, HttpError, Right, Visitor, digest, refuse_other_hosts
 from controller.web.auth.sessions import Sessions
-from controller.web.auth.throttle import Throttle
+from controller.web.auth.throttle import PasswordWaits
 
 SIGNED_OUT = "signed-out"
 COOKIE_LIFE_S = 400 * 86_400
@@ -24,7 +24,7 @@ class Gate:
     def __init__(self, folder: Path) -> None:
         self._sessions = Sessions(folder / "sessions.msgpack")
         # Apart, so that a flood of made-up names cannot push a user's count out.
-        self._users, self._strangers = Throttle(), Throttle()
+        self._users, self._strangers = PasswordWaits(), PasswordWaits()
 
     def admit(self, access: Access, right: Right, request: Request) -> Visitor:
         if right == "anyone" or (right == "feed" and access.settings.public_trip_updates):

@@ -21,7 +21,7 @@ class _Failures:
     guess: bytes = b""
 
 
-class Throttle:
+class PasswordWaits:
     """Counts by name and address together, so that nobody can shut a user out from elsewhere."""
 
     def __init__(self) -> None:

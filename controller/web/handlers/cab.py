@@ -7,15 +7,15 @@ from starlette.responses import Response, StreamingResponse
 from controller.engine.advise.desk.assignments import DRIVER
 from controller.engine.messages import Action, Input
 from controller.web import languages
-from controller.web.handlers.call import EVENTS, Call, as_json, page
+from controller.web.handlers.admitted import EVENTS, Admitted, as_json, page
 from controller.web.refusals import refusal
-from controller.web.responses.common import Taken
+from controller.web.responses.common import Recorded
 from controller.web.views.troubles import REASONS
 from controller.web.views.work import choices
 from feeds.events import Event
 
 
-async def driver_page(call: Call) -> Response:
+async def driver_page(call: Admitted) -> Response:
     wording = call.site.access.settings.wording
     return page(
         "driver.html",
@@ -27,11 +27,11 @@ async def driver_page(call: Call) -> Response:
     )
 
 
-async def display(call: Call) -> Response:
+async def display(call: Admitted) -> Response:
     return as_json(call.site.display(call.vehicle))
 
 
-async def stream(call: Call) -> Response:
+async def stream(call: Admitted) -> Response:
     site, vehicle = call.site, call.vehicle
     site.need_the_lead()
     messages = site.streams.open(vehicle, lambda: msgspec.json.encode(site.display(vehicle)))
@@ -39,7 +39,7 @@ async def stream(call: Call) -> Response:
     return StreamingResponse(messages, media_type=EVENTS, headers={"x-accel-buffering": "no"})
 
 
-async def answer(call: Call) -> Response:
+async def answer(call: Admitted) -> Response:
     service, given = call.site.service, call.body
     shown, now = call.site.display(call.vehicle), service.now()
     advice, explains = shown.advice, given.why and shown.unexplained == given.command
@@ -57,12 +57,12 @@ async def answer(call: Call) -> Response:
     return await display(call)
 
 
-async def receipt(call: Call) -> Response:
+async def receipt(call: Admitted) -> Response:
     await _submit(call, Action("read", DRIVER, call.vehicle, id=call.body.message))
     return await display(call)
 
 
-async def work(call: Call) -> Response:
+async def work(call: Admitted) -> Response:
     site = call.site
     site.tablets.count(call.vehicle)
     return as_json(
@@ -72,12 +72,12 @@ async def work(call: Call) -> Response:
     )
 
 
-async def sign_on(call: Call) -> Response:
+async def sign_on(call: Admitted) -> Response:
     await _submit(call, Action("assign", DRIVER, call.vehicle, **asdict(call.body)))
     return await display(call)
 
 
-async def position(call: Call) -> Response:
+async def position(call: Admitted) -> Response:
     site, fix, now = call.site, call.body, call.site.service.now()
     site.need_the_lead()
     site.tablets.count(call.vehicle)
@@ -86,10 +86,10 @@ async def position(call: Call) -> Response:
     event = Event("position", time, call.vehicle, lat=fix.lat, lon=fix.lon, speed_mps=fix.speed_mps)
     outcome = await site.service.submit(event)
     site.streams.wake(call.vehicle)
-    return as_json(Taken(outcome.rejected))
+    return as_json(Recorded(outcome.rejected))
 
 
-async def _submit(call: Call, item: Input) -> None:
+async def _submit(call: Admitted, item: Input) -> None:
     site = call.site
     site.tablets.count(call.vehicle)
     outcome = await site.service.submit(item)

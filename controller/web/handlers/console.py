@@ -9,12 +9,12 @@ from starlette.responses import Response
 
 from controller.engine.messages import Action
 from controller.web.access import HttpError
-from controller.web.handlers.call import JSON, Call, as_json, page
+from controller.web.handlers.admitted import JSON, Admitted, as_json, page
 from controller.web.pacing import Steps
 from controller.web.refusals import REFUSALS, refusal
-from controller.web.responses.common import Link, Session
+from controller.web.responses.common import DriverLink, Session
 from controller.web.site import Site
-from controller.web.views.alerts import find, untaken
+from controller.web.views.alerts import Scan, find, scan, untaken
 from controller.web.views.compliance import compliance
 from controller.web.views.detail import bus_detail
 from controller.web.views.ground import route_map
@@ -22,18 +22,17 @@ from controller.web.views.handover import handover
 from controller.web.views.log import day_log, describe
 from controller.web.views.overview import overview
 from controller.web.views.route import route_detail
-from controller.web.views.scan import Scan, scan
 from controller.web.views.search import search
 
 VIEW_LIFE_S = 0.4
 MAP_LIFE_S = 600
 
 
-async def console_page(call: Call) -> Response:
+async def console_page(call: Admitted) -> Response:
     return page("console.html")
 
 
-async def session(call: Call) -> Response:
+async def session(call: Admitted) -> Response:
     visitor, service = call.visitor, call.site.service
     zone, notice = str(service.setup.timetable.zone), call.site.access.settings.notice
     return as_json(
@@ -41,7 +40,7 @@ async def session(call: Call) -> Response:
     )
 
 
-async def network(call: Call) -> Response:
+async def network(call: Admitted) -> Response:
     site, service, only = call.site, call.site.service, call.routes
     return await _shared(
         site,
@@ -50,21 +49,21 @@ async def network(call: Call) -> Response:
     )
 
 
-async def routes(call: Call) -> Response:
+async def routes(call: Admitted) -> Response:
     scanned = await _scan(call.site)
     if scanned.encoded is None:
         scanned.encoded = msgspec.json.encode(scanned.ranking)
     return Response(scanned.encoded, media_type=JSON)
 
 
-async def alerts(call: Call) -> Response:
+async def alerts(call: Admitted) -> Response:
     site, only, scanned = call.site, call.routes, await _scan(call.site)
     return await _shared(
         site, ("alerts", only), lambda: untaken(site.service.engine, scanned, only, site.feed_stale)
     )
 
 
-async def route(call: Call) -> Response:
+async def route(call: Admitted) -> Response:
     site, buses = call.site, call.site.buses
     return await _shared(
         site,
@@ -73,41 +72,41 @@ async def route(call: Call) -> Response:
     )
 
 
-async def ground(call: Call) -> Response:
+async def ground(call: Admitted) -> Response:
     buses, route = call.site.buses, _controlled(call)
     return await _shared(call.site, ("map", route), lambda: route_map(buses, route), MAP_LIFE_S)
 
 
-async def vehicle(call: Call) -> Response:
+async def vehicle(call: Admitted) -> Response:
     site = call.site
     return as_json(bus_detail(call.vehicle, site.buses, site.history, site.service.now()))
 
 
-async def found(call: Call) -> Response:
+async def found(call: Admitted) -> Response:
     site = call.site
     return as_json(
         await site.views.once(lambda: search(site.buses, call.sought, site.service.now()))
     )
 
 
-async def shift(call: Call) -> Response:
+async def shift(call: Admitted) -> Response:
     service = call.site.service
     return await _shared(call.site, "handover", lambda: handover(service.engine, service.now()))
 
 
-async def log(call: Call) -> Response:
+async def log(call: Admitted) -> Response:
     service = call.site.service
     return await _shared(call.site, "log", lambda: day_log(service.engine, service.now()))
 
 
-async def drivers(call: Call) -> Response:
+async def drivers(call: Admitted) -> Response:
     site, service = call.site, call.site.service
     return await _shared(
         site, "compliance", lambda: compliance(service.engine, site.history, service.now())
     )
 
 
-async def order(call: Call) -> Response:
+async def order(call: Admitted) -> Response:
     site, service = call.site, call.site.service
     action = call.body.action(call.visitor.name)
     outcome = await service.submit(
@@ -120,13 +119,13 @@ async def order(call: Call) -> Response:
     return as_json(describe(service.engine, outcome.logged))
 
 
-async def link(call: Call) -> Response:
+async def link(call: Admitted) -> Response:
     access = call.site.access
     key = access.key_for(call.vehicle)
     if key is None and access.settings.users:
         raise HttpError(409, "no_driver_key", "Drivers' links need http.driver_key to be set.")
     path = f"/driver/{quote(call.vehicle, safe='')}"
-    return as_json(Link(f"{path}?key={key}" if key else path))
+    return as_json(DriverLink(f"{path}?key={key}" if key else path))
 
 
 async def _with_alerts(site: Site, action: Action) -> Action:
@@ -139,7 +138,7 @@ async def _with_alerts(site: Site, action: Action) -> Action:
     return replace(action, text=alert.text, route=alert.route, alerts=tuple(ids))
 
 
-def _controlled(call: Call) -> str:
+def _controlled(call: Admitted) -> str:
     if call.route not in call.site.service.engine.network.controls:
         raise HttpError(404, "unknown_route", REFUSALS["unknown_route"])
     return call.route

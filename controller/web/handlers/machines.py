@@ -3,31 +3,31 @@
 from starlette.responses import Response
 
 from controller.outputs import trip_updates
-from controller.web.handlers.call import PROMETHEUS, PROTOBUF, Call, as_json
+from controller.web.handlers.admitted import PROMETHEUS, PROTOBUF, Admitted, as_json
 from controller.web.pacing import Steps
 
 FEED_LIFE_S = 5.0
 
 
-async def alive(call: Call) -> Response:
+async def alive(call: Admitted) -> Response:
     health = call.site.service.health()
     return as_json({"status": health.status, "alarms": [alarm.name for alarm in health.alarms]})
 
 
-async def ready(call: Call) -> Response:
+async def ready(call: Admitted) -> Response:
     is_ready = call.site.service.health().ready
     return as_json({"ready": is_ready}, 200 if is_ready else 503)
 
 
-async def metrics(call: Call) -> Response:
+async def metrics(call: Admitted) -> Response:
     return Response(call.site.service.metrics(), media_type=PROMETHEUS)
 
 
-async def health(call: Call) -> Response:
+async def health(call: Admitted) -> Response:
     return as_json(call.site.service.health())
 
 
-async def feed(call: Call) -> Response:
+async def feed(call: Admitted) -> Response:
     service = call.site.service
     call.site.need_the_lead()
 

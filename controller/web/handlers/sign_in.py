@@ -4,7 +4,7 @@ from msgspec import Struct
 from starlette.responses import Response
 
 from controller.web.auth.gate import PLEASE, SIGNED_OUT, with_cookie
-from controller.web.handlers.call import Call, as_json, page
+from controller.web.handlers.admitted import Admitted, as_json, page
 
 
 class Credentials(Struct, forbid_unknown_fields=True):
@@ -18,16 +18,16 @@ class Nothing(Struct, forbid_unknown_fields=True):
     """An empty object."""
 
 
-async def sign_in_page(call: Call) -> Response:
+async def sign_in_page(call: Admitted) -> Response:
     return page("refused.html", title="Sign in", text=PLEASE, form=True)
 
 
-async def sign_in(call: Call) -> Response:
+async def sign_in(call: Admitted) -> Response:
     site, given = call.site, call.body
     token = site.gate.sign_in(site.access, call.request, given.name, given.password)
     return with_cookie(as_json(Nothing()), call.request, token)
 
 
-async def sign_out(call: Call) -> Response:
+async def sign_out(call: Admitted) -> Response:
     call.site.gate.sign_out(call.site.access, call.request)
     return with_cookie(as_json(Nothing()), call.request, SIGNED_OUT)

@@ -20,7 +20,7 @@ class Problem(Struct):
     text: str
 
 
-class Taken(Struct):
+class Recorded(Struct):
     """A report has been recorded. `rejected` says why it was of no use, if it was not."""
 
     rejected: str | None
@@ -37,13 +37,13 @@ class Session(Struct):
     notice: str
 
 
-class Link(Struct):
+class DriverLink(Struct):
     """The path, with its key, that opens one vehicle's display."""
 
     path: str
 
 
-class Run(Struct):
+class TripStart(Struct):
     """One start of one trip, named as a cancel or restore order names it."""
 
     trip: str

@@ -5,7 +5,7 @@ from typing import Literal
 from msgspec import Struct
 
 from controller.engine.messages import Reason
-from controller.web.responses.common import Run
+from controller.web.responses.common import TripStart
 
 AlertKind = Literal["declined", "connection", "off_route", "stuck", "not_started", "gap", "silent"]
 """The most urgent first."""
@@ -21,7 +21,7 @@ class Alert(Struct):
     route_name: str
     text: str
     vehicle: str = ""
-    run: Run | None = None
+    run: TripStart | None = None
 
 
 class OpenConnection(Struct):
@@ -31,7 +31,7 @@ class OpenConnection(Struct):
     it leaves `riders` for `next_bus_s`, which is null after the day's last bus.
     """
 
-    run: Run
+    run: TripStart
     stop_sequence: int
     feeder: str
     route: str
@@ -49,7 +49,7 @@ class OpenConnection(Struct):
     ordered: Literal["protect", "drop"] | None
 
 
-class Alerts(Struct):
+class AlertList(Struct):
     """The most urgent of `count` alerts, and the connections in question, the soonest first."""
 
     now: float
@@ -76,7 +76,7 @@ class StandingHold(Struct):
     releasable: bool
 
 
-class Feeder(Struct):
+class HubFeeder(Struct):
     """One connection. `late_s` is the feeder's lateness, where that is known."""
 
     route_name: str
@@ -93,7 +93,7 @@ class HubDeparture(Struct):
     route_name: str
     vehicle: str
     published_at: float
-    feeders: list[Feeder]
+    feeders: list[HubFeeder]
 
 
 class OrderGiven(Struct):
@@ -141,7 +141,7 @@ class Handover(Struct):
     messages: list[SentMessage]
 
 
-class Log(Struct):
+class OrderLog(Struct):
     """The orders of the last 24 hours, the latest first."""
 
     orders: list[OrderGiven]

@@ -75,7 +75,7 @@ class Overview(Struct):
     notes: int
 
 
-class Record(Struct):
+class ComplianceRecord(Struct):
     """How the holds of a route or a vehicle ended."""
 
     name: str
@@ -87,8 +87,8 @@ class Record(Struct):
 class ComplianceView(Struct):
     """The last two hours, with the most holds not kept first."""
 
-    routes: list[Record]
-    vehicles: list[Record]
+    routes: list[ComplianceRecord]
+    vehicles: list[ComplianceRecord]
 
 
 class Found(Struct):
@@ -103,7 +103,7 @@ class Found(Struct):
     stop: str = ""
 
 
-class Search(Struct):
+class SearchResults(Struct):
     """The first few of each kind, with whole matches before partial ones."""
 
     found: list[Found]

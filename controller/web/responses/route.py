@@ -2,16 +2,16 @@
 
 from msgspec import Struct
 
-from controller.web.responses.common import Condition, Point, Run
+from controller.web.responses.common import Condition, Point, TripStart
 from controller.web.responses.desk import HubDeparture, SentMessage, StandingHold
 from controller.web.responses.network import RouteState
 
 
-class Bus(Struct):
+class BusState(Struct):
     """A bus in service. `place` runs from 0 to 1, and is estimated between reports."""
 
     vehicle: str
-    run: Run
+    run: TripStart
     place: float
     stop_name: str
     condition: Condition
@@ -27,13 +27,13 @@ class Bus(Struct):
 class MissingBus(Struct):
     """A trip that should be under way and has no bus, at the place where the timetable has it."""
 
-    run: Run
+    run: TripStart
     starts_at: int
     place: float
     point: Point | None
 
 
-class Trail(Struct):
+class BusTrail(Struct):
     """The times and places at which a bus was seen."""
 
     vehicle: str
@@ -48,22 +48,22 @@ class Outlook(Struct):
     holds: list[tuple[float, float, float]]
 
 
-class Direction(Struct):
+class RouteDirection(Struct):
     """One way of a route. `checkpoints` are places and names; `planned` are times and places."""
 
     towards: str
     checkpoints: list[tuple[float, str]]
-    buses: list[Bus]
-    trails: list[Trail]
+    buses: list[BusState]
+    trails: list[BusTrail]
     planned: list[list[tuple[float, float]]]
     missing: list[MissingBus] = []
     expected: list[Outlook] = []
 
 
-class Departure(Struct):
+class UnstartedTrip(Struct):
     """A trip that is about to start, is missing, or has been cancelled."""
 
-    run: Run
+    run: TripStart
     starts_at: int
     towards: str
     cancelled: bool
@@ -75,8 +75,8 @@ class RouteDetail(Struct):
 
     now: float
     route: RouteState
-    directions: list[Direction]
-    departures: list[Departure]
+    directions: list[RouteDirection]
+    departures: list[UnstartedTrip]
     holds: list[StandingHold]
     hubs: list[HubDeparture]
     warnings: list[str]
@@ -118,7 +118,7 @@ class BusDetail(Struct):
     matched: str
     excluded: bool
     messages: list[SentMessage]
-    bus: Bus | None = None
+    bus: BusState | None = None
     route: str = ""
     route_name: str = ""
     trip_words: str = ""

@@ -1,14 +1,20 @@
-"""The one list of alerts that nobody has taken."""
+"""One pass over every route, which gives the ranking and the list of alerts."""
 
 from collections import defaultdict
 from collections.abc import Set
+from dataclasses import dataclass, field
 from typing import get_args
 
 from controller.engine.core import Engine
+from controller.measures.ways import in_route_order
 from controller.web.pacing import Steps
-from controller.web.responses.desk import Alert, AlertKind, Alerts
+from controller.web.responses.desk import Alert, AlertKind, AlertList, OpenConnection
+from controller.web.responses.network import Ranking
 from controller.web.views import troubles
-from controller.web.views.scan import Scan
+from controller.web.views.buses import BusLocator
+from controller.web.views.connections import in_question
+from controller.web.views.missing import absences, strays
+from controller.web.views.ranking import route_state
 
 MOST_SHOWN = 50
 GATHERED_FROM = 3
@@ -17,7 +23,41 @@ GATHERED = {"silent": "{} buses are silent", "not_started": "{} trips have not s
 URGENCY = {kind: rank for rank, kind in enumerate(get_args(AlertKind))}
 
 
-def untaken(engine: Engine, scan: Scan, routes: Set[str], feed_stale: bool) -> Steps[Alerts]:
+@dataclass(slots=True)
+class Scan:
+    ranking: Ranking
+    alerts: list[Alert] = field(default_factory=list)
+    """Taken or not."""
+    connections: list[OpenConnection] = field(default_factory=list)
+    encoded: bytes | None = None
+    """The ranking as JSON, once somebody has asked for it."""
+
+
+def scan(buses: BusLocator, now: float) -> Steps[Scan]:
+    engine, ranking = buses.engine, Ranking(now, 0, 0, [])
+    found, vehicles = Scan(ranking), (yield from buses.by_route())
+    astray = yield from strays(engine, now)
+    for route in engine.network.controls:
+        seen = yield from buses.on_route(vehicles.get(route, []), route, now)
+        absent = yield from absences(buses, route, seen, now)
+        connections = yield from in_question(buses, route, now)
+        ranking.routes.append(route_state(route, seen, absent, buses, now))
+        ranking.buses += len(seen)
+        ranking.bunched += sum(bus.condition == "bunched" for bus in seen)
+        found.connections += connections
+        for alerts in (
+            *(troubles.of_bus(engine, bus, now) for bus in seen),
+            *(troubles.of_absence(engine, absence, astray, now) for absence in absent),
+            *(troubles.of_connection(engine, connection, now) for connection in connections),
+        ):
+            found.alerts += alerts
+            yield
+    named = engine.network.timetable.routes
+    ranking.routes.sort(key=lambda r: (-r.attention, not r.buses, in_route_order(named[r.id])))
+    return found
+
+
+def untaken(engine: Engine, scan: Scan, routes: Set[str], feed_stale: bool) -> Steps[AlertList]:
     """With the whole feed stale, its alarm speaks for every silent bus."""
     lines = yield from _lines(engine, scan)
     alerts = [
@@ -29,7 +69,7 @@ def untaken(engine: Engine, scan: Scan, routes: Set[str], feed_stale: bool) -> S
     yield
     connections = [c for c in scan.connections if not routes or {c.route, c.feeder_route} & routes]
     connections.sort(key=lambda connection: connection.published_at)
-    return Alerts(scan.ranking.now, len(alerts), alerts[:MOST_SHOWN], connections[:MOST_SHOWN])
+    return AlertList(scan.ranking.now, len(alerts), alerts[:MOST_SHOWN], connections[:MOST_SHOWN])
 
 
 def find(engine: Engine, scan: Scan, name: str) -> Steps[tuple[Alert, list[str]] | None]:

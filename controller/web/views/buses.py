@@ -29,7 +29,7 @@ ASTRAY_S = 60
 
 
 @dataclass(slots=True)
-class Sighting:
+class LocatedBus:
     journey: Journey
     run: Run
     way: Way
@@ -70,7 +70,7 @@ def is_wide(gap_s: float, planned_s: float) -> bool:
     return gap_s > max(WIDE_SHARE * planned_s, planned_s + 120)
 
 
-class Buses:
+class BusLocator:
     """Made anew when a reload replaces the engine."""
 
     def __init__(self, engine: Engine) -> None:
@@ -108,9 +108,9 @@ class Buses:
                 yield
         return vehicles
 
-    def on_route(self, vehicles: list[str], route: str, now: float) -> Steps[list[Sighting]]:
+    def on_route(self, vehicles: list[str], route: str, now: float) -> Steps[list[LocatedBus]]:
         """The buses of one route, the furthest along first."""
-        found: dict[str, Sighting] = {}
+        found: dict[str, LocatedBus] = {}
         for vehicle in vehicles:
             bus = self.sight(vehicle, now)
             if bus is not None and bus.journey.trip.route == route:
@@ -120,13 +120,13 @@ class Buses:
             self._judge(bus, found.get(bus.leader or ""), now)
         return sorted(found.values(), key=lambda bus: -bus.along_s)
 
-    def with_leader(self, vehicle: str, now: float) -> Sighting | None:
+    def with_leader(self, vehicle: str, now: float) -> LocatedBus | None:
         """One bus, just as `on_route` would have it."""
         if (bus := self.sight(vehicle, now)) is not None:
             self._judge(bus, self.sight(bus.leader or "", now), now)
         return bus
 
-    def sight(self, vehicle: str, now: float) -> Sighting | None:
+    def sight(self, vehicle: str, now: float) -> LocatedBus | None:
         """None unless the vehicle is somewhere on a trip."""
         state = self.engine.state
         key = state.current.get(vehicle)
@@ -154,12 +154,12 @@ class Buses:
         gone = min(max(now - leaves_at, 0) / max(forecast.report_at - leaves_at, 1), 1)
         offset_s = run.offset_s + gone * (trip.arrivals[awaited] - run.offset_s)
         way = way_of(trip, self.ways(trip.route))
-        bus = Sighting(journey, run, way, along(way, trip, offset_s), overdue_s)
+        bus = LocatedBus(journey, run, way, along(way, trip, offset_s), overdue_s)
         bus.late_s = self._lateness(bus, now)
         self._space(bus)
         return bus
 
-    def _lateness(self, bus: Sighting, now: float) -> float:
+    def _lateness(self, bus: LocatedBus, now: float) -> float:
         """A bus whose report is overdue is at least that much later than it was."""
         state, journey, run = self.engine.state, bus.journey, bus.run
         late_s = run.late_s + max(bus.overdue_s, 0)
@@ -173,7 +173,7 @@ class Buses:
         early_s = journey.arrival(run.index) - there_at
         return min(late_s, -early_s) if early_s > 0 else late_s
 
-    def _space(self, bus: Sighting) -> None:
+    def _space(self, bus: LocatedBus) -> None:
         """The gap to the bus that really came before, as both left the last checkpoint."""
         state, journey, mark = self.engine.state, bus.journey, bus.run.leg_start
         calls = state.calls.get(journey.course.points.get(mark, ""), [])
@@ -188,7 +188,7 @@ class Buses:
                     bus.leader = None if waiting_to_start else state.vehicle_on.get(ahead.key)
                 return
 
-    def _judge(self, bus: Sighting, leader: Sighting | None, now: float) -> None:
+    def _judge(self, bus: LocatedBus, leader: LocatedBus | None, now: float) -> None:
         limits, track = self.engine.network.limits, bus.run.track
         if (
             leader
@@ -206,7 +206,7 @@ class Buses:
         elif track.still and track.still_s >= STUCK_S and now - self._free_since(bus) >= STUCK_S:
             bus.condition, bus.trouble_since = "stuck", track.still.time
 
-    def _free_since(self, bus: Sighting) -> float:
+    def _free_since(self, bus: LocatedBus) -> float:
         """When a standing bus last had a reason to stand: a layover, its time, or a hold."""
         run, journey = bus.run, bus.journey
         if run.seen[run.index] & DEPARTED:
@@ -219,7 +219,7 @@ class Buses:
             journey.departure(run.index), journey.base + run.offset_s + run.leg_late_s, told_at
         )
 
-    def _condition(self, bus: Sighting, now: float) -> Condition:
+    def _condition(self, bus: LocatedBus, now: float) -> Condition:
         visit = self.engine.state.visits.get(bus.run.vehicle)
         command = visit.command if visit else None
         if command is not None and command.depart_at > now:

@@ -1,24 +1,24 @@
 """How drivers have answered their holds, by route and by vehicle."""
 
 from controller.engine.core import Engine
-from controller.web.history import KEPT_S, History
+from controller.web.history import KEPT_S, ChartHistory
 from controller.web.pacing import Steps
-from controller.web.responses.network import ComplianceView, Record
+from controller.web.responses.network import ComplianceRecord, ComplianceView
 from controller.web.views.names import route_name
 
 MOST_VEHICLES = 30
 
 
-def compliance(engine: Engine, history: History, now: float) -> Steps[ComplianceView]:
-    routes: dict[str, Record] = {}
-    vehicles: dict[str, Record] = {}
+def compliance(engine: Engine, history: ChartHistory, now: float) -> Steps[ComplianceView]:
+    routes: dict[str, ComplianceRecord] = {}
+    vehicles: dict[str, ComplianceRecord] = {}
     for route, answers in list(history.answers.items()):
         name = route_name(engine, route)
         for answer in answers:
             if answer.left_at > now - KEPT_S:
                 for record in (
-                    routes.setdefault(route, Record(name)),
-                    vehicles.setdefault(answer.vehicle, Record(answer.vehicle)),
+                    routes.setdefault(route, ComplianceRecord(name)),
+                    vehicles.setdefault(answer.vehicle, ComplianceRecord(answer.vehicle)),
                 ):
                     record.obeyed += answer.obeyed
                     record.declined += answer.declined
@@ -30,5 +30,5 @@ def compliance(engine: Engine, history: History, now: float) -> Steps[Compliance
     )
 
 
-def _worst_first(record: Record) -> tuple[int, int]:
+def _worst_first(record: ComplianceRecord) -> tuple[int, int]:
     return -record.left_early - record.declined, record.obeyed

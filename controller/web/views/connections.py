@@ -1,22 +1,30 @@
-"""Connections that are in question, with what keeping or dropping each would cost."""
+"""Connections: those in question, with what each choice costs, and what became of the rest."""
+
+from collections import defaultdict
+from collections.abc import Set
 
 from controller.engine.core import Engine
 from controller.engine.decide.transfers import Prospect
+from controller.engine.messages import Connection
 from controller.engine.network.schedule import Journey
 from controller.engine.state.runs import DEPARTED
 from controller.engine.state.visits import Visit
 from controller.measures.scores import LATE_S
+from controller.measures.ways import stop_name
+from controller.report.reasons import GIVEN_UP
 from controller.web.pacing import Steps
-from controller.web.responses.desk import OpenConnection
-from controller.web.views.buses import Buses
+from controller.web.responses.desk import HubDeparture, HubFeeder, OpenConnection
+from controller.web.views.buses import BusLocator
 from controller.web.views.names import as_run, route_name, stop_at
 
 AHEAD_S = 1200
 """Further ahead, a feeder's lateness says little of when it will come."""
 LEAST_WAIT_S = 30
+MOST_SHOWN = 30
+SHOWN_FOR_S = 3600
 
 
-def in_question(buses: Buses, route: str, now: float) -> Steps[list[OpenConnection]]:
+def in_question(buses: BusLocator, route: str, now: float) -> Steps[list[OpenConnection]]:
     """Those into this route's departures whose feeder is late or silent, or that have an order."""
     engine, found = buses.engine, []
     if not any(course.hubs for course in engine.network.route_courses(route)):
@@ -80,4 +88,45 @@ def _connection(
         next_bus_s=None if next_bus_at is None else round(next_bus_at - free_at - (wait_s or 0)),
         guaranteed=planned.guaranteed,
         ordered=None if choice is None else "protect" if choice.longest_wait_s else "drop",
+    )
+
+
+def hub_board(engine: Engine, now: float, routes: Set[str]) -> Steps[list[HubDeparture]]:
+    """Those still waiting first, then the latest."""
+    visits: dict[str, list[Connection]] = defaultdict(list)
+    waiting = set()
+    for each in list(engine.state.connections.values()):
+        wanted = not routes or each.route in routes or each.feeder_route in routes
+        if wanted and each.time > now - SHOWN_FOR_S:
+            visits[each.id].append(each)
+            if each.state == "waiting":
+                waiting.add(each.id)
+        yield
+    ranked = sorted(visits, key=lambda name: (name not in waiting, -visits[name][0].published_at))
+    departures = []
+    for name in ranked[:MOST_SHOWN]:
+        yield
+        departures.append(_departure(visits[name], engine))
+    return departures
+
+
+def _departure(connections: list[Connection], engine: Engine) -> HubDeparture:
+    first = connections[0]
+    return HubDeparture(
+        first.id,
+        stop_name(engine.network.timetable, first.stop),
+        route_name(engine, first.route),
+        first.vehicle,
+        first.published_at,
+        [
+            HubFeeder(
+                route_name(engine, each.feeder_route),
+                each.state,
+                GIVEN_UP.get(each.why, each.why),
+                round(each.feeder_expected_at - each.feeder_due_at)
+                if each.feeder_expected_at
+                else None,
+            )
+            for each in connections
+        ],
     )

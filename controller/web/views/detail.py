@@ -4,9 +4,9 @@ from controller.engine.core import Engine
 from controller.engine.state.identity import How, Status
 from controller.measures.ways import stop_name
 from controller.report.figures import percent, span
-from controller.web.history import History
-from controller.web.responses.route import Bus, BusDetail
-from controller.web.views.buses import Buses, Sighting, fraction
+from controller.web.history import ChartHistory
+from controller.web.responses.route import BusDetail, BusState
+from controller.web.views.buses import BusLocator, LocatedBus, fraction
 from controller.web.views.ground import point_at
 from controller.web.views.handover import sent_message
 from controller.web.views.holds import standing_hold
@@ -27,7 +27,7 @@ UNMATCHED: dict[Status, str] = {
 }
 
 
-def bus_detail(vehicle: str, buses: Buses, history: History, now: float) -> BusDetail:
+def bus_detail(vehicle: str, buses: BusLocator, history: ChartHistory, now: float) -> BusDetail:
     engine, state = buses.engine, buses.engine.state
     messages = [sent_message(vehicle, m, now) for m in state.desk.messages.get(vehicle, ())]
     detail = BusDetail(vehicle, _matched(vehicle, engine), vehicle in state.desk.excluded, messages)
@@ -53,11 +53,11 @@ def bus_detail(vehicle: str, buses: Buses, history: History, now: float) -> BusD
     return detail
 
 
-def shown_bus(bus: Sighting, buses: Buses) -> Bus:
+def shown_bus(bus: LocatedBus, buses: BusLocator) -> BusState:
     engine, run, trip = buses.engine, bus.run, bus.journey.trip
     promise = engine.state.promised.get(run.vehicle)
     untimed = bus.journey.headway_s or run.doubtful or bus.condition in ("silent", "off_route")
-    return Bus(
+    return BusState(
         run.vehicle,
         as_run(run.key),
         fraction(bus.way, bus.along_s),

@@ -9,7 +9,7 @@ from controller.engine.state.runs import DEPARTED, Run
 from controller.engine.state.track import STANDING_MPS
 from controller.measures.ways import stop_name
 from controller.web.responses.cab import Advice, CabMessage, Display, Work
-from controller.web.views.buses import Buses, Sighting, is_astray
+from controller.web.views.buses import BusLocator, LocatedBus, is_astray
 from controller.web.views.names import route_name, stop_at
 
 BOARDING_S = 20
@@ -21,7 +21,7 @@ ASKED_WHY_S = 60
 
 def display(
     vehicle: str,
-    buses: Buses,
+    buses: BusLocator,
     now: float,
     speed: float,
     feed_stale: bool,
@@ -123,7 +123,7 @@ def _show_trip(shown: Display, engine: Engine, journey: Journey, reached: int) -
         shown.skipped = [stop_at(engine, trip, index) for index in ahead]
 
 
-def _show_pace(shown: Display, bus: Sighting, buses: Buses) -> None:
+def _show_pace(shown: Display, bus: LocatedBus, buses: BusLocator) -> None:
     engine, journey, run = buses.engine, bus.journey, bus.run
     served = (
         i for i in journey.course.leg_ends if i > run.index and not engine.state.dropped(run.key, i)

@@ -9,7 +9,7 @@ from controller.measures.ways import Way, stop_name, way_of
 from controller.web.pacing import Steps
 from controller.web.responses.common import Point
 from controller.web.responses.route import MapStop, MapWay, RouteMap
-from controller.web.views.buses import Buses, fraction
+from controller.web.views.buses import BusLocator, fraction
 from feeds.timetable import Trip
 
 MOST_POINTS = 1500
@@ -18,7 +18,7 @@ DECIMALS = 5
 """Of a degree: a metre."""
 
 
-def route_map(buses: Buses, route: str) -> Steps[RouteMap]:
+def route_map(buses: BusLocator, route: str) -> Steps[RouteMap]:
     network, ways = buses.engine.network, buses.ways(route)
     drawn = {way: MapWay(way.towards, [], []) for way in ways}
     for course in network.route_courses(route):
@@ -40,7 +40,7 @@ def route_map(buses: Buses, route: str) -> Steps[RouteMap]:
     return RouteMap(list(drawn.values()))
 
 
-def point_at(buses: Buses, way: Way, trip: Trip, along_s: float) -> Point | None:
+def point_at(buses: BusLocator, way: Way, trip: Trip, along_s: float) -> Point | None:
     """None if the timetable does not say where the stops are."""
     if (path := buses.paths.of(trip)) is None:
         return None

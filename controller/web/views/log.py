@@ -5,7 +5,7 @@ from controller.engine.messages import Action, Logged
 from controller.measures.ways import stop_name
 from controller.report.figures import span
 from controller.web.pacing import Steps
-from controller.web.responses.desk import Log, OrderGiven
+from controller.web.responses.desk import OrderGiven, OrderLog
 from controller.web.views.names import route_name, time_of_day, trip_words
 from feeds.timetable import DAY_S
 
@@ -42,13 +42,13 @@ REMARKS = {
 }
 
 
-def day_log(engine: Engine, now: float, most: int | None = None) -> Steps[Log]:
+def day_log(engine: Engine, now: float, most: int | None = None) -> Steps[OrderLog]:
     given = []
     for logged in engine.state.desk.log[::-1][:most]:
         if logged.at > now - DAY_S:
             given.append(describe(engine, logged))
         yield
-    return Log(given)
+    return OrderLog(given)
 
 
 def describe(engine: Engine, logged: Logged) -> OrderGiven:

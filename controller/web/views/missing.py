@@ -8,12 +8,12 @@ from controller.engine.network.schedule import Key
 from controller.engine.predict.forecaster import UNHEARD_START_S
 from controller.measures.ways import Way, way_of
 from controller.web.pacing import Steps
-from controller.web.views.buses import Buses, Sighting, along
-from controller.web.views.timetabled import Due
+from controller.web.views.buses import BusLocator, LocatedBus, along
+from controller.web.views.timetabled import TimetabledTrip
 
 
-class Absence(NamedTuple):
-    due: Due
+class MissingTrip(NamedTuple):
+    due: TimetabledTrip
     way: Way
     along_s: float
     """Where the timetable has it."""
@@ -21,7 +21,9 @@ class Absence(NamedTuple):
     """Its bus, if that is known to be still on an earlier trip. Then no bus is missing."""
 
 
-def absences(buses: Buses, route: str, seen: list[Sighting], now: float) -> Steps[list[Absence]]:
+def absences(
+    buses: BusLocator, route: str, seen: list[LocatedBus], now: float
+) -> Steps[list[MissingTrip]]:
     engine, found = buses.engine, []
     by_headway = defaultdict(list)
     for due in (yield from buses.timetabled.around(route, now)):
@@ -45,7 +47,7 @@ def absences(buses: Buses, route: str, seen: list[Sighting], now: float) -> Step
         # The number of buses under way swings by one as they start and finish.
         found += [(due, "") for due in dues[len(bases) + bool(bases) :]]
     return [
-        Absence(due, way, along(way, due.trip, now - due.starts_at), coming)
+        MissingTrip(due, way, along(way, due.trip, now - due.starts_at), coming)
         for due, coming in found
         for way in [way_of(due.trip, buses.ways(route))]
     ]

@@ -8,7 +8,7 @@ from controller.engine.decide.decision import Decider
 from controller.engine.observe.legs import usual_dwell_s
 from controller.engine.state.visits import Visit
 from controller.web.responses.route import Outlook
-from controller.web.views.buses import Sighting, fraction
+from controller.web.views.buses import LocatedBus, fraction
 
 AHEAD_S = 1800
 LAW_ASKED_AT = 2
@@ -24,7 +24,7 @@ class _Stay(NamedTuple):
     held_s: float
 
 
-def outlook(engine: Engine, bus: Sighting, now: float) -> Outlook:
+def outlook(engine: Engine, bus: LocatedBus, now: float) -> Outlook:
     places = bus.way.places[bus.journey.trip.pattern]
     found = Outlook(bus.run.vehicle, [(now, fraction(bus.way, bus.along_s))], [])
     for stay in _stays(engine, bus, now):
@@ -39,7 +39,7 @@ def outlook(engine: Engine, bus: Sighting, now: float) -> Outlook:
     return found
 
 
-def _stays(engine: Engine, bus: Sighting, now: float) -> Iterator[_Stay]:
+def _stays(engine: Engine, bus: LocatedBus, now: float) -> Iterator[_Stay]:
     """The one forecast, set back by each hold that has been given, ordered or foreseen."""
     state, journey, run = engine.state, bus.journey, bus.run
     visit = state.visits.get(run.vehicle)
@@ -66,7 +66,7 @@ def _stays(engine: Engine, bus: Sighting, now: float) -> Iterator[_Stay]:
     yield _Stay(last, at(last).arrives_at, at(last).arrives_at, 0)
 
 
-def _by_the_law(engine: Engine, bus: Sighting, index: int, arrives_at: float) -> float:
+def _by_the_law(engine: Engine, bus: LocatedBus, index: int, arrives_at: float) -> float:
     visit = Visit("", bus.run.vehicle, bus.run.key, index, arrives_at)
     decider = Decider(engine.schedule, engine.state, engine.forecaster)
     return decider.foresee(bus.journey, bus.run, visit).depart_at

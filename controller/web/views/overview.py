@@ -9,10 +9,11 @@ from controller.engine.messages import Mode
 from controller.measures.scores import share
 from controller.outputs.health import Health
 from controller.report.reasons import explain
-from controller.web.history import KEPT_S, TREND_WINDOW_S, History, Minute
+from controller.web.history import KEPT_S, TREND_WINDOW_S, ChartHistory, Minute
 from controller.web.pacing import Steps
 from controller.web.responses.network import Overview, TrendPoint
-from controller.web.views import holds, hubs
+from controller.web.views import holds
+from controller.web.views.connections import hub_board
 from controller.web.views.log import day_log
 from controller.web.views.names import route_name
 
@@ -21,12 +22,16 @@ ORDERS_SHOWN = 30
 
 
 def overview(
-    engine: Engine, history: History, health: Health, now: float, routes: Set[str] = frozenset()
+    engine: Engine,
+    history: ChartHistory,
+    health: Health,
+    now: float,
+    routes: Set[str] = frozenset(),
 ) -> Steps[Overview]:
     """With `routes`, the holds and hubs are those of these routes alone."""
     minutes = [minute for minute in history.minutes if minute.at > now - KEPT_S]
     trend = yield from _trend(minutes, list(history.minutes))
-    departures = yield from hubs.board(engine, now, routes)
+    departures = yield from hub_board(engine, now, routes)
     holding, shown = yield from holds.standing(engine, now, routes)
     latest = yield from day_log(engine, now, ORDERS_SHOWN)
     controls = engine.network.controls

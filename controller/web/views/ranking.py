@@ -5,8 +5,8 @@ from collections import Counter
 from controller.engine.core import Engine
 from controller.web.responses.common import Condition
 from controller.web.responses.network import RouteState, TrialPeriod
-from controller.web.views.buses import Buses, Sighting, fraction
-from controller.web.views.missing import Absence
+from controller.web.views.buses import BusLocator, LocatedBus, fraction
+from controller.web.views.missing import MissingTrip
 
 TROUBLES: dict[Condition, tuple[int, str, str]] = {
     "missing": (3, "missing", "missing"),
@@ -22,7 +22,7 @@ TROUBLES: dict[Condition, tuple[int, str, str]] = {
 
 
 def route_state(
-    route: str, seen: list[Sighting], absent: list[Absence], buses: Buses, now: float
+    route: str, seen: list[LocatedBus], absent: list[MissingTrip], buses: BusLocator, now: float
 ) -> RouteState:
     engine = buses.engine
     marks = [(bus.way, bus.along_s, bus.condition) for bus in seen]

@@ -7,11 +7,18 @@ from controller.engine.core import Engine
 from controller.engine.network.schedule import Journey
 from controller.measures.ways import Way, stop_name, way_of
 from controller.report.figures import span
-from controller.web.history import TRAIL_S, History
+from controller.web.history import TRAIL_S, ChartHistory
 from controller.web.pacing import Steps
-from controller.web.responses.route import Departure, Direction, MissingBus, RouteDetail, Trail
-from controller.web.views import holds, hubs
-from controller.web.views.buses import Buses, Sighting, fraction
+from controller.web.responses.route import (
+    BusTrail,
+    MissingBus,
+    RouteDetail,
+    RouteDirection,
+    UnstartedTrip,
+)
+from controller.web.views import holds
+from controller.web.views.buses import BusLocator, LocatedBus, fraction
+from controller.web.views.connections import hub_board
 from controller.web.views.detail import shown_bus
 from controller.web.views.ground import point_at
 from controller.web.views.missing import absences
@@ -25,7 +32,9 @@ MOST_WARNINGS = 10
 UNFORESEEABLE = ("silent", "stuck", "off_route")
 
 
-def route_detail(route: str, buses: Buses, history: History, now: float) -> Steps[RouteDetail]:
+def route_detail(
+    route: str, buses: BusLocator, history: ChartHistory, now: float
+) -> Steps[RouteDetail]:
     engine = buses.engine
     vehicles = yield from buses.by_route()
     seen = yield from buses.on_route(vehicles.get(route, []), route, now)
@@ -55,7 +64,7 @@ def route_detail(route: str, buses: Buses, history: History, now: float) -> Step
             yield
     for way, trail in (yield from _trails(route, seen, buses, history, now)):
         directions[way].trails.append(trail)
-    connections = yield from hubs.board(engine, now, {route})
+    connections = yield from hub_board(engine, now, {route})
     _, standing = yield from holds.standing(engine, now, {route})
     return RouteDetail(
         now,
@@ -76,8 +85,8 @@ def route_detail(route: str, buses: Buses, history: History, now: float) -> Step
 
 
 def _trails(
-    route: str, seen: list[Sighting], buses: Buses, history: History, now: float
-) -> Steps[list[tuple[Way, Trail]]]:
+    route: str, seen: list[LocatedBus], buses: BusLocator, history: ChartHistory, now: float
+) -> Steps[list[tuple[Way, BusTrail]]]:
     engine, ways, found = buses.engine, buses.ways(route), []
     present = {(bus.run.key, bus.run.vehicle): bus for bus in seen if bus.condition != "silent"}
     for (key, vehicle), sightings in list(history.trails.get(route, {}).items()):
@@ -92,7 +101,7 @@ def _trails(
             ]
             if here := present.get((key, vehicle)):
                 points.append((now, fraction(way, here.along_s)))
-            found.append((way, Trail(vehicle, sorted(points))))
+            found.append((way, BusTrail(vehicle, sorted(points))))
         yield
     return found
 
@@ -107,13 +116,13 @@ def _warnings(engine: Engine, route: str) -> Iterator[str]:
             )
 
 
-def _direction(way: Way, engine: Engine) -> Direction:
+def _direction(way: Way, engine: Engine) -> RouteDirection:
     places, stops = way.places[way.main.pattern], way.main.pattern.stops
     checkpoints = [
         (fraction(way, places[mark]), stop_name(engine.network.timetable, stops[mark]))
         for mark in engine.network.course(way.main).leg_ends
     ]
-    return Direction(way.towards, checkpoints, [], [], [])
+    return RouteDirection(way.towards, checkpoints, [], [], [])
 
 
 def _planned(journey: Journey, way: Way) -> list[tuple[float, float]]:
@@ -125,7 +134,7 @@ def _planned(journey: Journey, way: Way) -> list[tuple[float, float]]:
     ]
 
 
-def _departure(journey: Journey, engine: Engine, missing: bool, now: float) -> Departure | None:
+def _departure(journey: Journey, engine: Engine, missing: bool, now: float) -> UnstartedTrip | None:
     cancelled = engine.state.last_stop(journey) <= 0
     if cancelled:
         listed = journey.arrival(journey.course.last) > now - LISTED_OVERDUE_S
@@ -134,7 +143,7 @@ def _departure(journey: Journey, engine: Engine, missing: bool, now: float) -> D
         listed = missing or (unclaimed and journey.base > now - LISTED_OVERDUE_S)
     towards = stop_at(engine, journey.trip, -1)
     return (
-        Departure(as_run(journey.key), journey.base, towards, cancelled, missing)
+        UnstartedTrip(as_run(journey.key), journey.base, towards, cancelled, missing)
         if listed
         else None
     )

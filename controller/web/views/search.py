@@ -7,8 +7,8 @@ from controller.engine.core import Engine
 from controller.engine.network.schedule import Key
 from controller.measures.ways import stop_name
 from controller.web.pacing import Steps
-from controller.web.responses.network import Found, FoundKind, Search
-from controller.web.views.buses import Buses
+from controller.web.responses.network import Found, FoundKind, SearchResults
+from controller.web.views.buses import BusLocator
 from controller.web.views.names import route_name, sentence, trip_words
 
 MOST_OF_A_KIND = 8
@@ -33,13 +33,13 @@ def misfit(sought: str, name: str) -> int:
     return 0 if name == sought else 1 if name.startswith(sought) else 2
 
 
-def search(buses: Buses, sought: str, now: float) -> Steps[Search]:
+def search(buses: BusLocator, sought: str, now: float) -> Steps[SearchResults]:
     if not (sought := plain(sought.strip())):
-        return Search([])
+        return SearchResults([])
     found = yield from _buses(buses.engine, sought)
     found += yield from _trips_and_blocks(buses, sought, now)
     found += yield from _stops(buses.engine, sought)
-    return Search([each for _, each in sorted(found, key=lambda pair: pair[0] > 0)])
+    return SearchResults([each for _, each in sorted(found, key=lambda pair: pair[0] > 0)])
 
 
 def _buses(engine: Engine, sought: str) -> Steps[list[tuple[int, Found]]]:
@@ -58,7 +58,7 @@ def _buses(engine: Engine, sought: str) -> Steps[list[tuple[int, Found]]]:
     return found
 
 
-def _trips_and_blocks(buses: Buses, sought: str, now: float) -> Steps[list[tuple[int, Found]]]:
+def _trips_and_blocks(buses: BusLocator, sought: str, now: float) -> Steps[list[tuple[int, Found]]]:
     """Each with the trip that is under way, or else the next."""
     engine = buses.engine
     best: Ranks = {}

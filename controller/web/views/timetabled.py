@@ -10,7 +10,7 @@ HOUR_S = 3600
 HOURS_AHEAD = 2
 
 
-class Due(NamedTuple):
+class TimetabledTrip(NamedTuple):
     starts_at: int
     key: Key
     trip: Trip
@@ -30,9 +30,9 @@ class Timetabled:
 
     def __init__(self, schedule: Schedule) -> None:
         self._schedule = schedule
-        self._lists: dict[str, tuple[float, list[Due]]] = {}
+        self._lists: dict[str, tuple[float, list[TimetabledTrip]]] = {}
 
-    def around(self, route: str, now: float) -> Steps[list[Due]]:
+    def around(self, route: str, now: float) -> Steps[list[TimetabledTrip]]:
         """In order of start, from at least an hour ago to at least two hours ahead."""
         hour = now // HOUR_S * HOUR_S
         if route not in self._lists or self._lists[route][0] != hour:
@@ -42,13 +42,13 @@ class Timetabled:
             self._lists[route] = hour, sorted(found, key=lambda due: (due.starts_at, due.key))
         return self._lists[route][1]
 
-    def _between(self, route: str, from_at: float, to_at: float) -> Steps[list[Due]]:
+    def _between(self, route: str, from_at: float, to_at: float) -> Steps[list[TimetabledTrip]]:
         network, found = self._schedule.network, []
         today = network.timetable.local_date(from_at).toordinal()
         for day in map(self._schedule.day, (today - 1, today, today + 1)):
             for course in network.route_courses(route):
                 found += [
-                    Due(day.start + start_s, (day.ordinal, trip.id, start_s), trip)
+                    TimetabledTrip(day.start + start_s, (day.ordinal, trip.id, start_s), trip)
                     for trip in course.trips
                     if trip.service in day.services
                     for start_s in starts(trip)

@@ -13,8 +13,8 @@ from controller.measures.scores import FREQUENT_S, LATE_S
 from controller.measures.ways import stop_name
 from controller.report.figures import span
 from controller.web.responses.desk import Alert, AlertKind, OpenConnection
-from controller.web.views.buses import Sighting, is_wide
-from controller.web.views.missing import Absence
+from controller.web.views.buses import LocatedBus, is_wide
+from controller.web.views.missing import MissingTrip
 from controller.web.views.names import (
     as_run,
     riders,
@@ -51,7 +51,7 @@ def declined(engine: Engine, command: str, hold: Declined) -> Alert:
     )
 
 
-def of_bus(engine: Engine, bus: Sighting, now: float) -> Iterator[Alert]:
+def of_bus(engine: Engine, bus: LocatedBus, now: float) -> Iterator[Alert]:
     run, trip = bus.run, bus.journey.trip
     stop = stop_at(engine, trip, run.index)
 
@@ -83,7 +83,7 @@ def of_bus(engine: Engine, bus: Sighting, now: float) -> Iterator[Alert]:
 
 
 def of_absence(
-    engine: Engine, absence: Absence, strays: dict[Key | str, str], now: float
+    engine: Engine, absence: MissingTrip, strays: dict[Key | str, str], now: float
 ) -> Iterator[Alert]:
     due, route, vehicle = absence.due, absence.due.trip.route, absence.coming
     if not due.published:
@@ -121,7 +121,7 @@ def of_connection(engine: Engine, each: OpenConnection, now: float) -> Iterator[
     yield Alert(name, "connection", since, each.route, each.route_name, text, run=each.run)
 
 
-def _still_at_the_terminal(engine: Engine, bus: Sighting, now: float) -> bool:
+def _still_at_the_terminal(engine: Engine, bus: LocatedBus, now: float) -> bool:
     run, journey = bus.run, bus.journey
     if run.index or run.seen[0] & DEPARTED or bus.condition == "holding" or journey.headway_s:
         return False
@@ -129,7 +129,7 @@ def _still_at_the_terminal(engine: Engine, bus: Sighting, now: float) -> bool:
     return bool(would_say) and now >= max(journey.base, run.arrived_at) + LATE_S
 
 
-def _beyond_holding(engine: Engine, bus: Sighting) -> bool:
+def _beyond_holding(engine: Engine, bus: LocatedBus) -> bool:
     """Whether the gap would still be long after every hold that the bus ahead can yet be given."""
     if not bus.measured_gap_s or not bus.planned_gap_s or bus.planned_gap_s > FREQUENT_S:
         return False

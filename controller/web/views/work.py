@@ -5,10 +5,10 @@ from datetime import date
 from controller.engine.core import Engine
 from controller.web.pacing import Steps
 from controller.web.responses.cab import Work, WorkChoice, WorkChoices
-from controller.web.views.buses import Buses
+from controller.web.views.buses import BusLocator
 from controller.web.views.names import route_name, stop_at, time_of_day
 from controller.web.views.search import NO_FIT, misfit, plain
-from controller.web.views.timetabled import Due
+from controller.web.views.timetabled import TimetabledTrip
 
 MOST_SHOWN = 30
 MOST_WEIGHED = 4 * MOST_SHOWN
@@ -17,11 +17,11 @@ RUNNING_LATE_S = 900
 """A trip is still offered this long after it should have ended."""
 
 
-def choices(buses: Buses, vehicle: str, sought: str, now: float) -> Steps[WorkChoices]:
+def choices(buses: BusLocator, vehicle: str, sought: str, now: float) -> Steps[WorkChoices]:
     """With nothing typed, the trips about to start: first on the route that the bus is near."""
     engine, sought = buses.engine, plain(sought.strip())
-    usual, best = _usual_routes(engine, vehicle), dict[Work, Due]()
-    ranked: list[tuple[tuple[int, bool, bool, float], Work, Due]] = []
+    usual, best = _usual_routes(engine, vehicle), dict[Work, TimetabledTrip]()
+    ranked: list[tuple[tuple[int, bool, bool, float], Work, TimetabledTrip]] = []
     for route in engine.network.controls:
         named = misfit(sought, route_name(engine, route))
         for due in (yield from buses.timetabled.around(route, now)):
@@ -50,12 +50,12 @@ def _usual_routes(engine: Engine, vehicle: str) -> set[str]:
     return {trips[key[1]].route for key in keys if key[1] in trips}
 
 
-def _one_trip(due: Due) -> Work:
+def _one_trip(due: TimetabledTrip) -> Work:
     start_s = due.key[2] if due.published else None
     return Work(trip=due.trip.id, service_date=date.fromordinal(due.key[0]), start_s=start_s)
 
 
-def _choice(engine: Engine, work: Work, due: Due) -> WorkChoice:
+def _choice(engine: Engine, work: Work, due: TimetabledTrip) -> WorkChoice:
     trip = due.trip
     starts = time_of_day(engine, due.starts_at) if due.published else ""
     towards = f"{stop_at(engine, trip, 0)} \N{RIGHTWARDS ARROW} {stop_at(engine, trip, -1)}"

@@ -6,7 +6,7 @@ import pytest
 from controller.settings.http import HttpSection
 from controller.web.access import Access, HttpError
 from controller.web.auth.sessions import LIFE_S, Sessions
-from controller.web.auth.throttle import FREE_TRIES, Throttle
+from controller.web.auth.throttle import FREE_TRIES, PasswordWaits
 from tests.support.room import DESK, WALL
 
 
@@ -19,7 +19,7 @@ def wait_s(throttle, address, now, name="desk"):
 
 
 def test_the_wait_doubles_to_a_limit_and_is_kept_by_name_and_network():
-    throttle, waits = Throttle(), []
+    throttle, waits = PasswordWaits(), []
     for guess in range(12):
         throttle.failed("desk", f"2001:db8::{guess}", bytes([guess]), 0)
         waits.append(wait_s(throttle, "2001:db8::99", 0))
@@ -29,7 +29,7 @@ def test_the_wait_doubles_to_a_limit_and_is_kept_by_name_and_network():
 
 
 def test_one_old_password_sent_again_and_again_shuts_nobody_out():
-    throttle = Throttle()
+    throttle = PasswordWaits()
     for _ in range(50):
         throttle.failed("desk", "192.0.2.1", b"old", 0)
     assert wait_s(throttle, "192.0.2.1", 0) == 0

@@ -27,7 +27,7 @@ _pages = jinja2.Environment(
 
 
 @dataclass(frozen=True, slots=True)
-class Call:
+class Admitted:
     site: Site
     request: Request
     visitor: Visitor
