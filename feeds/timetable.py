@@ -1,7 +1,8 @@
 """A timetable as plain values, and the arithmetic of service days."""
 
+from bisect import bisect_right
 from collections.abc import Container
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 from zoneinfo import ZoneInfo
 
 from msgspec import Struct
@@ -79,6 +80,8 @@ class Trip(Struct, frozen=True, eq=False, gc=False):
     shape: str = ""
     headsign: str = ""
     frequencies: tuple[Frequency, ...] = ()
+    version: int = 0
+    """Its place in `Timetable.versions`."""
 
 
 def starts(trip: Trip) -> list[int]:
@@ -99,6 +102,7 @@ class Transfer(Struct, frozen=True, gc=False):
     to_route: str = ""
     from_trip: str = ""
     to_trip: str = ""
+    version: int = 0
 
     @property
     def links_trips(self) -> bool:
@@ -138,11 +142,20 @@ class Affixes(Struct, frozen=True, gc=False):
         return mended if mended in known else name
 
 
+def namesake_key(name: str, version: int) -> str:
+    """Tells one version's id from the same id in another. No id has a line break in it."""
+    return f"{name}\n{version}"
+
+
 class Timetable(Struct, frozen=True, eq=False):
+    """One version of a timetable, or several spliced (feeds/versions.py)."""
+
     zone: ZoneInfo
     stops: dict[str, Stop]
     routes: dict[str, Route]
     trips: dict[str, Trip]
+    """By id. Where versions share an id, all but the first are under their `namesake_key`, so
+    whoever needs a trip's stops or times asks `trip` or `trip_near`."""
     services: dict[str, Service]
     transfers: tuple[Transfer, ...] = ()
     shapes: dict[str, tuple[tuple[float, float], ...]] = {}
@@ -150,10 +163,52 @@ class Timetable(Struct, frozen=True, eq=False):
     warnings: tuple[str, ...] = ()
     """What the reader mended or left out, in words for `bushold check`."""
     affixes: Affixes = Affixes()
+    good_from: date = date.min
     good_until: date = date.max
-    """feed_end_date: the publisher vouches for no later day."""
+    """feed_start_date and feed_end_date: the publisher vouches for no other day."""
+    timeless_trips: int = 0
+    """Left out, as stop_times.txt does not mention them."""
     others: "dict[str, Joined]" = {}
     """Other operators' timetables, whose contents are also in this one, under prefixed ids."""
+    versions: "tuple[Timetable, ...]" = ()
+    """What it is spliced from, if anything."""
+    periods: tuple[tuple[date, int], ...] = ((date.min, 0),)
+    """From each of these service dates on, which of the versions is in force."""
+
+    def on(self, day: date) -> "Timetable":
+        """The version that is in force on a service date."""
+        return self.versions[self._version_on(day)] if self.versions else self
+
+    def of(self, trip: Trip) -> "Timetable":
+        """The version that a trip comes from."""
+        return self.versions[trip.version] if self.versions else self
+
+    def trip(self, name: str, day: date) -> Trip | None:
+        """What an id means on a service date, whether or not the trip runs then."""
+        return self.trip_in(name, self._version_on(day)) if self.versions else self.trips.get(name)
+
+    def trip_in(self, name: str, version: int) -> Trip | None:
+        return self.trips.get(namesake_key(name, version)) or self.trips.get(name)
+
+    def trip_near(self, name: str, time: float, day: date | None = None) -> Trip | None:
+        """What an id means in a report made at `time`, which may state a service date."""
+        if not self.versions:
+            return self.trips.get(name)
+        today = day or self.local_date(time)
+        runs = []
+        for near in (today + timedelta(n) for n in (0, -1, 1)):
+            trip = self.trip(name, near)
+            if trip is not None and self.services[trip.service].runs_on(near):
+                day_s, planned = time - self.day_start(near), starts(trip)
+                off_s = max(planned[0] - day_s, day_s - planned[-1] - trip.arrivals[-1], 0)
+                # Some feeds state the calendar date for a trip that runs past midnight.
+                overnight = near < today and day_s >= DAY_S and off_s < DAY_S / 4
+                if day in (None, near) or overnight:
+                    runs.append((off_s, trip))
+        return min(runs, key=lambda run: run[0])[1] if runs else self.trip(name, today)
+
+    def _version_on(self, day: date) -> int:
+        return self.periods[bisect_right(self.periods, day, key=lambda period: period[0]) - 1][1]
 
     def day_start(self, day: date) -> int:
         """Unix time that GTFS times count from: noon less twelve hours, not always midnight."""
@@ -177,8 +232,9 @@ class Timetable(Struct, frozen=True, eq=False):
         if not days:
             return None
         first, last = min(days), max(days)
-        # An end date before all service was left over from an earlier export.
-        return first, self.good_until if first <= self.good_until < last else last
+        # A date outside all service was left over from an earlier export.
+        last = self.good_until if first <= self.good_until < last else last
+        return self.good_from if first < self.good_from <= last else first, last
 
 
 class Joined(Struct, frozen=True, eq=False):

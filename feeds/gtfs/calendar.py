@@ -1,4 +1,4 @@
-"""calendar.txt, calendar_dates.txt and the end date in feed_info.txt."""
+"""calendar.txt, calendar_dates.txt and the dates in feed_info.txt."""
 
 from collections import defaultdict
 from collections.abc import Callable
@@ -49,20 +49,20 @@ def read_services(feed: Feed, faults: Faults) -> dict[str, Service]:
     return services
 
 
-def read_end_date(feed: Feed, faults: Faults) -> date:
+def read_feed_date(feed: Feed, faults: Faults, column: str) -> date | None:
     if not feed.has_rows("feed_info.txt"):
-        return date.max
-    table = feed.table("feed_info.txt", (), ("feed_end_date", "feed_publisher_name"))
+        return None
+    table = feed.table("feed_info.txt", (), (column, "feed_publisher_name"))
 
     def pass_over(line: int, cause: str) -> None:
-        faults.warn("end date", table, line, f"{cause}, so the calendar alone gives the end")
+        faults.warn("feed dates", table, line, f"{cause}, so the calendar alone gives the dates")
 
-    for line, (text,) in table.rows(["feed_end_date"], pass_over):
+    for line, (text,) in table.rows([column], pass_over):
         try:
-            return parse_date(text) if text else date.max
+            return parse_date(text) if text else None
         except ValueError as error:
-            pass_over(line, f"feed_end_date: {error}")
-    return date.max
+            pass_over(line, f"{column}: {error}")
+    return None
 
 
 def _weekly(feed: Feed, faults: Faults, read_date: Callable[[str], date]) -> dict[str, Service]:

@@ -52,6 +52,9 @@ class Faults:
             self._first_broken = self._first_broken or str(table.error(line, cause))
             self.warn(kind, table, line, f"{cause}, so the trip is left out")
 
+    def count(self, kind: str) -> int:
+        return self._counts[kind]
+
     def check_share(self, usable: int) -> None:
         """So many broken trips mean a broken export, on which nobody should be held."""
         broken = len(self.broken)

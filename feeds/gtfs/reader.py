@@ -1,11 +1,12 @@
 """A GTFS zip or folder becomes a Timetable."""
 
+from datetime import date
 from pathlib import Path
 from zoneinfo import ZoneInfo, available_timezones
 
 from feeds.errors import InputError
 from feeds.gtfs.archive import Feed, open_feed
-from feeds.gtfs.calendar import read_end_date, read_services
+from feeds.gtfs.calendar import read_feed_date, read_services
 from feeds.gtfs.faults import Faults, cell
 from feeds.gtfs.places import read_shapes, read_stops
 from feeds.gtfs.transfers import read_transfers, with_linked_blocks
@@ -25,11 +26,22 @@ def read_gtfs(path: Path) -> Timetable:
         trips = read_trips(feed, faults, stops, routes, services)
         transfers = read_transfers(feed, faults, stops, routes, trips)
         trips = with_linked_blocks(trips, transfers)
-        good_until = read_end_date(feed, faults)
+        good_from = read_feed_date(feed, faults, "feed_start_date") or date.min
+        good_until = read_feed_date(feed, faults, "feed_end_date") or date.max
         shapes = read_shapes(feed, {trip.shape for trip in trips.values()} - {""})
         warnings = (*feed.encoding_notes(), *faults.warnings())
     return Timetable(
-        zone, stops, routes, trips, services, transfers, shapes, warnings, good_until=good_until
+        zone,
+        stops,
+        routes,
+        trips,
+        services,
+        transfers,
+        shapes,
+        warnings,
+        good_from=good_from,
+        good_until=good_until,
+        timeless_trips=faults.count("no times"),
     )
 
 

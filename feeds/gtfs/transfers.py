@@ -31,7 +31,7 @@ def read_transfers(
     for line, (kind_text, walk, *ids) in table.rows(names):
         kind = cell(table, line, "transfer_type", kinds, kind_text)
         walk_s = cell(table, line, "min_transfer_time", whole, walk or "0")
-        row = Transfer(ids[0], ids[1], kind, walk_s, *ids[2:])
+        row = Transfer(ids[0], ids[1], kind, walk_s, ids[2], ids[3], ids[4], ids[5])
         needed = trips if row.links_trips else stops
         for (column, among), name in zip(known.items(), ids, strict=True):
             if name not in among and (name or among is needed):

@@ -79,7 +79,7 @@ def _tables(table):
         "transfers": (
             "from_stop_id to_stop_id transfer_type min_transfer_time from_route_id to_route_id "
             "from_trip_id to_trip_id",
-            [[getattr(x, field) for field in x.__struct_fields__] for x in table.transfers],
+            [[getattr(x, field) for field in x.__struct_fields__[:8]] for x in table.transfers],
         ),
         "shapes": (
             "shape_id shape_pt_lat shape_pt_lon shape_pt_sequence",

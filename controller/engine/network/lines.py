@@ -13,8 +13,10 @@ from controller.settings.profile import Leg, Profile
 from feeds.stations import Stations
 from feeds.timetable import NO_DIRECTION, Pattern, Timetable, Trip
 
-Variant = tuple[str, int, Pattern, frozenset[str] | None]
-"""A route, a direction, a pattern, and the hubs that a trip has by name."""
+Stopping = tuple[str, int, Pattern, int]
+"""A route, a direction, a pattern and a version of the timetable."""
+Variant = tuple[Stopping, frozenset[str]]
+"""With the hubs that a trip has by name."""
 
 
 def unheld_routes(timetable: Timetable, policy: Policy) -> frozenset[str]:
@@ -54,20 +56,24 @@ class Network:
         }
         self.controls = {route: book.usual.control for route, book in self.rulebooks.items()}
         self.trial = policy.calendar(timetable, [r for r in self.controls if r not in self.unheld])
-        self.linked: dict[tuple[str, int], list[Trip]] = defaultdict(list)
-        """By trip id and a step of -1 or 1, the trips that its vehicle runs before or after."""
+        self.linked: dict[tuple[Trip, int], list[Trip]] = defaultdict(list)
+        """By trip and a step of -1 or 1, the trips that its vehicle runs before or after."""
         for row in timetable.transfers:
             if row.links_trips:
-                self.linked[row.to_trip, -1].append(timetable.trips[row.from_trip])
-                self.linked[row.from_trip, 1].append(timetable.trips[row.to_trip])
-        self._trips: dict[str, dict[tuple[str, int, Pattern], list[Trip]]] = {}
+                first, then = (
+                    timetable.trip_in(t, row.version) for t in (row.from_trip, row.to_trip)
+                )
+                assert first and then
+                self.linked[then, -1].append(first)
+                self.linked[first, 1].append(then)
+        self._trips: dict[str, dict[Stopping, list[Trip]]] = {}
         self.blocks: dict[str, list[Trip]] = defaultdict(list)
         self.earliest_s, self.latest_s = _span_s(timetable.trips.values())
         """No published time of any service day lies outside these."""
         for trip in timetable.trips.values():
             if trip.route in self.controls:
                 variants = self._trips.setdefault(self.line_of(trip.route), {})
-                variants.setdefault((trip.route, trip.direction, trip.pattern), []).append(trip)
+                variants.setdefault(_stopping(trip), []).append(trip)
                 if trip.block and not trip.frequencies:
                     self.blocks[trip.block].append(trip)
         self._profile: dict[tuple[str, int, str, str], list[Leg]] = defaultdict(list)
@@ -78,7 +84,7 @@ class Network:
         """For each stop where riders change, the lines that call there."""
         changing = self.transfer_rules.feeder_stops | self.transfer_rules.hub_stops
         for line, variants in self._trips.items() if changing else ():
-            served = {stop for _, _, pattern in variants for stop in pattern.stops}
+            served = {stop for _, _, pattern, _ in variants for stop in pattern.stops}
             for stop in served & changing:
                 self.lines_at[stop].append(line)
 
@@ -90,7 +96,7 @@ class Network:
         return self._line(self.line_of(trip.route))[self._variant(trip)]
 
     def courses(self, line: str) -> list[Course]:
-        """Most frequent first."""
+        """Of each version of the timetable in turn, the most frequent first."""
         return list(self._line(line).values())
 
     def route_courses(self, route: str) -> list[Course]:
@@ -103,16 +109,16 @@ class Network:
         return {r for r, way in ways if not self.transfer_rules.feeder_stops.isdisjoint(way.stops)}
 
     def _variant(self, trip: Trip) -> Variant:
-        return trip.route, trip.direction, trip.pattern, self.transfer_rules.own_hubs.get(trip.id)
+        return _stopping(trip), self.transfer_rules.own_hubs(trip)
 
     def _line(self, line: str) -> dict[Variant, Course]:
         if line not in self._lines:
-            taken: dict[int, set[str]] = defaultdict(set)
+            taken: dict[tuple[int, int], set[str]] = defaultdict(set)
             courses = self._lines[line] = {}
             for _, trips in sorted(self._trips.get(line, {}).items(), key=_busiest_first):
                 trip = trips[len(trips) // 2]
                 control = self.controls[trip.route]
-                sisters = taken[NO_DIRECTION if control.line else trip.direction]
+                sisters = taken[trip.version, NO_DIRECTION if control.line else trip.direction]
                 chosen = checkpoints.choose(trip, self._with_bays(control), sisters)
                 chosen = set() if trip.route in self.unheld else chosen
                 sisters.update(trip.pattern.stops[i] for i in chosen)
@@ -200,6 +206,10 @@ class Network:
         )
 
 
+def _stopping(trip: Trip) -> Stopping:
+    return trip.route, trip.direction, trip.pattern, trip.version
+
+
 def _span_s(trips: Collection[Trip]) -> tuple[int, int]:
     spans = [(t.start_s + t.arrivals[0], t.start_s + t.departures[-1]) for t in trips]
     spans += [
@@ -218,9 +228,9 @@ def _visits(stops: tuple[str, ...]) -> tuple[list[int], list[int]]:
     return visit, [first + lengths[first] - 1 for first in visit]
 
 
-def _busiest_first(item: tuple[object, list[Trip]]) -> tuple[int, str]:
+def _busiest_first(item: tuple[object, list[Trip]]) -> tuple[int, int, str]:
     trips = item[1]
     runs = sum(
         sum((f.end_s - f.start_s) // f.headway_s for f in trip.frequencies) or 1 for trip in trips
     )
-    return -runs, min(trip.id for trip in trips)
+    return trips[0].version, -runs, min(trip.id for trip in trips)

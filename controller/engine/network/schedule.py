@@ -107,8 +107,13 @@ class Schedule:
         try:
             return self._days[key[0]].journeys[key]
         except KeyError:
-            trip = self.network.timetable.trips[key[1]]
+            trip = self.trip(key)
             return self.day(key[0]).journey(trip, self.network.course(trip), key[2])
+
+    def trip(self, key: Key) -> Trip:
+        if (trip := self.network.timetable.trip(key[1], date.fromordinal(key[0]))) is None:
+            raise KeyError(key[1])
+        return trip
 
     def days_around(self, journey: Journey, from_at: float, to_at: float) -> list[int]:
         """Of a journey's service date and those either side, the ones with service in a spell."""
@@ -164,7 +169,7 @@ class Schedule:
     def _linked(self, journey: Journey, step: int) -> Journey | None:
         """GTFS lets a row that links two trips overrule their blocks. It may cross midnight."""
         trip, network = journey.trip, self.network
-        for other in network.linked.get((trip.id, step), ()):
+        for other in network.linked.get((trip, step), ()):
             ordinal = journey.key[0] + step * ((other.start_s - trip.start_s) * step <= 0)
             timed = not (trip.frequencies or other.frequencies)
             runs = other.service in self.day(ordinal).services and other.route in network.controls

@@ -1,6 +1,7 @@
 """Timed transfers, from the configuration and transfers.txt, as rules between stops."""
 
 from collections import defaultdict
+from itertools import product
 
 from msgspec import Struct
 from msgspec.structs import replace
@@ -8,6 +9,8 @@ from msgspec.structs import replace
 from controller.settings.control import TransferRule
 from feeds.stations import Stations
 from feeds.timetable import IMPOSSIBLE, NEEDS_TIME, TIMED, Timetable, Transfer, Trip
+
+_NOWHERE: frozenset[str] = frozenset()
 
 
 class Link(Struct, frozen=True):
@@ -26,6 +29,8 @@ class Link(Struct, frozen=True):
     configured: bool = False
     stations: int = 0
     """How many of its two ends are whole stations."""
+    version: int | None = None
+    """Of the timetable that has the row. None for the configuration's, which fit any."""
 
     @property
     def waits(self) -> bool:
@@ -36,6 +41,7 @@ class Link(Struct, frozen=True):
         named = self.from_trip or self.from_route or not self.waits
         return (
             from_stop in self.from_stops
+            and self.version in (None, held.version)
             and self.from_route in ("", feeder.route)
             and self.from_trip in ("", feeder.id)
             and self.to_route in ("", held.route)
@@ -66,9 +72,8 @@ class TransferRules:
                 self._add_row(row)
         self.hubs_from: dict[str, list[str]] = defaultdict(list)
         """For each stop where feeders arrive, the stops at which buses may wait for them."""
-        self.own_hubs: dict[str, frozenset[str]] = {}
-        """For each trip that a rule names, the stops at which it waits."""
-        self._routes_waiting: set[tuple[str, str]] = set()
+        self._own_hubs: dict[tuple[str, int | None], frozenset[str]] = {}
+        self._routes_waiting: set[tuple[str, str, int | None]] = set()
         self._by_trip: dict[tuple[str, str], list[Link]] = defaultdict(list)
         for hub, links in self._to.items():
             links.sort(key=Link.rank, reverse=True)
@@ -83,9 +88,13 @@ class TransferRules:
         """The rules for departures from a stop, strongest first."""
         return self._to.get(stop, [])
 
+    def own_hubs(self, trip: Trip) -> frozenset[str]:
+        """The stops at which a trip waits under rules that name it."""
+        return self._own_hubs.get((trip.id, trip.version), _NOWHERE)
+
     def waits_at(self, stop: str, trip: Trip) -> bool:
-        by_route = not self._routes_waiting.isdisjoint([(stop, ""), (stop, trip.route)])
-        return by_route or stop in self.own_hubs.get(trip.id, ())
+        fitting = product([stop], ["", trip.route], [None, trip.version])
+        return stop in self.own_hubs(trip) or not self._routes_waiting.isdisjoint(fitting)
 
     def between(self, feeder: Trip, from_stop: str, held: Trip, stop: str) -> Link | None:
         """The rule under which one trip waits for another, with its walk filled in."""
@@ -108,9 +117,10 @@ class TransferRules:
     def _index(self, hub: str, link: Link) -> None:
         self._by_trip[hub, link.to_trip].append(link)
         if link.waits and link.to_trip:
-            self.own_hubs[link.to_trip] = self.own_hubs.get(link.to_trip, frozenset()) | {hub}
+            trip = link.to_trip, link.version
+            self._own_hubs[trip] = self._own_hubs.get(trip, _NOWHERE) | {hub}
         elif link.waits:
-            self._routes_waiting.add((hub, link.to_route))
+            self._routes_waiting.add((hub, link.to_route, link.version))
 
     def _add_rule(self, rule: TransferRule) -> None:
         link = Link(
@@ -140,6 +150,7 @@ class TransferRules:
             walk_s=row.walk_s or None,
             kind=row.kind,
             stations=(len(from_stops) > 1) + (len(stops) > 1),
+            version=row.version,
         )
         for stop in stops:
             if link.waits or stop in self._to:

@@ -34,7 +34,7 @@ class Matcher:
                 return journey
             if same_day and self._same_lap(event, journey):
                 return journey
-        trip = self._network.timetable.trips.get(event.trip)
+        trip = self._network.timetable.trip_near(event.trip, event.time, event.service_date)
         if trip is None:
             raise Rejection("unknown_trip")
         if trip.route not in self._network.controls:

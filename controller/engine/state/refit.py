@@ -1,5 +1,6 @@
 """Fitting a saved state to a changed timetable."""
 
+from datetime import date
 from functools import cache
 
 from controller.engine.network.schedule import Key, Schedule
@@ -7,7 +8,7 @@ from controller.engine.state.memory import State
 from controller.engine.state.runs import Run
 
 
-def refit(state: State, saved_stops: dict[str, tuple[str, ...]], schedule: Schedule) -> None:
+def refit(state: State, saved_stops: dict[Key, tuple[str, ...]], schedule: Schedule) -> None:
     """Carry each journey over to the present timetable, or let go of it.
 
     Advice for a journey that cannot be carried over is no longer revised, but stands until the
@@ -17,10 +18,10 @@ def refit(state: State, saved_stops: dict[str, tuple[str, ...]], schedule: Sched
 
     @cache
     def renamed(key: Key) -> Key | None:
-        trip = network.timetable.trips.get(key[1])
+        trip = network.timetable.trip(key[1], date.fromordinal(key[0]))
         if trip is None or trip.route not in network.controls:
             return None
-        if saved_stops.get(key[1], trip.pattern.stops) != trip.pattern.stops:
+        if saved_stops.get(key, trip.pattern.stops) != trip.pattern.stops:
             return None
         return key if trip.frequencies else (key[0], key[1], trip.start_s)
 

@@ -3,7 +3,7 @@
 import msgspec
 from msgspec import Struct
 
-from controller.engine.network.schedule import Schedule
+from controller.engine.network.schedule import Key, Schedule
 from controller.engine.state import version_1
 from controller.engine.state.memory import State
 
@@ -18,29 +18,27 @@ class _Envelope(Struct):
     version: int
     state: msgspec.Raw
     stops: msgspec.Raw
-    """For each trip in the state, its place in a list of stop lists."""
+    """For each trip and date in the state, its place in a list of stop lists."""
 
 
 def encode(state: State, schedule: Schedule) -> bytes:
-    trips = schedule.network.timetable.trips
     lists: dict[object, int] = {}
     stops: list[tuple[str, ...]] = []
     places = {}
-    keys = [*(key for key, _ in state.runs), *state.cancellations, *state.predictions]
-    for name in dict.fromkeys(key[1] for key in keys):
-        pattern = trips[name].pattern
+    for key in _journeys(state):
+        pattern = schedule.trip(key).pattern
         if pattern not in lists:
             lists[pattern] = len(stops)
             stops.append(pattern.stops)
-        places[name] = lists[pattern]
+        places[_dated(key)] = lists[pattern]
     pack = msgspec.msgpack.encode
     return pack(
         _Envelope(SNAPSHOT_VERSION, msgspec.Raw(pack(state)), msgspec.Raw(pack((places, stops))))
     )
 
 
-def decode(data: bytes) -> tuple[State, dict[str, tuple[str, ...]]]:
-    """The state, and the stops that each of its trips had when it was saved."""
+def decode(data: bytes) -> tuple[State, dict[Key, tuple[str, ...]]]:
+    """The state, and the stops that each of its journeys had when it was saved."""
     try:
         envelope = msgspec.msgpack.decode(data, type=_Envelope)
         if not 1 <= envelope.version <= SNAPSHOT_VERSION:
@@ -50,6 +48,16 @@ def decode(data: bytes) -> tuple[State, dict[str, tuple[str, ...]]]:
         places, stops = msgspec.msgpack.decode(
             envelope.stops, type=tuple[dict[str, int], list[tuple[str, ...]]]
         )
-        return state, {name: stops[place] for name, place in places.items()}
+        # Up to version 2, a trip id meant the same on every date.
+        found = {key: places.get(_dated(key), places.get(key[1])) for key in _journeys(state)}
+        return state, {key: stops[place] for key, place in found.items() if place is not None}
     except (msgspec.DecodeError, UnicodeDecodeError, LookupError) as error:
         raise SnapshotError(f"damaged snapshot: {error}") from error
+
+
+def _journeys(state: State) -> list[Key]:
+    return [*(key for key, _ in state.runs), *state.cancellations, *state.predictions]
+
+
+def _dated(key: Key) -> str:
+    return f"{key[0]}\n{key[1]}"

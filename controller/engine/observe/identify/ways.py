@@ -49,14 +49,17 @@ class Ways:
 
     def of_route(self, route: str) -> dict[str, Way]:
         if route not in self._routes:
-            ways = self._routes[route] = {}
+            # Trips that wait at other hubs, or are of another version, still share a way.
+            alike: dict[str, list[Trip]] = defaultdict(list)
             for course in self._network.route_courses(route):
                 by_shape = defaultdict(list)
                 for trip in course.trips:
                     by_shape[trip.shape].append(trip)
                 for trips in by_shape.values():
-                    way = _way(course, trips)
-                    ways[way.name] = way
+                    alike[_name(trips[0])] += trips
+            self._routes[route] = {
+                name: _way(self._network.course(trips[0]), trips) for name, trips in alike.items()
+            }
         return self._routes[route]
 
     def of_block(self, block: str, time: float) -> list[Way]:

@@ -18,7 +18,7 @@ class Paths:
 
     def __init__(self, timetable: Timetable) -> None:
         self._timetable = timetable
-        self._lines: dict[str, Line] = {}
+        self._lines: dict[tuple[str, int], Line] = {}
         self._paths: dict[tuple[str, Pattern], Path | None] = {}
 
     def of(self, trip: Trip) -> Path | None:
@@ -31,12 +31,12 @@ class Paths:
     def _lay(self, trip: Trip) -> Path | None:
         known: dict[int, Point] = {}
         for i, name in enumerate(trip.pattern.stops):
-            stop = self._timetable.stops.get(name)
+            stop = self._timetable.of(trip).stops.get(name)
             if stop and stop.lat is not None and stop.lon is not None and (stop.lat or stop.lon):
                 known[i] = (stop.lat, stop.lon)
         if len(known) < 2:
             return None
-        line, stops_m = self._along_shape(trip.shape, known) or _along_chords(known)
+        line, stops_m = self._along_shape(trip, known) or _along_chords(known)
         if stops_m[-1] <= stops_m[0]:
             return None
         all_m = np.interp(range(len(trip.pattern.stops)), list(known), stops_m)
@@ -47,8 +47,9 @@ class Paths:
         ]
         return Path(line, all_m.tolist(), stops)
 
-    def _along_shape(self, shape: str, known: dict[int, Point]) -> tuple[Line, list[float]] | None:
-        points = self._timetable.shapes.get(shape, ())
+    def _along_shape(self, trip: Trip, known: dict[int, Point]) -> tuple[Line, list[float]] | None:
+        shape = trip.shape, trip.version
+        points = self._timetable.of(trip).shapes.get(trip.shape, ())
         # Some publishers' shapes are just their stops joined up, and say nothing of the road.
         if len(points) < 2 or set(points) <= set(known.values()):
             return None

@@ -1,0 +1,71 @@
+"""The night on which one version of the timetable gives way to the next."""
+
+from datetime import date, timedelta
+
+from controller.engine.core import Engine
+from controller.settings.policy import Policy
+from feeds.timetable import TIMED, Transfer
+from feeds.versions import splice
+from tests.support.timetables import DAY, Desk, timetable, trip
+
+NEXT_DAY = DAY + timedelta(1)
+POLICY = {"control": {"law": "timetable", "keep_timetable": True}}
+# The new version uses the same two ids for other trips.
+OLD = timetable(
+    [trip("1", "R", "8:00", "A 0, B 10, C 20"), trip("2", "R", "23:50", "A 0, B 20, C 40")]
+)
+NEW = timetable(
+    [trip("2", "R", "0:15", "C 0, D 10, A 20"), trip("1", "R", "8:05", "A 0, D 10, C 20")]
+)
+
+
+def both(old=OLD, new=NEW):
+    return splice([old, new], [(DAY, 0), (NEXT_DAY, 1)])
+
+
+def test_an_id_means_the_trip_of_its_own_day():
+    desk = Desk(both(), **POLICY)
+    assert desk.arrive("1", "B", "8:08").depart_at == desk.at("8:10")
+    assert desk.arrive("1", "D", "32:13", vehicle="next").depart_at == desk.at("32:15")
+    assert desk.send("arrival", "1", "B", "32:14", vehicle="lost").rejected == "unknown_stop"
+
+
+def test_a_trip_past_midnight_finishes_on_its_own_version_beside_its_namesake():
+    desk = Desk(both(), **POLICY)
+    assert desk.arrive("2", "B", "24:08", vehicle="owl").depart_at == desk.at("24:10")
+    early = desk.arrive("2", "D", "24:23", vehicle="lark", service_date=NEXT_DAY)
+    assert early.depart_at == desk.at("24:25")
+    desk.arrive("2", "C", "24:30", vehicle="owl")
+    arrivals = [(r.vehicle, r.service_date) for r in desk.records if r.type == "arrival"]
+    assert arrivals == [("owl", DAY), ("lark", NEXT_DAY), ("owl", DAY)]
+
+
+def test_a_run_on_the_new_version_outlives_the_old_one():
+    desk = Desk(both(), **POLICY)
+    held = desk.arrive("1", "D", "32:13")
+    alone = Engine(NEW, Policy.model_validate(POLICY))
+    alone.restore(desk.engine.snapshot())
+    assert alone.state.current["bus-1"] == (NEXT_DAY.toordinal(), "1", NEW.trips["1"].start_s)
+    visit = alone.state.visits["bus-1"]
+    assert (visit.command, visit.frozen) == (held, False)
+
+
+def test_what_was_learned_of_a_leg_carries_over():
+    again = timetable([trip("new", "R", "8:00", "A 0, B 10, C 20")])
+    desk = Desk(both(new=again), **POLICY)
+    desk.depart("1", "A", "8:00")
+    desk.arrive("1", "B", "8:13")
+    legs = desk.engine.network.course(desk.table.trip("new", NEXT_DAY)).legs
+    assert legs[0] in desk.engine.state.fits
+
+
+def test_a_timed_transfer_holds_only_in_the_version_that_has_it():
+    trips = [trip("f", "F", "7:50", "P 0, Q 9, H 18"), trip("b", "B", "8:10", "H 0, Z 30")]
+    timed = timetable(trips, transfers=(Transfer("H", "H", TIMED),))
+
+    def reason(day: date) -> str:
+        desk = Desk(both(timetable(trips), timed), day, **POLICY)
+        desk.depart("f", "Q", "8:04")
+        return desk.arrive("b", "H", "8:09").reason
+
+    assert (reason(DAY), reason(NEXT_DAY)) == ("timetable", "transfer")
