@@ -66,11 +66,11 @@ class Adviser:
         digest = blake2b(name.encode(errors="replace"), digest_size=8).hexdigest()
         visit = Visit(digest, run.vehicle, run.key, index, arrived_at)
         _recall(run, visit)
-        decision = self._decider.decide(journey, run, visit, mode == "paused")
+        decision = self._decider.decide(journey, run, visit)
         if run.vehicle in state.promised and journey.course.may_hold(index):
             seconds, visit.ordered_by, _ = state.promised.pop(run.vehicle)
             visit.ordered_at = decision.free_at + seconds
-            decision = self._decider.decide(journey, run, visit, mode == "paused")
+            decision = self._decider.decide(journey, run, visit)
         if not ahead or decision.depart_at > max(arrived_at, state.now):
             state.visits[run.vehicle] = visit
             self._issue(journey, run, visit, decision, outcome)
@@ -99,7 +99,7 @@ class Adviser:
         if resting and command.depart_at == journey.departure(0) > state.now + DECIDE_DISPATCH_S:
             return
         run = state.runs[visit.key, visit.vehicle]
-        decision = self._decider.decide(journey, run, visit, self.mode(command.route) == "paused")
+        decision = self._decider.decide(journey, run, visit)
         if gone:
             # A bus that has been told to go is not called back.
             decision.depart_at = int(state.now)

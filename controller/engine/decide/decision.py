@@ -68,19 +68,21 @@ class Decider:
         self._regularity = Regularity(schedule, state, forecaster)
         self.transfers = Transfers(state, forecaster, self._feeders)
 
-    def decide(self, journey: Journey, run: Run, visit: Visit, paused: bool) -> Decision:
+    def decide(self, journey: Journey, run: Run, visit: Visit) -> Decision:
         case = self._case(journey, run, visit)
-        decision = self._without_feeders(case, paused)
-        if decision.regular_at and visit.index in journey.course.hubs:
+        decision = self._without_feeders(case)
+        if visit.index in journey.course.hubs and (
+            decision.regular_at or self._state.desk.protects(visit)
+        ):
             self._wait_for_feeders(case, decision)
         explain(decision.basis, decision.depart_at > self._state.now, case.slot.headways.usual_s)
         return decision
 
     def foresee(self, journey: Journey, run: Run, visit: Visit) -> Decision:
         """What the timetable and the law would ask of a bus at a visit still to come."""
-        return self._without_feeders(self._case(journey, run, visit), False)
+        return self._without_feeders(self._case(journey, run, visit))
 
-    def _without_feeders(self, case: Case, paused: bool) -> Decision:
+    def _without_feeders(self, case: Case) -> Decision:
         slot, visit = case.slot, case.visit
         basis: dict[str, Any] = {
             "published_at": slot.published_at,
@@ -104,8 +106,6 @@ class Decider:
             basis.update(dispatcher=visit.ordered_by, why="ended")
             if visit.ordered_at >= decision.depart_at:
                 decision.depart_at, decision.reason = int(visit.ordered_at), "dispatcher"
-        elif paused:
-            basis.update(paused=True, why="paused")
         else:
             self._let_driver_rest(case, decision)
             self._hold_for_regularity(case, decision)

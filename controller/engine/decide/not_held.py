@@ -11,7 +11,6 @@ REASONS = {
     "no_forecast": "Too little is known of the buses either side, and this one is not early.",
     "law_asks_none": "The route's law asks for no hold.",
     "too_short": "The hold would be too short to trouble the driver with.",
-    "paused": "A dispatcher has paused the route.",
     "ended": "The driver or a dispatcher has ended the hold.",
     # The rest name the files of limits/.
     "doubtful_trip": "The bus may not be on the trip that it names.",

@@ -4,6 +4,7 @@ from msgspec import Struct
 
 from controller.engine.messages import Logged
 from controller.engine.network.schedule import Key
+from controller.engine.state.visits import Visit
 
 
 class Signed(Struct, kw_only=True):
@@ -65,6 +66,11 @@ class Desk(Struct, omit_defaults=True):
     taken: dict[str, Signed] = {}
     """By alert id."""
     log: list[Logged] = []
+
+    def protects(self, visit: Visit) -> bool:
+        """Whether the bus is to wait for a feeder here, even beyond a dispatcher's own hold."""
+        choices = () if visit.declined or visit.overridden else self.choices.get(visit.key, ())
+        return any(each.index == visit.index and each.longest_wait_s for each in choices)
 
     def choice(self, key: Key, index: int, feeder: Key) -> Choice | None:
         for choice in self.choices.get(key, ()):

@@ -47,7 +47,7 @@ def _stays(engine: Engine, bus: LocatedBus, now: float) -> Iterator[_Stay]:
     if command and not command.shadow and command.depart_at > now:
         yield _Stay(run.index, now, command.depart_at, command.hold_s - command.layover_s)
     mode = engine.adviser.mode(journey.trip.route)
-    advised = mode in ("live", "paused") and run.vehicle not in state.desk.excluded
+    advised = mode == "live" and run.vehicle not in state.desk.excluded
     at, last = engine.forecaster.of_run(journey, run).at, state.last_stop(journey)
     ordered_s = state.promised[run.vehicle][0] if run.vehicle in state.promised else 0
     ahead = [i for i in journey.course.leg_ends if run.index < i < last]

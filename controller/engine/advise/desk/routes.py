@@ -4,7 +4,7 @@ from controller.engine.advise.desk.parts import Parts
 from controller.engine.messages import Action, Logged, Mode, Outcome
 from feeds.events import Rejection
 
-MODES: dict[str, Mode] = {"off": "off", "pause": "paused", "shadow": "shadow", "live": "live"}
+MODES: dict[str, Mode] = {"off": "off", "pause": "off", "shadow": "shadow", "live": "live"}
 
 
 def switch(parts: Parts, order: Action, outcome: Outcome) -> Logged:
@@ -33,9 +33,6 @@ def follow_modes(parts: Parts, outcome: Outcome) -> None:
         if command is None or command.route not in parts.schedule.network.controls:
             continue
         mode = adviser.mode(command.route)
-        held = command.depart_at > max(state.now, visit.earliest_at)
         # A driver who was never told to hold is not stopped halfway through boarding.
         if mode == "off" or (mode == "shadow") != command.shadow:
             adviser.close(visit, "withdrawn", outcome)
-        elif mode == "paused" and held and command.reason != "dispatcher":
-            adviser.reconsider(visit, outcome, always=True)

@@ -10,7 +10,6 @@ import { count, NONE, percent, tag, timeOfDay } from "./words.js";
 
 const MODE_BANNERS = {
   off: ["Control is off.", "Drivers get no advice."],
-  paused: ["Control is paused.", "No bus is held for spacing or connections. Published times are kept."],
   shadow: ["Shadow mode.", "Holds are worked out and recorded, but no driver is told."],
 };
 

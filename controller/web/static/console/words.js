@@ -4,7 +4,7 @@ import { desk } from "./desk.js";
 import { h } from "../dom.js";
 
 export const NONE = "–";
-export const MODES = { live: "On", shadow: "Shadow", off: "Off", paused: "Paused", mixed: "Varies by route" };
+export const MODES = { live: "On", shadow: "Shadow", off: "Off", mixed: "Varies by route" };
 export const CONDITIONS = {
   fine: "Running",
   holding: "Holding",

@@ -48,19 +48,6 @@ def test_a_bus_told_to_go_is_held_at_its_next_checkpoint_instead():
     assert (command.reason, command.hold_s) == ("dispatcher", 90)
 
 
-def test_pausing_releases_holds_until_control_resumes():
-    desk, _ = holding()
-    assert [c.action for c in desk.order("pause", "08:05:10").outputs] == ["go"]
-    assert desk.arrive("R1", "B", "08:10").action == "go"
-    desk.order("resume", "08:11", route="R")
-    assert desk.arrive("R2", "B", "08:15").action == "hold"
-
-
-def test_pausing_releases_the_holds_of_the_timetable_law_too():
-    desk, _ = holding(law="timetable")
-    assert [c.action for c in desk.order("pause", "08:05:10").outputs] == ["go"]
-
-
 def test_shadow_withdraws_live_advice_and_marks_what_follows():
     desk, hold = holding()
     assert desk.order("shadow", "08:05:10", route="R").outputs == [
