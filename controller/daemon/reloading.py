@@ -66,7 +66,9 @@ def _keep_fixed(old: Settings, new: Settings) -> Settings:
     rate = {"vehicle_rate_per_s": new.mqtt.vehicle_rate_per_s}
     kept = {
         "mqtt": old.mqtt.model_copy(update=rate),
-        "http": new.http.model_copy(update={"listen": old.http.listen}),
+        "http": new.http.model_copy(
+            update=old.http.model_dump(include={"listen", "trusted_proxies"})
+        ),
         "state": new.state.model_copy(update={"dir": old.state.dir}),
         "clock": old.clock,
     }

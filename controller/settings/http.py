@@ -32,6 +32,13 @@ def _address(listen: str) -> str:
     return listen
 
 
+def _network(text: str) -> str:
+    try:
+        return str(ipaddress.ip_network(text.strip(), strict=False))
+    except ValueError:
+        raise ValueError(f"{text} is not an IP address, or a network such as 10.0.0.0/8") from None
+
+
 def _user_name(name: str) -> str:
     if ":" in name or not name.isprintable():
         raise ValueError("a name cannot hold a colon or a control character")
@@ -62,6 +69,8 @@ class HttpSection(Section):
     """By vehicle, how often its link has been replaced. Raise it when a tablet is lost."""
     public_trip_updates: bool = False
     """Serve the GTFS-Realtime feed to anyone, without a password."""
+    trusted_proxies: tuple[Annotated[str, AfterValidator(_network)], ...] = ()
+    """The addresses or networks of proxies whose `X-Forwarded-For` is believed. Needs a restart."""
     cert_file: FilePath | None = None
     """A certificate chain, to serve HTTPS."""
     key_file: FilePath | None = None

@@ -61,10 +61,6 @@ class Access:
         }
         self._driver_key = settings.driver_key and _reveal(settings.driver_key, "driver_key")
 
-    def admits_the_same(self, other: "Access") -> bool:
-        same_links = self.settings.reissued_links == other.settings.reissued_links
-        return same_links and (self._users, self._driver_key) == (other._users, other._driver_key)
-
     def key_for(self, vehicle: str) -> str | None:
         """The key in a vehicle's link. None if links are not set up."""
         if not self._driver_key:

@@ -8,6 +8,7 @@ from collections.abc import AsyncIterator, Iterator
 from contextlib import asynccontextmanager, contextmanager
 
 import uvicorn
+from uvicorn.protocols.http.h11_impl import H11Protocol
 
 from controller.settings.http import HttpSection, split_address
 from controller.web import charts_file
@@ -17,9 +18,49 @@ from controller.web.site import Site
 from feeds.errors import InputError
 
 GRACE_S = 0.5
+REQUEST_WITHIN_S = 14
+"""For the TLS handshake, and again for each request: a silent client is gone within 30 s."""
 
 
-class _Guest(uvicorn.Server):
+class _TimedConnection(H11Protocol):
+    """uvicorn waits for ever for a first request, and for the rest of one that has begun."""
+
+    _deadline: asyncio.TimerHandle
+
+    def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
+        super().connection_made(transport)
+        self._deadline = self.loop.call_later(REQUEST_WITHIN_S, self._close_unless_asked)
+
+    def on_response_complete(self) -> None:
+        self._deadline.cancel()
+        self._deadline = self.loop.call_later(REQUEST_WITHIN_S, self._close_unless_asked)
+        super().on_response_complete()
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        self._deadline.cancel()
+        super().connection_lost(exc)
+
+    def _close_unless_asked(self) -> None:
+        if self.cycle is None or self.cycle.response_complete or self.cycle.more_body:
+            self.transport.abort()
+
+
+class _Server(uvicorn.Server):
+    async def startup(self, sockets: list[socket.socket] | None = None) -> None:
+        """uvicorn has no setting for the time that a TLS handshake may take."""
+        await super().startup([])
+        config = self.config
+        self.servers = [
+            await asyncio.get_running_loop().create_server(
+                lambda: _TimedConnection(config, self.server_state, {}),
+                sock=listener,
+                backlog=config.backlog,
+                ssl=config.ssl,
+                ssl_handshake_timeout=REQUEST_WITHIN_S if config.ssl else None,
+            )
+            for listener in sockets or ()
+        ]
+
     @contextmanager
     def capture_signals(self) -> Iterator[None]:
         """Signals are the daemon's business."""
@@ -36,7 +77,7 @@ async def serve(service: Service) -> AsyncIterator[str]:
         listener = _listen(settings.listen)
     except InputError as error:
         raise InputError(f"{service.setup.path}: {error}") from None
-    server = _Guest(config)
+    server = _Server(config)
     stop_listening = service.listen(site.hear)
     serving = asyncio.create_task(server.serve([listener]))
     saving = asyncio.create_task(charts_file.keep_saved(site.charts_path, site.history))
@@ -70,7 +111,8 @@ def _configure(site: Site, settings: HttpSection) -> uvicorn.Config:
         log_config=None,
         log_level="error",
         access_log=False,
-        proxy_headers=False,
+        proxy_headers=bool(settings.trusted_proxies),
+        forwarded_allow_ips=list(settings.trusted_proxies),
         server_header=False,
         headers=HEADERS,
         ssl_certfile=settings.cert_file,

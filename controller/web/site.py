@@ -91,11 +91,6 @@ class Site:
         )
         self.views = SharedViews()
         try:
-            access = Access(settings)
+            self._access = Access(settings)
         except InputError as error:
             log.error("http_settings_kept", cause=str(error))
-            return
-        if not access.admits_the_same(self._access):
-            # Each display connects again, and so is checked against the new credentials.
-            self.streams.end_all()
-        self._access = access

@@ -6,7 +6,7 @@ from collections.abc import AsyncIterator, Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
 
-from controller.web.access import HttpError
+from controller.web.access import HttpError, Visitor
 
 HEARTBEAT_S = 2.0
 """static/driver/contact.js gives up on a stream that misses three of these."""
@@ -18,6 +18,7 @@ FILES_KEPT_FREE = 128
 
 @dataclass(eq=False, slots=True)
 class _Stream:
+    visitor: Visitor
     news: asyncio.Event = field(default_factory=asyncio.Event)
     ended: bool = False
 
@@ -37,22 +38,27 @@ class Streams:
         for stream in self._open.get(vehicle, ()):
             stream.news.set()
 
-    def end_all(self) -> None:
+    def end_all(self, of: Visitor | None = None) -> None:
         for streams in self._open.values():
             for stream in streams:
-                stream.end()
+                if of in (None, stream.visitor):
+                    stream.end()
 
-    def open(self, vehicle: str, message: Callable[[], bytes]) -> AsyncIterator[bytes]:
+    def open(
+        self, vehicle: str, visitor: Visitor, message: Callable[[], bytes]
+    ) -> AsyncIterator[bytes]:
         most = min(MOST_VEHICLES, _files_to_spare())
         if self._count >= most:
             text = f"{most:,} displays are open already."
             # Closed at once, so that those who are refused do not hold files either.
             headers = {"retry-after": "30", "connection": "close"}
             raise HttpError(503, "too_many_displays", text, headers)
-        return self._messages(vehicle, message)
+        return self._messages(vehicle, _Stream(visitor), message)
 
-    async def _messages(self, vehicle: str, message: Callable[[], bytes]) -> AsyncIterator[bytes]:
-        stream, others = _Stream(), self._open.setdefault(vehicle, [])
+    async def _messages(
+        self, vehicle: str, stream: _Stream, message: Callable[[], bytes]
+    ) -> AsyncIterator[bytes]:
+        others = self._open.setdefault(vehicle, [])
         others.append(stream)
         self._count += 1
         # A tablet that changes network leaves its old connection behind.
@@ -66,7 +72,7 @@ class Streams:
                     async with asyncio.timeout(HEARTBEAT_S):
                         await stream.news.wait()
         except HttpError:
-            # The daemon has lost the lead. The tablet asks again, and finds the one that has it.
+            # The lead or the right to watch has been lost. The tablet asks again, and is told.
             return
         finally:
             self._count -= 1

@@ -55,6 +55,9 @@ class PasswordWaits:
 
 def _network(address: str) -> str:
     """One subscriber has a whole /64 of IPv6 addresses."""
-    if ":" not in address:
+    try:
+        parsed = ipaddress.IPv6Address(address.partition("%")[0])
+    except ValueError:
+        # IPv4, or whatever else a proxy has said.
         return address
-    return str(ipaddress.ip_network(f"{address.partition('%')[0]}/64", strict=False))
+    return str(parsed.ipv4_mapped or ipaddress.IPv6Network((parsed, 64), strict=False))

@@ -34,7 +34,13 @@ async def display(call: Admitted) -> Response:
 async def stream(call: Admitted) -> Response:
     site, vehicle = call.site, call.vehicle
     site.need_the_lead()
-    messages = site.streams.open(vehicle, lambda: msgspec.json.encode(site.display(vehicle)))
+
+    def message() -> bytes:
+        # A session may end, or a link be withdrawn, while its stream is open.
+        site.gate.admit(site.access, "display", call.request)
+        return msgspec.json.encode(site.display(vehicle))
+
+    messages = site.streams.open(vehicle, call.visitor, message)
     # The header stops nginx from holding messages back.
     return StreamingResponse(messages, media_type=EVENTS, headers={"x-accel-buffering": "no"})
 

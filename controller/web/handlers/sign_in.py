@@ -1,8 +1,11 @@
 """Signing in and out."""
 
+from contextlib import suppress
+
 from msgspec import Struct
 from starlette.responses import Response
 
+from controller.web.access import HttpError
 from controller.web.auth.gate import PLEASE, SIGNED_OUT, with_cookie
 from controller.web.handlers.admitted import Admitted, as_json, page
 
@@ -29,5 +32,9 @@ async def sign_in(call: Admitted) -> Response:
 
 
 async def sign_out(call: Admitted) -> Response:
-    call.site.gate.sign_out(call.site.access, call.request)
+    site = call.site
+    # A stream that was opened with a password has no session to lose, so it must ask again.
+    with suppress(HttpError):
+        site.streams.end_all(of=site.gate.admit(site.access, "view", call.request))
+    site.gate.sign_out(site.access, call.request)
     return with_cookie(as_json(Nothing()), call.request, SIGNED_OUT)

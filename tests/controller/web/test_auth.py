@@ -1,5 +1,7 @@
 """Signing in and out, and the wait after wrong passwords."""
 
+from itertools import islice
+
 import httpx
 import pytest
 
@@ -7,7 +9,7 @@ from controller.settings.http import HttpSection
 from controller.web.access import Access, HttpError
 from controller.web.auth.sessions import LIFE_S, Sessions
 from controller.web.auth.throttle import FREE_TRIES, PasswordWaits
-from tests.support.room import DESK, WALL
+from tests.support.room import DESK, USERS, WALL, control_room
 
 
 def wait_s(throttle, address, now, name="desk"):
@@ -68,3 +70,34 @@ def test_the_form_and_basic_share_one_count_and_the_right_password_waits_too(gua
     answer = guarded.http.post("/api/v1/sign-in", json={"name": name, "password": WALL[1]})
     assert (answer.status_code, answer.json()["reason"]) == (429, "throttled")
     assert guarded.http.get("/api/v1/session", auth=DESK).status_code == 200
+
+
+@pytest.mark.parametrize(("proxy", "neighbour"), [("127.0.0.0/8", 200), ("127.0.0.2", 429)])
+def test_behind_a_trusted_proxy_one_clients_guesses_shut_nobody_else_out(
+    tmp_path, proxy, neighbour
+):
+    with control_room(tmp_path, http=f'trusted_proxies = ["{proxy}"]\n{USERS}') as room:
+
+        def status(client, password):
+            headers = {"x-forwarded-for": client}
+            return room.http.get("/", auth=(DESK[0], password), headers=headers).status_code
+
+        for guess in range(FREE_TRIES):
+            # Whatever the client claims comes before what the proxy adds.
+            assert status(f"192.0.2.{guess}, ::ffff:198.51.100.1", str(guess)) == 401
+        assert status("198.51.100.1", DESK[1]) == 429
+        assert status("::ffff:198.51.100.2", DESK[1]) == status("no:address", DESK[1]) == neighbour
+
+
+@pytest.mark.parametrize("by", ["form", "basic"])
+def test_a_driver_display_stops_streaming_when_its_dispatcher_signs_out(guarded, by):
+    auth = DESK if by == "basic" else None
+    with httpx.Client(base_url=guarded.url, trust_env=False, auth=auth) as browser:
+        if by == "form":
+            browser.post("/api/v1/sign-in", json={"name": DESK[0], "password": DESK[1]})
+        with browser.stream("GET", "/api/v1/vehicles/7/stream") as stream:
+            lines = filter(None, stream.iter_lines())
+            assert next(lines).startswith("data: ")
+            browser.post("/api/v1/sign-out", json={})
+            assert len(list(islice(lines, 5))) < 5
+        assert browser.get("/api/v1/vehicles/7/stream").status_code == 401

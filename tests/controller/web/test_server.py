@@ -5,7 +5,7 @@ import socket
 import ssl
 import subprocess
 from collections import Counter
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 
 import httpx
 import pytest
@@ -81,7 +81,7 @@ async def test_it_is_alive_but_not_ready_without_its_broker(daemon):
         assert (await http.get("/healthz")).status_code == 200
 
 
-async def test_it_serves_https_and_names_a_bad_certificate(daemon, tmp_path):
+async def test_it_serves_https_and_names_a_bad_certificate(daemon, tmp_path, monkeypatch):
     settings = 'listen = "127.0.0.1:0"\ncert_file = "cert.pem"\nkey_file = "key.pem"'
     for name in ("cert.pem", "key.pem"):
         (tmp_path / name).write_text("not one")
@@ -99,6 +99,11 @@ async def test_it_serves_https_and_names_a_bad_certificate(daemon, tmp_path):
     ):
         assert running.url.startswith("https://")
         assert (await http.get(running.url)).status_code == 200
+    monkeypatch.setattr(server, "REQUEST_WITHIN_S", 0.2)
+    async with daemon(settings) as running:
+        no_handshake, writer = await connect(running, b"")
+        await until_closed(no_handshake)
+        writer.close()
 
 
 def test_displays_are_refused_before_the_files_run_out(tmp_path):
@@ -116,3 +121,35 @@ def test_displays_are_refused_before_the_files_run_out(tmp_path):
             statuses[tablet.recv(12)[-3:]] += 1
         assert statuses == {b"200": 100, b"503": 120}
         assert '"status"' in running.get("/healthz")
+
+
+HEAD = b"POST /api/v1/actions HTTP/1.1\r\nhost: localhost\r\ncontent-type: application/json\r\n"
+
+
+async def test_a_client_that_never_finishes_a_request_is_closed_and_a_stream_is_not(
+    daemon, monkeypatch
+):
+    assert 2 * server.REQUEST_WITHIN_S < 30
+    monkeypatch.setattr(server, "REQUEST_WITHIN_S", 0.5)
+    answered = b"GET /healthz HTTP/1.1\r\nhost: localhost\r\n\r\n"
+    stream = b"GET /api/v1/vehicles/1/stream HTTP/1.1\r\nhost: localhost\r\n\r\n"
+    sent = [stream, b"", HEAD, HEAD + b"content-length: 9\r\n\r\n{", answered + HEAD]
+    async with daemon() as running:
+        clients = [await connect(running, each) for each in sent]
+        for reader, _ in clients[1:]:
+            await until_closed(reader)
+        for _ in range(2):
+            await clients[0][0].readuntil(b"data: ")
+    for _, writer in clients:
+        writer.close()
+
+
+async def connect(running, sent):
+    reader, writer = await asyncio.open_connection("127.0.0.1", httpx.URL(running.url).port)
+    writer.write(sent)
+    return reader, writer
+
+
+async def until_closed(reader):
+    with suppress(ConnectionResetError):
+        await asyncio.wait_for(reader.read(), 30)
