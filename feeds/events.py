@@ -7,6 +7,7 @@ from typing import Literal
 from msgspec import Struct
 
 EventType = Literal["arrival", "departure", "position", "cancellation", "ack", "prediction"]
+Crowding = Literal["", "empty", "full"]
 PREDICTION_LIFE_S = 180.0
 """How long a prediction outweighs later news. A reader must renew one that still holds."""
 
@@ -60,6 +61,11 @@ class Event(Struct, frozen=True, gc=False, omit_defaults=True, tag="event", tag_
     source: str = ""
     """For a cancellation: the feed that says so, which can take back only its own word. With no
     trip, the feed takes back all that it said before `time`."""
+    boardings: int | None = None
+    """Riders counted on at this visit. If both of its events say, the later is meant."""
+    alightings: int | None = None
+    crowding: Crowding = ""
+    """The feed's own word, whatever number it stands for."""
 
     @property
     def starts_afresh(self) -> bool:

@@ -54,6 +54,8 @@ class _Usual(Struct, gc=False):
     stop_sequence: Annotated[int, Meta(ge=0, lt=2**31)] | None = None
     service_date: date | None = None
     load: Annotated[float, Meta(ge=0, le=MAX_LOAD)] | None = None
+    boardings: Annotated[int, Meta(ge=0, le=MAX_LOAD)] | None = None
+    alightings: Annotated[int, Meta(ge=0, le=MAX_LOAD)] | None = None
     start_time: None = None
     added: None = None
     route: _Id = ""
@@ -151,6 +153,8 @@ def _usual(payload: Any) -> Event | None:
         event = Event(
             m.type, time, vehicle, trip, stop, m.stop_sequence, m.service_date, None, m.load
         )
+        if m.boardings is not None or m.alightings is not None:
+            event = replace(event, boardings=m.boardings, alightings=m.alightings)
     elif m.lat is None or m.lon is None:
         return None
     else:
@@ -213,6 +217,8 @@ def _event(message: dict[str, Any], kind: Any, time: float, vehicle: str, zone: 
         extras["reinstated"] = _marked(message, "reinstated")
     elif not stop and sequence is None:
         raise Rejection("missing_field", "no stop or stop_sequence")
+    else:
+        extras = {name: _count(message, name) for name in ("boardings", "alightings")}
     trip = _field(message, "trip", as_id) or ""
     clues: dict[str, Any] = {name: _clue(message, name) for name in ("route", "block", "sign")}
     if not (trip or any(clues.values()) or kind == "position"):
@@ -296,6 +302,11 @@ def _reading(message: dict[str, Any], name: str, most: float) -> float | None:
     """A sensor out of its range, as with -1 for "unknown", does not spoil the event."""
     value: float | None = _field(message, name, _number)
     return value if value is not None and 0 <= value <= most else None
+
+
+def _count(message: dict[str, Any], name: str) -> int | None:
+    riders: int | None = _lenient(message, name, _whole)
+    return riders if riders is not None and riders <= MAX_LOAD else None
 
 
 def _number(value: Any) -> float:

@@ -59,6 +59,10 @@ class ArrivalOrDeparture(_TripEvent):
 
     model_config = ConfigDict(json_schema_extra={"anyOf": _STOP})
     type: Literal["arrival", "departure"]
+    boardings: int | None = Field(None, ge=0, le=MAX_LOAD)
+    """Riders counted on at this visit. If both of its events say, the later is meant."""
+    alightings: int | None = Field(None, ge=0, le=MAX_LOAD)
+    """Riders counted off."""
 
 
 class Position(_TripEvent):

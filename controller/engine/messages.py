@@ -126,6 +126,9 @@ class StopEvent(Struct, frozen=True, gc=False):
     headway_s: float | None
     """The planned headway before this bus, at a checkpoint that has one."""
     load: float | None
+    boardings: int | None = None
+    """Counted at this visit. If both of its events say, the later is meant."""
+    alightings: int | None = None
 
 
 class Compliance(Struct, frozen=True, gc=False):

@@ -7,7 +7,8 @@ from feeds.section import AnyCase, Section
 LogField = Literal[
     "vehicle", "trip", "stop", "stop_sequence", "service_date", "date", "start_time", "arrival",
     "departure", "type", "time", "load", "departure_load", "lat", "lon", "speed", "route",
-    "block", "direction", "sign", "assignment", "assignment_type",
+    "block", "direction", "sign", "assignment", "assignment_type", "boardings", "alightings",
+    "boardings_2", "alightings_2",
 ]  # fmt: skip
 RowType = Literal["arrival", "departure", "position", "cancellation"]
 

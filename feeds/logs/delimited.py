@@ -27,6 +27,7 @@ WORDS: dict[RowType, str] = {
     "position": "position pos location gps",
     "cancellation": "cancellation cancel cancelled canceled",
 }
+COUNTS = ("boardings", "alightings")
 ROWS_TO_JUDGE = 1000
 TIDES_TRIPS = "trips_performed.csv"
 
@@ -62,6 +63,7 @@ class CsvLog:
             "vehicle": Ids(),
             "sign": Ids(),
         }
+        self._counted = [f for f in COUNTS if self._columns.keys() & {f, f"{f}_2"}]
         self._undated: list[str] = []
         self._performed: dict[tuple[Any, str], tuple[str, str]] = {}
         beside = Path(text.name).with_name(TIDES_TRIPS)
@@ -161,6 +163,8 @@ class CsvLog:
         counts = trip.frequencies if trip else is_clock(start)
         start_s = parse_clock(start) if start and counts else None
         load = (kind == "departure" and _given(row, "departure_load")) or _given(row, "load")
+        if self._counted and kind in ("arrival", "departure"):
+            extras = {field: _count(row, field) for field in self._counted}
         return Event(
             kind, time, vehicle, name, stop, sequence, service_date, start_s,
             _reading(load, MAX_LOAD), **extras, **clues,
@@ -215,6 +219,13 @@ def _reading(cell: str, most: float) -> float | None:
     except ValueError:
         return None
     return value if 0 <= value <= most else None
+
+
+def _count(row: Row, field: str) -> int | None:
+    """TIDES counts the front door and the others in two columns."""
+    doors = (_reading(_given(row, name), MAX_LOAD) for name in (field, f"{field}_2"))
+    counted = [riders for riders in doors if riders is not None]
+    return round(sum(counted)) if counted else None
 
 
 def _position(row: Row) -> dict[str, Any]:

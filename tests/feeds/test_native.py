@@ -147,3 +147,10 @@ def test_a_cancellation_reads_back_as_it_was_written(flag):
 def test_a_vendors_own_use_of_a_flags_name_spoils_nothing(flag):
     message = {"type": "cancellation", "trip": "T", "time": 1_749_038_400, flag: "2025-01-01"}
     assert parse_event(json.dumps(message), ZONE) == Event("cancellation", 1_749_038_400, trip="T")
+
+
+@pytest.mark.parametrize(("given", "read"), [(4, 4), ("4", 4), (0, 0), (-1, None), ({}, None)])
+def test_counted_riders_are_read_and_never_spoil_the_event(given, read):
+    message = {"type": "departure", "time": 1749038340, "vehicle": "1", "trip": "T", "stop": "A"}
+    event = parse_event(json.dumps(message | {"boardings": given, "alightings": 2}), ZONE)
+    assert (event.boardings, event.alightings) == (read, 2)

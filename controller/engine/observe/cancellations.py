@@ -6,7 +6,7 @@ from controller.engine.observe.changes import Cancelled, News, Seen
 from controller.engine.observe.fleet import Fleet
 from controller.engine.observe.matching import Matcher
 from controller.engine.state.memory import State
-from controller.engine.state.runs import Cancellation, Statement
+from controller.engine.state.runs import Cancellation, Statement, in_force
 from feeds.events import Event, Rejection
 
 WHOLE = ("cancelled", "deleted")
@@ -40,6 +40,16 @@ class Cancellations:
         if not self._put(journey, [*others, new], seen):
             raise Rejection("duplicate")
 
+    def say(self, journey: Journey, source: str, statements: list[Statement], seen: Seen) -> bool:
+        """Replace all that a source says of a journey. Returns whether that changes how it runs."""
+        before = _statements(self._state.cancellations.get(journey.key))
+        others = [old for old in before if old.source != source]
+        if statements:
+            self._fleet.keep_until_over(journey)
+        elif len(others) == len(before):
+            return False
+        return self._put(journey, others + statements, seen)
+
     def lapse(self, event: Event, schedule: Schedule, seen: Seen) -> None:
         """Take back all that a source said before this event, and has not said again."""
         for key, standing in list(self._state.cancellations.items()):
@@ -61,9 +71,10 @@ class Cancellations:
         """Whether the journey is now to be run differently."""
         state = self._state
         old = state.cancellations.get(journey.key) or Cancellation()
+        heeded = in_force(statements)
         new = state.cancellations[journey.key] = Cancellation(
-            min((each.index for each in statements if each.kind in WHOLE), default=None),
-            sorted({each.index for each in statements if each.kind == "skipped"}),
+            min((each.index for each in heeded if each.kind in WHOLE), default=None),
+            sorted({each.index for each in heeded if each.kind == "skipped"}),
             statements,
         )
         if not statements:
@@ -74,7 +85,7 @@ class Cancellations:
             seen.records.append(NotRun(state.now, *run, new.from_index, tuple(new.skipped)))
         if not other_stops and all(new.says(k) == old.says(k) for k in ("retimed", "deleted")):
             return False
-        more = len(statements) >= len(_statements(old))
+        more = len(heeded) >= len(in_force(_statements(old)))
         seen.changes.append(Cancelled(journey) if more else News(journey.key))
         return True
 

@@ -80,7 +80,7 @@ class Observer:
             vehicle = self.fleet.vehicle_for(journey, event.vehicle, seen)
         if kind == "arrival" or kind == "departure":
             position = self.matcher.position(event, journey, state.runs.get((journey.key, vehicle)))
-            self._stops.take(kind, journey, vehicle, position, event.time, event.load, fresh, seen)
+            self._stops.take(kind, journey, vehicle, position, event.time, fresh, seen, event)
         elif kind == "position":
             self._positions.take(event, journey, vehicle, fresh, seen)
         elif kind == "prediction":

@@ -10,7 +10,7 @@ from controller.engine.observe.changes import Elsewhere, Nearing, News, Seen
 from controller.engine.observe.fleet import Fleet
 from controller.engine.observe.matching import Matcher
 from controller.engine.observe.plausibility import Plausibility
-from controller.engine.observe.stop_events import StopObserver
+from controller.engine.observe.stop_events import StopObserver, note_load
 from controller.engine.observe.tracking.paths import Paths
 from controller.engine.observe.tracking.progress import Passage, Progress
 from controller.engine.observe.tracking.tracker import Tracker
@@ -83,8 +83,7 @@ class Positions:
             self._plausibility.check(journey, vehicle, progress.doubted, event.time)
         if inbound and progress.passages and progress.passages[0].index == 0:
             self._finish(inbound, journey, progress.passages[0].time, seen)
-        if event.load is not None:
-            run.load = event.load
+        note_load(run, event)
         self._apply(progress, journey, run, event.time, advise, seen)
 
     def _follow(self, run: Run, journey: Journey, event: Event) -> Progress:
@@ -217,7 +216,6 @@ class Positions:
                     run.vehicle,
                     passage.index,
                     passage.time,
-                    run.load,
                     still_there,
                     seen,
                 )

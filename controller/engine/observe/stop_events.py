@@ -14,7 +14,7 @@ from controller.engine.observe.starts import learn_start
 from controller.engine.observe.trip_changes import TripChanges
 from controller.engine.state.memory import State
 from controller.engine.state.runs import ARRIVED, DEPARTED, Run
-from feeds.events import Rejection
+from feeds.events import Event, Rejection
 
 CREEP_S = 30
 """A bus that leaves its layover earlier than this may only be moving within the terminal."""
@@ -35,11 +35,14 @@ class StopObserver:
         vehicle: str,
         position: int,
         time: float,
-        load: float | None,
         still_there: bool,
         seen: Seen,
+        report: Event | None = None,
     ) -> None:
-        """Raises Rejection, having changed nothing that matters, if the event is refused."""
+        """Raises Rejection, having changed nothing that matters, if the event is refused.
+
+        With no `report`, it was inferred from positions.
+        """
         state, course = self._state, journey.course
         index = course.visit[position]
         self._plausibility.check(journey, vehicle, index, time)
@@ -65,9 +68,9 @@ class StopObserver:
         if gone and kind == "arrival" and index in course.points:
             raise Rejection("out_of_order")
         run.seen[index] = ARRIVED if again and kind == "arrival" else run.seen[index] | flag
-        if load is not None:
-            run.load = load
-        self._record(kind, journey, run, index, time, load, seen)
+        if report is not None:
+            note_load(run, report)
+        self._record(kind, journey, run, index, time, report, seen)
         if behind:
             self._note_late_news(kind, journey, run, index, time, seen)
             return
@@ -175,7 +178,7 @@ class StopObserver:
         run: Run,
         index: int,
         time: float,
-        load: float | None,
+        report: Event | None,
         seen: Seen,
     ) -> None:
         trip, checkpoint = journey.trip, index in journey.course.points
@@ -199,9 +202,19 @@ class StopObserver:
                 journey.arrival(index) if kind == "arrival" else journey.departure(index),
                 checkpoint,
                 headway_s,
-                load,
+                report.load if report else run.load,
+                report.boardings if report else None,
+                report.alightings if report else None,
             )
         )
+
+
+def note_load(run: Run, event: Event) -> None:
+    if event.load is not None:
+        run.load, run.full = event.load, event.crowding == "full"
+    elif event.crowding == "empty" and run.load is not None:
+        # A bus with no counter says "empty" for ever, and an empty bus is held the longest.
+        run.load, run.full = 0.0, False
 
 
 def _start(kind: Kind, run: Run, time: float, leaves_at: float, due: float) -> float:

@@ -8,6 +8,8 @@ from controller.engine.network.schedule import Key
 from controller.engine.state.track import Track
 
 ARRIVED, DEPARTED = 1, 2
+ORDER = "order\n"
+"""Starts the source of a dispatcher's statement."""
 
 
 class LastWord(Struct, frozen=True, gc=False):
@@ -75,6 +77,8 @@ class Run(Struct, gc=False, omit_defaults=True):
     """How long it has really stood for regularity."""
     rests_until: float = 0.0
     """The end of the driver's least layover, where holds on the trip before have eaten into it."""
+    full: bool = False
+    """Its feed says that there is no room, whatever its load."""
 
     @property
     def doubtful(self) -> bool:
@@ -97,10 +101,16 @@ class Statement(Struct, frozen=True, gc=False):
     """One source's word that a journey will not run as published."""
 
     source: str
-    """Empty for a dispatcher, or an event of our own format."""
-    kind: Literal["cancelled", "deleted", "skipped", "retimed"]
+    """A feed's name, or ORDER and an order's id. Empty for an event of our own format."""
+    kind: Literal["cancelled", "deleted", "skipped", "retimed", "restored"]
+    """A dispatcher's `restored` outranks what feeds had said by its time."""
     index: int
     time: float
+
+
+def in_force(statements: list[Statement]) -> list[Statement]:
+    restored_at = max((each.time for each in statements if each.kind == "restored"), default=-1)
+    return [each for each in statements if each.time > restored_at or each.source.startswith(ORDER)]
 
 
 class Cancellation(Struct, gc=False):
@@ -112,7 +122,7 @@ class Cancellation(Struct, gc=False):
     """What the two above rest on, so that a source can take back only its own word."""
 
     def says(self, kind: str) -> bool:
-        return any(statement.kind == kind for statement in self.statements)
+        return any(statement.kind == kind for statement in in_force(self.statements))
 
     def drops(self, visit: int) -> bool:
         return visit in self.skipped or (self.from_index is not None and visit >= self.from_index)

@@ -348,3 +348,10 @@ def test_directions_that_count_from_1_are_not_taken_for_the_timetables(read, oth
 def test_a_position_keeps_its_bus_and_place_whatever_else_its_row_lacks(read, text):
     (event,) = read(text.format(f"7,T,45,-70,{EIGHT}")).events
     assert (event.vehicle, event.trip, event.lat, event.stop_sequence) == ("7", "T", 45, None)
+
+
+def test_tides_counts_of_both_doors_are_added(read):
+    head = "trip_id,stop_id,arrival_time,departure_time,boarding_1,boarding_2,alighting_1\n"
+    times = "2025-06-04 08:10:00,2025-06-04 08:10:30"
+    log = read(f"{head}T,B,{times},3,2,\n")
+    assert [(e.boardings, e.alightings) for e in log.events] == [(5, None)] * 2
