@@ -10,11 +10,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from controller.settings.policy import Policy
-from controller.studies.simulate.connections import Connection
+from controller.studies.simulate.connections import PlannedChange
 from controller.studies.simulate.loop import run, with_settings
 from controller.studies.simulate.measures import Measures
+from controller.studies.simulate.riders import Trace
 from controller.studies.simulate.stage import Draws
-from controller.studies.simulate.trace import Trace
 
 MOST_PASSES = 8
 
@@ -104,7 +104,7 @@ def _departures(
     stage, changes = draws.stage, draws.riders.changes.values()
     counts = Counter(change.connection for change in changes)
     meant_for = {change.ride: change.connection.onward for change in changes}
-    inbound: dict[int, list[Connection]] = defaultdict(list)
+    inbound: dict[int, list[PlannedChange]] = defaultdict(list)
     for c in stage.connections:
         if not math.isnan(trace.arrived_at[c.feeder.first + c.sets_down]):
             inbound[c.onward.first + c.picks_up].append(c)
@@ -112,8 +112,10 @@ def _departures(
     departures = {}
     for call, connections in inbound.items():
         onward, hub = connections[0].onward, connections[0].picks_up
-        due_at, control = onward.departures[hub], policy.control_for(onward.way.route)
-        later = (run.departures[hub] for run in onward.way.all_day if run.start_s > onward.start_s)
+        due_at, control = onward.departures[hub], policy.control_for(onward.variant.route)
+        later = (
+            run.departures[hub] for run in onward.variant.all_day if run.start_s > onward.start_s
+        )
         delayed = control.riders_aboard + control.riders_downstream
         if knows_riders and call in aboard:
             # Those who missed the bus before are delayed like anyone else.

@@ -113,7 +113,7 @@ def _steady_riders(roster: Roster) -> Riders:
     after_s = np.arange(-HEADWAY_S, len(roster.runs) * HEADWAY_S, RIDER_EVERY_S)
     origins = np.repeat(np.arange(1, len(first.arrivals) - 1), len(after_s))
     came_at = np.array(first.arrivals, dtype=float)[origins] + np.resize(after_s, len(origins))
-    riders.add(first.way, Travellers(np.zeros_like(origins), origins, origins + 1, came_at))
+    riders.add(first.variant, Travellers(np.zeros_like(origins), origins, origins + 1, came_at))
     return riders
 
 

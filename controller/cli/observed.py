@@ -17,7 +17,7 @@ from controller.studies.replay.running import progress
 from controller.studies.simulate.observed import telling
 from controller.studies.simulate.observed.day import LoggedDay
 from controller.studies.simulate.observed.findings import Findings
-from controller.studies.simulate.observed.hearing import Hearing
+from controller.studies.simulate.observed.logs import LogReader
 from controller.studies.simulate.observed.page import write_page
 from controller.studies.simulate.observed.reruns import Reruns
 from controller.studies.simulate.scenario import Scenario, Window
@@ -36,13 +36,13 @@ def run_again(
 ) -> Findings:
     with ExitStack() as stack:
         stack.enter_context(progress("running the logged days again"))
-        hearing = Hearing(setup, logs, dates, window.routes)
+        reader = LogReader(setup, logs, dates, window.routes)
         file = stack.enter_context(stack.enter_context(saving(log)).open("wb")) if log else None
         reruns = Reruns(setup.settings, policies, file, drawn=report is not None)
-        for heard in hearing:
+        for heard in reader:
             if heard.routes & set(window.routes or heard.routes):
                 reruns.run(LoggedDay(setup, heard, window, scenario))
-        for note in hearing.notes():
+        for note in reader.notes():
             tell(note)
         findings = reruns.findings
         if not findings.routes:

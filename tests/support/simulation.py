@@ -45,8 +45,8 @@ def with_riders(stage, *riders):
     chosen = Riders()
     for name, origin, destination, time in riders:
         run = run_named(stage, name)
-        values = (run.way.runs.index(run), origin, destination, float(at(stage, time)))
-        chosen.add(run.way, Travellers(*(np.array([value]) for value in values)))
+        values = (run.variant.runs.index(run), origin, destination, float(at(stage, time)))
+        chosen.add(run.variant, Travellers(*(np.array([value]) for value in values)))
     chosen.put_in_order()
     draws = stage.draw(0)
     return Draws(stage, chosen, draws.traffic, draws.faults)

@@ -12,7 +12,7 @@ from controller.engine.messages import Clear, Command, Connection, Outcome, Stop
 from controller.measures.summary import summarise
 from controller.measures.tally import Tally
 from controller.studies.replay.report.terminal import print_summary
-from controller.studies.simulate.trace import Trace
+from controller.studies.simulate.riders import Trace
 from controller.web.service import Service
 
 FREQUENT_ROUTE = "1"

@@ -3,7 +3,7 @@
 from collections import defaultdict
 
 from controller.settings.profile import Leg, Profile
-from controller.studies.simulate.roster import Run
+from controller.studies.simulate.roster import DatedTrip
 
 
 class Calibrated:
@@ -12,15 +12,17 @@ class Calibrated:
         for leg in profile.legs if profile else ():
             self._from[leg.route, leg.direction, leg.from_stop].append(leg)
 
-    def legs(self, run: Run) -> list[tuple[int, int, Leg]]:
+    def legs(self, run: DatedTrip) -> list[tuple[int, int, Leg]]:
         """Each calibrated leg of the run, between two of its calls, for the nearest period."""
-        way, found, call = run.way, [], 0
-        while self._from and call < len(way.stops) - 1:
-            day_s = run.start_s + run.trip.departures[way.last_rows[call]]
-            later = way.stops[call + 1 :]
+        variant, found, call = run.variant, [], 0
+        while self._from and call < len(variant.stops) - 1:
+            day_s = run.start_s + run.trip.departures[variant.last_rows[call]]
+            later = variant.stops[call + 1 :]
             options = [
                 (call + 1 + later.index(leg.to_stop), leg)
-                for leg in self._from.get((way.route, way.direction, way.stops[call]), ())
+                for leg in self._from.get(
+                    (variant.route, variant.direction, variant.stops[call]), ()
+                )
                 if leg.to_stop in later
             ]
             if not options:

@@ -7,32 +7,34 @@ from msgspec import Struct
 
 from controller.engine.network.transfer_rules import TransferRules
 from controller.settings.policy import Policy
-from controller.studies.simulate.roster import Roster, Run
+from controller.studies.simulate.roster import DatedTrip, Roster
 
-Call = tuple[Run, int]
+Call = tuple[DatedTrip, int]
 
 
-class Connection(Struct, frozen=True, eq=False):
-    feeder: Run
+class PlannedChange(Struct, frozen=True, eq=False):
+    feeder: DatedTrip
     sets_down: int
-    onward: Run
+    onward: DatedTrip
     picks_up: int
     riders: float
     walk_s: float
     max_wait_s: float
 
 
-def plan_connections(roster: Roster, policy: Policy) -> list[Connection]:
+def plan_connections(roster: Roster, policy: Policy) -> list[PlannedChange]:
     """From each feeder to the first departure of each route and direction that it can reach."""
     links = TransferRules(roster.timetable, policy.transfers)
     arrivals: dict[str, list[Call]] = defaultdict(list)
     boards: dict[tuple[str, str, int], list[Call]] = defaultdict(list)
     for run in roster.runs if links.feeder_stops else ():
-        for call, stop in enumerate(run.way.stops):
-            if stop in links.feeder_stops and any(stop in ahead for ahead in run.way.ahead[:call]):
+        for call, stop in enumerate(run.variant.stops):
+            if stop in links.feeder_stops and any(
+                stop in ahead for ahead in run.variant.ahead[:call]
+            ):
                 arrivals[stop].append((run, call))
-            if run.way.ahead[call] and links.waits_at(stop, run.trip):
-                boards[stop, run.way.route, run.way.direction].append((run, call))
+            if run.variant.ahead[call] and links.waits_at(stop, run.trip):
+                boards[stop, run.variant.route, run.variant.direction].append((run, call))
     found = []
     for (stop, route, _), board in boards.items():
         board.sort(key=_due)
@@ -55,7 +57,9 @@ def plan_connections(roster: Roster, policy: Policy) -> list[Connection]:
                         riders = control.transfer_riders if rule.riders is None else rule.riders
                         wait_s = control.max_wait_s if rule.max_wait_s is None else rule.max_wait_s
                         found.append(
-                            Connection(feeder, sets_down, onward, picks_up, riders, walk_s, wait_s)
+                            PlannedChange(
+                                feeder, sets_down, onward, picks_up, riders, walk_s, wait_s
+                            )
                         )
                     break
     return found

@@ -7,7 +7,7 @@ import numpy as np
 from msgspec import Struct
 
 from controller.studies.simulate.calibrated import Calibrated
-from controller.studies.simulate.roster import Floats, Ints, Run, Way
+from controller.studies.simulate.roster import DatedTrip, Floats, Ints, Variant
 from controller.studies.simulate.scenario import Scenario
 
 FREQUENT_BOARDINGS_PER_H = 80.0
@@ -23,7 +23,7 @@ FOCUS = 0.45
 
 
 class Travellers(Struct, frozen=True):
-    """Riders of one way, as parallel arrays. `rows` index its runs; the next two, its calls."""
+    """Riders of one variant, as arrays. `rows` index its runs; the next two, its calls."""
 
     rows: Ints
     origins: Ints
@@ -41,30 +41,30 @@ def usual_timed_share(headway_s: Floats) -> Floats:
 
 
 class Sister(Struct, frozen=True):
-    """A way that serves some of another's riders, or that way itself."""
+    """A variant that serves some of another's riders, or that variant itself."""
 
-    way: Way
+    variant: Variant
     calls: dict[int, int]
     """Its call at each of the other's origins."""
     serves: np.ndarray
     """By origin and destination."""
     before_s: Floats
-    """By run and origin: the time since this way's last departure, and until its next."""
+    """By run and origin: the time since this variant's last departure, and until its next."""
     after_s: Floats
 
 
 class Demand:
-    """The riders of one way."""
+    """The riders of one variant."""
 
     def __init__(
-        self, way: Way, others: list[Way], scenario: Scenario, calibrated: Calibrated
+        self, variant: Variant, others: list[Variant], scenario: Scenario, calibrated: Calibrated
     ) -> None:
-        self.way, self._timed_share = way, scenario.timed_share
-        self.arrivals = np.array([run.arrivals for run in way.runs], dtype=np.float64)
-        self.departures = np.array([run.departures for run in way.runs], dtype=np.float64)
-        self._published = np.array([run.published for run in way.runs])
+        self.variant, self._timed_share = variant, scenario.timed_share
+        self.arrivals = np.array([run.arrivals for run in variant.runs], dtype=np.float64)
+        self.departures = np.array([run.departures for run in variant.runs], dtype=np.float64)
+        self._published = np.array([run.published for run in variant.runs])
         self.sisters = [s for other in others if (s := self._sister(other)).serves.any()]
-        self.weights = _weights(way, scenario)
+        self.weights = _weights(variant, scenario)
         """By origin and destination."""
         leaving = self.weights.sum(axis=1)
         onward = self.weights / np.maximum(leaving, 1e-300)[:, None]
@@ -77,7 +77,7 @@ class Demand:
         self.alighting = self.boarding @ onward
 
     def draw(self, random: np.random.Generator) -> Travellers:
-        calls = len(self.way.stops)
+        calls = len(self.variant.stops)
         # Twice too many are drawn, then thinned, so that a longer gap gathers more riders.
         counts = random.poisson(2 * self.boarding).ravel()
         rows, origins = np.divmod(np.repeat(np.arange(counts.size), counts), calls)
@@ -117,19 +117,19 @@ class Demand:
         before_s = np.where(before_s > LONGEST_GAP_S, after_s, before_s).clip(max=LONGEST_GAP_S)
         return before_s, np.where(after_s > LONGEST_GAP_S, before_s, after_s), last
 
-    def _sister(self, other: Way) -> Sister:
-        way, calls = self.way, len(self.way.stops)
-        own, theirs = way.runs[0], other.runs[0]
+    def _sister(self, other: Variant) -> Sister:
+        variant, calls = self.variant, len(self.variant.stops)
+        own, theirs = variant.runs[0], other.runs[0]
         serves = np.zeros((calls, calls), dtype=bool)
         before_s, after_s = (np.full(self.departures.shape, np.inf) for _ in range(2))
         places = {stop: at for at, stop in reversed(list(enumerate(other.stops)))}
         shared = {
-            origin: origin if other is way else places[stop]
-            for origin, stop in enumerate(way.stops)
+            origin: origin if other is variant else places[stop]
+            for origin, stop in enumerate(variant.stops)
             if stop in places
         }
         for origin, at in shared.items():
-            for name, destination in way.ahead[origin].items():
+            for name, destination in variant.ahead[origin].items():
                 if (end := other.ahead[at].get(name)) is not None:
                     planned_s = np.float64(own.arrivals[destination] - own.departures[origin])
                     ride_s = theirs.arrivals[end] - theirs.departures[at]
@@ -154,13 +154,13 @@ class Demand:
         hours = (self.arrivals[:, -1] - self.departures[:, 0]) / 3600
         boarding = np.outer(hours * (usual if per_h is None else per_h), leaving)
         if per_h is None:
-            for run, riders, headway_s in zip(self.way.runs, boarding, headways_s, strict=True):
+            for run, riders, headway_s in zip(self.variant.runs, boarding, headways_s, strict=True):
                 _calibrate(run, riders, headway_s, scenario, calibrated)
         return boarding
 
 
 def _calibrate(
-    run: Run, riders: Floats, headway_s: Floats, scenario: Scenario, calibrated: Calibrated
+    run: DatedTrip, riders: Floats, headway_s: Floats, scenario: Scenario, calibrated: Calibrated
 ) -> None:
     """Counted riders replace the guess. Without counts, the time that boarding takes tells."""
     for start, end, leg in calibrated.legs(run):
@@ -181,22 +181,22 @@ def _calibrate(
                 riders[on_the_way] += shares * boarding_s / scenario.board_s
 
 
-def _weights(way: Way, scenario: Scenario) -> Floats:
-    """The share of the way's riders between each pair of its calls."""
-    times = np.array(way.runs[0].departures, dtype=np.float64)
+def _weights(variant: Variant, scenario: Scenario) -> Floats:
+    """The share of the variant's riders between each pair of its calls."""
+    times = np.array(variant.runs[0].departures, dtype=np.float64)
     times -= times[0]
     # A stop stands for the stretch of road around it, and some are always busier than others.
-    size = (np.gradient(times) + 15) * [_popularity(stop) for stop in way.stops]
+    size = (np.gradient(times) + 15) * [_popularity(stop) for stop in variant.stops]
     allowed = np.zeros((len(times), len(times)))
-    for origin, ahead in enumerate(way.ahead):
+    for origin, ahead in enumerate(variant.ahead):
         allowed[origin, list(ahead.values())] = 1
-    allowed *= np.not_equal.outer(way.stops, way.stops)
+    allowed *= np.not_equal.outer(variant.stops, variant.stops)
     nearness = np.exp(-abs(times - times[:, None]) / scenario.ride_scale_s)
     weights = _shares(allowed * np.outer(size, size) * nearness)
     if scenario.shape == "even":
         return weights
     along = times / max(times[-1], 1)
-    focus = 0.5 if scenario.shape == "centre" else float(way.direction != 1)
+    focus = 0.5 if scenario.shape == "centre" else float(variant.direction != 1)
     near = np.exp(-abs(along - focus) / 0.05)
     drawn = _shares(allowed * (np.outer(size, near) + np.outer(near, size)))
     return (1 - FOCUS) * weights + FOCUS * drawn

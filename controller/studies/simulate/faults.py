@@ -4,7 +4,7 @@ import numpy as np
 from msgspec import Struct
 
 from controller.studies.simulate.calibrated import Calibrated
-from controller.studies.simulate.roster import Floats, Roster, Run
+from controller.studies.simulate.roster import DatedTrip, Floats, Roster
 from controller.studies.simulate.scenario import Scenario
 
 STALL_SPREAD = 0.5
@@ -14,10 +14,10 @@ MESSAGES_A_CALL = 6
 
 
 class Faults(Struct, frozen=True):
-    start_delay_s: dict[Run, float]
+    start_delay_s: dict[DatedTrip, float]
     stalls_s: dict[int, float] = {}
     """By the call after which the bus stalls."""
-    cancelled: frozenset[Run] = frozenset()
+    cancelled: frozenset[DatedTrip] = frozenset()
     ignoring: frozenset[int] = frozenset()
     """Buses whose drivers ignore holds."""
     transit_s: list[list[float]] | None = None

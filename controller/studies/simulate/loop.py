@@ -11,9 +11,9 @@ from controller.settings.control import Control
 from controller.settings.policy import Policy
 from controller.settings.profile import Profile
 from controller.studies.simulate.measures import Measures
-from controller.studies.simulate.roster import Way
+from controller.studies.simulate.riders import Trace
+from controller.studies.simulate.roster import Variant
 from controller.studies.simulate.stage import Draws, Stage
-from controller.studies.simulate.trace import Trace
 from controller.studies.simulate.world import World
 from feeds.events import Event
 
@@ -57,14 +57,14 @@ def watching(policy: Policy) -> Policy:
     )
 
 
-def reported_calls(stage: Stage, network: Network) -> dict[Way, Container[int]]:
-    reported: dict[Way, Container[int]] = {}
-    for way in stage.roster.ways:
-        course = network.course(way.runs[0].trip)
+def reported_calls(stage: Stage, network: Network) -> dict[Variant, Container[int]]:
+    reported: dict[Variant, Container[int]] = {}
+    for variant in stage.roster.variants:
+        course = network.course(variant.runs[0].trip)
         wanted = {0, course.last, *course.points, *course.feeds}
-        reported[way] = {
+        reported[variant] = {
             call
-            for call, row in enumerate(way.first_rows)
+            for call, row in enumerate(variant.first_rows)
             if stage.scenario.every_stop or row in wanted
         }
     return reported
@@ -82,7 +82,9 @@ def run(
     roster = draws.stage.roster
     engine = Engine(roster.timetable, policy, profile) if policy else None
     reported = reported_calls(draws.stage, engine.network) if engine else {}
-    world = World(draws, {way: reported.get(way, ()) for way in roster.ways}, not_before)
+    world = World(
+        draws, {variant: reported.get(variant, ()) for variant in roster.variants}, not_before
+    )
     drive(world, engine, listener)
     return world.trace
 

@@ -6,10 +6,10 @@ import numpy as np
 from msgspec import Struct
 
 from controller.settings.policy import Policy
-from controller.studies.simulate.connections import Connection
+from controller.studies.simulate.connections import PlannedChange
+from controller.studies.simulate.riders import Trace
 from controller.studies.simulate.roster import Floats, Roster
 from controller.studies.simulate.scenario import Scenario
-from controller.studies.simulate.trace import Trace
 
 WAIT_WEIGHT = 2.0
 EARLY_S, LATE_S = 60, 300
@@ -43,7 +43,7 @@ class Gauge:
     """Measures the days of one roster."""
 
     def __init__(
-        self, roster: Roster, policy: Policy, scenario: Scenario, connections: list[Connection]
+        self, roster: Roster, policy: Policy, scenario: Scenario, connections: list[PlannedChange]
     ) -> None:
         self._stranded_s = scenario.stranded_s
         runs, lengths = roster.runs, [len(run.arrivals) for run in roster.runs]
@@ -52,14 +52,14 @@ class Gauge:
         self._published = np.repeat([run.published for run in runs], lengths)
         self._run_ends = np.repeat(np.cumsum(lengths), lengths)
         self._firsts = np.array([run.first for run in roster.measured])
-        self._metres = np.array([run.way.metres or np.nan for run in roster.measured])
+        self._metres = np.array([run.variant.metres or np.nan for run in roster.measured])
         self.hub_calls = sorted(
             {c.onward.first + c.picks_up for c in connections if c.onward.measured}
         )
         lines = {route: policy.control_for(route).line for route in roster.timetable.routes}
         queues: dict[tuple[str, str, str], list[int]] = defaultdict(list)
         for run in runs:
-            line, stops = lines[run.way.route] or run.way.route, run.way.stops
+            line, stops = lines[run.variant.route] or run.variant.route, run.variant.stops
             for call in range(len(stops) - 1):
                 queues[line, stops[call], stops[call + 1]].append(run.first + call)
         self._queue = np.full(roster.calls, -1)
@@ -154,7 +154,7 @@ class Gauge:
         return loss_s
 
 
-def _missed(trace: Trace, ride: int, connection: Connection) -> bool:
+def _missed(trace: Trace, ride: int, connection: PlannedChange) -> bool:
     """The rider left later than the planned bus did, or was due to if it never ran."""
     call, taken = connection.onward.first + connection.picks_up, trace.got_on[ride]
     planned_at = trace.left_at[call]

@@ -4,17 +4,17 @@ from bisect import insort
 
 from msgspec import Struct
 
-from controller.studies.simulate.roster import Run
+from controller.studies.simulate.riders import Trace
+from controller.studies.simulate.roster import DatedTrip
 from controller.studies.simulate.scenario import Scenario
-from controller.studies.simulate.trace import Trace
 
 
-class Bus(Struct, eq=False):
+class InventedBus(Struct, eq=False):
     name: str
-    later: list[Run]
+    later: list[DatedTrip]
     """The rest of its duty, last first."""
     obeys: bool
-    run: Run
+    run: DatedTrip
     call: int = 0
     """The call of the run that it is at, or on its way to."""
     standing: bool = False
@@ -34,7 +34,7 @@ class Platform(Struct):
     coming: list[int]
     """Rides that have yet to start here, last first."""
     waiting: list[int] = []
-    buses: list[Bus] = []
+    buses: list[InventedBus] = []
 
 
 class Platforms:
@@ -44,25 +44,25 @@ class Platforms:
         self._riders = trace.riders
         self._stops: dict[str, Platform] = {}
 
-    def pull_in(self, bus: Bus, now: float, doors_at: float) -> None:
+    def pull_in(self, bus: InventedBus, now: float, doors_at: float) -> None:
         bus.standing, bus.doors_at, bus.ready_at, bus.stopped = True, doors_at, now, bus.call == 0
         rides = bus.getting_off.pop(bus.call, None)
         if rides:
             self._set_down(bus, rides, now)
-        if bus.run.way.ahead[bus.call]:
-            platform = self._platform(bus.run.way.stops[bus.call])
+        if bus.run.variant.ahead[bus.call]:
+            platform = self._platform(bus.run.variant.stops[bus.call])
             insort(platform.buses, bus, key=_doors_at)
             self._take_on(platform, now)
 
-    def top_up(self, bus: Bus, now: float) -> None:
+    def top_up(self, bus: InventedBus, now: float) -> None:
         """Board those who have come since the bus pulled in."""
-        if bus.run.way.ahead[bus.call] and (self._scenario.latecomers_board or bus.call == 0):
-            self._take_on(self._stops[bus.run.way.stops[bus.call]], now)
+        if bus.run.variant.ahead[bus.call] and (self._scenario.latecomers_board or bus.call == 0):
+            self._take_on(self._stops[bus.run.variant.stops[bus.call]], now)
 
-    def pull_out(self, bus: Bus) -> None:
+    def pull_out(self, bus: InventedBus) -> None:
         bus.standing = False
-        if bus.run.way.ahead[bus.call]:
-            self._stops[bus.run.way.stops[bus.call]].buses.remove(bus)
+        if bus.run.variant.ahead[bus.call]:
+            self._stops[bus.run.variant.stops[bus.call]].buses.remove(bus)
 
     def _platform(self, stop: str) -> Platform:
         platform = self._stops.get(stop)
@@ -70,7 +70,7 @@ class Platforms:
             platform = self._stops[stop] = Platform(self._riders.coming.get(stop, [])[::-1])
         return platform
 
-    def _set_down(self, bus: Bus, rides: list[int], now: float) -> None:
+    def _set_down(self, bus: InventedBus, rides: list[int], now: float) -> None:
         came_at, changes = self._trace.came_at, self._riders.changes
         bus.load -= len(rides)
         bus.stopped = True
@@ -78,7 +78,7 @@ class Platforms:
         for change in [changes[ride] for ride in rides if ride in changes] if changes else ():
             connection = change.connection
             came_at[change.ride] = now + connection.walk_s
-            platform = self._platform(connection.onward.way.stops[connection.picks_up])
+            platform = self._platform(connection.onward.variant.stops[connection.picks_up])
             insort(platform.coming, change.ride, key=lambda ride: -came_at[ride])
 
     def _take_on(self, platform: Platform, now: float) -> None:
@@ -92,10 +92,10 @@ class Platforms:
             if self._scenario.latecomers_board or bus.doors_at == now or bus.call == 0:
                 platform.waiting = self._board(bus, platform.waiting)
 
-    def _board(self, bus: Bus, waiting: list[int]) -> list[int]:
+    def _board(self, bus: InventedBus, waiting: list[int]) -> list[int]:
         """Returns those who stay on the platform."""
         scenario, trace, riders, run = self._scenario, self._trace, self._riders, bus.run
-        ahead, due_at = run.way.ahead[bus.call], run.departures[bus.call]
+        ahead, due_at = run.variant.ahead[bus.call], run.departures[bus.call]
         staying = []
         for ride in waiting:
             end = ahead.get(riders.destination[ride])
@@ -121,5 +121,5 @@ class Platforms:
         return staying
 
 
-def _doors_at(bus: Bus) -> float:
+def _doors_at(bus: InventedBus) -> float:
     return bus.doors_at

@@ -1,19 +1,20 @@
 """One day's riders, drawn before any bus moves. A change of bus makes two rides."""
 
+import math
 from collections import defaultdict
 
 import numpy as np
 from msgspec import Struct
 
-from controller.studies.simulate.connections import Connection
+from controller.studies.simulate.connections import PlannedChange
 from controller.studies.simulate.demand import Demand, Travellers, longest_ride_s
-from controller.studies.simulate.roster import Floats, Ints, Roster, Run, Way
+from controller.studies.simulate.roster import DatedTrip, Floats, Ints, Roster, Variant
 
 
 class Change(Struct, frozen=True, gc=False):
     ride: int
     """The ride that follows the change."""
-    connection: Connection
+    connection: PlannedChange
 
 
 class Riders:
@@ -31,8 +32,10 @@ class Riders:
         self.coming: dict[str, list[int]] = defaultdict(list)
         """The rides that start at each stop, in order of time."""
 
-    def add(self, way: Way, travellers: Travellers, measured: list[bool] | None = None) -> range:
-        runs, stops = way.runs, way.stops
+    def add(
+        self, variant: Variant, travellers: Travellers, measured: list[bool] | None = None
+    ) -> range:
+        runs, stops = variant.runs, variant.stops
         rows, origins = travellers.rows, travellers.origins
         rides = range(len(self.came_at), len(self.came_at) + len(rows))
         arrivals: Floats = np.array([run.arrivals for run in runs])
@@ -53,15 +56,34 @@ class Riders:
             rides.sort(key=self.came_at.__getitem__)
 
 
+class Trace:
+    """What happened on a simulated day. Times are NaN, and calls -1, for what never happened."""
+
+    def __init__(self, calls: int, riders: Riders) -> None:
+        # By call.
+        self.arrived_at = [math.nan] * calls
+        self.free_at = [math.nan] * calls
+        """When the bus would have left if nobody had held it."""
+        self.left_at = [math.nan] * calls
+        # By ride.
+        self.riders = riders
+        self.came_at = list(riders.came_at)
+        self.boarded_at = [math.nan] * len(self.came_at)
+        self.got_on = [-1] * len(self.came_at)
+        self.got_off = [-1] * len(self.came_at)
+        self.left_behind: set[int] = set()
+        """Rides that a full bus refused at least once."""
+
+
 def draw_riders(
-    demands: dict[Way, Demand], connections: list[Connection], random: np.random.Generator
+    demands: dict[Variant, Demand], connections: list[PlannedChange], random: np.random.Generator
 ) -> Riders:
     riders = Riders()
-    for way, demand in demands.items():
-        riders.add(way, demand.draw(random))
-    groups: dict[tuple[Way, int, Way, int], list[Connection]] = defaultdict(list)
+    for variant, demand in demands.items():
+        riders.add(variant, demand.draw(random))
+    groups: dict[tuple[Variant, int, Variant, int], list[PlannedChange]] = defaultdict(list)
     for c in connections:
-        groups[c.feeder.way, c.sets_down, c.onward.way, c.picks_up] += [c] * random.poisson(
+        groups[c.feeder.variant, c.sets_down, c.onward.variant, c.picks_up] += [c] * random.poisson(
             c.riders
         )
     for (inbound, sets_down, outbound, picks_up), changing in groups.items():
@@ -89,16 +111,16 @@ def draw_riders(
 
 
 def expected_riders(
-    roster: Roster, demands: dict[Way, Demand], connections: list[Connection]
+    roster: Roster, demands: dict[Variant, Demand], connections: list[PlannedChange]
 ) -> tuple[Floats, Floats]:
     """The mean numbers who get on, and off, at each call of the day."""
     on, off = np.zeros(roster.calls), np.zeros(roster.calls)
-    for way, demand in demands.items():
-        for run, ons, offs in zip(way.runs, demand.boarding, demand.alighting, strict=True):
+    for variant, demand in demands.items():
+        for run, ons, offs in zip(variant.runs, demand.boarding, demand.alighting, strict=True):
             on[run.calls], off[run.calls] = ons, offs
     for c in connections:
-        from_weights = demands[c.feeder.way].weights[:, c.sets_down]
-        to_weights = demands[c.onward.way].weights[c.picks_up]
+        from_weights = demands[c.feeder.variant].weights[:, c.sets_down]
+        to_weights = demands[c.onward.variant].weights[c.picks_up]
         if from_weights.any() and to_weights.any():
             on[c.feeder.calls] += c.riders * from_weights / from_weights.sum()
             off[c.feeder.first + c.sets_down] += c.riders
@@ -107,8 +129,8 @@ def expected_riders(
     return on, off
 
 
-def _rows(way: Way, runs: list[Run]) -> Ints:
-    row_of = {run: row for row, run in enumerate(way.runs)}
+def _rows(variant: Variant, runs: list[DatedTrip]) -> Ints:
+    row_of = {run: row for row, run in enumerate(variant.runs)}
     return np.array([row_of[run] for run in runs])
 
 

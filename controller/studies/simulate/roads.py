@@ -7,7 +7,7 @@ import numpy as np
 from msgspec import Struct
 
 from controller.studies.simulate.calibrated import Calibrated
-from controller.studies.simulate.roster import Floats, Roster, Run
+from controller.studies.simulate.roster import DatedTrip, Floats, Roster
 from controller.studies.simulate.scenario import Scenario
 
 NOISE_SPAN_S = 300.0
@@ -52,9 +52,9 @@ class Roads:
         dwell_s = scenario.door_s * stopping + scenario.board_s * on + scenario.alight_s * off
         spread = scenario.door_s**2 * stopping * (1 - stopping) + scenario.board_s**2 * on
         numbers: dict[tuple[str, str], int] = {}
-        for way in roster.ways:
-            numbered = [numbers.setdefault(ends, len(numbers)) for ends in pairwise(way.stops)]
-            for run in way.runs:
+        for variant in roster.variants:
+            numbered = [numbers.setdefault(ends, len(numbers)) for ends in pairwise(variant.stops)]
+            for run in variant.runs:
                 calls, links = run.calls, slice(run.first, run.first + len(numbered))
                 self._links[links] = numbered
                 times = self.mean_s[links], self._variance[links]
@@ -96,7 +96,7 @@ class Roads:
 
 
 def _from_timetable(
-    run: Run, dwell_s: Floats, scenario: Scenario, mean_s: Floats, variance: Floats
+    run: DatedTrip, dwell_s: Floats, scenario: Scenario, mean_s: Floats, variance: Floats
 ) -> None:
     """Driving takes what the published times leave after slack and the stops that they hide."""
     arrivals, departures = np.array(run.arrivals), np.array(run.departures)
@@ -117,7 +117,7 @@ def _from_timetable(
 
 
 def _from_profile(
-    run: Run,
+    run: DatedTrip,
     dwell_s: Floats,
     dwell_variance: Floats,
     calibrated: Calibrated,

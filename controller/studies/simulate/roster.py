@@ -28,7 +28,7 @@ SAME_TERMINAL_M = 400
 DATES_COMPARED = 14
 
 
-class Way(Struct, eq=False):
+class Variant(Struct, eq=False):
     """One pattern of one route and direction. A stop listed twice running is one call."""
 
     route: str
@@ -38,18 +38,18 @@ class Way(Struct, eq=False):
     """For each call, its first and last positions in the GTFS pattern."""
     last_rows: list[int]
     metres: float | None
-    runs: list["Run"]
+    runs: list["DatedTrip"]
     """The simulated ones."""
-    all_day: list["Run"]
+    all_day: list["DatedTrip"]
     ahead: list[dict[str, int]]
     """For each call, where a rider who boards there can get off, by stop id."""
 
 
-class Run(Struct, eq=False):
+class DatedTrip(Struct, eq=False):
     """One start of one trip. Times are published, in Unix seconds, by call."""
 
     trip: Trip
-    way: Way
+    variant: Variant
     start_s: int
     arrivals: list[int]
     departures: list[int]
@@ -84,34 +84,36 @@ class Roster:
         self.calls = 0
         for run in self.runs:
             run.first = self.calls
-            run.way.runs.append(run)
+            run.variant.runs.append(run)
             self.calls += len(run.arrivals)
-        self.ways = list(dict.fromkeys(run.way for run in self.runs))
+        self.variants = list(dict.fromkeys(run.variant for run in self.runs))
         self.measured = [run for run in self.runs if run.measured]
         self.duties = _duties(self.runs, timetable.stops)
         """Each bus's runs, in order."""
 
-    def _lay_out(self, trips: list[Trip]) -> list[Run]:
-        ways: dict[object, Way] = {}
+    def _lay_out(self, trips: list[Trip]) -> list[DatedTrip]:
+        variants: dict[object, Variant] = {}
         runs = []
         for trip in trips:
             key = (trip.route, trip.direction, trip.pattern)
-            way = ways.get(key) or ways.setdefault(key, _way(trip, self.timetable.stops))
-            for start_s in starts(trip) if len(way.stops) > 1 else ():
+            variant = variants.get(key) or variants.setdefault(
+                key, _variant(trip, self.timetable.stops)
+            )
+            for start_s in starts(trip) if len(variant.stops) > 1 else ():
                 base = self.day_start + start_s
-                arrivals = [base + trip.arrivals[row] for row in way.first_rows]
-                departures = [base + trip.departures[row] for row in way.last_rows]
+                arrivals = [base + trip.arrivals[row] for row in variant.first_rows]
+                departures = [base + trip.departures[row] for row in variant.last_rows]
                 loose = any(
                     f.start_s <= start_s < f.end_s and not f.exact for f in trip.frequencies
                 )
-                runs.append(Run(trip, way, start_s, arrivals, departures, not loose))
+                runs.append(DatedTrip(trip, variant, start_s, arrivals, departures, not loose))
         runs.sort(key=lambda run: (run.start_s, run.trip.id))
         for run in runs:
-            run.way.all_day.append(run)
+            run.variant.all_day.append(run)
         return runs
 
 
-def _way(trip: Trip, places: dict[str, Stop]) -> Way:
+def _variant(trip: Trip, places: dict[str, Stop]) -> Variant:
     pattern = trip.pattern
     calls = [
         list(rows) for _, rows in groupby(range(len(pattern.stops)), pattern.stops.__getitem__)
@@ -124,7 +126,7 @@ def _way(trip: Trip, places: dict[str, Stop]) -> Way:
         ahead.append(dict(later) if any(pattern.pickups[row] for row in rows) else {})
         if any(pattern.drop_offs[row] for row in rows):
             later[stops[call]] = call
-    return Way(
+    return Variant(
         trip.route,
         trip.direction,
         stops,
@@ -153,15 +155,15 @@ def _busiest_day(timetable: Timetable, trips: list[Trip]) -> date:
     return max(days_run, key=busy.__getitem__)
 
 
-def _around(all_day: list[Run], window: Window, day: date) -> list[Run]:
+def _around(all_day: list[DatedTrip], window: Window, day: date) -> list[DatedTrip]:
     """The runs of the window, and those that they meet."""
     runs = []
-    after: Counter[Way] = Counter()
+    after: Counter[Variant] = Counter()
     for run in all_day:
         run.measured = window.from_s <= run.start_s < window.to_s
         if run.start_s >= window.to_s:
-            after[run.way] += 1
-            wanted = run.start_s < window.to_s + MARGIN_S or after[run.way] <= TRIPS_AFTER
+            after[run.variant] += 1
+            wanted = run.start_s < window.to_s + MARGIN_S or after[run.variant] <= TRIPS_AFTER
         else:
             wanted = run.start_s + max(run.trip.arrivals[-1], MARGIN_S) >= window.from_s
         if wanted:
@@ -174,13 +176,13 @@ def _around(all_day: list[Run], window: Window, day: date) -> list[Run]:
     return runs
 
 
-def _duties(runs: list[Run], places: dict[str, Stop]) -> list[list[Run]]:
+def _duties(runs: list[DatedTrip], places: dict[str, Stop]) -> list[list[DatedTrip]]:
     """Blocks as published. Without them, a route's buses turn round in the order they came in."""
-    duties: list[list[Run]] = []
-    open_duties: dict[tuple[str, str], list[list[Run]]] = defaultdict(list)
+    duties: list[list[DatedTrip]] = []
+    open_duties: dict[tuple[str, str], list[list[DatedTrip]]] = defaultdict(list)
     for run in runs:
         block = "" if run.trip.frequencies else run.trip.block
-        pool = open_duties[block, "" if block else run.way.route]
+        pool = open_duties[block, "" if block else run.variant.route]
         # A block whose trips overlap cannot be one bus.
         free = [d for d in pool if d[-1].arrivals[-1] <= run.departures[0]]
         if not block:
@@ -196,11 +198,11 @@ def _duties(runs: list[Run], places: dict[str, Stop]) -> list[list[Run]]:
     return duties
 
 
-def _can_turn(before: Run, run: Run, places: dict[str, Stop]) -> bool:
+def _can_turn(before: DatedTrip, run: DatedTrip, places: dict[str, Stop]) -> bool:
     layover_s = max(LEAST_LAYOVER_S, LAYOVER_SHARE * before.trip.arrivals[-1])
     if before.arrivals[-1] + layover_s > run.departures[0]:
         return False
-    end, start = places[before.way.stops[-1]], places[run.way.stops[0]]
+    end, start = places[before.variant.stops[-1]], places[run.variant.stops[0]]
     if (end.parent or end.id) == (start.parent or start.id):
         return True
     apart_m = metres_between(end, start)

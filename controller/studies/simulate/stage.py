@@ -17,7 +17,7 @@ from controller.studies.simulate.faults import Faults, draw_faults, usual_start_
 from controller.studies.simulate.measures import Gauge
 from controller.studies.simulate.riders import Riders, draw_riders, expected_riders
 from controller.studies.simulate.roads import Roads, Traffic
-from controller.studies.simulate.roster import Roster, Way
+from controller.studies.simulate.roster import Roster, Variant
 from controller.studies.simulate.scenario import Scenario, Window
 from feeds.timetable import Timetable
 
@@ -38,8 +38,8 @@ class Stage:
         self.connections = plan_connections(roster, policy)
         calibrated = Calibrated(profile)
         self.demands = {
-            way: Demand(way, others, scenario, calibrated)
-            for way, others in _sharing_stops(roster.ways).items()
+            variant: Demand(variant, others, scenario, calibrated)
+            for variant, others in _sharing_stops(roster.variants).items()
         }
         on, off = expected_riders(roster, self.demands, self.connections)
         self.roads = Roads(roster, on, off, scenario, calibrated)
@@ -65,11 +65,12 @@ class Draws(Struct, frozen=True):
     faults: Faults
 
 
-def _sharing_stops(ways: list[Way]) -> dict[Way, list[Way]]:
-    at_stop: dict[str, list[Way]] = defaultdict(list)
-    for way in ways:
-        for stop in way.stops:
-            at_stop[stop].append(way)
+def _sharing_stops(variants: list[Variant]) -> dict[Variant, list[Variant]]:
+    at_stop: dict[str, list[Variant]] = defaultdict(list)
+    for variant in variants:
+        for stop in variant.stops:
+            at_stop[stop].append(variant)
     return {
-        w: list(dict.fromkeys(other for stop in w.stops for other in at_stop[stop])) for w in ways
+        w: list(dict.fromkeys(other for stop in w.stops for other in at_stop[stop]))
+        for w in variants
     }

@@ -7,10 +7,10 @@ from itertools import count
 from typing import Any
 
 from controller.studies.simulate.faults import MESSAGES_A_CALL
-from controller.studies.simulate.platforms import Bus, Platforms
-from controller.studies.simulate.roster import LEAST_LAYOVER_S, Run, Way
+from controller.studies.simulate.platforms import InventedBus, Platforms
+from controller.studies.simulate.riders import Trace
+from controller.studies.simulate.roster import LEAST_LAYOVER_S, DatedTrip, Variant
 from controller.studies.simulate.stage import Draws
-from controller.studies.simulate.trace import Trace
 from feeds.events import Event
 
 FIRST_BUS_NUMBER = 101
@@ -30,14 +30,14 @@ Step = Callable[[Any], Event | None]
 class World:
     """Left alone, drivers keep to the published time at terminals and layovers, and nowhere else.
 
-    `reported` gives the calls that each way reports. `not_before` gives times, by call, that
+    `reported` gives the calls that each variant reports. `not_before` gives times, by call, that
     a rule outside the engine has set, for benchmarks to compare with.
     """
 
     def __init__(
         self,
         draws: Draws,
-        reported: Mapping[Way, Container[int]],
+        reported: Mapping[Variant, Container[int]],
         not_before: Mapping[int, float] | None = None,
     ) -> None:
         self._roster, self._scenario = draws.stage.roster, draws.stage.scenario
@@ -48,12 +48,14 @@ class World:
         self._agenda: list[tuple[float, int, Step, Any]] = []
         self._order = count()
         self.now = -math.inf
-        self.buses: dict[str, Bus] = {}
+        self.buses: dict[str, InventedBus] = {}
         for number, duty in enumerate(self._roster.duties):
             runs = [run for run in reversed(duty) if run not in self._faults.cancelled]
             if runs:
                 name, first = str(FIRST_BUS_NUMBER + number), runs.pop()
-                bus = self.buses[name] = Bus(name, runs, number not in self._faults.ignoring, first)
+                bus = self.buses[name] = InventedBus(
+                    name, runs, number not in self._faults.ignoring, first
+                )
                 self._at(first.departures[0] - PULL_OUT_S, self._arrive, bus)
         for run in self._roster.runs if self._scenario.announced else ():
             if run in self._faults.cancelled:
@@ -74,7 +76,7 @@ class World:
         bus = self.buses.get(vehicle)
         if bus is None or not bus.obeys or bus.run.trip.id != trip:
             return
-        row = bus.run.way.first_rows[bus.call]
+        row = bus.run.variant.first_rows[bus.call]
         if bus.run.trip.pattern.sequences[row] != stop_sequence:
             return
         self.now = max(self.now, now)
@@ -89,11 +91,11 @@ class World:
     def _at(self, time: float, step: Step, subject: Any) -> None:
         heappush(self._agenda, (time, next(self._order), step, subject))
 
-    def _wake(self, bus: Bus, time: float) -> None:
+    def _wake(self, bus: InventedBus, time: float) -> None:
         bus.wakes_at = time
         heappush(self._agenda, (time, next(self._order), self._try_to_leave, bus))
 
-    def _heed(self, advice: tuple[Bus, int, int, float]) -> None:
+    def _heed(self, advice: tuple[InventedBus, int, int, float]) -> None:
         bus, call, revision, until = advice
         if bus.run.first + bus.call == call and revision >= bus.revision:
             if until and bus.call == 0:
@@ -102,10 +104,10 @@ class World:
             if not math.isnan(self.trace.free_at[call]):
                 self._wake(bus, max(until, self.now))
 
-    def _arrive(self, bus: Bus) -> Event | None:
+    def _arrive(self, bus: InventedBus) -> Event | None:
         run, call, now = bus.run, bus.call, self.now
         self.trace.arrived_at[run.first + call] = now
-        report = self._report(ARRIVAL, bus) if call in self._reported[run.way] else None
+        report = self._report(ARRIVAL, bus) if call in self._reported[run.variant] else None
         due_at = run.departures[call]
         self._platforms.pull_in(bus, now, now if call else max(now, due_at - DOORS_OPEN_S))
         if call == len(run.arrivals) - 1:
@@ -119,7 +121,7 @@ class World:
             self._wake(bus, bus.ready_at)
         return report
 
-    def _try_to_leave(self, bus: Bus) -> Event | None:
+    def _try_to_leave(self, bus: InventedBus) -> Event | None:
         now, run, trace = self.now, bus.run, self.trace
         if bus.wakes_at != now or not bus.standing:
             return None
@@ -135,14 +137,14 @@ class World:
             self._wake(bus, until)
             return None
         trace.left_at[call] = now
-        report = self._report(DEPARTURE, bus) if bus.call in self._reported[run.way] else None
+        report = self._report(DEPARTURE, bus) if bus.call in self._reported[run.variant] else None
         self._platforms.pull_out(bus)
         bus.call, bus.held_until, bus.revision = bus.call + 1, 0.0, 0
         running_s = self._traffic.running_s(call, now) + self._faults.stalls_s.get(call, 0.0)
         self._at(now + running_s, self._arrive, bus)
         return report
 
-    def _turn_round(self, bus: Bus) -> None:
+    def _turn_round(self, bus: InventedBus) -> None:
         bus.standing = False
         if bus.later:
             ended, bus.run, bus.call = bus.run, bus.later.pop(), 0
@@ -150,15 +152,15 @@ class World:
             turned_at = self.now + min(TURNAROUND_S, due_at - ended.arrivals[-1])
             self._at(max(bus.ready_at, turned_at, due_at - SIGN_ON_S), self._arrive, bus)
 
-    def _report(self, kind: int, bus: Bus) -> Event | None:
+    def _report(self, kind: int, bus: InventedBus) -> Event | None:
         run = bus.run
-        row = (run.way.first_rows if kind == ARRIVAL else run.way.last_rows)[bus.call]
+        row = (run.variant.first_rows if kind == ARRIVAL else run.variant.last_rows)[bus.call]
         event = Event(
             "arrival" if kind == ARRIVAL else "departure",
             self.now,
             bus.name,
             run.trip.id,
-            run.way.stops[bus.call],
+            run.variant.stops[bus.call],
             run.trip.pattern.sequences[row],
             self._roster.day,
             run.start_s if run.trip.frequencies else None,
@@ -169,7 +171,7 @@ class World:
             self._at(self.now + transit_s, _deliver, event)
         return None if transit_s else event
 
-    def _announce(self, run: Run) -> Event:
+    def _announce(self, run: DatedTrip) -> Event:
         return Event(
             "cancellation",
             self.now,

@@ -6,7 +6,7 @@ import numpy as np
 
 from controller.studies.simulate.measures import EARLY_S, LATE_S, LONGEST_HEADWAY_S
 from controller.studies.simulate.observed.duties import Step
-from controller.studies.simulate.observed.street import Street
+from controller.studies.simulate.observed.fleet import LoggedFleet
 from controller.studies.simulate.observed.totals import Totals, period
 from controller.studies.simulate.observed.trips import LoggedTrip
 from controller.studies.simulate.roster import Floats
@@ -15,19 +15,19 @@ LONGEST_LAYOVER_S = 3600
 """A longer stay is time off between two pieces of work."""
 
 
-def count_steps(chain: list[Step], street: Street, by_route: dict[str, Totals]) -> None:
+def count_steps(chain: list[Step], fleet: LoggedFleet, by_route: dict[str, Totals]) -> None:
     ended_at = ended_logged_at = due_in_at = -np.inf
     for arrival, step in pairwise(chain):
         trip, run = step.trip, step.trip.run
         if arrival.trip is not trip:
             ended_logged_at, due_in_at = arrival.logged_at, arrival.trip.run.arrivals[-1]
-            ended_at = arrival.logged_at + street.delay_s[arrival]
+            ended_at = arrival.logged_at + fleet.delay_s[arrival]
         if not (step.leaves and run.measured and trip.reports):
             continue
-        totals, at = by_route[run.way.route], period(run)
-        left_at = step.logged_at + street.delay_s[step]
+        totals, at = by_route[run.variant.route], period(run)
+        left_at = step.logged_at + fleet.delay_s[step]
         due_at = run.departures[step.place // 2]
-        totals.hold_s[at] += street.held_s.get(step, 0.0)
+        totals.hold_s[at] += fleet.held_s.get(step, 0.0)
         if step.logged_at - ended_logged_at <= LONGEST_LAYOVER_S:
             totals.layovers[at] += 1
             totals.layover_s[at] += left_at - ended_at
@@ -38,7 +38,7 @@ def count_steps(chain: list[Step], street: Street, by_route: dict[str, Totals]) 
             totals.departures[at] += 1
             totals.punctual[at] += -EARLY_S <= left_at - due_at <= LATE_S
         if step.checkpoint and step.logged_gap_s <= LONGEST_HEADWAY_S:
-            share = street.gap_s[step] / step.headway_s
+            share = fleet.gap_s[step] / step.headway_s
             if share < np.inf:
                 totals.gaps[at] += 1
                 totals.gap_sum[at] += share
@@ -57,6 +57,6 @@ def count_trip(trip: LoggedTrip, times: Floats, totals: Totals) -> None:
         totals.trip_s[at] += trip_s
         totals.planned_trip_s[at] += run.arrivals[last] - run.departures[first]
         totals.end_late_s[at] += times[2 * last] - run.arrivals[last]
-        if run.way.metres and trip.served.all():
-            totals.metres[at] += run.way.metres
+        if run.variant.metres and trip.served.all():
+            totals.metres[at] += run.variant.metres
             totals.located_s[at] += trip_s

@@ -25,7 +25,7 @@ def fit_to_loads(demand: Demand, trips: list[LoggedTrip]) -> bool:
     for _, loads in counted:
         for call, load in loads.items():
             by_call[call].append(load)
-    calls, seen = len(demand.way.stops), sorted(by_call)
+    calls, seen = len(demand.variant.stops), sorted(by_call)
     usual = np.interp(range(calls), seen, [np.mean(by_call[call]) for call in seen])
     boarding, getting_off = np.zeros(calls), np.zeros(calls)
     for call, weights in enumerate(demand.weights):
@@ -37,7 +37,9 @@ def fit_to_loads(demand: Demand, trips: list[LoggedTrip]) -> bool:
     for trip, loads in counted:
         found[period(trip.run)] += sum(loads.values())
         expected[period(trip.run)] += usual[list(loads)].sum()
-    busy = [found[at] / expected[at] if at in found else 1.0 for at in map(period, demand.way.runs)]
+    busy = [
+        found[at] / expected[at] if at in found else 1.0 for at in map(period, demand.variant.runs)
+    ]
     demand.boarding = np.outer(busy, boarding)
     return True
 

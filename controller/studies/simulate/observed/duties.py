@@ -9,7 +9,7 @@ from msgspec import Struct
 from controller.engine.network.headways import headways
 from controller.engine.network.schedule import Journey, Schedule
 from controller.studies.simulate.observed.assumptions import Assumptions
-from controller.studies.simulate.observed.hearing import HeardDay, Report
+from controller.studies.simulate.observed.logs import DayLog, Received
 from controller.studies.simulate.observed.trips import LoggedTrip, by_vehicle
 from feeds.stations import metres_between
 from feeds.timetable import Stop
@@ -27,7 +27,7 @@ class Step(Struct, eq=False):
     place: int
     """In the trip's times."""
     logged_at: float
-    reports: list[Report] = []
+    reports: list[Received] = []
     """What is sent because of it."""
     spare_s: float | None = None
     """After a layover or a scheduled wait: the delay that it can take up."""
@@ -50,7 +50,7 @@ class Step(Struct, eq=False):
 
 
 def lay_out(
-    trips: list[LoggedTrip], heard: HeardDay, schedule: Schedule, assumed: Assumptions
+    trips: list[LoggedTrip], heard: DayLog, schedule: Schedule, assumed: Assumptions
 ) -> list[list[Step]]:
     """One chain for each vehicle, broken only where its log has it in two places."""
     ordinal, stops = heard.day.toordinal(), schedule.network.timetable.stops
@@ -61,7 +61,7 @@ def lay_out(
         for trip in trips
     }
     chains = [steps[trip] for trip in trips if not trip.reports]
-    strays: dict[str, list[Report]] = defaultdict(list)
+    strays: dict[str, list[Received]] = defaultdict(list)
     for report in heard.refused:
         strays[report.event.vehicle].append(report)
     for vehicle, duty in by_vehicle(trips).items():
@@ -83,7 +83,7 @@ def _steps(trip: LoggedTrip, journey: Journey, schedule: Schedule) -> list[Step]
     times = trip.times.tolist()
     steps: list[Step] = []
     for call in range(first, last + 1):
-        row, heard = run.way.first_rows[call], trip.reports.get(2 * call)
+        row, heard = run.variant.first_rows[call], trip.reports.get(2 * call)
         checkpoint = course.points.get(row, "") if trip.served[call] and call < last else ""
         if not (checkpoint or heard or 2 * call + 1 in trip.reports or call in (first, last)):
             continue
@@ -116,7 +116,10 @@ def _join(end: Step, steps: list[Step], stops: dict[str, Stop], assumed: Assumpt
     if end.logged_at > departure.logged_at:
         return False
     run = arrival.trip.run
-    ended, starts = end.trip.run.way.stops[end.place // 2], run.way.stops[arrival.place // 2]
+    ended, starts = (
+        end.trip.run.variant.stops[end.place // 2],
+        run.variant.stops[arrival.place // 2],
+    )
     arrival.logged_at = max(arrival.logged_at, end.logged_at)
     # The log does not say how much of the time between two terminals was spent driving.
     deadhead_s = (metres_between(stops[ended], stops[starts]) or 0.0) / DEADHEAD_MPS
@@ -130,7 +133,7 @@ def _join(end: Step, steps: list[Step], stops: dict[str, Stop], assumed: Assumpt
     return True
 
 
-def _attach(steps: list[Step], strays: list[Report]) -> None:
+def _attach(steps: list[Step], strays: list[Received]) -> None:
     """A report is sent by the step that it speaks of, or else by the last one before it."""
     for step in steps:
         for report in step.trip.reports.get(step.place, ()):

@@ -7,12 +7,11 @@ import numpy as np
 from msgspec import Struct
 from scipy.special import gammainc
 
-from controller.studies.simulate.connections import Connection
+from controller.studies.simulate.connections import PlannedChange
 from controller.studies.simulate.demand import LEAD_S, LEAD_SHAPE, Demand, usual_timed_share
 from controller.studies.simulate.observed.totals import Totals, period
 from controller.studies.simulate.observed.trips import LoggedTrip
-from controller.studies.simulate.observed.waiting import mean_outcomes
-from controller.studies.simulate.roster import Floats, Ints, Run, Way
+from controller.studies.simulate.roster import DatedTrip, Floats, Ints, Variant
 from controller.studies.simulate.scenario import Scenario
 from controller.studies.simulate.world import DOORS_OPEN_S
 
@@ -21,14 +20,14 @@ LEADS_S = np.arange(4 * LEAD_S, -1, -30)
 LEAD_SHARES = -np.diff(gammainc(LEAD_SHAPE, LEADS_S * LEAD_SHAPE / LEAD_S))
 LEAD_SHARES /= LEAD_SHARES.sum()
 STRANDED_S = Scenario().stranded_s
-Times = Mapping[Way, Floats]
-"""For each way, a row of arrivals and departures for each of its logged trips."""
+Times = Mapping[Variant, Floats]
+"""For each variant, a row of arrivals and departures for each of its logged trips."""
 
 
 class Option(Struct, frozen=True):
-    """The buses of one way, as they serve some riders."""
+    """The buses of one variant, as they serve some riders."""
 
-    way: Way
+    variant: Variant
     call: int
     rows: Ints
     ends: Ints
@@ -36,7 +35,7 @@ class Option(Struct, frozen=True):
 
 
 class Flow(Struct, frozen=True):
-    """The riders of one way from one stop, to the stops that the same buses go to."""
+    """The riders of one variant from one stop, to the stops that the same buses go to."""
 
     route: str
     options: list[Option]
@@ -54,20 +53,22 @@ class Flow(Struct, frozen=True):
     """The share who time their arrival at such a headway, if nobody has counted them."""
 
 
-class Riders:
+class RiderFlows:
     def __init__(
         self,
-        demands: Mapping[Way, Demand],
-        trips: Mapping[Way, list[LoggedTrip]],
-        connections: list[Connection],
+        demands: Mapping[Variant, Demand],
+        trips: Mapping[Variant, list[LoggedTrip]],
+        connections: list[PlannedChange],
     ) -> None:
         self._demands, self._trips = demands, trips
         self._served = {
-            way: np.array([trip.served for trip in own], dtype=bool).reshape(-1, len(way.stops))
-            for way, own in trips.items()
+            variant: np.array([trip.served for trip in own], dtype=bool).reshape(
+                -1, len(variant.stops)
+            )
+            for variant, own in trips.items()
         }
         self._flows = [flow for demand in demands.values() for flow in self._flows_of(demand)]
-        self._row: dict[Run, int] = {
+        self._row: dict[DatedTrip, int] = {
             trip.run: row for own in trips.values() for row, trip in reversed(list(enumerate(own)))
         }
         self._connections = [c for c in connections if c.onward.measured and c.feeder in self._row]
@@ -76,20 +77,22 @@ class Riders:
         for flow in self._flows:
             _count_flow(flow, times, totals[flow.route])
         for connection in self._connections:
-            self._count_change(connection, times, totals[connection.onward.way.route])
+            self._count_change(connection, times, totals[connection.onward.variant.route])
 
     def _flows_of(self, demand: Demand) -> list[Flow]:
-        way, flows = demand.way, []
-        rows = np.flatnonzero([run.measured for run in way.runs])
-        periods = np.array([period(way.runs[row]) for row in rows], dtype=np.int64)
-        published = np.array([way.runs[row].published for row in rows], dtype=bool)
+        variant, flows = demand.variant, []
+        rows = np.flatnonzero([run.measured for run in variant.runs])
+        periods = np.array([period(variant.runs[row]) for row in rows], dtype=np.int64)
+        published = np.array([variant.runs[row].published for row in rows], dtype=bool)
         for origin, weights in enumerate(demand.weights if len(rows) else ()):
             groups: dict[tuple[bool, ...], list[int]] = defaultdict(list)
             for end in np.flatnonzero(weights).tolist():
                 groups[tuple(sister.serves[origin, end] for sister in demand.sisters)].append(end)
             for serving, ends in groups.items():
                 options = [
-                    self._option(sister.way, sister.calls[origin], [way.stops[e] for e in ends])
+                    self._option(
+                        sister.variant, sister.calls[origin], [variant.stops[e] for e in ends]
+                    )
                     for sister, serves in zip(demand.sisters, serving, strict=True)
                     if serves
                 ]
@@ -105,22 +108,23 @@ class Riders:
                 planned_s = demand.arrivals[rows][:, ends] @ shares - due_at
                 flows.append(
                     Flow(
-                        way.route, options, shares, periods, riders, due_at, before_s, published,
-                        last & published, planned_s, usual_timed_share((before_s + after_s) / 2),
+                        variant.route, options, shares, periods, riders, due_at, before_s,
+                        published, last & published, planned_s,
+                        usual_timed_share((before_s + after_s) / 2),
                     )
                 )  # fmt: skip
         return flows
 
-    def _option(self, way: Way, call: int, stops: list[str]) -> Option:
-        ends = np.array([2 * way.ahead[call][stop] for stop in stops])
-        served = self._served[way]
+    def _option(self, variant: Variant, call: int, stops: list[str]) -> Option:
+        ends = np.array([2 * variant.ahead[call][stop] for stop in stops])
+        served = self._served[variant]
         # A bus that ends its trip here takes nobody on.
         rows = np.flatnonzero(served[:, call] & served[:, call + 1 :].any(axis=1))
-        return Option(way, call, rows, ends)
+        return Option(variant, call, rows, ends)
 
-    def _count_change(self, change: Connection, times: Times, totals: Totals) -> None:
+    def _count_change(self, change: PlannedChange, times: Times, totals: Totals) -> None:
         """They take the first bus of the planned one's pattern that leaves once they are there."""
-        inbound, outbound, call = change.feeder.way, change.onward.way, change.picks_up
+        inbound, outbound, call = change.feeder.variant, change.onward.variant, change.picks_up
         origins = self._demands[inbound].weights[:, change.sets_down]
         ends = self._demands[outbound].weights[call]
         row = self._row[change.feeder]
@@ -154,12 +158,12 @@ def _doors_at(times: Floats, call: int) -> Floats:
 
 
 def _count_flow(flow: Flow, times: Times, totals: Totals) -> None:
-    ways = []
+    variants = []
     for option in flow.options:
-        own = times[option.way][option.rows]
+        own = times[option.variant][option.rows]
         ends_at = own[:, option.ends] @ flow.shares
-        ways.append([own[:, 2 * option.call + 1], _doors_at(own, option.call), ends_at])
-    buses = np.hstack(ways)
+        variants.append([own[:, 2 * option.call + 1], _doors_at(own, option.call), ends_at])
+    buses = np.hstack(variants)
     gaps = np.c_[flow.due_at - flow.before_s, flow.due_at]
     at_random = mean_outcomes(gaps, *buses)[..., 0]
     timed = mean_outcomes(flow.due_at[:, None] - LEADS_S, *buses) @ LEAD_SHARES
@@ -174,3 +178,31 @@ def _count_flow(flow: Flow, times: Times, totals: Totals) -> None:
     np.add.at(totals.stranded.T, flow.periods, riders * stranded)
     np.add.at(totals.riders, flow.periods, flow.riders)
     np.add.at(totals.usually_timed, flow.periods, flow.riders * flow.usually_timed * flow.published)
+
+
+def mean_outcomes(edges: Floats, left_at: Floats, doors_at: Floats, ends_at: Floats) -> Floats:
+    """The wait, the ride and the share stranded, of riders who come between each two `edges`.
+
+    The edges rise along their last axis. Each rider takes the first bus to leave, and is riding
+    from when its doors open until it `ends_at` their stop. The stranded add to neither time.
+    """
+    order = left_at.argsort()
+    # An empty bus before all else gives every real one a time at which its riders start to come.
+    opens_at = min(edges.min(), left_at.min(initial=np.inf)) - 1
+    left_at, doors_at, ends_at = (np.r_[opens_at, t[order]] for t in (left_at, doors_at, ends_at))
+    since = np.r_[opens_at, left_at[:-1]]
+
+    def summed(bus: np.ndarray, until: Floats) -> Floats:
+        """Over the riders of a bus who come by a time, at one a second."""
+        first_s = np.maximum(doors_at[bus] - since[bus], 0)
+        last_s = np.maximum(doors_at[bus] - until, 0)
+        wait_s = (first_s**2 - last_s**2) / 2
+        journey_s = (until - since[bus]) * (ends_at[bus] - (until + since[bus]) / 2)
+        return np.array([wait_s, journey_s - wait_s])
+
+    whole = summed(np.arange(len(left_at)), left_at)
+    served = np.minimum(edges, left_at[-1])
+    bus = np.searchsorted(left_at, served)
+    so_far = (whole.cumsum(axis=1) - whole)[:, bus] + summed(bus, served)
+    means: Floats = np.diff([*so_far, edges - served]) / np.diff(edges)
+    return means

@@ -8,20 +8,20 @@ from controller.settings.policy import Policy
 from controller.settings.setup import Setup
 from controller.studies.simulate.observed.assumptions import Assumptions
 from controller.studies.simulate.observed.day import LoggedDay
-from controller.studies.simulate.observed.hearing import HeardDay, Hearing
+from controller.studies.simulate.observed.logs import DayLog, LogReader
 from controller.studies.simulate.observed.results import Cells, Results
 from controller.studies.simulate.scenario import Scenario, Window
 
 
-def hear(setup: Setup, logs: Sequence[Path]) -> list[HeardDay]:
-    return list(Hearing(setup, logs))
+def hear(setup: Setup, logs: Sequence[Path]) -> list[DayLog]:
+    return list(LogReader(setup, logs))
 
 
 class Study:
     def __init__(
         self,
         setup: Setup,
-        heard: list[HeardDay],
+        heard: list[DayLog],
         routes: Collection[str] = (),
         assumed: Assumptions | None = None,
     ) -> None:

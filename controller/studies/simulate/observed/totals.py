@@ -3,14 +3,14 @@
 import numpy as np
 
 from controller.settings.profile import END_OF_SERVICE_S
-from controller.studies.simulate.roster import Run
+from controller.studies.simulate.roster import DatedTrip
 
 PERIOD_S = 7200
 """Longer than most round trips, so that one period's luck says little of the next one's."""
 PERIODS = END_OF_SERVICE_S // PERIOD_S
 
 
-def period(run: Run) -> int:
+def period(run: DatedTrip) -> int:
     return min(max(run.start_s // PERIOD_S, 0), PERIODS - 1)
 
 

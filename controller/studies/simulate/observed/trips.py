@@ -7,8 +7,8 @@ import numpy as np
 from msgspec import Struct, structs
 
 from controller.engine.state.runs import Cancellation
-from controller.studies.simulate.observed.hearing import HeardDay, Report
-from controller.studies.simulate.roster import Floats, Roster, Run, Way
+from controller.studies.simulate.observed.logs import DayLog, Received
+from controller.studies.simulate.roster import DatedTrip, Floats, Roster, Variant
 
 TURNED_SHORT_S = 300
 """An unheard end of a trip that overlaps the bus's other work by more than this was not run."""
@@ -17,13 +17,13 @@ TURNED_SHORT_S = 300
 class LoggedTrip(Struct, eq=False):
     """One vehicle on one run. With no vehicle, it is a run that nobody heard from."""
 
-    run: Run
+    run: DatedTrip
     vehicle: str
     times: Floats
     """Each call's arrival and then its departure, never decreasing."""
     served: np.ndarray
     """By call: whether the bus stopped there."""
-    reports: dict[int, list[Report]] = {}
+    reports: dict[int, list[Received]] = {}
     """By the place in `times` that they speak of."""
 
     @property
@@ -33,11 +33,11 @@ class LoggedTrip(Struct, eq=False):
         return int(calls[0]), int(calls[-1])
 
 
-def logged_trips(heard: HeardDay, roster: Roster, unheard_ran: bool) -> list[LoggedTrip]:
+def logged_trips(heard: DayLog, roster: Roster, unheard_ran: bool) -> list[LoggedTrip]:
     """Every bus of the day. The first of several on one run is the one heard most."""
     planned = {(run.trip.id, run.start_s): run for run in roster.runs}
     pattern_of = {run.trip.id: run for run in roster.runs}
-    on_run: dict[Run, list[LoggedTrip]] = defaultdict(list)
+    on_run: dict[DatedTrip, list[LoggedTrip]] = defaultdict(list)
     for (name, start_s, vehicle), reports in heard.trips.items():
         if name in pattern_of:
             if (name, start_s) not in planned:
@@ -64,11 +64,11 @@ def by_vehicle(trips: list[LoggedTrip]) -> dict[str, list[LoggedTrip]]:
     return duties
 
 
-def planned_times(run: Run) -> Floats:
+def planned_times(run: DatedTrip) -> Floats:
     return np.array([run.arrivals, run.departures], dtype=np.float64).T.ravel()
 
 
-def _starting(run: Run, start_s: int) -> Run:
+def _starting(run: DatedTrip, start_s: int) -> DatedTrip:
     """A frequency-based run that set out at a time of its own."""
     later_s = start_s - run.start_s
     return structs.replace(
@@ -80,10 +80,10 @@ def _starting(run: Run, start_s: int) -> Run:
     )
 
 
-def _fill(run: Run, vehicle: str, reports: list[Report]) -> LoggedTrip:
+def _fill(run: DatedTrip, vehicle: str, reports: list[Received]) -> LoggedTrip:
     """Unobserved times take their neighbours' lateness."""
-    call_of = {row: call for call, row in enumerate(run.way.first_rows)}
-    at: dict[int, list[Report]] = defaultdict(list)
+    call_of = {row: call for call, row in enumerate(run.variant.first_rows)}
+    at: dict[int, list[Received]] = defaultdict(list)
     for report in reports:
         at[2 * call_of[report.row] + (report.event.type == "departure")].append(report)
     places = sorted(at)
@@ -142,15 +142,15 @@ def _make_room(before: LoggedTrip, after: LoggedTrip) -> None:
 
 def _unheard(roster: Roster, heard: list[LoggedTrip]) -> list[LoggedTrip]:
     """Runs with no report take the lateness of those either side of them, stop by stop."""
-    on_way: dict[Way, list[LoggedTrip]] = defaultdict(list)
+    on_variant: dict[Variant, list[LoggedTrip]] = defaultdict(list)
     for trip in sorted(heard, key=lambda trip: trip.run.start_s):
-        on_way[trip.run.way].append(trip)
+        on_variant[trip.run.variant].append(trip)
     trips = []
-    for way in roster.ways:
-        starts = [trip.run.start_s for trip in on_way[way]]
-        late_s = [trip.times - planned_times(trip.run) for trip in on_way[way]]
-        taken = {trip.run for trip in on_way[way]}
-        for run in way.runs:
+    for variant in roster.variants:
+        starts = [trip.run.start_s for trip in on_variant[variant]]
+        late_s = [trip.times - planned_times(trip.run) for trip in on_variant[variant]]
+        taken = {trip.run for trip in on_variant[variant]}
+        for run in variant.runs:
             within = bool(starts) and starts[0] <= run.start_s <= starts[-1]
             # Without published starts, nothing says that a run is missing.
             if run in taken or (within and not run.published):
@@ -165,12 +165,12 @@ def _unheard(roster: Roster, heard: list[LoggedTrip]) -> list[LoggedTrip]:
     return trips
 
 
-def _drop_cancelled(trip: LoggedTrip, heard: HeardDay) -> None:
+def _drop_cancelled(trip: LoggedTrip, heard: DayLog) -> None:
     """A bus that was seen at a stop served it, whatever had been announced."""
     record = heard.not_run.get((trip.run.trip.id, trip.run.start_s))
     if record is None:
         return
     cancellation = Cancellation(record.from_index, list(record.skipped))
-    for call, row in enumerate(trip.run.way.first_rows):
+    for call, row in enumerate(trip.run.variant.first_rows):
         if cancellation.drops(row) and trip.reports.keys().isdisjoint((2 * call, 2 * call + 1)):
             trip.served[call] = False

@@ -49,7 +49,7 @@ def test_trips_around_the_window_run_but_are_not_measured():
 
 def test_a_stop_listed_twice_running_is_one_call():
     [run] = Roster(timetable([trip("t", "R", "08:00", "A 0, B 5, B 9, C 12")]), Window()).runs
-    assert run.way.stops == ["A", "B", "C"]
+    assert run.variant.stops == ["A", "B", "C"]
     assert run.departures[1] - run.arrivals[1] == 240
 
 

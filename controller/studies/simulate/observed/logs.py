@@ -15,7 +15,6 @@ from controller.store.history.dates import ALL_DATES, Dates
 from controller.studies.replay.past import Past
 from controller.studies.replay.playback import Replay
 from controller.studies.simulate.loop import watching
-from controller.studies.simulate.observed.retelling import cancellations, event_of
 from feeds.events import Event
 from feeds.timetable import DAY_S, Timetable
 
@@ -26,7 +25,7 @@ OUT_OF_SIGHT_S = 4 * 3600
 """What is refused this long after a vehicle's last good report belongs to its next day."""
 
 
-class Report(Struct, frozen=True, gc=False):
+class Received(Struct, frozen=True, gc=False):
     heard_at: float
     number: int
     """Its place in the log, which settles the order within a second."""
@@ -35,14 +34,14 @@ class Report(Struct, frozen=True, gc=False):
     """The visit that it was matched to, if the engine took it as an arrival or a departure."""
 
 
-class HeardDay(Struct):
+class DayLog(Struct):
     day: date
     timetable: Timetable
-    trips: dict[tuple[str, int, str], list[Report]] = {}
+    trips: dict[tuple[str, int, str], list[Received]] = {}
     """By trip, start and vehicle."""
-    refused: list[Report] = []
+    refused: list[Received] = []
     """Arrivals and departures that the engine refused. It has to bear with them again."""
-    notices: list[Report] = []
+    notices: list[Received] = []
     """Cancellations, which keep their logged times."""
     not_run: dict[tuple[str, int], NotRun] = {}
     """By trip and start."""
@@ -54,7 +53,7 @@ class HeardDay(Struct):
         return {self.timetable.trips[trip].route for trip, _, _ in self.trips}
 
 
-class Hearing:
+class LogReader:
     """Iterating gives each service day on which a bus was heard, once. Raises InputError."""
 
     def __init__(
@@ -70,7 +69,7 @@ class Hearing:
         self.rejected: Counter[str] = Counter()
         self._heard = 0
 
-    def __iter__(self) -> Iterator[HeardDay]:
+    def __iter__(self) -> Iterator[DayLog]:
         source = self._source
         days = self._stored(source) if isinstance(source, Past) else self._logged(source)
         return (day for day in days if day.trips and self._dates.covers(day.day))
@@ -81,23 +80,23 @@ class Hearing:
         reasons = ", ".join(f"{count:,} {reason}" for reason, count in rejected.most_common())
         return [*self._source.notes(), *[f"events rejected: {reasons}"] * bool(rejected)]
 
-    def _stored(self, past: Past) -> Iterator[HeardDay]:
+    def _stored(self, past: Past) -> Iterator[DayLog]:
         """The history does not say when a record was heard, so that is taken to be at once."""
         for stored in past.days():
             timetable = structs.replace(stored.timetable, transfers=self._setup.timetable.transfers)
-            day = HeardDay(stored.date, timetable)
+            day = DayLog(stored.date, timetable)
             day.controlled = any(c.hold_s > c.layover_s and not c.shadow for c in stored.commands())
             for record in _of_buses(stored.outcome.records):
                 self._note(day, record, record.time)
             yield day
 
-    def _logged(self, replay: Replay) -> Iterator[HeardDay]:
+    def _logged(self, replay: Replay) -> Iterator[DayLog]:
         """The log is matched to the timetable by an engine that only watches."""
         setup, timetable = self._setup, self._setup.timetable
         routes = setup.settings.timetable.routes
         engine = Engine(timetable, watching(setup.settings), setup.profile, routes)
-        days: dict[date, HeardDay] = {}
-        refused: dict[str, list[Report]] = defaultdict(list)
+        days: dict[date, DayLog] = {}
+        refused: dict[str, list[Received]] = defaultdict(list)
         for now, event in replay.feed():
             if event is None:
                 continue
@@ -111,13 +110,13 @@ class Hearing:
                 if (when := record.service_date) not in days:
                     over = [d for d in sorted(days) if timetable.day_start(d) + 2 * DAY_S < now]
                     yield from (_with_refused(days.pop(day), refused) for day in over)
-                    days[when] = HeardDay(when, timetable)
+                    days[when] = DayLog(when, timetable)
                 arrival = type(record) is StopEvent and record.type == "arrival"
                 prompt = arrival and event.type == "position" and now - record.time <= APPROACH_S
                 self._note(days[when], record, record.time if prompt else now)
         yield from (_with_refused(days[day], refused) for day in sorted(days))
 
-    def _note(self, day: HeardDay, record: StopEvent | NotRun, heard_at: float) -> None:
+    def _note(self, day: DayLog, record: StopEvent | NotRun, heard_at: float) -> None:
         if isinstance(record, StopEvent):
             report = self._report(heard_at, event_of(record, day.timetable), record.index)
             day.trips.setdefault((record.trip, record.start_s, record.vehicle), []).append(report)
@@ -127,16 +126,16 @@ class Hearing:
             day.notices += [self._report(heard_at, event) for event in events]
             day.not_run[record.trip, record.start_s] = record
 
-    def _report(self, heard_at: float, event: Event, row: int = 0) -> Report:
+    def _report(self, heard_at: float, event: Event, row: int = 0) -> Received:
         self._heard += 1
-        return Report(heard_at, self._heard, event, row)
+        return Received(heard_at, self._heard, event, row)
 
 
 def _of_buses(records: Iterable[Record]) -> list[StopEvent | NotRun]:
     return [record for record in records if isinstance(record, StopEvent | NotRun)]
 
 
-def _with_refused(day: HeardDay, refused: dict[str, list[Report]]) -> HeardDay:
+def _with_refused(day: DayLog, refused: dict[str, list[Received]]) -> DayLog:
     """Move to the day what was refused of its vehicles while they were out."""
     ends_at: dict[str, float] = defaultdict(float)
     for (_, _, vehicle), reports in day.trips.items():
@@ -145,3 +144,44 @@ def _with_refused(day: HeardDay, refused: dict[str, list[Report]]) -> HeardDay:
         day.refused += [report for report in refused[vehicle] if report.heard_at <= end_at]
         refused[vehicle] = [report for report in refused[vehicle] if report.heard_at > end_at]
     return day
+
+
+def event_of(stop_event: StopEvent, timetable: Timetable) -> Event:
+    """The event that brings another engine to the same record."""
+    trip, row = timetable.trips[stop_event.trip], stop_event.index
+    stops = trip.pattern.stops
+    # A stop listed twice running is left from its last row.
+    while stop_event.type == "departure" and stops[row + 1 : row + 2] == (stop_event.stop,):
+        row += 1
+    return Event(
+        stop_event.type,
+        stop_event.time,
+        stop_event.vehicle,
+        stop_event.trip,
+        stop_event.stop,
+        trip.pattern.sequences[row],
+        stop_event.service_date,
+        stop_event.start_s if trip.frequencies else None,
+        stop_event.load,
+    )
+
+
+def cancellations(record: NotRun, before: NotRun | None, timetable: Timetable) -> list[Event]:
+    """The events that take an engine from the record `before` to this one."""
+    trip = timetable.trips[record.trip]
+    start_s = record.start_s if trip.frequencies else None
+    plain = Event(
+        "cancellation", record.time, trip=trip.id, service_date=record.service_date, start_s=start_s
+    )
+
+    def at(row: int, **more: bool) -> Event:
+        return structs.replace(plain, stop_sequence=trip.pattern.sequences[row], **more)
+
+    from_index, skipped = (before.from_index, before.skipped) if before else (None, ())
+    events = [
+        at(row, skipped=True, reinstated=True) for row in skipped if row not in record.skipped
+    ]
+    if record.from_index != from_index:
+        events += [] if from_index is None else [structs.replace(plain, reinstated=True)]
+        events += [] if record.from_index is None else [at(record.from_index)]
+    return events + [at(row, skipped=True) for row in record.skipped if row not in skipped]

@@ -9,7 +9,7 @@ from typing import Any
 from msgspec import Struct, structs
 
 from controller.studies.simulate.observed.duties import Step
-from controller.studies.simulate.observed.hearing import Report
+from controller.studies.simulate.observed.logs import Received
 from feeds.events import Event
 
 STEPS_AHEAD = 6
@@ -18,7 +18,7 @@ LEAST_RUNNING_SHARE = 0.5
 """However few riders a short gap leaves, a leg takes this much of its logged time."""
 
 
-class Bus(Struct, eq=False):
+class LoggedBus(Struct, eq=False):
     steps: list[Step]
     at: int = 0
     """The step that it takes next."""
@@ -26,10 +26,10 @@ class Bus(Struct, eq=False):
     wakes_at: float = 0.0
 
 
-class Street:
+class LoggedFleet:
     """A hold only adds. Its delay carries on, and changes with the gaps that it changes."""
 
-    def __init__(self, chains: list[list[Step]], notices: Iterable[Report]) -> None:
+    def __init__(self, chains: list[list[Step]], notices: Iterable[Received]) -> None:
         self.delay_s: dict[Step, float] = {}
         """How much later than logged each step came."""
         self.held_s: dict[Step, float] = {}
@@ -40,9 +40,9 @@ class Street:
         self._held_until: dict[Step, float] = {}
         self._left: dict[str, tuple[float, float]] = {}
         """By checkpoint: the last departure, and the gap before it."""
-        self._buses: dict[str, list[Bus]] = {}
+        self._buses: dict[str, list[LoggedBus]] = {}
         for steps in chains:
-            bus = Bus(steps, ready_at=steps[0].logged_at)
+            bus = LoggedBus(steps, ready_at=steps[0].logged_at)
             self._buses.setdefault(steps[0].trip.vehicle, []).append(bus)
             # Nothing delays a bus's first step, so what it sent before then can be posted now.
             self._send(steps[0], 0.0)
@@ -68,14 +68,14 @@ class Street:
                 if step is bus.steps[bus.at]:
                     self._wake(bus, max(bus.ready_at, until, now))
 
-    def _wake(self, bus: Bus, time: float) -> None:
+    def _wake(self, bus: LoggedBus, time: float) -> None:
         bus.wakes_at = time
         heappush(
             self._agenda,
             (time, bus.steps[bus.at].order, next(self._count), self._move, (bus, bus.at)),
         )
 
-    def _move(self, due: tuple[Bus, int]) -> None:
+    def _move(self, due: tuple[LoggedBus, int]) -> None:
         (bus, at), now = due, self.now
         if bus.at != at or bus.wakes_at != now:
             return
@@ -108,7 +108,7 @@ class Street:
         for report in step.reports:
             self._post(report, delay_s)
 
-    def _post(self, report: Report, delay_s: float) -> None:
+    def _post(self, report: Received, delay_s: float) -> None:
         event = report.event
         if delay_s:
             event = structs.replace(event, time=event.time + delay_s)
@@ -116,10 +116,10 @@ class Street:
         heappush(self._agenda, (heard_at, report.number, next(self._count), _deliver, event))
 
 
-def _departure(bus: Bus, trip: str, stop_sequence: int) -> Step | None:
+def _departure(bus: LoggedBus, trip: str, stop_sequence: int) -> Step | None:
     for step in bus.steps[bus.at : bus.at + STEPS_AHEAD]:
         run = step.trip.run
-        row = run.way.first_rows[step.place // 2]
+        row = run.variant.first_rows[step.place // 2]
         if step.leaves and run.trip.id == trip and run.trip.pattern.sequences[row] == stop_sequence:
             return step
     return None

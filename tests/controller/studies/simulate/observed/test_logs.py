@@ -1,10 +1,12 @@
-"""Days that a real daemon has kept."""
+"""Reading the days of a state folder, and turning records back into events."""
 
 from controller.daemon.app import Daemon
+from controller.engine.messages import NotRun
 from controller.settings.setup import load
+from controller.studies.simulate.observed.logs import cancellations
 from controller.studies.simulate.observed.study import Study, hear
 from tests.support.logged import FOUR_STOPS, reports, write_log
-from tests.support.timetables import every
+from tests.support.timetables import DAY, Desk, every, seconds, trip
 
 TRIPS = every(600, "R", "08:00", 6, FOUR_STOPS)
 TOML = '[mqtt]\nembedded_port = 0\n[clock]\nsource = "feed"\n[control]\nlaw = "timetable"'
@@ -23,3 +25,14 @@ async def test_a_state_folder_gives_what_its_events_give_and_says_that_holds_wer
     assert saving == logged.run(setup.settings).saving(0.3)
     assert saving.mean != 0
     assert (kept.days[0].controlled, logged.days[0].controlled) == (True, False)
+
+
+def test_an_engine_that_is_told_of_each_record_comes_to_the_same_one():
+    desk, before = Desk([trip("out", "R", "08:00", FOUR_STOPS)]), None
+    now = desk.at("07:30")
+    for dropped in [(0, ()), (None, ()), (None, (1,)), (2, (1,)), (3, (2,)), (None, ())]:
+        record = NotRun(now, "R", "out", DAY, seconds("08:00"), *dropped)
+        outcomes = [desk.engine.handle(e, now) for e in cancellations(record, before, desk.table)]
+        assert {outcome.rejected for outcome in outcomes} == {None}
+        assert outcomes[-1].records[-1] == record
+        before = record
