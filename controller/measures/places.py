@@ -10,9 +10,9 @@ from controller.engine.messages import StopEvent
 from controller.engine.observe.matching import SHORTEST_LAP_S
 from controller.measures import scores
 from controller.measures.absences import Absence, Roll, is_unscheduled
+from controller.measures.corridors import Corridor, corridor_of, lay_out, stop_name
 from controller.measures.scores import Score, Terms
 from controller.measures.tally import Hold, Tally
-from controller.measures.ways import Way, lay_out, stop_name, way_of
 from feeds.timetable import Pattern, Trip
 
 
@@ -32,7 +32,7 @@ class Place:
 
 @dataclass(slots=True)
 class Direction:
-    way: Way
+    way: Corridor
     checkpoints: list[Place]
     ends: list[Place]
 
@@ -64,9 +64,9 @@ def _of_route(
 ) -> list[Direction]:
     timetable = roll.timetable
     ways = lay_out((trips[len(trips) // 2] for trips in variants), timetable)
-    found: dict[Way, dict[tuple[str, int, bool], Place]] = {way: {} for way in ways}
+    found: dict[Corridor, dict[tuple[str, int, bool], Place]] = {way: {} for way in ways}
     for trips in variants:
-        way, pattern = way_of(trips[0], ways), trips[0].pattern
+        way, pattern = corridor_of(trips[0], ways), trips[0].pattern
         by_index: dict[int, list[StopEvent]] = defaultdict(list)
         held: dict[int, list[Hold]] = defaultdict(list)
         for trip in trips:
@@ -105,7 +105,7 @@ def _once_each(visits: list[StopEvent]) -> list[StopEvent]:
     return kept
 
 
-def _scored(way: Way, places: list[Place], unscheduled: frozenset[str]) -> Direction:
+def _scored(way: Corridor, places: list[Place], unscheduled: frozenset[str]) -> Direction:
     direction = Direction(way, [], [])
     for place in sorted(places, key=attrgetter("along_s")):
         if place.visits[0].checkpoint:

@@ -9,11 +9,11 @@ import msgspec
 
 from controller.engine.messages import Connection
 from controller.measures.absences import NO_TRIPS, Roll, Trips
+from controller.measures.corridors import in_route_order
 from controller.measures.holding import Holding, holding_of
 from controller.measures.places import Direction, directions
 from controller.measures.scores import Score, share
 from controller.measures.tally import Hold, Tally
-from controller.measures.ways import in_route_order
 from feeds.timetable import Route
 
 

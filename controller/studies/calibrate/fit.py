@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 from msgspec import structs
 
-from controller.measures.ways import stop_name
+from controller.measures.corridors import stop_name
 from controller.settings.profile import END_OF_SERVICE_S, EndToEnd, Leg, Names, Profile
 from controller.studies.calibrate import robust
 from controller.studies.calibrate.journeys import Journey

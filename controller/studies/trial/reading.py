@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from itertools import chain
 from pathlib import Path
 
-from controller.measures.ways import in_route_order
+from controller.measures.corridors import in_route_order
 from controller.settings.model import Settings
 from controller.settings.setup import Setup
 from controller.settings.trial import DAY_BEGINS_S

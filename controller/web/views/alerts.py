@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import get_args
 
 from controller.engine.core import Engine
-from controller.measures.ways import in_route_order
+from controller.measures.corridors import in_route_order
 from controller.web.pacing import Steps
 from controller.web.responses.desk import Alert, AlertKind, AlertList, OpenConnection
 from controller.web.responses.network import Ranking

@@ -12,8 +12,8 @@ from controller.engine.network.schedule import Journey
 from controller.engine.observe.reporting import next_report, sends_departures
 from controller.engine.observe.tracking.paths import Paths
 from controller.engine.state.runs import DEPARTED, Run
+from controller.measures.corridors import Corridor, corridor_of, lay_out
 from controller.measures.scores import BUNCHED_SHARE, EARLY_S, FREQUENT_S, LATE_S
-from controller.measures.ways import Way, lay_out, way_of
 from controller.web.pacing import Steps
 from controller.web.responses.common import Condition, Point
 from controller.web.views.timetabled import Timetabled
@@ -32,7 +32,7 @@ ASTRAY_S = 60
 class LocatedBus:
     journey: Journey
     run: Run
-    way: Way
+    way: Corridor
     along_s: float
     overdue_s: float
     """How long ago the next report should have come."""
@@ -47,11 +47,11 @@ class LocatedBus:
     last_fix: Point | None = None
 
 
-def fraction(way: Way, along_s: float) -> float:
+def fraction(way: Corridor, along_s: float) -> float:
     return round(min(max(along_s / way.length_s, 0), 1), 4)
 
 
-def along(way: Way, trip: Trip, offset_s: float) -> float:
+def along(way: Corridor, trip: Trip, offset_s: float) -> float:
     """The place on a way of a bus that is so far into its trip's published times."""
     places, last = way.places[trip.pattern], len(trip.arrivals) - 1
     after = min(max(bisect_right(trip.arrivals, offset_s), 1), last)
@@ -78,9 +78,9 @@ class BusLocator:
         self.timetabled = Timetabled(engine.schedule)
         self.paths = Paths(engine.network.timetable)
         self._eased: dict[str, tuple[float, int, int | None]] = {}
-        self._ways: dict[str, list[Way]] = {}
+        self._ways: dict[str, list[Corridor]] = {}
 
-    def ways(self, route: str) -> list[Way]:
+    def ways(self, route: str) -> list[Corridor]:
         if route not in self._ways:
             network = self.engine.network
             trips = (c.trips[len(c.trips) // 2] for c in network.route_courses(route))
@@ -153,7 +153,7 @@ class BusLocator:
         )
         gone = min(max(now - leaves_at, 0) / max(forecast.report_at - leaves_at, 1), 1)
         offset_s = run.offset_s + gone * (trip.arrivals[awaited] - run.offset_s)
-        way = way_of(trip, self.ways(trip.route))
+        way = corridor_of(trip, self.ways(trip.route))
         bus = LocatedBus(journey, run, way, along(way, trip, offset_s), overdue_s)
         bus.late_s = self._lateness(bus, now)
         self._space(bus)

@@ -9,8 +9,8 @@ from controller.engine.messages import Connection
 from controller.engine.network.schedule import Journey
 from controller.engine.state.runs import DEPARTED
 from controller.engine.state.visits import Visit
+from controller.measures.corridors import stop_name
 from controller.measures.scores import LATE_S
-from controller.measures.ways import stop_name
 from controller.report.reasons import GIVEN_UP
 from controller.web.pacing import Steps
 from controller.web.responses.desk import HubDeparture, HubFeeder, OpenConnection

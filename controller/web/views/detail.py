@@ -2,7 +2,7 @@
 
 from controller.engine.core import Engine
 from controller.engine.state.identity import How, Status
-from controller.measures.ways import stop_name
+from controller.measures.corridors import stop_name
 from controller.report.figures import percent, span
 from controller.web.history import ChartHistory
 from controller.web.responses.route import BusDetail, BusState

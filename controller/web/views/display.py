@@ -7,7 +7,7 @@ from controller.engine.core import Engine
 from controller.engine.network.schedule import Journey
 from controller.engine.state.runs import DEPARTED, Run
 from controller.engine.state.track import STANDING_MPS
-from controller.measures.ways import stop_name
+from controller.measures.corridors import stop_name
 from controller.web.responses.cab import Advice, CabMessage, Display, Work
 from controller.web.views.buses import BusLocator, LocatedBus, is_astray
 from controller.web.views.names import route_name, stop_at

@@ -5,7 +5,7 @@ from bisect import bisect_left
 import numpy as np
 
 from controller.engine.observe.tracking.geometry import Path
-from controller.measures.ways import Way, stop_name, way_of
+from controller.measures.corridors import Corridor, corridor_of, stop_name
 from controller.web.pacing import Steps
 from controller.web.responses.common import Point
 from controller.web.responses.route import MapStop, MapWay, RouteMap
@@ -23,7 +23,7 @@ def route_map(buses: BusLocator, route: str) -> Steps[RouteMap]:
     drawn = {way: MapWay(way.towards, [], []) for way in ways}
     for course in network.route_courses(route):
         trip = course.trips[len(course.trips) // 2]
-        way = way_of(trip, ways)
+        way = corridor_of(trip, ways)
         if (path := buses.paths.of(trip)) is not None:
             drawn[way].lines.append(_line(path))
         known = {stop.id for stop in drawn[way].stops}
@@ -40,7 +40,7 @@ def route_map(buses: BusLocator, route: str) -> Steps[RouteMap]:
     return RouteMap(list(drawn.values()))
 
 
-def point_at(buses: BusLocator, way: Way, trip: Trip, along_s: float) -> Point | None:
+def point_at(buses: BusLocator, way: Corridor, trip: Trip, along_s: float) -> Point | None:
     """None if the timetable does not say where the stops are."""
     if (path := buses.paths.of(trip)) is None:
         return None

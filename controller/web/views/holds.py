@@ -6,7 +6,7 @@ from typing import Any
 from controller.engine.core import Engine
 from controller.engine.messages import Command
 from controller.engine.state.visits import Visit
-from controller.measures.ways import stop_name
+from controller.measures.corridors import stop_name
 from controller.report.figures import span
 from controller.web.pacing import Steps
 from controller.web.responses.desk import StandingHold

@@ -2,7 +2,7 @@
 
 from controller.engine.core import Engine
 from controller.engine.messages import Action, Logged
-from controller.measures.ways import stop_name
+from controller.measures.corridors import stop_name
 from controller.report.figures import span
 from controller.web.pacing import Steps
 from controller.web.responses.desk import OrderGiven, OrderLog

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from controller.engine.core import Engine
 from controller.engine.network.schedule import Key
 from controller.engine.predict.forecaster import UNHEARD_START_S
-from controller.measures.ways import Way, way_of
+from controller.measures.corridors import Corridor, corridor_of
 from controller.web.pacing import Steps
 from controller.web.views.buses import BusLocator, LocatedBus, along
 from controller.web.views.timetabled import TimetabledTrip
@@ -14,7 +14,7 @@ from controller.web.views.timetabled import TimetabledTrip
 
 class MissingTrip(NamedTuple):
     due: TimetabledTrip
-    way: Way
+    way: Corridor
     along_s: float
     """Where the timetable has it."""
     coming: str
@@ -49,7 +49,7 @@ def absences(
     return [
         MissingTrip(due, way, along(way, due.trip, now - due.starts_at), coming)
         for due, coming in found
-        for way in [way_of(due.trip, buses.ways(route))]
+        for way in [corridor_of(due.trip, buses.ways(route))]
     ]
 
 

@@ -4,7 +4,7 @@ from datetime import date, datetime
 
 from controller.engine.core import Engine
 from controller.engine.network.schedule import Key
-from controller.measures.ways import stop_name
+from controller.measures.corridors import stop_name
 from controller.web.responses.common import TripStart
 from feeds.timetable import Trip
 

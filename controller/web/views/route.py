@@ -5,7 +5,7 @@ from itertools import islice
 
 from controller.engine.core import Engine
 from controller.engine.network.schedule import Journey
-from controller.measures.ways import Way, stop_name, way_of
+from controller.measures.corridors import Corridor, corridor_of, stop_name
 from controller.report.figures import span
 from controller.web.history import TRAIL_S, ChartHistory
 from controller.web.pacing import Steps
@@ -56,7 +56,7 @@ def route_detail(
     departures, missing = [], {each.due.key for each in absent if not each.coming}
     for due in (yield from buses.timetabled.around(route, now)):
         if due.published and now - TRAIL_S < due.ends_at and due.starts_at < now + LISTED_AHEAD_S:
-            journey, way = engine.schedule.journey(due.key), way_of(due.trip, ways)
+            journey, way = engine.schedule.journey(due.key), corridor_of(due.trip, ways)
             if journey.base < now + AHEAD_S:
                 directions[way].planned.append(_planned(journey, way))
             if departure := _departure(journey, engine, due.key in missing, now):
@@ -86,7 +86,7 @@ def route_detail(
 
 def _trails(
     route: str, seen: list[LocatedBus], buses: BusLocator, history: ChartHistory, now: float
-) -> Steps[list[tuple[Way, BusTrail]]]:
+) -> Steps[list[tuple[Corridor, BusTrail]]]:
     engine, ways, found = buses.engine, buses.ways(route), []
     present = {(bus.run.key, bus.run.vehicle): bus for bus in seen if bus.condition != "silent"}
     for (key, vehicle), sightings in list(history.trails.get(route, {}).items()):
@@ -94,7 +94,7 @@ def _trails(
         # A trail may date from before a reload.
         fits = trip and trip.route == route and max(sightings[::2]) < len(trip.arrivals)
         if trip and fits and sightings[-1] > now - TRAIL_S:
-            way = way_of(trip, ways)
+            way = corridor_of(trip, ways)
             points = [
                 (round(time, 1), fraction(way, way.places[trip.pattern][int(index)]))
                 for index, time in zip(sightings[::2], sightings[1::2], strict=True)
@@ -116,7 +116,7 @@ def _warnings(engine: Engine, route: str) -> Iterator[str]:
             )
 
 
-def _direction(way: Way, engine: Engine) -> RouteDirection:
+def _direction(way: Corridor, engine: Engine) -> RouteDirection:
     places, stops = way.places[way.main.pattern], way.main.pattern.stops
     checkpoints = [
         (fraction(way, places[mark]), stop_name(engine.network.timetable, stops[mark]))
@@ -125,7 +125,7 @@ def _direction(way: Way, engine: Engine) -> RouteDirection:
     return RouteDirection(way.towards, checkpoints, [], [], [])
 
 
-def _planned(journey: Journey, way: Way) -> list[tuple[float, float]]:
+def _planned(journey: Journey, way: Corridor) -> list[tuple[float, float]]:
     places = way.places[journey.trip.pattern]
     return [
         (time, fraction(way, places[mark]))

@@ -5,7 +5,7 @@ from heapq import nsmallest
 
 from controller.engine.core import Engine
 from controller.engine.network.schedule import Key
-from controller.measures.ways import stop_name
+from controller.measures.corridors import stop_name
 from controller.web.pacing import Steps
 from controller.web.responses.network import Found, FoundKind, SearchResults
 from controller.web.views.buses import BusLocator

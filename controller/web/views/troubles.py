@@ -9,8 +9,8 @@ from controller.engine.network.schedule import Key
 from controller.engine.observe.reporting import sends_departures
 from controller.engine.state.desk import Declined
 from controller.engine.state.runs import DEPARTED
+from controller.measures.corridors import stop_name
 from controller.measures.scores import FREQUENT_S, LATE_S
-from controller.measures.ways import stop_name
 from controller.report.figures import span
 from controller.web.responses.desk import Alert, AlertKind, OpenConnection
 from controller.web.views.buses import LocatedBus, is_wide

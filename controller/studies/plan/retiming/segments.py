@@ -7,7 +7,7 @@ from itertools import pairwise
 from statistics import mean
 
 from controller.engine.network.lines import Network
-from controller.measures.ways import stop_name
+from controller.measures.corridors import stop_name
 from controller.report.figures import number
 from controller.report.model import Table
 from controller.settings.profile import END_OF_SERVICE_S, period_of

@@ -5,9 +5,9 @@ from collections import Counter, defaultdict
 from dataclasses import dataclass
 from pathlib import Path
 
+from controller.measures.corridors import stop_name
 from controller.measures.summary import RouteMeasures, measures, summarise
 from controller.measures.tally import Tally
-from controller.measures.ways import stop_name
 from controller.report import figures
 from controller.report.html import template
 from controller.report.reasons import GIVEN_UP, explain

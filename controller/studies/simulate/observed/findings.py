@@ -6,7 +6,7 @@ from datetime import date
 from functools import cached_property
 from typing import NamedTuple
 
-from controller.measures.ways import in_route_order
+from controller.measures.corridors import in_route_order
 from controller.report import figures
 from controller.settings.policy import Policy
 from controller.studies.simulate.comparison import CONFIGURED, NO_CONTROL

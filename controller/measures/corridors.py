@@ -1,4 +1,4 @@
-"""Laying a route's stop patterns along one line for each way that it runs."""
+"""Laying a route's stop patterns along one line for each direction."""
 
 import re
 from collections.abc import Iterable
@@ -7,8 +7,8 @@ from difflib import SequenceMatcher
 from feeds.timetable import Pattern, Route, Timetable, Trip
 
 
-class Way:
-    """One direction of a route. A place on it is seconds of running time along its main pattern.
+class Corridor:
+    """One direction of a route. A place on it is seconds of running time along the main pattern.
 
     Branches and short turns are pinned at the stops that they share with the main pattern, so
     their places may lie before 0 or past `length_s`.
@@ -23,7 +23,7 @@ class Way:
         self.places[main.pattern][0] = 0.0
 
     def take(self, trip: Trip) -> bool:
-        """Lay the trip's pattern along this way, if it runs this way."""
+        """Lay the trip's pattern along this corridor, if it runs in its direction."""
         if trip.direction != self.main.direction:
             return False
         if trip.pattern in self.places:
@@ -44,22 +44,24 @@ class Way:
         return True
 
 
-def lay_out(trips: Iterable[Trip], timetable: Timetable) -> list[Way]:
+def lay_out(trips: Iterable[Trip], timetable: Timetable) -> list[Corridor]:
     """`trips` holds a trip for each pattern of one route, the busiest first."""
-    ways: list[Way] = []
+    corridors: list[Corridor] = []
     for trip in trips:
-        if not any(way.take(trip) for way in ways):
-            ways.append(Way(trip, timetable))
-    ends = [way.towards for way in ways]
-    for way in ways:
-        if ends.count(way.towards) > 1:
-            stops = way.main.pattern.stops
-            way.towards += f" via {stop_name(timetable, stops[len(stops) // 3])}"
-    return sorted(ways, key=lambda way: way.main.direction)
+        if not any(corridor.take(trip) for corridor in corridors):
+            corridors.append(Corridor(trip, timetable))
+    ends = [corridor.towards for corridor in corridors]
+    for corridor in corridors:
+        if ends.count(corridor.towards) > 1:
+            stops = corridor.main.pattern.stops
+            corridor.towards += f" via {stop_name(timetable, stops[len(stops) // 3])}"
+    return sorted(corridors, key=lambda corridor: corridor.main.direction)
 
 
-def way_of(trip: Trip, ways: list[Way]) -> Way:
-    return next(w for w in ways if trip.pattern in w.places and trip.direction == w.main.direction)
+def corridor_of(trip: Trip, corridors: list[Corridor]) -> Corridor:
+    return next(
+        c for c in corridors if trip.pattern in c.places and trip.direction == c.main.direction
+    )
 
 
 def stop_name(timetable: Timetable, stop: str) -> str:

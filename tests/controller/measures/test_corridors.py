@@ -1,4 +1,4 @@
-from controller.measures.ways import lay_out
+from controller.measures.corridors import lay_out
 from feeds.timetable import NO_DIRECTION
 from tests.support.timetables import timetable, trip
 
