@@ -1,6 +1,6 @@
 """The body of a poll or of a large message, unpacked and decoded within limits.
 
-Each function raises Refused, with `oversized` or with the reason that it is given.
+Each function raises Rejection, with `oversized` or with the reason that it is given.
 """
 
 import io
@@ -14,7 +14,7 @@ import msgspec
 from feeds.errors import InputError
 from feeds.events import Rejection
 from feeds.native import MAX_NESTING
-from feeds.text import Text, size_in_words
+from feeds.text import Text, TooLarge, size_in_words
 
 MAX_POLL_BYTES = 64 * 2**20
 MAX_ENTITIES = 200_000
@@ -27,18 +27,15 @@ TOO_DEEP = ("oversized", f"nested deeper than the limit of {MAX_NESTING}")
 
 
 def unpacked(payload: bytes, reason: str) -> bytes:
-    # A server may compress a file that is gzipped already.
-    for _ in range(2):
-        if payload[:2] != b"\x1f\x8b" or len(payload) > MAX_POLL_BYTES:
-            break
-        unpacker = zlib.decompressobj(wbits=31)
-        try:
-            payload = unpacker.decompress(payload, MAX_POLL_BYTES + 1)
-        except zlib.error:
-            raise Rejection(reason, "the gzip data is damaged") from None
-        if not unpacker.eof and len(payload) <= MAX_POLL_BYTES:
-            raise Rejection(reason, "the gzip data was cut short")
-    if payload.startswith(b"PK\x03\x04") and len(payload) <= MAX_POLL_BYTES:
+    try:
+        # A server may compress a file that is gzipped already.
+        for _ in range(2):
+            payload = b"".join(Text.holding("the message", payload, MAX_POLL_BYTES).chunks())
+    except InputError as error:
+        raise Rejection(
+            "oversized" if isinstance(error, TooLarge) else reason, str(error)
+        ) from None
+    if payload.startswith(b"PK\x03\x04"):
         payload = _unzipped(payload, reason)
     if len(payload) > MAX_POLL_BYTES:
         raise Rejection("oversized", f"over the limit of {size_in_words(MAX_POLL_BYTES)}")

@@ -1,12 +1,9 @@
-"""Values that wait in a temporary file, so that a long log needs no more memory than a short."""
+"""Values that wait in a temporary database, so that memory does not grow with a log."""
 
-import contextlib
-import os
-import tempfile
+import sqlite3
 import weakref
-from collections import defaultdict
-from collections.abc import Hashable, Iterator
-from typing import IO, Generic, TypeVar
+from collections.abc import Iterator
+from typing import Generic, TypeVar
 
 import msgspec
 
@@ -16,38 +13,30 @@ T = TypeVar("T")
 
 
 class Shelf(Generic[T]):
-    """The file has no name and goes with the shelf. It is made only once something is put."""
+    """SQLite makes the file only once its cache is full, and removes it with the shelf."""
 
     def __init__(self, kind: type[T]) -> None:
         self._decode = msgspec.msgpack.Decoder(kind).decode
-        self._file: IO[bytes] | None = None
-        self._places: dict[Hashable, list[tuple[int, int]]] = defaultdict(list)
+        self._db = sqlite3.connect("", isolation_level=None, check_same_thread=False)
+        weakref.finalize(self, self._db.close)
+        self._db.executescript(
+            "PRAGMA journal_mode = OFF; CREATE TABLE shelf (key, value);"
+            "CREATE INDEX by_key ON shelf (key)"
+        )
 
-    def put(self, key: Hashable, value: T) -> None:
+    def put(self, key: str | float, value: T) -> None:
         """Raises InputError if there is no room."""
-        data = msgspec.msgpack.encode(value)
         try:
-            if self._file is None:
-                self._file = tempfile.TemporaryFile()  # noqa: SIM115
-                weakref.finalize(self, _discard, self._file)
-            self._places[key].append((self._file.seek(0, os.SEEK_END), len(data)))
-            self._file.write(data)
-            self._file.flush()
-        except OSError as error:
+            self._db.execute(
+                "INSERT INTO shelf VALUES (?, ?)", (key, msgspec.msgpack.encode(value))
+            )
+        except sqlite3.OperationalError as error:
             raise InputError(
-                f"a log this long needs a temporary file, which cannot be written: "
-                f"{error.strerror}; set TMPDIR to a folder with room"
+                f"a log this long needs a temporary file, which cannot be written: {error}; "
+                "set TMPDIR to a folder with room"
             ) from error
 
-    def get(self, key: Hashable) -> Iterator[T]:
+    def get(self, key: str | float) -> Iterator[T]:
         """All that was put under the key, in order."""
-        for offset, size in self._places.get(key, ()):
-            if self._file is not None:
-                self._file.seek(offset)
-                yield self._decode(self._file.read(size))
-
-
-def _discard(file: IO[bytes]) -> None:
-    """Closing would try again to write what a full disk has refused."""
-    with contextlib.suppress(OSError):
-        file.close()
+        rows = self._db.execute("SELECT value FROM shelf WHERE key = ? ORDER BY rowid", (key,))
+        return (self._decode(data) for (data,) in rows)

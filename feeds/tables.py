@@ -4,6 +4,10 @@ import csv
 import re
 from collections.abc import Callable, Collection, Iterator, Sequence
 from itertools import islice
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
 
 from feeds.errors import InputError
 from feeds.text import MAX_LINE_CHARS, Text
@@ -12,10 +16,22 @@ SEPARATORS = ",;\t|"
 MAX_TITLE_LINES = 30
 MAX_LINES_IN_A_ROW = 30
 """A quoted cell may hold line breaks, but a stray quote must not swallow the rest of the file."""
+BULK_FROM_CHARS = 2**20
+"""A smaller table is read line by line in less time than it takes to import pyarrow."""
+BATCH_BLOCKS = 16
 
 OnBroken = Callable[[int, str], None]
-Batch = tuple[Sequence[int], list[Sequence[str]]]
-"""The line number of each row, and the cells of each column asked for."""
+
+
+class Column(NamedTuple):
+    """Row `n` has `texts[indices[n]]`, untrimmed, so that a text that recurs is converted once."""
+
+    texts: list[str]
+    indices: NDArray[np.int32]
+
+
+Batch = tuple[NDArray[np.int32], list[Column]]
+"""The line number of each row, and each column asked for."""
 
 
 def column_key(name: str) -> str:
@@ -69,40 +85,28 @@ class Table:
         self, names: Sequence[str], on_broken: OnBroken | None = None
     ) -> Iterator[tuple[int, tuple[str, ...]]]:
         """Each row's line number and trimmed cells. An absent column gives empty cells."""
-        for first, block in self.blocks():
-            lines, columns = self.split(first, block, names, on_broken)
-            trimmed = (map(str.strip, column) for column in columns)
-            yield from zip(lines, zip(*trimmed, strict=True), strict=True)
+        for lines, columns in self.batches(names, on_broken):
+            cells = [np.array([*map(str.strip, t)], object)[at].tolist() for t, at in columns]
+            yield from zip(lines.tolist(), zip(*cells, strict=True), strict=True)
 
-    def split(
-        self, first: int, block: str, names: Sequence[str], on_broken: OnBroken | None = None
-    ) -> Batch:
-        """One of `blocks`, by column and untrimmed.
-
-        A row that cannot be split into the header's columns is passed to `on_broken`, or raises.
-        """
-        places, stride = [self.place(name) for name in names], len(self.header) + 1
-        if cells := self._split_plain(block):
-            count = len(cells) // stride
-            plain = [[""] * count if p is None else cells[p::stride] for p in places]
-            return range(first, first + count), list(plain)
-        numbers, rows = self._split_carefully(first, block, on_broken or self._refuse)
-        return numbers, [["" if p is None else row[p] for row in rows] for p in places]
-
-    def unquoted(self, block: str) -> str | None:
-        """The block with no quotation marks, or None if some of them matter."""
-        if len(block) > MAX_LINE_CHARS:
-            return None
-        if '"' not in block:
-            return block
-        # Exports that quote everything seldom need to.
-        separator, parts = self.separator, block.split('"')
-        quoted, outside = "".join(parts[1::2]), '"'.join(parts[0::2])
-        edges = f"\n{outside}".replace("\n", separator)
-        alone = edges.count(f'{separator}"') == edges.count(f'"{separator}') == len(parts) // 2
-        if separator in quoted or "\n" in quoted or not alone or len(parts) % 2 == 0:
-            return None
-        return "".join(parts)
+    def batches(self, names: Sequence[str], on_broken: OnBroken | None = None) -> Iterator[Batch]:
+        """A row that cannot be split into the header's columns goes to `on_broken`, or raises."""
+        places, first, left = [self.place(name) for name in names], 1, ""
+        on_broken = on_broken or self._refuse
+        for block in _joined(self.text.blocks()) if self.header_line else ():
+            if first <= self.header_line:
+                *skipped, block = block.split("\n", self.header_line - first + 1)
+                first += len(skipped)
+            block, left = left + block, ""
+            count = block.count("\n")
+            if len(block) > BULK_FROM_CHARS and (columns := self._in_bulk(block, count, places)):
+                yield np.arange(first, first + count, dtype=np.int32), columns
+            else:
+                batch, left = self._by_line(first, block, places, on_broken, more=True)
+                yield batch
+            first += count - left.count("\n")
+        if left:
+            yield self._by_line(first, left, places, on_broken, more=False)[0]
 
     def place(self, name: str) -> int | None:
         places = self._places.get(column_key(name))
@@ -113,44 +117,49 @@ class Table:
     def _refuse(self, line: int, cause: str) -> None:
         raise self.error(line, cause)
 
-    def blocks(self) -> Iterator[tuple[int, str]]:
-        """The blocks after the header with their first line numbers, not cut inside quotes."""
-        line, held = 1, ""
-        for block in self.text.blocks() if self.header_line else ():
-            if line <= self.header_line:
-                *skipped, block = block.split("\n", self.header_line - line + 1)
-                line += len(skipped)
-            block, held = held + block, ""
-            if block.count('"') % 2 and block.count("\n", block.rfind('"')) < MAX_LINES_IN_A_ROW:
-                cut = _open_row_start(block)
-                block, held = block[:cut], block[cut:]
-            if block:
-                yield line, block
-                line += block.count("\n")
-        if held:
-            yield line, held
+    def _in_bulk(self, block: str, count: int, places: list[int | None]) -> list[Column] | None:
+        """None unless each line is one whole row of data.
 
-    def _split_plain(self, block: str) -> list[str] | None:
-        """Every cell, with a line feed after each row, if all rows are whole and ordinary."""
-        separator, width, count = self.separator, len(self.header), block.count("\n")
-        if (plain := self.unquoted(block)) is None:
-            return None
-        cells = plain.replace("\n", f"{separator}\n{separator}").split(separator)
-        cells.pop()
-        if len(cells) != count * (width + 1) or cells[width :: width + 1].count("\n") != count:
-            return None
-        firsts = set(map(str.strip, set(cells[0 :: width + 1])))
-        return None if "" in firsts or self.header[0] in firsts else cells
+        pyarrow cannot number lines, fill a short row, or read a quote that follows a space.
+        """
+        import pyarrow
+        from pyarrow import csv as arrow_csv
 
-    def _split_carefully(
-        self, first: int, block: str, on_broken: OnBroken
-    ) -> tuple[list[int], list[list[str]]]:
+        last_line = block[block.rfind("\n", 0, -1) + 1 : -1]
+        if ('"' in block and ' "' in block) or not _cells(last_line, self.separator):
+            return None
+        names = list(map(str, range(len(self.header))))
+        kinds = {names[p or 0]: pyarrow.dictionary("int32", "string") for p in (0, *places)}
+        try:
+            table = arrow_csv.read_csv(
+                pyarrow.py_buffer(data := block.encode()),
+                arrow_csv.ReadOptions(use_threads=False, block_size=len(data), column_names=names),
+                arrow_csv.ParseOptions(delimiter=self.separator),
+                arrow_csv.ConvertOptions(column_types=kinds, include_columns=list(kinds)),
+            )
+        except pyarrow.ArrowInvalid:
+            return None
+        if table.num_rows != count or _has_overlong_line(block):
+            return None
+        read = {int(name): _from_arrow(table[name].chunk(0)) for name in kinds}
+        texts = [set(map(str.strip, column.texts)) for column in read.values()]
+        # There may be a blank row, or the header again.
+        if all("" in each for each in texts) or self.header[0] in texts[0]:
+            return None
+        return [_blank(count) if place is None else read[place] for place in places]
+
+    def _by_line(
+        self, first: int, block: str, places: list[int | None], on_broken: OnBroken, more: bool
+    ) -> tuple[Batch, str]:
+        """With the last lines, if they open a quote that may be closed in `more` of the file."""
         width, separator = len(self.header), self.separator
-        lines = block[:-1].split("\n")
+        lines = block.split("\n")[:-1]
         numbers, rows, i = [], [], 0
         while i < len(lines):
             number, cells, used = first + i, _cells(lines[i], separator), 1
             if cells is None:
+                if more and len(lines) - i < MAX_LINES_IN_A_ROW:
+                    break
                 cells, used = self._across_lines(lines[i : i + MAX_LINES_IN_A_ROW])
             if len(lines[i]) > MAX_LINE_CHARS:
                 on_broken(number, f"longer than the limit of {MAX_LINE_CHARS:,} characters")
@@ -164,9 +173,10 @@ class Table:
                 )
             elif "".join(cells).strip() and not self._repeats_header(cells):
                 numbers.append(number)
-                rows.append(cells if len(cells) == width else (cells + [""] * width)[:width])
+                rows.append(cells)
             i += used
-        return numbers, rows
+        columns = [_blank(len(rows)) if p is None else _encoded(rows, p) for p in places]
+        return (np.array(numbers, np.int32), columns), "".join(f"{line}\n" for line in lines[i:])
 
     def _across_lines(self, lines: list[str]) -> tuple[list[str] | None, int]:
         reader = csv.reader(
@@ -196,12 +206,26 @@ def _cells(line: str, separator: str) -> list[str] | None:
     return None if cells[-1].endswith("\n") else cells
 
 
-def _open_row_start(block: str) -> int:
-    """Where the last line with an unpaired quote starts, or the block's end if that is far back."""
-    end = len(block)
-    for _ in range(MAX_LINES_IN_A_ROW):
-        start = block.rfind("\n", 0, max(end - 1, 0)) + 1
-        if block.count('"', start, end) % 2:
-            return start
-        end = start
-    return len(block)
+def _joined(blocks: Iterator[str]) -> Iterator[str]:
+    """Larger blocks, in which more texts recur."""
+    while run := list(islice(blocks, BATCH_BLOCKS)):
+        yield "".join(run)
+
+
+def _has_overlong_line(block: str) -> bool:
+    starts = range(0, len(block), MAX_LINE_CHARS // 2)
+    return any(block.find("\n", at, at + MAX_LINE_CHARS // 2) < 0 for at in starts)
+
+
+def _blank(rows: int) -> Column:
+    return Column([""], np.zeros(rows, np.int32))
+
+
+def _encoded(rows: list[list[str]], place: int) -> Column:
+    seen: dict[str, int] = {}
+    indices = [seen.setdefault(row[place] if place < len(row) else "", len(seen)) for row in rows]
+    return Column(list(seen), np.array(indices, np.int32))
+
+
+def _from_arrow(array: Any) -> Column:
+    return Column(array.dictionary.to_pylist(), np.asarray(np.from_dlpack(array.indices), np.int32))

@@ -1,16 +1,14 @@
 """The one place where bytes become text: packing, encodings, line ends and limits on size."""
 
-import bz2
 import codecs
-import gzip
 import io
-import lzma
+import math
 import re
-import zipfile
-import zlib
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, Self
+
+from xopen import xopen
 
 from feeds.errors import InputError
 
@@ -23,20 +21,21 @@ MAX_PACKING_RATIO = 250
 RATIO_APPLIES_FROM_BYTES = 32 * 2**20
 CHUNK_BYTES = 2**18
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32-le"),
-    (codecs.BOM_UTF32_BE, "utf-32-be"),
-    (codecs.BOM_UTF16_LE, "utf-16-le"),
-    (codecs.BOM_UTF16_BE, "utf-16-be"),
-)
+WIDE_ENCODINGS = ["utf_16", "utf_16_le", "utf_16_be", "utf_32"]
+
 # Bytes that are not UTF-8 arrive as lone surrogates, and are then read as Windows-1252.
 _ESCAPED = re.compile("[\udc80-\udcff]")
 _WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 # Western words have neither long runs of accents, unassigned bytes, nor symbols for letters.
+# charset-normalizer cannot judge this: it passes Polish and Japanese as Windows-1252.
 _NOT_WESTERN = re.compile(
     "[^\0-\x7f\udca0]{3}|[\udc81\udc8d\udc8f\udc90\udc9d]"
     "|[\udca3\udcb3\udcb9\udcbe][a-z\udce0-\udcff]"
 )
+
+
+class TooLarge(InputError):
+    """Past a limit on size."""
 
 
 def size_in_words(size_bytes: int) -> str:
@@ -48,9 +47,9 @@ def size_in_words(size_bytes: int) -> str:
 
 def check_unpacked(name: str, packed_bytes: int, unpacked_bytes: int, limit_bytes: int) -> None:
     if unpacked_bytes > limit_bytes:
-        raise InputError(f"{name}: too large; the limit is {size_in_words(limit_bytes)} unpacked")
+        raise TooLarge(f"{name}: too large; the limit is {size_in_words(limit_bytes)} unpacked")
     if unpacked_bytes > max(RATIO_APPLIES_FROM_BYTES, packed_bytes * MAX_PACKING_RATIO):
-        raise InputError(
+        raise TooLarge(
             f"{name}: too large; it unpacks to over {MAX_PACKING_RATIO} times its size, "
             "which is the limit"
         )
@@ -100,26 +99,22 @@ class Text:
         return text
 
     def chunks(self) -> Iterator[bytes]:
-        """The bytes, unpacked if they are gzip, bzip2 or xz."""
+        """The bytes, unpacked if they are gzip, bzip2, xz or Zstandard."""
         total = 0
         try:
             with self._opener() as raw:
-                stream = _unpacking(raw)
+                stream: Any = xopen(_Nameless(raw), "rb", threads=0)
                 while chunk := stream.read1(CHUNK_BYTES):
                     total += len(chunk)
                     if self._limit_bytes is not None:
                         check_unpacked(self.name, self._packed_bytes, total, self._limit_bytes)
                     yield chunk
-        except (
-            EOFError,
-            zlib.error,
-            lzma.LZMAError,
-            gzip.BadGzipFile,
-            zipfile.BadZipFile,
-        ) as error:
-            raise InputError(f"{self.name}: damaged or cut short: {error}") from None
-        except OSError as error:
-            raise InputError(f"{self.name}: cannot be read: {_cause(error)}") from None
+        except InputError:
+            raise
+        except Exception as error:
+            # Each of xopen's libraries has its own errors.
+            fault = "cannot be read" if getattr(error, "errno", None) else "damaged or cut short"
+            raise InputError(f"{self.name}: {fault}: {_cause(error)}") from None
 
     def head(self) -> bytes:
         return next(self.chunks(), b"")
@@ -198,25 +193,28 @@ class Text:
         return block.translate(_WESTERN)
 
 
-def _unpacking(raw: Any) -> Any:
-    head = raw.peek(10)[:10]
-    if head.startswith(b"\x1f\x8b"):
-        return gzip.GzipFile(fileobj=raw)
-    if re.match(rb"BZh[1-9](1AY&SY|\x17rE8P\x90)", head):
-        return bz2.BZ2File(raw)
-    return lzma.LZMAFile(raw) if head.startswith(b"\xfd7zXZ\0") else raw
+class _Nameless:
+    """A stream without its name, so that xopen goes by what it holds. Browsers unpack a .gz."""
+
+    name = None
+
+    def __init__(self, stream: Any) -> None:
+        self._stream = stream
+
+    def __getattr__(self, attribute: str) -> Any:
+        return getattr(self._stream, attribute)
 
 
 def _decoder(head: bytes) -> io.IncrementalNewlineDecoder:
-    encoding = next((name for mark, name in _MARKS if head.startswith(mark)), None)
-    if encoding is None:
-        # Without a mark, UTF-16 shows itself by the zero half of each ASCII character.
-        even, odd, half = head[0:400:2].count(0), head[1:400:2].count(0), len(head[:400]) // 4
-        if (even > half) != (odd > half):
-            encoding = "utf-16-be" if even > odd else "utf-16-le"
-    errors = "replace" if encoding else "surrogateescape"
-    decoder = codecs.getincrementaldecoder(encoding or "utf-8")(errors)
-    return io.IncrementalNewlineDecoder(decoder, translate=True)
+    encoding, sample = "utf_8", head[: min(len(head), 400) // 4 * 4]
+    # Offered every encoding, charset-normalizer takes some sound UTF-8 for UTF-16.
+    if len(sample) / 8 < sample.count(0) < len(sample) * 7 / 8:
+        from charset_normalizer import from_bytes
+
+        matches = from_bytes(sample, cp_isolation=WIDE_ENCODINGS, threshold=math.inf)
+        encoding = max(matches, key=lambda match: match.bom).encoding if matches else encoding
+    errors = "surrogateescape" if encoding == "utf_8" else "replace"
+    return io.IncrementalNewlineDecoder(codecs.getincrementaldecoder(encoding)(errors), True)
 
 
 def _cause(error: Exception) -> str:

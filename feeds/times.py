@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from datetime import UTC, date, datetime, timedelta, tzinfo
 from functools import lru_cache
 
@@ -15,10 +16,6 @@ MAX_CLOCK_HOURS = 24 * 7
 SPREADSHEET_EPOCH = date(1899, 12, 30)
 """A spreadsheet that has lost a cell's format shows its date as days from this one."""
 
-_MONTHS = (
-    "january", "february", "march", "april", "may", "june", "july", "august", "september",
-    "october", "november", "december",
-)  # fmt: skip
 _CLOCK = re.compile(
     r"(\d{1,3}):(\d\d?)(?::(\d\d?)([.,]\d+)?)?\s*(?:([ap])\.?m\.?)?", re.IGNORECASE | re.ASCII
 )
@@ -34,6 +31,8 @@ _DOTTED = re.compile(r"(\d+[-./]\w+[-./]\d+)[\sT-]+(\d\d?)\.(\d\d)(?:\.(\d\d))?"
 _DOT_NET = re.compile(r"/Date\((\d{1,15})(?:[+-]\d{4})?\)/")
 """Unix milliseconds, whatever the offset."""
 _YEAR_LAST = re.compile(r"(?<![\d/-])(\d\d?)([/-])(\d\d?)\2(?:\d{4}|\d\d)(?![\d/-])")
+_ALL_NUMBERS = re.compile(r"(\d\d?)\s*([-./\s])\s*(\d\d?)[-./\s]+(\d{4}|\d\d)\.?")
+_UNLIKE = (date(2000, 1, 1), date(2004, 3, 3))
 
 
 class AmbiguousTime(ValueError):
@@ -87,13 +86,16 @@ def _clock_s(text: str) -> float:
 
 @lru_cache(maxsize=4096)
 def parse_date(value: str | int, day_first: bool | None = None) -> date:
-    """`day_first` settles dates such as 01/02/2024, which are otherwise refused."""
+    """`day_first` settles dates such as 01/02/2024, which are otherwise refused.
+
+    Without it, 01.02.2024 has its day first, as it does wherever dates are written with dots.
+    """
     text = with_colons(str(value).strip())
     if len(text) <= 64:
         if with_clock := _DATE_AND_CLOCK.fullmatch(text):
             text = with_clock["date"]
         try:
-            return date(*_year_month_day(text, day_first))
+            return _date(text, day_first)
         except AmbiguousDate:
             raise
         except (ValueError, OverflowError):
@@ -101,39 +103,31 @@ def parse_date(value: str | int, day_first: bool | None = None) -> date:
     raise ValueError(f"{quoted(value)} is not a date such as 2024-08-11 or 20240811")
 
 
-def _year_month_day(text: str, day_first: bool | None) -> tuple[int, int, int]:
-    if compact := re.fullmatch(r"(\d{4})(\d\d)(\d\d)(\.0)?", text):
-        return int(compact[1]), int(compact[2]), int(compact[3])
+def _date(text: str, day_first: bool | None) -> date:
+    with suppress(ValueError):
+        return date.fromisoformat(text.removesuffix(".0"))
     if re.fullmatch(r"\d{5}", text):
-        return (SPREADSHEET_EPOCH + timedelta(days=int(text))).timetuple()[:3]
-    numbers = re.findall(r"\d+", text)
-    words = re.findall(r"[a-z]{3,}", text.lower())
-    months = [i + 1 for word in words for i, name in enumerate(_MONTHS) if name.startswith(word)]
-    if len(months) == 1:
-        day, year = numbers[::-1] if numbers and len(numbers[0]) == 4 else numbers
-        return _full_year(year), months[0], int(day)
-    if not re.fullmatch(r"[\d\s./-]+", text):
-        raise ValueError(text)
-    first, second, third = numbers
-    if len(first) == 4:
-        return int(first), int(second), int(third)
-    if "-" in text and len(third) != 4:
-        # 24-08-11 may start with its year as well as end with it.
-        raise ValueError(text)
-    a, b = int(first), int(second)
-    if "." in text or a == b:
-        day_first = True
-    elif day_first is None:
-        if max(a, b) <= 12:
-            raise AmbiguousDate(f"{text!r} is ambiguous: the day or the month may come first")
-        day_first = a > 12
-    return (_full_year(third), b, a) if day_first else (_full_year(third), a, b)
+        return SPREADSHEET_EPOCH + timedelta(days=int(text))
+    if numeric := _ALL_NUMBERS.fullmatch(text):
+        first, mark, second, year = numeric.groups()
+        if mark == "-" and len(year) == 2:
+            raise ValueError("24-08-11 may start with its year as well as end with it")
+        if day_first is None:
+            day_first = mark == "." or int(first) > 12 or int(first) == int(second)
+            if not day_first and int(second) <= 12:
+                raise AmbiguousDate(f"{text!r} is ambiguous: the day or the month may come first")
+        # dateutil would take the other order, unasked, where this one gives no date.
+        day, month = (first, second) if day_first else (second, first)
+        return date(int(year) + (2000 if len(year) == 2 else 0), int(month), int(day))
+    from dateutil import parser
 
-
-def _full_year(digits: str) -> int:
-    if len(digits) not in (2, 4):
-        raise ValueError(digits)
-    return int(digits) + (2000 if len(digits) == 2 else 0)
+    words = re.findall(r"[A-Za-z]+", text)
+    if not (re.match(r"\d{4}\D", text) or any(map(parser.parserinfo().month, words))):
+        raise ValueError("neither a named month nor a leading year shows the order")
+    text = re.sub(r"[\s./-]+", " ", text)
+    # dateutil fills in what is missing from a default, so a date must not depend on that.
+    (only,) = {parser.parse(text, default=on_day(day, 0), ignoretz=True).date() for day in _UNLIKE}
+    return only
 
 
 def find_day_first(blocks: Iterable[str]) -> bool | None:

@@ -21,4 +21,5 @@ class LogSettings(Section):
     types: dict[str, Annotated[RowType, AnyCase]] = {}
     """The event type that each word of the `type` column stands for."""
     date_order: Annotated[Literal["day-first", "month-first"], AnyCase] | None = None
-    """How to read 01/02/2024. Unset: as the file's other dates show, or else refuse it."""
+    """How to read 01/02/2024. Unset: as the file's other dates show, or else refuse it.
+    It settles 01.02.2024 too, which otherwise has its day first."""

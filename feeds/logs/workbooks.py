@@ -10,7 +10,6 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from datetime import date, datetime, time, timedelta
 from functools import partial
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -47,19 +46,9 @@ def converted(text: Text, stack: ExitStack) -> list[Text] | None:
     ]
 
 
-def _library(name: str, module: str, extra: str, kind: str) -> Any:
-    try:
-        return import_module(module)
-    except ImportError:
-        raise InputError(
-            f"{name}: is {kind}; run pip install 'bushold[{extra}]', or save it as CSV"
-        ) from None
-
-
 def _parquet(name: str, path: Path) -> Iterator[tuple[str, Rows]]:
-    arrow, parquet = (
-        _library(name, module, "parquet", "Parquet") for module in ("pyarrow", "pyarrow.parquet")
-    )
+    import pyarrow as arrow
+    from pyarrow import parquet
 
     def cells(column: Any) -> list[Any]:
         kind, types = column.type, arrow.types
@@ -96,7 +85,12 @@ def _sheets(name: str, path: Path) -> Iterator[tuple[str, Rows]]:
     if zipfile.is_zipfile(path):
         _check_archive(name, path)
     check_unpacked(name, path.stat().st_size, path.stat().st_size, MAX_WORKBOOK_BYTES)
-    calamine = _library(name, "python_calamine", "excel", "a workbook")
+    try:
+        import python_calamine as calamine
+    except ImportError:
+        raise InputError(
+            f"{name}: is a workbook; run pip install 'bushold[excel]', or save it as CSV"
+        ) from None
     try:
         with path.open("rb") as file:
             book = calamine.CalamineWorkbook.from_filelike(file)

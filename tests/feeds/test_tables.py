@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from feeds import tables
 from feeds import text as text_module
 from feeds.errors import InputError
 from feeds.tables import Table
@@ -12,6 +13,13 @@ from feeds.text import Text
 from tests.support.spellings import TABLES
 
 NAMES = ("stop_id", "stop_name")
+
+
+@pytest.fixture(autouse=True, scope="module", params=[0, 2**20], ids=["in bulk", "by line"])
+def either_reader(request):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(tables, "BULK_FROM_CHARS", request.param)
+        yield
 
 
 def table(data):
@@ -63,5 +71,24 @@ def test_agrees_with_the_csv_module_wherever_the_chunks_end(rows, quoting, chunk
     csv.writer(out, quoting=quoting).writerows([NAMES, *rows])
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(text_module, "CHUNK_BYTES", chunk_bytes)
+        patch.setattr(tables, "BATCH_BLOCKS", 1)
         read = [cells for _, cells in table(out.getvalue()).rows(NAMES)]
     assert read == [(a, b.strip()) for a, b in rows]
+
+
+@given(st.lists(st.lists(st.sampled_from(["a", "", " ", '"', '"b"', "stop_id"]), max_size=4)))
+def test_damaged_rows_read_the_same_in_bulk_as_by_line(rows):
+    text = "\n".join(",".join(row) for row in [NAMES, *rows])
+
+    def read(bulk_from_chars):
+        broken = []
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setattr(tables, "BULK_FROM_CHARS", bulk_from_chars)
+            return list(table(text).rows(NAMES, lambda *fault: broken.append(fault))), broken
+
+    assert read(0) == read(len(text))
+
+
+def test_an_overlong_row_is_refused_and_not_cut():
+    with pytest.raises(InputError, match="line 3: longer than the limit"):
+        list(table(f"stop_id,stop_name\n1,a\n2,{'b' * 2**21}\n").rows(NAMES))

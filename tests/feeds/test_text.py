@@ -70,3 +70,13 @@ def test_a_pipe_can_be_read_twice(tmp_path):
     threading.Thread(target=pipe.write_text, args=["one\n"]).start()
     text = Text.of(pipe)
     assert text.read() == text.read() == "one\n"
+
+
+def test_packing_is_told_by_content_and_not_by_name(tmp_path):
+    (tmp_path / "unpacked.gz").write_bytes(b"one\n")
+    (tmp_path / "packed.csv").write_bytes(gzip.compress(b"one\n"))
+    assert [Text.of(path).read() for path in tmp_path.iterdir()] == ["one\n"] * 2
+
+
+def test_a_zero_byte_does_not_make_a_file_utf_16(saved):
+    assert saved("stop\0,name\n1,São\n".encode()).read() == "stop\0,name\n1,São\n"

@@ -65,6 +65,32 @@ def test_an_ambiguous_date_is_never_guessed():
     assert find_day_first(["13/02/2024,02/13/2024"]) is None
 
 
+def test_a_stated_order_holds_however_the_date_is_parted():
+    for text in ("03.04.2026", "03/04/2026", "3-4-2026", "03.04.26"):
+        assert parse_date(text, day_first=False) == date(2026, 3, 4)
+        assert parse_date(text, day_first=True) == date(2026, 4, 3)
+    assert parse_date("03.04.2026") == date(2026, 4, 3)
+    assert parse_date("2026/03/04", day_first=True) == date(2026, 3, 4)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "13.04.2026",
+        "Aug 2024",
+        "13 August",
+        "Monday",
+        "24-08-11",
+        "240811",
+        "2024/13/08",
+        "Tue 1/2/2024",
+    ],
+)
+def test_a_date_is_never_completed_or_turned_round(text):
+    with pytest.raises(ValueError, match="not a date"):
+        parse_date(text, day_first=False)
+
+
 def test_clock_times():
     texts = ("5:07", "28:10:00", "12:05 AM", "12:05:00 pm")
     assert list(map(parse_clock, texts)) == [18420, 101400, 300, 43500]

@@ -1,5 +1,5 @@
 import random
-import tempfile
+import sqlite3
 
 import pytest
 
@@ -53,7 +53,9 @@ def test_events_come_back_from_disk_just_as_if_sorted_in_memory(seed):
     assert (list(spool), list(spool), len(spool)) == (events, events, len(events))
 
 
-def test_with_nowhere_to_write_the_cause_is_named(tmp_path, monkeypatch):
-    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "missing"))
+def test_with_no_room_to_write_the_cause_is_named(monkeypatch):
+    small = sqlite3.connect("", isolation_level=None)
+    small.execute("PRAGMA max_page_count = 4")
+    monkeypatch.setattr(sqlite3, "connect", lambda *_, **__: small)
     with pytest.raises(InputError, match="set TMPDIR"):
         spooled(jumbled(0))
