@@ -5,6 +5,8 @@ from typing import Literal
 
 from msgspec import Struct
 
+from controller.engine.network.schedule import Key
+
 Condition = Literal[
     "fine", "holding", "layover", "bunched", "gap", "early", "late", "silent", "stuck",
     "off_route", "missing",
@@ -49,3 +51,7 @@ class TripStart(Struct):
     trip: str
     service_date: date
     start_s: int
+
+
+def as_run(key: Key) -> TripStart:
+    return TripStart(key[1], date.fromordinal(key[0]), key[2])

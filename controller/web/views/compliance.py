@@ -1,10 +1,10 @@
 """How drivers have answered their holds, by route and by vehicle."""
 
 from controller.engine.core import Engine
+from controller.outputs.names import route_name
 from controller.web.history import KEPT_S, ChartHistory
 from controller.web.pacing import Steps
 from controller.web.responses.network import ComplianceRecord, ComplianceView
-from controller.web.views.names import route_name
 
 MOST_VEHICLES = 30
 

@@ -11,11 +11,12 @@ from controller.engine.state.runs import DEPARTED
 from controller.engine.state.visits import Visit
 from controller.measures.corridors import stop_name
 from controller.measures.scores import LATE_S
+from controller.outputs.names import route_name, stop_at
 from controller.report.reasons import GIVEN_UP
 from controller.web.pacing import Steps
+from controller.web.responses.common import as_run
 from controller.web.responses.desk import HubDeparture, HubFeeder, OpenConnection
 from controller.web.views.buses import BusLocator
-from controller.web.views.names import as_run, route_name, stop_at
 
 AHEAD_S = 1200
 """Further ahead, a feeder's lateness says little of when it will come."""

@@ -3,14 +3,15 @@
 from controller.engine.core import Engine
 from controller.engine.state.identity import How, Status
 from controller.measures.corridors import stop_name
+from controller.outputs.names import route_name, stop_at, trip_words
 from controller.report.figures import percent, span
 from controller.web.history import ChartHistory
+from controller.web.responses.common import as_run
 from controller.web.responses.route import BusDetail, BusState
 from controller.web.views.buses import BusLocator, LocatedBus, fraction
 from controller.web.views.ground import point_at
 from controller.web.views.handover import sent_message
 from controller.web.views.holds import standing_hold
-from controller.web.views.names import as_run, route_name, stop_at, trip_words
 
 MATCHED_BY: dict[How, str] = {
     "assigned": "its sign-on",

@@ -8,9 +8,9 @@ from controller.engine.network.schedule import Journey
 from controller.engine.state.runs import DEPARTED, Run
 from controller.engine.state.track import STANDING_MPS
 from controller.measures.corridors import stop_name
+from controller.outputs.names import route_name, stop_at
 from controller.web.responses.cab import Advice, CabMessage, Display, Work
 from controller.web.views.buses import BusLocator, LocatedBus, is_astray
-from controller.web.views.names import route_name, stop_at
 
 BOARDING_S = 20
 """With no better news, a bus that has reached a stop is taken to stand there this long."""

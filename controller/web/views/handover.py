@@ -10,11 +10,12 @@ from controller.engine.core import Engine
 from controller.engine.messages import Logged
 from controller.engine.network.schedule import Key
 from controller.engine.state.desk import Message
+from controller.outputs.names import time_of_day
 from controller.report.figures import span
 from controller.web.pacing import Steps
+from controller.web.responses.common import as_run
 from controller.web.responses.desk import Handover, SentMessage, ShiftNote, StandingOrder
 from controller.web.views.log import describe, scope, stretch
-from controller.web.views.names import as_run, time_of_day
 
 MOST_MESSAGES = 30
 MODES = {"off": "Off", "paused": "Paused", "shadow": "Shadow", "live": "On"}

@@ -7,10 +7,10 @@ from controller.engine.core import Engine
 from controller.engine.messages import Command
 from controller.engine.state.visits import Visit
 from controller.measures.corridors import stop_name
+from controller.outputs.names import riders, route_name
 from controller.report.figures import span
 from controller.web.pacing import Steps
 from controller.web.responses.desk import StandingHold
-from controller.web.views.names import riders, route_name
 
 MOST_SHOWN = 40
 LIMITS = {

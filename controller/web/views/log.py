@@ -3,10 +3,10 @@
 from controller.engine.core import Engine
 from controller.engine.messages import Action, Logged
 from controller.measures.corridors import stop_name
+from controller.outputs.names import route_name, time_of_day, trip_words
 from controller.report.figures import span
 from controller.web.pacing import Steps
 from controller.web.responses.desk import OrderGiven, OrderLog
-from controller.web.views.names import route_name, time_of_day, trip_words
 from feeds.timetable import DAY_S
 
 WORDS = {

@@ -8,6 +8,7 @@ from controller.engine.core import Engine
 from controller.engine.messages import Mode
 from controller.measures.scores import share
 from controller.outputs.health import Health
+from controller.outputs.names import route_name
 from controller.report.reasons import explain
 from controller.web.history import KEPT_S, TREND_WINDOW_S, ChartHistory, Minute
 from controller.web.pacing import Steps
@@ -15,7 +16,6 @@ from controller.web.responses.network import Overview, TrendPoint
 from controller.web.views import holds
 from controller.web.views.connections import hub_board
 from controller.web.views.log import day_log
-from controller.web.views.names import route_name
 
 FEWEST_GAPS = 4
 ORDERS_SHOWN = 30

@@ -6,9 +6,11 @@ from itertools import islice
 from controller.engine.core import Engine
 from controller.engine.network.schedule import Journey
 from controller.measures.corridors import Corridor, corridor_of, stop_name
+from controller.outputs.names import stop_at
 from controller.report.figures import span
 from controller.web.history import TRAIL_S, ChartHistory
 from controller.web.pacing import Steps
+from controller.web.responses.common import as_run
 from controller.web.responses.route import (
     BusTrail,
     MissingBus,
@@ -22,7 +24,6 @@ from controller.web.views.connections import hub_board
 from controller.web.views.detail import shown_bus
 from controller.web.views.ground import point_at
 from controller.web.views.missing import absences
-from controller.web.views.names import as_run, stop_at
 from controller.web.views.outlook import AHEAD_S, outlook
 from controller.web.views.ranking import route_state
 

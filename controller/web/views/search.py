@@ -6,10 +6,10 @@ from heapq import nsmallest
 from controller.engine.core import Engine
 from controller.engine.network.schedule import Key
 from controller.measures.corridors import stop_name
+from controller.outputs.names import route_name, sentence, trip_words
 from controller.web.pacing import Steps
 from controller.web.responses.network import Found, FoundKind, SearchResults
 from controller.web.views.buses import BusLocator
-from controller.web.views.names import route_name, sentence, trip_words
 
 MOST_OF_A_KIND = 8
 KINDS: tuple[FoundKind, ...] = ("block", "trip")

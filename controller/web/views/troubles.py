@@ -11,12 +11,7 @@ from controller.engine.state.desk import Declined
 from controller.engine.state.runs import DEPARTED
 from controller.measures.corridors import stop_name
 from controller.measures.scores import FREQUENT_S, LATE_S
-from controller.report.figures import span
-from controller.web.responses.desk import Alert, AlertKind, OpenConnection
-from controller.web.views.buses import LocatedBus, is_wide
-from controller.web.views.missing import MissingTrip
-from controller.web.views.names import (
-    as_run,
+from controller.outputs.names import (
     riders,
     route_name,
     sentence,
@@ -24,6 +19,11 @@ from controller.web.views.names import (
     time_of_day,
     trip_words,
 )
+from controller.report.figures import span
+from controller.web.responses.common import as_run
+from controller.web.responses.desk import Alert, AlertKind, OpenConnection
+from controller.web.views.buses import LocatedBus, is_wide
+from controller.web.views.missing import MissingTrip
 
 REASONS = {
     "blocking": "Blocking traffic",

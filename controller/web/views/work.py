@@ -3,10 +3,10 @@
 from datetime import date
 
 from controller.engine.core import Engine
+from controller.outputs.names import route_name, stop_at, time_of_day
 from controller.web.pacing import Steps
 from controller.web.responses.cab import Work, WorkChoice, WorkChoices
 from controller.web.views.buses import BusLocator
-from controller.web.views.names import route_name, stop_at, time_of_day
 from controller.web.views.search import NO_FIT, misfit, plain
 from controller.web.views.timetabled import TimetabledTrip
 

@@ -5,7 +5,6 @@ from datetime import date, datetime
 from controller.engine.core import Engine
 from controller.engine.network.schedule import Key
 from controller.measures.corridors import stop_name
-from controller.web.responses.common import TripStart
 from feeds.timetable import Trip
 
 
@@ -38,7 +37,3 @@ def sentence(words: str) -> str:
 
 def riders(count: float) -> str:
     return f"about {round(count)} rider{'' if round(count) == 1 else 's'}"
-
-
-def as_run(key: Key) -> TripStart:
-    return TripStart(key[1], date.fromordinal(key[0]), key[2])
