@@ -33,8 +33,7 @@ class Alerts:
         """Raises Rejection."""
         if alert.effect != gtfs.Alert.NO_SERVICE:
             return frozenset()
-        # Older releases of the bindings know only when an alert is shown.
-        stated = getattr(alert, "impact_period", None) or alert.active_period
+        stated = alert.impact_period or alert.active_period
         if max(len(alert.informed_entity), len(stated)) > MAX_SELECTORS:
             raise Rejection("oversized", f"over the limit of {MAX_SELECTORS} selectors or periods")
         self._known.age(time)
