@@ -1,6 +1,5 @@
 """`bushold evaluate`."""
 
-import json
 from pathlib import Path
 from typing import Annotated
 
@@ -28,6 +27,7 @@ def evaluate(
     as_json: AsJson = False,
 ) -> None:
     """Compare live periods with shadow ones, and say whether holding helped."""
+    from controller.report.output import present, print_json, write_page
     from controller.report.printing import tell
     from controller.report.saving import check_outputs
     from controller.settings.setup import load
@@ -35,8 +35,8 @@ def evaluate(
     from controller.studies.plan.routes import known_routes
     from controller.studies.replay.past import Past
     from controller.studies.replay.running import progress
-    from controller.studies.trial import assignment, evaluation, terminal
-    from controller.studies.trial.page import write_page
+    from controller.studies.trial import assignment, evaluation
+    from controller.studies.trial import report as trial_report
     from controller.studies.trial.periods_file import read_periods
     from controller.studies.trial.reading import read
 
@@ -70,11 +70,12 @@ def evaluate(
         result = evaluation.evaluate(found.assignment, found.totals, found.names, timetable)
     except InputError as error:
         raise InputError(f"{periods or logs[0]}: {error}") from None
+    orders = found.assignment.orders
     if report:
-        write_page(report, result, found.assignment.orders, found.past.origin, timetable)
+        write_page(report, trial_report.page(result, orders, found.past.origin, timetable))
     if as_json:
         for warning in result.warnings:
             tell(f"warning: {warning}")
-        print(json.dumps(terminal.as_json(result, found.assignment.orders), indent=2))
+        print_json(trial_report.as_json(result, orders))
     else:
-        terminal.print_evaluation(result)
+        present(trial_report.brief(result))

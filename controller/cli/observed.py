@@ -5,20 +5,17 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-from rich.console import Console
-
-from controller.report.printing import printable, tell
+from controller.report.output import write_page
+from controller.report.printing import tell
 from controller.report.saving import saving
 from controller.settings.policy import Policy
 from controller.settings.setup import Setup
 from controller.store.history.dates import Dates
-from controller.studies.replay.report.terminal import print_table
 from controller.studies.replay.running import progress
-from controller.studies.simulate.observed import telling
 from controller.studies.simulate.observed.day import LoggedDay
 from controller.studies.simulate.observed.findings import Findings
 from controller.studies.simulate.observed.logs import LogReader
-from controller.studies.simulate.observed.page import write_page
+from controller.studies.simulate.observed.report import as_json, page
 from controller.studies.simulate.observed.reruns import Reruns
 from controller.studies.simulate.scenario import Scenario, Window
 from feeds.errors import InputError
@@ -50,7 +47,7 @@ def run_again(
     for route in sorted(set(window.routes) - set(findings.routes)):
         tell(f"no bus of route {route!r} was heard, so it is left out")
     if report:
-        write_page(report, findings, reruns.tallies)
+        write_page(report, page(findings, reruns.tallies))
     return findings
 
 
@@ -58,24 +55,7 @@ def facts(findings: Findings, setup: Setup, first_seed: int) -> dict[str, Any]:
     """The keys that invented days have too. Nothing is drawn, so one run of each day is all."""
     when = {"simulated": True, "date": str(findings.dates[0]), "trips": findings.trips()}
     how = {"seeds": 1, "first_seed": first_seed, "calibrated": setup.profile is not None}
-    return when | how | telling.as_json(findings)
-
-
-def print_findings(findings: Findings) -> None:
-    console = Console(highlight=False, markup=False, emoji=False)
-    console.print(telling.title(findings), end="\n\n")
-    if len(findings.routes) > 1:
-        console.print(printable(telling.headline(findings)), end="\n\n")
-    for route in findings.routes:
-        console.print(printable(findings.conclusion(route).text), end="\n\n")
-    for table in (
-        telling.routes_table(findings, findings.routes),
-        telling.measures_table(findings),
-    ):
-        if table.rows:
-            print_table(table)
-            console.print()
-    console.print(printable(" ".join(telling.caveats(findings))))
+    return when | how | as_json(findings)
 
 
 def _nothing_heard(logs: Collection[Path], dates: Dates, window: Window) -> str:

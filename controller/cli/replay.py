@@ -1,6 +1,5 @@
 """`bushold replay`."""
 
-import json
 from pathlib import Path
 from typing import Annotated
 
@@ -44,6 +43,7 @@ def replay(
     from controller.measures.shelved import ShelvedTally
     from controller.measures.summary import summarise
     from controller.measures.tally import Tally
+    from controller.report.output import print_json, write_page
     from controller.report.printing import tell
     from controller.report.saving import check_outputs
     from controller.settings.setup import load
@@ -74,18 +74,17 @@ def replay(
         starts_at = starting_time(start, tally)
     intake, summary = session.intake(), summarise(tally)
     if report:
-        from controller.studies.replay.report.page import write_report
+        from controller.studies.replay.report.page import describe
 
         title = "Replay of " + ", ".join(log.name for log in logs[:3]) + ", ..." * (len(logs) > 3)
-        write_report(report, tally, session.origin, title=title, intake=intake)
+        write_page(report, describe(tally, session.origin, title, intake))
     if as_json:
         events = {"read": intake.read, "accepted": intake.accepted, "rejected": intake.rejected}
-        print(json.dumps({"events": events, "commands": tally.commands, **summary.as_json()}))
+        print_json({"events": events, "commands": tally.commands, **summary.as_json()})
     else:
-        from rich.console import Console
+        from controller.report.text import print_blocks
+        from controller.studies.replay.report.overview import overview
 
-        from controller.studies.replay.report.terminal import print_summary
-
-        print_summary(Console(), summary, session.origin, intake)
+        print_blocks(overview(summary, session.origin, intake))
     if publish:
         publish_replay(session, setup.settings, speed or 1, starts_at)

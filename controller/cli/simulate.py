@@ -1,6 +1,5 @@
 """`bushold simulate`."""
 
-import json
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -63,11 +62,13 @@ def simulate(
     from rich.console import Console
     from rich.progress import track
 
+    from controller.report.model import Report
+    from controller.report.output import present, print_json
     from controller.report.saving import check_free, check_outputs
     from controller.settings.setup import load
     from controller.studies.plan.routes import known_routes
-    from controller.studies.replay.report.terminal import print_table
     from controller.studies.simulate import choices
+    from controller.studies.simulate import report as laws_report
     from controller.studies.simulate.comparison import compare, policy_for
     from controller.studies.simulate.conclusion import conclude
     from controller.studies.simulate.recording import Recording
@@ -97,13 +98,14 @@ def simulate(
     policies = {name: policy_for(name, setup.settings) for name in laws}
     if observed:
         from controller.cli import observed as logged
+        from controller.studies.simulate.observed.report import brief
 
         chosen = dates(date or since, date or until)
         found = logged.run_again(setup, observed, chosen, window, scenario, policies, report, log)
         if as_json:
-            print(json.dumps(logged.facts(found, setup, first_seed), indent=2))
+            print_json(logged.facts(found, setup, first_seed))
         else:
-            logged.print_findings(found)
+            present(brief(found))
         return
     stage = Stage(setup.timetable, setup.settings, scenario, window, setup.profile)
     errors = Console(stderr=True)
@@ -116,9 +118,10 @@ def simulate(
     )
     comparison = compare(stage, policies, days, setup.profile)
     roster = stage.roster
-    table = comparison.table(
+    table = laws_report.table(
+        comparison,
         f"Simulated: {len(roster.measured):,} trips on {roster.day}, "
-        f"{seeds:,} {'day' if seeds == 1 else 'days'} under each law"
+        f"{seeds:,} {'day' if seeds == 1 else 'days'} under each law",
     )
     conclusion = conclude(comparison)
     if report or log:
@@ -134,10 +137,9 @@ def simulate(
     if as_json:
         facts = {"simulated": True, "date": str(roster.day), "trips": len(roster.measured)}
         facts |= {"seeds": seeds, "first_seed": first_seed, "calibrated": setup.profile is not None}
-        print(json.dumps(facts | {"conclusion": conclusion} | comparison.as_json(), indent=2))
+        print_json(facts | {"conclusion": conclusion} | laws_report.as_json(comparison))
     else:
-        Console(highlight=False).print(conclusion, end="\n\n")
-        print_table(table)
+        present(Report(blocks=[table], conclusions=[conclusion]))
 
 
 def _check_flags(

@@ -136,6 +136,8 @@ class Chart:
     """The answer, and its label."""
     y_max: float = math.inf
     """Lines are cut off here, so that one that soars does not flatten the rest."""
+    y_min: float = math.inf
+    """The axis reaches down to this at least."""
 
 
 def line(name: str, xs: Iterable[float], ys: Iterable[float], dots: bool = False) -> Line:
@@ -149,7 +151,7 @@ def svg(chart: Chart, inline: bool = False) -> str:
     points = [point for drawn in chart.lines for point in drawn.points]
     points += [chart.mark[0]] if chart.mark else []
     across = Axis.around([x for x, _ in points])
-    up = Axis.around([min(y, chart.y_max) for _, y in points])
+    up = Axis.around([min(y, limit) for _, y in points for limit in (chart.y_min, chart.y_max)])
 
     def place(point: Point) -> Point:
         x = LEFT + across.percent(point[0]) / 100 * (RIGHT - LEFT)
@@ -192,7 +194,7 @@ def _series(i: int, drawn: Line, place: Callable[[Point], Point], key_y: int) ->
     colour, dashes = STROKES[i % len(STROKES)]
     placed = [place(point) for point in drawn.points]
     if drawn.dots or len(placed) == 1:
-        dot = f'r="3.5" fill="{colour}"'
+        dot = f'r="3.5" stroke="{colour}" stroke-width="2" fill="{"none" if i % 2 else colour}"'
         yield from (f'<circle cx="{x}" cy="{y}" {dot} clip-path="url(#plot)"/>' for x, y in placed)
         yield f'<circle cx="{RIGHT + 30}" cy="{key_y}" {dot}/>'
     else:

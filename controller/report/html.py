@@ -1,25 +1,12 @@
 """Reports as HTML."""
 
 from base64 import b64encode
-from pathlib import Path
 
 import jinja2
 
 from controller.report.charts import svg
 from controller.report.model import Report
 from controller.report.spreadsheets import as_csv
-
-
-def template(name: str, *folders: Path) -> jinja2.Template:
-    """From these `folders`, or else from those that all reports share."""
-    environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader([*folders, Path(__file__).parent / "templates"]),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    return environment.get_template(name)
 
 
 def page(report: Report) -> str:
@@ -29,4 +16,11 @@ def page(report: Report) -> str:
         for name, rows in report.downloads.items()
         if rows[1:]
     }
-    return template("page.html").render(report=report, downloads=downloads, svg=svg)
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("controller.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    return environment.get_template("page.html").render(report=report, downloads=downloads, svg=svg)

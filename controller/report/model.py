@@ -28,7 +28,7 @@ class Cell:
 
     text: str
     style: str = ""
-    """Classes of page.css: badge, good, warn, bad, soft, or heat-0 to heat-4."""
+    """Classes of page.css: badge, strong, good, warn, bad, soft, or heat-0 to heat-4."""
     below: Sequence[str] = ()
     """Lines of small print."""
     link: str = ""

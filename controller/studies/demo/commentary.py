@@ -11,7 +11,8 @@ from rich.console import Console
 from controller.engine.messages import Clear, Command, Connection, Outcome, StopEvent
 from controller.measures.summary import summarise
 from controller.measures.tally import Tally
-from controller.studies.replay.report.terminal import print_summary
+from controller.report.text import print_blocks
+from controller.studies.replay.report.overview import overview
 from controller.studies.simulate.riders import Trace
 from controller.web.service import Service
 
@@ -68,7 +69,7 @@ class Commentary:
 
     def sum_up(self, now: float, trace: Trace, uncontrolled: Trace) -> None:
         self.say(f"\nLarkhaven today, up to {self._clock(now)}:\n", "bold")
-        print_summary(self._console, summarise(self._tally), "simulation")
+        print_blocks(overview(summarise(self._tally), "simulation"))
         times_s = np.array([*_times(trace), *_times(uncontrolled)])
         over = times_s[:, ~np.isnan(times_s).any(axis=0)]
         if over.size:

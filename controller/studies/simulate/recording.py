@@ -7,11 +7,13 @@ import msgspec
 
 from controller.engine.messages import Outcome
 from controller.measures.tally import Tally
+from controller.report.model import Table
+from controller.report.output import write_page
 from controller.report.saving import saving
 from controller.settings.policy import Policy
 from controller.settings.setup import Setup
-from controller.studies.replay.report.context import Intake, Table
-from controller.studies.replay.report.page import write_report
+from controller.studies.replay.report.context import Intake
+from controller.studies.replay.report.page import describe
 from controller.studies.simulate.loop import run, watching
 from controller.studies.simulate.stage import Draws
 from feeds.events import Event
@@ -32,7 +34,7 @@ class Recording:
     def write_report(self, path: Path, title: str, comparison: Table) -> None:
         read = len(self._events)
         intake = Intake(read, read - self._rejected.total(), self._rejected)
-        write_report(path, self._tally, "simulation", title, intake, comparison)
+        write_page(path, describe(self._tally, "simulation", title, intake, comparison))
 
     def write_log(self, path: Path) -> None:
         with saving(path) as draft, draft.open("wb") as log:

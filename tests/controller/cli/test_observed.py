@@ -60,7 +60,9 @@ def test_the_text_and_the_report_lead_with_what_to_do_and_keep_names_as_text(fil
     assert "Riders are invented" in text
     page = report.read_text()
     assert "<b>" not in page
-    assert page.count("Under the configured law, to ") == page.count("As logged, to ") == 2
+    assert (
+        page.count("Under the configured law: Each bus") == page.count("As logged: Each bus") == 2
+    )
     assert sorted(again.read_text().replace(" ", "").splitlines()) == sorted(
         log.read_text().replace(" ", "").splitlines()
     )

@@ -75,7 +75,7 @@ def test_the_table_and_the_report(tmp_path):
     log, report = tmp_path / "log.jsonl", tmp_path / "report.html"
     log.write_text(line("arrival", "R0", "M", "08:07") + "junk\n")
     result = bushold("replay", write_config(tmp_path, TRIPS), log, "--report", report)
-    assert "did not obey these holds" in result.stdout
+    assert "would have advised" in result.stdout
     assert "2 read, 1 accepted" in result.stdout
     assert f"first malformed: {log}, line 2" in result.stderr
     assert "Replay of log.jsonl" in report.read_text()

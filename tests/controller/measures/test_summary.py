@@ -1,12 +1,9 @@
-import io
-
 import pytest
-from rich.console import Console
 
 from controller.measures.summary import summarise
+from controller.report.text import print_blocks
 from controller.studies.replay.report.context import Intake
-from controller.studies.replay.report.remarks import grounds
-from controller.studies.replay.report.terminal import print_summary
+from controller.studies.replay.report.overview import grounds, overview
 from feeds.timetable import Frequency
 from tests.support.tallies import TallyDesk
 from tests.support.timetables import every, trip
@@ -90,15 +87,14 @@ def test_a_hold_counts_once_at_its_last_revision_and_layover_not_at_all():
     assert desk.tally.commands == {"hold": 3, "go": 0}
 
 
-def test_the_terminal_table_keeps_names_as_text_and_says_that_buses_did_not_obey():
+def test_the_terminal_table_keeps_names_as_text_and_makes_no_claim_about_obeying(capsys):
     desk = TallyDesk(every(600, "[red]\x1b7", "08:00", 2, STOPS), control=OFF)
     summary = summarise(desk.run({name: [0] * 3 for name in desk.table.trips}))
-    screen = io.StringIO()
-    print_summary(Console(file=screen, width=80), summary, "log", Intake(10, 7, {"duplicate": 3}))
-    shown = screen.getvalue()
-    assert "[red] 7" in shown
-    assert "did not obey" in shown
-    assert "3  duplicate  already reported" in shown
+    print_blocks(overview(summary, "log", Intake(10, 7, {"duplicate": 3})))
+    shown = capsys.readouterr().out
+    assert "[red]\\x1b7" in shown
+    assert "obey" not in shown and "does not say what drivers were told" in shown
+    assert "duplicate 3 already reported" in " ".join(shown.split())
 
 
 def line_with(lates_at_b, cancelled=(), restored=None):

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 from controller.measures.places import Place
 from controller.report import figures
-from controller.studies.replay.report.hours import Grid
+from controller.studies.replay.report.grid import Grid
 
 FEWEST_VISITS = 4
 WORTH_A_LOOK = 2

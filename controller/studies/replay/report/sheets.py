@@ -1,8 +1,6 @@
 """A report's figures as CSV files."""
 
-import csv
-import io
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from datetime import datetime
 from zoneinfo import ZoneInfo
 
@@ -10,9 +8,7 @@ from msgspec.structs import astuple
 
 from controller.measures.summary import RouteMeasures, Summary, measures
 from controller.measures.tally import Tally
-from controller.report.spreadsheets import inert
-from controller.studies.replay.report.context import Table
-from controller.studies.replay.report.hours import Grid
+from controller.studies.replay.report.grid import Grid
 
 SERVICE = (
     "visits", "headway_s", "headway_cv", "bunched_share", "excess_wait_s",
@@ -26,9 +22,9 @@ CONNECTION = (
 
 
 def sheets(
-    tally: Tally, summary: Summary, grids: dict[str, list[Grid]], comparison: Table | None
-) -> dict[str, bytes]:
-    """By file name. A sheet that would have no rows is left out."""
+    tally: Tally, summary: Summary, grids: dict[str, list[Grid]]
+) -> dict[str, list[Sequence[object]]]:
+    """By file name, with the headings first."""
     zone = tally.timetable.zone
     checkpoints: list[list[object]] = []
     hours: list[list[object]] = []
@@ -46,19 +42,16 @@ def sheets(
                 ]
 
     place_columns = ("route", "towards", "stop", "stop_name")
-    tables: dict[str, tuple[Sequence[str], Sequence[Iterable[object]]]] = {
-        "routes.csv": (RouteMeasures.__struct_fields__, [astuple(r) for r in summary.routes]),
-        "checkpoints.csv": (place_columns + SERVICE + HOLDING, checkpoints),
-        "hours.csv": ((*place_columns, "hour", *SERVICE), hours),
-        "holds.csv": (HOLD, [_pick(h, HOLD, zone) for h in tally.holds.values() if h.held_s]),
-        "connections.csv": (
+    return {
+        "routes.csv": [RouteMeasures.__struct_fields__, *map(astuple, summary.routes)],
+        "checkpoints.csv": [place_columns + SERVICE + HOLDING, *checkpoints],
+        "hours.csv": [(*place_columns, "hour", *SERVICE), *hours],
+        "holds.csv": [HOLD, *(_pick(h, HOLD, zone) for h in tally.holds.values() if h.held_s)],
+        "connections.csv": [
             CONNECTION,
-            [_pick(connection, CONNECTION, zone) for connection in tally.connections.values()],
-        ),
+            *(_pick(connection, CONNECTION, zone) for connection in tally.connections.values()),
+        ],
     }
-    if comparison is not None:
-        tables["comparison.csv"] = (comparison.columns, comparison.rows)
-    return {name: _as_csv(columns, rows) for name, (columns, rows) in tables.items() if rows}
 
 
 def _pick(record: object, names: Sequence[str], zone: ZoneInfo) -> list[object]:
@@ -67,10 +60,3 @@ def _pick(record: object, names: Sequence[str], zone: ZoneInfo) -> list[object]:
         datetime.fromtimestamp(int(value), zone).isoformat() if name.endswith("_at") else value
         for name, value in values
     ]
-
-
-def _as_csv(columns: Sequence[str], rows: Sequence[Iterable[object]]) -> bytes:
-    text = io.StringIO()
-    csv.writer(text).writerows(map(inert, row) for row in (columns, *rows))
-    # Without the byte-order mark, Excel reads accented stop names as another code page.
-    return text.getvalue().encode("utf-8-sig", errors="replace")

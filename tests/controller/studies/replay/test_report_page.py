@@ -7,8 +7,10 @@ import pytest
 
 from controller.engine.core import Engine
 from controller.measures.tally import Tally
-from controller.studies.replay.report.context import Table
-from controller.studies.replay.report.page import render, write_report
+from controller.report import html
+from controller.report.model import Table
+from controller.report.output import write_page
+from controller.studies.replay.report.page import describe
 from feeds.timetable import Stop
 from tests.support import chaos
 from tests.support.tallies import TallyDesk
@@ -22,6 +24,10 @@ def day(lates, stops=()):
     """Six hours, in the third of which every other bus runs as late as `lates`."""
     desk = TallyDesk(timetable(every(300, "R", "06:00", 72, STOPS), stops=stops), control=CONTROL)
     return desk.run({f"R{n}": lates if n % 2 and 22 <= n < 40 else [0] * 5 for n in range(72)})
+
+
+def render(*facts, **more):
+    return html.page(describe(*facts, **more))
 
 
 def sheet(page, name):
@@ -73,7 +79,7 @@ def test_a_simulation_is_labelled_and_can_compare_laws():
 
 def test_an_empty_log_still_gives_a_report(tmp_path):
     tally = Tally(timetable(every(300, "R", "06:00", 2, STOPS)))
-    write_report(tmp_path / "report.html", tally, "log", "Nothing")
+    write_page(tmp_path / "report.html", describe(tally, "log", "Nothing"))
     assert [path.name for path in tmp_path.iterdir()] == ["report.html"]
     assert "No bus was seen" in (tmp_path / "report.html").read_text()
 

@@ -8,8 +8,8 @@ from controller.studies.trial.assignment import Assignment, from_file
 from controller.studies.trial.design import slots_of
 from controller.studies.trial.evaluation import evaluate
 from controller.studies.trial.length import days_needed, noise_of
+from controller.studies.trial.report import conclusion
 from controller.studies.trial.totals import Totals
-from controller.studies.trial.wording import conclusion
 from feeds.errors import InputError
 from tests.support.trials import TABLE, periods
 

@@ -23,7 +23,7 @@ def test_a_sentence_a_picture_and_a_table_fit_one_printed_page(tmp_path, browser
     expect(page.locator("h1")).to_contain_text("Holding cut riders' average wait")
     tops = [page.locator(part).first.bounding_box()["y"] for part in ("h1", "svg", "table")]
     assert tops == sorted(tops)
-    expect(page.locator(".periods circle")).to_have_count(14)
+    expect(page.locator(".lines circle[clip-path]")).to_have_count(14)
     expect(page.locator("table .badge")).to_have_text(NAME)
     assert page.pdf(format="A4").count(b"/Type /Page\n") == 1
     assert Axe().run(page).violations_count == 0

@@ -2,8 +2,9 @@
 
 from playwright.sync_api import expect
 
+from controller.report.output import write_page
 from controller.studies.simulate.comparison import policy_for
-from controller.studies.simulate.observed.page import write_page
+from controller.studies.simulate.observed import report
 from controller.studies.simulate.observed.reruns import Reruns
 from tests.controller.web.conftest import browser  # noqa: F401
 from tests.support.logged import FOUR_STOPS, reports, study
@@ -17,10 +18,10 @@ def test_the_two_days_are_side_by_side_and_only_one_has_holds(tmp_path, browser)
     days, policy = study(tmp_path, TRIPS, events, '[control]\nlaw = "timetable"')
     reruns = Reruns(policy, {"configured": policy_for("configured", policy)}, drawn=True)
     reruns.run(days.days[0])
-    write_page(tmp_path / "day.html", reruns.findings, reruns.tallies)
+    write_page(tmp_path / "day.html", report.page(reruns.findings, reruns.tallies))
     page = browser.new_page(offline=True, viewport={"width": 1400, "height": 1400})
     page.goto((tmp_path / "day.html").as_uri())
-    expect(page.locator("header .finding")).to_contain_text("route R")
+    expect(page.locator("header .conclusion")).to_contain_text("route R")
     charts = [page.get_by_role("img", name=name) for name in ("As logged", "Under the configured")]
     left, right = (chart.bounding_box() for chart in charts)
     assert (left["y"], left["width"]) == (right["y"], right["width"])

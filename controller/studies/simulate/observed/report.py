@@ -1,18 +1,82 @@
-"""Findings as sentences, tables and JSON."""
+"""The report of `bushold simulate --observed`."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import msgspec
 
-from controller.studies.replay.report.context import Table
-from controller.studies.simulate.comparison import NO_CONTROL, measure_rows
+from controller.measures.places import Direction
+from controller.measures.summary import summarise
+from controller.measures.tally import Tally
+from controller.report.model import Block, Cell, Lines, Report, Section, Table, Text
+from controller.studies.replay.report.diagram import diagrams
+from controller.studies.replay.report.findings import find
+from controller.studies.replay.report.grid import by_hour
+from controller.studies.replay.report.page import ROUTES_DRAWN
+from controller.studies.simulate.comparison import NO_CONTROL
 from controller.studies.simulate.conclusion import law_in_words, saving_in_words
 from controller.studies.simulate.measures import Measures
 from controller.studies.simulate.observed.findings import HEADINGS, TIMED_SHARES, UNKNOWN, Findings
+from controller.studies.simulate.report import measure_rows
+from feeds.timetable import Timetable
 
 MEASURES = (*Measures.__struct_fields__, "trip_s", "end_late_s", "layover_s")
 UNITS = {"days": "days", "routes": "routes", "periods": "two-hour periods"}
+VERDICT_STYLES = {"control": "good", "retime": "warn"}
+
+
+def brief(findings: Findings) -> Report:
+    """For a terminal."""
+    routes = findings.routes
+    conclusions = [findings.conclusion(route).text for route in routes]
+    tables = [routes_table(findings, routes, "Each route and law"), measures_table(findings)]
+    return Report(
+        title=title(findings),
+        conclusions=[headline(findings)],
+        blocks=[Lines(conclusions if routes[1:] else []), *(t for t in tables if t.rows)],
+        notes=caveats(findings),
+    )
+
+
+def page(findings: Findings, tallies: Mapping[str, Tally]) -> Report:
+    """Each route's conclusion, and its logged and controlled day side by side."""
+    ways = {law: summarise(tally).directions for law, tally in tallies.items()}
+    advice, chapters = [], []
+    for number, route in enumerate(findings.routes, 1):
+        name, conclusion, anchor = findings.names[route], findings.conclusion(route), f"r{number}"
+        verdict = Cell(conclusion.heading, VERDICT_STYLES.get(conclusion.verdict, "soft"))
+        advice.append((Cell(name, "badge", link=anchor), verdict, conclusion.text))
+        blocks: list[Block] = [conclusion.text]
+        if law := conclusion.law:
+            blocks.append(routes_table(findings, [route]))
+        controlled = ways[law].get(route, []) if law else []
+        for logged in ways[NO_CONTROL].get(route, []) if number <= ROUTES_DRAWN else ():
+            if logged.checkpoints:
+                blocks.append(_side_by_side(logged, controlled, law, tallies[NO_CONTROL].timetable))
+        chapters.append(Section(conclusion.heading, blocks, name, anchor))
+    overall: list[Block] = [Text(" ".join(caveats(findings)), "caveat")]
+    if len(advice) > 1:
+        overall.append(Table("What to do", (), advice, labels=2, prose=True))
+    return Report(
+        title=title(findings),
+        conclusions=[headline(findings)],
+        blocks=[*overall, measures_table(findings), *chapters],
+    )
+
+
+def _side_by_side(
+    logged: Direction, controlled: list[Direction], law: str | None, timetable: Timetable
+) -> Section:
+    """The hours are chosen by the logged day's trouble, and not by what control does with it."""
+
+    def course(way: Direction) -> list[str]:
+        return [way.way.towards, *(place.stop for place in way.checkpoints)]
+
+    versions = {"As logged": logged}
+    if law and (same := [way for way in controlled if course(way) == course(logged)]):
+        versions[f"Under {law_in_words(law)}"] = same[0]
+    charts = diagrams(versions, timetable, find(by_hour(logged, timetable)).hour)
+    return Section(f"To {logged.way.towards}", [*charts])
 
 
 def title(findings: Findings) -> str:
@@ -72,10 +136,10 @@ def measures_table(findings: Findings) -> Table:
         f"Means for each rider, trip or day, with 95% intervals over {UNITS[findings.unit()]}. "
         f"Rider cost is twice the wait plus the ride. Savings are against {findings.baseline}."
     )
-    return Table("All routes", ["", *findings.laws], rows, note)
+    return Table("All routes", ["", *findings.laws], rows, note=note)
 
 
-def routes_table(findings: Findings, routes: Collection[str]) -> Table:
+def routes_table(findings: Findings, routes: Collection[str], title: str = "") -> Table:
     shares, rows = findings.timed_shares, []
     for route in routes:
         heading = [findings.names[route], f"{shares[route]:.2g}"]
@@ -96,7 +160,7 @@ def routes_table(findings: Findings, routes: Collection[str]) -> Table:
         "The timed share is of riders who come for a published time. The last columns give "
         "the saving of the same holds if the true share is another."
     )
-    return Table("Each route and law", columns, rows, note)
+    return Table(title, columns, rows, labels=3, note=note)
 
 
 def as_json(findings: Findings) -> dict[str, Any]:

@@ -1,0 +1,34 @@
+"""What the words in reports mean, for a scheduler or a manager."""
+
+from controller.report.model import Table
+
+TERMS = {
+    "Excess wait": (
+        "How much longer a rider who turns up at random waits than the timetable promises. A "
+        "cancelled trip leaves a gap. A gap with an unheard bus in it is unknown, and is left out."
+    ),
+    "Headway CV": (
+        "How far the gaps between buses stray from the planned ones, as a share of the planned "
+        "gap. 0 is perfect; buses that came at random would score about 1."
+    ),
+    "Bunched": "Under a quarter of the planned gap behind the bus ahead.",
+    "On time": (
+        "Within the agency's window at a checkpoint: from one minute early to five minutes late, "
+        "unless the configuration sets another."
+    ),
+    "Hold": (
+        "Advice to wait beyond boarding. Layover and scheduled dwell are not holds. It is obeyed "
+        "if the bus leaves no more than 15 s early."
+    ),
+}
+
+
+def terms(*names: str) -> Table:
+    """For the end of a page."""
+    rows = [(name, TERMS[name]) for name in names]
+    return Table("How it is measured", (), rows, prose=True, style="terms")
+
+
+def defined(*names: str) -> list[str]:
+    """For the notes under a terminal's tables."""
+    return [f"{name}: {TERMS[name][0].lower()}{TERMS[name][1:]}" for name in names]

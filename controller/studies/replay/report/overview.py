@@ -1,0 +1,103 @@
+"""A replay in brief: each route's measures, what they rest on, and what became of the input."""
+
+from collections.abc import Iterator
+
+from controller.measures.summary import RouteMeasures, Summary
+from controller.report import figures
+from controller.report.model import Block, Lines, Table
+from controller.report.reasons import explain
+from controller.studies.replay.report.context import Intake, Origin
+
+CAVEATS: dict[Origin, str] = {
+    "log": (
+        "Regularity, wait and punctuality are the service as it ran. The holds are those that "
+        "bushold would have advised: a log does not say what drivers were told."
+    ),
+    "journal": (
+        "Regularity, wait and punctuality are the service as it ran. The holds are this "
+        "replay's, and are those sent on the day if the configuration is the same."
+    ),
+    "simulation": "These buses and riders are simulated. The figures are estimates.",
+}
+HEADINGS = (
+    "Route", "Excess\nwait", "Trips\nseen", "Planned\nheadway", "Headway\nCV", "Bunched",
+    "On\ntime", "Holds\nadvised", "Mean\nhold",
+)  # fmt: skip
+WELL_SEEN = 0.9
+"""A route with a smaller share of its trips seen is named."""
+ROUTES_NAMED = 5
+
+
+def overview(summary: Summary, origin: Origin, intake: Intake | None = None) -> Iterator[Block]:
+    total = summary.total
+    if summary.routes:
+        rows = [route_cells(route) for route in summary.routes]
+        yield Table("", HEADINGS, rows, total=route_cells(total) if rows[1:] else ())
+        made, lost = total.connections_made, total.connections_given_up
+        connections = [f"Connections: {made:,} made, {lost:,} given up."] if made or lost else []
+        yield Lines([*connections, *grounds(summary), *_not_held(summary), CAVEATS[origin]])
+    else:
+        yield "No bus was seen at a checkpoint, so there is nothing to measure."
+    if intake is not None:
+        yield from intake_blocks(intake)
+
+
+def route_cells(route: RouteMeasures) -> list[str]:
+    """Under HEADINGS."""
+    return [
+        route.name,
+        figures.seconds(route.excess_wait_s),
+        figures.percent(route.seen_share),
+        figures.minutes(route.headway_s),
+        figures.ratio(route.headway_cv),
+        figures.percent(route.bunched_share),
+        figures.percent(route.on_time_share),
+        figures.count(route.holds),
+        figures.seconds(route.mean_hold_s),
+    ]
+
+
+def intake_blocks(intake: Intake) -> Iterator[Block]:
+    share = f" ({intake.accepted / intake.read:.1%})" if intake.read else ""
+    rejected = sum(intake.rejected.values())
+    yield (
+        f"Events: {intake.read:,} read, {intake.accepted:,} accepted{share}, {rejected:,} rejected."
+    )
+    if rejected:
+        rows = [(why, figures.count(n), explain(why)) for why, n in intake.commonest_first()]
+        yield Table("", ("Reason", "Rejected", "Meaning"), rows, prose=True)
+
+
+def grounds(summary: Summary) -> Iterator[str]:
+    total = summary.total
+    cancelled = f" and {total.trips_cancelled:,} cancelled" if total.trips_cancelled else ""
+    yield f"Of {total.trips_due:,} trips due, {total.trips_seen:,} were seen{cancelled}."
+    if total.gaps:
+        yield (
+            f"Regularity and excess wait rest on {total.gaps:,} gaps with no unheard bus in them, "
+            f"and punctuality on {total.visits:,} checkpoint visits."
+        )
+    elif total.headway_s is not None:
+        yield "No two buses in a row were heard, so regularity and excess wait are not measured."
+    unheard = total.trips_due - total.trips_seen - total.trips_cancelled
+    if unheard and total.excess_wait_at_worst_s is not None:
+        yield (
+            "Trips that were not seen are taken to have run unheard. If no unheard bus ran, the "
+            f"excess wait was {figures.seconds(total.excess_wait_at_worst_s)}."
+        )
+    thin = sorted(
+        (route.seen_share, route.name)
+        for route in summary.routes
+        if route.seen_share is not None and route.seen_share < WELL_SEEN
+    )
+    if thin and len(summary.routes) > 1:
+        named = ", ".join(f"{name} ({figures.percent(seen)})" for seen, name in thin[:ROUTES_NAMED])
+        yield f"Routes with the fewest trips seen: {named}."
+
+
+def _not_held(summary: Summary) -> Iterator[str]:
+    """For the routes that let most bunched buses go."""
+    let_go = {route: sum(h.bunched_not_held.values()) for route, h in summary.holding.items()}
+    for route in sorted(summary.routes, key=lambda route: -let_go[route.route])[:ROUTES_NAMED]:
+        if let_go[route.route]:
+            yield f"Route {route.name}. {summary.holding[route.route].in_words()}"
