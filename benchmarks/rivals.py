@@ -1,6 +1,6 @@
 """The published rules that the default law is set against, and the terms that they get."""
 
-from controller.engine.decide.limits.hold_cap import TERMINAL_CAP_S
+from controller.engine.decide.limits.caps import TERMINAL_CAP_S
 from controller.settings.policy import Policy
 from controller.studies.simulate.loop import with_settings
 

@@ -3,6 +3,7 @@
 from bisect import bisect_right
 from collections.abc import Container
 from datetime import date, datetime, timedelta
+from typing import Literal
 from zoneinfo import ZoneInfo
 
 from msgspec import Struct
@@ -82,6 +83,8 @@ class Trip(Struct, frozen=True, eq=False, gc=False):
     frequencies: tuple[Frequency, ...] = ()
     version: int = 0
     """Its place in `Timetable.versions`."""
+    reliefs: "tuple[Relief, ...]" = ()
+    """In the order of their stops."""
 
 
 def starts(trip: Trip) -> list[int]:
@@ -123,6 +126,18 @@ class Service(Struct, frozen=True):
             return True
         in_season = self.first <= day <= self.last
         return in_season and self.weekdays[day.weekday()] and day not in self.removed
+
+
+class Relief(Struct, frozen=True, gc=False):
+    """A driver gets off on a trip: to hand the bus to another, or for a break."""
+
+    position: int
+    kind: Literal["relief", "break"]
+    service: Service
+    """The dates of the driver's run, which may be only some of the trip's."""
+    run: str
+    after_s: int = 0
+    """How long after the published arrival it is due."""
 
 
 class Affixes(Struct, frozen=True, gc=False):

@@ -162,7 +162,7 @@ class Connection(Struct, frozen=True, gc=False):
     riders: float
     state: Literal["waiting", "made", "given_up"]
     why: str = ""
-    """For `given_up`: too_late, cancelled, silent, mutual, dropped, released or left."""
+    """For `given_up`: too_late, cancelled, silent, mutual, full, dropped, released or left."""
 
 
 class NotRun(Struct, frozen=True, gc=False):

@@ -46,6 +46,7 @@ GIVEN_UP = {
     "too_late": "too late to wait for",
     "cancelled": "cancelled",
     "silent": "not reporting",
+    "full": "no room on the bus",
     "mutual": "waiting for this bus",
     "released": "the hold was ended",
     "dropped": "dropped by a dispatcher",

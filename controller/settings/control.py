@@ -13,6 +13,7 @@ Law = Literal[
 Seconds = Annotated[float, Field(ge=0, le=86_400)]
 Riders = Annotated[float, Field(ge=0, le=10_000)]
 MAX_KERNEL_REACH = 5
+USUAL_CAP_S = 120
 
 
 class Control(Section):
@@ -38,7 +39,7 @@ class Control(Section):
     """Seconds of boarding at a checkpoint for each second of headway."""
     slack_s: Seconds = 30
     """The slack assumed before a checkpoint whose published arrival and departure are equal."""
-    max_hold_s: Seconds = 120
+    max_hold_s: Seconds = USUAL_CAP_S
     """The longest hold for regularity."""
     max_trip_hold_s: Seconds | None = None
     """Holds for regularity stop once a trip has been held this long on its way. Unset: 2.5 times
@@ -49,8 +50,8 @@ class Control(Section):
     guaranteed_layover_s: Seconds = 0
     """The rest before a trip that even a late bus is given, as for charging."""
     max_terminal_hold_s: Seconds | None = None
-    """The longest hold for regularity at a trip's first stop. Unset: `max_hold_s`, or 300 under
-    `adaptive` if that is unset too."""
+    """The longest hold for regularity at a trip's first stop. Unset: `max_hold_s`, but 300 under
+    `adaptive` while that is 120."""
     min_hold_s: Seconds = 5
     """A shorter hold is not worth a driver's attention, and becomes `go`."""
     keep_timetable: bool | None = None

@@ -4,6 +4,7 @@ import math
 from bisect import bisect_right
 from collections.abc import Sequence
 from datetime import date, time, timedelta
+from functools import cached_property
 from typing import Annotated, Any, Literal, NamedTuple, Self, get_args
 
 from pydantic import BeforeValidator, Field, model_validator
@@ -121,6 +122,11 @@ class Rulebook:
         self._days: dict[tuple[date, str], tuple[list[float], list[InForce]]] = {}
         self.usual = self._combine(tuple(i for i, (_, r) in enumerate(self.rules) if r.always))
         """What holds where no rule by trip, day or hour fits."""
+
+    @cached_property
+    def possible(self) -> list[Control]:
+        """Each value that a key can have on this route is in one of these."""
+        return [self.usual.control, *(self._base.overridden(rule) for _, rule in self.rules)]
 
     def at(self, trip: str, day: date, day_s: float) -> InForce:
         """`day` is the service date, and `day_s` the published time in its GTFS seconds."""

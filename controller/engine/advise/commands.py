@@ -114,6 +114,15 @@ class Adviser:
                 state, journey, visit, decision.prospects, command.depart_at, outcome
             )
 
+    def make_way(self, stop: str, outcome: Outcome) -> None:
+        """A bus has come to a stop, so those that are holding there may have to give up a berth."""
+        state, place = self._state, self._network.berths.get(stop)
+        if place is None:
+            return
+        for visit in [state.visits[vehicle] for vehicle in state.holding]:
+            if visit.command and visit.command.stop in place.bays:
+                self.reconsider(visit, outcome)
+
     def tell_watchers(self, key: Key, outcome: Outcome) -> None:
         """There is news of a journey, so the holds that it could change are decided again."""
         for vehicle in list(self._state.watchers.get(key, ())):
@@ -173,6 +182,8 @@ class Adviser:
     def _matters(self, visit: Visit, command: Command, decision: Decision) -> bool:
         now, change_s = self._state.now, decision.depart_at - command.depart_at
         if decision.depart_at <= now or abs(change_s) >= max(self._network.limits.revise_s, 1):
+            return True
+        if decision.basis.get("limited_by") == "berths" and decision.reason != command.reason:
             return True
         awaited = [prospect for prospect in decision.prospects or () if prospect.awaited]
         # Once the feeders are in, the end of their riders' walk is no longer a forecast.

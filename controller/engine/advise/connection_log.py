@@ -71,4 +71,4 @@ def _status(prospect: Prospect, now: float, leaves_at: float, ended: str) -> Sta
         return "made", ""
     if not ended and leaves_at > now and (prospect.awaited or prospect.ready_at <= leaves_at):
         return "waiting", ""
-    return "given_up", ended or "too_late"
+    return "given_up", prospect.why_not or ended or "too_late"

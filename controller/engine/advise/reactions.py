@@ -46,8 +46,10 @@ class Reactions:
             leaves_here = stop.kind == "departure" and visit.index == index
             if leaves_here or visit.index < index:
                 adviser.close(visit, "left", outcome, stop.time if leaves_here else None)
-        if stop.still_there and stop.kind == "arrival" and index in stop.journey.course.points:
-            adviser.open(stop.journey, run, index, stop.time, outcome)
+        if stop.still_there and stop.kind == "arrival":
+            adviser.make_way(stop.journey.trip.pattern.stops[index], outcome)
+            if index in stop.journey.course.points:
+                adviser.open(stop.journey, run, index, stop.time, outcome)
         if stop.kind == "departure" and index == 0 and index in stop.journey.course.points:
             self._left_terminal(stop.journey.course.points[index], outcome)
         if run.key in self._state.watchers:

@@ -5,18 +5,8 @@ from typing import Any
 
 from msgspec import Struct
 
+from controller.engine.decide.limits import caps, doubts, drivers, places, riders
 from controller.engine.decide.limits.case import NO_LIMIT, Case, Limit
-from controller.engine.decide.limits.doubtful_trip import doubtful_trip
-from controller.engine.decide.limits.drivers_layover import drivers_layover
-from controller.engine.decide.limits.hold_cap import hold_cap
-from controller.engine.decide.limits.last_stop import last_stop
-from controller.engine.decide.limits.nearly_there import nearly_there
-from controller.engine.decide.limits.no_boarding import no_boarding
-from controller.engine.decide.limits.no_standing import no_standing
-from controller.engine.decide.limits.only_setting_down import only_setting_down
-from controller.engine.decide.limits.onward_connection import onward_connection
-from controller.engine.decide.limits.retimed_trip import retimed_trip
-from controller.engine.decide.limits.trip_budget import trip_budget
 from controller.engine.decide.not_held import explain
 from controller.engine.decide.regularity import Regularity
 from controller.engine.decide.transfers import Prospect, Transfers
@@ -24,23 +14,30 @@ from controller.engine.decide.virtual_schedule import Slot, find_slot
 from controller.engine.messages import Reason
 from controller.engine.network.schedule import Journey, Schedule
 from controller.engine.observe.calls import last_before, order_time
+from controller.engine.observe.starts import rested_at
 from controller.engine.predict.feeders import Feeders
 from controller.engine.predict.forecaster import Forecaster
 from controller.engine.state.memory import State
 from controller.engine.state.runs import Run
 from controller.engine.state.visits import Visit
 
-# A command's `limited_by` names the file in limits/ that cut its hold short.
-LAYOVER_LIMITS: tuple[Limit, ...] = (last_stop, doubtful_trip, retimed_trip)
-TRANSFER_LIMITS = (*LAYOVER_LIMITS, no_boarding, no_standing)
-TIMETABLE_LIMITS = (*TRANSFER_LIMITS, nearly_there)
+# A command's `limited_by` is the name of the function in limits/ that cut its hold short.
+LAYOVER_LIMITS: tuple[Limit, ...] = (places.last_stop, doubts.doubtful_trip, doubts.retimed_trip)
+TRANSFER_LIMITS = (*LAYOVER_LIMITS, places.no_boarding, places.no_standing)
+TIMETABLE_LIMITS = (*TRANSFER_LIMITS, places.nearly_there)
+RELIEF_LIMITS: tuple[Limit, ...] = (drivers.relief, drivers.drivers_break)
+"""They also end a wait for a feeder, unless the connection is guaranteed."""
 REGULARITY_LIMITS = (
     *TIMETABLE_LIMITS,
-    only_setting_down,
-    hold_cap,
-    trip_budget,
-    drivers_layover,
-    onward_connection,
+    places.only_setting_down,
+    riders.full_bus,
+    caps.hold_cap,
+    caps.trip_budget,
+    caps.on_time,
+    *RELIEF_LIMITS,
+    drivers.drivers_layover,
+    riders.onward_connection,
+    places.berths,
 )
 
 
@@ -92,6 +89,8 @@ class Decider:
         }
         if slot.headways.before_s is not None:
             basis["headway_s"] = round(slot.headways.before_s)
+        if case.journey.course.rulebook.rules and (fit := case.journey.in_force(visit.index).rules):
+            basis["rule"] = ", ".join(fit)
         decision = Decision(int(self._state.now), "regularity", slot, basis, free_at=case.free_at)
         if visit.declined or visit.overridden:
             basis["ended_by"] = "driver" if visit.declined else visit.ordered_by
@@ -102,12 +101,13 @@ class Decider:
                 decision.reason, basis["dispatcher"] = "dispatcher", visit.ordered_by
             return decision
         self._wait_for_timetable(case, decision)
+        if visit.index == 0:
+            self._let_driver_rest(case, decision)
         if visit.ordered_at is not None:
             basis.update(dispatcher=visit.ordered_by, why="ended")
             if visit.ordered_at >= decision.depart_at:
                 decision.depart_at, decision.reason = int(visit.ordered_at), "dispatcher"
         else:
-            self._let_driver_rest(case, decision)
             self._hold_for_regularity(case, decision)
             decision.regular_at = decision.depart_at
         return decision
@@ -118,8 +118,8 @@ class Decider:
         leader = last_before(state, journey.course.points[index], run, order_at)
         slot = find_slot(schedule, state, journey, run, index, visit.arrived_at, leader)
         return Case(
-            schedule, state, self._forecaster, self._feeders, journey, run, visit, slot, order_at,
-            slot.boarded_at,
+            schedule, state, self._forecaster, self._feeders, journey, run, visit,
+            journey.control(index), slot, order_at, slot.boarded_at,
         )  # fmt: skip
 
     def _wait_for_timetable(self, case: Case, decision: Decision) -> None:
@@ -133,15 +133,15 @@ class Decider:
             decision.depart_at, decision.reason = int(earliest_at), "timetable"
 
     def _let_driver_rest(self, case: Case, decision: Decision) -> None:
-        """Give back the part of the least layover that holds on the trip before have taken."""
-        rests_until = math.floor(case.run.rests_until)
-        if case.visit.index == 0 and rests_until > case.free_at:
-            decision.free_at = case.free_at = decision.basis["rested_at"] = rests_until
+        rests_until = math.floor(rested_at(self._schedule, self._state, case.journey, case.run))
+        if rests_until > case.free_at:
+            decision.earliest_at = decision.basis["rested_at"] = rests_until
+            decision.free_at = case.free_at = max(case.free_at, rests_until)
             if rests_until > decision.depart_at:
                 decision.depart_at, decision.reason = rests_until, "timetable"
 
     def _hold_for_regularity(self, case: Case, decision: Decision) -> None:
-        control, free_at, basis = case.journey.course.control, case.free_at, decision.basis
+        control, free_at, basis = case.control, case.free_at, decision.basis
         barred = "limited_by" in basis
         wish = self._regularity.wish(case, basis)
         if barred:
@@ -164,16 +164,20 @@ class Decider:
             wish.account(depart_at, basis)
 
     def _wait_for_feeders(self, case: Case, decision: Decision) -> None:
+        if case.control.transfer_policy == "off":
+            return
         free_at = max(decision.depart_at, self._state.now)
         allowed_at = min(limit(case, NO_LIMIT) for limit in TRANSFER_LIMITS)
-        wait = self.transfers.decide(case.journey, case.run, case.visit, free_at, allowed_at)
+        relieved_at = min(allowed_at, *(limit(case, NO_LIMIT) for limit in RELIEF_LIMITS))
+        wait = self.transfers.decide(
+            case.journey, case.run, case.visit, free_at, allowed_at, relieved_at
+        )
         decision.prospects = wait.prospects
         decision.basis.update(wait.basis)
         if wait.until is None:
             return
         awaited = [prospect for prospect in wait.prospects if prospect.awaited]
-        cap = decision.slot.published_at + max(p.planned.max_wait_s for p in awaited)
-        depart_at = min(math.ceil(wait.until), math.floor(min(cap, allowed_at)))
+        depart_at = min(math.ceil(wait.until), math.floor(max(p.latest_at for p in awaited)))
         if depart_at > decision.depart_at:
             decision.depart_at, decision.reason = depart_at, "transfer"
             decision.basis["feeders"] = [

@@ -36,7 +36,7 @@ def ease_off(
     if not ahead or (standing is not None and standing.index <= run.index):
         return None
     index, forecast = min(ahead), forecaster.of_run(journey, run)
-    if course.control.law != "adaptive" or forecast.overdue_s > 0:
+    if journey.control(index).law != "adaptive" or forecast.overdue_s > 0:
         return None
     arrives_at = forecast.at(index).arrives_at
     visit = Visit("", vehicle, run.key, index, arrives_at)

@@ -12,16 +12,21 @@ REASONS = {
     "law_asks_none": "The route's law asks for no hold.",
     "too_short": "The hold would be too short to trouble the driver with.",
     "ended": "The driver or a dispatcher has ended the hold.",
-    # The rest name the files of limits/.
+    # The rest name the functions in limits/.
+    "berths": "Another bus needs the berth.",
     "doubtful_trip": "The bus may not be on the trip that it names.",
+    "drivers_break": "A hold would eat into the driver's break.",
     "drivers_layover": "The gap may be only a dead radio, and the driver's layover comes first.",
+    "full_bus": "The bus is full.",
     "hold_cap": "The bus has stood here as long as it may.",
     "last_stop": "The trip ends here.",
     "nearly_there": "The trip is nearly over, and nobody further on would gain.",
     "no_boarding": "Nobody may board here.",
     "no_standing": "Buses may not stand here.",
+    "on_time": "A hold would make the bus late.",
     "only_setting_down": "Nobody may board further on, so nobody there would gain.",
     "onward_connection": "Riders aboard would miss a connection.",
+    "relief": "A hold would make the bus too late for its driver's relief.",
     "retimed_trip": "A feed has given the trip other times.",
     "trip_budget": "The trip has been held as long as it may.",
 }

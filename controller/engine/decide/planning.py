@@ -4,8 +4,8 @@ from typing import Any
 
 from msgspec import Struct
 
+from controller.engine.decide.limits.caps import cap_s
 from controller.engine.decide.limits.case import Case
-from controller.engine.decide.limits.hold_cap import cap_s
 from controller.engine.decide.stretches import FOLLOWERS, HORIZON_S, Place, stretches_ahead
 from controller.engine.network.checkpoints import DWELL_WORTH_USING_S
 from controller.engine.observe.legs import usual_dwell_s
@@ -84,7 +84,7 @@ def _if_it_pays(case: Case, neighbours: Neighbours, basis: Basis) -> Wish | None
     basis["riders_aboard"] = round(aboard)
     price = prices.for_those_aboard(aboard) + _price_of_lateness(here, headway_s)
     further_on = here.demand.boarding(visit, journey.course.last) + NEXT_TRIP * here.demand.riders
-    most = journey.course.control.wait_weight * further_on * _first_gain(uneven, timed)
+    most = case.control.wait_weight * further_on * _first_gain(uneven, timed)
     if not early and most <= price:
         basis["why"] = "costs_more"
         return None
@@ -100,7 +100,7 @@ def _if_it_pays(case: Case, neighbours: Neighbours, basis: Basis) -> Wish | None
 def _solve(
     case: Case, stretches: list[Stretch], ready_at: float, price: float, basis: Basis
 ) -> Plan | None:
-    control = case.journey.course.control
+    control = case.control
     longest_s = case.free_at + cap_s(control, case.visit.index) - ready_at
     if longest_s <= 0:
         basis["why"] = "hold_cap"
@@ -153,7 +153,7 @@ def _first_gain(uneven: float, timed: float) -> float:
 
 def _by_simple_law(case: Case, basis: Basis) -> Wish:
     """With no bus known on one side, only an early bus is held, and never past its time."""
-    slot, f0 = case.slot, case.journey.course.control.f0
+    slot, f0 = case.slot, case.control.f0
     basis.update(law="simple", f0=f0, why="no_forecast")
     simple_at = linear.simple_departure(slot.departure_at, f0, slot.deviation_s)
     return Wish(min(simple_at, slot.departure_at))

@@ -22,12 +22,12 @@ class Regularity:
 
     def wish(self, case: Case, basis: Basis) -> Wish | None:
         """What the law asks for, before any limit, if anything. Fills in `basis`."""
-        course, slot, visit = case.journey.course, case.slot, case.visit.index
-        law = basis["law"] = course.control.law if visit in course.regulated else "off"
+        control, slot, visit = case.control, case.slot, case.visit.index
+        law = basis["law"] = control.law if case.journey.course.regulates(visit, control) else "off"
         if law == "off":
             return None
         if law in ("simple", "timetable"):
-            basis["f0"] = f0 = course.control.f0 if law == "simple" else 0.0
+            basis["f0"] = f0 = control.f0 if law == "simple" else 0.0
             return Wish(linear.simple_departure(slot.departure_at, f0, slot.deviation_s))
         if visit == 0 and slot.published_at > self._state.now + DECIDE_DISPATCH_S:
             return Wish(slot.departure_at)
@@ -37,7 +37,7 @@ class Regularity:
         return None if depart_at is None else Wish(depart_at)
 
     def _by_neighbours(self, case: Case, basis: Basis) -> float | None:
-        control, slot = case.journey.course.control, case.slot
+        control, slot = case.control, case.slot
         kernel = None if control.law in FOLLOWERS_NEEDED else _kernel(control, slot.beta)
         wanted = FOLLOWERS_NEEDED[control.law] if kernel is None else max(0, -min(kernel))
         leaders, followers = case.look_around(self._neighbours, wanted, basis)

@@ -5,13 +5,14 @@ from itertools import pairwise
 
 from msgspec import Struct
 
+from controller.engine.decide.limits.caps import cap_s
 from controller.engine.decide.limits.case import Case
-from controller.engine.decide.limits.hold_cap import cap_s
 from controller.engine.network.headways import Headways, headways
 from controller.engine.network.schedule import Journey
+from controller.engine.network.timed_service import latest_on_time_at
 from controller.engine.observe.legs import habits_of
 from controller.engine.observe.starts import pull_out_s, usually_there_at
-from controller.engine.predict.demand import Demand, timed_shares
+from controller.engine.predict.demand import Demand, room, timed_shares
 from controller.engine.predict.neighbours import Neighbour, Neighbours
 from controller.engine.predict.timeline import NEVER_WAITS, Expected
 from controller.laws import prices
@@ -100,22 +101,21 @@ def _next_trip(
 def _stretch(case: Case, place: Place, end: int, from_at: float, more_aboard: float) -> Stretch:
     demand, expected = place.demand, place.expected
     journey, visit = demand.journey, expected.visit
-    course, control = journey.course, journey.course.control
+    course, control = journey.course, journey.control(visit)
     headway_s = place.gaps.usual_s or HORIZON_S
     span_s = max(journey.arrival(end) - journey.departure(visit), 1)
     near = math.exp(min(from_at - expected.leaves_at, 0) / HORIZON_S)
-    longest_s = 0.0
-    for each in course.leg_ends[course.leg_of[visit] : course.leg_of[end - 1] + 1]:
-        if each in course.regulated and course.may_hold(each):
-            longest_s += cap_s(control, each)
+    checkpoints = course.leg_ends[course.leg_of[visit] : course.leg_of[end - 1] + 1]
+    longest_s = _caps_s(journey, checkpoints)
     price = near * prices.for_those_aboard(demand.aboard(visit))
     doubt = near * prices.doubt(demand.riders, headway_s)
     late_s = expected.leaves_at - journey.departure(visit)
     itself = Departure(journey.key, expected.leaves_at, late_s, _carried(expected))
     departures = [*map(_departure, place.leaders[:1]), itself, *map(_departure, place.followers)]
     for departure in departures[1:-1]:
-        if departure.carried:
-            departure.cap_s, departure.price, departure.doubt = longest_s, price, doubt
+        if departure.carried and checkpoints:
+            departure.cap_s = _allowed_s(case, departure, journey, checkpoints, longest_s)
+            departure.price, departure.doubt = price, doubt
     itself.price = max(itself.price + near * prices.for_those_aboard(more_aboard), 0)
     _, timed = timed_shares(case.state, journey, visit, place.gaps)
     waiting = control.wait_weight * demand.boarding(visit, end)
@@ -128,6 +128,32 @@ def _stretch(case: Case, place: Place, end: int, from_at: float, more_aboard: fl
         (1 - timed) * demand.riding(visit, end),
         (1 - timed) * habits_of(case.state, journey).boarding_share * span_s / headway_s,
     )
+
+
+def _caps_s(journey: Journey, checkpoints: list[int]) -> float:
+    """All that the settings in force at these checkpoints let a journey be held there."""
+    course, longest_s = journey.course, 0.0
+    for visit in checkpoints:
+        control = journey.control(visit)
+        if control.law != "off" and course.regulates(visit, control) and course.may_hold(visit):
+            longest_s += cap_s(control, visit)
+    return longest_s
+
+
+def _allowed_s(
+    case: Case, departure: Departure, own: Journey, checkpoints: list[int], longest_s: float
+) -> float:
+    """The longest that a bus can be held on a stretch where the deciding one has `longest_s`."""
+    journey, course = case.schedule.journey(departure.bus), own.course
+    visit = journey.course.visit_of.get(course.points[checkpoints[0]], 0)
+    if journey is not own and journey.course.rulebook.rules:
+        shared = (journey.course.visit_of.get(course.points[each]) for each in checkpoints)
+        longest_s = _caps_s(journey, [each for each in shared if each is not None])
+    run = case.state.run_of(journey.key)
+    if run is not None and not room(journey, run, visit):
+        return 0.0
+    spare_s = latest_on_time_at(journey, visit, case.slot.keeps_timetable) - departure.at
+    return min(longest_s, spare_s) if spare_s >= 0 else longest_s
 
 
 def _departure(neighbour: Neighbour) -> Departure:

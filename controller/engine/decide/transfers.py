@@ -7,6 +7,7 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from controller.engine.network.schedule import Journey, Key
+from controller.engine.predict.demand import room
 from controller.engine.predict.feeders import Feeders, Planned
 from controller.engine.predict.forecast import Forecast
 from controller.engine.predict.forecaster import Forecaster
@@ -39,6 +40,8 @@ class Prospect(Struct, gc=False):
     carrier: Key | None = None
     forecast: Forecast | None = None
     awaited: bool = False
+    latest_at: float = 0.0
+    """How long the limits let the bus wait for it."""
 
 
 class Wait(Struct, frozen=True):
@@ -82,34 +85,47 @@ class Transfers:
         return replace(prospect, planned=replace(planned, guaranteed=True, max_wait_s=longest_s))
 
     def decide(
-        self, journey: Journey, run: Run, visit: Visit, free_at: float, allowed_at: float
+        self,
+        journey: Journey,
+        run: Run,
+        visit: Visit,
+        free_at: float,
+        allowed_at: float,
+        relieved_at: float,
     ) -> Wait:
-        """The bus would leave at `free_at` if it waited for nobody, and must by `allowed_at`."""
+        """The bus would leave at `free_at` if it waited for nobody, and must by `allowed_at`.
+
+        Only a guaranteed connection keeps it past `relieved_at`.
+        """
         prospects = self.prospects(journey, visit)
         published_at = journey.departure(visit.index)
         aboard = self.riders_delayed(journey, run, visit.index)
-        pending = []
+        places, pending = room(journey, run, visit.index), []
         for prospect in prospects:
             if prospect.ready_at is None:
                 continue
+            planned = prospect.planned
+            limit_at = allowed_at if planned.guaranteed else relieved_at
+            prospect.latest_at = min(published_at + planned.max_wait_s, limit_at)
             if prospect.arrived and prospect.ready_at <= free_at:
                 # A count taken after they boarded has them already.
                 if run.load is None or visit.index == 0 or prospect.ready_at > visit.arrived_at:
-                    aboard += prospect.planned.riders
-            elif min(published_at + prospect.planned.max_wait_s, allowed_at) > free_at:
+                    aboard, places = aboard + planned.riders, places - planned.riders
+            elif prospect.latest_at > free_at:
                 pending.append(prospect)
+        pending.sort(key=lambda p: p.ready_at or 0)
+        riders = _taken(pending, places)
+        del pending[len(riders) :]
         # Feeders due in before the bus is free need no decision until the last review before then.
         can_defer = free_at - self._state.now > 60
         if not pending or (can_defer and all((p.ready_at or 0) <= free_at for p in pending)):
             return Wait(None, prospects, {})
-        pending.sort(key=lambda p: p.ready_at or 0)
-        control = journey.course.control
+        control = journey.control(visit.index)
         next_bus_at = self.feeders.next_bus_at(journey, visit.index)
         next_bus_s = control.last_trip_miss_s if next_bus_at is None else next_bus_at - free_at
-        latest = [min(published_at + p.planned.max_wait_s, allowed_at) - free_at for p in pending]
         feeders = [
-            _as_feeder(p, self._arrival(p, free_at), free_at, latest_s, next_bus_s)
-            for p, latest_s in zip(pending, latest, strict=True)
+            _as_feeder(p, self._arrival(p, free_at), free_at, taken, next_bus_s)
+            for p, taken in zip(pending, riders, strict=True)
         ]
         longest_s = max(feeder.latest for feeder in feeders)
         steps = min(MOST_STEPS, max(1, int(longest_s / SEARCH_STEP_S)))
@@ -158,7 +174,7 @@ class Transfers:
 
     def riders_delayed(self, journey: Journey, run: Run | None, visit: int) -> float:
         """Everyone whom a wait delays: those on the bus, and those waiting further on."""
-        course, control = journey.course, journey.course.control
+        course, control = journey.course, journey.control(visit)
         day_s = journey.key[2] + journey.trip.departures[visit]
         known = course.profile_leg(course.leg_of[visit], day_s)
         aboard = control.riders_aboard
@@ -234,10 +250,22 @@ def _is_heard(forecast: Forecast) -> bool:
     return forecast.carrier is not None and not forecast.silent
 
 
+def _taken(pending: list[Prospect], places: float) -> list[float]:
+    """The riders for whom there is room, from each feeder in turn until the bus is full."""
+    taken = []
+    for prospect in pending:
+        if places <= 0:
+            prospect.why_not = "full"
+        else:
+            taken.append(min(prospect.planned.riders, places))
+            places -= taken[-1]
+    return taken
+
+
 def _as_feeder(
-    prospect: Prospect, arrival: Mixture, free_at: float, latest_s: float, next_bus_s: float
+    prospect: Prospect, arrival: Mixture, free_at: float, riders: float, next_bus_s: float
 ) -> Feeder:
-    riders = prospect.planned.riders
+    latest_s = prospect.latest_at - free_at
     if prospect.planned.guaranteed:
         within_reach = (prospect.ready_at or 0) < free_at + latest_s
         in_time = sum(w for w, mean, sd in arrival if mean - sd < latest_s)

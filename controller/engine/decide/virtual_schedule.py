@@ -5,7 +5,7 @@ from msgspec import Struct
 from controller.engine.network.headways import LONGEST_BOARDING_GAP_S, Headways, headways
 from controller.engine.network.layover import is_layover
 from controller.engine.network.schedule import Journey, Schedule
-from controller.engine.network.timed_service import keeps_timetable
+from controller.engine.network.timed_service import earliest_departure_at, keeps_timetable
 from controller.engine.state.memory import State
 from controller.engine.state.runs import Call, Run
 
@@ -22,11 +22,8 @@ class Slot(Struct, frozen=True, gc=False):
     """The end of expected boarding."""
     keeps_timetable: bool
     layover: bool
-
-    @property
-    def earliest_at(self) -> float:
-        """The published departure, where the bus should wait for it."""
-        return self.published_at if self.keeps_timetable or self.layover else 0.0
+    earliest_at: float
+    """How long an early bus waits, whatever the law says."""
 
 
 def find_slot(
@@ -38,7 +35,7 @@ def find_slot(
     arrived_at: float,
     leader: Call | None,
 ) -> Slot:
-    course, control = journey.course, journey.course.control
+    course, control = journey.course, journey.control(visit)
     gaps = headways(schedule, journey, visit)
     published_at = journey.departure(visit)
     departure_at = published_at + run.shift_s
@@ -64,6 +61,8 @@ def find_slot(
     else:
         deviation_s = arrived_at - departure_at + (dwell_s or beta * planned_s + slack_s)
     boarding_s = beta * gap_s
+    keeps = keeps_timetable(schedule, journey, visit, gaps, state.cancellations)
+    layover = is_layover(journey, visit)
     return Slot(
         published_at,
         departure_at,
@@ -71,6 +70,7 @@ def find_slot(
         gaps,
         beta,
         arrived_at + boarding_s,
-        keeps_timetable(schedule, journey, visit, gaps, state.cancellations),
-        is_layover(journey, visit),
+        keeps,
+        layover,
+        published_at if layover else earliest_departure_at(journey, visit, keeps),
     )

@@ -6,6 +6,12 @@ from feeds.timetable import Trip
 DWELL_WORTH_USING_S = 60
 MANY_STOPS = 8
 NEARLY_ALL = 0.7
+Choice = tuple[str, ...] | float
+
+
+def choice_of(control: Control) -> Choice:
+    """Settings that agree on this have the same checkpoints."""
+    return control.checkpoint_spacing_s if control.checkpoints is None else control.checkpoints
 
 
 def marks_timepoints(trip: Trip) -> bool:

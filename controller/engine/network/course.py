@@ -2,6 +2,7 @@
 
 from msgspec import Struct
 
+from controller.engine.network.checkpoints import Choice, choice_of
 from controller.settings.control import Control
 from controller.settings.profile import Leg
 from controller.settings.rules import Rulebook
@@ -32,6 +33,8 @@ class Course(Struct, eq=False):
     """By such a name. It also has the hubs that these trips pass without waiting."""
     regulated: set[int]
     """The checkpoints that hold for regularity; the others are there for transfers alone."""
+    regulated_by: dict[Choice, set[int]]
+    """Which of those each choice of checkpoints has, if rules change the choice."""
     hubs: set[int]
     """Visits at which the bus waits for feeders."""
     feeds: set[int]
@@ -42,6 +45,8 @@ class Course(Struct, eq=False):
     """The position after the last at which they may. From there on, the trip only sets down."""
     stop_limits: dict[int, float]
     """The longest hold, at the checkpoints where the agency limits it."""
+    terminal_rest_s: float | None
+    """The layover that its first stop guarantees, if that has a setting of its own."""
     sets_down: dict[int, str]
     """The visits at which riders may get off, with each one's station."""
     onward: dict[int, frozenset[str]]
@@ -52,6 +57,10 @@ class Course(Struct, eq=False):
     legs: list[str]
     calibrated: list[list[Leg]]
     """For each leg, what the profile says of it, by period."""
+
+    def regulates(self, visit: int, control: Control) -> bool:
+        by_choice = self.regulated_by
+        return visit in (by_choice[choice_of(control)] if by_choice else self.regulated)
 
     def may_hold(self, visit: int) -> bool:
         return visit in self.boards and self.stop_limits.get(visit) != 0

@@ -17,4 +17,11 @@ def planned_layover_s(inbound: Journey, outbound: Journey) -> float:
 
 def least_layover_s(inbound: Journey, outbound: Journey) -> float:
     """What a late bus still stands between two trips."""
-    return min(outbound.course.control.least_layover_s, planned_layover_s(inbound, outbound))
+    least_s = min(outbound.control(0).least_layover_s, planned_layover_s(inbound, outbound))
+    return max(least_s, guaranteed_layover_s(outbound))
+
+
+def guaranteed_layover_s(journey: Journey) -> float:
+    """The rest before a journey that its bus gets however late it is."""
+    at_terminal_s = journey.course.terminal_rest_s
+    return journey.control(0).guaranteed_layover_s if at_terminal_s is None else at_terminal_s

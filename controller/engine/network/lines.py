@@ -4,8 +4,9 @@ from collections import Counter, defaultdict
 from collections.abc import Collection
 from itertools import pairwise
 
-from controller.engine.network import checkpoints
+from controller.engine.network.checkpoints import Choice, choice_of, choose
 from controller.engine.network.course import Course
+from controller.engine.network.stop_rules import StopRules
 from controller.engine.network.transfer_rules import TransferRules
 from controller.settings.control import Control
 from controller.settings.policy import Policy
@@ -39,13 +40,9 @@ class Network:
         self.limits = policy.limits
         self.stations = Stations(timetable)
         self.transfer_rules = TransferRules(timetable, policy.transfers)
-        # A bay's own rule comes last, and so outranks its station's.
-        self._stop_limits = {
-            bay: longest_s
-            for place in sorted(policy.stops, key=lambda place: -len(self.stations.within(place)))
-            if (longest_s := policy.stops[place].max_hold_s) is not None
-            for bay in self.stations.within(place)
-        }
+        self._stop_rules = StopRules(policy.stops, self.stations)
+        self.berths = self._stop_rules.berths
+        self.has_reliefs = any(trip.reliefs for trip in timetable.trips.values())
         self.unheld = unheld_routes(timetable, policy)
         """Routes that are followed only as feeders."""
         feeding = self._feeding(self.unheld) if only_routes is not None else set()
@@ -81,8 +78,9 @@ class Network:
             self._profile[leg.route, leg.direction, leg.from_stop, leg.to_stop].append(leg)
         self._lines: dict[str, dict[Variant, Course]] = {}
         self.lines_at: dict[str, list[str]] = defaultdict(list)
-        """For each stop where riders change, the lines that call there."""
+        """For each stop where riders change or berths are counted, the lines that call there."""
         changing = self.transfer_rules.feeder_stops | self.transfer_rules.hub_stops
+        changing |= frozenset(self.berths)
         for line, variants in self._trips.items() if changing else ():
             served = {stop for _, _, pattern, _ in variants for stop in pattern.stops}
             for stop in served & changing:
@@ -119,9 +117,8 @@ class Network:
                 trip = trips[len(trips) // 2]
                 control = self.controls[trip.route]
                 sisters = taken[trip.version, NO_DIRECTION if control.line else trip.direction]
-                chosen = checkpoints.choose(trip, self._with_bays(control), sisters)
-                chosen = set() if trip.route in self.unheld else chosen
-                sisters.update(trip.pattern.stops[i] for i in chosen)
+                chosen = self._checkpoints(trip, sisters)
+                sisters.update(trip.pattern.stops[i] for i in chosen[choice_of(control)])
                 alike: dict[Variant, list[Trip]] = defaultdict(list)
                 for each in trips:
                     alike[self._variant(each)].append(each)
@@ -129,13 +126,22 @@ class Network:
                     courses[variant] = self._course(line, some, chosen)
         return self._lines[line]
 
+    def _checkpoints(self, trip: Trip, taken: set[str]) -> dict[Choice, set[int]]:
+        """For each choice that the route's settings may make at some time."""
+        choices = {choice_of(control): control for control in self.rulebooks[trip.route].possible}
+        held = trip.route not in self.unheld
+        return {
+            choice: choose(trip, self._with_bays(control), taken) if held else set()
+            for choice, control in choices.items()
+        }
+
     def _with_bays(self, control: Control) -> Control:
         if control.checkpoints is None:
             return control
         bays = [bay for place in control.checkpoints for bay in self.stations.within(place)]
         return control.model_copy(update={"checkpoints": tuple(bays)})
 
-    def _course(self, line: str, trips: list[Trip], chosen: set[int]) -> Course:
+    def _course(self, line: str, trips: list[Trip], chosen: dict[Choice, set[int]]) -> Course:
         trip, control = trips[0], self.controls[trips[0].route]
         pattern, stops = trip.pattern, trip.pattern.stops
         visit, leave = _visits(stops)
@@ -143,12 +149,15 @@ class Network:
         by_stop: dict[str, list[int]] = {}
         for i in sorted(set(visit)):
             by_stop.setdefault(stops[i], []).append(i)
-        regulated = {visit[i] for i in chosen} - {last}
+        regulated_by = {key: {visit[i] for i in some} - {last} for key, some in chosen.items()}
+        regulated = {i for some in regulated_by.values() for i in some}
+        rulebook, longest_s = self.rulebooks[trip.route], self._stop_rules.longest_hold_s
+        may_wait = any(each.transfer_policy != "off" for each in rulebook.possible)
         hubs = {
             visit[i]
             for i in range(last)
             if pattern.pickups[i]
-            and control.transfer_policy != "off"
+            and may_wait
             and trip.route not in self.unheld
             and self.transfer_rules.waits_at(stops[i], trip)
         }
@@ -180,7 +189,7 @@ class Network:
         return Course(
             line=line,
             control=control,
-            rulebook=self.rulebooks[trip.route],
+            rulebook=rulebook,
             trips=trips,
             visit=visit,
             leave=leave,
@@ -190,13 +199,13 @@ class Network:
             points=points,
             visit_of={name: i for i, name in names.items()},
             regulated=regulated,
+            regulated_by=regulated_by if len(regulated_by) > 1 else {},
             hubs=hubs,
             feeds=feeds,
             boards={i for i in points if any(pattern.pickups[i : leave[i] + 1])},
             boarding_ends=max((i + 1 for i in range(last) if pattern.pickups[i]), default=last),
-            stop_limits={
-                i: self._stop_limits[stops[i]] for i in points if stops[i] in self._stop_limits
-            },
+            stop_limits={i: longest_s[stops[i]] for i in points if stops[i] in longest_s},
+            terminal_rest_s=self._stop_rules.layover_s.get(stops[0]),
             sets_down=sets_down,
             onward={i: frozenset(s for at, s in sets_down.items() if at > i) for i in names},
             leg_ends=leg_ends,

@@ -72,6 +72,7 @@ class Day:
         self.lines: dict[str, list[Journey]] = {}
         self.departures: dict[str, Board] = {}
         self.arrivals: dict[str, Board] = {}
+        self.calls: dict[str, Board] = {}
         self.waiting: dict[str, Board] = {}
         self.blocks: dict[str, tuple[Journey | None, Journey | None]] = {}
 
@@ -158,6 +159,13 @@ class Schedule:
                 [(j.departure(v), j, v) for j, v in calls if v in j.course.hubs]
             )
         return day.waiting[stop]
+
+    def calls(self, ordinal: int, stop: str) -> Board:
+        """The arrivals of every route at a stop whose berths are counted."""
+        day = self.day(ordinal)
+        if stop not in day.calls:
+            day.calls[stop] = _board([(j.arrival(v), j, v) for j, v in self._calls(ordinal, stop)])
+        return day.calls[stop]
 
     def earlier_in_block(self, journey: Journey) -> Journey | None:
         """The journey that the same bus is planned to run just before this one."""

@@ -1,6 +1,6 @@
 """What the buses so far have taught of a terminal: how long they take to turn and to pull out."""
 
-from controller.engine.network.layover import least_layover_s
+from controller.engine.network.layover import guaranteed_layover_s, least_layover_s
 from controller.engine.network.schedule import Journey, Schedule
 from controller.engine.observe.legs import fit_of, kept_fit
 from controller.engine.state.memory import State
@@ -61,7 +61,19 @@ def pull_out_s(state: State, journey: Journey) -> float:
 def turn_s(state: State, inbound: Journey, journey: Journey) -> float:
     """From the end of one trip until a late bus is ready for the next."""
     fit = state.fits.get(journey.course.legs[0])
-    return least_layover_s(inbound, journey) if fit is None or fit.turn_s < 0 else fit.turn_s
+    if fit is None or fit.turn_s < 0:
+        return least_layover_s(inbound, journey)
+    return max(fit.turn_s, guaranteed_layover_s(journey))
+
+
+def rested_at(schedule: Schedule, state: State, journey: Journey, run: Run) -> float:
+    """When a bus at its first stop has had the rest that it is owed. 0 if it is owed none."""
+    rest_s = guaranteed_layover_s(journey)
+    if run.rests_until or not rest_s or run.index != 0:
+        return run.rests_until
+    # The end of the trip before was not heard. A block's first trip comes from the garage.
+    from_garage = journey.trip.block and schedule.earlier_in_block(journey) is None
+    return 0.0 if from_garage else run.arrived_at + rest_s
 
 
 def turned_at(schedule: Schedule, state: State, journey: Journey) -> float:

@@ -1,6 +1,11 @@
 """A vehicle is in one place: going on to the next trip, and leaving one unfinished."""
 
-from controller.engine.network.layover import LAYOVER_S, least_layover_s, planned_layover_s
+from controller.engine.network.layover import (
+    LAYOVER_S,
+    guaranteed_layover_s,
+    least_layover_s,
+    planned_layover_s,
+)
 from controller.engine.network.schedule import Journey, Schedule
 from controller.engine.observe.calls import forget_call
 from controller.engine.observe.changes import Elsewhere, Nearing, News, Seen
@@ -113,9 +118,13 @@ class TripChanges:
 
 def _carry_over(inbound: Journey, ended: Run, outbound: Journey, run: Run) -> None:
     """What a bus takes from the trip that it has ended into the one that it starts."""
+    rest_s = guaranteed_layover_s(outbound)
     if ended.stood_s:
+        # The driver gets back what holds have taken from the least layover.
         unheld_s = max(outbound.base - ended.arrived_at + ended.stood_s, 0)
-        run.rests_until = ended.arrived_at + min(least_layover_s(inbound, outbound), unheld_s)
+        rest_s = max(rest_s, min(least_layover_s(inbound, outbound), unheld_s))
+    if rest_s:
+        run.rests_until = ended.arrived_at + rest_s
     if run.load is None and planned_layover_s(inbound, outbound) < LAYOVER_S:
         # A bus with no time to rest runs through, and its riders stay aboard.
         run.load = ended.load

@@ -1,9 +1,12 @@
 """How many ride a journey, and how they come: from counts where there are any, else assumed."""
 
+import math
+
 from controller.engine.network.headways import Headways
 from controller.engine.network.schedule import Journey
 from controller.engine.observe.legs import fit_of
 from controller.engine.state.memory import State
+from controller.engine.state.runs import Run
 from controller.laws import riders
 
 MEAN_ABOARD = 1 / 3
@@ -19,7 +22,7 @@ class Demand:
         self._length_s = max(journey.trip.arrivals[course.last], 1)
         self._loads: dict[int, float] = {}
         # The setting counts as one more leg, so that a single odd count cannot set the scale.
-        counted, shares = max(course.control.riders_aboard, 1), MEAN_ABOARD
+        counted, shares = max(journey.control(0).riders_aboard, 1), MEAN_ABOARD
         for leg, name in enumerate(course.legs):
             fit = fit_of(state, journey, leg) if course.calibrated[leg] else state.fits.get(name)
             if fit is not None and fit.load >= 0:
@@ -49,6 +52,13 @@ class Demand:
         return self.riders * riders.aboard((self.along(visit) + self.along(end)) / 2)
 
 
+def room(journey: Journey, run: Run, visit: int) -> float:
+    """How many more riders a bus can take. One that reports no load is never taken to be full."""
+    if run.full:
+        return 0.0
+    return math.inf if run.load is None else max(journey.control(visit).capacity - run.load, 0)
+
+
 def timed_shares(state: State, journey: Journey, visit: int, gaps: Headways) -> tuple[float, float]:
     """The share of a checkpoint's riders who come for a published time, and who get that bus.
 
@@ -58,7 +68,7 @@ def timed_shares(state: State, journey: Journey, visit: int, gaps: Headways) -> 
     if journey.headway_s or not headway_s:
         return (1.0, 1.0) if headway_s is None and not journey.headway_s else (0.0, 0.0)
     fit = state.fits.get(course.legs[course.leg_of[visit]])
-    late_sd_s, share = fit.late_sd_s() if fit else 0.0, course.control.timed_share
+    late_sd_s, share = fit.late_sd_s() if fit else 0.0, journey.control(visit).timed_share
     if share is None:
         share = riders.timed_share(headway_s, late_sd_s)
     return share, share * riders.reliability(headway_s, late_sd_s)

@@ -88,7 +88,7 @@ class Feeders:
 
     def _find(self, journey: Journey, visit: int) -> tuple[list[Planned], bool]:
         """The feeders, and whether frequency-based ones make the answer change with time."""
-        stop, control = journey.trip.pattern.stops[visit], journey.course.control
+        stop, control = journey.trip.pattern.stops[visit], journey.control(visit)
         links, due = self._rules.to(stop), journey.departure(visit)
         opens = due - self._schedule.network.limits.transfer_window_s
         previous = due - journey.headway_s if journey.headway_s else None

@@ -4,7 +4,13 @@ from controller.engine.network.layover import is_layover
 from controller.engine.network.schedule import Journey, Key, Schedule
 from controller.engine.observe.legs import habits_of
 from controller.engine.observe.reporting import next_report, sends_departures
-from controller.engine.observe.starts import pull_out_s, turn_s, turned_at, usually_there_at
+from controller.engine.observe.starts import (
+    pull_out_s,
+    rested_at,
+    turn_s,
+    turned_at,
+    usually_there_at,
+)
 from controller.engine.predict.forecast import Forecast
 from controller.engine.predict.timeline import Expected, Timeline
 from controller.engine.state.memory import State
@@ -36,6 +42,9 @@ class Forecaster:
             self.made[key] = self._make(journey, LONGEST_CHAIN)
         return self.made[key]
 
+    def dropped(self, journey: Journey, visit: int) -> bool:
+        return self._state.dropped(journey.key, visit)
+
     def if_leaving(self, journey: Journey, run: Run | None, visit: int, at: float) -> Timeline:
         """The times of a bus that leaves a visit at a given time."""
         start = Expected(visit, at, 0.0, at, 0.0, journey.departure(visit) - journey.base)
@@ -59,7 +68,8 @@ class Forecaster:
         state, index = self._state, run.index
         leaves_at = journey.base + run.offset_s + run.late_s
         if index == 0 and not run.seen[0] & DEPARTED and run.offset_s <= journey.trip.departures[0]:
-            leaves_at = max(leaves_at, turned_at(self._schedule, state, journey))
+            rested = rested_at(self._schedule, state, journey, run)
+            leaves_at = max(leaves_at, turned_at(self._schedule, state, journey), rested)
             leaves_at += pull_out_s(state, journey)
         start = Expected(index, run.arrived_at, 0.0, leaves_at, 0.0, run.offset_s)
         timeline = Timeline(

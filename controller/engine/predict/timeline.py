@@ -6,6 +6,7 @@ from msgspec import Struct
 
 from controller.engine.network.checkpoints import DWELL_WORTH_USING_S
 from controller.engine.network.schedule import Journey
+from controller.engine.network.timed_service import earliest_departure_at
 from controller.engine.observe.legs import dwell_s, first_fit
 from controller.engine.state.memory import State
 from controller.laws.lateness import step
@@ -107,11 +108,13 @@ class Timeline:
             state.cancellations and state.dropped(journey.key, visit)
         ):
             leaves_at += dwell_s(fit, offset_s - due_s)
-            waits = offset_s - due_s >= DWELL_WORTH_USING_S or (
-                self._keeps_timetable and course.may_hold(visit)
-            )
-            if waits and (spare_s := base + offset_s - leaves_at) > 0:
-                leaves_at, leaves_variance = base + offset_s, variance / 2
+            waits_until = 0.0
+            if offset_s - due_s >= DWELL_WORTH_USING_S:
+                waits_until = base + offset_s
+            elif course.may_hold(visit):
+                waits_until = earliest_departure_at(journey, visit, self._keeps_timetable)
+            if waits_until and (spare_s := waits_until - leaves_at) > 0:
+                leaves_at, leaves_variance = waits_until, variance / 2
             if self._told is not None and self._told[0] == visit:
                 leaves_at = max(leaves_at, self._told[1])
         return Expected(visit, arrives_at, variance, leaves_at, leaves_variance, offset_s, spare_s)

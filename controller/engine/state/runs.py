@@ -76,7 +76,7 @@ class Run(Struct, gc=False, omit_defaults=True):
     stood_s: float = 0.0
     """How long it has really stood for regularity."""
     rests_until: float = 0.0
-    """The end of the driver's least layover, where holds on the trip before have eaten into it."""
+    """The end of the rest that the driver is owed after the trip before."""
     full: bool = False
     """Its feed says that there is no room, whatever its load."""
 

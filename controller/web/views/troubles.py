@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from hashlib import blake2b
 
 from controller.engine.core import Engine
-from controller.engine.decide.limits.trip_budget import budget_s
+from controller.engine.decide.limits.caps import budget_s
 from controller.engine.network.schedule import Key
 from controller.engine.observe.reporting import sends_departures
 from controller.engine.state.desk import Declined

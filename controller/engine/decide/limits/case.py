@@ -15,6 +15,7 @@ from controller.engine.predict.neighbours import Neighbour, Neighbours
 from controller.engine.state.memory import State
 from controller.engine.state.runs import Run
 from controller.engine.state.visits import Visit
+from controller.settings.control import Control
 
 NO_HOLD, NO_LIMIT = 0.0, math.inf
 
@@ -27,6 +28,8 @@ class Case(Struct, gc=False):
     journey: Journey
     run: Run
     visit: Visit
+    control: Control
+    """The settings in force at this visit."""
     slot: Slot
     order_at: float
     """What puts this bus in order among the others at the checkpoint."""

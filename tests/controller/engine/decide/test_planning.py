@@ -224,7 +224,12 @@ def test_with_no_other_bus_known_an_early_bus_is_held_by_the_simple_law():
 
 @pytest.mark.parametrize(
     ("control", "cap_s"),
-    [({}, 300), ({"max_hold_s": 120}, 120), ({"max_terminal_hold_s": 200, "max_hold_s": 60}, 200)],
+    [
+        ({}, 300),
+        ({"max_hold_s": 120}, 300),
+        ({"max_hold_s": 90}, 90),
+        ({"max_terminal_hold_s": 200, "max_hold_s": 60}, 200),
+    ],
 )
 def test_a_terminal_has_a_cap_of_its_own(control, cap_s):
     desk = Desk(every(600, "R", "08:00", 8, STOPS), control=control)
