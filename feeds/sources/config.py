@@ -63,7 +63,25 @@ class Secret(Section):
         return value
 
 
-class Source(Section):
+class Remote(Section):
+    """What it takes to be let in by a server."""
+
+    headers: dict[str, Secret] = {}
+    """HTTP request headers that carry keys, by name."""
+    query: dict[str, Secret] = {}
+    """Query parameters that carry keys, by name."""
+    ca_file: FilePath | None = None
+    """Certificates to trust for the server. Unset: the usual public ones."""
+
+    @model_validator(mode="after")
+    def _headers_are_named_well(self) -> Self:
+        for header in self.headers:
+            if not _HEADER_NAME.fullmatch(header):
+                raise ValueError(f"{header!r} cannot be the name of an HTTP header")
+        return self
+
+
+class Source(Remote):
     """One `[[sources]]` entry: a feed that is polled from `url` or heard on an MQTT `topic`."""
 
     format: Annotated[Literal["gtfs-realtime", "siri", "hfp", "json"], AnyCase]
@@ -74,10 +92,6 @@ class Source(Section):
     """The `[[timetable.others]]` entry whose ids it uses. Unset: our own timetable."""
     url: str | None = None
     """The HTTP or HTTPS address of a `gtfs-realtime` or `siri` feed."""
-    headers: dict[str, Secret] = {}
-    """Request headers that carry keys, by name."""
-    query: dict[str, Secret] = {}
-    """Query parameters that carry keys, by name."""
     interval_s: float = Field(default=10, ge=0.1, le=3600)
     """Time between polls."""
     timeout_s: float = Field(default=10, ge=0.1, le=600)
@@ -90,8 +104,6 @@ class Source(Section):
     """The login at `broker`."""
     password: Secret | None = None
     """The password at `broker`."""
-    ca_file: FilePath | None = None
-    """Certificates to trust for `url` or `broker`. Unset: the usual public ones."""
     vehicle_key: Annotated[Literal["id", "label"], AnyCase] = "id"
     """Which name of a `gtfs-realtime` vehicle your displays and other sources use."""
     capacity: float = Field(default=CAPACITY, gt=0, le=10_000)
@@ -121,11 +133,8 @@ class Source(Section):
         self._only_if(self.format == "json", 'format = "json"', "fields", "types", "type")
         self._only_if(self.format == "gtfs-realtime", 'format = "gtfs-realtime"', "vehicle_key")
         self._only_if(self.format in POLLED, "gtfs-realtime or siri", "capacity")
-        _check_address("url", self.url, ("http", "https"))
-        _check_address("broker", self.broker, ("mqtt", "mqtts", "ws", "wss"))
-        for header in self.headers:
-            if not _HEADER_NAME.fullmatch(header):
-                raise ValueError(f"{header!r} cannot be the name of an HTTP header")
+        check_address("url", self.url, ("http", "https"))
+        check_address("broker", self.broker, ("mqtt", "mqtts", "ws", "wss"))
         return self
 
     @model_validator(mode="after")
@@ -144,7 +153,7 @@ class Source(Section):
                 raise ValueError(f"{key} goes only with {needs}")
 
 
-def _check_address(key: str, address: str | None, schemes: tuple[str, ...]) -> None:
+def check_address(key: str, address: str | None, schemes: tuple[str, ...]) -> None:
     # The address is not quoted, since it may hold a key.
     if address is None:
         return

@@ -15,7 +15,7 @@ from deploy.loopback.machine import free_port
 from feeds.payloads import MAX_POLL_BYTES
 from feeds.sources.build import build_sources
 from feeds.sources.config import Source
-from feeds.sources.polling import _refusal
+from feeds.sources.fetching import _refusal
 from tests.support.realtime import FeedServer, bus, poll
 from tests.support.roads import STOPS, mapped
 from tests.support.timetables import DAY, trip
