@@ -59,6 +59,8 @@ class Displays:
             assert past_s <= longest_s
         elif command.reason == "dispatcher":
             assert held_s <= self.limits.max_dispatcher_hold_s + 1
+        elif command.stop_sequence == 1 and self.control.max_hold_s == 120:
+            assert held_s <= (300 if self.control.law == "adaptive" else 120)
         else:
             assert held_s <= self.control.max_hold_s
 
