@@ -8,9 +8,14 @@ from contextlib import asynccontextmanager
 from dataclasses import replace
 from typing import Any
 
+import structlog
+
 from controller.daemon.broker import Broker
 from feeds.errors import InputError
 
+log = structlog.get_logger()
+
+WATCH_S = 1
 MAX_PAYLOAD_BYTES = 4 << 20
 """Far above the limit on an event: it drops a sender past this, where the daemon only counts."""
 
@@ -24,9 +29,20 @@ def _start(server: Any) -> None:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
+async def _keep_running(server: Any) -> None:
+    while True:
+        await asyncio.sleep(WATCH_S)
+        if not server.is_running:
+            try:
+                await asyncio.to_thread(_start, server)
+                log.warning("embedded_broker_restarted")
+            except (OSError, RuntimeError) as error:
+                log.error("embedded_broker_down", cause=str(error))
+
+
 @asynccontextmanager
 async def embedded_broker(wanted: Broker, place: str) -> AsyncIterator[Broker]:
-    """Run it in a child process, which ends with this one however that ends."""
+    """Run it in a child process, which is restarted if it dies, and ends with this one."""
     try:
         import iotcore
     except ImportError as error:
@@ -46,7 +62,9 @@ async def embedded_broker(wanted: Broker, place: str) -> AsyncIterator[Broker]:
             f'To use a broker that is already there, set url = "{wanted.url}"; '
             "otherwise choose another embedded_port"
         ) from error
+    watch = asyncio.create_task(_keep_running(server))
     try:
         yield replace(wanted, port=port)
     finally:
+        watch.cancel()
         await asyncio.to_thread(server.stop)

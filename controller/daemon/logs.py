@@ -1,7 +1,10 @@
 """The daemon's log: JSON lines on stderr, or plain lines on a terminal."""
 
 import logging
+import os
+import select
 import sys
+import threading
 import time
 from contextlib import suppress
 from typing import Any
@@ -12,15 +15,28 @@ QUIET_S = 10
 
 
 class _Stderr:
-    """A log that cannot be written, as on a full disk, must not stop the advice."""
+    """A log that cannot be written, or that nobody reads, must not stop the advice."""
+
+    def __init__(self) -> None:
+        self.dropped = 0
+        """Lines."""
+        self._mid_line = False
+        self._lock = threading.RLock()
 
     def msg(self, line: str) -> None:
-        with suppress(OSError, ValueError):
-            # In one piece, or two threads' lines could run together.
-            sys.stderr.write(f"{line}\n")
-            sys.stderr.flush()
+        with self._lock:
+            left = b"\n" * self._mid_line + line.encode(errors="backslashreplace") + b"\n"
+            with suppress(OSError, ValueError):
+                # A pipe that has any room takes PIPE_BUF bytes without waiting.
+                while left and select.select([], [sys.stderr], [], 0)[1]:
+                    left = left[os.write(sys.stderr.fileno(), left[: select.PIPE_BUF]) :]
+                    self._mid_line = bool(left)
+            self.dropped += bool(left)
 
     debug = info = warning = error = exception = critical = msg
+
+
+stderr = _Stderr()
 
 
 class _Libraries(logging.Handler):
@@ -45,9 +61,10 @@ def configure_logging(level: str = "info") -> None:
             renderer,
         ],
         wrapper_class=structlog.make_filtering_bound_logger(logging.getLevelName(level.upper())),
-        logger_factory=lambda *_: _Stderr(),
+        logger_factory=lambda *_: stderr,
     )
     logging.basicConfig(handlers=[_Libraries()], level=logging.WARNING, force=True)
+    logging.captureWarnings(True)
 
 
 class Throttle:

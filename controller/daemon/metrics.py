@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 from prometheus_client import CollectorRegistry, Histogram, ProcessCollector, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 
+from controller.daemon.logs import stderr
 from controller.engine.messages import Command, Compliance, Outcome
 from controller.outputs.health import Health
 
@@ -24,6 +25,7 @@ class Metrics:
     def __init__(self) -> None:
         self._commands: Counter[tuple[str, ...]] = Counter()
         self._holds_ended: Counter[tuple[str, ...]] = Counter()
+        self._unsolved: Counter[tuple[str, ...]] = Counter({(): 0})
         self._families: list[Metric] = []
         self._registry = CollectorRegistry()
         self._registry.register(self)
@@ -41,6 +43,7 @@ class Metrics:
                 self._commands[
                     output.action, output.reason, "shadow" if output.shadow else "live"
                 ] += 1
+                self._unsolved[()] += output.basis.get("why") == "solver_failed"
         for record in outcome.records:
             if isinstance(record, Compliance) and not record.shadow:
                 result = "obeyed" if record.obeyed else "declined" if record.declined else "ignored"
@@ -61,6 +64,8 @@ class Metrics:
             _counter("events_rejected", "Input rejected.", ["reason"], rejected),
             _counter("commands", "Commands decided.", ["action", "reason", "mode"], self._commands),
             _counter("commands_refused", "Refusals by the broker.", [], {(): refusals}),
+            _counter("solves_failed", "Plans that the solver gave up on.", [], self._unsolved),
+            _counter("log_lines_dropped", "Lines that stderr refused.", [], {(): stderr.dropped}),
             _counter("holds_ended", "How held buses left.", ["route", "result"], self._holds_ended),
             *(
                 GaugeMetricFamily(f"bushold_{name}", words, value)

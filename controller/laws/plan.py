@@ -68,6 +68,7 @@ class Plan:
         self._curvature = gaps_s.T @ (spacing[:, None] * gaps_s)
         self._curvature.flat[:: len(held) + 1] += [departure.doubt + RIDGE for departure in held]
         self._slope = (spacing * excess_s) @ gaps_s + self._timed @ moves + self._prices
+        self.solved = True
         self._holds_s = self._solve(np.array([departure.cap_s for departure in held]))
         self.hold_s = float(self._holds_s[self._own])
 
@@ -106,6 +107,7 @@ class Plan:
         solver.setup(curvature, slope, **bounds)
         if solver.solve() != piqp.PIQP_SOLVED:
             # Fail towards moving.
+            self.solved = False
             return np.zeros(count)
         holds_s: Floats = np.clip(solver.result.x[:count], 0, caps_s)
         return holds_s

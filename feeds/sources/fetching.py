@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import os
 import ssl
 import time
 from contextlib import aclosing
@@ -53,15 +54,23 @@ class Fetcher:
                 self._trust = ssl.create_default_context(cafile=source.ca_file)
             except OSError as error:
                 raise InputError(f"{name}: ca_file {source.ca_file}: {error.strerror}") from None
+        self._unusable = ""
+        """What is wrong in the environment. Going round a proxy that was meant is no remedy."""
         self.conditions: dict[str, bytes] = {}
         """The headers that ask for the feed only if it has changed since the last answer."""
 
     def client(self) -> httpx.AsyncClient:
         headers = {"User-Agent": "bushold", "Accept-Encoding": "gzip"}
-        return httpx.AsyncClient(verify=self._trust, timeout=None, headers=headers)
+        try:
+            return httpx.AsyncClient(verify=self._trust, timeout=None, headers=headers)
+        except (httpx.InvalidURL, ValueError, ImportError, OSError) as error:
+            self._unusable = _faulty_variable(error)
+            return httpx.AsyncClient(trust_env=False)
 
     async def fetch(self, client: httpx.AsyncClient) -> bytes | None:
         """The body, or None if it has not changed. Raises FetchFailed."""
+        if self._unusable:
+            raise FetchFailed(self._unusable)
         try:
             async with (
                 asyncio.timeout(self._timeout_s),
@@ -95,6 +104,19 @@ class Fetcher:
             await response.aclose()
             url = response.next_request.url
         raise FetchFailed(f"more than {MAX_REDIRECTS} redirects")
+
+
+def _faulty_variable(error: Exception) -> str:
+    """httpx's own words name no variable, and may quote a proxy's password."""
+    if isinstance(error, OSError):
+        return "the certificates in SSL_CERT_FILE cannot be read"
+    for name, address in os.environ.items():
+        if address and name.lower() in ("http_proxy", "https_proxy", "all_proxy"):
+            try:
+                httpx.AsyncHTTPTransport(proxy=address if "://" in address else f"http://{address}")
+            except (httpx.InvalidURL, ValueError, ImportError):
+                return f"{name} is not an http:// or https:// proxy"
+    return "NO_PROXY cannot be read; write an IPv6 host with no brackets"
 
 
 async def _body(response: httpx.Response, most_bytes: int) -> bytes:

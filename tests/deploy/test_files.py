@@ -31,6 +31,11 @@ def test_the_systemd_unit_is_sound_and_hardened(tmp_path):
     unit.write_text(text)
     assert "bushold.service" not in run("systemd-analyze", "verify", unit).stderr
     run("systemd-analyze", "security", "--offline=true", "--threshold=15", unit)
+    # Later lines overrule earlier ones, and setpriority is among @resources.
+    assert re.findall("SystemCallFilter=(.*)", text)[-2:] == [
+        "~@privileged @resources",
+        "setpriority",
+    ]
 
 
 def test_prometheus_takes_the_rules_and_they_fire_as_meant():

@@ -7,6 +7,7 @@ BUNCHED = 0.5
 REASONS = {
     "no_gap_behind": "The buses behind are as close, so a hold would only move the gap.",
     "timed_riders": "Riders here come for the published time, and a hold would keep them waiting.",
+    "solver_failed": "No plan could be worked out, so the bus is not held.",
     "costs_more": "A hold would cost those aboard and further on more than it would save.",
     "no_forecast": "Too little is known of the buses either side, and this one is not early.",
     "law_asks_none": "The route's law asks for no hold.",

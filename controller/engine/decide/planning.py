@@ -108,6 +108,9 @@ def _solve(
     deciding = stretches[0].departures[1]
     deciding.cap_s, deciding.price, deciding.doubt = longest_s, price, 0.0
     plan = Plan(stretches, deciding)
+    if not plan.solved:
+        basis["why"] = "solver_failed"
+        return None
     if plan.hold_s > longest_s - 1:
         basis.setdefault("limited_by", "hold_cap")
     if plan.hold_s < max(control.min_hold_s, 1):

@@ -1,8 +1,10 @@
 """`bushold run` as a real process, on an ordinary day."""
 
 import json
+import os
 import signal
 import socket
+from pathlib import Path
 
 import pytest
 
@@ -75,6 +77,23 @@ def test_the_embedded_broker_serves_loopback_only_and_ends_with_the_daemon(tmp_p
             return probe.connect_ex(("127.0.0.1", port)) != 0
 
     until(closed)
+
+
+def test_an_embedded_broker_that_dies_is_restarted_with_the_holds_that_stand(tmp_path):
+    depot = Depot(tmp_path)
+    with DaemonProcess(depot.config) as daemon:
+        port = int(daemon.wait_ready().wait_logged("started")["broker"].rpartition(":")[2])
+        with Listener(port, protocol="3.1.1") as bus:
+            hold = depot.hold(bus, "R0")
+        threads = Path(f"/proc/{daemon.process.pid}/task").iterdir()
+        children = [pid for each in threads for pid in (each / "children").read_text().split()]
+        (child,) = (p for p in children if b"iotcore" in Path(f"/proc/{p}/cmdline").read_bytes())
+        os.kill(int(child), signal.SIGKILL)
+        daemon.wait_logged("embedded_broker_restarted")
+        daemon.wait_logged("broker_connected", 2)
+        with Listener(port, protocol="3.1.1") as bus:
+            assert bus.wait(command_of("R0")) == hold
+            depot.hold(bus, "S0")
 
 
 def test_a_busy_port_for_the_embedded_broker_is_explained(tmp_path, broker):

@@ -1,6 +1,7 @@
 import asyncio
 import gzip
 import logging
+import os
 import ssl
 import threading
 import time
@@ -156,3 +157,22 @@ async def test_a_private_certificate_is_trusted_only_if_it_is_named(tmp_path):
 def test_retry_after_is_seconds_or_a_date_by_the_servers_clock(wait, seconds):
     headers = {"Retry-After": wait, "Date": "Wed, 04 Jun 2025 12:00:00 GMT"}
     assert _refusal(httpx.Response(503, headers=headers)).retry_after_s == seconds
+
+
+@pytest.mark.parametrize(
+    ("name", "value"),
+    [
+        ("NO_PROXY", "localhost,[::1]"),
+        ("ALL_PROXY", "socks5://user:hunter2@127.0.0.1:{port}"),
+        ("https_proxy", "http://127.0.0.1:port"),
+        ("SSL_CERT_FILE", "/absent.pem"),
+    ],
+)
+async def test_an_unusable_variable_fails_the_source_and_is_named(monkeypatch, name, value):
+    for other in [each for each in os.environ if each.lower().endswith("_proxy")]:
+        monkeypatch.delenv(other)
+    monkeypatch.setenv(name, value.format(port=free_port()))
+    with FeedServer(lambda _: FIRST) as server:
+        words = await failure(poller(server.url))
+    assert name in words
+    assert "hunter2" not in words

@@ -2,10 +2,14 @@
 
 from itertools import pairwise
 
+import piqp
 import pytest
 
+from controller.daemon.metrics import Metrics
 from controller.engine.decide.decision import REGULARITY_LIMITS
 from controller.engine.decide.not_held import REASONS
+from controller.engine.messages import Outcome
+from controller.outputs.health import Health
 from feeds.timetable import Frequency
 from tests.controller.engine.test_wrong_advice import with_return_trips
 from tests.support.street import Street, the_line
@@ -40,6 +44,15 @@ def test_a_late_bus_is_held_when_the_whole_line_is_later_still():
     command = between_late_neighbours(line())
     assert 60 < command.hold_s < 180
     assert command.basis["saves_rider_s"] > command.basis["costs_rider_s"] > 0
+
+
+def test_a_solve_that_fails_lets_the_bus_go_and_is_counted(monkeypatch):
+    monkeypatch.setattr(piqp.DenseSolver, "solve", lambda _: piqp.PIQP_MAX_ITER_REACHED)
+    command, metrics = between_late_neighbours(line()), Metrics()
+    assert (command.action, command.basis["why"]) == ("go", "solver_failed")
+    metrics.add(Outcome(outputs=[command]))
+    page = metrics.render(Health(status="ok", ready=True), 0, {})
+    assert b"bushold_solves_failed_total 1.0" in page
 
 
 def test_a_bus_near_the_end_of_its_trip_is_held_less():
