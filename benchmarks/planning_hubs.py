@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from controller.studies.plan.hub.arrivals import Arrivals
-from controller.studies.plan.hub.model import Hub
+from controller.studies.plan.hub.model import Arrivals, Hub
 
 
 def invented_hub(routes: int, seed: int) -> Hub:

@@ -53,7 +53,7 @@ def calibrate(
     from controller.studies.calibrate.fit import USUAL_BREAKS_S, fit_profile, named
     from controller.studies.calibrate.journeys import gather
     from controller.studies.calibrate.report import describe
-    from controller.studies.plan.routes import known_routes
+    from controller.studies.plan.options import known_routes
     from controller.studies.replay.past import Past
 
     check_free(output, force)

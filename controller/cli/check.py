@@ -38,9 +38,8 @@ def check(
     """Validate a configuration and its timetable, and say what will be controlled."""
     from controller.settings.setup import load
     from controller.studies.check.cautions import cautions
-    from controller.studies.check.days import Days
     from controller.studies.check.report import describe
-    from controller.studies.check.routes import summarise_routes
+    from controller.studies.check.routes import Days, summarise_routes
 
     if seconds is not None and not (live and seconds > 0):
         raise InputError("--seconds needs --live, and a number")
@@ -62,13 +61,15 @@ def _listen(setup: "Setup", seconds: float) -> None:
     import structlog
 
     from controller.studies.check.listening import listen
-    from controller.studies.check.live import account
+    from controller.studies.check.live import describe_sources
 
-    # The account says all that a source would log.
+    # The report says all that a source would log.
     structlog.configure(logger_factory=structlog.ReturnLoggerFactory())
     tell(f"listening for {seconds:g} s")
     engine = Engine.from_setup(setup)
-    print_blocks([Lines(["", *account(asyncio.run(listen(setup, engine, seconds)), engine)])])
+    print_blocks(
+        [Lines(["", *describe_sources(asyncio.run(listen(setup, engine, seconds)), engine)])]
+    )
 
 
 def _check_secrets(setup: "Setup") -> None:

@@ -39,7 +39,7 @@ def export(
     from controller.settings.setup import load
     from controller.store.history.archive import is_state
     from controller.store.history.dates import Dates
-    from controller.studies.plan.routes import known_routes
+    from controller.studies.plan.options import known_routes
     from controller.studies.replay.past import Past
 
     days = dates(since, until)

@@ -152,7 +152,7 @@ def slack(
     """The slack in a round trip that gives riders the shortest wait."""
     typed = dict(locals())
     from controller.studies.plan.slack.report import SlackQuestion, plan_slack
-    from controller.studies.plan.slack.samples import read_round_trips
+    from controller.studies.plan.slack.running import read_round_trips
 
     check_free(svg, force)
     fitted = _fitted(profile, route, at)

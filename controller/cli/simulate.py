@@ -66,7 +66,7 @@ def simulate(
     from controller.report.output import present, print_json
     from controller.report.saving import check_free, check_outputs
     from controller.settings.setup import load
-    from controller.studies.plan.routes import known_routes
+    from controller.studies.plan.options import known_routes
     from controller.studies.simulate import choices
     from controller.studies.simulate import report as laws_report
     from controller.studies.simulate.comparison import compare, policy_for

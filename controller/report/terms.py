@@ -20,6 +20,17 @@ TERMS = {
         "Advice to wait beyond boarding. Layover and scheduled dwell are not holds. It is obeyed "
         "if the bus leaves no more than 15 s early."
     ),
+    "Stranded": "Riders whom no bus took before service ended.",
+    "Left behind": "Riders who found a bus full, and had to wait for another.",
+    "f0": (
+        "The share of its lateness or earliness that a bus keeps at each checkpoint. 0 holds "
+        "strictly to the timetable; nearer 1, holding is gentler and needs less slack."
+    ),
+    "Beta": (
+        "The extra seconds that a bus spends boarding for each extra second since the bus ahead. "
+        "The higher it is, the sooner buses bunch."
+    ),
+    "Sigma": "How much the running time between checkpoints varies: its standard deviation (sd).",
 }
 
 

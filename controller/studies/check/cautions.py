@@ -1,16 +1,23 @@
 """What is valid in a set-up, but probably not what its owner wants."""
 
-from collections.abc import Iterator
+import re
+from collections.abc import Iterable, Iterator
 from datetime import date, timedelta
 
 from controller.settings.setup import Setup
-from controller.studies.check.division import Exchanges
-from controller.studies.check.no_standing import unlikely_stands
+from controller.studies.check.division import TiedRoutes
 from controller.studies.check.routes import RouteSummary
-from feeds.timetable import Timetable
+from feeds.timetable import Stop, Timetable
 
 ENDS_SOON_DAYS = 14
 NAMED = 8
+NO_STOP = re.compile(r"\b(not an? (bus |passenger )?stop|non[- ]?stop|no stop(ping)?)\b", re.I)
+LIKELY_NO_STOP = re.compile(
+    r"\b(tim(e|ing) ?point|waypoint|dummy|virtual|toll (plaza|booth)|"
+    r"(tunnel|bridge|ramp|viaduct|portal)(?! (st|street|rd|road|ave?|avenue|lane|ln|way)\b))\b",
+    re.I,
+)
+"""Bridge Street is an ordinary street."""
 
 
 def cautions(setup: Setup, routes: list[RouteSummary], today: date) -> Iterator[str]:
@@ -47,7 +54,7 @@ def cautions(setup: Setup, routes: list[RouteSummary], today: date) -> Iterator[
     if unused := [route for route in settings.routes if route not in controlled]:
         yield f"the settings for {_routes(unused)} have no effect on the trips controlled here"
     if settings.timetable.routes is not None:
-        tied = {r for group in Exchanges(setup).groups() if controlled & group for r in group}
+        tied = {r for group in TiedRoutes(setup).groups() if controlled & group for r in group}
         if apart := sorted(tied - controlled):
             yield (
                 f"timetable.routes leaves out {_routes(apart)}, whose transfers or line are "
@@ -79,3 +86,14 @@ def calendar_cautions(timetable: Timetable, today: date) -> Iterator[str]:
 def _routes(ids: list[str]) -> str:
     more = f" and {len(ids) - NAMED} more" if len(ids) > NAMED else ""
     return ("route " if len(ids) == 1 else "routes ") + ", ".join(ids[:NAMED]) + more
+
+
+def unlikely_stands(timetable: Timetable, checkpoints: Iterable[str]) -> list[Stop]:
+    """Those whose names suggest that a bus cannot stand there, the surest first."""
+    stops = [timetable.stops[stop] for stop in dict.fromkeys(checkpoints)]
+    found = [stop for stop in stops if is_no_stop(stop) or LIKELY_NO_STOP.search(stop.name)]
+    return sorted(found, key=lambda stop: not is_no_stop(stop))
+
+
+def is_no_stop(stop: Stop) -> bool:
+    return bool(NO_STOP.search(stop.name))

@@ -23,7 +23,7 @@ class Division:
     split_blocks: int
 
 
-class Exchanges:
+class TiedRoutes:
     """Routes that must be in one engine: they exchange transfers, or are spaced as one line."""
 
     def __init__(self, setup: Setup) -> None:
@@ -71,7 +71,7 @@ class Exchanges:
 
 
 def divide(setup: Setup, daemons: int) -> Division:
-    exchanges, work = Exchanges(setup), Counter[str]()
+    tied, work = TiedRoutes(setup), Counter[str]()
     blocks: dict[tuple[str, str], list[tuple[int, str]]] = defaultdict(list)
     for trip in setup.timetable.trips.values():
         work[trip.route] += len(starts(trip)) * len(trip.arrivals)
@@ -87,12 +87,12 @@ def divide(setup: Setup, daemons: int) -> Division:
         for (_, a), (_, b) in pairwise(sorted(block))
         if a != b
     )
-    most = max(work.total() / daemons * UNEVEN_BY, *map(weight, exchanges.groups()))
+    most = max(work.total() / daemons * UNEVEN_BY, *map(weight, tied.groups()))
     for (a, b), _ in changes.most_common():
-        together = exchanges.group_of(a) | exchanges.group_of(b)
-        if weight(together) <= most and len(exchanges.groups()) > daemons:
-            exchanges.join(together)
-    groups = sorted(exchanges.groups(), key=weight, reverse=True)
+        together = tied.group_of(a) | tied.group_of(b)
+        if weight(together) <= most and len(tied.groups()) > daemons:
+            tied.join(together)
+    groups = sorted(tied.groups(), key=weight, reverse=True)
     shares: list[set[str]] = [set() for _ in groups[:daemons]]
     for group in groups:
         min(shares, key=weight).update(group)

@@ -1,4 +1,4 @@
-"""Hearing the configured sources for a while, through an engine whose advice goes nowhere."""
+"""Listening to the configured sources for a while, through an engine whose advice goes nowhere."""
 
 import asyncio
 import secrets
@@ -26,7 +26,7 @@ MAX_KEPT = 200_000
 
 
 @dataclass(slots=True)
-class Heard:
+class SourceCheck:
     """What came from one source."""
 
     name: str
@@ -65,7 +65,7 @@ class Heard:
             self.accepted += 1
 
 
-async def listen(setup: Setup, engine: Engine, seconds: float) -> list[Heard]:
+async def listen(setup: Setup, engine: Engine, seconds: float) -> list[SourceCheck]:
     """It publishes nothing and leaves no session, so a running daemon is not disturbed."""
     mqtt, place = setup.settings.mqtt, f"{setup.path}: sources"
     sources = build_sources(setup.settings.sources, setup.timetable)
@@ -74,16 +74,16 @@ async def listen(setup: Setup, engine: Engine, seconds: float) -> list[Heard]:
     def native(topic: str, payload: bytes) -> list[Event | Rejection]:
         return [parse_event(payload, setup.timetable.zone, topics.sender(topic))]
 
-    heard = [Heard(topics.all_events, optional=bool(setup.settings.sources))]
+    heard = [SourceCheck(topics.all_events, optional=bool(setup.settings.sources))]
     work = [_subscribe(heard[0], engine, own, topics.all_events, native)]
     for each in sources.subscriptions:
-        heard.append(Heard(each.name))
+        heard.append(SourceCheck(each.name))
         b = each.broker
         broker = own if b is None else broker_at(b.url, b.username, b.password, b.ca_file, place)
         # A share of a shared subscription would be taken from the daemon.
         work.append(_subscribe(heard[-1], engine, broker, unshared(each.topic), each.parse))
     for poller in sources.pollers:
-        heard.append(Heard(poller.name, failure="no answer yet"))
+        heard.append(SourceCheck(poller.name, failure="no answer yet"))
         work.append(_poll(heard[-1], engine, poller))
     with suppress(TimeoutError):
         async with asyncio.timeout(seconds), asyncio.TaskGroup() as tasks:
@@ -94,7 +94,7 @@ async def listen(setup: Setup, engine: Engine, seconds: float) -> list[Heard]:
     return heard
 
 
-async def _poll(heard: Heard, engine: Engine, poller: Poller) -> None:
+async def _poll(heard: SourceCheck, engine: Engine, poller: Poller) -> None:
     try:
         async with aclosing(poller.polls()) as polls:
             async for batch in polls:
@@ -105,7 +105,7 @@ async def _poll(heard: Heard, engine: Engine, poller: Poller) -> None:
 
 
 async def _subscribe(
-    heard: Heard, engine: Engine, broker: Broker, topic: str, parse: Parse
+    heard: SourceCheck, engine: Engine, broker: Broker, topic: str, parse: Parse
 ) -> None:
     def receive(_: Connection, message: Message) -> None:
         retained = [Rejection("retained", message.topic)]

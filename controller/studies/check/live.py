@@ -8,7 +8,7 @@ from statistics import median
 from controller.engine.core import Engine
 from controller.measures.feed_quality import departures_only, misspelt_ids
 from controller.report.reasons import explain
-from controller.studies.check.listening import Heard
+from controller.studies.check.listening import SourceCheck
 from feeds.logs.swapped import are_swapped
 
 SPARSE_S = 45
@@ -26,7 +26,7 @@ _REMEDIES = {
 }
 
 
-def account(heard: list[Heard], engine: Engine) -> Iterator[str]:
+def describe_sources(heard: list[SourceCheck], engine: Engine) -> Iterator[str]:
     spoken = any(source.total for source in heard)
     shown = [source for source in heard if source.total or not (source.optional and spoken)]
     for source in shown:
@@ -37,7 +37,7 @@ def account(heard: list[Heard], engine: Engine) -> Iterator[str]:
     yield from (f"  {change}" for change in changes)
 
 
-def _source(heard: Heard, engine: Engine) -> Iterator[str]:
+def _source(heard: SourceCheck, engine: Engine) -> Iterator[str]:
     yield f"{heard.name}:"
     if not heard.total:
         yield "  Nothing came."
@@ -69,7 +69,7 @@ def _matched(vehicle: str, engine: Engine) -> str:
     return identity.status.replace("_", " ")
 
 
-def _gap_s(heard: Heard) -> float | None:
+def _gap_s(heard: SourceCheck) -> float | None:
     times = defaultdict(set)
     for event in heard.events:
         if event.type == "position":
@@ -78,7 +78,7 @@ def _gap_s(heard: Heard) -> float | None:
     return median(gaps) if gaps else None
 
 
-def _changes(heard: Heard, engine: Engine) -> Iterator[str]:
+def _changes(heard: SourceCheck, engine: Engine) -> Iterator[str]:
     limits, timetable = engine.network.limits, engine.network.timetable
     if heard.failure:
         yield f"{heard.failure.rstrip('.')}."
@@ -105,7 +105,7 @@ def _changes(heard: Heard, engine: Engine) -> Iterator[str]:
         yield "Have positions sent or polled every 30 s or less, or some holds will come too late."
 
 
-def _across(heard: list[Heard], engine: Engine) -> Iterator[str]:
+def _across(heard: list[SourceCheck], engine: Engine) -> Iterator[str]:
     kinds = sum((source.kinds for source in heard), Counter[str]())
     if kinds and not (kinds["position"] or kinds["arrival"]):
         yield departures_only(engine) or (

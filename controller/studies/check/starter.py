@@ -8,10 +8,9 @@ from controller.engine.network.lines import Network
 from controller.engine.network.schedule import Schedule
 from controller.settings.control import Control
 from controller.settings.policy import Policy
-from controller.studies.check.days import Days
-from controller.studies.check.no_standing import is_no_stop, unlikely_stands
+from controller.studies.check.cautions import is_no_stop, unlikely_stands
 from controller.studies.check.pulses import Pulse, find_pulses
-from controller.studies.check.routes import RouteSummary, summarise_routes
+from controller.studies.check.routes import Days, RouteSummary, summarise_routes
 from feeds.timetable import TIMED, Timetable
 
 MOST_PULSES = 20

@@ -1,11 +1,15 @@
-"""What the questions put to `bushold plan` have in common."""
+"""Checking what a user typed for a plan or a study."""
 
+from collections.abc import Iterable
 from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, ValidationError
 
+from controller.settings.loader import nearest
 from feeds.errors import InputError
+from feeds.numbers import quoted
 from feeds.section import Section
+from feeds.timetable import Timetable
 
 Duration = Annotated[float, Field(ge=0.001, le=172_800)]
 Weight = Annotated[float, Field(gt=0, le=100)]
@@ -43,3 +47,14 @@ class Question(Section):
             if error["type"] == "missing":
                 raise InputError(f"{flag} is needed, or --profile and --route") from None
             raise InputError(f"{flag} {error['input']}: {cause}") from None
+
+
+def known_routes(timetable: Timetable, names: Iterable[str]) -> set[str]:
+    """Raises InputError for an id that the timetable lacks."""
+    for name in names:
+        if name not in timetable.routes:
+            by_name = [route.id for route in timetable.routes.values() if route.name == name]
+            near = by_name[0] if by_name else nearest(name, timetable.routes)
+            hint = f"; did you mean {quoted(near)}?" if near else ""
+            raise InputError(f"--route {quoted(name)}: the timetable has no such route id{hint}")
+    return set(names)

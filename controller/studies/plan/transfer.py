@@ -33,20 +33,20 @@ class Segment:
 
 
 @dataclass(frozen=True, slots=True)
-class Choice:
+class HoldChoice:
     hold_s: float
     wait_rider_s: float
 
 
 @dataclass(frozen=True, slots=True)
-class Case:
+class TransferCase:
     """A feeder's forecast, counted from when the bus could leave, and what to do about it."""
 
     arrival_s: float
     variance_s2: float
     leave_now_rider_s: float
-    fixed_time: Choice
-    until_in: Choice
+    fixed_time: HoldChoice
+    until_in: HoldChoice
 
 
 class TransferQuestion(Question):
@@ -90,7 +90,7 @@ class TransferQuestion(Question):
         return [feeder] * self.feeders
 
 
-def from_stop(asked: TransferQuestion, stops_away: int) -> Case:
+def from_stop(asked: TransferQuestion, stops_away: int) -> TransferCase:
     """The feeder is leaving a stop now, `late_s` behind its timetable."""
     late_s, variance, scheduled_s = asked.late_s, 0.0, 0.0
     for segment in map(asked.segment, reversed(range(stops_away))):
@@ -101,7 +101,7 @@ def from_stop(asked: TransferQuestion, stops_away: int) -> Case:
     return _decide(asked, scheduled_s + late_s - asked.late_s, variance)
 
 
-def running_late(asked: TransferQuestion, now_late_s: float) -> Case:
+def running_late(asked: TransferQuestion, now_late_s: float) -> TransferCase:
     """It is time to leave, and the feeder is as far short of the hub as its lateness implies."""
     away_s = left_s = max(now_late_s - asked.margin_s, 0)
     parts: list[tuple[Segment, float]] = []
@@ -120,18 +120,18 @@ def running_late(asked: TransferQuestion, now_late_s: float) -> Case:
     return _decide(asked, away_s + late_s - now_late_s, variance)
 
 
-def _decide(asked: TransferQuestion, arrival_s: float, variance_s2: float) -> Case:
+def _decide(asked: TransferQuestion, arrival_s: float, variance_s2: float) -> TransferCase:
     arrival_s = max(arrival_s, 0) + asked.walk_s
     feeders = asked.incoming(arrival_s, variance_s2)
     now = wait_if_leaving_now(feeders)
     if arrival_s >= asked.next_bus_s:
         # These riders miss the next bus as well, so what this one does is nothing to them.
-        return Case(arrival_s, variance_s2, 0.0, Choice(0.0, 0.0), Choice(0.0, 0.0))
+        return TransferCase(arrival_s, variance_s2, 0.0, HoldChoice(0.0, 0.0), HoldChoice(0.0, 0.0))
     choices = []
     for until_in in POLICIES.values():
         best = best_dispatch(asked.times_s(), asked.aboard, feeders, until_in, FLAT * until_in)
-        choices.append(Choice(best.time, now - best.saving))
-    return Case(arrival_s, variance_s2, now, *choices)
+        choices.append(HoldChoice(best.time, now - best.saving))
+    return TransferCase(arrival_s, variance_s2, now, *choices)
 
 
 def plan_transfer(asked: TransferQuestion) -> Report:
@@ -185,7 +185,7 @@ def plan_transfer(asked: TransferQuestion) -> Report:
     return report
 
 
-def _advice(case: Case, card: dict[int, Case]) -> list[str]:
+def _advice(case: TransferCase, card: dict[int, TransferCase]) -> list[str]:
     now = "Leave now: waiting would cost more than it saves."
     if hold_s := case.until_in.hold_s:
         saved = _rider_minutes(case.leave_now_rider_s - case.until_in.wait_rider_s)
@@ -198,7 +198,7 @@ def _advice(case: Case, card: dict[int, Case]) -> list[str]:
     return [now, f"As a rule, when it is time to leave, {rule}."]
 
 
-def _card(asked: TransferQuestion) -> dict[int, Case]:
+def _card(asked: TransferQuestion) -> dict[int, TransferCase]:
     """A row for each minute of lateness, up to the first that is not worth waiting for."""
     step_s = 60 * math.ceil(asked.next_bus_s / 60 / MOST_CARD_ROWS / 2)
     first_s = int(asked.margin_s // 60 + 1) * 60
@@ -210,7 +210,7 @@ def _card(asked: TransferQuestion) -> dict[int, Case]:
     return card
 
 
-def _card_row(late_s: int, case: Case, last: bool) -> tuple[str, str, str]:
+def _card_row(late_s: int, case: TransferCase, last: bool) -> tuple[str, str, str]:
     if not case.until_in.hold_s:
         return f"{late_s // 60} min{' or more' if last else ''}", "GO", NONE
     saved = _rider_minutes(case.leave_now_rider_s - case.until_in.wait_rider_s)
@@ -221,7 +221,7 @@ def _card_row(late_s: int, case: Case, last: bool) -> tuple[str, str, str]:
     )
 
 
-def _cells(choice: Choice) -> tuple[str, str]:
+def _cells(choice: HoldChoice) -> tuple[str, str]:
     return min_sec(choice.hold_s) if choice.hold_s else "go", _rider_minutes(choice.wait_rider_s)
 
 
@@ -229,7 +229,7 @@ def _rider_minutes(rider_s: float) -> str:
     return number(rider_s / 60, 1)
 
 
-def _chart(asked: TransferQuestion, case: Case) -> Chart:
+def _chart(asked: TransferQuestion, case: TransferCase) -> Chart:
     """The paper's Figures 2 and 8."""
     times_s, feeders = asked.times_s(), asked.incoming(case.arrival_s, case.variance_s2)
     shown = slice(0, int(np.searchsorted(times_s, 2 * case.until_in.hold_s or math.inf)), 5)

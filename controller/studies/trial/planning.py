@@ -12,8 +12,7 @@ from controller.report.model import Report, Table
 from controller.settings.setup import Setup
 from controller.settings.trial import FORTNIGHT, LONGEST_TRIAL_DAYS, Calendar, SplitAt, Trial
 from controller.store.history.dates import Dates
-from controller.studies.plan.options import Duration, Question
-from controller.studies.plan.routes import known_routes
+from controller.studies.plan.options import Duration, Question, known_routes
 from controller.studies.replay.past import Past
 from controller.studies.trial.assignment import Assignment, Spell, from_calendar, times_live
 from controller.studies.trial.design import slots_of

@@ -35,7 +35,7 @@ def steady_checkpoint(f0: float, sigma_s: float, beta: float) -> Checkpoint:
     return simple_checkpoint(f0, sigma_s / math.sqrt(1 - f0 * f0), beta)
 
 
-def thriftiest_f0(beta: float) -> float:
+def least_slack_f0(beta: float) -> float:
     """The minimiser of (15e). Beyond it a law keeps worse time and needs more slack too."""
     middle = 1 + (1 + beta) ** 2 + beta**2
     return (middle - math.sqrt(max(middle**2 - 4 * (1 + beta) ** 2, 0))) / (2 * (1 + beta))
@@ -43,7 +43,7 @@ def thriftiest_f0(beta: float) -> float:
 
 def best_f0(target_ratio: float, beta: float) -> float:
     """(15g), for a schedule target in units of sigma, but never past the minimiser."""
-    return min(math.sqrt(max(1 - target_ratio**-2, 0)), thriftiest_f0(beta))
+    return min(math.sqrt(max(1 - target_ratio**-2, 0)), least_slack_f0(beta))
 
 
 def along_line(f0: float, sigmas_s: Sequence[float], betas: Sequence[float]) -> list[Checkpoint]:

@@ -11,9 +11,10 @@ from pydantic import BeforeValidator, Field, model_validator
 from controller.laws.linear import Kernel
 from controller.report.charts import Chart, line
 from controller.report.figures import NONE, minutes, number
-from controller.report.model import Report, Table
+from controller.report.model import Lines, Report, Table
+from controller.report.terms import defined
 from controller.settings.control import MAX_KERNEL_REACH
-from controller.studies.plan.control import design, spacing, tradeoff
+from controller.studies.plan.control import design, tradeoff
 from controller.studies.plan.control.kernels import absolute_sum, variances
 from controller.studies.plan.options import Duration, Listed, Question, Weight
 from feeds.section import AnyCase
@@ -99,6 +100,7 @@ def plan_control(asked: ControlQuestion) -> Report:
     _spacing(asked, report)
     if asked.headway_s is not None:
         _rider_time(asked, asked.headway_s, report)
+    report.blocks.append(Lines(defined("f0", "Beta", "Sigma")))
     return report
 
 
@@ -207,7 +209,7 @@ def _judge(asked: ControlQuestion, kernel: Kernel) -> dict[str, Any]:
 
 def _spacing(asked: ControlQuestion, report: Report) -> None:
     target_s = max(asked.schedule_target_s, asked.typical_sigma_s)
-    found = spacing.spacings(asked.typical_sigma_s, target_s, asked.typical_beta, asked.cover)
+    found = tradeoff.spacings(asked.typical_sigma_s, target_s, asked.typical_beta, asked.cover)
     best = min(found, key=lambda choice: choice.slack_per_stop_s)
     report.data |= {"stops_apart": best.stops_apart, "spacings": list(map(asdict, found))}
     rows = [

@@ -1,4 +1,6 @@
-"""Section 5.2: slack lengthens the ride and shortens the wait. What does each method cost?"""
+"""Slack lengthens the ride and shortens the wait: what each method costs riders (Section 5.2),
+and what is saved by holding only at every Nth stop (Appendix A).
+"""
 
 import math
 from collections.abc import Callable
@@ -8,10 +10,11 @@ import numpy as np
 
 from controller.laws import linear
 from controller.laws.linear import Kernel
-from controller.studies.plan.control import spacing
+from controller.studies.plan.control.design import best_f0, steady_checkpoint
 from controller.studies.plan.control.kernels import variances
 from controller.studies.plan.numerics import least
 
+MOST_STOPS_APART = 25
 METHODS: dict[str, Callable[[float, float], Kernel]] = {
     "timetable": lambda gain, beta: {},
     "forward": lambda gain, beta: linear.forward(gain),
@@ -21,6 +24,36 @@ METHODS: dict[str, Callable[[float, float], Kernel]] = {
 }
 """Each method's kernel, from its one coefficient and the demand."""
 GAINS = np.linspace(0.005, 0.995, 23)
+
+
+@dataclass(frozen=True, slots=True)
+class Spacing:
+    stops_apart: int
+    f0: float
+    slack_s: float
+    slack_per_stop_s: float
+
+
+def noise_growth(stops: int, beta: float) -> float:
+    """(A.3): the variance gathered over uncontrolled stops, in units of sigma squared."""
+    return stops + stops * (stops - 1) * beta
+
+
+def possible_spacings(beta: float) -> list[int]:
+    """The appendix is first order in beta, and means nothing once N times beta reaches 1."""
+    return [n for n in range(1, MOST_STOPS_APART + 1) if n * beta < 1]
+
+
+def spacings(sigma_s: float, target_s: float, beta: float, cover: float) -> list[Spacing]:
+    """(MP4) under the simple law, for each spacing that can meet the schedule target."""
+    found = []
+    for stops in possible_spacings(beta):
+        noise_s = sigma_s * math.sqrt(noise_growth(stops, beta))
+        if noise_s <= target_s:
+            f0 = best_f0(target_s / noise_s, stops * beta)
+            slack_s = cover * steady_checkpoint(f0, noise_s, stops * beta).hold_sd_s
+            found.append(Spacing(stops, f0, slack_s, slack_s / stops))
+    return found
 
 
 @dataclass(frozen=True, slots=True)
@@ -57,7 +90,7 @@ class Balance:
 def balance(ride: Ride, method: str, stops_apart: int = 1) -> Balance:
     """A method with its coefficient tuned to the least rider time."""
     beta = ride.beta * stops_apart
-    growth = [spacing.noise_growth(n, ride.beta) for n in range(1, stops_apart + 1)]
+    growth = [noise_growth(n, ride.beta) for n in range(1, stops_apart + 1)]
 
     def at(gain: float) -> Balance:
         found = variances(METHODS[method](gain, beta), beta)
@@ -75,5 +108,5 @@ def balance(ride: Ride, method: str, stops_apart: int = 1) -> Balance:
 
 def best_spaced(ride: Ride, method: str) -> Balance:
     """The same, with the spacing of checkpoints chosen too."""
-    tuned = [balance(ride, method, stops) for stops in spacing.choices(ride.beta)]
+    tuned = [balance(ride, method, stops) for stops in possible_spacings(ride.beta)]
     return min(tuned, key=lambda found: found.added_s)

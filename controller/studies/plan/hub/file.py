@@ -10,9 +10,8 @@ from pydantic import Field, field_validator
 
 from controller.settings.loader import TomlFile
 from controller.studies.plan.from_profile import RouteProfile
-from controller.studies.plan.hub.arrivals import Arrivals
-from controller.studies.plan.hub.model import Hub, Plan
-from controller.studies.plan.hub.search import Rules
+from controller.studies.plan.hub.model import Arrivals, Hub, HubPlan
+from controller.studies.plan.hub.search import CycleRules
 from feeds.section import Id, Section
 
 HUB_VERSION = 1
@@ -62,8 +61,8 @@ class HubFile(Section):
 @dataclass(frozen=True, slots=True)
 class HubCase:
     hub: Hub
-    rules: Rules
-    given: Plan | None
+    rules: CycleRules
+    given: HubPlan | None
     """The plan in the file, if it has one."""
 
 
@@ -90,7 +89,7 @@ def read_hub(path: Path, fitted: Callable[[str], RouteProfile] | None = None) ->
         wait_value=described.wait_cost_per_min,
         ride_value=described.ride_cost_per_min,
     )
-    rules = Rules(described.most_multiple, described.cycles_min, described.least_cycle_min)
+    rules = CycleRules(described.most_multiple, described.cycles_min, described.least_cycle_min)
     return HubCase(hub, rules, _given_plan(file, routes, hub))
 
 
@@ -133,7 +132,7 @@ def _running(
     return trip_min, Arrivals.normal(profile("arrival_sd_min").late_sd_s(route.stop) / 60)
 
 
-def _given_plan(file: TomlFile, routes: tuple[HubRoute, ...], hub: Hub) -> Plan | None:
+def _given_plan(file: TomlFile, routes: tuple[HubRoute, ...], hub: Hub) -> HubPlan | None:
     if not any(route.headway_min for route in routes):
         return None
     for i, route in enumerate(routes):

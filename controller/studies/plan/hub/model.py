@@ -1,18 +1,54 @@
 """A hub, and what a plan for it costs each minute. Times are minutes, as in the paper."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import ndtr
 
-from controller.studies.plan.hub.arrivals import POINTS, Arrivals
 from controller.studies.plan.numerics import Array
 
+LEAST_SD_MIN = 0.01
+"""Even a train that is never late is given half a second, so that costs have a slope."""
+POINTS = 1601
 Multiples = NDArray[np.int64]
 
 STEPS = 160
+
+
+@dataclass(frozen=True, slots=True)
+class Arrivals:
+    """How far from its scheduled time a route's bus reaches the hub."""
+
+    mean_min: float
+    sd_min: float
+    times_min: Array
+    in_by: Array
+
+    @classmethod
+    def normal(cls, sd_min: float) -> Self:
+        return cls._mixture(np.zeros(1), max(sd_min, LEAST_SD_MIN))
+
+    @classmethod
+    def observed(cls, late_min: Sequence[float]) -> Self:
+        """Each observation is blurred a little, or the best slack would always sit on one."""
+        late = np.asarray(late_min, dtype=float)
+        mean, sd = float(late.mean()), float(late.std())
+        blur = min(0.5 * len(late) ** -0.2, 0.5)
+        # Drawing the observations in by as much keeps their variance.
+        centres = mean + (late - mean) * math.sqrt(1 - blur**2)
+        return cls._mixture(centres, max(blur * sd, LEAST_SD_MIN))
+
+    @classmethod
+    def _mixture(cls, centres: Array, width: float) -> Self:
+        times = np.linspace(centres.min() - 6 * width, centres.max() + 6 * width, POINTS)
+        in_by = ndtr((times[:, None] - centres) / width).mean(axis=1)
+        sd = math.hypot(float(centres.std()), width)
+        return cls(float(centres.mean()), sd, times, in_by)
 
 
 @dataclass(frozen=True, slots=True)
@@ -41,7 +77,7 @@ class Costs:
 
 
 @dataclass(frozen=True, slots=True)
-class Plan:
+class HubPlan:
     headways_min: Array
     slacks_min: Array
     costs: Costs
@@ -85,13 +121,13 @@ class Hub:
         falling += self.wait_value * joining * self.sds_min**2 / 2
         return np.asarray(np.sqrt(2 * falling / (self.wait_value * (self.riders + joining))))
 
-    def uncoordinated(self, headways: Array) -> Plan:
+    def uncoordinated(self, headways: Array) -> HubPlan:
         waits = (headways + self.sds_min**2 / headways) / 2  # (7)
         changing = self.wait_value * float(self.transfers.sum(axis=0) @ waits)
         costs = replace(self._without_transfers(headways), random_transfer=changing)
-        return Plan(headways, np.zeros(len(headways)), costs)
+        return HubPlan(headways, np.zeros(len(headways)), costs)
 
-    def coordinated(self, cycle: float, multiples: Multiples, slacks: Array) -> Plan:
+    def coordinated(self, cycle: float, multiples: Multiples, slacks: Array) -> HubPlan:
         headways = cycle * multiples.astype(np.float64)
         meeting = cycle * np.gcd.outer(multiples, multiples)
         missed, waited = self.connections(slacks)
@@ -105,7 +141,7 @@ class Hub:
             connection=float((coinciding * waited).sum()),
             between_cycles=float((valued * (headways - meeting)).sum() / 2),  # (15)
         )
-        return Plan(headways, slacks, costs, cycle)
+        return HubPlan(headways, slacks, costs, cycle)
 
     def connections(self, slacks: Array) -> tuple[Array, Array]:
         """For each pair, the chance of a miss and the mean wait for a late bus.

@@ -9,8 +9,8 @@ from controller.report.charts import Chart, line
 from controller.report.figures import minutes, number
 from controller.report.model import Report, Table
 from controller.studies.plan.hub.file import HubCase
-from controller.studies.plan.hub.model import Hub, Plan
-from controller.studies.plan.hub.search import DEMAND_DOUBLINGS, Search, break_even, saving
+from controller.studies.plan.hub.model import Hub, HubPlan
+from controller.studies.plan.hub.search import DEMAND_DOUBLINGS, PlanSearch, break_even, saving
 
 TITLES = {
     "uncoordinated": "Uncoordinated",
@@ -32,7 +32,7 @@ COSTS = {
 
 
 def plan_hub(case: HubCase) -> Report:
-    hub, search = case.hub, Search(case.hub, case.rules)
+    hub, search = case.hub, PlanSearch(case.hub, case.rules)
     plans = {
         "uncoordinated": hub.uncoordinated(hub.independent_headways()),
         "uncoordinated_tuned": hub.uncoordinated(hub.tuned_headways()),
@@ -69,7 +69,7 @@ def plan_hub(case: HubCase) -> Report:
     return report
 
 
-def _advice(hub: Hub, best: Plan, untimed: Plan, pays: bool) -> str:
+def _advice(hub: Hub, best: HubPlan, untimed: HubPlan, pays: bool) -> str:
     routes = [
         f"route {name} every {minutes(60 * headway)}"
         + (f" with {minutes(60 * slack)} of slack" if pays and round(slack, 1) else "")
@@ -81,7 +81,7 @@ def _advice(hub: Hub, best: Plan, untimed: Plan, pays: bool) -> str:
     return f"Time these routes to meet, which costs {saved:.1%} less. Run {', '.join(routes)}."
 
 
-def _described(hub: Hub, plan: Plan) -> dict[str, Any]:
+def _described(hub: Hub, plan: HubPlan) -> dict[str, Any]:
     buses = (hub.round_trips_min + plan.slacks_min) / plan.headways_min
     return {
         "total": plan.costs.total,
@@ -96,8 +96,8 @@ def _described(hub: Hub, plan: Plan) -> dict[str, Any]:
     }
 
 
-def _timings(hub: Hub, plans: dict[str, Plan]) -> Table:
-    def cell(plan: Plan, i: int) -> str:
+def _timings(hub: Hub, plans: dict[str, HubPlan]) -> Table:
+    def cell(plan: HubPlan, i: int) -> str:
         slack = f" + {plan.slacks_min[i]:.2f}" if plan.cycle_min else ""
         return f"{plan.headways_min[i]:.2f}{slack}"
 
@@ -106,7 +106,7 @@ def _timings(hub: Hub, plans: dict[str, Plan]) -> Table:
     return Table("Headway + slack at the hub, in minutes", headings, rows)
 
 
-def _costs(plans: dict[str, Plan]) -> Table:
+def _costs(plans: dict[str, HubPlan]) -> Table:
     rows = [
         [title, *(number(getattr(plan.costs, key) or None, 3) for plan in plans.values())]
         for key, title in COSTS.items()
@@ -121,7 +121,7 @@ def _chart(case: HubCase, factor: float | None) -> Chart:
     factors = np.linspace(widest / 15, widest, 15).tolist()
     common, integer_ratio = [], []
     for hub in map(case.hub.with_demand, factors):
-        search = Search(hub, case.rules)
+        search = PlanSearch(hub, case.rules)
         common.append(saving(hub, search.common()))
         integer_ratio.append(saving(hub, search.integer_ratio()))
     return Chart(

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import brentq, minimize
 
-from controller.studies.plan.hub.model import Hub, Multiples, Plan
+from controller.studies.plan.hub.model import Hub, HubPlan, Multiples
 from controller.studies.plan.numerics import Array
 
 FINALISTS = 3
@@ -23,7 +23,7 @@ GAIN = 1e-9
 
 
 @dataclass(frozen=True, slots=True)
-class Rules:
+class CycleRules:
     most_multiple: int = 8
     cycles_min: tuple[float, ...] = ()
     """The cycles allowed. Empty: any that is not too short."""
@@ -34,8 +34,8 @@ class Rules:
         return min(self.cycles_min, default=usual)
 
 
-class Search:
-    def __init__(self, hub: Hub, rules: Rules) -> None:
+class PlanSearch:
+    def __init__(self, hub: Hub, rules: CycleRules) -> None:
         self._hub = hub
         self._rules = rules
         self._least_cycle = rules.shortest_cycle_min(hub)
@@ -43,12 +43,12 @@ class Search:
         self._per_headway = (hub.wait_value * hub.riders + self._valued.sum(axis=0)) / 2
         self._gcds = np.gcd.outer(*[np.arange(rules.most_multiple + 1)] * 2).astype(float)
         self._ample = np.array([max(each.mean_min + each.sd_min, 0) for each in hub.arrivals])
-        self._tuned: dict[tuple[int, ...], Plan] = {}
+        self._tuned: dict[tuple[int, ...], HubPlan] = {}
 
-    def common(self) -> Plan:
+    def common(self) -> HubPlan:
         return self.tune(np.ones(len(self._hub.names), dtype=np.int64))
 
-    def integer_ratio(self) -> Plan:
+    def integer_ratio(self) -> HubPlan:
         """Steps 1 to 11."""
         best = self.common()
         # Step 5 starts from no slack. Ample slack often leads elsewhere.
@@ -70,7 +70,7 @@ class Search:
                 return best
             best = rival
 
-    def tune(self, multiples: Multiples) -> Plan:
+    def tune(self, multiples: Multiples) -> HubPlan:
         """Step 8: the best slack and cycle for these multiples.
 
         The cost often has two valleys: next to no slack on a short cycle, and ample on a long.
@@ -83,7 +83,7 @@ class Search:
             self._tuned[key] = min(plans, key=_total)
         return self._tuned[key]
 
-    def _slide(self, multiples: Multiples, start: Array) -> Plan:
+    def _slide(self, multiples: Multiples, start: Array) -> HubPlan:
         hub, size = self._hub, float(self._per_headway @ self._hub.tuned_headways())
         meeting = self._valued * np.gcd.outer(multiples, multiples)
         # In these units the cost curves about equally for busy routes and quiet ones.
@@ -173,23 +173,23 @@ class Search:
         return falling / cycles + rising * cycles + fixed, cycles
 
 
-def _total(plan: Plan) -> float:
+def _total(plan: HubPlan) -> float:
     return plan.costs.total
 
 
-def saving(hub: Hub, coordinated: Plan) -> float:
+def saving(hub: Hub, coordinated: HubPlan) -> float:
     """Against the best that the routes can do apart."""
     return hub.uncoordinated(hub.tuned_headways()).costs.total - coordinated.costs.total
 
 
-def break_even(hub: Hub, rules: Rules, best: Plan) -> float | None:
+def break_even(hub: Hub, rules: CycleRules, best: HubPlan) -> float | None:
     """The nearest multiple of today's demand at which coordination stops or starts to pay."""
     gains = {0.0: saving(hub, best)}
 
     def gain(doublings: float) -> float:
         if doublings not in gains:
             scaled = hub.with_demand(2**doublings)
-            gains[doublings] = saving(scaled, Search(scaled, rules).integer_ratio())
+            gains[doublings] = saving(scaled, PlanSearch(scaled, rules).integer_ratio())
         return gains[doublings]
 
     pays, near = gain(0) > 0, 0.0

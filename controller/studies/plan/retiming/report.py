@@ -1,7 +1,12 @@
 """`bushold plan timetable`."""
 
+from bisect import bisect_right
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict
+from itertools import pairwise
 from pathlib import Path
+from statistics import mean
 from typing import Any
 
 from msgspec import structs
@@ -9,24 +14,27 @@ from pydantic import Field
 
 from controller.engine.core import Engine
 from controller.engine.network.lines import Network
+from controller.measures.corridors import stop_name
 from controller.report.charts import Chart, line
 from controller.report.figures import minutes, number
 from controller.report.model import Report, Table
 from controller.report.saving import check_free, saving
-from controller.settings.profile import Profile
+from controller.report.terms import defined
+from controller.settings.profile import END_OF_SERVICE_S, Profile, period_of
 from controller.settings.profile_file import write_profile
 from controller.settings.setup import Setup
-from controller.studies.plan.options import Duration, Question
+from controller.studies.calibrate.fit import USUAL_BREAKS_S
+from controller.studies.plan.options import Duration, Question, known_routes
 from controller.studies.plan.retiming import fleet, writing
 from controller.studies.plan.retiming.routes import RoutePlan, plan_routes, rebased
-from controller.studies.plan.retiming.segments import old_and_new
-from controller.studies.plan.routes import known_routes
+from controller.studies.plan.retiming.times import Retimed
 from feeds.errors import InputError
-from feeds.timetable import Timetable
+from feeds.timetable import Pattern, Timetable
 
 USUAL_COVER = 1.0
 """The paper's 3 keeps its mathematics linear; in simulation, riders gain little beyond 1."""
 NAMES = {"published": "published", "as_run": "as run", "retimed": "re-timed"}
+PERIODS = list(pairwise((0, *USUAL_BREAKS_S, END_OF_SERVICE_S)))
 
 
 class TimetableQuestion(Question):
@@ -60,7 +68,7 @@ def plan_timetable(
     rows = [_measured(setup, plan, days) for plan in plans]
     report = Report({"routes": rows}, [_table(rows)], chart=lambda: _chart(plans))
     if asked.route or len(plans) == 1:
-        report.blocks[:0] = [each for plan in plans for each in old_and_new(network, plan)]
+        report.blocks[:0] = [each for plan in plans for each in _old_and_new(network, plan)]
     else:
         report.notes.append("Pass --route to see old and new times by segment and period.")
     for plan, row in zip(plans, rows, strict=True):
@@ -119,7 +127,8 @@ def _table(rows: list[dict[str, Any]]) -> Table:
         for row in rows
     ]
     headings = ("Route", "f0", "Slack a trip", "Recovery a trip", "Cycle time", "Buses at the peak")
-    return Table(f"In minutes: {' > '.join(NAMES.values())}", headings, cells)
+    title = f"In minutes: {' > '.join(NAMES.values())}"
+    return Table(title, headings, cells, note=defined("f0")[0])
 
 
 def _cautions(network: Network, plan: RoutePlan, broken_blocks: int) -> list[str]:
@@ -162,3 +171,34 @@ def _chart(plans: list[RoutePlan]) -> Chart:
             for name, duration_s in fleet.DURATIONS.items()
         ],
     )
+
+
+def _old_and_new(network: Network, plan: RoutePlan) -> Iterator[Table]:
+    """Running times by segment and period: a table for the busiest pattern of each direction."""
+    ways: dict[int, dict[Pattern, list[Retimed]]] = defaultdict(lambda: defaultdict(list))
+    for new in plan.trips:
+        ways[new.trip.direction][new.trip.pattern].append(new)
+    for _, patterns in sorted(ways.items()):
+        trips = max(patterns.values(), key=len)
+        periods: dict[int, list[Retimed]] = defaultdict(list)
+        for new in sorted(trips, key=lambda new: new.trip.start_s):
+            periods[bisect_right(USUAL_BREAKS_S, new.trip.start_s)].append(new)
+        timetable, ends = network.timetable, network.course(trips[0].trip).leg_ends
+        names = [stop_name(timetable, stop) for stop in trips[0].trip.pattern.stops]
+        segments = {(a, b): f"{names[a]} to {names[b]}" for a, b in pairwise(ends)}
+        segments[ends[0], ends[-1]] = "Whole trip"
+        yield Table(
+            f"Route {timetable.routes[plan.route].name} to {names[-1]}: minutes from departure "
+            "to departure, old > new, by when the trip starts",
+            ["Segment", *(period_of(*PERIODS[period]) for period in periods)],
+            [
+                [words, *(_cell(own, *segment) for own in periods.values())]
+                for segment, words in segments.items()
+            ],
+        )
+
+
+def _cell(trips: Sequence[Retimed], start: int, end: int) -> str:
+    old_s = mean(new.trip.departures[end] - new.trip.departures[start] for new in trips)
+    new_s = mean(new.departures[end] - new.departures[start] for new in trips)
+    return f"{number(old_s / 60, 1)} > {number(new_s / 60, 1)}"

@@ -10,7 +10,7 @@ from controller.settings.profile import Leg, Profile
 from controller.studies.calibrate.directions import well_seen
 from controller.studies.calibrate.fit import index_legs
 from controller.studies.plan.control import design
-from controller.studies.plan.retiming.times import Retimed, Stretch, line_of, retime, stretches
+from controller.studies.plan.retiming.times import Retimed, TripLeg, line_of, retime, trip_legs
 from feeds.errors import InputError
 from feeds.timetable import Trip
 
@@ -37,7 +37,7 @@ def plan_routes(
     legs, plans = well_seen(index_legs(profile.legs)), []
     for route in sorted(routes):
         by_trip = {
-            trip: stretches(trip, course, legs)
+            trip: trip_legs(trip, course, legs)
             for course in network.route_courses(route)
             for trip in course.trips
             if course.last and (trip.service in profile.services or not profile.services)
@@ -54,7 +54,7 @@ def plan_routes(
 def _plan(
     network: Network,
     route: str,
-    by_trip: dict[Trip, list[Stretch]],
+    by_trip: dict[Trip, list[TripLeg]],
     target_s: float | None,
     cover: float,
 ) -> RoutePlan:

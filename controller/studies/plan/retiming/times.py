@@ -21,7 +21,7 @@ RECOVERY_SDS = 2.0
 
 
 @dataclass(frozen=True, slots=True)
-class Stretch:
+class TripLeg:
     """One leg of one trip, between two of its visits."""
 
     start: int
@@ -44,7 +44,7 @@ class Retimed:
     recovery_s: float
 
 
-def stretches(trip: Trip, course: Course, legs: LegIndex) -> list[Stretch]:
+def trip_legs(trip: Trip, course: Course, legs: LegIndex) -> list[TripLeg]:
     """A leg that the profile lacks, at that time of day, keeps its published time."""
     found, stops = [], trip.pattern.stops
     for start, end in pairwise(course.leg_ends):
@@ -54,13 +54,13 @@ def stretches(trip: Trip, course: Course, legs: LegIndex) -> list[Stretch]:
         # A frequency-based trip has one set of times for the whole day.
         near = periods if trip.frequencies else _around(periods, trip.start_s + due_s)
         if not near:
-            found.append(Stretch(start, end, max(trip.arrivals[end] - due_s, 0), 0, 0, 0, False))
+            found.append(TripLeg(start, end, max(trip.arrivals[end] - due_s, 0), 0, 0, 0, False))
             continue
         running_s, dwell_s, sigma_s, beta = (
             sum(values) / len(near)
             for values in zip(*(_measures(leg, course) for leg in near), strict=True)
         )
-        found.append(Stretch(start, end, running_s, dwell_s, sigma_s, beta, True))
+        found.append(TripLeg(start, end, running_s, dwell_s, sigma_s, beta, True))
     return found
 
 
@@ -82,12 +82,12 @@ def _measures(leg: Leg, course: Course) -> tuple[float, float, float, float]:
     return leg.running_s or 0, dwell_s, leg.running_sd_s or 0, whole_beta(leg)
 
 
-def line_of(legs: Sequence[Stretch]) -> tuple[list[float], list[float]]:
+def line_of(legs: Sequence[TripLeg]) -> tuple[list[float], list[float]]:
     """Sigma and beta by leg. A leading zero says that the line starts, on time, somewhere."""
     return [0.0, *(leg.sigma_s for leg in legs)], [0.0, *(leg.beta for leg in legs)]
 
 
-def retime(trip: Trip, course: Course, legs: Sequence[Stretch], f0: float, cover: float) -> Retimed:
+def retime(trip: Trip, course: Course, legs: Sequence[TripLeg], f0: float, cover: float) -> Retimed:
     arrivals, departures = list(trip.arrivals), list(trip.departures)
     checkpoints = design.along_line(f0, *line_of(legs))[1:]
     slacks_s, leaves_s = [0.0], float(trip.departures[course.leave[0]])

@@ -2,11 +2,12 @@
 
 import csv
 import io
-import json
 import zipfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import IO, Any
+from typing import IO
+
+import tomli_w
 
 from controller.settings.model import Settings
 from controller.studies.plan.retiming.routes import RoutePlan
@@ -59,42 +60,17 @@ def _write_stop_times(feed: Feed, file: IO[str], trips: dict[str, Retimed]) -> N
 def configuration(settings: Settings, plans: Sequence[RoutePlan]) -> str:
     """The old control settings, with each re-timed route's f0 and checkpoints."""
     tables = settings.model_dump(
-        mode="json", include=CARRIED_OVER, exclude_unset=True, by_alias=True
+        mode="json", include=CARRIED_OVER, exclude_unset=True, exclude_none=True, by_alias=True
     )
     for plan in plans:
         # Checkpoints are named, since bushold would choose others from the new times.
         route = tables.setdefault("routes", {}).setdefault(plan.route, {})
         route |= {"f0": plan.f0, "checkpoints": list(plan.checkpoints)}
-    timetable = settings.timetable.model_dump(mode="json", exclude_unset=True)
+    timetable = settings.timetable.model_dump(mode="json", exclude_unset=True, exclude_none=True)
     timetable |= {"gtfs": GTFS, "profile": PROFILE}
     for other in timetable.get("others", ()):
         other["gtfs"] = str(Path(other["gtfs"]).resolve())
-    lines = [
-        "# Written by `bushold plan timetable`, to go with the re-timed GTFS beside it.",
-        "# Before `bushold run`, copy over the old file's broker, HTTP, state and source tables.",
-        *_table("[timetable]", timetable),
-    ]
-    for name, content in tables.items():
-        if name == "routes":
-            for route, keys in content.items():
-                lines += _table(f"[routes.{_value(route)}]", keys)
-        elif isinstance(content, list):
-            lines += [line for keys in content for line in _table(f"[[{name}]]", keys)]
-        else:
-            lines += _table(f"[{name}]", content)
-    return "\n".join(lines) + "\n"
-
-
-def _table(heading: str, keys: dict[str, Any]) -> Iterator[str]:
-    yield f"\n{heading}"
-    yield from (f"{key} = {_value(value)}" for key, value in keys.items() if value is not None)
-
-
-def _value(value: Any) -> str:
-    if isinstance(value, dict):
-        pairs = (f"{_value(str(k))} = {_value(v)}" for k, v in value.items() if v is not None)
-        return f"{{ {', '.join(pairs)} }}"
-    if isinstance(value, list | tuple):
-        return f"[{', '.join(map(_value, value))}]"
-    # JSON's strings and numbers are TOML's too, apart from this one control character.
-    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+    return (
+        "# Written by `bushold plan timetable`, to go with the re-timed GTFS beside it.\n"
+        "# Before `bushold run`, copy in the old file's broker, HTTP, state and source tables.\n\n"
+    ) + tomli_w.dumps({"timetable": timetable, **tables})

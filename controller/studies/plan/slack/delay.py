@@ -1,4 +1,6 @@
-"""The steady distribution of late departures, for any distribution of running time."""
+"""The steady distribution of late departures: numerically for any running time, and in closed
+form for one bus and one checkpoint.
+"""
 
 import math
 from collections.abc import Sequence
@@ -6,16 +8,17 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import solve_toeplitz
+from scipy.special import lambertw
 
 from controller.studies.plan.numerics import Array
-from controller.studies.plan.slack.running import Running
+from controller.studies.plan.slack.running import RunningTime
 
 STEPS_PER_SD = 40
 MOST_STEPS = 2500
 TAIL_LENGTHS = 14
 MOST_LAPS = 2000
 
-Stretch = tuple[Running, float]
+TimedLeg = tuple[RunningTime, float]
 """The running time to a checkpoint, and the time that the timetable allows for it."""
 
 
@@ -43,15 +46,15 @@ class Delay:
         return float(np.searchsorted(np.cumsum(self.chances), share)) * self.step_s
 
 
-def steady_delays(stretches: Sequence[Stretch]) -> list[Delay]:
-    """The delay at the end of each stretch of a loop."""
-    sd_s = math.sqrt(sum(running.sd_s**2 for running, _ in stretches))
-    slack_s = sum(allowed_s - running.mean_s for running, allowed_s in stretches)
-    worst_s = max(max(running.times_s[-1] - allowed_s, 0) for running, allowed_s in stretches)
+def steady_delays(timed_legs: Sequence[TimedLeg]) -> list[Delay]:
+    """The delay at the end of each leg of a loop."""
+    sd_s = math.sqrt(sum(running.sd_s**2 for running, _ in timed_legs))
+    slack_s = sum(allowed_s - running.mean_s for running, allowed_s in timed_legs)
+    worst_s = max(max(running.times_s[-1] - allowed_s, 0) for running, allowed_s in timed_legs)
     longest_s = worst_s + TAIL_LENGTHS * sd_s**2 / (2 * slack_s)
     step_s = max(sd_s / STEPS_PER_SD, longest_s / MOST_STEPS) or 1.0
     size = int(longest_s / step_s) + 2
-    changes = [_change(running, allowed_s, step_s, size) for running, allowed_s in stretches]
+    changes = [_change(running, allowed_s, step_s, size) for running, allowed_s in timed_legs]
     lap = changes[0]
     for change in changes[1:]:
         lap = _convolve(lap, change)[size : 3 * size + 1]
@@ -69,7 +72,7 @@ def steady_delays(stretches: Sequence[Stretch]) -> list[Delay]:
     return [Delay(step_s, chances) for chances in found]
 
 
-def _change(running: Running, allowed_s: float, step_s: float, size: int) -> Array:
+def _change(running: RunningTime, allowed_s: float, step_s: float, size: int) -> Array:
     """Chances of gaining -size to size steps. Each time is split so as to keep the mean."""
     places = np.clip((running.times_s - allowed_s) / step_s + size, 0, 2 * size - 1)
     lower = places.astype(int)
@@ -101,3 +104,42 @@ def _next_checkpoint(chances: Array, change: Array) -> Array:
 def _convolve(first: Array, second: Array) -> Array:
     length = 1 << (len(first) + len(second)).bit_length()
     return np.maximum(np.fft.irfft(np.fft.rfft(first, length) * np.fft.rfft(second, length)), 0)
+
+
+@dataclass(frozen=True, slots=True)
+class Moments:
+    mean_s: float
+    variance_s2: float
+
+
+def exponential_roots(sd_s: float, slack_s: float) -> dict[str, float]:
+    """Mu from (12), (16) and (17)."""
+    rate, room_s = 1 / sd_s, sd_s + slack_s
+    load = rate * room_s
+    return {
+        "exact": -float(lambertw(-load * math.exp(-load)).real) / room_s - rate,
+        "first_order": 1 / room_s - rate,
+        "second_order": (1 - math.sqrt((1 + load / 2) ** 2 - 2)) / room_s - rate / 2,
+    }
+
+
+def exponential_delay(sd_s: float, mu: float) -> Moments | None:
+    """(14) and (15). None where an approximate root would make the delay negative."""
+    if mu * sd_s < -1 - 1e-12:
+        return None
+    return Moments(max(-1 / mu - sd_s, 0), max(mu**-2 - sd_s**2, 0))
+
+
+def bounds(running: RunningTime, slack_s: float) -> tuple[Moments, Moments]:
+    """Lower, by (22) and (23), and upper, by (21) and (24)."""
+    scheduled_s = running.mean_s + slack_s
+    overrun = float(running.chances @ np.maximum(running.times_s - scheduled_s, 0) ** 2)
+    shared = (
+        running.moment(3, scheduled_s) / (3 * slack_s)
+        + (running.moment(2, scheduled_s) / (2 * slack_s)) ** 2
+    )
+    idle = min(2 * scheduled_s**2, scheduled_s**3 / (3 * slack_s))
+    return (
+        Moments(overrun / (2 * slack_s), max(shared + slack_s**2 / 12, 0)),
+        Moments(running.sd_s**2 / (2 * slack_s), shared + idle - slack_s**2 / 4),
+    )

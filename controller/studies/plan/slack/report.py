@@ -11,9 +11,9 @@ from controller.report.charts import Chart, line
 from controller.report.figures import min_sec, minutes, number
 from controller.report.model import Report, Table
 from controller.studies.plan.options import Duration, Listed, Question, Weight
-from controller.studies.plan.slack import formulas, queue
-from controller.studies.plan.slack.loop import LEAST_SLACK_SDS, Loop, Service
-from controller.studies.plan.slack.running import Running, Shape
+from controller.studies.plan.slack import delay
+from controller.studies.plan.slack.loop import LEAST_SLACK_SDS, Loop, LoopService, simulate
+from controller.studies.plan.slack.running import RunningTime, Shape
 from feeds.errors import InputError
 from feeds.section import AnyCase
 
@@ -66,7 +66,7 @@ class SlackQuestion(Question):
         return self
 
     def loop(self) -> Loop:
-        seen = Running.observed(self.round_trips_s or [0])
+        seen = RunningTime.observed(self.round_trips_s or [0])
         mean_s, sd_s = self.mean_s or seen.mean_s, self.sd_s or seen.sd_s
         if sd_s > mean_s:
             raise InputError(
@@ -76,7 +76,9 @@ class SlackQuestion(Question):
         empirical = self.shape == "empirical"
         legs = self.legs or (1.0,) * self.checkpoints
         return Loop(
-            seen.rescaled(mean_s, sd_s) if empirical else Running.shaped(self.shape, mean_s, sd_s),
+            seen.rescaled(mean_s, sd_s)
+            if empirical
+            else RunningTime.shaped(self.shape, mean_s, sd_s),
             self.buses,
             tuple(leg / sum(legs) for leg in legs),
             (self.utility_a, self.utility_b) if self.riders == "timetable" else None,
@@ -98,7 +100,7 @@ def plan_slack(asked: SlackQuestion) -> Report:
     ratios = [near for near in _round_ratios(ratio) if near >= floor]
     curve = [loop.service(near) for near in ratios]
     checked = [
-        queue.simulate(loop, near, asked.departures, asked.seed)
+        simulate(loop, near, asked.departures, asked.seed)
         for near in (ratios if asked.departures else ())
     ]
     report = Report(
@@ -110,7 +112,7 @@ def plan_slack(asked: SlackQuestion) -> Report:
             "sd_s": loop.round_trip.sd_s,
             "buses": loop.buses,
             "distribution": asked.shape,
-            "checkpoint_slack_s": [time_s - leg.mean_s for leg, time_s in loop.stretches(ratio)],
+            "checkpoint_slack_s": [time_s - leg.mean_s for leg, time_s in loop.timed_legs(ratio)],
             "curve": list(map(asdict, curve)),
             "simulated": list(map(asdict, checked)),
         },
@@ -140,7 +142,7 @@ def _round_ratios(ratio: float) -> list[float]:
     return [round(multiple * step, 12) for multiple in sorted(multiples)]
 
 
-def _summary(asked: SlackQuestion, chosen: Service, report: Report) -> None:
+def _summary(asked: SlackQuestion, chosen: LoopService, report: Report) -> None:
     data = report.data
     rows = [
         ("Slack ratio", number(chosen.slack_ratio, 3)),
@@ -166,8 +168,8 @@ def _summary(asked: SlackQuestion, chosen: Service, report: Report) -> None:
     report.blocks.append(Table(title, (), rows))
 
 
-def _curve_table(curve: list[Service], checked: list[Service]) -> Table:
-    def cells(service: Service) -> tuple[str, ...]:
+def _curve_table(curve: list[LoopService], checked: list[LoopService]) -> Table:
+    def cells(service: LoopService) -> tuple[str, ...]:
         spread_s = math.sqrt(service.delay_variance_s2)
         return number(service.delay_mean_s), number(spread_s), number(service.wait_s, 1)
 
@@ -182,14 +184,14 @@ def _curve_table(curve: list[Service], checked: list[Service]) -> Table:
 def _one_bus(loop: Loop, ratio: float, report: Report) -> None:
     running, slack_s = loop.round_trip, ratio * loop.round_trip.mean_s
     alone = Loop(running, 1).service(ratio)
-    lower, upper = formulas.bounds(running, slack_s)
-    found: dict[str, formulas.Moments | None] = {
-        "numerical": formulas.Moments(alone.delay_mean_s, alone.delay_variance_s2),
+    lower, upper = delay.bounds(running, slack_s)
+    found: dict[str, delay.Moments | None] = {
+        "numerical": delay.Moments(alone.delay_mean_s, alone.delay_variance_s2),
         "lower_bound": lower,
         "upper_bound": upper,
     }
-    for name, mu in formulas.exponential_roots(running.sd_s, slack_s).items():
-        found[f"exponential_{name}"] = formulas.exponential_delay(running.sd_s, mu)
+    for name, mu in delay.exponential_roots(running.sd_s, slack_s).items():
+        found[f"exponential_{name}"] = delay.exponential_delay(running.sd_s, mu)
     data: dict[str, Any] = {name: each and asdict(each) for name, each in found.items()}
     report.data["one_bus"] = data
     rows = [
@@ -204,7 +206,9 @@ def _one_bus(loop: Loop, ratio: float, report: Report) -> None:
     report.blocks.append(Table(title, ("Method", "Mean", "Sd"), rows))
 
 
-def _chart(loop: Loop, chosen: Service, ratios: list[float], checked: list[Service]) -> Chart:
+def _chart(
+    loop: Loop, chosen: LoopService, ratios: list[float], checked: list[LoopService]
+) -> Chart:
     """The paper's Figure 4."""
     fine = np.linspace(ratios[0], ratios[-1], 40).tolist()
     return Chart(

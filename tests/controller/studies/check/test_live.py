@@ -5,8 +5,8 @@ from contextlib import suppress
 from controller.engine.core import Engine
 from controller.settings.setup import load
 from controller.studies.check import listening
-from controller.studies.check.listening import Heard
-from controller.studies.check.live import account
+from controller.studies.check.listening import SourceCheck
+from controller.studies.check.live import describe_sources
 from deploy.loopback.machine import bushold, free_port
 from deploy.loopback.servers import Listener, Mosquitto
 from feeds.events import Event, Rejection
@@ -23,10 +23,10 @@ def running(now):
 
 
 def said(make):
-    now, heard = time.time(), Heard("feed")
+    now, heard = time.time(), SourceCheck("feed")
     engine = Road(running(now)).engine
     heard.take([make(now, n) for n in range(3)], engine)
-    return "\n".join(account([heard], engine))
+    return "\n".join(describe_sources([heard], engine))
 
 
 def position(time, n, name="T{}", turned=False):
@@ -51,7 +51,9 @@ def test_each_fault_is_named_with_its_remedy():
 
 async def test_it_hears_brokers_and_polls_and_publishes_nothing(tmp_path, monkeypatch):
     now, made = int(time.time()), []
-    monkeypatch.setattr(listening, "Heard", lambda *a, **k: made.append(Heard(*a, **k)) or made[-1])
+    monkeypatch.setattr(
+        listening, "SourceCheck", lambda *a, **k: made.append(SourceCheck(*a, **k)) or made[-1]
+    )
     polled = poll(now, [bus("T0", now)])
     with Mosquitto(tmp_path) as broker, FeedServer(lambda _: polled) as server:
         toml = f"""
@@ -91,6 +93,12 @@ def test_the_command_says_why_nothing_came(tmp_path):
 
 
 def test_an_unreadable_source_has_its_cause_as_the_only_change():
-    engine, heard = Road(running(time.time())).engine, Heard("feed", failure="it is a web page")
+    engine, heard = (
+        Road(running(time.time())).engine,
+        SourceCheck("feed", failure="it is a web page"),
+    )
     heard.take([Rejection("not_protobuf", heard.failure)], engine)
-    assert list(account([heard], engine))[-2:] == ["To change:", "  feed: it is a web page."]
+    assert list(describe_sources([heard], engine))[-2:] == [
+        "To change:",
+        "  feed: it is a web page.",
+    ]

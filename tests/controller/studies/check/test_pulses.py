@@ -1,7 +1,7 @@
 from datetime import date
 
-from controller.studies.check.days import Days
 from controller.studies.check.pulses import find_pulses
+from controller.studies.check.routes import Days
 from deploy.loopback.machine import data
 from feeds.gtfs.reader import read_gtfs
 from feeds.timetable import Stop

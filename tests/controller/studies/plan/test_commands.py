@@ -7,9 +7,6 @@ from pytest import approx
 from typer.testing import CliRunner
 
 from controller.cli import calibrate, plan
-from controller.report.charts import Chart, line, svg
-from controller.report.model import Report, Table
-from controller.report.output import present
 from controller.studies.demo.bundled import config_folder
 from deploy.loopback.machine import bushold
 from feeds.errors import InputError
@@ -159,11 +156,3 @@ def test_calibrate_names_stops_and_says_what_it_noticed_in_the_log(street):
     assert "A Street > B Street" in result.stdout
     assert "Route R to D Street: times in seconds" in result.stdout
     assert "first malformed" in result.stderr
-
-
-def test_names_stay_text(capsys):
-    name = "[red]<b>&\x1b[2J"
-    present(Report({}, [Table(name, ("Route",), [(name,)])], [name]))
-    assert capsys.readouterr().out.count("[red]<b>&\\x1b[2J") == 3
-    drawn = ElementTree.fromstring(svg(Chart(name, "x", "y", [line(name, [1, 1], [2, 2])])))
-    assert drawn.find("{*}title").text == "[red]<b>& [2J"

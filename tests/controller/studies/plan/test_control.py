@@ -5,7 +5,7 @@ import pytest
 from pytest import approx
 
 from controller.laws import linear
-from controller.studies.plan.control import design, spacing, tradeoff
+from controller.studies.plan.control import design, tradeoff
 from controller.studies.plan.control.kernels import variances
 from controller.studies.plan.control.report import ControlQuestion, plan_control
 
@@ -112,10 +112,10 @@ def test_an_uneven_line_meets_its_target_when_run():
 
 
 def test_spacing():
-    assert spacing.noise_growth(5, 0.01) == approx(
+    assert tradeoff.noise_growth(5, 0.01) == approx(
         by_convolution({0: 1.01, 1: -0.01}, 0, 5)[0], rel=2e-3
     )
-    found = spacing.spacings(10, 25, 0.02, 3)
+    found = tradeoff.spacings(10, 25, 0.02, 3)
     assert [choice.stops_apart for choice in found] == [1, 2, 3, 4, 5]
     noise = 10 * math.sqrt(3 + 6 * 0.02)
     assert found[2].slack_s == approx(plan(sigma_s=noise, target_s=25, beta=0.06)["slack_s"])

@@ -8,9 +8,9 @@ from scipy.optimize import minimize
 
 from benchmarks.planning_hubs import invented_hub
 from controller.studies.demo.bundled import config_folder
-from controller.studies.plan.hub.arrivals import Arrivals
 from controller.studies.plan.hub.file import read_hub
-from controller.studies.plan.hub.search import Rules, Search, break_even, saving
+from controller.studies.plan.hub.model import Arrivals
+from controller.studies.plan.hub.search import CycleRules, PlanSearch, break_even, saving
 from feeds.errors import InputError
 
 THREE_FILE = config_folder() / "hubs" / "three-routes.toml"
@@ -54,7 +54,7 @@ def test_ten_routes_at_the_printed_plan():
 
 @pytest.mark.parametrize(("case", "multiples"), [(THREE, [1] * 3), (TEN, [1] * 6 + [2] * 4)])
 def test_the_optimiser_beats_the_printed_plan_with_the_same_clusters(case, multiples):
-    best = Search(case.hub, case.rules).integer_ratio()
+    best = PlanSearch(case.hub, case.rules).integer_ratio()
     assert best.costs.total < case.given.costs.total
     assert saving(case.hub, case.given) > 0
     assert best.headways_min / best.cycle_min == approx(multiples)
@@ -79,16 +79,18 @@ def test_the_integrals_agree_with_a_monte_carlo():
 def test_the_optimiser_equals_exhaustive_search(seed):
     routes = 2 + seed % 3
     hub = invented_hub(routes, seed)
-    rules = Rules(4 if routes == 2 else 3, (5, 7.5, 10, 12, 15, 20, 30) if seed % 4 == 0 else ())
+    rules = CycleRules(
+        4 if routes == 2 else 3, (5, 7.5, 10, 12, 15, 20, 30) if seed % 4 == 0 else ()
+    )
     every = map(np.array, product(range(1, rules.most_multiple + 1), repeat=routes))
-    least = min(plan.costs.total for plan in map(Search(hub, rules).tune, every))
-    assert Search(hub, rules).integer_ratio().costs.total == approx(least, abs=1e-5)
+    least = min(plan.costs.total for plan in map(PlanSearch(hub, rules).tune, every))
+    assert PlanSearch(hub, rules).integer_ratio().costs.total == approx(least, abs=1e-5)
 
 
 @pytest.mark.parametrize(("seed", "multiples"), [(1, [1, 1]), (2, [1, 2]), (3, [3, 2])])
 def test_slack_and_cycle_equal_a_search_that_shares_no_gradient(seed, multiples):
     hub, multiples = invented_hub(2, seed), np.array(multiples)
-    shortest = Rules().shortest_cycle_min(hub)
+    shortest = CycleRules().shortest_cycle_min(hub)
 
     def total(x):
         return hub.coordinated(shortest + abs(x[0]), multiples, np.abs(x[1:])).costs.total
@@ -96,7 +98,7 @@ def test_slack_and_cycle_equal_a_search_that_shares_no_gradient(seed, multiples)
     grid = product((0, 5, 10, 20, 40), *[np.linspace(0, 12, 7)] * 2)
     start = min(map(np.array, grid), key=total) + 0.1
     least = minimize(total, start, method="Nelder-Mead", options={"fatol": 1e-8}).fun
-    assert Search(hub, Rules()).tune(multiples).costs.total == approx(least, abs=1e-4)
+    assert PlanSearch(hub, CycleRules()).tune(multiples).costs.total == approx(least, abs=1e-4)
 
 
 def test_tuned_headways_are_the_cheapest_uncoordinated_ones():
@@ -109,10 +111,10 @@ def test_tuned_headways_are_the_cheapest_uncoordinated_ones():
 @pytest.mark.parametrize("demand", [1, 20])
 def test_coordination_pays_below_the_break_even_and_not_above(demand):
     def gain(hub):
-        return saving(hub, Search(hub, Rules()).integer_ratio())
+        return saving(hub, PlanSearch(hub, CycleRules()).integer_ratio())
 
     hub = THREE.hub.with_demand(demand)
-    factor = break_even(hub, Rules(), Search(hub, Rules()).integer_ratio())
+    factor = break_even(hub, CycleRules(), PlanSearch(hub, CycleRules()).integer_ratio())
     assert gain(hub.with_demand(0.97 * factor)) > 0 > gain(hub.with_demand(1.03 * factor))
 
 

@@ -2,18 +2,18 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from controller.studies.plan.slack import formulas, queue
-from controller.studies.plan.slack.loop import Loop
+from controller.studies.plan.slack import delay
+from controller.studies.plan.slack.loop import Loop, simulate
 from controller.studies.plan.slack.report import SlackQuestion, plan_slack
-from controller.studies.plan.slack.running import Running
+from controller.studies.plan.slack.running import RunningTime
 
-PAPER = Running.shaped("exponential", 60, 6.4)
+PAPER = RunningTime.shaped("exponential", 60, 6.4)
 SHAPES = ["exponential", "normal", "lognormal", "uniform"]
 RATIOS = [0.05, 0.10, 0.15, 0.20, 0.25]
 
 
 def exact(ratio, order="exact"):
-    return formulas.exponential_delay(6.4, formulas.exponential_roots(6.4, 60 * ratio)[order])
+    return delay.exponential_delay(6.4, delay.exponential_roots(6.4, 60 * ratio)[order])
 
 
 @pytest.mark.parametrize(
@@ -36,7 +36,7 @@ def test_one_bus_exactly_and_numerically(ratio, mean, variance):
 
 @pytest.mark.parametrize("slack", [0.5, 3, 15])
 def test_the_roots_solve_their_equations(slack):
-    roots, rate, room = formulas.exponential_roots(6.4, slack), 1 / 6.4, 6.4 + slack
+    roots, rate, room = delay.exponential_roots(6.4, slack), 1 / 6.4, 6.4 + slack
     x = {name: -mu * room for name, mu in roots.items()}
     sides = {
         "exact": np.exp(x["exact"]),
@@ -57,8 +57,8 @@ def test_equation_9_holds_at_the_best_ratio():
 @pytest.mark.parametrize("shape", SHAPES)
 @pytest.mark.parametrize("ratio", [0.01, 0.05, 0.2])
 def test_the_bounds_hold(shape, ratio):
-    running = Running.shaped(shape, 60, 6.4)
-    found, (lower, upper) = Loop(running, 1).service(ratio), formulas.bounds(running, 60 * ratio)
+    running = RunningTime.shaped(shape, 60, 6.4)
+    found, (lower, upper) = Loop(running, 1).service(ratio), delay.bounds(running, 60 * ratio)
     assert lower.mean_s <= found.delay_mean_s <= upper.mean_s
     assert lower.variance_s2 <= found.delay_variance_s2 <= upper.variance_s2
     if ratio == 0.01:
@@ -67,12 +67,15 @@ def test_the_bounds_hold(shape, ratio):
 
 @pytest.mark.parametrize(
     "running",
-    [*(Running.shaped(s, 60, 6.4) for s in SHAPES[1:]), Running.observed([52, 55, 57, 58, 63, 75])],
+    [
+        *(RunningTime.shaped(s, 60, 6.4) for s in SHAPES[1:]),
+        RunningTime.observed([52, 55, 57, 58, 63, 75]),
+    ],
 )
 def test_any_distribution_agrees_with_its_simulation(running):
     found, simulated = (
         Loop(running, 1).service(0.06),
-        queue.simulate(Loop(running, 1), 0.06, 300_000, 1),
+        simulate(Loop(running, 1), 0.06, 300_000, 1),
     )
     assert found.delay_mean_s == approx(simulated.delay_mean_s, rel=0.03)
     assert found.delay_variance_s2 == approx(simulated.delay_variance_s2, rel=0.06)
@@ -84,7 +87,7 @@ def test_equation_27():
 
 
 def test_equation_27_for_observed_times():
-    seen, random = Running.observed([40, 45, 52, 80]), np.random.default_rng(1)
+    seen, random = RunningTime.observed([40, 45, 52, 80]), np.random.default_rng(1)
     first = (seen.draw(random, (200_000, 3)) + np.array([0, 11, 22])).min(axis=1)
     virtual = seen.first_back(3, 11)
     assert (virtual.mean_s, virtual.sd_s) == approx((first.mean(), first.std()), rel=0.005)
@@ -99,7 +102,7 @@ def test_equation_27_for_observed_times():
 def test_six_buses(ratio, calculated, simulated):
     loop = Loop(PAPER, 6)
     assert loop.service(ratio).delay_variance_s2 == approx(calculated, rel=0.004)
-    assert queue.simulate(loop, ratio, 400_000, 1).delay_variance_s2 == approx(simulated, rel=0.1)
+    assert simulate(loop, ratio, 400_000, 1).delay_variance_s2 == approx(simulated, rel=0.1)
 
 
 def test_the_best_ratio_for_six_buses():
@@ -110,9 +113,9 @@ def test_the_best_ratio_for_six_buses():
 
 
 def test_several_checkpoints_agree_with_their_simulation_and_proposition_3():
-    running = Running.shaped("lognormal", 60, 6.4)
+    running = RunningTime.shaped("lognormal", 60, 6.4)
     loop = Loop(running, 1, (0.5, 0.2, 0.3))
-    found, simulated = loop.service(0.08), queue.simulate(loop, 0.08, 400_000, 1)
+    found, simulated = loop.service(0.08), simulate(loop, 0.08, 400_000, 1)
     assert found.delay_mean_s == approx(simulated.delay_mean_s, rel=0.04)
     assert found.delay_mean_s > 1.3 * Loop(running, 1).service(0.08).delay_mean_s
     assert found.cost_s > found.wait_s
@@ -120,7 +123,7 @@ def test_several_checkpoints_agree_with_their_simulation_and_proposition_3():
 
 def test_riders_who_know_the_timetable_wait_less_and_want_more_slack():
     random, indifferent, choosy = (
-        Loop(PAPER.rescaled(3600, 384), 2, choosiness=c) for c in (None, (0, 1), (-1, 0.55))
+        Loop(PAPER.rescaled(3600, 384), 2, utility_ab=c) for c in (None, (0, 1), (-1, 0.55))
     )
     assert indifferent.service(0.15).wait_s == approx(random.service(0.15).wait_s, rel=0.002)
     assert choosy.service(0.15).wait_s < 0.7 * random.service(0.15).wait_s

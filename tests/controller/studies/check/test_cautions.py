@@ -1,7 +1,7 @@
 import pytest
 
 from controller.settings.setup import load
-from controller.studies.check.no_standing import unlikely_stands
+from controller.studies.check.cautions import unlikely_stands
 from deploy.loopback.machine import bushold, data
 from feeds.timetable import Stop
 from tests.support.timetables import timetable
