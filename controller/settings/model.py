@@ -7,6 +7,7 @@ from pydantic import Field
 from controller.settings.daemon import AlarmsSection, ClockSection, MqttSection, StateSection
 from controller.settings.http import HttpSection
 from controller.settings.policy import Policy
+from feeds.gtfs.run_events import files_beside
 from feeds.logs.config import LogSettings
 from feeds.section import FilePath, Id, Section
 from feeds.sources.config import Source
@@ -42,9 +43,9 @@ class TimetableSection(Section):
 
     @property
     def files(self) -> list[Path]:
-        """Every zip, folder and profile that is read."""
+        """Every zip, folder, profile and TODS file that is read."""
         named = (self.gtfs, *(other.gtfs for other in self.others), self.profile)
-        return [path for path in named if path is not None]
+        return [path for path in named if path is not None] + files_beside(self.gtfs)
 
     @property
     def affixes(self) -> Affixes:

@@ -13,6 +13,7 @@ from controller.settings.model import Settings
 from controller.settings.profile import Profile
 from controller.settings.profile_file import read_profile
 from feeds.gtfs.reader import read_gtfs
+from feeds.gtfs.run_events import with_reliefs_beside
 from feeds.joining import join
 from feeds.timetable import Timetable
 
@@ -42,6 +43,7 @@ def load(path: Path, read: Reader = lambda gtfs, _: read_gtfs(gtfs)) -> Setup:
 
 def _timetable(file: TomlFile, settings: Settings, read: Reader) -> Timetable:
     timetable = read(_existing(file, settings.timetable.gtfs, "gtfs"), settings)
+    timetable = with_reliefs_beside(timetable, settings.timetable.gtfs)
     for i, other in enumerate(settings.timetable.others):
         theirs = read(_existing(file, other.gtfs, "others", i, "gtfs"), settings)
         try:

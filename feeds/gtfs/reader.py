@@ -9,6 +9,7 @@ from feeds.gtfs.archive import Feed, open_feed
 from feeds.gtfs.calendar import read_feed_date, read_services
 from feeds.gtfs.faults import Faults, cell
 from feeds.gtfs.places import read_shapes, read_stops
+from feeds.gtfs.run_events import with_reliefs
 from feeds.gtfs.transfers import read_transfers, with_linked_blocks
 from feeds.gtfs.trips import read_trips
 from feeds.numbers import quoted, whole
@@ -30,19 +31,20 @@ def read_gtfs(path: Path) -> Timetable:
         good_until = read_feed_date(feed, faults, "feed_end_date") or date.max
         shapes = read_shapes(feed, {trip.shape for trip in trips.values()} - {""})
         warnings = (*feed.encoding_notes(), *faults.warnings())
-    return Timetable(
-        zone,
-        stops,
-        routes,
-        trips,
-        services,
-        transfers,
-        shapes,
-        warnings,
-        good_from=good_from,
-        good_until=good_until,
-        timeless_trips=faults.count("no times"),
-    )
+        timetable = Timetable(
+            zone,
+            stops,
+            routes,
+            trips,
+            services,
+            transfers,
+            shapes,
+            warnings,
+            good_from=good_from,
+            good_until=good_until,
+            timeless_trips=faults.count("no times"),
+        )
+        return with_reliefs(timetable, feed)
 
 
 def _read_zone(feed: Feed) -> ZoneInfo:
