@@ -39,7 +39,7 @@ class Axis(NamedTuple):
         return round(100 * (value - self.ticks[0]) / (self.ticks[-1] - self.ticks[0]), 2)
 
 
-class Estimate(NamedTuple):
+class IntervalBar(NamedTuple):
     name: str
     value: float
     low: float | None
@@ -55,7 +55,7 @@ class Intervals:
 
     title: str
     label: str
-    estimates: Sequence[Estimate]
+    estimates: Sequence[IntervalBar]
 
     def axis(self) -> Axis:
         ends = (x for each in self.estimates for x in (each.low, each.value, each.high))
@@ -120,7 +120,7 @@ class TimeDistance:
 
 
 @dataclass(frozen=True, slots=True)
-class Line:
+class Series:
     name: str
     points: Sequence[Point]
     dots: bool = False
@@ -131,7 +131,7 @@ class Chart:
     title: str
     x_label: str
     y_label: str
-    lines: Sequence[Line]
+    lines: Sequence[Series]
     mark: tuple[Point, str] | None = None
     """The answer, and its label."""
     y_max: float = math.inf
@@ -140,8 +140,8 @@ class Chart:
     """The axis reaches down to this at least."""
 
 
-def line(name: str, xs: Iterable[float], ys: Iterable[float], dots: bool = False) -> Line:
-    return Line(name, [(x, y) for x, y in zip(xs, ys, strict=True) if math.isfinite(y)], dots)
+def series(name: str, xs: Iterable[float], ys: Iterable[float], dots: bool = False) -> Series:
+    return Series(name, [(x, y) for x, y in zip(xs, ys, strict=True) if math.isfinite(y)], dots)
 
 
 def svg(chart: Chart, inline: bool = False) -> str:
@@ -190,7 +190,7 @@ def svg(chart: Chart, inline: bool = False) -> str:
     return "\n".join([*parts, "</svg>\n"])
 
 
-def _series(i: int, drawn: Line, place: Callable[[Point], Point], key_y: int) -> Iterator[str]:
+def _series(i: int, drawn: Series, place: Callable[[Point], Point], key_y: int) -> Iterator[str]:
     colour, dashes = STROKES[i % len(STROKES)]
     placed = [place(point) for point in drawn.points]
     if drawn.dots or len(placed) == 1:

@@ -8,7 +8,7 @@ from controller.report.charts import Chart, Intervals, TimeDistance
 
 
 @dataclass(frozen=True, slots=True)
-class Text:
+class Paragraph:
     """A paragraph that stands out from the plain ones, which are `str`."""
 
     words: str
@@ -32,7 +32,7 @@ class Cell:
     below: Sequence[str] = ()
     """Lines of small print."""
     link: str = ""
-    """The anchor of a section."""
+    """The anchor of a chapter."""
     bar: float | None = None
     """From 0 to 1: the length of a bar beside the figure."""
 
@@ -64,7 +64,7 @@ class Figures:
 
 
 @dataclass(frozen=True, slots=True)
-class Section:
+class Chapter:
     title: str
     blocks: Sequence["Block"]
     badge: str = ""
@@ -74,7 +74,7 @@ class Section:
     """A page shows only the title until it is clicked."""
 
 
-Block = str | Text | Lines | Table | Figures | Section | Chart | Intervals | TimeDistance
+Block = str | Paragraph | Lines | Table | Figures | Chapter | Chart | Intervals | TimeDistance
 """A terminal passes over the charts, and over empty paragraphs."""
 
 

@@ -7,7 +7,7 @@ import rich.table
 import rich.text
 from rich.console import Console
 
-from controller.report.model import Block, Cell, Figures, Lines, Report, Section, Table, Text
+from controller.report.model import Block, Cell, Chapter, Figures, Lines, Paragraph, Report, Table
 from controller.report.printing import printable
 
 PIPE_WIDTH = 200
@@ -38,13 +38,13 @@ def _flattened(blocks: Iterable[Block]) -> Iterator[Lines | Table]:
         match block:
             case Lines(lines=[_, *_]) | Table():
                 yield block
-            case Text(words, "warning"):
+            case Paragraph(words, "warning"):
                 yield Lines([f"Warning: {words}"])
-            case Text(words) | str(words) if words:
+            case Paragraph(words) | str(words) if words:
                 yield Lines([words])
             case Figures(figures):
                 yield Table("", (), list(figures.items()))
-            case Section():
+            case Chapter():
                 yield from _flattened([f"{block.badge} {block.title}".strip(), *block.blocks])
 
 

@@ -6,7 +6,7 @@ from itertools import accumulate
 
 import msgspec
 
-from controller.report.charts import Chart, line
+from controller.report.charts import Chart, series
 from controller.report.figures import number
 from controller.report.model import Report, Table
 from controller.settings.profile import Leg, Profile, period_of
@@ -134,7 +134,7 @@ def _chart(profile: Profile) -> Chart:
         main = main_legs(profile, way)
         across = accumulate((day_mean(leg, "scheduled_s") / 60 for leg in main), initial=0.0)
         up = accumulate((day_mean(leg, "slack_s") / 60 for leg in main), initial=0.0)
-        lines.append(line(f"{way[0][:10]}, direction {way[1]}", across, up))
+        lines.append(series(f"{way[0][:10]}, direction {way[1]}", across, up))
     return Chart(
         "Slack gathered along the route",
         "Published time from the start (minutes)",

@@ -20,7 +20,7 @@ LONGEST_STRIDE_S = 15.0
 MOST_BEHIND_S = 1.0
 
 
-class Advice(msgspec.Struct):
+class ReceivedCommand(msgspec.Struct):
     """What a driver's display reads in a command."""
 
     action: str
@@ -43,7 +43,7 @@ class Radio:
         self._topics, self._speed, self._checkpoints = topics, speed, checkpoints
         self._stride_s = min(speed * HEARTBEAT_S, LONGEST_STRIDE_S)
         self._world: World | None = None
-        self._shown: dict[str, Advice] = {}
+        self._shown: dict[str, ReceivedCommand] = {}
         self._mark = 0
         self._reached = asyncio.Event()
         self._due_at = self._said_at = 0.0
@@ -60,7 +60,7 @@ class Radio:
                 if msgspec.json.decode(payload, type=Reached).mark == self._mark:
                     self._reached.set()
             elif topic.endswith("/command") and payload:
-                self._shown[topic] = advice = msgspec.json.decode(payload, type=Advice)
+                self._shown[topic] = advice = msgspec.json.decode(payload, type=ReceivedCommand)
                 self._pass_on(advice, advice.action == "hold")
             elif topic in self._shown:
                 self._pass_on(self._shown.pop(topic), False)
@@ -91,7 +91,7 @@ class Radio:
                 self._say_time()
         await self._hear_out()
 
-    def _pass_on(self, advice: Advice, holds: bool) -> None:
+    def _pass_on(self, advice: ReceivedCommand, holds: bool) -> None:
         if self._world is not None:
             until = advice.depart_at.timestamp() if holds else 0
             self._world.tell(

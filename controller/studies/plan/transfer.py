@@ -10,7 +10,7 @@ from pydantic import Field
 from controller.engine.predict.timeline import MOST_RECOVERY
 from controller.laws import lateness
 from controller.laws.transfer import Feeder, best_dispatch, wait_curve, wait_if_leaving_now
-from controller.report.charts import Chart, line
+from controller.report.charts import Chart, series
 from controller.report.figures import NONE, min_sec, minutes, number
 from controller.report.model import Report, Table
 from controller.settings.control import Riders, Seconds
@@ -240,6 +240,6 @@ def _chart(asked: TransferQuestion, case: TransferCase) -> Chart:
         "Riders' wait against the hold",
         "Latest departure (minutes from now)",
         "Expected wait (rider-minutes)",
-        [line(name, times_s[shown] / 60, curve[shown] / 60) for name, curve in curves.items()],
+        [series(name, times_s[shown] / 60, curve[shown] / 60) for name, curve in curves.items()],
         ((best.hold_s / 60, best.wait_rider_s / 60), answer),
     )

@@ -6,8 +6,8 @@ from typing import Any
 
 from controller.outputs.commands import rfc3339
 from controller.report import figures
-from controller.report.charts import Chart, Estimate, Intervals, Line
-from controller.report.model import Block, Cell, Report, Table, Text
+from controller.report.charts import Chart, IntervalBar, Intervals, Series
+from controller.report.model import Block, Cell, Paragraph, Report, Table
 from controller.report.terms import defined
 from controller.store.history.notes import Order
 from controller.studies.replay.report.context import Origin
@@ -57,7 +57,7 @@ def brief(evaluation: Evaluation) -> Report:
     return Report(
         conclusions=list(filter(None, [conclusion(evaluation), besides(evaluation.total)])),
         blocks=[
-            *(Text(warning, "warning") for warning in evaluation.warnings),
+            *(Paragraph(warning, "warning") for warning in evaluation.warnings),
             *(_table(name, result) for name, result in _results(evaluation)),
         ],
         notes=defined("Headway CV"),
@@ -71,7 +71,7 @@ def page(
     total, routes = evaluation.total, evaluation.routes
     days = [sample.day for sample in total.samples]
     which = f"{len(routes)} routes" if len(routes) > 1 else _results(evaluation)[0][0]
-    warnings = [Text(warning, "warning") for warning in evaluation.warnings]
+    warnings = [Paragraph(warning, "warning") for warning in evaluation.warnings]
     return Report(
         title=conclusion(evaluation),
         subtitle=f"Did holding help? {min(days)} to {max(days)} · {which} · {_periods(total)}",
@@ -116,7 +116,7 @@ def _charts(evaluation: Evaluation) -> Iterator[Block]:
         if wait.change is not None:
             text = f"{difference(EXCESS_WAIT, wait.change)}, {interval(EXCESS_WAIT, wait)}"
             style = STYLES.get(verdict(EXCESS_WAIT, wait), "soft")
-            estimates.append(Estimate(name, wait.change, wait.low, wait.high, text, style))
+            estimates.append(IntervalBar(name, wait.change, wait.low, wait.high, text, style))
     if not estimates:
         return
     label = "Seconds, with 95% intervals. A bar that crosses zero cannot tell."
@@ -131,7 +131,7 @@ def _charts(evaluation: Evaluation) -> Iterator[Block]:
             for s in busiest.samples
             if s.period.mode == mode and (wait_s := EXCESS_WAIT.value(s.totals)) is not None
         ]
-        lines.append(Line(mode, points, dots=True))
+        lines.append(Series(mode, points, dots=True))
     title = f"Each period on route {busiest.name}"
     yield Chart(title, f"Days from {first.day}", "Excess wait (s)", lines, y_min=0)
 

@@ -4,9 +4,9 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from controller.report.charts import Chart, line, svg
+from controller.report.charts import Chart, series, svg
 from controller.report.html import page
-from controller.report.model import Cell, Figures, Lines, Report, Section, Table, Text
+from controller.report.model import Cell, Chapter, Figures, Lines, Paragraph, Report, Table
 from controller.report.output import present, print_json
 
 NAME = "[red]<b>&\x1b[2J"
@@ -18,9 +18,9 @@ EVERYWHERE = Report(
     conclusions=[NAME],
     notes=[NAME],
     blocks=[
-        Text(NAME, "warning"),
+        Paragraph(NAME, "warning"),
         Figures({NAME: Cell(NAME)}),
-        Section(
+        Chapter(
             NAME, [NAME, Lines([NAME]), Table(NAME, [NAME], [[Cell(NAME, below=[NAME])]])], NAME
         ),
     ],
@@ -36,7 +36,7 @@ def test_names_stay_text_in_a_terminal(capsys):
 def test_names_stay_text_in_a_page_and_a_drawing():
     drawn = page(EVERYWHERE)
     assert drawn.count("[red]&lt;b&gt;&amp;") == PLACES + 1 and "<b>" not in drawn
-    chart = ElementTree.fromstring(svg(Chart(NAME, "x", "y", [line(NAME, [1, 1], [2, 2])])))
+    chart = ElementTree.fromstring(svg(Chart(NAME, "x", "y", [series(NAME, [1, 1], [2, 2])])))
     assert chart.find("{*}title").text == "[red]<b>& [2J"
 
 

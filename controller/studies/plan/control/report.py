@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
 from controller.laws.linear import Kernel
-from controller.report.charts import Chart, line
+from controller.report.charts import Chart, series
 from controller.report.figures import NONE, minutes, number
 from controller.report.model import Lines, Report, Table
 from controller.report.terms import defined
@@ -267,7 +267,7 @@ def _chart(asked: ControlQuestion, headway_sd_s: float, slack_s: float, f0: floa
         found = [each for each in found if sigma_s * math.sqrt(each.headway) <= widest_s]
         across = [sigma_s * math.sqrt(each.headway) for each in found]
         up = [asked.cover * sigma_s * math.sqrt(each.hold) for each in found]
-        lines.append(line(method, across, up))
+        lines.append(series(method, across, up))
     return Chart(
         "Slack against regularity",
         "Deviation of headways (sd, s)",

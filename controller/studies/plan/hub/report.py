@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from controller.report.charts import Chart, line
+from controller.report.charts import Chart, series
 from controller.report.figures import minutes, number
 from controller.report.model import Report, Table
 from controller.studies.plan.hub.file import HubCase
@@ -128,6 +128,9 @@ def _chart(case: HubCase, factor: float | None) -> Chart:
         "What coordination saves",
         "Demand, as a multiple of the file's",
         "Saving against no coordination (cost each minute)",
-        [line("integer ratio", factors, integer_ratio), line("common headway", factors, common)],
+        [
+            series("integer ratio", factors, integer_ratio),
+            series("common headway", factors, common),
+        ],
         ((factor, 0.0), f"break-even: {factor:.3g}") if factor else None,
     )

@@ -15,7 +15,7 @@ from pydantic import Field
 from controller.engine.core import Engine
 from controller.engine.network.lines import Network
 from controller.measures.corridors import stop_name
-from controller.report.charts import Chart, line
+from controller.report.charts import Chart, series
 from controller.report.figures import minutes, number
 from controller.report.model import Report, Table
 from controller.report.saving import check_free, saving
@@ -167,7 +167,7 @@ def _chart(plans: list[RoutePlan]) -> Chart:
         "Start (hour of the day)",
         "Minutes",
         [
-            line(NAMES[name], hours, [duration_s(new) / 60 for new in trips])
+            series(NAMES[name], hours, [duration_s(new) / 60 for new in trips])
             for name, duration_s in fleet.DURATIONS.items()
         ],
     )

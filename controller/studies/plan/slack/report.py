@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
-from controller.report.charts import Chart, line
+from controller.report.charts import Chart, series
 from controller.report.figures import min_sec, minutes, number
 from controller.report.model import Report, Table
 from controller.studies.plan.options import Duration, Listed, Question, Weight
@@ -216,8 +216,8 @@ def _chart(
         "Slack ratio",
         "Mean wait (s)" if len(loop.shares) == 1 else "Mean wait and weighted holding (s)",
         [
-            line("calculated", fine, [loop.service(ratio).cost_s for ratio in fine]),
-            line("simulated", ratios[: len(checked)], [s.cost_s for s in checked], dots=True),
+            series("calculated", fine, [loop.service(ratio).cost_s for ratio in fine]),
+            series("simulated", ratios[: len(checked)], [s.cost_s for s in checked], dots=True),
         ],
         ((chosen.slack_ratio, chosen.cost_s), f"{chosen.slack_ratio:.3f}"),
     )

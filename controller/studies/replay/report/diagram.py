@@ -9,7 +9,7 @@ from controller.measures.places import Direction
 from controller.measures.scores import BUNCHED_ROW
 from controller.report import figures
 from controller.report.charts import CLOSE_UP_H, Point, TimeDistance, Traces
-from controller.report.model import Block, Section
+from controller.report.model import Block, Chapter
 from feeds.timetable import Timetable
 
 
@@ -34,7 +34,7 @@ def diagrams(
     yield TimeDistance(title, stops, close, days)
     if close != whole:
         charts = [TimeDistance(f"Each bus on {day}", stops, whole, [each]) for each in days]
-        yield Section("The whole day", charts, folded=True)
+        yield Chapter("The whole day", charts, folded=True)
 
 
 def _traces(name: str, direction: Direction, day: date, day_start: int) -> Traces:

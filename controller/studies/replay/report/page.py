@@ -8,7 +8,7 @@ from controller.measures.scores import Score
 from controller.measures.summary import RouteMeasures, Summary, measures, summarise
 from controller.measures.tally import Tally
 from controller.report import figures
-from controller.report.model import Block, Cell, Figures, Report, Section, Table, Text
+from controller.report.model import Block, Cell, Chapter, Figures, Paragraph, Report, Table
 from controller.report.reasons import GIVEN_UP
 from controller.report.terms import terms
 from controller.studies.replay.report.context import Intake, Origin
@@ -47,20 +47,20 @@ def describe(
         for route, ways in summary.directions.items()
     }
     downloads = sheets(tally, summary, grids)
-    blocks: list[Block] = [Text(CAVEATS[origin], "caveat")]
+    blocks: list[Block] = [Paragraph(CAVEATS[origin], "caveat")]
     if comparison is not None:
         blocks.append(comparison)
         downloads["comparison.csv"] = [comparison.headings, *comparison.rows]
     if summary.routes:
         blocks += _service(tally, summary, grids, origin)
     else:
-        blocks.append(Section("Nothing to measure", ["No bus was seen at a checkpoint."]))
+        blocks.append(Chapter("Nothing to measure", ["No bus was seen at a checkpoint."]))
     if connections := _connections(tally):
         headings = ("Hub", "From route", "To route", "Made", "Given up", "Why")
         table = Table("", headings, connections, labels=3, prose=True)
-        blocks.append(Section("Connections", [table], anchor="connections"))
+        blocks.append(Chapter("Connections", [table], anchor="connections"))
     if intake is not None:
-        blocks.append(Section("Input", [*intake_blocks(intake)]))
+        blocks.append(Chapter("Input", [*intake_blocks(intake)]))
     blocks.append(terms("Excess wait", "Headway CV", "Bunched", "On time", "Hold"))
     days = sorted({visit.service_date for visit in tally.visits.values()})
     when = [f"{days[0]:%A} {days[0]}" + f" to {days[-1]}" * (len(days) > 1)] if days else []
@@ -96,7 +96,7 @@ def _service(
         )
         ways = [_direction(route, *each, origin, tally.timetable) for each in found[route.id]]
         name = route.long_name if route.long_name != route.name else ""
-        yield Section(name, [Text(facts, "note"), *ways], route.name, f"route-{number}")
+        yield Chapter(name, [Paragraph(facts, "note"), *ways], route.name, f"route-{number}")
 
 
 def _worst_first(grids: list[Grid]) -> Findings:
@@ -159,7 +159,7 @@ def _obeyed(measured: RouteMeasures, origin: Origin) -> list[str]:
 
 def _direction(
     route: Route, grid: Grid, finding: Finding, origin: Origin, timetable: Timetable
-) -> Section:
+) -> Chapter:
     scale = grid.scale
 
     def shaded(score: Score | None, style: str = "") -> Cell:
@@ -187,7 +187,7 @@ def _direction(
     title = f"{measure} along the route and over the day"
     heat = Table(title, headings, rows, total=total, style="heat")
     charts = diagrams({"": grid.direction}, timetable, finding.hour)
-    return Section(f"To {grid.direction.way.towards}", [finding.text, heat, *charts])
+    return Chapter(f"To {grid.direction.way.towards}", [finding.text, heat, *charts])
 
 
 def _connections(tally: Tally) -> list[list[str | Cell]]:

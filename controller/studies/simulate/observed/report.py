@@ -8,7 +8,7 @@ import msgspec
 from controller.measures.places import Direction
 from controller.measures.summary import summarise
 from controller.measures.tally import Tally
-from controller.report.model import Block, Cell, Lines, Report, Section, Table, Text
+from controller.report.model import Block, Cell, Chapter, Lines, Paragraph, Report, Table
 from controller.studies.replay.report.diagram import diagrams
 from controller.studies.replay.report.findings import find
 from controller.studies.replay.report.grid import by_hour
@@ -53,8 +53,8 @@ def page(findings: Findings, tallies: Mapping[str, Tally]) -> Report:
         for logged in ways[NO_CONTROL].get(route, []) if number <= ROUTES_DRAWN else ():
             if logged.checkpoints:
                 blocks.append(_side_by_side(logged, controlled, law, tallies[NO_CONTROL].timetable))
-        chapters.append(Section(conclusion.heading, blocks, name, anchor))
-    overall: list[Block] = [Text(" ".join(caveats(findings)), "caveat")]
+        chapters.append(Chapter(conclusion.heading, blocks, name, anchor))
+    overall: list[Block] = [Paragraph(" ".join(caveats(findings)), "caveat")]
     if len(advice) > 1:
         overall.append(Table("What to do", (), advice, labels=2, prose=True))
     return Report(
@@ -66,7 +66,7 @@ def page(findings: Findings, tallies: Mapping[str, Tally]) -> Report:
 
 def _side_by_side(
     logged: Direction, controlled: list[Direction], law: str | None, timetable: Timetable
-) -> Section:
+) -> Chapter:
     """The hours are chosen by the logged day's trouble, and not by what control does with it."""
 
     def course(way: Direction) -> list[str]:
@@ -76,7 +76,7 @@ def _side_by_side(
     if law and (same := [way for way in controlled if course(way) == course(logged)]):
         versions[f"Under {law_in_words(law)}"] = same[0]
     charts = diagrams(versions, timetable, find(by_hour(logged, timetable)).hour)
-    return Section(f"To {logged.way.towards}", [*charts])
+    return Chapter(f"To {logged.way.towards}", [*charts])
 
 
 def title(findings: Findings) -> str:
