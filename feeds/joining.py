@@ -37,6 +37,7 @@ def join(ours: Timetable, name: str, theirs: Timetable) -> Timetable:
         return _prefixed(
             given, prefix, ("id", "route", "service", "block", "shape"),
             pattern=pattern(given.pattern), start_s=given.start_s + shift_s, frequencies=windows,
+            copy_of=tuple(prefix + original for original in given.copy_of),
         )  # fmt: skip
 
     stops = (_prefixed(stop, prefix, ("id", "parent")) for stop in theirs.stops.values())

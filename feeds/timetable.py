@@ -1,7 +1,7 @@
 """A timetable as plain values, and the arithmetic of service days."""
 
 from bisect import bisect_right
-from collections.abc import Container
+from collections.abc import Container, Iterable
 from datetime import date, datetime, timedelta
 from typing import Literal
 from zoneinfo import ZoneInfo
@@ -83,6 +83,8 @@ class Trip(Struct, frozen=True, eq=False, gc=False):
     frequencies: tuple[Frequency, ...] = ()
     version: int = 0
     """Its place in `Timetable.versions`."""
+    copy_of: tuple[str, ...] = ()
+    """Trips just like it, which run in its place on the days that they share."""
     reliefs: "tuple[Relief, ...]" = ()
     """In the order of their stops."""
 
@@ -92,6 +94,18 @@ def starts(trip: Trip) -> list[int]:
     if not trip.frequencies:
         return [trip.start_s]
     return [s for f in trip.frequencies for s in range(f.start_s, f.end_s, f.headway_s)]
+
+
+def overlapping(block: Iterable[Trip]) -> set[Trip]:
+    """Of one day's trips in a block, those that are on the road at once, and so are not one bus."""
+    found: set[Trip] = set()
+    latest, ends_s = None, 0
+    for trip in sorted(block, key=lambda trip: (trip.start_s, trip.arrivals[-1])):
+        if latest is not None and trip.start_s < ends_s:
+            found |= {latest, trip}
+        if latest is None or trip.start_s + trip.arrivals[-1] > ends_s:
+            latest, ends_s = trip, trip.start_s + trip.arrivals[-1]
+    return found
 
 
 class Transfer(Struct, frozen=True, gc=False):
@@ -120,8 +134,12 @@ class Service(Struct, frozen=True):
     last: date = date.min
     added: frozenset[date] = frozenset()
     removed: frozenset[date] = frozenset()
+    unless: "tuple[Service, ...]" = ()
+    """It does not run when any of these does."""
 
     def runs_on(self, day: date) -> bool:
+        if self.unless and any(other.runs_on(day) for other in self.unless):
+            return False
         if day in self.added:
             return True
         in_season = self.first <= day <= self.last
@@ -207,13 +225,12 @@ class Timetable(Struct, frozen=True, eq=False):
 
     def trip_near(self, name: str, time: float, day: date | None = None) -> Trip | None:
         """What an id means in a report made at `time`, which may state a service date."""
-        if not self.versions:
-            return self.trips.get(name)
+        if not self.versions and not ((trip := self.trips.get(name)) and trip.copy_of):
+            return trip
         today = day or self.local_date(time)
         runs = []
         for near in (today + timedelta(n) for n in (0, -1, 1)):
-            trip = self.trip(name, near)
-            if trip is not None and self.services[trip.service].runs_on(near):
+            if trip := self._running(name, near):
                 day_s, planned = time - self.day_start(near), starts(trip)
                 off_s = max(planned[0] - day_s, day_s - planned[-1] - trip.arrivals[-1], 0)
                 # Some feeds state the calendar date for a trip that runs past midnight.
@@ -221,6 +238,12 @@ class Timetable(Struct, frozen=True, eq=False):
                 if day in (None, near) or overnight:
                     runs.append((off_s, trip))
         return min(runs, key=lambda run: run[0])[1] if runs else self.trip(name, today)
+
+    def _running(self, name: str, day: date) -> Trip | None:
+        """The trip of this id, or the one that it is a copy of, if it runs on that date."""
+        named = self.trip(name, day)
+        trips = (self.trip(each, day) for each in (name, *named.copy_of)) if named else ()
+        return next((t for t in trips if t and self.services[t.service].runs_on(day)), None)
 
     def _version_on(self, day: date) -> int:
         return self.periods[bisect_right(self.periods, day, key=lambda period: period[0]) - 1][1]

@@ -37,7 +37,7 @@ def check(
 ) -> None:
     """Validate a configuration and its timetable, and say what will be controlled."""
     from controller.settings.setup import load
-    from controller.studies.check.cautions import cautions
+    from controller.studies.check.cautions import block_cautions, cautions
     from controller.studies.check.report import describe
     from controller.studies.check.routes import Days, summarise_routes
 
@@ -45,9 +45,10 @@ def check(
         raise InputError("--seconds needs --live, and a number")
     setup = load(config)
     today = datetime.now(setup.timetable.zone).date()
-    routes = summarise_routes(Engine.from_setup(setup).schedule, Days(setup.timetable, today))
+    days = Days(setup.timetable, today)
+    routes = summarise_routes(Engine.from_setup(setup).schedule, days)
     print_blocks(describe(setup, routes, checkpoints, daemons))
-    for caution in cautions(setup, routes, today):
+    for caution in (*cautions(setup, routes, today), *block_cautions(setup.timetable, days)):
         tell(f"warning: {caution}")
     _check_secrets(setup)
     print("\n" + printable(f"{config} is valid."))
@@ -76,12 +77,15 @@ def _check_secrets(setup: "Setup") -> None:
     """What `bushold run` reads on starting. Nothing is connected to."""
     from controller.daemon.broker import locate
     from controller.web.access import Access
-    from feeds.sources.build import build_sources
 
     settings = setup.settings
     try:
         locate(settings.mqtt, "mqtt")
         Access(settings.http)
-        build_sources(settings.sources, setup.timetable)
+        if settings.sources:
+            # Their libraries take a fifth of the time of a small check to import.
+            from feeds.sources.build import build_sources
+
+            build_sources(settings.sources, setup.timetable)
     except InputError as error:
         raise InputError(f"{setup.path}: {error}") from None

@@ -7,6 +7,7 @@ from zoneinfo import ZoneInfo, available_timezones
 from feeds.errors import InputError
 from feeds.gtfs.archive import Feed, open_feed
 from feeds.gtfs.calendar import read_feed_date, read_services
+from feeds.gtfs.copies import with_copies_idle
 from feeds.gtfs.faults import Faults, cell
 from feeds.gtfs.places import read_shapes, read_stops
 from feeds.gtfs.run_events import with_reliefs
@@ -44,7 +45,7 @@ def read_gtfs(path: Path) -> Timetable:
             good_until=good_until,
             timeless_trips=faults.count("no times"),
         )
-        return with_reliefs(timetable, feed)
+        return with_copies_idle(with_reliefs(timetable, feed))
 
 
 def _read_zone(feed: Feed) -> ZoneInfo:

@@ -9,7 +9,7 @@ from controller.engine.network.course import Course
 from controller.engine.network.lines import Network
 from controller.settings.control import Control
 from controller.settings.rules import InForce
-from feeds.timetable import DAY_S, Trip
+from feeds.timetable import DAY_S, Trip, overlapping
 from feeds.timetable import starts as starts
 
 Key = tuple[int, str, int]
@@ -193,10 +193,15 @@ class Schedule:
         if trip.id not in day.blocks:
             running = [t for t in self.network.blocks[trip.block] if t.service in day.services]
             running.sort(key=lambda t: (t.start_s, t.id))
-            chain = [None, *(self.journey((ordinal, t.id, t.start_s)) for t in running), None]
+            # Nothing says which bus runs these, so they follow no trip and none follows them.
+            apart = overlapping(running)
+            linked = (
+                None if t in apart else self.journey((ordinal, t.id, t.start_s)) for t in running
+            )
+            chain = [None, *linked, None]
             day.blocks[trip.id] = None, None
             for i, other in enumerate(running):
-                day.blocks[other.id] = chain[i], chain[i + 2]
+                day.blocks[other.id] = (None, None) if other in apart else (chain[i], chain[i + 2])
         return day.blocks[trip.id]
 
     def _calls(self, ordinal: int, stop: str) -> list[tuple[Journey, int]]:

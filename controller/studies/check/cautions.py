@@ -1,13 +1,14 @@
 """What is valid in a set-up, but probably not what its owner wants."""
 
 import re
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from datetime import date, timedelta
 
 from controller.settings.setup import Setup
 from controller.studies.check.division import TiedRoutes
-from controller.studies.check.routes import RouteSummary
-from feeds.timetable import Stop, Timetable
+from controller.studies.check.routes import Days, RouteSummary
+from feeds.timetable import Stop, Timetable, Trip, overlapping
 
 ENDS_SOON_DAYS = 14
 NAMED = 8
@@ -62,6 +63,23 @@ def cautions(setup: Setup, routes: list[RouteSummary], today: date) -> Iterator[
             )
     if setup.profile and not any(leg.route in controlled for leg in setup.profile.legs):
         yield "the profile has nothing on the routes controlled here; is it for this timetable?"
+
+
+def block_cautions(timetable: Timetable, days: Days) -> Iterator[str]:
+    blocks: dict[str, list[Trip]] = defaultdict(list)
+    for trip in timetable.trips.values():
+        if trip.block and not trip.frequencies:
+            blocks[trip.block].append(trip)
+    for services, day in days.kinds.items():
+        running = ([trip for trip in own if trip.service in services] for own in blocks.values())
+        if clashes := [found for found in map(overlapping, running) if found]:
+            one, other = sorted(clashes[0], key=lambda trip: (trip.start_s, trip.id))[:2]
+            more = f" (and {len(clashes) - 1:,} more blocks like it)" if clashes[1:] else ""
+            yield (
+                f"trips {one.id} and {other.id} of block {one.block} overlap in time on {day}, "
+                f"so they are taken for two buses, and no delay is carried to or from them{more}"
+            )
+            return
 
 
 def calendar_cautions(timetable: Timetable, today: date) -> Iterator[str]:

@@ -30,17 +30,18 @@ class Days:
                 length = min((service.last - begin).days + 1, DAYS_SEARCHED)
                 days.update(begin + timedelta(days=n) for n in range(length))
         nearest = sorted(days, key=lambda day: (day < today, abs(day - today)))
-        self._kinds: dict[frozenset[str], date] = {}
+        self.kinds: dict[frozenset[str], date] = {}
+        """The nearest date on which each set of services runs."""
         for day in nearest[: DAYS_SEARCHED * 2]:
             if 1980 <= day.year < 2200:
-                self._kinds.setdefault(timetable.services_on(day), day)
+                self.kinds.setdefault(timetable.services_on(day), day)
 
     def busiest(self, route: str | None = None) -> date | None:
         """The day with the most runs of a route, or of them all. None if there is never one."""
         runs = self._runs[route] if route else sum(self._runs.values(), Counter())
         totals = {
             day: sum(runs[service] for service in services & runs.keys())
-            for services, day in self._kinds.items()
+            for services, day in self.kinds.items()
         }
         best = max(totals, key=totals.__getitem__, default=None)
         return best if best and totals[best] else None
