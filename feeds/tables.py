@@ -39,7 +39,7 @@ def column_key(name: str) -> str:
     return re.sub(r"[\W_]+", "", name.casefold())
 
 
-class Table:
+class CsvTable:
     """The header is the line near the top that holds the most of the `known` column names."""
 
     def __init__(self, text: Text, known: Collection[str]) -> None:

@@ -11,7 +11,7 @@ from pathlib import Path, PurePosixPath
 from typing import IO
 
 from feeds.errors import InputError
-from feeds.tables import Table
+from feeds.tables import CsvTable
 from feeds.text import MAX_FILE_BYTES, Text, check_unpacked, size_in_words
 
 MAX_ZIP_BYTES = 2**30
@@ -36,8 +36,10 @@ class Feed:
             self._texts[name] = self._files[name]()
         return self._texts[name]
 
-    def table(self, name: str, required: Collection[str], optional: Collection[str] = ()) -> Table:
-        table = Table(self.text(name), [*required, *optional])
+    def table(
+        self, name: str, required: Collection[str], optional: Collection[str] = ()
+    ) -> CsvTable:
+        table = CsvTable(self.text(name), [*required, *optional])
         table.require(*required)
         return table
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from feeds.gtfs.faults import cell
-from feeds.tables import Table
+from feeds.tables import CsvTable
 
 Columns = dict[str, NDArray[Any]]
 Layout = Mapping[str, tuple[Callable[[str], float], DTypeLike]]
@@ -20,7 +20,7 @@ class Codes(dict[str, int]):
         return self.setdefault(text.strip(), len(self))
 
 
-def read_columns(table: Table, layout: Layout) -> Columns:
+def read_columns(table: CsvTable, layout: Layout) -> Columns:
     """An array for each column of the layout, and one named `line`. Absent columns read blank."""
     names = list(filter(table.has, layout))
     parts: dict[str, list[NDArray[Any]]] = {name: [] for name in [*names, "line"]}

@@ -5,14 +5,14 @@ from collections.abc import Callable
 from typing import TypeVar
 
 from feeds.errors import InputError
-from feeds.tables import Table
+from feeds.tables import CsvTable
 
 MAX_BROKEN_SHARE = 0.05
 
 T = TypeVar("T")
 
 
-def cell(table: Table, line: int, column: str, convert: Callable[[str], T], text: str) -> T:
+def cell(table: CsvTable, line: int, column: str, convert: Callable[[str], T], text: str) -> T:
     try:
         return convert(text)
     except ValueError as error:
@@ -42,11 +42,11 @@ class Faults:
         self._first_broken = ""
         self.broken: set[str] = set()
 
-    def warn(self, kind: str, table: Table, line: int, cause: str) -> None:
+    def warn(self, kind: str, table: CsvTable, line: int, cause: str) -> None:
         self._first.setdefault(kind, str(table.error(line, cause)))
         self._counts[kind] += 1
 
-    def break_trip(self, kind: str, trip: str, table: Table, line: int, cause: str) -> None:
+    def break_trip(self, kind: str, trip: str, table: CsvTable, line: int, cause: str) -> None:
         if trip not in self.broken:
             self.broken.add(trip)
             self._first_broken = self._first_broken or str(table.error(line, cause))

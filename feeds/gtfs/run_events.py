@@ -16,7 +16,7 @@ from feeds.gtfs.calendar import FILES, read_services
 from feeds.gtfs.faults import MAX_BROKEN_SHARE, Faults, cell, choice
 from feeds.numbers import quoted, whole
 from feeds.stations import Stations
-from feeds.tables import Table
+from feeds.tables import CsvTable
 from feeds.text import Text
 from feeds.times import format_minute, parse_clock
 from feeds.timetable import Relief, Service, Timetable, Trip
@@ -144,7 +144,7 @@ class _Reader:
         self.warnings = faults.warnings()
         return {run: sorted(events, key=lambda e: e.sequence) for run, events in runs.items()}
 
-    def _event(self, table: Table, line: int, row: dict[str, str]) -> _Event:
+    def _event(self, table: CsvTable, line: int, row: dict[str, str]) -> _Event:
         sequence = cell(table, line, "event_sequence", whole, row["event_sequence"])
         start_s, end_s = (
             cell(table, line, column, parse_clock, row[column])

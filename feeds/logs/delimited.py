@@ -15,7 +15,7 @@ from feeds.logs.repeated_hour import Doubt
 from feeds.naming import vehicle_id
 from feeds.native import MAX_LOAD, MAX_SPEED_MPS
 from feeds.numbers import direction_id, number, off_globe, quoted, whole
-from feeds.tables import Table, column_key
+from feeds.tables import CsvTable, column_key
 from feeds.text import Text
 from feeds.times import AmbiguousDate, AmbiguousTime, is_clock, parse_clock
 from feeds.timetable import Timetable
@@ -182,7 +182,7 @@ class CsvLog:
     def _read_performed(self, text: Text) -> None:
         """TIDES keeps the GTFS trip id, and often the vehicle, in a table of its own."""
         names = ("service_date", "trip_id_performed", "trip_id_scheduled", "vehicle_id")
-        table = Table(text, names)
+        table = CsvTable(text, names)
         table.require(*names[:2])
         for line, (day, performed, *ids) in table.rows(names):
             scheduled, vehicle = ("" if cell.lower() in NOT_GIVEN else cell for cell in ids)

@@ -2,7 +2,7 @@
 
 from feeds.errors import InputError
 from feeds.logs.config import LogField, LogSettings
-from feeds.tables import Table, column_key
+from feeds.tables import CsvTable, column_key
 from feeds.text import Text
 
 
@@ -57,10 +57,10 @@ NAMES |= {f: f"{NAMES[f]} {'_utc '.join(NAMES[f].split())}_utc" for f in TIMES}
 HOW_TO_MAP = "name its columns under [logs.columns]"
 
 
-def recognise(text: Text, settings: LogSettings) -> tuple[Table, dict[LogField, str]]:
+def recognise(text: Text, settings: LogSettings) -> tuple[CsvTable, dict[LogField, str]]:
     """The table, and the column that holds each field that it has."""
     known = [name for names in NAMES.values() for name in names.split()]
-    table = Table(text, [*known, *filter(None, settings.columns.values())])
+    table = CsvTable(text, [*known, *filter(None, settings.columns.values())])
     mapped = {field: name for field, name in settings.columns.items() if table.has(name)}
     taken, columns = set(map(column_key, mapped.values())), {}
     for field, names in NAMES.items():

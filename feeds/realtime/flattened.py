@@ -14,7 +14,7 @@ from feeds.occupancy import CAPACITY
 from feeds.realtime.descriptors import Descriptors, text
 from feeds.realtime.messages import DISPENSABLE
 from feeds.realtime.vehicles import Vehicles
-from feeds.tables import Table, column_key
+from feeds.tables import CsvTable, column_key
 from feeds.text import Text
 from feeds.times import find_day_first, parse_date, parse_time
 from feeds.timetable import Timetable
@@ -37,16 +37,16 @@ _ENUMS = {
 _PATHS = (*_IDS, *_NUMBERS, *_WHOLES, *_ENUMS, "timestamp", "trip.start_date")
 
 
-def flattened_table(text: Text) -> Table | None:
+def flattened_table(text: Text) -> CsvTable | None:
     """The table, if its header is that of flattened positions."""
-    table = Table(text, [name for path in _PATHS for name in _column_names(path)])
+    table = CsvTable(text, [name for path in _PATHS for name in _column_names(path)])
     # A bare `latitude` is any agency's word, and leaves the table to the reader of CSV logs.
     telling = [*_column_names("position.latitude")[:-1], *_column_names("current_status")]
     return table if table.find(*telling) and table.find(*_column_names("timestamp")) else None
 
 
 def read_flattened(
-    table: Table, timetable: Timetable, vehicle_key: str = "id", capacity: float = CAPACITY
+    table: CsvTable, timetable: Timetable, vehicle_key: str = "id", capacity: float = CAPACITY
 ) -> Iterator[Event | Rejection]:
     """One item for each row. Rows go through protobuf, so they read just as a poll would."""
     columns = [table.find(*_column_names(path)) or path for path in _PATHS]
@@ -84,7 +84,7 @@ def _column_names(path: str) -> list[str]:
     return names
 
 
-def _readers(table: Table, timetable: Timetable) -> dict[str, Callable[[str], Any]]:
+def _readers(table: CsvTable, timetable: Timetable) -> dict[str, Callable[[str], Any]]:
     day_first = find_day_first(table.text.blocks())
     return {
         **dict.fromkeys(_IDS, _id),

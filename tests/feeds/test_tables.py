@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from feeds import tables
 from feeds import text as text_module
 from feeds.errors import InputError
-from feeds.tables import Table
+from feeds.tables import CsvTable
 from feeds.text import Text
 from tests.support.spellings import TABLES
 
@@ -24,7 +24,7 @@ def either_reader(request):
 
 def table(data):
     data = data.encode() if isinstance(data, str) else data
-    return Table(Text("t.csv", lambda: io.BufferedReader(io.BytesIO(data))), NAMES)
+    return CsvTable(Text("t.csv", lambda: io.BufferedReader(io.BytesIO(data))), NAMES)
 
 
 @pytest.mark.parametrize("spelling", TABLES)

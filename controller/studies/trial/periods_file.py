@@ -14,7 +14,7 @@ from feeds.errors import InputError
 from feeds.logs.config import LogSettings
 from feeds.logs.local_times import SET_DATE_ORDER, LogTimes
 from feeds.numbers import quoted
-from feeds.tables import Table
+from feeds.tables import CsvTable
 from feeds.text import Text
 from feeds.times import AmbiguousDate
 from feeds.timetable import DAY_S, Timetable
@@ -29,7 +29,7 @@ def read_periods(
 ) -> dict[str, list[Period]]:
     """By route id, in order of time. Raises InputError."""
     text = Text.of(path, MOST_BYTES)
-    table = Table(text, (*COLUMNS, "route_id"))
+    table = CsvTable(text, (*COLUMNS, "route_id"))
     names = (table.find("route", "route_id") or "route", *COLUMNS[1:])
     table.require(*names)
     times = LogTimes(text, timetable, settings or LogSettings())
