@@ -116,7 +116,7 @@ def _departures(
         later = (
             run.departures[hub] for run in onward.variant.all_day if run.start_s > onward.start_s
         )
-        delayed = control.riders_aboard + control.riders_downstream
+        delayed = control.riders_aboard + (control.riders_downstream or 0)
         if knows_riders and call in aboard:
             # Those who missed the bus before are delayed like anyone else.
             delayed = sum(meant_for.get(ride) is not onward for ride in aboard[call])

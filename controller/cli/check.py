@@ -40,15 +40,20 @@ def check(
     from controller.studies.check.cautions import block_cautions, cautions
     from controller.studies.check.report import describe
     from controller.studies.check.routes import Days, summarise_routes
+    from controller.studies.check.rules import RuleCheck
 
     if seconds is not None and not (live and seconds > 0):
         raise InputError("--seconds needs --live, and a number")
     setup = load(config)
     today = datetime.now(setup.timetable.zone).date()
-    days = Days(setup.timetable, today)
-    routes = summarise_routes(Engine.from_setup(setup).schedule, days)
-    print_blocks(describe(setup, routes, checkpoints, daemons))
-    for caution in (*cautions(setup, routes, today), *block_cautions(setup.timetable, days)):
+    days, schedule = Days(setup.timetable, today), Engine.from_setup(setup).schedule
+    routes, rules = summarise_routes(schedule, days), RuleCheck(schedule.network, today)
+    print_blocks(describe(setup, routes, rules, checkpoints, daemons))
+    for caution in (
+        *cautions(setup, routes, today),
+        *block_cautions(setup.timetable, days),
+        *rules.cautions(setup.settings.rules),
+    ):
         tell(f"warning: {caution}")
     _check_secrets(setup)
     print("\n" + printable(f"{config} is valid."))

@@ -13,7 +13,6 @@ Law = Literal[
 Seconds = Annotated[float, Field(ge=0, le=86_400)]
 Riders = Annotated[float, Field(ge=0, le=10_000)]
 MAX_KERNEL_REACH = 5
-USUAL_CAP_S = 120
 
 
 class Control(Section):
@@ -36,10 +35,12 @@ class Control(Section):
     timed_share: float | None = Field(default=None, ge=0, le=1)
     """Share of riders who come for a published time. Unset: from headway and punctuality."""
     beta: float = Field(default=0.05, ge=0, lt=1)
-    """Seconds of boarding at a checkpoint for each second of headway."""
+    """Seconds of boarding at a checkpoint for each second of headway. A profile replaces the
+    default."""
     slack_s: Seconds = 30
-    """The slack assumed before a checkpoint whose published arrival and departure are equal."""
-    max_hold_s: Seconds = USUAL_CAP_S
+    """The slack assumed before a checkpoint whose published arrival and departure are equal. A
+    profile replaces the default."""
+    max_hold_s: Seconds = 120
     """The longest hold for regularity."""
     max_trip_hold_s: Seconds | None = None
     """Holds for regularity stop once a trip has been held this long on its way. Unset: 2.5 times
@@ -76,9 +77,10 @@ class Control(Section):
     line: Id | None = None
     """Routes with the same `line` are spaced as one at the stops that they share."""
     riders_aboard: Riders = 10
-    """Riders on a bus whose events carry no load."""
-    riders_downstream: Riders = 0
-    """Riders waiting further on, whom a transfer hold delays as well."""
+    """Riders on a bus whose events carry no load. A profile replaces the default."""
+    riders_downstream: Riders | None = None
+    """Riders waiting further on, whom a transfer hold delays as well. Unset: the profile's, or
+    none."""
     transfer_policy: Annotated[Literal["until-in", "fixed-time", "off"], AnyCase] = "until-in"
     """Whether a wait is costed as ending when the feeders are in, or at a fixed time. `off` never
     waits for feeders."""
@@ -88,6 +90,10 @@ class Control(Section):
     """The longest wait for a feeder past the published departure, where no entry says."""
     last_trip_miss_s: Seconds = 7200
     """What missing the day's last departure costs a rider, as a wait."""
+
+    def is_changed(self, name: str) -> bool:
+        """Whether a key differs from its default. Writing out a default changes nothing."""
+        return bool(getattr(self, name) != _DEFAULTS[name])
 
     def overridden(self, *overrides: "Control") -> "Control":
         """These settings, with the keys that each of the others sets. The last wins."""
@@ -109,6 +115,9 @@ class Control(Section):
                 "keep the sum below 1, or deviations can grow without bound"
             )
         return self
+
+
+_DEFAULTS = {name: field.default for name, field in Control.model_fields.items()}
 
 
 class StopRule(Section):
@@ -136,8 +145,9 @@ class TransferRule(Section):
     """The route that waits. Unset: every route."""
     riders: Riders | None = None
     """Riders changing from each feeder. Unset: the route's `transfer_riders`."""
-    walk_s: Seconds = 0
-    """From the feeder's arrival until its riders reach the held bus."""
+    walk_s: Seconds | None = None
+    """From the feeder's arrival until its riders reach the held bus. Unset: the time in
+    `transfers.txt`, or none."""
     max_wait_s: Seconds | None = None
     """The longest wait past the published departure. Unset: the route's `max_wait_s`."""
     guaranteed: bool = False

@@ -7,11 +7,11 @@ from datetime import date, time, timedelta
 from functools import cached_property
 from typing import Annotated, Any, Literal, NamedTuple, Self, get_args
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, PlainSerializer, model_validator
 
 from controller.settings.control import Control
 from feeds.section import Id
-from feeds.times import format_minute, parse_clock, parse_date
+from feeds.times import format_clock, format_minute, parse_clock, parse_date
 from feeds.timetable import DAY_S
 
 Weekday = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
@@ -35,7 +35,7 @@ def _clock_s(value: Any) -> int:
 
 
 Date = Annotated[date, BeforeValidator(_date)]
-Clock = Annotated[int, BeforeValidator(_clock_s)]
+Clock = Annotated[int, BeforeValidator(_clock_s), PlainSerializer(format_clock)]
 """Written as a time of day, and kept as seconds from the start of the service day."""
 SOME = Field(min_length=1)
 

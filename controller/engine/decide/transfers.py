@@ -178,13 +178,13 @@ class Transfers:
         day_s = journey.key[2] + journey.trip.departures[visit]
         known = course.profile_leg(course.leg_of[visit], day_s)
         aboard = control.riders_aboard
-        if known and known.load is not None and "riders_aboard" not in control.model_fields_set:
+        if known and known.load is not None and not control.is_changed("riders_aboard"):
             aboard = known.load
         # A bus comes empty to its first stop, so a zero there says nothing of who will board.
         if run is not None and run.load is not None and (visit or run.load):
             aboard = run.load
-        if "riders_downstream" in control.model_fields_set or known is None:
-            return aboard + control.riders_downstream
+        if control.riders_downstream is not None or known is None:
+            return aboard + (control.riders_downstream or 0)
         next_bus_at = self.feeders.next_bus_at(journey, visit)
         hours = min((next_bus_at or 0) - journey.departure(visit), 3600) / 3600
         kept = 1.0

@@ -46,9 +46,9 @@ def find_slot(
             leg, journey.key[2] + journey.trip.departures[course.leg_ends[leg]]
         )
         # What the configuration says outright outranks what was fitted.
-        if known and known.beta is not None and "beta" not in control.model_fields_set:
+        if known and known.beta is not None and not control.is_changed("beta"):
             beta = known.beta
-        if known and known.slack_s is not None and "slack_s" not in control.model_fields_set:
+        if known and known.slack_s is not None and not control.is_changed("slack_s"):
             slack_s = max(known.slack_s, 0.0)
     planned_s = gaps.after_s if gaps.before_s is None else gaps.before_s
     if planned_s is None or planned_s > LONGEST_BOARDING_GAP_S:

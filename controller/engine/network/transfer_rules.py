@@ -130,7 +130,7 @@ class TransferRules:
             rule.from_route or "",
             rule.to_route or "",
             riders=rule.riders,
-            walk_s=rule.walk_s if "walk_s" in rule.model_fields_set else None,
+            walk_s=rule.walk_s,
             max_wait_s=rule.max_wait_s,
             guaranteed=rule.guaranteed,
             configured=True,

@@ -1,6 +1,6 @@
 """The words and tables that `bushold check` prints."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from operator import attrgetter
 
@@ -8,14 +8,20 @@ from controller.report.model import Block, Lines, Table
 from controller.settings.setup import Setup
 from controller.studies.check.division import Division, divide
 from controller.studies.check.routes import RouteSummary
+from controller.studies.check.rules import RuleCheck
 from controller.studies.check.starter import toml
 
 
 def describe(
-    setup: Setup, routes: list[RouteSummary], each_checkpoint: bool, daemons: int | None
+    setup: Setup,
+    routes: list[RouteSummary],
+    rules: RuleCheck,
+    each_checkpoint: bool,
+    daemons: int | None,
 ) -> Iterator[Block]:
     yield Lines([*_overview(setup, routes)])
     yield _route_table(routes)
+    yield from rules.week()
     yield Lines([*_hubs(setup, routes)])
     if each_checkpoint:
         yield Lines([*_checkpoints(setup, routes)])
@@ -39,6 +45,8 @@ def _overview(setup: Setup, routes: list[RouteSummary]) -> Iterator[str]:
         yield f"Followed as feeders, and not held: {feeders:,} rail, ferry or outside routes"
     if trial := settings.trial:
         yield f"Trial: live and shadow by turns, for {trial.days} days from {trial.start}"
+    if reliefs := Counter(each.kind for t in timetable.trips.values() for each in t.reliefs):
+        yield f"Drivers: {reliefs['relief']:,} reliefs and {reliefs['break']:,} breaks"
     if setup.profile:
         yield f"Profile: {settings.timetable.profile}, {len(setup.profile.legs):,} legs"
     feeds = "".join(f", and {source.name or source.format}" for source in settings.sources)

@@ -38,14 +38,19 @@ gtfs = {gtfs}
 # dir = "state"
 
 ## Defaults for every route.
-# [control]
-## Start in shadow, where bushold decides and records but tells no driver. The default is "live".
-# mode = "shadow"
+[control]
+## In shadow, bushold decides and records but tells no driver. Write "live" when you are ready.
+mode = "shadow"
 # law = "{control.law}"
 ## The longest hold to keep buses apart.
 # max_hold_s = {control.max_hold_s:g}
 ## The longest wait for a late feeder, past the published departure.
 # max_wait_s = {control.max_wait_s:g}
+## Your on-time window, for holds and for every report.
+# on_time_early_s = {control.on_time_early_s:g}
+# on_time_late_s = {control.on_time_late_s:g}
+## Riders on a full bus.
+# capacity = {control.capacity:g}
 """
 
 

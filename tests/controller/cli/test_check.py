@@ -65,3 +65,37 @@ def test_trials_and_trains_are_told_apart_from_the_rest(tmp_path):
     assert re.search(r"F +adaptive +trial", result.stdout)
     assert result.stderr.count("warning") == 1
     assert "the trial ended on 2021-01-17" in result.stderr
+
+
+def test_it_shows_the_week_that_rules_make_and_warns_of_those_that_fit_nothing(tmp_path):
+    toml = """
+        [[rules]]
+        name = "peak"
+        routes = ["F"]
+        days = ["mon", "tue"]
+        from = "08:30"
+        until = "08:45"
+        max_hold_s = 45
+        [[rules]]
+        trips = ["R1"]
+        law = "off"
+        [[rules]]
+        from = "20:00"
+        max_wait_s = 900
+        [[rules]]
+        dates = [2019-12-25]
+        law = "off"
+        [[rules]]
+        routes = ["A"]
+        trips = ["R1"]
+        law = "off"
+        [[rules]]
+        days = ["sun"]
+    """
+    result = bushold("check", write_config(tmp_path, TRIPS, toml))
+    assert result.returncode == 0
+    assert re.search(r"F +Mon Tue +00:00 to 08:30 +the route's own", result.stdout)
+    assert re.search(r"08:30 to 08:45 +peak +max_hold_s = 45", result.stdout)
+    assert re.search(r'R, trip R1 .* rules\[2\] +law = "off"', result.stdout)
+    warned = re.findall(r"rules\[(\d)\] (\w+) nothing", result.stderr)
+    assert warned == [("3", "fits"), ("4", "fits"), ("5", "fits"), ("6", "sets")]

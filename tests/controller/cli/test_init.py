@@ -41,7 +41,8 @@ def test_a_pulse_is_suggested_and_no_name_escapes_its_comment(tmp_path):
     config = tmp_path / "bushold.toml"
     assert bushold("init", gtfs, "-o", config).returncode == 0
     assert 'gtfs = "my gtfs"' in config.read_text()
-    assert load(config).settings.model_fields_set == {"timetable"}
+    written = load(config).settings
+    assert (written.model_fields_set, written.control.mode) == ({"timetable", "control"}, "shadow")
     (rule,) = use_every_setting(config).transfers
     assert (rule.stop, rule.from_route, rule.to_route) == ("HUB", "A", 'R"')
 

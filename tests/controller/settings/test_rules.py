@@ -81,3 +81,9 @@ def test_a_mistake_is_named_with_its_line(tmp_path, keys, message):
     rules = f'[[rules]]\nlaw = "off"\n[[rules]]\n{keys}'
     with pytest.raises(InputError, match=f"bushold.toml, {message}"):
         load(write_config(tmp_path, every(600, "R", "08:00", 2, "A 0, B 5"), rules))
+
+
+def test_a_rule_that_is_written_out_reads_back_the_same():
+    policy = Policy.model_validate({"rules": [{"from": "7:00", "until": "25:30", "law": "off"}]})
+    written = policy.model_dump(mode="json", exclude_unset=True, by_alias=True)
+    assert Policy.model_validate(written) == policy

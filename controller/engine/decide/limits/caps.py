@@ -3,7 +3,7 @@
 from controller.engine.decide.limits.case import NO_LIMIT, Case
 from controller.engine.network.timed_service import latest_on_time_at
 from controller.engine.observe.starts import pull_out_s
-from controller.settings.control import USUAL_CAP_S, Control
+from controller.settings.control import Control
 
 TERMINAL_CAP_S = 300.0
 """What most agencies count as late. Only a law that weighs a late start's cost is given so long."""
@@ -25,7 +25,7 @@ def cap_s(control: Control, visit: int) -> float:
     if control.max_terminal_hold_s is not None:
         return control.max_terminal_hold_s
     # An agency that has changed one cap, and not set the other, means it for every stop.
-    one_cap = control.law != "adaptive" or control.max_hold_s != USUAL_CAP_S
+    one_cap = control.law != "adaptive" or control.is_changed("max_hold_s")
     return control.max_hold_s if one_cap else TERMINAL_CAP_S
 
 

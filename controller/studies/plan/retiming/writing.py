@@ -19,7 +19,7 @@ from feeds.times import format_clock
 
 GTFS, PROFILE, CONFIG = "gtfs.zip", "profile.json", "bushold.toml"
 KEYS = ("trip_id", "stop_sequence", "arrival_time", "departure_time")
-CARRIED_OVER = {"control", "routes", "stops", "transfers", "limits", "logs"}
+CARRIED_OVER = {"control", "routes", "rules", "stops", "transfers", "limits", "logs"}
 """The other tables hold paths and secrets that belong to where the old file stands."""
 
 
