@@ -15,7 +15,8 @@ from controller.daemon.reloading import Prepared, prepare, read_again
 from controller.daemon.topics import Topics
 from controller.daemon.wall_clock import WallClock
 from controller.engine.core import Engine
-from controller.engine.messages import Action, Input, Outcome
+from controller.engine.messages import Input, Outcome
+from controller.engine.orders import Given
 from controller.outputs.health import Alarm, Health
 from controller.settings.daemon import EMBEDDED
 from controller.settings.setup import Setup
@@ -161,11 +162,14 @@ class Daemon:
         if not self.advises():
             return Outcome("standby")
         outcome = self._parts.intake.submit(item)
-        if isinstance(item, Action):
-            about = item.vehicle or item.trip or item.route
-            log.info("order", type=item.type, by=item.by, about=about, rejected=outcome.rejected)
+        if isinstance(item, Given):
+            order = item.order
+            about = next(
+                filter(None, (getattr(order, n, "") for n in ("vehicle", "trip", "route"))), ""
+            )
+            log.info("order", type=order.type, by=item.by, about=about, rejected=outcome.rejected)
         await self._parts.pipeline.committed()
-        if isinstance(item, Action) and (shared := self._parts.leader.share_memo()):
+        if isinstance(item, Given) and (shared := self._parts.leader.share_memo()):
             await asyncio.wait([shared], timeout=MEMO_WAIT_S)
         # If the lead was lost meanwhile, the daemon that has it now may never have heard of this.
         return outcome if self.advises() else Outcome("standby")

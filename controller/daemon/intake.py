@@ -18,7 +18,8 @@ from controller.daemon.pair.lease import Lease
 from controller.daemon.pipeline import Pipeline
 from controller.daemon.topics import NO_VEHICLE, Topics
 from controller.daemon.wall_clock import STEP_S, WallClock
-from controller.engine.messages import Action, Input, Outcome
+from controller.engine.messages import Input, Outcome
+from controller.engine.orders import Given
 from controller.settings.daemon import EMBEDDED
 from controller.settings.model import Settings
 from controller.store.journal.entries import Restart, Rewind, Tick
@@ -106,7 +107,8 @@ class Intake:
         """At their own times, as far as possible, so that those with a term end when due."""
         for given_at, order in orders:
             now = max(min(given_at, self.now()), self._pipeline.engine.now)
-            if not order.seconds or now < given_at + order.seconds:
+            seconds = getattr(order.order, "seconds", None)
+            if not seconds or now < given_at + seconds:
                 self._pipeline.take(now, order)
             self._memo.note(given_at, order)
 
@@ -184,9 +186,10 @@ class Intake:
                 outcome = Outcome(item.reason)
             else:
                 outcome = self._pipeline.take(now, item)
-                if isinstance(item, Action) and outcome.rejected is None:
+                if isinstance(item, Given) and outcome.rejected is None:
                     # With its date filled in, an order about a trip cannot strike another day's.
-                    dated = outcome.logged.order if item.trip and outcome.logged else item
+                    line = outcome.logged
+                    dated = Given(line.order, line.by, line.id) if line else item
                     self._memo.note(now, dated)
                 elif isinstance(item, Restart):
                     self.flood.reset()

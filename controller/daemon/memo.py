@@ -3,7 +3,7 @@
 It is kept retained on the broker, and in the state folder in case the broker forgets.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from contextlib import suppress
 from itertools import dropwhile
 from pathlib import Path
@@ -11,7 +11,7 @@ from pathlib import Path
 import msgspec
 from msgspec import Struct
 
-from controller.engine.messages import Action, Mode
+from controller.engine.orders import Given, Switch
 from controller.report.saving import saving
 from feeds.errors import InputError
 
@@ -19,7 +19,7 @@ VERSION = 1
 MAX_BYTES = 64 << 10
 """Half of the packet limit in deploy/mosquitto. That is some 500 orders."""
 
-Order = tuple[float, Action]
+Order = tuple[float, Given]
 
 
 class _Page(Struct, frozen=True):
@@ -39,9 +39,9 @@ def _read(payload: bytes) -> _Page | None:
     return None
 
 
-def _is_about_a_route(order: Action) -> bool:
+def _is_about_a_route(order: Given) -> bool:
     """Such an order stands until it is taken back, where the others matter for a day."""
-    return order == Action(order.type, order.by, route=order.route)
+    return isinstance(order.order, Switch)
 
 
 class Memo:
@@ -73,22 +73,15 @@ class Memo:
         self._epoch = max(self._epoch, self._heard_epoch) + 1
         self.save()
 
-    def note(self, now: float, order: Action) -> None:
+    def note(self, now: float, order: Given) -> None:
         """An order about one bus is over in minutes. Of the rest, a repeat replaces the earlier."""
-        if order.trip or not order.vehicle:
+        if getattr(order.order, "trip", "") or not hasattr(order.order, "vehicle"):
             kept = [
                 (at, earlier)
                 for at, earlier in self._orders
-                if msgspec.structs.replace(earlier, by=order.by) != order
+                if msgspec.structs.replace(earlier, by=order.by, id=order.id) != order
             ]
             self._orders = [*kept, (now, order)]
-
-    def note_modes(self, now: float, modes: Mapping[str, Mode | None]) -> None:
-        """For a journal from before there were memos, whose only lasting orders were these."""
-        for route, mode in sorted(modes.items()):
-            self.note(
-                now, Action("pause" if mode == "paused" else mode or "resume", "", route=route)
-            )
 
     def forget(self) -> None:
         self._orders, self._heard = [], None

@@ -17,6 +17,7 @@ from controller.daemon.pipeline import Pipeline
 from controller.daemon.reloading import Prepared
 from controller.daemon.shared_routes import SharedRoutes
 from controller.daemon.topics import Topics
+from controller.engine.orders import Given
 from controller.store.history.writer import HistoryWriter
 from controller.store.journal.recovery import recover, standing
 from controller.store.journal.store import JOURNAL_NAME, REHEARSAL_NAME
@@ -57,7 +58,8 @@ class Parts:
             leader.stay_paired()
         intake.begin_again(found.receipts)
         if not memo.known:
-            memo.note_modes(engine.now, engine.state.modes)
+            for line in engine.state.desk.modes.values():
+                memo.note(engine.now, Given(line.order, line.by, line.id))
         if found.engine is None or found.damage:
             intake.leftovers.suspected = True
             memo.doubt()

@@ -2,20 +2,23 @@
 
 import math
 from collections.abc import Collection
+from copy import copy
 
 from controller.engine.advise.commands import Adviser
 from controller.engine.advise.expiry import Expiry
 from controller.engine.advise.orders import Orders
 from controller.engine.advise.reactions import Reactions
 from controller.engine.advise.sent_commands import stand_by
-from controller.engine.messages import Action, Command, Input, Outcome
+from controller.engine.messages import Command, Input, Outcome
 from controller.engine.network.lines import Network
 from controller.engine.network.schedule import Schedule
 from controller.engine.observe.observer import Observer
+from controller.engine.orders import Given
 from controller.engine.predict.forecaster import Forecaster
 from controller.engine.state import snapshot
 from controller.engine.state.memory import State
 from controller.engine.state.refit import refit
+from controller.engine.state.scratch import detach
 from controller.settings.policy import Policy
 from controller.settings.profile import Profile
 from controller.settings.setup import Setup
@@ -54,7 +57,8 @@ class Engine:
         self.forecaster = Forecaster(schedule, state)
         self.adviser = adviser = Adviser(schedule, state, self.forecaster)
         self._reactions = Reactions(state, adviser)
-        self._orders = Orders(schedule, state, observer, adviser)
+        self._orders = Orders(schedule, state, observer, self.forecaster, adviser)
+        self.in_force = self._orders.in_force
         self._expiry = Expiry(state, adviser, observer)
 
     @property
@@ -72,12 +76,14 @@ class Engine:
         """Run the ticks that are due by `now`, then take in one event or order."""
         outcome = self.advance(now)
         try:
-            if isinstance(item, Action):
+            if isinstance(item, Given):
                 self._orders.take(item, outcome)
             elif item.type == "ack":
                 self._orders.acknowledge(item, outcome)
             else:
                 self._reactions.follow(self.observer.take(item, outcome), outcome)
+                if outcome.rejected is None and item.type != "cancellation":
+                    self.state.heard_at = self.state.now
         except Rejection as rejected:
             outcome.rejected = rejected.reason
         return outcome
@@ -97,13 +103,20 @@ class Engine:
             self.adviser.forget_forecasts()
         return outcome
 
+    def scratch_copy(self) -> "Engine":
+        """An engine to try an order on. It must be dropped before this one takes another input."""
+        twin = copy(self)
+        twin._adopt(copy(self.state))
+        detach(twin.state)
+        return twin
+
     def snapshot(self) -> bytes:
         return snapshot.encode(self.state, self.schedule)
 
     def restore(self, data: bytes) -> Outcome:
         """Take over a snapshot, even one made with another timetable or configuration.
 
-        The outcome withdraws or revises the advice that a changed mode no longer allows.
+        The outcome withdraws the advice that a changed mode no longer allows.
         Raises SnapshotError if the bytes cannot be read.
         """
         state, saved_stops = snapshot.decode(data)
@@ -111,6 +124,26 @@ class Engine:
         self._adopt(state)
         outcome = Outcome()
         self._orders.follow_modes(outcome)
+        # What is ordered of a journey with a bus on it has come through `refit` with that bus.
+        self.in_force.apply_all(outcome, under_way_too=False)
+        return outcome
+
+    def take_over(self, old: "Engine", now: float) -> Outcome:
+        """Carry on from an engine with other settings or another timetable."""
+        outcome = old.advance(now)
+        after = self.restore(old.snapshot())
+        self._orders.follow_settings(after)
+        return Outcome(None, outcome.outputs + after.outputs, outcome.records + after.records)
+
+    def turn_back(self, now: float) -> Outcome:
+        """The clock was ahead. Advice timed by it would outlast its cap, so all is withdrawn."""
+        outcome, state = Outcome(), self.state
+        state.now, state.next_tick = now, (now // TICK_S + 1) * TICK_S
+        state.heard_at = min(state.heard_at, now)
+        for visit in list(state.visits.values()):
+            self.adviser.close(visit, "withdrawn", outcome)
+        state.reviews.clear()
+        self._orders.turn_back(outcome)
         return outcome
 
     def stand_by(self, command: Command) -> bool:
@@ -130,6 +163,6 @@ class Engine:
         self.schedule.keep_near(state.now)
         if switch_at <= state.now:
             self._orders.follow_modes(outcome)
-        self._orders.tick(outcome)
+        self.in_force.tick(outcome)
         if due := state.due.pop(int(state.now // TICK_S), None):
             self._expiry.sweep(due, outcome)

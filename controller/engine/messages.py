@@ -1,65 +1,16 @@
-"""What goes into the engine besides events, and all that comes out. Times are Unix seconds."""
+"""All that comes out of the engine. Times are Unix seconds."""
 
 from datetime import date
 from typing import Any, Literal
 
 from msgspec import Struct
 
+from controller.engine.orders import Given, Logged
 from feeds.events import Event
 
 Reason = Literal["regularity", "timetable", "transfer", "dispatcher"]
-Mode = Literal["live", "shadow", "paused", "off"]
-OrderType = Literal[
-    "release", "extend", "hold", "exclude", "include", "assign", "message", "read",
-    "cancel", "turn_short", "restore", "protect", "drop", "reset", "close", "reopen",
-    "off", "pause", "shadow", "live", "resume", "note", "erase", "take",
-]  # fmt: skip
-Remark = Literal["later", "published", "early", "shadow"]
-"""A hold is for the next checkpoint; a released bus still waits for its published time, or leaves
-before it; the driver is not told."""
-
-
-class Action(Struct, frozen=True, omit_defaults=True, tag="action", tag_field="kind"):
-    """A dispatcher's order, or a driver's sign-on or receipt. advise/desk has a file for each kind.
-
-    A `trip` goes with `service_date` and `start_s` where they are needed. An empty `route` means
-    every route.
-    """
-
-    type: OrderType
-    by: str
-    vehicle: str = ""
-    command: str = ""
-    """If given, the order is refused unless this is the id of the vehicle's present command."""
-    seconds: float = 0
-    route: str = ""
-    trip: str = ""
-    service_date: date | None = None
-    start_s: int | None = None
-    override: bool = False
-    """A release ends even a wait for the published time."""
-    block: str = ""
-    stop: str = ""
-    stop_sequence: int | None = None
-    stops: tuple[str, ...] = ()
-    feeder: str = ""
-    """The trip whose riders `trip` would wait for."""
-    text: str = ""
-    id: str = ""
-    """Of a message, a closure, a note or an alert."""
-    alerts: tuple[str, ...] = ()
-    """All that a taken alert stands for."""
-
-
-class Logged(Struct, frozen=True, omit_defaults=True):
-    """An order that was carried out, with what it left unsaid filled in."""
-
-    at: float
-    order: Action
-    remarks: tuple[Remark, ...] = ()
-
-
-Input = Event | Action
+Mode = Literal["live", "shadow", "off"]
+Input = Event | Given
 
 
 class Command(Struct, frozen=True, tag="command", tag_field="kind"):

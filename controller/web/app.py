@@ -2,6 +2,7 @@
 
 from collections.abc import Awaitable, Callable
 from pathlib import Path
+from typing import Any
 
 import msgspec
 from starlette.applications import Starlette
@@ -77,14 +78,16 @@ def _answering(endpoint: Endpoint, site: Site) -> Callable[[Request], Awaitable[
     return answer
 
 
-async def _read(request: Request, kind: type) -> object:
+async def _read(request: Request, kind: Any) -> object:
     body = b""
     try:
         async for chunk in request.stream():
             body += chunk
             if len(body) > MAX_BODY_BYTES:
                 raise HttpError(413, "oversized", f"Send at most {MAX_BODY_BYTES} bytes.")
-        return msgspec.json.decode(body, type=kind)
+        fields = msgspec.json.decode(body, type=dict[str, Any])
+        # A field that is null is one that is left out.
+        return msgspec.convert({k: v for k, v in fields.items() if v is not None}, kind)
     except (msgspec.DecodeError, UnicodeError, RecursionError, ClientDisconnect) as error:
         raise HttpError(400, "malformed", str(error)) from None
 

@@ -2,18 +2,19 @@
 
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
+from types import UnionType
 
 from starlette.responses import Response
 
+from controller.engine.orders import DispatchersOrder
 from controller.outputs.health import Health
 from controller.web.access import Right
 from controller.web.handlers import cab, console, machines
 from controller.web.handlers import sign_in as signing
 from controller.web.handlers.admitted import EVENTS, JSON, PROMETHEUS, PROTOBUF, Admitted
-from controller.web.orders import Answer, Order, Position, Receipt
-from controller.web.responses.cab import Display, Work, WorkChoices
+from controller.web.responses.cab import Answer, Display, Position, Receipt, Work, WorkChoices
 from controller.web.responses.common import DriverLink, Recorded, Session
-from controller.web.responses.desk import AlertList, Handover, OrderGiven, OrderLog
+from controller.web.responses.desk import AlertList, Handover, OrderGiven, OrderLog, Preview
 from controller.web.responses.network import ComplianceView, Overview, Ranking, SearchResults
 from controller.web.responses.route import BusDetail, RouteDetail, RouteMap
 
@@ -30,7 +31,7 @@ class Endpoint:
     summary: str
     returns: type | None = None
     media_type: str = JSON
-    takes: type | None = None
+    takes: type | UnionType | None = None
     """The body of a POST."""
     query: tuple[str, ...] = ()
 
@@ -82,7 +83,15 @@ ENDPOINTS = (
         console.order,
         "Give an order",
         OrderGiven,
-        takes=Order,
+        takes=DispatchersOrder,
+    ),
+    Endpoint(
+        f"{API}/preview",
+        "dispatch",
+        console.preview,
+        "What an order would do, without giving it",
+        Preview,
+        takes=DispatchersOrder,
     ),
     Endpoint(f"{VEHICLE}/display", "display", cab.display, "What the driver sees", Display),
     Endpoint(

@@ -72,7 +72,7 @@ class ChartHistory:
 
     def _minute(self, engine: Engine) -> Minute:
         at = int(engine.now // 60 * 60)
-        controlled = engine.state.modes.get("") in (None, "live")
+        controlled = engine.state.desk.mode("") in (None, "live")
         if self.minutes and at < self.minutes[-1].at:
             # A rehearsal has started again.
             for kept in (self.minutes, self.trails, self.answers, self.latest, self.held):

@@ -23,6 +23,12 @@ QUERIES = {
     },
     "q": {"description": "A part of a name or an id", "schema": {"type": "string"}},
 }
+IDEMPOTENCY_KEY = {
+    "name": "Idempotency-Key",
+    "in": "header",
+    "description": "Orders with the same key are carried out once",
+    "schema": {"type": "string"},
+}
 
 
 @cache
@@ -46,7 +52,7 @@ def description() -> dict[str, Any]:
     }
 
 
-def _operation(endpoint: Endpoint, schemas: dict[type, dict[str, Any]]) -> dict[str, Any]:
+def _operation(endpoint: Endpoint, schemas: dict[Any, dict[str, Any]]) -> dict[str, Any]:
     roles = [
         role for role, rights in GRANTS.items() if endpoint.right in rights and role != "local"
     ]
@@ -61,7 +67,8 @@ def _operation(endpoint: Endpoint, schemas: dict[type, dict[str, Any]]) -> dict[
             {"name": name, "in": "path", "required": True, "schema": {"type": "string"}}
             for name in re.findall(r"\{(\w+)\}", endpoint.path)
         ]
-        + [{"name": name, "in": "query", **QUERIES[name]} for name in endpoint.query],
+        + [{"name": name, "in": "query", **QUERIES[name]} for name in endpoint.query]
+        + [IDEMPOTENCY_KEY] * endpoint.path.endswith("/actions"),
         "responses": {
             "200": {"description": "Done", "content": {endpoint.media_type: answer}},
             "4XX": {"description": "Refused", "content": {JSON: {"schema": schemas[Problem]}}},

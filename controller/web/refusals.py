@@ -7,9 +7,14 @@ from controller.web.access import HttpError
 REFUSALS = {
     "already_passed": "That bus has already left that stop.",
     "already_taken": "That alert has ended, or somebody has taken it.",
+    "cancelled_trip": "That trip will not take riders from that stop.",
     "duplicate": "That has been done already.",
+    "empty_period": "That period is over, or has none of those days and hours in it.",
     "excluded": "That bus is out of control. Put it back first.",
+    "key_reused": "That Idempotency-Key came with another order.",
     "no_connection": "That trip does not wait for that feeder.",
+    "no_published_starts": "That route has no published starts. Sign the bus on to it instead.",
+    "no_standing": "No bus may be held at that stop.",
     "no_start_time": "That trip runs many times a day. Say which run, with start_s.",
     "not_assigned": "That bus is not signed on.",
     "not_cancelled": "That trip is not cancelled.",
@@ -24,6 +29,7 @@ REFUSALS = {
     "stop_mismatch": "That stop is not at that stop_sequence.",
     "timetable_kept": "That bus is waiting for its published departure, and may not leave early.",
     "told_to_go": "That bus has been told to go, and is not called back.",
+    "too_far_ahead": "An order can reach about a year ahead, and no further.",
     "too_many_orders": "Too many orders of that kind are in force. End some first.",
     "too_many_unread": "That driver has not read the last few messages.",
     "unknown_block": "That block is not in the timetable.",
@@ -32,6 +38,7 @@ REFUSALS = {
     "unknown_stop": "That stop is not on that trip, or not in the timetable.",
     "unknown_trip": "That trip is not in the timetable.",
     "unknown_vehicle": "That bus has not reported on any trip.",
+    "which_direction": "Both directions use that stop. Say which is meant, with towards.",
 }
 
 

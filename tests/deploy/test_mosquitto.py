@@ -11,12 +11,12 @@ import pytest
 from controller.daemon.app import Daemon
 from controller.daemon.broker import broker_at
 from controller.daemon.mqtt import BrokerError, BrokerMismatch, connect
-from controller.engine.messages import Action
 from deploy.loopback.machine import ROOT, free_port, program
 from deploy.loopback.servers import Listener, Mosquitto, soon
 from feeds.errors import InputError
 from tests.support.depot import STATUS, Depot, command_of, events_of
 from tests.support.pages import blocks
+from tests.support.timetables import given
 
 
 class Site:
@@ -116,7 +116,7 @@ async def test_refused_commands_raise_the_alarm_and_the_latest_is_sent_again(sit
         await daemon.submit(depot.event("R0"))
         (alarm,) = await soon(lambda: daemon.health().alarms)
         assert alarm.name == "commands_refused"
-        await daemon.submit(Action("extend", "desk", vehicle="R0", seconds=60))
+        await daemon.submit(given("extend", vehicle="R0", seconds=60))
         with site.cab("R0") as cab:
             set_acl(usual)
             await soon(lambda: cab.bodies(command_of("R0")) and not daemon.health().alarms)

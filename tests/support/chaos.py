@@ -3,13 +3,13 @@
 import random
 from typing import get_args
 
-from controller.engine.messages import Action
+from controller.engine.orders import KINDS
 from controller.settings.control import Law
 from controller.settings.policy import Policy
 from feeds.events import Event
 from feeds.timetable import Frequency, Transfer
 from tests.support.street import without_pickup
-from tests.support.timetables import DAY, every, timetable, trip
+from tests.support.timetables import DAY, every, given, timetable, trip
 
 ORDERS = (
     "release",
@@ -18,7 +18,6 @@ ORDERS = (
     "cancel",
     "restore",
     "off",
-    "pause",
     "shadow",
     "live",
     "resume",
@@ -136,17 +135,21 @@ def _interference(rng, time, about, place, route):
     if draw < 0.12:
         return [(time, Event("position", time, at_stop=rng.random() < 0.5, **about, **place))]
     if draw < 0.20:
-        kind = rng.choices(ORDERS, [3, 3, 3, 0.4, 0.4, 0.1, 0.4, 0.4, 0.4, 0.8])[0]
+        kind = rng.choices(ORDERS, [3, 3, 3, 0.4, 0.4, 0.2, 0.4, 0.4, 0.8])[0]
         seconds, scope = rng.choice([30, 400, 5000]), rng.choice(["", route])
-        order = Action(
-            kind, "desk", seconds=seconds, route=scope, override=rng.random() < 0.5, **about
-        )
-        return [(time, order)]
+        scope = "" if kind == "cancel" else scope
+        details = {"seconds": None if kind == "cancel" else seconds, "override": rng.random() < 0.5}
+        return _order(time, kind, route=scope, **details, **about)
     if draw < 0.22:
         kind, feeder = rng.choice(DESK_ORDERS), rng.choice(["F0", "F1", "G0", "loop"])
         details = {"feeder": feeder, "stops": (rng.choice("BHKM"),), "seconds": 400, "text": "Hi"}
-        return [(time, Action(kind, "desk", **details, **about, **place))]
+        return _order(time, kind, **details, **about, **place)
     return []
+
+
+def _order(time, kind, **fields):
+    fields = {name: fields[name] for name in KINDS[kind].__struct_fields__ if name in fields}
+    return [(time, given(kind, **fields))] if fields.get("vehicle") != "" else []
 
 
 def day(seed):

@@ -4,7 +4,8 @@ from datetime import date
 from zoneinfo import ZoneInfo
 
 from controller.engine.core import Engine
-from controller.engine.messages import Action, Command
+from controller.engine.messages import Command
+from controller.engine.orders import KINDS, Given
 from controller.settings.policy import Policy
 from feeds.events import Event
 from feeds.timetable import Pattern, Route, Service, Stop, Timetable, Trip
@@ -63,6 +64,11 @@ def timetable(trips, zone="America/New_York", stops=(), services=None, **fields)
     )
 
 
+def given(kind, by="desk", key="", **fields):
+    """An order, by the API's name for its type."""
+    return Given(KINDS[kind](**fields), by, key)
+
+
 class Desk:
     """Drives an engine in clock times. A trip's vehicle is "bus-<trip>" unless named."""
 
@@ -95,7 +101,7 @@ class Desk:
         return outcome
 
     def order(self, kind, time, **fields):
-        return self._keep(self.engine.handle(Action(kind, "desk", **fields), self.at(time)))
+        return self._keep(self.engine.handle(given(kind, **fields), self.at(time)))
 
     def advance(self, time):
         return self._keep(self.engine.advance(self.at(time)))

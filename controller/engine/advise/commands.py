@@ -67,8 +67,9 @@ class Adviser:
         visit = Visit(digest, run.vehicle, run.key, index, arrived_at)
         _recall(run, visit)
         decision = self._decider.decide(journey, run, visit)
-        if run.vehicle in state.promised and journey.course.may_hold(index):
-            seconds, visit.ordered_by, _ = state.promised.pop(run.vehicle)
+        seconds = state.desk.promised_s(run.vehicle, state.now)
+        if seconds and journey.course.may_hold(index):
+            visit.ordered_by = state.desk.promised.pop(run.vehicle).by
             visit.ordered_at = decision.free_at + seconds
             decision = self._decider.decide(journey, run, visit)
         if not ahead or decision.depart_at > max(arrived_at, state.now):

@@ -1,4 +1,4 @@
-"""Letting go of advice, trips and orders whose time is over."""
+"""Letting go of advice and trips whose time is over."""
 
 from controller.engine.advise.commands import Adviser
 from controller.engine.messages import Outcome
@@ -29,8 +29,6 @@ class Expiry:
             state.predictions.pop(key, None)
         for vehicle in due.vehicles:
             self._identifier.expire(vehicle)
-            if vehicle in state.promised and state.promised[vehicle][2] <= now:
-                del state.promised[vehicle]
             if flag := state.flags.get(vehicle):
                 if flag.time + FLAG_LIFE_S <= now:
                     del state.flags[vehicle]

@@ -7,12 +7,7 @@ from controller.engine.state.memory import State
 
 def mode_of(network: Network, state: State, route: str) -> Mode:
     """A dispatcher's order, else the period of a trial, else the configured mode."""
-    if ordered := ordered_mode(state, route):
+    if ordered := state.desk.mode(route):
         return ordered
     period = network.trial and network.trial.period_at(route, state.now)
     return period.mode if period else network.controls[route].mode
-
-
-def ordered_mode(state: State, route: str) -> Mode | None:
-    """The order for the route, else that for every route."""
-    return state.modes.get(route, state.modes.get(""))

@@ -1,76 +1,184 @@
-"""What people tell the engine: dispatchers' orders and drivers' answers."""
+"""Taking in what people tell the engine: each order once, and with a line in the log."""
 
-from collections.abc import Callable
+from itertools import chain
+from typing import assert_never
 
+from controller.engine import orders as kinds
 from controller.engine.advise.commands import Adviser
-from controller.engine.advise.desk import (
-    answers,
-    assignments,
-    closures,
-    connections,
-    exclusions,
-    handover,
-    holds,
-    messages,
-    routes,
-    trips,
-)
+from controller.engine.advise.desk import buses, extra_trips, handover, routes, trips
+from controller.engine.advise.desk.in_force import InForce
 from controller.engine.advise.desk.parts import Parts
-from controller.engine.advise.reactions import Reactions
-from controller.engine.messages import Action, Logged, OrderType, Outcome
+from controller.engine.messages import Outcome
 from controller.engine.network.schedule import Schedule
 from controller.engine.observe.observer import Observer
+from controller.engine.orders import DRIVER, Given, Logged, digest
+from controller.engine.predict.forecaster import Forecaster
 from controller.engine.state.memory import State
-from feeds.events import Event
+from feeds.events import Event, Rejection
+from feeds.timetable import DAY_S
 
-TAKEN_BY: dict[OrderType, Callable[[Parts, Action, Outcome], Logged | None]] = {
-    "release": holds.release,
-    "extend": holds.hold,
-    "hold": holds.hold,
-    "exclude": exclusions.exclude,
-    "include": exclusions.include,
-    "assign": assignments.assign,
-    "message": messages.send,
-    "read": messages.read,
-    "cancel": trips.cancel,
-    "turn_short": trips.turn_short,
-    "restore": trips.restore,
-    "protect": connections.choose,
-    "drop": connections.choose,
-    "reset": connections.choose,
-    "close": closures.close,
-    "reopen": closures.reopen,
-    "off": routes.switch,
-    "pause": routes.switch,
-    "shadow": routes.switch,
-    "live": routes.switch,
-    "resume": routes.switch,
-    "note": handover.note,
-    "erase": handover.erase,
-    "take": handover.take,
-}
-"""Each raises Rejected before it changes anything, or returns its line for the log."""
+MOST_KEPT = 2000
+"""Of log lines, declined holds and taken alerts. The journal has the older ones."""
+RESENT_WITHIN_S = 120
+"""A closure, note or extra trip that comes again so soon is a retry, with or without an id."""
 
 
 class Orders:
     def __init__(
-        self, schedule: Schedule, state: State, observer: Observer, adviser: Adviser
+        self,
+        schedule: Schedule,
+        state: State,
+        observer: Observer,
+        forecaster: Forecaster,
+        adviser: Adviser,
     ) -> None:
-        self._parts = Parts(schedule, state, observer, adviser, Reactions(state, adviser))
+        self._schedule, self._state = schedule, state
+        self._observer, self._forecaster, self._adviser = observer, forecaster, adviser
+        self.in_force = InForce(schedule, state, observer, adviser)
 
-    def take(self, action: Action, outcome: Outcome) -> None:
-        state = self._parts.state
-        outcome.logged = TAKEN_BY[action.type](self._parts, action, outcome)
-        if outcome.logged is not None:
-            state.desk.log.append(outcome.logged)
-        handover.forget_old(state.desk, state.now)
+    def take(self, given: Given, outcome: Outcome) -> None:
+        """A repeat is rejected as `repeated`, with the first one's line as `outcome.logged`."""
+        state, desk, order = self._state, self._state.desk, given.order
+        # The alerts that one stands for are filled in afresh each time that it is sent.
+        sent = digest(order.id if isinstance(order, kinds.Take) else order)
+        if first := self._first(given, sent):
+            outcome.logged = first
+            raise Rejection("repeated")
+        number = desk.count + 1
+        name = given.id or digest((int(state.now), number, sent))
+        line = Logged(name, order, given.by, state.now, number, sent)
+        engine = self._schedule, state, self._observer, self._forecaster, self._adviser
+        _carry_out(Parts(*engine, self.in_force, line, outcome))
+        desk.count = number
+        # A fleet's sign-ons and receipts would bury the dispatchers' own lines.
+        if given.by != DRIVER and not isinstance(order, kinds.ReadMessage):
+            outcome.logged = line
+            desk.log.append(line)
+            self._forget_orders()
+        self._forget_records()
 
     def acknowledge(self, event: Event, outcome: Outcome) -> None:
-        answers.acknowledge(self._parts, event, outcome)
-        handover.forget_old(self._parts.state.desk, self._parts.state.now)
+        self._observer.check_time(event)
+        buses.acknowledge(self._state, self._adviser, event, outcome)
+        self._forget_records()
 
     def follow_modes(self, outcome: Outcome) -> None:
-        routes.follow_modes(self._parts, outcome)
+        routes.follow_modes(self._schedule, self._state, self._adviser, outcome)
 
-    def tick(self, outcome: Outcome) -> None:
-        closures.tick(self._parts, outcome)
+    def follow_settings(self, outcome: Outcome) -> None:
+        """After a reload: end or shorten each hold that the new settings do not allow."""
+        state, network = self._state, self._schedule.network
+        for visit in [state.visits[vehicle] for vehicle in state.holding]:
+            if visit.command is None:
+                continue
+            if network.stop_rules.longest_hold_s.get(visit.command.stop) == 0 and visit.index:
+                visit.ordered_at = None
+                self._adviser.reconsider(visit, outcome, always=visit.frozen)
+            elif visit.frozen and (visit.key, visit.vehicle) in state.runs:
+                # The trip is as it was, so the settings have taken the checkpoint away.
+                if visit.index not in self._schedule.journey(visit.key).course.points:
+                    self._adviser.close(visit, "withdrawn", outcome)
+            else:
+                self._adviser.reconsider(visit, outcome)
+
+    def turn_back(self, outcome: Outcome) -> None:
+        """The clock was ahead. What was ordered meanwhile counts from now."""
+        state, desk = self._state, self._state.desk
+        messages = chain.from_iterable(desk.messages.values())
+        for line in chain(desk.standing(), desk.log):
+            line.at = min(line.at, state.now)
+        for message in messages:
+            message.at = min(message.at, state.now)
+        self.in_force.apply_all(outcome, under_way_too=True)
+
+    def _first(self, given: Given, sent: str) -> Logged | None:
+        """The order that this one repeats, if any."""
+        desk, now = self._state.desk, self._state.now
+        if given.id:
+            for line in chain(reversed(desk.log), desk.standing()):
+                if line.id == given.id:
+                    if line.digest != sent:
+                        raise Rejection("key_reused")
+                    return line
+        if isinstance(given.order, kinds.Close | kinds.LeaveNote | kinds.AddTrip | kinds.Cancel):
+            for line in chain(desk.changes.values(), desk.notes.values()):
+                if line.digest == sent and now - line.at <= RESENT_WITHIN_S:
+                    return line
+        return None
+
+    def _forget_orders(self) -> None:
+        """An order goes a day after its period, by a time that buses have borne out."""
+        desk, since = self._state.desk, self._state.heard_at - DAY_S
+        for table in (desk.promised, desk.changes):
+            old = [scope for scope, line in table.items() if line.at < since]
+            for scope in old:
+                if self.in_force.ends_at(table[scope]) < since:
+                    del table[scope]
+
+    def _forget_records(self) -> None:
+        """Each of these is in the order of its times, so only its first entries need a look."""
+        desk, since = self._state.desk, self._state.heard_at - DAY_S
+        while desk.log and (len(desk.log) > MOST_KEPT or desk.log[0].at < since):
+            del desk.log[0]
+        for kept in (desk.taken, desk.declined):
+            while kept and (len(kept) > MOST_KEPT or kept[next(iter(kept))].at < since):
+                del kept[next(iter(kept))]
+        while desk.messages and desk.messages[first := next(iter(desk.messages))][-1].at < since:
+            del desk.messages[first]
+
+
+def _carry_out(parts: Parts) -> None:
+    match order := parts.line.order:
+        case kinds.Release():
+            buses.release(parts, order)
+        case kinds.Hold() | kinds.Extend():
+            buses.hold(parts, order)
+        case kinds.Exclude():
+            buses.exclude(parts, order)
+        case kinds.Include():
+            buses.include(parts, order)
+        case kinds.Assign():
+            buses.assign(parts, order)
+        case kinds.Close():
+            trips.close(parts, order)
+        case kinds.Cancel():
+            trips.cancel(parts, order)
+        case kinds.TurnShort():
+            trips.turn_short(parts, order)
+        case kinds.Restore():
+            trips.restore(parts, order)
+        case kinds.ConnectionOrder():
+            trips.choose(parts, order)
+        case kinds.AddTrip():
+            extra_trips.add_trip(parts, order)
+        case kinds.Switch():
+            routes.switch(parts, order)
+        case kinds.SendMessage():
+            handover.send(parts, order)
+        case kinds.ReadMessage():
+            handover.read(parts, order)
+        case kinds.LeaveNote():
+            handover.note(parts)
+        case kinds.Take():
+            handover.take(parts, order)
+        case kinds.Undo():
+            _undo(parts, order)
+        case _:
+            assert_never(order)
+
+
+def _undo(parts: Parts, order: kinds.Undo) -> None:
+    desk = parts.state.desk
+    only = {kinds.Reopen: kinds.Close, kinds.Erase: kinds.LeaveNote}.get(type(order), object)
+    for table in desk.tables:
+        for scope, line in table.items():
+            if line.id != order.id or not isinstance(line.order, only):
+                continue
+            if table is desk.changes:
+                parts.change_service([line])
+            else:
+                parts.end(table, scope)
+            if table is desk.modes:
+                routes.follow_modes(parts.schedule, parts.state, parts.adviser, parts.outcome)
+            return
+    raise Rejection("not_standing")

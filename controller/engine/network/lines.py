@@ -40,8 +40,8 @@ class Network:
         self.limits = policy.limits
         self.stations = Stations(timetable)
         self.transfer_rules = TransferRules(timetable, policy.transfers)
-        self._stop_rules = StopRules(policy.stops, self.stations)
-        self.berths = self._stop_rules.berths
+        self.stop_rules = StopRules(policy.stops, self.stations)
+        self.berths = self.stop_rules.berths
         self.has_reliefs = any(trip.reliefs for trip in timetable.trips.values())
         self.unheld = unheld_routes(timetable, policy)
         """Routes that are followed only as feeders."""
@@ -151,7 +151,7 @@ class Network:
             by_stop.setdefault(stops[i], []).append(i)
         regulated_by = {key: {visit[i] for i in some} - {last} for key, some in chosen.items()}
         regulated = {i for some in regulated_by.values() for i in some}
-        rulebook, longest_s = self.rulebooks[trip.route], self._stop_rules.longest_hold_s
+        rulebook, longest_s = self.rulebooks[trip.route], self.stop_rules.longest_hold_s
         may_wait = any(each.transfer_policy != "off" for each in rulebook.possible)
         hubs = {
             visit[i]
@@ -205,7 +205,7 @@ class Network:
             boards={i for i in points if any(pattern.pickups[i : leave[i] + 1])},
             boarding_ends=max((i + 1 for i in range(last) if pattern.pickups[i]), default=last),
             stop_limits={i: longest_s[stops[i]] for i in points if stops[i] in longest_s},
-            terminal_rest_s=self._stop_rules.layover_s.get(stops[0]),
+            terminal_rest_s=self.stop_rules.layover_s.get(stops[0]),
             sets_down=sets_down,
             onward={i: frozenset(s for at, s in sets_down.items() if at > i) for i in names},
             leg_ends=leg_ends,

@@ -4,6 +4,7 @@ from bisect import bisect_left, bisect_right
 from datetime import date
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from controller.engine.network.course import Course
 from controller.engine.network.lines import Network
@@ -31,6 +32,11 @@ class Journey(Struct, frozen=True, eq=False, gc=False):
     date: date
     headway_s: int = 0
     """Set for frequency-based service without exact times, which has no published starts."""
+
+    @property
+    def extra(self) -> bool:
+        """A dispatcher has added this start, which the timetable does not have."""
+        return not self.headway_s and self.key[2] not in starts(self.trip)
 
     def arrival(self, visit: int) -> int:
         return self.base + self.trip.arrivals[visit]
@@ -80,6 +86,9 @@ class Day:
         key = (self.ordinal, trip.id, start_s)
         journey = self.journeys.get(key)
         if journey is None:
+            if trip.block and not trip.frequencies and start_s != trip.start_s:
+                # An extra trip is no part of the block of the trip that it copies.
+                trip = replace(trip, block="")
             journey = self.journeys[key] = Journey(
                 key, trip, course, self.start + start_s, self.date, _headway(trip, start_s)
             )
@@ -179,7 +188,7 @@ class Schedule:
         trip, network = journey.trip, self.network
         for other in network.linked.get((trip, step), ()):
             ordinal = journey.key[0] + step * ((other.start_s - trip.start_s) * step <= 0)
-            timed = not (trip.frequencies or other.frequencies)
+            timed = not (trip.frequencies or other.frequencies or journey.extra)
             runs = other.service in self.day(ordinal).services and other.route in network.controls
             if timed and runs:
                 return self.journey((ordinal, other.id, other.start_s))

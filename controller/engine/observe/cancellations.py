@@ -6,7 +6,7 @@ from controller.engine.observe.changes import Cancelled, News, Seen
 from controller.engine.observe.fleet import Fleet
 from controller.engine.observe.matching import Matcher
 from controller.engine.state.memory import State
-from controller.engine.state.runs import Cancellation, Statement, in_force
+from controller.engine.state.runs import ORDER, Cancellation, Statement, in_force
 from feeds.events import Event, Rejection
 
 WHOLE = ("cancelled", "deleted")
@@ -45,7 +45,7 @@ class Cancellations:
         before = _statements(self._state.cancellations.get(journey.key))
         others = [old for old in before if old.source != source]
         if statements:
-            self._fleet.keep_until_over(journey)
+            self._fleet.keep_until_over(journey, bounded=source != ORDER)
         elif len(others) == len(before):
             return False
         return self._put(journey, others + statements, seen)
@@ -61,11 +61,6 @@ class Cancellations:
             ]
             if kept != before:
                 self._put(schedule.journey(key), kept, seen)
-
-    def restore(self, journey: Journey, seen: Seen) -> None:
-        if not _statements(self._state.cancellations.get(journey.key)):
-            raise Rejection("not_cancelled")
-        self._put(journey, [], seen)
 
     def _put(self, journey: Journey, statements: list[Statement], seen: Seen) -> bool:
         """Whether the journey is now to be run differently."""
@@ -112,7 +107,7 @@ def _statements(standing: Cancellation | None) -> list[Statement]:
 
 def _takes_back(new: Statement, old: Statement) -> bool:
     """A feed speaks only for itself. A dispatcher has the last word."""
-    if new.source:
+    if new.source or old.source == ORDER:
         return (new.source, new.kind, new.index) == (old.source, old.kind, old.index)
     if new.kind in WHOLE:
         return old.kind in WHOLE

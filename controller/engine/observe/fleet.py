@@ -30,11 +30,12 @@ class Fleet:
         """By then, any event of the journey is too late to be believed."""
         return journey.base + journey.trip.arrivals[-1] + self._limits.max_late_s + 600
 
-    def keep_until_over(self, journey: Journey) -> None:
+    def keep_until_over(self, journey: Journey, bounded: bool = True) -> None:
         """Make room for a cancellation or a prediction, and see that it is forgotten in time."""
         state = self._state
         if journey.key not in state.cancellations and journey.key not in state.predictions:
-            if len(state.cancellations) + len(state.predictions) >= self._limits.max_runs:
+            kept = len(state.cancellations) + len(state.predictions)
+            if bounded and kept >= self._limits.max_runs:
                 raise Rejection("too_many_vehicles")
             state.due_at(self.forget_at(journey)).journeys.append(journey.key)
 

@@ -26,6 +26,10 @@ class Matcher:
         self._state = state
 
     def journey(self, event: Event) -> Journey:
+        if event.start_s is not None and event.service_date is not None:
+            extra = event.service_date.toordinal(), event.trip, event.start_s
+            if extra in self._state.desk.extras:
+                return self._schedule.journey(extra)
         key = self._state.current.get(event.vehicle)
         if key is not None and key[1] == event.trip:
             journey = self._schedule.journey(key)

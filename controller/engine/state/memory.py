@@ -2,11 +2,11 @@
 
 from msgspec import Struct, field
 
-from controller.engine.messages import Connection, Mode
+from controller.engine.messages import Connection
 from controller.engine.network.schedule import Journey, Key
 from controller.engine.state.desk import Desk
 from controller.engine.state.identity import Identity
-from controller.engine.state.runs import Call, Cancellation, Flag, Reporting, Run
+from controller.engine.state.runs import DEPARTED, Call, Cancellation, Flag, Reporting, Run
 from controller.engine.state.visits import Visit
 from controller.laws.arrival import MOST_LOST_SHARE
 from controller.laws.habits import Habits
@@ -34,6 +34,8 @@ class Due(Struct):
 class State(Struct):
     now: float = 0.0
     next_tick: float = 0.0
+    heard_at: float = 0.0
+    """When a bus's report was last accepted, which shows that the clock was right."""
     runs: dict[tuple[Key, str], Run] = {}
     vehicle_on: dict[Key, str] = {}
     """The vehicle that stands for each journey, where several report it."""
@@ -58,10 +60,6 @@ class State(Struct):
     """How often a bus has lately passed a stop that it should have reported."""
     reporting: dict[str, Reporting] = {}
     flags: dict[str, Flag] = {}
-    modes: dict[str, Mode | None] = {}
-    """Dispatchers' overrides by route; the empty key covers every route. None exempts one."""
-    promised: dict[str, tuple[float, str, float]] = {}
-    """A dispatcher's hold for a vehicle's next checkpoint: seconds, by whom, and its expiry."""
     connections: dict[tuple[str, Key], Connection] = {}
     identities: dict[str, Identity] = {}
     """The buses that name no trip, and those that a person has assigned."""
@@ -73,6 +71,10 @@ class State(Struct):
     def run_of(self, key: Key) -> Run | None:
         vehicle = self.vehicle_on.get(key)
         return None if vehicle is None else self.runs[key, vehicle]
+
+    def has_left(self, key: Key, visit: int) -> bool:
+        run = self.run_of(key)
+        return run is not None and (run.index > visit or bool(run.seen[visit] & DEPARTED))
 
     def dropped(self, key: Key, visit: int) -> bool:
         cancellation = self.cancellations.get(key)

@@ -23,7 +23,9 @@ def refit(state: State, saved_stops: dict[Key, tuple[str, ...]], schedule: Sched
             return None
         if saved_stops.get(key, trip.pattern.stops) != trip.pattern.stops:
             return None
-        return key if trip.frequencies else (key[0], key[1], trip.start_s)
+        return (
+            key if trip.frequencies or key in state.desk.extras else (key[0], key[1], trip.start_s)
+        )
 
     runs: dict[tuple[Key, str], Run] = {}
     for (old, vehicle), run in state.runs.items():

@@ -9,7 +9,7 @@ from controller.engine.state.track import Track
 
 ARRIVED, DEPARTED = 1, 2
 ORDER = "order\n"
-"""Starts the source of a dispatcher's statement."""
+"""The source of the statements that are worked out from dispatchers' orders."""
 
 
 class LastWord(Struct, frozen=True, gc=False):
@@ -101,7 +101,7 @@ class Statement(Struct, frozen=True, gc=False):
     """One source's word that a journey will not run as published."""
 
     source: str
-    """A feed's name, or ORDER and an order's id. Empty for an event of our own format."""
+    """A feed's name, or ORDER. Empty for an event of our own format."""
     kind: Literal["cancelled", "deleted", "skipped", "retimed", "restored"]
     """A dispatcher's `restored` outranks what feeds had said by its time."""
     index: int

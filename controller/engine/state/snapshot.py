@@ -4,10 +4,10 @@ import msgspec
 from msgspec import Struct
 
 from controller.engine.network.schedule import Key, Schedule
-from controller.engine.state import version_1
+from controller.engine.state import version_1, version_2
 from controller.engine.state.memory import State
 
-SNAPSHOT_VERSION = 2
+SNAPSHOT_VERSION = 3
 
 
 class SnapshotError(Exception):
@@ -44,6 +44,7 @@ def decode(data: bytes) -> tuple[State, dict[Key, tuple[str, ...]]]:
         if not 1 <= envelope.version <= SNAPSHOT_VERSION:
             raise SnapshotError(f"snapshot version {envelope.version} needs a later bushold")
         saved = version_1.upgrade(envelope.state) if envelope.version == 1 else envelope.state
+        saved = version_2.upgrade(saved) if envelope.version <= 2 else saved
         state = msgspec.msgpack.decode(saved, type=State)
         places, stops = msgspec.msgpack.decode(
             envelope.stops, type=tuple[dict[str, int], list[tuple[str, ...]]]

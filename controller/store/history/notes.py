@@ -4,21 +4,26 @@ from typing import Any
 
 from msgspec import Struct
 
-from controller.engine.advise.desk.routes import MODES
-from controller.engine.advise.modes import ordered_mode
+from controller.engine import orders
 from controller.engine.core import Engine
-from controller.engine.messages import Action
+from controller.engine.orders import Given, Resume, Switch
+from controller.engine.state.version_2 import Action
 
 
 class Order(Struct, frozen=True, tag="order", tag_field="kind"):
     """One that the engine accepted."""
 
     time: float
-    action: Action
+    action: Given | Action
+    """An `Action` was stored by 0.2.0."""
+    ended: tuple[orders.Order, ...] = ()
 
     @property
-    def sets_modes(self) -> bool:
-        return self.action.type in (*MODES, "resume")
+    def switch(self) -> Switch | None:
+        """The change of mode that it made, if any."""
+        order = self.action.order if isinstance(self.action, Given) else self.action.order()
+        undone = [Resume(each.route) for each in self.ended if isinstance(each, Switch)]
+        return order if isinstance(order, Switch) else next(iter(undone), None)
 
 
 class Modes(Struct, frozen=True, tag="modes", tag_field="kind"):
@@ -43,7 +48,7 @@ def modes_of(engine: Engine, time: float) -> Modes:
     return Modes(
         time,
         {route: control.mode for route, control in controls.items()},
-        {route: mode for route in controls if (mode := ordered_mode(engine.state, route))},
+        {route: mode for route in controls if (mode := engine.state.desk.mode(route))},
         trial.settings.model_dump(mode="json") if trial else None,
         {route: control.line for route, control in controls.items() if control.line},
     )

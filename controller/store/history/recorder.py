@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 from datetime import date
 
 from controller.engine.core import Engine
-from controller.engine.messages import Action, Command, Mode, Outcome, Record
+from controller.engine.messages import Command, Outcome, Record
+from controller.engine.orders import Given
 from controller.store.history.columns import pack, unpack
 from controller.store.history.dates import Dater
 from controller.store.history.notes import Note, Order, modes_of
@@ -16,6 +17,7 @@ from controller.store.journal.entries import Restart
 from controller.store.journal.store import Batch
 from feeds.timetable import Timetable, Trip
 
+_WITH_NOTES = (b'"kind":"given"', b'"kind":"action"', b'"restart"')
 EVERY_S = 900
 """Longer spells pack better, and leave more of the journal for a reader to run again."""
 MOST_RECORDS = 200_000
@@ -45,7 +47,7 @@ class Recorder:
         self._next_seq = first_seq
         self._dater = Dater()
         self._engine: Engine | None = None
-        self._ordered: dict[str, Mode | None] = {}
+        self._ordered: list[str] = []
 
     def add(self, batch: Batch, outcomes: Sequence[Outcome], engine: Engine) -> Spell | None:
         """`engine` is as the batch leaves it. Returns the spell before, if this begins another."""
@@ -63,11 +65,11 @@ class Recorder:
             spell.items[day, item.route].append(item)
             spell.records += 1
         inputs = batch.inputs
-        if engine is not self._engine or b'"kind":"action"' in inputs or b'"restart"' in inputs:
+        if engine is not self._engine or any(word in inputs for word in _WITH_NOTES):
             spell.notes += self._notes(batch, outcomes, engine)
-        if engine.state.modes != self._ordered:
+        if (ordered := [line.id for line in engine.state.desk.modes.values()]) != self._ordered:
             # A standby also takes modes over from its leader's state, with no order to show for it.
-            self._ordered = dict(engine.state.modes)
+            self._ordered = ordered
             spell.notes.append(modes_of(engine, batch.time))
         return ended
 
@@ -82,9 +84,11 @@ class Recorder:
         if engine is not self._engine:
             changed_at, self._engine = entries[0][0] if entries else batch.time, engine
         for (now, item), outcome in zip(entries, outcomes, strict=False):
-            if isinstance(item, Action) and not outcome.rejected:
-                notes.append(order := Order(now, item))
-                changed_at = now if order.sets_modes else changed_at
+            if isinstance(item, Given) and not outcome.rejected:
+                notes.append(
+                    order := Order(now, item, outcome.logged.ended if outcome.logged else ())
+                )
+                changed_at = now if order.switch else changed_at
             elif isinstance(item, Restart):
                 changed_at = now
         return notes if changed_at is None else [*notes, modes_of(engine, changed_at)]

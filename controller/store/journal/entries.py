@@ -5,8 +5,10 @@ from typing import Any
 import msgspec
 from msgspec import Struct
 
-from controller.engine.core import TICK_S, Engine
-from controller.engine.messages import Action, Clear, Command, Outcome
+from controller.engine.core import Engine
+from controller.engine.messages import Clear, Command, Outcome
+from controller.engine.orders import Given
+from controller.engine.state.version_2 import Action
 from controller.settings.policy import Policy
 from controller.settings.setup import Setup
 from feeds.events import Event
@@ -37,9 +39,18 @@ class Configure(Struct, frozen=True, tag="configure", tag_field="kind"):
         return Engine(setup.timetable, policy, setup.profile, self.routes)
 
 
-Item = Event | Action | Tick | Rewind | Restart | Configure
+Item = Event | Given | Tick | Rewind | Restart | Configure
 Entry = tuple[float, Item]
 Output = Command | Clear
+
+
+_ENTRIES = msgspec.json.Decoder(list[tuple[float, Item | Action]])
+
+
+def decode_entries(data: bytes) -> list[Entry]:
+    return [
+        (at, it.given(at) if isinstance(it, Action) else it) for at, it in _ENTRIES.decode(data)
+    ]
 
 
 class Snapshot(Struct, frozen=True):
@@ -55,9 +66,9 @@ def describe(setup: Setup, fingerprint: str) -> Configure:
     return Configure(policy, settings.timetable.routes, fingerprint)
 
 
-def apply(engine: Engine, now: float, item: Event | Action | Tick | Rewind | Restart) -> Outcome:
+def apply(engine: Engine, now: float, item: Event | Given | Tick | Rewind | Restart) -> Outcome:
     try:
-        if isinstance(item, Event | Action):
+        if isinstance(item, Event | Given):
             return engine.handle(item, now)
         if isinstance(item, Tick):
             return engine.advance(now)
@@ -73,19 +84,11 @@ def apply(engine: Engine, now: float, item: Event | Action | Tick | Rewind | Res
 
 def hand_over(old: Engine, new: Engine, now: float) -> Outcome:
     """Move the state to an engine with other settings or another timetable."""
-    outcome = old.advance(now)
-    after = new.restore(old.snapshot())
-    return Outcome(None, outcome.outputs + after.outputs, outcome.records + after.records)
+    return new.take_over(old, now)
 
 
 def _turn_back(engine: Engine, now: float, forget: bool) -> Outcome:
-    """Advice timed by a clock that was ahead would outlast its cap, so all of it is withdrawn."""
-    outcome, state = Outcome(), engine.state
-    state.now, state.next_tick = now, (now // TICK_S + 1) * TICK_S
-    for visit in list(state.visits.values()):
-        engine.adviser.close(visit, "withdrawn", outcome)
-    state.promised.clear()
-    state.reviews.clear()
+    outcome = engine.turn_back(now)
     if forget:
         engine.restore(Engine(engine.network.timetable, Policy(), only_routes=()).snapshot())
         engine.advance(now)

@@ -10,7 +10,8 @@ import msgspec
 from pydantic import ValidationError
 
 from controller.engine.core import Engine
-from controller.engine.messages import Action, Input, Outcome
+from controller.engine.messages import Input, Outcome
+from controller.engine.orders import Given
 from controller.engine.state.snapshot import SnapshotError
 from controller.outputs.commands import rfc3339
 from controller.settings.setup import Setup
@@ -44,7 +45,7 @@ class Player:
                 yield None, hand_over(old, self.engine, now)
             else:
                 outcome = apply(self.engine, now, item)
-                yield (item if isinstance(item, Event | Action) else None), outcome
+                yield (item if isinstance(item, Event | Given) else None), outcome
 
 
 def _file(path: Path) -> Path:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import msgspec
 
-from controller.store.journal.entries import Entry, Output, Snapshot
+from controller.store.journal.entries import Entry, Output, Snapshot, decode_entries
 from feeds.errors import InputError
 
 JOURNAL_NAME, REHEARSAL_NAME = "journal.sqlite", "rehearsal.sqlite"
@@ -33,7 +33,6 @@ PRAGMA application_id = {APPLICATION_ID};
 PRAGMA user_version = {SCHEMA_VERSION};
 COMMIT;
 """
-_ENTRIES = msgspec.json.Decoder(list[Entry])
 _OUTPUTS = msgspec.json.Decoder(list[Output])
 
 
@@ -57,7 +56,7 @@ class Batch(NamedTuple):
         return zlib.crc32(self.receipts, zlib.crc32(self.outputs, zlib.crc32(self.inputs)))
 
     def entries(self) -> list[Entry]:
-        return _ENTRIES.decode(self.inputs)
+        return decode_entries(self.inputs)
 
     def results(self) -> list[Output]:
         return _OUTPUTS.decode(self.outputs)

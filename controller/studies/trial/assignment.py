@@ -53,9 +53,7 @@ def from_history(notes: Sequence[Note], seen: Spell, timetable: Timetable) -> As
         note
         # A leader and its standby both have each order.
         for note in dict.fromkeys(note for note in notes if isinstance(note, Order))
-        if start <= note.time < end
-        and note.sets_modes
-        and note.action.route in ("", *found.periods)
+        if start <= note.time < end and note.switch and note.switch.route in ("", *found.periods)
     ]
     return found
 

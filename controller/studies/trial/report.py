@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from datetime import datetime
 from typing import Any
 
+from controller.engine.orders import Resume
 from controller.outputs.commands import rfc3339
 from controller.report import figures
 from controller.report.charts import Chart, IntervalBar, Intervals, Series
@@ -43,11 +44,12 @@ def as_json(evaluation: Evaluation, orders: list[Order]) -> dict[str, Any]:
         "orders": [
             {
                 "time": rfc3339(o.time),
-                "type": o.action.type,
-                "route": o.action.route,
+                "type": o.switch.type,
+                "route": o.switch.route,
                 "by": o.action.by,
             }
             for o in orders
+            if o.switch
         ],
     }
 
@@ -176,9 +178,9 @@ def _method(evaluation: Evaluation, origin: Origin) -> Iterator[str]:
 def _orders(evaluation: Evaluation, orders: list[Order], timetable: Timetable) -> list[str]:
     names, listed = {route: result.name for route, result in evaluation.routes.items()}, []
     for order in orders[:ORDERS_SHOWN]:
-        action, time = order.action, datetime.fromtimestamp(order.time, timetable.zone)
-        scope = f"route {names.get(action.route, action.route)}" if action.route else "all routes"
-        listed.append(f"{time:%Y-%m-%d %H:%M} {action.type}, {scope}, by {action.by}")
+        switch, time = order.switch or Resume(), datetime.fromtimestamp(order.time, timetable.zone)
+        scope = f"route {names.get(switch.route, switch.route)}" if switch.route else "all routes"
+        listed.append(f"{time:%Y-%m-%d %H:%M} {switch.type}, {scope}, by {order.action.by}")
     if len(orders) > ORDERS_SHOWN:
         listed.append(f"and {len(orders) - ORDERS_SHOWN} more")
     return [f"Dispatchers' orders: {'; '.join(listed)}."] if orders else []

@@ -1,11 +1,11 @@
 """What a driver's tablet asks for and sends. Each request concerns the vehicle in its address."""
 
 import msgspec
-from msgspec.structs import asdict
+from msgspec.structs import asdict, replace
 from starlette.responses import Response, StreamingResponse
 
-from controller.engine.advise.desk.assignments import DRIVER
-from controller.engine.messages import Action, Input
+from controller.engine.messages import Input
+from controller.engine.orders import DRIVER, Assign, Given, ReadMessage
 from controller.web import languages
 from controller.web.handlers.admitted import EVENTS, Admitted, as_json, page
 from controller.web.refusals import refusal
@@ -64,7 +64,7 @@ async def answer(call: Admitted) -> Response:
 
 
 async def receipt(call: Admitted) -> Response:
-    await _submit(call, Action("read", DRIVER, call.vehicle, id=call.body.message))
+    await _submit(call, Given(ReadMessage(call.vehicle, call.body.message), DRIVER))
     return await display(call)
 
 
@@ -79,7 +79,8 @@ async def work(call: Admitted) -> Response:
 
 
 async def sign_on(call: Admitted) -> Response:
-    await _submit(call, Action("assign", DRIVER, call.vehicle, **asdict(call.body)))
+    work = asdict(replace(call.body, block="") if call.body.trip else call.body)
+    await _submit(call, Given(Assign(call.vehicle, **work), DRIVER))
     return await display(call)
 
 

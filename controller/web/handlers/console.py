@@ -7,7 +7,7 @@ import msgspec
 from msgspec.structs import replace
 from starlette.responses import Response
 
-from controller.engine.messages import Action
+from controller.engine.orders import Given, Take, digest
 from controller.web.access import HttpError
 from controller.web.handlers.admitted import JSON, Admitted, as_json, page
 from controller.web.pacing import Steps
@@ -21,6 +21,7 @@ from controller.web.views.ground import route_map
 from controller.web.views.handover import handover
 from controller.web.views.log import day_log, describe
 from controller.web.views.overview import overview
+from controller.web.views.preview import try_order
 from controller.web.views.route import route_detail
 from controller.web.views.search import search
 
@@ -107,16 +108,19 @@ async def drivers(call: Admitted) -> Response:
 
 
 async def order(call: Admitted) -> Response:
-    site, service = call.site, call.site.service
-    action = call.body.action(call.visitor.name)
-    outcome = await service.submit(
-        await _with_alerts(site, action) if action.type == "take" else action
-    )
-    if outcome.logged is None or outcome.rejected:
+    site, service, given = call.site, call.site.service, await _given(call)
+    outcome = await service.submit(given)
+    if outcome.logged is None or outcome.rejected not in (None, "repeated"):
         raise refusal(outcome.rejected or "", service.engine)
     site.views.forget()
-    site.streams.wake(action.vehicle)
+    site.streams.wake(getattr(given.order, "vehicle", ""))
     return as_json(describe(service.engine, outcome.logged))
+
+
+async def preview(call: Admitted) -> Response:
+    service, given = call.site.service, await _given(call)
+    call.site.need_the_lead()
+    return as_json(try_order(service.engine, replace(given, id=""), service.now()))
 
 
 async def link(call: Admitted) -> Response:
@@ -128,14 +132,17 @@ async def link(call: Admitted) -> Response:
     return as_json(DriverLink(f"{path}?key={key}" if key else path))
 
 
-async def _with_alerts(site: Site, action: Action) -> Action:
-    """The journal gets what was taken in full, so that a replay need not work the alerts out."""
-    scanned = await _scan(site)
-    line = await site.views.once(lambda: find(site.service.engine, scanned, action.id))
-    if line is None:
-        raise refusal("already_taken", site.service.engine)
-    alert, ids = line
-    return replace(action, text=alert.text, route=alert.route, alerts=tuple(ids))
+async def _given(call: Admitted) -> Given:
+    site, order = call.site, call.body
+    if isinstance(order, Take):
+        # The journal gets what was taken in full, so that a replay need not work the alerts out.
+        scanned = await _scan(site)
+        line = await site.views.once(lambda: find(site.service.engine, scanned, call.body.id))
+        order = (
+            Take(order.id, line[0].text, line[0].route, tuple(line[1])) if line else Take(order.id)
+        )
+    key = call.request.headers.get("idempotency-key", "")
+    return Given(order, call.visitor.name, key and digest(key))
 
 
 def _controlled(call: Admitted) -> str:

@@ -1,12 +1,14 @@
-"""What a driver's tablet is told."""
+"""What a driver's tablet is told, and what it sends."""
 
 from datetime import date
-from typing import Literal
+from typing import Annotated, Literal
 
-from msgspec import Struct
+from msgspec import Meta, Struct
 
 from controller.engine.messages import Reason
-from controller.web.orders import Name, Start
+from controller.engine.orders import Id, Start
+
+Name = Annotated[str, Meta(max_length=256)]
 
 
 class Advice(Struct):
@@ -79,3 +81,26 @@ class Display(Struct):
     unread: int = 0
     message: CabMessage | None = None
     unexplained: str | None = None
+
+
+class Answer(Struct, forbid_unknown_fields=True):
+    """A driver's answer to the command with this id. `why` may follow in a second answer."""
+
+    command: Id
+    cannot_hold: bool = False
+    why: Name = ""
+
+
+class Receipt(Struct, forbid_unknown_fields=True):
+    """A driver has read the message with this id."""
+
+    message: Id
+
+
+class Position(Struct, forbid_unknown_fields=True):
+    """Where a tablet is. `time` is on the daemon's clock, and is the present if left out."""
+
+    lat: Annotated[float, Meta(ge=-90, le=90)]
+    lon: Annotated[float, Meta(ge=-180, le=180)]
+    speed_mps: Annotated[float, Meta(ge=0, le=100)] | None = None
+    time: float | None = None

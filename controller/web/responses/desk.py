@@ -97,19 +97,31 @@ class HubDeparture(Struct):
 
 
 class OrderGiven(Struct):
-    """A dispatcher's order that the engine has taken."""
+    """A dispatcher's order that the engine has taken. While it stands, `undo` takes its `id`."""
 
+    id: str
     at: float
     by: str
     text: str
 
 
-class StandingOrder(Struct):
-    """An order that is still in force, and the order that ends it."""
+class Preview(Struct):
+    """What the log would say of an order, and what the order would do, in sentences."""
 
     text: str
+    effects: list[str]
+
+
+class StandingOrder(Struct):
+    """An order that has not ended, and the order that ends it.
+
+    It may be `planned` for later, or `unfit`: about something that the timetable no longer has.
+    """
+
+    status: Literal["in_force", "planned", "unfit"]
+    text: str
     by: str
-    at: float | None
+    at: float
     undo: dict[str, str | int]
 
 

@@ -56,7 +56,6 @@ def bus_detail(vehicle: str, buses: BusLocator, history: ChartHistory, now: floa
 
 def shown_bus(bus: LocatedBus, buses: BusLocator) -> BusState:
     engine, run, trip = buses.engine, bus.run, bus.journey.trip
-    promise = engine.state.promised.get(run.vehicle)
     untimed = bus.journey.headway_s or run.doubtful or bus.condition in ("silent", "off_route")
     return BusState(
         run.vehicle,
@@ -68,7 +67,7 @@ def shown_bus(bus: LocatedBus, buses: BusLocator) -> BusState:
         bus.leader,
         None if bus.gap_s is None else round(bus.gap_s),
         None if bus.planned_gap_s is None else round(bus.planned_gap_s),
-        promise[0] if promise else None,
+        engine.state.desk.promised_s(run.vehicle, engine.now) or None,
         bus.last_fix or point_at(buses, bus.way, trip, bus.along_s),
         run.vehicle in engine.state.desk.excluded,
     )

@@ -2,7 +2,7 @@
 
 from datetime import date
 
-from controller.engine.advise.desk.messages import unread
+from controller.engine.advise.desk.handover import unread
 from controller.engine.core import Engine
 from controller.engine.network.schedule import Journey
 from controller.engine.state.runs import DEPARTED, Run

@@ -1,7 +1,22 @@
 """What each order did, in a dispatcher's words."""
 
+from datetime import datetime
+
 from controller.engine.core import Engine
-from controller.engine.messages import Action, Logged
+from controller.engine.orders import (
+    AddTrip,
+    Assign,
+    Cancel,
+    Close,
+    Logged,
+    Order,
+    Planned,
+    Restore,
+    Resume,
+    TurnShort,
+    Undo,
+    unix_time,
+)
 from controller.measures.corridors import stop_name
 from controller.outputs.names import route_name, time_of_day, trip_words
 from controller.report.figures import span
@@ -17,16 +32,16 @@ WORDS = {
     "include": "Put bus {vehicle} back under control",
     "assign": "Signed bus {vehicle} {work}",
     "message": "To bus {vehicle}: {text}",
-    "cancel": "Cancelled trip {trip}, {run}",
-    "restore": "Restored trip {trip}, {run}",
+    "cancel": "Cancelled {trips}",
+    "restore": "Restored {trips}",
     "turn_short": "Turned {run} short at {stop}",
+    "add_trip": "Added a trip on {scope}, leaving {stop} at {leaves}{work}",
     "protect": "Protected the connection from {feeder} to {run}, at {stop}",
     "drop": "Dropped the connection from {feeder} to {run}, at {stop}",
     "reset": "Left the connection from {feeder} to {run}, at {stop}, to bushold",
-    "close": "Closed {stops} for {scope}, until {until}",
+    "close": "Closed {stops} for {scope}, {period}",
     "reopen": "Reopened {stops} for {scope}",
     "off": "Switched off all advice on {scope}",
-    "pause": "Paused control of {scope}",
     "shadow": "Put {scope} in shadow",
     "live": "Put {scope} under live control",
     "resume": "Returned {scope} to the configured mode",
@@ -44,44 +59,100 @@ REMARKS = {
 
 def day_log(engine: Engine, now: float, most: int | None = None) -> Steps[OrderLog]:
     given = []
-    for logged in engine.state.desk.log[::-1][:most]:
-        if logged.at > now - DAY_S:
-            given.append(describe(engine, logged))
+    for line in engine.state.desk.log[::-1][:most]:
+        if line.at > now - DAY_S:
+            given.append(describe(engine, line))
         yield
     return OrderLog(given)
 
 
-def describe(engine: Engine, logged: Logged) -> OrderGiven:
-    order, timetable = logged.order, engine.network.timetable
-    feeder, run = timetable.trips.get(order.feeder), _run(engine, order)
-    text = WORDS[order.type].format(
-        vehicle=order.vehicle,
-        length=span(order.seconds),
-        text=order.text,
-        trip=order.trip,
-        run=run,
-        work=f"on to {run}" if run else f"on to block {order.block}" if order.block else "off",
-        stop=stop_name(timetable, order.stop),
-        stops=stretch(engine, order.stops),
-        feeder=f"route {route_name(engine, feeder.route)}" if feeder else f"trip {order.feeder}",
-        scope=scope(engine, order.route),
-        until=time_of_day(engine, logged.at + order.seconds),
-    )
-    return OrderGiven(logged.at, order.by, text + "".join(REMARKS[r] for r in logged.remarks))
+def describe(engine: Engine, line: Logged) -> OrderGiven:
+    order = line.order
+    if order.type == "undo":
+        text = f"Ended the order: {phrase(engine, line, line.ended[0])}"
+    elif isinstance(order, Undo):
+        text = phrase(engine, line, line.ended[0], WORDS[order.type])
+    elif order == Resume() and [getattr(each, "route", "") for each in line.ended] == [""]:
+        text = "Returned each route to its own mode"
+    elif isinstance(order, Restore) and [each.type for each in line.ended] == ["turn_short"]:
+        text = phrase(engine, line, order, "Let {run} run to its end")
+    else:
+        text = phrase(engine, line, order)
+    return OrderGiven(line.id, line.at, line.by, text + "".join(REMARKS[r] for r in line.remarks))
+
+
+def phrase(engine: Engine, line: Logged, order: Order, words: str = "") -> str:
+    """`order` is the line's own, or one that it ended."""
+    fields = {name: getattr(order, name) for name in order.__struct_fields__}
+    timetable, run = engine.network.timetable, _run(engine, line, order)
+    trip, feeder = (line.trips.get(fields.get(name, "")) for name in ("trip", "feeder"))
+    fields |= {
+        "run": run,
+        "trips": f"trip {fields.get('trip')}, {run}",
+        "length": span(fields.get("seconds") or 0),
+        "scope": scope(engine, trip.route if trip else fields.get("route", "")),
+        "stop": stop_name(timetable, fields.get("stop", "")),
+        "stops": _stretch(engine, fields.get("stops", ())),
+        "feeder": scope(engine, feeder.route) if feeder else f"trip {fields.get('feeder')}",
+    }
+    if isinstance(order, Assign):
+        fields["work"] = f"on to {run or f'block {order.block}'}" if run or order.block else "off"
+    elif isinstance(order, AddTrip):
+        fields["leaves"] = _moment(engine, unix_time(order.departs_at or 0, timetable.zone))
+        fields["work"] = order.vehicle and f", for bus {order.vehicle}"
+    elif isinstance(order, Planned) and order.has_period:
+        fields["period"] = period = _period(engine, line, order)
+        which = f"trip {fields['trip']}" if trip else "the trips"
+        fields["trips"] = f"{which} of {fields['scope']}, {period}"
+    text = (words or WORDS[order.type]).format_map(fields)
+    if isinstance(order, Close | Cancel | TurnShort) and order.text and order is line.order:
+        return f"{text}. For riders: “{order.text}”"
+    return text
 
 
 def scope(engine: Engine, route: str) -> str:
     return f"route {route_name(engine, route)}" if route else "all routes"
 
 
-def stretch(engine: Engine, stops: tuple[str, ...]) -> str:
+def _stretch(engine: Engine, stops: tuple[str, ...]) -> str:
     names = [stop_name(engine.network.timetable, stop) for stop in stops]
     if len(names) > 2:
         return f"{len(names)} stops from {names[0]} to {names[-1]}"
     return " and ".join(names)
 
 
-def _run(engine: Engine, order: Action) -> str:
-    if order.service_date is None or order.start_s is None:
+def _period(engine: Engine, line: Logged, order: Planned) -> str:
+    begins, ends = order.period(line.at, engine.network.timetable.zone)
+    words = f"until {_moment(engine, ends)}"
+    if order.seconds and order is not line.order:
+        # The line that ended it does not say when it began.
+        words = f"for {span(order.seconds)}"
+    if order.starts_at is not None:
+        words = f"from {_moment(engine, begins)} {words}"
+    if order.repeats:
+        days = ", ".join(day.title() for day in order.days) or "every day"
+        words += f", {days} {order.daily_from} to {order.daily_until}"
+    return words
+
+
+def _moment(engine: Engine, at: float) -> str:
+    """With its date, unless that is today."""
+    timetable = engine.network.timetable
+    if timetable.local_date(at) == timetable.local_date(engine.now):
+        return time_of_day(engine, at)
+    local = datetime.fromtimestamp(at, timetable.zone)
+    return f"{local:%a} {local.day} {local:%b %H:%M}"
+
+
+def _run(engine: Engine, line: Logged, order: Order) -> str:
+    """As it was published when the order was given, whatever the timetable says now."""
+    name, day = getattr(order, "trip", ""), getattr(order, "service_date", None)
+    if day is None or (start_s := getattr(order, "start_s", None)) is None:
         return ""
-    return trip_words(engine, (order.service_date.toordinal(), order.trip, order.start_s))
+    if (trip := line.trips.get(name)) is None:
+        return trip_words(engine, (day.toordinal(), name, start_s))
+    timetable = engine.network.timetable
+    starts = _moment(engine, timetable.day_start(day) + start_s)
+    return (
+        f"the {starts} to {stop_name(timetable, trip.destination)} on {scope(engine, trip.route)}"
+    )

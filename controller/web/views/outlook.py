@@ -49,7 +49,7 @@ def _stays(engine: Engine, bus: LocatedBus, now: float) -> Iterator[_Stay]:
     mode = engine.adviser.mode(journey.trip.route)
     advised = mode == "live" and run.vehicle not in state.desk.excluded
     at, last = engine.forecaster.of_run(journey, run).at, state.last_stop(journey)
-    ordered_s = state.promised[run.vehicle][0] if run.vehicle in state.promised else 0
+    ordered_s = state.desk.promised_s(run.vehicle, state.now)
     ahead = [i for i in journey.course.leg_ends if run.index < i < last]
     for count, index in enumerate(i for i in ahead if not state.dropped(run.key, i)):
         expected = at(index)

@@ -6,6 +6,7 @@ from typing import Literal
 
 from controller.engine.core import Engine
 from controller.engine.messages import Mode
+from controller.engine.state.desk import MODES
 from controller.measures.scores import share
 from controller.outputs.health import Health
 from controller.outputs.names import route_name
@@ -47,7 +48,11 @@ def overview(
         hubs=departures,
         orders=latest.orders,
         rejection_texts={reason: explain(reason) for reason in health.rejected},
-        route_modes={route_name(engine, r): m for r, m in engine.state.modes.items() if r and m},
+        route_modes={
+            route_name(engine, route): MODES[line.order.type]
+            for route, line in engine.state.desk.modes.items()
+            if route and line.order.type in MODES
+        },
         notes=len(engine.state.desk.notes),
     )
 

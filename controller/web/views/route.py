@@ -75,13 +75,7 @@ def route_detail(
         standing,
         connections,
         list(islice(_warnings(engine, route), MOST_WARNINGS)),
-        [
-            bay
-            for closure in engine.state.desk.closures.values()
-            if closure.route in ("", route)
-            for stop in closure.stops
-            for bay in sorted(engine.network.stations.within(stop))
-        ],
+        engine.in_force.closed_now(route, now),
     )
 
 

@@ -61,12 +61,12 @@ def test_buses_bunch_while_control_is_off_and_recover_after():
     with running("--speed", "2000", *ANY_PORTS) as demo:
         url = read_until(demo, r"Console +(\S+)")
         [before] = bunched(demo, "on", 1)
-        order(url, "pause")
-        paused = bunched(demo, "off", 5)
+        order(url, "off")
+        bunched_up = bunched(demo, "off", 5)
         order(url, "resume")
         resumed = bunched(demo, "on", 6)
-    assert max(paused) >= max(15, 2 * before)
-    assert min(resumed) < max(paused) / 2
+    assert max(bunched_up) >= max(15, 2 * before)
+    assert min(resumed) < max(bunched_up) / 2
 
 
 def test_it_steps_round_taken_ports_talks_mqtt_and_leaves_nothing_on_ctrl_c(tmp_path):

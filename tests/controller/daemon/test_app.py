@@ -7,10 +7,10 @@ from contextlib import suppress
 from controller.daemon import app, claim, journal_writer
 from controller.daemon.app import Daemon
 from controller.engine.core import Engine
-from controller.engine.messages import Action
 from controller.store.journal.store import Damaged, Store
 from deploy.loopback.servers import LIMIT_S, soon
 from tests.support.depot import command_of
+from tests.support.timetables import given
 
 
 def alarms(daemon):
@@ -67,11 +67,11 @@ async def test_an_order_waits_for_its_memo_though_a_heartbeat_sent_it_first(depo
     monkeypatch.setattr(app, "MEMO_WAIT_S", LIMIT_S)
     async with Daemon(depot.setup(), http=False) as daemon:
         await daemon.wait_ready()
-        await daemon.submit(Action("off", "desk", route="R"))
+        await daemon.submit(given("off", route="R"))
         await soon(lambda: daemon._parts.leader._memo.known)
         sent = []
         daemon.listen(lambda _: sent.append(daemon._parts.leader.share_memo()))
-        await daemon.submit(Action("off", "desk", route="S"))
+        await daemon.submit(given("off", route="S"))
         assert sent[-1].done()
 
 

@@ -12,7 +12,6 @@ from jsonschema import Draft202012Validator
 from controller.daemon.app import Daemon
 from controller.daemon.schemas import MESSAGES, Command, schema_text
 from controller.engine.core import Engine
-from controller.engine.messages import Action
 from controller.outputs.commands import command_json
 from controller.report.reasons import EXPLANATIONS
 from controller.settings.setup import load
@@ -23,6 +22,7 @@ from feeds.events import Event, Rejection
 from feeds.native import parse_event
 from tests.support.depot import STATUS, command_of
 from tests.support.pages import blocks, first_column
+from tests.support.timetables import given
 
 
 def fits(name, message):
@@ -76,7 +76,7 @@ def test_the_manual_lists_every_rejection():
 async def test_what_a_daemon_sends_serves_and_stores_is_as_documented(depot, bus, monkeypatch):
     async with Daemon(depot.setup(), http=False) as daemon:
         await daemon.submit(depot.event("R0"))
-        await daemon.submit(Action("extend", "desk", "R0", seconds=40))
+        await daemon.submit(given("extend", vehicle="R0", seconds=40))
         (hold, *_) = await soon(lambda: bus.bodies(command_of("R0")))
         served = re.findall(r"# TYPE (bushold_\w+)", daemon.metrics().decode())
     assert fits("command", hold) and fits("status", bus.wait(STATUS))

@@ -54,7 +54,7 @@ class Displays:
         )
         if command.reason == "transfer":
             orders = (logged.order for logged in self.engine.state.desk.log)
-            protected = any((o.type, o.trip) == ("protect", command.trip) for o in orders)
+            protected = any(o.type == "protect" and o.trip == command.trip for o in orders)
             longest_s = self.limits.max_dispatcher_hold_s if protected else self.control.max_wait_s
             assert past_s <= longest_s
         elif command.reason == "dispatcher":
@@ -147,9 +147,7 @@ def test_no_sequence_of_inputs_breaks_a_safety_rule(seed):
         state.holding,
         state.watchers,
     ]
-    assert not any(
-        [*left, state.cancellations, state.predictions, state.flags, state.promised, state.due]
-    )
+    assert not any([*left, state.cancellations, state.predictions, state.flags, state.due])
 
 
 @pytest.mark.parametrize("seed", SEEDS[::3])

@@ -2,7 +2,7 @@ import msgspec
 import pytest
 
 from controller.engine.state.snapshot import SnapshotError
-from tests.support.timetables import Desk, every
+from tests.support.timetables import Desk, every, trip
 
 STOPS = "A 0, B 5-9, C 14"
 
@@ -21,7 +21,7 @@ def test_a_hold_follows_a_retimed_trip_under_the_same_id():
 
 
 def test_a_hold_on_a_trip_that_is_gone_stands_until_it_expires():
-    desk, hold, outcome = moved_to(every(1800, "S", "08:00", 3, STOPS))
+    desk, hold, outcome = moved_to([trip("renamed", "R", "08:00", STOPS)])
     assert outcome.outputs == desk.advance("08:10").outputs == []
     assert [(o.id, o.cause) for o in desk.advance("08:12").outputs] == [(hold.id, "expired")]
 

@@ -62,7 +62,7 @@ def test_each_role_is_refused_just_what_is_not_its_own(guarded):
         return {e.path.split("/")[-1] for e in ENDPOINTS if ask(guarded, e, **options) == 403}
 
     assert refused(auth=DESK) == DRIVERS_OWN
-    assert refused(auth=WALL) == {*DRIVERS_OWN, "actions", "link"}
+    assert refused(auth=WALL) == {*DRIVERS_OWN, "actions", "preview", "link"}
     open_to_all = {path.split("/")[-1] for path in OPEN_TO_ALL}
     left = {e.path.split("/")[-1] for e in ENDPOINTS}
     left -= refused(params={"key": guarded.link("R0").split("=")[1]})
@@ -78,7 +78,7 @@ def test_an_order_records_who_gave_it(guarded):
     bus = guarded.hold()["vehicle"]
     assert guarded.order("release", DESK, vehicle=bus).json()["by"] == "desk"
     assert guarded.command(bus, action="go")["basis"]["dispatcher"] == "desk"
-    assert guarded.order("pause", DESK, by="someone else").status_code == 400
+    assert guarded.order("off", DESK, by="someone else").status_code == 400
 
 
 @pytest.mark.parametrize("host", ["rebound.example", "127.0.0.1.rebound.example:80", "[", ""])
@@ -98,7 +98,7 @@ def test_a_name_that_another_site_points_at_loopback_is_refused(room, host):
     ],
 )
 def test_an_order_that_another_site_could_have_sent_is_refused(room, headers, status):
-    answer = room.http.post("/api/v1/actions", json={"type": "pause"}, headers=headers)
+    answer = room.http.post("/api/v1/actions", json={"type": "off"}, headers=headers)
     assert answer.status_code == status
     assert room.http.get("/api/v1/overview").json()["mode"] == "live"
 

@@ -13,7 +13,7 @@ POST = """([path, body]) => fetch(path, {
     method: "POST", headers: { "content-type": "application/json" }, body: JSON.stringify(body),
 }).then((response) => response.status)"""
 GET = "(path) => fetch(path).then((response) => response.status)"
-PAUSE = ["/api/v1/actions", {"type": "pause"}]
+OFF = ["/api/v1/actions", {"type": "off"}]
 
 
 def mode(room):
@@ -25,7 +25,7 @@ def other_site(tmp_path_factory):
     folder = tmp_path_factory.mktemp("site")
     (folder / "index.html").write_text(
         '<form method="post" enctype="text/plain">'
-        """<input name='{"type":"pause"}'></form><iframe></iframe>"""
+        """<input name='{"type":"off"}'></form><iframe></iframe>"""
     )
     handler = partial(SimpleHTTPRequestHandler, directory=folder)
     with ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
@@ -48,7 +48,7 @@ def test_a_viewer_watches_but_can_neither_order_nor_answer(guarded, visit):
     console = visit(f"{guarded.url}/", login=WALL)
     expect(console.locator("#holds")).to_contain_text(bus)
     expect(console.get_by_role("button", name="Release")).to_have_count(0)
-    assert console.evaluate(POST, PAUSE) == 403
+    assert console.evaluate(POST, OFF) == 403
     assert console.evaluate(GET, f"/api/v1/vehicles/{bus}/link") == 403
     driver = visit(f"{guarded.url}/driver/{bus}", login=WALL)
     expect(driver.get_by_role("heading")).to_have_text("HOLD")
@@ -70,7 +70,7 @@ def test_a_drivers_link_opens_that_vehicle_and_nothing_else(guarded, visit):
         assert page.evaluate(GET, path + key) == 403
     assert page.evaluate(GET, f"/api/v1/vehicles/{bus}/link{key}") == 403
     assert page.evaluate(POST, [f"{elsewhere}/ack{key}", {"command": other["id"]}]) == 403
-    assert page.evaluate(POST, [PAUSE[0] + key, PAUSE[1]]) == 403
+    assert page.evaluate(POST, [OFF[0] + key, OFF[1]]) == 403
     for path in (f"/{key}", f"/driver/{other['vehicle']}{key}", f"/driver/{bus}?key=wrong"):
         assert page.goto(guarded.url + path).status == 403
         expect(page.get_by_text("This link does not open that page.")).to_be_visible()
@@ -83,12 +83,12 @@ def test_another_sites_page_cannot_act_even_for_a_signed_in_dispatcher(
     room = request.getfixturevalue(which)
     page = visit(f"{room.url}/", login=DESK)
     page.goto(other_site)
-    actions = room.url + PAUSE[0]
+    actions = room.url + OFF[0]
     with pytest.raises(Exception, match="Failed to fetch"):
-        page.evaluate(POST, [actions, PAUSE[1]])
+        page.evaluate(POST, [actions, OFF[1]])
     page.evaluate(
         """(url) => fetch(url, {
-            method: "POST", mode: "no-cors", credentials: "include", body: '{"type":"pause"}',
+            method: "POST", mode: "no-cors", credentials: "include", body: '{"type":"off"}',
         }).catch(() => null)""",
         actions,
     )

@@ -14,6 +14,7 @@ def test_answers_fit_the_openapi_description(room):
     shown = room.http.get(f"/api/v1/vehicles/{held['vehicle']}/display").json()
     bodies = {
         "order": {"type": "resume"},
+        "preview": {"type": "off"},
         "answer": {"command": held["id"]},
         "receipt": {"message": shown["message"]["id"]},
         "sign_on": {"trip": held["trip"]},
@@ -41,22 +42,26 @@ def test_answers_fit_the_openapi_description(room):
 @pytest.mark.parametrize(
     ("body", "cause"),
     [
-        (b'{"type": "pause", "rout": "R"}', "unknown field `rout`"),
-        (b'{"type": "pause", "vehicle": "R0"}', "pause takes no vehicle"),
-        (b'{"type": "pause", "route": ""}', "route is empty"),
-        (b'{"type": "hold", "vehicle": "R0"}', "hold needs seconds"),
+        (b'{"type": "off", "rout": "R"}', "unknown field `rout`"),
+        (b'{"type": "off", "vehicle": "R0"}', "unknown field `vehicle`"),
+        (b'{"type": "off", "route": ""}', "length >= 1 - at `$.route`"),
+        (b'{"type": "hold", "vehicle": "R0"}', "missing required field `seconds`"),
         (b'{"type": "hold", "vehicle": "R0", "seconds": -5}', "seconds"),
-        (b'{"type": "pause", "route": "\xff"}', "UTF-8"),
-        (b'{"type": "read", "vehicle": "R0", "id": "x"}', "for the driver"),
+        (b'{"type": "off", "route": "\xff"}', "UTF-8"),
+        (b'{"type": "read", "vehicle": "R0", "id": "x"}', "Invalid value 'read'"),
+        (b'{"type": "pause"}', "Invalid value 'pause'"),
+        (b'{"type": "close", "stops": ["B"]}', "close needs seconds or ends_at"),
+        (b'{"type": "cancel", "route": "R"}', "needs seconds or ends_at"),
+        (b'{"type": "cancel", "trip": "R0", "days": ["mon"]}', "needs seconds or ends_at"),
         (b'{"type": "note", "text": " "}', "text is empty"),
         (b'{"type": "turn_short", "trip": "R0"}', "needs stop"),
-        (b'{"type": "message", "vehicle": "R0", "text": "%s"}' % (b"x" * 161), "at most 160"),
+        (b'{"type": "message", "vehicle": "R0", "text": "%s"}' % (b"x" * 161), "length <= 160"),
         (b"[" * 3000, "Expected `object`"),
         (b" " * 5000, "at most 4096 bytes"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
-def test_a_mistaken_order_is_refused_and_pauses_nothing(room, body, cause):
+def test_a_mistaken_order_is_refused_and_changes_nothing(room, body, cause):
     headers = {"content-type": "application/json"}
     answer = room.http.post("/api/v1/actions", content=body, headers=headers)
     assert answer.is_client_error and cause in answer.json()["text"]
@@ -69,7 +74,7 @@ def test_a_mistaken_order_is_refused_and_pauses_nothing(room, body, cause):
         ("release", {"vehicle": "idle"}, "That bus is not holding any more."),
         ("release", {"vehicle": "R0", "command": "old"}, "That hold has already ended."),
         ("hold", {"vehicle": "idle", "seconds": 30}, "That bus has not reported on any trip."),
-        ("pause", {"route": "X"}, "No such route is controlled here."),
+        ("off", {"route": "X"}, "No such route is controlled here."),
         ("cancel", {"trip": "X"}, "That trip is not in the timetable."),
         ("restore", {"trip": "R19"}, "That trip is not cancelled."),
         ("assign", {"vehicle": "7", "block": "X"}, "That block is not in the timetable."),

@@ -8,11 +8,13 @@ import sys
 import tomllib
 from pathlib import Path
 
+import msgspec
+
+from controller.engine.orders import KINDS
 from controller.measures.summary import RouteMeasures
 from controller.settings.http import HttpSection
 from controller.web.access import Access
 from controller.web.endpoints import ENDPOINTS, HTML, VEHICLE
-from controller.web.orders import NEEDS_AND_TAKES
 from deploy.loopback.machine import ROOT, program
 from tests.support.pages import first_column
 
@@ -75,4 +77,8 @@ def test_every_order_is_listed_with_the_fields_that_it_needs():
     table = text("api").partition("## Orders")[2]
     rows = [[re.findall(r"`(\w+)`", cell) for cell in row.split("|")] for row in table.splitlines()]
     listed = {kind: set(row[2]) for row in rows if len(row) > 3 for kind in row[1]}
-    assert listed == {kind: needs for kind, (needs, _) in NEEDS_AND_TAKES.items()}
+    assert listed == {
+        name: {field.name for field in msgspec.structs.fields(kind) if field.required}
+        for name, kind in KINDS.items()
+        if name != "read"
+    }

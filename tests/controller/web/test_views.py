@@ -2,7 +2,7 @@ import msgspec
 import pytest
 from pytest import approx
 
-from controller.web.orders import Order
+from controller.engine.orders import Given, Order
 from controller.web.views.compliance import compliance
 from controller.web.views.route import route_detail
 from controller.web.views.work import choices
@@ -73,7 +73,7 @@ def test_on_a_frequent_line_early_means_close_to_the_bus_ahead(desk):
 def test_no_bar_is_shown_on_old_news_or_without_live_control(desk):
     assert desk.display("bus-R2", "08:21", stale=True).late_s is None
     assert desk.display("bus-R2", "08:35").late_s is None
-    desk.order("pause", "08:21", route="R")
+    desk.order("off", "08:21", route="R")
     assert desk.display("bus-R2", "08:21").late_s is None
 
 
@@ -90,7 +90,7 @@ def test_the_trend_rises_with_uneven_gaps_and_marks_when_control_was_off():
     desk = Watched(every(120, "R", "08:00", 20, STOPS), control=UNCONTROLLED)
     for n in range(20):
         if n == 10:
-            desk.order("pause", "08:30")
+            desk.order("off", "08:30")
         desk.depart(f"R{n}", "B", desk.at("08:10") + 120 * n + 60 * (n > 10 and n % 2))
     trend = {point.at: point for point in desk.overview("08:50").trend}
     before, after = trend[desk.at("08:28")], trend[desk.at("08:49")]
@@ -137,14 +137,15 @@ def test_every_view_survives_a_day_of_faulty_input_and_changes_nothing(seed):
     desk = Watched(table, **policy.model_dump(exclude_unset=True))
     for number, (now, item) in enumerate(inputs):
         desk._keep(desk.engine.handle(item, now))
-        visit = desk.engine.state.visits.get(item.vehicle)
-        advice = desk.display(item.vehicle, now).advice
+        vehicle = getattr(getattr(item, "order", item), "vehicle", "")
+        visit = desk.engine.state.visits.get(vehicle)
+        advice = desk.display(vehicle, now).advice
         assert advice is None or (not visit.command.shadow and advice.expires_at > now)
         if number % 5 == 0:
             before = desk.engine.snapshot()
             routes = [desk.route(route, now) for route in table.routes]
             lists = desk.overview(now), desk.alerts(now), desk.handover(now), desk.log(now)
-            assert msgspec.json.encode([lists, routes, desk.detail(item.vehicle, now)])
+            assert msgspec.json.encode([lists, routes, desk.detail(vehicle, now)])
             assert desk.engine.snapshot() == before
             buses = [bus for route in routes for way in route.directions for bus in way.buses]
             assert all(0 <= bus.place <= 1 and (bus.gap_s or 0) >= 0 for bus in buses)
@@ -208,7 +209,7 @@ def test_every_standing_order_is_handed_over_with_the_order_that_ends_it(desk):
         "Cancelled trip R4, the 08:20 to E on route R",
     ]
     for order in standing:
-        undo = msgspec.convert(order.undo, Order).action("desk")
+        undo = Given(msgspec.convert(order.undo, Order), "desk")
         assert desk.engine.handle(undo, desk.at("08:22")).rejected is None
     assert desk.handover("08:22").standing == []
 

@@ -1,1 +1,1 @@
-"""Dispatchers' orders, one kind to a file. orders.py lists which takes which."""
+"""Carrying out dispatchers' orders, by what they are about. orders.py hands each on."""

@@ -1,50 +1,55 @@
-"""What one shift leaves for the next: notes, who has taken which alert, and the log."""
+"""What people leave for each other: notes, messages to drivers, and who has taken which alert."""
 
 from msgspec.structs import replace
 
 from controller.engine.advise.desk.parts import Parts, need_room
-from controller.engine.messages import Action, Logged, Outcome
-from controller.engine.state.desk import Desk, Note, Signed
+from controller.engine.orders import ReadMessage, SendMessage, Take
+from controller.engine.state.desk import Message, Signed
 from feeds.events import Rejection
-from feeds.timetable import DAY_S
 
 MOST_NOTES = 100
-MOST_KEPT = 2000
-"""Of log lines, declined holds and taken alerts. The journal has the older ones."""
+MOST_UNREAD = 5
+MOST_MESSAGES = 10
+MOST_VEHICLES = 10_000
+MESSAGE_LIFE_S = 4 * 3600
+"""An older message is likely to be read by another driver than the one that it was meant for."""
 
 
-def note(parts: Parts, order: Action, outcome: Outcome) -> Logged:
-    notes, name = parts.state.desk.notes, parts.id_for(order)
-    need_room(len(notes), MOST_NOTES)
-    notes[name] = Note(order.text, by=order.by, at=parts.state.now)
-    return parts.logged(replace(order, id=name))
+def note(parts: Parts) -> None:
+    need_room(len(parts.state.desk.notes), MOST_NOTES)
+    parts.stand(parts.state.desk.notes, parts.line.id)
 
 
-def erase(parts: Parts, order: Action, outcome: Outcome) -> Logged:
-    erased = parts.state.desk.notes.pop(order.id, None)
-    if erased is None:
-        raise Rejection("not_standing")
-    return parts.logged(replace(order, text=erased.text))
-
-
-def take(parts: Parts, order: Action, outcome: Outcome) -> Logged:
+def take(parts: Parts, order: Take) -> None:
     taken = parts.state.desk.taken
     new = tuple(alert for alert in order.alerts if alert not in taken)
     if not new:
         raise Rejection("already_taken")
-    taken.update(dict.fromkeys(new, Signed(by=order.by, at=parts.state.now)))
-    return parts.logged(replace(order, alerts=new))
+    taken.update(dict.fromkeys(new, Signed(by=parts.line.by, at=parts.state.now)))
+    parts.line.order = replace(order, alerts=new)
 
 
-def forget_old(desk: Desk, now: float) -> None:
-    """Each of these is in the order of its times, so only its first entries need a look."""
-    since = now - DAY_S
-    while desk.log and (len(desk.log) > MOST_KEPT or desk.log[0].at < since):
-        del desk.log[0]
-    for kept in (desk.taken, desk.declined):
-        while kept and (len(kept) > MOST_KEPT or kept[next(iter(kept))].at < since):
-            del kept[next(iter(kept))]
-    while desk.messages and desk.messages[first := next(iter(desk.messages))][-1].at < since:
-        del desk.messages[first]
-    while desk.choices and desk.choices[key := next(iter(desk.choices))][-1].at < since:
-        del desk.choices[key]
+def unread(messages: list[Message], now: float) -> list[Message]:
+    return [m for m in messages if m.read_at is None and now < m.at + MESSAGE_LIFE_S]
+
+
+def send(parts: Parts, order: SendMessage) -> None:
+    now, sent = parts.state.now, parts.state.desk.messages
+    earlier = sent.get(order.vehicle, [])
+    if len(unread(earlier, now)) >= MOST_UNREAD:
+        raise Rejection("too_many_unread")
+    if not earlier:
+        need_room(len(sent), MOST_VEHICLES)
+    message = Message(parts.line.id, order.text, by=parts.line.by, at=now)
+    sent.pop(order.vehicle, None)
+    sent[order.vehicle] = [*earlier, message][-MOST_MESSAGES:]
+
+
+def read(parts: Parts, order: ReadMessage) -> None:
+    for message in parts.state.desk.messages.get(order.vehicle, ()):
+        if message.id == order.id:
+            if message.read_at is not None:
+                raise Rejection("duplicate")
+            message.read_at = parts.state.now
+            return
+    raise Rejection("not_standing")

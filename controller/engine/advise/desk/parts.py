@@ -3,91 +3,99 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from hashlib import blake2b
 
 from msgspec.structs import replace
 
 from controller.engine.advise.commands import Adviser
+from controller.engine.advise.desk.in_force import InForce, published
 from controller.engine.advise.reactions import Reactions
-from controller.engine.messages import Action, Logged, Mode, Outcome
+from controller.engine.messages import Outcome
 from controller.engine.network.schedule import Journey, Schedule
 from controller.engine.observe.changes import Seen
 from controller.engine.observe.observer import Observer
+from controller.engine.orders import Assign, Cancel, ConnectionOrder, Logged, Restore, TurnShort
+from controller.engine.predict.forecaster import Forecaster
 from controller.engine.state.memory import State
-from controller.engine.state.runs import DEPARTED
 from feeds.events import Event, Rejection
+
+TripOrder = Assign | Cancel | TurnShort | Restore | ConnectionOrder
 
 
 @dataclass(frozen=True, slots=True)
 class Parts:
+    """The engine's parts, with one order's line for the log and the outcome that it adds to.
+
+    Whatever carries the order out raises Rejection before it changes anything.
+    """
+
     schedule: Schedule
     state: State
     observer: Observer
+    forecaster: Forecaster
     adviser: Adviser
-    reactions: Reactions
+    in_force: InForce
+    line: Logged
+    outcome: Outcome
 
-    def journey(self, order: Action) -> Journey:
-        """The journey that an order names. With no date, it is the nearest, or else the next."""
-        return self.observer.matcher.journey(self._as_news(order))
-
-    def visit(self, order: Action, journey: Journey) -> int:
-        return self.observer.matcher.visit(self._as_news(order), journey)
-
-    @contextmanager
-    def changing(self, outcome: Outcome) -> Iterator[Seen]:
-        """Advice follows once from all that an order changes."""
-        seen = Seen(outcome.records)
-        yield seen
-        self.reactions.follow(seen.changes, outcome)
-
-    def cancel_at(
-        self,
-        journey: Journey,
-        index: int,
-        seen: Seen,
-        skipped_by: str = "",
-        undo: bool = False,
-    ) -> None:
-        """Leave out a visit and all after it or, for a closure, that visit alone."""
+    def journey(self, order: TripOrder) -> Journey:
+        """The journey that an order names, which is then written into its line."""
         news = Event(
             "cancellation",
             self.state.now,
-            trip=journey.trip.id,
-            stop_sequence=journey.trip.pattern.sequences[index],
-            service_date=journey.date,
-            skipped=bool(skipped_by),
-            source=skipped_by,
-            reinstated=undo,
-        )
-        self.observer.cancellations.take(news, journey, seen)
-
-    def has_left(self, journey: Journey, index: int) -> bool:
-        run = self.state.run_of(journey.key)
-        return run is not None and (run.index > index or bool(run.seen[index] & DEPARTED))
-
-    def mode_of(self, vehicle: str) -> Mode | None:
-        key = self.state.current.get(vehicle)
-        return key and self.adviser.mode(self.schedule.network.timetable.trips[key[1]].route)
-
-    def logged(self, order: Action, journey: Journey | None = None) -> Logged:
-        if journey is not None:
-            order = replace(order, service_date=journey.date, start_s=journey.key[2])
-        return Logged(self.state.now, order)
-
-    def id_for(self, order: Action) -> str:
-        """The same in a restart, in a replay and on a standby."""
-        return blake2b(ascii((self.state.now, order)).encode(), digest_size=8).hexdigest()
-
-    def _as_news(self, order: Action) -> Event:
-        return Event(
-            "cancellation",
-            self.state.now,
             trip=order.trip,
-            stop=order.stop,
-            stop_sequence=order.stop_sequence,
             service_date=order.service_date,
             start_s=order.start_s,
         )
+        journey = self.observer.matcher.journey(news)
+        line = self.line
+        line.order = replace(line.order, service_date=journey.date, start_s=journey.key[2])
+        line.trips[order.trip] = published(journey.trip)
+        return journey
+
+    def visit(self, order: TurnShort | ConnectionOrder, journey: Journey) -> int:
+        news = Event(
+            "cancellation", self.state.now, stop=order.stop, stop_sequence=order.stop_sequence
+        )
+        return self.observer.matcher.visit(news, journey)
+
+    def note_stop(self, journey: Journey, index: int) -> None:
+        pattern, line = journey.trip.pattern, self.line
+        line.order = replace(
+            line.order, stop=pattern.stops[index], stop_sequence=pattern.sequences[index]
+        )
+
+    def need_route(self, route: str) -> None:
+        if route and route not in self.schedule.network.controls:
+            raise Rejection("unknown_route")
+
+    def stand(self, table: dict[str, Logged], scope: str) -> None:
+        """Make this a standing order, in place of any with the same scope."""
+        self.end(table, scope)
+        table[scope] = self.line
+
+    def end(self, table: dict[str, Logged], scope: str) -> bool:
+        if ended := table.pop(scope, None):
+            self.line.ended += (ended.order,)
+            self.line.trips = ended.trips | self.line.trips
+        return ended is not None
+
+    def change_service(self, ending: list[Logged], stands: bool = False) -> None:
+        """End some changes to trips, stops or connections, and perhaps make this one stand."""
+        changes = self.state.desk.changes
+        journeys = [journey for line in ending for journey in self.in_force.touched(line)]
+        for line in ending:
+            self.end(changes, line.id)
+        if stands:
+            self.stand(changes, self.line.id)
+            journeys += self.in_force.touched(self.line)
+        self.in_force.apply(journeys, self.outcome)
+
+    @contextmanager
+    def changing(self) -> Iterator[Seen]:
+        """Advice follows once from all that an order changes."""
+        seen = Seen(self.outcome.records)
+        yield seen
+        Reactions(self.state, self.adviser).follow(seen.changes, self.outcome)
 
 
 def need_room(kept: int, most: int) -> None:

@@ -1,38 +1,47 @@
 """Switching the mode of one route, or of all."""
 
+from controller.engine.advise.commands import Adviser
 from controller.engine.advise.desk.parts import Parts
-from controller.engine.messages import Action, Logged, Mode, Outcome
-from feeds.events import Rejection
-
-MODES: dict[str, Mode] = {"off": "off", "pause": "off", "shadow": "shadow", "live": "live"}
-
-
-def switch(parts: Parts, order: Action, outcome: Outcome) -> Logged:
-    modes, controls = parts.state.modes, parts.schedule.network.controls
-    if not order.route:
-        modes.clear()
-    elif order.route not in controls:
-        raise Rejection("unknown_route")
-    if order.type in MODES:
-        modes[order.route] = MODES[order.type]
-    elif order.route and "" in modes:
-        modes[order.route] = None
-    else:
-        modes.pop(order.route, None)
-    follow_modes(parts, outcome)
-    return parts.logged(order)
+from controller.engine.advise.modes import mode_of
+from controller.engine.messages import Mode, Outcome
+from controller.engine.network.schedule import Schedule
+from controller.engine.orders import Resume, Switch
+from controller.engine.state.memory import State
 
 
-def follow_modes(parts: Parts, outcome: Outcome) -> None:
-    """Bring standing advice into line with each route's mode."""
-    state, adviser = parts.state, parts.adviser
-    for vehicle in [v for v in state.promised if parts.mode_of(v) == "off"]:
-        del state.promised[vehicle]
+def switch(parts: Parts, order: Switch) -> None:
+    """Desk.mode says how the switch for all routes and a route's own order combine."""
+    modes, route = parts.state.desk.modes, order.route
+    if route not in modes:
+        parts.need_route(route)
+    if not isinstance(order, Resume) or (route and "" in modes):
+        # Under the switch for all routes, a route's `resume` stands as an exception to it.
+        parts.stand(modes, route)
+    elif not parts.end(modes, route) and not route:
+        for own in list(modes):
+            parts.end(modes, own)
+    follow_modes(parts.schedule, parts.state, parts.adviser, parts.outcome)
+
+
+def bus_mode(schedule: Schedule, state: State, vehicle: str) -> Mode | None:
+    key = state.current.get(vehicle)
+    return key and mode_of(schedule.network, state, schedule.trip(key).route)
+
+
+def follow_modes(schedule: Schedule, state: State, adviser: Adviser, outcome: Outcome) -> None:
+    """Withdraw the advice that its route's mode does not allow."""
+    desk = state.desk
+    since = desk.modes[""].number if "" in desk.modes else desk.count + 1
+    for route, line in list(desk.modes.items()):
+        # An exception goes with the switch that it was an exception to.
+        if isinstance(line.order, Resume) and line.number < since:
+            del desk.modes[route]
+    for vehicle in [v for v in desk.promised if bus_mode(schedule, state, v) == "off"]:
+        del desk.promised[vehicle]
+    modes = {route: adviser.mode(route) for route in schedule.network.controls}
     for visit in list(state.visits.values()):
-        command = visit.command
-        if command is None or command.route not in parts.schedule.network.controls:
-            continue
-        mode = adviser.mode(command.route)
-        # A driver who was never told to hold is not stopped halfway through boarding.
-        if mode == "off" or (mode == "shadow") != command.shadow:
-            adviser.close(visit, "withdrawn", outcome)
+        if command := visit.command:
+            mode = modes.get(command.route, "off")
+            # A driver who was never told to hold is not stopped halfway through boarding.
+            if mode == "off" or (mode == "shadow") != command.shadow:
+                adviser.close(visit, "withdrawn", outcome)

@@ -26,7 +26,7 @@ def on_journey(network: Network, key: Key, event: Event, place: float | None = N
         event,
         trip=trip.id,
         service_date=date.fromordinal(key[0]),
-        start_s=key[2] if trip.frequencies and key[2] != ANY_START else None,
+        start_s=None if key[2] == ANY_START else key[2],
         stop=stop,
         stop_sequence=number,
     )

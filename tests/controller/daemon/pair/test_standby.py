@@ -12,12 +12,12 @@ from controller.daemon import claim
 from controller.daemon.app import Daemon
 from controller.daemon.pair.lease import Lease
 from controller.daemon.pair.shipping import VERSION, Frame
-from controller.engine.messages import Action
 from controller.store.journal.playback import Playback
 from deploy.loopback.servers import LIMIT_S, Listener, Mosquitto, soon, until
 from feeds.errors import InputError
 from tests.long.failovers import run_failovers
 from tests.support.depot import STATUS, Depot, command_of
+from tests.support.timetables import given
 from tests.support.warm import WarmDaemon
 
 
@@ -68,7 +68,7 @@ async def test_what_drivers_were_told_stands_under_a_standby_with_other_settings
             await soon(lambda: "standby_differs" in alarms(standby))
             await leader.wait_ready()
             (hold,) = (await leader.submit(depot.event("R0"))).outputs
-            refusal = await standby.submit(Action("release", "desk", vehicle="R0"))
+            refusal = await standby.submit(given("release", vehicle="R0"))
             assert (hold.action, refusal.rejected) == ("hold", "standby")
         await standby.wait_ready()
         assert standby.engine.state.visits["R0"].command == hold
@@ -85,7 +85,7 @@ async def test_a_clearing_that_the_leader_never_sent_is_made_up_for(tmp_path, de
         await soon(lambda: bus.bodies(command_of("R0")))
         # As behind a slow disk, the clearing is still waiting when the standby copies the state.
         leader._parts.outbox.close()
-        await leader.submit(Action("off", "desk", route="R"))
+        await leader.submit(given("off", route="R"))
         async with Daemon(other.setup(), http=False, standby=True) as standby:
             await soon(lambda: not alarms(standby))
             await leading.aclose()

@@ -2,8 +2,7 @@
 
 import pytest
 
-from controller.engine.messages import Action
-from tests.support.timetables import Desk, trip
+from tests.support.timetables import Desk, given, trip
 
 
 def shuttle():
@@ -52,7 +51,7 @@ def test_held_buses_teach_what_they_take_beyond_the_hold(pull_out_s, learned_s):
     for n in range(11):
         due, bus = desk.at("08:00") + 600 * n, str(n)
         desk.send("arrival", f"out{n}", "A", due - 100, vehicle=bus)
-        held = desk.engine.handle(Action("extend", "desk", bus, seconds=40), due - 50).outputs[-1]
+        held = desk.engine.handle(given("extend", vehicle=bus, seconds=40), due - 50).outputs[-1]
         desk.send("departure", f"out{n}", "A", held.depart_at + pull_out_s, vehicle=bus)
     journey = desk.engine.schedule.journey((desk.engine.state.current[bus][0], "out11", 35_400))
     leaves_at = desk.engine.forecaster.of(journey).at(0).leaves_at

@@ -10,7 +10,7 @@ import pytest
 from msgspec import structs
 
 from controller.daemon.app import Daemon
-from controller.engine.messages import Action, StopEvent
+from controller.engine.messages import StopEvent
 from controller.settings.setup import load
 from controller.store.history import archive, writer
 from controller.store.history.dates import Dates
@@ -21,7 +21,7 @@ from controller.studies.replay.past import Past
 from deploy.loopback.servers import Mosquitto, soon
 from feeds.errors import InputError
 from tests.support.gtfs import write_config
-from tests.support.timetables import DAY, every, timetable
+from tests.support.timetables import DAY, every, given, timetable
 from tests.support.trials import TABLE, days_of_events
 
 DAYS = days_of_events(["shadow"] * 3)
@@ -174,7 +174,7 @@ async def test_what_is_read_back_is_what_the_engine_said(office):
         daemon.listen(outcomes.append)
         for event in DAYS[0][:-5]:
             await daemon.submit(event)
-        await daemon.submit(Action("cancel", "desk", trip="R7"))
+        await daemon.submit(given("cancel", trip="R7"))
     (day,) = office.past(office.history).days()
     records = [record for outcome in outcomes for record in outcome.records]
     assert len({type(record) for record in records}) == 3

@@ -10,7 +10,7 @@ import pytest
 
 from controller.daemon import journal_writer, snapshots
 from controller.daemon.app import Daemon
-from controller.engine.messages import Action, Command
+from controller.engine.messages import Command
 from controller.settings.setup import load
 from controller.store.journal.playback import Playback, is_journal
 from controller.store.journal.store import Store
@@ -18,7 +18,7 @@ from deploy.loopback.servers import LIMIT_S, soon
 from feeds.errors import InputError
 from feeds.events import Event
 from tests.support.gtfs import write_config
-from tests.support.timetables import DAY, every, timetable
+from tests.support.timetables import DAY, every, given, timetable
 
 TRIPS = every(600, "R", "06:00", 60, "A 0, B 10, C 20")
 SIX = timetable(TRIPS).day_start(DAY) + 6 * 3600
@@ -73,7 +73,7 @@ def shift(tmp_path, broker):
 async def test_orders_ticks_reloads_and_restarts_replay_to_the_same_commands(shift):
     async with shift.daemon() as daemon:
         await shift.drive(range(3))
-        assert (await daemon.submit(Action("extend", "ana", "bus2", seconds=45))).outputs
+        assert (await daemon.submit(given("extend", "ana", vehicle="bus2", seconds=45))).outputs
         shift.configure("f0 = 0.1\nslack_s = 50")
         assert await daemon.reload()
         await shift.drive(range(3, 6))
@@ -126,7 +126,7 @@ async def test_a_snapshot_taken_in_a_fork_is_one_to_recover_from(shift, monkeypa
         await shift.drive(range(5))
         async with asyncio.timeout(LIMIT_S):
             while len(shift.sql("SELECT 1 FROM snapshots")) < 2:
-                await daemon.submit(Action("resume", "desk"))
+                await daemon.submit(given("resume"))
         state = daemon.engine.state
         await shift.crash_copy()
     shift.go_back_to_crash()

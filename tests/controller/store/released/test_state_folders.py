@@ -9,10 +9,11 @@ import msgspec
 import pytest
 
 from controller.daemon.app import Daemon
-from controller.engine.messages import Action, Command
+from controller.engine.messages import Command
 from controller.laws.lateness import Fit
 from controller.settings.setup import load
 from deploy.loopback.machine import bushold
+from tests.support.timetables import given
 
 FOLDERS = sorted(Path(__file__).parent.glob("*.zip"))
 FIRST_RUN_AFTER_THE_SNAPSHOT = "U\nM\nN"
@@ -39,7 +40,10 @@ async def test_it_opens_with_its_holds_orders_and_fits(folder):
                 standing = state.visits[hold.vehicle].command
                 assert (standing.id, standing.depart_at) == (hold.id, hold.depart_at)
                 assert hold.vehicle in state.holding
-            assert (state.modes, list(state.promised)) == (known["modes"], list(known["promised"]))
+            assert known["modes"] == {"F": "paused"}
+            assert {route: state.desk.mode(route) for route in state.desk.modes} == {"F": "off"}
+            for vehicle, (seconds, *_) in known["promised"].items():
+                assert state.desk.promised_s(vehicle, state.now) == seconds
             assert {key[1] for key in state.cancellations} == {"R7", "R8"}
             assert state.fits.keys() == known["fits"].keys()
             for leg, saved in known["fits"].items():
@@ -53,7 +57,7 @@ async def test_its_holds_can_be_ended(folder):
     async with Daemon(load(folder / "bushold.toml"), http=False) as daemon:
         await daemon.wait_ready()
         for hold in json.loads((folder / "known.json").read_text())["holds"]:
-            outcome = await daemon.submit(Action("release", "desk", hold["vehicle"], override=True))
+            outcome = await daemon.submit(given("release", vehicle=hold["vehicle"], override=True))
             assert outcome.rejected is None
         assert not daemon.engine.state.holding
 

@@ -2,9 +2,7 @@
 
 import pytest
 
-from controller.engine.core import Engine
 from controller.engine.messages import Clear
-from controller.settings.policy import Policy
 from feeds.events import Event
 from feeds.timetable import Frequency
 from tests.support.timetables import Desk, every, trip
@@ -65,7 +63,7 @@ def test_a_closed_stop_ends_the_hold_there_and_is_skipped_by_those_due_meanwhile
     assert skipped(desk) == {"R0": [2], "R1": [2]}
     desk.depart("R1", "B", "08:55")
     desk.advance("08:58")
-    assert not desk.engine.state.desk.closures
+    assert skipped(desk) == {}
     assert desk.send("arrival", "R1", "C", "09:05").outputs[-1].action == "go"
 
 
@@ -83,7 +81,7 @@ def test_an_early_bus_skips_a_stop_that_it_would_reach_before_it_reopens(desk, c
 
 def test_reopening_leaves_what_another_closure_or_a_feed_has_closed(desk):
     desk.send("cancellation", "R0", "B", "07:58", skipped=True)
-    stretch = desk.order("close", "08:00", stops=("B", "C", "D"), seconds=1800).logged.order.id
+    stretch = desk.order("close", "08:00", stops=("B", "C", "D"), seconds=1800).logged.id
     assert skipped(desk) == {"R0": [1, 2, 3], "S0": [1]}
     desk.order("close", "08:01", stops=("D",), seconds=1800)
     desk.order("reopen", "08:02", id=stretch)
@@ -145,7 +143,7 @@ def test_the_reason_for_declining_may_follow_but_only_from_that_bus(desk):
 def test_only_its_own_vehicle_gives_a_receipt_and_unread_messages_are_bounded(desk):
     sent = [desk.order("message", "08:00", vehicle="7", text=f"No. {n}") for n in range(6)]
     assert [outcome.rejected for outcome in sent] == [*[None] * 5, "too_many_unread"]
-    first = sent[0].logged.order.id
+    first = sent[0].logged.id
     assert desk.order("read", "08:01", vehicle="8", id=first).rejected == "not_standing"
     desk.order("read", "08:02", vehicle="7", id=first)
     assert desk.engine.state.desk.messages["7"][0].read_at == desk.at("08:02")
@@ -160,10 +158,11 @@ def test_the_desk_is_whole_in_a_snapshot_and_a_day_later_only_standing_orders_re
     desk.order("message", "08:00", vehicle="7", text="Call in")
     desk.order("take", "08:00", alerts=("a",))
     assert desk.order("take", "08:00", alerts=("a",)).rejected == "already_taken"
-    again = Engine(desk.table, Policy())
+    again = hub(4).engine
     again.restore(desk.engine.snapshot())
     kept = desk.engine.state.desk
     assert again.state.desk == kept and len(kept.log) == 6
-    desk.order("resume", "33:00")
+    desk.depart("R1", "A", "56:30")
+    desk.order("resume", "57:00")
     assert [len(part) for part in (kept.notes, kept.excluded, kept.log)] == [1, 1, 1]
-    assert not (kept.choices or kept.closures or kept.messages or kept.taken)
+    assert not (kept.changes or kept.messages or kept.taken)

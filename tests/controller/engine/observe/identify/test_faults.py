@@ -6,10 +6,10 @@ import random
 import pytest
 from msgspec.structs import replace
 
-from controller.engine.messages import Action, Command
+from controller.engine.messages import Command
 from feeds.events import Event
 from feeds.timetable import Frequency
-from tests.support.timetables import seconds, trip
+from tests.support.timetables import given, seconds, trip
 from tests.support.unnamed import Town, shuttle
 
 HOURS = (Frequency(seconds("07:00"), seconds("11:00"), 600),)
@@ -51,7 +51,7 @@ def reports(town, rng, vehicle):
             event = Event(kind, fix.time, vehicle, delay_s=60, **place)
         elif luck < 0.19:
             work = rng.choice([{"trip": "back1"}, {"trip": "loop"}, {"block": "K2"}, {}])
-            yield fix.time, Action("assign", "desk", vehicle, **work)
+            yield fix.time, given("assign", vehicle=vehicle, **work)
         yield fix.time, replace(event, **clues)
 
 
@@ -65,9 +65,10 @@ def test_nothing_breaks_no_bus_in_doubt_is_held_and_nothing_is_left_behind(seed)
             town.engine.restore(saved)
         town.engine.advance(now)
         outputs, state = town.engine.handle(item, now).outputs, town.engine.state
-        identity = state.identities.get(item.vehicle)
+        vehicle = getattr(item, "order", item).vehicle
+        identity = state.identities.get(vehicle)
         for output in outputs:
-            if isinstance(output, Command) and output.vehicle == item.vehicle and identity:
+            if isinstance(output, Command) and output.vehicle == vehicle and identity:
                 assert output.action == "go" or identity.sure
     town.engine.advance(town.at("23:59"))
     assert not (state.identities or state.runs or state.current or state.visits)
