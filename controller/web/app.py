@@ -17,6 +17,7 @@ from controller import report
 from controller.web import openapi
 from controller.web.access import HttpError, refuse_other_sites
 from controller.web.endpoints import API, ENDPOINTS, HTML, Endpoint
+from controller.web.handlers import cab
 from controller.web.handlers.admitted import Admitted, as_json, page
 from controller.web.responses.common import Problem
 from controller.web.site import Site
@@ -73,6 +74,9 @@ def _answering(endpoint: Endpoint, site: Site) -> Callable[[Request], Awaitable[
                 await site.service.wait_for_role()
             return await endpoint.handler(Admitted(site, request, visitor, vehicle, route, body))
         except HttpError as refusal:
+            if refusal.reason == "wrong_key" and endpoint.handler is cab.driver_page:
+                # The display itself says that the link has ended, in the driver's language.
+                return cab.display_page(site, vehicle, may_answer=False, status=refusal.status)
             return _refuse(refusal, endpoint.media_type == HTML)
 
     return answer

@@ -7,12 +7,19 @@ from types import UnionType
 from starlette.responses import Response
 
 from controller.engine.orders import DispatchersOrder
+from controller.outputs.cab.messages import (
+    Display,
+    HoldAnswer,
+    Receipt,
+    TabletFix,
+    Work,
+    WorkChoices,
+)
 from controller.outputs.health import Health
 from controller.web.access import Right
 from controller.web.handlers import cab, console, machines
 from controller.web.handlers import sign_in as signing
 from controller.web.handlers.admitted import EVENTS, JSON, PROMETHEUS, PROTOBUF, Admitted
-from controller.web.responses.cab import Answer, Display, Position, Receipt, Work, WorkChoices
 from controller.web.responses.common import DriverLink, Recorded, Session
 from controller.web.responses.desk import AlertList, Handover, OrderGiven, OrderLog, Preview
 from controller.web.responses.network import ComplianceView, Overview, Ranking, SearchResults
@@ -108,7 +115,7 @@ ENDPOINTS = (
         cab.answer,
         "Acknowledge a hold, or decline it",
         Display,
-        takes=Answer,
+        takes=HoldAnswer,
     ),
     Endpoint(
         f"{VEHICLE}/receipt", "answer", cab.receipt, "A message is read", Display, takes=Receipt
@@ -117,7 +124,9 @@ ENDPOINTS = (
         f"{VEHICLE}/work", "display", cab.work, "What to sign on to", WorkChoices, query=("q",)
     ),
     Endpoint(f"{VEHICLE}/sign-on", "answer", cab.sign_on, "Sign on or off", Display, takes=Work),
-    Endpoint(f"{VEHICLE}/position", "answer", cab.position, "A position", Recorded, takes=Position),
+    Endpoint(
+        f"{VEHICLE}/position", "answer", cab.position, "A position", Recorded, takes=TabletFix
+    ),
     Endpoint(f"{VEHICLE}/detail", "view", console.vehicle, "One vehicle in full", BusDetail),
     Endpoint(
         f"{VEHICLE}/link", "dispatch", console.link, "The link for the driver display", DriverLink

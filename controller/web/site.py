@@ -5,17 +5,17 @@ import time
 import structlog
 
 from controller.engine.messages import Outcome, StopEvent
+from controller.outputs.cab.display import Displays
+from controller.outputs.cab.messages import Display
 from controller.web import charts_file
 from controller.web.access import Access
 from controller.web.auth.gate import Gate
 from controller.web.pacing import SharedViews
 from controller.web.refusals import refusal
-from controller.web.responses.cab import Display
 from controller.web.service import Service
 from controller.web.streams import Streams
 from controller.web.tablets import Tablets
 from controller.web.views.buses import BusLocator
-from controller.web.views.display import display
 from feeds.errors import InputError
 
 log = structlog.get_logger()
@@ -35,6 +35,7 @@ class Site:
         self._setup = service.setup
         self._access = Access(settings.http)
         self._buses: BusLocator | None = None
+        self._displays = Displays(service.engine)
         self._feed_stale, self._health_checked = False, 0.0
 
     @property
@@ -72,14 +73,16 @@ class Site:
         service, engine = self.service, self.service.engine
         self._follow_reload()
         self.need_the_lead()
-        now, speed_mps = service.now(), self.tablets.speed_mps(vehicle)
+        now, standing = service.now(), self.tablets.standing(vehicle)
         visit, key = engine.state.visits.get(vehicle), engine.state.current.get(vehicle)
         route = visit.command.route if visit and visit.command else ""
         if not service.advises(
             route or (engine.network.timetable.trips[key[1]].route if key else "")
         ):
             return Display(now, service.speed, vehicle)
-        return display(vehicle, self.buses, now, service.speed, self.feed_stale, speed_mps)
+        if self._displays.engine is not engine:
+            self._displays = Displays(engine)
+        return self._displays.of(vehicle, now, service.speed, self.feed_stale, standing)
 
     def _follow_reload(self) -> None:
         if self.service.setup is self._setup:

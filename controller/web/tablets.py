@@ -1,22 +1,30 @@
-"""What is kept of each tablet that sends anything: its pace, and its latest speed."""
+"""What is kept of each tablet that sends anything: its pace, and whether it is moving."""
 
 import time
 from dataclasses import dataclass
 
+from controller.engine.state.track import STANDING_MPS
+from controller.outputs.cab.messages import TabletFix
 from controller.web.access import HttpError
 from controller.web.streams import MOST_VEHICLES
+from feeds.stations import metres_apart
 
 MOST_A_MINUTE = 90
 """The page sends 20 positions a minute. This bounds what one key can put in the journal."""
-SPEED_LIFE_S = 15
+FIX_LIFE_S = 15
+"""Five of the page's reports."""
+WANDER_M, STILL_FOR_S = 10, 8
+"""A phone's GPS drifts by about this far. A bus that goes no further in this time stands."""
 
 
 @dataclass(slots=True)
 class _Tablet:
     minute: int = 0
     sent: int = 0
-    speed_mps: float | None = None
-    speed_at: float = 0.0
+    place: tuple[float, float] | None = None
+    there_since: float = 0.0
+    standing: bool | None = None
+    fix_at: float = 0.0
 
 
 class Tablets:
@@ -34,11 +42,18 @@ class Tablets:
             text = f"A vehicle may send at most {MOST_A_MINUTE} requests a minute."
             raise HttpError(429, "flood", text, {"retry-after": str(60 - second)})
 
-    def note_speed(self, vehicle: str, speed_mps: float | None) -> None:
-        if tablet := self._known.get(vehicle):
-            tablet.speed_mps, tablet.speed_at = speed_mps, time.monotonic()
+    def note_fix(self, vehicle: str, fix: TabletFix, at: float) -> None:
+        """After `count`."""
+        tablet, point = self._known[vehicle], (fix.lat, fix.lon)
+        if tablet.place is None or metres_apart(tablet.place, point) > WANDER_M:
+            tablet.place, tablet.there_since = point, at
+        if fix.speed_mps is None:
+            tablet.standing = at - tablet.there_since >= STILL_FOR_S
+        else:
+            tablet.standing = fix.speed_mps < STANDING_MPS
+        tablet.fix_at = time.monotonic()
 
-    def speed_mps(self, vehicle: str) -> float | None:
+    def standing(self, vehicle: str) -> bool | None:
+        """None unless the vehicle's tablet is sending its position."""
         tablet = self._known.get(vehicle)
-        fresh = tablet is not None and time.monotonic() - tablet.speed_at < SPEED_LIFE_S
-        return tablet.speed_mps if tablet and fresh else None
+        return tablet.standing if tablet and time.monotonic() - tablet.fix_at < FIX_LIFE_S else None

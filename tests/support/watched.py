@@ -1,11 +1,11 @@
 """An engine, with the pages' views of it."""
 
+from controller.outputs.cab.display import Displays
 from controller.outputs.health import Health
 from controller.web.history import ChartHistory
 from controller.web.views.alerts import find, scan, untaken
 from controller.web.views.buses import BusLocator
 from controller.web.views.detail import bus_detail
-from controller.web.views.display import display
 from controller.web.views.handover import handover
 from controller.web.views.log import day_log
 from controller.web.views.overview import overview
@@ -41,8 +41,8 @@ class Watched(Desk):
     def route(self, route, time):
         return finish(route_detail(route, self.buses, self.history, self.at(time)))
 
-    def display(self, vehicle, time, stale=False, speed_mps=None):
-        return display(vehicle, self.buses, self.at(time), 1, stale, speed_mps)
+    def display(self, vehicle, time, stale=False, standing=None):
+        return Displays(self.engine).of(vehicle, self.at(time), 1, stale, standing)
 
     def detail(self, vehicle, time):
         return bus_detail(vehicle, self.buses, self.history, self.at(time))

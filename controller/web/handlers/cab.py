@@ -10,20 +10,26 @@ from controller.web import languages
 from controller.web.handlers.admitted import EVENTS, Admitted, as_json, page
 from controller.web.refusals import refusal
 from controller.web.responses.common import Recorded
+from controller.web.site import Site
 from controller.web.views.troubles import REASONS
 from controller.web.views.work import choices
 from feeds.events import Event
 
 
 async def driver_page(call: Admitted) -> Response:
-    wording = call.site.access.settings.wording
+    return display_page(call.site, call.vehicle, call.visitor.may("answer"))
+
+
+def display_page(site: Site, vehicle: str, may_answer: bool, status: int = 200) -> Response:
+    wording = site.access.settings.wording
     return page(
         "driver.html",
-        vehicle=call.vehicle,
+        status,
+        vehicle=vehicle,
         languages=languages.on_offer(wording),
         agency_chose=bool(wording.model_fields_set),
         reasons=REASONS,
-        may_answer=call.visitor.may("answer"),
+        may_answer=may_answer,
     )
 
 
@@ -56,7 +62,7 @@ async def answer(call: Admitted) -> Response:
         raise refusal("unknown_command", service.engine)
     else:
         declines = given.cannot_hold and not advice.declined and advice.depart_at > now
-        unanswered = not advice.acknowledged
+        unanswered = not advice.acknowledged and given.revision in (None, advice.revision)
     if declines or unanswered:
         said = {"command": given.command, "cannot_hold": declines, "why": given.why}
         await _submit(call, Event("ack", now, call.vehicle, **said))
@@ -88,8 +94,8 @@ async def position(call: Admitted) -> Response:
     site, fix, now = call.site, call.body, call.site.service.now()
     site.need_the_lead()
     site.tablets.count(call.vehicle)
-    site.tablets.note_speed(call.vehicle, fix.speed_mps)
     time = now if fix.time is None else min(fix.time, now)
+    site.tablets.note_fix(call.vehicle, fix, time)
     event = Event("position", time, call.vehicle, lat=fix.lat, lon=fix.lon, speed_mps=fix.speed_mps)
     outcome = await site.service.submit(event)
     site.streams.wake(call.vehicle)

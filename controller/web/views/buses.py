@@ -6,14 +6,13 @@ from collections import defaultdict
 from dataclasses import dataclass
 
 from controller.engine.core import Engine
-from controller.engine.decide.ease_off import ease_off
-from controller.engine.network.headways import headways
 from controller.engine.network.schedule import Journey
-from controller.engine.observe.reporting import next_report, sends_departures
+from controller.engine.observe.reporting import sends_departures
 from controller.engine.observe.tracking.paths import Paths
 from controller.engine.state.runs import DEPARTED, Run
 from controller.measures.corridors import Corridor, corridor_of, lay_out
 from controller.measures.scores import BUNCHED_SHARE, EARLY_S, FREQUENT_S, LATE_S
+from controller.outputs.progress import gap_ahead, is_astray, under_way
 from controller.web.pacing import Steps
 from controller.web.responses.common import Condition, Point
 from controller.web.views.timetabled import Timetabled
@@ -23,9 +22,6 @@ WIDE_SHARE = 1.75
 """A gap of this many planned headways is a hole in the service."""
 STUCK_S = 300
 """Longer than any red light or boarding."""
-EASE_OFF_LIFE_S = 60
-ASTRAY_S = 60
-"""A shorter stray is more often a bad fix than a detour."""
 
 
 @dataclass(slots=True)
@@ -60,11 +56,6 @@ def along(way: Corridor, trip: Trip, offset_s: float) -> float:
     return places[after - 1] + share * (places[after] - places[after - 1])
 
 
-def is_astray(run: Run) -> bool:
-    track = run.track
-    return bool(track and track.astray_since and track.time - track.astray_since >= ASTRAY_S)
-
-
 def is_wide(gap_s: float, planned_s: float) -> bool:
     # Where branches interleave, a minute's planned gap is easily tripled.
     return gap_s > max(WIDE_SHARE * planned_s, planned_s + 120)
@@ -77,7 +68,6 @@ class BusLocator:
         self.engine = engine
         self.timetabled = Timetabled(engine.schedule)
         self.paths = Paths(engine.network.timetable)
-        self._eased: dict[str, tuple[float, int, int | None]] = {}
         self._ways: dict[str, list[Corridor]] = {}
 
     def ways(self, route: str) -> list[Corridor]:
@@ -86,18 +76,6 @@ class BusLocator:
             trips = (c.trips[len(c.trips) // 2] for c in network.route_courses(route))
             self._ways[route] = lay_out(trips, network.timetable)
         return self._ways[route]
-
-    def ease_off_s(self, run: Run, now: float) -> int | None:
-        """Kept for a while: every display asks every other second, and it takes a whole plan."""
-        asked_at, leg_start, lose_s = self._eased.pop(run.vehicle, (-math.inf, -1, None))
-        if leg_start != run.leg_start or not 0 <= now - asked_at < EASE_OFF_LIFE_S:
-            engine, asked_at = self.engine, now
-            advice = ease_off(engine.schedule, engine.state, engine.forecaster, run.vehicle)
-            lose_s = advice.lose_s if advice else None
-        self._eased[run.vehicle] = asked_at, run.leg_start, lose_s
-        if len(self._eased) > len(self.engine.state.current):
-            del self._eased[next(iter(self._eased))]
-        return lose_s
 
     def by_route(self) -> Steps[dict[str, list[str]]]:
         trips, vehicles = self.engine.network.timetable.trips, defaultdict(list)
@@ -128,24 +106,10 @@ class BusLocator:
 
     def sight(self, vehicle: str, now: float) -> LocatedBus | None:
         """None unless the vehicle is somewhere on a trip."""
-        state = self.engine.state
-        key = state.current.get(vehicle)
-        run = state.runs.get((key, vehicle)) if key else None
-        if run is None or run.closed or run.index < 0:
+        if (found := under_way(self.engine, vehicle, now)) is None:
             return None
-        journey = self.engine.schedule.journey(run.key)
-        trip, course = journey.trip, journey.course
-        awaited = next_report(state, journey, run.index, run.reports_all)
-        if awaited is None and state.last_stop(journey) <= run.index:
-            return None
-        # A trip that is turned short may end between two checkpoints.
-        awaited = awaited or state.last_stop(journey)
-        forecast = self.engine.forecaster.of_run(journey, run)
-        # The engine's own time may be up to a minute behind.
-        overdue_s = now - forecast.report_at
-        if awaited == course.last and overdue_s >= self.engine.network.limits.silent_s:
-            # Many feeds never report the last stop.
-            return None
+        journey, run, forecast, awaited, overdue_s = found
+        state, trip = self.engine.state, journey.trip
         leaves_at = (
             forecast.likely.start.leaves_at
             if forecast.standing
@@ -156,7 +120,10 @@ class BusLocator:
         way = corridor_of(trip, self.ways(trip.route))
         bus = LocatedBus(journey, run, way, along(way, trip, offset_s), overdue_s)
         bus.late_s = self._lateness(bus, now)
-        self._space(bus)
+        if gap := gap_ahead(self.engine, journey, run):
+            bus.planned_gap_s, bus.gap_s, bus.measured_gap_s = gap.planned_s, gap.gap_s, gap.gap_s
+            waiting_to_start = run.leg_start == 0 and gap.own.leaves_at > state.now
+            bus.leader = None if waiting_to_start else state.vehicle_on.get(gap.ahead.key)
         return bus
 
     def _lateness(self, bus: LocatedBus, now: float) -> float:
@@ -172,21 +139,6 @@ class BusLocator:
         there_at = now if sends_departures(state, journey.trip.route) else run.time
         early_s = journey.arrival(run.index) - there_at
         return min(late_s, -early_s) if early_s > 0 else late_s
-
-    def _space(self, bus: LocatedBus) -> None:
-        """The gap to the bus that really came before, as both left the last checkpoint."""
-        state, journey, mark = self.engine.state, bus.journey, bus.run.leg_start
-        calls = state.calls.get(journey.course.points.get(mark, ""), [])
-        for place in range(len(calls) - 1, 0, -1):
-            if calls[place].key == journey.key:
-                own, ahead = calls[place], calls[place - 1]
-                planned_s = headways(self.engine.schedule, journey, mark).before_s
-                if planned_s:
-                    bus.planned_gap_s, bus.gap_s = planned_s, abs(own.leaves_at - ahead.leaves_at)
-                    bus.measured_gap_s = bus.gap_s
-                    waiting_to_start = mark == 0 and own.leaves_at > state.now
-                    bus.leader = None if waiting_to_start else state.vehicle_on.get(ahead.key)
-                return
 
     def _judge(self, bus: LocatedBus, leader: LocatedBus | None, now: float) -> None:
         limits, track = self.engine.network.limits, bus.run.track

@@ -3,9 +3,10 @@
 from datetime import date
 
 from controller.engine.core import Engine
-from controller.outputs.names import route_name, stop_at, time_of_day
+from controller.outputs.cab.display import ends_of
+from controller.outputs.cab.messages import Work, WorkChoice, WorkChoices
+from controller.outputs.names import route_name, time_of_day
 from controller.web.pacing import Steps
-from controller.web.responses.cab import Work, WorkChoice, WorkChoices
 from controller.web.views.buses import BusLocator
 from controller.web.views.search import NO_FIT, misfit, plain
 from controller.web.views.timetabled import TimetabledTrip
@@ -25,7 +26,7 @@ def choices(buses: BusLocator, vehicle: str, sought: str, now: float) -> Steps[W
     for route in engine.network.controls:
         named = misfit(sought, route_name(engine, route))
         for due in (yield from buses.timetabled.around(route, now)):
-            if now <= due.ends_at + RUNNING_LATE_S:
+            if now <= due.ends_at + RUNNING_LATE_S and not _cancelled(engine, due):
                 nearness = route not in usual, abs(due.starts_at - now)
                 by_block = misfit(sought, due.trip.block) if sought else NO_FIT
                 if by_block < NO_FIT:
@@ -50,6 +51,11 @@ def _usual_routes(engine: Engine, vehicle: str) -> set[str]:
     return {trips[key[1]].route for key in keys if key[1] in trips}
 
 
+def _cancelled(engine: Engine, due: TimetabledTrip) -> bool:
+    state = engine.state
+    return due.key in state.cancellations and state.last_stop(engine.schedule.journey(due.key)) <= 0
+
+
 def _one_trip(due: TimetabledTrip) -> Work:
     start_s = due.key[2] if due.published else None
     return Work(trip=due.trip.id, service_date=date.fromordinal(due.key[0]), start_s=start_s)
@@ -58,5 +64,6 @@ def _one_trip(due: TimetabledTrip) -> Work:
 def _choice(engine: Engine, work: Work, due: TimetabledTrip) -> WorkChoice:
     trip = due.trip
     starts = time_of_day(engine, due.starts_at) if due.published else ""
-    towards = f"{stop_at(engine, trip, 0)} \N{RIGHTWARDS ARROW} {stop_at(engine, trip, -1)}"
-    return WorkChoice(work, trip.block, route_name(engine, trip.route), starts, towards)
+    return WorkChoice(
+        work, trip.block, route_name(engine, trip.route), starts, ends_of(engine, trip)
+    )

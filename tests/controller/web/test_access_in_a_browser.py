@@ -73,7 +73,8 @@ def test_a_drivers_link_opens_that_vehicle_and_nothing_else(guarded, visit):
     assert page.evaluate(POST, [OFF[0] + key, OFF[1]]) == 403
     for path in (f"/{key}", f"/driver/{other['vehicle']}{key}", f"/driver/{bus}?key=wrong"):
         assert page.goto(guarded.url + path).status == 403
-        expect(page.get_by_text("This link does not open that page.")).to_be_visible()
+        said = "This link has ended" if "driver" in path else "This link does not open that page."
+        expect(page.get_by_text(said)).to_be_visible()
 
 
 @pytest.mark.parametrize("which", ["room", "guarded"])

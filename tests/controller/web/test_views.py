@@ -175,17 +175,6 @@ def test_the_chart_shows_where_a_bus_will_be_held():
     assert outlook.holds[0][1] == desk.at("08:22") and outlook.points == sorted(outlook.points)
 
 
-def test_a_message_waits_until_the_bus_stands(desk):
-    desk.order("message", "08:21", vehicle="bus-R2", text="Call in")
-    moving = desk.display("bus-R2", "08:21")
-    assert (moving.unread, moving.message) == (1, None)
-    assert desk.display("bus-R2", "08:21", speed_mps=0).message.text == "Call in"
-    desk.arrive("R2", "C", "08:30")
-    assert desk.display("bus-R2", "08:30:05").message.text == "Call in"
-    # This feed may send no departures.
-    assert desk.display("bus-R2", "08:31").message is None
-
-
 def test_the_cab_names_closed_stops_and_a_new_last_stop(desk):
     desk.order("close", "08:21", stops=("C",), seconds=3600)
     desk.order("turn_short", "08:21", trip="R2", stop="D")

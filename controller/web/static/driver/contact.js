@@ -1,12 +1,34 @@
 // Staying in contact with the daemon, and knowing when contact is lost.
 
+import { ask, isFinal, send } from "../api.js";
+
 const SILENCE_MS = 6500;
 const RETRY_MS = 1000;
 const LONGEST_RETRY_MS = 5000;
 
-// Calls `hear` with each display, and with null when the last one can no longer be trusted.
+// By path, the driver's latest answer, until the daemon has taken or refused it.
+export const unsent = new Map();
+
+export async function keepSending(path, body, whenTaken) {
+  const answer = { body, failed: false };
+  unsent.set(path, answer);
+  while (unsent.get(path) === answer) {
+    try {
+      whenTaken(await send(path, body));
+      break;
+    } catch (error) {
+      if (isFinal(error)) break;
+      answer.failed = true;
+      await new Promise((resume) => setTimeout(resume, RETRY_MS));
+    }
+  }
+  if (unsent.get(path) === answer) unsent.delete(path);
+}
+
+// Calls `hear` with each display, and with null when the last one can no longer be trusted. A
+// stream does not say why it was refused, so `path` is asked, and `hear` is given that refusal.
 // Returns a check to run before each drawing.
-export function keepContact(url, hear) {
+export function keepContact(url, path, hear) {
   let source = null;
   let retry = null;
   let failures = 0;
@@ -17,7 +39,10 @@ export function keepContact(url, hear) {
   function connect() {
     note();
     source = new EventSource(url);
-    source.onerror = drop;
+    source.onerror = () => {
+      if (source.readyState === EventSource.CLOSED) ask(path).catch((error) => isFinal(error) && hear(null, error));
+      drop();
+    };
     source.onmessage = (message) => {
       note();
       failures = 0;

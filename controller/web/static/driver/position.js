@@ -2,7 +2,7 @@
 
 import { aboutVehicle, send } from "../api.js";
 import { part } from "../dom.js";
-import { makeSwitch } from "./cab.js";
+import { makeSwitch } from "./device.js";
 
 const EVERY_MS = 3000;
 const WANTED = { enableHighAccuracy: true, maximumAge: 1000, timeout: 10_000 };

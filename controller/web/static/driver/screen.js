@@ -1,15 +1,16 @@
 // What the driver sees, given the latest display and the daemon's time.
 
 import { countdown } from "../clock.js";
-import { part } from "../dom.js";
+import { ignoreTaps, part } from "../dom.js";
 import { fill, words } from "./language.js";
 
-const ON_TIME_S = 60;
+const REMIND_EVERY_S = 30;
 const FULL_SCALE_S = 300;
 const SMALLEST_FIT = 0.3;
 
 const main = document.querySelector("main");
 let fitted = "";
+let buttonsShown = "";
 
 function write(id, text) {
   // A screen reader announces the headline whenever it is written.
@@ -27,33 +28,43 @@ function fit() {
   }
 }
 
-function read(display, now) {
+// What to say of a bus on layover. `urged` counts the reminders that it is time to leave.
+function readStart(start, now) {
+  if (!start || now >= start.expires_at) return {};
+  if (now < start.leave_at) return { warning: now >= start.warn_at };
+  return { urged: Math.floor(Math.max(now - (start.remind_at ?? now), 0) / REMIND_EVERY_S) };
+}
+
+function read(display, now, linkEnded) {
+  if (linkEnded) return { state: "lost", headline: words.link_ended, reason: words.ask_for_link };
   if (!display) return { state: "lost", headline: words.no_contact, reason: words.drive_normally };
-  const { advice, late_s, ease_off_s } = display;
+  if (display.cancelled) return { state: "cancelled", headline: words.cancelled, reason: words.call_dispatch };
+  const { advice, start, late_s, ease_off_s } = display;
+  const { warning, urged } = readStart(start, now);
   if (advice && now < advice.depart_at) {
     const reason = fill(words[advice.reason], advice.feeders.join(", "));
-    return { state: "hold", headline: words.hold, reason, place: advice.stop_name };
+    return { state: "hold", headline: words.hold, reason, place: advice.stop_name, warning, until: advice.depart_at };
   }
+  if (urged !== undefined) return { state: "go", headline: words.go, reason: words.leave_now, place: start.stop_name, urged };
   if (advice && now < advice.expires_at) {
-    return { state: "go", headline: words.go, reason: advice.declined ? `✓ ${words.declined}` : "", place: advice.stop_name };
+    const reason = advice.declined ? `✓ ${words.declined}` : advice.sending ? words.sending : "";
+    return { state: "go", headline: words.go, reason, place: advice.stop_name };
   }
+  if (warning !== undefined) return { state: "layover", headline: words.layover, reason: "", place: start.stop_name, warning, until: start.leave_at };
   if (late_s === null) return { state: "idle", headline: words.no_advice, reason: words.drive_normally };
-  const off = fill(late_s < 0 ? words.early : words.late, Math.round(Math.abs(late_s) / 60));
+  const off = fill(late_s < 0 ? words.early : words.late, Math.max(Math.round(Math.abs(late_s) / 60), 1));
   return {
     state: "running",
-    headline: Math.abs(late_s) < ON_TIME_S ? words.on_time : off,
+    headline: display.on_time ? words.on_time : off,
     reason: ease_off_s ? fill(words.ease_off, ease_off_s) : "",
     place: fill(words.next_checkpoint, display.next_checkpoint),
   };
 }
 
-function drawHold(advice, now, label) {
-  const left = advice.depart_at - now;
-  write("countdown", countdown(left));
-  part("remaining").style.width = `${Math.min((100 * left) / (advice.depart_at - advice.issued_at), 100)}%`;
-  label("acknowledge", advice.acknowledged ? `✓ ${words.acknowledged}` : words.acknowledge);
-  label("decline", words.cannot_hold);
-  part("acknowledge").disabled = advice.acknowledged;
+function drawHold({ depart_at, issued_at, acknowledged, sending }, now) {
+  part("remaining").style.width = `${Math.min((100 * (depart_at - now)) / (depart_at - issued_at), 100)}%`;
+  write("acknowledge", acknowledged ? `✓ ${words.acknowledged}` : sending ? words.sending : words.acknowledge);
+  part("acknowledge").disabled = acknowledged || sending;
 }
 
 function drawGauge({ late_s, against }) {
@@ -64,39 +75,43 @@ function drawGauge({ late_s, against }) {
   write("against", words[`against_${against}`]);
 }
 
-function drawTrip({ route_name = "", towards = "", turns_short, skipped = [], signed_on }) {
+function drawTrip({ route_name = "", towards = "", turns_short, skipped_text, signed_on, signed_on_text }) {
   write("route", route_name);
   write("towards", towards);
-  const stops = skipped.length > 2 ? `${skipped[0]} … ${skipped.at(-1)}` : skipped.join(", ");
-  write("change", [stops && fill(words.skip, stops), turns_short && fill(words.ends_at, towards)].filter(Boolean).join(". "));
-  const work = signed_on?.block ? fill(words.block, signed_on.block) : signed_on?.trip;
-  write("sign-on", work ? `${words.sign_on}: ${work}` : words.sign_on);
+  write("change", [skipped_text && fill(words.skip, skipped_text), turns_short && fill(words.ends_at, towards)].filter(Boolean).join(". "));
+  write("sign-on", signed_on?.block ? fill(words.block, signed_on.block) : signed_on_text || words.sign_on);
   part("sign-off").hidden = !signed_on;
 }
 
-function drawMessage({ message, unread }, label) {
+function drawMessage({ message, unread, standing }, retrying) {
   part("message").hidden = !message;
+  part("message").dataset.id = message?.id ?? "";
   write("message-text", message?.text ?? "");
-  label("read", words.message_read);
-  write("waiting", unread && !message ? words.message_waiting : "");
+  write("waiting", retrying ? words.retrying : unread && standing === false ? words.message_waiting : "");
+  part("reveal").hidden = !unread || standing !== null || Boolean(message);
 }
 
-// `unsent` names the answer that did not get through. Returns the state shown.
-export function draw(display, now, unsent) {
-  const { state, headline, reason, place = "" } = read(display, now);
-  const label = (id, text) => write(id, unsent === id ? words.not_sent : text);
+// Returns what it has shown.
+export function draw(display, now, { linkEnded, retrying }) {
+  const view = read(display, now, linkEnded);
+  const { state, headline, reason, place = "", warning, until } = view;
   document.body.dataset.state = state;
+  document.body.classList.toggle("urged", view.urged !== undefined);
   write("headline", headline);
+  write("countdown", until ? countdown(until - now) : "");
   write("reason", reason);
+  write("warning", warning ? words.get_ready : "");
   write("place", place);
   drawTrip(display ?? {});
-  drawMessage(display ?? {}, label);
+  drawMessage(display ?? {}, retrying);
   // One question at a time: a small screen has no room for the reasons beside a message.
   part("why").hidden = !display?.unexplained || state === "hold" || Boolean(display.message);
-  write("why-title", unsent === "why" ? words.not_sent : words.ask_why);
-  if (state === "hold") drawHold(display.advice, now, label);
-  else write("countdown", "");
+  if (state === "hold") drawHold(display.advice, now);
   if (state === "running") drawGauge(display);
+  const buttons = [state === "hold", part("why").hidden, display?.message?.id].join();
+  // A finger may already be on its way to the button that was there.
+  if (buttons !== buttonsShown) ignoreTaps();
+  buttonsShown = buttons;
   fit();
-  return state;
+  return view;
 }

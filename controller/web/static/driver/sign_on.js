@@ -1,6 +1,6 @@
 // Choosing the block or the trip that this bus is running.
 
-import { aboutVehicle, ask, send } from "../api.js";
+import { aboutVehicle, ask, isFinal, send } from "../api.js";
 import { h, part, render } from "../dom.js";
 import { fill, words } from "./language.js";
 
@@ -11,8 +11,8 @@ export function setUpSignOn(vehicle) {
     try {
       await send(aboutVehicle(vehicle, "sign-on"), work);
       dialog.close();
-    } catch {
-      said.textContent = words.not_sent;
+    } catch (error) {
+      said.textContent = isFinal(error) ? words.refused : words.not_sent;
     }
   }
 
@@ -22,7 +22,7 @@ export function setUpSignOn(vehicle) {
     return h("button.choice", { key: JSON.stringify(work), type: "button", onclick: () => choose(work) },
       h("span.route", route_name),
       h("b", work.block ? named : trip),
-      h("span", work.block ? trip : named || work.trip));
+      h("span", work.block ? trip : named));
   }
 
   async function search() {
@@ -35,6 +35,7 @@ export function setUpSignOn(vehicle) {
 
   part("sign-on").addEventListener("click", () => {
     box.value = "";
+    render(part("work-choices"));
     dialog.showModal();
     search();
   });

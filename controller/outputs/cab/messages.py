@@ -1,4 +1,4 @@
-"""What a driver's tablet is told, and what it sends."""
+"""What a cab is told, and what it sends. The docstrings become the schemas' descriptions."""
 
 from datetime import date
 from typing import Annotated, Literal
@@ -11,7 +11,7 @@ from controller.engine.orders import Id, Start
 Name = Annotated[str, Meta(max_length=256)]
 
 
-class Advice(Struct):
+class CabAdvice(Struct):
     """A vehicle's present command. It means GO from `depart_at`, and nothing from `expires_at`."""
 
     id: str
@@ -24,6 +24,20 @@ class Advice(Struct):
     stop_name: str
     acknowledged: bool
     declined: bool
+
+
+class StartPrompt(Struct):
+    """For a bus on layover: say "get ready" from `warn_at`, and "time to leave" from `leave_at`.
+
+    Sound that again now and then from `remind_at`, unless it is null. Show nothing from
+    `expires_at`.
+    """
+
+    stop_name: str
+    warn_at: int
+    leave_at: int
+    remind_at: int | None
+    expires_at: int
 
 
 class Work(Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=True):
@@ -59,10 +73,15 @@ class CabMessage(Struct):
 
 
 class Display(Struct):
-    """All that a driver sees. `speed` is the seconds that `now` gains in a real second.
+    """All that a driver sees. Times are Unix seconds, and `now` gains `speed` in a real second.
 
-    `skipped` names the stops ahead that are not served. `message` is the oldest unread one, and
-    is given only while the bus stands. `unexplained` is a hold just declined with no reason.
+    `late_s` is measured `against` the timetable or an even gap, and `on_time` says if it is small
+    enough to pass over. `skipped` names the stops ahead that are not served, and `skipped_text`
+    lists them for a small screen. `signed_on_text` is the start and end of a trip signed on to.
+
+    `messages` are those not yet read, the oldest first. Show them only while the bus is
+    `standing`, which is null if bushold cannot tell. `message` is the one to show now, if any.
+    `unexplained` is a hold just declined with no reason.
     """
 
     now: float
@@ -70,23 +89,34 @@ class Display(Struct):
     vehicle: str
     route_name: str = ""
     towards: str = ""
-    advice: Advice | None = None
+    advice: CabAdvice | None = None
+    start: StartPrompt | None = None
     next_checkpoint: str = ""
     late_s: int | None = None
+    on_time: bool = False
     against: Literal["timetable", "headway"] = "timetable"
     ease_off_s: int | None = None
+    cancelled: bool = False
     turns_short: bool = False
     skipped: list[str] = []
+    skipped_text: str = ""
     signed_on: Work | None = None
+    signed_on_text: str = ""
     unread: int = 0
+    messages: list[CabMessage] = []
+    standing: bool | None = None
     message: CabMessage | None = None
     unexplained: str | None = None
 
 
-class Answer(Struct, forbid_unknown_fields=True):
-    """A driver's answer to the command with this id. `why` may follow in a second answer."""
+class HoldAnswer(Struct, forbid_unknown_fields=True):
+    """A driver's answer to the command with this id. `why` may follow in a second answer.
+
+    An OK that gives a `revision` does not confirm a later one.
+    """
 
     command: Id
+    revision: int | None = None
     cannot_hold: bool = False
     why: Name = ""
 
@@ -97,7 +127,7 @@ class Receipt(Struct, forbid_unknown_fields=True):
     message: Id
 
 
-class Position(Struct, forbid_unknown_fields=True):
+class TabletFix(Struct, forbid_unknown_fields=True):
     """Where a tablet is. `time` is on the daemon's clock, and is the present if left out."""
 
     lat: Annotated[float, Meta(ge=-90, le=90)]
