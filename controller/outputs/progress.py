@@ -81,6 +81,11 @@ def gap_ahead(engine: Engine, journey: Journey, run: Run) -> GapAhead | None:
     return None
 
 
+def is_on_time(journey: Journey, visit: int, late_s: float) -> bool:
+    control = journey.control(visit)
+    return -control.on_time_early_s <= late_s <= control.on_time_late_s
+
+
 def is_astray(run: Run) -> bool:
     track = run.track
     return bool(track and track.astray_since and track.time - track.astray_since >= ASTRAY_S)

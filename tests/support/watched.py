@@ -11,6 +11,7 @@ from controller.web.views.log import day_log
 from controller.web.views.overview import overview
 from controller.web.views.route import route_detail
 from controller.web.views.search import search
+from controller.web.views.work import choices
 from tests.support.roads import Road
 from tests.support.timetables import Desk
 
@@ -62,6 +63,10 @@ class Watched(Desk):
 
     def log(self, time):
         return finish(day_log(self.engine, self.at(time))).orders
+
+    def offered(self, sought, time):
+        found = finish(choices(self.buses, "bus", sought, self.at(time))).choices
+        return {each.work.block or each.work.trip: each.starts for each in found}
 
     def search(self, sought, time):
         return finish(search(self.buses, sought, self.at(time))).found

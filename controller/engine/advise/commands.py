@@ -208,6 +208,10 @@ class Adviser:
             feeders = tuple(dict.fromkeys(names))
         hold_s = max(round(depart_at - slot.boarded_at), 0) if holds else 0
         layover_s = round(decision.free_at - slot.boarded_at) if slot.layover else 0
+        longer_s = depart_at - visit.command.depart_at if visit.command and holds else 0
+        if longer_s >= (1 if decision.reason == "dispatcher" else self._network.limits.revise_s):
+            # The driver's OK was to a shorter hold.
+            visit.acknowledged = False
         visit.revision += 1
         visit.command = command = Command(
             visit.id,

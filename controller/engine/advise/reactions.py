@@ -69,6 +69,8 @@ class Reactions:
             if state.dropped(visit.key, visit.index):
                 self._adviser.close(visit, "withdrawn", outcome)
             else:
+                # The driver's OK was given before the trip changed.
+                visit.acknowledged = False
                 self._adviser.reconsider(visit, outcome)
         for key in keys:
             self._adviser.tell_watchers(key, outcome)

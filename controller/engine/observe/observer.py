@@ -34,7 +34,7 @@ class Observer:
         # With affixes set, even an event that names a known trip may have a stop to respell.
         self._plain_trips = timetable.trips if timetable.affixes == Affixes() else {}
         paths = Paths(timetable)
-        self.identifier = Identifier(schedule, state, trips, paths)
+        self.identifier = Identifier(schedule, state, trips, self._stops, paths)
         self._positions = Positions(schedule, state, fleet, trips, self._stops, paths)
         self._predictions = Predictions(schedule, state, matcher, fleet)
 

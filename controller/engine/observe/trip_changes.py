@@ -1,5 +1,7 @@
 """A vehicle is in one place: going on to the next trip, and leaving one unfinished."""
 
+from collections.abc import Iterable
+
 from controller.engine.network.layover import (
     LAYOVER_S,
     guaranteed_layover_s,
@@ -11,7 +13,7 @@ from controller.engine.observe.calls import forget_call
 from controller.engine.observe.changes import Elsewhere, Nearing, News, Seen
 from controller.engine.observe.fleet import Fleet, nameless_vehicle
 from controller.engine.state.memory import State
-from controller.engine.state.runs import Run
+from controller.engine.state.runs import ARRIVED, DEPARTED, Run
 from feeds.events import Event
 
 
@@ -29,6 +31,7 @@ class TripChanges:
         previous = state.current.get(run.vehicle)
         state.current[run.vehicle] = run.key
         run.closed = False
+        state.signed_off_at.pop(run.vehicle, None)
         if previous is None:
             return
         old, before = state.runs[previous, run.vehicle], self._schedule.journey(previous)
@@ -83,6 +86,35 @@ class TripChanges:
                 self._disown(journey, run)
             run.closed, run.doubtful_until = True, -1
             seen.changes.append(News(key))
+
+    def change_work(self, vehicle: str, seen: Seen) -> None:
+        """A person has taken the bus off its trip. At a terminal, it is there for the next."""
+        state = self._state
+        run = state.runs[state.current[vehicle], vehicle] if vehicle in state.current else None
+        self.sign_off(vehicle, seen)
+        if run is None or run.seen[run.index] != ARRIVED:
+            return
+        journey = self._schedule.journey(run.key)
+        if run.index in (0, journey.course.last):
+            state.signed_off_at[vehicle] = journey.trip.pattern.stops[run.index], run.arrived_at
+            state.due_at(run.arrived_at + self._limits.max_layover_s).vehicles.append(vehicle)
+        if run.index == 0:
+            # It may yet be signed on to this trip again, and that is no repeated arrival.
+            run.seen[0], run.index, run.track = 0, -1, None
+
+    def waiting_for(self, vehicle: str, journeys: Iterable[Journey]) -> Journey | None:
+        """Of these, the one that a bus which was signed off at a terminal is there to start."""
+        state, limits = self._state, self._limits
+        stop, since = state.signed_off_at[vehicle]
+        fitting = (
+            journey
+            for journey in journeys
+            if self._stations.same_terminal(stop, journey.trip.pattern.stops[0])
+            and state.now - limits.max_late_s <= journey.base <= since + limits.max_layover_s
+            and not ((run := state.run_of(journey.key)) and run.seen[0] & DEPARTED)
+            and not state.dropped(journey.key, 0)
+        )
+        return min(fitting, key=lambda journey: abs(journey.base - state.now), default=None)
 
     def note_stray(self, event: Event, seen: Seen) -> None:
         """A bus that signs on to a trip that we cannot follow has left the one that it was on."""

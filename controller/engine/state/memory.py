@@ -63,6 +63,8 @@ class State(Struct):
     connections: dict[tuple[str, Key], Connection] = {}
     identities: dict[str, Identity] = {}
     """The buses that name no trip, and those that a person has assigned."""
+    signed_off_at: dict[str, tuple[str, float]] = {}
+    """For a bus signed off at a terminal and not heard since: that stop, and when it came in."""
     signs: dict[str, dict[str, float]] = {}
     """For each sign code, the metres that buses have run with it on each route and direction."""
     due: dict[int, Due] = {}

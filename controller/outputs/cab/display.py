@@ -18,6 +18,7 @@ from controller.outputs.progress import (
     UnderWay,
     gap_ahead,
     is_astray,
+    is_on_time,
     layover,
     present_run,
     under_way,
@@ -96,8 +97,8 @@ class Displays:
             shown.late_s = round(gap.gap_s - gap.planned_s + since_checkpoint_s)
             shown.against, shown.on_time = "headway", abs(shown.late_s) < EVEN_ENOUGH_S
         else:
-            shown.late_s, control = round(run.late_s - run.shift_s), journey.control(run.index)
-            shown.on_time = -control.on_time_early_s <= shown.late_s <= control.on_time_late_s
+            shown.late_s = round(run.late_s - run.shift_s)
+            shown.on_time = is_on_time(journey, run.index, shown.late_s)
 
     def _ease_off_s(self, run: Run, now: float) -> int | None:
         """Kept for a while: every display asks every other second, and it takes a whole plan."""

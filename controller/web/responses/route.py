@@ -8,7 +8,10 @@ from controller.web.responses.network import RouteState
 
 
 class BusState(Struct):
-    """A bus in service. `place` runs from 0 to 1, and is estimated between reports."""
+    """A bus in service. `place` runs from 0 to 1, and is estimated between reports.
+
+    It is `on_time` while `late_s` is within the agency's window.
+    """
 
     vehicle: str
     run: TripStart
@@ -22,6 +25,7 @@ class BusState(Struct):
     promised_hold_s: float | None = None
     point: Point | None = None
     excluded: bool = False
+    on_time: bool = False
 
 
 class MissingBus(Struct):

@@ -11,8 +11,8 @@ from controller.engine.observe.reporting import sends_departures
 from controller.engine.observe.tracking.paths import Paths
 from controller.engine.state.runs import DEPARTED, Run
 from controller.measures.corridors import Corridor, corridor_of, lay_out
-from controller.measures.scores import BUNCHED_SHARE, EARLY_S, FREQUENT_S, LATE_S
-from controller.outputs.progress import gap_ahead, is_astray, under_way
+from controller.measures.scores import BUNCHED_SHARE, FREQUENT_S
+from controller.outputs.progress import gap_ahead, is_astray, is_on_time, under_way
 from controller.web.pacing import Steps
 from controller.web.responses.common import Condition, Point
 from controller.web.views.timetabled import Timetabled
@@ -41,6 +41,10 @@ class LocatedBus:
     late_s: float = 0.0
     trouble_since: float = 0.0
     last_fix: Point | None = None
+
+    @property
+    def on_time(self) -> bool:
+        return is_on_time(self.journey, self.run.index, self.late_s)
 
 
 def fraction(way: Corridor, along_s: float) -> float:
@@ -185,5 +189,5 @@ class BusLocator:
             if is_wide(bus.gap_s, bus.planned_gap_s):
                 return "gap"
         if bus.run.keeps_timetable and not bus.journey.headway_s and not bus.run.doubtful:
-            return "late" if bus.late_s > LATE_S else "early" if bus.late_s < -EARLY_S else "fine"
+            return "fine" if bus.on_time else "late" if bus.late_s > 0 else "early"
         return "fine"

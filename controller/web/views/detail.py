@@ -70,6 +70,7 @@ def shown_bus(bus: LocatedBus, buses: BusLocator) -> BusState:
         engine.state.desk.promised_s(run.vehicle, engine.now) or None,
         bus.last_fix or point_at(buses, bus.way, trip, bus.along_s),
         run.vehicle in engine.state.desk.excluded,
+        not untimed and bus.on_time,
     )
 
 

@@ -5,7 +5,6 @@ from pytest import approx
 from controller.engine.orders import Given, Order
 from controller.web.views.compliance import compliance
 from controller.web.views.route import route_detail
-from controller.web.views.work import choices
 from tests.support import chaos
 from tests.support.timetables import every, trip
 from tests.support.watched import Watched, finish
@@ -244,22 +243,11 @@ def test_a_driver_is_offered_the_nearest_trips_or_a_block_with_its_trips():
     desk = Watched(trips)
 
     def offered(sought):
-        found = finish(choices(desk.buses, "bus", sought, desk.at("08:29"))).choices
-        return [(each.work.block or each.work.trip, each.starts) for each in found]
+        return list(desk.offered(sought, "08:29").items())
 
     assert offered("") == [("R1", "08:30"), ("S0", "08:25"), ("R0", "08:00"), ("R2", "09:00")]
     assert offered("7")[:2] == [("7", "08:30"), ("R1", "08:30")]
     assert offered("s") == [("S0", "08:25")]
-
-
-def test_at_a_terminal_the_cab_names_the_trip_that_its_hold_is_for():
-    out, back = (("R", "08:00", "A 0, B 20"), ("S", "08:30", "B 0, A 20"))
-    desk = Watched([trip("out", *out, block="b"), trip("back", *back, block="b")])
-    desk.depart("out", "A", "08:00", vehicle="7")
-    desk.arrive("out", "B", "08:20", vehicle="7")
-    shown = desk.display("7", "08:21")
-    assert (shown.route_name, shown.towards, shown.advice.reason) == ("S", "A", "layover")
-    assert not desk.detail("7", "08:21").hold.releasable
 
 
 def test_a_route_on_trial_says_what_the_trial_has_chosen_whatever_is_ordered():

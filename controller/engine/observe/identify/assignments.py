@@ -38,6 +38,18 @@ class Assignments:
                 return Assignment(by, now, until, block=block)
         raise Rejection("not_running")
 
+    def journeys(self, assignment: Assignment) -> list[Journey]:
+        """Those with a published start that the bus may run next."""
+        if key := assignment.key:
+            return [] if key[2] == ANY_START else [self._schedule.journey(key)]
+        today = self._network.timetable.local_date(self._state.now).toordinal()
+        return [
+            self._schedule.journey((ordinal, trip.id, trip.start_s))
+            for ordinal in (today - 1, today)
+            for trip in self._ways.blocks[assignment.block]
+            if trip.service in self._schedule.day(ordinal).services and not trip.frequencies
+        ]
+
     def stands(self, assignment: Assignment, event: Event) -> bool:
         """It lapses with its block, or when the driver signs on to other work."""
         network = self._network

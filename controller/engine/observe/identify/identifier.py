@@ -1,5 +1,8 @@
 """The step before all others: give an event that names no known trip the one that it is on."""
 
+import math
+from contextlib import suppress
+
 from controller.engine.network.schedule import Journey, Schedule
 from controller.engine.observe.changes import News, Seen
 from controller.engine.observe.identify.assignments import Assignments
@@ -8,6 +11,7 @@ from controller.engine.observe.identify.clues import ClueReader, Clues
 from controller.engine.observe.identify.naming import on_journey
 from controller.engine.observe.identify.search import Search
 from controller.engine.observe.identify.ways import Ways
+from controller.engine.observe.stop_events import StopObserver
 from controller.engine.observe.tracking.paths import Paths
 from controller.engine.observe.trip_changes import TripChanges
 from controller.engine.state.identity import Assignment, Belief, Identity
@@ -20,11 +24,18 @@ SIGHTINGS = ("position", "arrival", "departure")
 
 
 class Identifier:
-    def __init__(self, schedule: Schedule, state: State, trips: TripChanges, paths: Paths) -> None:
+    def __init__(
+        self,
+        schedule: Schedule,
+        state: State,
+        trips: TripChanges,
+        stops: StopObserver,
+        paths: Paths,
+    ) -> None:
         self._schedule = schedule
         self._network = schedule.network
         self._state = state
-        self._trips = trips
+        self._trips, self._stops = trips, stops
         ways = Ways(schedule, paths)
         self.clues = ClueReader(schedule, ways)
         self._search = Search(schedule, state, ways, self.clues)
@@ -36,6 +47,7 @@ class Identifier:
         known = event.trip in self._network.timetable.trips
         if event.type not in SIGHTINGS or not event.vehicle:
             return event if known else self._name_news(identity, event)
+        self._state.signed_off_at.pop(event.vehicle, None)
         assignment = identity.assignment if identity else None
         if identity and assignment and not self._assignments.stands(assignment, event):
             self._forget(event.vehicle)
@@ -79,10 +91,13 @@ class Identifier:
         if identity is None or identity.assignment is None:
             raise Rejection("not_assigned")
         self._forget(vehicle)
-        self._trips.sign_off(vehicle, seen)
+        self._trips.change_work(vehicle, seen)
 
     def expire(self, vehicle: str) -> None:
         """Forget a bus that has long been silent, or see that it is looked at again."""
+        _, since = self._state.signed_off_at.get(vehicle, ("", math.inf))
+        if since + self._network.limits.max_layover_s <= self._state.now:
+            del self._state.signed_off_at[vehicle]
         identity = self._state.identities.get(vehicle)
         if identity is None or identity.look_at > self._state.now:
             return
@@ -169,8 +184,23 @@ class Identifier:
         key = assignment.key or (current if in_block else None)
         self._search.settle(vehicle, identity, key)
         if current is not None and current != key:
-            self._trips.sign_off(vehicle, seen)
+            self._trips.change_work(vehicle, seen)
+        if vehicle in self._state.signed_off_at:
+            self._resume_layover(vehicle, identity, assignment, seen)
         self.pass_on_doubt(vehicle, seen)
+
+    def _resume_layover(
+        self, vehicle: str, identity: Identity, work: Assignment, seen: Seen
+    ) -> None:
+        """A standing bus sends no second arrival, so the first is taken again for its new trip."""
+        state = self._state
+        journey = self._trips.waiting_for(vehicle, self._assignments.journeys(work))
+        if journey is not None:
+            since = state.signed_off_at[vehicle][1]
+            with suppress(Rejection):
+                self._stops.take("arrival", journey, vehicle, 0, since, True, seen)
+                identity.beliefs = (Belief(journey.key, 1.0, 0, state.now),)
+                self._search.settle(vehicle, identity, journey.key)
 
     def _enrol(self, vehicle: str) -> Identity:
         state = self._state

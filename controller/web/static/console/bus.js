@@ -8,7 +8,7 @@ import { changed, desk } from "./desk.js";
 import { choiceOf } from "./dialogs.js";
 import { holdButtons } from "./holds.js";
 import { cancelButton, dispatchersButton, orderButton, textOrder } from "./orders.js";
-import { badge, CONDITIONS, driverLink, facts, lateness, NONE, span, tag } from "./words.js";
+import { badge, CONDITIONS, driverLink, facts, NONE, punctuality, span, tag } from "./words.js";
 
 const HOLD_CHOICES_S = [30, 60, 120, 300];
 const LONGEST_MESSAGE = 160;
@@ -74,7 +74,7 @@ function body(detail) {
       "Last stop": bus?.stop_name,
       "Turns at": detail.turns_at,
       "Gap ahead": bus && gapText(bus),
-      Timetable: bus && lateness(bus.late_s),
+      Timetable: bus && punctuality(bus),
       Why: hold?.explanation,
       "Not held": detail.not_held,
     }),

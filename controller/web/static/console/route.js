@@ -12,7 +12,7 @@ import { map } from "./pictures/map.js";
 import { busKey } from "./pictures/marker.js";
 import { strip } from "./pictures/strip.js";
 import { steady } from "./steady.js";
-import { badge, dayAndTime, driverLink, empty, lateness, MODES, table, tag, timeOfDay } from "./words.js";
+import { badge, dayAndTime, driverLink, empty, MODES, punctuality, table, tag, timeOfDay } from "./words.js";
 
 // The body's padding, and the gutter of its scroll bar.
 const MARGINS = 44;
@@ -23,7 +23,7 @@ function busRow(bus) {
     h("td", conditionTag(bus)),
     h("td.wide", bus.stop_name),
     h("td.number", gapText(bus)),
-    h("td.number", lateness(bus.late_s)),
+    h("td.number", punctuality(bus)),
     h("td.number", h("button", { onclick: () => openBus(bus.vehicle), "aria-label": `Manage bus ${bus.vehicle}` }, "Manage")));
 }
 

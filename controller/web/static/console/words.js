@@ -40,9 +40,11 @@ export function span(seconds) {
   return `${size < 600 ? Math.round(size / 30) / 2 : Math.round(size / 60)} min`;
 }
 
-export function lateness(seconds) {
-  if (seconds === null) return NONE;
-  return Math.abs(seconds) < 60 ? "on time" : `${span(seconds)} ${seconds < 0 ? "early" : "late"}`;
+export const lateness = (seconds) => `${span(seconds)} ${seconds < 0 ? "early" : "late"}`;
+
+export function punctuality({ late_s, on_time }) {
+  if (late_s === null) return NONE;
+  return on_time ? ["on time", Math.abs(late_s) >= 60 && h("span.soft", ` ${late_s < 0 ? "−" : "+"}${span(late_s)}`)] : lateness(late_s);
 }
 
 export const count = (number) => number.toLocaleString("en-GB");
