@@ -242,7 +242,8 @@ def test_axe_finds_nothing_serious_in_either_theme(town, visit):
     press(console, "Close stops")
     check(console)
     cab = visit(town.url + town.link("early"), bypass_csp=True, **CAB)
-    for button, shown in [("", "Call in"), ("Cannot hold", "Bus is full"), ("Sign on", "Harbour")]:
+    steps = {"": "Call in", "Got it": "HOLD", "Cannot hold": "Bus is full", "Sign on": "Harbour"}
+    for button, shown in steps.items():
         if button:
             press(cab, button)
         expect(cab.get_by_text(shown).first).to_be_visible()

@@ -79,7 +79,8 @@ function drawTrip({ route_name = "", towards = "", turns_short, skipped_text, si
   write("route", route_name);
   write("towards", towards);
   write("change", [skipped_text && fill(words.skip, skipped_text), turns_short && fill(words.ends_at, towards)].filter(Boolean).join(". "));
-  write("sign-on", signed_on?.block ? fill(words.block, signed_on.block) : signed_on_text || words.sign_on);
+  const work = signed_on?.block ? fill(words.block, signed_on.block) : signed_on_text;
+  write("sign-on", work ? `${words.sign_on}: ${work}` : words.sign_on);
   part("sign-off").hidden = !signed_on;
 }
 
