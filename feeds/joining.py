@@ -17,13 +17,19 @@ DAYS_COMPARED = 400
 S = TypeVar("S", bound=Struct)
 
 
+class CannotJoin(ValueError):
+    def __init__(self, name: str, cause: str) -> None:
+        super().__init__(cause)
+        self.name = name
+
+
 def join(ours: Timetable, name: str, theirs: Timetable) -> Timetable:
-    """Raises ValueError if the name is taken, or the two time zones cannot be brought together."""
+    """Raises CannotJoin if the name is taken, or the two time zones cannot be brought together."""
     prefix = f"{name}:"
     tables = (ours.stops, ours.routes, ours.trips, ours.services, ours.shapes)
     if any(key.startswith(prefix) for table in tables for key in table):
-        raise ValueError(f"some ids start with {prefix!r} already; choose another name")
-    shift_s = _shift_s(ours, theirs)
+        raise CannotJoin(name, f"some ids start with {prefix!r} already; choose another name")
+    shift_s = _shift_s(ours, name, theirs)
 
     @cache
     def pattern(given: Pattern) -> Pattern:
@@ -85,7 +91,7 @@ def _prefixed(value: S, prefix: str, ids: Iterable[str], **changes: Any) -> S:
     return replace(value, **given, **changes)
 
 
-def _shift_s(ours: Timetable, theirs: Timetable) -> int:
+def _shift_s(ours: Timetable, name: str, theirs: Timetable) -> int:
     span = theirs.span()
     if span is None or ours.zone.key == theirs.zone.key:
         return 0
@@ -93,8 +99,9 @@ def _shift_s(ours: Timetable, theirs: Timetable) -> int:
     days = (first + timedelta(n) for n in range(min((last - first).days + 1, DAYS_COMPARED)))
     shifts = {theirs.day_start(day) - ours.day_start(day) for day in days}
     if len(shifts) > 1:
-        raise ValueError(
+        raise CannotJoin(
+            name,
             f"its time zone, {theirs.zone.key}, and ours, {ours.zone.key}, do not change their "
-            "clocks together; export it in our zone"
+            "clocks together; export it in our zone",
         )
     return shifts.pop()

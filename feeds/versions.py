@@ -37,6 +37,8 @@ class Version(Struct, frozen=True):
     name: str
     """Made from its contents."""
     cover: Cover
+    zone: str = ""
+    timeless_trips: int = 0
     taken_on: date = date.min
     """Earlier service days had begun under another version, and keep it."""
 

@@ -42,7 +42,7 @@ def evaluate(
 
     days, setup = dates(since, until), load(config)
     timetable, section = setup.timetable, setup.settings.timetable
-    check_outputs([report], [config, *logs, periods, section.gtfs, section.profile])
+    check_outputs([report], [config, *logs, periods, *section.files])
     routes, given = known_routes(timetable, route or ()), None
     if periods is not None:
         listed = read_periods(periods, timetable, setup.settings.logs)

@@ -253,7 +253,7 @@ def timetable(
     if profile is None:
         raise InputError(f"{config}: names no profile; pass --profile, from `bushold calibrate`")
     if output is not None:
-        check_folder(output, [config, profile, setup.settings.timetable.gtfs], force)
+        check_folder(output, [config, profile, *setup.settings.timetable.files], force)
     present(plan_timetable(setup, read_profile(profile), asked, output), as_json, svg)
 
 

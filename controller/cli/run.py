@@ -59,12 +59,12 @@ def _run(config: Path, clock: ClockSource | None, standby: bool) -> None:
     from controller.daemon.app import Daemon
     from controller.daemon.logs import configure_logging
     from controller.daemon.process import serve_until_stopped
-    from controller.daemon.timetable_cache import read_or_recall
+    from controller.daemon.reloading import cached
     from controller.settings.daemon import ClockSection
     from controller.settings.setup import load
 
     def build() -> Daemon:
-        setup = load(config, read_or_recall)
+        setup = load(config, cached)
         if clock is not None:
             chosen = {"clock": ClockSection(source=clock.value)}
             setup = replace(setup, settings=setup.settings.model_copy(update=chosen))

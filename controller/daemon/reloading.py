@@ -5,12 +5,14 @@ import sys
 import threading
 from concurrent.futures import Future
 from dataclasses import dataclass, replace
+from functools import partial
 
 import structlog
 
 from controller.daemon.sources import Sources
 from controller.daemon.timetable_cache import read_or_recall
 from controller.engine.core import Engine
+from controller.settings.library import Library
 from controller.settings.model import Settings
 from controller.settings.setup import Setup, load
 from controller.store.journal.entries import Configure, describe
@@ -37,6 +39,10 @@ def prepare(setup: Setup) -> Prepared:
     return Prepared(setup, Engine.from_setup(setup), configure, Sources(setup))
 
 
+def cached(settings: Settings) -> Library:
+    return Library(recall=partial(read_or_recall, settings.state.dir))
+
+
 async def read_again(running: Setup) -> Prepared:
     """Raises InputError, with nothing changed."""
     result: Future[Prepared] = Future()
@@ -44,7 +50,7 @@ async def read_again(running: Setup) -> Prepared:
     def work() -> None:
         result.set_running_or_notify_cancel()
         try:
-            setup = load(running.path, read_or_recall)
+            setup = load(running.path, cached)
             setup = replace(setup, settings=_keep_fixed(running.settings, setup.settings))
             Access(setup.settings.http)
             result.set_result(prepare(setup))

@@ -1,20 +1,19 @@
-"""A large timetable as it was last read, kept in the state folder so that a restart is quick."""
+"""A large timetable as it was read, kept in the state folder so that a restart is quick."""
 
 import gzip
 import pickle
 import sys
-import zlib
+from collections.abc import Callable, Set
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import Any
 from zoneinfo import ZoneInfo
 
 import feeds
 from controller.report.saving import saving
-from controller.settings.model import Settings
-from controller.store.journal.fingerprint import fingerprint_of
 from feeds.errors import InputError
-from feeds.gtfs.reader import read_gtfs
+from feeds.gtfs.packing import name_for
 from feeds.timetable import Timetable
 
 VERSION = 1
@@ -23,33 +22,41 @@ LEAST_TRIPS = 10_000
 _PLAIN_VALUES = {("datetime", "date"), ("zoneinfo", "ZoneInfo")}
 
 
-def read_or_recall(gtfs: Path, settings: Settings) -> Timetable:
-    """Raises InputError as `read_gtfs` does. A copy that is old or damaged is passed over."""
-    path = settings.state.dir / f"timetable-{zlib.crc32(bytes(gtfs)):08x}.cache"
+def read_or_recall(folder: Path, name: str, read: Callable[[], Timetable]) -> Timetable:
+    """Raises as `read` does. A copy that is old or damaged is passed over."""
+    path = folder / f"timetable-{name}.cache"
     # Damaged bytes can make unpickling raise nearly anything.
     with suppress(Exception), gzip.open(path, "rb") as file:
-        if file.readline() == _heading(gtfs):
+        if file.readline() == _heading():
             recalled = _TimetablesOnly(file).load()
             # Reading to the end has gzip check its checksum.
             if isinstance(recalled, Timetable) and not file.read():
                 return recalled
-    heading = b""
-    with suppress(OSError):
-        heading = _heading(gtfs)
-    timetable = read_gtfs(gtfs)
-    with suppress(InputError, OSError):
-        if len(timetable.trips) >= LEAST_TRIPS and heading == _heading(gtfs):
-            path.parent.mkdir(parents=True, exist_ok=True)
+    timetable = read()
+    if len(timetable.trips) >= LEAST_TRIPS:
+        with suppress(InputError, OSError):
+            folder.mkdir(parents=True, exist_ok=True)
             with saving(path) as draft, gzip.open(draft, "wb", compresslevel=1) as copy:
-                copy.write(heading)
+                copy.write(_heading())
                 _Pickler(copy).dump(timetable)
     return timetable
 
 
-def _heading(gtfs: Path) -> bytes:
-    """Any change to the files, or to the code that reads them, makes the copy useless."""
-    code = fingerprint_of(sorted(Path(feeds.__file__).parent.rglob("*.py")))
-    return f"{VERSION} {sys.hexversion} {code} {fingerprint_of([gtfs])}\n".encode()
+def keep_copies(folder: Path, names: Set[str]) -> None:
+    """Delete those of all other versions."""
+    with suppress(OSError):
+        for path in folder.glob("timetable-*.cache"):
+            if path.stem.removeprefix("timetable-") not in names:
+                path.unlink()
+
+
+@cache
+def _heading() -> bytes:
+    """Any change to the code that reads timetables makes a copy useless."""
+    sources = sorted(Path(feeds.__file__).parent.rglob("*.py"))
+    return (
+        f"{VERSION} {sys.hexversion} {name_for(b''.join(map(Path.read_bytes, sources)))}\n".encode()
+    )
 
 
 class _Pickler(pickle.Pickler):

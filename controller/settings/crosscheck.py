@@ -2,10 +2,11 @@
 
 from collections import defaultdict
 from collections.abc import Collection
+from typing import NamedTuple
 
 from controller.settings.control import TransferRule
-from controller.settings.loader import TomlFile, nearest
-from controller.settings.locating import Place
+from controller.settings.loader import nearest
+from controller.settings.locating import Place, spelled
 from controller.settings.model import Settings
 from controller.settings.rules import Rule
 from feeds.numbers import quoted
@@ -13,9 +14,24 @@ from feeds.stations import Stations
 from feeds.timetable import Timetable
 
 
-class Crosscheck:
-    def __init__(self, file: TomlFile, timetable: Timetable) -> None:
-        self._file = file
+class Misfit(NamedTuple):
+    place: Place
+    cause: str
+
+    def __str__(self) -> str:
+        # A hint at what was meant depends on the version, and the misfit does not.
+        return f"{spelled(self.place)}: {self.cause.partition('; ')[0]}"
+
+
+def misfits(settings: Settings, timetable: Timetable) -> list[Misfit]:
+    check = _Crosscheck(timetable)
+    check.run(settings)
+    return check.found
+
+
+class _Crosscheck:
+    def __init__(self, timetable: Timetable) -> None:
+        self.found: list[Misfit] = []
         self._timetable = timetable
         self._stations = Stations(timetable)
         self._served: dict[str, set[str]] = defaultdict(set)
@@ -23,9 +39,10 @@ class Crosscheck:
             self._served[route].update(pattern.stops)
 
     def run(self, settings: Settings) -> None:
-        """Raises InputError at the first name that is wrong."""
         if settings.timetable.routes == ():
-            raise self._file.error(("timetable", "routes"), "is empty; leave it out to control all")
+            self.found.append(
+                Misfit(("timetable", "routes"), "is empty; leave it out to control all")
+            )
         for route in settings.timetable.routes or ():
             self._route(("timetable", "routes"), route)
         for route in (settings.trial.routes if settings.trial else None) or ():
@@ -83,10 +100,10 @@ class Crosscheck:
         named = [key for key, name in names.items() if name.lower() == given.lower()]
         near = named[0] if named else nearest(given, names)
         hint = f"; did you mean {quoted(near)} ({names[near]})?" if near else ""
-        raise self._file.error(place, f"the timetable has no {kind}_id {quoted(given)}{hint}")
+        self.found.append(Misfit(place, f"the timetable has no {kind}_id {quoted(given)}{hint}"))
 
     def _calls(self, place: Place, route: str, stop: str, bays: Collection[str]) -> None:
-        if self._served[route].isdisjoint(bays):
+        if route in self._timetable.routes and self._served[route].isdisjoint(bays):
             hint = "; set from_stop to where it does" if place[-1] == "from_route" else ""
             cause = f"route {quoted(route)} does not call at stop {quoted(stop)}{hint}"
-            raise self._file.error(place, cause)
+            self.found.append(Misfit(place, cause))

@@ -5,7 +5,7 @@ import zipfile
 import zlib
 from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager
-from functools import partial
+from functools import partial, reduce
 from itertools import islice
 from pathlib import Path, PurePosixPath
 from typing import IO
@@ -56,22 +56,10 @@ class Feed:
 @contextmanager
 def open_feed(path: Path) -> Iterator[Feed]:
     if path.is_dir():
-        files = _chosen(path, _walk(path))
-        yield Feed(path, {name: partial(Text.of, path / file) for name, file in files.items()})
+        yield Feed(path, {name: partial(Text.of, file) for name, file in tables_in(path).items()})
         return
-    if not path.is_file():
-        raise InputError(f"{path}: no such GTFS zip or folder")
-    if path.stat().st_size > MAX_ZIP_BYTES:
-        raise InputError(f"{path}: too large; the limit is {size_in_words(MAX_ZIP_BYTES)}")
-    try:
-        archive = zipfile.ZipFile(path)
-    except _UNOPENABLE:
-        raise InputError(f"{path}: not a zip or a folder, or a zip that was cut short") from None
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
-    with archive:
-        files = _chosen(path, archive.namelist())
-        members = {name: archive.getinfo(file) for name, file in files.items()}
+    with _open_zip(path) as archive:
+        members = _members(path, archive)
         # zipfile never reads past a declared size, so these checks cannot be lied to.
         unpacked_bytes = sum(member.file_size for member in members.values())
         check_unpacked(str(path), path.stat().st_size, unpacked_bytes, MAX_FILE_BYTES)
@@ -79,6 +67,39 @@ def open_feed(path: Path) -> Iterator[Feed]:
             yield Feed(path, {n: partial(_member, path, archive, m) for n, m in members.items()})
         except (lzma.LZMAError, zlib.error) as error:
             raise InputError(f"{path}: damaged: {error}") from None
+
+
+def tables_in(folder: Path) -> dict[str, Path]:
+    return {name: folder / file for name, file in _chosen(folder, _walk(folder)).items()}
+
+
+def checksums(path: Path, names: Collection[str]) -> dict[str, int]:
+    """The CRC-32 of each of these tables that there is. A zip's index has them ready."""
+    if not path.is_dir():
+        with _open_zip(path) as archive:
+            return {n: member.CRC for n, member in _members(path, archive).items() if n in names}
+    return {
+        name: reduce(lambda crc, chunk: zlib.crc32(chunk, crc), Text.of(file).chunks(), 0)
+        for name, file in tables_in(path).items()
+        if name in names
+    }
+
+
+def _members(path: Path, archive: zipfile.ZipFile) -> dict[str, zipfile.ZipInfo]:
+    return {name: archive.getinfo(file) for name, file in _chosen(path, archive.namelist()).items()}
+
+
+def _open_zip(path: Path) -> zipfile.ZipFile:
+    if not path.is_file():
+        raise InputError(f"{path}: no such GTFS zip or folder")
+    if path.stat().st_size > MAX_ZIP_BYTES:
+        raise InputError(f"{path}: too large; the limit is {size_in_words(MAX_ZIP_BYTES)}")
+    try:
+        return zipfile.ZipFile(path)
+    except _UNOPENABLE:
+        raise InputError(f"{path}: not a zip or a folder, or a zip that was cut short") from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
 
 
 def _member(path: Path, archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> Text:

@@ -15,7 +15,7 @@ from controller.settings.control import Control
 from controller.settings.model import Settings
 from controller.settings.rules import Clock
 from controller.settings.wording import Wording
-from feeds.sources.config import Secret
+from feeds.sources.config import Remote, Secret
 
 PAGE = Path(__file__).parents[2] / "docs" / "configuration.md"
 MARK = "<!-- Made from the models by: python -m tests.support.reference -->\n"
@@ -52,6 +52,8 @@ def _sections(name, kind):
     if get_origin(kind) is dict:
         heading = f'[{name}."<id>"]'
     fields = {field.alias or key: field for key, field in _model(kind).model_fields.items()}
+    # Those that say how to reach a server come last, though a model inherits them.
+    fields = dict(sorted(fields.items(), key=lambda item: item[0] in Remote.model_fields))
     if name == "rules":
         fields = {key: field for key, field in fields.items() if key not in Control.model_fields}
     phrases = {key: f for key, f in fields.items() if kind is Wording and key not in NOT_PHRASES}

@@ -5,22 +5,23 @@ import msgspec
 import pytest
 
 from controller.daemon import timetable_cache
-from controller.daemon.timetable_cache import read_or_recall
+from controller.daemon.reloading import cached
 from controller.settings.setup import load
+from feeds.gtfs import packing
 from tests.support.depot import Depot
 
 
 @pytest.fixture
 def reads(monkeypatch):
     """Each time that the GTFS itself is read."""
-    made, read_gtfs = [], timetable_cache.read_gtfs
+    made, read_gtfs = [], packing.read_gtfs
     monkeypatch.setattr(timetable_cache, "LEAST_TRIPS", 1)
-    monkeypatch.setattr(timetable_cache, "read_gtfs", lambda p: made.append(p) or read_gtfs(p))
+    monkeypatch.setattr(packing, "read_gtfs", lambda p: made.append(p) or read_gtfs(p))
     return made
 
 
 def timetable(depot):
-    return load(depot.config, read_or_recall).timetable
+    return load(depot.config, cached).timetable
 
 
 def test_a_copy_is_the_same_timetable_until_the_files_change(tmp_path, reads):

@@ -3,6 +3,7 @@ from shutil import make_archive
 
 import pytest
 
+from controller.settings.library import Library
 from controller.settings.setup import load
 from feeds.errors import InputError
 from feeds.gtfs.reader import read_gtfs
@@ -117,4 +118,8 @@ def test_the_file_may_be_inside_a_zip_or_beside_it(tmp_path):
     beside.write_text("\n".join([HEADER, *run("7", BACK), *run("8", LOOP)]))
     setup = load(config)
     assert reliefs(setup.timetable) == [("back", 2, "relief", "7")]
-    assert beside in setup.settings.timetable.files
+    stored = {name: setup.library.file(name) for name in setup.selection.names()}
+    beside.unlink()
+    assert load(config).selection != setup.selection
+    again = Library(stored=stored.get).timetable(setup.selection)
+    assert reliefs(again) == reliefs(setup.timetable)

@@ -82,7 +82,8 @@ def plan_timetable(
     folder.mkdir(parents=True, exist_ok=True)
     with saving(folder / writing.GTFS) as gtfs, saving(folder / writing.CONFIG) as config:
         trips = [trip for plan in plans for trip in plan.trips]
-        writing.write_gtfs(setup.settings.timetable.gtfs, gtfs, trips)
+        with setup.library.opened(setup.selection.editions[0][0]) as source:
+            writing.write_gtfs(source, gtfs, trips)
         config.write_text(writing.configuration(setup.settings, plans), encoding="utf-8")
         write_profile(folder / writing.PROFILE, rebased(profile, routes))
     report.notes.append(

@@ -9,7 +9,7 @@ from typing import IO
 
 import tomli_w
 
-from controller.settings.model import Settings
+from controller.settings.model import GtfsSource, Settings
 from controller.studies.plan.retiming.routes import RoutePlan
 from controller.studies.plan.retiming.times import Retimed
 from feeds.gtfs.archive import Feed, open_feed
@@ -66,10 +66,14 @@ def configuration(settings: Settings, plans: Sequence[RoutePlan]) -> str:
         # Checkpoints are named, since bushold would choose others from the new times.
         route = tables.setdefault("routes", {}).setdefault(plan.route, {})
         route |= {"f0": plan.f0, "checkpoints": list(plan.checkpoints)}
-    timetable = settings.timetable.model_dump(mode="json", exclude_unset=True, exclude_none=True)
+    timetable = settings.timetable.model_dump(
+        mode="json", exclude=set(GtfsSource.model_fields), exclude_unset=True, exclude_none=True
+    )
     timetable |= {"gtfs": GTFS, "profile": PROFILE}
-    for other in timetable.get("others", ()):
-        other["gtfs"] = str(Path(other["gtfs"]).resolve())
+    for other, source in zip(timetable.get("others", ()), settings.timetable.others, strict=True):
+        other.pop("earlier", None)
+        if isinstance(source.gtfs, Path):
+            other["gtfs"] = str(source.gtfs.resolve())
     return (
         "# Written by `bushold plan timetable`, to go with the re-timed GTFS beside it.\n"
         "# Before `bushold run`, copy in the old file's broker, HTTP, state and source tables.\n\n"
