@@ -20,7 +20,6 @@ from controller.cli.flags import (
     switch,
     time_of_day,
 )
-from controller.engine.core import Engine
 from controller.report.model import Report
 from controller.report.output import present
 from controller.report.saving import check_free
@@ -286,6 +285,7 @@ def calendar(
     force: Force = False,
 ) -> None:
     """Write the configured trial's periods, as for a pilot that is run by radio."""
+    from controller.engine.core import Engine
     from controller.report.printing import tell
     from controller.settings.setup import load
     from controller.studies.trial.periods_file import write_periods
