@@ -15,6 +15,7 @@ LARGE, SMALL = (10_000,), (100,)
 PARTS = {
     "live": (live.measure, LARGE),
     "live-positions": (partial(live.measure, mapped=True), LARGE),
+    "live-apps": (partial(live.measure, apps=True), LARGE),
     "replay": (replay.measure, LARGE),
     "replay-positions": (partial(replay.measure, mapped=True), LARGE),
     "tick": (tick.measure, LARGE),

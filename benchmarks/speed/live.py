@@ -31,7 +31,11 @@ STEADY_FROM_S = MIDDAY_S - 90
 
 
 def measure(
-    vehicles: int, folder: Path, mapped: bool = False, steady_s: float = STEADY_S
+    vehicles: int,
+    folder: Path,
+    mapped: bool = False,
+    steady_s: float = STEADY_S,
+    apps: bool = False,
 ) -> Iterator[Figure]:
     city = City(vehicles, mapped=mapped)
     traffic = Traffic(city)
@@ -58,7 +62,7 @@ def measure(
             daemon.wait_ready()
             first_start_s = time.perf_counter() - began
             rates = {name: _rate_per_s(radio, reports) for name, reports in bursts.items()}
-            with rig.consoles_open(daemon, city):
+            with rig.consoles_open(daemon, city, apps):
                 delays_ms = _delays_ms(radio, steady)
             rig.check_accepted(daemon, sum(map(len, [*bursts.values(), steady])))
             restart_s = _restart_s(radio, daemon, missed)
@@ -73,7 +77,7 @@ def measure(
         )
     median_ms, p99_ms, worst_ms = np.percentile(delays_ms, [50, 99, 100])
     yield Figure(
-        f"Arrival to command, 99th percentile, {city.feed}",
+        f"Arrival to command, 99th percentile, {city.feed}{', rider apps' * apps}",
         vehicles,
         f"{p99_ms:.0f} ms (median {median_ms:.0f}, worst {worst_ms:.0f})",
         f"{echo_ms:.1f} ms echoed",

@@ -46,14 +46,17 @@ def echoing(broker: Mosquitto) -> Iterator[None]:
 
 
 @contextmanager
-def consoles_open(daemon: DaemonProcess, city: City) -> Iterator[None]:
-    """Each asks what the console's page asks, once a second, and watches a route of its own."""
+def consoles_open(daemon: DaemonProcess, city: City, apps: bool = False) -> Iterator[None]:
+    """Each asks what the console's page asks, once a second, and watches a route of its own.
+
+    With `apps`, one more client reads the feeds for riders, a second after it last had them.
+    """
     address, closed = urlsplit(daemon.url).netloc, threading.Event()
 
-    def watch(route: str) -> None:
+    def watch(views: tuple[str, ...]) -> None:
         with closing(HTTPConnection(address, timeout=60)) as connection:
             while not closed.is_set():
-                for view in ("session", "overview", "alerts", "routes", f"routes/{route}"):
+                for view in views:
                     connection.request("GET", f"/api/v1/{view}")
                     response = connection.getresponse()
                     response.read()
@@ -61,8 +64,11 @@ def consoles_open(daemon: DaemonProcess, city: City) -> Iterator[None]:
                         raise SpoiltRun(f"the console's {view} answered {response.status}")
                 closed.wait(1)
 
-    with ThreadPoolExecutor(CONSOLES) as pool:
-        watching = pool.map(watch, [line.name for line in city.lines[: 2 * CONSOLES : 2]])
+    routes = [line.name for line in city.lines[: 2 * CONSOLES : 2]]
+    clients = [("session", "overview", "alerts", "routes", f"routes/{route}") for route in routes]
+    clients += [("trip-updates.pb", "vehicle-positions.pb", "service-alerts.pb")] * apps
+    with ThreadPoolExecutor(len(clients)) as pool:
+        watching = pool.map(watch, clients)
         try:
             yield
         finally:

@@ -68,7 +68,7 @@ class HttpSection(Section):
     reissued_links: dict[str, Annotated[int, Field(ge=0)]] = {}
     """By vehicle, how often its link has been replaced. Raise it when a tablet is lost."""
     public_trip_updates: bool = False
-    """Serve the GTFS-Realtime feed to anyone, without a password."""
+    """Serve the three GTFS-Realtime feeds to anyone, without a password."""
     trusted_proxies: tuple[Annotated[str, AfterValidator(_network)], ...] = ()
     """The addresses or networks of proxies whose `X-Forwarded-For` is believed. Needs a restart."""
     cert_file: FilePath | None = None

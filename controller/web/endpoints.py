@@ -7,6 +7,7 @@ from types import UnionType
 from starlette.responses import Response
 
 from controller.engine.orders import DispatchersOrder
+from controller.outputs import service_alerts, trip_updates, vehicle_positions
 from controller.outputs.cab.messages import (
     Display,
     HoldAnswer,
@@ -77,12 +78,13 @@ ENDPOINTS = (
     Endpoint(f"{API}/routes", "view", console.routes, "Every route, ranked", Ranking),
     Endpoint(API + "/routes/{route}", "view", console.route, "One route", RouteDetail),
     Endpoint(f"{API}/compliance", "view", console.drivers, "Drivers' compliance", ComplianceView),
-    Endpoint(
-        f"{API}/trip-updates.pb",
-        "feed",
-        machines.feed,
-        "GTFS-Realtime TripUpdates that allow for holds",
-        media_type=PROTOBUF,
+    *(
+        Endpoint(f"{API}/{name}.pb", "feed", machines.feed(parts), summary, media_type=PROTOBUF)
+        for name, parts, summary in (
+            ("trip-updates", trip_updates.parts, "GTFS-Realtime TripUpdates that allow for holds"),
+            ("vehicle-positions", vehicle_positions.parts, "GTFS-Realtime VehiclePositions"),
+            ("service-alerts", service_alerts.parts, "GTFS-Realtime Alerts"),
+        )
     ),
     Endpoint(
         f"{API}/actions",

@@ -1,8 +1,13 @@
-"""What other programs ask for: probes, metrics and the TripUpdates feed."""
+"""What other programs ask for: probes, metrics and the feeds for riders."""
 
+from collections.abc import Awaitable, Callable, Iterator
+from email.utils import formatdate, parsedate_to_datetime
+from hashlib import blake2b
+
+from starlette.datastructures import Headers
 from starlette.responses import Response
 
-from controller.outputs import trip_updates
+from controller.engine.core import Engine
 from controller.web.handlers.admitted import PROMETHEUS, PROTOBUF, Admitted, as_json
 from controller.web.pacing import Steps
 
@@ -27,15 +32,36 @@ async def health(call: Admitted) -> Response:
     return as_json(call.site.service.health())
 
 
-async def feed(call: Admitted) -> Response:
-    service = call.site.service
-    call.site.need_the_lead()
+def feed(
+    parts: Callable[[Engine, float], Iterator[bytes]],
+) -> Callable[[Admitted], Awaitable[Response]]:
+    async def answer(call: Admitted) -> Response:
+        service = call.site.service
+        call.site.need_the_lead()
 
-    def steps() -> Steps[bytes]:
-        parts = []
-        for part in trip_updates.parts(service.engine, service.now()):
-            parts.append(part)
-            yield
-        return b"".join(parts)
+        def steps() -> Steps[tuple[bytes, str, int]]:
+            pieces = parts(service.engine, now := service.now())
+            # The header, which has the time, is no part of the tag. That makes it a weak one.
+            body, digest = bytearray(next(pieces)), blake2b(digest_size=12)
+            for piece in pieces:
+                body += piece
+                digest.update(piece)
+                yield
+            return bytes(body), f'"{digest.hexdigest()}"', int(now)
 
-    return Response(await call.site.views.get("feed", steps, FEED_LIFE_S), media_type=PROTOBUF)
+        body, tag, made_at = await call.site.views.get(parts, steps, FEED_LIFE_S)
+        headers = {"etag": f"W/{tag}", "last-modified": formatdate(made_at, usegmt=True)}
+        if _has_already(call.request.headers, tag, made_at):
+            return Response(status_code=304, headers=headers)
+        return Response(body, headers=headers, media_type=PROTOBUF)
+
+    return answer
+
+
+def _has_already(asked: Headers, tag: str, made_at: int) -> bool:
+    if (tags := asked.get("if-none-match")) is not None:
+        return tags == "*" or tag in tags
+    try:
+        return parsedate_to_datetime(asked.get("if-modified-since", "")).timestamp() >= made_at
+    except (ValueError, OverflowError):
+        return False

@@ -3,8 +3,10 @@ from google.transit import gtfs_realtime_pb2 as gtfs
 
 from controller.outputs.trip_updates import parts
 from feeds.timetable import Frequency
+from tests.support.feeding import FEEDER, ONWARD, WAIT
+from tests.support.promises import held_buses
 from tests.support.roads import ON_TIME, STOPS, Road, mapped
-from tests.support.timetables import trip
+from tests.support.timetables import Desk, trip
 
 FREE = {"law": "off", "keep_timetable": False, "checkpoints": ["B", "C"]}
 
@@ -50,6 +52,27 @@ def test_a_hold_delays_this_departure_and_the_stops_after_it():
     assert stops["B"].departure.time == hold.depart_at >= desk.at("8:07")
     assert stops["D"].arrival.delay >= 240
     assert stops["D"].arrival.time == desk.at("8:09") + stops["D"].arrival.delay
+
+
+def test_every_remaining_stop_has_a_time():
+    desk = Desk([trip("T", "R", "8:00", ", ".join(f"S{n} {2 * n}" for n in range(17)))])
+    desk.depart("T", "S0", "8:01")
+    assert all(by_stop(desk)[f"S{n}"].arrival.time > desk.engine.now for n in range(1, 17))
+
+
+def test_a_bus_that_waits_for_a_feeder_has_the_earliest_time_at_which_it_may_leave():
+    def onward():
+        [update] = [each for each in updates(desk) if each.trip.trip_id == "b"]
+        return update.stop_time_update
+
+    desk = Desk([FEEDER, *ONWARD], transfers=[WAIT | {"walk_s": 60}])
+    desk.depart("f", "S", "8:06")
+    assert desk.arrive("b", "H", "8:07").depart_at > desk.at("8:12")
+    assert [stop.departure.time for stop in onward()] == [desk.at("8:10"), desk.at("8:20")]
+    desk.advance("8:11")
+    assert onward()[0].departure.time == desk.at("8:11:01")
+    desk.arrive("f", "H", "8:11:30")
+    assert onward()[0].departure.time == desk.commands("bus-b")[-1].depart_at == desk.at("8:12:30")
 
 
 def test_a_shadow_hold_is_not_published():
@@ -107,3 +130,10 @@ def test_the_engine_may_run_between_parts():
     header = next(pieces)
     desk.advance("20:00")
     assert gtfs.FeedMessage.FromString(header + b"".join(pieces)).entity == []
+
+
+def test_a_held_bus_leaves_before_its_published_time_only_on_later_news():
+    holds = held_buses(seed=0, until="8:00")
+    assert set().union(*(hold.reasons for hold in holds)) == {"timetable", "regularity", "transfer"}
+    assert any(hold.turned_short for hold in holds)
+    assert [hold for hold in holds if hold.unexplained_s] == []

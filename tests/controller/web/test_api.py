@@ -105,6 +105,28 @@ def test_trip_updates_include_a_held_bus(room):
     assert until(lambda: trip in trips())
 
 
+@pytest.mark.parametrize("name", ["trip-updates", "vehicle-positions", "service-alerts"])
+def test_the_riders_feeds_answer_conditional_requests(room, name):
+    def get(**headers):
+        named = {key.replace("_", "-"): value for key, value in headers.items()}
+        return room.http.get(f"/api/v1/{name}.pb", headers=named)
+
+    def unchanged(asked, given):
+        answer = get(**{asked: get().headers[given]})
+        return (answer.status_code, answer.content) == (304, b"")
+
+    before = get().headers["etag"]
+    until(lambda: unchanged("if_none_match", "etag"))
+    until(lambda: unchanged("if_modified_since", "last-modified"))
+    for date in ("Mon, 01 Jan 2001 00:00:00 GMT", "lately"):
+        assert get(if_modified_since=date).status_code == 200
+
+    room.hold()
+    closure = room.order("close", stops=["C"], seconds=7200).json()
+    assert until(lambda: FeedMessage.FromString(get(if_none_match=before).content).entity)
+    assert room.order("undo", id=closure["id"]).is_success
+
+
 @pytest.mark.parametrize("path", ["/api/v1/routes/X", "/driver/", "/static/%2e%2e/app.py", "/docs"])
 def test_what_is_not_there_is_not_found(room, path):
     assert room.http.get(path).status_code == 404
