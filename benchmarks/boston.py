@@ -11,11 +11,10 @@ from tempfile import TemporaryDirectory
 
 from benchmarks.lines import DATA
 from benchmarks.rivals import PUBLISHED, as_rival, heading, name, row
+from controller.measures.comparison import Comparison
 from controller.settings.setup import load
-from controller.studies.simulate.loop import with_settings
-from controller.studies.simulate.observed.assumptions import Assumptions
-from controller.studies.simulate.observed.results import Results
-from controller.studies.simulate.observed.study import Study, hear
+from controller.studies.simulate.observed.study import compare_days, logged_days
+from controller.studies.simulate.observed.trips import Assumptions
 
 SHARE, SHARES = 0.3, (0.0, 0.3, 0.6, 0.9)
 HELD_BACK = ("111", "28", "39", "741", "749")
@@ -23,16 +22,14 @@ HELD_BACK = ("111", "28", "39", "741", "749")
 QUICK_TURNS = Assumptions(keeps_pull_out=False, least_layover_s=60, unheard_ran=False)
 
 
-def _summary(label: str, results: Results) -> None:
-    saving = results.saving(SHARE)
-    cost_s = results.mean("cost_s", SHARE).mean + saving.mean
+def _summary(results: Comparison, label: str) -> None:
+    saving = results.saving(label, timed_share=SHARE)
     row(
         label,
         saving.text(),
-        f"{saving.mean / cost_s:.1%}",
-        f"{results.saving(SHARE, HELD_BACK).mean:.1f}",
-        f"{results.added_trip_s():.0f}",
-        f"{results.ends_later_s():.0f}",
+        f"{saving.mean / results.score(results.baseline).cost_if_timed_s(SHARE):.1%}",
+        f"{results.saving(label, HELD_BACK, timed_share=SHARE).mean:.1f}",
+        *(f"{results.change(label, name).mean:.0f}" for name in ("trip_s", "end_late_s")),
     )
 
 
@@ -43,31 +40,33 @@ def main() -> None:
         action="store_true",
         help="late buses turn round in a minute, and unheard trips did not run",
     )
-    assumed = QUICK_TURNS if parser.parse_args().quick_turns else None
+    assumed = QUICK_TURNS if parser.parse_args().quick_turns else Assumptions()
     with TemporaryDirectory() as folder:
         config = Path(folder) / "boston.toml"
         config.write_text(f"[timetable]\ngtfs = '{(DATA / 'mbta' / 'gtfs.zip').resolve()}'\n")
         setup = load(config)
-    study = Study(setup, hear(setup, [DATA / "mbta" / "stop_visits.csv"]), (), assumed)
-    told = {s: study.run(with_settings(setup.settings, timed_share=s)) for s in SHARES}
+    days, usual = (
+        logged_days(setup, [DATA / "mbta" / "stop_visits.csv"], assumed=assumed),
+        setup.settings,
+    )
+    policies = {
+        "adaptive": usual.with_control(timed_share=SHARE),
+        "adaptive, left to estimate the share": usual,
+        "adaptive, 120 s at terminals too": usual.with_control(
+            timed_share=SHARE, max_terminal_hold_s=120
+        ),
+        **{name(rule): as_rival(usual, rule) for rule in PUBLISHED},
+    }
+    told = {str(share): usual.with_control(timed_share=share) for share in SHARES}
+    results = compare_days(days, policies | told)
     heading("law", "saves", "of rider cost", "on routes held back", "trips longer", "end later")
-    _summary("adaptive", told[SHARE])
-    for label, changes in (
-        ("adaptive, left to estimate the share", {}),
-        ("adaptive, 120 s at terminals too", {"timed_share": SHARE, "max_hold_s": 120}),
-    ):
-        _summary(label, study.run(with_settings(setup.settings, **changes)))
-    rivals = [(rule, study.run(as_rival(setup.settings, rule))) for rule in PUBLISHED]
-    rivals.sort(key=lambda rival: -rival[1].saving(SHARE).mean)
-    for rule, results in rivals:
-        _summary(name(rule), results)
-    capped = study.run(as_rival(setup.settings, rivals[0][0], 120))
-    _summary(f"{name(rivals[0][0])}, 120 s at terminals too", capped)
-    by_timetable = study.run(with_settings(setup.settings, law="timetable"))
-    heading("timed_share", *study.routes, "all", "all, by timetable")
-    for share, results in told.items():
-        by_route = (f"{results.saving(share, [route]).mean:.0f}" for route in study.routes)
-        row(share, *by_route, *(f"{r.saving(share).mean:.0f}" for r in (results, by_timetable)))
+    for label in policies:
+        _summary(results, label)
+    heading("timed_share", *days[0].routes, "all", "all, by timetable")
+    for share in SHARES:
+        savings = [results.saving(str(share), [r], timed_share=share) for r in days[0].routes]
+        savings += [results.saving(law, timed_share=share) for law in (str(share), "timetable")]
+        row(share, *(f"{saving.mean:.0f}" for saving in savings))
 
 
 if __name__ == "__main__":

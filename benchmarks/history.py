@@ -79,7 +79,7 @@ def main() -> None:
         print(f"On the history's thread: {storing_s / deciding_s:.1%} of the engine's time")
         setup, began = load(write_config(folder, CASE.timetable)), time.process_time()
         ledger = Ledger({r: [Period(r, 0, 2**33, "live")] for r in CASE.timetable.routes})
-        for each in Past(setup, [path], ALL_DATES).days():
+        for each in Past(setup, [path], ALL_DATES).tables():
             ledger.add(each)
         print(f"Reading and measuring {days} days: {time.process_time() - began:.1f} s")
 

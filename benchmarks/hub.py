@@ -13,7 +13,7 @@ from statistics import fmean
 from benchmarks import hub_references as references
 from benchmarks import lines
 from benchmarks.rivals import heading, row
-from controller.studies.simulate.intervals import estimate
+from controller.measures.comparison import estimate
 from controller.studies.simulate.loop import simulate
 
 FIXED_WAITS_S = (60, 120, 180, 240, 300, 420, 600)

@@ -1,7 +1,7 @@
 """Two rules from outside the engine, to measure its transfer holding against.
 
 Both run in the same simulator, beside an engine that keeps the timetable and waits for nobody,
-so `Measures.hub_loss_s` means the same for them as for the engine's own rule.
+so `Score.hub_loss_s` means the same for them as for the engine's own rule.
 """
 
 import math
@@ -9,10 +9,10 @@ from collections import Counter, defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from controller.measures.scores import Score
 from controller.settings.policy import Policy
 from controller.studies.simulate.connections import PlannedChange
-from controller.studies.simulate.loop import run, with_settings
-from controller.studies.simulate.measures import Measures
+from controller.studies.simulate.loop import run
 from controller.studies.simulate.riders import Trace
 from controller.studies.simulate.stage import Draws
 
@@ -40,11 +40,11 @@ class Departure:
 Rule = Callable[[Departure], float]
 
 
-def never_wait(draws: Draws, policy: Policy) -> Measures:
+def never_wait(draws: Draws, policy: Policy) -> Score:
     return _under(lambda departure: 0.0, draws, policy)
 
 
-def fixed_wait(draws: Draws, policy: Policy, wait_s: float) -> Measures:
+def fixed_wait(draws: Draws, policy: Policy, wait_s: float) -> Score:
     """Wait until every feeder is in, but no more than `wait_s` past the published time."""
 
     def rule(departure: Departure) -> float:
@@ -54,7 +54,7 @@ def fixed_wait(draws: Draws, policy: Policy, wait_s: float) -> Measures:
     return _under(rule, draws, policy)
 
 
-def foresight(draws: Draws, policy: Policy, knows_riders: bool = True) -> Measures:
+def foresight(draws: Draws, policy: Policy, knows_riders: bool = True) -> Score:
     """Leave when riders lose least, knowing when each feeder will come.
 
     It also knows how many are really on each bus, or only the means if `knows_riders` is false.
@@ -81,9 +81,9 @@ def foresight(draws: Draws, policy: Policy, knows_riders: bool = True) -> Measur
     return _under(rule, draws, policy, knows_riders)
 
 
-def _under(rule: Rule, draws: Draws, policy: Policy, knows_riders: bool = True) -> Measures:
+def _under(rule: Rule, draws: Draws, policy: Policy, knows_riders: bool = True) -> Score:
     """Learn the true arrivals by running the day. If waits change them, run it again."""
-    passive = with_settings(policy, transfer_policy="off")
+    passive = policy.with_control(transfer_policy="off")
     waits: dict[int, float] = {}
     trace = run(draws, passive)
     for _ in range(MOST_PASSES):

@@ -15,11 +15,11 @@ from statistics import fmean
 from benchmarks import lines
 from benchmarks.rivals import PUBLISHED, as_rival, heading, name, row
 from controller.engine.network.lines import Network
+from controller.measures.comparison import estimate
 from controller.settings.profile import Profile
 from controller.studies.calibrate.fit import fit_profile
 from controller.studies.calibrate.journeys import gather
-from controller.studies.simulate.intervals import paired
-from controller.studies.simulate.loop import run, simulate, with_settings
+from controller.studies.simulate.loop import run, simulate
 from controller.studies.simulate.scenario import DISTURBANCES
 
 ROUNDS = ((4, 5), (8, 2))
@@ -77,11 +77,10 @@ def compare(line, seeds: int, disturbances: list[str]) -> Result:
 def calibrate(case: lines.Case) -> Profile:
     """As an agency would: from a few ordinary days before control, with riders counted."""
     stage, journeys = case.stage(loads=True), []
-    watching = with_settings(case.policy, law="off", mode="shadow")
     for seed in CALIBRATION_SEEDS:
         heard = []
-        run(stage.draw(seed), watching, listener=lambda _, outcome, to=heard: to.append(outcome))
-        journeys += gather(Network(case.timetable, watching), heard)
+        run(stage.draw(seed), None, listener=lambda _, outcome, to=heard: to.append(outcome))
+        journeys += gather(Network(case.timetable, case.policy), heard)
     return fit_profile(journeys)
 
 
@@ -96,7 +95,7 @@ def ratio(results: list[Result], disturbance: str | None = None) -> str:
 def _details(label: str, results: list[Result]) -> None:
     def gain(before: str, after: str) -> str:
         pooled = ([cost for r in results for cost in getattr(r, each)] for each in (before, after))
-        return paired(*pooled).text()
+        return estimate(a - b for a, b in zip(*pooled, strict=True)).text()
 
     row(
         label,

@@ -17,7 +17,7 @@ from controller.settings.policy import Policy
 from controller.settings.profile import Leg, Profile
 from controller.studies.calibrate.fit import fit_profile
 from controller.studies.calibrate.journeys import gather
-from controller.studies.simulate.loop import run, with_settings
+from controller.studies.simulate.loop import run
 from controller.studies.simulate.scenario import Scenario, Window
 from controller.studies.simulate.stage import Stage
 from feeds.events import Event
@@ -67,7 +67,7 @@ def simulated_log(days: int, case: str, seed: int) -> list[Event]:
         door_s=0, alight_s=0, latecomers_board=False, pace_sd=0, snags_per_h=0,
         stalled=0.02, stall_s=900, capacity=500, start_delay_s=start_delay_s, loads=True,
     )  # fmt: skip
-    policy = POLICY if controlled else with_settings(POLICY, law="off")
+    policy = POLICY if controlled else POLICY.with_control(law="off")
     events: list[Event] = []
     for day in range(days):
         stage = Stage(LINE, policy, scenario, Window(day=DAY + timedelta(day)), Profile(legs=legs))

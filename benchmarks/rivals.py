@@ -2,7 +2,6 @@
 
 from controller.engine.decide.limits.caps import TERMINAL_CAP_S
 from controller.settings.policy import Policy
-from controller.studies.simulate.loop import with_settings
 
 PUBLISHED = [
     {"law": "timetable"},
@@ -23,8 +22,8 @@ NO_BUDGET_S = 86_400
 
 def as_rival(policy: Policy, rule: dict, terminal_cap_s: float = TERMINAL_CAP_S) -> Policy:
     """A rival has the default law's cap on each hold, and no budget for the trip."""
-    return with_settings(
-        policy, max_terminal_hold_s=terminal_cap_s, max_trip_hold_s=NO_BUDGET_S, **rule
+    return policy.with_control(
+        max_terminal_hold_s=terminal_cap_s, max_trip_hold_s=NO_BUDGET_S, **rule
     )
 
 

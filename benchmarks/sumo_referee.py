@@ -20,9 +20,9 @@ from benchmarks.lines import DAY, pattern, timetable
 from benchmarks.sumo_corridor import STOPS
 from controller.engine.core import Engine
 from controller.engine.messages import Command, Outcome
+from controller.measures.comparison import estimate
+from controller.measures.scores import WAIT_WEIGHT
 from controller.settings.policy import Policy
-from controller.studies.simulate.intervals import estimate, paired
-from controller.studies.simulate.measures import WAIT_WEIGHT
 from controller.studies.simulate.scenario import Scenario
 from feeds.events import Event
 from feeds.timetable import Stop, Timetable, Trip
@@ -182,7 +182,8 @@ def main() -> None:
     for law, days in results.items():
         values = {name: [day[name] for day in days] for name in days[0]}
         cells = [estimate(v).text(2 if name == "headway_cv" else 0) for name, v in values.items()]
-        saved = paired([day["cost_s"] for day in results["none"]], values["cost_s"])
+        pairs = zip(results["none"], values["cost_s"], strict=True)
+        saved = estimate(free["cost_s"] - cost_s for free, cost_s in pairs)
         cells.insert(3, "" if law == "none" else saved.text(1))
         print(f"| {law} | {' | '.join(cells)} |")
 

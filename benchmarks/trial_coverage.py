@@ -17,10 +17,10 @@ import numpy as np
 from scipy.special import ndtr
 
 from benchmarks.lines import DAY, Line
-from controller.engine.messages import Outcome
+from controller.measures.scores import Score
+from controller.measures.visits import VisitTable
 from controller.settings.trial import FORTNIGHT, Calendar, Period, Trial
-from controller.store.history.archive import Day
-from controller.studies.simulate.loop import run, with_settings
+from controller.studies.simulate.loop import run
 from controller.studies.simulate.scenario import Scenario
 from controller.studies.trial.assignment import Assignment, from_calendar
 from controller.studies.trial.design import slots_of
@@ -28,7 +28,7 @@ from controller.studies.trial.estimate import Change
 from controller.studies.trial.evaluation import evaluate
 from controller.studies.trial.length import days_needed, noise_of
 from controller.studies.trial.measures import EXCESS_WAIT
-from controller.studies.trial.totals import Ledger, Totals
+from controller.studies.trial.totals import Ledger
 
 CASE = Line("trial", 30, 13, (7,), Scenario(), hours=3).case()
 MONDAY = date(2025, 6, 2)
@@ -45,7 +45,7 @@ PERSISTENCE = 0.75
 """Of the weather from one day to the next, so that a spell lasts about four."""
 MODES = ("shadow", "live")
 
-Pool = dict[tuple[str, int, int], list[Totals]]
+Pool = dict[tuple[str, int, int], list[Score]]
 """By mode, demand and weather, with a period for each seed."""
 
 
@@ -54,23 +54,19 @@ def simulate_pool(seeds: int) -> Pool:
     for mode, demand, weather in product(MODES, range(len(DEMANDS)), range(len(WEATHERS))):
         stage = CASE.stage(boardings_per_h=DEMANDS[demand], **WEATHERS[weather])
         # Advice in shadow changes nothing, so the law is spared the work.
-        policy = CASE.policy if mode == "live" else with_settings(CASE.policy, mode=mode, law="off")
+        policy = CASE.policy if mode == "live" else CASE.policy.with_control(mode=mode, law="off")
         (route,), start = CASE.timetable.routes, CASE.timetable.day_start(DAY)
         window = Period(route, start + CASE.window.from_s, start + CASE.window.to_s, "live")
         for seed in range(seeds):
-            day, ledger = Outcome(), Ledger({route: [window]})
-
-            def hear(_: object, outcome: Outcome, day: Outcome = day) -> None:
-                day.outputs += outcome.outputs
-                day.records += outcome.records
-
-            run(stage.draw(1000 * demand + 100 * weather + seed), policy, listener=hear)
-            ledger.add(Day(DAY, CASE.timetable, day))
-            pool.setdefault((mode, demand, weather), []).extend(ledger.totals(route))
+            day, ledger = VisitTable(CASE.timetable, policy), Ledger({route: [window]})
+            draws = stage.draw(1000 * demand + 100 * weather + seed)
+            run(draws, policy, listener=lambda _, outcome, day=day: day.add(outcome))
+            ledger.add(day)
+            pool.setdefault((mode, demand, weather), []).extend(ledger.totals[route])
     return pool
 
 
-def wait_s(periods: list[Totals]) -> float:
+def wait_s(periods: list[Score]) -> float:
     values, weights = EXCESS_WAIT.of(periods)
     return float(np.average(values, weights=weights))
 
@@ -88,9 +84,9 @@ class Town:
         self._pool, self._effect, self.seed = pool, effect, seed
         self.random = np.random.default_rng(seed)
         self._skies = [self.random.normal()]
-        self._either_way: dict[str, list[Totals]] = {mode: [] for mode in MODES}
+        self._either_way: dict[str, list[Score]] = {mode: [] for mode in MODES}
 
-    def totals(self, periods: list[Period]) -> list[Totals]:
+    def totals(self, periods: list[Period]) -> list[Score]:
         found = []
         for period, slot in zip(periods, slots_of(periods, CASE.timetable), strict=True):
             # A second half has the demand of three days on, so the week's mix stays the same.

@@ -3,7 +3,7 @@
 from statistics import fmean
 
 from benchmarks import hub, laws, lines
-from controller.studies.simulate.loop import simulate, with_settings
+from controller.studies.simulate.loop import simulate
 
 
 def test_adaptive_saves_more_than_timetable_or_even_holding_when_trips_are_cancelled():
@@ -12,7 +12,7 @@ def test_adaptive_saves_more_than_timetable_or_even_holding_when_trips_are_cance
     days = [stage.draw(seed) for seed in range(8)]
     rules = [{"law": "adaptive"}, {"law": "timetable"}, {"law": "even", "even_share": 1.0}]
     ours, *theirs = (
-        fmean(simulate(day, with_settings(case.policy, **rule)).cost_s for day in days)
+        fmean(simulate(day, case.policy.with_control(**rule)).cost_s for day in days)
         for rule in rules
     )
     assert ours < min(theirs) < fmean(simulate(day, None).cost_s for day in days)

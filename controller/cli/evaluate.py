@@ -32,9 +32,9 @@ def evaluate(
     from controller.report.saving import check_outputs
     from controller.settings.setup import load
     from controller.store.history.archive import is_state
+    from controller.studies.parallel import progress
     from controller.studies.plan.options import known_routes
     from controller.studies.replay.past import Past
-    from controller.studies.replay.running import progress
     from controller.studies.trial import assignment, evaluation
     from controller.studies.trial import report as trial_report
     from controller.studies.trial.periods_file import read_periods

@@ -32,8 +32,7 @@ def export(
     force: Force = False,
 ) -> None:
     """Write the history's stop visits as a TIDES stop_visits table. The daemon may be running."""
-    from controller.engine.messages import StopEvent
-    from controller.outputs.stop_visits import StopVisits
+    from controller.outputs.stop_visits import write_stop_visits
     from controller.report.printing import tell
     from controller.report.saving import check_free, saving
     from controller.settings.setup import load
@@ -54,15 +53,12 @@ def export(
         raise InputError(f"{journal}: no journal here; `bushold run` writes one")
     if output is not None and (is_state(output) or output.resolve() == config.resolve()):
         raise InputError(f"{output}: is a journal or the configuration; name another file to write")
-    past, rows = Past(setup, [journal], days, known_routes(setup.timetable, route or ())), 0
+    past = Past(setup, [journal], days, known_routes(setup.timetable, route or ()))
     with ExitStack() as stack:
         file: TextIO = sys.stdout
         if output is not None:
             draft = stack.enter_context(saving(output))
             file = stack.enter_context(draft.open("w", encoding="utf-8", newline=""))
-        table = StopVisits(file)
-        for day in past.days():
-            stop_events = (record for record in day.outcome.records if type(record) is StopEvent)
-            rows += table.write_day(day.timetable, stop_events)
+        rows = write_stop_visits(file, past.tables(every_stop=True))
     for note in (*past.notes(), f"{rows:,} stop visits written"):
         tell(note)

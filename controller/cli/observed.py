@@ -1,9 +1,11 @@
 """`bushold simulate --observed`."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
+
+import msgspec
 
 from controller.report.output import write_page
 from controller.report.printing import tell
@@ -11,14 +13,17 @@ from controller.report.saving import saving
 from controller.settings.policy import Policy
 from controller.settings.setup import Setup
 from controller.store.history.dates import Dates
-from controller.studies.replay.running import progress
+from controller.studies.parallel import progress
+from controller.studies.simulate.loop import NO_CONTROL
 from controller.studies.simulate.observed.day import LoggedDay
 from controller.studies.simulate.observed.findings import Findings
 from controller.studies.simulate.observed.logs import LogReader
 from controller.studies.simulate.observed.report import as_json, page
-from controller.studies.simulate.observed.reruns import Reruns
+from controller.studies.simulate.observed.study import compare_days
 from controller.studies.simulate.scenario import Scenario, Window
 from feeds.errors import InputError
+from feeds.events import Event
+from feeds.native import event_message
 
 
 def run_again(
@@ -31,31 +36,50 @@ def run_again(
     report: Path | None,
     log: Path | None,
 ) -> Findings:
-    with ExitStack() as stack:
-        stack.enter_context(progress("running the logged days again"))
-        reader = LogReader(setup, logs, dates, window.routes)
-        file = stack.enter_context(stack.enter_context(saving(log)).open("wb")) if log else None
-        reruns = Reruns(setup.settings, policies, file, drawn=report is not None)
+    busiest: list[LoggedDay] = []
+
+    def days(file: BinaryIO | None) -> Iterator[LoggedDay]:
         for heard in reader:
             if heard.routes & set(window.routes or heard.routes):
-                reruns.run(LoggedDay(setup, heard, window, scenario))
+                day = LoggedDay(setup, heard, window, scenario)
+                busiest[:] = [max([*busiest, day], key=len)]
+                if file:
+                    _write_events(day, [*policies.values()][-1], file)
+                yield day
+
+    with ExitStack() as stack:
+        show = stack.enter_context(progress("running the logged days again"))
+        reader = LogReader(setup, logs, dates, window.routes)
+        file = stack.enter_context(stack.enter_context(saving(log)).open("wb")) if log else None
+        comparison = compare_days(days(file), policies, show)
+        findings = Findings(comparison, list(policies), reader.routes, reader.controlled)
         for note in reader.notes():
             tell(note)
-        findings = reruns.findings
         if not findings.routes:
             raise InputError(_nothing_heard(logs, dates, window))
     for route in sorted(set(window.routes) - set(findings.routes)):
         tell(f"no bus of route {route!r} was heard, so it is left out")
     if report:
-        write_page(report, page(findings, reruns.tallies))
+        drawn = {NO_CONTROL, *filter(None, (findings.best_law([r]) for r in findings.routes))}
+        tables = {law: busiest[0].with_holds(policies.get(law)) for law in drawn}
+        write_page(report, page(findings, tables))
     return findings
 
 
-def facts(findings: Findings, setup: Setup, first_seed: int) -> dict[str, Any]:
+def facts(findings: Findings, setup: Setup) -> dict[str, Any]:
     """The keys that invented days have too. Nothing is drawn, so one run of each day is all."""
-    when = {"simulated": True, "date": str(findings.dates[0]), "trips": findings.trips()}
-    how = {"seeds": 1, "first_seed": first_seed, "calibrated": setup.profile is not None}
+    trips = round(findings.logged().trips_seen)
+    when = {"simulated": True, "date": str(findings.dates[0]), "trips": trips}
+    how = {"seeds": 1, "first_seed": 1, "calibrated": setup.profile is not None}
     return when | how | as_json(findings)
+
+
+def _write_events(day: LoggedDay, policy: Policy | None, file: BinaryIO) -> None:
+    def write(event: Event | None, _: object) -> None:
+        if event:
+            file.write(msgspec.json.encode(event_message(event)) + b"\n")
+
+    day.run(policy, write)
 
 
 def _nothing_heard(logs: Collection[Path], dates: Dates, window: Window) -> str:

@@ -4,20 +4,20 @@ from collections.abc import Iterator
 from datetime import datetime
 
 from controller.daemon.rehearsal import publish
-from controller.measures.tally import Tally
+from controller.measures.visits import VisitTable
 from controller.settings.model import Settings
+from controller.studies.parallel import progress
 from controller.studies.replay.playback import Replay
-from controller.studies.replay.running import progress
 from feeds.errors import InputError
 from feeds.events import Event
 from feeds.times import is_clock, parse_clock, parse_time
 
 
-def starting_time(text: str | None, tally: Tally) -> float:
+def starting_time(text: str | None, table: VisitTable) -> float:
     """A time of day is on the first service date whose buses ran at or after it."""
     if text is None:
         return 0
-    timetable, visits = tally.timetable, tally.visits.values()
+    timetable, visits = table.timetable, table.visits()
     try:
         if is_clock(text.strip()):
             zeros = {day: timetable.day_start(day) for day in {v.service_date for v in visits}}

@@ -40,16 +40,16 @@ def replay(
     ] = None,
 ) -> None:
     """Run logged feeds through the engine, and show the service and the holds advised."""
-    from controller.measures.shelved import ShelvedTally
     from controller.measures.summary import summarise
-    from controller.measures.tally import Tally
+    from controller.measures.visits import VisitTable
     from controller.report.output import print_json, write_page
     from controller.report.printing import tell
     from controller.report.saving import check_outputs
     from controller.settings.setup import load
+    from controller.studies.parallel import progress
     from controller.studies.replay.earlier import add_earlier
     from controller.studies.replay.playback import Replay
-    from controller.studies.replay.running import play, progress
+    from controller.studies.replay.running import play
 
     if speed is not None and not (publish and speed > 0):
         raise InputError("--speed must be more than 0" if publish else "--speed needs --publish")
@@ -60,27 +60,27 @@ def replay(
     check_outputs([commands, report], [config, *logs, timetable.gtfs, timetable.profile])
     with progress("reading the logs"):
         session = Replay(setup, logs, days)
-        tally = (Tally if report or publish else ShelvedTally)(setup.timetable)
-        earlier = add_earlier(tally, setup, logs, days)
-    play(session, tally, commands)
+        table = VisitTable(setup.timetable, setup.settings, advice_sent=session.origin == "journal")
+        earlier = add_earlier(table, setup, logs, days)
+    play(session, table, commands, spool=not report)
     for note in (*setup.timetable.warnings, *earlier, *session.notes()):
         tell(note)
-    if days.in_words() and not tally.visits:
+    if days.in_words() and not table.hours:
         raise InputError(f"{', '.join(map(str, logs))}: no bus was seen{days.in_words()}")
     if publish:
         # The MQTT client is slow to import, and most replays do without it.
         from controller.cli.publishing import publish_replay, starting_time
 
-        starts_at = starting_time(start, tally)
-    intake, summary = session.intake(), summarise(tally)
+        starts_at = starting_time(start, table)
+    intake, summary = session.intake(), summarise(table)
     if report:
         from controller.studies.replay.report.page import describe
 
         title = "Replay of " + ", ".join(log.name for log in logs[:3]) + ", ..." * (len(logs) > 3)
-        write_page(report, describe(tally, session.origin, title, intake))
+        write_page(report, describe(table, session.origin, title, intake))
     if as_json:
         events = {"read": intake.read, "accepted": intake.accepted, "rejected": intake.rejected}
-        print_json({"events": events, "commands": tally.commands, **summary.as_json()})
+        print_json({"events": events, "commands": table.commands, **summary.as_json()})
     else:
         from controller.report.text import print_blocks
         from controller.studies.replay.report.overview import overview

@@ -8,11 +8,12 @@ from typing import Annotated
 import typer
 from typer import Option
 
-from controller.cli.flags import AsJson, Config, Force, Since, Until, dates, switch
+from controller.cli.flags import AsJson, Config, Force, Since, Until, dates, flag, switch
 from feeds.errors import InputError
 
 app = typer.Typer()
 
+SEEDS = 10
 LAW = "A law, `none` or `configured`. Repeat it to compare; the first is the baseline."
 DISTURBANCE = (
     "slowdown, stall, cancelled, no-show, ignored, lost or delayed, "
@@ -38,8 +39,10 @@ def simulate(
         str | None, Option("--from", help="Measure trips that start from this time.")
     ] = None,
     end: Annotated[str | None, Option("--to", help="And before this time.")] = None,
-    seeds: Annotated[int, Option(min=1, max=10_000, help="Days to run under each law.")] = 10,
-    first_seed: Annotated[int, Option(min=0, help="The first day's seed.")] = 1,
+    seeds: Annotated[
+        int | None, flag("Days to run under each law.", SEEDS, min=1, max=10_000)
+    ] = None,
+    first_seed: Annotated[int | None, flag("The first day's seed.", 1, min=0)] = None,
     disturbance: Annotated[list[str] | None, Option(help=DISTURBANCE)] = None,
     boardings_per_h: Annotated[
         float | None, Option(help="Riders for each hour of a bus's service.")
@@ -59,18 +62,16 @@ def simulate(
     force: Force = False,
 ) -> None:
     """Compare holding laws on simulated or logged buses that obey the real engine."""
-    from rich.console import Console
-    from rich.progress import track
-
     from controller.report.model import Report
     from controller.report.output import present, print_json
     from controller.report.saving import check_free, check_outputs
     from controller.settings.setup import load
+    from controller.studies.parallel import progress
     from controller.studies.plan.options import known_routes
     from controller.studies.simulate import choices
     from controller.studies.simulate import report as laws_report
-    from controller.studies.simulate.comparison import compare, policy_for
     from controller.studies.simulate.conclusion import conclude
+    from controller.studies.simulate.loop import compare, policy_for
     from controller.studies.simulate.recording import Recording
     from controller.studies.simulate.scenario import Scenario
     from controller.studies.simulate.stage import Stage
@@ -84,6 +85,8 @@ def simulate(
     )
     invented: dict[str, object] = {"capacity": capacity, "slack": slack, "noise": noise}
     invented |= {
+        "seeds": seeds,
+        "first-seed": first_seed,
         "disturbance": disturbance,
         "loads": loads or None,
         "every-stop": every_stop or None,
@@ -103,25 +106,22 @@ def simulate(
         chosen = dates(date or since, date or until)
         found = logged.run_again(setup, observed, chosen, window, scenario, policies, report, log)
         if as_json:
-            print_json(logged.facts(found, setup, first_seed))
+            print_json(logged.facts(found, setup))
         else:
             present(brief(found))
         return
     stage = Stage(setup.timetable, setup.settings, scenario, window, setup.profile)
-    errors = Console(stderr=True)
-    days = track(
-        range(first_seed, first_seed + seeds),
-        "Simulating",
-        console=errors,
-        transient=True,
-        disable=not errors.is_terminal,
-    )
-    comparison = compare(stage, policies, days, setup.profile)
+    seeds, first_seed = seeds or SEEDS, 1 if first_seed is None else first_seed
+    with progress("simulating", always=False) as show:
+        days = range(first_seed, first_seed + seeds)
+        comparison = compare(stage, policies, days, setup.profile, show)
     roster = stage.roster
     table = laws_report.table(
         comparison,
+        laws,
         f"Simulated: {len(roster.measured):,} trips on {roster.day}, "
         f"{seeds:,} {'day' if seeds == 1 else 'days'} under each law",
+        "seeds",
     )
     conclusion = conclude(comparison)
     if report or log:
@@ -137,7 +137,8 @@ def simulate(
     if as_json:
         facts = {"simulated": True, "date": str(roster.day), "trips": len(roster.measured)}
         facts |= {"seeds": seeds, "first_seed": first_seed, "calibrated": setup.profile is not None}
-        print_json(facts | {"conclusion": conclusion} | laws_report.as_json(comparison))
+        facts |= {"conclusion": conclusion, "baseline": laws[0]}
+        print_json(facts | {"laws": laws_report.laws_json(comparison, laws)})
     else:
         present(Report(blocks=[table], conclusions=[conclusion]))
 

@@ -1,51 +1,122 @@
-"""Regularity, excess wait and punctuality, as sums that add across stops, hours and routes."""
+"""Every score of a service, made of sums that add across stops, hours, days and routes."""
 
 import math
-from collections.abc import Iterable, Sequence
-from typing import Self
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from datetime import date
+from typing import NamedTuple, Protocol, Self, TypeVar
 
 import numpy as np
 from msgspec import Struct
 from msgspec.structs import astuple
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-from controller.engine.messages import StopEvent
-from controller.measures.absences import Absence
-
-EARLY_S, LATE_S = 60, 300
-"""On time is from a minute early to five minutes late."""
 BUNCHED_SHARE = 0.25
 """A bus is bunched when its gap is under this share of the planned one."""
 FREQUENT_S = 1200
 """Up to this headway a line is judged by its gaps, and beyond it by its timetable."""
 LONGEST_HEADWAY_S = 3600
+"""A longer planned gap is a break in service."""
+WAIT_WEIGHT = 2.0
+"""Seconds of riding that a second of waiting is worth: the usual figure in appraisal."""
 
-Terms = NDArray[np.float64]
+Floats = NDArray[np.float64]
+Seconds = TypeVar("Seconds", float, Floats)
+Key = TypeVar("Key", bound=Hashable)
 
 
-class Score(Struct, frozen=True):
+def rider_cost_s(wait_s: Seconds, ride_s: Seconds) -> Seconds:
+    return WAIT_WEIGHT * wait_s + ride_s
+
+
+def share(part: float, whole: float) -> float | None:
+    return part / whole if whole else None
+
+
+class Score(Struct, frozen=True, gc=False):
+    """The fields are sums. The measures are properties, and None where nothing was measured."""
+
     visits: float = 0
+    """At checkpoints, where regularity and punctuality are judged."""
     gaps: float = 0
+    """Between two buses with no unheard one between them. `_s2` marks a sum of squares."""
     gap_s: float = 0
     gap_s2: float = 0
     planned_s: float = 0
     planned_s2: float = 0
     error_s2: float = 0
     bunched: float = 0
-    timed: float = 0
-    early: float = 0
-    late: float = 0
-    late_s: float = 0
-    # The rest count every gap between buses that were seen, even with an unheard one in it.
     due_gaps: float = 0
+    """This and the next four count every gap, even one with an unheard bus in it."""
     due_s: float = 0
     due_s2: float = 0
     heard_s: float = 0
     heard_s2: float = 0
+    timed: float = 0
+    """The visits that have a published time."""
+    early: float = 0
+    late: float = 0
+    late_s: float = 0
+    cancelled_visits: float = 0
 
-    @classmethod
-    def of(cls, terms: Terms) -> Self:
-        return cls(*terms.sum(axis=1).tolist())
+    trips_due: float = 0
+    trips_seen: float = 0
+    trips_cancelled: float = 0
+    whole_trips: float = 0
+    """Those seen at both ends, which the next five are of."""
+    total_trip_s: float = 0
+    published_trip_s: float = 0
+    total_end_late_s: float = 0
+    metres: float = 0
+    """In straight lines between stops, and the time taken over them."""
+    metres_s: float = 0
+
+    starts: float = 0
+    """Departures from a first stop that have a published time."""
+    total_start_delay_s: float = 0
+    explained_starts: float = 0
+    """Those of which it is known when the bus came in."""
+    total_came_late_s: float = 0
+    total_stood_s: float = 0
+    layovers: float = 0
+    total_layover_s: float = 0
+    late_for_next: float = 0
+    """Buses that came in after their next trip was due out."""
+
+    holds: float = 0
+    advised_s: float = 0
+    answered: float = 0
+    """Holds whose bus was seen to leave."""
+    obeyed: float = 0
+    connections_made: float = 0
+    """By the advice, as is the next."""
+    connections_given_up: float = 0
+    feeders: float = 0
+    """That came, for a bus that was seen to leave."""
+    feeders_met: float = 0
+
+    # Only a simulation knows the rest.
+    held_s: float = 0
+    trips_run: float = 0
+    """On a logged day, with those that are taken to have run unheard."""
+    trips_advisable: float = 0
+    """Those heard to arrive before their last stop, which is when a bus is advised."""
+    riders: float = 0
+    counted_riders: float = 0
+    total_wait_s: float = 0
+    total_ride_s: float = 0
+    total_cost_s: float = 0
+    cost_at_random_s: float = 0
+    """The total if no rider came for a published time, and next if every rider did."""
+    cost_all_timed_s: float = 0
+    timed_riders: float = 0
+    left_behind: float = 0
+    stranded: float = 0
+    connections: float = 0
+    """Riders who meant to change buses."""
+    missed: float = 0
+    hub_departures: float = 0
+    total_hub_loss_s: float = 0
 
     @classmethod
     def total(cls, scores: Iterable[Self]) -> Self:
@@ -58,7 +129,7 @@ class Score(Struct, frozen=True):
     @property
     def headway_cv(self) -> float | None:
         """How far gaps stray from the planned ones, as a share of the mean planned gap."""
-        return math.sqrt(self.error_s2 * self.gaps) / self.planned_s if self.planned_s else None
+        return share(math.sqrt(max(self.error_s2 * self.gaps, 0)), self.planned_s)
 
     @property
     def excess_wait_s(self) -> float | None:
@@ -79,76 +150,153 @@ class Score(Struct, frozen=True):
         return share(self.timed - self.early - self.late, self.timed)
 
     @property
+    def early_share(self) -> float | None:
+        return share(self.early, self.timed)
+
+    @property
+    def late_share(self) -> float | None:
+        return share(self.late, self.timed)
+
+    @property
     def mean_late_s(self) -> float | None:
         return share(self.late_s, self.timed)
 
+    @property
+    def seen_share(self) -> float | None:
+        """Of the trips that were due and not cancelled."""
+        return share(self.trips_seen, self.trips_due - self.trips_cancelled)
 
-BUNCHED_ROW = Score.__struct_fields__.index("bunched")
+    @property
+    def trip_s(self) -> float | None:
+        return share(self.total_trip_s, self.whole_trips)
 
+    @property
+    def overrun_share(self) -> float | None:
+        """Trip time beyond the published, as a share of it."""
+        return share(self.total_trip_s - self.published_trip_s, self.published_trip_s)
 
-def share(part: float, whole: float) -> float | None:
-    return part / whole if whole else None
+    @property
+    def end_late_s(self) -> float | None:
+        return share(self.total_end_late_s, self.whole_trips)
+
+    @property
+    def speed_kmh(self) -> float | None:
+        return share(3.6 * self.metres, self.metres_s)
+
+    @property
+    def start_delay_s(self) -> float | None:
+        """How late buses leave their first stop. An early start counts as none."""
+        return share(self.total_start_delay_s, self.starts)
+
+    @property
+    def came_late_s(self) -> float | None:
+        """The part of that before the bus was in and its driver rested."""
+        return share(self.total_came_late_s, self.explained_starts)
+
+    @property
+    def stood_s(self) -> float | None:
+        """The part after it, less the time that it takes to pull out of the terminal."""
+        return share(self.total_stood_s, self.explained_starts)
+
+    @property
+    def layover_s(self) -> float | None:
+        return share(self.total_layover_s, self.layovers)
+
+    @property
+    def late_for_next_share(self) -> float | None:
+        return share(self.late_for_next, self.layovers)
+
+    @property
+    def mean_hold_s(self) -> float | None:
+        """Of each hold that was advised."""
+        return share(self.advised_s, self.holds)
+
+    @property
+    def obeyed_share(self) -> float | None:
+        return share(self.obeyed, self.answered)
+
+    @property
+    def hold_s(self) -> float | None:
+        """How long a bus really stood for holds, on each trip."""
+        return share(self.held_s, self.trips_seen)
+
+    @property
+    def wait_s(self) -> float | None:
+        return share(self.total_wait_s, self.riders)
+
+    @property
+    def ride_s(self) -> float | None:
+        return share(self.total_ride_s, self.riders)
+
+    @property
+    def cost_s(self) -> float | None:
+        return share(self.total_cost_s, self.riders)
+
+    def cost_if_timed_s(self, timed_share: float) -> float | None:
+        """A rider's cost if that share of them came for a published time."""
+        total_s = (1 - timed_share) * self.cost_at_random_s + timed_share * self.cost_all_timed_s
+        return share(total_s, self.riders)
+
+    @property
+    def timed_share(self) -> float | None:
+        """Of the riders who do not change buses, those taken to come for a published time."""
+        return share(self.timed_riders, self.riders - self.connections)
+
+    @property
+    def hub_loss_s(self) -> float | None:
+        """Riders' time lost to holds and missed connections, for each departure with feeders."""
+        return share(self.total_hub_loss_s, self.hub_departures)
 
 
 def _excess_wait_s(gap_s: float, gap_s2: float, due_s: float, due_s2: float) -> float | None:
     return (gap_s2 / gap_s - due_s2 / due_s) / 2 if gap_s and due_s else None
 
 
-def terms(
-    visits: Sequence[StopEvent], unscheduled: frozenset[str], absent: Sequence[Absence] = ()
-) -> Terms:
-    """A row for each field of Score, and a column for each visit to one place, in time order.
+class Dated(Protocol):
+    """Something that happened, or should have, on one trip."""
 
-    A cancelled bus leaves a gap, which is set against the planned ones that it spans. A gap with
-    an unheard bus in it is unknown, and is left out. `unscheduled` names the trips that run to a
-    headway and have no published times.
-    """
-    count = len(visits)
-    times = np.array([visit.time for visit in visits])
-    published = np.array([visit.published_at for visit in visits], dtype=np.float64)
-    gaps, timed = np.diff(times, prepend=times[0]), np.ones(count)
-    parts, due_s, due_s2, unheard, breaks = _planned(published, absent)
-    if unscheduled:
-        for column, visit in enumerate(visits):
-            if visit.trip in unscheduled:
-                timed[column] = 0
-                if visit.headway_s:
-                    due_s[column], due_s2[column] = visit.headway_s, visit.headway_s**2
-                    parts[column] = 1
-    in_service = (breaks == 0) & (np.arange(count) > 0)
-    known = in_service & (unheard == 0)
-    planned, planned2 = (sums / np.maximum(parts, 1) for sums in (due_s, due_s2))
-    late_s = (times - published) * timed
-    between = [gaps, gaps**2, planned, planned2, (gaps - planned) ** 2]
-    return np.array(
-        [
-            np.ones(count),
-            known,
-            *(known * row for row in (*between, gaps < BUNCHED_SHARE * planned)),
-            timed,
-            late_s < -EARLY_S,
-            late_s > LATE_S,
-            late_s,
-            *(in_service * row for row in (parts, due_s, due_s2, gaps, gaps**2)),
-        ]
-    )
+    @property
+    def time(self) -> float: ...
+
+    @property
+    def service_date(self) -> date: ...
+
+    @property
+    def start_s(self) -> int: ...
 
 
-def _planned(published: Terms, absent: Sequence[Absence]) -> Terms:
-    """Of the planned gaps between each bus seen and the one before, in the timetable's order:
-    their number, sum and sum of squares, the unheard buses, and the breaks in service.
-    """
-    count = len(published)
-    due = np.concatenate([published, [each.due_at for each in absent]])
-    unheard = np.array([False] * count + [not each.cancelled for each in absent])
-    order = np.argsort(due, kind="stable")
-    column, planned = np.cumsum(order < count)[:-1], np.diff(due[order])
-    rows = (
-        np.ones(len(planned)),
-        planned,
-        planned**2,
-        unheard[order][1:],
-        planned > LONGEST_HEADWAY_S,
-    )
-    sums = [np.bincount(column, row, count + 1)[:count] for row in rows]
-    return np.array(sums, dtype=np.float64)
+class Terms(NamedTuple):
+    """What each of some visits, holds or trips adds to a score."""
+
+    items: Sequence[Dated]
+    columns: Mapping[str, Floats]
+    """By the name of a field of Score, a value for each item."""
+
+    @classmethod
+    def of(cls, items: Sequence[Dated], **columns: ArrayLike) -> Self:
+        """A single value stands for every item."""
+        zeros = np.zeros(len(items))
+        return cls(items, {name: zeros + np.asarray(each) for name, each in columns.items()})
+
+
+def score_of(*terms: Terms) -> Score:
+    sums: dict[str, float] = defaultdict(float)
+    for each in terms:
+        for name, column in each.columns.items():
+            sums[name] += float(column.sum())
+    return Score(**sums)
+
+
+def scores_by(terms: Iterable[Terms], key: Callable[[Dated], Key]) -> dict[Key, Score]:
+    """A score for each hour, day or whatever else the key tells apart."""
+    numbers: dict[Key, int] = {}
+    numbered = [
+        (each, [numbers.setdefault(key(item), len(numbers)) for item in each.items])
+        for each in terms
+    ]
+    sums = {name: np.zeros(len(numbers)) for name in Score.__struct_fields__}
+    for each, groups in numbered:
+        for name, column in each.columns.items() if groups else ():
+            sums[name] += np.bincount(groups, column, len(numbers))
+    rows = np.array(list(sums.values())).T.tolist()
+    return {group: Score(*row) for group, row in zip(numbers, rows, strict=True)}

@@ -1,24 +1,27 @@
-"""The measures of each route, and of all of them together."""
+"""The published measures of each route and of all together, and why bunched buses were not held."""
 
 from collections import Counter, defaultdict
-from collections.abc import Collection
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import msgspec
+import numpy as np
 
-from controller.engine.messages import Connection
-from controller.measures.absences import NO_TRIPS, Roll, Trips
-from controller.measures.corridors import in_route_order
-from controller.measures.holding import Holding, holding_of
-from controller.measures.places import Direction, directions
-from controller.measures.scores import Score, share
-from controller.measures.tally import Hold, Tally
+from controller.engine.decide.not_held import REASONS
+from controller.measures.routes import ScoredRoute, scored_routes
+from controller.measures.scores import Score
+from controller.measures.visits import StopVisit, VisitTable
 from feeds.timetable import Route
 
+NO_ANSWER = "no_answer"
+NOT_HELD = REASONS | {NO_ANSWER: "No arrival was heard in time, or the bus had only its layover."}
+SAME_VISIT_S = 3 * 3600
+"""A trip's visit on another day is further off than this."""
+REASONS_SHOWN = 3
 
-class RouteMeasures(msgspec.Struct, frozen=True, kw_only=True):
-    """A measure is None where nothing was seen that could give it."""
+
+class RouteMeasures(msgspec.Struct, frozen=True):
+    """Those of Score's that users see, rounded. One is None if nothing was seen that gives it."""
 
     route: str
     name: str
@@ -40,18 +43,55 @@ class RouteMeasures(msgspec.Struct, frozen=True, kw_only=True):
     trips_seen: int
     trips_cancelled: int
     seen_share: float | None
-    """Of the trips that were due and not cancelled."""
     gaps: int
-    """The headways that the measures of regularity rest on."""
     excess_wait_at_worst_s: float | None
+    start_delay_s: float | None
+    came_late_s: float | None
+    stood_s: float | None
+
+
+def measures(route: Route, score: Score) -> RouteMeasures:
+    def rounded(name: str) -> Any:
+        value = getattr(score, name)
+        if name in Score.__struct_fields__:
+            return round(value)
+        return None if value is None else round(value, 1 if name.endswith("_s") else 3)
+
+    return RouteMeasures(route.id, route.name, *map(rounded, RouteMeasures.__struct_fields__[2:]))
+
+
+class Holding(msgspec.Struct, frozen=True):
+    laws: dict[str, int]
+    """Decisions under each, the commonest first."""
+    bunched_held: int
+    bunched_not_held: dict[str, int]
+    """By reason, the commonest first."""
+
+    def in_words(self) -> str:
+        decisions = sum(self.laws.values())
+        laws = [
+            f"{law} ({number:,} decisions)" if number < decisions else law
+            for law, number in self.laws.items()
+        ]
+        text = f"Law in force: {', '.join(laws)}. " if laws else ""
+        if let_go := sum(self.bunched_not_held.values()):
+            reasons = list(self.bunched_not_held.items())[:REASONS_SHOWN]
+            whys = " ".join(
+                f"{NOT_HELD.get(why, why).removesuffix('.')} ({number:,} of them)."
+                for why, number in reasons
+            )
+            bunched = let_go + self.bunched_held
+            text += f"{let_go:,} of {bunched:,} bunched buses were not held. {whys}"
+        return text.strip()
 
 
 @dataclass(frozen=True, slots=True)
 class Summary:
     routes: list[RouteMeasures]
     total: RouteMeasures
-    directions: dict[str, list[Direction]]
     holding: dict[str, Holding]
+    scored: dict[str, ScoredRoute]
+    """These hold every visit, and so are left out if the table was too large for memory."""
 
     def as_json(self) -> dict[str, Any]:
         total = msgspec.to_builtins(self.total)
@@ -63,95 +103,39 @@ class Summary:
         return {"routes": routes, "total": total}
 
 
-class _Counts(NamedTuple):
-    """Of holds and connections. They add across routes."""
+def summarise(table: VisitTable) -> Summary:
+    routes, scores, holding, kept = [], [], {}, {}
+    for scored in scored_routes(table):
+        routes.append(measures(scored.route, scored.score))
+        scores.append(scored.score)
+        holding[scored.route.id] = _holding(table, scored)
+        if not table.spooled:
+            kept[scored.route.id] = scored
+    return Summary(routes, measures(Route("", "All"), Score.total(scores)), holding, kept)
 
-    held: int = 0
-    held_s: int = 0
-    answered: int = 0
-    obeyed: int = 0
-    made: int = 0
-    given_up: int = 0
 
+def _holding(table: VisitTable, scored: ScoredRoute) -> Holding:
+    answers: dict[tuple[str, int], list[tuple[int, str]]] = defaultdict(list)
+    for trip, sequence, time, why in scored.rows.not_held:
+        answers[trip, sequence].append((time, why))
+    held: dict[tuple[str, int, str], list[int]] = defaultdict(list)
+    for hold in scored.rows.holds.values():
+        held[hold.trip, hold.stop_sequence, hold.vehicle] += [hold.depart_at] * bool(hold.held_s)
 
-def summarise(tally: Tally) -> Summary:
-    """The directions, which hold every visit, are given only of a tally that is in one part."""
-    routes, scores, counts, trips = [], [], [], []
-    holding, drawn = {}, {}
-    for part in tally.parts():
-        roll = Roll(part)
-        found = directions(part, roll)
-        drawn = found if part is tally else {}
-        holds: dict[str, list[Hold]] = defaultdict(list)
-        for hold in part.holds.values():
-            holds[hold.route].append(hold)
-        connections: dict[str, list[Connection]] = defaultdict(list)
-        for connection in part.connections.values():
-            connections[connection.route].append(connection)
-        counts.append(_count(part.holds.values(), part.connections.values()))
-        for route in tally.timetable.routes.values():
-            if route.id in found or route.id in holds:
-                ways = found.get(route.id, [])
-                scores.append(Score.total(place.score for way in ways for place in way.checkpoints))
-                trips.append(roll.count([route.id]))
-                own = holds[route.id], connections[route.id]
-                routes.append(measures(route, scores[-1], *own, trips[-1]))
-                holding[route.id] = holding_of(route.id, ways, part)
-    routes.sort(key=lambda own: in_route_order(tally.timetable.routes[own.route]))
-    total = _measures(
-        Route("", "All"),
-        Score.total(scores),
-        _Counts(*map(sum, zip(*counts, strict=True))),
-        Trips(*map(sum, zip(NO_TRIPS, *trips, strict=True))),
+    def why_not_held(visit: StopVisit) -> str:
+        """Empty if it was."""
+        place = visit.trip, table.trip(visit).pattern.sequences[visit.index]
+        if any(abs(at - visit.time) < SAME_VISIT_S for at in held.get((*place, visit.vehicle), ())):
+            return ""
+        near = ((abs(at - visit.time), why) for at, why in answers.get(place, ()))
+        off_s, why = min(near, default=(0, NO_ANSWER))
+        return why if off_s < SAME_VISIT_S else NO_ANSWER
+
+    whys = Counter(
+        why_not_held(stop.visits[row])
+        for direction in scored.directions
+        for stop in direction.checkpoints
+        for row in np.flatnonzero(stop.terms.columns["bunched"])
     )
-    return Summary(routes, total, drawn, holding)
-
-
-def measures(
-    route: Route,
-    score: Score,
-    holds: list[Hold],
-    connections: list[Connection],
-    trips: Trips = NO_TRIPS,
-) -> RouteMeasures:
-    return _measures(route, score, _count(holds, connections), trips)
-
-
-def _count(holds: Collection[Hold], connections: Collection[Connection]) -> _Counts:
-    held = [held_s for hold in holds if (held_s := hold.held_s)]
-    answers = [hold.obeyed for hold in holds if hold.obeyed is not None]
-    states = Counter(connection.state for connection in connections)
-    return _Counts(
-        len(held), sum(held), len(answers), sum(answers), states["made"], states["given_up"]
-    )
-
-
-def _measures(route: Route, score: Score, counts: _Counts, trips: Trips) -> RouteMeasures:
-    return RouteMeasures(
-        route=route.id,
-        name=route.name,
-        visits=int(score.visits),
-        headway_s=_rounded(score.headway_s, 1),
-        headway_cv=_rounded(score.headway_cv, 3),
-        bunched_share=_rounded(score.bunched_share, 3),
-        excess_wait_s=_rounded(score.excess_wait_s, 1),
-        on_time_share=_rounded(score.on_time_share, 3),
-        early_share=_rounded(share(score.early, score.timed), 3),
-        late_share=_rounded(share(score.late, score.timed), 3),
-        mean_late_s=_rounded(score.mean_late_s, 1),
-        holds=counts.held,
-        mean_hold_s=_rounded(share(counts.held_s, counts.held), 1),
-        obeyed_share=_rounded(share(counts.obeyed, counts.answered), 3),
-        connections_made=counts.made,
-        connections_given_up=counts.given_up,
-        trips_due=trips.due,
-        trips_seen=trips.seen,
-        trips_cancelled=trips.cancelled,
-        seen_share=_rounded(trips.seen_share, 3),
-        gaps=int(score.gaps),
-        excess_wait_at_worst_s=_rounded(score.excess_wait_at_worst_s, 1),
-    )
-
-
-def _rounded(value: float | None, digits: int) -> float | None:
-    return None if value is None else round(value, digits)
+    laws = dict(Counter(scored.rows.laws).most_common())
+    return Holding(laws, whys.pop("", 0), dict(whys.most_common()))

@@ -2,90 +2,81 @@
 
 import csv
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from datetime import datetime
 from typing import TextIO
 
-from controller.engine.messages import StopEvent
 from controller.engine.network.checkpoints import marks_timepoints
+from controller.measures.visits import StopVisit, VisitTable
 from controller.report.spreadsheets import inert
 from feeds.times import format_clock
-from feeds.timetable import Timetable, Trip
+from feeds.timetable import Trip
 
 COLUMNS = (
     "service_date", "trip_id_performed", "trip_stop_sequence", "scheduled_stop_sequence",
     "vehicle_id", "dwell", "stop_id", "timepoint", "schedule_arrival_time",
-    "schedule_departure_time", "actual_arrival_time", "actual_departure_time", "departure_load",
+    "schedule_departure_time", "actual_arrival_time", "actual_departure_time",
+    "boarding_1", "alighting_1", "departure_load",
 )  # fmt: skip
 
-Visit = dict[str, StopEvent]
-"""The arrival, the departure, or both."""
+
+def write_stop_visits(file: TextIO, days: Iterable[VisitTable]) -> int:
+    """Each table is of one service date. Returns the number of rows."""
+    writer, count = csv.writer(file, lineterminator="\n"), 0
+    writer.writerow(COLUMNS)
+    for table in days:
+        trips: dict[tuple[int, str], list[StopVisit]] = defaultdict(list)
+        for visit in table.visits():
+            trips[visit.start_s, visit.trip].append(visit)
+        for _, visits in sorted(trips.items()):
+            for number, visit in enumerate(_as_they_came(visits), 1):
+                writer.writerow(map(inert, _row(table, visit, number)))
+            count += len(visits)
+    return count
 
 
-class StopVisits:
-    def __init__(self, file: TextIO) -> None:
-        self._writer = csv.writer(file, lineterminator="\n")
-        self._writer.writerow(COLUMNS)
-
-    def write_day(self, timetable: Timetable, stop_events: Iterable[StopEvent]) -> int:
-        """Those of one service date, in order of time. Returns the number of rows."""
-        runs: dict[tuple[int, str], dict[tuple[int, str], Visit]] = defaultdict(dict)
-        for stop_event in stop_events:
-            visit = runs[stop_event.start_s, stop_event.trip].setdefault(
-                (stop_event.index, stop_event.vehicle), {}
-            )
-            # A bus that crept within its terminal arrived the first time and left the last.
-            if stop_event.type == "departure":
-                visit[stop_event.type] = stop_event
-            else:
-                visit.setdefault("arrival", stop_event)
-                if "departure" in visit and visit["departure"].time < stop_event.time:
-                    del visit["departure"]
-        for _, visits in sorted(runs.items()):
-            for number, place in enumerate(_as_they_came(visits), 1):
-                self._writer.writerow(map(inert, _row(timetable, visits[place], number)))
-        return sum(map(len, runs.values()))
-
-
-def _row(timetable: Timetable, visit: Visit, number: int) -> list[object]:
+def _row(table: VisitTable, visit: StopVisit, number: int) -> list[object]:
     def local(time: float | None) -> str:
-        return "" if time is None else datetime.fromtimestamp(int(time), timetable.zone).isoformat()
+        zone = table.timetable.zone
+        return "" if time is None else datetime.fromtimestamp(int(time), zone).isoformat()
 
-    arrival, departure = visit.get("arrival"), visit.get("departure")
-    seen = departure or visit["arrival"]
-    trip = timetable.trips[seen.trip]
-    base = timetable.day_start(seen.service_date) + seen.start_s
-    arrives_at = arrival.time if arrival else None
-    leaves_at = departure.time if departure else None
-    load = seen.load if seen.load is not None or arrival is None else arrival.load
-    dwell_s = int(leaves_at) - int(arrives_at) if arrives_at and leaves_at else -1
+    trip, index = table.trip(visit), visit.index
+    base = table.timetable.day_start(visit.service_date) + visit.start_s
+    last_row = index
+    # A stop listed twice running is one visit, and is left from its last row.
+    while trip.pattern.stops[last_row + 1 : last_row + 2] == (visit.stop,):
+        last_row += 1
+    arrived_at, left_at = visit.arrived_at, visit.left_at
+    dwell_s = int(left_at) - int(arrived_at) if arrived_at and left_at else -1
+    # Frequency-based runs and a dispatcher's extra trips share an id, which must be unique here.
+    shares_id = trip.frequencies or visit.start_s != trip.start_s
+    counts = (visit.boardings, visit.alightings, visit.load)
     return [
-        seen.service_date.isoformat(),
-        # The runs of a frequency-based trip share its id, and this must be unique in a day.
-        f"{trip.id}@{format_clock(seen.start_s)}" if trip.frequencies else trip.id,
+        visit.service_date.isoformat(),
+        f"{trip.id}@{format_clock(visit.start_s)}" if shares_id else trip.id,
         number,
-        trip.pattern.sequences[seen.index],
-        seen.vehicle,
+        trip.pattern.sequences[index],
+        visit.vehicle,
         dwell_s if dwell_s >= 0 else "",
-        seen.stop,
-        "true" if seen.checkpoint or _is_timepoint(trip, seen.index) else "false",
-        local(base + trip.arrivals[seen.index]),
-        local(departure.published_at if departure else base + trip.departures[seen.index]),
-        local(arrives_at),
-        local(leaves_at),
-        "" if load is None else round(load),
+        visit.stop,
+        "true" if visit.checkpoint or _is_timepoint(trip, index) else "false",
+        local(base + trip.arrivals[index]),
+        local(base + trip.departures[last_row]),
+        local(arrived_at),
+        local(left_at),
+        *("" if riders is None else round(riders) for riders in counts),
     ]
 
 
-def _as_they_came(visits: dict[tuple[int, str], Visit]) -> list[tuple[int, str]]:
+def _as_they_came(visits: list[StopVisit]) -> Iterator[StopVisit]:
     """Each vehicle's visits in the trip's order, and those of two vehicles by their times."""
     latest: dict[str, float] = {}
-    order = {}
-    for index, vehicle in sorted(visits):
-        came_at = min(stop_event.time for stop_event in visits[index, vehicle].values())
-        latest[vehicle] = max(latest.get(vehicle, 0), came_at)
-        order[index, vehicle] = latest[vehicle], index
-    return sorted(order, key=order.__getitem__)
+    timed = []
+    for visit in sorted(visits, key=lambda visit: (visit.index, visit.vehicle)):
+        came_at = min(filter(None, (visit.arrived_at, visit.left_at)))
+        latest[visit.vehicle] = max(latest.get(visit.vehicle, 0), came_at)
+        timed.append((latest[visit.vehicle], visit))
+    return (visit for _, visit in sorted(timed, key=lambda each: (each[0], each[1].index)))
 
 
 def _is_timepoint(trip: Trip, index: int) -> bool:

@@ -16,6 +16,7 @@ from controller.web.pacing import LIFE_PER_COST, SharedViews, Steps
 
 EVERY_S = 10
 """A crash loses at most this much of the charts, or a little more in a city."""
+USUAL_HEADWAY_S = 600
 
 
 class _Route(Struct):
@@ -33,6 +34,11 @@ class _Saved(Struct):
 def load(path: Path) -> ChartHistory:
     history = ChartHistory()
     if (saved := stored.read(path, _Saved)) is not None:
+        for minute in saved.minutes:
+            if minute.gaps and not minute.planned_s:
+                # 0.2.0 kept each error as a share of its planned gap, so any one gap will do.
+                minute.planned_s = USUAL_HEADWAY_S * minute.gaps
+                minute.squared_errors *= USUAL_HEADWAY_S**2
         history.minutes.extend(saved.minutes)
         history.latest.update(saved.latest)
         history.held.update(saved.held)

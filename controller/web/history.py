@@ -7,26 +7,29 @@ from dataclasses import dataclass
 from controller.engine.core import Engine
 from controller.engine.messages import Clear, Command, Compliance, Outcome, StopEvent
 from controller.engine.network.schedule import Key
-from controller.measures.scores import FREQUENT_S, LONGEST_HEADWAY_S
+from controller.measures.scores import FREQUENT_S, LONGEST_HEADWAY_S, Score
 
 KEPT_S = 7200
 TREND_WINDOW_S = 600
 TRAIL_S = 3600
 ANSWERS_A_ROUTE = 300
 NOT_HELD_KEPT = 2000
-SHORTEST_PLAN_S = 120
-"""Branches due a few seconds apart would otherwise make any real gap look enormous."""
 
 
 @dataclass(slots=True)
 class Minute:
     at: int
     controlled: bool
+    """Some route was live. The gaps are then those of the live routes alone."""
     gaps: int = 0
     squared_errors: float = 0
-    """Each gap's error is a share of its own plan, so that long headways do not drown short."""
+    planned_s: float = 0
     holds: int = 0
     obeyed: int = 0
+
+    @property
+    def score(self) -> Score:
+        return Score(gaps=self.gaps, error_s2=self.squared_errors, planned_s=self.planned_s)
 
 
 class ChartHistory:
@@ -46,7 +49,7 @@ class ChartHistory:
         self.changes = 0
 
     def add(self, outcome: Outcome, engine: Engine) -> None:
-        minute = self._minute(engine)
+        minute = self._minute(engine, ordered=outcome.logged is not None)
         self.changes += len(outcome.records)
         for record in outcome.records:
             if type(record) is StopEvent:
@@ -70,16 +73,16 @@ class ChartHistory:
             if len(self.not_held) > NOT_HELD_KEPT:
                 del self.not_held[next(iter(self.not_held))]
 
-    def _minute(self, engine: Engine) -> Minute:
+    def _minute(self, engine: Engine, ordered: bool) -> Minute:
         at = int(engine.now // 60 * 60)
-        controlled = engine.state.desk.mode("") in (None, "live")
         if self.minutes and at < self.minutes[-1].at:
             # A rehearsal has started again.
             for kept in (self.minutes, self.trails, self.answers, self.latest, self.held):
                 kept.clear()
         if not self.minutes or self.minutes[-1].at < at:
-            self.minutes.append(Minute(at, controlled))
-        self.minutes[-1].controlled = controlled
+            self.minutes.append(Minute(at, _any_live(engine)))
+        elif ordered:
+            self.minutes[-1].controlled = _any_live(engine)
         return self.minutes[-1]
 
     def _stop_event(self, stop_event: StopEvent, engine: Engine, minute: Minute) -> None:
@@ -109,7 +112,17 @@ class ChartHistory:
         before, vehicle = self.latest.get(place, (0.0, ""))
         if stop_event.time >= before:
             self.latest[place] = stop_event.time, stop_event.vehicle
-            if stop_event.time - before < LONGEST_HEADWAY_S and vehicle != stop_event.vehicle:
+            gap_s, live = stop_event.time - before, engine.adviser.mode(trip.route) == "live"
+            if (
+                gap_s < LONGEST_HEADWAY_S
+                and vehicle != stop_event.vehicle
+                and live == minute.controlled
+            ):
                 minute.gaps += 1
-                error = (stop_event.time - before - planned_s) / max(planned_s, SHORTEST_PLAN_S)
-                minute.squared_errors += error**2
+                minute.squared_errors += (gap_s - planned_s) ** 2
+                minute.planned_s += planned_s
+
+
+def _any_live(engine: Engine) -> bool:
+    ours = (route for route in engine.network.controls if route not in engine.network.unheld)
+    return any(engine.adviser.mode(route) == "live" for route in ours)

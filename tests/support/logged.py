@@ -3,7 +3,7 @@
 import json
 
 from controller.settings.setup import load
-from controller.studies.simulate.observed.study import Study, hear
+from controller.studies.simulate.observed.study import compare_days, logged_days
 from feeds.events import Event
 from feeds.native import event_message
 from tests.support.gtfs import write_config
@@ -36,10 +36,19 @@ def write_log(folder, trips, events, toml=""):
     return write_config(folder, trips, toml), log
 
 
-def study(folder, trips, events, toml="", routes=(), assumed=None):
+def study(folder, trips, events, toml="", **how):
+    """The days, ready to be run again, and the configured policy."""
     config, log = write_log(folder, trips, events, toml)
     setup = load(config)
-    return Study(setup, hear(setup, [log]), routes, assumed), setup.settings
+    return logged_days(setup, [log], **how), setup.settings
+
+
+def change(days, policy, measure, routes=()):
+    return compare_days(days, {"it": policy}).change("it", measure, routes).mean
+
+
+def as_logged(days, measure):
+    return compare_days(days, {}).mean("none", measure)
 
 
 def delays(rerun, name):

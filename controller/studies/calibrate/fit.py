@@ -11,7 +11,7 @@ from msgspec import structs
 from controller.measures.corridors import stop_name
 from controller.settings.profile import END_OF_SERVICE_S, EndToEnd, Leg, Names, Profile
 from controller.studies.calibrate import robust
-from controller.studies.calibrate.journeys import Journey
+from controller.studies.calibrate.journeys import SeenTrip
 from controller.studies.calibrate.legs import THIN, LegFit, Period, RouteHabits
 from controller.studies.calibrate.samples import LegKey, legs_of, measure, samples_by_leg
 from controller.studies.plan.from_profile import in_period
@@ -31,10 +31,10 @@ def index_legs(legs: Sequence[Leg]) -> LegIndex:
     return dict(index)
 
 
-def fit_profile(journeys: Sequence[Journey], breaks_s: Sequence[int] = USUAL_BREAKS_S) -> Profile:
+def fit_profile(journeys: Sequence[SeenTrip], breaks_s: Sequence[int] = USUAL_BREAKS_S) -> Profile:
     """`breaks_s` are the times of day at which one period gives way to the next."""
     periods = list(pairwise(sorted({0, *breaks_s, END_OF_SERVICE_S})))
-    routes: dict[str, list[Journey]] = defaultdict(list)
+    routes: dict[str, list[SeenTrip]] = defaultdict(list)
     for journey in journeys:
         routes[journey.trip.route].append(journey)
     legs: list[Leg] = []
@@ -72,7 +72,7 @@ def named(profile: Profile, timetable: Timetable) -> Profile:
     return structs.replace(profile, names=names)
 
 
-def _persistence(journeys: list[Journey], legs: LegIndex) -> float | None:
+def _persistence(journeys: list[SeenTrip], legs: LegIndex) -> float | None:
     """The correlation between what (6) leaves unexplained on two legs of one trip."""
     products = squares = 0.0
     pairs = count = 0
@@ -94,7 +94,7 @@ def _persistence(journeys: list[Journey], legs: LegIndex) -> float | None:
 
 
 def _end_to_end(
-    journeys: list[Journey], periods: list[Period], legs: LegIndex
+    journeys: list[SeenTrip], periods: list[Period], legs: LegIndex
 ) -> Iterator[EndToEnd]:
     trip = journeys[0].trip
     # A terminal that the log never shows, as when it has only arrivals, is left off.
@@ -111,7 +111,7 @@ def _end_to_end(
         times = times[robust.inliers(times)]
         if len(times) > QUANTILES:
             times = np.quantile(times, (np.arange(QUANTILES) + 0.5) / QUANTILES)
-        gaps = [call.planned_gap_s for j in own for call in j.calls.values() if call.planned_gap_s]
+        gaps = [call.headway_s for j in own for call in j.visits.values() if call.headway_s]
         yield EndToEnd(
             route=trip.route,
             direction=trip.direction,
@@ -124,7 +124,7 @@ def _end_to_end(
         )
 
 
-def _unheld_s(journey: Journey, legs: LegIndex) -> float | None:
+def _unheld_s(journey: SeenTrip, legs: LegIndex) -> float | None:
     """The trip's time with each hold replaced by the usual dwell. None if much went unseen."""
     total_s, guessed, count = 0.0, 0, 0
     for key, start, end in legs_of(journey):

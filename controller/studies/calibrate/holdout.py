@@ -10,7 +10,7 @@ import numpy as np
 
 from controller.laws import lateness
 from controller.studies.calibrate.fit import LegIndex, fit_profile, index_legs
-from controller.studies.calibrate.journeys import Journey
+from controller.studies.calibrate.journeys import SeenTrip
 from controller.studies.calibrate.samples import legs_of
 from controller.studies.plan.from_profile import in_period
 
@@ -19,7 +19,7 @@ FEWEST_FORECASTS = 30
 
 
 @dataclass(frozen=True, slots=True)
-class Score:
+class Accuracy:
     """Errors are mean absolute errors."""
 
     forecasts: int
@@ -30,9 +30,9 @@ class Score:
     """The share of arrivals inside the 80% interval."""
 
 
-def split(journeys: Sequence[Journey]) -> tuple[list[Journey], list[Journey]]:
+def split(journeys: Sequence[SeenTrip]) -> tuple[list[SeenTrip], list[SeenTrip]]:
     """Alternate trips of each route and direction, so that both halves span the day."""
-    halves: tuple[list[Journey], list[Journey]] = ([], [])
+    halves: tuple[list[SeenTrip], list[SeenTrip]] = ([], [])
     counts: Counter[tuple[str, int]] = Counter()
     sides: dict[tuple[float, str], int] = {}
     for journey in journeys:
@@ -45,7 +45,7 @@ def split(journeys: Sequence[Journey]) -> tuple[list[Journey], list[Journey]]:
     return halves
 
 
-def check(journeys: Sequence[Journey], breaks_s: Sequence[int]) -> dict[str, Score]:
+def check(journeys: Sequence[SeenTrip], breaks_s: Sequence[int]) -> dict[str, Accuracy]:
     """Each half forecasts the other. Scores by horizon; none if the log is too short to tell."""
     forecasts = []
     for known, unseen in permutations(split(journeys)):
@@ -60,18 +60,18 @@ def check(journeys: Sequence[Journey], breaks_s: Sequence[int]) -> dict[str, Sco
                 float(np.abs(came - guess).mean()) for guess in (expected, was, 0)
             )
             covered = float(np.mean(np.abs(came - expected) <= Z_80 * sd))
-            scores[name] = Score(len(chosen), fitted_s, stays_s, timetable_s, covered)
+            scores[name] = Accuracy(len(chosen), fitted_s, stays_s, timetable_s, covered)
     return scores
 
 
-def _forecasts(journey: Journey, legs: LegIndex) -> Iterator[tuple[float, ...]]:
+def _forecasts(journey: SeenTrip, legs: LegIndex) -> Iterator[tuple[float, ...]]:
     """From each departure to each later arrival, by Hall's recursion.
 
     Each is: legs ahead, lateness on leaving, the forecast's mean and sd, and the true lateness.
     """
     route, arrivals = list(legs_of(journey)), journey.trip.arrivals
     for first, (_, origin, _) in enumerate(route):
-        call = journey.calls.get(origin)
+        call = journey.visits.get(origin)
         if call is None or call.left_at is None:
             continue
         was = late = call.left_at - journey.base - journey.due_out_s(origin)
@@ -87,7 +87,7 @@ def _forecasts(journey: Journey, legs: LegIndex) -> Iterator[tuple[float, ...]]:
             late, variance = lateness.step(late, variance, a, b, (1 - alike) * delta2)
             # What all legs of a trip have in common adds up as a deviation, not as a variance.
             shared_sd = (1 + b) * shared_sd + math.sqrt(alike * delta2)
-            reached = journey.calls.get(end)
+            reached = journey.visits.get(end)
             if reached is not None and reached.arrived_at is not None:
                 came = reached.arrived_at - journey.base - arrivals[end]
                 yield ahead, was, late, math.sqrt(variance + shared_sd**2), came

@@ -1,4 +1,4 @@
-"""From the engine's records to what each bus did at each stop, and where it was holding."""
+"""Each bus's visits on one trip, with the gaps that it met and where it was holding."""
 
 from bisect import bisect_left
 from collections import Counter, defaultdict
@@ -6,9 +6,11 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from datetime import date
 
-from controller.engine.messages import Compliance, Outcome, StopEvent
+from controller.engine.messages import Outcome
 from controller.engine.network.course import Course
 from controller.engine.network.lines import Network
+from controller.measures.visits import StopVisit, VisitTable
+from controller.settings.policy import Policy
 from feeds.timetable import Trip
 
 ON_CUE_S = 20
@@ -22,124 +24,89 @@ Chance gives about 1, and the margin over that is a judgement."""
 
 
 @dataclass(slots=True)
-class Call:
-    arrived_at: float | None = None
-    left_at: float | None = None
-    load_in: float | None = None
-    load_out: float | None = None
-    planned_gap_s: float | None = None
-    gap_s: float | None = None
-    """Since the bus before was seen here."""
-    advised_at: float | None = None
-    held: bool = False
-    """The bus may have stood here for longer than its riders needed."""
+class SeenTrip:
+    """One vehicle on one trip. Visits are known by their positions in its pattern."""
 
-    @property
-    def load(self) -> float | None:
-        return self.load_in if self.load_out is None else self.load_out
-
-    @property
-    def seen_at(self) -> float | None:
-        return self.left_at if self.arrived_at is None else self.arrived_at
-
-
-@dataclass(slots=True)
-class Journey:
     trip: Trip
     course: Course
-    service_date: date
     start_s: int
     base: float
     """The published start in Unix seconds."""
-    calls: dict[int, Call] = field(default_factory=dict)
+    visits: dict[int, StopVisit] = field(default_factory=dict)
+    gaps_s: dict[int, float] = field(default_factory=dict)
+    """Since the bus before was seen there."""
+    held: set[int] = field(default_factory=set)
+    """Where it may have stood for longer than its riders needed."""
 
     def due_out_s(self, visit: int) -> int:
         """The published departure, in seconds after the start."""
         return self.trip.departures[self.course.leave[visit]]
 
 
-def gather(network: Network, outcomes: Iterable[Outcome]) -> list[Journey]:
+def gather(network: Network, outcomes: Iterable[Outcome]) -> list[SeenTrip]:
     """In order of their published starts."""
-    found: dict[tuple[date, int, str, str], Journey] = {}
-    latest: dict[tuple[str, str], Call] = {}
+    table = VisitTable(network.timetable, Policy(), every_stop=True)
     for outcome in outcomes:
-        for record in outcome.records:
-            if isinstance(record, Compliance):
-                if call := latest.get((record.vehicle, record.stop)):
-                    call.advised_at = record.depart_at
-            elif isinstance(record, StopEvent) and (journey := _journey(network, found, record)):
-                call = journey.calls.setdefault(record.index, Call())
-                latest[record.vehicle, record.stop] = call
-                call.planned_gap_s = record.headway_s
-                if record.type == "arrival":
-                    call.arrived_at, call.load_in = record.time, record.load
-                else:
-                    call.left_at, call.load_out = record.time, record.load
-    journeys = [found[key] for key in sorted(found)]
-    _measure_gaps(journeys)
-    _mark_holds(journeys)
-    return journeys
+        table.add_records(outcome.records)
+    found: dict[tuple[date, int, str, str], SeenTrip] = {}
+    for visit in table.visits():
+        key = (visit.service_date, visit.start_s, visit.trip, visit.vehicle)
+        if key not in found:
+            trip = table.trip(visit)
+            if trip.route not in network.controls:
+                continue
+            base = network.timetable.day_start(visit.service_date) + visit.start_s
+            found[key] = SeenTrip(trip, network.course(trip), visit.start_s, base)
+        found[key].visits[visit.index] = visit
+    trips = [found[key] for key in sorted(found)]
+    _measure_gaps(trips)
+    _mark_holds(trips)
+    return trips
 
 
-def _journey(
-    network: Network, found: dict[tuple[date, int, str, str], Journey], record: StopEvent
-) -> Journey | None:
-    key = (record.service_date, record.start_s, record.trip, record.vehicle)
-    if key not in found:
-        # A journal can reach back to a timetable that has since been replaced.
-        trip = network.timetable.trips.get(record.trip)
-        if trip is None or trip.route not in network.controls:
-            return None
-        base = network.timetable.day_start(record.service_date) + record.start_s
-        found[key] = Journey(trip, network.course(trip), record.service_date, record.start_s, base)
-    stops = found[key].trip.pattern.stops
-    return found[key] if record.index < len(stops) and stops[record.index] == record.stop else None
-
-
-def _measure_gaps(journeys: list[Journey]) -> None:
-    calls: dict[str, list[tuple[float, Call]]] = defaultdict(list)
-    for journey in journeys:
-        for visit, point in journey.course.points.items():
-            call = journey.calls.get(visit, Call())
+def _measure_gaps(trips: list[SeenTrip]) -> None:
+    calls: dict[str, list[tuple[float, SeenTrip, int]]] = defaultdict(list)
+    for seen in trips:
+        for index, point in seen.course.points.items():
+            visit = seen.visits.get(index)
             # A bus may reach its first stop long before it takes riders on.
-            if (time := call.seen_at if visit else call.left_at) is not None:
-                calls[point].append((time, call))
-    for seen in calls.values():
-        times = sorted(time for time, _ in seen)
-        for time, call in seen:
+            if visit and (time := (index and visit.arrived_at) or visit.left_at):
+                calls[point].append((time, seen, index))
+    for there in calls.values():
+        times = sorted(time for time, _, _ in there)
+        for time, seen, index in there:
             if place := bisect_left(times, time):
-                call.gap_s = time - times[place - 1]
+                seen.gaps_s[index] = time - times[place - 1]
 
 
-def _mark_holds(journeys: list[Journey]) -> None:
+def _mark_holds(trips: list[SeenTrip]) -> None:
     """Find the routes whose buses wait for advice, or for the published time.
 
     On those, every bus that had cause to wait is marked, whatever it then did. Picking out only
     the long stays would leave a sample of dwells that is too short.
     """
-    suspects: dict[tuple[str, str], list[Call]] = defaultdict(list)
+    suspects: dict[tuple[str, str], list[tuple[SeenTrip, int]]] = defaultdict(list)
     tested: Counter[tuple[str, str]] = Counter()
     on_cue: Counter[tuple[str, str]] = Counter()
     just_after: Counter[tuple[str, str]] = Counter()
-    for journey in journeys:
-        for visit, call in journey.calls.items():
-            if not visit or visit not in journey.course.points or call.seen_at is None:
+    for seen in trips:
+        for index, visit in seen.visits.items():
+            if not index or index not in seen.course.points:
                 continue
-            due_at = journey.base + journey.due_out_s(visit)
-            for cause, cue_at in (("advice", call.advised_at), ("timetable", due_at)):
-                habit, blind = (journey.trip.route, cause), call.arrived_at is None
+            due_at, seen_at = seen.base + seen.due_out_s(index), visit.arrived_at or visit.time
+            for cause, cue_at in (("advice", visit.advised_at), ("timetable", due_at)):
+                habit, blind = (seen.trip.route, cause), visit.arrived_at is None
                 if cue_at is None:
                     continue
-                if call.seen_at >= cue_at + ON_CUE_S * blind:
-                    just_after[habit] += blind and call.seen_at < cue_at + 3 * ON_CUE_S
+                if seen_at >= cue_at + ON_CUE_S * blind:
+                    just_after[habit] += blind and seen_at < cue_at + 3 * ON_CUE_S
                     continue
-                suspects[habit].append(call)
-                telling = call.arrived_at is None or call.arrived_at < cue_at - CLEARLY_EARLY_S
-                if telling and call.left_at is not None:
+                suspects[habit].append((seen, index))
+                if (blind or seen_at < cue_at - CLEARLY_EARLY_S) and visit.left_at is not None:
                     tested[habit] += 1
-                    on_cue[habit] += -ON_CUE_S <= call.left_at - cue_at <= CLEARLY_EARLY_S
-    for habit, calls in suspects.items():
+                    on_cue[habit] += -ON_CUE_S <= visit.left_at - cue_at <= CLEARLY_EARLY_S
+    for habit, visits in suspects.items():
         # With no evidence either way, a bus that had cause to wait is taken to have waited.
         needed = max(HABIT * tested[habit], SPIKE * just_after[habit])
-        for call in calls if on_cue[habit] >= needed else ():
-            call.held = True
+        for seen, index in visits if on_cue[habit] >= needed else ():
+            seen.held.add(index)

@@ -15,8 +15,8 @@ from controller.engine.network.headways import LONGEST_BOARDING_GAP_S
 from controller.laws import lateness
 from controller.settings.profile import Leg
 from controller.studies.calibrate import robust
-from controller.studies.calibrate.robust import Estimate
-from controller.studies.calibrate.samples import LegKey, Sample
+from controller.studies.calibrate.robust import Parameter
+from controller.studies.calibrate.samples import LegKey, LegTime
 from controller.studies.plan.from_profile import MOST_BETA
 from controller.studies.plan.numerics import Array
 
@@ -45,7 +45,7 @@ class RouteHabits:
     seen: bool = False
 
     @classmethod
-    def of(cls, legs: Sequence[Sequence[Sample]]) -> "RouteHabits":
+    def of(cls, legs: Sequence[Sequence[LegTime]]) -> "RouteHabits":
         usable = [kept for samples in legs if len(kept := trusted(samples)) >= THIN]
         if not usable:
             return cls()
@@ -59,21 +59,21 @@ class RouteHabits:
         )
 
 
-def column(samples: Sequence[Sample], name: str) -> Array:
+def column(samples: Sequence[LegTime], name: str) -> Array:
     """One measure of the samples that have it."""
     return np.array([x for sample in samples if (x := getattr(sample, name)) is not None], float)
 
 
-def _gained(samples: Sequence[Sample]) -> Array:
+def _gained(samples: Sequence[LegTime]) -> Array:
     return column(samples, "running_s") - column(samples, "scheduled_s")
 
 
-def _slope(samples: Sequence[Sample], x: str, y: str) -> Estimate:
+def _slope(samples: Sequence[LegTime], x: str, y: str) -> Parameter:
     both = [each for each in samples if None not in (getattr(each, x), getattr(each, y))]
     return robust.slope(column(both, x), column(both, y))
 
 
-def trusted(samples: Sequence[Sample]) -> list[Sample]:
+def trusted(samples: Sequence[LegTime]) -> list[LegTime]:
     """Without outliers, and without roughly timed runs if there are enough of the others."""
     exact = [sample for sample in samples if sample.exact]
     chosen = exact if len(exact) >= min(THIN, len(samples) / 2) else list(samples)
@@ -82,12 +82,12 @@ def trusted(samples: Sequence[Sample]) -> list[Sample]:
 
 class LegFit:
     def __init__(
-        self, key: LegKey, samples: Sequence[Sample], periods: Sequence[Period], route: RouteHabits
+        self, key: LegKey, samples: Sequence[LegTime], periods: Sequence[Period], route: RouteHabits
     ) -> None:
         self._key, self._route = key, route
         # Outliers are judged within a period where it has the numbers: a slow peak is no outlier.
         whole_day = set(map(id, trusted(samples)))
-        self._periods: dict[Period, list[Sample]] = {}
+        self._periods: dict[Period, list[LegTime]] = {}
         for start_s, end_s in periods:
             own = [sample for sample in samples if start_s <= sample.day_s < end_s]
             within = set(map(id, trusted(own))) if len(own) >= THIN // 2 else set()
@@ -125,13 +125,13 @@ class LegFit:
         ]
         return np.concatenate([part - part.mean() for part in parts])
 
-    def _leg(self, period: Period, own: list[Sample]) -> Leg:
+    def _leg(self, period: Period, own: list[LegTime]) -> Leg:
         late, gained = column(own, "late_s"), _gained(own)
         scheduled_s = float(column(own, "scheduled_s").mean())
         noise = robust.variance(column(own, "running_s"), self._noise, BORROWED_VARIANCE)
         sd_s = math.sqrt(noise.value)
         overrun_s = _blend(gained, self._overrun_s, self._borrowed)
-        running = Estimate(max(scheduled_s + overrun_s, 0), sd_s / math.sqrt(len(own)))
+        running = Parameter(max(scheduled_s + overrun_s, 0), sd_s / math.sqrt(len(own)))
         b = robust.slope(late, gained).towards(self._recovery.value, RECOVERY_BY_PERIOD)
         b = b.within(-0.9, 0.5)
         usual_late_s = _blend(late, float(column(self._day, "late_s").mean()), BORROWED_MEAN)
@@ -139,18 +139,18 @@ class LegFit:
         drift_error = math.hypot(math.sqrt(left.value / len(own)), b.error * usual_late_s)
         found = {
             "running_s": running,
-            "running_sd_s": Estimate(sd_s, noise.error / (2 * sd_s)),
-            "drift_s": Estimate(overrun_s - b.value * usual_late_s, drift_error),
+            "running_sd_s": Parameter(sd_s, noise.error / (2 * sd_s)),
+            "drift_s": Parameter(overrun_s - b.value * usual_late_s, drift_error),
             "recovery": b,
             "variance_s2": left,
         }
         gaps = column(own, "planned_gap_s")
         headway_s = float(np.median(gaps)) if len(gaps) else None
         found |= self._boarding(period, headway_s)
-        dwell = found.get("dwell_s", Estimate(0, 0))
+        dwell = found.get("dwell_s", Parameter(0, 0))
         allowed_s = scheduled_s + float(column(own, "stand_s").mean())
         error = math.hypot(running.error, dwell.error)
-        found["slack_s"] = Estimate(allowed_s - running.value - dwell.value, error)
+        found["slack_s"] = Parameter(allowed_s - running.value - dwell.value, error)
         reached = self._enough(own)
         arriving = column(reached, "late_s") + _gained(reached)
         values: dict[str, Any] = {name: _rounded(name, each.value) for name, each in found.items()}
@@ -171,17 +171,17 @@ class LegFit:
             **values,
         )
 
-    def _boarding(self, period: Period, headway_s: float | None) -> dict[str, Estimate]:
+    def _boarding(self, period: Period, headway_s: float | None) -> dict[str, Parameter]:
         own, found = self._periods[period], {}
         for name in ("dwell_s", "start_delay_s", "load", "boardings"):
             values = column(self._enough(own, name), name)
             if len(values) >= 3:
                 found[name] = robust.mean(values := values[robust.inliers(values)])
                 if name.endswith("_s"):
-                    found[f"{name[:-2]}_sd_s"] = Estimate(float(values.std(ddof=1)), math.inf)
+                    found[f"{name[:-2]}_sd_s"] = Parameter(float(values.std(ddof=1)), math.inf)
         if (each := found.pop("boardings", None)) and headway_s:
             per_h = 3600 / headway_s
-            found["boardings_per_h"] = Estimate(each.value * per_h, each.error * per_h)
+            found["boardings_per_h"] = Parameter(each.value * per_h, each.error * per_h)
         if "dwell_s" in found and headway_s:
             # Without evidence from uneven headways, half of the dwell is put down to boarding.
             guess = found["dwell_s"].value / min(headway_s, LONGEST_BOARDING_GAP_S) / 2
@@ -192,22 +192,22 @@ class LegFit:
             dwell, extra_s = found["dwell_s"], sum(extra) / len(stood)
             usual_s = max(dwell.value - found["beta"].value * extra_s, 0)
             error = math.hypot(dwell.error, found["beta"].error * extra_s)
-            found["dwell_s"] = Estimate(usual_s, error)
+            found["dwell_s"] = Parameter(usual_s, error)
         if len(column(self._day, "gap_out_s")) >= THIN:
             found["running_beta"] = self._per_gap(period, "running_s", 0, 0.1)
         return found
 
-    def _per_gap(self, period: Period, time: str, guess: float, guess_sd: float) -> Estimate:
+    def _per_gap(self, period: Period, time: str, guess: float, guess_sd: float) -> Parameter:
         slopes = self._slopes[time]
         day = robust.pooled(list(slopes.values())).towards(guess, guess_sd)
         # Demand can well be half or double the day's mean.
         spread = math.hypot(day.error, day.value / 2)
         return slopes[period].towards(day.value, spread).within(0, MOST_BETA)
 
-    def _enough(self, own: list[Sample], name: str = "running_s") -> list[Sample]:
+    def _enough(self, own: list[LegTime], name: str = "running_s") -> list[LegTime]:
         return own if len(column(own, name)) >= THIN else self._day
 
-    def _fallback(self, own: list[Sample]) -> str:
+    def _fallback(self, own: list[LegTime]) -> str:
         notes = []
         if len(self._day) < THIN:
             notes.append("other legs" if self._route.seen else "timetable")

@@ -11,14 +11,14 @@ from controller.report.figures import number
 from controller.report.model import Report, Table
 from controller.settings.profile import Leg, Profile, period_of
 from controller.studies.calibrate.directions import day_mean, main_legs, ways_of
-from controller.studies.calibrate.holdout import Score
+from controller.studies.calibrate.holdout import Accuracy
 from controller.studies.calibrate.legs import THIN
 from controller.studies.calibrate.running_times import advise
 
 HORIZONS = {"next_checkpoint": "Next checkpoint", "all_ahead": "All checkpoints ahead"}
 
 
-def describe(profile: Profile, scores: dict[str, Score], each_leg: bool) -> Report:
+def describe(profile: Profile, scores: dict[str, Accuracy], each_leg: bool) -> Report:
     ways = ways_of(profile)
     report = Report(
         {
@@ -106,7 +106,7 @@ def _legs_table(profile: Profile, way: tuple[str, int], legs: list[Leg]) -> Tabl
     return Table(title, headings, rows, labels=3)
 
 
-def _scores_table(scores: dict[str, Score]) -> Table:
+def _scores_table(scores: dict[str, Accuracy]) -> Table:
     rows = [
         (
             HORIZONS[name],

@@ -18,23 +18,23 @@ LEAST_SCALE = 2.0
 
 
 @dataclass(frozen=True, slots=True)
-class Estimate:
+class Parameter:
     value: float
     error: float
     """The standard error."""
 
-    def towards(self, prior: float, prior_sd: float) -> "Estimate":
+    def towards(self, prior: float, prior_sd: float) -> "Parameter":
         """Drawn towards a prior value by as much as it is uncertain."""
         if math.isinf(self.error):
-            return Estimate(prior, prior_sd)
+            return Parameter(prior, prior_sd)
         kept = prior_sd**2 / (prior_sd**2 + self.error**2 or 1)
-        return Estimate(prior + kept * (self.value - prior), self.error * math.sqrt(kept))
+        return Parameter(prior + kept * (self.value - prior), self.error * math.sqrt(kept))
 
-    def within(self, low: float, high: float) -> "Estimate":
-        return Estimate(min(max(self.value, low), high), self.error)
+    def within(self, low: float, high: float) -> "Parameter":
+        return Parameter(min(max(self.value, low), high), self.error)
 
 
-UNKNOWN = Estimate(0.0, math.inf)
+UNKNOWN = Parameter(0.0, math.inf)
 
 
 def inliers(values: Array) -> NDArray[np.bool_]:
@@ -48,23 +48,23 @@ def inliers(values: Array) -> NDArray[np.bool_]:
     return np.asarray(away <= FAR_SDS * scale)
 
 
-def mean(values: Array) -> Estimate:
+def mean(values: Array) -> Parameter:
     if len(values) < 2:
-        return Estimate(float(values.sum()), math.inf)
-    return Estimate(float(values.mean()), float(values.std(ddof=1)) / math.sqrt(len(values)))
+        return Parameter(float(values.sum()), math.inf)
+    return Parameter(float(values.mean()), float(values.std(ddof=1)) / math.sqrt(len(values)))
 
 
-def variance(values: Array, prior: float, prior_count: float) -> Estimate:
+def variance(values: Array, prior: float, prior_count: float) -> Parameter:
     """The prior counts as so many values."""
     freedom = max(len(values) - 1, 0)
     squares = (values - values.mean()) ** 2 if freedom else np.zeros(1)
     value = (float(squares.sum()) + prior_count * prior) / (freedom + prior_count)
     # Heavy tails make a variance less certain than normal theory says.
     spread = max(float(squares.std()), math.sqrt(2) * value)
-    return Estimate(value, spread / math.sqrt(freedom + prior_count))
+    return Parameter(value, spread / math.sqrt(freedom + prior_count))
 
 
-def slope(x: Array, y: Array) -> Estimate:
+def slope(x: Array, y: Array) -> Parameter:
     """Least squares, with an error that allows the scatter to grow with x."""
     keep = inliers(x)
     x, y = x[keep], y[keep]
@@ -78,16 +78,16 @@ def slope(x: Array, y: Array) -> Estimate:
         value = float(across @ up) / spread
         residuals = up - value * across
         scatter = max(((across * residuals) ** 2).sum(), spread * residuals.var())
-        found = Estimate(value, math.sqrt(scatter * count / (count - 2)) / spread)
+        found = Parameter(value, math.sqrt(scatter * count / (count - 2)) / spread)
         keep = inliers(y - value * x)
     return found
 
 
-def pooled(estimates: list[Estimate]) -> Estimate:
+def pooled(estimates: list[Parameter]) -> Parameter:
     """Weighted by precision."""
     known = [each for each in estimates if math.isfinite(each.error)]
     if not known:
         return UNKNOWN
     weights = [max(each.error, 1e-6) ** -2 for each in known]
     value = float(np.average([each.value for each in known], weights=weights))
-    return Estimate(value, sum(weights) ** -0.5)
+    return Parameter(value, sum(weights) ** -0.5)

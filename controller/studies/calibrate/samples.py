@@ -7,7 +7,7 @@ from itertools import pairwise
 
 from controller.engine.network.headways import LONGEST_BOARDING_GAP_S
 from controller.engine.network.layover import LAYOVER_S
-from controller.studies.calibrate.journeys import Call, Journey
+from controller.studies.calibrate.journeys import SeenTrip
 
 LegKey = tuple[str, int, str, str]
 """Route, direction and the two stops."""
@@ -17,7 +17,7 @@ LONGEST_GAP = 3.0
 
 
 @dataclass(frozen=True, slots=True)
-class Sample:
+class LegTime:
     day_s: int
     """The published departure, in GTFS seconds."""
     scheduled_s: int
@@ -39,8 +39,8 @@ class Sample:
     """False where the leg ends the trip."""
 
 
-def samples_by_leg(journeys: Iterable[Journey]) -> dict[LegKey, list[Sample]]:
-    found: dict[LegKey, list[Sample]] = defaultdict(list)
+def samples_by_leg(journeys: Iterable[SeenTrip]) -> dict[LegKey, list[LegTime]]:
+    found: dict[LegKey, list[LegTime]] = defaultdict(list)
     for journey in journeys:
         for key, start, end in legs_of(journey):
             if sample := measure(journey, start, end):
@@ -48,15 +48,15 @@ def samples_by_leg(journeys: Iterable[Journey]) -> dict[LegKey, list[Sample]]:
     return found
 
 
-def legs_of(journey: Journey) -> Iterator[tuple[LegKey, int, int]]:
+def legs_of(journey: SeenTrip) -> Iterator[tuple[LegKey, int, int]]:
     trip, stops = journey.trip, journey.trip.pattern.stops
     for start, end in pairwise(journey.course.leg_ends):
         if end > start:
             yield (trip.route, trip.direction, stops[start], stops[end]), start, end
 
 
-def measure(journey: Journey, start: int, end: int) -> Sample | None:
-    first, last = journey.calls.get(start), journey.calls.get(end)
+def measure(journey: SeenTrip, start: int, end: int) -> LegTime | None:
+    first, last = journey.visits.get(start), journey.visits.get(end)
     if first is None or last is None:
         return None
     due_s, goes_on = journey.due_out_s(start), end != journey.course.last
@@ -64,17 +64,22 @@ def measure(journey: Journey, start: int, end: int) -> Sample | None:
     left_at, arrived_at = first.left_at, last.arrived_at
     exact = left_at is not None and arrived_at is not None
     # Some logs have only one kind of event. The other will do where the bus did not wait.
-    if left_at is None and start and not first.held and due_s == journey.trip.arrivals[start]:
+    if (
+        left_at is None
+        and start
+        and start not in journey.held
+        and due_s == journey.trip.arrivals[start]
+    ):
         left_at = first.arrived_at
-    if arrived_at is None and not last.held and not stand_s:
+    if arrived_at is None and end not in journey.held and not stand_s:
         arrived_at = last.left_at
     if left_at is None or arrived_at is None or arrived_at < left_at:
         return None
     dwell_s = None
-    unhindered = goes_on and not last.held and stand_s <= LAYOVER_S
+    unhindered = goes_on and end not in journey.held and stand_s <= LAYOVER_S
     if unhindered and last.arrived_at is not None and last.left_at is not None:
         dwell_s = max(last.left_at - last.arrived_at, 0)
-    return Sample(
+    return LegTime(
         day_s=journey.start_s + due_s,
         scheduled_s=journey.trip.arrivals[end] - due_s,
         stand_s=stand_s,
@@ -83,29 +88,30 @@ def measure(journey: Journey, start: int, end: int) -> Sample | None:
         exact=exact,
         dwell_s=dwell_s,
         start_delay_s=None if start else left_at - max(journey.base, first.arrived_at or 0),
-        planned_gap_s=first.planned_gap_s or last.planned_gap_s,
-        gap_out_s=_boarding_gap(first),
-        gap_in_s=_boarding_gap(last),
+        planned_gap_s=first.headway_s or last.headway_s,
+        gap_out_s=_boarding_gap(journey, start),
+        gap_in_s=_boarding_gap(journey, end),
         load=first.load,
         boardings=_boardings(journey, start, end),
         has_dwell=goes_on,
     )
 
 
-def _boarding_gap(call: Call) -> float | None:
+def _boarding_gap(journey: SeenTrip, index: int) -> float | None:
     """The headway, where riders come at random and so pile up in proportion to it."""
-    planned_s = call.planned_gap_s
-    if call.gap_s is None or not planned_s or planned_s > 1.5 * LONGEST_BOARDING_GAP_S:
+    gap_s, planned_s = journey.gaps_s.get(index), journey.visits[index].headway_s
+    if gap_s is None or not planned_s or planned_s > 1.5 * LONGEST_BOARDING_GAP_S:
         return None
-    return call.gap_s if call.gap_s <= LONGEST_GAP * planned_s else None
+    return gap_s if gap_s <= LONGEST_GAP * planned_s else None
 
 
-def _boardings(journey: Journey, start: int, end: int) -> float | None:
-    """The rises in load, if every stop has a count. Riders who take another's place are missed."""
-    loads = []
-    for visit in sorted(set(journey.course.visit[start : end + 1])):
-        load = journey.calls.get(visit, Call()).load
-        if load is None:
-            return None
-        loads.append(load)
+def _boardings(journey: SeenTrip, start: int, end: int) -> float | None:
+    """As counted after `start`, up to `end`. Failing that, the rises in load if every stop has
+    one, which miss the riders who take another's place."""
+    visits = [journey.visits.get(i) for i in sorted(set(journey.course.visit[start : end + 1]))]
+    if counts := [v.boardings for v in visits[1:] if v and v.boardings is not None]:
+        return sum(counts)
+    loads = [visit.load for visit in visits if visit and visit.load is not None]
+    if len(loads) < len(visits):
+        return None
     return sum(max(after - before, 0) for before, after in pairwise(loads))

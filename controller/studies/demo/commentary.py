@@ -10,7 +10,7 @@ from rich.console import Console
 
 from controller.engine.messages import Clear, Command, Connection, Outcome, StopEvent
 from controller.measures.summary import summarise
-from controller.measures.tally import Tally
+from controller.measures.visits import VisitTable
 from controller.report.text import print_blocks
 from controller.studies.replay.report.overview import overview
 from controller.studies.simulate.riders import Trace
@@ -37,13 +37,13 @@ class Commentary:
     def new_day(self, from_time: float) -> None:
         """Say nothing before that time, while the first buses fill the town."""
         self._from, self._bulletin_at = from_time, from_time
-        self._tally = Tally(self._timetable)
+        self._table = VisitTable(self._timetable, self._service.setup.settings, advice_sent=True)
         self._departures: dict[tuple[int, str], list[float]] = {}
         self._connections: dict[str, dict[str, Connection]] = {}
         self._told: set[tuple[str, str]] = set()
 
     def hear(self, outcome: Outcome) -> None:
-        self._tally.add(outcome)
+        self._table.add(outcome)
         for record in outcome.records:
             if isinstance(record, Connection):
                 self._connections.setdefault(record.id, {})[record.feeder_route] = record
@@ -69,7 +69,7 @@ class Commentary:
 
     def sum_up(self, now: float, trace: Trace, uncontrolled: Trace) -> None:
         self.say(f"\nLarkhaven today, up to {self._clock(now)}:\n", "bold")
-        print_blocks(overview(summarise(self._tally), "simulation"))
+        print_blocks(overview(summarise(self._table), "simulation"))
         times_s = np.array([*_times(trace), *_times(uncontrolled)])
         over = times_s[:, ~np.isnan(times_s).any(axis=0)]
         if over.size:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from contextlib import closing
 from pathlib import Path
 
-from controller.measures.tally import Tally
+from controller.measures.visits import VisitTable
 from controller.settings.setup import Setup
 from controller.store.history.archive import Archive, files_of, is_state, reading
 from controller.store.history.dates import Dates, gathered, time_of
@@ -13,9 +13,9 @@ from controller.store.history.fitting import Fitting
 from controller.store.journal.store import Store
 
 
-def add_earlier(tally: Tally, setup: Setup, paths: Sequence[Path], dates: Dates) -> list[str]:
-    """Returns what the user should know. The tally's count of commands stays the replay's own."""
-    fitting, notes, commands = Fitting(), [], dict(tally.commands)
+def add_earlier(table: VisitTable, setup: Setup, paths: Sequence[Path], dates: Dates) -> list[str]:
+    """Returns what the user should know. The table's count of commands stays the replay's own."""
+    fitting, notes, commands = Fitting(), [], dict(table.commands)
     for path in filter(is_state, paths):
         journal_at, last = _first_time(files_of(path)[0]), dates.last
         if journal_at < math.inf:
@@ -25,9 +25,9 @@ def add_earlier(tally: Tally, setup: Setup, paths: Sequence[Path], dates: Dates)
             for day in map(archive.day, archive.latest_days()):
                 items = [*day.outcome.records, *day.commands()]
                 before = gathered(item for item in items if time_of(item) <= journal_at)
-                tally.add(fitting.to(setup.timetable, day._replace(outcome=before)))
+                table.add(fitting.to(setup.timetable, day._replace(outcome=before)))
             notes += archive.cautions
-    tally.commands = commands
+    table.commands = commands
     if fitting.kept:
         notes.append(
             f"{fitting.kept:,} arrivals and departures are older than the journal. They are read "

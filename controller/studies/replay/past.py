@@ -7,6 +7,7 @@ from datetime import date
 from pathlib import Path
 
 from controller.engine.messages import Command, Outcome, Record
+from controller.measures.visits import VisitTable
 from controller.settings.setup import Setup
 from controller.store.history.archive import Archive, Day, is_state
 from controller.store.history.dates import ALL_DATES, Dater, Dates, gathered
@@ -42,6 +43,14 @@ class Past:
             return
         for day in self._stored_days(whole=False):
             yield day._replace(outcome=self._fitting.to(day.timetable, day))
+
+    def tables(self, every_stop: bool = False) -> Iterator[VisitTable]:
+        """A table of visits for each of those days."""
+        for day in self.days():
+            sent = self.origin == "journal"
+            table = VisitTable(day.timetable, self._setup.settings, every_stop, sent)
+            table.add(day.outcome)
+            yield table
 
     def outcomes(self) -> Iterator[Outcome]:
         """For a reader that keeps all that it is given, and knows only the configured timetable."""

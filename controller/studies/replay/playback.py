@@ -6,7 +6,7 @@ from itertools import islice
 from pathlib import Path
 
 from controller.engine.core import Engine
-from controller.engine.messages import Outcome
+from controller.engine.messages import Input, Outcome
 from controller.measures.feed_quality import departures_only, misspelt_ids
 from controller.outputs.commands import rfc3339
 from controller.settings.setup import Setup
@@ -23,6 +23,16 @@ REFUSALS_KEPT = 1000
 """Of events with unknown ids: enough to see how they are misspelt."""
 EVENTS_SAMPLED = 10_000
 """A log's first events are looked at too, as a bus can be placed in spite of a misspelt id."""
+
+
+class WatchingEngine(Engine):
+    """For a study that needs only what the buses did. It decides nothing, and is far quicker."""
+
+    def handle(self, item: Input, now: float) -> Outcome:
+        outcome = self.advance(now)
+        if isinstance(item, Event) and item.type != "ack":
+            self.observer.take(item, outcome)
+        return outcome
 
 
 def finish(engine: Engine) -> Iterator[Outcome]:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection, Iterable
 from typing import Any, TypeVar, get_args
 
 from controller.settings.control import Law
-from controller.studies.simulate.comparison import CONFIGURED, NO_CONTROL
+from controller.studies.simulate.loop import CONFIGURED, NO_CONTROL
 from controller.studies.simulate.scenario import DISTURBANCES, Window
 from feeds.errors import InputError
 from feeds.numbers import number

@@ -1,21 +1,23 @@
 """Who wants to travel: origins, destinations, and when riders come to their stops."""
 
 import zlib
+from collections.abc import Sequence
 from statistics import NormalDist
 
 import numpy as np
 from msgspec import Struct
 
+from controller.engine.network.schedule import Schedule
+from controller.laws.riders import LEAD_S, RANDOM_UP_TO_S, TIMED_FROM_S
+from controller.measures.scores import Floats
 from controller.studies.simulate.calibrated import Calibrated
-from controller.studies.simulate.roster import DatedTrip, Floats, Ints, Variant
+from controller.studies.simulate.roster import DatedTrip, Ints, Variant
 from controller.studies.simulate.scenario import Scenario
 
 FREQUENT_BOARDINGS_PER_H = 80.0
 INFREQUENT_BOARDINGS_PER_H = 20.0
-RANDOM_UP_TO_S, TIMED_FROM_S = 600.0, 1200.0
-"""Between these headways, riders go over from turning up at random to using the timetable."""
-LEAD_S, LEAD_SHAPE = 180.0, 3.0
-"""Riders who use the timetable come early, by a gamma-distributed time."""
+LEAD_SHAPE = 3.0
+"""Riders who use the timetable come early, by a gamma-distributed time with a mean of LEAD_S."""
 LONGEST_GAP_S = 3600.0
 POPULARITY_SD = 0.5
 FOCUS = 0.45
@@ -36,10 +38,6 @@ def longest_ride_s(planned_s: Floats) -> Floats:
     return 1.25 * planned_s + 180
 
 
-def usual_timed_share(headway_s: Floats) -> Floats:
-    return np.interp(headway_s, (RANDOM_UP_TO_S, TIMED_FROM_S), (0, 1))
-
-
 class Sister(Struct, frozen=True):
     """A variant that serves some of another's riders, or that variant itself."""
 
@@ -57,9 +55,18 @@ class Demand:
     """The riders of one variant."""
 
     def __init__(
-        self, variant: Variant, others: list[Variant], scenario: Scenario, calibrated: Calibrated
+        self,
+        variant: Variant,
+        others: list[Variant],
+        scenario: Scenario,
+        calibrated: Calibrated,
+        schedule: Schedule,
     ) -> None:
-        self.variant, self._timed_share = variant, scenario.timed_share
+        self.variant, given = variant, scenario.timed_share
+        configured = (schedule.journey(run.key).control(0).timed_share for run in variant.runs)
+        self._timed_shares = np.array(
+            [own if given is None else given for own in configured], float
+        )
         self.arrivals = np.array([run.arrivals for run in variant.runs], dtype=np.float64)
         self.departures = np.array([run.departures for run in variant.runs], dtype=np.float64)
         self._published = np.array([run.published for run in variant.runs])
@@ -75,6 +82,18 @@ class Demand:
         self.boarding = self._boarding(leaving, scenario, calibrated)
         """Expected riders, by run and call."""
         self.alighting = self.boarding @ onward
+        self.onward = onward[None]
+        """By hour, origin and destination: where riders go. The last hour stands for later ones."""
+        legs = calibrated.legs(variant.runs[0]) if scenario.boardings_per_h is None else ()
+        self.counted = any(leg.boardings_per_h for *_, leg in legs)
+        """The numbers of riders come from counts, and are not invented."""
+        self.by_stop = False
+        """They were counted on at each stop, and so already follow the gaps before each run."""
+
+    def going(self, runs: Sequence[DatedTrip], origin: int) -> Floats:
+        """For each run, the share of those who board at a call that gets off at each other."""
+        hours = np.array([run.start_s // 3600 for run in runs], dtype=np.int64)
+        return np.asarray(self.onward[hours.clip(0, len(self.onward) - 1), origin])
 
     def draw(self, random: np.random.Generator) -> Travellers:
         calls = len(self.variant.stops)
@@ -92,17 +111,21 @@ class Demand:
     ) -> Travellers:
         """Give riders who mean to catch these runs the times at which they come."""
         before_s, after_s, last = self.gaps(rows, origins, destinations)
-        share = usual_timed_share((before_s + after_s) / 2)
-        if self._timed_share is not None:
-            share[:] = self._timed_share
+        share = self.timed_shares(rows, (before_s + after_s) / 2)
         # Everyone looks up the day's last bus.
-        looks_up = last | (self._published[rows] & (random.random(len(rows)) < share))
+        looks_up = last | (random.random(len(rows)) < share)
         early_s = np.where(
             looks_up,
             random.gamma(LEAD_SHAPE, LEAD_S / LEAD_SHAPE, len(rows)),
             random.random(len(rows)) * before_s,
         )
         return Travellers(rows, origins, destinations, self.departures[rows, origins] - early_s)
+
+    def timed_shares(self, rows: Ints, headways_s: Floats) -> Floats:
+        """Of the riders for these runs, those who come for the published time, if there is one."""
+        usual = np.interp(headways_s, (RANDOM_UP_TO_S, TIMED_FROM_S), (0, 1))
+        given = self._timed_shares[rows]
+        return np.asarray(np.where(np.isnan(given), usual, given) * self._published[rows])
 
     def gaps(
         self, rows: Ints, origins: Ints, destinations: Ints

@@ -3,8 +3,9 @@
 import numpy as np
 from msgspec import Struct
 
+from controller.measures.scores import Floats
 from controller.studies.simulate.calibrated import Calibrated
-from controller.studies.simulate.roster import DatedTrip, Floats, Roster
+from controller.studies.simulate.roster import DatedTrip, Roster
 from controller.studies.simulate.scenario import Scenario
 
 STALL_SPREAD = 0.5

@@ -1,22 +1,25 @@
 """The closed loop: simulated buses report to the real engine, and do as it says."""
 
 import math
-from collections.abc import Callable, Container, Mapping
-from typing import Any, Protocol
+from collections.abc import Callable, Container, Mapping, Sequence
+from typing import Protocol
 
 from controller.engine.core import Engine
 from controller.engine.messages import Command, Outcome
 from controller.engine.network.lines import Network
-from controller.settings.control import Control
+from controller.measures.comparison import Cell, Comparison
+from controller.measures.scores import Score
 from controller.settings.policy import Policy
 from controller.settings.profile import Profile
-from controller.studies.simulate.measures import Measures
+from controller.studies.parallel import Progress, in_parallel, quietly
+from controller.studies.replay.playback import WatchingEngine
 from controller.studies.simulate.riders import Trace
 from controller.studies.simulate.roster import Variant
 from controller.studies.simulate.stage import Draws, Stage
 from controller.studies.simulate.world import World
 from feeds.events import Event
 
+NO_CONTROL, CONFIGURED = "none", "configured"
 Listener = Callable[[Event | None, Outcome], None]
 """Hears each report with its outcome, and each tick's outcome with no report."""
 
@@ -37,24 +40,11 @@ class Buses(Protocol):
         """Have the driver hold at a stop `until` a time, or go if that is zero."""
 
 
-def with_settings(policy: Policy, **settings: Any) -> Policy:
-    """The policy with these `[control]` settings on every route, whatever it had there."""
-
-    def changed(control: Control) -> Control:
-        return Control.model_validate(control.model_dump(exclude_unset=True) | settings)
-
-    routes = {route: changed(control) for route, control in policy.routes.items()}
-    # A trial's periods would overrule the mode.
-    trial = None if "mode" in settings else policy.trial
-    changes = {"control": changed(policy.control), "routes": routes, "trial": trial}
-    return policy.model_copy(update=changes)
-
-
-def watching(policy: Policy) -> Policy:
-    """For an engine that matches reports to the timetable, and advises nothing."""
-    return with_settings(
-        policy, mode="shadow", law="off", keep_timetable=False, transfer_policy="off"
-    )
+def policy_for(law: str, policy: Policy) -> Policy | None:
+    """Simulated drivers hear the advice even where the configuration says shadow."""
+    if law == NO_CONTROL:
+        return None
+    return policy.with_control(mode="live", **({} if law == CONFIGURED else {"law": law}))
 
 
 def reported_calls(stage: Stage, network: Network) -> dict[Variant, Container[int]]:
@@ -78,9 +68,11 @@ def run(
     listener: Listener | None = None,
     not_before: Mapping[int, float] | None = None,
 ) -> Trace:
-    """Run one day to its last bus. With no policy there is no engine, and so no control."""
+    """Run one day to its last bus. With no policy there is no control."""
     roster = draws.stage.roster
     engine = Engine(roster.timetable, policy, profile) if policy else None
+    if listener and not policy:
+        engine = WatchingEngine(roster.timetable, draws.stage.policy, profile)
     reported = reported_calls(draws.stage, engine.network) if engine else {}
     world = World(
         draws, {variant: reported.get(variant, ()) for variant in roster.variants}, not_before
@@ -122,5 +114,20 @@ def simulate(
     policy: Policy | None,
     profile: Profile | None = None,
     listener: Listener | None = None,
-) -> Measures:
+) -> Score:
     return draws.stage.gauge.measure(run(draws, policy, profile, listener=listener))
+
+
+def compare(
+    stage: Stage,
+    policies: Mapping[str, Policy | None],
+    seeds: Sequence[int],
+    profile: Profile | None = None,
+    show: Progress = quietly,
+) -> Comparison:
+    def day(seed: int) -> dict[str, Score]:
+        draws = stage.draw(seed)
+        return {law: simulate(draws, policy, profile) for law, policy in policies.items()}
+
+    days = dict(zip(map(Cell, seeds), in_parallel(day, seeds, show), strict=True))
+    return Comparison({law: {cell: days[cell][law] for cell in days} for law in policies}, True)

@@ -15,6 +15,7 @@ class InventedBus(Struct, eq=False):
     """The rest of its duty, last first."""
     obeys: bool
     run: DatedTrip
+    capacity: float = 0
     call: int = 0
     """The call of the run that it is at, or on its way to."""
     standing: bool = False
@@ -23,6 +24,8 @@ class InventedBus(Struct, eq=False):
     """When those who have come so far are on and off."""
     stopped: bool = False
     """It has opened its doors for someone, rather than rolling by."""
+    rested_at: float = 0.0
+    """The end of any layover that its driver is guaranteed."""
     held_until: float = 0.0
     revision: int = 0
     wakes_at: float = 0.0
@@ -101,7 +104,7 @@ class Platforms:
             end = ahead.get(riders.destination[ride])
             if end is None or run.arrivals[end] - due_at > riders.longest_s[ride]:
                 staying.append(ride)
-            elif bus.load >= scenario.capacity:
+            elif bus.load >= bus.capacity:
                 staying.append(ride)
                 trace.left_behind.add(ride)
             else:

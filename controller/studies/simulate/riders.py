@@ -6,9 +6,10 @@ from collections import defaultdict
 import numpy as np
 from msgspec import Struct
 
+from controller.measures.scores import Floats
 from controller.studies.simulate.connections import PlannedChange
 from controller.studies.simulate.demand import Demand, Travellers, longest_ride_s
-from controller.studies.simulate.roster import DatedTrip, Floats, Ints, Roster, Variant
+from controller.studies.simulate.roster import DatedTrip, Ints, Roster, Variant
 
 
 class Change(Struct, frozen=True, gc=False):

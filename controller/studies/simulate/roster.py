@@ -2,20 +2,19 @@
 
 from collections import Counter, defaultdict
 from datetime import date, timedelta
-from itertools import groupby, pairwise
+from itertools import groupby
 
 import numpy as np
 from msgspec import Struct
 from numpy.typing import NDArray
 
-from controller.engine.network.schedule import starts
+from controller.engine.network.schedule import Key, starts
 from controller.studies.simulate.scenario import Window
 from feeds.errors import InputError
 from feeds.stations import metres_between
 from feeds.times import format_minute
 from feeds.timetable import Stop, Timetable, Trip
 
-Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 
 MARGIN_S = 1800
@@ -37,7 +36,6 @@ class Variant(Struct, eq=False):
     first_rows: list[int]
     """For each call, its first and last positions in the GTFS pattern."""
     last_rows: list[int]
-    metres: float | None
     runs: list["DatedTrip"]
     """The simulated ones."""
     all_day: list["DatedTrip"]
@@ -50,6 +48,7 @@ class DatedTrip(Struct, eq=False):
 
     trip: Trip
     variant: Variant
+    service_date: date
     start_s: int
     arrivals: list[int]
     departures: list[int]
@@ -59,6 +58,15 @@ class DatedTrip(Struct, eq=False):
     first: int = -1
     """Its first call's place in the lists that cover every call of the day."""
     bus: int = -1
+
+    @property
+    def time(self) -> float:
+        return self.departures[0]
+
+    @property
+    def key(self) -> Key:
+        """The engine's name for it."""
+        return self.service_date.toordinal(), self.trip.id, self.start_s
 
     @property
     def calls(self) -> slice:
@@ -96,9 +104,7 @@ class Roster:
         runs = []
         for trip in trips:
             key = (trip.route, trip.direction, trip.pattern)
-            variant = variants.get(key) or variants.setdefault(
-                key, _variant(trip, self.timetable.stops)
-            )
+            variant = variants.get(key) or variants.setdefault(key, _variant(trip))
             for start_s in starts(trip) if len(variant.stops) > 1 else ():
                 base = self.day_start + start_s
                 arrivals = [base + trip.arrivals[row] for row in variant.first_rows]
@@ -106,20 +112,21 @@ class Roster:
                 loose = any(
                     f.start_s <= start_s < f.end_s and not f.exact for f in trip.frequencies
                 )
-                runs.append(DatedTrip(trip, variant, start_s, arrivals, departures, not loose))
+                runs.append(
+                    DatedTrip(trip, variant, self.day, start_s, arrivals, departures, not loose)
+                )
         runs.sort(key=lambda run: (run.start_s, run.trip.id))
         for run in runs:
             run.variant.all_day.append(run)
         return runs
 
 
-def _variant(trip: Trip, places: dict[str, Stop]) -> Variant:
+def _variant(trip: Trip) -> Variant:
     pattern = trip.pattern
     calls = [
         list(rows) for _, rows in groupby(range(len(pattern.stops)), pattern.stops.__getitem__)
     ]
     stops = [pattern.stops[rows[0]] for rows in calls]
-    links = [metres_between(places[a], places[b]) for a, b in pairwise(stops)]
     ahead: list[dict[str, int]] = []
     later: dict[str, int] = {}
     for call, rows in reversed(list(enumerate(calls))):
@@ -132,7 +139,6 @@ def _variant(trip: Trip, places: dict[str, Stop]) -> Variant:
         stops,
         [rows[0] for rows in calls],
         [rows[-1] for rows in calls],
-        None if None in links else sum(filter(None, links)),
         [],
         [],
         ahead[::-1],

@@ -26,8 +26,9 @@ class Scenario(Struct, frozen=True, kw_only=True):
     ride_scale_s: float = 1200.0
     """Riders between two stops are fewer by a factor of e for each such time between them."""
     timed_share: float | None = None
-    """Riders who come for a published time. Unset: more of them as the headway grows."""
-    capacity: int = 80
+    """Riders who come for a published time. Unset: as configured, else more at long headways."""
+    capacity: int | None = None
+    """Unset: as configured."""
     door_s: float = 8.0
     """Lost by stopping at all."""
     board_s: float = 3.0

@@ -8,13 +8,15 @@ from collections import defaultdict
 import numpy as np
 from msgspec import Struct
 
+from controller.engine.network.lines import Network
+from controller.engine.network.schedule import Schedule
 from controller.settings.policy import Policy
 from controller.settings.profile import Profile
 from controller.studies.simulate.calibrated import Calibrated
 from controller.studies.simulate.connections import plan_connections
 from controller.studies.simulate.demand import Demand
 from controller.studies.simulate.faults import Faults, draw_faults, usual_start_delays
-from controller.studies.simulate.measures import Gauge
+from controller.studies.simulate.gauge import Gauge
 from controller.studies.simulate.riders import Riders, draw_riders, expected_riders
 from controller.studies.simulate.roads import Roads, Traffic
 from controller.studies.simulate.roster import Roster, Variant
@@ -23,7 +25,7 @@ from feeds.timetable import Timetable
 
 
 class Stage:
-    """Of the policy, only the transfers and which routes form one line are read."""
+    """The policy gives the agency's facts: transfers, checkpoints, rests and the on-time window."""
 
     def __init__(
         self,
@@ -33,18 +35,19 @@ class Stage:
         window: Window,
         profile: Profile | None = None,
     ) -> None:
-        self.scenario = scenario
+        self.scenario, self.policy = scenario, policy
+        self.schedule = Schedule(Network(timetable, policy))
         self.roster = roster = Roster(timetable, window)
         self.connections = plan_connections(roster, policy)
         calibrated = Calibrated(profile)
         self.demands = {
-            variant: Demand(variant, others, scenario, calibrated)
+            variant: Demand(variant, others, scenario, calibrated, self.schedule)
             for variant, others in _sharing_stops(roster.variants).items()
         }
         on, off = expected_riders(roster, self.demands, self.connections)
         self.roads = Roads(roster, on, off, scenario, calibrated)
         self._start_delays_s = usual_start_delays(roster, scenario, calibrated)
-        self.gauge = Gauge(roster, policy, scenario, self.connections)
+        self.gauge = Gauge(roster, policy, self.schedule, scenario, self.connections)
 
     def draw(self, seed: int) -> "Draws":
         riders, roads, faults = np.random.default_rng(seed).spawn(3)

@@ -6,6 +6,7 @@ from heapq import heappop, heappush
 from itertools import count
 from typing import Any
 
+from controller.engine.network.layover import guaranteed_layover_s
 from controller.studies.simulate.faults import MESSAGES_A_CALL
 from controller.studies.simulate.platforms import InventedBus, Platforms
 from controller.studies.simulate.riders import Trace
@@ -41,6 +42,7 @@ class World:
         not_before: Mapping[int, float] | None = None,
     ) -> None:
         self._roster, self._scenario = draws.stage.roster, draws.stage.scenario
+        self._schedule = draws.stage.schedule
         self._traffic, self._faults = draws.traffic, draws.faults
         self._reported, self._not_before = reported, not_before or {}
         self.trace = Trace(self._roster.calls, draws.riders)
@@ -109,12 +111,16 @@ class World:
         self.trace.arrived_at[run.first + call] = now
         report = self._report(ARRIVAL, bus) if call in self._reported[run.variant] else None
         due_at = run.departures[call]
+        if call == 0:
+            configured = self._schedule.journey(run.key).control(0).capacity
+            bus.capacity = self._scenario.capacity or configured
         self._platforms.pull_in(bus, now, now if call else max(now, due_at - DOORS_OPEN_S))
         if call == len(run.arrivals) - 1:
             self._turn_round(bus)
             return report
         if call == 0:
-            self._wake(bus, max(bus.ready_at, max(now, due_at) + self._faults.start_delay_s[run]))
+            free_at = max(now, due_at, bus.rested_at)
+            self._wake(bus, max(bus.ready_at, free_at + self._faults.start_delay_s[run]))
         elif due_at - run.arrivals[call] >= LEAST_LAYOVER_S:
             self._wake(bus, max(bus.ready_at, due_at))
         else:
@@ -149,6 +155,7 @@ class World:
         if bus.later:
             ended, bus.run, bus.call = bus.run, bus.later.pop(), 0
             due_at = bus.run.departures[0]
+            bus.rested_at = self.now + guaranteed_layover_s(self._schedule.journey(bus.run.key))
             turned_at = self.now + min(TURNAROUND_S, due_at - ended.arrivals[-1])
             self._at(max(bus.ready_at, turned_at, due_at - SIGN_ON_S), self._arrive, bus)
 

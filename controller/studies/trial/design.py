@@ -14,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from controller.measures.scores import Floats
 from controller.settings.trial import DAY_BEGINS_S, FORTNIGHT, Period
-from controller.studies.trial.totals import Floats
 from feeds.timetable import Timetable
 
 SHUFFLES = 4000

@@ -12,8 +12,8 @@ import numpy as np
 from msgspec import Struct
 from numpy.typing import NDArray
 
+from controller.measures.scores import Floats
 from controller.studies.trial.design import TAIL, Design
-from controller.studies.trial.totals import Floats
 from controller.studies.trial.weather import margin_for_spells, widen
 
 NEARLY_NONE = 1e-9

@@ -9,7 +9,7 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from controller.measures.scores import share
+from controller.measures.scores import Score, share
 from controller.report import figures
 from controller.settings.trial import Period
 from controller.studies.trial.assignment import FEWEST_PERIODS, Assignment
@@ -17,7 +17,6 @@ from controller.studies.trial.design import Slot, design_of, follows_time_of_day
 from controller.studies.trial.estimate import Change, Contrast, combine, contrast
 from controller.studies.trial.measures import MEASURES, RANGES
 from controller.studies.trial.patterns import pattern_in
-from controller.studies.trial.totals import Totals
 from feeds.errors import InputError
 from feeds.timetable import Timetable
 
@@ -32,7 +31,7 @@ POORLY_OBEYED = 0.5
 class Sample:
     period: Period
     day: date
-    totals: Totals
+    totals: Score
 
 
 @dataclass(frozen=True, slots=True)
@@ -48,23 +47,22 @@ class Result:
     def count(self, mode: str) -> int:
         return sum(sample.period.mode == mode for sample in self.samples)
 
-    def totals(self, mode: str) -> Totals:
-        return Totals.total(s.totals for s in self.samples if s.period.mode == mode)
+    def totals(self, mode: str) -> Score:
+        return Score.total(s.totals for s in self.samples if s.period.mode == mode)
 
     def obeyed_share(self) -> float | None:
-        live = self.totals("live")
-        return share(live.obeyed, live.answered)
+        return self.totals("live").obeyed_share
 
     def seen_share(self, mode: str) -> float | None:
         """Of the checkpoint visits that were due, and not cancelled."""
         totals = self.totals(mode)
-        due = totals.score.due_gaps - totals.cancelled
-        return min(totals.score.visits / due, 1) if due > 0 else None
+        due = totals.due_gaps - totals.cancelled_visits
+        return min(totals.visits / due, 1) if due > 0 else None
 
     def cancelled_share(self, mode: str) -> float:
         """Of the checkpoint visits that were either seen or cancelled."""
         totals = self.totals(mode)
-        return share(totals.cancelled, totals.cancelled + totals.score.visits) or 0
+        return share(totals.cancelled_visits, totals.cancelled_visits + totals.visits) or 0
 
     def as_json(self) -> dict[str, Any]:
         obeyed, modes = self.obeyed_share(), ("live", "shadow")
@@ -91,7 +89,7 @@ class Evaluation:
 
 def evaluate(
     assignment: Assignment,
-    totals: Mapping[str, Sequence[Totals]],
+    totals: Mapping[str, Sequence[Score]],
     names: Mapping[str, str],
     timetable: Timetable,
 ) -> Evaluation:
@@ -104,7 +102,7 @@ def evaluate(
         periods, name = assignment.periods[route], names.get(route, route)
         slots = slots_of(periods, timetable)
         live = np.array([period.mode == "live" for period in periods])
-        seen = np.array([each.score.visits > 0 for each in own])
+        seen = np.array([each.visits > 0 for each in own])
         design = design_of(slots, live, seen) if 0 < live[seen].sum() < seen.sum() else None
         if design is None:
             left_out[_why_left_out(slots, live.tolist(), seen.tolist())].append(name)

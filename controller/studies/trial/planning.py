@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from controller.engine.core import Engine
+from controller.measures.scores import Score
 from controller.report.figures import number
 from controller.report.model import Report, Table
 from controller.settings.setup import Setup
@@ -25,7 +26,6 @@ from controller.studies.trial.length import (
     together,
 )
 from controller.studies.trial.reading import read
-from controller.studies.trial.totals import Totals
 from feeds.errors import InputError
 
 USUAL_GAIN = 0.2
@@ -61,7 +61,7 @@ def plan_trial(setup: Setup, logs: Sequence[Path], dates: Dates, asked: TrialQue
     for route, totals in found.totals.items():
         periods = found.assignment.periods[route]
         in_shadow = [
-            Totals() if any(p.start < end and start < p.end for start, end in live[route]) else each
+            Score() if any(p.start < end and start < p.end for start, end in live[route]) else each
             for p, each in zip(periods, totals, strict=True)
         ]
         if noise := noise_of(slots_of(periods, timetable), in_shadow):

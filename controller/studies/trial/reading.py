@@ -6,14 +6,14 @@ from itertools import chain
 from pathlib import Path
 
 from controller.measures.corridors import in_route_order
-from controller.settings.model import Settings
+from controller.measures.scores import Score
 from controller.settings.setup import Setup
 from controller.settings.trial import DAY_BEGINS_S
 from controller.store.history.archive import is_state
 from controller.store.history.dates import Dates
 from controller.studies.replay.past import Past
 from controller.studies.trial.assignment import Assignment, Spell
-from controller.studies.trial.totals import Ledger, Totals
+from controller.studies.trial.totals import Ledger
 from feeds.errors import InputError
 from feeds.timetable import DAY_S, Route
 
@@ -21,7 +21,7 @@ from feeds.timetable import DAY_S, Route
 @dataclass(frozen=True, slots=True)
 class Reading:
     assignment: Assignment
-    totals: dict[str, list[Totals]]
+    totals: dict[str, list[Score]]
     """By route, for each of its periods."""
     names: dict[str, str]
     past: Past
@@ -37,9 +37,9 @@ def read(
     """`assign` is given the past, and the time that its service dates span. Raises InputError."""
     if not any(map(is_state, paths)):
         # Logged buses are set against the advice that a live engine would have given them.
-        setup = replace(setup, settings=_all_live(setup.settings))
+        setup = replace(setup, settings=setup.settings.with_control(mode="live"))
     past, timetable = Past(setup, paths, dates, routes), setup.timetable
-    days = past.days()
+    days = past.tables()
     first = next(days, None)
     if first is None:
         which = " of the routes named" if routes else ""
@@ -56,11 +56,4 @@ def read(
         ledger.add(day)
     names = {route.id: route.name for route in timetable.routes.values()} | ledger.names
     judged = sorted((Route(r, names.get(r, r)) for r in assignment.periods), key=in_route_order)
-    return Reading(assignment, {route.id: ledger.totals(route.id) for route in judged}, names, past)
-
-
-def _all_live(settings: Settings) -> Settings:
-    live = {"mode": "live"}
-    routes = {route: control.model_copy(update=live) for route, control in settings.routes.items()}
-    control = settings.control.model_copy(update=live)
-    return settings.model_copy(update={"control": control, "routes": routes, "trial": None})
+    return Reading(assignment, {route.id: ledger.totals[route.id] for route in judged}, names, past)

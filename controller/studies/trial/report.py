@@ -124,7 +124,7 @@ def _charts(evaluation: Evaluation) -> Iterator[Block]:
     label = "Seconds, with 95% intervals. A bar that crosses zero cannot tell."
     yield Intervals("Change in a rider's wait", label, estimates)
     # Routes differ too much in their waits for one picture, so the busiest stands for them.
-    busiest = max(evaluation.routes.values(), key=lambda r: r.totals("shadow").score.gaps)
+    busiest = max(evaluation.routes.values(), key=lambda r: r.totals("shadow").gaps)
     first = busiest.samples[0]
     lines = []
     for mode in ("live", "shadow"):

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import stdtrit
 
+from controller.measures.scores import Floats
 from controller.studies.trial.design import TAIL
-from controller.studies.trial.totals import Floats
 
 PERSISTENCE = 0.75
 """From one day to the next: a spell lasts about four. A trial is too short to measure this."""

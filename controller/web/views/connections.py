@@ -10,7 +10,6 @@ from controller.engine.network.schedule import Journey
 from controller.engine.state.runs import DEPARTED
 from controller.engine.state.visits import Visit
 from controller.measures.corridors import stop_name
-from controller.measures.scores import LATE_S
 from controller.outputs.names import route_name, stop_at
 from controller.report.reasons import GIVEN_UP
 from controller.web.pacing import Steps
@@ -65,7 +64,8 @@ def _connection(
     wait_s = None if prospect.ready_at is None else max(round(prospect.ready_at - free_at), 0)
     # A feeder that has not set out is not yet silent, but only unknown.
     unheard = prospect.why_not == "silent" and (
-        planned.journey.key in engine.state.vehicle_on or planned.journey.base < engine.now - LATE_S
+        planned.journey.key in engine.state.vehicle_on
+        or planned.journey.base + planned.journey.control(0).on_time_late_s < engine.now
     )
     if choice is None and not unheard and (wait_s or 0) < LEAST_WAIT_S:
         return None

@@ -1,13 +1,12 @@
 """What concerns the whole network: its mode, health, holds, hubs and trend."""
 
-import math
 from collections.abc import Set
 from typing import Literal
 
 from controller.engine.core import Engine
 from controller.engine.messages import Mode
 from controller.engine.state.desk import MODES
-from controller.measures.scores import share
+from controller.measures.scores import Score, share
 from controller.outputs.health import Health
 from controller.outputs.names import route_name
 from controller.report.reasons import explain
@@ -64,9 +63,8 @@ def _common(modes: set[Mode]) -> Mode | Literal["mixed"]:
 def _trend(shown: list[Minute], minutes: list[Minute]) -> Steps[list[TrendPoint]]:
     points = []
     for minute in shown:
-        window = [m for m in minutes if 0 <= minute.at - m.at < TREND_WINDOW_S]
-        gaps, errors = sum(m.gaps for m in window), sum(m.squared_errors for m in window)
-        cv = round(math.sqrt(errors / gaps), 3) if gaps >= FEWEST_GAPS else None
+        window = Score.total(m.score for m in minutes if 0 <= minute.at - m.at < TREND_WINDOW_S)
+        cv = round(window.headway_cv or 0, 3) if window.gaps >= FEWEST_GAPS else None
         points.append(TrendPoint(minute.at, cv, minute.controlled))
         yield
     return points

@@ -10,7 +10,7 @@ from controller.engine.observe.reporting import sends_departures
 from controller.engine.state.desk import Declined
 from controller.engine.state.runs import DEPARTED
 from controller.measures.corridors import stop_name
-from controller.measures.scores import FREQUENT_S, LATE_S
+from controller.measures.scores import FREQUENT_S
 from controller.outputs.names import (
     riders,
     route_name,
@@ -72,7 +72,7 @@ def of_bus(engine: Engine, bus: LocatedBus, now: float) -> Iterator[Alert]:
     elif _still_at_the_terminal(engine, bus, now):
         due = time_of_day(engine, bus.journey.base)
         text = f"Bus {run.vehicle} has not left {stop}, due out at {due}"
-        yield alert("not_started", bus.journey.base + LATE_S, text)
+        yield alert("not_started", bus.journey.base + bus.journey.control(0).on_time_late_s, text)
     elif bus.condition == "silent":
         text = f"Bus {run.vehicle} has been silent since {time_of_day(engine, run.time)}, at {stop}"
         yield alert("silent", run.time, text, run.time)
@@ -89,7 +89,8 @@ def of_absence(
     if not due.published:
         return
     kind: AlertKind = "not_started"
-    since, words = due.starts_at + LATE_S, trip_words(engine, due.key, with_route=False)
+    since = due.starts_at + engine.network.controls[route].on_time_late_s
+    words = trip_words(engine, due.key, with_route=False)
     if vehicle:
         text = f"{sentence(words)} waits for bus {vehicle}, still on its trip before"
     elif vehicle := strays.get(due.key) or strays.get(due.trip.block, ""):
@@ -126,7 +127,10 @@ def _still_at_the_terminal(engine: Engine, bus: LocatedBus, now: float) -> bool:
     if run.index or run.seen[0] & DEPARTED or bus.condition == "holding" or journey.headway_s:
         return False
     would_say = run.track is not None or sends_departures(engine.state, journey.trip.route)
-    return bool(would_say) and now >= max(journey.base, run.arrived_at) + LATE_S
+    return (
+        bool(would_say)
+        and now >= max(journey.base, run.arrived_at) + journey.control(0).on_time_late_s
+    )
 
 
 def _beyond_holding(engine: Engine, bus: LocatedBus) -> bool:

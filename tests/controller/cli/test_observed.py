@@ -76,6 +76,7 @@ def test_the_text_and_the_report_lead_with_what_to_do_and_keep_names_as_text(fil
             ("--from", "20:00", "--route", "R"),
             "no bus of route R was heard at a stop in those hours",
         ),
+        (("--seeds", "50"), "--seeds shapes invented days"),
         (("--noise", "0.1"), "--noise shapes invented days"),
         (("--force", "--log", None), "this run already uses the file"),
     ],

@@ -49,6 +49,21 @@ def test_the_log_replays_and_the_report_says_that_it_is_simulated(tmp_path):
     assert "--force" in again.stderr
 
 
+@pytest.mark.parametrize("law", ["none", "configured"])
+def test_one_day_has_the_same_scores_invented_run_again_and_replayed(tmp_path, law):
+    log, flags = tmp_path / "day.jsonl", ("--disturbance", "cancelled", "--seeds", 1)
+    invented = simulate(TOWN, *HOUR, *flags, "--law", law, "--log", log)["laws"][law]["measures"]
+    again = bushold("simulate", TOWN, "--observed", log, "--law", "none", "--json", cwd=ROOT)
+    again = json.loads(again.stdout)["laws"]["none"]["measures"]
+    replayed = json.loads(bushold("replay", TOWN, log, "--json", cwd=ROOT).stdout)["total"]
+    replayed["punctual"] = replayed["on_time_share"]
+    shared = ("headway_cv", "excess_wait_s", "bunched_share", "punctual", "start_delay_s")
+    for name in (*shared, "trip_s", "end_late_s", "layover_s", "speed_kmh"):
+        assert again[name]["mean"] == pytest.approx(invented[name]["mean"]) != 0, name
+    for name in shared:
+        assert replayed[name] == round(invented[name]["mean"], 1 if name.endswith("_s") else 3)
+
+
 def test_the_profile_shapes_the_day_and_shadow_mode_does_not_mute_it(tmp_path):
     leg = Leg(route="R", direction=0, from_stop="A", to_stop="B", running_s=300, running_sd_s=10)
     write_profile(tmp_path / "profile.json", Profile(legs=(leg,)))

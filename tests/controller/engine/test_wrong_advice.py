@@ -8,8 +8,9 @@ from collections import Counter, defaultdict
 import pytest
 
 from controller.engine.messages import Clear, Command
-from controller.measures.places import directions
-from controller.measures.tally import Tally
+from controller.measures.routes import scored_routes
+from controller.measures.visits import VisitTable
+from controller.settings.policy import Policy
 from controller.settings.setup import load
 from controller.studies.replay.playback import Replay
 from deploy.loopback.machine import data
@@ -362,13 +363,15 @@ def test_that_advice_goes_if_the_block_is_not_followed(trip_id, vehicle):
 @pytest.mark.parametrize("slip", ["B", "C", "E"])
 def test_a_bus_is_not_spaced_from_itself(law, slip):
     desk = Desk(the_line(), control={"law": law})
-    tally = Tally(desk.table)
+    visits = VisitTable(desk.table, Policy())
     for i, stop in enumerate("ABCDEFG"):
         time = desk.at("08:24") + 300 * i + 150
-        tally.add(desk.send("arrival", "R4" if stop == slip else "R3", stop, time, vehicle="7"))
-        tally.add(desk.send("departure", "R3", stop, time + 10, vehicle="7"))
+        visits.add(desk.send("arrival", "R4" if stop == slip else "R3", stop, time, vehicle="7"))
+        visits.add(desk.send("departure", "R3", stop, time + 10, vehicle="7"))
     assert {command.action for command in desk.commands("7")} == {"go"}
-    assert {len(place.visits) for place in directions(tally)["R"][0].checkpoints} == {1}
+    assert {
+        len(place.visits) for place in next(scored_routes(visits)).directions[0].checkpoints
+    } == {1}
 
 
 def test_a_corrected_sign_on_is_believed_from_the_second_checkpoint():

@@ -5,17 +5,17 @@ from controller.report.text import print_blocks
 from controller.studies.replay.report.context import Intake
 from controller.studies.replay.report.overview import grounds, overview
 from feeds.timetable import Frequency
-from tests.support.tallies import TallyDesk
 from tests.support.timetables import every, trip
+from tests.support.visits import VisitDesk
 
 STOPS = "A 0, B 10, C 20"
 OFF = {"law": "off", "keep_timetable": False, "checkpoints": ["B"]}
 
 
 def measured(lates_at_b, headway_s=600):
-    desk = TallyDesk(every(headway_s, "R", "08:00", len(lates_at_b), STOPS), control=OFF)
-    tally = desk.run({f"R{n}": [None, late] for n, late in enumerate(lates_at_b)})
-    return summarise(tally).routes[0]
+    desk = VisitDesk(every(headway_s, "R", "08:00", len(lates_at_b), STOPS), control=OFF)
+    visits = desk.run({f"R{n}": [None, late] for n, late in enumerate(lates_at_b)})
+    return summarise(visits).routes[0]
 
 
 def test_gaps_of_fifteen_and_five_minutes_on_a_ten_minute_line():
@@ -32,6 +32,15 @@ def test_a_line_that_is_evenly_late_is_regular_but_not_punctual():
 
 def test_on_time_runs_from_a_minute_early_to_five_late():
     route = measured([-61, -60, 300, 301])
+    assert (route.early_share, route.on_time_share, route.late_share) == (0.25, 0.5, 0.25)
+
+
+def test_the_on_time_window_is_the_agencys_at_that_hour():
+    window = {"on_time_early_s": 0, "on_time_late_s": 120}
+    rule = {"from": "08:35", "on_time_late_s": 600}
+    desk = VisitDesk(every(600, "R", "08:00", 4, STOPS), control=OFF | window, rules=[rule])
+    lates = {f"R{n}": [None, late] for n, late in enumerate([-10, 100, 200, 500])}
+    route = summarise(desk.run(lates)).routes[0]
     assert (route.early_share, route.on_time_share, route.late_share) == (0.25, 0.5, 0.25)
 
 
@@ -52,43 +61,43 @@ def test_a_break_in_service_is_not_a_headway():
 
 def test_the_two_calls_of_a_lollipop_at_one_stop_are_measured_apart():
     stops = "A 0, B 5, C 8, B 11, A 16"
-    desk = TallyDesk(every(600, "R", "08:00", 3, stops), control=OFF)
+    desk = VisitDesk(every(600, "R", "08:00", 3, stops), control=OFF)
     summary = summarise(desk.run({f"R{n}": [0] * 5 for n in range(3)}))
-    assert [place.stop for place in summary.directions["R"][0].checkpoints] == ["B", "B"]
+    assert [place.stop for place in summary.scored["R"].directions[0].checkpoints] == ["B", "B"]
     assert summary.routes[0].headway_s == 600
 
 
 def test_branches_are_one_line_on_their_trunk():
     trips = every(1200, "R", "08:00", 2, "X 0, B 10, C 20")
     trips += [trip(f"Y{n}", "R", 29700 + n * 1200, "Y 0, B 5, C 15") for n in range(2)]
-    desk = TallyDesk(trips, control=OFF)
+    desk = VisitDesk(trips, control=OFF)
     assert summarise(desk.run({t.id: [0] * 3 for t in trips})).routes[0].headway_s == 600
 
 
 def test_frequency_based_runs_are_judged_by_headway_and_never_late():
     loop = trip("F", "R", "08:00", STOPS, frequencies=(Frequency(28800, 36000, 600),))
-    desk = TallyDesk([loop], control=OFF)
+    desk = VisitDesk([loop], control=OFF)
     for bus, start_s in enumerate((28800, 29100, 30000)):
         desk.arrive("F", "B", desk.start + start_s + 600, vehicle=str(bus), start_s=start_s)
-    route = summarise(desk.tally).routes[0]
+    route = summarise(desk.visits).routes[0]
     assert (route.headway_cv, route.on_time_share) == (0.5, None)
 
 
 def test_a_hold_counts_once_at_its_last_revision_and_layover_not_at_all():
     control = {"law": "timetable", "keep_timetable": False, "beta": 0, "checkpoints": ["A", "B"]}
-    desk = TallyDesk(every(600, "R", "08:00", 2, STOPS), control=control)
+    desk = VisitDesk(every(600, "R", "08:00", 2, STOPS), control=control)
     assert desk.arrive("R0", "A", "07:55").action == "hold"
     desk.depart("R0", "A", "08:00")
     assert desk.arrive("R0", "B", "08:09").hold_s == 60
     desk.order("extend", "08:09:10", vehicle="bus-R0", seconds=30)
     desk.depart("R0", "B", "08:09:40")
-    route = summarise(desk.tally).routes[0]
+    route = summarise(desk.visits).routes[0]
     assert (route.holds, route.mean_hold_s, route.obeyed_share) == (1, 90, 0)
-    assert desk.tally.commands == {"hold": 3, "go": 0}
+    assert desk.visits.commands == {"hold": 3, "go": 0}
 
 
 def test_the_terminal_table_keeps_names_as_text_and_makes_no_claim_about_obeying(capsys):
-    desk = TallyDesk(every(600, "[red]\x1b7", "08:00", 2, STOPS), control=OFF)
+    desk = VisitDesk(every(600, "[red]\x1b7", "08:00", 2, STOPS), control=OFF)
     summary = summarise(desk.run({name: [0] * 3 for name in desk.table.trips}))
     print_blocks(overview(summary, "log", Intake(10, 7, {"duplicate": 3})))
     shown = capsys.readouterr().out
@@ -98,7 +107,7 @@ def test_the_terminal_table_keeps_names_as_text_and_makes_no_claim_about_obeying
 
 
 def line_with(lates_at_b, cancelled=(), restored=None):
-    desk = TallyDesk(every(480, "R", "08:00", len(lates_at_b), STOPS), control=OFF)
+    desk = VisitDesk(every(480, "R", "08:00", len(lates_at_b), STOPS), control=OFF)
     for name in cancelled:
         desk.order("cancel", "07:00", trip=name)
     if restored == "beforehand":
@@ -106,7 +115,7 @@ def line_with(lates_at_b, cancelled=(), restored=None):
     desk.run({f"R{n}": [None, late, late] for n, late in enumerate(lates_at_b)})
     if restored == "afterwards":
         assert desk.order("restore", "09:00", trip=cancelled[0]).rejected is None
-    return summarise(desk.tally)
+    return summarise(desk.visits)
 
 
 @pytest.mark.parametrize("restored", [None, "afterwards"])

@@ -1,8 +1,9 @@
 import csv
 import io
 
-from controller.engine.messages import StopEvent
-from controller.outputs.stop_visits import StopVisits
+from controller.measures.visits import VisitTable
+from controller.outputs.stop_visits import write_stop_visits
+from controller.settings.policy import Policy
 from tests.support.timetables import Desk, trip
 
 
@@ -10,7 +11,9 @@ def exported(*arrivals):
     desk, file = Desk([trip("T", "R", "8:00", "A 0, B 1, C 6")]), io.StringIO()
     for vehicle, stop, time in arrivals:
         desk.send("arrival", "T", stop, time, vehicle=vehicle)
-    StopVisits(file).write_day(desk.table, (r for r in desk.records if type(r) is StopEvent))
+    table = VisitTable(desk.table, Policy(), every_stop=True)
+    table.add_records(desk.records)
+    write_stop_visits(file, [table])
     return list(csv.DictReader(io.StringIO(file.getvalue())))
 
 

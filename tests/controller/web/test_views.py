@@ -85,6 +85,21 @@ def test_the_engine_may_forget_every_bus_while_a_view_is_half_done(desk):
     assert finish(steps).route.id == "R"
 
 
+def test_a_route_in_shadow_is_not_counted_as_controlled_in_the_trend():
+    def last_point(routes):
+        trips = [each for route in routes for each in every(120, route, "08:00", 10, STOPS)]
+        desk = Watched(trips, control=UNCONTROLLED, routes={"S": {"mode": "shadow"}})
+        for n in range(10):
+            for route in routes:
+                late_s = 60 * (route == "S" and n % 2)
+                desk.depart(f"{route}{n}", "B", desk.at("08:10") + 120 * n + late_s)
+        point = desk.overview("08:30").trend[-1]
+        return point.headway_cv, point.controlled
+
+    assert last_point("S") == (0.5, False)
+    assert last_point("RS") == (0, True)
+
+
 def test_the_trend_rises_with_uneven_gaps_and_marks_when_control_was_off():
     desk = Watched(every(120, "R", "08:00", 20, STOPS), control=UNCONTROLLED)
     for n in range(20):

@@ -1,4 +1,4 @@
-"""What a command tells a report besides the tally: where the buses came from, and the input."""
+"""What a command tells a report besides the visits: where the buses came from, and the input."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass

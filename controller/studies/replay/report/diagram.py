@@ -5,8 +5,7 @@ from collections.abc import Iterator, Mapping
 from datetime import date
 from itertools import pairwise
 
-from controller.measures.places import Direction
-from controller.measures.scores import BUNCHED_ROW
+from controller.measures.stops import ScoredDirection
 from controller.report import figures
 from controller.report.charts import CLOSE_UP_H, Point, TimeDistance, Traces
 from controller.report.model import Block, Chapter
@@ -14,7 +13,7 @@ from feeds.timetable import Timetable
 
 
 def diagrams(
-    versions: Mapping[str, Direction], timetable: Timetable, hour: int | None
+    versions: Mapping[str, ScoredDirection], timetable: Timetable, hour: int | None
 ) -> Iterator[Block]:
     """The hours around `hour` on the busiest day, and then the whole of that day.
 
@@ -37,7 +36,7 @@ def diagrams(
         yield Chapter("The whole day", charts, folded=True)
 
 
-def _traces(name: str, direction: Direction, day: date, day_start: int) -> Traces:
+def _traces(name: str, direction: ScoredDirection, day: date, day_start: int) -> Traces:
     places = direction.checkpoints + direction.ends
     runs: dict[tuple[str, int], list[tuple[int, Point, Point, bool]]] = defaultdict(list)
     for place in places:
@@ -45,7 +44,7 @@ def _traces(name: str, direction: Direction, day: date, day_start: int) -> Trace
             if visit.service_date == day:
                 actual = visit.time - day_start, place.along_s
                 planned = visit.published_at - day_start, place.along_s
-                bunched = visit.checkpoint and bool(place.terms[BUNCHED_ROW, column])
+                bunched = visit.checkpoint and bool(place.terms.columns["bunched"][column])
                 runs[visit.trip, visit.start_s].append((visit.index, actual, planned, bunched))
     ordered = [sorted(run) for run in runs.values()]
     return Traces(

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from itertools import pairwise
 
-from controller.measures.places import Place
+from controller.measures.stops import ScoredStop
 from controller.report import figures
 from controller.studies.replay.report.grid import Grid
 
@@ -15,7 +15,7 @@ WORTH_A_LOOK = 2
 @dataclass(frozen=True, slots=True)
 class Finding:
     text: str
-    place: Place | None = None
+    place: ScoredStop | None = None
     """The checkpoint to look at, if anything is wrong."""
     hour: int | None = None
 

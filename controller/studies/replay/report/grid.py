@@ -5,8 +5,8 @@ from datetime import date
 
 import numpy as np
 
-from controller.measures.places import Direction, Place
-from controller.measures.scores import FREQUENT_S, Score
+from controller.measures.scores import FREQUENT_S, Score, scores_by
+from controller.measures.stops import ScoredDirection, ScoredStop
 from controller.report import figures
 from feeds.timetable import Timetable
 
@@ -46,15 +46,15 @@ class Scale:
 
 @dataclass(frozen=True, slots=True)
 class Grid:
-    direction: Direction
+    direction: ScoredDirection
     scale: Scale
     score: Score
-    rows: list[tuple[Place, dict[int, Score]]]
+    rows: list[tuple[ScoredStop, dict[int, Score]]]
     hours: dict[int, Score]
     """Every hour of the service day from the first to the last that was seen."""
 
 
-def by_hour(direction: Direction, timetable: Timetable) -> Grid:
+def by_hour(direction: ScoredDirection, timetable: Timetable) -> Grid:
     days = {visit.service_date for place in direction.checkpoints for visit in place.visits}
     starts = {day: timetable.day_start(day) for day in days}
     rows = [(place, _hours_at(place, starts)) for place in direction.checkpoints]
@@ -68,6 +68,6 @@ def by_hour(direction: Direction, timetable: Timetable) -> Grid:
     return Grid(direction, Scale(frequent), score, rows, hours)
 
 
-def _hours_at(place: Place, starts: dict[date, int]) -> dict[int, Score]:
-    hours = np.array([(v.time - starts[v.service_date]) // 3600 for v in place.visits])
-    return {int(hour): Score.of(place.terms[:, hours == hour]) for hour in np.unique(hours)}
+def _hours_at(place: ScoredStop, starts: dict[date, int]) -> dict[int, Score]:
+    hours = scores_by([place.terms], lambda v: int(v.time - starts[v.service_date]) // 3600)
+    return dict(sorted(hours.items()))

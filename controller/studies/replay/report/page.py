@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from controller.measures.corridors import stop_name
 from controller.measures.scores import Score
 from controller.measures.summary import RouteMeasures, Summary, measures, summarise
-from controller.measures.tally import Tally
+from controller.measures.visits import VisitTable
 from controller.report import figures
 from controller.report.model import Block, Cell, Chapter, Figures, Paragraph, Report, Table
 from controller.report.reasons import GIVEN_UP
@@ -35,34 +35,34 @@ Findings = list[tuple[Grid, Finding]]
 
 
 def describe(
-    tally: Tally,
+    visit_table: VisitTable,
     origin: Origin,
     title: str,
     intake: Intake | None = None,
     comparison: Table | None = None,
 ) -> Report:
-    timetable, summary = tally.timetable, summarise(tally)
+    timetable, summary = visit_table.timetable, summarise(visit_table)
     grids = {
-        route: [by_hour(way, timetable) for way in ways if way.checkpoints]
-        for route, ways in summary.directions.items()
+        route: [by_hour(each, timetable) for each in scored.directions if each.checkpoints]
+        for route, scored in summary.scored.items()
     }
-    downloads = sheets(tally, summary, grids)
+    downloads = sheets(timetable, summary, grids)
     blocks: list[Block] = [Paragraph(CAVEATS[origin], "caveat")]
     if comparison is not None:
         blocks.append(comparison)
         downloads["comparison.csv"] = [comparison.headings, *comparison.rows]
     if summary.routes:
-        blocks += _service(tally, summary, grids, origin)
+        blocks += _service(timetable, summary, grids, origin)
     else:
         blocks.append(Chapter("Nothing to measure", ["No bus was seen at a checkpoint."]))
-    if connections := _connections(tally):
+    if connections := _connections(timetable, summary):
         headings = ("Hub", "From route", "To route", "Made", "Given up", "Why")
         table = Table("", headings, connections, labels=3, prose=True)
         blocks.append(Chapter("Connections", [table], anchor="connections"))
     if intake is not None:
         blocks.append(Chapter("Input", [*intake_blocks(intake)]))
     blocks.append(terms("Excess wait", "Headway CV", "Bunched", "On time", "Hold"))
-    days = sorted({visit.service_date for visit in tally.visits.values()})
+    days = sorted(visit_table.hours)
     when = [f"{days[0]:%A} {days[0]}" + f" to {days[-1]}" * (len(days) > 1)] if days else []
     routes = figures.plural(len(summary.routes), "route")
     visits = figures.plural(summary.total.visits, "checkpoint visit")
@@ -76,16 +76,16 @@ def describe(
 
 
 def _service(
-    tally: Tally, summary: Summary, grids: dict[str, list[Grid]], origin: Origin
+    timetable: Timetable, summary: Summary, grids: dict[str, list[Grid]], origin: Origin
 ) -> Iterator[Block]:
     ranked = sorted(
         summary.routes, key=lambda r: (r.excess_wait_s is None, -(r.excess_wait_s or 0))
     )
     found = {route.route: _worst_first(grids.get(route.route, [])) for route in ranked}
-    yield _headline_figures(tally, summary.total, origin)
+    yield _headline_figures(summary, origin)
     yield _ranking(ranked, found, origin, " ".join(grounds(summary)))
     for number, measured in enumerate(ranked[:ROUTES_DRAWN], 1):
-        route = tally.timetable.routes[measured.route]
+        route = timetable.routes[measured.route]
         cancelled = f", and {measured.trips_cancelled:,} cancelled" * bool(measured.trips_cancelled)
         facts = (
             f"Excess wait {figures.seconds(measured.excess_wait_s)}, "
@@ -94,7 +94,7 @@ def _service(
             f"{measured.trips_seen:,} of {measured.trips_due:,} trips were seen{cancelled}. "
             + summary.holding[route.id].in_words()
         )
-        ways = [_direction(route, *each, origin, tally.timetable) for each in found[route.id]]
+        ways = [_direction(route, *each, origin, timetable) for each in found[route.id]]
         name = route.long_name if route.long_name != route.name else ""
         yield Chapter(name, [Paragraph(facts, "note"), *ways], route.name, f"route-{number}")
 
@@ -106,8 +106,12 @@ def _worst_first(grids: list[Grid]) -> Findings:
     )
 
 
-def _headline_figures(tally: Tally, total: RouteMeasures, origin: Origin) -> Figures:
-    reasons = Counter(hold.reason for hold in tally.holds.values() if hold.held_s)
+def _headline_figures(summary: Summary, origin: Origin) -> Figures:
+    total, holds = (
+        summary.total,
+        (h for s in summary.scored.values() for h in s.rows.holds.values()),
+    )
+    reasons = Counter(hold.reason for hold in holds if hold.held_s)
     whys = ", ".join(f"{number:,} {reason}" for reason, number in reasons.most_common())
     early, late = figures.percent(total.early_share), figures.percent(total.late_share)
     kept = "of held buses stayed that long, told or not" if origin == "log" else "were obeyed"
@@ -140,7 +144,7 @@ def _ranking(
         name, wait, *rest, _ = route_cells(route)
         where = Cell("")
         for grid, finding in found[route.route][:1]:
-            towards = f"To {grid.direction.way.towards}: " if finding.place else ""
+            towards = f"To {grid.direction.corridor.towards}: " if finding.place else ""
             where = Cell(towards + finding.text, "" if finding.place else "soft")
         badge = Cell(name, "badge", link=f"route-{number}" if number <= ROUTES_DRAWN else "")
         bar = Cell(wait, bar=max(route.excess_wait_s or 0, 0) / longest_s)
@@ -173,7 +177,7 @@ def _direction(
 
     rows = []
     for place, cells in grid.rows:
-        there = measures(route, place.score, place.holds, [])
+        there = measures(route, place.score)
         name = Cell(place.name, "bad" if place is finding.place else "")
         holds = [figures.count(there.holds), *_obeyed(there, origin)]
         hours = [shaded(cells.get(hour)) for hour in grid.hours]
@@ -187,13 +191,13 @@ def _direction(
     title = f"{measure} along the route and over the day"
     heat = Table(title, headings, rows, total=total, style="heat")
     charts = diagrams({"": grid.direction}, timetable, finding.hour)
-    return Chapter(f"To {grid.direction.way.towards}", [finding.text, heat, *charts])
+    return Chapter(f"To {grid.direction.corridor.towards}", [finding.text, heat, *charts])
 
 
-def _connections(tally: Tally) -> list[list[str | Cell]]:
+def _connections(timetable: Timetable, summary: Summary) -> list[list[str | Cell]]:
     """Hub, feeder, waiting route, made, given up and why, with the most often given up first."""
     ends: dict[tuple[str, str, str], Counter[str]] = defaultdict(Counter)
-    for each in tally.connections.values():
+    for each in (c for s in summary.scored.values() for c in s.rows.connections.values()):
         if each.state != "waiting":
             ends[each.stop, each.feeder_route, each.route][each.why] += 1
     rows: list[list[str | Cell]] = []
@@ -201,7 +205,7 @@ def _connections(tally: Tally) -> list[list[str | Cell]]:
     for key in sorted(ends, key=lambda key: (-ends[key].total(), key)):
         (stop, *routes), whys = key, ends[key]
         causes = ", ".join(f"{GIVEN_UP.get(why, why)} ({n})" for why, n in whys.most_common())
-        badges = [Cell(tally.timetable.routes[route].name, "badge") for route in routes]
-        hub = stop_name(tally.timetable, stop)
+        badges = [Cell(timetable.routes[route].name, "badge") for route in routes]
+        hub = stop_name(timetable, stop)
         rows.append([hub, *badges, f"{made[key]:,}", f"{whys.total():,}", causes])
     return rows

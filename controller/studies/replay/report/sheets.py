@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 from datetime import datetime
+from operator import attrgetter
 from zoneinfo import ZoneInfo
 
 from msgspec.structs import astuple
 
 from controller.measures.summary import RouteMeasures, Summary, measures
-from controller.measures.tally import Tally
 from controller.studies.replay.report.grid import Grid
+from feeds.timetable import Timetable
 
 SERVICE = (
     "visits", "headway_s", "headway_cv", "bunched_share", "excess_wait_s",
@@ -22,34 +23,40 @@ CONNECTION = (
 
 
 def sheets(
-    tally: Tally, summary: Summary, grids: dict[str, list[Grid]]
+    timetable: Timetable, summary: Summary, grids: dict[str, list[Grid]]
 ) -> dict[str, list[Sequence[object]]]:
     """By file name, with the headings first."""
-    zone = tally.timetable.zone
+    zone = timetable.zone
     checkpoints: list[list[object]] = []
     hours: list[list[object]] = []
     for name, ways in grids.items():
-        route = tally.timetable.routes[name]
+        route = timetable.routes[name]
         for grid in ways:
-            way = [name, grid.direction.way.towards]
+            way = [name, grid.direction.corridor.towards]
             for place, cells in grid.rows:
                 where = [*way, place.stop, place.name]
-                there = measures(route, place.score, place.holds, [])
+                there = measures(route, place.score)
                 checkpoints.append([*where, *_pick(there, SERVICE + HOLDING, zone)])
                 hours += [
-                    [*where, hour, *_pick(measures(route, score, [], []), SERVICE, zone)]
+                    [*where, hour, *_pick(measures(route, score), SERVICE, zone)]
                     for hour, score in cells.items()
                 ]
 
+    rows = [scored.rows for scored in summary.scored.values()]
+    holds = [hold for own in rows for hold in own.holds.values() if hold.held_s]
+    connections = [each for own in rows for each in own.connections.values()]
     place_columns = ("route", "towards", "stop", "stop_name")
     return {
         "routes.csv": [RouteMeasures.__struct_fields__, *map(astuple, summary.routes)],
         "checkpoints.csv": [place_columns + SERVICE + HOLDING, *checkpoints],
         "hours.csv": [(*place_columns, "hour", *SERVICE), *hours],
-        "holds.csv": [HOLD, *(_pick(h, HOLD, zone) for h in tally.holds.values() if h.held_s)],
+        "holds.csv": [HOLD, *(_pick(h, HOLD, zone) for h in sorted(holds, key=attrgetter("time")))],
         "connections.csv": [
             CONNECTION,
-            *(_pick(connection, CONNECTION, zone) for connection in tally.connections.values()),
+            *(
+                _pick(connection, CONNECTION, zone)
+                for connection in sorted(connections, key=attrgetter("time"))
+            ),
         ],
     }
 

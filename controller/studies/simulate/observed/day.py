@@ -1,29 +1,36 @@
 """One logged day, made ready once and then run under any policy."""
 
 from collections import defaultdict
+from collections.abc import Iterator
 
 import numpy as np
-from msgspec import Struct
+from msgspec import Struct, structs
 
 from controller.engine.core import Engine
+from controller.engine.messages import Outcome, Record
+from controller.engine.network.lines import Network
+from controller.engine.network.schedule import Schedule
+from controller.measures.comparison import Cell, period_of_day
+from controller.measures.routes import scored_routes
+from controller.measures.scores import Floats, Score, Terms, scores_by
+from controller.measures.visits import VisitTable
 from controller.settings.policy import Policy
 from controller.settings.setup import Setup
+from controller.studies.replay.playback import WatchingEngine
 from controller.studies.simulate.calibrated import Calibrated
 from controller.studies.simulate.connections import plan_connections
 from controller.studies.simulate.demand import Demand
 from controller.studies.simulate.loop import Listener, drive
-from controller.studies.simulate.observed.assumptions import Assumptions
-from controller.studies.simulate.observed.buses import count_steps, count_trip
-from controller.studies.simulate.observed.counts import fit_to_loads
+from controller.studies.simulate.observed.counts import use_counts
 from controller.studies.simulate.observed.duties import Step, lay_out
 from controller.studies.simulate.observed.fleet import LoggedFleet
 from controller.studies.simulate.observed.logs import DayLog
 from controller.studies.simulate.observed.riders import RiderFlows
-from controller.studies.simulate.observed.totals import Totals
-from controller.studies.simulate.observed.trips import LoggedTrip, logged_trips
-from controller.studies.simulate.roster import Floats, Roster, Variant
+from controller.studies.simulate.observed.trips import Assumptions, LoggedTrip, logged_trips
+from controller.studies.simulate.roster import Roster, Variant
 from controller.studies.simulate.scenario import Scenario, Window
 
+WHOLE_DAY, USUAL, ASSUMED = Window(), Scenario(), Assumptions()
 NEAR_S = 3600
 """A run is measured only if one that was heard on its route starts within this of it."""
 
@@ -33,26 +40,30 @@ class Rerun(Struct, frozen=True):
 
     times: dict[LoggedTrip, Floats]
     held_s: dict[Step, float]
-    totals: dict[str, Totals]
-    """By route."""
+    table: VisitTable
+    """Of the measured trips, as far as they were heard."""
+    cells: dict[Cell, Score]
 
 
 class LoggedDay:
-    """Buses, riders and boarding come from the log and `setup`, and never from the policy run."""
+    """Buses, riders and boarding come from the log and `setup`, and never from the policy run.
+
+    The window's routes that were heard are run, or all of them if it names none.
+    """
 
     def __init__(
         self,
         setup: Setup,
         heard: DayLog,
-        window: Window,
-        scenario: Scenario,
-        assumed: Assumptions | None = None,
+        window: Window = WHOLE_DAY,
+        scenario: Scenario = USUAL,
+        assumed: Assumptions = ASSUMED,
     ) -> None:
-        """The window's routes that were heard are run, or all of them if it names none."""
-        self.timetable, self.date, self.controlled = heard.timetable, heard.day, heard.controlled
-        schedule = Engine(heard.timetable, setup.settings, setup.profile).schedule
-        assumed = assumed or Assumptions()
-        self._profile, self._notices, on_air = setup.profile, heard.notices, heard.routes
+        self.timetable, self.date, self._setup, self._log = heard.timetable, heard.day, setup, heard
+        schedule, on_air = (
+            Schedule(Network(heard.timetable, setup.settings, setup.profile)),
+            heard.routes,
+        )
         self.routes = sorted(on_air.intersection(window.routes or on_air))
         roster = Roster(heard.timetable, Window(day=heard.day, routes=tuple(on_air)))
         everything = logged_trips(heard, roster, assumed.unheard_ran)
@@ -62,49 +73,97 @@ class LoggedDay:
         vehicles = {trip.vehicle for trip in self.trips} - {""}
         moving = [t for t in everything if t.vehicle in vehicles or t.run.measured]
         self._chains = lay_out(moving, heard, schedule, assumed)
-        variants = [variant for variant in roster.variants if variant.route in self.routes]
-        self._on_variant: dict[Variant, list[LoggedTrip]] = {variant: [] for variant in variants}
+        self._records = sorted(
+            (report.number, step, report.record)
+            for chain in self._chains
+            for step in chain
+            if step.trip.run.measured or step.trip.run.variant.route not in self.routes
+            for report in step.trip.reports.get(step.place, ())
+            if report.record
+        )
+        self._on_variant: dict[Variant, list[LoggedTrip]] = {
+            variant: [] for variant in roster.variants if variant.route in self.routes
+        }
         for trip in self.trips:
             self._on_variant[trip.run.variant].append(trip)
-        line_of, calibrated = schedule.network.line_of, Calibrated(setup.profile)
-        lines: dict[str, list[Variant]] = defaultdict(list)
-        for variant in variants:
-            lines[line_of(variant.route)].append(variant)
-        demands = {
-            variant: Demand(variant, lines[line_of(variant.route)], scenario, calibrated)
-            for variant in variants
-        }
-        self.counted: set[str] = set()
-        """The routes whose riders come from the log's loads or the profile's boardings."""
-        for variant, demand in demands.items() if scenario.boardings_per_h is None else ():
-            profiled = any(leg.boardings_per_h for *_, leg in calibrated.legs(variant.runs[0]))
-            if profiled or fit_to_loads(demand, self._on_variant[variant]):
-                self.counted.add(variant.route)
+        self.demands = self._demands(schedule, scenario)
         connections = [
             connection
             for connection in plan_connections(roster, setup.settings)
-            if connection.feeder.variant in demands and connection.onward.variant in demands
+            if {connection.feeder.variant, connection.onward.variant} <= self.demands.keys()
         ]
-        self._riders = RiderFlows(demands, self._on_variant, connections)
+        self._riders = RiderFlows(self.demands, self._on_variant, connections)
+
+    def __len__(self) -> int:
+        """Its arrivals and departures."""
+        return len(self._records)
 
     def run(self, policy: Policy | None, listener: Listener | None = None) -> Rerun:
-        """With no policy there is no engine, and the log comes back."""
-        fleet = LoggedFleet(self._chains, self._notices)
-        engine = Engine(self.timetable, policy, self._profile, self.routes) if policy else None
+        """With no policy there is no control, and the log comes back."""
+        setup, fleet = self._setup, LoggedFleet(self._chains, self._log.notices)
+        engine = Engine(self.timetable, policy, setup.profile, self.routes) if policy else None
+        if listener and not policy:
+            engine = WatchingEngine(self.timetable, setup.settings, setup.profile, self.routes)
         drive(fleet, engine, listener)
         times = {trip: trip.times.copy() for trip in self.trips}
-        totals = {route: Totals() for route in self.routes}
         for chain in self._chains:
             _shift(chain, fleet, times)
-            count_steps(chain, fleet, totals)
-        for trip in self.trips:
-            count_trip(trip, times[trip], totals[trip.run.variant.route])
+        table = VisitTable(self.timetable, setup.settings)
+        table.add_records(self._delayed(fleet.delay_s))
+        cells = {
+            Cell(self.date, route, period): score
+            for route, terms in self._terms(table, times, fleet.held_s).items()
+            for period, score in scores_by(terms, period_of_day).items()
+        }
+        return Rerun(times, fleet.held_s, table, cells)
+
+    def with_holds(self, policy: Policy | None) -> VisitTable:
+        """The day's visits under a policy, and the advice that its buses were given."""
+        advice = Outcome()
+        table = self.run(policy, lambda _, outcome: advice.outputs.extend(outcome.outputs)).table
+        table.add(advice)
+        return table
+
+    def _demands(self, schedule: Schedule, scenario: Scenario) -> dict[Variant, Demand]:
+        line_of, calibrated = schedule.network.line_of, Calibrated(self._setup.profile)
+        demands = {}
+        for variant in self._on_variant:
+            line = [v for v in self._on_variant if line_of(v.route) == line_of(variant.route)]
+            demands[variant] = Demand(variant, line, scenario, calibrated, schedule)
+        if scenario.boardings_per_h is None:
+            use_counts(demands, self._on_variant)
+        return demands
+
+    def _delayed(self, delays_s: dict[Step, float]) -> Iterator[Record]:
+        yield from self._log.not_run.values()
+        for _, step, record in self._records:
+            delay_s = delays_s[step]
+            yield structs.replace(record, time=record.time + delay_s) if delay_s else record
+
+    def _terms(
+        self, table: VisitTable, times: dict[LoggedTrip, Floats], held_s: dict[Step, float]
+    ) -> dict[str, list[Terms]]:
+        """Of the routes on which a measured trip was heard."""
+        terms = {s.route.id: s.terms for s in scored_routes(table) if s.route.id in self.routes}
         by_variant = {
             variant: np.array([times[trip] for trip in own]).reshape(-1, 2 * len(variant.stops))
             for variant, own in self._on_variant.items()
         }
-        self._riders.count(by_variant, totals)
-        return Rerun(times, fleet.held_s, totals)
+        for route, riders in self._riders.terms(by_variant):
+            terms.get(route, []).append(riders)
+        held: dict[LoggedTrip, float] = defaultdict(float)
+        for step, seconds in held_s.items():
+            held[step.trip] += seconds
+        for variant, trips in self._on_variant.items():
+            own = [trip for trip in trips if trip.run.measured]
+            buses = Terms.of(
+                [trip.run for trip in own],
+                held_s=[held[trip] for trip in own],
+                trips_run=1,
+                trips_advisable=[any(2 * c in t.reports for c in range(*t.ends)) for t in own],
+            )
+            terms.get(variant.route, []).append(buses)
+        return terms
 
 
 def _mark_measured(roster: Roster, trips: list[LoggedTrip], window: Window) -> None:

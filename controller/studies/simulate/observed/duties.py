@@ -7,17 +7,14 @@ from itertools import pairwise
 from msgspec import Struct
 
 from controller.engine.network.headways import headways
+from controller.engine.network.layover import guaranteed_layover_s
 from controller.engine.network.schedule import Journey, Schedule
-from controller.studies.simulate.observed.assumptions import Assumptions
+from controller.measures.trips import deadhead_s
 from controller.studies.simulate.observed.logs import DayLog, Received
-from controller.studies.simulate.observed.trips import LoggedTrip, by_vehicle
-from feeds.stations import metres_between
-from feeds.timetable import Stop
+from controller.studies.simulate.observed.trips import Assumptions, LoggedTrip, by_vehicle
 
 LONGEST_GAP_HEADWAYS = 2.5
 """Boarding stops growing with the gap here. Otherwise one overtaking would run away."""
-DEADHEAD_MPS = 7.0
-"""An empty bus in town, as the crow flies: about 25 km/h."""
 
 
 class Step(Struct, eq=False):
@@ -53,13 +50,7 @@ def lay_out(
     trips: list[LoggedTrip], heard: DayLog, schedule: Schedule, assumed: Assumptions
 ) -> list[list[Step]]:
     """One chain for each vehicle, broken only where its log has it in two places."""
-    ordinal, stops = heard.day.toordinal(), schedule.network.timetable.stops
-    steps = {
-        trip: _steps(
-            trip, schedule.journey((ordinal, trip.run.trip.id, trip.run.start_s)), schedule
-        )
-        for trip in trips
-    }
+    steps = {trip: _steps(trip, schedule.journey(trip.run.key), schedule) for trip in trips}
     chains = [steps[trip] for trip in trips if not trip.reports]
     strays: dict[str, list[Received]] = defaultdict(list)
     for report in heard.refused:
@@ -67,7 +58,7 @@ def lay_out(
     for vehicle, duty in by_vehicle(trips).items():
         own: list[list[Step]] = []
         for trip in duty:
-            chain = next((c for c in own if _join(c[-1], steps[trip], stops, assumed)), None)
+            chain = next((c for c in own if _join(c[-1], steps[trip], schedule, assumed)), None)
             if chain is None:
                 own.append(steps[trip])
             else:
@@ -110,7 +101,7 @@ def _beta(journey: Journey, row: int) -> float:
     return leg.beta + (leg.running_beta or 0.0)
 
 
-def _join(end: Step, steps: list[Step], stops: dict[str, Stop], assumed: Assumptions) -> bool:
+def _join(end: Step, steps: list[Step], schedule: Schedule, assumed: Assumptions) -> bool:
     """If these steps can follow `end`, note how much of its delay the layover takes up."""
     arrival, departure = steps[:2]
     if end.logged_at > departure.logged_at:
@@ -121,12 +112,12 @@ def _join(end: Step, steps: list[Step], stops: dict[str, Stop], assumed: Assumpt
         run.variant.stops[arrival.place // 2],
     )
     arrival.logged_at = max(arrival.logged_at, end.logged_at)
-    # The log does not say how much of the time between two terminals was spent driving.
-    deadhead_s = (metres_between(stops[ended], stops[starts]) or 0.0) / DEADHEAD_MPS
-    there_at = min(end.logged_at + deadhead_s, arrival.logged_at)
+    stops = schedule.network.timetable.stops
+    there_at = min(end.logged_at + deadhead_s(stops[ended], stops[starts]), arrival.logged_at)
     due_at = run.departures[arrival.place // 2] if run.published else departure.logged_at
     pull_out_s = departure.logged_at - max(there_at, due_at) if assumed.keeps_pull_out else 0.0
-    needed_s = max(assumed.least_layover_s, pull_out_s)
+    rest_s = guaranteed_layover_s(schedule.journey(run.key))
+    needed_s = max(assumed.least_layover_s, rest_s, pull_out_s)
     spare_s = max(departure.logged_at - there_at - needed_s, 0.0)
     arrival.spare_s = min(arrival.logged_at - there_at, spare_s)
     departure.spare_s = spare_s - arrival.spare_s

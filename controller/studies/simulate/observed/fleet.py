@@ -33,7 +33,6 @@ class LoggedFleet:
         self.delay_s: dict[Step, float] = {}
         """How much later than logged each step came."""
         self.held_s: dict[Step, float] = {}
-        self.gap_s: dict[Step, float] = {}
         self.now = -math.inf
         self._agenda: list[tuple[float, float, int, Callable[[Any], Event | None], Any]] = []
         self._count = count()
@@ -100,7 +99,7 @@ class LoggedFleet:
     def _gap_s(self, step: Step) -> float:
         """Buses that leave in the same instant share the gap, so their order does not matter."""
         left_at, before_s = self._left.get(step.checkpoint, (-math.inf, math.inf))
-        gap_s = self.gap_s[step] = self.now - left_at or before_s
+        gap_s = self.now - left_at or before_s
         self._left[step.checkpoint] = self.now, gap_s
         return gap_s
 

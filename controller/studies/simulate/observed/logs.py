@@ -7,16 +7,14 @@ from pathlib import Path
 
 from msgspec import Struct, structs
 
-from controller.engine.core import Engine
 from controller.engine.messages import NotRun, Record, StopEvent
 from controller.settings.setup import Setup
 from controller.store.history.archive import is_state
 from controller.store.history.dates import ALL_DATES, Dates
 from controller.studies.replay.past import Past
-from controller.studies.replay.playback import Replay
-from controller.studies.simulate.loop import watching
+from controller.studies.replay.playback import Replay, WatchingEngine
 from feeds.events import Event
-from feeds.timetable import DAY_S, Timetable
+from feeds.timetable import DAY_S, Route, Timetable
 
 APPROACH_S = 60
 """A bus that sends its position is advised as it nears a stop, so an arrival that is inferred
@@ -30,8 +28,8 @@ class Received(Struct, frozen=True, gc=False):
     number: int
     """Its place in the log, which settles the order within a second."""
     event: Event
-    row: int = 0
-    """The visit that it was matched to, if the engine took it as an arrival or a departure."""
+    record: StopEvent | None = None
+    """What the engine made of it, if it took it as an arrival or a departure."""
 
 
 class DayLog(Struct):
@@ -45,8 +43,6 @@ class DayLog(Struct):
     """Cancellations, which keep their logged times."""
     not_run: dict[tuple[str, int], NotRun] = {}
     """By trip and start."""
-    controlled: bool = False
-    """Drivers were sent holds on the day, and so its times already have some in them."""
 
     @property
     def routes(self) -> set[str]:
@@ -68,11 +64,18 @@ class LogReader:
         self._source = Past(setup, paths, dates, routes) if stored else Replay(setup, paths, dates)
         self.rejected: Counter[str] = Counter()
         self._heard = 0
+        self.routes: dict[str, Route] = {}
+        """Of the timetables of the days read so far."""
+        self.controlled = False
+        """Drivers were sent holds on some day, and so its times already have some in them."""
 
     def __iter__(self) -> Iterator[DayLog]:
         source = self._source
         days = self._stored(source) if isinstance(source, Past) else self._logged(source)
-        return (day for day in days if day.trips and self._dates.covers(day.day))
+        for day in days:
+            if day.trips and self._dates.covers(day.day):
+                self.routes |= day.timetable.routes
+                yield day
 
     def notes(self) -> list[str]:
         """After reading: what the user should know of the input."""
@@ -85,7 +88,9 @@ class LogReader:
         for stored in past.days():
             timetable = structs.replace(stored.timetable, transfers=self._setup.timetable.transfers)
             day = DayLog(stored.date, timetable)
-            day.controlled = any(c.hold_s > c.layover_s and not c.shadow for c in stored.commands())
+            self.controlled |= any(
+                c.hold_s > c.layover_s and not c.shadow for c in stored.commands()
+            )
             for record in _of_buses(stored.outcome.records):
                 self._note(day, record, record.time)
             yield day
@@ -94,7 +99,7 @@ class LogReader:
         """The log is matched to the timetable by an engine that only watches."""
         setup, timetable = self._setup, self._setup.timetable
         routes = setup.settings.timetable.routes
-        engine = Engine(timetable, watching(setup.settings), setup.profile, routes)
+        engine = WatchingEngine(timetable, setup.settings, setup.profile, routes)
         days: dict[date, DayLog] = {}
         refused: dict[str, list[Received]] = defaultdict(list)
         for now, event in replay.feed():
@@ -110,7 +115,7 @@ class LogReader:
                 if (when := record.service_date) not in days:
                     over = [d for d in sorted(days) if timetable.day_start(d) + 2 * DAY_S < now]
                     yield from (_with_refused(days.pop(day), refused) for day in over)
-                    days[when] = DayLog(when, timetable)
+                    days[when] = DayLog(when, timetable.on(when))
                 arrival = type(record) is StopEvent and record.type == "arrival"
                 prompt = arrival and event.type == "position" and now - record.time <= APPROACH_S
                 self._note(days[when], record, record.time if prompt else now)
@@ -118,7 +123,7 @@ class LogReader:
 
     def _note(self, day: DayLog, record: StopEvent | NotRun, heard_at: float) -> None:
         if isinstance(record, StopEvent):
-            report = self._report(heard_at, event_of(record, day.timetable), record.index)
+            report = self._report(heard_at, event_of(record, day.timetable), record)
             day.trips.setdefault((record.trip, record.start_s, record.vehicle), []).append(report)
         else:
             before = day.not_run.get((record.trip, record.start_s))
@@ -126,9 +131,9 @@ class LogReader:
             day.notices += [self._report(heard_at, event) for event in events]
             day.not_run[record.trip, record.start_s] = record
 
-    def _report(self, heard_at: float, event: Event, row: int = 0) -> Received:
+    def _report(self, heard_at: float, event: Event, record: StopEvent | None = None) -> Received:
         self._heard += 1
-        return Received(heard_at, self._heard, event, row)
+        return Received(heard_at, self._heard, event, record)
 
 
 def _of_buses(records: Iterable[Record]) -> list[StopEvent | NotRun]:
@@ -163,6 +168,8 @@ def event_of(stop_event: StopEvent, timetable: Timetable) -> Event:
         stop_event.service_date,
         stop_event.start_s if trip.frequencies else None,
         stop_event.load,
+        boardings=stop_event.boardings,
+        alightings=stop_event.alightings,
     )
 
 

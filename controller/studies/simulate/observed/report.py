@@ -5,22 +5,27 @@ from typing import Any
 
 import msgspec
 
-from controller.measures.places import Direction
-from controller.measures.summary import summarise
-from controller.measures.tally import Tally
+from controller.measures.routes import scored_routes
+from controller.measures.stops import ScoredDirection
+from controller.measures.visits import VisitTable
 from controller.report.model import Block, Cell, Chapter, Lines, Paragraph, Report, Table
 from controller.studies.replay.report.diagram import diagrams
 from controller.studies.replay.report.findings import find
 from controller.studies.replay.report.grid import by_hour
 from controller.studies.replay.report.page import ROUTES_DRAWN
-from controller.studies.simulate.comparison import NO_CONTROL
 from controller.studies.simulate.conclusion import law_in_words, saving_in_words
-from controller.studies.simulate.measures import Measures
-from controller.studies.simulate.observed.findings import HEADINGS, TIMED_SHARES, UNKNOWN, Findings
-from controller.studies.simulate.report import measure_rows
+from controller.studies.simulate.loop import NO_CONTROL
+from controller.studies.simulate.observed.findings import (
+    HEADINGS,
+    TIMED_SHARES,
+    UNKNOWN,
+    Findings,
+    heard_share,
+    riders_counted,
+)
+from controller.studies.simulate.report import laws_json, table
 from feeds.timetable import Timetable
 
-MEASURES = (*Measures.__struct_fields__, "trip_s", "end_late_s", "layover_s")
 UNITS = {"days": "days", "routes": "routes", "periods": "two-hour periods"}
 VERDICT_STYLES = {"control": "good", "retime": "warn"}
 
@@ -38,9 +43,9 @@ def brief(findings: Findings) -> Report:
     )
 
 
-def page(findings: Findings, tallies: Mapping[str, Tally]) -> Report:
+def page(findings: Findings, tables: Mapping[str, VisitTable]) -> Report:
     """Each route's conclusion, and its logged and controlled day side by side."""
-    ways = {law: summarise(tally).directions for law, tally in tallies.items()}
+    ways = {law: {s.route.id: s.directions for s in scored_routes(t)} for law, t in tables.items()}
     advice, chapters = [], []
     for number, route in enumerate(findings.routes, 1):
         name, conclusion, anchor = findings.names[route], findings.conclusion(route), f"r{number}"
@@ -52,7 +57,7 @@ def page(findings: Findings, tallies: Mapping[str, Tally]) -> Report:
         controlled = ways[law].get(route, []) if law else []
         for logged in ways[NO_CONTROL].get(route, []) if number <= ROUTES_DRAWN else ():
             if logged.checkpoints:
-                blocks.append(_side_by_side(logged, controlled, law, tallies[NO_CONTROL].timetable))
+                blocks.append(_side_by_side(logged, controlled, law, tables[NO_CONTROL].timetable))
         chapters.append(Chapter(conclusion.heading, blocks, name, anchor))
     overall: list[Block] = [Paragraph(" ".join(caveats(findings)), "caveat")]
     if len(advice) > 1:
@@ -65,24 +70,27 @@ def page(findings: Findings, tallies: Mapping[str, Tally]) -> Report:
 
 
 def _side_by_side(
-    logged: Direction, controlled: list[Direction], law: str | None, timetable: Timetable
+    logged: ScoredDirection,
+    controlled: list[ScoredDirection],
+    law: str | None,
+    timetable: Timetable,
 ) -> Chapter:
     """The hours are chosen by the logged day's trouble, and not by what control does with it."""
 
-    def course(way: Direction) -> list[str]:
-        return [way.way.towards, *(place.stop for place in way.checkpoints)]
+    def course(way: ScoredDirection) -> list[str]:
+        return [way.corridor.towards, *(place.stop for place in way.checkpoints)]
 
     versions = {"As logged": logged}
     if law and (same := [way for way in controlled if course(way) == course(logged)]):
         versions[f"Under {law_in_words(law)}"] = same[0]
     charts = diagrams(versions, timetable, find(by_hour(logged, timetable)).hour)
-    return Chapter(f"To {logged.way.towards}", [*charts])
+    return Chapter(f"To {logged.corridor.towards}", [*charts])
 
 
 def title(findings: Findings) -> str:
     first, last, days = findings.dates[0], findings.dates[-1], len(findings.dates)
     when = f"on {first}" if days == 1 else f"on {days:,} days from {first} to {last}"
-    trips = findings.trips()
+    trips = round(findings.logged().trips_seen)
     return f"Simulated from the log: {trips:,} trip{'s' * (trips != 1)} {when}"
 
 
@@ -98,24 +106,25 @@ def headline(findings: Findings) -> str:
     ]
     law = findings.best_law()
     if law and set(headings.values()) != {UNKNOWN}:
-        saving = findings.of(law).saving(findings.timed_shares)
-        gain = saving_in_words(saving, findings.cost_s())
+        gain = saving_in_words(findings.comparison, law)
         sentences.append(f"Over the {len(headings)} routes, {law_in_words(law)} {gain}.")
     return " ".join(sentences)
 
 
 def caveats(findings: Findings) -> list[str]:
-    invented = [findings.names[r] for r in findings.routes if r not in findings.counted]
+    invented = [
+        findings.names[r] for r in findings.routes if not riders_counted(findings.logged(r))
+    ]
     riders = "Riders are invented, as no loads or boardings were counted."
     if len(invented) < len(findings.routes):
         others = f" On {', '.join(invented)} riders are invented." if invented else ""
-        riders = f"The numbers of riders come from counts; their journeys are invented.{others}"
+        riders = f"Riders come from counts. Where they get off is estimated.{others}"
     notes = [
         "Each bus keeps its logged times, and every driver obeys every hold.",
         "In a saving, a second of waiting counts as two of riding.",
         riders,
     ]
-    if (heard := findings.logged("heard")) < 1:
+    if (heard := heard_share(findings.logged())) < 1:
         notes.append(
             f"The log has {min(heard, 0.99):.0%} of the trips in its hours; "
             "the rest are taken to have run like their neighbours, unheld, unless cancelled."
@@ -126,37 +135,29 @@ def caveats(findings: Findings) -> list[str]:
 
 
 def measures_table(findings: Findings) -> Table:
-    shares = findings.timed_shares
-    rows = measure_rows(
-        findings.laws,
-        lambda law, measure: findings.of(law).mean(measure, shares),
-        lambda law, measure: findings.of(law, findings.baseline).change(measure, shares),
+    return table(
+        findings.comparison, findings.laws, "All routes", UNITS[findings.comparison.unit()]
     )
-    note = (
-        f"Means for each rider, trip or day, with 95% intervals over {UNITS[findings.unit()]}. "
-        f"Rider cost is twice the wait plus the ride. Savings are against {findings.baseline}."
-    )
-    return Table("All routes", ["", *findings.laws], rows, note=note)
 
 
 def routes_table(findings: Findings, routes: Collection[str], title: str = "") -> Table:
-    shares, rows = findings.timed_shares, []
+    comparison, rows = findings.comparison, []
     for route in routes:
-        heading = [findings.names[route], f"{shares[route]:.2g}"]
+        heading = [findings.names[route], f"{findings.logged(route).timed_share or 0:.2g}"]
         for law in findings.laws:
             if law == NO_CONTROL:
                 continue
-            results = findings.of(law)
-            figures_s = [results.added_trip_s([route]), results.layover_lost_s([route])]
-            figures_s += [results.saving(share, [route]).mean for share in TIMED_SHARES]
-            saved = results.saving(shares, [route]).text(0)
+            longer, layover = (comparison.change(law, m, [route]) for m in ("trip_s", "layover_s"))
+            figures_s = [longer.mean if longer else 0, -layover.mean if layover else 0]
+            figures_s += [comparison.saving(law, [route], timed_share=s).mean for s in TIMED_SHARES]
+            saved = comparison.saving(law, [route]).text(0)
             rows.append([*heading, law, saved, *(f"{value:z.0f}" for value in figures_s)])
             heading = ["", ""]
     columns = ["Route", "Timed\nshare", "Law", "Saved", "Longer\ntrip", "Layover\nlost"]
     columns += [f"Saved\nat {share:g}" for share in TIMED_SHARES]
     note = (
         "Seconds for each rider or trip, against the log, with 95% intervals over "
-        f"{' or '.join(sorted({UNITS[findings.unit([route])] for route in routes}))}. "
+        f"{' or '.join(sorted({UNITS[findings.comparison.unit([route])] for route in routes}))}. "
         "The timed share is of riders who come for a published time. The last columns give "
         "the saving of the same holds if the true share is another."
     )
@@ -164,17 +165,17 @@ def routes_table(findings: Findings, routes: Collection[str], title: str = "") -
 
 
 def as_json(findings: Findings) -> dict[str, Any]:
-    shares, routes = findings.timed_shares, {}
+    routes = {}
     for route in findings.routes:
         conclusion = findings.conclusion(route)
         routes[route] = {
             "verdict": conclusion.verdict,
             "conclusion": conclusion.text,
             "best_law": conclusion.law,
-            "timed_share": shares[route],
-            "heard_share": findings.logged("heard", route),
-            "riders_counted": route in findings.counted,
-            "intervals_over": findings.unit([route]),
+            "timed_share": round(findings.logged(route).timed_share or 0, 4),
+            "heard_share": heard_share(findings.logged(route)),
+            "riders_counted": riders_counted(findings.logged(route)),
+            "intervals_over": findings.comparison.unit([route]),
             "laws": _laws(findings, [route]),
         }
     return {
@@ -182,22 +183,17 @@ def as_json(findings: Findings) -> dict[str, Any]:
         "dates": [str(day) for day in findings.dates],
         "conclusion": headline(findings),
         "caveats": caveats(findings),
-        "intervals_over": findings.unit(),
-        "baseline": findings.baseline,
+        "intervals_over": findings.comparison.unit(),
+        "baseline": findings.laws[0],
         "laws": _laws(findings, ()),
         "routes": routes,
     }
 
 
 def _laws(findings: Findings, routes: Collection[str]) -> Any:
-    shares, laws = findings.timed_shares, {}
-    for law in findings.laws:
-        results = findings.of(law, findings.baseline)
-        laws[law] = {
-            "measures": {name: results.mean(name, shares, routes) for name in MEASURES},
-            "change": {name: results.change(name, shares, routes) for name in MEASURES},
-            "saved_s_by_timed_share": {
-                f"{share:g}": results.saving(share, routes) for share in TIMED_SHARES
-            },
-        }
-    return msgspec.to_builtins(laws)
+    comparison, baseline = findings.comparison, findings.laws[0]
+    laws = laws_json(comparison, findings.laws, routes)
+    for law, found in laws.items():
+        saved = {f"{s:g}": comparison.saving(law, routes, baseline, s) for s in TIMED_SHARES}
+        found["saved_s_by_timed_share"] = msgspec.to_builtins(saved)
+    return laws

@@ -1,17 +1,31 @@
 """One day's trips as they ran, with the times that nobody observed filled in."""
 
 from collections import defaultdict
-from itertools import pairwise
+from collections.abc import Iterator
+from itertools import chain, pairwise
 
 import numpy as np
 from msgspec import Struct, structs
 
 from controller.engine.state.runs import Cancellation
+from controller.measures.scores import Floats
 from controller.studies.simulate.observed.logs import DayLog, Received
-from controller.studies.simulate.roster import DatedTrip, Floats, Roster, Variant
+from controller.studies.simulate.roster import DatedTrip, Roster, Variant
 
 TURNED_SHORT_S = 300
 """An unheard end of a trip that overlaps the bus's other work by more than this was not run."""
+
+
+class Assumptions(Struct, frozen=True, kw_only=True):
+    """What a log cannot tell. None of it depends on the law under trial."""
+
+    least_layover_s: float = 120.0
+    """About what the quickest third of Boston's late buses took to turn round."""
+    keeps_pull_out: bool = True
+    """A driver takes as long to leave, once both there and due, as the log shows. In Boston's
+    log, buses that came in later did not turn round any faster."""
+    unheard_ran: bool = True
+    """A trip that was neither heard nor cancelled ran all the same. Otherwise it is a gap."""
 
 
 class LoggedTrip(Struct, eq=False):
@@ -25,6 +39,9 @@ class LoggedTrip(Struct, eq=False):
     """By call: whether the bus stopped there."""
     reports: dict[int, list[Received]] = {}
     """By the place in `times` that they speak of."""
+
+    def received(self) -> Iterator[Received]:
+        return chain.from_iterable(self.reports.values())
 
     @property
     def ends(self) -> tuple[int, int]:
@@ -85,7 +102,8 @@ def _fill(run: DatedTrip, vehicle: str, reports: list[Received]) -> LoggedTrip:
     call_of = {row: call for call, row in enumerate(run.variant.first_rows)}
     at: dict[int, list[Received]] = defaultdict(list)
     for report in reports:
-        at[2 * call_of[report.row] + (report.event.type == "departure")].append(report)
+        if record := report.record:
+            at[2 * call_of[record.index] + (record.type == "departure")].append(report)
     places = sorted(at)
     # A bus that creeps within a terminal arrived when it first came, and left when it last went.
     seen = np.array([at[place][-(place % 2)].event.time for place in places])

@@ -144,7 +144,7 @@ def test_punctual_departures_are_not_taken_for_holds_and_real_ones_are(street):
         setup = load(street.config)
         replay = Replay(setup, [street.log(kinds=("departure",), **how)])
         journeys = gather(Engine.from_setup(setup).network, replay)
-        return any(call.held for journey in journeys for call in journey.calls.values())
+        return any(journey.held for journey in journeys)
 
     assert not held(running_s=lambda trip, n: 285)
     assert held(running_s=lambda trip, n: 200, waits=True)

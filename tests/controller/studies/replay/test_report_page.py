@@ -6,15 +6,16 @@ from base64 import b64decode
 import pytest
 
 from controller.engine.core import Engine
-from controller.measures.tally import Tally
+from controller.measures.visits import VisitTable
 from controller.report import html
 from controller.report.model import Table
 from controller.report.output import write_page
+from controller.settings.policy import Policy
 from controller.studies.replay.report.page import describe
 from feeds.timetable import Stop
 from tests.support import chaos
-from tests.support.tallies import TallyDesk
 from tests.support.timetables import every, timetable
+from tests.support.visits import VisitDesk
 
 STOPS = "A 0, B 5, C 10, D 15, E 20"
 CONTROL = {"law": "off", "checkpoints": ["A", "B", "C", "D"]}
@@ -22,7 +23,7 @@ CONTROL = {"law": "off", "checkpoints": ["A", "B", "C", "D"]}
 
 def day(lates, stops=()):
     """Six hours, in the third of which every other bus runs as late as `lates`."""
-    desk = TallyDesk(timetable(every(300, "R", "06:00", 72, STOPS), stops=stops), control=CONTROL)
+    desk = VisitDesk(timetable(every(300, "R", "06:00", 72, STOPS), stops=stops), control=CONTROL)
     return desk.run({f"R{n}": lates if n % 2 and 22 <= n < 40 else [0] * 5 for n in range(72)})
 
 
@@ -78,14 +79,14 @@ def test_a_simulation_is_labelled_and_can_compare_laws():
 
 
 def test_an_empty_log_still_gives_a_report(tmp_path):
-    tally = Tally(timetable(every(300, "R", "06:00", 2, STOPS)))
-    write_page(tmp_path / "report.html", describe(tally, "log", "Nothing"))
+    visits = VisitTable(timetable(every(300, "R", "06:00", 2, STOPS)), Policy())
+    write_page(tmp_path / "report.html", describe(visits, "log", "Nothing"))
     assert [path.name for path in tmp_path.iterdir()] == ["report.html"]
     assert "No bus was seen" in (tmp_path / "report.html").read_text()
 
 
 def test_an_infrequent_route_is_judged_by_its_timetable():
-    desk = TallyDesk(every(1800, "R", "06:00", 8, STOPS), control=CONTROL)
+    desk = VisitDesk(every(1800, "R", "06:00", 8, STOPS), control=CONTROL)
     page = render(desk.run({f"R{n}": [0, 0, 30, 420, 420] for n in range(8)}), "log", "A day")
     assert "Timekeeping worsens most from C to D (lateness +0.5 to +7.0 min)" in page
 
@@ -93,10 +94,10 @@ def test_an_infrequent_route_is_judged_by_its_timetable():
 @pytest.mark.parametrize("seed", range(6))
 def test_a_day_of_faulty_input_gives_a_report_whose_sheets_agree(seed):
     _, table, policy, inputs = chaos.day(seed)
-    engine, tally = Engine(table, policy), Tally(table)
+    engine, visits = Engine(table, policy), VisitTable(table, policy)
     for now, item in inputs:
-        tally.add(engine.handle(item, now))
-    page = render(tally, "journal", "A day")
+        visits.add(engine.handle(item, now))
+    page = render(visits, "journal", "A day")
     names = ("routes.csv", "checkpoints.csv", "hours.csv")
     (visits,) = {sum(int(row["visits"]) for row in sheet(page, name)) for name in names}
     assert visits > 0

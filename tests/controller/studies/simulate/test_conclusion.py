@@ -1,13 +1,16 @@
 import pytest
 
-from controller.studies.simulate.comparison import Comparison
+from controller.measures.comparison import Cell, Comparison
+from controller.measures.scores import Score
 from controller.studies.simulate.conclusion import conclude
-from controller.studies.simulate.measures import Measures
 
 
-def days(*costs_s):
-    blank = dict.fromkeys(Measures.__struct_fields__)
-    return [Measures(**blank | {"cost_s": cost_s, "hold_s": 75}) for cost_s in costs_s]
+def days(*costs_s, trip_s=1800, late=13):
+    buses = {"whole_trips": 1, "total_trip_s": trip_s, "timed": 100, "late": late}
+    return {
+        Cell(seed): Score(riders=cost_s is not None, total_cost_s=cost_s or 0, **buses)
+        for seed, cost_s in enumerate(costs_s)
+    }
 
 
 @pytest.mark.parametrize(
@@ -17,10 +20,10 @@ def days(*costs_s):
             {
                 "none": days(1000, 1000, 1000),
                 "even": days(990, 991, 992),
-                "simple": days(949, 950, 951),
+                "simple": days(949, 950, 951, trip_s=1875, late=41),
             },
             "Use the simple law: in this simulation it saves each rider 50 ± 2 s (5.0%) "
-            "against no control, and holds a bus 75 s a trip.",
+            "against no control. Trips are 75 s longer and on-time running falls from 87% to 59%.",
         ),
         (
             {"none": days(1000, 1000, 1000), "configured": days(994, 998, 1002)},
@@ -29,8 +32,7 @@ def days(*costs_s):
         ),
         (
             {"none": days(1000, 1000, 1000), "even": days(1019, 1020, 1021)},
-            "Leave this service alone: the best of the rest, the even law, "
-            "costs each rider 20 ± 2 s",
+            "Leave this service alone: the even law costs each rider 20 ± 2 s",
         ),
         ({"simple": days(1000, 1000), "even": days(1000, 1000)}, "Keep the simple law: "),
         ({"none": days(1000), "even": days(900)}, "One day cannot tell"),
@@ -39,4 +41,4 @@ def days(*costs_s):
     ],
 )
 def test_a_comparison_ends_in_something_to_do(laws, sentence):
-    assert conclude(Comparison(laws)).startswith(sentence)
+    assert conclude(Comparison(laws, seeded=True)).startswith(sentence)

@@ -1,6 +1,6 @@
 import pytest
 
-from controller.studies.simulate.loop import run, simulate, with_settings
+from controller.studies.simulate.loop import run, simulate
 from feeds.timetable import Transfer
 from tests.support.simulation import (
     HUB_POLICY,
@@ -50,7 +50,7 @@ def test_the_engine_holds_for_a_late_feeder_until_its_riders_have_walked_over():
     trace, onward = run(draws, HUB_POLICY), run_named(draws.stage, "R0")
     assert trace.left_at[onward.first] - onward.departures[0] == pytest.approx(60, abs=1)
     assert draws.stage.gauge.measure(trace).missed == 0
-    assert simulate(draws, with_settings(HUB_POLICY, transfer_policy="off")).missed > 0
+    assert simulate(draws, HUB_POLICY.with_control(transfer_policy="off")).missed > 0
 
 
 def test_a_hold_costs_those_aboard_and_those_further_on():

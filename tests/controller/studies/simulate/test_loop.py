@@ -9,13 +9,13 @@ import pytest
 from controller.engine.messages import Command
 from controller.settings.control import Law
 from controller.settings.policy import Policy
-from controller.studies.simulate.loop import run, simulate, with_settings
+from controller.studies.simulate.loop import run, simulate
 from controller.studies.simulate.scenario import DISTURBANCES, Scenario
 from feeds.timetable import Frequency
 from tests.support.simulation import frequent, stage
 from tests.support.timetables import seconds, trip
 
-TIMETABLE = with_settings(Policy(), law="timetable")
+TIMETABLE = Policy().with_control(law="timetable")
 
 
 def heard(draws, policy=TIMETABLE):
@@ -44,7 +44,7 @@ def test_a_disturbance_changes_neither_the_riders_nor_the_roads(name):
 @pytest.mark.parametrize("law", get_args(Law))
 def test_every_law_is_obeyed_and_nobody_is_lost_or_overloaded(law):
     draws = frequent(capacity=45, stalled=0.1, cancelled=0.1).draw(2)
-    trace, _, outcomes = heard(draws, with_settings(Policy(), law=law))
+    trace, _, outcomes = heard(draws, Policy().with_control(law=law))
     assert {outcome.rejected for outcome in outcomes} == {None}
     runs = {run.trip.id: run for run in draws.stage.roster.runs}
     last = {c.id: c for outcome in outcomes for c in outcome.outputs if isinstance(c, Command)}
@@ -100,10 +100,10 @@ def test_frequency_based_loops_with_a_layover_run_under_control(exact):
     assert len({event.start_s for event in events}) == 30
     measures = draws.stage.gauge.measure(trace)
     assert measures.hold_s > 0
-    assert (measures.punctual is not None) == exact
+    assert (measures.on_time_share is not None) == exact
 
 
 def test_settings_apply_to_routes_that_had_their_own():
     policy = Policy(control={"f0": 0.2}, routes={"R": {"law": "even", "max_hold_s": 30}})
-    control = with_settings(policy, law="simple").control_for("R")
+    control = policy.with_control(law="simple").control_for("R")
     assert (control.law, control.f0, control.max_hold_s) == ("simple", 0.2, 30)

@@ -65,5 +65,6 @@ def test_odd_timetables_end_with_finite_measures(trips, scenario):
     with warnings.catch_warnings(action="error"):
         draws = stage(trips, scenario, transfers=transfers).draw(1)
         for policy in (None, Policy(transfers=transfers)):
-            values = msgspec.structs.astuple(simulate(draws, policy))
-            assert all(value is None or 0 <= value < math.inf for value in values)
+            sums = msgspec.structs.asdict(simulate(draws, policy))
+            assert all(map(math.isfinite, [sums.pop("late_s"), sums.pop("total_end_late_s")]))
+            assert all(0 <= value < math.inf for value in sums.values())

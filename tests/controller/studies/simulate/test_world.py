@@ -93,7 +93,7 @@ def test_drivers_never_hear_shadow_advice():
 def test_headways_and_punctuality():
     day = stage(every(600, "R", "08:00", 5, "A 0, B 10, C 20"))
     on_time = simulate(day.draw(0), None)
-    assert (on_time.headway_cv, on_time.punctual) == pytest.approx((0, 1), abs=1e-6)
+    assert (on_time.headway_cv, on_time.on_time_share) == pytest.approx((0, 1), abs=1e-6)
     late = simulate(stall(day.draw(0), "R2", 0, 360), None)
-    assert late.punctual == 0.9
+    assert late.on_time_share == 0.9
     assert late.headway_cv == pytest.approx((2 * 0.6**2 / 8) ** 0.5)

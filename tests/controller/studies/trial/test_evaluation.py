@@ -9,7 +9,6 @@ from controller.studies.trial.design import slots_of
 from controller.studies.trial.evaluation import evaluate
 from controller.studies.trial.length import days_needed, noise_of
 from controller.studies.trial.report import conclusion
-from controller.studies.trial.totals import Totals
 from feeds.errors import InputError
 from tests.support.trials import TABLE, periods
 
@@ -18,7 +17,7 @@ WEEK_S = np.array([0, 10, 20, 30, 60, -40, -50])
 
 def waiting(wait_s):
     """A period of ten-minute gaps with this excess wait."""
-    return Totals(Score(1, 1, 600, 600 * (600 + 2 * wait_s), 600, 600**2))
+    return Score(1, 1, 600, 600 * (600 + 2 * wait_s), 600, 600**2)
 
 
 def relabelled(letters):
@@ -65,7 +64,7 @@ def test_a_share_stays_between_none_and_all_though_few_periods_are_matched(mode)
     """Only one weekday has timed visits in both modes, and only there is a bus late."""
     drawn = periods()
     totals = [
-        Totals(Score(1, timed=n % 7 == 0 or p.mode == mode, late=n % 7 == 0 and p.mode == mode))
+        Score(1, timed=n % 7 == 0 or p.mode == mode, late=n % 7 == 0 and p.mode == mode)
         for n, p in enumerate(drawn)
     ]
     found = evaluate(Assignment({"R": drawn}, True), {"R": totals}, {}, TABLE)

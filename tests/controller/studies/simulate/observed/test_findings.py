@@ -1,7 +1,8 @@
 """The conclusion for each kind of route."""
 
-from controller.studies.simulate.comparison import policy_for
-from controller.studies.simulate.observed.reruns import Reruns
+from controller.studies.simulate.loop import policy_for
+from controller.studies.simulate.observed.findings import Findings
+from controller.studies.simulate.observed.study import compare_days
 from tests.support.logged import FOUR_STOPS, reports, study
 from tests.support.timetables import every
 
@@ -13,9 +14,8 @@ def conclude(tmp_path, late_s, heard=TRIPS, laws=("none", "configured"), toml=TO
     events = [event for n, made in enumerate(heard) for event in reports(made, late_s(n))]
     events = [event for event in events if event.type != lost or event.stop == "D"]
     days, policy = study(tmp_path, TRIPS, events, toml)
-    reruns = Reruns(policy, {law: policy_for(law, policy) for law in laws})
-    reruns.run(days.days[0])
-    return reruns.findings.conclusion("R")
+    comparison = compare_days(days, {law: policy_for(law, policy) for law in laws})
+    return Findings(comparison, laws, days[0].timetable.routes).conclusion("R")
 
 
 def test_a_route_whose_every_other_bus_starts_early_should_be_controlled(tmp_path):

@@ -3,8 +3,8 @@
 from controller.daemon.app import Daemon
 from controller.engine.messages import NotRun
 from controller.settings.setup import load
-from controller.studies.simulate.observed.logs import cancellations
-from controller.studies.simulate.observed.study import Study, hear
+from controller.studies.simulate.observed.logs import LogReader, cancellations
+from controller.studies.simulate.observed.study import compare_days, logged_days
 from tests.support.logged import FOUR_STOPS, reports, write_log
 from tests.support.timetables import DAY, Desk, every, seconds, trip
 
@@ -20,11 +20,15 @@ async def test_a_state_folder_gives_what_its_events_give_and_says_that_holds_wer
         await daemon.wait_ready()
         for event in sorted(events, key=lambda event: event.time):
             await daemon.submit(event)
-    kept, logged = (Study(setup, hear(setup, [path])) for path in (tmp_path / "state", log))
-    saving = kept.run(setup.settings).saving(0.3)
-    assert saving == logged.run(setup.settings).saving(0.3)
+    found = []
+    for path in (tmp_path / "state", log):
+        reader = LogReader(setup, [path])
+        assert len(list(reader)) == 1
+        comparison = compare_days(logged_days(setup, [path]), {"it": setup.settings})
+        found.append((comparison.saving("it", timed_share=0.3), reader.controlled))
+    saving = found[0][0]
+    assert found == [(saving, True), (saving, False)]
     assert saving.mean != 0
-    assert (kept.days[0].controlled, logged.days[0].controlled) == (True, False)
 
 
 def test_an_engine_that_is_told_of_each_record_comes_to_the_same_one():

@@ -5,15 +5,12 @@ from datetime import timedelta
 import pytest
 from msgspec.structs import replace
 
-from controller.settings.setup import load
-from controller.studies.simulate.observed.assumptions import Assumptions
-from controller.studies.simulate.observed.day import LoggedDay
-from controller.studies.simulate.observed.results import Results
-from controller.studies.simulate.observed.study import hear
-from controller.studies.simulate.scenario import Scenario, Window
+from controller.studies.simulate.observed.day import ASSUMED
+from controller.studies.simulate.observed.trips import Assumptions
+from controller.studies.simulate.scenario import Window
 from feeds.events import Event
 from feeds.timetable import Frequency
-from tests.support.logged import FOUR_STOPS, reports, study, write_log
+from tests.support.logged import FOUR_STOPS, as_logged, change, reports, study
 from tests.support.timetables import DAY, every, seconds, trip
 
 TRIPS = every(600, "R", "06:00", 36, "A 0, B 5")
@@ -21,14 +18,14 @@ DOORS_S = 60
 """Riders board this long before a bus leaves its first stop, and then are riding."""
 
 
-def wait_s(tmp_path, events, timed_share, assumed=None, trips=TRIPS):
+def wait_s(tmp_path, events, timed_share, assumed=ASSUMED, trips=TRIPS):
     """Of the riders for the twelve trips from 08:00."""
-    config, log = write_log(tmp_path, trips, events)
-    setup = load(config)
-    window = Window(from_s=seconds("08:00"), to_s=seconds("10:00"))
-    day = LoggedDay(setup, hear(setup, [log])[0], window, Scenario(), assumed)
-    cells = {(DAY, "R"): day.run(None).totals["R"]}
-    return Results(cells, cells).mean("wait_s", timed_share).mean
+    window, toml = (
+        Window(from_s=seconds("08:00"), to_s=seconds("10:00")),
+        f"[control]\ntimed_share = {timed_share}",
+    )
+    days, _ = study(tmp_path, trips, events, toml, window=window, assumed=assumed)
+    return as_logged(days, "wait_s").mean
 
 
 def at_random(*gaps_s):
@@ -73,9 +70,29 @@ def test_frequency_based_runs_keep_their_own_starts_and_nobody_times_them(tmp_pa
 def test_logged_loads_set_the_number_of_riders(tmp_path):
     events = [event for made in TRIPS for event in reports(made, load=17)]
     days, _ = study(tmp_path, TRIPS, events)
-    assert days.days[0].counted == {"R"}
-    assert days.run(None).mean("riders", 0).mean == pytest.approx(17 * len(TRIPS))
-    assert not study(tmp_path, TRIPS, running())[0].days[0].counted
+    assert as_logged(days, "counted_riders").mean == pytest.approx(17 * len(TRIPS))
+    assert as_logged(study(tmp_path, TRIPS, running())[0], "counted_riders").mean == 0
+
+
+def test_counted_riders_get_on_and_off_where_and_when_they_were_counted(tmp_path):
+    """Before nine they ride from B to C, and after it a third as many from A to D."""
+    trips, events = every(600, "R", "08:00", 11, "A 0, B 5, C 10, D 30"), []
+    for made in trips:
+        on, off, riders = ("B", "C", 30) if made.start_s < seconds("09:00") else ("A", "D", 10)
+        events += [
+            replace(e, boardings=riders * (e.stop == on), alightings=riders * (e.stop == off))
+            for e in reports(made)
+        ]
+
+    def hour(start, end):
+        days, _ = study(
+            tmp_path, trips, events, window=Window(from_s=seconds(start), to_s=seconds(end))
+        )
+        return as_logged(days, "counted_riders").mean, as_logged(days, "ride_s").mean
+
+    assert hour("08:00", "09:00") == pytest.approx((180, 300), rel=0.01)
+    # Those who board at a first stop sit there for most of its last minute.
+    assert hour("09:00", "10:00") == pytest.approx((50, 1800 + 57), rel=0.01)
 
 
 def test_waiting_for_a_late_feeder_saves_its_riders_their_connection(tmp_path):
@@ -83,9 +100,9 @@ def test_waiting_for_a_late_feeder_saves_its_riders_their_connection(tmp_path):
     events = reports(trips[0], 200) + reports(trips[1]) + reports(trips[2])
     rule = '[[transfers]]\nstop = "HUB"\nfrom_route = "F"\nriders = 8\nguaranteed = true'
     days, policy = study(tmp_path, trips, events, rule)
-    assert days.run(None).mean("missed", 1).mean == 8
-    assert days.run(policy).mean("missed", 1).mean == 0
-    assert days.run(policy).saving(1, ["R"]).mean > 1000
+    assert as_logged(days, "missed").mean == 8
+    assert change(days, policy, "missed") == -8
+    assert change(days, policy, "cost_s", ["R"]) < -1000
 
 
 def test_with_several_days_the_interval_is_over_days(tmp_path):
@@ -97,7 +114,7 @@ def test_with_several_days_the_interval_is_over_days(tmp_path):
         for event in reports(made, [0, 0, 0, 60 * n], DAY + timedelta(n))
     ]
     days, _ = study(tmp_path, trips, events)
-    assert [day.date for day in days.days] == [DAY + timedelta(n) for n in range(3)]
-    found = days.run(None).mean("trip_s", 0)
+    assert [day.date for day in days] == [DAY + timedelta(n) for n in range(3)]
+    found = as_logged(days, "trip_s")
     # Student's t for two degrees of freedom, times the standard error of 0, 60 and 120.
     assert (found.mean, found.margin) == pytest.approx((960, 4.303 * 60 / 3**0.5), rel=1e-3)

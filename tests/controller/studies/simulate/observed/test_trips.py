@@ -10,7 +10,7 @@ OUT = trip("out", "R", "08:00", FOUR_STOPS)
 
 
 def logged(tmp_path, events, trips=(OUT,)):
-    return study(tmp_path, list(trips), events)[0].days[0].trips
+    return study(tmp_path, list(trips), events)[0][0].trips
 
 
 def lateness(made):

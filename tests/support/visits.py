@@ -1,16 +1,17 @@
-"""A tally of buses run through the real engine."""
+"""The table of visits of buses run through the real engine."""
 
-from controller.measures.tally import Tally
+from controller.measures.visits import VisitTable
+from controller.settings.policy import Policy
 from tests.support.timetables import Desk
 
 
-class TallyDesk(Desk):
+class VisitDesk(Desk):
     def __init__(self, table, **policy):
         super().__init__(table, **policy)
-        self.tally = Tally(self.table)
+        self.visits = VisitTable(self.table, Policy.model_validate(policy))
 
     def _keep(self, outcome):
-        self.tally.add(outcome)
+        self.visits.add(outcome)
         return super()._keep(outcome)
 
     def run(self, lateness):
@@ -26,4 +27,4 @@ class TallyDesk(Desk):
             self.arrive(name, sequence, time)
             if not last:
                 self.depart(name, sequence, time)
-        return self.tally
+        return self.visits

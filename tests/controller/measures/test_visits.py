@@ -1,9 +1,8 @@
 from datetime import timedelta
 
-from controller.measures import shelved
-from controller.measures.shelved import ShelvedTally
+from controller.measures import visits
 from controller.measures.summary import summarise
-from controller.measures.tally import Tally
+from controller.measures.visits import VisitTable
 from controller.settings.policy import Policy
 from controller.studies.simulate.loop import run
 from controller.studies.simulate.scenario import Scenario, Window
@@ -19,15 +18,15 @@ TABLE = timetable(
 RULES = [{"stop": "HUB", "from_route": "F", "riders": 8}]
 
 
-def test_a_tally_that_waits_on_disk_gives_the_same_summary(monkeypatch):
-    monkeypatch.setattr(shelved, "MOST_IN_MEMORY", 20)
-    whole, lean, sizes = Tally(TABLE), ShelvedTally(TABLE), []
+def test_a_table_that_waits_on_disk_gives_the_same_summary(monkeypatch):
+    monkeypatch.setattr(visits, "MOST_IN_MEMORY", 20)
+    whole, lean, sizes = VisitTable(TABLE, Policy()), VisitTable(TABLE, Policy()), []
 
     def add(_, outcome):
         whole.add(outcome)
         lean.add(outcome)
-        lean.tidy()
-        sizes.append(len(lean.visits))
+        lean.spool()
+        sizes.append(sum(len(rows.visits) for rows in lean._routes.values()))
 
     scenario = Scenario(boardings_per_h=150, noise=0.4, cancelled=0.1, lost=0.1)
     policy = Policy(transfers=RULES, control={"law": "even"})
@@ -38,4 +37,4 @@ def test_a_tally_that_waits_on_disk_gives_the_same_summary(monkeypatch):
     assert summarise(lean).as_json() == expected.as_json()
     total = expected.total
     assert min(total.holds, total.connections_made, total.trips_cancelled, total.bunched_share) > 0
-    assert max(sizes) < len(whole.visits) / 3
+    assert max(sizes) < len(whole.visits()) / 3

@@ -1,0 +1,86 @@
+"""Long work on every core, with its progress on standard error."""
+
+import multiprocessing
+import os
+import signal
+import sys
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+Progress = Callable[[float], None]
+"""Takes the share that is done."""
+
+_inherited: list[Callable[[int], Any]] = []
+"""In a worker: the work, with all that it needs. It comes by forking, and is never pickled."""
+
+
+def quietly(_: float) -> None:
+    """Shows no progress."""
+
+
+@contextmanager
+def progress(label: str, always: bool = True) -> Iterator[Progress]:
+    """A terminal gets a bar. A log file gets one line, or none unless `always`."""
+    if not sys.stderr.isatty():
+        if always:
+            print(f"bushold: {label}", file=sys.stderr)
+        yield quietly
+        return
+    from rich import progress as bars
+    from rich.console import Console
+
+    with bars.Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task(label, total=None)
+        yield lambda share: bar.update(task, total=1, completed=share)
+
+
+def cores() -> int:
+    """Only on Linux is it safe to fork a process that has loaded numpy."""
+    return len(os.sched_getaffinity(0)) if sys.platform == "linux" else 1
+
+
+def in_parallel(
+    work: Callable[[Item], Result], items: Sequence[Item], show: Progress = quietly
+) -> list[Result]:
+    """The results in the items' order. The work must change nothing that other work reads."""
+    results = []
+    with _mapping(lambda number: work(items[number]), len(items)) as done:
+        for result in done:
+            results.append(result)
+            show(len(results) / len(items))
+    return results
+
+
+@contextmanager
+def _mapping(work: Callable[[int], Result], count: int) -> Iterator[Iterator[Result]]:
+    workers = 1 if _inherited else min(cores(), count)
+    if workers < 2:
+        yield map(work, range(count))
+        return
+    pool = ProcessPoolExecutor(workers, multiprocessing.get_context("fork"), _start, (work,))
+    try:
+        yield pool.map(_work_on, range(count))
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _start(work: Callable[[int], Any]) -> None:
+    """A worker ends without a word on Ctrl-C, and does not outlive a parent that is killed."""
+
+    def end_with_parent() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+        os._exit(1)
+
+    _inherited.append(work)
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    threading.Thread(target=end_with_parent, daemon=True).start()
+
+
+def _work_on(number: int) -> Any:
+    return _inherited[0](number)
