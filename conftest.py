@@ -4,6 +4,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from deploy.loopback.machine import Absent
+from deploy.loopback.postgres import PostgreSQL
 
 settings.register_profile(
     "seeded",
@@ -14,6 +15,12 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    with PostgreSQL() as server:
+        yield server
 
 
 def _skipping_what_is_absent():

@@ -22,8 +22,9 @@ from controller.settings.setup import load
 from controller.settings.trial import Period
 from controller.store.history.dates import ALL_DATES
 from controller.store.history.recorder import Packer, Recorder
-from controller.store.history.store import HISTORY_NAME, History
+from controller.store.history.store import History
 from controller.store.journal.store import Batch
+from controller.store.locations import HISTORY_NAME
 from controller.studies.replay.past import Past
 from controller.studies.simulate.loop import run
 from controller.studies.simulate.scenario import Scenario, Window

@@ -31,7 +31,7 @@ def evaluate(
     from controller.report.printing import tell
     from controller.report.saving import check_outputs
     from controller.settings.setup import load
-    from controller.store.history.archive import is_state
+    from controller.store.locations import is_state
     from controller.studies.parallel import progress
     from controller.studies.plan.options import known_routes
     from controller.studies.replay.past import Past
@@ -47,7 +47,7 @@ def evaluate(
     if periods is not None:
         listed = read_periods(periods, timetable, setup.settings.logs)
         given = assignment.from_file(listed, timetable)
-    elif not any(map(is_state, logs)):
+    elif not any(is_state(log, setup.settings) for log in logs):
         calendar = Engine.from_setup(setup).network.trial
         if calendar is None:
             raise InputError(

@@ -36,8 +36,8 @@ def export(
     from controller.report.printing import tell
     from controller.report.saving import check_free, saving
     from controller.settings.setup import load
-    from controller.store.history.archive import is_state
     from controller.store.history.dates import Dates
+    from controller.store.locations import is_state
     from controller.studies.plan.options import known_routes
     from controller.studies.replay.past import Past
 
@@ -49,9 +49,11 @@ def export(
     check_free(output, force)
     setup = load(config)
     journal = journal or setup.settings.state.dir
-    if not is_state(journal):
+    if not is_state(journal, setup.settings):
         raise InputError(f"{journal}: no journal here; `bushold run` writes one")
-    if output is not None and (is_state(output) or output.resolve() == config.resolve()):
+    if output is not None and (
+        is_state(output, setup.settings) or output.resolve() == config.resolve()
+    ):
         raise InputError(f"{output}: is a journal or the configuration; name another file to write")
     past = Past(setup, [journal], days, known_routes(setup.timetable, route or ()))
     with ExitStack() as stack:

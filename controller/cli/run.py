@@ -26,7 +26,8 @@ def run(
     standby: Annotated[
         bool,
         typer.Option(
-            "--standby", help="Follow the running daemon of this name, and take over if it is lost."
+            "--standby",
+            help="Follow the leader through state.url, and take over if it is lost.",
         ),
     ] = False,
 ) -> None:

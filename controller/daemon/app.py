@@ -1,61 +1,82 @@
-"""The daemon: its parts put together, started and stopped in order."""
+"""The daemon: it stands by until the lease is its own, leads until that is lost, and so on."""
 
 import asyncio
-from collections.abc import AsyncIterator, Callable, Coroutine, Iterator
-from contextlib import AsyncExitStack, asynccontextmanager, suppress
+import time
+from collections.abc import Callable, Coroutine, Iterator
+from contextlib import AsyncExitStack
+from pathlib import Path
 from typing import Any, Self
 
 import structlog
 
 from controller.daemon.broker import locate
 from controller.daemon.embedded import embedded_broker
+from controller.daemon.link import Link
 from controller.daemon.metrics import Metrics
-from controller.daemon.parts import Parts
+from controller.daemon.outbox import Mirror
 from controller.daemon.reloading import Prepared, prepare, read_again
+from controller.daemon.sources import Sources
+from controller.daemon.standby import Standby
+from controller.daemon.term import Lasting, Term, end, history_is_ahead
 from controller.daemon.topics import Topics
-from controller.daemon.wall_clock import WallClock
 from controller.engine.core import Engine
 from controller.engine.messages import Input, Outcome
 from controller.engine.orders import Given
 from controller.outputs.health import Alarm, Health
 from controller.settings.daemon import EMBEDDED
 from controller.settings.setup import Setup
-from controller.store.journal.folder import claimed
+from controller.store.database import StoreError
+from controller.store.journal.recovery import Recovered, recover
+from controller.store.journal.setups import Setups
+from controller.store.lease import Deposed, Fence
+from controller.store.locations import claimed, in_folder, own_store
+from controller.store.thread import JournalThread, Records
 from controller.web.server import serve
 from feeds.errors import InputError
 
 log = structlog.get_logger()
 
-PULSE_S = 0.1
-PULSES_TO_A_REVIEW = 20
-CANCEL_AGAIN_S = 4
-"""Long enough for a task that is saying goodbye to the broker to finish."""
-LAST_WORDS_S = 3
-MEMO_WAIT_S = 1
-"""An order that is journalled is not held up for longer by a slow broker."""
+REVIEW_S = 1
+SETTLING_S = 3
+"""The longest that a request waits for a new leader to hear what the broker has retained."""
+MOVING = (
+    "To move to PostgreSQL, stop the daemons, set state.url, and run "
+    "`bushold restore CONFIG STATE_DIR...` with their state folders"
+)
 
 
 class Daemon:
     """`async with Daemon(setup)` recovers and listens, or raises InputError. It is a Service."""
 
     def __init__(self, setup: Setup, http: bool = True, standby: bool = False) -> None:
-        self.setup = setup
+        self.setup, settings = setup, setup.settings
         self.url: str | None = None
+        self.all_kept = True
+        """Once it has stopped: whether the store has all that it did."""
         self._place = f"{setup.path}: mqtt"
-        if standby and setup.settings.mqtt.url == EMBEDDED:
+        if standby and settings.state.url is None:
+            raise InputError(
+                f"{setup.path}: state.url: a standby follows its leader through PostgreSQL, and "
+                f"this is not set. {MOVING}"
+            )
+        if standby and settings.mqtt.url == EMBEDDED:
             raise InputError(
                 f"{self._place}.url: a standby needs a broker that outlives the leader, which the "
                 "embedded one does not"
             )
-        self.broker = locate(setup.settings.mqtt, self._place)
-        self.topics = Topics(setup.settings.mqtt.prefix, setup.settings.mqtt.name)
-        self._http, self._standby = http, standby
-        self._polling: asyncio.Task[None] | None = None
+        self.broker = locate(settings.mqtt, self._place)
+        self._store = own_store(settings)
+        self.topics = Topics(settings.mqtt.prefix, settings.mqtt.name, self._store.rehearsal)
+        self._http, self._paired = http, standby
+        self._term: Term | None = None
+        self._standby: Standby | None = None
+        self._listeners: list[Callable[[Outcome], None]] = []
         self._stack = AsyncExitStack()
         self._metrics = Metrics()
         self._reloading = asyncio.Lock()
+        self._stopping = asyncio.Event()
         self._reload_failure = ""
-        self._raised: set[str] = set()
+        self._began_at = 0.0
 
     async def __aenter__(self) -> Self:
         self._crashed: asyncio.Future[BaseException] = asyncio.get_running_loop().create_future()
@@ -65,10 +86,14 @@ class Daemon:
             if settings.mqtt.url == EMBEDDED:
                 embedded = embedded_broker(self.broker, self._place)
                 self.broker = await stack.enter_async_context(embedded)
-            await stack.enter_async_context(self._deciding())
+            self._own = prepare(self.setup)
+            self._engine, found = self._own.engine, self._recover_alone()
+            await self._open_store(stack)
             if self._http:
                 self.url = await stack.enter_async_context(serve(self))
-            await stack.enter_async_context(self._connected())
+            working = self._spawn(self._stand_by_and_lead() if found is None else self._lead(found))
+            stack.push_async_callback(self._stop, working)
+            await self._until(lambda: self._term or (self._standby and self._standby.looked))
             self._stack = stack.pop_all()
         return self
 
@@ -77,7 +102,7 @@ class Daemon:
 
     async def wait_ready(self) -> None:
         """Until it leads. Raises InputError if the broker refuses us, or has a daemon already."""
-        await self.wait_for(self._parts.leader.ready)
+        await self._until(lambda: self._ready)
 
     async def wait_for(self, event: asyncio.Event) -> None:
         """Raises what stopped the daemon, if something does so first."""
@@ -90,58 +115,77 @@ class Daemon:
             raise self._crashed.result()
 
     async def reload(self) -> bool:
-        """Take up a changed configuration and timetable, unless they are bad."""
+        """Take up a changed configuration and timetable, unless they are bad.
+
+        A standby takes up only what does not bear on decisions. The rest comes from its leader.
+        """
         async with self._reloading:
             try:
-                prepared = await read_again(self.setup)
-                # A standby's time moves only with the leader's.
-                now = self._parts.intake.now() if self.advises() else self.engine.now
-                self._parts.pipeline.reconfigure(now, prepared.engine, prepared.configure)
+                prepared = await read_again(self._own.setup)
+                if (term := self._term) is not None:
+                    await term.reconfigure(prepared)
             except Exception as error:
-                expected = isinstance(error, InputError | OSError)
-                log.error("reload_failed", cause=str(error), exc_info=not expected)
-                self._reload_failure = str(error)
+                expected = isinstance(error, InputError | OSError | StoreError | Deposed)
+                self._reload_failure = str(error) or "the lead was lost"
+                log.error("reload_failed", cause=self._reload_failure, exc_info=not expected)
                 return False
-            self._reload_failure = ""
-            self._poll(False)
-            await self._adopt(prepared)
-            await self._parts.pipeline.committed()
+            self._own, self.setup, self._reload_failure = prepared, prepared.setup, ""
+            if term is not None:
+                await term.pipeline.committed()
             log.info("reloaded", trips=len(self.setup.timetable.trips))
             return True
 
     @property
     def engine(self) -> Engine:
-        return self._parts.pipeline.engine
+        if self._term is not None:
+            self._engine = self._term.pipeline.engine
+        elif self._standby is not None and self._standby.tail is not None:
+            self._engine = self._standby.tail.player.engine
+        return self._engine
+
+    @property
+    def records(self) -> Records:
+        return self._lasting.records
 
     @property
     def speed(self) -> float:
-        return self._parts.intake.clock.speed
+        return self._term.intake.clock.speed if self._term else 1.0
 
     def now(self) -> float:
-        return self._parts.now()
+        if self._term is not None:
+            return self._term.now()
+        return (self._store.rehearsal and self.engine.now) or self._lasting.clock.now()
 
     async def wait_for_role(self) -> None:
-        await self._parts.link.tried.wait()
+        while self._term and not (self._ready or self._lasting.link.trouble):
+            if time.monotonic() > self._began_at + SETTLING_S:
+                return
+            await asyncio.sleep(0.005)
 
     def advises(self, route: str = "") -> bool:
-        return self._parts.lease.held and route not in self._parts.routes.yielded
+        term = self._term
+        return term is not None and term.lease.held and route not in term.lease.yielded
+
+    def another_leads(self) -> bool:
+        return self._standby is not None and self._standby.sees_leader
 
     def health(self) -> Health:
-        watch, alarms = self._parts.intake.watch, tuple(self._alarms())
+        watch, alarms = self._lasting.watch, tuple(self._alarms())
         stale = any(alarm.name in ("stale_feed", "silent_feed") for alarm in alarms)
+        well = not alarms and (self._ready or self.another_leads())
         return Health(
-            status="stale" if stale else "degraded" if alarms else "ok",
-            ready=self._parts.leader.ready.is_set() and self.advises(),
+            status="stale" if stale else "ok" if well else "degraded",
+            ready=self._ready,
             standby=not self.advises(),
             alarms=alarms,
             accepted=watch.accepted,
             rejected=dict(watch.rejected),
             last_event_at=watch.last_event_at,
-            lag_s=watch.lag_s(self._parts.intake.now()),
+            lag_s=watch.lag_s(self._term.intake.now() if self._term else self.now()),
         )
 
     def metrics(self) -> bytes:
-        health, state = self.health(), self.engine.state
+        health, state, term = self.health(), self.engine.state, self._term
         gauges = {
             "ready": ("1 while connected and subscribed.", health.ready),
             "standby": ("1 while standing by.", health.standby),
@@ -151,124 +195,182 @@ class Daemon:
             "holds_standing": ("Buses being held.", len(state.holding)),
             "commands_waiting": (
                 "Messages that the broker has yet to confirm.",
-                len(self._parts.outbox),
+                len(term.outbox) if term else 0,
             ),
-            "journal_bytes": ("The journal's size.", self._parts.writer.size_bytes),
+            "journal_bytes": ("The journal's size.", term.size_bytes if term else None),
         }
-        return self._metrics.render(health, self._parts.outbox.refusals, gauges)
+        return self._metrics.render(health, term.outbox.refusals if term else 0, gauges)
 
     async def submit(self, item: Input) -> Outcome:
         await self.wait_for_role()
-        if not self.advises():
+        if (term := self._term) is None or not self.advises():
             return Outcome("standby")
-        outcome = self._parts.intake.submit(item)
+        outcome = term.intake.submit(item)
         if isinstance(item, Given):
-            order = item.order
-            about = next(
-                filter(None, (getattr(order, n, "") for n in ("vehicle", "trip", "route"))), ""
+            names = (getattr(item.order, name, "") for name in ("vehicle", "trip", "route"))
+            about = next(filter(None, names), "")
+            log.info(
+                "order", type=item.order.type, by=item.by, about=about, rejected=outcome.rejected
             )
-            log.info("order", type=order.type, by=item.by, about=about, rejected=outcome.rejected)
-        await self._parts.pipeline.committed()
-        if isinstance(item, Given) and (shared := self._parts.leader.share_memo()):
-            await asyncio.wait([shared], timeout=MEMO_WAIT_S)
-        # If the lead was lost meanwhile, the daemon that has it now may never have heard of this.
-        return outcome if self.advises() else Outcome("standby")
+        if await term.kept() or (outcome.rejected and outcome.logged is None):
+            return outcome
+        return Outcome("unconfirmed" if self._store.shared else "not_kept", outcome.outputs)
 
     def listen(self, listener: Callable[[Outcome], None]) -> Callable[[], None]:
-        listeners = self._parts.pipeline.listeners
+        listeners = self._listeners
         listeners.append(listener)
         return lambda: listeners.remove(listener) if listener in listeners else None
 
-    @asynccontextmanager
-    async def _deciding(self) -> AsyncIterator[None]:
-        """The journal ends with a snapshot, so that a restart has little to redo."""
-        prepared = prepare(self.setup)
-        self._parts = Parts(prepared, self.broker, self.topics, self._standby)
-        self._parts.pipeline.on_commit = self._metrics.latency.observe
+    def mirror(self, mirror: Mirror) -> Callable[[str], None]:
+        """Keep a retained topic right. Returns the function to call when a vehicle's is not."""
+
+        def touch(vehicle: str) -> None:
+            if self._term is not None:
+                mirror.stale[vehicle] = None
+                self._term.outbox.pump_soon()
+
+        self._lasting.mirrors.append(mirror)
+        return touch
+
+    @property
+    def _ready(self) -> bool:
+        return self._term is not None and self._term.leader.ready.is_set() and self.advises()
+
+    def _setups(self) -> Setups:
+        return Setups(self._own.setup)
+
+    def _recover_alone(self) -> Recovered | None:
+        if not isinstance(path := self._store.journal, Path):
+            return None
+        found = recover(path, self._setups())
+        if not found.behind and history_is_ahead(self._store, found.seq):
+            found.behind = "the history goes further than the journal"
+        return found
+
+    async def _open_store(self, stack: AsyncExitStack) -> None:
+        store = self._store
+        commits = JournalThread(store.journal)
+        chores = JournalThread(store.journal) if store.shared else commits
+        link = Link(self.broker, self.setup.settings.mqtt, self._place)
+        records, on_commit = Records(chores, store.shared), self._metrics.latency.observe
+        self._lasting = Lasting(
+            store, commits, chores, records, link, self.topics, self._tell, on_commit
+        )
         self.listen(self._metrics.add)
-        await self._adopt(prepared)
-        committing = self._spawn(self._parts.pipeline.run())
+        for thread in {commits, chores}:
+            stack.push_async_callback(thread.close)
+        stack.push_async_callback(records.sync)
+        for work in (self._review(), records.keep_in_sync()):
+            stack.push_async_callback(end, self._spawn(work))
+        await records.sync()
+
+    async def _stand_by_and_lead(self) -> None:
+        lasting, first = self._lasting, True
+        while not self._stopping.is_set():
+            name = self.setup.settings.mqtt.name or ""
+            standby = Standby(lasting.commits, name, self._setups, lasting.link, self._tell)
+            self._standby = standby
+            try:
+                found, fence = await standby.until_leading(first, self._paired, self._check_unused)
+            finally:
+                self._engine, self._standby = self.engine, None
+            # Files that the daemon was started with must not undo what a leader was told since.
+            if found.engine is None or (first and not (self._paired or standby.saw_renewal)):
+                await self._lead(found, fence)
+            else:
+                assert found.configure is not None and standby.tail is not None
+                setups = standby.tail.player.setups
+                setup = setups.of(found.configure, self._own.setup.settings)
+                self._paired |= standby.saw_renewal
+                await lasting.records.sync()
+                log.info("taking_over", epoch=fence.epoch)
+                in_force = Prepared(setup, found.engine, found.configure, Sources(setup))
+                await self._lead(found, fence, in_force)
+            first = False
+
+    def _check_unused(self) -> None:
+        """Before a database is first led: beginning it empty would leave our orders behind."""
+        journal = in_folder(self.setup.settings.state.dir, self._store.rehearsal).journal
+        if isinstance(journal, Path) and journal.exists():
+            raise InputError(
+                f"{self.setup.path}: state.url: the database is empty, but {journal} is not. "
+                f"{MOVING}. To begin afresh, move that file away"
+            )
+
+    async def _lead(
+        self, found: Recovered, fence: Fence | None = None, in_force: Prepared | None = None
+    ) -> None:
+        self._term = term = Term(self._lasting, in_force or self._own, found, fence)
+        self.setup, self._began_at = term.prepared.setup, time.monotonic()
         try:
-            await self._parts.pipeline.committed()
-            yield
+            self.all_kept = await term.run() or self._store.shared
         finally:
-            await self._parts.pipeline.committed(snapshot=True)
-            await _end(committing)
-            await self._parts.writer.close()
-            await self._parts.history.close()
+            self._engine, self._term = self.engine, None
 
-    @asynccontextmanager
-    async def _connected(self) -> AsyncIterator[None]:
-        linking, pulsing = self._spawn(self._parts.link.run()), self._spawn(self._pulse())
-        try:
-            yield
-        finally:
-            await _end(pulsing)
-            if self._polling is not None:
-                await _end(self._polling)
-            self._parts.intake.close()
-            with suppress(TimeoutError):
-                async with asyncio.timeout(LAST_WORDS_S):
-                    await self._parts.pipeline.committed()
-                    await self._parts.outbox.drain()
-            await _end(linking)
+    async def _stop(self, working: asyncio.Task[None]) -> None:
+        self._stopping.set()
+        if self._term is not None:
+            self._term.stop()
+            await asyncio.wait([working])
+        await end(working)
 
-    async def _adopt(self, prepared: Prepared) -> None:
-        self.setup, self._sources = prepared.setup, prepared.sources
-        settings, intake = self.setup.settings, self._parts.intake
-        self._parts.writer.limits = settings.state
-        intake.flood.rate_per_s = settings.mqtt.vehicle_rate_per_s
-        intake.subscriptions = self._sources.on_own_broker
-        await self._parts.leader.cover(intake.filters(), self.engine.network.controls)
+    async def _until(self, condition: Callable[[], object]) -> None:
+        while not condition():
+            await asyncio.wait([self._crashed], timeout=0.005)
+            if self._crashed.done():
+                raise self._crashed.result()
 
-    def _poll(self, wanted: bool) -> None:
-        if wanted and self._polling is None:
-            self._polling = self._spawn(self._sources.run(self._parts.intake))
-        elif not wanted and self._polling is not None:
-            self._polling.cancel()
-            self._polling = None
-
-    async def _pulse(self) -> None:
+    async def _review(self) -> None:
+        raised: set[str] = set()
         while True:
-            for _ in range(PULSES_TO_A_REVIEW):
-                # An empty state waits for any standing orders that the broker holds for it.
-                informed = bool(self.engine.now) or self._parts.link.tried.is_set()
-                running = informed and self.advises()
-                self._poll(running)
-                if running:
-                    self._parts.intake.pass_time()
-                self._parts.pipeline.look_for_snapshot()
-                self._parts.writer.retry()
-                self._parts.writer.tidy(self.engine.now, self._parts.history.needed_from)
-                await asyncio.sleep(PULSE_S)
-            self._parts.outbox.forget_expired()
-            self._parts.outbox.send_refused_again()
+            await asyncio.sleep(REVIEW_S)
+            self._lasting.commits.interrupt_if_stuck()
+            self._lasting.chores.interrupt_if_stuck()
             alarms = {alarm.name: alarm.text for alarm in self._alarms()}
-            for name in alarms.keys() - self._raised:
+            for name in alarms.keys() - raised:
                 log.warning("alarm_raised", name=name, text=alarms[name])
-            for name in self._raised - alarms.keys():
+            for name in raised - alarms.keys():
                 log.info("alarm_ended", name=name)
-            self._raised = set(alarms)
+            raised = set(alarms)
 
     def _alarms(self) -> Iterator[Alarm]:
-        yield from self._parts.link.alarms()
-        yield from self._parts.outbox.alarms()
-        yield from self._parts.writer.alarms()
-        yield from self._parts.history.alarms()
-        if now := self._parts.intake.now():
-            yield from self._parts.intake.watch.alarms(self.engine, now, self.setup.settings.alarms)
-        yield from self._sources.alarms()
-        clock = self._parts.intake.clock
-        if isinstance(clock, WallClock) and clock.doubted_s:
+        lasting, term, standby = self._lasting, self._term, self._standby
+        yield from lasting.link.alarms()
+        in_force = standby.tail.player.configure if standby and standby.tail else None
+        if standby is not None:
+            yield from standby.alarms()
+        if term is not None:
+            yield from term.alarms()
+            in_force = term.pipeline.configure
+            if now := term.intake.now():
+                yield from lasting.watch.alarms(self.engine, now, self.setup.settings.alarms)
+            self._paired |= term.lease.followed
+            if self._paired and not term.lease.followed:
+                yield Alarm("no_standby", "No standby is following, so none can take over.")
+        if in_force not in (None, self._own.configure) and not self._reloading.locked():
+            yield Alarm(
+                "standby_differs",
+                "This daemon's files differ from the control settings or timetable in force, "
+                "which it goes by all the same. To put files in force, reload the leader.",
+            )
+        if lasting.clock.doubted_s:
             yield Alarm(
                 "clock_step",
-                f"This machine's clock has jumped by {clock.doubted_s:+.0f} s. The daemon keeps "
-                "the earlier time unless the vehicles agree with the new one.",
+                f"This machine's clock has jumped by {lasting.clock.doubted_s:+.0f} s. The daemon "
+                "keeps the earlier time unless the vehicles agree with the new one.",
             )
         if self._reload_failure:
             yield Alarm(
                 "reload_failed", f"The earlier settings still apply: {self._reload_failure}"
             )
+
+    def _tell(self, outcomes: list[Outcome]) -> None:
+        for listener in list(self._listeners):
+            try:
+                for outcome in outcomes:
+                    listener(outcome)
+            except Exception:
+                log.exception("listener_failed")
 
     def _spawn(self, work: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
         """A part that fails stops the whole, which is better restarted than half alive."""
@@ -280,10 +382,3 @@ class Daemon:
         task = asyncio.create_task(work)
         task.add_done_callback(ended)
         return task
-
-
-async def _end(task: asyncio.Task[None]) -> None:
-    """aiomqtt can swallow a cancellation that comes as it connects, so one may not be enough."""
-    while not task.done():
-        task.cancel()
-        await asyncio.wait([task], timeout=CANCEL_AGAIN_S)

@@ -10,16 +10,13 @@ import msgspec
 from controller.daemon.feed_clock import FeedClock, Step
 from controller.daemon.flood import FloodLimit
 from controller.daemon.health import FeedWatch
-from controller.daemon.leftovers import Leftovers
-from controller.daemon.memo import Memo, Order
 from controller.daemon.mqtt import Connection, Message
 from controller.daemon.outbox import Outbox
-from controller.daemon.pair.lease import Lease
 from controller.daemon.pipeline import Pipeline
+from controller.daemon.retained import Retained
 from controller.daemon.topics import NO_VEHICLE, Topics
 from controller.daemon.wall_clock import STEP_S, WallClock
 from controller.engine.messages import Input, Outcome
-from controller.engine.orders import Given
 from controller.settings.daemon import EMBEDDED
 from controller.settings.model import Settings
 from controller.store.journal.entries import Restart, Rewind, Tick
@@ -31,34 +28,32 @@ from feeds.sources.build import Subscription
 
 class Intake:
     def __init__(
-        self, settings: Settings, pipeline: Pipeline, outbox: Outbox, lease: Lease, memo: Memo
+        self,
+        settings: Settings,
+        pipeline: Pipeline,
+        outbox: Outbox,
+        watch: FeedWatch,
+        clock: WallClock,
+        receipts: Iterable[int],
     ) -> None:
-        self.leftovers = Leftovers(lambda: pipeline.engine, outbox)
-        self.watch = FeedWatch()
+        self.retained = Retained(lambda: pipeline.engine, outbox)
+        self.watch = watch
         self._closed = False
         self.subscriptions: list[Subscription] = []
         self.flood = FloodLimit(settings.mqtt.vehicle_rate_per_s)
-        self.clock: WallClock | FeedClock = WallClock()
-        self._rehearsal = settings.clock.source == "feed"
+        self.clock: WallClock | FeedClock = clock
+        if settings.clock.source == "feed":
+            self.clock = FeedClock(pipeline.engine.now, lambda: pipeline.engine)
         self._topics = Topics(settings.mqtt.prefix, settings.mqtt.name)
         self._embedded = settings.mqtt.url == EMBEDDED
         self._shares_fleet = settings.mqtt.name is not None
         self._pipeline, self._outbox = pipeline, outbox
-        self._lease, self._memo = lease, memo
-        self._receipts: dict[int, None] = {}
+        self._receipts = dict.fromkeys(filter(None, receipts))
         self._unacknowledged: list[tuple[Connection, Message, int]] = []
-
-    def begin_again(self, receipts: Iterable[int]) -> None:
-        """With a state that has been recovered, or copied from the leader."""
-        pipeline = self._pipeline
-        self._receipts = dict.fromkeys(receipts)
-        self._unacknowledged.clear()
-        if self._rehearsal:
-            self.clock = FeedClock(pipeline.engine.now, lambda: pipeline.engine)
 
     def filters(self) -> set[str]:
         topics = self._topics
-        filters = {topics.all_events, topics.claim}
+        filters = {topics.all_events, topics.echo}
         if isinstance(self.clock, FeedClock):
             # The embedded broker keeps messages in order only within one subscription.
             filters = {topics.everything} if self._embedded else {*filters, topics.clock}
@@ -71,7 +66,7 @@ class Intake:
         return self._rewound_to(self.clock.now())
 
     def receive(self, connection: Connection, message: Message) -> None:
-        if self._closed or not self._lease.held:
+        if self._closed:
             return
         topic = message.topic
         receipt = message.mid << 32 | zlib.crc32(message.payload, zlib.crc32(topic.encode()))
@@ -91,29 +86,8 @@ class Intake:
         if message.qos and not self._closed:
             self._acknowledge((connection, message, 0))
 
-    def repeat(self, now: float, item: Input | Tick | Rewind | Restart) -> Outcome:
-        """An input that the leader has taken."""
-        if isinstance(self.clock, FeedClock):
-            self.clock.move(now)
-        return self._play([(now, item)])
-
-    def remember(self, receipts: Sequence[int]) -> None:
-        """The messages that the leader has dealt with, in case the broker sends them to us."""
-        self._pipeline.remember(receipts)
-        for receipt in receipts:
-            self._keep(receipt)
-
-    def give_again(self, orders: list[Order]) -> None:
-        """At their own times, as far as possible, so that those with a term end when due."""
-        for given_at, order in orders:
-            now = max(min(given_at, self.now()), self._pipeline.engine.now)
-            seconds = getattr(order.order, "seconds", None)
-            if not seconds or now < given_at + seconds:
-                self._pipeline.take(now, order)
-            self._memo.note(given_at, order)
-
     def take_all(self, items: Iterable[Event | Rejection]) -> None:
-        for item in items if self._lease.held else ():
+        for item in items if not self._closed else ():
             if isinstance(item, Rejection):
                 self._refuse(item)
             else:
@@ -186,21 +160,15 @@ class Intake:
                 outcome = Outcome(item.reason)
             else:
                 outcome = self._pipeline.take(now, item)
-                if isinstance(item, Given) and outcome.rejected is None:
-                    # With its date filled in, an order about a trip cannot strike another day's.
-                    line = outcome.logged
-                    dated = Given(line.order, line.by, line.id) if line else item
-                    self._memo.note(now, dated)
-                elif isinstance(item, Restart):
+                if isinstance(item, Restart):
                     self.flood.reset()
-                    self._memo.forget()
         return outcome
 
     def _decide(self, now: float, event: Event) -> Outcome:
         outcome = self._pipeline.take(now, event)
         self.watch.count(now, event, outcome.rejected)
         if outcome.rejected is None:
-            self.leftovers.see(event.vehicle)
+            self.retained.see(event.vehicle)
         elif outcome.rejected == "other_route" and self._shares_fleet:
             visit = self._pipeline.engine.state.visits.get(event.vehicle)
             if visit is not None and event.time > visit.arrived_at:
@@ -211,7 +179,7 @@ class Intake:
         self.watch.refuse(self.now(), rejection)
 
     def _rewound_to(self, now: float) -> float:
-        if now < self._pipeline.engine.now - STEP_S and self._lease.held:
+        if now < self._pipeline.engine.now - STEP_S:
             self._pipeline.take(now, Rewind())
             self.flood.reset()
         return now

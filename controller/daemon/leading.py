@@ -4,295 +4,262 @@ import asyncio
 import json
 import secrets
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Awaitable, Callable, Iterator
 from contextlib import suppress
 
+import msgspec
 import structlog
+from msgspec import Struct
 
-from controller.daemon import claim
-from controller.daemon.broker import Broker
+from controller.daemon.flood import FloodLimit
 from controller.daemon.intake import Intake
+from controller.daemon.lease import Lease, shared_route
+from controller.daemon.link import Link, Taken
 from controller.daemon.losses import Losses
-from controller.daemon.memo import Memo
-from controller.daemon.mqtt import BrokerError, BrokerMismatch, Connection, Message, connect
+from controller.daemon.mqtt import BrokerError, BrokerMismatch, Connection, Lost, Message, connect
 from controller.daemon.outbox import Outbox
-from controller.daemon.pair.beats import Beat, Beats, read_beat
-from controller.daemon.pair.lease import Lease
 from controller.daemon.pipeline import Pipeline
-from controller.daemon.shared_routes import SharedRoutes
+from controller.daemon.position import Position
 from controller.daemon.topics import Topics
 from controller.outputs.health import Alarm
-from controller.settings.daemon import EMBEDDED, MqttSection
-from controller.store.journal.entries import Rewind
-from controller.store.journal.recovery import standing
+from controller.settings.daemon import EMBEDDED
+from controller.settings.model import Settings
+from controller.store.journal.store import Batch
+from controller.store.thread import Records
 
 log = structlog.get_logger()
 
-CATCH_UP_S = 300
-FORGET_STANDBY_S = 3600
-"""A daemon whose standby has been gone this long goes back to working alone."""
-LAPSED = "the lead was not confirmed in time, so the broker, the network or this machine stalled"
+LOOK_S = 0.1
+ECHO_S = 1
+CATCH_UP_S, QUIET_S = 300, 3
+"""The longest wait for what queued while we were away, and the longest with nothing coming."""
+RIVAL_S = 2
+"""A daemon whose client id we have taken takes it back well within this time."""
+GIVE_WAY_S = 60
+SESSION = "mqtt-session"
+"""The record of the broker that should be queueing events for us, and under which id."""
+POSITIONS_PER_S = 10
+"""Under load, the position follows only some of the batches that have commands."""
+
+
+class _Status(Struct, frozen=True):
+    state: str = "offline"
+    routes: frozenset[str] = frozenset()
 
 
 class Leader:
     def __init__(
         self,
-        mqtt: MqttSection,
+        settings: Settings,
+        link: Link,
+        records: Records,
         lease: Lease,
-        memo: Memo,
         pipeline: Pipeline,
         intake: Intake,
         outbox: Outbox,
-        routes: SharedRoutes,
+        is_behind: Callable[[Position], Awaitable[bool]],
     ) -> None:
+        """`is_behind` compares the store with a position, and acts on what it finds."""
         self.ready = asyncio.Event()
-        self._mqtt, self._topics = mqtt, Topics(mqtt.prefix, mqtt.name)
-        self._lease, self._memo, self._routes = lease, memo, routes
+        """Connected, with the retained messages made right."""
+        self.reached_at = time.monotonic()
+        """When the broker last answered."""
+        self._mqtt = mqtt = settings.mqtt
+        self._topics = Topics(mqtt.prefix, mqtt.name, settings.clock.source == "feed")
+        self._link, self._lease, self._is_behind = link, lease, is_behind
         self._pipeline, self._intake, self._outbox = pipeline, intake, outbox
-        self._always_paired = False
         self._connection: Connection | None = None
         self._filters: set[str] = set()
-        self._beating = self._followed = False
-        self._inherited = 0
-        """How many commands stood when this term began."""
         self._losses = Losses()
-        self._marker = self._shared_memo = b""
-        self._memo_taken: asyncio.Future[str | None] | None = None
-        self._caught_up = asyncio.Event()
-
-    def stay_paired(self) -> None:
-        """For a daemon that was started as a standby."""
-        self._always_paired = self._memo.paired = self._lease.paired = True
+        self._records, self._session = records, f"{link.broker.url} {link.client_id}".encode()
+        self._others: dict[str, frozenset[str]] = {}
+        self._writer = secrets.token_hex(4)
+        self._heard_position: Position | None = None
+        self._latest: Batch | None = None
+        self._positions = FloodLimit(POSITIONS_PER_S)
+        self._owes_position = self._publishing = self._doubting = False
+        self._heard_at = self._away_until = 0.0
+        pipeline.on_batch = self._committed
 
     def alarms(self) -> Iterator[Alarm]:
         yield from self._losses.alarms()
-        yield from self._routes.alarms()
-        if self._lease.paired and not self._pipeline.shipper.followed:
-            yield Alarm("no_standby", "No standby has this daemon's state, so none can take over.")
+        for name, routes in self._others.items():
+            if shared := (routes & self._lease.routes) - self._lease.yielded.keys():
+                yield shared_route(name, shared, "their drivers may get two kinds of advice")
 
-    async def cover(self, filters: set[str], routes: Iterable[str]) -> None:
-        """Set what to listen to, and which routes a named daemon's status speaks for."""
+    async def cover(self, filters: set[str]) -> None:
+        """Set what to listen to, and say again which routes a named daemon speaks for."""
         dropped, self._filters = self._filters - filters, filters
-        self._routes.cover(routes)
         if (connection := self._connection) is not None:
             try:
                 await connection.unsubscribe(*dropped)
                 await connection.subscribe(*sorted(filters))
-                await self._announce(connection)
+                self._announce_again(connection)
             except BrokerError as error:
                 log.warning("subscribing_failed", cause=str(error))
 
-    def share_memo(self) -> asyncio.Future[str | None] | None:
-        """The broker's answer to the latest memo, which may have been sent before this call."""
-        payload = self._memo.save()
-        if self._connection is None or not self._beating:
-            return None
-        if payload != self._shared_memo:
-            self._shared_memo = payload
-            self._memo_taken = self._connection.post(self._topics.memo, payload, retain=True)
-        return self._memo_taken
-
-    async def lead(
-        self,
-        broker: Broker,
-        client_id: str,
-        beats: Beats,
-        answer: claim.Answer,
-        knows_displays: bool,
-        on_connect: Callable[[], None],
-    ) -> None:
-        """Ends by raising BrokerError."""
+    async def lead(self) -> None:
+        """One connection, for as long as it and the lease last. Raises BrokerError."""
+        link, expiry_s = self._link, self._mqtt.session_expiry_s
+        while not self._lease.held or time.monotonic() < self._away_until:
+            self.reached_at = time.monotonic()
+            await asyncio.sleep(LOOK_S / 5)
+        self._losses.begin()
+        if self._had_session:
+            await self._losses.try_queue(link, self._topics.echo, expiry_s)
         if not self._lease.held:
-            raise BrokerError(LAPSED)
-        self._beats, has_led = beats, self._memo.known
-        self._intake.leftovers.suspected |= not knows_displays
-        self._inherited = len(standing(self._pipeline.engine))
-        self._make_up_for_absence()
-        # Any latest beat went to the queue that has waited for us, if there is such a queue.
-        self._losses.expect(beats.number if has_led else 0)
+            return
+        will = (self._topics.status, self._status("offline"))
         async with connect(
-            broker,
-            client_id,
-            self._receive,
-            session_expiry_s=self._mqtt.session_expiry_s,
-            will=(self._topics.status, self._status("offline")),
+            link.broker, link.client_id, self._receive, session_expiry_s=expiry_s, will=will
         ) as connection:
-            starting = None
+            self._connection, self._heard_position, self._doubting = connection, None, False
+            starting = asyncio.create_task(self._start(connection))
             try:
-                self._connection, self._shared_memo = connection, b""
-                self._pipeline.shipper.open(connection, beats.term)
-                # A pair's lease cannot wait for subscriptions, which queue behind the events.
-                self._beating = self._lease.paired
-                start = self._start(connection, answer, has_led, on_connect)
-                starting = asyncio.create_task(start)
                 await self._keep_the_lead(connection, starting)
+            except Lost as error:
+                if not self._doubting:
+                    raise
+                self._away_until = time.monotonic() + GIVE_WAY_S
+                raise Taken(
+                    f"another daemon is already running as {link.client_id!r}. To follow it, give "
+                    "both the same state.url. To share the broker, give each a name of its own "
+                    "and its own timetable.routes"
+                ) from error
             finally:
-                if starting is not None:
-                    starting.cancel()
-                self._step_down(connection)
+                starting.cancel()
+                self._connection, self._publishing = None, False
+                self.ready.clear()
+                self._outbox.close()
 
-    def _make_up_for_absence(self) -> None:
-        memo, engine = self._memo, self._pipeline.engine
-        missed = memo.missed()
-        if memo.superseded:
-            self._intake.leftovers.suspected = True
-            memo.begin_epoch()
-            # The other daemon may have released these buses, or seen them leave.
-            if self._inherited:
-                log.warning("state_superseded", withdrawn=self._inherited)
-                self._pipeline.take(engine.now, Rewind())
-        self._intake.give_again(missed)
+    def send_position(self) -> None:
+        """If the broker does not have the latest that matters."""
+        if self._owes_position and self._publishing and self._connection and self._latest:
+            self._owes_position = False
+            position = msgspec.json.encode(Position.of(self._latest, self._writer))
+            self._connection.post(self._topics.position, position, retain=True)
 
-    async def _subscribe(self, connection: Connection) -> None:
-        topics = self._topics
-        await connection.subscribe(*sorted(self._filters))
-        # The embedded broker begins and ends with its daemon, so there is nobody else to hear.
+    async def _start(self, connection: Connection) -> None:
+        topics, retained = self._topics, self._intake.retained
+        retained.begin()
+        if self._had_session and not connection.session_present:
+            self._losses.session_dropped()
+        once: list[str] = []
+        # The embedded broker begins and ends with its daemon, so it has nothing from before.
         if self._mqtt.url != EMBEDDED:
             await connection.subscribe_if_allowed(topics.statuses, qos=0)
-            await connection.subscribe_if_allowed(topics.memo, qos=0)
-            if await connection.subscribe_if_allowed(topics.beat):
-                self._beating = True
-
-    async def _start(
-        self,
-        connection: Connection,
-        answer: claim.Answer,
-        has_led: bool,
-        on_connect: Callable[[], None],
-    ) -> None:
-        leftovers, commands = self._intake.leftovers, self._topics.commands
-        await self._subscribe(connection)
-        if has_led and self._beating and not connection.session_present:
-            self._losses.session_dropped()
-        await self._announce(connection)
-        on_connect()
-        self.ready.set()
-        log.info("broker_connected", url=connection.url, role="leader", mqtt=connection.protocol)
-        searching = leftovers.suspected and self._beating
-        listed = searching and await connection.subscribe_if_allowed(commands, qos=0)
-        await self._catch_up(connection, CATCH_UP_S if answer.echoed else 1)
-        if listed:
-            await connection.unsubscribe(commands)
-        if searching:
-            ours = self._routes.ours - self._routes.yielded
-            leftovers.clear(ours, replacing=answer.has_status or self._memo.known)
-        leftovers.suspected = False
-        # Where the broker admits no probe, the memo has only now been heard.
-        self._make_up_for_absence()
-        self._memo.begin_epoch()
+            for name in (topics.position, *map(topics.of_all_vehicles, retained.levels)):
+                once += [name] * await connection.subscribe_if_allowed(name, qos=0)
+        await connection.subscribe(*sorted(self._filters))
+        self._records.put(SESSION, self._session)
+        await self._catch_up(connection)
+        await connection.unsubscribe(*once)
+        position = self._heard_position
+        if position is not None and position.writer != self._writer:
+            # The position may also be that of a daemon which is alive, and has another store.
+            self._doubting = self._lease.fence is None
+            if await self._is_behind(position) and self._doubting:
+                await asyncio.sleep(RIVAL_S)
+            self._doubting = False
+        used_before = bool(once) and (position is not None or connection.session_present)
+        retained.correct(self._is_ours, used_before)
         await self._pipeline.committed()
-        self._outbox.open(connection)
-        self._memo.known = True
+        self._publishing = self._owes_position = True
+        self.send_position()
+        await self._outbox.open(connection)
+        await connection.deliver(topics.status, self._status("online"), retain=True)
+        self._link.connected("leader", connection.protocol)
+        self.ready.set()
+
+    @property
+    def _had_session(self) -> bool:
+        return self._mqtt.url != EMBEDDED and self._records.get(SESSION) == self._session
+
+    def _is_ours(self, route: str) -> bool:
+        """A daemon with no name also answers for routes that it once had, and nobody has now."""
+        if route in self._lease.routes:
+            return route not in self._lease.yielded
+        return not self._mqtt.name and not any(route in each for each in self._others.values())
+
+    async def _catch_up(self, connection: Connection) -> None:
+        """A message to ourselves comes back behind every event that queued while we were away."""
+        began_at = self._heard_at = time.monotonic()
+        heard = self._losses.await_next()
+        with suppress(BrokerMismatch):
+            await connection.deliver(self._topics.echo, self._losses.next_echo())
+            while (now := time.monotonic()) < min(began_at + CATCH_UP_S, self._heard_at + QUIET_S):
+                with suppress(TimeoutError):
+                    async with asyncio.timeout(self._heard_at + QUIET_S - now):
+                        await heard.wait()
+                        return
 
     async def _keep_the_lead(self, connection: Connection, starting: asyncio.Task[None]) -> None:
-        lease, lost = self._lease, asyncio.create_task(connection.lost())
+        lost, echo_at = asyncio.create_task(connection.lost()), time.monotonic() + ECHO_S
         try:
             while not lost.done():
-                if not lease.held:
-                    raise BrokerError(LAPSED)
+                if not self._lease.held:
+                    log.info("stepping_down", cause="the lease was not renewed in time")
+                    return
                 if starting.done():
                     starting.result()
-                    self._review(connection)
-                if self._beating:
-                    self._beat(connection)
+                self.send_position()
+                if time.monotonic() >= echo_at:
+                    echo_at = time.monotonic() + ECHO_S
+                    taken = connection.post(self._topics.echo, self._losses.next_echo())
+                    taken.add_done_callback(lambda _: self._reached(connection))
                 watched = [task for task in (lost, starting) if not task.done()]
-                await asyncio.wait(watched, timeout=lease.beat_s, return_when="FIRST_COMPLETED")
+                await asyncio.wait(watched, timeout=LOOK_S, return_when="FIRST_COMPLETED")
             raise lost.result()
         finally:
             lost.cancel()
 
-    def _beat(self, connection: Connection) -> None:
-        sent_at, beats = time.monotonic(), self._beats
+    def _reached(self, connection: Connection) -> None:
+        if connection.open:
+            self.reached_at = time.monotonic()
 
-        def confirmed(taken: asyncio.Future[str | None]) -> None:
-            if taken.result() is None and beats is self._beats:
-                self._lease.renew(sent_at)
-
-        taken = connection.post(self._topics.beat, beats.next("leading"), urgent=True)
-        taken.add_done_callback(confirmed)
-
-    def _review(self, connection: Connection) -> None:
-        self._routes.review()
-        was_followed, self._followed = self._followed, self._pipeline.shipper.followed
-        if was_followed and not self._followed:
-            self._memo.begin_epoch()
-        self.share_memo()
-        if self._routes.said_offline:
-            self._announce_again(connection)
-        alone_s = time.monotonic() - self._pipeline.shipper.standby_heard_at
-        if self._lease.paired and not self._always_paired and alone_s > FORGET_STANDBY_S:
-            self._pair(False)
-
-    def _step_down(self, connection: Connection) -> None:
-        self._lease.end()
-        self._connection = None
-        self.ready.clear()
-        self._outbox.close()
-        self._pipeline.shipper.close()
-        if self._lease.paired:
-            log.info("stepping_down")
-            connection.post(self._topics.beat, self._beats.next("resigned"))
-
-    async def _announce(self, connection: Connection) -> None:
-        await connection.deliver(self._topics.status, self._status("online"), retain=True)
+    def _committed(self, batch: Batch, has_commands: bool, has_order: bool) -> None:
+        self._latest = batch
+        self._owes_position |= has_commands or has_order
+        if has_order or (has_commands and self._positions.allows("", time.monotonic(), 0)):
+            self.send_position()
 
     def _announce_again(self, connection: Connection) -> None:
-        self._routes.said_offline = False
-        connection.post(self._topics.status, self._status("online"), retain=True)
-
-    async def _catch_up(self, connection: Connection, limit_s: int) -> None:
-        """A message to ourselves comes back behind every event that queued while we were away."""
-        self._marker = secrets.token_hex(8).encode()
-        self._caught_up.clear()
-        with suppress(BrokerMismatch):
-            # It is sent again because a broker whose queue is full drops it.
-            for _ in range(limit_s):
-                await connection.deliver(self._topics.claim, self._marker)
-                with suppress(TimeoutError):
-                    async with asyncio.timeout(1):
-                        await self._caught_up.wait()
-                        break
+        if self.ready.is_set():
+            connection.post(self._topics.status, self._status("online"), retain=True)
 
     def _receive(self, connection: Connection, message: Message) -> None:
-        if self._topics.is_own(message.topic):
-            self._hear_daemons(connection, message)
+        if not self._publishing:
+            self._heard_at = time.monotonic()
+        if not message.topic.endswith("/events") and self._hear_daemons(connection, message):
             self._intake.pass_over(connection, message)
         else:
             self._intake.receive(connection, message)
 
-    def _hear_daemons(self, connection: Connection, message: Message) -> None:
+    def _hear_daemons(self, connection: Connection, message: Message) -> bool:
+        """Whether it is daemons that publish on this topic."""
         topics, topic, payload = self._topics, message.topic, message.payload
-        if topics.daemon_of(topic) is not None:
-            if self._routes.hear(message) and self.ready.is_set():
+        vehicle, level = topics.split(topic)
+        if (name := topics.daemon_of(topic)) is not None:
+            status = _Status()
+            with suppress(msgspec.DecodeError, UnicodeError):
+                status = msgspec.json.decode(payload, type=_Status)
+            if name != topics.name:
+                self._others[name] = status.routes if status.state == "online" else frozenset()
+            elif status.state != "online":
+                # The last will of a daemon that we replaced can come late.
                 self._announce_again(connection)
-        elif message.retain:
-            if topic == topics.memo and not self._caught_up.is_set():
-                self._memo.hear(payload)
-            elif topic.endswith("/command"):
-                self._intake.leftovers.hear(payload)
-        elif topic == topics.claim and payload == claim.ASK:
-            connection.send_once(topics.claim, claim.HELD)
-        elif topic == topics.claim and payload == self._marker:
-            self._caught_up.set()
-        elif topic == topics.beat and (beat := read_beat(payload)):
-            self._hear_beat(beat)
-
-    def _hear_beat(self, beat: Beat) -> None:
-        if beat.term == self._beats.term:
-            self._losses.hear(beat.number)
-        elif beat.role == "standby":
-            if not self._lease.paired:
-                self._pair(True)
-            if self._pipeline.shipper.hear(beat):
-                self._pipeline.snapshot_afresh()
-        elif beat.role == "resigned":
-            self._pipeline.shipper.part_with(beat.term)
-
-    def _pair(self, paired: bool) -> None:
-        self._lease.paired = self._memo.paired = paired
-        log.info("standby_joined" if paired else "standby_forgotten")
-        self.share_memo()
+        elif level in self._intake.retained.levels:
+            if message.retain:
+                self._intake.retained.hear(vehicle, level, payload)
+        elif topic == topics.echo:
+            self._losses.hear(payload)
+        elif topic == topics.position:
+            self._heard_position = self._heard_position or Position.read(payload)
+        else:
+            return topic == topics.clock_reached or topics.is_private(topic)
+        return True
 
     def _status(self, state: str) -> bytes:
-        named = {"routes": sorted(self._routes.ours)} if self._mqtt.name else {}
+        routes = self._lease.routes - self._lease.yielded.keys()
+        named = {"routes": sorted(routes)} if self._mqtt.name else {}
         return json.dumps({"state": state, **named}).encode()

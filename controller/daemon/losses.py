@@ -1,19 +1,24 @@
 """Noticing that the broker has dropped events, which it never says.
 
-The daemon's own numbered beats wait in the same queue as the events, so a missing beat means
-missing events. One is sent just before each connection, to try the queue that built up meanwhile.
+The daemon sends itself numbered echoes, which wait in the same queue as the events. So a missing
+echo means missing events.
 """
 
+import asyncio
+import secrets
 import time
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import NamedTuple
 
+from controller.daemon.link import Link
+from controller.daemon.mqtt import BrokerMismatch, Unwelcome, connect
 from controller.outputs.health import Alarm
 
 ALARM_S = 900
 """By then nearly every bus has reported again."""
 MAX_GAP = 1000
-"""No broker has more beats than this on their way at once."""
+"""No broker has more echoes than this on their way at once."""
 
 
 class _Loss(NamedTuple):
@@ -27,16 +32,46 @@ class _Loss(NamedTuple):
 
 class Losses:
     def __init__(self) -> None:
-        self._due = 0
+        self._series, self._sent, self._due = b"", 0, 0
         self._missing: dict[int, _Loss] = {}
         self._certain: list[_Loss] = []
+        self._awaited, self._came_back = 0, asyncio.Event()
+        self.begin()
 
-    def expect(self, number: int) -> None:
-        """With 0, the count starts from whichever beat comes first."""
-        self._due, self._certain, self._missing = number, self._recent(), {}
+    def begin(self) -> None:
+        """For a new connection. The count starts from whichever echo comes first."""
+        self._series, self._sent, self._due = secrets.token_hex(4).encode(), 0, 0
+        self._certain, self._missing = self._recent(), {}
 
-    def hear(self, number: int) -> None:
+    async def try_queue(self, link: Link, topic: str, expiry_s: int) -> None:
+        """Send the first echo before we connect, to the end of the queue that has built up."""
+        # A broker may admit only the one client id. The real connection shows a true refusal.
+        with suppress(BrokerMismatch, Unwelcome):
+            # Some brokers name a session after the account, whatever id is asked for. There a
+            # clean session would discard that queue.
+            async with connect(
+                link.broker, f"{link.client_id}-probe", lambda *_: None, session_expiry_s=expiry_s
+            ) as connection:
+                await connection.deliver(topic, self.next_echo())
+                self._due = self._sent
+
+    def next_echo(self) -> bytes:
+        self._sent += 1
+        return b"%s %d" % (self._series, self._sent)
+
+    def await_next(self) -> asyncio.Event:
+        """It is set when the next echo, or any later one, comes back."""
+        self._awaited, self._came_back = self._sent + 1, asyncio.Event()
+        return self._came_back
+
+    def hear(self, echo: bytes) -> None:
         """A broker may send again, out of turn, what it had sent over a broken connection."""
+        series, _, digits = echo.partition(b" ")
+        if series != self._series or not digits.isdigit():
+            return
+        number = int(digits)
+        if number >= self._awaited:
+            self._came_back.set()
         self._missing.pop(number, None)
         if 0 < self._due < number:
             loss = _Loss(time.monotonic(), "its queue for the daemon overflowed, or it keeps none")

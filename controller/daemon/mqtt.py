@@ -134,6 +134,10 @@ class Connection:
         return not self._ended.done()
 
     @property
+    def unconfirmed(self) -> int:
+        return len(self._unconfirmed)
+
+    @property
     def room(self) -> int:
         """How many more messages the broker will take before it confirms some."""
         return self._window - len(self._unconfirmed) if self.open else 0
@@ -161,18 +165,11 @@ class Connection:
         self._unconfirmed[mid] = None
         return mid
 
-    def send_once(self, topic: str, payload: bytes) -> None:
-        """Publish at QoS 0, with no promise that it arrives."""
-        self._paho.publish(topic, payload)
-
-    def post(
-        self, topic: str, payload: bytes, retain: bool = False, urgent: bool = False
-    ) -> asyncio.Future[str | None]:
+    def post(self, topic: str, payload: bytes, retain: bool = False) -> asyncio.Future[str | None]:
         """Publish as soon as there is room. The result is None, or why the broker lacks it."""
         answer: asyncio.Future[str | None] = self._loop.create_future()
         if self.open:
-            add = self._posted.appendleft if urgent else self._posted.append
-            add((topic, payload, retain, answer))
+            self._posted.append((topic, payload, retain, answer))
             self._send_posted()
         else:
             answer.set_result("connection lost")

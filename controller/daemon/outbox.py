@@ -1,17 +1,17 @@
 """Getting journalled commands to the broker, in order, through lost connections."""
 
 import asyncio
-from collections import deque
+from collections import OrderedDict, deque
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
 from itertools import groupby, takewhile
 from operator import itemgetter
 
 import structlog
 
+from controller.daemon.lease import Lease
 from controller.daemon.logs import Throttle
 from controller.daemon.mqtt import Connection, Message
-from controller.daemon.pair.lease import Lease
-from controller.daemon.shared_routes import SharedRoutes
 from controller.daemon.topics import Topics
 from controller.engine.messages import Clear, Command
 from controller.outputs.commands import command_json
@@ -23,9 +23,22 @@ log = structlog.get_logger()
 BACKLOG = 500
 """With more commands than this waiting, events go unacknowledged, which slows the broker down."""
 MAX_WAITING = 100_000
+MIRRORED_AT_ONCE = 10
 
 Letter = tuple[int, Output | bytes]
 """The batch that it came from, and a command, a clearing, or an answer to a clock mark."""
+
+
+@dataclass(slots=True)
+class Mirror:
+    """A retained topic of each vehicle, besides its command, that copies some part of the state."""
+
+    level: str
+    vehicles: Callable[[], Iterable[str]]
+    """All that should have a message now."""
+    message: Callable[[str], tuple[bytes, int] | None]
+    """A payload, empty to clear it, and its life in seconds or 0. None leaves the topic alone."""
+    stale: OrderedDict[str, None] = field(default_factory=OrderedDict)
 
 
 class Outbox:
@@ -35,12 +48,12 @@ class Outbox:
         now: Callable[[], float],
         rehearsal: bool,
         lease: Lease,
-        routes: SharedRoutes,
     ) -> None:
         self.refusals = 0
-        self.following = False
-        """The state is a copy of another daemon's, which does the publishing."""
-        self._lease, self._routes = lease, routes
+        self.skips_superseded = not rehearsal
+        """Of the commands that have waited for a connection, only each bus's latest is sent."""
+        self.mirrors: list[Mirror] = []
+        self._lease = lease
         self._refused: dict[str, tuple[Output, str]] = {}
         self._throttle = Throttle()
         self._topics, self._now, self._rehearsal = topics, now, rehearsal
@@ -75,14 +88,8 @@ class Outbox:
             )
             return
 
-    def follow(self) -> None:
-        self.following = True
-        for unwanted in (self._waiting, self._shown, self._refused, self._ceded):
-            unwanted.clear()
-
     def resume(self, standing: Iterable[Command], unsent: list[Output], sent: int) -> None:
-        """Take over from an earlier process, or from the leader."""
-        self.following = False
+        """Take over from the last daemon to lead."""
         self._shown = {c.vehicle: (c, c.expires_at) for c in standing if not c.shadow}
         self.post(sent + 1, unsent, [])
         self._posted = sent
@@ -90,7 +97,7 @@ class Outbox:
     def post(self, seq: int, outputs: list[Output], marks: list[bytes]) -> None:
         replaced: set[str] = set()
         letters: list[Letter] = []
-        for output in () if self.following else reversed(outputs):
+        for output in reversed(outputs):
             # A clearing is not worth sending just before the vehicle's next command.
             if not (output.shadow or (isinstance(output, Clear) and output.vehicle in replaced)):
                 letters.append((seq, output))
@@ -107,9 +114,8 @@ class Outbox:
         self._pump()
 
     def withdraw(self, leftover: Clear) -> None:
-        if not self.following:
-            self._waiting.append((0, leftover))
-            self._pump()
+        self._waiting.append((0, leftover))
+        self._pump()
 
     def cede(self, vehicle: str, command_id: str) -> None:
         """The bus is on another daemon's route, whose advice our clearing would wipe out."""
@@ -117,14 +123,17 @@ class Outbox:
         self._shown.pop(vehicle, None)
         self._refused.pop(vehicle, None)
 
-    def open(self, connection: Connection) -> None:
-        """Begin to send, now that the events which queued for us have been dealt with."""
-        if not self._rehearsal:
+    async def open(self, connection: Connection) -> None:
+        """Begin to send. Returns once all that stands has been sent."""
+        if self.skips_superseded:
             self._keep_only_latest()
         # A broker that restarted may have lost retained messages, or gone back to older ones.
         self._to_refresh = list(self._shown.keys() - self._vehicles_in(self._waiting))
         self._connection, connection.on_confirm = connection, self._confirmed
         self._pump()
+        while self._waiting or self._to_refresh:
+            await asyncio.sleep(0.005)
+            self._pump()
 
     def close(self) -> None:
         self._connection = None
@@ -172,7 +181,11 @@ class Outbox:
                 self.refusals += 1
                 if self._throttle.allows("refused"):
                     log.warning("command_refused", cause=refusal, total=self.refusals)
-        if not self._pump_due and (self._waiting or self._to_refresh or self._acks):
+        if self._waiting or self._to_refresh or self._acks or any(m.stale for m in self.mirrors):
+            self.pump_soon()
+
+    def pump_soon(self) -> None:
+        if not self._pump_due:
             self._pump_due = True
             asyncio.get_running_loop().call_soon(self._pump)
 
@@ -180,8 +193,6 @@ class Outbox:
         self._pump_due = False
         connection = self._connection
         if not self._lease.held:
-            # A standby may have taken over without these, so the broker must send them again.
-            self._acks.clear()
             return
         if connection is not None:
             now, room = self._now(), connection.room
@@ -190,16 +201,30 @@ class Outbox:
             while room > 0 and self._to_refresh:
                 if shown := self._shown.get(self._to_refresh.pop()):
                     room -= self._send(connection, (0, shown[0]), now)
+            for mirror in self.mirrors:
+                room = self._send_stale(connection, mirror, room)
         if connection is None or len(self._waiting) <= BACKLOG:
             for source, received in groupby(self._acks, itemgetter(0)):
                 source.acknowledge(*map(itemgetter(1), received))
             self._acks.clear()
 
+    def _send_stale(self, connection: Connection, mirror: Mirror, room: int) -> int:
+        """They take only a part of the broker's window, so that no command waits behind them."""
+        room = min(room, MIRRORED_AT_ONCE - (connection.unconfirmed - len(self._in_flight)))
+        while room > 0 and mirror.stale:
+            vehicle, _ = mirror.stale.popitem(last=False)
+            if (message := mirror.message(vehicle)) is not None:
+                payload, expiry_s = message
+                topic = self._topics.of_vehicle(vehicle, mirror.level)
+                connection.send(topic, payload, True, expiry_s)
+                room -= 1
+        return room
+
     def _send(self, connection: Connection, letter: Letter, now: float) -> bool:
         item = letter[1]
         if isinstance(item, bytes):
             mid = connection.send(self._topics.clock_reached, item)
-        elif isinstance(item, Command) and item.route in self._routes.yielded:
+        elif isinstance(item, Command) and item.route in self._lease.yielded:
             self.cede(item.vehicle, item.id)
             return False
         elif isinstance(item, Command):

@@ -3,17 +3,15 @@
 import asyncio
 import time
 from array import array
-from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import msgspec
-import structlog
 
 from controller.daemon.journal_writer import Writer
+from controller.daemon.lease import Lease
 from controller.daemon.mqtt import Connection, Message
 from controller.daemon.outbox import Outbox
-from controller.daemon.pair.shipping import Shipper
 from controller.daemon.snapshots import Snapshots
 from controller.engine.core import Engine
 from controller.engine.messages import Input, Outcome
@@ -25,11 +23,8 @@ from controller.store.journal.entries import (
     Rewind,
     Tick,
     apply,
-    hand_over,
 )
 from controller.store.journal.store import Batch, Saved
-
-log = structlog.get_logger()
 
 COMMIT_GAP_S = 0.004
 """Under load, commits this far apart share their cost among many events."""
@@ -41,18 +36,18 @@ _encode = msgspec.json.Encoder().encode
 class _Gathered:
     began_at: float = 0.0
     wants_snapshot: bool = False
-    snapshot: Saved | None = None
+    has_order: bool = False
     entries: list[bytes] = field(default_factory=list)
     outcomes: list[Outcome] = field(default_factory=list)
     messages: list[tuple[Connection, Message]] = field(default_factory=list)
     receipts: "array[int]" = field(default_factory=lambda: array("Q"))
     marks: list[bytes] = field(default_factory=list)
-    waiters: list[asyncio.Future[None]] = field(default_factory=list)
+    waiters: list[asyncio.Future[bool]] = field(default_factory=list)
 
-    def release(self) -> None:
+    def release(self, kept: bool) -> None:
         for waiter in self.waiters:
             if not waiter.done():
-                waiter.set_result(None)
+                waiter.set_result(kept)
 
 
 class Pipeline:
@@ -65,17 +60,17 @@ class Pipeline:
         seq: int,
         writer: Writer,
         outbox: Outbox,
-        shipper: Shipper,
         history: HistoryWriter,
+        lease: Lease,
     ) -> None:
         self.engine, self.configure = engine, configure
-        self.listeners: list[Callable[[Outcome], None]] = []
+        self.tell: Callable[[list[Outcome]], None] = lambda outcomes: None
+        self.on_batch: Callable[[Batch, bool, bool], None] = lambda batch, commands, order: None
         self.on_commit: Callable[[float], None] = lambda waited_s: None
         """Hears how long each batch's first input waited for its answer."""
-        self.seq, self.shipper = seq, shipper
+        self.seq, self._lease = seq, lease
         self._writer, self._outbox = writer, outbox
         self._history = history
-        self._sealed: deque[_Gathered] = deque()
         self._next = _Gathered()
         self._wake = asyncio.Event()
         self._ended = False
@@ -90,35 +85,16 @@ class Pipeline:
         outcome = apply(self.engine, now, item)
         self._snapshots.work_s += time.perf_counter() - began_at
         self._next.outcomes.append(outcome)
+        self._next.has_order |= outcome.logged is not None
         return outcome
 
     def reconfigure(self, now: float, engine: Engine, configure: Configure) -> None:
-        outcome = hand_over(self.engine, engine, now)
+        outcome = engine.take_over(self.engine, now)
         self.engine, self.configure = engine, configure
         self._record((now, configure))
         self._next.outcomes.append(outcome)
-        # The old timetable will not be there to run the tail again with.
+        # So that a restart need not read the old timetable to run the tail again.
         self._snapshots.hasten()
-
-    def mark_break(self) -> None:
-        """The state has been changed other than by an input, so the journal must take it up."""
-        sealed, self._next = self._next, _Gathered()
-        sealed.snapshot = self._snapshots.take(self.engine, self.configure, 0, binding=True)
-        self._sealed.append(sealed)
-        self._wake.set()
-
-    def snapshot_afresh(self) -> None:
-        """For a standby that has asked."""
-        self._snapshots.hasten()
-        self.look_for_snapshot()
-
-    def look_for_snapshot(self) -> None:
-        """One that a standby waits for is made in the background, and sent with a batch."""
-        if self.shipper.owes_snapshot:
-            self._wake.set()
-
-    def remember(self, receipts: Iterable[int]) -> None:
-        self._next.receipts.extend(receipts)
 
     def acknowledge(self, connection: Connection, message: Message, receipt: int) -> None:
         """Once all that has been taken so far is committed."""
@@ -131,14 +107,15 @@ class Pipeline:
         self._next.marks.append(mark)
         self._wake.set()
 
-    async def committed(self, snapshot: bool = False) -> None:
+    async def committed(self, snapshot: bool = False) -> bool:
+        """Whether the store has all that has been taken so far."""
         if self._ended:
-            return
+            return False
         self._next.wants_snapshot |= snapshot
-        waiter: asyncio.Future[None] = asyncio.get_running_loop().create_future()
+        waiter: asyncio.Future[bool] = asyncio.get_running_loop().create_future()
         self._next.waiters.append(waiter)
         self._wake.set()
-        await waiter
+        return await waiter
 
     async def run(self) -> None:
         gathered = _Gathered()
@@ -146,19 +123,16 @@ class Pipeline:
             while True:
                 await self._wake.wait()
                 started_at = time.monotonic()
-                if self._sealed:
-                    gathered = self._sealed.popleft()
-                else:
-                    self._wake.clear()
-                    gathered, self._next = self._next, _Gathered()
+                self._wake.clear()
+                gathered, self._next = self._next, _Gathered()
                 await self._commit(gathered)
-                gathered.release()
+                gathered.release(self._writer.kept)
                 await asyncio.sleep(started_at + COMMIT_GAP_S - time.monotonic())
         finally:
             # Even after a bug here, the daemon must be able to stop, and so be restarted.
             self._ended = True
-            for unfinished in (gathered, *self._sealed, self._next):
-                unfinished.release()
+            for unfinished in (gathered, self._next):
+                unfinished.release(False)
 
     def _record(self, entry: Entry) -> None:
         gathered = self._next
@@ -170,7 +144,7 @@ class Pipeline:
     async def _commit(self, gathered: _Gathered) -> None:
         outputs = [output for outcome in gathered.outcomes for output in outcome.outputs]
         snapshot = self._snapshot(gathered)
-        if gathered.entries or snapshot or self.shipper.owes_snapshot:
+        if gathered.entries or snapshot:
             self.seq += 1
             batch = Batch(
                 self.seq,
@@ -181,32 +155,20 @@ class Pipeline:
                 gathered.receipts.tobytes(),
             )
             self._history.add(batch, gathered.outcomes, self.engine)
-            shipped = self.shipper.send(batch, snapshot)
             await self._writer.commit(batch, snapshot)
-            if shipped is not None:
-                await self.shipper.wait(shipped)
-        elif gathered.waiters:
-            await self._writer.catch_up()
+            self.on_batch(batch, bool(outputs), gathered.has_order)
         self._outbox.post(self.seq, outputs, gathered.marks)
         self._outbox.acknowledge(gathered.messages)
         if gathered.entries:
             self.on_commit(time.monotonic() - gathered.began_at)
-        self._tell_listeners(gathered.outcomes)
+        self.tell(gathered.outcomes)
 
     def _snapshot(self, gathered: _Gathered) -> Saved | None:
-        if gathered.snapshot is not None:
-            return gathered.snapshot._replace(seq=self.seq + 1)
+        snapshots = self._snapshots
         binding, self._writer.needs_snapshot = self._writer.needs_snapshot, False
         if binding or gathered.wants_snapshot:
-            return self._snapshots.take(self.engine, self.configure, self.seq + 1, binding)
-        if not (gathered.entries or self.shipper.owes_snapshot):
+            return snapshots.take(self.engine, self.configure, self.seq + 1, binding)
+        left_to_standby = self._lease.followed and not (snapshots.pending or snapshots.overdue)
+        if left_to_standby or not gathered.entries:
             return None
-        return self._snapshots.poll(self.engine, self.configure, self.seq + 1)
-
-    def _tell_listeners(self, outcomes: list[Outcome]) -> None:
-        for listener in list(self.listeners):
-            try:
-                for outcome in outcomes:
-                    listener(outcome)
-            except Exception:
-                log.exception("listener_failed")
+        return snapshots.poll(self.engine, self.configure, self.seq + 1)

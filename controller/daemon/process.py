@@ -38,6 +38,9 @@ async def serve_until_stopped(daemon: Daemon) -> None:
             systemd.notify("STOPPING=1")
             for chore in chores:
                 chore.cancel()
+    if not daemon.all_kept:
+        log.error("state_lost", detail="the journal lacks the latest events and orders")
+        raise SystemExit(1)
     log.info("stopped")
 
 

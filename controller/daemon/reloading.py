@@ -15,8 +15,8 @@ from controller.engine.core import Engine
 from controller.settings.library import Library
 from controller.settings.model import Settings
 from controller.settings.setup import Setup, load
-from controller.store.journal.entries import Configure, describe
-from controller.store.journal.fingerprint import fingerprint
+from controller.store.journal.entries import Configure
+from controller.store.journal.setups import describe
 from controller.web.access import Access
 
 log = structlog.get_logger()
@@ -35,8 +35,7 @@ class Prepared:
 
 def prepare(setup: Setup) -> Prepared:
     """Raises InputError."""
-    configure = describe(setup, fingerprint(setup.settings.timetable))
-    return Prepared(setup, Engine.from_setup(setup), configure, Sources(setup))
+    return Prepared(setup, Engine.from_setup(setup), describe(setup), Sources(setup))
 
 
 def cached(settings: Settings) -> Library:
@@ -75,7 +74,9 @@ def _keep_fixed(old: Settings, new: Settings) -> Settings:
         "http": new.http.model_copy(
             update=old.http.model_dump(include={"listen", "trusted_proxies"})
         ),
-        "state": new.state.model_copy(update={"dir": old.state.dir}),
+        "state": new.state.model_copy(
+            update={name: getattr(old.state, name) for name in ("dir", "url", "password")}
+        ),
         "clock": old.clock,
     }
     waiting = [name for name in kept if kept[name].model_dump() != getattr(new, name).model_dump()]

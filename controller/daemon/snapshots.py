@@ -12,6 +12,7 @@ from controller.store.journal.store import Saved, pack
 EVERY_WORK_S = 4
 """Of the engine's time, which is what a restart spends on running the tail again. Each one
 slows the answers for about a second, so they are as rare as a restart within 10 s allows."""
+OVERDUE_WORK_S = 120
 EVERY_S = 600
 FORK_RUNS = 1000
 """With more runs than this, encoding the state takes longer than forking does."""
@@ -22,6 +23,19 @@ class Snapshots:
         self.work_s = 0.0
         self._due_at = 0.0
         self._pending: tuple[int, float, asyncio.Future[bytes | None]] | None = None
+
+    @property
+    def due(self) -> bool:
+        return self.work_s >= EVERY_WORK_S or time.monotonic() >= self._due_at
+
+    @property
+    def pending(self) -> bool:
+        return self._pending is not None
+
+    @property
+    def overdue(self) -> bool:
+        """The standby that was to take them may not be doing so."""
+        return self.work_s >= OVERDUE_WORK_S
 
     def hasten(self) -> None:
         """The next one is to be of the state as it is now, or later."""
@@ -42,7 +56,7 @@ class Snapshots:
             if data := result.result():
                 self._pending = None
                 return Saved(taken_seq, taken_at, False, data)
-        elif self.work_s < EVERY_WORK_S and time.monotonic() < self._due_at:
+        elif not self.due:
             return None
         elif len(engine.state.runs) > FORK_RUNS:
             with suppress(OSError):

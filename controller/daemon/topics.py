@@ -14,22 +14,21 @@ def level(vehicle: str) -> str:
 
 
 class Topics:
-    def __init__(self, prefix: str, name: str | None = None) -> None:
+    def __init__(self, prefix: str, name: str | None = None, rehearsal: bool = False) -> None:
         root, own = f"{prefix}/v1", f"/{name}" if name else ""
         self.name = name or ""
         self._vehicles = f"{root}/vehicles/"
         self.everything = f"{root}/#"
         self.all_events = f"{self._vehicles}+/events"
-        self.commands = f"{self._vehicles}+/command"
         self.status = f"{root}/status{own}"
         self._status = f"{root}/status"
         self.statuses = f"{root}/status/#"
-        self.claim = f"{root}/claim{own}"
-        # Under claim/, which an ACL already keeps to daemons. No name can be "~".
-        private = f"{root}/claim/{name or '~'}"
-        self.private = f"{private}/+"
-        self.beat, self.journal = f"{private}/beat", f"{private}/journal"
-        self.memo = f"{private}/memo"
+        # An ACL keeps all under claim/ to daemons. No name can be "~".
+        self._private = f"{root}/claim"
+        self.echo = f"{self._private}{own}"
+        self.position = (
+            f"{self._private}/{name or '~'}/{'rehearsal' if rehearsal else 'journal'}-at"
+        )
         self.clock = f"{root}/clock"
         self.clock_reached = f"{root}/clock/reached"
 
@@ -39,12 +38,14 @@ class Topics:
     def command(self, vehicle: str) -> str:
         return f"{self._vehicles}{level(vehicle)}/command"
 
-    def is_own(self, topic: str) -> bool:
-        """Whether it is daemons that publish here."""
-        if topic.startswith(self._vehicles):
-            return topic.endswith("/command")
-        own = topic in (self.claim, self.beat, self.memo, self.clock_reached)
-        return own or self.daemon_of(topic) is not None
+    def of_vehicle(self, vehicle: str, last_level: str) -> str:
+        return f"{self._vehicles}{level(vehicle)}/{last_level}"
+
+    def of_all_vehicles(self, last_level: str) -> str:
+        return f"{self._vehicles}+/{last_level}"
+
+    def is_private(self, topic: str) -> bool:
+        return f"{topic}/".startswith(f"{self._private}/")
 
     def daemon_of(self, topic: str) -> str | None:
         """The name of the daemon whose status topic this is, if it is one. It may be empty."""
@@ -52,10 +53,14 @@ class Topics:
             return topic[len(self._status) + 1 :]
         return None
 
+    def split(self, topic: str) -> tuple[str, str]:
+        """The vehicle and the rest of a vehicle's topic. Both are empty for any other."""
+        if not topic.startswith(self._vehicles):
+            return "", ""
+        vehicle, _, rest = topic[len(self._vehicles) :].partition("/")
+        return vehicle, rest
+
     def sender(self, topic: str) -> str | None:
         """The vehicle whose events topic this is, if it is one."""
-        if topic.startswith(self._vehicles):
-            vehicle, _, rest = topic[len(self._vehicles) :].partition("/")
-            if rest == "events":
-                return vehicle
-        return None
+        vehicle, rest = self.split(topic)
+        return vehicle if rest == "events" else None

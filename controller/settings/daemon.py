@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
-from urllib.parse import urlsplit
+from urllib.parse import parse_qsl, urlsplit
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
@@ -79,7 +79,7 @@ class MqttSection(Section):
     key_file: FilePath | None = None
     """That certificate's unencrypted key, if it is in a file of its own."""
     keepalive_s: int = Field(default=10, ge=1, le=3600)
-    """A dead connection is noticed within about twice this time. Below 10, it speeds takeovers."""
+    """A dead connection is noticed within about twice this time."""
     session_expiry_s: int = Field(default=3600, ge=1, le=604_800)
     """How long the broker queues events for an absent daemon."""
     embedded_port: int = Field(default=1883, ge=0, le=65_535)
@@ -98,15 +98,44 @@ class MqttSection(Section):
         return self
 
 
+def _database_url(url: str) -> str:
+    parts = urlsplit(url := url.strip())
+    if parts.scheme not in ("postgresql", "postgres"):
+        raise ValueError("write postgresql://user@host:port/database, or leave it out for SQLite")
+    if parts.password is not None or "password" in dict(parse_qsl(parts.query)):
+        raise ValueError("keep the password out of the address: set password")
+    return url
+
+
 class StateSection(Section):
-    """`[state]`: the journal."""
+    """`[state]`: the store, which holds the journal, the history, timetables and sessions."""
 
     dir: FilePath = Field(default=Path("state"), validate_default=True)
-    """The folder for the journal, on a local disk. One daemon uses it at a time."""
+    """A folder on a local disk, which one daemon uses at a time. SQLite's files are kept there."""
+    url: Annotated[str, AfterValidator(_database_url)] | None = None
+    """`postgresql://user@host:port/database`, with any of libpq's parameters, such as
+    `?sslmode=verify-full`. A standby needs it. Unset: SQLite."""
+    password: Secret | None = None
+    """That user's password, as `{ env = "NAME" }` or `{ file = "path" }`."""
     retention_days: float = Field(default=7, gt=0, le=36_500)
     """How long the journal keeps each input."""
     max_mb: float = Field(default=10_000, ge=1)
     """Past this size the journal drops its oldest inputs, whatever their age."""
+    history_days: float | None = Field(default=None, ge=1, le=36_500)
+    """How long the history keeps each day, and the journal no longer. Unset: for ever."""
+    names_days: float | None = Field(default=None, ge=1, le=36_500)
+    """How long the history keeps who gave each order, and the journal no longer. Unset: as long
+    as the order."""
+
+    @property
+    def journal_days(self) -> float:
+        return min(filter(None, (self.retention_days, self.history_days, self.names_days)))
+
+    @model_validator(mode="after")
+    def _parts_agree(self) -> Self:
+        if self.password and not self.url:
+            raise ValueError("a password needs a url")
+        return self
 
 
 class ClockSection(Section):

@@ -62,6 +62,13 @@ def application(site: Site) -> ASGIApp:
 
 def _answering(endpoint: Endpoint, site: Site) -> Callable[[Request], Awaitable[Response]]:
     async def answer(request: Request) -> Response:
+        response = await respond(request)
+        if not site.service.advises():
+            # The browser's next request is then a new connection, which a proxy gives the leader.
+            response.headers["connection"] = "close"
+        return response
+
+    async def respond(request: Request) -> Response:
         vehicle, route = (request.path_params.get(name, "") for name in ("vehicle", "route"))
         try:
             visitor, body = site.gate.admit(site.access, endpoint.right, request), None

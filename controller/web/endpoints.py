@@ -62,6 +62,7 @@ ENDPOINTS = (
     Endpoint(f"{API}/sign-out", "anyone", signing.sign_out, "Sign out", takes=signing.Nothing),
     Endpoint("/healthz", "anyone", machines.alive, "200 while the daemon runs, with any alarms"),
     Endpoint("/readyz", "anyone", machines.ready, "200 once it can advise, and otherwise 503"),
+    Endpoint("/leaderz", "anyone", machines.leads, "503 while another daemon leads, or else 200"),
     Endpoint("/metrics", "view", machines.metrics, "Metrics", media_type=PROMETHEUS),
     Endpoint(f"{API}/session", "view", console.session, "The user and the clock", Session),
     Endpoint(f"{API}/health", "view", machines.health, "Alarms and counts of input", Health),

@@ -19,6 +19,7 @@ REFUSALS = {
     "not_assigned": "That bus is not signed on.",
     "not_cancelled": "That trip is not cancelled.",
     "not_holding": "That bus is not holding any more.",
+    "not_kept": "That has been done, but cannot be written to the disk. A restart would forget it.",
     "not_midway": "A trip can be turned short only between its first stop and its last.",
     "not_running": "That trip or block does not run on that day, or is over.",
     "not_standing": "That has ended already.",
@@ -32,6 +33,7 @@ REFUSALS = {
     "too_far_ahead": "An order can reach about a year ahead, and no further.",
     "too_many_orders": "Too many orders of that kind are in force. End some first.",
     "too_many_unread": "That driver has not read the last few messages.",
+    "unconfirmed": "The database has not confirmed that, so it may not stand. Send it again.",
     "unknown_block": "That block is not in the timetable.",
     "unknown_command": "That hold has already ended.",
     "unknown_route": "No such route is controlled here.",
@@ -40,9 +42,10 @@ REFUSALS = {
     "unknown_vehicle": "That bus has not reported on any trip.",
     "which_direction": "Both directions use that stop. Say which is meant, with towards.",
 }
+STATUSES = {"standby": 503, "unconfirmed": 503, "not_kept": 507}
 
 
 def refusal(reason: str, engine: Engine) -> HttpError:
     text = REFUSALS.get(reason, "bushold refused that.")
     longest = span(engine.network.limits.max_dispatcher_hold_s)
-    return HttpError(503 if reason == "standby" else 409, reason, text.format(longest=longest))
+    return HttpError(STATUSES.get(reason, 409), reason, text.format(longest=longest))

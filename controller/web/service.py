@@ -7,6 +7,7 @@ from controller.engine.core import Engine
 from controller.engine.messages import Input, Outcome
 from controller.outputs.health import Health
 from controller.settings.setup import Setup
+from controller.store.thread import Records
 
 
 class Service(Protocol):
@@ -19,16 +20,23 @@ class Service(Protocol):
         """To read. Changes go through `submit`."""
 
     @property
+    def records(self) -> Records:
+        """Small values in the store, which a daemon's standbys see too."""
+
+    @property
     def speed(self) -> float:
         """Seconds of engine time to a real second: 1, except in a demo or rehearsal."""
 
     def now(self) -> float: ...
 
     async def wait_for_role(self) -> None:
-        """Until `advises` can be trusted. A daemon that has just started may yet find a leader."""
+        """Until a daemon that has just begun to lead knows whether its state is the latest."""
 
     def advises(self, route: str = "") -> bool:
         """False while standing by, and for a route that another daemon speaks for. Do not cache."""
+
+    def another_leads(self) -> bool:
+        """As against no daemon, while the database is away."""
 
     def health(self) -> Health: ...
 
@@ -38,7 +46,8 @@ class Service(Protocol):
     async def submit(self, item: Input) -> Outcome:
         """Pass an order or an ack through the engine and the journal, and publish the result.
 
-        It is rejected as `standby` unless this daemon leads from start to end.
+        It is rejected as `standby` unless this daemon leads. One that was carried out but is not
+        known to be stored is rejected as `not_kept` or `unconfirmed`.
         """
 
     def listen(self, listener: Callable[[Outcome], None]) -> Callable[[], None]:

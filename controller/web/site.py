@@ -10,6 +10,7 @@ from controller.outputs.cab.messages import Display
 from controller.web import charts_file
 from controller.web.access import Access
 from controller.web.auth.gate import Gate
+from controller.web.auth.sessions import Sessions
 from controller.web.pacing import SharedViews
 from controller.web.refusals import refusal
 from controller.web.service import Service
@@ -31,7 +32,7 @@ class Site:
         self.tablets = Tablets()
         self.streams = Streams()
         self.views = SharedViews()
-        self.gate = Gate(settings.state.dir)
+        self.gate = Gate(Sessions(service.records, settings.state.dir))
         self._setup = service.setup
         self._access = Access(settings.http)
         self._buses: BusLocator | None = None

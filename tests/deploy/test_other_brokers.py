@@ -33,8 +33,9 @@ class Fleet:
     def listener(self, *filters):
         return Listener(self._port, filters, protocol="3.1.1")
 
-    def daemon(self, name, *flags, url=None):
-        return WarmDaemon(self.depot.twin(self._folder / name, url, mqtt=self._mqtt).config, *flags)
+    def daemon(self, name, *flags, url=None, state=""):
+        depot = self.depot.twin(self._folder / name, url, mqtt=self._mqtt, state=state)
+        return WarmDaemon(depot.config, *flags)
 
     def report(self, vehicle, *details):
         topic = f"{self._root}/vehicles/{vehicle}/events"
@@ -105,10 +106,9 @@ def test_a_second_daemon_is_refused(fleet):
         with fleet.daemon("b") as second:
             assert second.wait() == 2
         fleet.hold("R0")
-        assert len(first.logged("broker_connected")) == 1
 
 
-def test_a_replacement_with_an_empty_folder_keeps_a_pause_and_clears_old_holds(fleet):
+def test_a_replacement_with_an_empty_folder_waits_in_shadow_and_clears_old_holds(fleet):
     with fleet.daemon("a") as first:
         first.wait_ready()
         fleet.hold("R0")
@@ -118,22 +118,23 @@ def test_a_replacement_with_an_empty_folder_keeps_a_pause_and_clears_old_holds(f
     fleet.report("R2", "departure")
     with fleet.daemon("b") as second:
         fleet.wait_cleared("R2")
-        fleet.hold("R1")
-        fleet.report("S1")
+        assert second.alarm("store_behind")
+        assert second.order(type="resume") == 200
         # RabbitMQ lists no retained messages, so there the hold goes when its bus is next seen.
         fleet.report("R0", "departure")
         fleet.wait_cleared("R0")
         # Events are answered in order, so all the others have been once this one is.
         fleet.hold("R3")
-        assert second.accepted() >= 6
-    assert not any(fleet.bus.bodies(fleet.command("S0")) + fleet.bus.bodies(fleet.command("S1")))
+        assert second.accepted() >= 4
+    assert not any(fleet.bus.bodies(fleet.command("S0")))
 
 
-def test_a_standby_takes_over_and_the_first_comes_back_as_the_standby(fleet):
-    with fleet.daemon("a") as first:
+def test_a_standby_takes_over_and_the_first_comes_back_as_the_standby(fleet, postgres):
+    state = postgres.state()
+    with fleet.daemon("a", state=state) as first:
         first.wait_ready()
         hold = fleet.hold("R0")
-        with fleet.daemon("b", "--standby") as second:
+        with fleet.daemon("b", "--standby", state=state) as second:
             second.wait_logged("standby_in_step")
             fleet.hold("R1")
             assert first.order(type="off", route="S") == 200
@@ -148,19 +149,3 @@ def test_a_standby_takes_over_and_the_first_comes_back_as_the_standby(fleet):
             assert not second.alarm("events_lost")
     assert all(body == hold for body in fleet.bus.bodies(fleet.command("R0")))
     assert not any(fleet.bus.bodies(fleet.command("S0")))
-
-
-def test_a_standby_with_an_older_state_does_not_repeat_its_holds(fleet):
-    with fleet.daemon("a") as first:
-        first.wait_ready()
-        fleet.hold("R0")
-        assert first.order(type="off", route="S") == 200
-    with fleet.daemon("b") as second:
-        second.wait_ready()
-        fleet.report("R0", "departure")
-        fleet.wait_cleared("R0")
-        assert second.order(type="resume", route="S") == 200
-    with fleet.daemon("a", "--standby") as again:
-        assert again.wait_logged("state_superseded")["withdrawn"] == 1
-        fleet.hold("S0")
-    assert not any(fleet.bus.bodies(fleet.command("R0"))[1:])

@@ -42,12 +42,20 @@ async def test_two_daemons_divide_the_routes_and_each_has_a_true_status(tmp_path
     assert not bus.bodies(STATUS)
 
 
-def test_a_route_given_to_two_daemons_has_one_voice_and_raises_the_alarm(tmp_path):
+def test_a_route_given_to_two_daemons_has_one_voice_and_raises_the_alarm(tmp_path, postgres):
     with Mosquitto(tmp_path) as broker, Listener(broker.port) as bus:
-        north = Depot(tmp_path, broker.url, timetable='routes = ["R"]', mqtt='name = "north"')
+        north = Depot(
+            tmp_path,
+            broker.url,
+            timetable='routes = ["R"]',
+            mqtt='name = "north"',
+            state=postgres.state(),
+        )
         south = north.twin(tmp_path / "south", mqtt='name = "south"')
-        with WarmDaemon(north.config) as first, WarmDaemon(south.config) as second:
-            first.wait_ready()
+        with (
+            WarmDaemon(north.config) as first,
+            WarmDaemon(first.wait_ready() and south.config) as second,
+        ):
             until(lambda: second.alarm("shared_route"))
             north.hold(bus, "R0")
             # Both have passed R0 once each has answered a later bus.
@@ -57,3 +65,11 @@ def test_a_route_given_to_two_daemons_has_one_voice_and_raises_the_alarm(tmp_pat
             first.stop()
             until(lambda: not second.alarm("shared_route"))
             south.hold(bus, "R2")
+
+
+def test_with_no_database_to_settle_it_a_shared_route_raises_the_alarm(tmp_path):
+    with Mosquitto(tmp_path) as broker:
+        north = Depot(tmp_path, broker.url, timetable='routes = ["R"]', mqtt='name = "north"')
+        south = north.twin(tmp_path / "south", mqtt='name = "south"')
+        with WarmDaemon(north.config) as first, WarmDaemon(south.config) as second:
+            until(lambda: first.alarm("shared_route") and second.alarm("shared_route"))

@@ -1,10 +1,12 @@
 """Lose the leader of a pair again and again under load, and check what the other takes over.
 
-    python -m tests.long.failovers --failovers 50
+    python -m tests.long.failovers --failovers 70
 
-Two daemons run on the wall clock, each behind a relay to Mosquitto. Buses report and a dispatcher
-gives orders throughout. The leader is killed, frozen, cut off with a reset, or cut off in silence,
-and comes back once the other leads. At the end:
+Two daemons run on the wall clock, each behind relays to Mosquitto and PostgreSQL. Buses report
+and a dispatcher gives orders throughout. The leader is killed, frozen, or cut off from the broker
+or the database, and comes back once the other leads. Some kills come while the standby has only
+just started, or has been frozen and so is far behind. The database itself is stopped, or crashes,
+and is started again. At the end:
 
 - every event that the broker acknowledged must have been answered, and be in the final state;
 - so must every order that a daemon acknowledged, and no command may have changed unannounced;
@@ -21,7 +23,7 @@ import sys
 import tempfile
 import threading
 import time
-from collections import defaultdict
+from collections import defaultdict, deque
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
@@ -29,14 +31,18 @@ from http.client import HTTPException
 from itertools import cycle, islice, pairwise
 from pathlib import Path
 
-from controller.store.journal.recovery import recover
+from controller.store.journal.playback import Playback
+from controller.store.locations import own_store
+from deploy.loopback.postgres import PostgreSQL
 from deploy.loopback.servers import Listener, Mosquitto, until
 from tests.support.depot import Depot, command_of, events_of
 from tests.support.warm import WarmDaemon
 from tests.support.wires import Cable
 
-WAYS = ("kill -9", "SIGSTOP", "reset", "kill -9", "SIGSTOP", "silent cut")
-MOST_RESUME_S = 15
+KILLS = ("kill -9", "kill -9, standby starting", "kill -9, standby behind")
+OUTAGES = {"database restart": signal.SIGINT, "database crash": signal.SIGQUIT}
+WAYS = (*KILLS, "SIGSTOP", "broker reset", "broker silent", "database silent", *OUTAGES, KILLS[0])
+MOST_RESUME_S = 5
 BUSES_PER_S = 10
 BURST = 100
 """Buses that report as fast as the broker takes them. Each fault strikes in such a burst."""
@@ -58,10 +64,10 @@ class Result:
 
 
 class Machine:
-    """One daemon, its state folder, and its cable to the broker."""
+    """One daemon, and its cables to the broker and the database."""
 
-    def __init__(self, depot, cable, *flags):
-        self.depot, self.cable, self.daemon = depot, cable, WarmDaemon(depot.config, *flags)
+    def __init__(self, depot, cables, *flags):
+        self.depot, self.cables, self.daemon = depot, cables, WarmDaemon(depot.config, *flags)
         self.served = []
         """When each request for a cab's advice was made, and when it was answered with 200."""
 
@@ -84,19 +90,22 @@ class Machine:
         return heading + "".join(lines[-LOG_LINES:])
 
     def lose(self, way):
-        if way == "kill -9":
+        if way in KILLS:
             self.daemon.kill()
         elif way == "SIGSTOP":
             self.daemon.process.send_signal(signal.SIGSTOP)
         else:
-            self.cable.plugged_in = False
-            self.cable.cut() if way == "reset" else self.cable.go_dead()
+            far_end, how = way.split()
+            cable = self.cables[far_end]
+            cable.plugged_in = False
+            cable.cut() if how == "reset" else cable.go_dead()
 
     def mend(self, way):
-        if way == "kill -9":
+        if way in KILLS:
             self.daemon.start()
         self.daemon.process.send_signal(signal.SIGCONT)
-        self.cable.plugged_in = True
+        for cable in self.cables.values():
+            cable.plugged_in = True
 
 
 class Load:
@@ -138,24 +147,26 @@ class Load:
                 machine.served.append((asked_at, time.monotonic()))
 
 
-def run_failovers(folder, ways, seed, keepalive_s=10):
+def run_failovers(folder, ways, seed):
     dice, result = random.Random(seed), Result()
     longest_s = 60 + 15 * len(ways)
     trips = longest_s * BUSES_PER_S + BURST * len(ways)
     with ExitStack() as stack:
         broker = stack.enter_context(Mosquitto(folder, "max_queued_messages 1000000"))
         bus = stack.enter_context(Listener(broker.port))
-        machines = []
+        database = stack.enter_context(PostgreSQL(durable=True))
+        url, machines = database.database(), []
         depot = Depot(folder / "first", trips=trips, early_s=longest_s + 60, a_route=10)
         for name, flags in (("first", ()), ("second", ("--standby",))):
-            cable = stack.enter_context(Cable(broker.port))
+            ports = {"broker": broker.port, "database": database.port}
+            cables = {end: stack.enter_context(Cable(port)) for end, port in ports.items()}
             own = depot.twin(
                 folder / name,
-                cable.url,
-                mqtt=f"keepalive_s = {keepalive_s}",
+                cables["broker"].url,
+                state=database.state(url.replace(str(database.port), str(cables["database"].port))),
                 rest=f"[limits]\nmax_early_s = {longest_s + 120}",
             )
-            machines.append(Machine(own, cable, *flags))
+            machines.append(Machine(own, cables, *flags))
             stack.enter_context(machines[-1].daemon).wait_ready()
         # Until it has heard of a standby, the leader raises no alarm for the lack of one.
         machines[1].daemon.wait_logged("standby_in_step")
@@ -168,7 +179,9 @@ def run_failovers(folder, ways, seed, keepalive_s=10):
                 work.append(threads.submit(load.watch_cab, machine))
             try:
                 for way in ways:
-                    result.resumed_s[way].append(_fail_over(machines, way, load, bus, dice))
+                    result.resumed_s[way].append(
+                        _fail_over(machines, database, way, load, bus, dice)
+                    )
             except AssertionError as stall:
                 stall.add_note("\n".join([f"The fault: {way}", *map(Machine.account, machines)]))
                 raise
@@ -181,12 +194,13 @@ def run_failovers(folder, ways, seed, keepalive_s=10):
         result.takeovers = sum(len(m.daemon.ever_logged("taking_over")) for m in machines)
         result.faults += _overlaps(machines, result.takeovers)
         for machine in machines:
-            if machine.daemon.ever_logged("state_superseded"):
+            if machine.daemon.ever_logged("store_behind"):
                 result.faults.append(f"{machine.depot.folder.name} led with an older state")
         leader.daemon.stop()
+        result.faults += _lost(leader.depot, load)
     result.events = len(load.arrived) + len(load.left)
     result.orders, result.pages = len(load.cancelled), sum(len(m.served) for m in machines)
-    result.faults += [*_lost(leader.depot, load), *_misadvised(bus, load)]
+    result.faults += _misadvised(bus, load)
     return result
 
 
@@ -194,27 +208,44 @@ def _leader(machines):
     return until(lambda: next((m for m in machines if m.has_standby()), None), pause_s=0.2)
 
 
-def _fail_over(machines, way, load, bus, dice):
-    """The time until a bus that arrives after the fault is given its command."""
+def _fail_over(machines, database, way, load, bus, dice):
+    """The time until a bus that arrives after the fault, or the outage, is given its command."""
     leader = _leader(machines)
+    (other,) = [machine for machine in machines if machine is not leader]
+    if way.endswith("starting"):
+        other.daemon.kill()
+        other.daemon.start()
+    elif way.endswith("behind"):
+        other.daemon.process.send_signal(signal.SIGSTOP)
+        time.sleep(dice.uniform(0, 5))
     time.sleep(dice.uniform(0, 1))
     load.burst_until = len(load.arrived) + BURST
     strike_at = load.burst_until - dice.randrange(10, BURST - 10)
     until(lambda: len(load.arrived) > strike_at, pause_s=0.001)
     lost_at, skipped = time.monotonic(), len(bus.heard)
-    leader.lose(way)
-    (other,) = [machine for machine in machines if machine is not leader]
+    if way in OUTAGES:
+        database.stop(OUTAGES[way])
+        time.sleep(dice.uniform(0, 4))
+        database.start()
+        lost_at = time.monotonic()
+    else:
+        leader.lose(way)
+    other.daemon.process.send_signal(signal.SIGCONT)
     topic = command_of(f"R{(len(load.arrived) + 2) | 1}")
     until(lambda: any(each.topic == topic for each in bus.heard[skipped:]), pause_s=0.1)
     resumed_s = time.monotonic() - lost_at
-    until(other.leads, pause_s=0.2)
-    leader.mend(way)
+    if way not in OUTAGES:
+        until(other.leads, pause_s=0.2)
+        leader.mend(way)
     return resumed_s
 
 
 def _lost(depot, load):
-    state = recover(depot.state / "journal.sqlite", depot.setup()).engine.state
-    left, cancelled = set(load.left), {key[1] for key in state.cancellations}
+    setup = depot.setup()
+    playback = Playback(own_store(setup.settings).journal, setup)
+    deque(playback, maxlen=0)
+    state = playback.engine.state
+    left, cancelled = set(load.left), {line.order.trip for line in state.desk.changes.values()}
     for vehicle in load.arrived:
         if vehicle not in left and vehicle not in state.holding:
             yield f"the arrival of {vehicle} is lost"
@@ -248,7 +279,7 @@ def _overlaps(machines, takeovers):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--failovers", type=int, default=50)
+    parser.add_argument("--failovers", type=int, default=70)
     parser.add_argument("--seed", type=int, default=1)
     options = parser.parse_args()
     ways = list(islice(cycle(WAYS), options.failovers))
@@ -263,7 +294,8 @@ def main():
         figures = f"median {statistics.median(waits_s):.1f} s, longest {max(waits_s):.1f} s"
         print(f"advice resumed after {way} ({len(waits_s)} times): {figures}")
     print(f"lost, wrong or doubled: {len(result.faults)}", *result.faults[:20], sep="\n")
-    sys.exit(bool(result.faults) or max(result.resumed_s["kill -9"]) > MOST_RESUME_S)
+    slow = any(wait_s > MOST_RESUME_S for way in KILLS for wait_s in result.resumed_s[way])
+    sys.exit(bool(result.faults) or slow)
 
 
 if __name__ == "__main__":

@@ -94,7 +94,7 @@ def run_with_kills(folder, kills, routes, seed):
         with Listener(broker.port) as latecomer:
             latecomer.wait("bushold/v1/status")
     heard = [each.body for each in bus.heard if each.topic.endswith("/command") and each.body]
-    steps = list(Playback(folder / "state", setup))
+    steps = list(Playback(folder / "state" / "rehearsal.sqlite", setup))
     faults = _compare(wanted, heard)
     if Counter(item for item, _ in steps if item) != Counter(events):
         faults.append("the journal does not hold each event exactly once")

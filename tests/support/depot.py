@@ -45,6 +45,7 @@ class Depot:
         ]
         self.table = timetable(made, zone)
         self.depart_at = rfc3339(self.due)
+        self._database = tables.get("state", "")
         self.configure(**tables)
 
     def configure(self, **tables):
@@ -53,12 +54,13 @@ class Depot:
         text = f"""{tables.get("timetable", "")}
             [mqtt]\nurl = {json.dumps(self.url)}\n{port}{tables.get("mqtt", "")}
             [http]\nlisten = "127.0.0.1:0"
+            [state]\n{tables.get("state", self._database)}
             [control]\nlaw = "timetable"\nkeep_timetable = true\n{tables.get("control", "")}
             {tables.get("rest", "")}"""
         self.config = write_config(self.folder, self.table, text)
 
     def twin(self, folder, url=None, **tables):
-        """The same timetable for a daemon on another machine."""
+        """The same timetable and database for a daemon on another machine."""
         other = copy.copy(self)
         other.folder, other.url, other.state = folder, url or self.url, folder / "state"
         other.configure(**tables)

@@ -16,7 +16,8 @@ class Cable:
         self._far_port, self._refusal = port, refusal
         self._server = socket.create_server(("127.0.0.1", 0))
         _like_ethernet(self._server)
-        self.url = f"mqtt://127.0.0.1:{self._server.getsockname()[1]}"
+        self.port = self._server.getsockname()[1]
+        self.url = f"mqtt://127.0.0.1:{self.port}"
         self._ends, self._dead = [], set()
         self.plugged_in = True
 
@@ -53,7 +54,10 @@ class Cable:
                     near.close()
                     continue
                 far = _like_ethernet(socket.socket())
-                far.connect(("127.0.0.1", self._far_port))
+                if far.connect_ex(("127.0.0.1", self._far_port)):
+                    near.close()
+                    far.close()
+                    continue
                 self._ends += [near, far]
                 for ends in ((near, far), (far, near)):
                     threading.Thread(target=self._carry, args=ends, daemon=True).start()

@@ -1,37 +1,36 @@
-"""The history's SQLite file: its schema, and every statement that reads or writes it."""
+"""The history's tables, and every statement that reads or writes them."""
 
-import sqlite3
 from collections.abc import Callable, Collection, Iterator
+from contextlib import AbstractContextManager
 from datetime import date
 from hashlib import blake2b
-from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import msgspec
 
+from controller.store.database import Format, Location, connect
 from controller.store.history.dates import Dates
-from controller.store.history.notes import Note
-from controller.store.journal.store import REHEARSAL_NAME, Damaged, connect
-from feeds.errors import InputError
+from controller.store.history.notes import Modes, Note
+from controller.store.locations import HISTORY_ID
 
-HISTORY_VERSION = 1
-APPLICATION_ID = int.from_bytes(b"BUSY")
-HISTORY_NAME = "history.sqlite"
-
-_SCHEMA = f"""
-BEGIN;
-CREATE TABLE timetables (id INTEGER PRIMARY KEY, digest BLOB NOT NULL UNIQUE, data BLOB NOT NULL);
-CREATE TABLE blocks (
-    id INTEGER PRIMARY KEY, day INTEGER NOT NULL, route TEXT NOT NULL, time REAL NOT NULL,
-    records INTEGER NOT NULL, timetable INTEGER NOT NULL, data BLOB NOT NULL
-);
-CREATE INDEX blocks_by_day ON blocks (day, route, timetable, records);
-CREATE TABLE notes (id INTEGER PRIMARY KEY, data TEXT NOT NULL);
-CREATE TABLE covered (first INTEGER NOT NULL, last INTEGER NOT NULL);
-PRAGMA application_id = {APPLICATION_ID};
-PRAGMA user_version = {HISTORY_VERSION};
-COMMIT;
-"""
+HISTORY = Format(
+    "history",
+    2,
+    HISTORY_ID,
+    (
+        """CREATE TABLE IF NOT EXISTS timetables (
+            id INTEGER PRIMARY KEY, digest BLOB NOT NULL UNIQUE, data BLOB NOT NULL
+        )""",
+        """CREATE TABLE IF NOT EXISTS blocks (
+            id INTEGER PRIMARY KEY, day INTEGER NOT NULL, route TEXT NOT NULL, time REAL NOT NULL,
+            records INTEGER NOT NULL, timetable INTEGER NOT NULL, data BLOB NOT NULL
+        )""",
+        "CREATE INDEX IF NOT EXISTS blocks_by_day ON blocks (day, route, timetable, records)",
+        "CREATE TABLE IF NOT EXISTS notes (id INTEGER PRIMARY KEY, data TEXT NOT NULL)",
+        "CREATE TABLE IF NOT EXISTS covered (first INTEGER NOT NULL, last INTEGER NOT NULL)",
+    ),
+)
+NOBODY = "(name removed)"
 
 
 class Block(NamedTuple):
@@ -64,132 +63,139 @@ Place = tuple[int, str, int]
 """A service date's ordinal, a route, and the number of its timetable."""
 
 
-def beside(journal: Path) -> Path:
-    rehearsal = journal.name == REHEARSAL_NAME
-    return journal.with_name(f"rehearsal-{HISTORY_NAME}" if rehearsal else HISTORY_NAME)
-
-
-def is_history(path: Path) -> bool:
-    if not path.is_file():
-        return False
-    with path.open("rb") as file:
-        head = file.read(72)
-    return head.startswith(b"SQLite format 3\0") and int.from_bytes(head[68:]) == APPLICATION_ID
-
-
 class History:
-    def __init__(self, path: Path | None, writable: bool) -> None:
-        """With no path, it is temporary. Raises InputError for a later release's, or Damaged."""
-        self._db = (
-            sqlite3.connect("", isolation_level=None) if path is None else connect(path, writable)
-        )
-        self._db.text_factory = bytes
-        try:
-            self._check_or_create(path, writable)
-        except BaseException:
-            self._db.close()
-            raise
+    """Every method raises StoreError."""
 
-    def _check_or_create(self, path: Path | None, writable: bool) -> None:
-        owner, version = self._value("PRAGMA application_id"), self._value("PRAGMA user_version")
-        blank = not owner and not self._value("SELECT count(*) FROM sqlite_master")
-        if owner != APPLICATION_ID and not (blank and writable):
-            raise Damaged("not a bushold history")
-        if version > HISTORY_VERSION:
-            raise InputError(
-                f"{path}: history version {version} needs a later bushold "
-                f"(this one reads version {HISTORY_VERSION})"
-            )
-        if blank:
-            self._db.executescript(_SCHEMA)
-        if writable and path is not None:
-            self._db.execute("PRAGMA journal_mode = WAL")
-            # The journal drops what is stored here, so it must outlive a power cut.
-            self._db.execute("PRAGMA synchronous = FULL")
+    def __init__(self, location: Location | None, writable: bool) -> None:
+        """With no location, it is temporary. Raises InputError for a later release's."""
+        self.location = location
+        self.db = connect(location, writable)
+        self.version = self.db.open_as(HISTORY, writable)
         if not writable:
-            # See the history as it is now, whatever a running daemon adds.
-            self._db.execute("BEGIN")
+            self.db.hold_view()
 
     def close(self) -> None:
-        self._db.close()
+        self.db.close()
 
     def append(self, entry: Entry) -> None:
-        """A commit that was reported as failed may yet be on the disk, and is not made twice."""
-        if not self.gaps(entry.span):
-            return
-        with self._db:
-            self._db.execute("BEGIN")
-            for day, *columns, timetable, data in entry.blocks:
-                row = (day.toordinal(), *columns, self._timetable_id(timetable), data)
-                self._db.execute("INSERT INTO blocks VALUES (NULL, ?, ?, ?, ?, ?, ?)", row)
-            notes = [(msgspec.json.encode(note).decode(),) for note in entry.notes]
-            self._db.executemany("INSERT INTO notes VALUES (NULL, ?)", notes)
+        """Unless part of it is there: from a commit reported as failed, or another daemon."""
+        with self._turn():
+            self.add(entry)
+
+    def add(self, entry: Entry) -> None:
+        """The same, within the caller's transaction."""
+        if self.gaps(entry.span) == [entry.span]:
+            self.add_records(entry.blocks, entry.notes)
             first, last = entry.span
-            longer = "UPDATE covered SET last = ? WHERE last = ?"
-            if not self._db.execute(longer, (last, first - 1)).rowcount:
-                self._db.execute("INSERT INTO covered VALUES (?, ?)", entry.span)
+            if not self.db.change("UPDATE covered SET last = ? WHERE last = ?", last, first - 1):
+                self.db.change("INSERT INTO covered VALUES (?, ?)", first, last)
+
+    def add_records(self, blocks: list[Block], notes: list[Note]) -> None:
+        for day, route, time, records, timetable, data in blocks:
+            number = self._timetable_id(timetable)
+            self._insert("blocks", day.toordinal(), route, float(time), records, number, data)
+        for note in notes:
+            self._insert("notes", msgspec.json.encode(note).decode())
 
     def gaps(self, within: Span) -> list[Span]:
         """The journal's batches that have not been taken in."""
         found, (start, end) = [], within
-        for first, last in self._db.execute("SELECT first, last FROM covered ORDER BY first"):
+        for first, last in self.db.rows("SELECT first, last FROM covered ORDER BY first"):
             found.append(Span(start, min(first - 1, end)))
             start = max(start, last + 1)
         return [span for span in (*found, Span(start, end)) if span.first <= span.last]
 
+    def last_seq(self) -> int:
+        return (self.version and self.db.value("SELECT max(last) FROM covered")) or 0
+
     def journal_ends_at(self, seq: int) -> None:
         """Later numbers were those of a journal that is gone, and will be used again."""
-        self._db.execute("DELETE FROM covered WHERE first > ?", (seq,))
-        self._db.execute("UPDATE covered SET last = ?1 WHERE last > ?1", (seq,))
+        self.db.change("DELETE FROM covered WHERE first > ?", seq)
+        self.db.change("UPDATE covered SET last = ? WHERE last > ?", seq, seq)
 
     def sizes(self, dates: Dates, routes: Collection[str]) -> dict[date, int]:
         """How many records each service date has."""
         query = f"SELECT day, sum(records) FROM blocks WHERE day BETWEEN ? AND ?{_of(routes)}"
         values = (dates.first.toordinal(), dates.last.toordinal(), *routes)
-        rows = self._db.execute(f"{query} GROUP BY day", values)
-        return {date.fromordinal(day): records for day, records in rows}
+        rows = self.db.rows(f"{query} GROUP BY day", *values)
+        return {date.fromordinal(day): int(records) for day, records in rows}
 
     def blocks(self, day: date, routes: Collection[str]) -> Iterator[Block]:
         """Of every route, if none is named."""
-        query = (
-            f"SELECT route, time, records, timetable, data FROM blocks WHERE day = ?{_of(routes)}"
-        )
+        columns = "route, time, records, timetable, data"
+        query = f"SELECT {columns} FROM blocks WHERE day = ?{_of(routes)} ORDER BY id"
         timetables: dict[int, bytes] = {}
-        rows = self._db.execute(query, (day.toordinal(), *routes))
-        for route, time, records, number, data in rows:
+        for route, time, records, number, data in self.db.rows(query, day.toordinal(), *routes):
             if number not in timetables:
-                found = self._db.execute("SELECT data FROM timetables WHERE id = ?", (number,))
-                (timetables[number],) = found.fetchone()
-            yield Block(day, route.decode(), time, records, timetables[number], data)
+                found = self.db.value("SELECT data FROM timetables WHERE id = ?", number)
+                timetables[number] = found or b""
+            yield Block(day, route, time, records, timetables[number], data)
 
     def scattered(self, before: date) -> list[Place]:
         """Where several blocks could be one."""
         query = "SELECT day, route, timetable FROM blocks WHERE day < ? GROUP BY 1, 2, 3"
-        rows = self._db.execute(f"{query} HAVING count(*) > 1", (before.toordinal(),))
-        return [(day, route.decode(), timetable) for day, route, timetable in rows]
+        return self.db.rows(f"{query} HAVING count(*) > 1", before.toordinal())
 
     def merge(self, place: Place, join: Callable[[list[bytes], date], bytes]) -> None:
         there = "FROM blocks WHERE (day, route, timetable) = (?, ?, ?)"
-        query = f"SELECT time, records, data {there} ORDER BY time"
-        times, records, parts = zip(*self._db.execute(query, place), strict=True)
-        day, route, timetable = place
-        row = (day, route, times[0], sum(records), timetable, join([*parts], date.fromordinal(day)))
-        with self._db:
-            self._db.execute("BEGIN")
-            self._db.execute(f"DELETE {there}", place)
-            self._db.execute("INSERT INTO blocks VALUES (NULL, ?, ?, ?, ?, ?, ?)", row)
+        rows = self.db.rows(f"SELECT time, records, data {there} ORDER BY time", *place)
+        if len(rows) < 2:
+            return
+        (times, records, parts), (day, route, timetable) = zip(*rows, strict=True), place
+        data = join([*parts], date.fromordinal(day))
+        with self._turn():
+            # Another daemon may have added to them meanwhile.
+            if self.db.value(f"SELECT sum(records) {there}", *place) == sum(records):
+                self.db.change(f"DELETE {there}", *place)
+                self._insert("blocks", day, route, times[0], sum(records), timetable, data)
 
     def notes(self) -> list[Note]:
-        rows = self._db.execute("SELECT data FROM notes ORDER BY id")
-        return [msgspec.json.decode(data, type=Note) for (data,) in rows]
+        return [note for _, _, note in self._notes()]
+
+    def forget_days(self, before: date, before_time: float) -> None:
+        """The last note of the routes' modes stays, as it holds for the days that follow."""
+        query = "SELECT DISTINCT day FROM blocks WHERE day < ?"
+        for (day,) in self.db.rows(query, before.toordinal()):
+            self.db.change("DELETE FROM blocks WHERE day = ?", day)
+        old = [(note.time, n, note) for n, _, note in self._notes() if note.time < before_time]
+        kept = max(((time, n) for time, n, note in old if type(note) is Modes), default=None)
+        for time, number, _ in old:
+            if (time, number) != kept:
+                self.db.change("DELETE FROM notes WHERE id = ?", number)
+        with self._turn():
+            self.db.change("DELETE FROM timetables WHERE id NOT IN (SELECT timetable FROM blocks)")
+
+    def forget_names(self, before_time: float) -> None:
+        for number, text, note in self._notes():
+            if note.time < before_time and type(note) is not Modes:
+                nameless = msgspec.json.encode(_nameless(msgspec.json.decode(text))).decode()
+                if nameless != text:
+                    self.db.change("UPDATE notes SET data = ? WHERE id = ?", nameless, number)
+
+    def _turn(self) -> AbstractContextManager[None]:
+        """An old leader may still be writing as the new one begins."""
+        return self.db.transaction(lock=str(getattr(self.location, "name", "")))
+
+    def _notes(self) -> Iterator[tuple[int, str, Note]]:
+        for number, text in self.db.rows("SELECT id, data FROM notes ORDER BY id"):
+            yield number, text, msgspec.json.decode(text, type=Note)
+
+    def _insert(self, table: str, *values: object) -> None:
+        number = f"(SELECT coalesce(max(id), 0) + 1 FROM {table})"
+        self.db.change(f"INSERT INTO {table} VALUES ({number}{', ?' * len(values)})", *values)
 
     def _timetable_id(self, data: bytes) -> int:
         digest = blake2b(data, digest_size=16).digest()
-        self._db.execute("INSERT OR IGNORE INTO timetables VALUES (NULL, ?, ?)", (digest, data))
-        return self._value("SELECT id FROM timetables WHERE digest = ?", digest)
+        while not (found := self.db.value("SELECT id FROM timetables WHERE digest = ?", digest)):
+            self._insert("timetables", digest, data)
+        return int(found)
 
-    def _value(self, query: str, *values: object) -> int:
-        return int(self._db.execute(query, values).fetchone()[0])
+
+def _nameless(value: Any) -> Any:
+    """Every version of an order has its author under `by`."""
+    if not isinstance(value, dict):
+        return value
+    return {key: NOBODY if key == "by" else _nameless(part) for key, part in value.items()}
 
 
 def _of(routes: Collection[str]) -> str:

@@ -5,7 +5,7 @@ import math
 import threading
 import time
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
 from datetime import date, timedelta
 from pathlib import Path
@@ -15,12 +15,13 @@ import structlog
 from controller.engine.core import Engine
 from controller.engine.messages import Outcome
 from controller.outputs.health import Alarm
-from controller.settings.setup import Setup
 from controller.store.history.catching_up import catch_up
 from controller.store.history.recorder import MOST_RECORDS, Packer, Recorder, Spell
-from controller.store.history.store import Entry, History, Span, beside
-from controller.store.journal.folder import set_aside
-from controller.store.journal.store import Batch, Store, is_damage
+from controller.store.history.store import Entry, History, Span
+from controller.store.journal.setups import Setups
+from controller.store.journal.store import DAMAGE, Batch, Journal
+from controller.store.locations import Store, set_aside
+from feeds.timetable import DAY_S
 
 log = structlog.get_logger()
 
@@ -32,13 +33,14 @@ MOST_WAITING = 3 * MOST_RECORDS
 
 
 class HistoryWriter:
-    def __init__(self, journal: Path, setup: Setup, seq: int) -> None:
+    def __init__(self, store: Store, setups: Callable[[], Setups], seq: int) -> None:
         """`seq` is the journal's last batch."""
-        self._journal, self._path, self._setup = journal, beside(journal), setup
+        self._journal, self._location, self._setups = store.journal, store.history, setups
         self._recorder, self._packer = Recorder(seq + 1), Packer(self._pause)
-        self._began_after: int | None = seq
+        self._began_after = None if store.shared else seq
         self._handed_over = seq
         self._waiting: deque[Spell] = deque()
+        self._latest: Spell | None = None
         self._stored = -1
         """The history is known to have every batch up to this one."""
         self._merged_before = date.min
@@ -51,6 +53,9 @@ class HistoryWriter:
     def add(self, batch: Batch, outcomes: Sequence[Outcome], engine: Engine) -> None:
         """Every batch, before it is committed. It is stored only once a later one has come."""
         self._hand_over(self._recorder.add(batch, outcomes, engine))
+        if self._latest is not self._recorder.spell and batch.time:
+            self._latest = self._recorder.spell
+            self._wake.set()
 
     @property
     def needed_from(self) -> float:
@@ -70,8 +75,10 @@ class HistoryWriter:
         if self._damage:
             yield Alarm("history_damaged", f"A new history was begun: {self._damage}.")
 
-    async def close(self) -> None:
-        self._hand_over(self._recorder.end())
+    async def close(self, committed: bool) -> None:
+        """`committed` is whether the journal has the last batch that was added."""
+        if committed:
+            self._hand_over(self._recorder.end())
         self._closing = True
         self._wake.set()
         await asyncio.to_thread(self._thread.join, PATIENCE_S)
@@ -87,7 +94,7 @@ class HistoryWriter:
         while True:
             last_try = self._closing
             try:
-                with closing(History(self._path, writable=True)) as history:
+                with closing(History(self._location, writable=True)) as history:
                     self._keep_up(history)
                 return
             except Exception as error:
@@ -99,11 +106,11 @@ class HistoryWriter:
 
     def _fail(self, error: Exception) -> None:
         if not self._failure:
-            log.error("history_write_failed", path=str(self._path), cause=str(error))
+            log.error("history_write_failed", store=str(self._location), cause=str(error))
         self._failure = str(error) or type(error).__name__
-        if is_damage(error) and not self._damage:
+        if isinstance(error, DAMAGE) and isinstance(self._location, Path) and not self._damage:
             try:
-                self._damage = f"{error}; it is kept in {set_aside(self._path)}"
+                self._damage = set_aside(self._location, error)
             except OSError:
                 return
             self._stored = -1
@@ -115,6 +122,7 @@ class HistoryWriter:
             self._began_after = None
         while True:
             last_round, whole = self._closing, Span(1, self._handed_over)
+            history.db.check_present()
             self._store_waiting(history)
             for entry in self._from_journal(history.gaps(whole)):
                 history.append(entry)
@@ -122,7 +130,7 @@ class HistoryWriter:
                 self._store_waiting(history)
             gaps = history.gaps(whole)
             self._stored, self._failure = gaps[0].first - 1 if gaps else whole.last, ""
-            self._merge_old_days(history)
+            self._tidy_old_days(history)
             if last_round:
                 return
             self._wake.wait(RETRY_S if gaps else None)
@@ -133,13 +141,21 @@ class HistoryWriter:
             history.append(self._packer.entry(self._waiting[0]))
             self._waiting.popleft()
 
-    def _merge_old_days(self, history: History) -> None:
-        spell = self._recorder.spell
+    def _tidy_old_days(self, history: History) -> None:
+        spell = self._latest
         if spell is None:
             return
         # Yesterday's service may not be over.
         before = spell.timetable.local_date(spell.time) - timedelta(1)
-        for place in history.scattered(before) if before != self._merged_before else ():
+        if before == self._merged_before:
+            return
+        state = self._setups().given.settings.state
+        if state.history_days is not None:
+            limit = spell.time - state.history_days * DAY_S
+            history.forget_days(spell.timetable.local_date(limit), limit)
+        if state.names_days is not None:
+            history.forget_names(spell.time - state.names_days * DAY_S)
+        for place in history.scattered(before):
             if self._closing:
                 return
             history.merge(place, self._packer.join)
@@ -150,15 +166,13 @@ class HistoryWriter:
         """A stop does not wait for this. The next start goes on from where it got to."""
         for gap in gaps:
             try:
-                with closing(Store(self._journal, writable=False)) as journal:
-                    for entry in catch_up(journal, self._setup, gap, self._pause_or_stop):
+                with closing(Journal(self._journal, writable=False)) as journal:
+                    for entry in catch_up(journal, self._setups(), gap, self._pause_or_stop):
                         yield entry
                         gap = Span(entry.span.last + 1, gap.last)
             except _Stopped:
                 return
-            except Exception as error:
-                if not is_damage(error):
-                    raise
+            except DAMAGE as error:
                 log.error("history_gap", cause=f"the journal cannot be read: {error}")
                 yield Entry(gap, [], [])
 

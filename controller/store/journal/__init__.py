@@ -1,1 +1,1 @@
-"""The journal: every input and command, in SQLite, with snapshots to restart from."""
+"""The journal: every input and command, with snapshots to restart from."""

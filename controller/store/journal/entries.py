@@ -9,8 +9,8 @@ from controller.engine.core import Engine
 from controller.engine.messages import Clear, Command, Outcome
 from controller.engine.orders import Given
 from controller.engine.state.version_2 import Action
+from controller.settings.library import Selection
 from controller.settings.policy import Policy
-from controller.settings.setup import Setup
 from feeds.events import Event
 
 
@@ -31,12 +31,9 @@ class Configure(Struct, frozen=True, tag="configure", tag_field="kind"):
 
     policy: dict[str, Any]
     routes: tuple[str, ...] | None
-    timetable: str
-    """A fingerprint of the timetable and profile, which are too large to record."""
-
-    def engine(self, setup: Setup) -> Engine:
-        policy = Policy.model_validate(self.policy)
-        return Engine(setup.timetable, policy, setup.profile, self.routes)
+    timetable: str = ""
+    """A fingerprint of the timetable and profile, in a journal from before they were kept."""
+    selection: Selection | None = None
 
 
 Item = Event | Given | Tick | Rewind | Restart | Configure
@@ -58,14 +55,6 @@ class Snapshot(Struct, frozen=True):
     state: bytes
 
 
-def describe(setup: Setup, fingerprint: str) -> Configure:
-    settings = setup.settings
-    policy = settings.model_dump(mode="json", include=set(Policy.model_fields), exclude_unset=True)
-    # Through JSON, so that it equals the same settings read back from a journal.
-    policy = msgspec.json.decode(msgspec.json.encode(policy))
-    return Configure(policy, settings.timetable.routes, fingerprint)
-
-
 def apply(engine: Engine, now: float, item: Event | Given | Tick | Rewind | Restart) -> Outcome:
     try:
         if isinstance(item, Event | Given):
@@ -80,11 +69,6 @@ def apply(engine: Engine, now: float, item: Event | Given | Tick | Rewind | Rest
 
         structlog.get_logger().exception("internal_error", item=repr(item))
         return Outcome("internal_error")
-
-
-def hand_over(old: Engine, new: Engine, now: float) -> Outcome:
-    """Move the state to an engine with other settings or another timetable."""
-    return new.take_over(old, now)
 
 
 def _turn_back(engine: Engine, now: float, forget: bool) -> Outcome:

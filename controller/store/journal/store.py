@@ -1,43 +1,56 @@
-"""The journal's SQLite file: its schema, and every statement that reads or writes it."""
+"""The journal's tables, and every statement that reads or writes them."""
 
-import sqlite3
+import time
 import zlib
 from array import array
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Set
+from contextlib import closing, contextmanager, nullcontext
 from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
 import msgspec
+from pydantic import ValidationError
 
+from controller.engine.state.snapshot import SnapshotError
+from controller.store import lease
+from controller.store.database import Damaged, Format, Location, StoreError, connect
 from controller.store.journal.entries import Entry, Output, Snapshot, decode_entries
 from feeds.errors import InputError
 
-JOURNAL_NAME, REHEARSAL_NAME = "journal.sqlite", "rehearsal.sqlite"
-SCHEMA_VERSION = 1
-APPLICATION_ID = int.from_bytes(b"BUSH")
+JOURNAL = Format(
+    "journal",
+    2,
+    int.from_bytes(b"BUSH"),
+    (
+        """CREATE TABLE IF NOT EXISTS batches (
+            seq INTEGER PRIMARY KEY, time REAL NOT NULL, sent INTEGER NOT NULL,
+            inputs JSON TEXT NOT NULL, outputs JSON TEXT NOT NULL, receipts BLOB NOT NULL,
+            checksum INTEGER NOT NULL
+        )""",
+        """CREATE TABLE IF NOT EXISTS snapshots (
+            seq INTEGER PRIMARY KEY, time REAL NOT NULL, binding INTEGER NOT NULL,
+            data BLOB NOT NULL
+        )""",
+        "CREATE TABLE IF NOT EXISTS blobs (name TEXT PRIMARY KEY, data BLOB NOT NULL)",
+        "CREATE TABLE IF NOT EXISTS blob_uses (name TEXT PRIMARY KEY, time REAL NOT NULL)",
+        "CREATE TABLE IF NOT EXISTS records (name TEXT PRIMARY KEY, data BLOB NOT NULL)",
+    ),
+)
 ANCHOR_S = 3600
-"""One snapshot in each such period outlives the next, as a place where history can be cut."""
-TRIM_ROWS = 2000
+"""One snapshot in each such period outlives the next, as a place where the journal can be cut."""
+PAGE_ROWS = 200
+TRIM_ROWS = 500
+SIZE_SAMPLE = 100
+BLOB_SPARED_S = 86_400
+"""A blob is stored before the entry that names it."""
+DAMAGE = (Damaged, msgspec.DecodeError, zlib.error, UnicodeError)
+UNREADABLE = (StoreError, SnapshotError, ValidationError, *DAMAGE)
 
-_SCHEMA = f"""
-BEGIN;
-CREATE TABLE batches (
-    seq INTEGER PRIMARY KEY, time REAL NOT NULL, sent INTEGER NOT NULL,
-    inputs TEXT NOT NULL, outputs TEXT NOT NULL, receipts BLOB NOT NULL, checksum INTEGER NOT NULL
-);
-CREATE TABLE snapshots (
-    seq INTEGER PRIMARY KEY, time REAL NOT NULL, binding INTEGER NOT NULL, data BLOB NOT NULL
-);
-PRAGMA application_id = {APPLICATION_ID};
-PRAGMA user_version = {SCHEMA_VERSION};
-COMMIT;
-"""
 _OUTPUTS = msgspec.json.Decoder(list[Output])
-
-
-class Damaged(Exception):
-    """The file is not as it was written."""
+_BATCHES = """SELECT seq, time, sent, CAST(inputs AS BLOB), CAST(outputs AS BLOB), receipts,
+    checksum FROM batches"""
+_COLUMN_TYPES = [int, float, int, bytes, bytes, bytes]
 
 
 class Batch(NamedTuple):
@@ -79,111 +92,91 @@ def pack(snapshot: Snapshot) -> bytes:
     return zlib.compress(msgspec.msgpack.encode(snapshot), 1)
 
 
-def unpack(data: bytes) -> Snapshot:
-    return msgspec.msgpack.decode(zlib.decompress(data), type=Snapshot)
+class Journal:
+    """Every method raises StoreError."""
 
-
-def is_damage(error: BaseException) -> bool:
-    """As against a disk that is full, read-only or failing, under a sound file."""
-    if isinstance(error, Damaged | msgspec.DecodeError | zlib.error | UnicodeError):
-        return True
-    code = getattr(error, "sqlite_errorcode", 0) & 0xFF
-    return code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR)
-
-
-class Store:
-    def __init__(self, path: Path, writable: bool) -> None:
-        """Raises InputError for a later release's journal, and Damaged for any other file."""
-        self.path = path
-        self._db = connect(path, writable)
-        try:
-            self._check_or_create(writable)
-        except BaseException:
-            self._db.close()
-            raise
-
-    def _check_or_create(self, writable: bool) -> None:
-        owner, version = self._value("PRAGMA application_id"), self._value("PRAGMA user_version")
-        self.blank = not owner and not self._value("SELECT count(*) FROM sqlite_master")
-        if owner != APPLICATION_ID and not self.blank:
-            raise Damaged("not a bushold journal")
-        if version > SCHEMA_VERSION:
-            raise InputError(
-                f"{self.path}: journal version {version} needs a later bushold "
-                f"(this one reads version {SCHEMA_VERSION})"
-            )
-        if writable:
-            self._db.execute("PRAGMA journal_mode = WAL")
-            # An acknowledged event must outlive a power cut, not only a crash.
-            self._db.execute("PRAGMA synchronous = FULL")
-            self._db.execute(f"PRAGMA journal_size_limit = {64 << 20}")
-        if writable and self.blank:
-            self._db.executescript(_SCHEMA)
+    def __init__(self, location: Location, writable: bool) -> None:
+        """Raises InputError for a later release's journal."""
+        self.location = location
+        self.db = db = connect(location, writable)
+        tables = (*JOURNAL.tables, lease.TABLE.format(leases=db.leases))
+        self.version = db.open_as(JOURNAL._replace(tables=tables), writable)
 
     def close(self) -> None:
-        self._db.close()
-
-    def hold_view(self) -> None:
-        """See the journal as it is now, whatever a running daemon adds or trims."""
-        self._db.execute("BEGIN")
-
-    def verify(self) -> None:
-        """Read every page. The time taken grows with the file."""
-        (verdict,) = self._db.execute("PRAGMA quick_check(1)").fetchone()
-        if verdict != b"ok":
-            raise Damaged(" ".join(verdict.decode(errors="replace").split()))
-
-    def size_bytes(self) -> int:
-        pages = self._value("PRAGMA page_count") - self._value("PRAGMA freelist_count")
-        return pages * self._value("PRAGMA page_size")
+        self.db.close()
 
     def last_seq(self) -> int:
-        return self._value("SELECT coalesce(max(seq), 0) FROM batches")
+        return int(self.db.value("SELECT coalesce(max(seq), 0) FROM batches"))
 
-    def snapshot_seqs(self, only_binding: bool = False) -> list[int]:
-        query = "SELECT seq FROM snapshots WHERE binding >= ? ORDER BY seq"
-        return [seq for (seq,) in self._db.execute(query, (only_binding,))]
+    def snapshot_seqs(self, only_binding: bool = False, after: int = -1) -> list[int]:
+        """None at all in a journal to which nothing has been written."""
+        query = "SELECT seq FROM snapshots WHERE binding >= ? AND seq > ? ORDER BY seq"
+        rows = self.db.rows(query, int(only_binding), after) if self.version else []
+        return [seq for (seq,) in rows]
 
     def snapshot(self, seq: int) -> Snapshot:
-        row = self._db.execute("SELECT data FROM snapshots WHERE seq = ?", (seq,)).fetchone()
-        if row is None or not isinstance(row[0], bytes):
+        data = self.db.value("SELECT data FROM snapshots WHERE seq = ?", seq)
+        if not isinstance(data, bytes):
             raise Damaged(f"snapshot {seq} is missing")
-        return unpack(row[0])
+        return msgspec.msgpack.decode(zlib.decompress(data), type=Snapshot)
 
-    def batches(self, after: int, newest_first: bool = False) -> Iterator[Batch]:
-        query = f"SELECT * FROM batches WHERE seq > ? ORDER BY seq {'DESC' * newest_first}"
-        for *columns, checksum in self._db.execute(query, (after,)):
-            batch = Batch(*columns)
-            if list(map(type, batch)) != _COLUMN_TYPES or batch.checksum() != checksum:
-                raise Damaged(f"batch {batch.seq} fails its checksum")
-            yield batch
+    def batches(self, after: int, containing: bytes = b"") -> Iterator[Batch]:
+        """With `containing`, only those that have these bytes in their inputs or outputs."""
+        found = "instr(CAST(inputs AS BLOB), ?) > 0 OR instr(CAST(outputs AS BLOB), ?) > 0"
+        clause, values = (f"AND ({found})", [containing] * 2) if containing else ("", [])
+        while page := self._page(f"seq > ? {clause} ORDER BY seq", after, *values):
+            for row in page:
+                yield _checked(*row)
+            after = page[-1][0]
 
-    def append(self, work: list[tuple[Batch, Saved | None]]) -> None:
-        """Write the batches, and any snapshots that come with them, in one transaction."""
-        with self._db:
-            if len(work) > 1 or work[0][1] is not None:
-                self._db.execute("BEGIN")
+    def batches_backwards(self) -> Iterator[Batch]:
+        before = self.last_seq() + 1
+        while page := self._page("seq < ? ORDER BY seq DESC", before):
+            for row in page:
+                yield _checked(*row)
+            before = page[-1][0]
+
+    def first_from(self, seq: int) -> Batch | None:
+        rows = self.db.rows(f"{_BATCHES} WHERE seq >= ? ORDER BY seq LIMIT 1", seq)
+        return _checked(*rows[0]) if rows else None
+
+    def append(self, work: list[tuple[Batch, Saved | None]], fence: lease.Fence | None) -> None:
+        """Write the batches and their snapshots, all or none. Raises Deposed."""
+        # FOR SHARE makes a daemon that takes the lease wait for this, and then see it.
+        held = f"EXISTS (SELECT 1 FROM {self.db.leases} WHERE {lease.OURS} FOR SHARE)"
+        # A commit that was reported as failed may yet have been made, and is then made again.
+        statement = f"""INSERT INTO batches SELECT ?, ?, ?, CAST(? AS TEXT), CAST(? AS TEXT), ?, ?
+            WHERE {held if fence else "true"} ON CONFLICT (seq) DO UPDATE SET sent = excluded.sent
+            WHERE batches.checksum = excluded.checksum"""
+        with self.db.transaction() if len(work) > 1 or work[0][1] else nullcontext():
             for batch, snapshot in work:
-                # REPLACE, since a commit that was reported as failed may yet have reached the disk.
-                self._db.execute(
-                    "REPLACE INTO batches VALUES (?, ?, ?, CAST(? AS TEXT), CAST(? AS TEXT), ?, ?)",
-                    (*batch, batch.checksum()),
-                )
+                if not self.db.change(statement, *batch, batch.checksum(), *(fence or ())):
+                    raise lease.Deposed if fence else Damaged(f"batch {batch.seq} is another's")
                 if snapshot is not None:
-                    self._db.execute("REPLACE INTO snapshots VALUES (?, ?, ?, ?)", snapshot)
+                    self.add_snapshot(snapshot)
 
-    def trim(self, keep_from: float, max_bytes: float) -> bool:
-        """Drop a little old history, so that no commit waits long. True if more is to go."""
-        rows = self._db.execute("SELECT seq, time, binding FROM snapshots ORDER BY seq").fetchall()
+    def add_snapshot(self, saved: Saved) -> None:
+        statement = "INSERT INTO snapshots VALUES (?, ?, ?, ?) ON CONFLICT (seq) DO NOTHING"
+        self.db.change(statement, saved.seq, float(saved.time), int(saved.binding), saved.data)
+
+    def size_bytes(self) -> int:
+        """From a sample of batches, since PostgreSQL's files do not shrink as rows go."""
+        first = self.db.value("SELECT coalesce(min(seq), 1) FROM batches")
+        seqs = range(first, self.last_seq() + 1)
+        sample = ", ".join(map(str, seqs[:: len(seqs) // SIZE_SAMPLE + 1] or [0]))
+        each = "avg(length(inputs) + length(outputs) + length(receipts))"
+        batch_bytes = self.db.value(f"SELECT {each} FROM batches WHERE seq IN ({sample})") or 0
+        snapshot_bytes = self.db.value("SELECT sum(length(data)) FROM snapshots") or 0
+        return int(batch_bytes * len(seqs) + snapshot_bytes)
+
+    def trim(self, keep_from: float, too_large: bool) -> bool:
+        """Drop a few old rows, so that no commit waits long. True if more are to go."""
+        rows = self.db.rows("SELECT seq, time, binding FROM snapshots ORDER BY seq")
         if not rows:
             return False
         old = "SELECT seq FROM batches WHERE seq < ? ORDER BY seq LIMIT ?"
-        gone = self._db.execute(
-            f"DELETE FROM batches WHERE seq IN ({old})", (rows[0][0], TRIM_ROWS)
-        )
-        if gone.rowcount:
+        if self.db.change(f"DELETE FROM batches WHERE seq IN ({old})", rows[0][0], TRIM_ROWS):
             return True
-        too_large = self.size_bytes() > max_bytes
         spare = [rows[0]] if len(rows) > 1 and (too_large or rows[1][1] <= keep_from) else []
         spare += [
             row
@@ -191,39 +184,78 @@ class Store:
             if not row[2] and row[1] // ANCHOR_S == before[1] // ANCHOR_S
         ]
         if spare:
-            self._db.execute("DELETE FROM snapshots WHERE seq = ?", (spare[0][0],))
+            self.db.change("DELETE FROM snapshots WHERE seq = ?", spare[0][0])
         return bool(spare)
 
-    def _value(self, query: str) -> int:
-        return int(self._db.execute(query).fetchone()[0])
+    def blob(self, name: str) -> bytes | None:
+        query = "SELECT data FROM blobs WHERE name = ?"
+        return self.db.value(query, name) if self.version > 1 else None
+
+    def blob_names(self) -> set[str]:
+        rows = self.db.rows("SELECT name FROM blobs") if self.version > 1 else []
+        return {name for (name,) in rows}
+
+    def put_blob(self, name: str, data: bytes) -> None:
+        """The name is a digest of the contents, so one that is there already is left as it is."""
+        self._note_use(name, time.time() + BLOB_SPARED_S)
+        self.db.change("INSERT INTO blobs VALUES (?, ?) ON CONFLICT (name) DO NOTHING", name, data)
+
+    def trim_blobs(self, in_use: Set[str], now: float) -> None:
+        """Drop those that were last in use before the journal begins."""
+        for name in in_use:
+            self._note_use(name, now + BLOB_SPARED_S)
+        unused = "SELECT name FROM blob_uses WHERE time < (SELECT min(time) FROM snapshots)"
+        self.db.change(f"DELETE FROM blobs WHERE name IN ({unused})")
+
+    def records(self) -> dict[str, bytes]:
+        """Small values, by name, which the journal's entries do not determine."""
+        return dict(self.db.rows("SELECT name, data FROM records")) if self.version > 1 else {}
+
+    def put_records(self, changes: Mapping[str, bytes | None]) -> None:
+        """None deletes one."""
+        upsert = "ON CONFLICT (name) DO UPDATE SET data = excluded.data"
+        with self.db.transaction():
+            for name, data in changes.items():
+                if data is None:
+                    self.db.change("DELETE FROM records WHERE name = ?", name)
+                else:
+                    self.db.change(f"INSERT INTO records VALUES (?, ?) {upsert}", name, data)
+
+    def _note_use(self, name: str, until: float) -> None:
+        upsert = "ON CONFLICT (name) DO UPDATE SET time = excluded.time"
+        self.db.change(f"INSERT INTO blob_uses VALUES (?, ?) {upsert}", name, float(until))
+
+    def _page(self, clause: str, *values: object) -> list[tuple[int, ...]]:
+        """A query that stayed open would keep SQLite's write-ahead log from being emptied."""
+        return self.db.rows(f"{_BATCHES} WHERE {clause} LIMIT {PAGE_ROWS}", *values)
 
 
-_COLUMN_TYPES = [int, float, int, bytes, bytes, bytes]
+def _checked(*row: object) -> Batch:
+    batch = Batch._make(row[:-1])
+    if list(map(type, batch)) != _COLUMN_TYPES or batch.checksum() != row[-1]:
+        raise Damaged(f"batch {batch.seq} fails its checksum")
+    return batch
 
 
-def connect(path: Path, writable: bool) -> sqlite3.Connection:
-    def open_with(options: str) -> sqlite3.Connection:
-        address = f"{path.absolute().as_uri()}?{options}"
-        db = sqlite3.connect(
-            address, uri=True, isolation_level=None, check_same_thread=False, timeout=1
-        )
-        db.text_factory = bytes
-        return db
-
-    if writable:
-        return open_with("mode=rwc")
-    db = open_with("mode=ro")
+@contextmanager
+def reading(location: Location | None, what: str) -> Iterator[None]:
+    """Whatever stops a command from reading becomes an InputError that names the file."""
     try:
-        db.execute("PRAGMA user_version")
-    except sqlite3.OperationalError:
-        # Even a reader makes an index file beside the journal, which a bad disk may not allow.
-        db.close()
-        log = path.with_name(f"{path.name}-wal")
-        if not log.exists() or not log.stat().st_size:
-            return open_with("immutable=1")
-        db = open_with("mode=rw")
-        db.execute("PRAGMA locking_mode = EXCLUSIVE")
-    except sqlite3.Error:
-        db.close()
-        raise
-    return db
+        yield
+    except UNREADABLE as error:
+        raise InputError(f"{location}: the {what} cannot be read: {error}") from error
+
+
+@contextmanager
+def viewing(location: Location) -> Iterator[Journal]:
+    """The journal as it is now, for a command. The daemon may be running. Raises InputError."""
+    with reading(location, "journal"), closing(Journal(location, writable=False)) as journal:
+        journal.db.hold_view()
+        yield journal
+
+
+def has_journal(location: Location) -> bool:
+    if isinstance(location, Path) and not location.exists():
+        return False
+    with viewing(location) as journal:
+        return bool(journal.snapshot_seqs())

@@ -9,11 +9,11 @@ from pathlib import Path
 from controller.engine.messages import Command, Outcome, Record
 from controller.measures.visits import VisitTable
 from controller.settings.setup import Setup
-from controller.store.history.archive import Archive, Day, is_state
+from controller.store.history.archive import Archive, Day
 from controller.store.history.dates import ALL_DATES, Dater, Dates, gathered
 from controller.store.history.fitting import Fitting
 from controller.store.history.notes import Note
-from controller.studies.replay.playback import Replay, refuse_mixture
+from controller.studies.replay.playback import Replay, stores_among
 from controller.studies.replay.report.context import Intake, Origin
 
 
@@ -27,9 +27,8 @@ class Past:
         dates: Dates = ALL_DATES,
         routes: Collection[str] = (),
     ) -> None:
-        refuse_mixture(paths)
         self._setup, self._paths, self._dates, self._routes = setup, paths, dates, routes
-        self._replay = None if any(map(is_state, paths)) else Replay(setup, paths, dates)
+        self._replay = None if stores_among(paths, setup) else Replay(setup, paths, dates)
         self._archive, self._fitting = Archive(setup, dates, routes), Fitting()
         self.origin: Origin = "log" if self._replay else "journal"
         self.dates: list[date] = []
@@ -41,7 +40,7 @@ class Past:
         if self._replay is not None:
             yield from self._logged_days(self._replay)
             return
-        for day in self._stored_days(whole=False):
+        for day in self._stored_days():
             yield day._replace(outcome=self._fitting.to(day.timetable, day))
 
     def tables(self, every_stop: bool = False) -> Iterator[VisitTable]:
@@ -57,7 +56,7 @@ class Past:
         if self._replay is not None:
             return iter(self._replay)
         timetable = self._setup.timetable
-        return (self._fitting.to(timetable, day) for day in self._stored_days(whole=True))
+        return (self._fitting.to(timetable, day) for day in self._stored_days())
 
     def intake(self) -> Intake:
         """The history has only what was accepted."""
@@ -69,11 +68,11 @@ class Past:
             return self._replay.notes()
         return [*self._archive.cautions, *self._fitting.cautions()]
 
-    def _stored_days(self, whole: bool) -> Iterator[Day]:
+    def _stored_days(self) -> Iterator[Day]:
         with closing(self._archive) as archive:
             archive.open(self._paths)
             self.modes_and_orders = archive.notes()
-            self.dates = archive.latest_days() if whole else list(archive.sizes())
+            self.dates = list(archive.sizes())
             yield from map(archive.day, self.dates)
 
     def _logged_days(self, replay: Replay) -> Iterator[Day]:

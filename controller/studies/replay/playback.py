@@ -10,9 +10,9 @@ from controller.engine.messages import Input, Outcome
 from controller.measures.feed_quality import departures_only, misspelt_ids
 from controller.outputs.commands import rfc3339
 from controller.settings.setup import Setup
-from controller.store.history.archive import files_of, is_state
 from controller.store.history.dates import ALL_DATES, Dater, Dates
 from controller.store.journal.playback import Playback
+from controller.store.locations import is_state, parts_at
 from controller.studies.replay.report.context import Intake, Origin
 from feeds.errors import InputError
 from feeds.events import Event, describe
@@ -42,21 +42,23 @@ def finish(engine: Engine) -> Iterator[Outcome]:
         yield engine.advance(engine.next_due)
 
 
-def refuse_mixture(paths: Sequence[Path]) -> None:
-    states = list(filter(is_state, paths))
+def stores_among(paths: Sequence[Path], setup: Setup) -> list[Path]:
+    """All of them or none. Raises InputError for a mixture of stores and logs."""
+    states = [path for path in paths if is_state(path, setup.settings)]
     if 0 < len(states) < len(paths):
         raise InputError(f"{states[0]}: a journal has its own clock; replay it without other logs")
+    return states
 
 
 class Replay:
     """Making one reads the logs. Iterating plays them, once, with each event's time as now."""
 
     def __init__(self, setup: Setup, paths: Sequence[Path], dates: Dates = ALL_DATES) -> None:
-        refuse_mixture(paths)
         self._setup, self._dates = setup, dates
         self._begins_at, self._ends_at = dates.times(setup.timetable)
-        states = [path for path in paths if is_state(path)]
-        self._journals = [Playback(path, setup) for path, _ in map(files_of, states) if path]
+        states = stores_among(paths, setup)
+        journals = (parts_at(path, setup.settings).journal for path in states)
+        self._journals = [Playback(journal, setup) for journal in journals if journal]
         settings = setup.settings
         self._log = (
             Log() if states else read_logs(paths, setup.timetable, settings.logs, settings.sources)

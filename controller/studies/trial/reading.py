@@ -9,8 +9,8 @@ from controller.measures.corridors import in_route_order
 from controller.measures.scores import Score
 from controller.settings.setup import Setup
 from controller.settings.trial import DAY_BEGINS_S
-from controller.store.history.archive import is_state
 from controller.store.history.dates import Dates
+from controller.store.locations import is_state
 from controller.studies.replay.past import Past
 from controller.studies.trial.assignment import Assignment, Spell
 from controller.studies.trial.totals import Ledger
@@ -35,7 +35,7 @@ def read(
     assign: Callable[[Past, Spell], Assignment],
 ) -> Reading:
     """`assign` is given the past, and the time that its service dates span. Raises InputError."""
-    if not any(map(is_state, paths)):
+    if not any(is_state(path, setup.settings) for path in paths):
         # Logged buses are set against the advice that a live engine would have given them.
         setup = replace(setup, settings=setup.settings.with_control(mode="live"))
     past, timetable = Past(setup, paths, dates, routes), setup.timetable

@@ -2,7 +2,6 @@
 
 import base64
 import time
-from pathlib import Path
 
 from starlette.requests import Request
 from starlette.responses import Response
@@ -21,8 +20,8 @@ LONGEST_NAME = 64
 
 
 class Gate:
-    def __init__(self, folder: Path) -> None:
-        self._sessions = Sessions(folder / "sessions.msgpack")
+    def __init__(self, sessions: Sessions) -> None:
+        self._sessions = sessions
         # Apart, so that a flood of made-up names cannot push a user's count out.
         self._users, self._strangers = PasswordWaits(), PasswordWaits()
 

@@ -15,6 +15,7 @@ FEED_LIFE_S = 5.0
 
 
 async def alive(call: Admitted) -> Response:
+    await call.site.service.wait_for_role()
     health = call.site.service.health()
     return as_json({"status": health.status, "alarms": [alarm.name for alarm in health.alarms]})
 
@@ -22,6 +23,12 @@ async def alive(call: Admitted) -> Response:
 async def ready(call: Admitted) -> Response:
     is_ready = call.site.service.health().ready
     return as_json({"ready": is_ready}, 200 if is_ready else 503)
+
+
+async def leads(call: Admitted) -> Response:
+    """For a proxy. Consoles must reach a leader that is not ready, to see its alarms."""
+    another = call.site.service.another_leads()
+    return as_json({"another_leads": another}, 503 if another else 200)
 
 
 async def metrics(call: Admitted) -> Response:

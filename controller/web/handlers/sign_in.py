@@ -28,6 +28,7 @@ async def sign_in_page(call: Admitted) -> Response:
 async def sign_in(call: Admitted) -> Response:
     site, given = call.site, call.body
     token = site.gate.sign_in(site.access, call.request, given.name, given.password)
+    await call.site.service.records.sync()
     return with_cookie(as_json(Nothing()), call.request, token)
 
 
@@ -37,4 +38,5 @@ async def sign_out(call: Admitted) -> Response:
     with suppress(HttpError):
         site.streams.end_all(of=site.gate.admit(site.access, "view", call.request))
     site.gate.sign_out(site.access, call.request)
+    await call.site.service.records.sync()
     return with_cookie(as_json(Nothing()), call.request, SIGNED_OUT)

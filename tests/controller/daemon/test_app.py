@@ -4,13 +4,14 @@ import asyncio
 import threading
 from contextlib import suppress
 
-from controller.daemon import app, claim, journal_writer
+from controller.daemon import journal_writer, losses, term
 from controller.daemon.app import Daemon
+from controller.daemon.leading import Leader
 from controller.engine.core import Engine
-from controller.store.journal.store import Damaged, Store
-from deploy.loopback.servers import LIMIT_S, soon
+from controller.store.database import Damaged
+from controller.store.journal.store import Journal
+from deploy.loopback.servers import soon
 from tests.support.depot import command_of
-from tests.support.timetables import given
 
 
 def alarms(daemon):
@@ -25,18 +26,18 @@ async def holding_after_restart(depot):
 async def test_nothing_is_published_before_its_commit_unless_the_disk_hangs(
     depot, bus, monkeypatch
 ):
-    entered, mended, append = threading.Event(), threading.Event(), Store.append
+    entered, mended, append = threading.Event(), threading.Event(), Journal.append
 
-    def hanging(store, work):
+    def hanging(store, *work):
         entered.set()
         mended.wait()
-        append(store, work)
+        append(store, *work)
 
     async with Daemon(depot.setup(), http=False) as daemon:
         await daemon.submit(depot.event("R0"))
         await soon(lambda: bus.bodies(command_of("R0")))
         monkeypatch.setattr(journal_writer, "PATIENCE_S", 1)
-        monkeypatch.setattr(Store, "append", hanging)
+        monkeypatch.setattr(Journal, "append", hanging)
         try:
             depot.report(bus, "R1")
             await soon(lambda: bus.bodies(command_of("R1")))
@@ -55,24 +56,12 @@ async def test_damage_found_while_running_costs_history_but_no_state(depot, monk
         raise Damaged("a page is torn")
 
     async with Daemon(depot.setup(), http=False) as daemon:
-        monkeypatch.setattr(Store, "append", damaged)
+        monkeypatch.setattr(Journal, "append", damaged)
         await daemon.submit(depot.event("R0"))
         await daemon.submit(depot.event("R1"))
-        assert alarms(daemon) == ["journal_damaged"]
+        await soon(lambda: alarms(daemon) == ["journal_damaged"])
     assert len(list(depot.state.glob("damaged-*/journal.sqlite"))) == 1
     assert await holding_after_restart(depot) == {"R0", "R1"}
-
-
-async def test_an_order_waits_for_its_memo_though_a_heartbeat_sent_it_first(depot, monkeypatch):
-    monkeypatch.setattr(app, "MEMO_WAIT_S", LIMIT_S)
-    async with Daemon(depot.setup(), http=False) as daemon:
-        await daemon.wait_ready()
-        await daemon.submit(given("off", route="R"))
-        await soon(lambda: daemon._parts.leader._memo.known)
-        sent = []
-        daemon.listen(lambda _: sent.append(daemon._parts.leader.share_memo()))
-        await daemon.submit(given("off", route="S"))
-        assert sent[-1].done()
 
 
 async def test_an_event_that_trips_a_bug_is_counted_and_stops_nothing(depot, monkeypatch):
@@ -91,10 +80,10 @@ async def test_the_daemon_stops_even_if_connecting_swallows_the_cancellation(dep
         asking.set()
         with suppress(asyncio.CancelledError):
             await asyncio.Event().wait()
-        return claim.Answer()
 
-    monkeypatch.setattr(claim, "ask", deaf)
-    monkeypatch.setattr(app, "CANCEL_AGAIN_S", 0.5)
+    monkeypatch.setattr(Leader, "_had_session", True)
+    monkeypatch.setattr(losses.Losses, "try_queue", deaf)
+    monkeypatch.setattr(term, "CANCEL_AGAIN_S", 0.5)
     async with asyncio.timeout(30), Daemon(depot.setup(), http=False) as daemon:
         await asking.wait()
     assert not daemon.health().ready

@@ -11,6 +11,7 @@ import pytest
 from controller.daemon.app import Daemon
 from deploy.loopback.machine import bushold
 from deploy.loopback.servers import LIMIT_S, DaemonProcess, Listener, Mosquitto, soon, until
+from feeds.errors import InputError
 from tests.long.kills import run_with_kills
 from tests.support.depot import STATUS, Depot, command_of, events_of
 from tests.support.warm import WarmDaemon
@@ -138,7 +139,7 @@ def test_a_daemon_started_on_such_a_disk_recovers_and_advises(depot, daemon, bus
         depot.hold(bus, "R1")
         assert second.alarm("journal_failing")
         assert second.metric("bushold_holds_standing") == 2
-        assert second.stop() == 0
+        assert second.stop() == 1
 
 
 def test_a_damaged_journal_is_set_aside_untouched(depot, bus):
@@ -147,6 +148,8 @@ def test_a_damaged_journal_is_set_aside_untouched(depot, bus):
         (depot.state / "journal.sqlite").write_bytes(b"not a database" * 100)
         with WarmDaemon(depot.config) as daemon:
             assert daemon.wait_ready().alarm("journal_damaged")
+            assert daemon.alarm("store_behind")
+            assert daemon.order(type="resume") == 200
             depot.hold(bus, "R0")
             assert daemon.stop() == 0
     kept = [path.read_bytes() for path in depot.state.glob("damaged-*/journal.sqlite")]
@@ -157,11 +160,11 @@ def test_a_later_release_s_journal_is_refused_and_left_alone(depot, daemon):
     daemon.stop()
     path = depot.state / "journal.sqlite"
     with closing(sqlite3.connect(path)) as db:
-        db.execute("PRAGMA user_version = 2")
+        db.execute("PRAGMA user_version = 3")
     before = path.read_bytes()
     result = bushold("run", depot.config, timeout=LIMIT_S)
     assert result.returncode == 2
-    assert f"{path}: journal version 2 needs a later bushold" in result.stderr
+    assert f"{path}: journal version 3 needs a later bushold" in result.stderr
     assert path.read_bytes() == before
 
 
@@ -200,12 +203,13 @@ def test_a_second_daemon_is_refused_and_the_first_carries_on(tmp_path, broker, d
     same_folder = bushold("run", depot.config, timeout=LIMIT_S)
     assert same_folder.returncode == 2
     assert f"another daemon is already using {depot.state}" in same_folder.stderr
+    depot.hold(bus, "R1")
     same_id = bushold("run", Depot(tmp_path / "b", broker.url).config, timeout=LIMIT_S)
     assert same_id.returncode == 2
     assert "another daemon is already running as 'bushold-daemon'" in same_id.stderr
     depot.hold(bus, "R0")
-    assert bus.bodies(STATUS) == [{"state": "online"}]
-    assert len(daemon.logged("broker_connected")) == 1
+    until(lambda: bus.bodies(STATUS)[-1] == {"state": "online"})
+    assert all(bus.bodies(command_of("R1")))
 
 
 async def test_where_the_account_names_the_session_its_queue_is_kept_and_a_rival_is_detected(
@@ -222,8 +226,9 @@ async def test_where_the_account_names_the_session_its_queue_is_kept_and_a_rival
             depot.report(bus, "R0")
             async with Daemon(depot.setup(), http=False) as daemon:
                 await soon(lambda: bus.bodies(command_of("R0")))
-                async with Daemon(rival.setup(), http=False):
-                    await soon(lambda: "second_daemon" in {a.name for a in daemon.health().alarms})
+                with pytest.raises(InputError, match="another daemon is already running"):
+                    async with Daemon(rival.setup(), http=False) as second:
+                        await second.wait_ready()
 
 
 def test_a_daemon_that_was_replaced_while_cut_off_gives_way(tmp_path, broker, bus):
@@ -233,10 +238,9 @@ def test_a_daemon_that_was_replaced_while_cut_off_gives_way(tmp_path, broker, bu
         cable.cut()
         depot = Depot(tmp_path / "b", broker.url)
         with WarmDaemon(depot.config) as second:
-            second.wait_ready()
+            assert second.wait_ready().order(type="resume") == 200
             cable.plugged_in = True
             until(lambda: first.alarm("second_daemon"))
             depot.hold(bus, "R0")
             assert first.stop() == 0
-            assert len(second.logged("broker_connected")) == 1
-            assert bus.bodies(STATUS)[-1] == {"state": "online"}
+            until(lambda: bus.bodies(STATUS)[-1] == {"state": "online"})

@@ -24,20 +24,8 @@ def test_a_broker_that_admits_one_client_id(tmp_path, broker, bus, answer):
         with WarmDaemon(depot.config) as daemon:
             assert daemon.wait_logged("broker_connected")["mqtt"] == "5"
             depot.hold(bus, "R0")
-
-
-def test_with_one_client_id_a_superseded_hold_is_not_repeated(tmp_path, broker, bus):
-    with Cable(broker.port, lambda hello: ID_REFUSED if b"-probe" in hello else None) as cable:
-        depot = Depot(tmp_path, cable.url)
-        for each, vehicle in ((depot, "R0"), (depot.twin(tmp_path / "b"), "R1")):
-            with WarmDaemon(each.config) as daemon:
-                daemon.wait_ready()
-                depot.hold(bus, vehicle)
-                assert daemon.order(type="note", text=vehicle) == 200
-        with WarmDaemon(depot.config) as daemon:
-            daemon.wait_logged("state_superseded")
-            depot.hold(bus, "R2")
-        assert not any(bus.bodies(command_of("R0"))[1:])
+            cable.cut()
+            depot.hold(bus, "R1")
 
 
 def test_a_broker_that_speaks_only_websockets(tmp_path):
@@ -55,16 +43,6 @@ def test_a_broker_that_speaks_only_websockets(tmp_path):
             depot.hold(bus, "R0")
             assert daemon.rejected("malformed") == 300
             assert daemon.stop() == 0
-
-
-def test_an_old_answer_that_the_broker_has_queued_is_not_taken_for_a_rival(tmp_path):
-    with Mosquitto(tmp_path, "queue_qos0_messages true") as broker, Listener(broker.port) as bus:
-        depot = Depot(tmp_path, broker.url)
-        with WarmDaemon(depot.config) as daemon:
-            daemon.wait_ready().stop()
-            bus.publish("bushold/v1/claim", b"held")
-            daemon.start().wait_ready()
-            depot.hold(bus, "R0")
 
 
 def test_a_dropped_session_raises_the_alarm(broker, depot, daemon):
@@ -123,9 +101,8 @@ def test_a_daemon_that_comes_back_after_its_replacement_does_not_repeat_old_hold
     daemon.stop()
     with WarmDaemon(depot.twin(tmp_path / "b").config) as replacement:
         bus.wait(command_of("R0"), lambda body: body is None)
+        assert replacement.order(type="resume") == 200
         depot.hold(bus, "R1")
-        assert replacement.order(type="live", route="S") == 200
-    daemon.start().wait_ready()
+    assert daemon.start().wait_ready().alarm("store_behind")
     bus.wait(command_of("R1"), lambda body: body is None)
-    depot.hold(bus, "S0")
     assert not any(bus.bodies(command_of("R0"))[1:])

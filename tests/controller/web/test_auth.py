@@ -6,6 +6,8 @@ import httpx
 import pytest
 
 from controller.settings.http import HttpSection
+from controller.store.thread import JournalThread, Records
+from controller.web import stored
 from controller.web.access import Access, HttpError
 from controller.web.auth.sessions import LIFE_S, Sessions
 from controller.web.auth.throttle import FREE_TRIES, PasswordWaits
@@ -37,18 +39,30 @@ def test_one_old_password_sent_again_and_again_shuts_nobody_out():
     assert wait_s(throttle, "192.0.2.1", 0) == 0
 
 
-def test_a_session_survives_a_restart_but_not_its_life_or_a_new_password(tmp_path, monkeypatch):
+async def test_a_session_survives_a_restart_but_not_its_life_or_a_new_password(
+    tmp_path, monkeypatch
+):
     def access(password):
         monkeypatch.setenv("PASSWORD", password)
         return Access(HttpSection(users=[{"name": "Zoë", "password": {"env": "PASSWORD"}}]))
 
-    path, first = tmp_path / "sessions", access("the first password")
-    token = Sessions(path).begin(first, "Zoë", 0)
-    assert Sessions(path).visitor(first, token, 1).name == "Zoë"
-    assert Sessions(path).visitor(first, token, LIFE_S) is None
-    assert Sessions(path).visitor(access("the second password"), token, 1) is None
-    path.write_bytes(b"damaged")
-    assert Sessions(path).visitor(first, token, 1) is None
+    async def restarted():
+        await (records := Records(thread, shared=False)).sync()
+        return Sessions(records, tmp_path)
+
+    thread, first = JournalThread(tmp_path / "journal.sqlite"), access("the first password")
+    records = Records(thread, shared=False)
+    token = Sessions(records, tmp_path).begin(first, "Zoë", 0)
+    await records.sync()
+    sessions = await restarted()
+    assert sessions.visitor(first, token, 1).name == "Zoë"
+    assert sessions.visitor(first, token, LIFE_S) is None
+    assert sessions.visitor(access("the second password"), token, 1) is None
+
+    released = f"{'Zoë'.encode().hex()}.00"
+    stored.write(tmp_path / "sessions.msgpack", {first.seal("Zoë", released): 9.0})
+    assert (await restarted()).visitor(first, released, 1).name == "Zoë"
+    await thread.close()
 
 
 def test_signing_out_ends_the_token_and_outranks_a_password_that_the_browser_remembers(guarded):

@@ -9,8 +9,8 @@ from msgspec import Struct, structs
 
 from controller.engine.messages import NotRun, Record, StopEvent
 from controller.settings.setup import Setup
-from controller.store.history.archive import is_state
 from controller.store.history.dates import ALL_DATES, Dates
+from controller.store.locations import is_state
 from controller.studies.replay.past import Past
 from controller.studies.replay.playback import Replay, WatchingEngine
 from feeds.events import Event
@@ -60,7 +60,7 @@ class LogReader:
         routes: Collection[str] = (),
     ) -> None:
         self._setup, self._dates = setup, dates
-        stored = any(map(is_state, paths))
+        stored = any(is_state(path, setup.settings) for path in paths)
         self._source = Past(setup, paths, dates, routes) if stored else Replay(setup, paths, dates)
         self.rejected: Counter[str] = Counter()
         self._heard = 0

@@ -12,11 +12,12 @@ from msgspec import structs
 from controller.daemon.app import Daemon
 from controller.engine.messages import StopEvent
 from controller.settings.setup import load
-from controller.store.history import archive, writer
+from controller.store.database import StoreError
+from controller.store.history import writer
 from controller.store.history.dates import Dates
 from controller.store.history.notes import Order
-from controller.store.history.store import History, Span, is_history
-from controller.store.journal.store import Store
+from controller.store.history.store import History, Span
+from controller.store.journal.store import Journal
 from controller.studies.replay.past import Past
 from deploy.loopback.servers import Mosquitto, soon
 from feeds.errors import InputError
@@ -56,12 +57,12 @@ class Office:
         return sorted(record.time for record in records if type(record) is StopEvent)
 
     def caught_up(self):
-        with closing(Store(self.state / "rehearsal.sqlite", writable=False)) as journal:
+        with closing(Journal(self.state / "rehearsal.sqlite", writable=False)) as journal:
             *_, last = (batch.seq for batch in journal.batches(0) if b'"event"' in batch.inputs)
         try:
             with closing(History(self.history, writable=False)) as history:
                 return not history.gaps(Span(1, last))
-        except (sqlite3.Error, archive.Damaged):
+        except StoreError:
             return False
 
 
@@ -119,9 +120,9 @@ async def test_while_it_cannot_be_written_the_journal_waits_for_it(office, monke
     office.history.mkdir(parents=True)
     async with office.daemon(*DAYS) as daemon:
         await soon(lambda: "history_failing" in [alarm.name for alarm in daemon.health().alarms])
-        assert daemon._parts.history.needed_from < DAYS[0][0].time
+        assert daemon._term.history.needed_from < DAYS[0][0].time
         office.history.rmdir()
-        await soon(lambda: daemon._parts.history.needed_from > DAYS[2][0].time)
+        await soon(lambda: daemon._term.history.needed_from > DAYS[2][0].time)
         assert "history_failing" not in [alarm.name for alarm in daemon.health().alarms]
     assert office.times(office.history) == times_of(*DAYS)
 
@@ -141,9 +142,9 @@ async def test_a_damaged_history_is_named_set_aside_and_made_again(office):
 async def test_a_later_releases_history_is_refused_and_left_alone(office):
     await office.run(DAYS[0])
     with closing(sqlite3.connect(office.history)) as db:
-        db.execute("PRAGMA user_version = 2")
+        db.execute("PRAGMA user_version = 3")
     await office.run(DAYS[1])
-    with pytest.raises(InputError, match="version 2 needs a later bushold"):
+    with pytest.raises(InputError, match="version 3 needs a later bushold"):
         office.times()
 
 
@@ -156,16 +157,6 @@ async def test_days_keep_their_own_timetable_when_trips_are_renamed(office):
     past = office.past()
     assert not any(type(r) is StopEvent for outcome in past.outcomes() for r in outcome.records)
     assert "32 arrivals and departures in the history are left out" in past.notes()[0]
-
-
-async def test_a_reader_that_keeps_everything_is_given_the_latest_days_that_fit(
-    office, monkeypatch
-):
-    await office.run(*DAYS[:2])
-    monkeypatch.setattr(archive, "MOST_AT_ONCE", 60)
-    past = office.past()
-    assert len(list(past.outcomes())) == 1
-    assert f"read from {DAY + timedelta(1)}" in past.notes()[0]
 
 
 async def test_what_is_read_back_is_what_the_engine_said(office):
@@ -189,7 +180,7 @@ def test_a_version_1_history_still_opens(office):
 
 async def test_a_day_that_is_over_becomes_one_block_and_reads_the_same(office):
     async with office.daemon(*DAYS):
-        await soon(lambda: is_history(office.history))
+        await soon(lambda: office.history.exists())
 
         def blocks():
             with closing(sqlite3.connect(office.history)) as db:

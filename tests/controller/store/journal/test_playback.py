@@ -8,12 +8,14 @@ from pathlib import Path
 
 import pytest
 
-from controller.daemon import journal_writer, snapshots
+from controller.daemon import journal_writer, snapshots, term
 from controller.daemon.app import Daemon
 from controller.engine.messages import Command
 from controller.settings.setup import load
-from controller.store.journal.playback import Playback, is_journal
-from controller.store.journal.store import Store
+from controller.store.database import StoreError
+from controller.store.journal.playback import Playback
+from controller.store.journal.store import Journal
+from controller.store.locations import is_state
 from deploy.loopback.servers import LIMIT_S, soon
 from feeds.errors import InputError
 from feeds.events import Event
@@ -81,7 +83,7 @@ async def test_orders_ticks_reloads_and_restarts_replay_to_the_same_commands(shi
     shift.configure("max_hold_s = 20")
     async with shift.daemon():
         await shift.drive(range(6, 9))
-    assert is_journal(shift.journal.parent)
+    assert is_state(shift.journal.parent, load(shift.config).settings)
     assert shift.played() == shift.outputs
     assert shift.playback.notes == []
     assert len({each.hold_s for each in shift.outputs if isinstance(each, Command)}) >= 4
@@ -94,8 +96,7 @@ async def test_orders_ticks_reloads_and_restarts_replay_to_the_same_commands(shi
 
 async def test_retention_drops_old_history_and_the_rest_still_replays(shift, monkeypatch):
     monkeypatch.setattr(snapshots, "EVERY_WORK_S", 0)
-    monkeypatch.setattr(journal_writer, "TRIM_S", 0)
-    monkeypatch.setattr("controller.daemon.app.PULSE_S", 0.005)
+    monkeypatch.setattr(term, "TIDY_S", 0.005)
     shift.configure("[state]\nretention_days = 0.1")
     async with shift.daemon() as daemon:
         await shift.drive(range(50))
@@ -111,8 +112,8 @@ async def test_the_size_limit_drops_all_but_the_latest_snapshot(shift, monkeypat
     monkeypatch.setattr(snapshots, "EVERY_WORK_S", 0)
     async with shift.daemon():
         await shift.drive(range(20))
-    with closing(Store(shift.journal, writable=True)) as store:
-        while store.trim(0, max_bytes=1):
+    with closing(Journal(shift.journal, writable=True)) as store:
+        while store.trim(0, too_large=True):
             pass
         assert store.snapshot_seqs() == [store.last_seq()]
     async with shift.daemon() as daemon:
@@ -144,41 +145,45 @@ async def test_a_changed_byte_in_the_tail_is_found_and_what_precedes_it_is_kept(
     with pytest.raises(InputError, match=r"rehearsal\.sqlite: .* fails its checksum"):
         shift.played()
     async with shift.daemon() as daemon:
-        assert [alarm.name for alarm in daemon.health().alarms] == ["journal_damaged"]
+        assert [alarm.name for alarm in daemon.health().alarms] == [
+            "store_behind",
+            "journal_damaged",
+        ]
         assert set(daemon.engine.state.current) == {"bus0", "bus1"}
         assert not daemon.engine.state.holding
     assert len(list(shift.journal.parent.glob("damaged-*/rehearsal.sqlite"))) == 1
     assert shift.played() == []
 
 
-async def test_a_hold_stands_as_given_after_a_crash_and_a_new_timetable(shift):
+async def test_after_a_crash_and_a_new_timetable_the_old_one_is_read_from_the_store(shift):
     async with shift.daemon():
         await shift.drive([0])
         await shift.crash_copy()
     shift.go_back_to_crash()
     shift.configure(trips=every(600, "R", "06:00", 60, "A 0, B 11, C 20"))
     async with shift.daemon() as daemon:
-        assert daemon.engine.state.visits["bus0"].command == shift.outputs[0]
+        revised = daemon.engine.state.visits["bus0"].command
+    assert (revised.id, revised.revision) == (shift.outputs[0].id, 2)
+    assert (shift.played(), shift.playback.notes) == ([shift.outputs[0], revised], [])
 
 
 async def test_history_too_long_to_keep_in_memory_leaves_a_marked_break(shift, monkeypatch):
     def full(*_):
-        raise OSError("No space left on device")
+        raise StoreError("No space left on device")
 
     monkeypatch.setattr(journal_writer, "BACKLOG_BATCHES", 2)
     monkeypatch.setattr(journal_writer, "RETRY_S", 0)
     async with shift.daemon() as daemon:
         await shift.drive([0])
         with monkeypatch.context() as disk:
-            disk.setattr(Store, "append", full)
+            disk.setattr(Journal, "append", full)
             await shift.drive(range(1, 6))
         await soon(lambda: not daemon.health().alarms)
         before = len(shift.outputs)
         await shift.drive([6])
-    played, after = shift.played(), shift.outputs[before:]
-    kept = len(played) - len(after)
-    assert 0 < kept < before
-    assert played == shift.outputs[:kept] + after
+    first, *after = shift.played()
+    assert len(shift.outputs) - before <= len(after) < len(shift.outputs) - 1
+    assert [first, *after] == [shift.outputs[0], *shift.outputs[-len(after) :]]
     assert "has a break" in shift.playback.notes[0]
 
 

@@ -7,7 +7,7 @@ from contextlib import closing
 
 import pytest
 
-from controller.store.journal.store import Store
+from controller.store.journal.store import Journal
 from deploy.loopback.machine import bushold
 from deploy.loopback.servers import DaemonProcess, Listener, Mosquitto, until
 from feeds.native import event_message
@@ -32,7 +32,7 @@ def send(bus, daemon, events):
 
 
 def journal_begins_at(folder):
-    with closing(Store(folder / "state" / "rehearsal.sqlite", writable=False)) as store:
+    with closing(Journal(folder / "state" / "rehearsal.sqlite", writable=False)) as store:
         return next(store.batches(0)).time
 
 

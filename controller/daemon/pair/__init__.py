@@ -1,1 +1,0 @@
-"""A leader and its standby: who leads, and how the standby keeps the same state."""
