@@ -115,6 +115,8 @@ class Neighbours:
             places = min(max(places, -FURTHEST), FURTHEST)
             first = max(gaps.place - OVERTAKEN + min(places, 0), 0)
             others = gaps.board.journeys[first : gaps.place + max(places, 0) + wanted + 5]
+        if state.desk.extras:
+            others = self._with_extras(others, point)
         coming: list[Neighbour] = []
         last_at, missing, behind = 0.0, False, 0
         pull_s = 0.0 if index else pull_out_s(state, journey)
@@ -148,6 +150,15 @@ class Neighbours:
         if journey.headway_s:
             coming += self._not_yet_out(journey, own, index, gaps, others, wanted - behind)
         return coming
+
+    def _with_extras(self, others: list[Journey], point: str) -> list[Journey]:
+        """Extra trips are on no board, so that they change no other trip's planned headway."""
+        state = self._state
+        # Until it reports, one that joins in mid-route would be taken for a late starter.
+        keys = (k for k, first in state.desk.extras.items() if not first or k in state.vehicle_on)
+        every = [*others, *map(self._schedule.journey, keys)]
+        calling = (other for other in every if point in other.course.visit_of)
+        return sorted(calling, key=lambda other: other.departure(other.course.visit_of[point]))
 
     def _well_heard(self, journey: Journey, own: Run, gaps: Headways) -> bool:
         """Whether most of the buses due just before this one have reported."""

@@ -7,7 +7,7 @@ from msgspec import Struct
 from controller.engine.messages import Mode
 from controller.outputs.health import Health
 from controller.web.responses.common import Condition
-from controller.web.responses.desk import HubDeparture, OrderGiven, StandingHold
+from controller.web.responses.desk import HubDeparture, OrderGiven, StandingHold, StandingOrder
 
 FoundKind = Literal["bus", "block", "trip", "stop"]
 
@@ -57,7 +57,8 @@ class TrendPoint(Struct):
 class Overview(Struct):
     """The whole network as it was at `now`. Long lists are cut short.
 
-    `route_modes` are the modes ordered for single routes, by name.
+    `route_modes` are the modes ordered for single routes, by name, and `switch` is the order for
+    all routes.
     """
 
     now: float
@@ -72,6 +73,7 @@ class Overview(Struct):
     orders: list[OrderGiven]
     rejection_texts: dict[str, str]
     route_modes: dict[str, Mode]
+    switch: StandingOrder | None
     notes: int
 
 

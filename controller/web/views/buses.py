@@ -70,7 +70,7 @@ class BusLocator:
 
     def __init__(self, engine: Engine) -> None:
         self.engine = engine
-        self.timetabled = Timetabled(engine.schedule)
+        self.timetabled = Timetabled(engine)
         self.paths = Paths(engine.network.timetable)
         self._ways: dict[str, list[Corridor]] = {}
 

@@ -28,12 +28,16 @@ def handover(engine: Engine, now: float) -> Steps[Handover]:
         if isinstance(line.order, LeaveNote):
             notes.append(ShiftNote(line.id, line.order.text, line.by, line.at))
         elif not isinstance(line.order, Resume) and engine.in_force.ends_at(line) > now:
-            status, undo = _status(engine, line, now), {"type": "undo", "id": line.id}
-            standing.append(StandingOrder(status, _words(engine, line), line.by, line.at, {**undo}))
+            standing.append(standing_order(engine, line, now))
         yield
     latest = islice(reversed(desk.messages.items()), MOST_MESSAGES)
     sent = [sent_message(vehicle, each, now) for vehicle, kept in latest for each in kept]
     return Handover(notes, standing, sorted(sent, key=lambda message: -message.at)[:MOST_MESSAGES])
+
+
+def standing_order(engine: Engine, line: Logged, now: float) -> StandingOrder:
+    status, text = _status(engine, line, now), _words(engine, line)
+    return StandingOrder(status, text, line.by, line.at, {"type": "undo", "id": line.id})
 
 
 def sent_message(vehicle: str, message: Message, now: float) -> SentMessage:

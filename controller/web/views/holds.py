@@ -116,6 +116,8 @@ def _connection(command: Command, now: float) -> str:
         when = f"due in {span(due_s)}" if due_s >= 10 else "due now"
     who = riders(sum(feeder["riders"] for feeder in feeders))
     text = f"Waiting for {who} from route {', '.join(command.feeders)}, {when}."
+    if not all(feeder["arrived"] for feeder in feeders):
+        text += " The countdown is the limit: it goes as soon as they are aboard."
     if basis.get("guaranteed"):
         return f"{text} The connection is guaranteed."
     if basis.get("last_trip"):

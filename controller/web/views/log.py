@@ -13,6 +13,7 @@ from controller.engine.orders import (
     Planned,
     Restore,
     Resume,
+    Switch,
     TurnShort,
     Undo,
     unix_time,
@@ -68,12 +69,13 @@ def day_log(engine: Engine, now: float, most: int | None = None) -> Steps[OrderL
 
 def describe(engine: Engine, line: Logged) -> OrderGiven:
     order = line.order
-    if order.type == "undo":
+    ended = [each.route for each in line.ended if isinstance(each, Switch)]
+    if isinstance(order, Resume | Undo) and ended == [""]:
+        text = "Returned each route to its own mode"
+    elif order.type == "undo":
         text = f"Ended the order: {phrase(engine, line, line.ended[0])}"
     elif isinstance(order, Undo):
         text = phrase(engine, line, line.ended[0], WORDS[order.type])
-    elif order == Resume() and [getattr(each, "route", "") for each in line.ended] == [""]:
-        text = "Returned each route to its own mode"
     elif isinstance(order, Restore) and [each.type for each in line.ended] == ["turn_short"]:
         text = phrase(engine, line, order, "Let {run} run to its end")
     else:

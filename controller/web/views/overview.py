@@ -15,6 +15,7 @@ from controller.web.pacing import Steps
 from controller.web.responses.network import Overview, TrendPoint
 from controller.web.views import holds
 from controller.web.views.connections import hub_board
+from controller.web.views.handover import standing_order
 from controller.web.views.log import day_log
 
 FEWEST_GAPS = 4
@@ -34,7 +35,7 @@ def overview(
     departures = yield from hub_board(engine, now, routes)
     holding, shown = yield from holds.standing(engine, now, routes)
     latest = yield from day_log(engine, now, ORDERS_SHOWN)
-    controls = engine.network.controls
+    controls, switch = engine.network.controls, engine.state.desk.modes.get("")
     return Overview(
         now=now,
         mode=_common({engine.adviser.mode(route) for route in controls}),
@@ -52,6 +53,7 @@ def overview(
             for route, line in engine.state.desk.modes.items()
             if route and line.order.type in MODES
         },
+        switch=standing_order(engine, switch, now) if switch else None,
         notes=len(engine.state.desk.notes),
     )
 

@@ -131,14 +131,15 @@ def _planned(journey: Journey, way: Corridor) -> list[tuple[float, float]]:
 
 def _departure(journey: Journey, engine: Engine, missing: bool, now: float) -> UnstartedTrip | None:
     cancelled = engine.state.last_stop(journey) <= 0
+    starts_at = journey.departure(engine.state.desk.extras.get(journey.key, 0))
     if cancelled:
         listed = journey.arrival(journey.course.last) > now - LISTED_OVERDUE_S
     else:
         unclaimed = journey.key not in engine.state.vehicle_on
-        listed = missing or (unclaimed and journey.base > now - LISTED_OVERDUE_S)
+        listed = missing or (unclaimed and starts_at > now - LISTED_OVERDUE_S)
     towards = stop_at(engine, journey.trip, -1)
     return (
-        UnstartedTrip(as_run(journey.key), journey.base, towards, cancelled, missing)
+        UnstartedTrip(as_run(journey.key), starts_at, towards, cancelled, missing)
         if listed
         else None
     )

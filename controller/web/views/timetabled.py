@@ -1,8 +1,10 @@
-"""What the timetable has on each route around the present."""
+"""What the timetable has on each route around the present, and the extra trips."""
 
 from typing import NamedTuple
 
-from controller.engine.network.schedule import Key, Schedule, starts
+from controller.engine.core import Engine
+from controller.engine.network.schedule import Key, starts
+from controller.engine.state.desk import WITHDRAWN
 from controller.web.pacing import Steps
 from feeds.timetable import Trip
 
@@ -28,8 +30,8 @@ class TimetabledTrip(NamedTuple):
 class Timetabled:
     """Each route's list is made once an hour, since a city has too many trips to walk each time."""
 
-    def __init__(self, schedule: Schedule) -> None:
-        self._schedule = schedule
+    def __init__(self, engine: Engine) -> None:
+        self._engine, self._schedule = engine, engine.schedule
         self._lists: dict[str, tuple[float, list[TimetabledTrip]]] = {}
 
     def around(self, route: str, now: float) -> Steps[list[TimetabledTrip]]:
@@ -40,7 +42,13 @@ class Timetabled:
                 route, hour - HOUR_S, hour + (HOURS_AHEAD + 1) * HOUR_S
             )
             self._lists[route] = hour, sorted(found, key=lambda due: (due.starts_at, due.key))
-        return self._lists[route][1]
+        extras = [
+            TimetabledTrip(journey.departure(first), key, journey.trip)
+            for key, first in self._engine.state.desk.extras.items()
+            if first != WITHDRAWN and (journey := self._schedule.journey(key)).trip.route == route
+        ]
+        listed = self._lists[route][1]
+        return sorted([*listed, *extras], key=lambda due: due.starts_at) if extras else listed
 
     def _between(self, route: str, from_at: float, to_at: float) -> Steps[list[TimetabledTrip]]:
         network, found = self._schedule.network, []

@@ -64,7 +64,7 @@ def test_in_a_trial_shadow_overrides_it_and_on_hands_the_routes_back(tmp_path, v
         expect(console.locator("#banners")).to_contain_text("On now: 0 of 2")
         expect(console.locator("#banners")).to_contain_text("Shadow mode")
         switch.get_by_role("button", name="On").click()
-        expect(console.get_by_role("dialog")).to_contain_text("Each route goes back")
+        expect(console.get_by_role("dialog")).to_contain_text("Switched to On: route R")
 
 
 def test_switching_all_control_off_says_what_it_will_do_and_is_silent(room, visit):
@@ -73,16 +73,18 @@ def test_switching_all_control_off_says_what_it_will_do_and_is_silent(room, visi
     console = visit(f"{room.url}/")
     switch = console.get_by_role("group", name="Control of all routes")
     switch.get_by_role("button", name="Off").click()
-    expect(console.get_by_role("dialog")).to_contain_text("will be dropped: S (Shadow)")
+    expect(console.get_by_role("dialog")).to_contain_text("Switched to Off: route R, S.")
     console.get_by_role("button", name="Back").click()
     assert room.http.get("/api/v1/overview").json()["mode"] == "mixed"
     for mode in ("Off", "On"):
         switch.get_by_role("button", name=mode).click()
         console.get_by_role("button", name="Switch").click()
-        expect(switch.get_by_role("button", name=mode)).to_have_attribute("aria-pressed", "true")
+        notice(console, "^Switched off" if mode == "Off" else "^Returned each route")
         expect(console.locator("#banners").get_by_text("Control is off")).to_be_visible(
             visible=mode == "Off"
         )
+    assert room.http.get("/api/v1/routes/S").json()["route"]["mode"] == "shadow"
+    room.order("resume", route="S")
     room.mqtt.wait(command_of(bus), lambda command: command is None)
     assert [said and said["action"] for said in room.mqtt.bodies(command_of(bus))] == ["hold", None]
 

@@ -74,7 +74,7 @@ def test_every_address_and_measure_is_listed():
 
 
 def test_every_order_is_listed_with_the_fields_that_it_needs():
-    table = text("api").partition("## Orders")[2]
+    table = text("api").partition("## Orders")[2].partition("###")[0]
     rows = [[re.findall(r"`(\w+)`", cell) for cell in row.split("|")] for row in table.splitlines()]
     listed = {kind: set(row[2]) for row in rows if len(row) > 3 for kind in row[1]}
     assert listed == {

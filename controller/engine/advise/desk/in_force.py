@@ -39,6 +39,8 @@ AHEAD_S = 25 * HOUR_S
 """Orders with a period are applied to journeys this far from the last full hour: a day at least."""
 WATCH_S = 2 * HOUR_S
 """From this long before a stop closes or opens, a bus's lateness decides whether it calls there."""
+UNHEARD_LATE_S = 900
+"""A trip with no bus heard on it may be this late, and so still meet a closure that has begun."""
 RETIMED_S = 1800
 """A trip that keeps its id and moves by more than this is taken for another trip."""
 
@@ -114,9 +116,9 @@ class InForce:
                 named = trip is not None and trip.id == journey.trip.id and not journey.extra
             else:
                 named = order.route == journey.trip.route and not journey.extra
-            if named and order.start_s in (None, journey.key[2]):
+            if named and (order.start_s in (None, journey.key[2]) or not journey.trip.frequencies):
                 spell = next(order.spells(line.at, self._zone, journey.base), None)
-                if spell and spell[0] <= journey.base <= self._horizon():
+                if spell and spell[0] <= journey.base:
                     found.append(line)
         return found
 
@@ -235,14 +237,16 @@ class InForce:
             elif journey := self.journey(line):
                 own[journey.key].append(line)
         before, state.desk.choices = state.desk.choices, self._choices(own)
-        for key, journey in {journey.key: journey for journey in journeys}.items():
+        # No order with a period reaches these by itself, though it may take them in.
+        distant = (j for j in map(self._schedule.journey, own) if j.base > self._horizon())
+        for key, journey in {journey.key: journey for journey in (*journeys, *distant)}.items():
             if state.now < self._observer.fleet.forget_at(journey):
                 lines = [*own.get(key, ()), *self.cancelling(journey, planned)]
                 said = self._ends(journey, lines) + self._skips(journey, closures)
                 self._observer.cancellations.say(journey, ORDER, said, seen)
         self._adviser.forget_forecasts()
         Reactions(state, self._adviser).follow(seen.changes, outcome)
-        for key in before | state.desk.choices:
+        for key in dict.fromkeys([*before, *state.desk.choices]):
             visit = state.visits.get(state.vehicle_on.get(key, ""))
             if visit and visit.key == key and before.get(key) != state.desk.choices.get(key):
                 self._adviser.reconsider(visit, outcome)
@@ -345,7 +349,9 @@ class InForce:
             return False
         first, last = sorted((due_at, due_at + run.late_s if run else due_at))
         spell = next(order.spells(line.at, self._zone, max(first - 1, now)), None)
-        return spell is not None and spell[0] <= max(last, now) and due_at <= self._horizon()
+        # A bus that is overdue has still to come, unless it is unheard and long overdue.
+        last = max(last, now if run else min(now, due_at + UNHEARD_LATE_S))
+        return spell is not None and spell[0] <= last and due_at <= self._horizon()
 
     def _unpublished(self) -> list[Key]:
         """The journeys that are out, though the timetable has no start for them."""
@@ -363,7 +369,7 @@ class InForce:
     def _needs_watching(self, line: Logged) -> bool:
         if not isinstance(line.order, Close):
             return False
-        since, until = self._state.now - 60, self._state.now + WATCH_S
+        since, until = self._state.now - HOUR_S, self._state.now + WATCH_S
         spells = takewhile(lambda s: s[0] <= until, line.order.spells(line.at, self._zone, since))
         return any(since < edge <= until for spell in spells for edge in spell)
 

@@ -63,16 +63,18 @@ def turn_short(parts: Parts, order: TurnShort) -> None:
 def restore(parts: Parts, order: Restore) -> None:
     """It overrules the feeds too. Of a cancellation with a period, it lets off this run alone."""
     state, in_force, journey = parts.state, parts.in_force, parts.journey(order)
-    dropped = state.cancellations.get(journey.key) or Cancellation()
-    cancelled = dropped.from_index == 0
-    ending = in_force.on(journey, Cancel if cancelled else TurnShort)
+    dropped, changes = state.cancellations.get(journey.key) or Cancellation(), state.desk.changes
+    restored = in_force.on(journey, Restore)
+    since = max((line.number for line in restored), default=0)
+    planned = in_force.cancelling(journey, (c for c in changes.values() if c.number > since))
+    ending = in_force.on(journey, Cancel if planned or dropped.from_index == 0 else TurnShort)
     # Feeds repeat themselves and a period goes on, so to overrule those it must stand.
-    stands = any(said.source != ORDER for said in runs.in_force(dropped.statements)) or (
-        cancelled and bool(in_force.cancelling(journey, state.desk.changes.values()))
+    stands = bool(planned) or any(
+        said.source != ORDER for said in runs.in_force(dropped.statements)
     )
     if not (ending or stands):
         raise Rejection("not_cancelled")
-    parts.change_service(ending + (in_force.on(journey, Restore) if stands else []), stands)
+    parts.change_service(ending + (restored if stands else []), stands)
 
 
 def choose(parts: Parts, order: ConnectionOrder) -> None:

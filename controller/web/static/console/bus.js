@@ -7,7 +7,8 @@ import { messageLine } from "./boards/handover.js";
 import { changed, desk } from "./desk.js";
 import { choiceOf } from "./dialogs.js";
 import { holdButtons } from "./holds.js";
-import { cancelButton, dispatchersButton, orderButton, textOrder } from "./orders.js";
+import { cancelButton } from "./disruptions.js";
+import { dispatchersButton, orderButton, textOrder } from "./orders.js";
 import { badge, CONDITIONS, driverLink, facts, NONE, punctuality, span, tag } from "./words.js";
 
 const HOLD_CHOICES_S = [30, 60, 120, 300];

@@ -47,7 +47,7 @@ export function drawBanners() {
     const since = overview ? `This is how things stood at ${timeOfDay(overview.now, "medium")}. ` : "";
     return render(part("banners"), banner("bad", trouble, `${since}Trying again.`));
   }
-  const mode = MODE_BANNERS[overview.mode];
+  const mode = MODE_BANNERS[overview.mode] ?? (overview.mode === "mixed" && overview.switch && [`${overview.switch.text}.`, ""]);
   const onTrial = routesOnTrial();
   render(
     part("banners"),

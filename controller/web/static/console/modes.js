@@ -11,18 +11,6 @@ const EFFECTS = {
   off: "Every standing hold ends at once, and drivers get no advice at all, not even to wait for a published time or a connection.",
 };
 
-const BACK_TO_USUAL = "Each route goes back to the mode that its settings or the trial give it. On those in shadow, no driver is told.";
-
-function consequences(route, effect, overridesTrial) {
-  const own = Object.entries(desk.overview.route_modes).map(([name, mode]) => `${name} (${MODES[mode]})`);
-  return [
-    effect,
-    route === undefined && desk.mine.length > 0 && "This covers every route, not only yours.",
-    route === undefined && own.length > 0 && `These routes have a setting of their own, which will be dropped: ${own.join(", ")}.`,
-    overridesTrial && "This overrides the trial until you end the order, and is recorded in its results.",
-  ];
-}
-
 // `scope` is a route's state, or the overview for every route.
 export function modeSwitch(scope) {
   const { id: route, mode, trial } = scope;
@@ -36,9 +24,14 @@ export function modeSwitch(scope) {
     // In a demo or a rehearsal the clock runs fast, and no real bus is affected.
     const grave = desk.clock.speed === 1 && (route === undefined || !resumes);
     const title = `Switch control to “${MODES[wanted]}” for ${name}?`;
-    const effect = resumes && usual === "mixed" ? BACK_TO_USUAL : EFFECTS[wanted];
-    const question = grave && { title, text: consequences(route, effect, inTrial && !resumes), verb: "Switch" };
-    if (wanted !== mode) give({ type: resumes ? "resume" : wanted, route }, question);
+    const text = [
+      !resumes && EFFECTS[wanted],
+      route === undefined && desk.mine.length > 0 && "This covers every route, not only yours.",
+      inTrial && !resumes && "This overrides the trial until you end the order, and is recorded in its results.",
+    ];
+    // By its id, so that a second dispatcher's "On" cannot go on to end the routes' own orders.
+    const lifts = resumes && route === undefined && scope.switch?.undo;
+    if (wanted !== mode || lifts) give(lifts || { type: resumes ? "resume" : wanted, route }, grave && { title, text, verb: "Switch" });
   }
 
   return [

@@ -11,8 +11,9 @@ const drafts = new Map();
 // `order` may be a function of the answers to `question`. `whenTaken` is called if it is taken.
 export async function give(order, question, whenTaken) {
   part("bus").close();
-  const answers = question && (await confirmed(question));
-  if (!question || answers) await deliver(order instanceof Function ? order(answers) : order, whenTaken);
+  const answered = order instanceof Function ? order : () => order;
+  const answers = question && (await confirmed(question, answered));
+  if (!question || answers) await deliver(answered(answers), whenTaken);
 }
 
 async function deliver(order, whenTaken) {
@@ -50,15 +51,4 @@ export function textOrder(label, verb, longest, order) {
   return desk.session.may_dispatch && h("form.line", { key, onsubmit: submit },
     h("input.name", { name: "text", typed: drafts.get(key) ?? "", oninput, required: true, maxlength: longest, autocomplete: "off", placeholder: label, "aria-label": label }),
     h("button", { disabled: !mayOrder() }, verb));
-}
-
-// `words` name the trip, such as "the 08:30 to Harbour".
-export function cancelButton(run, words, vehicle) {
-  const text = [
-    vehicle && `Bus ${vehicle} is on it, and gets no more advice on this trip.`,
-    "Riders' apps that read bushold will show it as cancelled. Other buses stop waiting for it, and spread out to cover the gap.",
-    `You can restore it under Handover. Its trip id is ${run.trip}.`,
-  ];
-  const question = { title: `Cancel ${words}?`, text, verb: "Cancel the trip" };
-  return orderButton("Cancel trip", { type: "cancel", ...run }, { question });
 }

@@ -3,10 +3,10 @@
 import { h, part, render } from "../dom.js";
 import { assignTrip } from "./assign.js";
 import { conditionTag, gapText, openBus } from "./bus.js";
-import { closeButton } from "./closures.js";
 import { changed, desk } from "./desk.js";
+import { cancelButton, serviceButtons } from "./disruptions.js";
 import { modeSwitch } from "./modes.js";
-import { cancelButton, dispatchersButton, orderButton } from "./orders.js";
+import { dispatchersButton, orderButton } from "./orders.js";
 import { diagram } from "./pictures/diagram.js";
 import { map } from "./pictures/map.js";
 import { busKey } from "./pictures/marker.js";
@@ -53,7 +53,7 @@ function chosenDirection(detail, width) {
     h("div.section-head",
       choices("Picture", pictures, pictures.indexOf(desk.picture), (chosen) => changed({ picture: pictures[chosen] })),
       directions.length > 1 && choices("Direction", directions.map(({ towards }) => `To ${towards}`), index, (direction) => changed({ direction })),
-      desk.map.ways[index] && closeButton(route, desk.map.ways[index])),
+      desk.map.ways[index] && serviceButtons(route, desk.map.ways[index])),
     desk.picture === "Map" ? map(detail, desk.map.ways, width) : diagram(directions[index], now, width),
     rows.length
       ? h("div.buses", { key: index }, table(["Bus", "State", "Last stop", "#Gap ahead", "#Timetable", "!Orders"], rows))

@@ -15,13 +15,13 @@ const loss = (riders, seconds) => `about ${people(riders)} by ${span(seconds)} (
 function inQuestion(connection) {
   const { run, stop_sequence, feeder, wait_s, next_bus_s, riders, ordered } = connection;
   const about = `route ${connection.feeder_route_name} to route ${connection.route_name} at ${connection.stop_name}`;
-  const keeping = wait_s === null ? "The feeder is silent, so no bus waits for it." : `Waiting delays ${loss(connection.riders_delayed, wait_s)}.`;
+  const keeping = wait_s === null ? "The feeder is silent, so no bus waits for it." : `If the feeder comes when expected, waiting delays ${loss(connection.riders_delayed, wait_s)}.`;
   const dropping = next_bus_s === null ? `Leaving strands about ${people(riders)}: it is the last bus.` : `Leaving delays ${loss(riders, Math.max(next_bus_s, 0))}.`;
-  const button = (text, type, effect) =>
+  const button = (text, type) =>
     orderButton(text, { type, ...run, stop_sequence, feeder }, {
       key: type,
       "aria-label": `${text}: ${about}`,
-      question: effect && { title: `${text} the connection from ${about}?`, text: [effect, keeping, dropping], verb: `${text} it` },
+      question: type !== "reset" && { title: `${text} the connection from ${about}?`, text: [keeping, dropping], verb: `${text} it` },
     });
   return h("article.card", { key: JSON.stringify([run, stop_sequence, feeder]) },
     h("div.line", badge(connection.route_name), h("span.name", h("b", timeOfDay(connection.published_at)), ` from ${connection.stop_name}`)),
@@ -29,10 +29,7 @@ function inQuestion(connection) {
       h("span.name", `Route ${connection.feeder_route_name} `, ordered ? tag(...ORDERED[ordered]) : connection.guaranteed && tag("", "Guaranteed")),
       ordered
         ? button("Undo", "reset")
-        : [
-            wait_s !== null && button("Protect", "protect", "The bus will wait for this feeder, for up to the longest hold that a dispatcher can order."),
-            button("Drop", "drop", "The bus will not wait for this feeder."),
-          ]),
+        : [wait_s !== null && button("Protect", "protect"), button("Drop", "drop")]),
     h("p.soft", keeping, " ", dropping));
 }
 

@@ -6,6 +6,7 @@ import { steady } from "../steady.js";
 import { signature, tag, timeOfDay } from "../words.js";
 
 const LONGEST_NOTE = 500;
+const STATUSES = { planned: ["", "Planned"], unfit: ["bad", "Not in the timetable"] };
 
 const entry = (key, item, button) => h("article.line", { key }, h("div.words", h("p", item.text), signature(item)), button);
 
@@ -22,7 +23,7 @@ export function handover({ notes, standing, messages }) {
   const rows = [
     notes.map((note) => entry(note.id, note, erase(note))),
     h("h3", { key: "standing" }, standing.length ? "Orders in force" : "No orders are in force"),
-    standing.map((order) => entry(JSON.stringify(order.undo), order, end(order))),
+    standing.map((order) => entry(order.undo.id, order, [order.status in STATUSES && tag(...STATUSES[order.status]), end(order)])),
   ];
   return [
     textOrder("Note for the next shift", "Add", LONGEST_NOTE, { type: "note" }),
