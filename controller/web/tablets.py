@@ -42,6 +42,9 @@ class Tablets:
             text = f"A vehicle may send at most {MOST_A_MINUTE} requests a minute."
             raise HttpError(429, "flood", text, {"retry-after": str(60 - second)})
 
+    def vehicles(self) -> list[str]:
+        return list(self._known)
+
     def note_fix(self, vehicle: str, fix: TabletFix, at: float) -> None:
         """After `count`."""
         tablet, point = self._known[vehicle], (fix.lat, fix.lon)

@@ -3,7 +3,7 @@
 from controller.outputs.cab.display import Displays
 from controller.outputs.health import Health
 from controller.web.history import ChartHistory
-from controller.web.views.alerts import find, scan, untaken
+from controller.web.views.alerts import alert_list, find, scan
 from controller.web.views.buses import BusLocator
 from controller.web.views.detail import bus_detail
 from controller.web.views.handover import handover
@@ -51,8 +51,9 @@ class Watched(Desk):
     def scan(self, time):
         return finish(scan(self.buses, self.at(time)))
 
-    def alerts(self, time, routes=(), stale=False):
-        return finish(untaken(self.engine, self.scan(time), set(routes), stale)).alerts
+    def alerts(self, time, routes=(), stale=False, taken=False):
+        found = finish(alert_list(self.engine, self.scan(time), set(routes), stale))
+        return found.taken if taken else found.alerts
 
     def take(self, alert, time):
         _, alerts = finish(find(self.engine, self.scan(time), alert.id))

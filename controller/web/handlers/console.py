@@ -14,7 +14,7 @@ from controller.web.pacing import Steps
 from controller.web.refusals import REFUSALS, refusal
 from controller.web.responses.common import DriverLink, Session
 from controller.web.site import Site
-from controller.web.views.alerts import Scan, find, scan, untaken
+from controller.web.views.alerts import Scan, alert_list, find, scan
 from controller.web.views.compliance import compliance
 from controller.web.views.detail import bus_detail
 from controller.web.views.ground import route_map
@@ -60,7 +60,9 @@ async def routes(call: Admitted) -> Response:
 async def alerts(call: Admitted) -> Response:
     site, only, scanned = call.site, call.routes, await _scan(call.site)
     return await _shared(
-        site, ("alerts", only), lambda: untaken(site.service.engine, scanned, only, site.feed_stale)
+        site,
+        ("alerts", only),
+        lambda: alert_list(site.service.engine, scanned, only, site.feed_stale),
     )
 
 
@@ -79,14 +81,17 @@ async def ground(call: Admitted) -> Response:
 
 
 async def vehicle(call: Admitted) -> Response:
-    site = call.site
-    return as_json(bus_detail(call.vehicle, site.buses, site.history, site.service.now()))
+    site, now = call.site, call.site.service.now()
+    has_tablet = site.tablets.standing(call.vehicle) is not None
+    return as_json(bus_detail(call.vehicle, site.buses, site.history, now, has_tablet))
 
 
 async def found(call: Admitted) -> Response:
     site = call.site
     return as_json(
-        await site.views.once(lambda: search(site.buses, call.sought, site.service.now()))
+        await site.views.once(
+            lambda: search(site.buses, call.sought, site.service.now(), site.tablets.vehicles())
+        )
     )
 
 

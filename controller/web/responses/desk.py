@@ -7,7 +7,17 @@ from msgspec import Struct
 from controller.engine.messages import Reason
 from controller.web.responses.common import TripStart
 
-AlertKind = Literal["declined", "connection", "off_route", "stuck", "not_started", "gap", "silent"]
+AlertKind = Literal[
+    "declined",
+    "connection",
+    "overdue",
+    "relief",
+    "off_route",
+    "stuck",
+    "not_started",
+    "gap",
+    "silent",
+]
 """The most urgent first."""
 
 
@@ -22,6 +32,7 @@ class Alert(Struct):
     text: str
     vehicle: str = ""
     run: TripStart | None = None
+    taken_by: str = ""
 
 
 class OpenConnection(Struct):
@@ -50,12 +61,16 @@ class OpenConnection(Struct):
 
 
 class AlertList(Struct):
-    """The most urgent of `count` alerts, and the connections in question, the soonest first."""
+    """The most urgent of `count` alerts, and the connections in question, the soonest first.
+
+    `taken` are those that somebody is dealing with, and that have not ended.
+    """
 
     now: float
     count: int
     alerts: list[Alert]
     connections: list[OpenConnection]
+    taken: list[Alert]
 
 
 class StandingHold(Struct):

@@ -1,5 +1,7 @@
 """One route, and one bus."""
 
+from typing import Literal
+
 from msgspec import Struct
 
 from controller.web.responses.common import Condition, Point, TripStart
@@ -74,6 +76,20 @@ class UnstartedTrip(Struct):
     missing: bool = False
 
 
+class NextDeparture(Struct):
+    """One of a terminal's next departures. A bus that is in may leave at `ready_at`, and one that
+    is not is expected at `in_at`."""
+
+    run: TripStart
+    starts_at: int
+    stop_name: str
+    towards: str
+    bus: Literal["in", "overdue", "coming", "late", "unknown"] = "unknown"
+    vehicle: str = ""
+    ready_at: float | None = None
+    in_at: float | None = None
+
+
 class RouteDetail(Struct):
     """One route in full. `warnings` tell of vehicles that seem to be on the wrong trip."""
 
@@ -85,6 +101,7 @@ class RouteDetail(Struct):
     hubs: list[HubDeparture]
     warnings: list[str]
     closed_stops: list[str] = []
+    next_departures: list[NextDeparture] = []
 
 
 class MapStop(Struct):
@@ -116,6 +133,7 @@ class BusDetail(Struct):
     trip is known.
 
     `turns` are the stop sequences and names at which the trip could be turned short.
+    `relief` tells of the next relief or break.
     """
 
     vehicle: str
@@ -131,3 +149,6 @@ class BusDetail(Struct):
     not_held: str = ""
     turns: list[tuple[int, str]] = []
     turns_at: str = ""
+    run: TripStart | None = None
+    cancelled: bool = False
+    relief: str = ""

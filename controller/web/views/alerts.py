@@ -5,6 +5,8 @@ from collections.abc import Set
 from dataclasses import dataclass, field
 from typing import get_args
 
+from msgspec.structs import replace
+
 from controller.engine.core import Engine
 from controller.measures.corridors import in_route_order
 from controller.web.pacing import Steps
@@ -18,7 +20,11 @@ from controller.web.views.ranking import route_state
 
 MOST_SHOWN = 50
 GATHERED_FROM = 3
-GATHERED = {"silent": "{} buses are silent", "not_started": "{} trips have not started"}
+GATHERED = {
+    "silent": "{} buses are silent",
+    "not_started": "{} trips have not started",
+    "overdue": "{} buses have not left their terminals",
+}
 """So many of these on one route have one cause more often than not, and make one alert."""
 URGENCY = {kind: rank for rank, kind in enumerate(get_args(AlertKind))}
 
@@ -47,6 +53,7 @@ def scan(buses: BusLocator, now: float) -> Steps[Scan]:
         found.connections += connections
         for alerts in (
             *(troubles.of_bus(engine, bus, now) for bus in seen),
+            *(troubles.of_work(engine, vehicle, now) for vehicle in vehicles.get(route, ())),
             *(troubles.of_absence(engine, absence, astray, now) for absence in absent),
             *(troubles.of_connection(engine, connection, now) for connection in connections),
         ):
@@ -57,19 +64,26 @@ def scan(buses: BusLocator, now: float) -> Steps[Scan]:
     return found
 
 
-def untaken(engine: Engine, scan: Scan, routes: Set[str], feed_stale: bool) -> Steps[AlertList]:
+def alert_list(engine: Engine, scan: Scan, routes: Set[str], feed_stale: bool) -> Steps[AlertList]:
     """With the whole feed stale, its alarm speaks for every silent bus."""
     lines = yield from _lines(engine, scan)
-    alerts = [
+    shown = [
         alert
         for alert, _ in lines
         if (not routes or alert.route in routes) and not (feed_stale and alert.kind in GATHERED)
     ]
-    alerts.sort(key=lambda alert: (URGENCY[alert.kind], alert.since))
+    shown.sort(key=lambda alert: (URGENCY[alert.kind], alert.since))
+    alerts, taken = [a for a in shown if not a.taken_by], [a for a in shown if a.taken_by]
     yield
     connections = [c for c in scan.connections if not routes or {c.route, c.feeder_route} & routes]
     connections.sort(key=lambda connection: connection.published_at)
-    return AlertList(scan.ranking.now, len(alerts), alerts[:MOST_SHOWN], connections[:MOST_SHOWN])
+    return AlertList(
+        scan.ranking.now,
+        len(alerts),
+        alerts[:MOST_SHOWN],
+        connections[:MOST_SHOWN],
+        taken[:MOST_SHOWN],
+    )
 
 
 def find(engine: Engine, scan: Scan, name: str) -> Steps[tuple[Alert, list[str]] | None]:
@@ -82,17 +96,21 @@ def _lines(engine: Engine, scan: Scan) -> Steps[list[tuple[Alert, list[str]]]]:
     declined = (troubles.declined(engine, *each) for each in list(desk.declined.items()))
     for alerts in (declined, scan.alerts):
         for alert in alerts:
-            if alert.id not in desk.taken:
-                alike[alert.route, alert.kind].append(alert)
+            taken = desk.taken.get(alert.id)
+            # A declined hold is over already, so taking it ends it.
+            if not (taken and alert.kind == "declined"):
+                alike[alert.route, alert.kind, taken.by if taken else ""].append(alert)
             yield
     lines = []
-    for (route, kind), group in alike.items():
+    for (route, kind, by), group in alike.items():
         if kind in GATHERED and len(group) >= GATHERED_FROM:
             name, since = group[0].route_name, min(alert.since for alert in group)
             text = GATHERED[kind].format(len(group))
-            whole = Alert(troubles.alert_id(kind, route), kind, since, route, name, text)
+            whole = Alert(
+                troubles.alert_id(kind, route, by), kind, since, route, name, text, taken_by=by
+            )
             lines.append((whole, [alert.id for alert in group]))
         else:
-            lines += [(alert, [alert.id]) for alert in group]
+            lines += [(replace(alert, taken_by=by), [alert.id]) for alert in group]
         yield
     return lines

@@ -63,9 +63,9 @@ def _connection(
     choice = engine.state.desk.choice(journey.key, index, planned.journey.key)
     wait_s = None if prospect.ready_at is None else max(round(prospect.ready_at - free_at), 0)
     # A feeder that has not set out is not yet silent, but only unknown.
+    late_at = planned.journey.base + planned.journey.control(0).on_time_late_s
     unheard = prospect.why_not == "silent" and (
-        planned.journey.key in engine.state.vehicle_on
-        or planned.journey.base + planned.journey.control(0).on_time_late_s < engine.now
+        planned.journey.key in engine.state.vehicle_on or late_at < engine.now
     )
     if choice is None and not unheard and (wait_s or 0) < LEAST_WAIT_S:
         return None

@@ -38,8 +38,9 @@ def absences(
             journey = engine.schedule.journey(due.key)
             forecast = engine.forecaster.of(journey)
             if forecast is not None and now < journey.arrival(engine.state.last_stop(journey)):
-                carrier = forecast.carrier
-                found.append((due, engine.state.vehicle_on.get(carrier.key, "") if carrier else ""))
+                # A bus that is in at the terminal has this trip before it has reported on it.
+                carrier = forecast.carrier or journey
+                found.append((due, engine.state.vehicle_on.get(carrier.key, "")))
             yield
     for trip, dues in by_headway.items():
         bases = [bus.journey.base for bus in seen if bus.journey.trip is trip]

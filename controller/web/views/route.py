@@ -6,7 +6,6 @@ from itertools import islice
 from controller.engine.core import Engine
 from controller.engine.network.schedule import Journey
 from controller.measures.corridors import Corridor, corridor_of, stop_name
-from controller.outputs.names import stop_at
 from controller.report.figures import span
 from controller.web.history import TRAIL_S, ChartHistory
 from controller.web.pacing import Steps
@@ -14,9 +13,9 @@ from controller.web.responses.common import as_run
 from controller.web.responses.route import (
     BusTrail,
     MissingBus,
+    NextDeparture,
     RouteDetail,
     RouteDirection,
-    UnstartedTrip,
 )
 from controller.web.views import holds
 from controller.web.views.buses import BusLocator, LocatedBus, fraction
@@ -26,9 +25,9 @@ from controller.web.views.ground import point_at
 from controller.web.views.missing import absences
 from controller.web.views.outlook import AHEAD_S, outlook
 from controller.web.views.ranking import route_state
+from controller.web.views.terminals import add_departure, without_a_bus
 
 LISTED_AHEAD_S = 3600
-LISTED_OVERDUE_S = 900
 MOST_WARNINGS = 10
 UNFORESEEABLE = ("silent", "stuck", "off_route")
 
@@ -54,14 +53,16 @@ def route_detail(
         point = point_at(buses, way, due.trip, along_s)
         ghost = MissingBus(as_run(due.key), due.starts_at, fraction(way, along_s), point)
         directions[way].missing.append(ghost)
+    board: list[NextDeparture] = []
     departures, missing = [], {each.due.key for each in absent if not each.coming}
     for due in (yield from buses.timetabled.around(route, now)):
         if due.published and now - TRAIL_S < due.ends_at and due.starts_at < now + LISTED_AHEAD_S:
             journey, way = engine.schedule.journey(due.key), corridor_of(due.trip, ways)
             if journey.base < now + AHEAD_S:
                 directions[way].planned.append(_planned(journey, way))
-            if departure := _departure(journey, engine, due.key in missing, now):
+            if departure := without_a_bus(engine, journey, due.key in missing, now):
                 departures.append(departure)
+            add_departure(board, engine, journey, now)
             yield
     for way, trail in (yield from _trails(route, seen, buses, history, now)):
         directions[way].trails.append(trail)
@@ -76,6 +77,7 @@ def route_detail(
         connections,
         list(islice(_warnings(engine, route), MOST_WARNINGS)),
         engine.in_force.closed_now(route, now),
+        board,
     )
 
 
@@ -127,19 +129,3 @@ def _planned(journey: Journey, way: Corridor) -> list[tuple[float, float]]:
         for mark in journey.course.leg_ends
         for time in sorted({journey.arrival(mark), journey.departure(mark)})
     ]
-
-
-def _departure(journey: Journey, engine: Engine, missing: bool, now: float) -> UnstartedTrip | None:
-    cancelled = engine.state.last_stop(journey) <= 0
-    starts_at = journey.departure(engine.state.desk.extras.get(journey.key, 0))
-    if cancelled:
-        listed = journey.arrival(journey.course.last) > now - LISTED_OVERDUE_S
-    else:
-        unclaimed = journey.key not in engine.state.vehicle_on
-        listed = missing or (unclaimed and starts_at > now - LISTED_OVERDUE_S)
-    towards = stop_at(engine, journey.trip, -1)
-    return (
-        UnstartedTrip(as_run(journey.key), starts_at, towards, cancelled, missing)
-        if listed
-        else None
-    )

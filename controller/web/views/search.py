@@ -1,12 +1,15 @@
 """Finding a bus, a block, a trip or a stop by a part of its name."""
 
+import re
 import unicodedata
+from collections.abc import Sequence
 from heapq import nsmallest
+from typing import get_args
 
 from controller.engine.core import Engine
 from controller.engine.network.schedule import Key
 from controller.measures.corridors import stop_name
-from controller.outputs.names import route_name, sentence, trip_words
+from controller.outputs.names import route_name, sentence, time_of_day, trip_words
 from controller.web.pacing import Steps
 from controller.web.responses.network import Found, FoundKind, SearchResults
 from controller.web.views.buses import BusLocator
@@ -33,18 +36,23 @@ def misfit(sought: str, name: str) -> int:
     return 0 if name == sought else 1 if name.startswith(sought) else 2
 
 
-def search(buses: BusLocator, sought: str, now: float) -> Steps[SearchResults]:
-    if not (sought := plain(sought.strip())):
+def search(
+    buses: BusLocator, sought: str, now: float, with_tablets: Sequence[str] = ()
+) -> Steps[SearchResults]:
+    """A name may come after its kind, as in "bus 101". A time of day finds the trips due out."""
+    if not (sought := " ".join(plain(sought).split())):
         return SearchResults([])
-    found = yield from _buses(buses.engine, sought)
-    found += yield from _trips_and_blocks(buses, sought, now)
-    found += yield from _stops(buses.engine, sought)
+    kind, _, name = sought.partition(" ")
+    words = {each: name if name and each == kind else sought for each in get_args(FoundKind)}
+    found = yield from _buses(buses.engine, words["bus"], with_tablets)
+    found += yield from _trips_and_blocks(buses, words, now)
+    found += yield from _stops(buses.engine, words["stop"])
     return SearchResults([each for _, each in sorted(found, key=lambda pair: pair[0] > 0)])
 
 
-def _buses(engine: Engine, sought: str) -> Steps[list[tuple[int, Found]]]:
+def _buses(engine: Engine, sought: str, others: Sequence[str]) -> Steps[list[tuple[int, Found]]]:
     state, fits = engine.state, set()
-    for vehicle in [*state.current, *state.identities, *state.flags, *state.desk.excluded]:
+    for vehicle in [*state.current, *state.identities, *state.flags, *state.desk.excluded, *others]:
         if (off := misfit(sought, vehicle)) < NO_FIT:
             fits.add((off, vehicle))
         yield
@@ -58,14 +66,19 @@ def _buses(engine: Engine, sought: str) -> Steps[list[tuple[int, Found]]]:
     return found
 
 
-def _trips_and_blocks(buses: BusLocator, sought: str, now: float) -> Steps[list[tuple[int, Found]]]:
+def _trips_and_blocks(
+    buses: BusLocator, words: dict[FoundKind, str], now: float
+) -> Steps[list[tuple[int, Found]]]:
     """Each with the trip that is under way, or else the next."""
     engine = buses.engine
     best: Ranks = {}
+    time = re.fullmatch(r"(\d\d?)[:.h](\d\d)", words["trip"])
+    starts = time and f"{time[1]:0>2}:{time[2]}"
     for route in engine.network.controls:
         for due in (yield from buses.timetabled.around(route, now)):
             for kind, name in zip(KINDS, (due.trip.block, due.trip.id), strict=True):
-                if (off := misfit(sought, name)) < NO_FIT:
+                then = starts and kind == "trip" and time_of_day(engine, due.starts_at) == starts
+                if (off := 0 if then else misfit(words[kind], name)) < NO_FIT:
                     idle = not _under_way(engine, due.key)
                     rank = off, idle, due.ends_at < now, abs(due.starts_at - now), due.key
                     best[kind, name] = min(rank, best.get((kind, name), rank))

@@ -5,10 +5,9 @@ from hashlib import blake2b
 
 from controller.engine.core import Engine
 from controller.engine.decide.limits.caps import budget_s
-from controller.engine.network.schedule import Key
-from controller.engine.observe.reporting import sends_departures
+from controller.engine.network.schedule import Journey, Key
+from controller.engine.predict.reliefs import ExpectedRelief, next_relief
 from controller.engine.state.desk import Declined
-from controller.engine.state.runs import DEPARTED
 from controller.measures.corridors import stop_name
 from controller.measures.scores import FREQUENT_S
 from controller.outputs.names import (
@@ -19,11 +18,13 @@ from controller.outputs.names import (
     time_of_day,
     trip_words,
 )
+from controller.outputs.progress import layover, under_way
 from controller.report.figures import span
 from controller.web.responses.common import as_run
 from controller.web.responses.desk import Alert, AlertKind, OpenConnection
 from controller.web.views.buses import LocatedBus, is_wide
 from controller.web.views.missing import MissingTrip
+from controller.web.views.terminals import overdue_at
 
 REASONS = {
     "blocking": "Blocking traffic",
@@ -69,10 +70,8 @@ def of_bus(engine: Engine, bus: LocatedBus, now: float) -> Iterator[Alert]:
     elif bus.condition == "stuck":
         text = f"Bus {run.vehicle} has not moved for {span(now - since)}, at or after {stop}"
         yield alert("stuck", since, text, since)
-    elif _still_at_the_terminal(engine, bus, now):
-        due = time_of_day(engine, bus.journey.base)
-        text = f"Bus {run.vehicle} has not left {stop}, due out at {due}"
-        yield alert("not_started", bus.journey.base + bus.journey.control(0).on_time_late_s, text)
+    elif (resting := layover(engine, run.vehicle)) and now >= overdue_at(engine, resting):
+        return
     elif bus.condition == "silent":
         text = f"Bus {run.vehicle} has been silent since {time_of_day(engine, run.time)}, at {stop}"
         yield alert("silent", run.time, text, run.time)
@@ -82,15 +81,57 @@ def of_bus(engine: Engine, bus: LocatedBus, now: float) -> Iterator[Alert]:
         yield alert("gap", run.arrived_at, text)
 
 
+def of_work(engine: Engine, vehicle: str, now: float) -> Iterator[Alert]:
+    """A bus that should have left its terminal, or that will be too late for a relief or break."""
+
+    def alert(
+        kind: AlertKind, since: float, text: str, journey: Journey, *episode: object
+    ) -> Alert:
+        name, route = alert_id(kind, vehicle, *episode), journey.trip.route
+        return Alert(
+            name, kind, since, route, route_name(engine, route), text, vehicle, as_run(journey.key)
+        )
+
+    bus = layover(engine, vehicle)
+    if bus and (since := overdue_at(engine, bus)) <= now < since + bus.journey.trip.arrivals[-1]:
+        stop, due = stop_at(engine, bus.journey.trip, 0), time_of_day(engine, bus.journey.base)
+        text = f"Bus {vehicle} could have left {stop} {span(now - bus.leave_at)} ago, on the {due}"
+        yield alert("overdue", since, text, bus.journey, bus.journey.key)
+    if (found := relief_of(engine, vehicle)) and (relief := found[1]).missed:
+        text = f"Bus {vehicle} will miss its driver's {relief_words(engine, relief)}"
+        yield alert("relief", relief.due_at, text, found[0], relief.due_at)
+
+
+def relief_of(engine: Engine, vehicle: str) -> tuple[Journey, ExpectedRelief] | None:
+    """The trip that a bus is on or about to start, and its next relief or break."""
+    if not engine.network.has_reliefs:
+        return None
+    bus = layover(engine, vehicle) or under_way(engine, vehicle, engine.now)
+    if bus is None or bus.run.doubtful:
+        return None
+    relief = next_relief(engine.schedule, engine.forecaster, bus.journey, bus.run)
+    return (bus.journey, relief) if relief else None
+
+
+def relief_words(engine: Engine, relief: ExpectedRelief) -> str:
+    stop, whose = (
+        stop_name(engine.network.timetable, relief.stop),
+        relief.run and f" (run {relief.run})",
+    )
+    due, expected = time_of_day(engine, relief.due_at), time_of_day(engine, relief.expected_at)
+    return f"{relief.kind} at {stop}{whose}: due {due}, expected {expected}"
+
+
 def of_absence(
     engine: Engine, absence: MissingTrip, strays: dict[Key | str, str], now: float
 ) -> Iterator[Alert]:
     due, route, vehicle = absence.due, absence.due.trip.route, absence.coming
-    if not due.published:
+    resting = layover(engine, vehicle)
+    if not due.published or (resting and resting.journey.key == due.key):
         return
     kind: AlertKind = "not_started"
-    since = due.starts_at + engine.network.controls[route].on_time_late_s
-    words = trip_words(engine, due.key, with_route=False)
+    late_s = engine.schedule.journey(due.key).control(0).on_time_late_s
+    since, words = due.starts_at + late_s, trip_words(engine, due.key, with_route=False)
     if vehicle:
         text = f"{sentence(words)} waits for bus {vehicle}, still on its trip before"
     elif vehicle := strays.get(due.key) or strays.get(due.trip.block, ""):
@@ -120,17 +161,6 @@ def of_connection(engine: Engine, each: OpenConnection, now: float) -> Iterator[
     name = alert_id("connection", each.run, each.stop_sequence, each.feeder)
     since = min(each.published_at, now)
     yield Alert(name, "connection", since, each.route, each.route_name, text, run=each.run)
-
-
-def _still_at_the_terminal(engine: Engine, bus: LocatedBus, now: float) -> bool:
-    run, journey = bus.run, bus.journey
-    if run.index or run.seen[0] & DEPARTED or bus.condition == "holding" or journey.headway_s:
-        return False
-    would_say = run.track is not None or sends_departures(engine.state, journey.trip.route)
-    return (
-        bool(would_say)
-        and now >= max(journey.base, run.arrived_at) + journey.control(0).on_time_late_s
-    )
 
 
 def _beyond_holding(engine: Engine, bus: LocatedBus) -> bool:

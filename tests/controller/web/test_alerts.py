@@ -3,9 +3,9 @@
 import pytest
 from msgspec.structs import replace
 
-from feeds.timetable import Frequency
+from feeds.timetable import Frequency, Relief
 from tests.support.roads import mapped
-from tests.support.timetables import every, trip
+from tests.support.timetables import EVERY_DAY, every, trip
 from tests.support.watched import Watched
 
 STOPS = "A 0, B 10, C 20, D 30, E 40"
@@ -78,8 +78,10 @@ def test_a_bus_that_falls_silent_again_after_it_was_taken_is_a_new_alert():
     assert (kinds(desk, "08:19"), kinds(desk, "08:21")) == ([], ["silent"])
     desk.take(desk.alerts("08:21")[0], "08:21")
     assert kinds(desk, "08:22") == []
+    assert [(a.kind, a.taken_by) for a in desk.alerts("08:22", taken=True)] == [("silent", "desk")]
     desk.depart("R0", "B", "08:23")
     assert kinds(desk, "08:50") == ["silent"]
+    assert desk.alerts("08:50", taken=True) == []
 
 
 def test_a_bus_is_stuck_in_the_road_but_not_while_it_waits_for_its_time():
@@ -145,3 +147,60 @@ def test_a_phone_that_strays_until_its_match_is_lost_is_still_off_its_route():
     desk.order("assign", "07:58", vehicle="bus", block="b")
     now = desk.drive("", "08:00", [(0, 0), (700, 0), (700, 3000)])
     assert [(alert.kind, alert.vehicle) for alert in desk.alerts(now)] == [("off_route", "bus")]
+
+
+def there_and_back(reliefs=(), **control):
+    """Bus 7 is due in at C at 08:20, and out again at 08:30."""
+    out = trip("out", "R", "08:00", "A 0, B 10, C 20", block="b")
+    back = replace(trip("back", "R", "08:30", "C 0, B 10, A 20", block="b"), reliefs=reliefs)
+    desk = Watched([out, back], control=ON_TIME | control)
+    desk.depart("out", "A", "08:00", vehicle="7")
+    return desk
+
+
+@pytest.mark.parametrize("named", ["out", "back"])
+@pytest.mark.parametrize(
+    ("control", "raised"),
+    [({}, "08:32"), ({"guaranteed_layover_s": 900}, "08:37"), ({"mode": "shadow"}, "08:35")],
+    ids=["on time", "resting", "shadow"],
+)
+def test_a_bus_that_is_in_and_rested_is_overdue_until_it_leaves(named, control, raised):
+    desk = there_and_back(**control)
+    desk.depart("out", "B", "08:10", vehicle="7")
+    desk.arrive("out", "C", "08:20", vehicle="7")
+    if named == "back":
+        desk.arrive("back", "C", "08:20", vehicle="7")
+    for time, expected in [
+        (desk.at(raised) - 1, []),
+        (raised, ["overdue"]),
+        ("08:48", ["overdue"]),
+    ]:
+        desk.advance(time)
+        assert kinds(desk, time) == expected
+        route = desk.route("R", time)
+        assert [each.bus for each in route.next_departures] == (expected or ["in"])
+        assert route.route.missing == 0
+    desk.depart("back", "C", "08:48", vehicle="7")
+    assert kinds(desk, "08:48") == desk.route("R", "08:48").next_departures == []
+
+
+@pytest.mark.parametrize(("passes", "state"), [("08:12", "coming"), ("08:24", "late")])
+def test_a_terminals_next_departure_says_whether_its_bus_will_be_in(passes, state):
+    desk = there_and_back()
+    desk.depart("out", "B", passes, vehicle="7")
+    (departure,) = desk.route("R", passes).next_departures
+    assert (departure.stop_name, departure.vehicle, departure.bus) == ("C", "7", state)
+    assert departure.in_at == pytest.approx(desk.at(passes) + 600, abs=120)
+
+
+@pytest.mark.parametrize(("passes", "raised"), [("08:12", []), ("08:24", ["relief"])])
+def test_a_bus_shows_its_next_relief_and_one_that_it_will_miss_is_an_alert(passes, raised):
+    desk = there_and_back((Relief(1, "relief", EVERY_DAY, "101"),))
+    desk.depart("out", "B", passes, vehicle="7")
+    assert desk.detail("7", passes).relief.startswith("Relief at B (run 101): due 08:40, expected")
+    assert kinds(desk, passes) == raised
+
+
+def test_a_trip_has_not_started_once_it_is_outside_the_on_time_window():
+    desk = Watched([trip("R0", "R", "08:00", STOPS)], control=ON_TIME | {"on_time_late_s": 180})
+    assert (kinds(desk, "08:02"), kinds(desk, "08:03")) == ([], ["not_started"])

@@ -13,6 +13,7 @@ from tests.support.town import Town
 
 pytestmark = pytest.mark.timeout(400)
 
+UNTAKEN = "#alerts article:not(.taken) b"
 CAB = {"width": 800, "height": 480}
 
 
@@ -71,12 +72,13 @@ def alerts_are_taken_or_end(console):
         "Long gap",
         "Silent",
     ]
-    expect(console.locator("#alerts b")).to_have_text(kinds)
+    expect(console.locator(UNTAKEN)).to_have_text(kinds)
     press(console, "Take: Bus silent")
+    expect(console.locator("#alerts .taken")).to_contain_text("Taken by desk")
     press(console, "Protect: route 7 to route 8")
     expect(console.get_by_role("dialog")).to_contain_text("Leaving strands about 6 riders")
     press(console, "Protect it")
-    expect(console.locator("#alerts b")).to_have_text([kinds[0], *kinds[2:-1]])
+    expect(console.locator(UNTAKEN)).to_have_text([kinds[0], *kinds[2:-1]])
 
 
 def a_route_is_looked_at(console):
@@ -91,7 +93,7 @@ def a_route_is_looked_at(console):
     press(console, "My routes")
     console.get_by_role("checkbox", name="1").press("Space")
     press(console, "Keep to these")
-    expect(console.locator("#alerts b")).to_have_text(["Declined", "Not started"])
+    expect(console.locator(UNTAKEN)).to_have_text(["Declined", "Not started"])
 
 
 def orders_are_given(console, cab):
@@ -127,7 +129,7 @@ def the_next_shift_takes_over(town, console, cab):
     console.wait_for_load_state()
     assert console.goto(town.url).status == 401
     sign_in(console)
-    expect(console.locator("#alerts b")).to_have_text(["Declined", "Not started"])
+    expect(console.locator(UNTAKEN)).to_have_text(["Declined", "Not started"])
     expect(console.locator("#route .actual title")).to_contain_text(["Bus early"])
     press(console, "Handover")
     boards = console.locator("#boards")

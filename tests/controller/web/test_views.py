@@ -301,3 +301,29 @@ def test_an_early_bus_that_nobody_has_told_to_wait_is_shown_early():
     desk.depart("R0", "B", "08:10")
     desk.arrive("R0", "C", "08:16")
     assert shown("08:16") == ("holding", 0)
+
+
+@pytest.mark.parametrize(
+    ("sought", "found"),
+    [
+        ("Bus  101", [("bus", "101")]),
+        ("block 7", [("block", "7")]),
+        ("07:42", [("trip", "R1")]),
+        ("7.42", [("trip", "R1")]),
+        ("stop mill", [("stop", "Mill")]),
+        ("bus", [("stop", "Busway")]),
+    ],
+)
+def test_search_takes_a_kind_before_a_name_and_a_time_of_day(sought, found):
+    desk = Watched(every(720, "R", "07:30", 2, "Busway 0, Mill 5, C 10", block="7"))
+    desk.depart("R0", "Mill", "07:35", vehicle="101")
+    assert [(each.kind, each.name) for each in desk.search(sought, "07:36")] == found
+
+
+def test_a_bus_keeps_its_trip_in_the_console_when_that_is_cancelled_or_has_ended_short(desk):
+    desk.order("cancel", "08:21", trip="R1")
+    desk.order("turn_short", "08:21", trip="R2", stop="C")
+    desk.arrive("R2", "C", "08:30")
+    cancelled, short = (desk.detail(bus, "08:30") for bus in ("bus-R1", "bus-R2"))
+    assert (cancelled.run.trip, cancelled.cancelled, cancelled.turns_at) == ("R1", True, "")
+    assert (short.run.trip, short.cancelled, short.turns_at) == ("R2", False, "C")

@@ -5,12 +5,15 @@ import { showBoard } from "./boards/tabs.js";
 import { openBus } from "./bus.js";
 import { desk } from "./desk.js";
 import { orderButton } from "./orders.js";
+import { showRoute } from "./route.js";
 import { steady } from "./steady.js";
-import { badge, count, empty, routeAddress, timeOfDay } from "./words.js";
+import { badge, count, empty, tag, timeOfDay } from "./words.js";
 
 const KINDS = {
   declined: ["bad", "Declined"],
   connection: ["bad", "Connection"],
+  overdue: ["bad", "Overdue"],
+  relief: ["bad", "Relief"],
   off_route: ["bad", "Off route"],
   stuck: ["bad", "Stuck"],
   not_started: ["warn", "Not started"],
@@ -19,20 +22,21 @@ const KINDS = {
 };
 
 function look({ kind, route, vehicle }) {
-  location.hash = routeAddress(route);
-  if (kind === "connection") showBoard("Connections");
-  else if (vehicle) openBus(vehicle);
+  if (kind === "connection") return showBoard("Connections");
+  showRoute(route, { not_started: "details", overdue: ".terminals" }[kind]);
+  if (vehicle) openBus(vehicle);
 }
 
 function card(alert) {
   const [ink, title] = KINDS[alert.kind];
-  return h("article.card", { key: alert.id },
+  return h("article.card", { key: `${alert.id} ${alert.taken_by}`, class: alert.taken_by && "taken" },
     h("div.line",
       badge(alert.route_name),
-      h("span.name", h("b", { class: ink }, title), h("span.soft", ` ${timeOfDay(alert.since)}`)),
+      h("span.name", h("b", { class: alert.taken_by ? "soft" : ink }, title), h("span.soft", ` ${timeOfDay(alert.since)}`)),
       h("button", { onclick: () => look(alert), "aria-label": `Look: ${alert.text}` }, "Look"),
-      orderButton("Take", { type: "take", id: alert.id }, { "aria-label": `Take: ${alert.text}` })),
-    h("p", alert.text));
+      !alert.taken_by && orderButton("Take", { type: "take", id: alert.id }, { "aria-label": `Take: ${alert.text}` })),
+    h("p", alert.text),
+    alert.taken_by && h("p", tag("accent", `Taken by ${alert.taken_by}`)));
 }
 
 // A stale feed keeps alerts back, so an empty list is not always good news.
@@ -42,8 +46,8 @@ function whenEmpty() {
 
 export function drawAlerts() {
   if (!desk.alerts) return;
-  const { alerts, count: all } = desk.alerts;
-  const cards = steady(part("alerts"), "alerts", alerts.map(card));
+  const { alerts, taken, count: all } = desk.alerts;
+  const cards = steady(part("alerts"), "alerts", [...alerts, ...taken].map(card));
   document.title = `${all ? `(${all}) ` : ""}Dispatch · bushold`;
   render(
     part("alerts"),

@@ -46,15 +46,15 @@ function holding({ vehicle, bus, hold }) {
   ];
 }
 
-function turnButton({ vehicle, bus, trip_words, turns, turns_at }) {
-  if (turns_at) return orderButton("Run the whole trip", { type: "restore", ...bus.run });
+function turnButton({ vehicle, run, trip_words, turns, turns_at }) {
+  if (turns_at) return orderButton("Run the whole trip", { type: "restore", ...run });
   const question = {
     title: `Turn bus ${vehicle} short?`,
     text: `It is on ${trip_words}. The driver is shown the new last stop, and other buses stop counting on it beyond there. Sign it on to its next trip when it has turned.`,
     fields: choiceOf("Last stop served", "stop", turns),
     verb: "Turn it short",
   };
-  const order = (answers) => ({ type: "turn_short", ...bus.run, stop_sequence: Number(answers.get("stop")) });
+  const order = (answers) => ({ type: "turn_short", ...run, stop_sequence: Number(answers.get("stop")) });
   return turns.length > 0 && orderButton("Turn short", order, { question });
 }
 
@@ -66,16 +66,17 @@ function controlButton({ vehicle, excluded }) {
 }
 
 function body(detail) {
-  const { vehicle, bus, hold, messages } = detail;
+  const { vehicle, bus, run, hold, messages } = detail;
   return [
     facts({
-      Trip: detail.trip_words ? `${detail.trip_words.replace(/^t/, "T")} (${bus.run.trip})` : bus ? "Not known" : "None",
+      Trip: run ? [`${detail.trip_words.replace(/^t/, "T")} (${run.trip}) `, detail.cancelled && tag("bad", "Cancelled")] : bus ? "Not known" : "None",
       Block: detail.block,
       Matched: detail.matched,
       "Last stop": bus?.stop_name,
       "Turns at": detail.turns_at,
       "Gap ahead": bus && gapText(bus),
       Timetable: bus && punctuality(bus),
+      Driver: detail.relief,
       Why: hold?.explanation,
       "Not held": detail.not_held,
     }),
@@ -86,7 +87,9 @@ function body(detail) {
       h("div.buttons", { key: "work" },
         dispatchersButton("Sign on", () => assignBus(vehicle)),
         controlButton(detail),
-        detail.trip_words && [turnButton(detail), cancelButton(bus.run, detail.trip_words, vehicle)]),
+        detail.cancelled
+          ? orderButton("Restore trip", { type: "restore", ...run })
+          : run && [turnButton(detail), cancelButton(run, detail.trip_words, vehicle)]),
     ],
     textOrder("Message to the driver", "Send", LONGEST_MESSAGE, { type: "message", vehicle }),
     messages.map(messageLine),

@@ -26,6 +26,8 @@ export const desk = {
   board: "Connections",
   bus: null,
   link: null,
+  // What to bring into view, once its route has been drawn.
+  reveal: null,
 };
 
 export const signals = new EventTarget();

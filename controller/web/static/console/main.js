@@ -32,7 +32,6 @@ function redraw() {
 
 signals.addEventListener("redraw", redraw);
 addEventListener("resize", redraw);
-addEventListener("hashchange", () => part("route").scrollIntoView({ block: "nearest" }));
 part("bus").addEventListener("close", () => {
   if (!part("bus").open) desk.bus = null;
 });

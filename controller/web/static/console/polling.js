@@ -3,6 +3,7 @@
 import { aboutVehicle, ask, Refused } from "../api.js";
 import { remembered } from "../remember.js";
 import { changed, desk, mineKey, myRoutes, signals } from "./desk.js";
+import { chosenRoute } from "./words.js";
 
 const PAUSE_MS = 1000;
 const FAST_CLOCK_PAUSE_MS = 500;
@@ -12,8 +13,6 @@ const BOARD_PATHS = { Handover: "handover", Orders: "log", Drivers: "compliance"
 let timer;
 let round = 0;
 const awaited = {};
-
-const chosenRoute = () => new URLSearchParams(location.hash.slice(1)).get("route");
 
 // In a large city the ranking and the alerts take a while, so holds and orders do not wait for them.
 function inBackground(name, path, query) {
@@ -66,7 +65,6 @@ async function poll() {
 
 export function startPolling() {
   signals.addEventListener("refresh", poll);
-  addEventListener("hashchange", poll);
   document.addEventListener("visibilitychange", poll);
   poll();
 }

@@ -12,7 +12,7 @@ import { map } from "./pictures/map.js";
 import { busKey } from "./pictures/marker.js";
 import { strip } from "./pictures/strip.js";
 import { steady } from "./steady.js";
-import { badge, dayAndTime, driverLink, empty, MODES, punctuality, table, tag, timeOfDay } from "./words.js";
+import { badge, chosenRoute, dayAndTime, driverLink, empty, MODES, punctuality, routeAddress, table, tag, timeOfDay } from "./words.js";
 
 // The body's padding, and the gutter of its scroll bar.
 const MARGINS = 44;
@@ -74,6 +74,39 @@ function trips(departures) {
     table(["Starts", "To", "Trip", "!State", "!Orders"], rows));
 }
 
+const BUS_STATES = {
+  in: ({ starts_at, ready_at }) => (ready_at - starts_at < 60 ? tag("good", "In") : tag("warn", `In, free at ${timeOfDay(ready_at)}`)),
+  overdue: () => tag("bad", "In, overdue"),
+  coming: ({ in_at }) => tag("", `Due in ${timeOfDay(in_at)}`),
+  late: ({ in_at }) => tag("bad", `Late, in at ${timeOfDay(in_at)}`),
+  unknown: () => h("span.soft", "No bus known yet"),
+};
+
+function terminals(departures) {
+  const row = (each) => h("p.line", { key: JSON.stringify(each.run) },
+    h("b", { title: `To ${each.towards}` }, timeOfDay(each.starts_at)),
+    h("span.name", each.vehicle && h("button.plain", { onclick: () => openBus(each.vehicle) }, `Bus ${each.vehicle}`)),
+    BUS_STATES[each.bus](each));
+  return h("div.terminals", [...new Set(departures.map(({ stop_name }) => stop_name))].sort().map((name) =>
+    h("section", { key: name }, h("h3.name", `Next from ${name}`), departures.filter(({ stop_name }) => stop_name === name).map(row))));
+}
+
+// Opens a route, and brings the part of it that `selector` names into view.
+export function showRoute(route, selector = ".panel-head") {
+  history.pushState(null, "", routeAddress(route));
+  changed({ reveal: { route, selector } }, "refresh");
+}
+
+function reveal({ route, selector }) {
+  if (route !== desk.detail.route.id) return;
+  desk.reveal = null;
+  const wanted = part("route").querySelector(selector) ?? part("route");
+  if (wanted instanceof HTMLDetailsElement) wanted.open = true;
+  wanted.scrollIntoView({ block: "start" });
+}
+
+addEventListener("hashchange", () => changed({ reveal: { route: chosenRoute(), selector: ".panel-head" } }, "refresh"));
+
 export function drawRoute() {
   const { detail } = desk;
   if (!detail) return render(part("route"), empty("No routes are controlled."));
@@ -88,8 +121,9 @@ export function drawRoute() {
     h("div.panel-body", { key: route.id },
       route.trial && trialLine(route),
       directions.map((direction, index) => h("figure", h("figcaption", h("h3", `To ${direction.towards}`)), strip(direction, closed(index), width))),
-      directions.length ? [busKey(), chosenDirection(detail, width)] : empty("This route has no trips."),
+      directions.length ? [busKey(), terminals(detail.next_departures), chosenDirection(detail, width)] : empty("This route has no trips."),
       trips(departures),
       warnings.map((text) => h("p.banner.warn", text))),
   );
+  if (desk.reveal) reveal(desk.reveal);
 }

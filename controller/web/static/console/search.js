@@ -4,7 +4,8 @@ import { ask } from "../api.js";
 import { h, part, render, targetOf } from "../dom.js";
 import { openBus } from "./bus.js";
 import { changed, desk } from "./desk.js";
-import { badge, empty, routeAddress } from "./words.js";
+import { showRoute } from "./route.js";
+import { badge, empty } from "./words.js";
 
 const TYPING_MS = 150;
 const MOST_ROUTES = 6;
@@ -17,12 +18,13 @@ function go({ route, vehicle, stop }) {
   box.focus();
   box.value = "";
   list.hidden = true;
-  if (route) location.hash = routeAddress(route);
   changed(stop ? { stop, picture: "Map" } : { stop: null });
+  if (route) showRoute(route, stop ? ".section-head" : undefined);
   if (vehicle) openBus(vehicle);
 }
 
-function routesThatFit(sought) {
+function routesThatFit(typed) {
+  const sought = typed.replace(/^route\s+/, "");
   const fits = (desk.ranking?.routes ?? []).filter(({ name, long_name }) => `${name} ${long_name}`.toLowerCase().includes(sought));
   return fits
     .sort((a, b) => a.name.length - b.name.length)
@@ -41,7 +43,7 @@ async function search() {
   const sought = typed.trim().toLowerCase();
   const answer = sought ? await ask("search", { q: sought }).catch(() => null) : null;
   if (typed !== box.value) return [];
-  const whole = ({ name }) => Number(name.toLowerCase() === sought);
+  const whole = ({ name }) => Number([sought, sought.replace(/^\w+\s+/, "")].includes(name.toLowerCase()));
   const found = sought ? [...routesThatFit(sought), ...(answer?.found ?? [])].sort((a, b) => whole(b) - whole(a)) : [];
   list.hidden = !sought;
   render(list, found.length ? found.map(row) : empty(answer ? "Nothing fits, among the trips of the next two hours." : "No contact with bushold."));

@@ -54,6 +54,7 @@ export const badge = (name) => h("span.badge", { title: name }, name);
 export const tag = (kind, text) => h("span.tag", { class: kind }, text);
 export const empty = (text) => h("p.empty", text);
 export const routeAddress = (id) => `#${new URLSearchParams({ route: id })}`;
+export const chosenRoute = () => new URLSearchParams(location.hash.slice(1)).get("route");
 
 export function driverLink(vehicle, text = vehicle) {
   const href = `/driver/${encodeURIComponent(vehicle)}`;
