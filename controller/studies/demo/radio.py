@@ -3,6 +3,7 @@
 import asyncio
 import math
 import time
+from collections import deque
 from collections.abc import Callable, Container
 from contextlib import suppress
 from datetime import datetime
@@ -13,11 +14,14 @@ import msgspec
 from controller.daemon.mqtt import Connection, Message
 from controller.daemon.topics import Topics
 from controller.studies.simulate.world import World
+from feeds.events import Event
 from feeds.native import event_message
 
 HEARTBEAT_S = 0.25
 LONGEST_STRIDE_S = 15.0
 MOST_BEHIND_S = 1.0
+PULLING_AWAY_S = 40
+"""A departure is reported once the bus is clear of the stop, and the cab says GO until then."""
 
 
 class ReceivedCommand(msgspec.Struct):
@@ -44,6 +48,7 @@ class Radio:
         self._stride_s = min(speed * HEARTBEAT_S, LONGEST_STRIDE_S)
         self._world: World | None = None
         self._shown: dict[str, ReceivedCommand] = {}
+        self._departures: deque[Event] = deque()
         self._mark = 0
         self._reached = asyncio.Event()
         self._due_at = self._said_at = 0.0
@@ -82,14 +87,21 @@ class Radio:
             # A release may have brought the next departure forward meanwhile.
             self.now = max(self.now, min(step_to, world.next_at))
             event = world.step() if world.next_at <= self.now else None
-            if event is not None:
-                self._say_time()
-                self._send(self._topics.events(event.vehicle), event_message(event))
+            while self._departures and self._departures[0].time + PULLING_AWAY_S <= self.now:
+                self._report(self._departures.popleft())
+            if event is not None and event.type == "departure":
+                self._departures.append(event)
+            elif event is not None:
+                self._report(event)
                 if event.type == "arrival" and event.stop in self._checkpoints:
                     await self._hear_out()
             elif passing is not None and self.now >= self._said_at + self._stride_s:
                 self._say_time()
         await self._hear_out()
+
+    def _report(self, event: Event) -> None:
+        self._say_time()
+        self._send(self._topics.events(event.vehicle), event_message(event))
 
     def _pass_on(self, advice: ReceivedCommand, holds: bool) -> None:
         if self._world is not None:

@@ -3,6 +3,7 @@
 import asyncio
 import math
 import os
+import shutil
 import signal
 import socket
 from contextlib import suppress
@@ -20,17 +21,21 @@ from controller.settings.http import HttpSection
 from controller.settings.profile import Leg, Profile
 from controller.settings.setup import Setup, load
 from controller.studies.demo.bundled import config_folder
-from controller.studies.demo.commentary import Commentary
+from controller.studies.demo.commentary import FREQUENT_ROUTE, Commentary
 from controller.studies.demo.radio import Radio
 from controller.studies.simulate.loop import reported_calls, run
+from controller.studies.simulate.roster import Roster
 from controller.studies.simulate.scenario import Scenario, Window
 from controller.studies.simulate.stage import Draws, Stage
 from controller.studies.simulate.world import World
 from feeds.errors import InputError
+from feeds.times import format_clock, format_minute
 
 USUAL_HTTP_PORT, USUAL_MQTT_PORT = 8080, 1883
 SHOWN_FROM_S = 6 * 3600 + 40 * 60
 """By this time of day the first buses have reached the far ends."""
+LINGERS_EVERY, LINGERS_S = 5, 300
+"""One loop's driver in five stays on at the terminal, which brings an alert and a connection."""
 NOTICE = "A simulated town. Switch control off and watch the buses bunch, then switch it on again."
 SCENARIO = Scenario(
     capacity=150, board_s=3.8, slack=0.13, noise=0.08, pace_sd=0.02, snags_per_h=0,
@@ -103,7 +108,11 @@ class Town:
             first, last = setup.timetable.span() or (date.min, date.max)
             day = datetime.now(UTC).date()
             day = day if first <= day < last else first
-        return Stage(setup.timetable, setup.settings, SCENARIO, Window(day=day), TRUTH).draw(seed)
+        draws = Stage(setup.timetable, setup.settings, SCENARIO, Window(day=day), TRUTH).draw(seed)
+        loops = [dated for dated in draws.stage.roster.runs if dated.trip.route != FREQUENT_ROUTE]
+        for dated in loops[LINGERS_EVERY + 1 :: LINGERS_EVERY]:
+            draws.faults.start_delay_s[dated] = LINGERS_S
+        return draws
 
     def _welcome(self) -> None:
         say, daemon = self._commentary.say, self._daemon
@@ -142,7 +151,7 @@ async def show(speed: float, town_s: float, http_port: int | None, mqtt_port: in
 
 
 def _setup(state: Path, http_port: int, mqtt_port: int) -> Setup:
-    setup = load(config_folder() / "demo" / "bushold.toml")
+    setup = load(_with_blocks(config_folder() / "demo", state / "town") / "bushold.toml")
     changes = {
         "clock": ClockSection(source="feed"),
         "state": StateSection(dir=state, retention_days=1),
@@ -150,6 +159,28 @@ def _setup(state: Path, http_port: int, mqtt_port: int) -> Setup:
         "http": HttpSection(listen=f"{LOOPBACK}:{http_port}", notice=NOTICE),
     }
     return replace(setup, settings=setup.settings.model_copy(update=changes))
+
+
+def _with_blocks(town: Path, copy: Path) -> Path:
+    """The town is written as frequencies, which have no blocks, so each start becomes a trip."""
+    shutil.copytree(town, copy, ignore=shutil.ignore_patterns("frequencies.txt", "state"))
+    trips = ["route_id,service_id,trip_id,direction_id,trip_headsign,block_id"]
+    times = ["trip_id,arrival_time,departure_time,stop_id,stop_sequence,timepoint"]
+    for dated in Roster(load(town / "bushold.toml").timetable, Window()).runs:
+        trip, name = dated.trip, f"{dated.trip.id}-{format_minute(dated.start_s).replace(':', '')}"
+        trips.append(
+            f"{trip.route},{trip.service},{name},{trip.direction},{trip.headsign},B{dated.bus + 1}"
+        )
+        for n, stop in enumerate(trip.pattern.stops):
+            arrives, leaves = (
+                format_clock(dated.start_s + t[n]) for t in (trip.arrivals, trip.departures)
+            )
+            times.append(
+                f"{name},{arrives},{leaves},{stop},{n + 1},{int(trip.pattern.timepoints[n])}"
+            )
+    for file, rows in (("trips.txt", trips), ("stop_times.txt", times)):
+        (copy / "gtfs" / file).write_text("\n".join(rows), "utf-8")
+    return copy
 
 
 def _port(flag: str, asked: int | None, usual: int) -> int:

@@ -95,3 +95,26 @@ def test_a_named_port_that_is_taken_is_an_error(flag):
         done = bushold("demo", *ANY_PORTS, flag, taken.getsockname()[1], cwd=ROOT)
     assert done.returncode == 2
     assert done.stderr.startswith(f"bushold: {flag}: cannot listen on 127.0.0.1")
+
+
+def test_a_newcomer_soon_sees_blocks_go_an_alert_and_a_waiting_connection():
+    def ask(path):
+        with DIRECT.open(f"{url}/api/v1/{path}") as answer:
+            return json.load(answer)
+
+    with running("--speed", "200", *ANY_PORTS) as demo:
+        url, seen = read_until(demo, r"Console +(\S+)"), set()
+        read_until(demo, "(06:40)  Control is on")
+        began = now = ask("session")["now"]
+        # At the usual speed, these 90 minutes of the town's take four and a half.
+        while len(seen) < 4 and now < began + 5400:
+            shown, hubs = ask("vehicles/101/display"), ask("overview")["hubs"]
+            now, advice = shown["now"], shown["advice"]
+            found = {
+                "block": ask("vehicles/101/detail")["block"],
+                "go": advice and advice["issued_at"] < advice["depart_at"] < now - 15,
+                "alert": "overdue" in [alert["kind"] for alert in ask("alerts")["alerts"]],
+                "connection": any(f["state"] == "waiting" for hub in hubs for f in hub["feeders"]),
+            }
+            seen |= {name for name, there in found.items() if there}
+    assert seen == found.keys()
