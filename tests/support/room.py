@@ -29,6 +29,15 @@ SECRETS = {
     "DESK_PASSWORD": "a dispatcher's password",
     "WALL_PASSWORD": "a viewer's pässword",
 }
+TONES = """
+window.tones = [];
+const start = OscillatorNode.prototype.start;
+OscillatorNode.prototype.start = function (when) {
+  tones.push(this.frequency.value);
+  start.call(this, when);
+};
+"""
+"""A script that notes the pitch of each note that a page plays."""
 DESK, WALL = ("desk", SECRETS["DESK_PASSWORD"]), ("wall", SECRETS["WALL_PASSWORD"])
 
 
@@ -88,6 +97,31 @@ def notice(console, pattern):
     expect(console.locator("#toast[role=alert]")).to_have_attribute(
         "data-latest", re.compile(pattern)
     )
+
+
+def double_tap(button):
+    """The second tap is on whatever is there by then, as a finger's would be."""
+    button.dblclick(delay=60)
+
+
+@contextmanager
+def lose_first_answer(page, path):
+    """The daemon acts on the next request to `path`, but the page never hears.
+
+    Ends once the page has had an answer to a second, and checks that it sent no more.
+    """
+    sent, pattern = [], f"**/{path}"
+
+    def lose(route):
+        sent.append(route.request)
+        answer = route.fetch()
+        route.abort() if len(sent) == 1 else route.fulfill(response=answer)
+
+    page.route(pattern, lose)
+    with page.expect_response(pattern):
+        yield sent
+    page.unroute(pattern)
+    assert len({request.headers["idempotency-key"] for request in sent}) == len(sent) - 1 == 1
 
 
 @contextmanager

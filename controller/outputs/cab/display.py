@@ -165,11 +165,11 @@ def _start_prompt(engine: Engine, bus: Layover, now: float, feed_stale: bool) ->
     pulling_out_s = round(min(pull_out_s(engine.state, bus.journey), LONGEST_PULL_OUT_S))
     warn_at = leave_at - WARNING_S
     warn_at = min(warn_at, max(warn_at - pulling_out_s, math.ceil(bus.rested_at)))
-    if bus.seen_to_leave and not feed_stale:
-        remind_at, until = leave_at + pulling_out_s, max(leave_at, bus.heard_at) + limits.silent_s
-    else:
-        # The bus may be on the road by now, where nothing should hurry it.
-        remind_at, until = None, leave_at + limits.expiry_s
+    # A bus whose leaving would go unheard may be on the road, where nothing should hurry it.
+    remind_at = leave_at + pulling_out_s if bus.seen_to_leave and not feed_stale else None
+    until = leave_at + limits.expiry_s
+    if bus.seen_to_leave:
+        until = max(leave_at, bus.heard_at) + limits.silent_s
     stop = stop_at(engine, bus.journey.trip, 0)
     return StartPrompt(stop, warn_at, leave_at, remind_at, int(until)) if now < until else None
 

@@ -26,6 +26,7 @@ GATHERED = {
     "overdue": "{} buses have not left their terminals",
 }
 """So many of these on one route have one cause more often than not, and make one alert."""
+FROM_SILENCE = ("silent", "not_started")
 URGENCY = {kind: rank for rank, kind in enumerate(get_args(AlertKind))}
 
 
@@ -70,7 +71,7 @@ def alert_list(engine: Engine, scan: Scan, routes: Set[str], feed_stale: bool) -
     shown = [
         alert
         for alert, _ in lines
-        if (not routes or alert.route in routes) and not (feed_stale and alert.kind in GATHERED)
+        if (not routes or alert.route in routes) and not (feed_stale and alert.kind in FROM_SILENCE)
     ]
     shown.sort(key=lambda alert: (URGENCY[alert.kind], alert.since))
     alerts, taken = [a for a in shown if not a.taken_by], [a for a in shown if a.taken_by]

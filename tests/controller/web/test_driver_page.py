@@ -8,14 +8,11 @@ import pytest
 from playwright.sync_api import expect
 
 from deploy.loopback.servers import until
-from tests.support.room import LONG_HOLD_S, control_room
+from tests.support.room import LONG_HOLD_S, TONES, control_room
 
 # Notes each thing shown, and when, so that no test depends on looking at the right moment.
 WATCH = """
 window.shown = [];
-window.tones = [];
-const start = OscillatorNode.prototype.start;
-OscillatorNode.prototype.start = function (when) { tones.push(this.frequency.value); start.call(this, when); };
 const request = WakeLock.prototype.request;
 WakeLock.prototype.request = function (kind) { window.awake = kind; return request.call(this, kind); };
 new MutationObserver(() => {
@@ -39,7 +36,7 @@ navigator.geolocation.getCurrentPosition = (found) => found({ coords });
 
 
 def display(visit, room, vehicle, before=""):
-    page = visit(f"{room.url}/driver/{vehicle}", before=WATCH + before, width=390, height=800)
+    page = visit(f"{room.url}/driver/{vehicle}", before=TONES + WATCH + before, width=390, height=800)
     expect(page.locator("body")).not_to_have_attribute("data-state", "lost")
     return page
 

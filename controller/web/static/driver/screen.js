@@ -81,7 +81,8 @@ function drawTrip({ route_name = "", towards = "", turns_short, skipped_text, si
   write("change", [skipped_text && fill(words.skip, skipped_text), turns_short && fill(words.ends_at, towards)].filter(Boolean).join(". "));
   const work = signed_on?.block ? fill(words.block, signed_on.block) : signed_on_text;
   write("sign-on", work ? `${words.sign_on}: ${work}` : words.sign_on);
-  part("sign-off").hidden = !signed_on;
+  // It stays while the list is open, so that a sign-off whose answer was lost can be tried again.
+  if (!part("work").open) part("sign-off").hidden = !signed_on;
 }
 
 function drawMessage({ message, unread, standing }, retrying) {

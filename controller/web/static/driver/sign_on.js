@@ -12,6 +12,7 @@ export function setUpSignOn(vehicle) {
       await send(aboutVehicle(vehicle, "sign-on"), work);
       dialog.close();
     } catch (error) {
+      if (error.reason === "not_assigned") return dialog.close();
       said.textContent = isFinal(error) ? words.refused : words.not_sent;
     }
   }

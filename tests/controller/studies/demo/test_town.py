@@ -14,4 +14,4 @@ async def test_the_next_morning_follows_the_last_bus(tmp_path, monkeypatch, caps
     await town.show(5000, 1500, 0, 0)
     said = capsys.readouterr().out
     assert said.count("06:40  Control is on") >= 2
-    assert re.search(r"^1 +\d+% +4 min", said, re.MULTILINE)
+    assert re.search(r"^1 +\d+ s +100% +4 min", said, re.MULTILINE)
