@@ -61,7 +61,7 @@ def test_a_bus_goes_through_a_layover_to_the_prompt_and_the_alert(tmp_path, visi
 
 
 def test_a_longer_hold_and_a_short_turn_sound_and_a_cancellation_is_no_go(room, visit):
-    bus = room.new_bus()
+    bus = room.new_bus("S")
     cab = cab_of(visit, room, bus)
     room.hold(bus)
     sounds(cab, HOLD)
