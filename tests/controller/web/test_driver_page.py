@@ -36,7 +36,9 @@ navigator.geolocation.getCurrentPosition = (found) => found({ coords });
 
 
 def display(visit, room, vehicle, before=""):
-    page = visit(f"{room.url}/driver/{vehicle}", before=TONES + WATCH + before, width=390, height=800)
+    page = visit(
+        f"{room.url}/driver/{vehicle}", before=TONES + WATCH + before, width=390, height=800
+    )
     expect(page.locator("body")).not_to_have_attribute("data-state", "lost")
     return page
 
