@@ -9,7 +9,7 @@ from controller.engine.network.schedule import Key
 
 Condition = Literal[
     "fine", "holding", "layover", "bunched", "gap", "early", "late", "silent", "stuck",
-    "off_route", "missing",
+    "off_route", "missing", "overdue",
 ]  # fmt: skip
 Point = tuple[float, float]
 """Latitude and longitude."""

@@ -12,9 +12,10 @@ from controller.engine.observe.tracking.paths import Paths
 from controller.engine.state.runs import DEPARTED, Run
 from controller.measures.corridors import Corridor, corridor_of, lay_out
 from controller.measures.scores import BUNCHED_SHARE, FREQUENT_S
-from controller.outputs.progress import gap_ahead, is_astray, is_on_time, under_way
+from controller.outputs.progress import gap_ahead, is_astray, is_on_time, layover, under_way
 from controller.web.pacing import Steps
 from controller.web.responses.common import Condition, Point
+from controller.web.views.terminals import overdue_at
 from controller.web.views.timetabled import Timetabled
 from feeds.timetable import Trip
 
@@ -154,6 +155,9 @@ class BusLocator:
             # Fresher than the gap at the last checkpoint, and it agrees with the picture.
             bus.gap_s = abs(leader.along_s - bus.along_s)
         bus.condition = "silent" if bus.overdue_s >= limits.silent_s else self._condition(bus, now)
+        resting = bus.run.index == 0 and layover(self.engine, bus.run.vehicle)
+        if resting and overdue_at(self.engine, resting) <= now < bus.journey.arrival(-1):
+            bus.condition = "overdue"
         if track is None or now - track.time > limits.stale_s:
             return
         bus.last_fix = track.point

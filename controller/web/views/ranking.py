@@ -12,6 +12,7 @@ TROUBLES: dict[Condition, tuple[int, str, str]] = {
     "missing": (3, "missing", "missing"),
     "stuck": (3, "stuck", "stuck"),
     "off_route": (3, "off route", "off route"),
+    "overdue": (3, "overdue", "overdue"),
     "bunched": (3, "bunched", "bunched"),
     "gap": (3, "long gap", "long gaps"),
     "early": (2, "early", "early"),

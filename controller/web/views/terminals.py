@@ -29,13 +29,14 @@ def without_a_bus(
     engine: Engine, journey: Journey, missing: bool, now: float
 ) -> UnstartedTrip | None:
     cancelled = engine.state.last_stop(journey) <= 0
+    starts_at = journey.departure(engine.state.desk.extras.get(journey.key, 0))
     if cancelled:
         listed = journey.arrival(journey.course.last) > now - LISTED_OVERDUE_S
     else:
         unclaimed = journey.key not in engine.state.vehicle_on
-        listed = missing or (unclaimed and journey.base > now - LISTED_OVERDUE_S)
+        listed = missing or (unclaimed and starts_at > now - LISTED_OVERDUE_S)
     towards = stop_at(engine, journey.trip, -1)
-    trip = UnstartedTrip(as_run(journey.key), journey.base, towards, cancelled, missing)
+    trip = UnstartedTrip(as_run(journey.key), starts_at, towards, cancelled, missing)
     return trip if listed else None
 
 

@@ -70,12 +70,10 @@ def of_bus(engine: Engine, bus: LocatedBus, now: float) -> Iterator[Alert]:
     elif bus.condition == "stuck":
         text = f"Bus {run.vehicle} has not moved for {span(now - since)}, at or after {stop}"
         yield alert("stuck", since, text, since)
-    elif (resting := layover(engine, run.vehicle)) and now >= overdue_at(engine, resting):
-        return
     elif bus.condition == "silent":
         text = f"Bus {run.vehicle} has been silent since {time_of_day(engine, run.time)}, at {stop}"
         yield alert("silent", run.time, text, run.time)
-    elif _beyond_holding(engine, bus):
+    elif bus.condition != "overdue" and _beyond_holding(engine, bus):
         gap, planned = span(bus.gap_s or 0), span(bus.planned_gap_s or 0)
         text = f"{gap} ahead of bus {run.vehicle}, for {planned} planned. Holding cannot close it"
         yield alert("gap", run.arrived_at, text)
@@ -95,7 +93,7 @@ def of_work(engine: Engine, vehicle: str, now: float) -> Iterator[Alert]:
     bus = layover(engine, vehicle)
     if bus and (since := overdue_at(engine, bus)) <= now < since + bus.journey.trip.arrivals[-1]:
         stop, due = stop_at(engine, bus.journey.trip, 0), time_of_day(engine, bus.journey.base)
-        text = f"Bus {vehicle} could have left {stop} {span(now - bus.leave_at)} ago, on the {due}"
+        text = f"Bus {vehicle} is {span(now - bus.leave_at)} overdue leaving {stop}, on the {due}"
         yield alert("overdue", since, text, bus.journey, bus.journey.key)
     if (found := relief_of(engine, vehicle)) and (relief := found[1]).missed:
         text = f"Bus {vehicle} will miss its driver's {relief_words(engine, relief)}"

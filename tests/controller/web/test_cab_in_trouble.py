@@ -51,7 +51,7 @@ def test_a_bus_goes_through_a_layover_to_the_prompt_and_the_alert(tmp_path, visi
         # Another bus reports, as a feed that has fallen silent brings no reminders.
         town.tell("early", "departure", stop="B", time=due_at + 170)
         wind_to(180)
-        expect(console.locator("#alerts")).to_contain_text("Bus later could have left Harbour")
+        expect(console.locator("#alerts")).to_contain_text("3 min overdue leaving Harbour")
         expect(console.locator(".terminals")).to_contain_text("In, overdue")
         expect(cab.locator("#reason")).to_have_text("Time to leave")
         sounds(cab, GO)

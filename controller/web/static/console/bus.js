@@ -13,7 +13,7 @@ import { badge, CONDITIONS, driverLink, facts, NONE, punctuality, span, tag } fr
 
 const HOLD_CHOICES_S = [30, 60, 120, 300];
 const LONGEST_MESSAGE = 160;
-const KINDS = { holding: "accent", bunched: "bad", stuck: "bad", off_route: "bad", gap: "warn", early: "early", late: "late" };
+const KINDS = { holding: "accent", bunched: "bad", stuck: "bad", overdue: "bad", off_route: "bad", gap: "warn", early: "early", late: "late" };
 
 export function openBus(vehicle) {
   part("bus").replaceChildren();

@@ -9,7 +9,7 @@ import { badge, empty, MODES, routeAddress, tag } from "./words.js";
 
 const ROW = 11;
 // In the order of drawing, so that the worst lie on top.
-const INKS = ["fine", "layover", "silent", "missing", "early", "late", "gap", "holding", "off_route", "stuck", "bunched"];
+const INKS = ["fine", "layover", "silent", "missing", "early", "late", "gap", "holding", "off_route", "stuck", "overdue", "bunched"];
 
 function miniature(strips) {
   // One path for each colour, so that thousands of buses make a few hundred elements.

@@ -17,6 +17,7 @@ export const CONDITIONS = {
   stuck: "Stuck",
   off_route: "Off route",
   missing: "Missing",
+  overdue: "Overdue",
 };
 
 const formats = new Map();

@@ -8,6 +8,7 @@ const CROSS = "M-4-3l6 6M2-3l-6 6";
 const SIGNS = {
   holding: "M-3-3v6M1.5-3v6",
   layover: "M-4 0h6",
+  overdue: "M-4 0h6",
   bunched: "M-1-4v4M-1 3.6v.1",
   gap: "M-5 0h8M-5-3v6M3-3v6",
   early: "M2-4h-5v8h5M-3 0h4",
@@ -16,7 +17,7 @@ const SIGNS = {
   off_route: CROSS,
   missing: "M-3-2.5a2.2 2 0 1 1 2.2 2.5v.6M-.8 4v.1",
 };
-const KEYED = ["holding", "bunched", "gap", "early", "late", "stuck", "silent", "missing"];
+const KEYED = ["holding", "layover", "overdue", "bunched", "gap", "early", "late", "stuck", "silent", "missing"];
 
 export const marker = (condition, degrees = 0) => [
   h("path.body", { d: BODY, transform: degrees ? `rotate(${degrees})` : null }),
