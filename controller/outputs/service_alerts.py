@@ -55,9 +55,10 @@ def _planned(alert: Any, engine: Engine, order: Close | Cancel) -> tuple[str, st
     add, route = alert.informed_entity.add, f"route {route_name(engine, order.route)}"
     if isinstance(order, Close):
         network = engine.network
-        for bay in sorted({bay for stop in order.stops for bay in network.stations.within(stop)}):
+        stops = [stop for stop in order.stops if stop in network.timetable.stops]
+        for bay in sorted({bay for stop in stops for bay in network.stations.within(stop)}):
             add(stop_id=bay, route_id=order.route or None)
-        names = ", ".join(dict.fromkeys(network.timetable.stops[s].name for s in order.stops))
+        names = ", ".join(dict.fromkeys(network.timetable.stops[s].name for s in stops))
         return "Stop closed", f"Buses{f' on {route}' if order.route else ''} skip {names}."
     if order.route:
         add(route_id=order.route)

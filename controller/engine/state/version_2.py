@@ -8,7 +8,7 @@ import msgspec
 from msgspec import Struct
 from msgspec.structs import asdict
 
-from controller.engine.orders import KINDS, Close, Given, LeaveNote, Logged, Order
+from controller.engine.orders import KINDS, Close, Given, LeaveNote, Logged, Order, Undo
 from controller.engine.state.desk import PROMISE_LIFE_S
 from controller.engine.state.runs import ORDER
 
@@ -51,7 +51,13 @@ class Action(Struct, frozen=True, omit_defaults=True, tag="action", tag_field="k
         if self.type == "cancel":
             # These meant nothing, and would now make it a cancellation of more than one run.
             stated = {name: stated[name] for name in stated.keys() - {"route", "seconds"}}
-        return kind(**{name: stated[name] for name in kind.__struct_fields__ if name in stated})
+        elif self.trip:
+            stated.pop("block", None)
+        try:
+            return kind(**{name: stated[name] for name in kind.__struct_fields__ if name in stated})
+        except (TypeError, ValueError):
+            # A journal has the orders that were refused too, and this one is refused again.
+            return Undo("malformed")
 
 
 def upgrade(saved: bytes | msgspec.Raw) -> bytes:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from controller.engine.core import Engine
 from controller.engine.messages import Command, NotRun, Outcome
-from controller.engine.orders import ConnectionOrder, Given, Logged, Switch, Undo
+from controller.engine.orders import AddTrip, ConnectionOrder, Given, Logged, Switch, Undo
 from controller.engine.state.visits import Visit
 from controller.measures.corridors import stop_name
 from controller.outputs.names import route_name, time_of_day
@@ -29,10 +29,11 @@ def try_order(engine: Engine, given: Given, now: float) -> Preview:
     text = describe(twin, line).text
     if outcome.rejected:
         return Preview(text, ["That has just been ordered, so nothing would change."])
+    orders = line.order, *line.ended
     ended = () if isinstance(line.order, Undo) else line.ended[:MOST_NAMED]
     effects = [
-        *_routes(engine, twin, line),
-        *_trips(outcome),
+        *(_routes(engine, twin, line) if any(isinstance(o, Switch) for o in orders) else []),
+        *([] if any(isinstance(order, AddTrip) for order in orders) else _trips(outcome)),
         *(list(_buses(engine, outcome, now)) or _connection(twin, line)),
         *(f"This ends the order: {phrase(twin, line, order)}." for order in ended),
     ]
@@ -40,8 +41,6 @@ def try_order(engine: Engine, given: Given, now: float) -> Preview:
 
 
 def _routes(engine: Engine, twin: Engine, line: Logged) -> Iterator[str]:
-    if not any(isinstance(order, Switch) for order in (line.order, *line.ended)):
-        return
     routes: dict[tuple[bool, str], list[str]] = defaultdict(list)
     only = getattr(line.ended[0] if isinstance(line.order, Undo) else line.order, "route", "")
     for route in engine.network.controls:
@@ -86,7 +85,7 @@ def _buses(engine: Engine, outcome: Outcome, now: float) -> Iterator[str]:
     if len(said) <= MOST_NAMED:
         yield from said
     else:
-        yield f"Holds that end at once: {ending:,}. Holds that change: {len(said) - ending:,}."
+        yield f"{len(said):,} holds change, and {ending:,} of them end at once."
 
 
 def _hold(engine: Engine, command: Command, longer_s: int) -> str:

@@ -8,11 +8,13 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from datetime import date
+from functools import lru_cache
 from itertools import takewhile
 
 from controller.engine.advise.commands import Adviser
 from controller.engine.advise.reactions import Reactions
 from controller.engine.messages import Outcome
+from controller.engine.network.course import Course
 from controller.engine.network.schedule import Journey, Key, Schedule, starts
 from controller.engine.observe.changes import Seen
 from controller.engine.observe.observer import Observer
@@ -23,7 +25,6 @@ from controller.engine.orders import (
     ConnectionOrder,
     Hold,
     Logged,
-    Planned,
     Protect,
     PublishedTrip,
     Restore,
@@ -63,6 +64,7 @@ class InForce:
         self._state = state
         self._observer = observer
         self._adviser = adviser
+        self._calling = lru_cache(maxsize=256)(self._find_calling)
 
     def journey(self, line: Logged) -> Journey | None:
         """The one journey that an order is about, if the timetable has it."""
@@ -129,7 +131,7 @@ class InForce:
             if isinstance(order := line.order, Close) and order.route in ("", route):
                 spell = next(order.spells(line.at, self._zone, now), None)
                 if spell and spell[0] <= now:
-                    closed |= self._bays(order)
+                    closed |= self._bays(order.stops)
         return sorted(closed)
 
     def fits(self, line: Logged) -> bool:
@@ -138,7 +140,7 @@ class InForce:
         if (route := getattr(order, "route", "")) and route not in network.controls:
             return False
         if isinstance(order, Close):
-            return all(stop in network.timetable.stops for stop in order.stops)
+            return bool(self._calling(order.route, order.stops))
         if isinstance(order, Cancel) and order.has_period:
             first = max(order.period(line.at, self._zone)[0], self._state.now)
             today = network.timetable.local_date(first).toordinal()
@@ -156,8 +158,8 @@ class InForce:
         order = line.order
         if isinstance(order, Hold):
             return line.at + PROMISE_LIFE_S
-        if isinstance(order, Planned) and order.has_period:
-            return order.period(line.at, self._zone)[1]
+        if planned := with_period(line):
+            return planned.period(line.at, self._zone)[1]
         if (journey := self.journey(line)) is None:
             day: date | None = getattr(order, "service_date", None)
             return self._network.timetable.day_start(day) + 1.5 * DAY_S if day else math.inf
@@ -182,26 +184,28 @@ class InForce:
         yield from (self._schedule.journey(key) for key in self._unpublished())
         first, last = (network.timetable.local_date(at).toordinal() for at in (since, until))
         days = list(map(self._schedule.day, range(first - network.latest_s // DAY_S, last + 1)))
-        bays = self._bays(order) if isinstance(order, Close) else set()
-        named = order.route or next((trip.route for trip in line.trips.values()), "")
-        for route in [named] if named else network.controls:
-            for course in network.route_courses(route) if route in network.controls else ():
-                visits = [v for bay in bays for v in course.by_stop.get(bay, ())] if bays else [0]
-                for day in days if visits else ():
-                    yield from (
-                        day.journey(trip, course, start_s)
-                        for trip in course.trips
-                        if trip.service in day.services and all(f.exact for f in trip.frequencies)
-                        for start_s in starts(trip)
-                        if day.start + start_s + trip.arrivals[min(visits)] <= until
-                        and day.start + start_s + trip.departures[max(visits)] >= since
-                    )
+        route = order.route or next((trip.route for trip in line.trips.values()), "")
+        for course, earliest, latest in self._calling(route, getattr(order, "stops", ())):
+            yield from (
+                day.journey(trip, course, start_s)
+                for day in days
+                for trip in course.trips
+                if trip.service in day.services and all(f.exact for f in trip.frequencies)
+                for start_s in starts(trip)
+                if day.start + start_s + trip.arrivals[earliest] <= until
+                and day.start + start_s + trip.departures[latest] >= since
+            )
 
     def apply_all(self, outcome: Outcome, under_way_too: bool) -> None:
         """After a change of timetable or clock."""
         state = self._state
+        for line in state.desk.changes.values():
+            # Earlier releases did not note what an order's trip ids meant.
+            for name in (getattr(line.order, field, "") for field in ("trip", "feeder")):
+                if name not in line.trips and (trip := self._network.timetable.trips.get(name)):
+                    line.trips[name] = published(trip)
         self._work_out_extras()
-        journeys = [self._schedule.journey(key) for key in state.cancellations]
+        journeys = [*map(self._schedule.journey, (*state.cancellations, *state.desk.extras))]
         journeys += (each for line in state.desk.changes.values() for each in self.touched(line))
         self.apply((j for j in journeys if under_way_too or j.key not in state.vehicle_on), outcome)
 
@@ -230,7 +234,7 @@ class InForce:
         planned = []
         for line in state.desk.changes.values():
             if isinstance(line.order, Close):
-                for bay in self._bays(line.order):
+                for bay in self._bays(line.order.stops):
                     closures[bay].append(line)
             elif with_period(line):
                 planned.append(line)
@@ -252,21 +256,28 @@ class InForce:
                 self._adviser.reconsider(visit, outcome)
         self._plan_tick()
 
-    def _bays(self, order: Close) -> set[str]:
-        return {bay for stop in order.stops for bay in self._network.stations.within(stop)}
+    def _bays(self, stops: tuple[str, ...]) -> set[str]:
+        return {bay for stop in stops for bay in self._network.stations.within(stop)}
+
+    def _find_calling(self, route: str, stops: tuple[str, ...]) -> list[tuple[Course, int, int]]:
+        """Each course's first and last visits to some stops or, with none, its start."""
+        network, bays, found = self._network, self._bays(stops), []
+        for name in (name for name in network.controls if route in ("", name)):
+            for course in network.route_courses(name):
+                if visits := [v for b in bays for v in course.by_stop.get(b, ())] if stops else [0]:
+                    found.append((course, min(visits), max(visits)))
+        return found
 
     def _trip(self, line: Logged, name: str, on: date) -> Trip | None:
         """The trip that an order meant by an id, if it runs on that day under any id."""
         network, then = self._network, line.trips.get(name)
-        services, trip = (
-            self._schedule.day(on.toordinal()).services,
-            network.timetable.trip(name, on),
-        )
+        services = self._schedule.day(on.toordinal()).services
+        trip = network.timetable.trip(name, on)
         if trip is not None and not (trip.service in services and trip.route in network.controls):
             trip = None
         if then is None or (trip is not None and published(trip) == then):
             return trip
-        for course in network.route_courses(then.route) if then.route in network.controls else ():
+        for course, *_ in self._calling(then.route, ()):
             for other in course.trips:
                 if other.service in services and published(other) == then:
                     return other
@@ -276,10 +287,10 @@ class InForce:
 
     def _work_out_extras(self) -> None:
         state, extras = self._state, {}
-        for key, first in state.desk.extras.items():
+        for key in state.desk.extras:
             # One that is no longer ordered is known as an extra until it is over.
             known = self._network.timetable.trip(key[1], date.fromordinal(key[0]))
-            over = first == WITHDRAWN and key not in state.cancellations
+            over = self._schedule.day(key[0]).start + key[2] + DAY_S < state.now
             if known and known.route in self._network.controls and not over:
                 extras[key] = WITHDRAWN
         for line in state.desk.changes.values():
@@ -320,10 +331,9 @@ class InForce:
         long_gone = state.now - self._network.limits.max_late_s
 
         def is_past(index: int) -> bool:
-            heard = journey.key in state.vehicle_on
-            return (
-                state.has_left(journey.key, index) if heard else journey.arrival(index) < long_gone
-            )
+            if journey.key in state.vehicle_on:
+                return state.has_left(journey.key, index)
+            return journey.arrival(index) < long_gone
 
         # A bus that has gone by has skipped a stop for good, or called there.
         before = state.cancellations.get(journey.key)
@@ -335,9 +345,8 @@ class InForce:
         skips.update(course.visit[: max(state.desk.extras.get(journey.key, 0), 0)])
         for bay in closures.keys() & course.by_stop.keys():
             for index in course.by_stop[bay]:
-                if not is_past(index) and any(
-                    self._closes(c, journey, index) for c in closures[bay]
-                ):
+                closed = (self._closes(line, journey, index) for line in closures[bay])
+                if not is_past(index) and any(closed):
                     skips.add(index)
         return [Statement(ORDER, "skipped", index, 0) for index in sorted(skips)]
 

@@ -20,6 +20,8 @@ from feeds.events import Event, Rejection
 
 FORGOTTEN_S = 7200.0
 """A bus that has been silent this long may have been given any other work."""
+UNPROVEN_S = 7 * 86_400
+"""How long a sign-on outlasts its end while no bus at all is heard."""
 SIGHTINGS = ("position", "arrival", "departure")
 
 
@@ -103,6 +105,9 @@ class Identifier:
             return
         assignment = identity.assignment
         identity.look_at = max(identity.time + FORGOTTEN_S, assignment.until if assignment else 0)
+        if assignment and self._state.heard_at < assignment.until > self._state.now - UNPROVEN_S:
+            # No bus has borne the clock out since, and it may only be ahead.
+            identity.look_at = max(identity.look_at, self._state.now + FORGOTTEN_S)
         if identity.look_at > self._state.now:
             self._state.due_at(identity.look_at).vehicles.append(vehicle)
         else:

@@ -5,7 +5,7 @@ import { h, part, render } from "../dom.js";
 
 const TOAST_MS = 4000;
 const REFUSAL_MS = 9000;
-const PREVIEW_MS = 5000;
+const PREVIEW_MS = 15_000;
 const TYPING_MS = 250;
 
 let toastTimer;

@@ -124,11 +124,14 @@ def test_orders_stand_after_a_clock_that_was_ahead_is_put_back(desk, wrong_time)
     desk.depart("S0", "X", "07:50")
     disrupt(desk)
     desk.order("hold", "07:51", vehicle="bus-S0", seconds=60)
+    desk.order("assign", "07:51", by="its driver", vehicle="7", trip="S1")
     before = listed(desk, "07:55")
     desk.order("note", wrong_time, text="Is that the time?")
     desk.engine.turn_back(desk.at("07:55"))
     assert (changed(desk), listed(desk, "07:55")) == (DISRUPTED, before)
     assert len(desk.log("07:55")) == 5
+    if wrong_time != "9000:00":
+        assert desk.arrive("", "C", "08:42", vehicle="7").trip == "S1"
 
 
 def test_a_closure_given_while_the_clock_was_ahead_runs_from_its_correction(desk):

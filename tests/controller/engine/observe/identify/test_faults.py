@@ -71,4 +71,7 @@ def test_nothing_breaks_no_bus_in_doubt_is_held_and_nothing_is_left_behind(seed)
             if isinstance(output, Command) and output.vehicle == vehicle and identity:
                 assert output.action == "go" or identity.sure
     town.engine.advance(town.at("23:59"))
-    assert not (state.identities or state.runs or state.current or state.visits)
+    assert not (state.runs or state.current or state.visits)
+    assert all(identity.assignment for identity in state.identities.values())
+    town.engine.advance(town.at("200:00"))
+    assert not state.identities
