@@ -56,7 +56,8 @@ class Control(Section):
     min_hold_s: Seconds = 5
     """A shorter hold is not worth a driver's attention, and becomes `go`."""
     keep_timetable: bool | None = None
-    """Never leave a checkpoint early. Unset: true past ten-minute headways, and for last buses."""
+    """Never leave a checkpoint early. Unset: true past ten-minute headways and for last buses, and
+    elsewhere a bus leaves at most `on_time_early_s` early. False lets it leave at any time."""
     on_time_early_s: Seconds = 60
     """A bus that leaves up to this long before its published time is on time, for holds and for
     every report."""

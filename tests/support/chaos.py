@@ -3,13 +3,15 @@
 import random
 from typing import get_args
 
+from msgspec.structs import replace
+
 from controller.engine.orders import KINDS
 from controller.settings.control import Law
 from controller.settings.policy import Policy
 from feeds.events import Event
-from feeds.timetable import Frequency, Transfer
+from feeds.timetable import Frequency, Relief, Transfer
 from tests.support.street import without_pickup
-from tests.support.timetables import DAY, every, given, timetable, trip
+from tests.support.timetables import DAY, EVERY_DAY, every, given, timetable, trip
 
 ORDERS = (
     "release",
@@ -152,7 +154,36 @@ def _order(time, kind, **fields):
     return [(time, given(kind, **fields))] if fields.get("vehicle") != "" else []
 
 
+def under_agency_rules(rng, table, policy):
+    """The same day with rules, a window, berths, reliefs, rests and small buses."""
+    trips = dict(table.trips)
+    for name in rng.sample([f"R{n}" for n in range(8)], 3):
+        relief = Relief(rng.choice([2, 5]), rng.choice(["relief", "break"]), EVERY_DAY, "1")
+        trips[name] = replace(trips[name], reliefs=(relief,))
+    control = {
+        "capacity": rng.choice([25, 80]),
+        "on_time_early_s": rng.choice([0, 60]),
+        "on_time_late_s": rng.choice([60, 300]),
+        "keep_on_time": rng.choice([None, True, False]),
+        "max_relief_delay_s": rng.choice([0, 120]),
+        "guaranteed_layover_s": rng.choice([0, 240]),
+    }
+    written = policy.model_dump(exclude_unset=True)
+    written["control"] |= control
+    written["stops"] |= {"H": {"berths": rng.choice([1, 2])}, "B": {"berths": 1}}
+    written["rules"] = [
+        {"from": "08:10", "until": "08:25", "max_hold_s": 30, "max_wait_s": 100},
+        {"trips": ["R2", "G1"], "law": "off", "mode": rng.choice(["live", "shadow"])},
+        {"routes": ["R"], "from": "08:20", "keep_timetable": rng.random() < 0.5},
+        {"days": ["sun"], "max_hold_s": 3000},
+    ]
+    return replace(table, trips=trips), Policy.model_validate(written)
+
+
 def day(seed):
     rng = random.Random(seed)
     table = network(rng)
-    return rng, table, policy(rng), inputs(rng, table)
+    settings, items = policy(rng), inputs(rng, table)
+    if seed % 2:
+        table, settings = under_agency_rules(rng, table, settings)
+    return rng, table, settings, items

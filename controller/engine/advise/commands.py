@@ -40,6 +40,9 @@ class Adviser:
     def mode(self, route: str) -> Mode:
         return mode_of(self._network, self._state, route)
 
+    def mode_at(self, journey: Journey, index: int) -> Mode:
+        return mode_of(self._network, self._state, journey.trip.route, journey.control(index))
+
     def open(
         self,
         journey: Journey,
@@ -59,7 +62,7 @@ class Adviser:
             return
         if visit is not None:
             self.close(visit, "left", outcome)
-        mode = self.mode(journey.trip.route)
+        mode = self.mode_at(journey, index)
         if mode == "off" or run.vehicle in state.desk.excluded or state.last_stop(journey) <= index:
             return
         name = f"{run.key[0]}\n{run.key[1]}\n{run.key[2]}\n{index}\n{run.vehicle}"
@@ -199,7 +202,7 @@ class Adviser:
     ) -> None:
         state, trip, slot = self._state, journey.trip, decision.slot
         depart_at, holds = decision.depart_at, decision.depart_at > state.now
-        shadow = self.mode(trip.route) == "shadow"
+        shadow = self.mode_at(journey, visit.index) == "shadow"
         prospects = decision.prospects or []
         feeders: tuple[str, ...] = ()
         if holds and decision.reason == "transfer":

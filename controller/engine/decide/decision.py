@@ -134,7 +134,7 @@ class Decider:
 
     def _let_driver_rest(self, case: Case, decision: Decision) -> None:
         rests_until = math.floor(rested_at(self._schedule, self._state, case.journey, case.run))
-        if rests_until > case.free_at:
+        if rests_until > decision.earliest_at:
             decision.earliest_at = decision.basis["rested_at"] = rests_until
             decision.free_at = case.free_at = max(case.free_at, rests_until)
             if rests_until > decision.depart_at:

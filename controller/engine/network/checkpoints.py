@@ -1,11 +1,16 @@
 """Choosing the stops at which buses may be held."""
 
+import re
+from collections.abc import Container
+
 from controller.settings.control import Control
 from feeds.timetable import Trip
 
 DWELL_WORTH_USING_S = 60
 MANY_STOPS = 8
 NEARLY_ALL = 0.7
+NO_STOP = re.compile(r"\bnot an? (bus |passenger )?stop\b", re.I)
+"""Agencies name so the timing points that they put on bridges and in tunnels."""
 Choice = tuple[str, ...] | float
 
 
@@ -22,22 +27,23 @@ def marks_timepoints(trip: Trip) -> bool:
     return any(between) and sum(between) < len(between) * (NEARLY_ALL if by_blanks else 1)
 
 
-def choose(trip: Trip, control: Control, taken: set[str]) -> set[int]:
+def choose(trip: Trip, control: Control, taken: set[str], no_stops: Container[str]) -> set[int]:
     """Positions of the checkpoints on a trip's pattern.
 
     `taken` holds the stops already chosen for sister patterns, so that branches are held at the
-    same places on their trunk.
+    same places on their trunk. `no_stops` are chosen only by name.
     """
     stops = trip.pattern.stops
     if control.checkpoints is not None:
         return {i for i, stop in enumerate(stops) if stop in control.checkpoints}
     if marks_timepoints(trip):
-        marked = {0, *(i for i, mark in enumerate(trip.pattern.timepoints) if mark)}
+        marks = enumerate(trip.pattern.timepoints)
+        marked = {0, *(i for i, mark in marks if mark and stops[i] not in no_stops)}
         return marked | {i for i, stop in enumerate(stops) if control.line and stop in taken}
-    return _spaced(trip, control.checkpoint_spacing_s, taken)
+    return _spaced(trip, control.checkpoint_spacing_s, taken, no_stops)
 
 
-def _spaced(trip: Trip, spacing_s: float, taken: set[str]) -> set[int]:
+def _spaced(trip: Trip, spacing_s: float, taken: set[str], no_stops: Container[str]) -> set[int]:
     pattern, last = trip.pattern, len(trip.pattern.stops) - 1
     fixed = [
         i
@@ -51,6 +57,7 @@ def _spaced(trip: Trip, spacing_s: float, taken: set[str]) -> set[int]:
             if (
                 pattern.timed[i]
                 and pattern.pickups[i]
+                and pattern.stops[i] not in no_stops
                 and trip.arrivals[i] - trip.departures[previous] >= spacing_s
                 and trip.arrivals[end] - trip.departures[i] >= spacing_s / 2
             ):

@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Collection
 from itertools import pairwise
 
-from controller.engine.network.checkpoints import Choice, choice_of, choose
+from controller.engine.network.checkpoints import NO_STOP, Choice, choice_of, choose
 from controller.engine.network.course import Course
 from controller.engine.network.stop_rules import StopRules
 from controller.engine.network.transfer_rules import TransferRules
@@ -41,6 +41,7 @@ class Network:
         self.stations = Stations(timetable)
         self.transfer_rules = TransferRules(timetable, policy.transfers)
         self.stop_rules = StopRules(policy.stops, self.stations)
+        self._no_stops = {s.id for s in timetable.stops.values() if NO_STOP.search(s.name)}
         self.berths = self.stop_rules.berths
         self.has_reliefs = any(trip.reliefs for trip in timetable.trips.values())
         self.unheld = unheld_routes(timetable, policy)
@@ -131,7 +132,7 @@ class Network:
         choices = {choice_of(control): control for control in self.rulebooks[trip.route].possible}
         held = trip.route not in self.unheld
         return {
-            choice: choose(trip, self._with_bays(control), taken) if held else set()
+            choice: choose(trip, self._with_bays(control), taken, self._no_stops) if held else set()
             for choice, control in choices.items()
         }
 

@@ -7,9 +7,6 @@ from controller.engine.network.headways import FREQUENT_HEADWAY_S, LONG_GAP_S, H
 from controller.engine.network.next_bus import Dropping, next_bus_at
 from controller.engine.network.schedule import Journey, Key, Schedule
 
-WINDOW = False
-"""Whether the on-time window binds holds by default."""
-
 
 def earliest_departure_at(journey: Journey, visit: int, timed_riders: bool) -> float:
     """The published time where the timetable is kept, or else the start of the on-time window.
@@ -24,13 +21,13 @@ def earliest_departure_at(journey: Journey, visit: int, timed_riders: bool) -> f
     if timed_riders:
         return journey.departure(visit)
     published = not journey.headway_s and journey.trip.pattern.timed[visit]
-    return journey.departure(visit) - control.on_time_early_s if published and WINDOW else 0.0
+    return journey.departure(visit) - control.on_time_early_s if published else 0.0
 
 
 def latest_on_time_at(journey: Journey, visit: int, keeps_timetable: bool) -> float:
     """The end of the on-time window, where holds for spacing must keep a bus within it."""
     control = journey.control(visit)
-    keeps = keeps_timetable and WINDOW if control.keep_on_time is None else control.keep_on_time
+    keeps = keeps_timetable if control.keep_on_time is None else control.keep_on_time
     if not keeps or journey.headway_s:
         return math.inf
     return journey.departure(visit) + control.on_time_late_s

@@ -12,9 +12,8 @@ from feeds.timetable import Stop, Timetable, Trip, overlapping
 
 ENDS_SOON_DAYS = 14
 NAMED = 8
-NO_STOP = re.compile(r"\b(not an? (bus |passenger )?stop|non[- ]?stop|no stop(ping)?)\b", re.I)
 LIKELY_NO_STOP = re.compile(
-    r"\b(tim(e|ing) ?point|waypoint|dummy|virtual|toll (plaza|booth)|"
+    r"\b(no[tn]?[- ]?(a )?stop(ping)?|tim(e|ing) ?point|waypoint|dummy|virtual|toll (plaza|booth)|"
     r"(tunnel|bridge|ramp|viaduct|portal)(?! (st|street|rd|road|ave?|avenue|lane|ln|way)\b))\b",
     re.I,
 )
@@ -107,11 +106,6 @@ def _routes(ids: list[str]) -> str:
 
 
 def unlikely_stands(timetable: Timetable, checkpoints: Iterable[str]) -> list[Stop]:
-    """Those whose names suggest that a bus cannot stand there, the surest first."""
+    """Those whose names suggest that a bus cannot stand there."""
     stops = [timetable.stops[stop] for stop in dict.fromkeys(checkpoints)]
-    found = [stop for stop in stops if is_no_stop(stop) or LIKELY_NO_STOP.search(stop.name)]
-    return sorted(found, key=lambda stop: not is_no_stop(stop))
-
-
-def is_no_stop(stop: Stop) -> bool:
-    return bool(NO_STOP.search(stop.name))
+    return [stop for stop in stops if LIKELY_NO_STOP.search(stop.name)]

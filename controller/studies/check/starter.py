@@ -8,7 +8,7 @@ from controller.engine.network.lines import Network
 from controller.engine.network.schedule import Schedule
 from controller.settings.control import Control
 from controller.settings.policy import Policy
-from controller.studies.check.cautions import is_no_stop, unlikely_stands
+from controller.studies.check.cautions import unlikely_stands
 from controller.studies.check.pulses import Pulse, find_pulses
 from controller.studies.check.routes import Days, RouteSummary, summarise_routes
 from feeds.timetable import TIMED, Timetable
@@ -85,10 +85,9 @@ def _stands(timetable: Timetable, summaries: list[RouteSummary]) -> Iterator[str
     if stops:
         yield "## Names that suggest a place where no bus can stand. 0 bars holding there."
     for stop in stops:
-        unsure = "" if is_no_stop(stop) else "# "
         yield f"## {toml(stop.name)}"
-        yield f"{unsure}[stops.{toml(stop.id)}]"
-        yield f"{unsure}max_hold_s = 0"
+        yield f"# [stops.{toml(stop.id)}]"
+        yield "# max_hold_s = 0"
         yield ""
 
 

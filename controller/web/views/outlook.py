@@ -46,7 +46,7 @@ def _stays(engine: Engine, bus: LocatedBus, now: float) -> Iterator[_Stay]:
     command = visit.command if visit and visit.index == run.index else None
     if command and not command.shadow and command.depart_at > now:
         yield _Stay(run.index, now, command.depart_at, command.hold_s - command.layover_s)
-    mode = engine.adviser.mode(journey.trip.route)
+    mode = engine.adviser.mode_at(journey, max(run.index, 0))
     advised = mode == "live" and run.vehicle not in state.desk.excluded
     at, last = engine.forecaster.of_run(journey, run).at, state.last_stop(journey)
     ordered_s = state.desk.promised_s(run.vehicle, state.now)

@@ -9,6 +9,7 @@ from controller.engine.core import Engine
 from controller.engine.messages import Clear, Command, StopEvent
 from feeds.events import Event
 from tests.support import chaos
+from tests.support.timetables import DAY
 
 SEEDS = range(int(os.environ.get("BUSHOLD_SEEDS", 120)))
 EXCUSES = ("no_boarding", "no_standing", "nearly_there", "last_stop", "doubtful_trip")
@@ -19,7 +20,7 @@ class Displays:
 
     def __init__(self, engine, policy):
         self.engine, self.stops = engine, policy.stops
-        self.control, self.limits = policy.control, policy.limits
+        self.policy, self.limits = policy, policy.limits
         self.showing, self.latest, self.spent = {}, {}, defaultdict(dict)
 
     def hear(self, outputs, now):
@@ -27,13 +28,75 @@ class Displays:
             if isinstance(output, Clear):
                 assert self.showing.pop(output.vehicle).id == output.id
             else:
+                self.control = self._in_force(output)
                 self._check_caps(output)
+                self._check_spacing(output)
+                self._check_rest(output)
                 self._check_revision(output)
                 self._check_place(output)
                 self._check_budget(output)
                 self.showing[output.vehicle] = self.latest[output.id] = output
         for command in self.showing.values():
             assert now < command.expires_at + 60, "advice outlived its expiry"
+
+    def _in_force(self, command):
+        day_s = command.basis["published_at"] - self.engine.network.timetable.day_start(DAY)
+        fitting = [
+            rule
+            for rule in self.policy.rules
+            if command.route in (rule.routes or [command.route])
+            and command.trip in (rule.trips or [command.trip])
+            and (rule.from_s or 0) <= day_s < (rule.until_s or 86_400)
+            and "wed" in (rule.days or ["wed"])
+        ]
+        assert bool(fitting) == ("rule" in command.basis)
+        return self.policy.control.overridden(*fitting)
+
+    def _visit(self, command):
+        """None if the advice was withdrawn in the same instant."""
+        visit = self.engine.state.visits.get(command.vehicle)
+        return visit if visit is not None and visit.command is command else None
+
+    def _check_spacing(self, command):
+        """The agency's limits on a hold for spacing."""
+        visit, control, state = self._visit(command), self.control, self.engine.state
+        if (command.action, command.reason) != ("hold", "regularity") or visit is None:
+            return
+        run, journey = state.runs[visit.key, visit.vehicle], self.engine.schedule.journey(visit.key)
+        assert control.law != "off", "held against a rule"
+        assert (run.load or 0) < control.capacity, "held a full bus"
+        late_at = command.basis["published_at"] + control.on_time_late_s
+        kept = command.basis["keep_timetable"]
+        keeps = kept if control.keep_on_time is None else control.keep_on_time
+        if keeps and not journey.headway_s and visit.arrived_at <= late_at:
+            assert command.depart_at <= late_at, "made an on-time bus late"
+        held = self.engine.forecaster.if_leaving(journey, run, visit.index, command.depart_at)
+        for relief in journey.trip.reliefs:
+            at = relief.position
+            if at > visit.index and not state.dropped(visit.key, at):
+                late_s = held.at(at).arrives_at - journey.arrival(at)
+                allowed_s = control.max_relief_delay_s * (relief.kind == "relief")
+                assert late_s <= allowed_s + 1, "held a driver past a relief or a break"
+
+    def _check_rest(self, command):
+        visit, state = self._visit(command), self.engine.state
+        if visit is None or visit.index or "ended_by" in command.basis:
+            return
+        rests_until = state.runs[visit.key, visit.vehicle].rests_until
+        assert command.depart_at >= int(rests_until), "cut into a driver's rest"
+
+    def check_berths(self, arrival):
+        """A bus has just come to a stop, so no more than the other berths are kept for spacing."""
+        berths = self.stops[arrival.stop].berths if arrival.stop in self.stops else None
+        holding = [
+            command
+            for command in self.showing.values()
+            if (command.stop, command.reason) == (arrival.stop, "regularity")
+            and command.depart_at > self.engine.now
+            and command.depart_at - command.hold_s + command.layover_s <= self.engine.now
+            and command.vehicle != arrival.vehicle
+        ]
+        assert berths is None or len(holding) < berths, "kept a berth that another bus needs"
 
     def _check_caps(self, command):
         basis, published_at = command.basis, command.basis["published_at"]
@@ -44,14 +107,20 @@ class Displays:
         excused = basis.get("limited_by") in EXCUSES or "ended_by" in basis
         if kept and not excused:
             assert command.depart_at >= published_at, "released early"
+        earliest_at = published_at if kept else published_at - self.control.on_time_early_s
+        published = self.engine.network.timetable.trips[command.trip].frequencies == ()
+        windowed = published and self.control.keep_timetable is None
+        if windowed and basis.get("limited_by") == "nearly_there":
+            earliest_at, excused = published_at - self.control.on_time_early_s, "ended_by" in basis
+        if windowed and not excused:
+            assert command.depart_at >= earliest_at, "released before the on-time window"
         if "ended_by" in basis:
             assert command.action == "go", "a hold outlived the word that ended it"
-        if command.action == "go" or (command.depart_at <= published_at and kept):
+        held_s, past_s = command.hold_s - command.layover_s, command.depart_at - published_at
+        if kept or self.control.keep_timetable is None:
+            held_s = min(held_s, command.depart_at - earliest_at)
+        if command.action == "go" or held_s <= 0:
             return
-        past_s = command.depart_at - published_at
-        held_s = min(
-            command.hold_s - command.layover_s, past_s if kept and not excused else command.hold_s
-        )
         if command.reason == "transfer":
             orders = (logged.order for logged in self.engine.state.desk.log)
             protected = any(o.type == "protect" and o.trip == command.trip for o in orders)
@@ -71,9 +140,10 @@ class Displays:
         if held_s <= 1 or command.reason == "dispatcher":
             return
         assert trip.pattern.pickups[at], "held where nobody may board"
-        if command.stop in self.stops:
+        if command.stop in self.stops and self.stops[command.stop].max_hold_s is not None:
             assert held_s <= self.stops[command.stop].max_hold_s + 1, "stood too long"
-        if command.reason != "transfer" and not self.control.keep_timetable:
+        early = command.depart_at <= command.basis["published_at"] - self.control.on_time_early_s
+        if command.reason != "transfer" and not (self.control.keep_timetable or early):
             assert trip.arrivals[-1] - trip.departures[at] > 120, "held a minute from the end"
 
     def _check_budget(self, command):
@@ -134,6 +204,8 @@ def test_no_sequence_of_inputs_breaks_a_safety_rule(seed):
             own = [o for o in outcome.outputs if type(o) is Command and o.vehicle == item.vehicle]
             if outcome.rejected is None and due and _is_advised(engine, due[0]):
                 assert own, "an arrival went unanswered"
+            if own and due and own[-1].stop == due[0].stop:
+                displays.check_berths(due[0])
         _check_state(engine)
     displays.hear(engine.advance(now + 86_400).outputs, now + 86_400)
     state = engine.state

@@ -3,7 +3,7 @@
 import csv
 import io
 import zipfile
-from collections import Counter, defaultdict
+from collections import defaultdict
 
 import pytest
 
@@ -39,17 +39,13 @@ def bunching(trips=None, **policy):
     return street
 
 
-def bostons_day(folder, rules=""):
-    """The last word on each visit."""
-    config = folder / "boston.toml"
-    config.write_text(f'[timetable]\ngtfs = "{data("mbta/gtfs.zip")}"\n{rules}')
-    replay = Replay(load(config), [data("mbta/stop_visits.csv")])
-    return list({o.id: o for got in replay for o in got.outputs if isinstance(o, Command)}.values())
-
-
 @pytest.fixture(scope="module")
 def boston(tmp_path_factory):
-    return bostons_day(tmp_path_factory.mktemp("boston"))
+    """The last word on each visit."""
+    config = tmp_path_factory.mktemp("boston") / "boston.toml"
+    config.write_text(f'[timetable]\ngtfs = "{data("mbta/gtfs.zip")}"\n')
+    replay = Replay(load(config), [data("mbta/stop_visits.csv")])
+    return list({o.id: o for got in replay for o in got.outputs if isinstance(o, Command)}.values())
 
 
 @pytest.mark.parametrize("headway_s", [480, 1800])
@@ -72,13 +68,16 @@ def test_no_hold_for_regularity_where_the_rest_of_the_trip_only_sets_down(law):
     assert not held_at_d(without_pickup(the_line(), *"EFG"))
 
 
-def test_bostons_tunnel_and_bridge_can_be_barred(tmp_path):
+def test_bostons_tunnel_and_bridge_are_no_checkpoints(boston):
     with zipfile.ZipFile(data("mbta/gtfs.zip")) as archive:
         stops = csv.DictReader(io.TextIOWrapper(archive.open("stops.txt"), "utf-8"))
         barred = [row["stop_id"] for row in stops if "not a stop" in row["stop_name"].lower()]
-    commands = bostons_day(tmp_path, "".join(f'[stops."{s}"]\nmax_hold_s = 0\n' for s in barred))
-    there = Counter(command.action for command in commands if command.stop in barred)
-    assert there.keys() == {"go"} and there["go"] > 500
+    assert len(barred) > 10
+    assert not [command for command in boston if command.stop in barred]
+
+
+def test_no_bus_in_boston_is_told_to_leave_over_a_minute_early(boston):
+    assert max(command.basis["published_at"] - command.depart_at for command in boston) == 60
 
 
 def test_a_stop_limits_every_kind_of_hold_but_a_layover():
@@ -100,10 +99,10 @@ def test_a_dispatchers_hold_passes_over_a_barred_stop():
     assert desk.arrive("R0", "C", "08:10").reason == "dispatcher"
 
 
-def test_no_hold_a_minute_from_the_end_of_a_trip(boston):
-    assert [c.action for c in boston if (c.trip, c.stop) == ("8309654", "108")] == ["go"]
+def test_a_minute_from_the_end_of_a_trip_a_bus_waits_only_for_the_on_time_window():
     trips = every(1800, "R", "08:00", 3, "A 0, B 20, C 21")
-    assert Desk(trips, control={"checkpoints": ["B"]}).arrive("R0", "B", "08:12").action == "go"
+    usual = Desk(trips, control={"checkpoints": ["B"]})
+    assert usual.arrive("R0", "B", "08:12").depart_at == usual.at("08:19")
     insisted = Desk(trips, control={"checkpoints": ["B"], "keep_timetable": True})
     assert insisted.arrive("R0", "B", "08:12").depart_at == insisted.at("08:20")
 

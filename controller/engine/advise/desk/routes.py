@@ -42,6 +42,8 @@ def follow_modes(schedule: Schedule, state: State, adviser: Adviser, outcome: Ou
     for visit in list(state.visits.values()):
         if command := visit.command:
             mode = modes.get(command.route, "off")
+            if mode != "off" and not visit.frozen:
+                mode = adviser.mode_at(schedule.journey(visit.key), visit.index)
             # A driver who was never told to hold is not stopped halfway through boarding.
             if mode == "off" or (mode == "shadow") != command.shadow:
                 adviser.close(visit, "withdrawn", outcome)

@@ -9,7 +9,7 @@ from controller.engine.messages import Connection
 from controller.engine.predict.reliefs import next_relief
 from controller.outputs.commands import command_message
 from controller.settings.control import Control
-from feeds.timetable import Relief, Service, Stop
+from feeds.timetable import Frequency, Relief, Service, Stop
 from tests.support.street import STOPS
 from tests.support.timetables import DAY, EVERY_DAY, Desk, every, timetable, trip
 
@@ -250,3 +250,49 @@ def test_only_a_guaranteed_connection_makes_a_relief_too_late():
 def test_a_rule_lets_a_bus_wait_for_connections_at_some_hours(usual, rule):
     assert at_hub(control=usual, rules=[{"from": "08:05", **rule}])[1].reason == "transfer"
     assert at_hub(control=usual, rules=[{"from": "20:00", **rule}])[1].reason == "timetable"
+
+
+@pytest.mark.parametrize("law", ["adaptive", "even", "off"])
+@pytest.mark.parametrize(
+    ("stop", "arrives", "window"), [("C", "08:18", "08:21"), ("G", "08:38", "08:41")]
+)
+def test_on_frequent_service_an_early_bus_waits_for_the_window(law, stop, arrives, window):
+    desk = Desk(every(360, "R", "08:00", 10, "A 0, C 10, G 30, H 32"), control={"law": law})
+    assert desk.at(window) <= desk.arrive("R2", stop, arrives).depart_at <= desk.at(window) + 60
+
+
+def test_it_need_not_where_the_agency_says_so_or_no_time_is_published():
+    assert Desk(LINE, control={"law": "off"}).arrive("R2", "C", "08:18").hold_s > 100
+    free = Desk(LINE, control={"law": "off", "keep_timetable": False})
+    assert free.arrive("R2", "C", "08:18").action == "go"
+    runs = trip("R0", "R", "08:00", STOPS, frequencies=(Frequency(28_800, 36_000, 360),))
+    unpublished = Desk([runs], control={"law": "off"})
+    assert unpublished.arrive("R0", "C", "08:18", start_s=29_520).action == "go"
+
+
+def test_forecasts_allow_for_the_wait_for_the_window():
+    desk = Desk(LINE)
+    desk.depart("R2", "B", "08:13")
+    (run,) = desk.engine.state.runs.values()
+    forecast = desk.engine.forecaster.of(desk.engine.schedule.journey(run.key))
+    assert forecast.at(2).leaves_at == desk.at("08:21")
+
+
+def test_the_window_binds_by_default_only_where_the_timetable_is_kept():
+    control = {"on_time_late_s": 45}
+    assert held_s(bunched(control=control)) == held_s(USUAL)
+    assert held_s(bunched(control=control | {"keep_timetable": True})) == 45
+
+
+@pytest.mark.parametrize(("name", "advised"), [("Tobin Bridge (Not a Stop)", False), ("Elm", True)])
+def test_a_place_that_is_named_as_no_stop_is_no_checkpoint(name, advised):
+    command = before_bunching(places=[Stop("C", name)]).arrive("R2", "C", "08:22")
+    assert (command is not None) == advised
+
+
+def test_a_rule_puts_some_hours_in_shadow():
+    desk = before_bunching(rules=[{"from": "08:22", "until": "08:23", "mode": "shadow"}])
+    assert desk.arrive("R2", "C", "08:22").shadow
+    assert desk.engine.adviser.mode("R") == "shadow"
+    assert not desk.arrive("R3", "B", "08:22:30").shadow
+    assert not desk.order("resume", "08:22:40").outputs

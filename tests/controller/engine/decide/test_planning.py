@@ -71,7 +71,7 @@ def test_dearer_waiting_means_longer_holds():
 
 
 def test_the_bus_before_a_cancelled_trip_shares_out_the_gap_from_its_terminal():
-    desk = line()
+    desk = line(keep_timetable=False)
     desk.depart("R0", "A", "08:00")
     desk.send("cancellation", "R2", "", "08:01")
     assert desk.arrive("R1", "A", "08:01").depart_at == desk.at("08:05")

@@ -38,7 +38,7 @@ def test_a_late_bus_is_told_to_go():
 
 
 def test_the_cap_runs_from_the_end_of_boarding():
-    desk = line(law="timetable", max_hold_s=60)
+    desk = line(law="timetable", max_hold_s=60, keep_timetable=False)
     command = desk.arrive("R1", "B", "08:06")
     assert (command.depart_at, command.hold_s) == (desk.at("08:07:15"), 60)
 
@@ -86,7 +86,7 @@ def test_each_law_with_a_late_leader_and_follower(control, after_slot_s):
 
 
 def test_off_never_holds_for_regularity():
-    assert line(law="off").arrive("R1", "B", "08:08").action == "go"
+    assert line(law="off").arrive("R1", "B", "08:10").action == "go"
 
 
 def test_the_leader_is_whoever_really_came_first():
