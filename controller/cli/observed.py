@@ -1,6 +1,6 @@
 """`bushold simulate --observed`."""
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -19,7 +19,7 @@ from controller.studies.simulate.observed.day import LoggedDay
 from controller.studies.simulate.observed.findings import Findings
 from controller.studies.simulate.observed.logs import LogReader
 from controller.studies.simulate.observed.report import as_json, page
-from controller.studies.simulate.observed.study import compare_days
+from controller.studies.simulate.observed.study import compare_days, each_day
 from controller.studies.simulate.scenario import Scenario, Window
 from feeds.errors import InputError
 from feeds.events import Event
@@ -39,13 +39,11 @@ def run_again(
     busiest: list[LoggedDay] = []
 
     def days(file: BinaryIO | None) -> Iterator[LoggedDay]:
-        for heard in reader:
-            if heard.routes & set(window.routes or heard.routes):
-                day = LoggedDay(setup, heard, window, scenario)
-                busiest[:] = [max([*busiest, day], key=len)]
-                if file:
-                    _write_events(day, [*policies.values()][-1], file)
-                yield day
+        for day in each_day(reader, window, scenario):
+            busiest[:] = [max([*busiest, day], key=len)]
+            if file:
+                _write_events(day, [*policies.values()][-1], file)
+            yield day
 
     with ExitStack() as stack:
         show = stack.enter_context(progress("running the logged days again"))
@@ -56,7 +54,7 @@ def run_again(
         for note in reader.notes():
             tell(note)
         if not findings.routes:
-            raise InputError(_nothing_heard(logs, dates, window))
+            raise InputError(f"{logs[0]}: no bus was heard at a checkpoint, so nothing is measured")
     for route in sorted(set(window.routes) - set(findings.routes)):
         tell(f"no bus of route {route!r} was heard, so it is left out")
     if report:
@@ -80,17 +78,3 @@ def _write_events(day: LoggedDay, policy: Policy | None, file: BinaryIO) -> None
             file.write(msgspec.json.encode(event_message(event)) + b"\n")
 
     day.run(policy, write)
-
-
-def _nothing_heard(logs: Collection[Path], dates: Dates, window: Window) -> str:
-    routes = f" of route {' or '.join(window.routes)}" if window.routes else ""
-    hours = (
-        ""
-        if (window.from_s, window.to_s) == (Window().from_s, Window().to_s)
-        else " in those hours"
-    )
-    return (
-        f"{', '.join(map(str, logs))}: no bus{routes} was heard at a stop{hours}"
-        f"{dates.in_words()}, so there is no day to run again; "
-        "`bushold replay` shows what the log has"
-    )

@@ -14,6 +14,7 @@ from controller.studies.calibrate import robust
 from controller.studies.calibrate.journeys import SeenTrip
 from controller.studies.calibrate.legs import THIN, LegFit, Period, RouteHabits
 from controller.studies.calibrate.samples import LegKey, legs_of, measure, samples_by_leg
+from controller.studies.parallel import in_parallel
 from controller.studies.plan.from_profile import in_period
 from feeds.timetable import Timetable
 
@@ -37,29 +38,33 @@ def fit_profile(journeys: Sequence[SeenTrip], breaks_s: Sequence[int] = USUAL_BR
     routes: dict[str, list[SeenTrip]] = defaultdict(list)
     for journey in journeys:
         routes[journey.trip.route].append(journey)
-    legs: list[Leg] = []
-    trips: list[EndToEnd] = []
-    for _, own in sorted(routes.items()):
-        samples = samples_by_leg(own)
-        habits = RouteHabits.of(list(samples.values()))
-        counts = Counter(journey.course for journey in own)
-        # Legs are listed along each direction's busiest pattern, then along its branches.
-        own.sort(key=lambda journey: (journey.trip.direction, -counts[journey.course]))
-        keys = dict.fromkeys(key for journey in own for key, _, _ in legs_of(journey))
-        fitted = [
-            leg
-            for key in keys
-            if key in samples
-            for leg in LegFit(key, samples[key], periods, habits).legs()
-        ]
-        index = index_legs(fitted)
-        persistence = _persistence(own, index)
-        legs += [structs.replace(leg, persistence=persistence) for leg in fitted]
-        for direction in sorted({journey.trip.direction for journey in own}):
-            busiest = next(j.course for j in own if j.trip.direction == direction)
-            trips += _end_to_end([j for j in own if j.course is busiest], periods, index)
-    services = tuple(sorted({journey.trip.service for journey in journeys}))
-    return Profile(services=services, legs=tuple(legs), trips=tuple(trips))
+    fits = in_parallel(lambda route: _fit_route(routes[route], periods), sorted(routes))
+    return Profile(
+        services=tuple(sorted({journey.trip.service for journey in journeys})),
+        legs=tuple(leg for legs, _ in fits for leg in legs),
+        trips=tuple(trip for _, trips in fits for trip in trips),
+    )
+
+
+def _fit_route(own: list[SeenTrip], periods: list[Period]) -> tuple[list[Leg], list[EndToEnd]]:
+    samples = samples_by_leg(own)
+    habits = RouteHabits.of(list(samples.values()))
+    counts = Counter(journey.course for journey in own)
+    # Legs are listed along each direction's busiest pattern, then along its branches.
+    own = sorted(own, key=lambda journey: (journey.trip.direction, -counts[journey.course]))
+    keys = dict.fromkeys(key for journey in own for key, _, _ in legs_of(journey))
+    fitted = [
+        leg
+        for key in keys
+        if key in samples
+        for leg in LegFit(key, samples[key], periods, habits).legs()
+    ]
+    index, trips = index_legs(fitted), list[EndToEnd]()
+    for direction in sorted({journey.trip.direction for journey in own}):
+        busiest = next(j.course for j in own if j.trip.direction == direction)
+        trips += _end_to_end([j for j in own if j.course is busiest], periods, index)
+    persistence = _persistence(own, index)
+    return [structs.replace(leg, persistence=persistence) for leg in fitted], trips
 
 
 def named(profile: Profile, timetable: Timetable) -> Profile:

@@ -1,7 +1,7 @@
 """What new times do to cycle time, fleet size and vehicle blocks."""
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from datetime import timedelta
 from itertools import accumulate, pairwise
@@ -48,14 +48,16 @@ def needs(trips: Sequence[Retimed], days: set[frozenset[str]]) -> dict[str, Need
         for trip, _, busy_s in runs:
             by_direction[trip.direction].append(busy_s)
         cycle_s = sum(sum(each) / len(each) for each in by_direction.values())
-        buses = max((_peak([r for r in runs if r[0].service in day]) for day in days), default=0)
+        buses = max(
+            (most_at_once(r[1:] for r in runs if r[0].service in day) for day in days), default=0
+        )
         found[name] = Need(cycle_s, buses)
     return found
 
 
-def _peak(runs: list[tuple[Trip, int, float]]) -> int:
-    changes = [(float(start_s), 1) for _, start_s, _ in runs]
-    changes += [(start_s + busy_s, -1) for _, start_s, busy_s in runs]
+def most_at_once(spells: Iterable[tuple[float, float]]) -> int:
+    """Each spell is a start and a length."""
+    changes = [each for at, busy_s in spells for each in ((at, 1), (at + busy_s, -1))]
     return max(accumulate(change for _, change in sorted(changes)), default=0)
 
 

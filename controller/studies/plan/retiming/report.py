@@ -26,13 +26,11 @@ from controller.settings.setup import Setup
 from controller.studies.calibrate.fit import USUAL_BREAKS_S
 from controller.studies.plan.options import Duration, Question, known_routes
 from controller.studies.plan.retiming import fleet, writing
-from controller.studies.plan.retiming.routes import RoutePlan, plan_routes, rebased
+from controller.studies.plan.retiming.routes import USUAL_COVER, RoutePlan, plan_routes, rebased
 from controller.studies.plan.retiming.times import Retimed
 from feeds.errors import InputError
 from feeds.timetable import Pattern, Timetable
 
-USUAL_COVER = 1.0
-"""The paper's 3 keeps its mathematics linear; in simulation, riders gain little beyond 1."""
 NAMES = {"published": "published", "as_run": "as run", "retimed": "re-timed"}
 PERIODS = list(pairwise((0, *USUAL_BREAKS_S, END_OF_SERVICE_S)))
 

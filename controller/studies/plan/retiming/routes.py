@@ -14,6 +14,9 @@ from controller.studies.plan.retiming.times import Retimed, TripLeg, line_of, re
 from feeds.errors import InputError
 from feeds.timetable import Trip
 
+USUAL_COVER = 1.0
+"""The paper's 3 keeps its mathematics linear; in simulation, riders gain little beyond 1."""
+
 
 @dataclass(frozen=True, slots=True)
 class RoutePlan:

@@ -7,12 +7,13 @@ import numpy as np
 from msgspec import Struct, structs
 
 from controller.engine.core import Engine
-from controller.engine.messages import Outcome, Record
+from controller.engine.messages import Outcome, Record, StopEvent
 from controller.engine.network.lines import Network
 from controller.engine.network.schedule import Schedule
 from controller.measures.comparison import Cell, period_of_day
 from controller.measures.routes import scored_routes
 from controller.measures.scores import Floats, Score, Terms, scores_by
+from controller.measures.trips import Start
 from controller.measures.visits import VisitTable
 from controller.settings.policy import Policy
 from controller.settings.setup import Setup
@@ -23,7 +24,7 @@ from controller.studies.simulate.demand import Demand
 from controller.studies.simulate.loop import Listener, drive
 from controller.studies.simulate.observed.counts import use_counts
 from controller.studies.simulate.observed.duties import Step, lay_out
-from controller.studies.simulate.observed.fleet import LoggedFleet
+from controller.studies.simulate.observed.fleet import Dispatching, LoggedFleet
 from controller.studies.simulate.observed.logs import DayLog
 from controller.studies.simulate.observed.riders import RiderFlows
 from controller.studies.simulate.observed.trips import Assumptions, LoggedTrip, logged_trips
@@ -58,8 +59,10 @@ class LoggedDay:
         window: Window = WHOLE_DAY,
         scenario: Scenario = USUAL,
         assumed: Assumptions = ASSUMED,
+        riders_of: "LoggedDay | None" = None,
     ) -> None:
-        self.timetable, self.date, self._setup, self._log = heard.timetable, heard.day, setup, heard
+        self._choices = window, scenario, assumed
+        self.timetable, self.date, self.setup, self.log = heard.timetable, heard.day, setup, heard
         schedule, on_air = (
             Schedule(Network(heard.timetable, setup.settings, setup.profile)),
             heard.routes,
@@ -72,41 +75,68 @@ class LoggedDay:
         # A delay passes from trip to trip through a bus's work on other routes too.
         vehicles = {trip.vehicle for trip in self.trips} - {""}
         moving = [t for t in everything if t.vehicle in vehicles or t.run.measured]
-        self._chains = lay_out(moving, heard, schedule, assumed)
+        self.chains = lay_out(moving, heard, schedule, assumed)
         self._records = sorted(
             (report.number, step, report.record)
-            for chain in self._chains
+            for chain in self.chains
             for step in chain
             if step.trip.run.measured or step.trip.run.variant.route not in self.routes
             for report in step.trip.reports.get(step.place, ())
             if report.record
         )
-        self._on_variant: dict[Variant, list[LoggedTrip]] = {
+        self.on_variant: dict[Variant, list[LoggedTrip]] = {
             variant: [] for variant in roster.variants if variant.route in self.routes
         }
         for trip in self.trips:
-            self._on_variant[trip.run.variant].append(trip)
+            self.on_variant[trip.run.variant].append(trip)
         self.demands = self._demands(schedule, scenario)
+        if riders_of is not None:
+            for own, same in zip(self.demands.values(), riders_of.demands.values(), strict=True):
+                own.boarding, own.onward, own.by_stop = same.boarding, same.onward, same.by_stop
+        elif scenario.boardings_per_h is None:
+            use_counts(self.demands, self.on_variant)
         connections = [
             connection
             for connection in plan_connections(roster, setup.settings)
             if {connection.feeder.variant, connection.onward.variant} <= self.demands.keys()
         ]
-        self._riders = RiderFlows(self.demands, self._on_variant, connections)
+        self._riders = RiderFlows(self.demands, self.on_variant, connections)
 
     def __len__(self) -> int:
         """Its arrivals and departures."""
         return len(self._records)
 
-    def run(self, policy: Policy | None, listener: Listener | None = None) -> Rerun:
+    def again(self, setup: Setup, heard: DayLog) -> "LoggedDay":
+        """The same riders, with another account of the same trips."""
+        return LoggedDay(setup, heard, *self._choices, riders_of=self)
+
+    def records(self) -> Iterator[StopEvent]:
+        return (record for _, _, record in self._records)
+
+    def starts(self) -> dict[tuple[str, int], Start]:
+        """As logged, by trip and published start."""
+        table = VisitTable(self.timetable, self.setup.settings)
+        table.add_records(self.records())
+        terminals = (starts for each in scored_routes(table) for starts in each.starts.values())
+        return {(s.visit.trip, s.visit.start_s): s for starts in terminals for s in starts}
+
+    def run(
+        self,
+        policy: Policy | None,
+        listener: Listener | None = None,
+        dispatching: Dispatching | None = None,
+    ) -> Rerun:
         """With no policy there is no control, and the log comes back."""
-        setup, fleet = self._setup, LoggedFleet(self._chains, self._log.notices)
+        setup, fleet = (
+            self.setup,
+            LoggedFleet(self.chains, self.log.notices, dispatching or Dispatching()),
+        )
         engine = Engine(self.timetable, policy, setup.profile, self.routes) if policy else None
         if listener and not policy:
             engine = WatchingEngine(self.timetable, setup.settings, setup.profile, self.routes)
         drive(fleet, engine, listener)
         times = {trip: trip.times.copy() for trip in self.trips}
-        for chain in self._chains:
+        for chain in self.chains:
             _shift(chain, fleet, times)
         table = VisitTable(self.timetable, setup.settings)
         table.add_records(self._delayed(fleet.delay_s))
@@ -125,17 +155,15 @@ class LoggedDay:
         return table
 
     def _demands(self, schedule: Schedule, scenario: Scenario) -> dict[Variant, Demand]:
-        line_of, calibrated = schedule.network.line_of, Calibrated(self._setup.profile)
+        line_of, calibrated = schedule.network.line_of, Calibrated(self.setup.profile)
         demands = {}
-        for variant in self._on_variant:
-            line = [v for v in self._on_variant if line_of(v.route) == line_of(variant.route)]
+        for variant in self.on_variant:
+            line = [v for v in self.on_variant if line_of(v.route) == line_of(variant.route)]
             demands[variant] = Demand(variant, line, scenario, calibrated, schedule)
-        if scenario.boardings_per_h is None:
-            use_counts(demands, self._on_variant)
         return demands
 
     def _delayed(self, delays_s: dict[Step, float]) -> Iterator[Record]:
-        yield from self._log.not_run.values()
+        yield from self.log.not_run.values()
         for _, step, record in self._records:
             delay_s = delays_s[step]
             yield structs.replace(record, time=record.time + delay_s) if delay_s else record
@@ -147,14 +175,14 @@ class LoggedDay:
         terms = {s.route.id: s.terms for s in scored_routes(table) if s.route.id in self.routes}
         by_variant = {
             variant: np.array([times[trip] for trip in own]).reshape(-1, 2 * len(variant.stops))
-            for variant, own in self._on_variant.items()
+            for variant, own in self.on_variant.items()
         }
         for route, riders in self._riders.terms(by_variant):
             terms.get(route, []).append(riders)
         held: dict[LoggedTrip, float] = defaultdict(float)
         for step, seconds in held_s.items():
             held[step.trip] += seconds
-        for variant, trips in self._on_variant.items():
+        for variant, trips in self.on_variant.items():
             own = [trip for trip in trips if trip.run.measured]
             buses = Terms.of(
                 [trip.run for trip in own],

@@ -10,6 +10,7 @@ from msgspec import Struct, structs
 
 from controller.studies.simulate.observed.duties import Step
 from controller.studies.simulate.observed.logs import Received
+from controller.studies.simulate.observed.trips import LoggedTrip
 from feeds.events import Event
 
 STEPS_AHEAD = 6
@@ -18,18 +19,41 @@ LEAST_RUNNING_SHARE = 0.5
 """However few riders a short gap leaves, a leg takes this much of its logged time."""
 
 
+class Dispatch(Struct, frozen=True):
+    """A bus leaves its first stop this long after it is both due and rested, if that is sooner."""
+
+    due_at: float
+    stands_s: float
+    rested_at: float = -math.inf
+    """As logged. It moves with the end of the bus's trip before."""
+
+    def leaves_at(self, came_in_later_s: float) -> float:
+        return max(self.due_at, self.rested_at + came_in_later_s) + self.stands_s
+
+
+class Dispatching(Struct):
+    """What drivers do differently from the log, besides holding when they are told to."""
+
+    starts: dict[LoggedTrip, Dispatch] = {}
+    not_before: dict[Step, float] = {}
+
+
 class LoggedBus(Struct, eq=False):
     steps: list[Step]
     at: int = 0
     """The step that it takes next."""
     ready_at: float = 0.0
     wakes_at: float = 0.0
+    came_in_later_s: float = 0.0
+    """The delay of its last arrival beyond a first stop."""
 
 
 class LoggedFleet:
     """A hold only adds. Its delay carries on, and changes with the gaps that it changes."""
 
-    def __init__(self, chains: list[list[Step]], notices: Iterable[Received]) -> None:
+    def __init__(
+        self, chains: list[list[Step]], notices: Iterable[Received], dispatching: Dispatching
+    ) -> None:
         self.delay_s: dict[Step, float] = {}
         """How much later than logged each step came."""
         self.held_s: dict[Step, float] = {}
@@ -40,11 +64,18 @@ class LoggedFleet:
         self._left: dict[str, tuple[float, float]] = {}
         """By checkpoint: the last departure, and the gap before it."""
         self._buses: dict[str, list[LoggedBus]] = {}
+        self._not_before, self._dispatches = dispatching.not_before, dict[Step, Dispatch]()
         for steps in chains:
-            bus = LoggedBus(steps, ready_at=steps[0].logged_at)
+            for at, step in enumerate(steps) if dispatching.starts else ():
+                if step.place == 1 and step.trip in dispatching.starts:
+                    # Leaving the last trip's end, and arriving for this one, can be no later.
+                    at_terminal = steps[max(at - 2, 0) : at + 1]
+                    self._dispatches |= dict.fromkeys(at_terminal, dispatching.starts[step.trip])
+            bus = LoggedBus(steps)
+            bus.ready_at = self._ready_at(bus, 0.0)
             self._buses.setdefault(steps[0].trip.vehicle, []).append(bus)
             # Nothing delays a bus's first step, so what it sent before then can be posted now.
-            self._send(steps[0], 0.0)
+            self._send(steps[0], bus.ready_at - steps[0].logged_at)
             self._wake(bus, bus.ready_at)
         for notice in notices:
             self._post(notice, 0.0)
@@ -82,6 +113,8 @@ class LoggedFleet:
         delay_s = self.delay_s[step] = now - step.logged_at
         if now > bus.ready_at:
             self.held_s[step] = now - bus.ready_at
+        if step.place and not step.leaves:
+            bus.came_in_later_s = delay_s
         if at:
             self._send(step, delay_s)
         bus.at += 1
@@ -93,8 +126,14 @@ class LoggedFleet:
             delay_s += max(step.boarding_s(self._gap_s(step)), quickest_s)
         if following.spare_s is not None:
             delay_s = max(delay_s - following.spare_s, 0.0)
-        bus.ready_at = max(following.logged_at + delay_s, now)
+        bus.ready_at = max(self._ready_at(bus, delay_s), now)
         self._wake(bus, max(bus.ready_at, self._held_until.get(following, 0.0)))
+
+    def _ready_at(self, bus: LoggedBus, delay_s: float) -> float:
+        step = bus.steps[bus.at]
+        if dispatch := self._dispatches.get(step):
+            return min(step.logged_at + delay_s, dispatch.leaves_at(bus.came_in_later_s))
+        return max(step.logged_at + delay_s, self._not_before.get(step, -math.inf))
 
     def _gap_s(self, step: Step) -> float:
         """Buses that leave in the same instant share the gap, so their order does not matter."""

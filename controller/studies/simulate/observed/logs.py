@@ -59,7 +59,7 @@ class LogReader:
         dates: Dates = ALL_DATES,
         routes: Collection[str] = (),
     ) -> None:
-        self._setup, self._dates = setup, dates
+        self.setup, self.paths, self.dates = setup, paths, dates
         stored = any(is_state(path, setup.settings) for path in paths)
         self._source = Past(setup, paths, dates, routes) if stored else Replay(setup, paths, dates)
         self.rejected: Counter[str] = Counter()
@@ -73,7 +73,7 @@ class LogReader:
         source = self._source
         days = self._stored(source) if isinstance(source, Past) else self._logged(source)
         for day in days:
-            if day.trips and self._dates.covers(day.day):
+            if day.trips and self.dates.covers(day.day):
                 self.routes |= day.timetable.routes
                 yield day
 
@@ -86,7 +86,7 @@ class LogReader:
     def _stored(self, past: Past) -> Iterator[DayLog]:
         """The history does not say when a record was heard, so that is taken to be at once."""
         for stored in past.days():
-            timetable = structs.replace(stored.timetable, transfers=self._setup.timetable.transfers)
+            timetable = structs.replace(stored.timetable, transfers=self.setup.timetable.transfers)
             day = DayLog(stored.date, timetable)
             self.controlled |= any(
                 c.hold_s > c.layover_s and not c.shadow for c in stored.commands()
@@ -97,7 +97,7 @@ class LogReader:
 
     def _logged(self, replay: Replay) -> Iterator[DayLog]:
         """The log is matched to the timetable by an engine that only watches."""
-        setup, timetable = self._setup, self._setup.timetable
+        setup, timetable = self.setup, self.setup.timetable
         routes = setup.settings.timetable.routes
         engine = WatchingEngine(timetable, setup.settings, setup.profile, routes)
         days: dict[date, DayLog] = {}

@@ -9,10 +9,11 @@ from controller.settings.policy import Policy
 from controller.settings.setup import Setup
 from controller.studies.parallel import Progress, in_parallel, quietly
 from controller.studies.simulate.loop import NO_CONTROL
-from controller.studies.simulate.observed.day import ASSUMED, WHOLE_DAY, LoggedDay
+from controller.studies.simulate.observed.day import ASSUMED, USUAL, WHOLE_DAY, LoggedDay
 from controller.studies.simulate.observed.logs import LogReader
 from controller.studies.simulate.observed.trips import Assumptions
-from controller.studies.simulate.scenario import Window
+from controller.studies.simulate.scenario import Scenario, Window
+from feeds.errors import InputError
 
 MOST_IN_MEMORY = 300_000
 """Arrivals and departures, which take about 300 MB once they are ready to be run."""
@@ -22,8 +23,32 @@ def logged_days(
     setup: Setup, logs: Sequence[Path], window: Window = WHOLE_DAY, assumed: Assumptions = ASSUMED
 ) -> list[LoggedDay]:
     """For a caller that will compare them many times."""
-    days = (LoggedDay(setup, log, window, assumed=assumed) for log in LogReader(setup, logs))
-    return [day for day in days if day.routes]
+    return list(each_day(LogReader(setup, logs), window, assumed=assumed))
+
+
+def each_day(
+    reader: LogReader,
+    window: Window = WHOLE_DAY,
+    scenario: Scenario = USUAL,
+    assumed: Assumptions = ASSUMED,
+) -> Iterator[LoggedDay]:
+    """Those on which a trip of the window was heard. Raises InputError if there is none."""
+    found = False
+    for log in reader:
+        if log.routes & set(window.routes or log.routes):
+            day = LoggedDay(reader.setup, log, window, scenario, assumed)
+            if any(trip.reports and trip.run.measured for trip in day.trips):
+                found = True
+                yield day
+    if not found:
+        routes = f" of route {' or '.join(window.routes)}" if window.routes else ""
+        whole = (window.from_s, window.to_s) == (WHOLE_DAY.from_s, WHOLE_DAY.to_s)
+        raise InputError(
+            f"{', '.join(map(str, reader.paths))}: no bus{routes} was heard at a stop"
+            f"{' in those hours' * (not whole)}{reader.dates.in_words()}, so there is no day to "
+            f"run again{''.join(f'; {note}' for note in reader.notes())}; "
+            "`bushold replay` shows what the log has"
+        )
 
 
 def compare_days(
