@@ -74,10 +74,12 @@ def replay(
         starts_at = starting_time(start, table)
     intake, summary = session.intake(), summarise(table)
     if report:
+        from controller.studies.replay.report.days import period_before
         from controller.studies.replay.report.page import describe
 
         title = "Replay of " + ", ".join(log.name for log in logs[:3]) + ", ..." * (len(logs) > 3)
-        write_page(report, describe(table, session.origin, title, intake))
+        before = period_before(setup, logs, table) if since else None
+        write_page(report, describe(table, session.origin, title, intake, earlier=before))
     if as_json:
         events = {"read": intake.read, "accepted": intake.accepted, "rejected": intake.rejected}
         print_json({"events": events, "commands": table.commands, **summary.as_json()})

@@ -16,6 +16,13 @@ TERMS = {
         "Within the agency's window at a checkpoint: from one minute early to five minutes late, "
         "unless the configuration sets another."
     ),
+    "Came in late": (
+        "The part of a late start before the bus was in and its driver had had the least rest."
+    ),
+    "Stood too long": (
+        "The part after the bus was in, rested and due, less the usual time to pull out. A log "
+        "does not say why: a driver's relief or a fault looks the same as a slow start."
+    ),
     "Hold": (
         "Advice to wait beyond boarding. Layover and scheduled dwell are not holds. It is obeyed "
         "if the bus leaves no more than 15 s early."

@@ -59,7 +59,7 @@ def test_both_reports_are_written(tmp_path):
     (tmp_path / "config").symlink_to(ROOT / "config")
     run(examples("reports", "sh"), tmp_path)
     assert ">Simulated<" in (tmp_path / "simulated.html").read_text(encoding="utf-8")
-    assert "did not obey" in (tmp_path / "day.html").read_text(encoding="utf-8")
+    assert "would have advised" in (tmp_path / "day.html").read_text(encoding="utf-8")
 
 
 def test_every_address_and_measure_is_listed():

@@ -1,11 +1,12 @@
 """One direction's scores by checkpoint and hour, on the scale that suits its service."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from datetime import date
+from functools import cache
 
 import numpy as np
 
-from controller.measures.scores import FREQUENT_S, Score, scores_by
+from controller.measures.scores import FREQUENT_S, Dated, Score, scores_by
 from controller.measures.stops import ScoredDirection, ScoredStop
 from controller.report import figures
 from feeds.timetable import Timetable
@@ -23,6 +24,11 @@ class Scale:
 
     frequent: bool
 
+    @property
+    def steps(self) -> tuple[float, ...]:
+        """The trouble at which each shade begins."""
+        return CV_STEPS if self.frequent else LATE_STEPS_S
+
     def trouble(self, score: Score) -> float | None:
         """Higher is worse. None if too few buses were seen."""
         if self.frequent:
@@ -33,8 +39,7 @@ class Scale:
     def level(self, score: Score) -> int | None:
         """From 0 to 4, for shading."""
         trouble = self.trouble(score)
-        steps = CV_STEPS if self.frequent else LATE_STEPS_S
-        return None if trouble is None else sum(trouble >= step for step in steps)
+        return None if trouble is None else sum(trouble >= step for step in self.steps)
 
     def text(self, score: Score) -> str:
         if self.trouble(score) is None:
@@ -52,12 +57,19 @@ class Grid:
     rows: list[tuple[ScoredStop, dict[int, Score]]]
     hours: dict[int, Score]
     """Every hour of the service day from the first to the last that was seen."""
+    hour_of: Callable[[Dated], int]
 
 
 def by_hour(direction: ScoredDirection, timetable: Timetable) -> Grid:
-    days = {visit.service_date for place in direction.checkpoints for visit in place.visits}
-    starts = {day: timetable.day_start(day) for day in days}
-    rows = [(place, _hours_at(place, starts)) for place in direction.checkpoints]
+    day_start = cache(timetable.day_start)
+
+    def hour_of(visit: Dated) -> int:
+        return int(visit.time - day_start(visit.service_date)) // 3600
+
+    rows = [
+        (place, dict(sorted(scores_by([place.terms], hour_of).items())))
+        for place in direction.checkpoints
+    ]
     seen = {hour for _, cells in rows for hour in cells}
     hours = {
         hour: Score.total(cells[hour] for _, cells in rows if hour in cells)
@@ -65,9 +77,4 @@ def by_hour(direction: ScoredDirection, timetable: Timetable) -> Grid:
     }
     score = Score.total(hours.values())
     frequent = not score.timed or (score.headway_s or np.inf) <= FREQUENT_S
-    return Grid(direction, Scale(frequent), score, rows, hours)
-
-
-def _hours_at(place: ScoredStop, starts: dict[date, int]) -> dict[int, Score]:
-    hours = scores_by([place.terms], lambda v: int(v.time - starts[v.service_date]) // 3600)
-    return dict(sorted(hours.items()))
+    return Grid(direction, Scale(frequent), score, rows, hours, hour_of)

@@ -6,7 +6,9 @@ from controller.measures.summary import RouteMeasures, Summary
 from controller.report import figures
 from controller.report.model import Block, Lines, Table
 from controller.report.reasons import explain
+from controller.report.terms import defined
 from controller.studies.replay.report.context import Intake, Origin
+from controller.studies.replay.report.starts import parted
 
 CAVEATS: dict[Origin, str] = {
     "log": (
@@ -23,6 +25,7 @@ HEADINGS = (
     "Route", "Excess\nwait", "Trips\nseen", "Planned\nheadway", "Headway\nCV", "Bunched",
     "On\ntime", "Holds\nadvised", "Mean\nhold",
 )  # fmt: skip
+SEE_DIAGNOSE = "To see which remedy would save each route's riders most, run bushold diagnose."
 WELL_SEEN = 0.9
 """A route with a smaller share of its trips seen is named."""
 ROUTES_NAMED = 5
@@ -35,7 +38,12 @@ def overview(summary: Summary, origin: Origin, intake: Intake | None = None) -> 
         yield Table("", HEADINGS, rows, total=route_cells(total) if rows[1:] else ())
         made, lost = total.connections_made, total.connections_given_up
         connections = [f"Connections: {made:,} made, {lost:,} given up."] if made or lost else []
-        yield Lines([*connections, *grounds(summary), *_not_held(summary), CAVEATS[origin]])
+        yield Lines(
+            [*connections, *_starts(total), *grounds(summary), *_not_held(summary), CAVEATS[origin]]
+        )
+        yield Lines(
+            [*defined("Excess wait", "Headway CV"), *[SEE_DIAGNOSE] * (origin != "simulation")]
+        )
     else:
         yield "No bus was seen at a checkpoint, so there is nothing to measure."
     if intake is not None:
@@ -93,6 +101,12 @@ def grounds(summary: Summary) -> Iterator[str]:
     if thin and len(summary.routes) > 1:
         named = ", ".join(f"{name} ({figures.percent(seen)})" for seen, name in thin[:ROUTES_NAMED])
         yield f"Routes with the fewest trips seen: {named}."
+
+
+def _starts(total: RouteMeasures) -> Iterator[str]:
+    if total.start_delay_s is not None:
+        late = figures.minutes(total.start_delay_s)
+        yield f"Buses left their terminals {late} late on average{parted(total)}."
 
 
 def _not_held(summary: Summary) -> Iterator[str]:

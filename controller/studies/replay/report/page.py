@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 from controller.measures.corridors import stop_name
 from controller.measures.scores import Score
@@ -12,26 +13,61 @@ from controller.report.model import Block, Cell, Chapter, Figures, Paragraph, Re
 from controller.report.reasons import GIVEN_UP
 from controller.report.terms import terms
 from controller.studies.replay.report.context import Intake, Origin
+from controller.studies.replay.report.days import RouteDays, Trend, by_date, days_table, route_days
 from controller.studies.replay.report.diagram import diagrams
 from controller.studies.replay.report.findings import Finding, find
 from controller.studies.replay.report.grid import Grid, by_hour
 from controller.studies.replay.report.overview import (
     CAVEATS,
     HEADINGS,
+    SEE_DIAGNOSE,
     grounds,
     intake_blocks,
     route_cells,
 )
 from controller.studies.replay.report.sheets import sheets
+from controller.studies.replay.report.starts import (
+    FEWEST_STARTS,
+    Terminal,
+    starts_by_hour,
+    terminals,
+    worst_terminals,
+)
 from feeds.timetable import Route, Timetable
 
 ROUTES_DRAWN = 120
 """Charts of more routes than this make a file that browsers are slow to open."""
 FULL_BAR_S = 60
 """An excess wait under this is small, and does not fill its bar even if it is the longest."""
+TERMS_USED = (
+    "Excess wait", "Headway CV", "Bunched", "On time", "Came in late", "Stood too long", "Hold",
+)  # fmt: skip
 
-Findings = list[tuple[Grid, Finding]]
-"""Of one route's directions, the worst first."""
+
+@dataclass(frozen=True, slots=True)
+class RouteFindings:
+    measured: RouteMeasures
+    anchor: str
+    """Empty if the route is not drawn."""
+    directions: list[tuple[Grid, Finding]]
+    terminals: list[Terminal]
+    """Like the directions, the worst first."""
+
+    @property
+    def late_terminal(self) -> Terminal | None:
+        return next((terminal for terminal in self.terminals if terminal.is_late), None)
+
+    def in_words(self) -> list[str]:
+        """What is wrong at a terminal, if anything, and then on the road."""
+        said = [self.late_terminal.in_words()] if self.late_terminal else []
+        for grid, finding in self.directions[:1]:
+            towards = f"To {grid.direction.corridor.towards}: " * finding.is_fault
+            said.append(towards + finding.text)
+        return said
+
+    @property
+    def is_faulty(self) -> bool:
+        return bool(self.late_terminal) or any(found.is_fault for _, found in self.directions)
 
 
 def describe(
@@ -40,19 +76,28 @@ def describe(
     title: str,
     intake: Intake | None = None,
     comparison: Table | None = None,
+    earlier: RouteDays | None = None,
 ) -> Report:
+    """`earlier` is the period before, if the table does not hold it."""
     timetable, summary = visit_table.timetable, summarise(visit_table)
-    grids = {
-        route: [by_hour(each, timetable) for each in scored.directions if each.checkpoints]
-        for route, scored in summary.scored.items()
-    }
-    downloads = sheets(timetable, summary, grids)
+    routes, days = _ranked(summary, timetable), route_days(summary.scored.values())
+    grids = {each.measured.route: [grid for grid, _ in each.directions] for each in routes}
+    everywhere = [terminal for each in routes for terminal in each.terminals]
+    downloads = sheets(timetable, summary, grids, everywhere, by_date(days))
+    conclusions = [] if origin == "simulation" else [*_what_to_do(routes)]
     blocks: list[Block] = [Paragraph(CAVEATS[origin], "caveat")]
     if comparison is not None:
         blocks.append(comparison)
         downloads["comparison.csv"] = [comparison.headings, *comparison.rows]
-    if summary.routes:
-        blocks += _service(timetable, summary, grids, origin)
+    if routes:
+        blocks.append(_headline_figures(summary, origin))
+        if days and (len(visit_table.hours) > 1 or earlier):
+            trend = Trend.of(days, earlier or {})
+            conclusions.insert(0, trend.in_words())
+            blocks.append(days_table(days, trend, holds_sent=origin != "log"))
+        blocks.append(_ranking(routes, origin, " ".join(grounds(summary))))
+        blocks += worst_terminals(everywhere, {each.measured.route: each.anchor for each in routes})
+        blocks += [_route(each, summary, origin, timetable) for each in routes if each.anchor]
     else:
         blocks.append(Chapter("Nothing to measure", ["No bus was seen at a checkpoint."]))
     if connections := _connections(timetable, summary):
@@ -61,56 +106,75 @@ def describe(
         blocks.append(Chapter("Connections", [table], anchor="connections"))
     if intake is not None:
         blocks.append(Chapter("Input", [*intake_blocks(intake)]))
-    blocks.append(terms("Excess wait", "Headway CV", "Bunched", "On time", "Hold"))
-    days = sorted(visit_table.hours)
-    when = [f"{days[0]:%A} {days[0]}" + f" to {days[-1]}" * (len(days) > 1)] if days else []
-    routes = figures.plural(len(summary.routes), "route")
+    blocks.append(terms(*TERMS_USED))
+    dates = sorted(visit_table.hours)
+    when = [f"{dates[0]:%A} {dates[0]}" + f" to {dates[-1]}" * (len(dates) > 1)] if dates else []
     visits = figures.plural(summary.total.visits, "checkpoint visit")
+    extent = [*when, figures.plural(len(routes), "route"), visits, f"times in {timetable.zone}"]
     return Report(
-        blocks=blocks,
         title=title,
-        subtitle=" · ".join([*when, routes, visits, f"times in {timetable.zone}"]),
+        subtitle=" · ".join(extent),
+        conclusions=conclusions,
+        blocks=blocks,
         simulated=origin == "simulation",
         downloads=downloads,
     )
 
 
-def _service(
-    timetable: Timetable, summary: Summary, grids: dict[str, list[Grid]], origin: Origin
-) -> Iterator[Block]:
+def _ranked(summary: Summary, timetable: Timetable) -> list[RouteFindings]:
+    """The longest excess wait first."""
+    found = []
     ranked = sorted(
         summary.routes, key=lambda r: (r.excess_wait_s is None, -(r.excess_wait_s or 0))
     )
-    found = {route.route: _worst_first(grids.get(route.route, [])) for route in ranked}
-    yield _headline_figures(summary, origin)
-    yield _ranking(ranked, found, origin, " ".join(grounds(summary)))
-    for number, measured in enumerate(ranked[:ROUTES_DRAWN], 1):
-        route = timetable.routes[measured.route]
-        cancelled = f", and {measured.trips_cancelled:,} cancelled" * bool(measured.trips_cancelled)
-        facts = (
-            f"Excess wait {figures.seconds(measured.excess_wait_s)}, "
-            f"{figures.percent(measured.bunched_share)} bunched, "
-            f"{figures.percent(measured.on_time_share)} on time. "
-            f"{measured.trips_seen:,} of {measured.trips_due:,} trips were seen{cancelled}. "
-            + summary.holding[route.id].in_words()
+    for number, measured in enumerate(ranked, 1):
+        scored = summary.scored[measured.route]
+        grids = [by_hour(each, timetable) for each in scored.directions if each.checkpoints]
+        directions = sorted(
+            ((grid, find(grid)) for grid in grids),
+            key=lambda way: (not way[1].is_fault, -(way[0].scale.trouble(way[0].score) or 0)),
         )
-        ways = [_direction(route, *each, origin, timetable) for each in found[route.id]]
-        name = route.long_name if route.long_name != route.name else ""
-        yield Chapter(name, [Paragraph(facts, "note"), *ways], route.name, f"route-{number}")
+        anchor = f"route-{number}" if number <= ROUTES_DRAWN else ""
+        found.append(RouteFindings(measured, anchor, directions, terminals(scored, timetable)))
+    return found
 
 
-def _worst_first(grids: list[Grid]) -> Findings:
-    return sorted(
-        ((grid, find(grid)) for grid in grids),
-        key=lambda way: (way[1].place is None, -(way[0].scale.trouble(way[0].score) or 0)),
+def _what_to_do(routes: list[RouteFindings]) -> Iterator[str]:
+    """About the first route in the ranking that has a fault."""
+    if worst := next((each for each in routes if each.is_faulty), None):
+        wait_s, terminal = worst.measured.excess_wait_s, worst.late_terminal
+        wait = f", where riders wait {figures.seconds(wait_s)} longer than the timetable promises"
+        yield (
+            f"Look first at route {worst.measured.name}{wait * ((wait_s or 0) >= 1)}. "
+            + worst.in_words()[0]
+        )
+        yield f"{terminal.remedy()} {SEE_DIAGNOSE}" if terminal else SEE_DIAGNOSE
+
+
+def _route(found: RouteFindings, summary: Summary, origin: Origin, timetable: Timetable) -> Chapter:
+    measured, route = found.measured, timetable.routes[found.measured.route]
+    cancelled = f", and {measured.trips_cancelled:,} cancelled" * bool(measured.trips_cancelled)
+    facts = (
+        f"Excess wait {figures.seconds(measured.excess_wait_s)}, "
+        f"{figures.percent(measured.bunched_share)} bunched, "
+        f"{figures.percent(measured.on_time_share)} on time. "
+        f"{measured.trips_seen:,} of {measured.trips_due:,} trips were seen{cancelled}. "
+        + summary.holding[route.id].in_words()
     )
+    blocks: list[Block] = [Paragraph(facts, "note")]
+    if terminals_seen := [each for each in found.terminals if each.score.starts >= FEWEST_STARTS]:
+        starts: list[Block] = []
+        for each in terminals_seen:
+            starts += [f"{each.in_words()} {each.remedy()}" * each.is_late, starts_by_hour(each)]
+        blocks.append(Chapter("Starts from terminals", starts, folded=not found.late_terminal))
+    blocks += [_direction(route, *each, origin, timetable) for each in found.directions]
+    name = route.long_name if route.long_name != route.name else ""
+    return Chapter(name, blocks, route.name, found.anchor)
 
 
 def _headline_figures(summary: Summary, origin: Origin) -> Figures:
-    total, holds = (
-        summary.total,
-        (h for s in summary.scored.values() for h in s.rows.holds.values()),
-    )
+    total = summary.total
+    holds = [hold for each in summary.scored.values() for hold in each.rows.holds.values()]
     reasons = Counter(hold.reason for hold in holds if hold.held_s)
     whys = ", ".join(f"{number:,} {reason}" for reason, number in reasons.most_common())
     early, late = figures.percent(total.early_share), figures.percent(total.late_share)
@@ -122,6 +186,7 @@ def _headline_figures(summary: Summary, origin: Origin) -> Figures:
             f"0 is even, 1 is random; {figures.percent(total.bunched_share)} of buses bunched",
         ),
         "On time": (figures.percent(total.on_time_share), f"{early} early, {late} late"),
+        "Start delay": (figures.minutes(total.start_delay_s), "late from the terminal, on average"),
         "Holds advised": (
             figures.count(total.holds),
             whys and f"mean {figures.seconds(total.mean_hold_s)}; {whys}",
@@ -135,21 +200,18 @@ def _headline_figures(summary: Summary, origin: Origin) -> Figures:
     return Figures(cells)
 
 
-def _ranking(
-    ranked: list[RouteMeasures], found: dict[str, Findings], origin: Origin, note: str
-) -> Table:
-    longest_s = max(ranked[0].excess_wait_s or 0, FULL_BAR_S)
+def _ranking(routes: list[RouteFindings], origin: Origin, note: str) -> Table:
+    longest_s = max(routes[0].measured.excess_wait_s or 0, FULL_BAR_S)
     rows: list[list[str | Cell]] = []
-    for number, route in enumerate(ranked, 1):
+    for found in routes:
+        route = found.measured
         name, wait, *rest, _ = route_cells(route)
-        where = Cell("")
-        for grid, finding in found[route.route][:1]:
-            towards = f"To {grid.direction.corridor.towards}: " if finding.place else ""
-            where = Cell(towards + finding.text, "" if finding.place else "soft")
-        badge = Cell(name, "badge", link=f"route-{number}" if number <= ROUTES_DRAWN else "")
+        first, *more = found.in_words() or [""]
+        where = Cell(first, "" if found.is_faulty else "soft", more)
         bar = Cell(wait, bar=max(route.excess_wait_s or 0, 0) / longest_s)
+        badge = Cell(name, "badge", link=found.anchor)
         rows.append([badge, bar, *rest, *_obeyed(route, origin), where])
-    if len(ranked) > ROUTES_DRAWN:
+    if len(routes) > ROUTES_DRAWN:
         note += f" The first {ROUTES_DRAWN} routes are drawn below. The CSV files hold them all."
     headings = [*HEADINGS[:-1], *["Obeyed"] * (origin != "log"), "Where it goes wrong"]
     title, minor = "Routes, longest excess wait first", range(3, len(headings) - 1)
@@ -178,7 +240,7 @@ def _direction(
     rows = []
     for place, cells in grid.rows:
         there = measures(route, place.score)
-        name = Cell(place.name, "bad" if place is finding.place else "")
+        name = Cell(place.name, "bad" if any(place is each for each in finding.stops) else "")
         holds = [figures.count(there.holds), *_obeyed(there, origin)]
         hours = [shaded(cells.get(hour)) for hour in grid.hours]
         rows.append([name, *hours, *over_the_day(place.score), *holds])

@@ -1,15 +1,17 @@
 """A report's figures as CSV files."""
 
-from collections.abc import Sequence
-from datetime import datetime
+from collections.abc import Iterable, Sequence
+from datetime import date, datetime
 from operator import attrgetter
 from zoneinfo import ZoneInfo
 
 from msgspec.structs import astuple
 
+from controller.measures.scores import Score
 from controller.measures.summary import RouteMeasures, Summary, measures
 from controller.studies.replay.report.grid import Grid
-from feeds.timetable import Timetable
+from controller.studies.replay.report.starts import PARTS, Terminal
+from feeds.timetable import Route, Timetable
 
 SERVICE = (
     "visits", "headway_s", "headway_cv", "bunched_share", "excess_wait_s",
@@ -23,7 +25,11 @@ CONNECTION = (
 
 
 def sheets(
-    timetable: Timetable, summary: Summary, grids: dict[str, list[Grid]]
+    timetable: Timetable,
+    summary: Summary,
+    grids: dict[str, list[Grid]],
+    terminals: list[Terminal],
+    days: dict[date, Score],
 ) -> dict[str, list[Sequence[object]]]:
     """By file name, with the headings first."""
     zone = timetable.zone
@@ -45,9 +51,18 @@ def sheets(
     rows = [scored.rows for scored in summary.scored.values()]
     holds = [hold for own in rows for hold in own.holds.values() if hold.held_s]
     connections = [each for own in rows for each in own.connections.values()]
+    starts = [
+        [t.route.id, t.stop, t.name, hour, int(s.starts), *_pick(measures(t.route, s), PARTS, zone)]
+        for t in terminals
+        for hour, s in t.hours.items()
+    ]
+    daily = (*SERVICE, *PARTS, *HOLDING)
+    dated = [[day, *_pick(measures(Route("", ""), s), daily, zone)] for day, s in days.items()]
     place_columns = ("route", "towards", "stop", "stop_name")
     return {
         "routes.csv": [RouteMeasures.__struct_fields__, *map(astuple, summary.routes)],
+        "days.csv": [("date", *daily), *dated],
+        "starts.csv": [("route", "stop", "stop_name", "hour", "starts", *PARTS), *starts],
         "checkpoints.csv": [place_columns + SERVICE + HOLDING, *checkpoints],
         "hours.csv": [(*place_columns, "hour", *SERVICE), *hours],
         "holds.csv": [HOLD, *(_pick(h, HOLD, zone) for h in sorted(holds, key=attrgetter("time")))],
@@ -61,7 +76,7 @@ def sheets(
     }
 
 
-def _pick(record: object, names: Sequence[str], zone: ZoneInfo) -> list[object]:
+def _pick(record: object, names: Iterable[str], zone: ZoneInfo) -> list[object]:
     values = ((name, getattr(record, name)) for name in names)
     return [
         datetime.fromtimestamp(int(value), zone).isoformat() if name.endswith("_at") else value

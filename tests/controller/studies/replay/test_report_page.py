@@ -4,6 +4,7 @@ import re
 from base64 import b64decode
 
 import pytest
+from msgspec.structs import replace
 
 from controller.engine.core import Engine
 from controller.measures.visits import VisitTable
@@ -74,7 +75,7 @@ def test_it_refers_to_nothing_outside_itself():
 def test_a_simulation_is_labelled_and_can_compare_laws():
     laws = Table("Laws compared", ["Law", "Wait"], [["adaptive", "3.1 min"]])
     page = render(day([0] * 5), "simulation", "A day", comparison=laws)
-    assert ">Simulated<" in page and "did not obey" not in page
+    assert ">Simulated<" in page and "bushold diagnose" not in page
     assert sheet(page, "simulated-comparison.csv") == [{"Law": "adaptive", "Wait": "3.1 min"}]
 
 
@@ -101,3 +102,58 @@ def test_a_day_of_faulty_input_gives_a_report_whose_sheets_agree(seed):
     names = ("routes.csv", "checkpoints.csv", "hours.csv")
     (visits,) = {sum(int(row["visits"]) for row in sheet(page, name)) for name in names}
     assert visits > 0
+
+
+def test_one_late_bus_puts_no_stop_or_hour_in_red():
+    desk = VisitDesk(every(600, "R", "06:00", 12, STOPS), control=CONTROL)
+    lates = {f"R{n}": [0, 0, *[1500 * (n == 5)] * 3] for n in range(12)}
+    page = render(desk.run(lates), "log", "A day")
+    assert "Evenly spaced all along, but for one bus." in page
+    assert 'class="bad"' not in page and "Look first" not in page
+
+
+def test_one_late_bus_does_not_outweigh_an_hour_of_many():
+    desk = VisitDesk(every(600, "R", "06:00", 60, STOPS), control=CONTROL)
+    late_s = dict.fromkeys(range(11, 22, 2), 400) | {59: 2500}
+    page = render(desk.run({f"R{n}": [late_s.get(n, 0)] * 5 for n in range(60)}), "log", "A day")
+    hours = sheet(page, "hours.csv")
+    assert max(hours, key=lambda row: float(row["headway_cv"] or 0))["hour"] == "16"
+    assert "Worst from 08:00 to 09:00" in page
+
+
+def test_no_leg_is_blamed_where_spacing_worsens_steadily():
+    page = render(day([0, 90, 190, 280, 280]), "log", "A day")
+    assert re.search(r"Spacing worsens from A to D \(headway CV 0.00 to 0.4\d\), and no one", page)
+    assert not re.search(r'class="bad" title=', page)
+
+
+def round_trips(came_in_s, stood_s):
+    """Buses that are due at E five minutes before they leave it again."""
+    out = every(1200, "R", "06:00", 12, STOPS)
+    back = every(1200, "back", "06:25", 12, "E 0, D 5, C 10, A 20", direction=1)
+    desk = VisitDesk([*out, *(replace(t, route="R") for t in back)], control={"law": "off"})
+    calls = []
+    for n, (a, b) in enumerate(zip(out, back, strict=True)):
+        in_at = desk.start + a.start_s + 1200 + came_in_s
+        out_at = max(in_at + 180, desk.start + b.start_s) + stood_s
+        calls += [(desk.start + a.start_s, desk.depart, a.id, 1, n)]
+        calls += [(in_at, desk.arrive, a.id, 5, n), (out_at, desk.depart, b.id, 1, n)]
+    for time, report, trip, sequence, n in sorted(calls, key=lambda call: call[0]):
+        report(trip, sequence, time, vehicle=f"driver-{n}")
+    return render(desk.visits, "log", "A day")
+
+
+@pytest.mark.parametrize(
+    ("came_in_s", "stood_s", "late", "larger", "remedy"),
+    [(600, 0, 8, "came_late_s", "enough running time"), (0, 360, 6, "stood_s", "counts down")],
+)
+def test_a_late_start_is_named_with_its_cause_and_remedy(came_in_s, stood_s, late, larger, remedy):
+    page = round_trips(came_in_s, stood_s)
+    lead = " ".join(re.findall(r'<p class="conclusion">(.*)</p>', page))
+    assert f"Buses leave E {late} min late" in lead and "bushold diagnose" in lead
+    assert [words in lead for words in ("enough running time", "counts down")].count(True) == 1
+    assert remedy in lead
+    at_e = [row for row in sheet(page, "starts.csv") if row["stop"] == "E"]
+    assert [row["hour"] for row in at_e] == ["6", "7", "8", "9", "10"]
+    assert all(float(row[larger]) > 0.7 * float(row["start_delay_s"]) for row in at_e)
+    assert "driver-" not in page and "driver-" not in str(sheet(page, "starts.csv"))

@@ -1,0 +1,123 @@
+"""A week at a glance: each day's service, and the whole against the period before."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import date, timedelta
+from operator import attrgetter
+from pathlib import Path
+from typing import NamedTuple
+
+from controller.measures.routes import ScoredRoute, scored_routes
+from controller.measures.scores import Score, scores_by
+from controller.measures.visits import VisitTable
+from controller.report import figures
+from controller.report.model import Cell, Table
+from controller.settings.setup import Setup
+from controller.store.history.dates import Dates
+from controller.studies.replay.past import Past
+
+WEEK = timedelta(7)
+COLUMNS = {
+    "Trips seen": ("seen_share", figures.percent),
+    "Excess wait": ("excess_wait_s", figures.seconds),
+    "Headway CV": ("headway_cv", figures.ratio),
+    "On time": ("on_time_share", figures.percent),
+    "Start delay": ("start_delay_s", figures.minutes),
+    "Holds advised": ("holds", figures.count),
+    "Holds kept": ("obeyed_share", figures.percent),
+}
+
+RouteDays = Mapping[tuple[date, str], Score]
+
+
+def route_days(routes: Iterable[ScoredRoute]) -> dict[tuple[date, str], Score]:
+    return {
+        (day, scored.route.id): score
+        for scored in routes
+        for day, score in scores_by(scored.terms, attrgetter("service_date")).items()
+        if score.visits
+    }
+
+
+def by_date(days: RouteDays) -> dict[date, Score]:
+    dates = sorted({day for day, _ in days})
+    return {day: Score.total(s for key, s in days.items() if key[0] == day) for day in dates}
+
+
+def _shift_of(first: date, last: date) -> timedelta:
+    """From a period back to the one before: whole weeks, so that like days are compared."""
+    return ((last - first) // WEEK + 1) * WEEK
+
+
+def period_before(setup: Setup, logs: Sequence[Path], table: VisitTable) -> RouteDays:
+    """From the same logs as the table, unless one is a pipe, which can be read only once."""
+    if not all(log.is_file() or log.is_dir() for log in logs):
+        return {}
+    first, last = min(table.hours), max(table.hours)
+    shift = _shift_of(first, last)
+    tables = Past(setup, logs, Dates(first - shift, last - shift)).tables()
+    return route_days(scored for each in tables for scored in scored_routes(each))
+
+
+class Trend(NamedTuple):
+    """Of the routes and days that were seen in both periods."""
+
+    shift: timedelta
+    now: RouteDays
+    before: RouteDays
+    """Under the keys of the days that they are compared with."""
+
+    @classmethod
+    def of(cls, days: RouteDays, earlier: RouteDays) -> "Trend":
+        """With no `earlier` days, the last week of `days` is set against the one before."""
+        first, last = min(days)[0], max(days)[0]
+        shift = _shift_of(first, last) if earlier else WEEK
+        known = {**days, **earlier}
+        before = {
+            (day, route): known[day - shift, route]
+            for day, route in days
+            if day > last - shift and (day - shift, route) in known
+        }
+        return cls(shift, {key: days[key] for key in before}, before)
+
+    @property
+    def ago(self) -> str:
+        return f"{figures.plural(self.shift // WEEK, 'week')} before"
+
+    def in_words(self) -> str:
+        now, before = Score.total(self.now.values()), Score.total(self.before.values())
+        then, since = (_cells(score) for score in (before, now))
+        changes = [
+            f"{name.lower()} went from {then[name]} to {since[name]}"
+            for name in ("Excess wait", "On time", "Start delay")
+            if figures.NONE not in (then[name], since[name])
+        ]
+        return f"Against the same days {self.ago}, {', '.join(changes)}." if changes else ""
+
+
+def days_table(days: RouteDays, trend: Trend, holds_sent: bool) -> Table:
+    def row(name: str, score: Score, before: Score | None = None) -> list[str | Cell]:
+        was = _cells(before) if before else {}
+        cells = _cells(score).items()
+        return [name, *(Cell(text, below=[f"was {was[n]}"] if was else []) for n, text in cells)]
+
+    earlier, matched = by_date(trend.before), by_date(trend.now)
+    rows = [
+        # A day is set against an earlier one only if the same routes were seen on both.
+        row(f"{day:%a} {day}", score, earlier[day] if matched.get(day) == score else None)
+        for day, score in by_date(days).items()
+    ]
+    if trend.now:
+        name = f"{figures.plural(len(matched), 'day')} compared"
+        total = row(name, Score.total(trend.now.values()), Score.total(trend.before.values()))
+        note = f'"Was" is the same routes on the same weekday {trend.ago}. '
+        note += "Weather and traffic differ too: only a trial shows what holding did."
+    else:
+        total = row("All days", Score.total(days.values()))
+        note = "The logs have no earlier week to compare these days with."
+    if not holds_sent:
+        note += " A hold counts as kept if the bus stayed that long, told or not."
+    return Table("Day by day", ["Day", *COLUMNS], rows, note=note, total=total)
+
+
+def _cells(score: Score) -> dict[str, str]:
+    return {name: show(getattr(score, measure)) for name, (measure, show) in COLUMNS.items()}
