@@ -17,6 +17,7 @@ from controller.studies.parallel import progress
 from controller.studies.simulate.loop import NO_CONTROL
 from controller.studies.simulate.observed.day import LoggedDay
 from controller.studies.simulate.observed.findings import Findings
+from controller.studies.simulate.observed.limits import price_limits, without_each_limit
 from controller.studies.simulate.observed.logs import LogReader
 from controller.studies.simulate.observed.report import as_json, page
 from controller.studies.simulate.observed.study import compare_days, each_day
@@ -49,12 +50,16 @@ def run_again(
         show = stack.enter_context(progress("running the logged days again"))
         reader = LogReader(setup, logs, dates, window.routes)
         file = stack.enter_context(stack.enter_context(saving(log)).open("wb")) if log else None
-        comparison = compare_days(days(file), policies, show)
+        law, policy = [*policies.items()][-1]
+        lifted = dict(without_each_limit(policy, setup.timetable)) if policy else {}
+        comparison = compare_days(days(file), {**policies, **lifted}, show)
         findings = Findings(comparison, list(policies), reader.routes, reader.controlled)
         for note in reader.notes():
             tell(note)
         if not findings.routes:
             raise InputError(f"{logs[0]}: no bus was heard at a checkpoint, so nothing is measured")
+        if policy:
+            findings.limits = price_limits(comparison, law, policy, list(lifted), busiest[0])
     for route in sorted(set(window.routes) - set(findings.routes)):
         tell(f"no bus of route {route!r} was heard, so it is left out")
     if report:

@@ -68,6 +68,8 @@ class Control(Section):
     timetable is kept."""
     max_relief_delay_s: Seconds = 120
     """No hold makes a bus later than this for a relief in `run_events.txt`."""
+    keep_breaks: bool = True
+    """No hold keeps a driver on the road once a break in that file is due."""
     capacity: float = Field(default=80, gt=0, le=10_000)
     """Riders that a bus can carry. A full bus is not held for spacing, and waits for no more riders
     than it has room for."""

@@ -34,7 +34,7 @@ def test_the_reference_is_that_of_the_models():
     assert reference.PAGE.read_text("utf-8") == made, "run: python -m tests.support.reference"
 
 
-@pytest.mark.parametrize("page", ["configuration.md", "replay.md"])
+@pytest.mark.parametrize("page", ["configuration.md", "replay.md", "rules.md"])
 def test_the_configurations_load(folder, page):
     for text in examples(page, "toml"):
         (folder / "page.toml").write_text(text)

@@ -36,7 +36,7 @@ def relief(case: Case, wanted_at: float) -> float:
 
 def drivers_break(case: Case, wanted_at: float) -> float:
     """No hold keeps a driver on the road once a break is due to begin."""
-    return _in_time_for("break", case)
+    return _in_time_for("break", case) if case.control.keep_breaks else NO_LIMIT
 
 
 def _in_time_for(kind: str, case: Case) -> float:

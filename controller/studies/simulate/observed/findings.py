@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping, Sequence
 from datetime import date
 from typing import NamedTuple
 
-from controller.measures.comparison import WORTHWHILE_S, Comparison
+from controller.measures.comparison import WORTHWHILE_S, Comparison, Estimate
 from controller.measures.corridors import in_route_order
 from controller.measures.scores import Score, share
 from controller.studies.simulate.conclusion import (
@@ -48,6 +48,15 @@ class Conclusion(NamedTuple):
         return HEADINGS[self.heading]
 
 
+class LimitPrice(NamedTuple):
+    limit: str
+    days: int
+    costs_s: Estimate
+    """For each rider."""
+    on_time_share: Estimate | None
+    """How much more of the service is on time with it."""
+
+
 class Findings:
     """`laws` are those that were asked for, and `routes` has every route that may have been run."""
 
@@ -65,6 +74,8 @@ class Findings:
         self.names = {route.id: route.name for route in run}
         """What riders call each route."""
         self.routes = list(self.names)
+        self.limits: list[LimitPrice] = []
+        """Under the last of the laws."""
 
     def logged(self, *routes: str) -> Score:
         return self.comparison.score(NO_CONTROL, routes)

@@ -35,6 +35,7 @@ def brief(findings: Findings) -> Report:
     routes = findings.routes
     conclusions = [findings.conclusion(route).text for route in routes]
     tables = [routes_table(findings, routes, "Each route and law"), measures_table(findings)]
+    tables.append(limits_table(findings))
     return Report(
         title=title(findings),
         conclusions=[headline(findings)],
@@ -62,10 +63,11 @@ def page(findings: Findings, tables: Mapping[str, VisitTable]) -> Report:
     overall: list[Block] = [Paragraph(" ".join(caveats(findings)), "caveat")]
     if len(advice) > 1:
         overall.append(Table("What to do", (), advice, labels=2, prose=True))
+    tables_of_all = (measures_table(findings), limits_table(findings))
     return Report(
         title=title(findings),
         conclusions=[headline(findings)],
-        blocks=[*overall, measures_table(findings), *chapters],
+        blocks=[*overall, *(each for each in tables_of_all if each.rows), *chapters],
     )
 
 
@@ -140,6 +142,18 @@ def measures_table(findings: Findings) -> Table:
     )
 
 
+def limits_table(findings: Findings) -> Table:
+    rows = [
+        (limit, str(days), costs_s.text(), on_time.text(1, 100) if on_time else "-")
+        for limit, days, costs_s, on_time in findings.limits
+    ]
+    headings = ("Limit", "Days\nrun", "Costs a\nrider, s", "Gains in on-time\nrunning, points")
+    note = "Against the same days with that one limit lifted. A negative cost is a saving."
+    return Table(
+        f"Each limit in force, under {law_in_words(findings.laws[-1])}", headings, rows, note=note
+    )
+
+
 def routes_table(findings: Findings, routes: Collection[str], title: str = "") -> Table:
     comparison, rows = findings.comparison, []
     for route in routes:
@@ -187,6 +201,7 @@ def as_json(findings: Findings) -> dict[str, Any]:
         "baseline": findings.laws[0],
         "laws": _laws(findings, ()),
         "routes": routes,
+        "limits": [msgspec.to_builtins(price._asdict()) for price in findings.limits],
     }
 
 
