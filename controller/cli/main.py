@@ -14,7 +14,7 @@ from feeds.errors import InputError
 
 COMMANDS = (
     "demo", "init", "check", "run", "replay", "pipe", "export", "simulate", "calibrate", "plan",
-    "evaluate",
+    "evaluate", "explain", "backup", "restore",
 )  # fmt: skip
 
 

@@ -87,6 +87,10 @@ class Database(ABC):
         """From any thread: fail a statement that has long had no answer."""
 
     @abstractmethod
+    def allow_pauses(self) -> None:
+        """For a command, whose transactions may last for as long as it works."""
+
+    @abstractmethod
     def close(self) -> None: ...
 
     @abstractmethod
@@ -176,6 +180,9 @@ class SQLite(Database):
 
     def interrupt_if_stuck(self) -> None:
         """Nothing can call back a write to a disk that hangs."""
+
+    def allow_pauses(self) -> None:
+        """SQLite sets no limit."""
 
     def close(self) -> None:
         with suppress(sqlite3.Error):

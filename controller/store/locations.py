@@ -11,10 +11,13 @@ from typing import NamedTuple
 
 from controller.settings.model import Settings
 from controller.store.database import Location, Schema
+from controller.store.journal.store import has_journal
 from feeds.errors import InputError
 
 JOURNAL_NAME, REHEARSAL_NAME, HISTORY_NAME = "journal.sqlite", "rehearsal.sqlite", "history.sqlite"
 HISTORY_ID = int.from_bytes(b"BUSY")
+SQLITE = b"SQLite format 3\0"
+NO_JOURNAL = "no journal here; `bushold run` writes one"
 LONGEST_SCHEMA = 63
 """PostgreSQL cuts longer names short."""
 
@@ -30,11 +33,12 @@ class Store(NamedTuple):
         return isinstance(self.journal, Schema)
 
 
-class Parts(NamedTuple):
+class Contents(NamedTuple):
     """Those parts of a store that there are to read."""
 
     journal: Location | None
     history: Location | None
+    rehearsal: bool = False
 
 
 def own_store(settings: Settings, rehearsal: bool | None = None) -> Store:
@@ -62,35 +66,40 @@ def in_folder(folder: Path, rehearsal: bool) -> Store:
 
 def is_state(path: Path, settings: Settings) -> bool:
     """Whether a command's argument names a store, as against a log."""
-    return _names_database(path, settings) or any(
-        _head(part).startswith(b"SQLite format 3\0") for part in files_at(path) if part
-    )
+    files = (part for part in files_at(path)[:2] if isinstance(part, Path))
+    return _names_database(path, settings) or any(_head(f).startswith(SQLITE) for f in files)
 
 
-def parts_at(path: Path, settings: Settings) -> Parts:
+def parts_at(path: Path, settings: Settings) -> Contents:
     """With `state.url` set, both that address and `state.dir` stand for the database."""
-    if not _names_database(path, settings):
-        return Parts(*files_at(path))
-    # Here, since the journal's module needs this one.
-    from controller.store.journal.store import has_journal
+    return own_parts(settings) if _names_database(path, settings) else files_at(path)
 
+
+def own_parts(settings: Settings) -> Contents:
+    """The daemon's store, or else the one that `run --clock` made. Raises InputError."""
     asked = own_store(settings)
     for store in (asked, own_store(settings, not asked.rehearsal)):
-        if has_journal(store.journal):
-            return Parts(store.journal, store.history)
-    raise InputError(f"{asked.journal}: no journal here; `bushold run` writes one")
+        found = present(store)
+        if has_journal(store.journal) if store.shared else (found.journal or found.history):
+            return found
+    raise InputError(f"{settings.state.url or settings.state.dir}: {NO_JOURNAL}")
 
 
-def files_at(path: Path) -> tuple[Path | None, Path | None]:
+def files_at(path: Path) -> Contents:
     """Of a state folder, a journal or a history. A journal that was copied out has no history."""
     if int.from_bytes(_head(path)[68:]) == HISTORY_ID:
-        return None, path
+        return Contents(None, path)
     for rehearsal in (False, True):
-        store = in_folder(path if path.is_dir() else path.parent, rehearsal)
-        journal, history = (p if isinstance(p, Path) and p.is_file() else None for p in store[:2])
-        if (journal or history) if path.is_dir() else journal == path:
-            return journal, history
-    return (path if path.is_file() else None), None
+        found = present(in_folder(path if path.is_dir() else path.parent, rehearsal))
+        if (found.journal or found.history) if path.is_dir() else found.journal == path:
+            return found
+    return Contents(path if path.is_file() else None, None)
+
+
+def present(store: Store) -> Contents:
+    parts = store.journal, store.history
+    journal, history = (p if isinstance(p, Schema) or p.is_file() else None for p in parts)
+    return Contents(journal, history, store.rehearsal)
 
 
 def _names_database(path: Path, settings: Settings) -> bool:

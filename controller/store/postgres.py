@@ -92,6 +92,9 @@ class PostgreSQL(Database):
             ):
                 copy.shutdown(socket.SHUT_RDWR)
 
+    def allow_pauses(self) -> None:
+        self.change("SET idle_in_transaction_session_timeout = 0")
+
     def close(self) -> None:
         self._db.close()
 

@@ -18,7 +18,7 @@ from controller.store.history.store import Block, History, Span
 from controller.store.history.timetables import of_one_day, unpack_timetable
 from controller.store.journal.setups import Setups
 from controller.store.journal.store import Journal, reading, viewing
-from controller.store.locations import parts_at
+from controller.store.locations import Contents, parts_at
 from feeds.timetable import Timetable
 
 
@@ -48,13 +48,17 @@ class Archive:
 
     def open(self, paths: Sequence[Path], with_journals: bool = True) -> None:
         for path in paths:
-            (journal, stored), history = parts_at(path, self._setup.settings), None
-            if stored is not None:
-                with reading(stored, "history"):
-                    history = self._keep(stored, History(stored, writable=False))
-            if journal is not None and with_journals:
-                with viewing(journal) as opened:
-                    self._take_rest(opened, history)
+            parts = parts_at(path, self._setup.settings)
+            self.add(parts if with_journals else parts._replace(journal=None))
+
+    def add(self, parts: Contents) -> None:
+        history = None
+        if parts.history is not None:
+            with reading(parts.history, "history"):
+                history = self._keep(parts.history, History(parts.history, writable=False))
+        if parts.journal is not None:
+            with viewing(parts.journal) as journal:
+                self._take_rest(journal, history)
 
     def sizes(self) -> dict[date, int]:
         """How many records each service date has, in order."""

@@ -66,6 +66,11 @@ def unpack(data: bytes, day: date) -> list[Command | Record]:
     return sorted(items, key=time_of)
 
 
+def mentions(data: bytes, name: str) -> bool:
+    """Much quicker than unpacking, for a reader that wants one bus."""
+    return msgspec.msgpack.encode(name) in zlib.decompress(data)
+
+
 def _unpacked(field: structs.FieldInfo, table: dict[str, Iterable[Any]]) -> Iterable[Any]:
     if field.name not in table:
         return repeat(field.default)

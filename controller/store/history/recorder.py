@@ -68,7 +68,7 @@ class Recorder:
         if engine is not self._engine or any(word in inputs for word in _WITH_NOTES):
             spell.notes += self._notes(batch, outcomes, engine)
         if (ordered := [line.id for line in engine.state.desk.modes.values()]) != self._ordered:
-            # A standby also takes modes over from its leader's state, with no order to show for it.
+            # Modes also change with no order to show for it, as when one ends with its period.
             self._ordered = ordered
             spell.notes.append(modes_of(engine, batch.time))
         return ended

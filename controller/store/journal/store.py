@@ -1,12 +1,12 @@
 """The journal's tables, and every statement that reads or writes them."""
 
+import math
 import time
 import zlib
 from array import array
 from collections.abc import Iterator, Mapping, Set
 from contextlib import closing, contextmanager, nullcontext
 from itertools import pairwise
-from pathlib import Path
 from typing import NamedTuple
 
 import msgspec
@@ -120,10 +120,13 @@ class Journal:
             raise Damaged(f"snapshot {seq} is missing")
         return msgspec.msgpack.decode(zlib.decompress(data), type=Snapshot)
 
-    def batches(self, after: int, containing: bytes = b"") -> Iterator[Batch]:
-        """With `containing`, only those that have these bytes in their inputs or outputs."""
+    def batches(
+        self, after: int, containing: bytes = b"", period: tuple[float, float] = (0, math.inf)
+    ) -> Iterator[Batch]:
+        """With `containing`, only those of the period that have these bytes in them."""
         found = "instr(CAST(inputs AS BLOB), ?) > 0 OR instr(CAST(outputs AS BLOB), ?) > 0"
-        clause, values = (f"AND ({found})", [containing] * 2) if containing else ("", [])
+        clause = f"AND time BETWEEN ? AND ? AND ({found})" if containing else ""
+        values = (*period, containing, containing) if containing else ()
         while page := self._page(f"seq > ? {clause} ORDER BY seq", after, *values):
             for row in page:
                 yield _checked(*row)
@@ -255,7 +258,5 @@ def viewing(location: Location) -> Iterator[Journal]:
 
 
 def has_journal(location: Location) -> bool:
-    if isinstance(location, Path) and not location.exists():
-        return False
     with viewing(location) as journal:
         return bool(journal.snapshot_seqs())

@@ -11,14 +11,16 @@ from msgspec import structs
 
 from controller.daemon.app import Daemon
 from controller.engine.messages import StopEvent
+from controller.engine.orders import Given, LeaveNote
 from controller.settings.setup import load
 from controller.store.database import StoreError
 from controller.store.history import writer
 from controller.store.history.dates import Dates
 from controller.store.history.notes import Order
-from controller.store.history.store import History, Span
+from controller.store.history.store import NOBODY, History, Span
 from controller.store.journal.store import Journal
 from controller.studies.replay.past import Past
+from deploy.loopback.machine import bushold
 from deploy.loopback.servers import Mosquitto, soon
 from feeds.errors import InputError
 from tests.support.gtfs import write_config
@@ -34,9 +36,9 @@ class Office:
         self.history = self.state / "rehearsal-history.sqlite"
         self.configure(TABLE)
 
-    def configure(self, table):
+    def configure(self, table, more=""):
         text = f'[mqtt]\nurl = "{self.url}"\n[clock]\nsource = "feed"\n'
-        self.config = write_config(self.folder, table, text)
+        self.config = write_config(self.folder, table, text + more)
 
     @asynccontextmanager
     async def daemon(self, *days):
@@ -157,6 +159,35 @@ async def test_days_keep_their_own_timetable_when_trips_are_renamed(office):
     past = office.past()
     assert not any(type(r) is StopEvent for outcome in past.outcomes() for r in outcome.records)
     assert "32 arrivals and departures in the history are left out" in past.notes()[0]
+
+
+async def test_old_days_and_the_names_in_old_orders_go_when_the_settings_say(office):
+    office.configure(TABLE, "[state]\nhistory_days = 1.2\nnames_days = 1")
+
+    def authors():
+        past = office.past(office.history)
+        list(past.days())
+        return [note.action.by for note in past.modes_and_orders if type(note) is Order]
+
+    async with office.daemon() as daemon:
+        for number, day in enumerate(DAYS):
+            await daemon.submit(day[0])
+            await daemon.submit(Given(LeaveNote(text=f"day {number}"), "Zoë"))
+            for event in day[1:]:
+                await daemon.submit(event)
+        assert daemon.setup.settings.state.journal_days == 1
+    await office.run([structs.replace(DAYS[2][-1], time=DAYS[2][-1].time + 1, vehicle="late")])
+    assert authors() == [NOBODY, "Zoë"]
+    assert min(office.times(office.history)) == DAYS[1][0].time
+
+
+async def test_a_damaged_history_is_named_by_export_and_not_the_journal(office):
+    await office.run(DAYS[0])
+    with closing(sqlite3.connect(office.history)) as db, db:
+        db.execute("DROP TABLE covered")
+    result = bushold("export", office.config)
+    assert result.returncode == 2
+    assert f"{office.history}: the history cannot be read" in result.stderr
 
 
 async def test_what_is_read_back_is_what_the_engine_said(office):

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 import zipfile
 from pathlib import Path
 
@@ -9,13 +10,16 @@ import msgspec
 import pytest
 
 from controller.daemon.app import Daemon
-from controller.engine.messages import Command
+from controller.engine.messages import Command, StopEvent
 from controller.laws.lateness import Fit
 from controller.settings.setup import load
+from controller.store.history.notes import Order
+from controller.studies.replay.past import Past
 from deploy.loopback.machine import bushold
 from tests.support.timetables import given
 
-FOLDERS = sorted(Path(__file__).parent.glob("*.zip"))
+PAIR = Path(__file__).with_name("b94a803-pair.zip")
+FOLDERS = sorted({*PAIR.parent.glob("*.zip")} - {PAIR})
 FIRST_RUN_AFTER_THE_SNAPSHOT = "U\nM\nN"
 """After a kill this leg is learned again from the journal's bus, under the present prior."""
 
@@ -80,3 +84,26 @@ def test_its_journal_replays_and_exports(folder):
         for text in ((folder / "exported.csv").read_text(), exported.stdout)
     )
     assert len(then) > 20 and sorted(now) == sorted(then)
+
+
+async def test_both_folders_of_a_pair_become_one_history_in_postgresql(tmp_path, postgres):
+    with zipfile.ZipFile(PAIR) as archive:
+        archive.extractall(tmp_path)
+    config = tmp_path / "a" / "bushold.toml"
+    text = re.sub('url = ".*"', "embedded_port = 0", config.read_text())
+    config.write_text(f"{text}\n[state]\n{postgres.state()}")
+    restored = bushold("restore", config, tmp_path / "a" / "state", tmp_path / "b" / "state")
+    assert restored.returncode == 0, restored.stderr
+    async with Daemon(load(config), http=False) as daemon:
+        await daemon.wait_ready()
+        assert daemon.health().status == "ok"
+        assert {key[1] for key in daemon.engine.state.cancellations} == {"R8", "R9"}
+        assert daemon.engine.state.desk.mode("F") == "off"
+    past = Past(load(config), [tmp_path / "a" / "state"])
+    (day,) = past.days()
+    seen = [record for record in day.outcome.records if type(record) is StopEvent]
+    assert len(seen) == len(set(seen)) == 30
+    told = [(command.id, command.revision) for command in day.commands()]
+    assert len(told) == len(set(told)) >= 12
+    orders = [note.action.by for note in past.modes_and_orders if type(note) is Order]
+    assert orders == ["ana", "ben", "cai"]

@@ -1,0 +1,52 @@
+import json
+import time
+
+from msgspec.structs import replace
+
+from controller.daemon.app import Daemon
+from controller.outputs.commands import command_message
+from controller.studies.explain import explained
+from deploy.loopback.machine import bushold
+from feeds.events import Event
+from tests.support.depot import Depot
+from tests.support.timetables import given
+
+
+async def test_it_shows_what_was_sent_though_the_timetable_has_changed_since(tmp_path):
+    depot = Depot(tmp_path)
+    day = depot.table.local_date(depot.due)
+    async with Daemon(depot.setup(), http=False) as daemon:
+        sent = (await daemon.submit(depot.event("R0"))).outputs
+        await daemon.submit(depot.event("R1"))
+        await daemon.submit(Event("ack", time.time(), "R0", command=sent[0].id))
+        sent += (await daemon.submit(given("extend", vehicle="R0", seconds=30))).outputs
+        declined = Event("ack", time.time(), "R0", command=sent[0].id, cannot_hold=True)
+        sent += (await daemon.submit(replace(declined, why="blocking"))).outputs
+        await daemon.submit(depot.event("R0", "departure"))
+        running = explained(depot.setup(), "R0", day).data
+    Depot(tmp_path, early_s=200)
+    arguments = "explain", depot.config, "--vehicle", "R0", "--date", day
+    found = json.loads(bushold(*arguments, "--json").stdout)
+    assert found["commands"] == running["commands"] == list(map(command_message, sent))
+    (visit,) = found["visits"]
+    assert [answer["cannot_hold"] for answer in visit["answers"]] == [False, True]
+    assert visit["left_at"] and len(visit["why"]) == len(sent) == 3
+    text = " ".join(bushold(*arguments).stdout.split())
+    for words in ("waits for its departure time", "confirmed", "cannot hold (blocking)", "It left"):
+        assert words in text
+    assert explained(depot.setup(), "nobody", day).data["commands"] == []
+
+    (depot.state / "journal.sqlite").unlink()
+    older = explained(depot.setup(), "R0", day)
+    assert [c["depart_at"] for c in older.data["commands"]] == [
+        c["depart_at"] for c in found["commands"]
+    ]
+    assert "older than the journal" in older.notes[0]
+
+
+async def test_advice_in_shadow_is_not_called_sent(tmp_path):
+    depot = Depot(tmp_path, control='mode = "shadow"')
+    async with Daemon(depot.setup(), http=False) as daemon:
+        await daemon.submit(depot.event("R0"))
+    found = explained(depot.setup(), "R0", depot.table.local_date(depot.due)).data
+    assert (len(found["commands"]), len(found["shadow_commands"])) == (0, 1)
