@@ -63,6 +63,19 @@ def test_a_preview_names_the_routes_trips_holds_and_orders_that_change():
     assert effects(desk, "live", route="7")[-1] == "This ends the order: Put route 7 in shadow."
 
 
+@pytest.mark.parametrize(
+    ("kind", "fields"),
+    [("assign", {"trip": "R2"}), ("assign", {}), ("add_trip", {"route": "R", "stop": "B"})],
+)
+def test_a_preview_that_gives_a_bus_other_work_changes_nothing(kind, fields):
+    desk = town()
+    desk.order("assign", "08:18", vehicle="bus-R0", trip="R0")
+    before = desk.engine.snapshot()
+    said = effects(desk, kind, vehicle="bus-R0", **fields)
+    assert said == ["Bus bus-R0 stops holding at H, 2 min sooner."]
+    assert desk.engine.snapshot() == before
+
+
 def any_order(rng, now):
     kind = rng.choice(sorted(KINDS.keys() - {"read", "take", "undo", "reopen", "erase", "assign"}))
     fields = {
@@ -129,7 +142,9 @@ def test_handover_lists_what_is_in_force_and_an_undo_leaves_the_others(seed):
         others = [line for line in engine.state.desk.standing() if line.id != order.undo["id"]]
         kept = msgspec.json.encode([line for line in others if line.order.type != "resume"])
         before = standing().keys() - {order.undo["id"]}
-        assert engine.handle(Given(msgspec.convert(order.undo, Order), "desk"), now).logged
+        ending, saved = Given(msgspec.convert(order.undo, Order), "desk"), engine.snapshot()
+        assert try_order(engine, ending, now).effects and engine.snapshot() == saved
+        assert engine.handle(ending, now).logged
         left = [line for line in engine.state.desk.standing() if line.order.type != "resume"]
         assert (standing().keys(), msgspec.json.encode(left)) == (before, kept)
 
