@@ -39,8 +39,8 @@ def headways(schedule: Schedule, journey: Journey, visit: int) -> Headways:
     before = due - times[place - 1] if place else None
     after = times[place + 1] - due if place < last else None
     if place <= last and times[place] > due:
-        # An extra trip, which comes between two of those on the board.
-        after = times[place] - due
+        # An extra trip is not on the board, and takes the place of the one before it.
+        after, place = times[place] - due, max(place - 1, 0)
     if before is not None and before > BREAK_IN_SERVICE_S:
         before, usual = None, after if high > place + 1 and times[high] - due < LONG_GAP_S else None
     elif after is not None and after > BREAK_IN_SERVICE_S:

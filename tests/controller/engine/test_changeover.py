@@ -69,3 +69,22 @@ def test_a_timed_transfer_holds_only_in_the_version_that_has_it():
         return desk.arrive("b", "H", "8:09").reason
 
     assert (reason(DAY), reason(NEXT_DAY)) == ("timetable", "transfer")
+
+
+def test_orders_given_under_the_old_version_stand_through_the_changeover():
+    stops = "A 0, B 10, C 20"
+    old = timetable([trip("a", "R", "8:00", stops), trip("b", "R", "9:00", stops)])
+    new = timetable([trip("x", "R", "8:00", stops), trip("a", "R", "9:00", stops)])
+    desk = Desk(old, **POLICY)
+    desk.order("close", "7:00", stops=("B",), seconds=7 * 86_400)
+    desk.order("cancel", "7:00", trip="a", service_date=NEXT_DAY)
+    for table, time in ((both(old, new), "20:00"), (new, "30:00")):
+        before, desk = desk.engine, Desk(table, **POLICY)
+        desk.engine.take_over(before, desk.at(time))
+        desk.advance("31:00" if table is new else time)
+        changed = desk.engine.state.cancellations
+        tomorrow = {key[1]: changed[key] for key in changed if key[0] == NEXT_DAY.toordinal()}
+        assert {name: (each.from_index, each.skipped) for name, each in tomorrow.items()} == {
+            "x": (0, [1]),
+            "a": (None, [1]),
+        }

@@ -247,7 +247,8 @@ class InForce:
             if state.now < self._observer.fleet.forget_at(journey):
                 lines = [*own.get(key, ()), *self.cancelling(journey, planned)]
                 said = self._ends(journey, lines) + self._skips(journey, closures)
-                self._observer.cancellations.say(journey, ORDER, said, seen)
+                runs = journey.trip.service in self._schedule.day(key[0]).services
+                self._observer.cancellations.say(journey, ORDER, said if runs else [], seen)
         self._adviser.forget_forecasts()
         Reactions(state, self._adviser).follow(seen.changes, outcome)
         for key in dict.fromkeys([*before, *state.desk.choices]):

@@ -156,6 +156,16 @@ def test_undoing_an_extra_trip_ends_its_hold_and_leaves_the_trip_that_it_copies(
     assert gap.arrive("R3", "C", "08:38") is not None
 
 
+@pytest.mark.parametrize("leaves", ["07:50", "08:00", "08:03", "08:15", "08:18", "08:40"])
+def test_an_extra_trip_may_come_before_among_or_after_the_timetabled_ones(leaves):
+    desk = Watched(every(360, "R", "08:00", 4, STOPS))
+    at = desk.at(leaves)
+    desk.order("add_trip", at - 300, route="R", stop="A", departs_at=at, vehicle="spare")
+    assert desk.arrive("", "A", at - 200, vehicle="spare").depart_at >= at
+    desk.depart("", "A", at, vehicle="spare")
+    assert desk.arrive("", "B", at + 400, vehicle="spare").action == "hold"
+
+
 def test_an_extra_trip_needs_a_direction_and_published_starts():
     back = trip("back", "R", "08:00", "E 0, C 20, A 40", direction=1)
     loop = trip("L", "L", "08:00", "X 0, Y 9", frequencies=(Frequency(28_800, 36_000, 600),))
