@@ -31,10 +31,7 @@ def is_ours(engine: Engine, journey: Journey) -> bool:
 
 
 def name_trip(descriptor: Any, journey: Journey) -> str:
-    """Fills in the descriptor, and gives a name that no other journey has.
-
-    That name is also the id under which an extra trip is published.
-    """
+    """Fills in the descriptor, and gives a unique name, which is also an extra trip's id."""
     trip, start = journey.trip, format_clock(journey.key[2])
     descriptor.trip_id, descriptor.route_id = trip.id, trip.route
     descriptor.start_date = journey.date.isoformat().replace("-", "")

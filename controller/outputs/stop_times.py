@@ -20,7 +20,7 @@ Times = dict[int, tuple[int, int]]
 
 
 def times_under_way(engine: Engine, journey: Journey, run: Run, now: float) -> Times:
-    """Stops passed early, the present stop, and all that remain. None for a silent bus."""
+    """Stops passed early, the present stop, and all that remain. Empty for a silent bus."""
     index = run.index
     reached_at = run.arrived_at if run.seen[index] != DEPARTED else run.left_at
     times = _passed_early(journey, run, reached_at, now)
@@ -137,8 +137,7 @@ def _passed_early(journey: Journey, run: Run, reached_at: float, now: float) -> 
     The engine keeps no earlier times, so each is put as early as the bus is now.
     """
     times: Times = {}
-    index = run.index
-    early_s = journey.arrival(index) - reached_at
+    index, early_s = run.index, journey.arrival(run.index) - reached_at
     for visit in reversed(range(joined_at(journey, run, now), 0 if journey.headway_s else index)):
         if journey.departure(visit) <= now:
             break

@@ -1,9 +1,11 @@
 """Logs of any format become one run of events in time order."""
 
+import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field
+from datetime import tzinfo
 from itertools import islice
 from pathlib import Path
 
@@ -12,23 +14,25 @@ from feeds.events import Event, Rejection
 from feeds.joining import adopted, view
 from feeds.logs.config import LogSettings
 from feeds.logs.delimited import CsvLog
-from feeds.logs.json_lines import is_json_lines, read_json_lines
 from feeds.logs.misreadings import misreadings
 from feeds.logs.repeated_hour import Doubt, settle
 from feeds.logs.spool import Spool
 from feeds.logs.swapped import mend_swapped
 from feeds.logs.workbooks import converted
+from feeds.native import parse_line
 from feeds.payloads import opening
 from feeds.realtime.flattened import flattened_table, read_flattened
 from feeds.sources.captures import read_capture
 from feeds.sources.config import POLLED, Source
 from feeds.sources.saved_polls import SavedPolls
+from feeds.tables import MAX_TITLE_LINES
 from feeds.text import Text
 from feeds.timetable import Timetable
 
 Item = Event | Doubt | Rejection
 BATCH = 20_000
 """Items read at a time: enough to judge whether their coordinates are swapped."""
+_NOT_BY_LINES = re.compile(r'\s*(\[ *\n\s*\{|\{ *\n\s*"|\[ *\{[^\n]*\s*\Z)')
 
 
 @dataclass(slots=True)
@@ -169,8 +173,8 @@ class _Reading:
             return
         if (capture := read_capture(text, self._timetable, self._heard)) is not None:
             yield from capture
-        elif is_json_lines(text):
-            yield from read_json_lines(text, self._timetable.zone)
+        elif _is_json_lines(text):
+            yield from _read_json_lines(text, self._timetable.zone)
         elif (start := opening(text.head())).startswith("<") and "</" in start:
             raise InputError(f"{text.name}: is XML or a web page, with no SIRI delivery in it")
         else:
@@ -182,3 +186,30 @@ class _Reading:
             return CsvLog(text, self._timetable, self._settings)
         source = self._source
         return read_flattened(table, self._timetable, source.vehicle_key, source.capacity)
+
+
+def _is_json_lines(text: Text) -> bool:
+    """Raises InputError for JSON that is laid out in another way."""
+    if _NOT_BY_LINES.match(next(text.blocks(), "")):
+        raise InputError(
+            f"{text.name}: JSON, but not JSON Lines; write one event to a line, as jq -c does"
+        )
+    if {".jsonl", ".ndjson"}.intersection(Path(text.name.lower()).suffixes):
+        return True
+    return any(re.match(r'\s*\{\s*"', line) for _, line in islice(text.lines(), MAX_TITLE_LINES))
+
+
+def _read_json_lines(text: Text, zone: tzinfo) -> Iterator[Item]:
+    """Clock lines are passed over, since a replay keeps its own time."""
+    for number, line in text.lines():
+        item = parse_line(line, zone)
+        if type(item) is Event:
+            yield item
+        elif type(item) is Rejection:
+            place = f"{text.name}, line {number}"
+            if item.reason == "ambiguous_time":
+                first, second = (parse_line(line, zone, fold) for fold in (0, 1))
+                if isinstance(first, Event) and isinstance(second, Event):
+                    yield Doubt(first, second, place)
+                    continue
+            yield Rejection(item.reason, f"{place}: {item.detail}")

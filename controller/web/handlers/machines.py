@@ -5,13 +5,15 @@ from email.utils import formatdate, parsedate_to_datetime
 from hashlib import blake2b
 
 from starlette.datastructures import Headers
-from starlette.responses import Response
+from starlette.responses import Response, StreamingResponse
 
 from controller.engine.core import Engine
 from controller.web.handlers.admitted import PROMETHEUS, PROTOBUF, Admitted, as_json
 from controller.web.pacing import Steps
 
 FEED_LIFE_S = 5.0
+CHUNK_BYTES = 2**18
+"""A large city's feed, written at once, would keep arrivals waiting."""
 
 
 async def alive(call: Admitted) -> Response:
@@ -46,7 +48,7 @@ def feed(
         service = call.site.service
         call.site.need_the_lead()
 
-        def steps() -> Steps[tuple[bytes, str, int]]:
+        def steps() -> Steps[tuple[bytearray, str, int]]:
             pieces = parts(service.engine, now := service.now())
             # The header, which has the time, is no part of the tag. That makes it a weak one.
             body, digest = bytearray(next(pieces)), blake2b(digest_size=12)
@@ -54,13 +56,16 @@ def feed(
                 body += piece
                 digest.update(piece)
                 yield
-            return bytes(body), f'"{digest.hexdigest()}"', int(now)
+            return body, f'"{digest.hexdigest()}"', int(now)
 
         body, tag, made_at = await call.site.views.get(parts, steps, FEED_LIFE_S)
         headers = {"etag": f"W/{tag}", "last-modified": formatdate(made_at, usegmt=True)}
         if _has_already(call.request.headers, tag, made_at):
             return Response(status_code=304, headers=headers)
-        return Response(body, headers=headers, media_type=PROTOBUF)
+        chunks = (bytes(body[at : at + CHUNK_BYTES]) for at in range(0, len(body), CHUNK_BYTES))
+        return StreamingResponse(
+            chunks, 200, headers | {"content-length": str(len(body))}, PROTOBUF
+        )
 
     return answer
 
