@@ -94,6 +94,13 @@ def _unpack_or_skip(properties: Properties, buffer: bytes, unpack: Any = Propert
     return properties, start + length
 
 
+def _share_tables(properties: Properties, packetType: int) -> None:
+    """paho builds the same tables for every packet, which is a third of the cost of a message."""
+    vars(properties).update(_PROPERTY_TABLES, packetType=packetType)
+
+
+_PROPERTY_TABLES = vars(Properties(PacketTypes.PUBLISH))  # type: ignore[no-untyped-call]
+Properties.__init__ = _share_tables  # type: ignore[method-assign]
 Properties.unpack = _unpack_or_skip  # type: ignore[method-assign]
 
 

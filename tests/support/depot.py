@@ -37,11 +37,12 @@ class Depot:
         empty = timetable([], zone)
         self.due = now + early_s
         start_s = self.due - 900 - empty.day_start(empty.local_date(now))
-        stops = "A 0, B 15, C 25, D 35"
+        # They end a second apart, or they would be taken for one trip that is listed many times.
+        stops = [f"A 0, B 15, C 25, D {35 + n / 60}" for n in range(trips)]
         # Past `a_route` trips, the rest go to the routes R+1, R+2...
         suffixes = [f"+{n // a_route}" if a_route and n >= a_route else "" for n in range(trips)]
         made = [
-            trip(f"{r}{n}", r + s, start_s, stops) for r in "RS" for n, s in enumerate(suffixes)
+            trip(f"{r}{n}", r + s, start_s, stops[n]) for r in "RS" for n, s in enumerate(suffixes)
         ]
         self.table = timetable(made, zone)
         self.depart_at = rfc3339(self.due)
