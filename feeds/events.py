@@ -6,10 +6,63 @@ from typing import Literal
 
 from msgspec import Struct
 
-EventType = Literal["arrival", "departure", "position", "cancellation", "ack", "prediction"]
+EventType = Literal[
+    "arrival", "departure", "position", "ack",
+    "cancellation", "prediction", "update", "notice", "withdrawal",
+]  # fmt: skip
+"""An `update` is all that a source now says of one trip. A `notice` is an alert or a detour, which
+may cover many trips and days. A `withdrawal` takes some of those back."""
+SIGHTINGS = frozenset({"arrival", "departure", "position"})
+CallKind = Literal[
+    "predicted", "withdrawn", "dropped", "moved", "no_boarding", "no_alighting",
+    "cancelled", "deleted", "retimed",
+]  # fmt: skip
+"""`withdrawn` means no prediction from here on. The last three are about the whole trip."""
+FORECASTS = ("predicted", "withdrawn")
 Crowding = Literal["", "empty", "full"]
 PREDICTION_LIFE_S = 180.0
-"""How long a prediction outweighs later news. A reader must renew one that still holds."""
+"""How long a prediction outweighs later news. A source must renew one that still holds."""
+
+
+class CallUpdate(Struct, frozen=True, gc=False, omit_defaults=True):
+    """One thing that a feed says of a call, whatever its format."""
+
+    kind: CallKind
+    stop_sequence: int | None = None
+    expected_at: float | None = None
+    delay_s: float | None = None
+    stop: str = ""
+    moved_to: str = ""
+
+
+class Origin(Struct, frozen=True, gc=False, array_like=True):
+    """Which record of its source a statement comes from, so that a withdrawal can find it."""
+
+    series: str = ""
+    """The messages that replace each other, such as those of one topic."""
+    entity: str = ""
+    run: str = ""
+    """Tells trips apart where a feed numbers its entities afresh in each message."""
+
+
+class DetourStop(Struct, frozen=True, gc=False, array_like=True):
+    stop: str
+    stop_sequence: int | None
+    """The timetable's, or None for a stop that only the detour has."""
+    delay_s: float
+
+
+class Selection(Struct, frozen=True, gc=False, omit_defaults=True):
+    """The runs that one part of a notice is about. What is left empty fits all."""
+
+    routes: tuple[str, ...] = ()
+    direction: int | None = None
+    stop: str = ""
+    trips: tuple[str, ...] = ()
+    dates: tuple[date, ...] = ()
+    starts_s: tuple[int, ...] = ()
+    detour: tuple[DetourStop, ...] = ()
+    """Every stop of the modified trip. Without it, the runs or their `stop` have no service."""
 
 
 class Event(Struct, frozen=True, gc=False, omit_defaults=True, tag="event", tag_field="kind"):
@@ -59,18 +112,51 @@ class Event(Struct, frozen=True, gc=False, omit_defaults=True, tag="event", tag_
     deleted: bool = False
     """For a cancellation: riders should not be shown the trip at all."""
     source: str = ""
-    """For a cancellation: the feed that says so, which can take back only its own word. With no
-    trip, the feed takes back all that it said before `time`."""
+    """The feed that speaks, which can take back only what it has said itself."""
     boardings: int | None = None
     """Riders counted on at this visit. If both of its events say, the later is meant."""
     alightings: int | None = None
     crowding: Crowding = ""
     """The feed's own word, whatever number it stands for."""
+    calls: tuple[CallUpdate, ...] = ()
+    """For an update. They replace what its source has said from `stop_sequence` on."""
+    listed: tuple[int, ...] | None = None
+    """For an update that speaks only for some stops: their sequences."""
+    made_at: float | None = None
+    """For an update that has predictions: when they were made."""
+    modified: bool = False
+    """Its sequences and delays are those of a detour, and not of the timetable."""
+    origin: Origin | None = None
+    """For a withdrawal: the entity that is deleted, or else the series that has been sent whole."""
+    keeps: tuple[Origin, ...] = ()
+    """For the withdrawal of a series: what the series still holds."""
+    empty: bool = False
+    """For the same: the poll had a header and nothing else."""
+    selections: tuple[Selection, ...] = ()
+    periods: tuple[tuple[float, float], ...] = ()
+    """For a notice: when it applies. An end of 0 is open."""
 
     @property
-    def starts_afresh(self) -> bool:
-        """Such a taking back is the reader's own word after a restart, and no report to count."""
-        return self.type == "cancellation" and bool(self.source) and not self.trip
+    def withdraws(self) -> bool:
+        """Journals of 0.2.0 have a withdrawal as a source's cancellation of no trip."""
+        return self.type == "withdrawal" or (
+            self.type == "cancellation" and bool(self.source) and not self.trip
+        )
+
+    @property
+    def is_advance_news(self) -> bool:
+        """Whether it may come days before its trip, so that its time is no guide to the date."""
+        return self.made_at is None and self.type in (
+            "cancellation",
+            "update",
+            "notice",
+            "withdrawal",
+        )
+
+    @property
+    def reports(self) -> int:
+        """What it counts for, among the accepted and the rejected."""
+        return len(self.calls) or int(not self.withdraws)
 
 
 @dataclass

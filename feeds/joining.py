@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 from msgspec import Struct
 from msgspec.structs import replace
 
-from feeds.events import Event, Rejection
+from feeds.events import Event, Rejection, Selection
 from feeds.timetable import Joined, Pattern, Timetable, Trip
 
 DAYS_COMPARED = 400
@@ -77,11 +77,25 @@ def adopted(
     if not name:
         return iter(items)
     joined = ours.others[name]
+    prefix = joined.prefix
 
     def adopt(event: Event) -> Event:
         start_s = None if event.start_s is None else event.start_s + joined.shift_s
         ids = ("vehicle", "trip", "stop", "route", "block")
-        return _prefixed(event, joined.prefix, ids, start_s=start_s)
+        calls = tuple(_prefixed(call, prefix, ("stop", "moved_to")) for call in event.calls)
+        selections = tuple(map(select, event.selections))
+        return _prefixed(event, prefix, ids, start_s=start_s, calls=calls, selections=selections)
+
+    def select(given: Selection) -> Selection:
+        return _prefixed(
+            given,
+            prefix,
+            ("stop",),
+            routes=tuple(prefix + route for route in given.routes),
+            trips=tuple(prefix + trip for trip in given.trips),
+            starts_s=tuple(start_s + joined.shift_s for start_s in given.starts_s),
+            detour=tuple(_prefixed(stop, prefix, ("stop",)) for stop in given.detour),
+        )
 
     return (adopt(item) if isinstance(item, Event) else item for item in items)
 

@@ -4,6 +4,9 @@ from collections import defaultdict
 from collections.abc import Callable
 from datetime import date, timedelta
 from functools import cached_property
+from typing import Any
+
+from msgspec import Struct
 
 from feeds.events import Rejection
 from feeds.native import fits_topic
@@ -22,8 +25,19 @@ def vehicle_id(name: str) -> str:
     return safe
 
 
+class NamedRun(Struct, frozen=True, gc=False):
+    trip: Trip
+    service_date: date | None
+    start_s: int | None
+
+    @property
+    def fields(self) -> dict[str, Any]:
+        """As an event's."""
+        return {"trip": self.trip.id, "service_date": self.service_date, "start_s": self.start_s}
+
+
 class TripFinder:
-    """For feeds that name a trip by its route, direction and start."""
+    """For feeds that name a trip by its route, direction and start, with or without its id."""
 
     def __init__(self, timetable: Timetable) -> None:
         self._timetable = timetable
@@ -34,6 +48,54 @@ class TripFinder:
         for trip in self._timetable.trips.values():
             index[trip.route, None if trip.frequencies else trip.start_s % DAY_S // 60].append(trip)
         return dict(index)
+
+    def run(
+        self,
+        name: str,
+        route: str,
+        direction: int | None,
+        start_s: int | None,
+        day: date | None,
+        time: float,
+        ahead: bool = False,
+    ) -> NamedRun:
+        """The trip of this id, unless the route or start is another's. Raises Rejection.
+
+        News that may come well `ahead` of the trip is taken at its word about the date.
+        """
+        timetable = self._timetable
+        trip = timetable.trip_near(timetable.affixes.own(name, timetable.trips), time, day)
+        if trip is None or self.contradict(trip, route, start_s, day, time):
+            if trip is not None and route not in timetable.routes:
+                route = trip.route
+            if trip is not None and direction is None and route == trip.route:
+                direction = None if trip.direction == NO_DIRECTION else trip.direction
+            if not route or start_s is None:
+                if trip is not None:
+                    detail = f"trip {quoted(name)} is not one of route {quoted(route)}"
+                    raise Rejection("trip_mismatch", detail)
+                if name:
+                    raise Rejection("unknown_trip", f"trip {quoted(name)} is not in the timetable")
+                raise Rejection("not_in_service", "names no trip")
+            trip, day = self.find(route, direction, start_s, day, None if ahead and day else time)
+        return NamedRun(trip, day, start_s if trip.frequencies else None)
+
+    def contradict(
+        self, trip: Trip, route: str, start_s: int | None, day: date | None, time: float
+    ) -> bool:
+        """Whether a route or a start is that of another trip. One that is nobody's says nothing."""
+        timetable, routes = self._timetable, self._timetable.routes
+        # The variants of a route often have ids of their own under one name.
+        other_route = route != trip.route and route in routes
+        if other_route and routes[trip.route].name not in (route, routes[route].name):
+            return True
+        if start_s is None or trip.frequencies or (start_s - trip.start_s) % DAY_S == 0:
+            return False
+        return start_s != trip.start_s + trip.arrivals[0] and any(
+            (start_s - other.start_s) % DAY_S == 0
+            and timetable.services[other.service].runs_on(day or timetable.local_date(time))
+            for other, _ in self._starting(trip.route, start_s)
+        )
 
     def find(
         self,

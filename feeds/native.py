@@ -8,9 +8,20 @@ from typing import Annotated, Any, Literal, get_args
 
 import msgspec
 from msgspec import Meta, Struct
-from msgspec.structs import replace
+from msgspec.structs import asdict, replace
 
-from feeds.events import Event, EventType, Rejection
+from feeds.events import (
+    FORECASTS,
+    SIGHTINGS,
+    CallKind,
+    CallUpdate,
+    Crowding,
+    Event,
+    EventType,
+    Origin,
+    Rejection,
+    Selection,
+)
 from feeds.numbers import MAX_ID_CHARS, as_id, direction_id, number, off_globe, quoted, whole
 from feeds.times import (
     EARLIEST_S,
@@ -58,6 +69,9 @@ class _Usual(Struct, gc=False):
     alightings: Annotated[int, Meta(ge=0, le=MAX_LOAD)] | None = None
     start_time: None = None
     added: None = None
+    crowding: None = None
+    modified: None = None
+    retimed: None = None
     route: _Id = ""
     block: _Id = ""
     direction: Literal[0, 1] | None = None
@@ -66,6 +80,19 @@ class _Usual(Struct, gc=False):
     lon: Annotated[float, Meta(ge=-180, le=180)] | None = None
     speed: Annotated[float, Meta(ge=0, le=MAX_SPEED_MPS)] | None = None
     at_stop: bool | None = None
+
+
+class _FromFeed(Struct):
+    """What only the readers of other formats write, and a rehearsal or a saved log hands on."""
+
+    source: Annotated[str, Meta(pattern=r"\A[^\n]*\Z")] = ""
+    origin: Origin | None = None
+    listed: tuple[int, ...] | None = None
+    made_at: float | None = None
+    keeps: tuple[Origin, ...] = ()
+    empty: bool = False
+    selections: tuple[Selection, ...] = ()
+    periods: tuple[tuple[float, float], ...] = ()
 
 
 _decode_usual = msgspec.json.Decoder(_Usual).decode
@@ -196,6 +223,10 @@ def _event(message: dict[str, Any], kind: Any, time: float, vehicle: str, zone: 
         declined = _field(message, "cannot_hold", _flag) or False
         why = _clue(message, "why")
         return Event(kind, time, vehicle, command=command, cannot_hold=declined, why=why)
+    if kind in ("notice", "withdrawal"):
+        if vehicle not in ("", "-"):
+            raise Rejection("unknown_type", f"a {kind} cannot come from a vehicle")
+        return Event(kind, time, **_from_feed(message))
     stop, sequence = _field(message, "stop", as_id) or "", _field(message, "stop_sequence", _whole)
     extras: dict[str, Any] = {}
     if kind == "position":
@@ -208,6 +239,7 @@ def _event(message: dict[str, Any], kind: Any, time: float, vehicle: str, zone: 
             extras = {"lat": lat, "lon": lon}
         extras["speed_mps"] = _reading(message, "speed", MAX_SPEED_MPS)
         extras["at_stop"] = _field(message, "at_stop", _flag)
+        extras["retimed"] = _marked(message, "retimed")
     elif kind == "cancellation":
         extras["skipped"] = _field(message, "skipped", _flag) or False
         extras |= {name: _marked(message, name) for name in ("reinstated", "retimed", "deleted")}
@@ -215,10 +247,16 @@ def _event(message: dict[str, Any], kind: Any, time: float, vehicle: str, zone: 
         extras["expected_at"] = _time(message, "expected_at", zone, None)
         extras["delay_s"] = _field(message, "delay_s", _number)
         extras["reinstated"] = _marked(message, "reinstated")
+    elif kind == "update":
+        extras = _from_feed(message) | {"calls": _calls(message, zone)}
+        if any(call.kind in FORECASTS for call in extras["calls"]):
+            extras["made_at"] = extras["made_at"] or time
     elif not stop and sequence is None:
         raise Rejection("missing_field", "no stop or stop_sequence")
     else:
         extras = {name: _count(message, name) for name in ("boardings", "alightings")}
+    extras["modified"], crowding = _marked(message, "modified"), _clue(message, "crowding")
+    extras["crowding"] = crowding if crowding in get_args(Crowding) else ""
     trip = _field(message, "trip", as_id) or ""
     clues: dict[str, Any] = {name: _clue(message, name) for name in ("route", "block", "sign")}
     if not (trip or any(clues.values()) or kind == "position"):
@@ -240,12 +278,40 @@ def _event(message: dict[str, Any], kind: Any, time: float, vehicle: str, zone: 
     )
 
 
+def _calls(message: dict[str, Any], zone: tzinfo) -> tuple[CallUpdate, ...]:
+    given, calls = message.get("calls") or [], []
+    if not isinstance(given, list) or not all(isinstance(call, dict) for call in given):
+        raise Rejection("malformed", "calls: not a list of objects")
+    for call in given:
+        kind: Any = _needed(call, "kind", as_id).lower()
+        if kind not in get_args(CallKind):
+            raise Rejection("malformed", f"calls: kind {quoted(kind)} is not known")
+        stop, moved_to = (_field(call, name, as_id) or "" for name in ("stop", "moved_to"))
+        sequence = _field(call, "stop_sequence", _whole)
+        if (
+            not stop
+            and sequence is None
+            and kind in ("dropped", "moved", "no_boarding", "no_alighting")
+        ):
+            raise Rejection("missing_field", f"calls: {kind} names no stop or stop_sequence")
+        times = _time(call, "expected_at", zone, None), _field(call, "delay_s", _number)
+        calls.append(CallUpdate(kind, sequence, *times, stop, moved_to))
+    return tuple(calls)
+
+
+def _from_feed(message: dict[str, Any]) -> dict[str, Any]:
+    try:
+        return asdict(msgspec.convert(message, _FromFeed))
+    except msgspec.ValidationError as error:
+        raise Rejection("malformed", str(error)) from None
+
+
 def _vehicle(message: dict[str, Any], kind: str, topic_vehicle: str | None) -> str:
     vehicle: str = _field(message, "vehicle", as_id) or topic_vehicle or ""
     if topic_vehicle is not None and vehicle != topic_vehicle:
         detail = f"vehicle {quoted(vehicle)} on the topic of {quoted(topic_vehicle)}"
         raise Rejection("vehicle_mismatch", detail)
-    if not vehicle and kind not in ("cancellation", "prediction"):
+    if not vehicle and (kind in SIGHTINGS or kind == "ack"):
         raise Rejection("missing_field", "no vehicle")
     if vehicle and not fits_topic(vehicle):
         raise Rejection("bad_vehicle", f"vehicle {quoted(vehicle)} cannot be part of a topic")

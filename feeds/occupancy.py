@@ -1,5 +1,6 @@
 """How full a vehicle is said to be, as a rough number of riders."""
 
+from feeds.events import Crowding
 from feeds.tables import column_key
 
 CAPACITY = 60
@@ -13,23 +14,19 @@ _SHARES = {
     "standingroomonly": 0.75,
     "crushedstandingroomonly": 0.95,
     "full": 1.0,
+    "notacceptingpassengers": 1.0,
     "seatsavailable": 0.3,
     "standingavailable": 0.75,
 }
 MOST_PERCENT = 200
 
 
-class Occupancy:
-    def __init__(self, capacity: float = CAPACITY) -> None:
-        self._capacity = capacity
-        self._counts = False
-
-    def load(self, word: str, percent: float | None = None) -> float | None:
-        share = _SHARES.get(column_key(word)) if word else None
-        if percent is not None and 0 < percent <= MOST_PERCENT:
-            share = percent / 100
-        elif percent == 0 and share is None:
-            share = 0
-        # Feeds with no counters say "empty" for ever, and an empty bus is held the longest.
-        self._counts = self._counts or bool(share)
-        return round(share * self._capacity, 1) if share is not None and self._counts else None
+def occupancy(word: str, percent: float | None, capacity: float) -> tuple[float | None, Crowding]:
+    """An event's `load` and `crowding`. Feeds with no counters say "empty", so that is no load."""
+    share = _SHARES.get(column_key(word)) if word else None
+    full = share is not None and share >= _SHARES["crushedstandingroomonly"]
+    if percent is not None and 0 < percent <= MOST_PERCENT:
+        share, full = percent / 100, full or percent >= 100
+    if share:
+        return round(share * capacity, 1), "full" if full else ""
+    return None, "empty" if 0 in (share, percent) else ""

@@ -9,20 +9,28 @@ import structlog
 
 from controller.daemon.logs import Throttle
 from controller.engine.core import Engine
-from controller.measures.feed_quality import departures_only, misspelt_ids, swapped_positions
+from controller.measures.feed_quality import (
+    ENOUGH_EVENTS,
+    contradicted_alerts,
+    departures_only,
+    lacking_field,
+    misspelt_ids,
+    swapped_positions,
+)
 from controller.outputs.health import Alarm
 from controller.settings.daemon import AlarmsSection
-from feeds.events import Event, Rejection, describe
+from feeds.events import SIGHTINGS, Event, Rejection, describe
 
 log = structlog.get_logger()
 
 RECENT_S = 300
 SAMPLE = 200
 LAG_SAMPLE = 25
-ENOUGH_EVENTS = 10
 UNKNOWN_WORK = ("unknown_route", "unknown_block")
-MISFITS = frozenset({"unknown_trip", "not_running", "unknown_stop", "stop_mismatch", *UNKNOWN_WORK})
-SIGHTINGS = frozenset({"arrival", "departure", "position"})
+MISFITS = frozenset(
+    {"unknown_trip", "not_running", "unknown_stop", "stop_mismatch", "trip_mismatch", *UNKNOWN_WORK}
+)
+UNREAD = frozenset({"missing_field", "malformed", "bad_time", "unknown_type", "no_position"})
 
 
 class FeedWatch:
@@ -34,6 +42,7 @@ class FeedWatch:
         self._lags: deque[tuple[float, float]] = deque(maxlen=LAG_SAMPLE)
         self._throttle = Throttle()
         self._flood = (float("-inf"), "")
+        self._unread = ""
         self._quiet_since: float | None = None
         self._service_checked = (float("-inf"), False)
 
@@ -44,12 +53,12 @@ class FeedWatch:
             self._lags.append((now, now - event.time))
             if reason != "other_route":
                 self._recent.append((now, reason, event))
-        elif event.starts_afresh:
+        elif event.withdraws:
             return
         if reason is None:
-            self.accepted += 1
+            self.accepted += event.reports
             return
-        self.rejected[reason] += 1
+        self.rejected[reason] += event.reports
         if reason != "other_route" and self._throttle.allows(reason):
             self._log(reason, describe(event))
 
@@ -58,6 +67,9 @@ class FeedWatch:
         self.rejected[rejection.reason] += 1
         if rejection.reason in MISFITS:
             self._recent.append((now, rejection.reason, None))
+        elif rejection.reason in UNREAD:
+            self._recent.append((now, rejection.reason, None))
+            self._unread = rejection.detail
         elif rejection.reason == "flood":
             self._flood = (now, rejection.detail)
         if self._throttle.allows(rejection.reason):
@@ -99,6 +111,18 @@ class FeedWatch:
         if len(recent) >= ENOUGH_EVENTS and len(misfits) >= settings.unknown_share * len(recent):
             share = f"{len(misfits) / len(recent):.0%} of recent events do not fit the timetable."
             yield Alarm("unknown_trips", f"{share} {_likely_cause(misfits, engine, now)}")
+        unread = sum(why in UNREAD and event is None for why, event in recent)
+        if len(recent) >= ENOUGH_EVENTS and unread >= settings.unknown_share * len(recent):
+            share = f"{unread / len(recent):.0%} of recent events cannot be read"
+            yield Alarm(
+                "missing_field", f"{share}, as after a vendor's change: {self._unread[:200]}"
+            )
+        elif (field := lacking_field(engine, [e for _, e in recent if e])) and _buses_out(
+            engine, now
+        ):
+            yield Alarm("missing_field", f"No recent event gives {field}, so no driver is advised.")
+        if cause := contradicted_alerts(engine):
+            yield Alarm("contradicted_alert", cause)
         if cause := departures_only(engine):
             yield Alarm("no_arrivals", cause)
         if abs(now - self._flood[0]) < 60:
@@ -155,6 +179,10 @@ def _likely_cause(misfits: list[tuple[str, Event | None]], engine: Engine, now: 
         return f"Their {reason.removeprefix('unknown_')} ids may be of another timetable version."
     if reason == "not_running":
         return "Their trips do not run today: the timetable's calendar may be missing a holiday."
+    if reason == "trip_mismatch":
+        return (
+            "Their trips belong to other routes: the feed may be using another timetable version."
+        )
     if reason != "unknown_trip":
         return (
             "Their stops are not on their trips: the feed may be using another timetable version."

@@ -139,7 +139,7 @@ class Intake:
         clock = self.clock
         now = clock.time if isinstance(clock, FeedClock) else clock.now()
         # A poll brings one bus dozens of predictions and skipped stops at a time.
-        limited = event.vehicle and event.type != "prediction" and not event.skipped
+        limited = event.vehicle and event.type not in ("prediction", "update") and not event.skipped
         if limited and not self.flood.allows(event.vehicle, time.monotonic(), min(event.time, now)):
             rate = f"over {self.flood.rate_per_s:g} a second from vehicle {event.vehicle}"
             self._refuse(Rejection("flood", rate))

@@ -12,6 +12,7 @@ from typing import Annotated, Any, Literal
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, TypeAdapter
 
 from controller.engine.messages import Reason
+from feeds.events import CallKind
 from feeds.native import MAX_LOAD, MAX_SPEED_MPS, MAX_VEHICLE_CHARS
 
 Time = AwareDatetime | float
@@ -42,6 +43,8 @@ class _TripEvent(_Event):
     """Which run of a frequency-based trip this is or, with route, which trip."""
     load: float | None = Field(None, ge=0, le=MAX_LOAD)
     """Riders aboard."""
+    crowding: Literal["empty", "full"] | None = None
+    """With a load, full says that there is no room. With none, empty sets an earlier load to 0."""
     added: bool = False
     """An extra trip that the timetable lacks. It is not held, but others are spaced behind it."""
     route: str | None = None
@@ -93,6 +96,27 @@ class Prediction(_TripEvent):
     expected_at: Time | None = None
     delay_s: float | None = None
     """Lateness, in place of expected_at."""
+
+
+class CallUpdate(_Message):
+    """One thing that is said of a call. A change of the whole trip names no stop."""
+
+    kind: CallKind
+    stop: str | None = None
+    stop_sequence: int | None = Field(None, ge=0)
+    expected_at: Time | None = None
+    """For predicted."""
+    delay_s: float | None = None
+    """Lateness, in place of expected_at."""
+    moved_to: str | None = None
+    """For moved: the GTFS stop_id that is served instead."""
+
+
+class Update(_TripEvent):
+    """All that is now said of a trip, from its stop on if one is named. It replaces what was."""
+
+    type: Literal["update"]
+    calls: list[CallUpdate] = []
 
 
 class Ack(_Event):
@@ -163,7 +187,8 @@ class Clock(_Message):
 
 MESSAGES: dict[str, Any] = {
     "event": Annotated[
-        ArrivalOrDeparture | Position | Cancellation | Prediction | Ack, Field(discriminator="type")
+        ArrivalOrDeparture | Position | Cancellation | Prediction | Update | Ack,
+        Field(discriminator="type"),
     ],
     "command": Command,
     "status": Status,

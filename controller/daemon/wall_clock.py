@@ -47,7 +47,7 @@ class WallClock:
     def time_of(self, event: Event) -> float:
         """The time at which to handle an event that has just come."""
         now = self.now()
-        if not self.doubted_s or event.type == "cancellation":
+        if not self.doubted_s or event.is_advance_news:
             return now
         ahead_s, votes = event.time - now, self._votes
         votes.pop(event.vehicle, None)

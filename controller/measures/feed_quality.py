@@ -16,6 +16,7 @@ from feeds.numbers import quoted
 
 NAMED = 8
 SAMPLED = 200
+ENOUGH_EVENTS = 10
 
 
 def departures_only(engine: Engine) -> str:
@@ -28,6 +29,36 @@ def departures_only(engine: Engine) -> str:
         f"Buses on route{'s' * (len(routes) > 1)} {named} report departures but no arrivals, so "
         "they get no advice: a bus is held when it arrives. Send arrivals or positions too."
     )
+
+
+def contradicted_alerts(engine: Engine) -> str:
+    """Empty unless some alert of no service has been set aside."""
+    routes = engine.network.timetable.routes
+    for (source, _, entity), notice in engine.state.notices.items():
+        for seen in notice.doubts.values():
+            route = routes[seen.route].name if seen.route in routes else seen.route
+            return (
+                f"Alert {quoted(entity)} of {source} says that there is no service, but bus "
+                f"{quoted(seen.vehicle)} of route {route} has been seen running. The buses are "
+                "believed. Correct the alert's period, or what it selects."
+            )
+    return ""
+
+
+def lacking_field(engine: Engine, events: Sequence[Event]) -> str:
+    """Empty unless all these sightings leave out something without which there is no advice."""
+    own = [
+        event
+        for event in events
+        if event.trip.partition(":")[0] not in engine.network.timetable.others
+    ]
+    if len(own) < ENOUGH_EVENTS:
+        return ""
+    if not any(event.vehicle for event in own):
+        return "a vehicle"
+    signed_on = engine.state.identities
+    named = (e.trip or e.route or e.block or e.sign or e.vehicle in signed_on for e in own)
+    return "" if any(named) else "a trip, block, route or sign"
 
 
 def swapped_positions(engine: Engine, events: Sequence[Event]) -> str:

@@ -24,7 +24,7 @@ groups:
           summary: A daemon is standing by, and none is advising in its place.
 
       - alert: BusholdStaleFeed
-        expr: bushold_alarm{name=~"stale_feed|silent_feed|future_feed|no_arrivals"} == 1
+        expr: bushold_alarm{name=~"stale_feed|silent_feed|future_feed|no_arrivals|missing_field"} == 1
         for: 3m
         labels: {severity: page}
         annotations:

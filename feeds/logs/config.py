@@ -8,7 +8,7 @@ LogField = Literal[
     "vehicle", "trip", "stop", "stop_sequence", "service_date", "date", "start_time", "arrival",
     "departure", "type", "time", "load", "departure_load", "lat", "lon", "speed", "route",
     "block", "direction", "sign", "assignment", "assignment_type", "boardings", "alightings",
-    "boardings_2", "alightings_2",
+    "boardings_2", "alightings_2", "performed", "status", "relationship", "trip_type",
 ]  # fmt: skip
 RowType = Literal["arrival", "departure", "position", "cancellation"]
 

@@ -2,25 +2,28 @@
 
 import sys
 from collections.abc import Iterator
+from datetime import date
 from pathlib import Path
 from typing import Any
+
+from msgspec.structs import replace
 
 from feeds.errors import InputError
 from feeds.events import Event, Rejection
 from feeds.logs.config import LogSettings, RowType
 from feeds.logs.ids import Ids
-from feeds.logs.layout import TIMES, is_long, is_utc, recognise
+from feeds.logs.layout import NOT_GIVEN, TIMES, Row, given, is_long, is_utc, recognise
 from feeds.logs.local_times import SET_DATE_ORDER, LogTimes, NoDate
 from feeds.logs.repeated_hour import Doubt
+from feeds.logs.tides import TRIPS_FILE, TripsPerformed
 from feeds.naming import vehicle_id
 from feeds.native import MAX_LOAD, MAX_SPEED_MPS
 from feeds.numbers import direction_id, number, off_globe, quoted, whole
-from feeds.tables import CsvTable, column_key
+from feeds.tables import column_key
 from feeds.text import Text
 from feeds.times import AmbiguousDate, AmbiguousTime, is_clock, parse_clock
-from feeds.timetable import Timetable
+from feeds.timetable import Timetable, Trip
 
-NOT_GIVEN = frozenset({"", "na", "n/a", "#n/a", "nan", "nat", "null", "none", "-", "\\n"})
 WORDS: dict[RowType, str] = {
     "arrival": "arrival arrive arrived arrives arr a ars stoparrival",
     "departure": "departure depart departed departs dep d leave stopdeparture",
@@ -29,7 +32,6 @@ WORDS: dict[RowType, str] = {
 }
 COUNTS = ("boardings", "alightings")
 ROWS_TO_JUDGE = 1000
-TIDES_TRIPS = "trips_performed.csv"
 
 _REMEDIES = {
     AmbiguousDate: SET_DATE_ORDER,
@@ -37,7 +39,6 @@ _REMEDIES = {
 }
 
 Item = Event | Doubt | Rejection
-Row = dict[str, str]
 
 
 class CsvLog:
@@ -65,10 +66,16 @@ class CsvLog:
         }
         self._counted = [f for f in COUNTS if self._columns.keys() & {f, f"{f}_2"}]
         self._undated: list[str] = []
-        self._performed: dict[tuple[Any, str], tuple[str, str]] = {}
-        beside = Path(text.name).with_name(TIDES_TRIPS)
-        if self._columns.get("trip") == "trip_id_performed" and beside.is_file():
-            self._read_performed(Text.of(beside))
+        self._performed = TripsPerformed(timetable, self._times.day)
+        beside = Path(text.name).with_name(TRIPS_FILE)
+        joined = "performed" in self._columns and beside.is_file()
+        if joined:
+            self._performed.read(Text.of(beside))
+        self._tides = (
+            joined or "trip_type" in self._columns or self._columns.keys() >= {"trip", "performed"}
+        )
+        if "performed" in self._columns and not self._tides:
+            self._columns["trip"] = self._columns.pop("performed")
 
     def __iter__(self) -> Iterator[Item]:
         broken: list[Rejection] = []
@@ -83,10 +90,12 @@ class CsvLog:
                 _assign(row)
             if self._long:
                 yield self._long_item(line, row)
+            elif "relationship" in row and row["relationship"].lower() == "skipped":
+                yield self._skip(line, row)
             else:
                 # A blank time is a visit that was not observed, and so no event at all.
                 for kind in ("arrival", "departure"):
-                    if _given(row, kind):
+                    if given(row, kind):
                         yield self._item(line, row, kind, kind)
             yield from broken
             broken.clear()
@@ -94,6 +103,7 @@ class CsvLog:
             if rows == ROWS_TO_JUDGE:
                 self._check_dated(rows)
         yield from broken
+        yield from self._performed.cancellations()
         self._check_dated(rows)
 
     def _cells(self, *columns: str) -> Iterator[str]:
@@ -131,20 +141,30 @@ class CsvLog:
 
     def _event(self, row: Row, kind: Any, time_field: str, fold: int | None) -> Event:
         timetable = self._timetable
+        service_date = self._times.day(cell) if (cell := given(row, "service_date")) else None
+        added = False
+        if self._tides:
+            added = self._performed.complete(
+                row := dict(row), service_date, given(row, "performed")
+            )
         name, stop = self._id(row, "trip"), self._id(row, "stop")
         vehicle = sys.intern(vehicle_id(self._id(row, "vehicle")))
         # Exports write -1 for a bus that is at no stop.
-        sequence = whole(cell) if (cell := _given(row, "stop_sequence")) not in ("", "-1") else None
-        service_date = self._times.day(cell) if (cell := _given(row, "service_date")) else None
-        if performed := self._performed.get((service_date, name)):
-            name, vehicle = performed[0] or name, vehicle or vehicle_id(performed[1])
-        start = _given(row, "start_time")
+        sequence = whole(cell) if (cell := given(row, "stop_sequence")) not in ("", "-1") else None
+        if "relationship" in row and row["relationship"].lower() == "added" and not self._long:
+            raise Rejection("unknown_stop", f"stop {quoted(stop)} was added to its trip")
+        start = given(row, "start_time")
         if name not in timetable.trips and name.rpartition("@")[0] in timetable.trips:
             # `bushold export` tells the runs of a frequency-based trip apart by their starts.
             name, _, start = name.rpartition("@")
         trip = timetable.trips.get(name)
         extras = _position(row) if kind == "position" else {}
         clues = {} if trip else self._clues(row)
+        if added:
+            clues = self._clues(row) | {"added": True}
+        elif trip and row.get("route", "") not in ("", trip.route):
+            # The engine judges whether it is another trip's.
+            clues = {"route": self._id(row, "route")}
         if not (name or clues["route"] or clues["block"] or clues["sign"] or extras):
             raise Rejection("missing_field", "no trip, block, route or sign")
         if not (name or vehicle or start or kind == "cancellation"):
@@ -152,17 +172,22 @@ class CsvLog:
         if not (stop or sequence is not None or extras or kind == "cancellation"):
             lack = "stop or position" if kind == "position" else "stop or stop sequence"
             raise Rejection("missing_field", f"no {lack}")
-        day = service_date or (self._times.day(cell) if (cell := _given(row, "date")) else None)
+        day = service_date or (self._times.day(cell) if (cell := given(row, "date")) else None)
         try:
             dated, utc = trip if service_date else None, time_field in self._in_utc
-            time = self._times.time(row[time_field], day, dated, fold, utc)
+            if time_field:
+                time = self._times.time(row[time_field], day, dated, fold, utc)
+            else:
+                time = self._due_at(trip, day, stop, sequence)
         except (AmbiguousTime, AmbiguousDate, NoDate):
             raise
         except ValueError as error:
             raise Rejection("bad_time", f"{time_field}: {error}") from None
-        counts = trip.frequencies if trip else is_clock(start)
-        start_s = parse_clock(start) if start and counts else None
-        load = (kind == "departure" and _given(row, "departure_load")) or _given(row, "load")
+        counts = start and ((trip and trip.frequencies) or is_clock(start))
+        start_s = parse_clock(start) if counts else None
+        load = (kind == "departure" and given(row, "departure_load")) or given(row, "load")
+        if kind == "position" and (status := given(row, "status")):
+            extras["at_stop"] = column_key(status) == "stoppedat"
         if self._counted and kind in ("arrival", "departure"):
             extras = {field: _count(row, field) for field in self._counted}
         return Event(
@@ -172,32 +197,30 @@ class CsvLog:
 
     def _id(self, row: Row, field: str) -> str:
         cell, ids = row.get(field, ""), self._ids[field]
-        return sys.intern(cell) if cell in ids else ids.read(_given(row, field))
+        return sys.intern(cell) if cell in ids else ids.read(given(row, field))
 
     def _clues(self, row: Row) -> dict[str, Any]:
         """What the engine finds a trip by, when the row names none that the timetable has."""
         named = {field: self._id(row, field) for field in ("route", "block", "sign")}
-        return {**named, "direction": direction_id(_given(row, "direction"))}
+        return {**named, "direction": direction_id(given(row, "direction"))}
 
-    def _read_performed(self, text: Text) -> None:
-        """TIDES keeps the GTFS trip id, and often the vehicle, in a table of its own."""
-        names = ("service_date", "trip_id_performed", "trip_id_scheduled", "vehicle_id")
-        table = CsvTable(text, names)
-        table.require(*names[:2])
-        for line, (day, performed, *ids) in table.rows(names):
-            scheduled, vehicle = ("" if cell.lower() in NOT_GIVEN else cell for cell in ids)
-            try:
-                self._performed[self._times.day(day), performed] = (scheduled, vehicle)
-            except ValueError as error:
-                raise table.error(line, f"service_date: {error}") from None
+    def _skip(self, line: int, row: Row) -> Item:
+        """A visit that TIDES marks as Skipped, as the bus passed or else as it was due."""
+        passed = next((kind for kind in ("arrival", "departure") if given(row, kind)), "")
+        item = self._item(line, row, "cancellation", passed)
+        return replace(item, skipped=True) if isinstance(item, Event) else item
+
+    def _due_at(
+        self, trip: Trip | None, day: date | None, stop: str, sequence: int | None
+    ) -> float:
+        if trip is not None and day is not None:
+            for i, name in enumerate(trip.pattern.stops):
+                if stop in ("", name) and sequence in (None, trip.pattern.sequences[i]):
+                    return self._timetable.day_start(day) + trip.start_s + trip.arrivals[i]
+        raise Rejection("unknown_stop", "a skipped stop that the timetable gives no time for")
 
     def _place(self, line: int) -> str:
         return f"{self._table.text.name}, line {line}"
-
-
-def _given(row: Row, field: str) -> str:
-    cell = row.get(field, "")
-    return "" if cell.lower() in NOT_GIVEN else cell
 
 
 def _counts_from_1(directions: Iterator[str]) -> bool:
@@ -207,8 +230,8 @@ def _counts_from_1(directions: Iterator[str]) -> bool:
 
 def _assign(row: Row) -> None:
     """TheTransitClock's logs have one column for a block, route or trip, and one to say which."""
-    field = column_key(_given(row, "assignment_type") or "block").removesuffix("id")
-    if field in ("block", "route", "trip") and not _given(row, field):
+    field = column_key(given(row, "assignment_type") or "block").removesuffix("id")
+    if field in ("block", "route", "trip") and not given(row, field):
         row[field] = row["assignment"]
 
 
@@ -223,15 +246,15 @@ def _reading(cell: str, most: float) -> float | None:
 
 def _count(row: Row, field: str) -> int | None:
     """TIDES counts the front door and the others in two columns."""
-    doors = (_reading(_given(row, name), MAX_LOAD) for name in (field, f"{field}_2"))
+    doors = (_reading(given(row, name), MAX_LOAD) for name in (field, f"{field}_2"))
     counted = [riders for riders in doors if riders is not None]
     return round(sum(counted)) if counted else None
 
 
 def _position(row: Row) -> dict[str, Any]:
-    if not (_given(row, "lat") and _given(row, "lon")):
+    if not (given(row, "lat") and given(row, "lon")):
         return {}
     lat, lon = number(row["lat"]), number(row["lon"])
     if fault := off_globe(lat, lon):
         raise ValueError(fault)
-    return {"lat": lat, "lon": lon, "speed_mps": _reading(_given(row, "speed"), MAX_SPEED_MPS)}
+    return {"lat": lat, "lon": lon, "speed_mps": _reading(given(row, "speed"), MAX_SPEED_MPS)}

@@ -21,7 +21,8 @@ def _time_names(*words: str) -> str:
 NAMES: dict[LogField, str] = {
     "vehicle": "vehicle_id vehicle veh_id veh bus_id bus vehicle_number vehicle_no bus_number "
     "bus_no fleet_number vehicle_ref vehicle_label vid",
-    "trip": "trip_id_scheduled gtfs_trip_id trip_id trip trip_id_performed",
+    "trip": "trip_id_scheduled gtfs_trip_id trip_id trip",
+    "performed": "trip_id_performed",
     "stop": "gtfs_stop_id stop_id stop",
     "stop_sequence": "scheduled_stop_sequence gtfs_stop_sequence stop_sequence stop_seq sequence "
     "seq",
@@ -49,12 +50,24 @@ NAMES: dict[LogField, str] = {
     "direction": "direction_id direction dir",
     "sign": "destination_sign_code sign_code dsc destination_sign headsign trip_headsign sign "
     "destination",
+    "status": "current_status",
+    "relationship": "schedule_relationship",
+    "trip_type": "trip_type",
     "assignment": "assignment_id",
     "assignment_type": "assignment_type",
 }
 TIMES: tuple[LogField, ...] = ("arrival", "departure", "time")
 NAMES |= {f: f"{NAMES[f]} {'_utc '.join(NAMES[f].split())}_utc" for f in TIMES}
 HOW_TO_MAP = "name its columns under [logs.columns]"
+NOT_GIVEN = frozenset({"", "na", "n/a", "#n/a", "nan", "nat", "null", "none", "-", "\\n"})
+
+Row = dict[str, str]
+"""A row's cells, by field."""
+
+
+def given(row: Row, field: str) -> str:
+    cell = row.get(field, "")
+    return "" if cell.lower() in NOT_GIVEN else cell
 
 
 def recognise(text: Text, settings: LogSettings) -> tuple[CsvTable, dict[LogField, str]]:
@@ -68,6 +81,13 @@ def recognise(text: Text, settings: LogSettings) -> tuple[CsvTable, dict[LogFiel
         name = mapped.get(field) or table.find(*free)
         if name and settings.columns.get(field) != "":
             columns[field] = name
+    if "trip" in mapped and "performed" not in mapped:
+        columns.pop("performed", None)
+    # Other tables may mean other things by these words, or other units.
+    if "performed" not in columns and not table.has("trip_id_scheduled"):
+        columns.pop("trip_type", None)
+    elif "speed" not in columns and table.has("speed") and settings.columns.get("speed") != "":
+        columns["speed"] = "speed"
     by_event = "time" in mapped or ("time" in columns and "event" in columns.get("type", ""))
     for field in ("arrival", "departure"):
         # Beside an event's own time, these can only be the published ones.
@@ -101,11 +121,11 @@ def is_utc(column: str) -> bool:
 
 def _lack(columns: dict[LogField, str]) -> str | None:
     located = "lat" in columns and "lon" in columns
-    if not columns.keys() & {"trip", "block", "route", "sign", "assignment"}:
+    if not columns.keys() & {"trip", "performed", "block", "route", "sign", "assignment"}:
         return "trip, block, route or sign column"
     if not columns.keys() & {"arrival", "departure", "time"}:
         return "arrival, departure or time column"
-    if is_long(columns) and "type" not in columns and not located:
+    if is_long(columns) and not (located or columns.keys() & {"type", "status"}):
         return "type column to tell arrivals from departures"
     if not columns.keys() & {"stop", "stop_sequence"} and not (located and is_long(columns)):
         return "stop or stop_sequence column"

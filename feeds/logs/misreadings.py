@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from itertools import groupby
 from statistics import median
 
-from feeds.events import Event
+from feeds.events import SIGHTINGS, Event
 from feeds.numbers import quoted
 from feeds.timetable import DAY_S, Timetable, Trip
 
@@ -23,7 +23,9 @@ ZONE_S = 45 * 60
 def misreadings(events: Sequence[Event], timetable: Timetable) -> Iterator[str]:
     """Judged by the events that name a trip with fixed times."""
     offsets_s, at_stops_s, numbered = [], [], []
-    for event in events[:: len(events) // JUDGED + 1]:
+    # A prediction may be made hours before its stop is due, so its time shows nothing.
+    sightings = [event for event in events if event.type in SIGHTINGS]
+    for event in sightings[:: len(sightings) // JUDGED + 1]:
         trip = timetable.trips.get(timetable.affixes.own(event.trip, timetable.trips))
         if trip is None or trip.frequencies or not (places := _places(event, trip, timetable)):
             continue
@@ -51,7 +53,7 @@ def misreadings(events: Sequence[Event], timetable: Timetable) -> Iterator[str]:
             'stop sequences are not the timetable\'s; for a table, set stop_sequence = "" '
             "under [logs.columns] to go by the stops alone"
         )
-    if (vehicle := _on_many_trips(events, timetable)) is not None:
+    if (vehicle := _on_many_trips(sightings, timetable)) is not None:
         yield (
             f"vehicle {quoted(vehicle)} is on many trips at once, so it seems to be a placeholder; "
             'for a table, name the right column under [logs.columns], or set vehicle = ""'
@@ -60,7 +62,7 @@ def misreadings(events: Sequence[Event], timetable: Timetable) -> Iterator[str]:
 
 def _on_many_trips(events: Sequence[Event], timetable: Timetable) -> str | None:
     """The one name that nearly all events give, if it keeps going back to a trip that it left."""
-    seen = [event for event in events if event.vehicle and event.type != "prediction"]
+    seen = [event for event in events if event.vehicle]
     if not seen:
         return None
     vehicle, count = Counter(event.vehicle for event in seen).most_common(1)[0]

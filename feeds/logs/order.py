@@ -9,7 +9,7 @@ from feeds.events import Event, Rejection
 from feeds.timetable import DAY_S, Timetable
 
 STRAY_GAP_S = 30 * DAY_S
-_RANKS = {"cancellation": 0, "prediction": 1, "position": 2, "arrival": 3, "ack": 4, "departure": 5}
+_RANKS = {"cancellation": 0, "update": 0, "prediction": 1, "position": 2, "arrival": 3, "ack": 4}
 
 
 def sort_events(events: list[Event], timetable: Timetable) -> None:
@@ -38,7 +38,7 @@ def _way(event: Event, timetable: Timetable) -> tuple[float, str, int, int]:
     stops, sequence = trip.pattern.stops, event.stop_sequence
     if sequence is None:
         sequence = trip.pattern.sequences[stops.index(event.stop)] if event.stop in stops else -1
-    return day * DAY_S + start_s, event.trip, sequence, _RANKS[event.type]
+    return day * DAY_S + start_s, event.trip, sequence, _RANKS.get(event.type, len(_RANKS))
 
 
 def drop_strays(events: list[Event]) -> list[Rejection]:

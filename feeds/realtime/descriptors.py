@@ -1,6 +1,6 @@
 """The parts that positions and trip updates share: which trip, which vehicle, and when.
 
-Each function raises Refused.
+Each function raises Rejection.
 """
 
 from collections.abc import Callable
@@ -8,34 +8,18 @@ from datetime import date
 from typing import Any, TypeVar
 
 from google.transit import gtfs_realtime_pb2 as gtfs
-from msgspec import Struct
 
 from feeds.events import Rejection
-from feeds.naming import TripFinder, vehicle_id
+from feeds.naming import NamedRun, TripFinder, vehicle_id
 from feeds.numbers import MAX_ID_CHARS, quoted
 from feeds.times import parse_clock, parse_date, unit_of, unix_time
-from feeds.timetable import Timetable, Trip
+from feeds.timetable import Timetable
 
 T = TypeVar("T")
 _RELATIONSHIP = gtfs.TripDescriptor
 ADDED = (_RELATIONSHIP.ADDED, _RELATIONSHIP.DUPLICATED, _RELATIONSHIP.NEW)
 CANCELLED = (_RELATIONSHIP.CANCELED, _RELATIONSHIP.DELETED)
 REPLACEMENT = _RELATIONSHIP.REPLACEMENT
-
-
-class Named(Struct, frozen=True, gc=False):
-    trip: Trip
-    service_date: date | None
-    start_s: int | None
-
-    @property
-    def key(self) -> tuple[str, date | None, int | None]:
-        return self.trip.id, self.service_date, self.start_s
-
-    @property
-    def fields(self) -> dict[str, Any]:
-        """As an event's."""
-        return {"trip": self.trip.id, "service_date": self.service_date, "start_s": self.start_s}
 
 
 def text(value: str | bytes) -> str:
@@ -61,8 +45,7 @@ def seconds(value: int) -> float:
 
 class Descriptors:
     def __init__(self, timetable: Timetable, vehicle_key: str = "id") -> None:
-        self._trips, self._affixes = timetable.trips, timetable.affixes
-        self._stops = timetable.stops
+        self.timetable = timetable
         self._finder = TripFinder(timetable)
         self._by_label = vehicle_key == "label"
 
@@ -71,39 +54,31 @@ class Descriptors:
         return vehicle_id((label or name) if self._by_label else (name or label))
 
     def stop(self, name: str | bytes) -> str:
-        return self._affixes.own(text(name), self._stops)
+        stops = self.timetable.stops
+        return str(name) if name in stops else self.timetable.affixes.own(text(name), stops)
 
-    def trip(self, descriptor: Any, time: float, ahead: bool = False) -> Named:
-        """The trip that has this id, or else this route, direction and start.
-
-        News that may come well `ahead` of the trip is taken at its word about the date.
-        """
+    def run(self, descriptor: Any, time: float, ahead: bool = False) -> NamedRun:
         descriptor = _unmodified(descriptor)
-        name, route = text(descriptor.trip_id), text(descriptor.route_id)
-        trip = self._trips.get(self._affixes.own(name, self._trips))
-        if trip is not None and not trip.frequencies:
-            return Named(trip, _day(descriptor), None)
-        day, start_s = _day(descriptor), _start_s(descriptor)
-        if trip is None:
-            if not route or start_s is None:
-                if name:
-                    raise Rejection("unknown_trip", f"trip {quoted(name)} is not in the timetable")
-                raise Rejection("not_in_service", "names no trip")
-            try:
-                trip, day = self._finder.find(
-                    route, _direction(descriptor), start_s, day, None if ahead and day else time
-                )
-            except (ValueError, OverflowError) as error:
-                raise Rejection("malformed", str(error)) from None
-        return Named(trip, day, start_s if trip.frequencies else None)
+        name, route, day = text(descriptor.trip_id), text(descriptor.route_id), _day(descriptor)
+        try:
+            start_s = _start_s(descriptor)
+        except Rejection:
+            # The id is enough for a trip that starts once a day.
+            if (trip := self.timetable.trips.get(name)) is None or trip.frequencies:
+                raise
+            start_s = None
+        try:
+            return self._finder.run(name, route, _direction(descriptor), start_s, day, time, ahead)
+        except (ValueError, OverflowError) as error:
+            raise Rejection("malformed", str(error)) from None
 
     def clues(self, descriptor: Any, time: float) -> dict[str, Any]:
         """The fields of an event that say which trip a bus is on, or help the engine to find it."""
         descriptor = _unmodified(descriptor)
         name, route = text(descriptor.trip_id), text(descriptor.route_id)
-        if not name or name in self._trips:
+        if not name or name in self.timetable.trips:
             try:
-                return self.trip(descriptor, time).fields
+                return self.run(descriptor, time).fields
             except Rejection as rejected:
                 if rejected.reason == "malformed":
                     raise
@@ -115,9 +90,17 @@ class Descriptors:
             "start_s": _start_s(descriptor),
         }
 
+    def extra(self, descriptor: Any, own_name: str, vehicle: str) -> dict[str, Any]:
+        """The same for an extra trip. A duplicate is named after the trip that it copies."""
+        name, route = text(descriptor.trip_id), text(descriptor.route_id)
+        if copied := self.timetable.trips.get(name):
+            route = route or copied.route
+        trip = own_name or name or vehicle
+        return {"trip": trip, "route": route, "direction": _direction(descriptor), "added": True}
+
 
 def is_detoured(descriptor: Any) -> bool:
-    return bool(descriptor.modified_trip.affected_trip_id)
+    return descriptor.HasField("modified_trip") and bool(descriptor.modified_trip.affected_trip_id)
 
 
 def _unmodified(descriptor: Any) -> Any:

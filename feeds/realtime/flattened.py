@@ -7,13 +7,12 @@ from google.transit import gtfs_realtime_pb2 as gtfs
 from msgspec.structs import replace
 
 from feeds.events import Event, Rejection
-from feeds.logs.delimited import NOT_GIVEN
-from feeds.logs.layout import NAMES
+from feeds.logs.layout import NAMES, NOT_GIVEN
 from feeds.numbers import number, quoted, whole
 from feeds.occupancy import CAPACITY
 from feeds.realtime.descriptors import Descriptors, text
 from feeds.realtime.messages import DISPENSABLE
-from feeds.realtime.vehicles import Vehicles
+from feeds.realtime.vehicles import position
 from feeds.tables import CsvTable, column_key
 from feeds.text import Text
 from feeds.times import find_day_first, parse_date, parse_time
@@ -58,7 +57,7 @@ def read_flattened(
     if not (block or any(named)):
         table.require("vehicle.trip.trip_id")
     readers = _readers(table, timetable)
-    vehicles, broken = Vehicles(Descriptors(timetable, vehicle_key), capacity), []
+    descriptors, broken = Descriptors(timetable, vehicle_key), []
 
     def rejection(line: int, reason: str, cause: str) -> Rejection:
         return Rejection(reason, f"{table.text.name}, line {line}: {cause}")
@@ -68,7 +67,7 @@ def read_flattened(
 
     for line, (*cells, block_id) in table.rows([*columns, block or "block_id"], on_broken):
         try:
-            event = vehicles.event(_report(cells, readers))
+            event = position(_report(cells, readers), 0, descriptors, capacity)
             needed = event.trip not in timetable.trips and block_id.lower() not in NOT_GIVEN
             yield replace(event, block=text(_id(block_id))) if needed else event
         except Rejection as rejected:

@@ -6,13 +6,16 @@ from collections.abc import Container, Iterator
 from datetime import date, tzinfo
 from functools import cached_property
 
-from feeds.realtime.descriptors import Named
+from feeds.calls import SAME_TIME_S, ListedCall, Moment, check_calls
+from feeds.events import CallKind
+from feeds.naming import NamedRun
 from feeds.siri.documents import Node
 from feeds.stations import Stations
 from feeds.timetable import DAY_S, Timetable, Trip
 
-SAME_TIME_S = 60
-"""One of the two timetables is often rounded to the minute."""
+_LISTS = ("recordedcalls", "estimatedcalls", "monitoredcall", "onwardcalls")
+"""In the order of travel, under ET's names and then VM's."""
+_TELL_VISITS_APART = ("stoppointref", "order", "aimedarrivaltime", "aimeddeparturetime")
 _FRENCH = re.compile(r"[^:]+:[A-Za-z]+:[A-Za-z]*:([^:]+):(?:LOC)?")
 """The French profile wraps an id as producer:type:detail:id:LOC, so no one prefix fits all."""
 
@@ -27,15 +30,18 @@ def own_id(reference: str, known: Container[str], timetable: Timetable) -> str:
 
 
 def calls(journey: Node) -> list[Node]:
-    """In the order of travel, under ET's names and then VM's."""
-    names = ("recordedcalls", "estimatedcalls", "monitoredcall", "onwardcalls")
-    # JSON may list the calls without the element that XML wraps each in.
-    return [
-        call
-        for name in names
-        for node in journey.nodes(name)
-        for call in node.nodes(name.removesuffix("s")) or [node]
-    ]
+    """Those that the timetable may have. The call that a bus is at is often in two lists."""
+    found: list[Node] = []
+    for name in _LISTS:
+        # JSON may list the calls without the element that XML wraps each in.
+        some = [c for node in journey.nodes(name) for c in node.nodes(name.rstrip("s")) or [node]]
+        if found and some:
+            both = [key for key in _TELL_VISITS_APART if key in found[-1] and key in some[0]]
+            if both and all(found[-1].text(key) == some[0].text(key) for key in both):
+                some[0] = Node(found.pop() | some[0])
+        found += some
+    check_calls(len(found))
+    return [call for call in found if not call.flag("extracall")]
 
 
 def aimed_time(call: Node, zone: tzinfo) -> tuple[float, str] | None:
@@ -46,8 +52,8 @@ def aimed_time(call: Node, zone: tzinfo) -> tuple[float, str] | None:
     return None
 
 
-class Calls:
-    """Each method raises Refused."""
+class CallMatcher:
+    """Each method raises Rejection."""
 
     def __init__(self, timetable: Timetable) -> None:
         self._timetable = timetable
@@ -57,9 +63,27 @@ class Calls:
     def stop(self, node: Node, name: str = "stoppointref") -> str:
         return own_id(node.text(name), self._timetable.stops, self._timetable)
 
-    def positions(self, call: Node, trip: Trip) -> list[int]:
-        """Where a trip calls at this stop or, as after a change of platform, at its station."""
+    def listed(self, call: Node, trip: Trip | None, monitored: bool, now: float) -> ListedCall:
+        zone, order = self._timetable.zone, call.text("order")
+        listed = ListedCall(self.stop(call), None, says=_says(call, monitored))
+        # Order counts a journey's calls from 1.
+        if trip and order.isdecimal() and 1 <= int(order) <= len(trip.arrivals):
+            listed.sequence = trip.pattern.sequences[int(order) - 1]
+        listed.aimed = aimed_time(call, zone)
+        if "dropped" not in listed.says:
+            expects = "withdrawn" not in listed.says
+            listed.arrival = _moment(call, "arrival", expects, now, zone)
+            listed.departure = _moment(call, "departure", expects, now, zone)
+        for name in ("departurestopassignment", "arrivalstopassignment"):
+            for assignment in call.nodes(name):
+                listed.moved_to = self.stop(assignment, "expectedquayref") or listed.moved_to
+        return listed
+
+    def _positions(self, call: Node, trip: Trip) -> list[int]:
+        """Where a trip calls at this stop or at its station. A foreign id may be any stop."""
         stop, stops = self.stop(call), trip.pattern.stops
+        if stop not in self._timetable.stops:
+            return list(range(len(stops)))
         bays = {stop} if stop in stops else self._stations.around(stop)
         return [i for i, name in enumerate(stops) if name in bays]
 
@@ -68,7 +92,8 @@ class Calls:
         timetable, timed = self._timetable, self._timed_calls(journey)
         if not timed or (aimed := aimed_time(timed[0], timetable.zone)) is None:
             return []
-        station = self._stations.station(self.stop(timed[0]))
+        stop = self.stop(timed[0])
+        station = self._stations.station(stop) if stop in timetable.stops else ""
         minute = int(aimed[0] - timetable.day_start(timetable.local_date(aimed[0]))) // 60
         near = (
             self._board(route, station).get((minute + step) % 60, ())
@@ -82,7 +107,7 @@ class Calls:
             board = defaultdict(list)
             for trip in self.trips[route]:
                 for i, stop in enumerate(() if trip.frequencies else trip.pattern.stops):
-                    if self._stations.station(stop) == station:
+                    if station in ("", self._stations.station(stop)):
                         for offset_s in {trip.arrivals[i], trip.departures[i]}:
                             board[(trip.start_s + offset_s) // 60 % 60].append(trip)
             if board:
@@ -90,16 +115,18 @@ class Calls:
         return board
 
     def _timed_calls(self, journey: Node) -> list[Node]:
-        stops, zone = self._timetable.stops, self._timetable.zone
-        return [c for c in calls(journey) if self.stop(c) in stops and aimed_time(c, zone)]
+        """The first and last at stops of the timetable. With none such, all must be compared."""
+        timed = [call for call in calls(journey) if aimed_time(call, self._timetable.zone)]
+        known = [call for call in timed if self.stop(call) in self._timetable.stops]
+        return [known[0], known[-1]] if known else timed
 
-    def calling(self, journey: Node, trips: list[Trip]) -> Iterator[Named]:
-        """The trips that are due where and when the journey's first and last calls are."""
+    def calling(self, journey: Node, trips: list[Trip]) -> Iterator[NamedRun]:
+        """The trips that are due where and when the journey's calls are."""
         timed = self._timed_calls(journey) if trips else []
         for trip in trips if timed else ():
-            days = self._days_due(timed[0], trip)
-            for day in days and days & self._days_due(timed[-1], trip):
-                yield Named(trip, day, None)
+            for day in self._days_due(timed[0], trip):
+                if all(day in self._days_due(call, trip) for call in timed[1:]):
+                    yield NamedRun(trip, day, None)
 
     def day_due(self, journey: Node, trip: Trip) -> date | None:
         """The service date on which the trip is due where and when the journey's first call is."""
@@ -108,7 +135,7 @@ class Calls:
 
     def _days_due(self, call: Node, trip: Trip) -> set[date]:
         timetable, days = self._timetable, set()
-        positions = self.positions(call, trip)
+        positions = self._positions(call, trip)
         if positions and (aimed := aimed_time(call, timetable.zone)):
             for i in positions:
                 day_at = aimed[0] - trip.start_s - getattr(trip, aimed[1])[i]
@@ -128,3 +155,33 @@ class Calls:
         for trip in self._timetable.trips.values():
             index[trip.route].append(trip)
         return index
+
+
+def _says(call: Node, monitored: bool) -> tuple[CallKind, ...]:
+    arrives, leaves = call.text("arrivalstatus").lower(), call.text("departurestatus").lower()
+    # Where a journey is cut short, only one half of the call at its new end is cancelled.
+    halved = (arrives == "cancelled") != (leaves == "cancelled") and bool(arrives and leaves)
+    # An ArrivalStatus that is not given is the same as the DepartureStatus.
+    if not halved and (call.flag("cancellation") or "cancelled" in (arrives, leaves)):
+        return ("dropped",)
+    doors = {call.text(f"{end}boardingactivity").lower() for end in ("arrival", "departure")}
+    says: dict[CallKind, bool] = {
+        "no_boarding": leaves == "cancelled" or not doors.isdisjoint(("noboarding", "passthru")),
+        "no_alighting": arrives == "cancelled" or not doors.isdisjoint(("noalighting", "passthru")),
+        "withdrawn": not monitored or (arrives or leaves) == "noreport",
+    }
+    return tuple(kind for kind, said in says.items() if said)
+
+
+def _moment(call: Node, end: str, expects: bool, now: float, zone: tzinfo) -> Moment | None:
+    if actual := call.time(f"actual{end}time", zone):
+        return Moment(actual, actual=True)
+    expected = call.time(f"expected{end}time", zone)
+    status = (call.text(f"{end}status") or call.text("departurestatus")).lower()
+    if status == "departed" and expected:
+        return Moment(min(expected, now), actual=True)
+    if status == "arrived" and end == "arrival":
+        # With no time, it can be dated only while the bus is still there.
+        left = "actualdeparturetime" in call or call.text("departurestatus").lower() == "departed"
+        return Moment(min(expected or now, now), actual=True) if expected or not left else None
+    return Moment(expected) if expected and expects else None

@@ -41,6 +41,8 @@ class Node(dict[str, list["Node | str"]]):
 
     def text(self, *path: str) -> str:
         """The first value there, or else nothing. Raises Rejection if it is too long."""
+        if path[0] not in self:
+            return ""
         for node in self.nodes(*path[:-1]):
             for child in node.get(path[-1], ()):
                 value = "".join(map(child.text, _TEXT_KEYS)) if isinstance(child, Node) else child
@@ -53,10 +55,7 @@ class Node(dict[str, list["Node | str"]]):
         return {"true": True, "1": True, "false": False, "0": False}.get(self.text(name).lower())
 
     def time(self, name: str, zone: tzinfo) -> float | None:
-        """
-
-        Raises Rejection. For a time that they lack, producers write year 1, 1900, 1970 or 9999.
-        """
+        """Raises Rejection. For a time that they lack, producers write year 1, 1970 or 9999."""
         text = self.text(name)
         if not text or text.startswith("0001-"):
             return None
@@ -64,7 +63,7 @@ class Node(dict[str, list["Node | str"]]):
             return parse_time(text, zone)
         except OutOfRange as error:
             # A report from a clock that was never set is not one from just now.
-            if name == "recordedattime":
+            if name.endswith("recordedattime"):
                 raise Rejection("bad_time", f"{name}: {error}") from None
             return None
         except ValueError as error:

@@ -1,22 +1,25 @@
-"""One SIRI feed, as a series of deliveries that mostly repeat each other."""
+"""A SIRI delivery as records. Nothing is kept from one delivery to the next."""
 
+import re
 from collections.abc import Iterator
 from contextlib import suppress
+from datetime import UTC
+from functools import partial
 from typing import Any
 
-from feeds.events import Event, Rejection, in_order
-from feeds.naming import vehicle_id
+from msgspec.structs import replace
+
+from feeds.calls import CallReader, Items, ListedCall, sightings
+from feeds.deliveries import PARTIAL, Delivery, Record
+from feeds.events import CallUpdate, Event, Rejection
+from feeds.naming import NamedRun, vehicle_id
 from feeds.native import MAX_SPEED_MPS
 from feeds.numbers import number, quoted
-from feeds.occupancy import CAPACITY, Occupancy
+from feeds.occupancy import CAPACITY, occupancy
 from feeds.payloads import check_entities
-from feeds.realtime.descriptors import Descriptors, Named
-from feeds.realtime.disruptions import Disruptions
-from feeds.realtime.memory import Memory, superseded
-from feeds.realtime.updates import Updates
+from feeds.siri.calls import calls
 from feeds.siri.documents import REASON, Node, read_document
-from feeds.siri.estimates import delay_s, trip_update
-from feeds.siri.journeys import Journeys
+from feeds.siri.journeys import Journeys, dated_reference
 from feeds.siri.locations import Locations
 from feeds.timetable import Timetable
 
@@ -26,137 +29,135 @@ _ACTIVITY = "monitoredvehiclejourney"
 _SERVICES = {"vehiclemonitoringdelivery", "estimatedtimetabledelivery"}
 _OTHER_SERVICES = {"situationexchangedelivery": "SX", "productiontimetabledelivery": "PT"}
 _ESTIMATE_PARTS = {"estimatedcalls", "recordedcalls", "cancellation"}
+_DURATION = re.compile(
+    r"(-?)P(?:0+Y)?(?:0+M)?(?:0+D)?T(?:(-?\d{1,2})H)?(?:(-?\d{1,4})M)?(?:(-?\d{1,5})(?:\.\d+)?S)?"
+)
 
 
-class SiriFeed:
+class SiriReader:
     def __init__(
         self, timetable: Timetable, capacity: float = CAPACITY, source: str = "siri"
     ) -> None:
         self._timetable = timetable
         self._journeys = Journeys(timetable)
         self._locations = Locations(timetable)
-        self._occupancy = Occupancy(capacity)
-        self._disruptions = Disruptions(timetable, source)
-        descriptors = Descriptors(timetable)
-        self._estimates = Updates(descriptors, self._disruptions)
-        # A bus that is still signed on must not take back ET's cancellation of its journey.
-        self._onward_disruptions = Disruptions(timetable, f"{source} positions")
-        self._onward = Updates(descriptors, self._onward_disruptions)
-        self._reports: Memory[float] = Memory()
+        self._calls = CallReader(timetable)
+        self._capacity, self._source = capacity, source
 
-    def parse(self, payload: bytes) -> list[Event | Rejection]:
-        """What this delivery adds to those before it. Leaving a journey out says nothing."""
+    def read(self, payload: bytes) -> Delivery:
+        """Leaving a journey out says nothing."""
+        envelope: list[Node] = []
         try:
-            document = read_document(payload)
-            records = list(self._records(document, "", None))
-            check_entities(len(records))
-            if not records:
-                _check_delivery(document)
+            found = list(self._walk(read_document(payload), "", None, envelope))
+            check_entities(len(found))
+            faults = _faults(envelope, bool(found))
         except Rejection as rejected:
-            return [rejected]
-        items: list[Event | Rejection] = []
-        for place, (record, sent_at) in enumerate(records, start=1):
+            return Delivery(0, [], [rejected])
+        journeys = [(node.nodes(_ACTIVITY) or [node])[0] for node, _ in found]
+        ways = set()
+        with suppress(Rejection):
+            ways = {journey.text("directionref") for journey in journeys}
+        from_0, records = "0" in ways and "2" not in ways, []
+        for place, ((node, sent_at), journey) in enumerate(zip(found, journeys, strict=True), 1):
+            kind = "journey number" if node is journey else "activity number"
             try:
-                self._read(record, sent_at, items)
+                records.append(Record(kind, place, *self._record(node, journey, sent_at, from_0)))
             except Rejection as rejected:
-                reason, detail = rejected.reason, rejected.detail
-                kind = "activity" if _ACTIVITY in record else "journey"
-                items.append(Rejection(reason, f"{kind} number {place}: {detail}"))
-        return in_order(items)
+                faults.append(Rejection(rejected.reason, f"{kind} {place}: {rejected.detail}"))
+        times = [at for _, at in found if at] or [record.time for record in records]
+        return Delivery(max(times, default=0), records, faults)
 
-    def _records(
-        self, node: Node, name: str, at: float | None
+    def _walk(
+        self, node: Node, name: str, at: float | None, envelope: list[Node]
     ) -> Iterator[tuple[Node, float | None]]:
         """Each activity and estimated journey, wherever it is, with the time of its delivery."""
         bare = name == "json" and not _ESTIMATE_PARTS.isdisjoint(node)
         if _ACTIVITY in node or name == "estimatedvehiclejourney" or bare:
             yield node, at
             return
+        envelope.append(node)
         with suppress(Rejection):
             zone = self._timetable.zone
             # SOAP keeps the delivery's time beside the answer, and not around it.
             for part in (node, *node.nodes("servicedeliveryinfo")):
                 at = at or part.time("responsetimestamp", zone) or part.time("recordedattime", zone)
         for inner, child in node.children():
-            yield from self._records(child, inner, at)
+            yield from self._walk(child, inner, at, envelope)
 
-    def _read(self, record: Node, sent_at: float | None, items: list[Event | Rejection]) -> None:
-        recorded_at = record.time("recordedattime", self._timetable.zone) or sent_at
+    def _record(self, node: Node, journey: Node, sent_at: float | None, from_0: bool) -> Any:
+        """The fields of a Record, from its key on."""
+        recorded_at = node.time("recordedattime", self._timetable.zone) or sent_at
         if recorded_at is None:
             raise Rejection("missing_field", "no RecordedAtTime or ResponseTimestamp")
-        sent_at = sent_at or recorded_at
-        for memory in (self._reports, self._estimates.memory, self._onward.memory):
-            memory.age(sent_at)
-        if _ACTIVITY in record:
-            for journey in record.nodes(_ACTIVITY)[:1]:
-                self._activity(journey, recorded_at, sent_at, items)
-        else:
-            self._estimate(record, recorded_at, sent_at, items)
-
-    def _estimate(
-        self, journey: Node, recorded_at: float, sent_at: float, items: list[Event | Rejection]
-    ) -> None:
-        if journey.flag("extrajourney"):
-            line = quoted(journey.text("lineref"))
-            raise Rejection("added_trip", f"an extra journey of line {line}")
-        if (named := self._journeys.trip(journey)) is None:
-            raise Rejection("unknown_trip", self._journeys.lack(journey))
-        update = trip_update(journey, named, self._journeys.calls, self._timetable)
-        if sent_at - recorded_at > UNCHANGED_S:
-            update.timestamp = round(recorded_at)
-        complete = journey.flag("iscompletestopsequence") is True
-        self._disruptions.open("", sent_at)
-        items += self._estimates.events(update, round(sent_at), complete=complete)
-        items += self._disruptions.news(sent_at)
-
-    def _activity(
-        self, journey: Node, time: float, sent_at: float, items: list[Event | Rejection]
-    ) -> None:
-        vehicle = vehicle_id(journey.text("vehicleref"))
-        named = None if vehicle else self._journeys.trip(journey)
-        if not (vehicle or named):
-            raise Rejection("not_in_service", "names neither a vehicle nor a known trip")
+        sent_at, vehicle = sent_at or recorded_at, vehicle_id(journey.text("vehicleref"))
+        about = Event("update", sent_at, vehicle, source=self._source, made_at=recorded_at)
+        if node is journey:
+            return _name(journey), sent_at, None, partial(self._estimate, journey, about, from_0)
         # A VehicleRef is unique only within its operator.
-        key = (journey.text("operatorref"), vehicle or named)
-        before = self._reports.get(key)
-        new = before is None or not (time == before or superseded(time, before))
-        self._reports.keep(key, time if new or before is None else before)
-        if not new:
-            return
-        named = named or self._journeys.trip(journey)
-        place = self._place(journey)
-        if place:
-            which = self._journeys.clues(journey) if named is None else named.fields
-            load = self._occupancy.load(journey.text("occupancy"))
-            items.append(Event("position", time, vehicle, load=load, **place, **which))
-        told = named is not None and self._predict(journey, named, time, sent_at, items)
-        if not (place or told):
-            raise Rejection("no_position", self._locations.lack(journey))
+        key = (journey.text("operatorref"), vehicle or _name(journey))
+        # A bus that is still signed on must not take back ET's cancellation of its journey.
+        about = replace(about, source=f"{self._source} positions")
+        read = partial(self._activity, node, journey, about, from_0)
+        return key, recorded_at, recorded_at, read, False
 
-    def _predict(
-        self,
-        journey: Node,
-        named: Named,
-        time: float,
-        sent_at: float,
-        items: list[Event | Rejection],
-    ) -> bool:
-        """Whether the activity holds any prediction."""
-        try:
-            update = trip_update(journey, named, self._journeys.calls, self._timetable)
-        except Rejection:
-            # The position is good, whatever is wrong with the calls.
-            return False
-        if self._locations.point(journey) is None and (late_s := delay_s(journey)) is not None:
-            update.delay = late_s
-        update.timestamp = round(time)
-        self._onward_disruptions.open("", sent_at)
-        items += self._onward.events(update, round(sent_at))
-        items += self._onward_disruptions.news(sent_at)
-        return update.HasField("delay") or any(
-            stop.arrival.time or stop.departure.time or stop.schedule_relationship
-            for stop in update.stop_time_update
-        )
+    def _estimate(self, journey: Node, about: Event, from_0: bool) -> Items:
+        if about.time - (about.made_at or 0) <= UNCHANGED_S:
+            about = replace(about, made_at=about.time)
+        run = self._journeys.trip(journey, about.time, from_0)
+        # A producer's extra journey may be a trip that the timetable has since been given.
+        if journey.flag("extrajourney") and not (run and run.trip.id == dated_reference(journey)):
+            clues = self._journeys.clues(journey, from_0)
+            extra = replace(about, **clues | {"trip": " ".join(_name(journey)), "added": True})
+            listed = [
+                self._journeys.calls.listed(c, None, True, about.time) for c in calls(journey)
+            ]
+            unseen = Rejection("added_trip", f"an extra journey of line {quoted(extra.route)}")
+            return sightings(extra, listed) or [unseen]
+        if run is None:
+            raise Rejection("unknown_trip", self._journeys.lack(journey))
+        return self._update(journey, run, about, None)
+
+    def _update(self, journey: Node, run: NamedRun, about: Event, delay_s: int | None) -> Items:
+        about = replace(about, **run.fields)
+        if journey.flag("cancellation"):
+            return [replace(about, vehicle="", made_at=None, calls=(CallUpdate("cancelled"),))]
+        monitored, read = journey.flag("monitored") is not False, self._journeys.calls.listed
+        listed = [read(call, run.trip, monitored, about.made_at or 0) for call in calls(journey)]
+        if not (monitored or listed):
+            listed = [ListedCall("", run.trip.pattern.sequences[0], says=("withdrawn",))]
+        complete = journey.flag("iscompletestopsequence") is True
+        delay_s = delay_s if monitored else None
+        return self._calls.events(about, run, listed, delay_s, not complete, complete)
+
+    def _activity(self, activity: Node, journey: Node, about: Event, from_0: bool) -> Items:
+        zone, time = self._timetable.zone, about.made_at or 0
+        # Some producers write this time alone in UTC with no offset, and some copy the record's.
+        valid_until = max(activity.time("validuntiltime", each) or 0 for each in (zone, UTC))
+        if 0 < valid_until < about.time and valid_until != time:
+            raise Rejection("too_old", "its ValidUntilTime has passed")
+        run = self._journeys.trip(journey, time, from_0)
+        if not (about.vehicle or run):
+            raise Rejection("not_in_service", "names neither a vehicle nor a known trip")
+        items, monitored = Items(), journey.flag("monitored") is not False
+        if place := monitored and self._place(journey):
+            fixed_at = min(journey.time("locationrecordedattime", zone) or time, time)
+            place |= run.fields if run else self._journeys.clues(journey, from_0)
+            load, crowding = occupancy(journey.text("occupancy"), None, self._capacity)
+            items.append(
+                Event("position", fixed_at, about.vehicle, load=load, crowding=crowding, **place)
+            )
+        delay_s = None if "lat" in (place or ()) else _delay_s(journey)
+        # The position is good, whatever is wrong with the calls.
+        with suppress(Rejection):
+            for item in self._update(journey, run, about, delay_s) if run else ():
+                if isinstance(item, Event) and (
+                    item.type != "update" or item.calls or (place and item.listed)
+                ):
+                    items.append(item)
+        if not items:
+            cause = self._locations.lack(journey) if monitored else "it is not Monitored"
+            raise Rejection("no_position", cause)
+        return items
 
     def _place(self, journey: Node) -> dict[str, Any]:
         place: dict[str, Any] = {}
@@ -179,19 +180,42 @@ def _number(node: Node, *path: str) -> float | None:
         return None
 
 
-def _check_delivery(document: Node) -> None:
-    """With no vehicle out, a delivery is rightly empty. Raises Rejection for anything else."""
-    level, names = [document], set[str]()
-    while level:
-        for node in level:
-            if why := _error(node):
-                raise Rejection(REASON, f"the producer reports an error: {quoted(why)}")
-            names.update(node)
-        level = [child for node in level for _, child in node.children()]
-    if not any(name.endswith(("delivery", "heartbeatnotification")) for name in names):
+def _delay_s(journey: Node) -> int | None:
+    """VM's Delay, which is a duration such as `PT2M` or `-PT30S`."""
+    if (match := _DURATION.fullmatch(journey.text("delay"))) is None:
+        return None
+    hours, minutes, seconds = (int(part or 0) for part in match.groups()[1:])
+    return (hours * 3600 + minutes * 60 + seconds) * (-1 if match[1] else 1)
+
+
+def _name(journey: Node) -> tuple[str, ...]:
+    """What tells a journey from the others of its feed."""
+    reference = dated_reference(journey) or journey.text("vehiclejourneyref")
+    start = journey.text("originaimeddeparturetime")
+    if not (reference or start):
+        ends = ("stoppointref", "aimedarrivaltime")
+        start = " ".join(call.text(name) for call in calls(journey)[-1:] for name in ends)
+    day = journey.text("framedvehiclejourneyref", "dataframeref")
+    return journey.text("lineref"), journey.text("directionref"), reference, day, start
+
+
+def _faults(envelope: list[Node], has_records: bool) -> list[Rejection]:
+    """What a delivery lacks. With no vehicle out it is rightly empty. Raises Rejection."""
+    names = {name for node in envelope for name in node}
+    nothing_to_tell = "noinfofortopicerror" in names
+    why = "" if nothing_to_tell else next(filter(None, map(_error, envelope)), "")
+    if why and not has_records:
+        raise Rejection(REASON, f"the producer reports an error: {quoted(why)}")
+    if why:
+        return [Rejection(PARTIAL, f"the producer left some out, with the error {quoted(why)}")]
+    if any(node.flag("moredata") for node in envelope):
+        return [Rejection(PARTIAL, "the producer has MoreData; ask for less, or for all at once")]
+    if not (has_records or any(n.endswith(("delivery", "heartbeatnotification")) for n in names)):
         raise Rejection(REASON, "not a SIRI message: it has no ServiceDelivery")
-    if names.isdisjoint(_SERVICES) and (others := names.intersection(_OTHER_SERVICES)):
+    others = names.intersection(_OTHER_SERVICES)
+    if others and names.isdisjoint(_SERVICES) and not has_records:
         raise Rejection(REASON, f"this is SIRI-{_OTHER_SERVICES[min(others)]}, and not VM or ET")
+    return []
 
 
 def _error(node: Node) -> str:

@@ -1,4 +1,4 @@
-"""Which trip of a GTFS timetable a SIRI journey is. Each method raises Refused."""
+"""Which trip of a GTFS timetable a SIRI journey is. Each method raises Rejection."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -7,11 +7,11 @@ from datetime import date
 from functools import cached_property
 from typing import Any
 
+from feeds.calls import SAME_TIME_S
 from feeds.events import Rejection
-from feeds.naming import TripFinder
+from feeds.naming import NamedRun, TripFinder
 from feeds.numbers import quoted
-from feeds.realtime.descriptors import Named
-from feeds.siri.calls import SAME_TIME_S, Calls, own_id
+from feeds.siri.calls import CallMatcher, own_id
 from feeds.siri.documents import Node
 from feeds.stations import Stations
 from feeds.timetable import NO_DIRECTION, Timetable, Trip
@@ -22,18 +22,21 @@ class Journeys:
         self._timetable = timetable
         self._finder = TripFinder(timetable)
         self._stations = Stations(timetable)
-        self.calls = Calls(timetable)
-        self._directions: set[str] = set()
+        self.calls = CallMatcher(timetable)
 
-    def trip(self, journey: Node) -> Named | None:
-        """By its reference, or by its line and start, or by its line and a call's aimed time."""
+    def trip(self, journey: Node, now: float, from_0: bool) -> NamedRun | None:
+        """By its reference, or by its line and start, or by its line and a call's aimed time.
+
+        `from_0` says that the delivery numbers its directions as GTFS does.
+        """
         routes = self._routes(journey)
         origin_at = journey.time("originaimeddeparturetime", self._timetable.zone)
-        if trip := self._referred_to(journey, routes):
+        trip = self._referred_to(journey, routes, origin_at or now)
+        if trip and not (origin_at and self._starts_another(trip, origin_at)):
             return self._dated(journey, trip, origin_at)
-        found: set[Named] = set()
+        routes, found = [trip.route] if trip else routes, set[NamedRun]()
         if origin_at is not None:
-            found = set(self._starting(journey, routes, origin_at))
+            found = set(self._starting(journey, routes, origin_at, from_0))
         if not found:
             found = set(self.calls.calling(journey, self.calls.due_about_then(journey, routes)))
             if len(found) > 1:
@@ -45,13 +48,13 @@ class Journeys:
         line = quoted(journey.text("lineref"))
         if self._routes(journey):
             return f"no one trip fits this journey of line {line}"
-        reference = quoted(_dated_reference(journey))
+        reference = quoted(dated_reference(journey))
         return f"the timetable has neither the line {line} nor the journey {reference}"
 
-    def clues(self, journey: Node) -> dict[str, Any]:
+    def clues(self, journey: Node, from_0: bool) -> dict[str, Any]:
         """For the engine to find a trip by, as fields of an event."""
         timetable, routes = self._timetable, self._routes(journey)
-        name, day, start_s = _dated_reference(journey), _operating_day(journey), None
+        name, day, start_s = dated_reference(journey), _operating_day(journey), None
         if (origin_at := journey.time("originaimeddeparturetime", timetable.zone)) is not None:
             day = day or timetable.local_date(origin_at)
             start_s = round(origin_at - timetable.day_start(day))
@@ -61,7 +64,7 @@ class Journeys:
             # A reference that the timetable has, and `trip` did not take, is another line's.
             "trip": "" if known else name,
             "route": timetable.routes[routes[0]].name if routes[1:] else "".join(routes) or line,
-            "direction": self._direction(journey, routes),
+            "direction": self._direction(journey, routes, from_0),
             "block": journey.text("blockref"),
             "sign": journey.text("destinationname"),
             "service_date": day,
@@ -76,21 +79,28 @@ class Journeys:
         names = (name.casefold() for name in (line, journey.text("publishedlinename")))
         return next((self._by_name[name] for name in names if name in self._by_name), [])
 
-    def _referred_to(self, journey: Node, routes: list[str]) -> Trip | None:
+    def _referred_to(self, journey: Node, routes: list[str], time: float) -> Trip | None:
         """References are often small numbers, which match some trip by chance."""
-        timetable, trips = self._timetable, self._timetable.trips
-        trip = trips.get(own_id(_dated_reference(journey), trips, timetable))
-        if trip is not None and (trip.route in routes or not routes):
-            return trip
-        trip = trips.get(own_id(journey.text("vehiclejourneyref"), trips, timetable))
-        unlined = not (routes or journey.text("lineref"))
-        return trip if trip is not None and (trip.route in routes or unlined) else None
+        timetable, day = self._timetable, _operating_day(journey)
+        for reference, any_route in (
+            (dated_reference(journey), not routes),
+            (journey.text("vehiclejourneyref"), not (routes or journey.text("lineref"))),
+        ):
+            trip = timetable.trip_near(own_id(reference, timetable.trips, timetable), time, day)
+            if trip is not None and (trip.route in routes or any_route):
+                return trip
+        return None
 
-    def _dated(self, journey: Node, trip: Trip, origin_at: float | None) -> Named:
+    def _starts_another(self, trip: Trip, origin_at: float) -> bool:
+        day = self._timetable.local_date(origin_at)
+        start_s = round(origin_at - self._timetable.day_start(day))
+        return self._finder.contradict(trip, trip.route, start_s, day, origin_at)
+
+    def _dated(self, journey: Node, trip: Trip, origin_at: float | None) -> NamedRun:
         timetable, day = self._timetable, _operating_day(journey)
         if origin_at is not None and trip.frequencies:
             day = day or timetable.local_date(origin_at)
-            return Named(trip, day, max(round(origin_at - timetable.day_start(day)), 0))
+            return NamedRun(trip, day, max(round(origin_at - timetable.day_start(day)), 0))
         # After midnight, a producer's day need not be the timetable's, so aimed times outrank it.
         if origin_at is not None:
             aimed = self.calls.day_of(origin_at - trip.start_s)
@@ -101,20 +111,22 @@ class Journeys:
             with suppress(Rejection):
                 day = self.calls.day_due(journey, trip) or day
         if day is None and not trip.frequencies:
-            return next(self.calls.calling(journey, [trip]), Named(trip, None, None))
-        return Named(trip, day, None)
+            return next(self.calls.calling(journey, [trip]), NamedRun(trip, None, None))
+        return NamedRun(trip, day, None)
 
-    def _starting(self, journey: Node, routes: list[str], origin_at: float) -> Iterator[Named]:
+    def _starting(
+        self, journey: Node, routes: list[str], origin_at: float, from_0: bool
+    ) -> Iterator[NamedRun]:
         day = self._timetable.local_date(origin_at)
         start_s = round(origin_at - self._timetable.day_start(day))
-        direction = self._direction(journey, routes)
+        direction = self._direction(journey, routes, from_0)
         for route in routes:
             with suppress(Rejection):
                 trip, runs_on = self._finder.find(
                     route, direction, start_s, day, origin_at, lambda t: self._fits(journey, t)
                 )
                 own_s = round(origin_at - self._timetable.day_start(runs_on))
-                yield Named(trip, runs_on, own_s if trip.frequencies else None)
+                yield NamedRun(trip, runs_on, own_s if trip.frequencies else None)
 
     def _fits(self, journey: Node, trip: Trip) -> bool:
         """Whether the trip ends where the journey does, so far as the timetable has those stops."""
@@ -125,11 +137,10 @@ class Journeys:
                 return False
         return True
 
-    def _direction(self, journey: Node, routes: list[str]) -> int | None:
+    def _direction(self, journey: Node, routes: list[str], from_0: bool) -> int | None:
         """Which way is `inbound`, or 1 among 1 and 2, is each exporter's own choice."""
         word = journey.text("directionref")
-        self._directions.update({word} & {"0", "2"})
-        if word in ("0", "1") and self._directions == {"0"}:
+        if word in ("0", "1") and from_0:
             return int(word)
         ways = {t.direction for r in routes for t in self._examples[r] if self._fits(journey, t)}
         return ways.pop() if len(ways) == 1 and NO_DIRECTION not in ways else None
@@ -150,7 +161,7 @@ class Journeys:
         }
 
 
-def _dated_reference(journey: Node) -> str:
+def dated_reference(journey: Node) -> str:
     name = "datedvehiclejourneyref"
     framed = journey.text("framedvehiclejourneyref", name)
     return framed or journey.text(name) or journey.text("estimatedvehiclejourneycode")

@@ -1,4 +1,4 @@
-"""Where a SIRI activity says that its vehicle is. Each method raises Refused."""
+"""Where a SIRI activity says that its vehicle is. Each method raises Rejection."""
 
 import math
 import re

@@ -5,7 +5,7 @@ from typing import Any, get_args
 
 import msgspec
 
-from feeds.events import Event, Rejection
+from feeds.events import SIGHTINGS, Event, EventType, Rejection
 from feeds.naming import vehicle_id
 from feeds.native import load_json, parse_event
 from feeds.numbers import as_id
@@ -48,7 +48,7 @@ class MappedJson:
         except ValueError as error:
             return Rejection("malformed", str(error))
         own["type"] = self._type or self._types.get(word.casefold(), word)
-        if own["type"].lower() in ("ack", "prediction"):
+        if own["type"].lower() in set(get_args(EventType)) - {*SIGHTINGS, "cancellation"}:
             return Rejection("unknown_type", f"type {word!r} cannot come from a mapped source")
         return parse_event(msgspec.json.encode(own), self._zone)
 

@@ -2,11 +2,12 @@
 
 from collections.abc import Callable
 
+from feeds.deliveries import Repeats
 from feeds.events import Event, Rejection
 from feeds.hfp import Hfp
 from feeds.joining import adopted, view
-from feeds.realtime.feed import RealtimeFeed
-from feeds.siri.feed import SiriFeed
+from feeds.realtime.feed import RealtimeReader
+from feeds.siri.feed import SiriReader
 from feeds.sources.config import Source
 from feeds.sources.mapped import MappedJson
 from feeds.timetable import Timetable
@@ -26,8 +27,9 @@ def _parser(name: str, source: Source, timetable: Timetable) -> Parse:
     if source.format == "hfp":
         hfp = Hfp(timetable)
         return lambda topic, payload: [hfp.parse(topic, payload)]
+    news = Repeats().news
     if source.format == "siri":
-        siri = SiriFeed(timetable, source.capacity, name)
-        return lambda _, payload: siri.parse(payload)
-    feed = RealtimeFeed(timetable, source.vehicle_key, source.capacity, name, bool(source.url))
-    return lambda topic, payload: feed.parse(payload, topic, pushed=bool(topic))
+        siri = SiriReader(timetable, source.capacity, name)
+        return lambda _, payload: news(siri.read(payload))
+    reader = RealtimeReader(timetable, source.vehicle_key, source.capacity, name)
+    return lambda topic, payload: news(reader.read(payload, topic, pushed=bool(topic)))

@@ -6,6 +6,7 @@ from collections.abc import AsyncGenerator, Callable
 
 import structlog
 
+from feeds.deliveries import PARTIAL
 from feeds.events import Event, Rejection
 from feeds.payloads import MAX_POLL_BYTES, UNREADABLE
 from feeds.sources.config import Source
@@ -47,8 +48,14 @@ class Poller:
                         case [Rejection(reason, detail)] if reason in UNREADABLE:
                             self._fetcher.conditions = {}
                             raise FetchFailed(detail)
+                        case [Event(empty=True)]:
+                            # The engine believes an empty feed only when it hears so again.
+                            self._fetcher.conditions = {}
                     failures, self.answered = 0, True
-                    self._note(None)
+                    faults = (each for each in items[:1] if isinstance(each, Rejection))
+                    self._note(
+                        next((each.detail for each in faults if each.reason == PARTIAL), None)
+                    )
                 except FetchFailed as error:
                     failures, retry_after_s = failures + 1, error.retry_after_s
                     self._note(str(error))

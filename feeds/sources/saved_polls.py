@@ -16,13 +16,14 @@ from itertools import islice
 from pathlib import Path, PurePosixPath
 from typing import IO
 
+from feeds.deliveries import Repeats
 from feeds.errors import InputError
 from feeds.events import Event, Rejection
 from feeds.payloads import MAX_POLL_BYTES, opening
-from feeds.realtime.feed import RealtimeFeed
+from feeds.realtime.feed import RealtimeReader
 from feeds.realtime.messages import header_time
 from feeds.siri.documents import response_time
-from feeds.siri.feed import SiriFeed
+from feeds.siri.feed import SiriReader
 from feeds.sources.config import Source
 from feeds.text import Text, check_unpacked
 from feeds.timetable import Timetable
@@ -86,15 +87,15 @@ class SavedPolls:
 
     def __iter__(self) -> Iterator[Event | Rejection]:
         source, sizes = self._source, Counter(poll.series for poll in self._polls)
-        realtime = RealtimeFeed(self._timetable, source.vehicle_key, source.capacity)
-        siri = SiriFeed(self._timetable, source.capacity)
+        realtime = RealtimeReader(self._timetable, source.vehicle_key, source.capacity)
+        siri, repeats = SiriReader(self._timetable, source.capacity), Repeats(resuming=False)
         # Changes are found between neighbours, and names need not sort as their times do.
         for poll in sorted(self._polls, key=lambda poll: (poll.time or 0, poll.file.name)):
             series = poll.series if sizes[poll.series] > 1 else None
-            parse = siri.parse if poll.is_siri else partial(realtime.parse, series=series)
+            read = siri.read if poll.is_siri else partial(realtime.read, series=series)
             try:
                 for place, payload in _payloads(poll.file):
-                    for item in parse(payload):
+                    for item in repeats.news(read(payload)):
                         if isinstance(item, Rejection):
                             item = Rejection(item.reason, f"{place}: {item.detail}")
                         yield item

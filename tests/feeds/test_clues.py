@@ -9,10 +9,9 @@ from feeds.events import Event
 from feeds.logs.config import LogSettings
 from feeds.logs.reader import read_logs
 from feeds.native import event_message, parse_event
-from feeds.realtime.feed import RealtimeFeed
 from feeds.sources.config import Source
 from feeds.sources.mapped import MappedJson
-from tests.support.realtime import bus, poll
+from tests.support.realtime import RealtimeFeed, bus, poll
 from tests.support.timetables import DAY, timetable, trip
 
 TABLE = timetable([trip("T", "R", "8:00", "A 0, B 10")])

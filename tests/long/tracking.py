@@ -9,8 +9,7 @@ from datetime import timedelta
 
 from deploy.loopback.machine import DATA
 from feeds.gtfs.reader import read_gtfs
-from feeds.realtime.feed import RealtimeFeed
-from tests.support.realtime import logged, washington_polls
+from tests.support.realtime import RealtimeFeed, logged, washington_polls
 from tests.support.traces import recovery, score
 
 TIMETABLES = ("wmata/gtfs.zip", "gtfs/redding-raba.zip", "gtfs/cairns.zip")

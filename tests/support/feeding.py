@@ -1,8 +1,7 @@
 """An engine behind a reader, and a hub at which one bus may wait for another."""
 
 from feeds.events import Event
-from feeds.realtime.feed import RealtimeFeed
-from tests.support.realtime import poll
+from tests.support.realtime import RealtimeFeed, poll
 from tests.support.roads import Road
 from tests.support.timetables import trip
 

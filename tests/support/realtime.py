@@ -9,8 +9,10 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from google.transit import gtfs_realtime_pb2 as gtfs
 from hypothesis import strategies as st
 
+from feeds.deliveries import Repeats
 from feeds.logs.config import LogSettings
 from feeds.logs.reader import read_logs
+from feeds.realtime.feed import RealtimeReader
 from tests.support.roads import degrees
 
 
@@ -121,3 +123,13 @@ class FeedServer:
 
 def logged(path, table, sources=()):
     return read_logs([path], table, LogSettings(), sources)
+
+
+class RealtimeFeed:
+    """A reader behind the filter for repeats, as a source has it."""
+
+    def __init__(self, *given, resuming=False, **named):
+        self._reader, self._repeats = RealtimeReader(*given, **named), Repeats(resuming)
+
+    def parse(self, *given, **named):
+        return self._repeats.news(self._reader.read(*given, **named))

@@ -4,6 +4,8 @@ import json
 from datetime import UTC, datetime
 from xml.sax.saxutils import escape
 
+from feeds.deliveries import Repeats
+from feeds.siri.feed import SiriReader
 from tests.support.roads import degrees
 
 
@@ -46,3 +48,13 @@ def _elements(node):
         for name, value in node.items()
         for each in (value if isinstance(value, list) else [value])
     )
+
+
+class SiriFeed:
+    """A reader behind the filter for repeats, as a source has it."""
+
+    def __init__(self, table):
+        self._reader, self._repeats = SiriReader(table), Repeats()
+
+    def parse(self, payload):
+        return self._repeats.news(self._reader.read(payload))

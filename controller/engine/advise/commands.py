@@ -240,6 +240,8 @@ class Adviser:
         outcome.outputs.append(command)
         state.due_at(command.expires_at).visits.append(visit.vehicle)
         visit.earliest_at, run.keeps_timetable = decision.earliest_at, slot.keeps_timetable
+        if decision.basis.get("limited_by") == "longest_wait":
+            run.sent_on = visit.index, visit.arrived_at
         _charge(run, visit, decision, holds)
         if holds or (visit.held_until and not visit.declined):
             visit.held_until = depart_at

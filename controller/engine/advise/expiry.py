@@ -1,8 +1,10 @@
 """Letting go of advice and trips whose time is over."""
 
 from controller.engine.advise.commands import Adviser
+from controller.engine.advise.reactions import Reactions
 from controller.engine.messages import Outcome
 from controller.engine.network.schedule import Key
+from controller.engine.observe.changes import Seen
 from controller.engine.observe.observer import Observer
 from controller.engine.observe.plausibility import FLAG_LIFE_S
 from controller.engine.state.memory import Due, State
@@ -14,6 +16,7 @@ class Expiry:
         self._adviser = adviser
         self._fleet = observer.fleet
         self._identifier = observer.identifier
+        self._notices = observer.notices
 
     def sweep(self, due: Due, outcome: Outcome) -> None:
         state, now = self._state, self._state.now
@@ -27,6 +30,10 @@ class Expiry:
         for key in due.journeys:
             state.cancellations.pop(key, None)
             state.predictions.pop(key, None)
+        seen = Seen(outcome.records)
+        for name in due.notices:
+            self._notices.review(name, seen)
+        Reactions(state, self._adviser).follow(seen.changes, outcome)
         for vehicle in due.vehicles:
             self._identifier.expire(vehicle)
             if flag := state.flags.get(vehicle):

@@ -58,7 +58,7 @@ def has_moved(
         forecast = forecaster.of(schedule.journey(was.feeder))
         if (
             forecast is None
-            or state.dropped(was.feeder, was.visit)
+            or not state.sets_down(was.feeder, was.visit)
             or not counted_on(forecast, was.visit)
         ):
             return was.ready_at is not None

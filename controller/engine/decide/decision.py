@@ -22,7 +22,12 @@ from controller.engine.state.runs import Run
 from controller.engine.state.visits import Visit
 
 # A command's `limited_by` is the name of the function in limits/ that cut its hold short.
-LAYOVER_LIMITS: tuple[Limit, ...] = (places.last_stop, doubts.doubtful_trip, doubts.retimed_trip)
+LAYOVER_LIMITS: tuple[Limit, ...] = (
+    places.last_stop,
+    doubts.doubtful_trip,
+    doubts.retimed_trip,
+    doubts.longest_wait,
+)
 TRANSFER_LIMITS = (*LAYOVER_LIMITS, places.no_boarding, places.no_standing)
 TIMETABLE_LIMITS = (*TRANSFER_LIMITS, places.nearly_there)
 RELIEF_LIMITS: tuple[Limit, ...] = (drivers.relief, drivers.drivers_break)

@@ -21,6 +21,7 @@ REASONS = {
     "full_bus": "The bus is full.",
     "hold_cap": "The bus has stood here as long as it may.",
     "last_stop": "The trip ends here.",
+    "longest_wait": "The wait would be too long to believe. The bus may be on another trip.",
     "nearly_there": "The trip is nearly over, and nobody further on would gain.",
     "no_boarding": "Nobody may board here.",
     "no_standing": "Buses may not stand here.",

@@ -7,11 +7,12 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from controller.engine.network.schedule import Journey, Key
+from controller.engine.observe.legs import fit_of
 from controller.engine.predict.demand import room
 from controller.engine.predict.feeders import Feeders, Planned
 from controller.engine.predict.forecast import Forecast
 from controller.engine.predict.forecaster import Forecaster
-from controller.engine.predict.predicted import presumed_in_at
+from controller.engine.predict.predicted import predicted_at, presumed_in_at
 from controller.engine.state.memory import State
 from controller.engine.state.runs import Run
 from controller.engine.state.visits import Visit
@@ -26,6 +27,8 @@ LEAST_SAVING_S = 10.0
 GUARANTEE_WEIGHT = 1000.0
 WORTH_A_GUARANTEE = 0.1
 """A guaranteed feeder that is expected too late is given up once its chance falls below this."""
+STEADY_FOR_S = 600
+"""Over so much running, the feeders of Hall et al. make up half of their lateness."""
 _STEPS = np.arange(MOST_STEPS + 1, dtype=np.float64)
 
 
@@ -111,7 +114,7 @@ class Transfers:
                 # A count taken after they boarded has them already.
                 if run.load is None or visit.index == 0 or prospect.ready_at > visit.arrived_at:
                     aboard, places = aboard + planned.riders, places - planned.riders
-            elif prospect.latest_at > free_at:
+            elif prospect.latest_at > free_at and not self._hopeless(prospect):
                 pending.append(prospect)
         pending.sort(key=lambda p: p.ready_at or 0)
         riders = _taken(pending, places)
@@ -152,6 +155,21 @@ class Transfers:
         else:
             basis["saving_rider_s"] = round(best.saving)
         return Wait(until, prospects, basis)
+
+    def _hopeless(self, prospect: Prospect) -> bool:
+        """Whether a feeder would have to make up time, and has shown that it does not."""
+        state, planned, feeder = self._state, prospect.planned, prospect.planned.journey
+        run = state.run_of(feeder.key)
+        if run is None or planned.guaranteed or prospect.arrived:
+            return False
+        to_run_s = feeder.trip.arrivals[planned.visit] - run.offset_s
+        if run.offset_s - run.steady_from_s < max(to_run_s, STEADY_FOR_S):
+            return False
+        # Slack just before the hub shows in what other buses have gained there.
+        slack_s = max(-fit_of(state, feeder, feeder.course.leg_of[planned.visit - 1]).a, 0)
+        in_at = predicted_at(state, feeder, planned.visit)
+        in_at = in_at or feeder.arrival(planned.visit) + run.late_s - slack_s
+        return in_at + planned.walk_s >= prospect.latest_at
 
     def _arrival(self, prospect: Prospect, free_at: float) -> Mixture:
         """When a feeder's riders can board, counted from `free_at`."""
@@ -201,12 +219,12 @@ class Transfers:
         if driver == visit.vehicle:
             return None
         run = None if driver is None else state.runs[feeder.key, driver]
+        if state.cancellations and not state.sets_down(feeder.key, planned.visit):
+            return Prospect(planned, why_not="cancelled")
         if run is not None and run.index >= planned.visit:
             reached_at = (run.reached or {}).get(planned.visit, run.arrived_at - planned.walk_s)
             return Prospect(planned, reached_at + planned.walk_s, arrived=True)
-        if (state.cancellations and state.dropped(feeder.key, planned.visit)) or (
-            run is not None and run.closed
-        ):
+        if run is not None and run.closed:
             return Prospect(planned, why_not="cancelled")
         if run is not None and run.doubtful:
             return Prospect(planned, why_not="silent")

@@ -1,4 +1,11 @@
-"""Trips that are cancelled, turned short or given other times, and stops that are skipped."""
+"""The one place where dispatchers' and feeds' changes to a trip are combined.
+
+Each source's statements are kept apart, so that it can take back only its own.
+"""
+
+from collections.abc import Callable, Iterable, Iterator
+
+from msgspec.structs import replace
 
 from controller.engine.messages import NotRun
 from controller.engine.network.schedule import Journey, Schedule
@@ -7,66 +14,113 @@ from controller.engine.observe.fleet import Fleet
 from controller.engine.observe.matching import Matcher
 from controller.engine.state.memory import State
 from controller.engine.state.runs import ORDER, Cancellation, Statement, in_force
-from feeds.events import Event, Rejection
+from feeds.events import FORECASTS, CallUpdate, Event, Origin, Rejection
 
 WHOLE = ("cancelled", "deleted")
 """The kinds of statement that drop every visit from theirs on."""
-UNDATED = "\nundated"
-"""A reader cannot tell that a dated alert and an undated update mean one journey, and takes each
-back by itself. So they count as two sources."""
+OF_TRIP = (*WHOLE, "retimed")
 
 
 class Cancellations:
-    def __init__(self, state: State, matcher: Matcher, fleet: Fleet) -> None:
+    def __init__(self, schedule: Schedule, state: State, matcher: Matcher, fleet: Fleet) -> None:
+        self._stations, self._stops = schedule.network.stations, schedule.network.timetable.stops
         self._state = state
         self._matcher = matcher
         self._fleet = fleet
 
     def take(self, event: Event, journey: Journey, seen: Seen) -> None:
+        """A `cancellation`, which makes or takes back one statement."""
         if event.skipped and not event.stop and event.stop_sequence is None:
             raise Rejection("unknown_stop")
-        new = _statement(event, self._matcher.visit(event, journey))
-        before = _statements(self._state.cancellations.get(journey.key))
-        if event.reinstated:
-            kept = [old for old in before if not _takes_back(new, old)]
-            if kept == before:
-                raise Rejection("duplicate")
-            self._put(journey, kept, seen)
-            return
-        self._fleet.keep_until_over(journey)
-        said = (new.source, new.kind, new.index)
-        others = [old for old in before if (old.source, old.kind, old.index) != said]
+        new = Statement(event.source, "cancelled", self._matcher.visit(event, journey), event.time)
+        if event.skipped or event.retimed or event.deleted:
+            kind = "skipped" if event.skipped else "retimed" if event.retimed else "deleted"
+            new = replace(new, kind=kind)
+        before = statements_of(self._state.cancellations.get(journey.key))
+        kept = [old for old in before if not _replaces(new, old, event.reinstated)]
+        changed = self._put(journey, kept if event.reinstated else [*kept, new], seen)
         # A second source's word changes nothing now, but stands when the first takes its own back.
-        if not self._put(journey, [*others, new], seen):
+        if kept == before if event.reinstated else not changed:
             raise Rejection("duplicate")
+
+    def update(self, event: Event, journey: Journey, seen: Seen) -> None:
+        """An `update`, which replaces what its source has said of the stops that it speaks for."""
+        unchanged = journey.key not in self._state.cancellations
+        if unchanged and all(call.kind in FORECASTS for call in event.calls):
+            return
+        # A trip on a detour may have two updates, which differ and both stand.
+        source, course = event.source + "\nmodified" * event.modified, journey.course
+        said = Statement(source, "cancelled", 0, self.heard_at(event), event.origin or Origin())
+        new = [s for call in event.calls for s in self._statements(said, call, journey)]
+        first = self._matcher.visit(event, journey)
+        listed = {course.visit[course.by_sequence.get(n, 0)] for n in event.listed or ()}
+
+        def own(old: Statement) -> bool:
+            return old.feed == source and old.selection is None
+
+        for old in filter(own, statements_of(self._state.cancellations.get(journey.key))):
+            if old.kind in OF_TRIP:
+                continue
+            if event.listed is not None and old.index not in listed:
+                new.append(old)
+            elif old.index < first:
+                # Stops behind the bus drop out of a feed, and that takes nothing back.
+                new.append(replace(old, origin=None))
+        self.replace(journey, own, new, seen)
 
     def say(self, journey: Journey, source: str, statements: list[Statement], seen: Seen) -> bool:
         """Replace all that a source says of a journey. Returns whether that changes how it runs."""
-        before = _statements(self._state.cancellations.get(journey.key))
+        before = statements_of(self._state.cancellations.get(journey.key))
         others = [old for old in before if old.source != source]
-        if statements:
-            self._fleet.keep_until_over(journey, bounded=source != ORDER)
-        elif len(others) == len(before):
-            return False
-        return self._put(journey, others + statements, seen)
+        return self._put(journey, others + statements, seen, bounded=source != ORDER)
 
-    def lapse(self, event: Event, schedule: Schedule, seen: Seen) -> None:
-        """Take back all that a source said before this event, and has not said again."""
-        for key, standing in list(self._state.cancellations.items()):
-            before = _statements(standing)
-            kept = [
-                old
-                for old in before
-                if old.source.removesuffix(UNDATED) != event.source or old.time >= event.time
-            ]
-            if kept != before:
-                self._put(schedule.journey(key), kept, seen)
+    def replace(
+        self,
+        journey: Journey,
+        gone: Callable[[Statement], bool],
+        new: Iterable[Statement],
+        seen: Seen,
+    ) -> None:
+        """A repeated statement keeps its time, so that a dispatcher's restore outlasts it."""
+        before = statements_of(self._state.cancellations.get(journey.key))
+        since = {(old.kind, old.index): old.time for old in before if gone(old)}
+        renewed = (replace(s, time=since.get((s.kind, s.index), s.time)) for s in new)
+        self._put(
+            journey, [*(old for old in before if not gone(old)), *dict.fromkeys(renewed)], seen
+        )
 
-    def _put(self, journey: Journey, statements: list[Statement], seen: Seen) -> bool:
+    def heard_at(self, event: Event) -> float:
+        return min(event.time, self._state.now)
+
+    def _statements(
+        self, said: Statement, call: CallUpdate, journey: Journey
+    ) -> Iterator[Statement]:
+        if call.kind in OF_TRIP:
+            yield replace(said, kind=call.kind)
+        if call.kind in OF_TRIP or call.kind in FORECASTS:
+            return
+        position, pattern = self._matcher.listed(call, journey), journey.trip.pattern
+        said, moved = replace(said, index=journey.course.visit[position]), False
+        if call.kind == "dropped" and not self._state.has_served(journey.key, said.index):
+            yield replace(said, kind="skipped")
+        if call.moved_to in self._stops:
+            moved = not self._stations.same_terminal(call.moved_to, pattern.stops[position])
+        # Feeds also say what goes without saying, such as that nobody boards at the last stop.
+        if (moved or call.kind == "no_boarding") and said.index in journey.course.boards:
+            yield replace(said, kind="no_boarding")
+        if (moved or call.kind == "no_alighting") and said.index in journey.course.feeds:
+            yield replace(said, kind="no_alighting")
+
+    def _put(
+        self, journey: Journey, statements: list[Statement], seen: Seen, bounded: bool = True
+    ) -> bool:
         """Whether the journey is now to be run differently."""
         state = self._state
-        old = state.cancellations.get(journey.key) or Cancellation()
-        heeded = in_force(statements)
+        old = state.cancellations.get(journey.key)
+        if statements == statements_of(old):
+            return False
+        self._fleet.keep_until_over(journey, bounded)
+        old, heeded = old or Cancellation(), in_force(statements)
         new = state.cancellations[journey.key] = Cancellation(
             min((each.index for each in heeded if each.kind in WHOLE), default=None),
             sorted({each.index for each in heeded if each.kind == "skipped"}),
@@ -78,21 +132,15 @@ class Cancellations:
         if other_stops:
             run = (journey.trip.route, journey.trip.id, journey.date, journey.key[2])
             seen.records.append(NotRun(state.now, *run, new.from_index, tuple(new.skipped)))
-        if not other_stops and all(new.says(k) == old.says(k) for k in ("retimed", "deleted")):
+        elif _terms(new) == _terms(old):
             return False
-        more = len(heeded) >= len(in_force(_statements(old)))
+        was = {(each.kind, each.index) for each in in_force(statements_of(old))}
+        more = any((each.kind, each.index) not in was for each in heeded if each.kind != "restored")
         seen.changes.append(Cancelled(journey) if more else News(journey.key))
         return True
 
 
-def _statement(event: Event, index: int) -> Statement:
-    source = event.source + UNDATED * bool(event.source and not event.service_date)
-    if event.skipped or event.retimed:
-        return Statement(source, "skipped" if event.skipped else "retimed", index, event.time)
-    return Statement(source, "deleted" if event.deleted else "cancelled", index, event.time)
-
-
-def _statements(standing: Cancellation | None) -> list[Statement]:
+def statements_of(standing: Cancellation | None) -> list[Statement]:
     """A snapshot from before sources were told apart has the outcome alone."""
     if standing is None:
         return []
@@ -105,10 +153,17 @@ def _statements(standing: Cancellation | None) -> list[Statement]:
     ]
 
 
-def _takes_back(new: Statement, old: Statement) -> bool:
-    """A feed speaks only for itself. A dispatcher has the last word."""
-    if new.source or old.source == ORDER:
-        return (new.source, new.kind, new.index) == (old.source, old.kind, old.index)
-    if new.kind in WHOLE:
-        return old.kind in WHOLE
-    return (new.kind, new.index) == (old.kind, old.index)
+def _terms(standing: Cancellation) -> set[tuple[str, int]]:
+    """What is in force, besides which stops are served."""
+    said = {(each.kind, each.index) for each in in_force(standing.statements)}
+    return {
+        term for term in said if term[0] not in ("cancelled", "skipped", "restored", "detoured")
+    }
+
+
+def _replaces(new: Statement, old: Statement, reinstated: bool) -> bool:
+    """A feed speaks only for itself. An event of our own can reinstate what a feed has dropped."""
+    same = (new.kind, new.index) == (old.kind, old.index)
+    if new.source or not reinstated or old.source == ORDER:
+        return same and new.source == old.feed
+    return old.kind in WHOLE if new.kind in WHOLE else same

@@ -1,10 +1,13 @@
 """Finding the journey and the visit that an event speaks of."""
 
+from msgspec.structs import replace
+
 from controller.engine.network.course import Course
 from controller.engine.network.schedule import Journey, Schedule, starts
 from controller.engine.state.memory import State
 from controller.engine.state.runs import DEPARTED, Run
-from feeds.events import Event, Rejection
+from feeds.events import CallUpdate, Event, Rejection
+from feeds.naming import TripFinder
 from feeds.timetable import DAY_S, Trip
 
 EARLINESS_WEIGHT = 3
@@ -24,6 +27,17 @@ class Matcher:
         self._schedule = schedule
         self._network = schedule.network
         self._state = state
+        self._finder = TripFinder(self._network.timetable)
+
+    def checked(self, event: Event, route: str) -> Event:
+        """A trip's id gives way to a route or a start that is another trip's. Raises Rejection."""
+        time, day, start_s = event.time, event.service_date, event.start_s
+        trip = self._network.timetable.trip_near(event.trip, time, day)
+        if trip is None or not self._finder.contradict(trip, route, start_s, day, time):
+            return event
+        ahead = event.is_advance_news
+        run = self._finder.run(trip.id, route, event.direction, start_s, day, time, ahead)
+        return replace(event, **run.fields)
 
     def journey(self, event: Event) -> Journey:
         if event.start_s is not None and event.service_date is not None:
@@ -79,7 +93,17 @@ class Matcher:
             return 0
         return journey.course.visit[self.position(event, journey, self._state.run_of(journey.key))]
 
-    def _options(self, event: Event, trip: Trip, course: Course) -> list[int]:
+    def listed(self, call: CallUpdate, journey: Journey) -> int:
+        """The position that a call is about: on a loop, the next that the bus comes to."""
+        if not call.stop and call.stop_sequence is None:
+            return 0
+        options, run = (
+            self._options(call, journey.trip, journey.course),
+            self._state.run_of(journey.key),
+        )
+        return next((i for i in options if run is None or i >= run.index), options[-1])
+
+    def _options(self, event: Event | CallUpdate, trip: Trip, course: Course) -> list[int]:
         if event.stop_sequence is not None:
             position = course.by_sequence.get(event.stop_sequence)
             if position is None:
@@ -103,7 +127,7 @@ class Matcher:
         windows = trip.frequencies
         first_s = min(f.start_s for f in windows) if windows else trip.start_s
         last_s = (max(f.end_s for f in windows) if windows else trip.start_s) + trip.arrivals[-1]
-        if windows and event.type == "cancellation" and event.start_s is not None:
+        if windows and event.is_advance_news and event.start_s is not None:
             # One run is meant, and the nearest day for it may not be the nearest for the trip.
             first_s = _start_on_service_day(trip, event.start_s)
             last_s = first_s + trip.arrivals[-1]
@@ -112,15 +136,13 @@ class Matcher:
             ordinals = range(today - 1 - last_s // DAY_S, today + 2)
         else:
             stated = event.service_date.toordinal()
-            ahead_days = NOTICE_DAYS if event.type == "cancellation" else 8
+            ahead_days = NOTICE_DAYS if event.is_advance_news else 8
             if not -ahead_days <= today - stated <= 8:
                 raise Rejection("not_running")
             # Some feeds give the calendar date for a trip that runs past midnight.
-            ordinals = range(
-                stated - (last_s >= DAY_S and event.type != "cancellation"), stated + 1
-            )
+            ordinals = range(stated - (last_s >= DAY_S and not event.is_advance_news), stated + 1)
 
-        past_weight = BYGONE_WEIGHT if event.type == "cancellation" else 1
+        past_weight = BYGONE_WEIGHT if event.is_advance_news else 1
 
         def distance(ordinal: int) -> float:
             day_s = event.time - self._schedule.day(ordinal).start
@@ -174,13 +196,13 @@ class Matcher:
         """The start of a new run of a frequency-based trip."""
         day_s = event.time - self._schedule.day(ordinal).start
         position = 0
-        if event.start_s is not None and event.type == "cancellation":
+        if event.start_s is not None and event.is_advance_news:
             # It may come long before the run, so its own time says nothing of the start.
             start_s = _start_on_service_day(trip, event.start_s)
         elif event.start_s is not None:
             start_s = event.start_s + DAY_S * round((day_s - event.start_s) / DAY_S)
         else:
-            if event.type == "cancellation":
+            if event.is_advance_news:
                 raise Rejection("no_start_time")
             if event.stop or event.stop_sequence is not None:
                 position = self._options(event, trip, self._network.course(trip))[0]

@@ -53,11 +53,13 @@ class Plausibility:
         run = self._state.runs.get((journey.key, vehicle))
         if run is None or run.closed or run.doubtful or not 0 <= run.index <= index:
             return False
-        running_s = max(journey.trip.arrivals[index] - run.offset_s, 0)
-        was_late_s = run.late_s
+        # Positions since the terminal show how early it left, which is no time gained.
+        from_s, was_late_s = float(journey.trip.departures[0]), run.leg_late_s
         if run.index:
             # It may not have stood for the hold that its lateness counts on.
-            was_late_s = min(was_late_s, run.arrived_at - journey.departure(run.index))
+            from_s = run.offset_s
+            was_late_s = min(run.late_s, run.arrived_at - journey.departure(run.index))
+        running_s = max(journey.trip.arrivals[index] - from_s, 0)
         unbroken = time - run.time <= running_s + self._limits.silent_s
         return unbroken and was_late_s - late_s <= MOST_GAINED * running_s + ROUNDING_S
 

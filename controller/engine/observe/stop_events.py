@@ -18,6 +18,8 @@ from feeds.events import Event, Rejection
 
 CREEP_S = 30
 """A bus that leaves its layover earlier than this may only be moving within the terminal."""
+STEADY_S = 45
+"""A long dwell or a red light: lateness that varies by no more has not changed."""
 
 
 class StopObserver:
@@ -135,6 +137,8 @@ class StopObserver:
         if time > run.time:
             run.time = time
         run.offset_s, run.late_s = due - journey.base, leaves_at - due
+        if abs(run.late_s - run.steady_late_s) > STEADY_S or not run.steady_late_s:
+            run.steady_from_s, run.steady_late_s = run.offset_s, run.late_s
         if ends_leg and index < course.last:
             run.leg_start, run.leg_late_s, run.leg_load = index, run.late_s, run.load
             if index in course.points:

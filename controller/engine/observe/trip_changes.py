@@ -119,7 +119,12 @@ class TripChanges:
     def note_stray(self, event: Event, seen: Seen) -> None:
         """A bus that signs on to a trip that we cannot follow has left the one that it was on."""
         key = self._state.current.get(event.vehicle)
-        if key in self._state.watchers and key[1] != event.trip:
+        if key is not None and key[1] == event.trip:
+            run, journey = self._state.runs[key, event.vehicle], self._schedule.journey(key)
+            if run.index == 0 and 0 < run.left_at < journey.base - self._limits.max_early_s:
+                # What looked like a move within the terminal was the start of some other trip.
+                self.sign_off(event.vehicle, seen)
+        elif key in self._state.watchers:
             run = self._state.runs[key, event.vehicle]
             # A position may only be an early sign-on, far from the next trip's first stop.
             if event.type in ("arrival", "departure") and event.time >= run.time:

@@ -117,7 +117,9 @@ class Feeders:
                         control.max_wait_s if link.max_wait_s is None else link.max_wait_s,
                         link.guaranteed,
                     )
-                    found.setdefault(feeder.key, planned)
+                    # A loop brings riders each time round, and its last visit brings them all in.
+                    if feeder.key not in found or found[feeder.key].visit < at:
+                        found[feeder.key] = planned
         return list(found.values()), changing
 
     def _arrivals(

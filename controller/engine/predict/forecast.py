@@ -10,6 +10,10 @@ from controller.engine.state.memory import State
 from controller.laws import lateness
 from controller.laws.arrival import Mixture, arrival_mixture
 
+KNOWS_MORE_S = 600
+"""Far beyond the error of either forecast: a feed that expects a bus so much later than we do knows
+of a breakdown or a blocked road."""
+
 
 class Forecast(Struct, gc=False):
     state: State
@@ -71,7 +75,7 @@ class Forecast(Struct, gc=False):
         if at is None or visit <= self.last_heard.start.visit:
             return None
         at = max(at, now)
-        if self.carrier is None or self.report_at <= now:
-            return at, lateness.paper_segment(at - now + 30)[2]
         own = self.last_heard.at(visit)
+        if self.carrier is None or self.report_at <= now or at - own.arrives_at > KNOWS_MORE_S:
+            return at, lateness.paper_segment(at - now + 30)[2]
         return (at + own.arrives_at) / 2, own.variance + (at - own.arrives_at) ** 2 / 4

@@ -6,7 +6,16 @@ from controller.engine.messages import Connection
 from controller.engine.network.schedule import Journey, Key
 from controller.engine.state.desk import Desk
 from controller.engine.state.identity import Identity
-from controller.engine.state.runs import DEPARTED, Call, Cancellation, Flag, Reporting, Run
+from controller.engine.state.runs import (
+    DEPARTED,
+    Call,
+    Cancellation,
+    Flag,
+    Notice,
+    NoticeKey,
+    Reporting,
+    Run,
+)
 from controller.engine.state.visits import Visit
 from controller.laws.arrival import MOST_LOST_SHARE
 from controller.laws.habits import Habits
@@ -29,6 +38,7 @@ class Due(Struct):
     vehicles: list[str] = []
     runs: list[tuple[Key, str]] = []
     journeys: list[Key] = []
+    notices: list[NoticeKey] = []
 
 
 class State(Struct):
@@ -51,6 +61,9 @@ class State(Struct):
     watchers: dict[Key, dict[str, Watch | None]] = {}
     """For each feeder, the vehicles whose holds depend on it. None: any news reopens the hold."""
     cancellations: dict[Key, Cancellation] = {}
+    notices: dict[NoticeKey, Notice] = {}
+    emptied: dict[str, float] = {}
+    """The polled series that hold nothing at all, and since when."""
     predictions: dict[Key, dict[int, tuple[float, float | None]]] = {}
     """By visit: when the prediction was made, and the lateness predicted, if any."""
     fits: dict[str, Fit] = {}
@@ -81,6 +94,22 @@ class State(Struct):
     def dropped(self, key: Key, visit: int) -> bool:
         cancellation = self.cancellations.get(key)
         return cancellation is not None and cancellation.drops(visit)
+
+    def picks_up(self, key: Key, visit: int) -> bool:
+        """So far as feeds and dispatchers say. The timetable has its own word."""
+        changed = self.cancellations.get(key)
+        return changed is None or not (changed.drops(visit) or changed.says("no_boarding", visit))
+
+    def sets_down(self, key: Key, visit: int) -> bool:
+        changed = self.cancellations.get(key)
+        return changed is None or not (changed.drops(visit) or changed.says("no_alighting", visit))
+
+    def has_served(self, key: Key, visit: int) -> bool:
+        """Whether the bus was seen at a visit, and has gone on."""
+        run = self.run_of(key)
+        return run is not None and bool(
+            run.seen[visit] & DEPARTED or run.seen[visit] * (run.index > visit)
+        )
 
     def last_stop(self, journey: Journey) -> int:
         """The last visit that will be run, or -1 if none will."""

@@ -46,6 +46,10 @@ def refit(state: State, saved_stops: dict[Key, tuple[str, ...]], schedule: Sched
             if key is not None:
                 state.cancellations[key] = dropped
                 state.due_at(state.now + 86_400).journeys.append(key)
+    for name, notice in state.notices.items():
+        # The timetable may have other trips for it to cover.
+        notice.journeys, notice.review_at = list(filter(None, map(renamed, notice.journeys))), 0
+        state.due_at(state.now).notices.append(name)
     for line, keys in state.unscheduled.items():
         state.unscheduled[line] = [key for key in keys if renamed(key) == key]
     for calls in state.calls.values():

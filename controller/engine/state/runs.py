@@ -6,6 +6,7 @@ from msgspec import Struct
 
 from controller.engine.network.schedule import Key
 from controller.engine.state.track import Track
+from feeds.events import Origin, Selection
 
 ARRIVED, DEPARTED = 1, 2
 ORDER = "order\n"
@@ -77,6 +78,11 @@ class Run(Struct, gc=False, omit_defaults=True):
     """How long it has really stood for regularity."""
     rests_until: float = 0.0
     """The end of the rest that the driver is owed after the trip before."""
+    steady_from_s: float = 0.0
+    """Since this far into the trip, its lateness has stayed near `steady_late_s`."""
+    steady_late_s: float = 0.0
+    sent_on: tuple[int, float] | None = None
+    """Where and when it was told to go in place of a wait too long to believe."""
     full: bool = False
     """Its feed says that there is no room, whatever its load."""
 
@@ -97,15 +103,52 @@ class Call(Struct, gc=False, array_like=True):
     vehicle: str = ""
 
 
-class Statement(Struct, frozen=True, gc=False):
+class Statement(Struct, frozen=True, gc=False, omit_defaults=True):
     """One source's word that a journey will not run as published."""
 
     source: str
     """A feed's name, or ORDER. Empty for an event of our own format."""
-    kind: Literal["cancelled", "deleted", "skipped", "retimed", "restored"]
+    kind: Literal[
+        "cancelled", "deleted", "skipped", "retimed", "detoured", "no_boarding", "no_alighting",
+        "restored",
+    ]  # fmt: skip
     """A dispatcher's `restored` outranks what feeds had said by its time."""
     index: int
     time: float
+    origin: Origin | None = Origin()
+    """None once the bus has passed, when nothing withdraws it."""
+    selection: int | None = None
+    """If it comes from a notice: which part of that."""
+
+    @property
+    def feed(self) -> str:
+        """Snapshots of 0.2.0 mark the source of a statement that gave no date."""
+        return self.source.removesuffix("\nundated")
+
+
+class Sighting(Struct, frozen=True, gc=False):
+    time: float
+    vehicle: str
+    route: str
+
+
+NoticeKey = tuple[str, str, str]
+"""Its source, and the series and entity of its origin."""
+
+
+class Notice(Struct):
+    """An alert or a detour, as it stands."""
+
+    selections: tuple[Selection, ...]
+    periods: tuple[tuple[float, float], ...]
+    said_at: float
+    heard_at: float = 0.0
+    """When its source last repeated it."""
+    review_at: float = 0.0
+    journeys: list[Key] = []
+    """Those that it has been laid on."""
+    doubts: dict[int, Sighting] = {}
+    """By selection: the last bus that was seen running against it."""
 
 
 def in_force(statements: list[Statement]) -> list[Statement]:
@@ -121,8 +164,8 @@ class Cancellation(Struct, gc=False):
     statements: list[Statement] = []
     """What the two above rest on, so that a source can take back only its own word."""
 
-    def says(self, kind: str) -> bool:
-        return any(statement.kind == kind for statement in in_force(self.statements))
+    def says(self, kind: str, visit: int | None = None) -> bool:
+        return any(s.kind == kind and visit in (None, s.index) for s in in_force(self.statements))
 
     def drops(self, visit: int) -> bool:
         return visit in self.skipped or (self.from_index is not None and visit >= self.from_index)

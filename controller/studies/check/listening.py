@@ -49,20 +49,23 @@ class SourceCheck:
             if isinstance(item, Rejection):
                 self.rejected[item.reason] += 1
                 self.examples.setdefault(item.reason, item.detail)
-            elif not item.starts_afresh:
+            else:
                 self._play(item, engine)
 
     def _play(self, event: Event, engine: Engine) -> None:
         now = max(time.time(), engine.now)
+        reason = engine.handle(event, now).rejected
+        if not event.reports:
+            return
         self.kinds[event.type] += 1
         if len(self.events) < MAX_KEPT:
             self.events.append(event)
             self.ages_s.append(now - event.time)
-        if reason := engine.handle(event, now).rejected:
-            self.rejected[reason] += 1
+        if reason:
+            self.rejected[reason] += event.reports
             self.examples.setdefault(reason, describe(event))
         else:
-            self.accepted += 1
+            self.accepted += event.reports
 
 
 async def listen(setup: Setup, engine: Engine, seconds: float) -> list[SourceCheck]:

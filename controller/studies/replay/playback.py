@@ -114,7 +114,7 @@ class Replay:
         engine = Engine.from_setup(self._setup)
         handle = engine.handle
         for event in self._events():
-            self._played += 1
+            self._played += event.reports
             outcome = handle(event, event.time)
             if outcome.rejected:
                 self._refuse(event, outcome.rejected)
@@ -129,7 +129,7 @@ class Replay:
                 if journal.engine.now > self._ends_at:
                     break
                 if isinstance(item, Event) and self._wanted(journal.engine.now):
-                    self._played += 1
+                    self._played += item.reports
                     if outcome.rejected:
                         self._refuse(item, outcome.rejected)
                 yield outcome
@@ -149,7 +149,7 @@ class Replay:
         return self._begins_at <= time <= self._ends_at
 
     def _refuse(self, event: Event, reason: str) -> None:
-        self._refused[reason] += 1
+        self._refused[reason] += event.reports
         if reason.startswith("unknown_"):
             self._unknown.append(event)
         if reason not in self._log.examples:

@@ -12,6 +12,7 @@ AlertKind = Literal[
     "connection",
     "overdue",
     "relief",
+    "sent_on",
     "off_route",
     "stuck",
     "not_started",

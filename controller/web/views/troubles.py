@@ -65,6 +65,14 @@ def of_bus(engine: Engine, bus: LocatedBus, now: float) -> Iterator[Alert]:
     if bus.condition == "silent" and now > bus.journey.arrival(-1) + run.late_s + silent_s:
         # Its trip is over, whether or not it ran.
         return
+    if run.sent_on is not None:
+        index, arrived_at = run.sent_on
+        early = span(max(bus.journey.arrival(index) - arrived_at, 0))
+        text = (
+            f"Bus {run.vehicle} was told to go from {stop_at(engine, trip, index)}, {early} early. "
+            "It may be on another trip"
+        )
+        yield alert("sent_on", arrived_at, text)
     if bus.condition == "off_route":
         yield alert("off_route", since, f"Bus {run.vehicle} left its route after {stop}", since)
     elif bus.condition == "stuck":

@@ -1,10 +1,12 @@
-from datetime import date
+import json
+from datetime import UTC, date
 
 import pytest
 
 from controller.daemon.health import FeedWatch
 from controller.settings.daemon import AlarmsSection
-from feeds.events import Event
+from feeds.events import Event, Selection
+from feeds.native import parse_event
 from tests.support.roads import STOPS, mapped
 from tests.support.timetables import Desk, every
 
@@ -88,3 +90,38 @@ def test_ids_with_a_prefix_are_matched_and_the_alarm_names_the_setting():
     room.hear([f"2008_{name}" for name in GOOD])
     assert room.watch.accepted
     assert 'Set strip_prefix = "2008_" under [timetable]' in room.alarms()["unknown_trips"]
+
+
+def test_a_field_that_every_event_lacks_is_named():
+    room = Room()
+    for n in range(20):
+        message = {
+            "type": "arrival",
+            "vehicle": f"bus{n}",
+            "trip": f"R{n}",
+            "stopId": "A",
+            "time": 2e9,
+        }
+        room.watch.refuse(room.desk.at("08:10"), parse_event(json.dumps(message), UTC))
+    assert "no stop or stop_sequence" in room.alarms()["missing_field"]
+    room.hear(GOOD * 10)
+    assert room.alarms() == {}
+
+
+@pytest.mark.parametrize(("field", "named"), [("trip", "a trip, block"), ("vehicle", "a vehicle")])
+def test_so_is_one_that_events_can_be_read_without(field, named):
+    room, now = Room(), Room().desk.at("08:10")
+    for n in range(20):
+        event = Event(
+            "position", now, stop="A", **{"vehicle": f"bus{n}", "trip": f"R{n}", field: ""}
+        )
+        room.watch.count(now, event, room.desk.engine.handle(event, now).rejected)
+    assert named in room.alarms()["missing_field"]
+
+
+def test_an_alert_that_buses_contradict_raises_an_alarm():
+    room, now = Room(), Room().desk.at("07:00")
+    room.desk.engine.handle(Event("notice", now, selections=(Selection(routes=("R",)),)), now)
+    assert room.alarms("07:00") == {}
+    room.hear(GOOD)
+    assert list(room.alarms()) == ["contradicted_alert"]

@@ -5,11 +5,14 @@ from datetime import timedelta
 import pytest
 from google.transit import gtfs_realtime_pb2 as gtfs
 
+from controller.measures.feed_quality import contradicted_alerts
 from controller.outputs.trip_updates import parts
-from feeds.realtime.feed import RealtimeFeed
+from feeds.events import Event
+from feeds.sources.config import Source
+from feeds.sources.parsers import parser
 from feeds.timetable import Frequency
 from tests.support.feeding import FEEDER, ONWARD, WAIT, Fed, trip_update
-from tests.support.realtime import bus, logged, poll
+from tests.support.realtime import RealtimeFeed, bus, logged, poll
 from tests.support.roads import ON_TIME, STOPS, mapped
 from tests.support.timetables import DAY, trip
 
@@ -17,6 +20,8 @@ EXACT = trip("E", "Q", "6:00", STOPS, frequencies=(Frequency(21_600, 90_000, 180
 TABLE = mapped([trip("T", "R", "8:00", STOPS), trip("U", "R", "9:00", STOPS), EXACT])
 CANCELLED = trip_update("T", schedule_relationship="CANCELED")
 SKIPPING = trip_update("T", {"stop_id": "B", "schedule_relationship": "SKIPPED"})
+OTHER = trip_update("U")
+"""A poll with this alone is a full dataset that states nothing."""
 
 
 @pytest.fixture
@@ -28,7 +33,7 @@ def desk():
 def test_what_a_full_dataset_leaves_out_lapses(desk, entity):
     assert desk.poll("7:00", entity) == []
     assert "T" in desk.dropped()
-    assert desk.poll("7:05") == []
+    assert desk.poll("7:05", OTHER) == []
     assert not gtfs.FeedMessage.FromString(b"".join(parts(desk.engine, desk.engine.now))).entity
     assert desk.arrive("T", "B", "8:01").action == "hold"
 
@@ -54,17 +59,25 @@ def test_a_pushed_message_is_not_taken_for_a_full_dataset(desk):
 @pytest.mark.parametrize("names", [("tu1", "vp1", "tu2", "vp2"), ("a", "b", "c", "d")])
 def test_saved_polls_of_positions_do_not_end_a_cancellation(tmp_path, desk, names):
     times = [desk.at(f"7:0{n}") for n in range(4)]
-    held = [[CANCELLED], [{"vehicle": bus("U", times[1])}], [], [{"vehicle": bus("U", times[3])}]]
+    held = [
+        [CANCELLED],
+        [{"vehicle": bus("U", times[1])}],
+        [OTHER],
+        [{"vehicle": bus("U", times[3])}],
+    ]
     for name, time, entities in zip(names, times, held, strict=True):
         (tmp_path / f"{name}.pb").write_bytes(poll(time, entities=entities))
-    news = [e for e in logged(tmp_path, TABLE).events if e.type == "cancellation"]
-    assert [(e.time, e.reinstated) for e in news] == [(times[0], False), (times[2], True)]
+    cancelled = {}
+    for event in logged(tmp_path, TABLE).events:
+        desk.hear([event], event.time)
+        cancelled[event.time] = "T" in desk.dropped()
+    assert list(cancelled.values()) == [True, True, False, False]
 
 
 def test_a_feed_cannot_take_back_a_dispatchers_cancellation(desk):
     desk.order("cancel", "6:50", trip="T")
-    assert desk.poll("7:00", CANCELLED) == ["duplicate"]
-    desk.poll("7:05")
+    assert desk.poll("7:00", CANCELLED) == []
+    desk.poll("7:05", OTHER)
     assert desk.dropped() == {"T": (0, [])}
 
 
@@ -144,7 +157,7 @@ def test_an_alert_of_no_service_drops_what_it_selects_until_it_goes(
     assert desk.dropped() == {}
     assert desk.poll("7:01", alert(selector, period=period and [*map(desk.at, period)])) == []
     assert desk.dropped() == dropped
-    desk.poll("7:02")
+    desk.poll("7:02", OTHER)
     assert desk.dropped() == {}
 
 
@@ -185,3 +198,155 @@ def test_nobody_waits_for_a_feeder_whose_detour_misses_the_hub():
     assert desk.arrive("b", "H", "8:09").reason == "transfer"
     desk.poll("8:09:30", detour("f", "H", "H"))
     assert desk.commands("bus-b")[-1].depart_at == desk.at("8:10")
+
+
+CLOSED = alert({"trip": {"trip_id": "T"}, "stop_id": "B"})
+
+
+@pytest.mark.parametrize("entity", [CANCELLED, CLOSED])
+def test_one_poll_with_only_a_header_takes_nothing_back_but_a_feed_that_stays_empty_does(
+    desk, entity
+):
+    for time, entities in (("7:00", [entity]), ("7:05", []), ("7:05:10", [entity]), ("7:10", [])):
+        desk.poll(time, *entities)
+        assert "T" in desk.dropped()
+    desk.poll("7:12")
+    assert desk.dropped() == {}
+
+
+def test_what_is_withdrawn_and_said_again_stands_again(desk):
+    seen = []
+    for second, entity in enumerate([CANCELLED, OTHER, CANCELLED, CANCELLED, OTHER]):
+        desk.poll(desk.at("7:00") + second, entity)
+        seen.append("T" in desk.dropped())
+    assert seen == [True, False, True, True, False]
+
+
+def test_entities_that_are_numbered_afresh_are_told_apart_by_their_trips(desk):
+    desk.poll("7:00", CANCELLED)
+    desk.poll("7:01", trip_update("U", schedule_relationship="CANCELED"))
+    assert desk.dropped() == {"U": (0, [])}
+
+
+@pytest.mark.parametrize("said", [CANCELLED, SKIPPING, CLOSED])
+@pytest.mark.parametrize(
+    ("entities", "incrementality"),
+    [([{"id": "0", "is_deleted": True}], "DIFFERENTIAL"), ([], "FULL_DATASET")],
+)
+def test_a_withdrawal_over_mqtt_acts_after_a_reload(desk, said, entities, incrementality):
+    def push(time, entities):
+        payload = poll(desk.at(time), entities=entities, incrementality=incrementality)
+        assert desk.hear(parser("rt", PUSHED, TABLE)("rt", payload), time) == []
+
+    push("7:00", [said])
+    desk.engine.restore(desk.engine.snapshot())
+    assert "T" in desk.dropped()
+    push("7:01", entities)
+    assert desk.dropped() == {}
+
+
+PUSHED = Source(format="gtfs-realtime", topic="rt")
+
+
+@pytest.mark.parametrize(
+    "entity", [CANCELLED, alert({"trip": {"trip_id": "T", "start_date": "20250604"}})]
+)
+def test_a_dispatchers_restore_outlasts_a_feed_that_repeats_itself(desk, entity):
+    desk.poll("6:00", entity)
+    assert desk.order("restore", "6:01", trip="T").rejected is None
+    for time in ("6:02", "6:05", "7:30"):
+        desk.poll(time, entity)
+        assert desk.dropped() == {"T": (None, [])}
+
+
+@pytest.mark.parametrize("kind", ["alert", "detour"])
+def test_what_is_sent_once_days_ahead_is_applied_on_its_day(kind):
+    desk = Fed(TABLE, control=ON_TIME)
+    closed = alert({"stop_id": "B", "route_id": "R"}, period=(desk.at("7:00"), desk.at("8:30")))
+    entity = closed if kind == "alert" else detour("T", "B", "B")
+    assert desk.poll(desk.at("7:00") - 3 * 86_400, entity, incrementality="DIFFERENTIAL") == []
+    desk.engine.restore(desk.engine.snapshot())
+    desk.advance("7:50")
+    assert desk.dropped() == {"T": (None, [1])}
+
+
+def test_a_bus_that_is_seen_running_outranks_an_alert_until_none_has_been_for_an_hour(desk):
+    strike = alert({"route_id": "R"})
+    desk.poll("7:00", strike)
+    assert desk.dropped() == {"T": (0, []), "U": (0, [])}
+    assert desk.arrive("T", "B", "8:01").depart_at == desk.at("8:03")
+    assert "bus 'bus-T' of route R" in contradicted_alerts(desk.engine)
+    desk.poll("8:02", strike)
+    assert desk.dropped() == {}
+    desk.arrive("U", "B", "9:00")
+    desk.advance("9:59")
+    assert desk.dropped() == {}
+    desk.advance("11:01")
+    assert (desk.dropped(), contradicted_alerts(desk.engine)) == ({"T": (0, []), "U": (0, [])}, "")
+    assert {key[0] for key in desk.engine.state.cancellations} == {DAY.toordinal() + 1}
+
+
+def test_only_the_part_of_an_alert_that_a_bus_contradicts_is_set_aside(desk):
+    desk.poll("7:00", alert({"trip": {"trip_id": "T"}}, {"trip": {"trip_id": "U"}}))
+    assert desk.report("T", "8:00", 0).rejected is None
+    assert desk.dropped() == {"U": (0, [])}
+
+
+def test_driving_past_a_closed_stop_does_not_open_it_but_calling_there_does(desk):
+    desk.poll("7:00", alert({"stop_id": "B", "route_id": "R"}))
+    desk.drive("T", "8:00", [(0, 0), (1500, 0)])
+    assert set(desk.dropped()) == {"T", "U"}
+    assert desk.arrive("U", "B", "9:01").action == "hold"
+
+
+def test_a_bus_that_names_only_its_route_is_found_under_an_alert(desk):
+    desk.poll("7:00", alert({"route_id": "R"}))
+    desk.drive("", "8:00", [(0, 0), (1500, 0)], route="R")
+    assert (desk.dropped(), desk.reached("T")[-1]) == ({}, "B")
+
+
+def test_a_bus_does_not_outrank_a_cancellation_of_its_own_trip(desk):
+    desk.poll("7:00", CANCELLED)
+    assert desk.send("arrival", "T", "B", "8:01").rejected == "cancelled_trip"
+
+
+@pytest.mark.parametrize(
+    "stop",
+    [
+        {"stop_sequence": 5, "arrival": {"delay": 0}},
+        {"stop_id": "H", "arrival": {"delay": 0}},
+        {"stop_sequence": 1, "departure": {"delay": 0}},
+        {"stop_sequence": 3, "stop_id": "D2", "arrival": {"delay": 0}},
+        {"stop_sequence": 5, "arrival": {"time": "8:12"}},
+    ],
+)
+def test_an_update_of_a_modified_trip_is_read_against_the_detour(stop):
+    """The detour puts two stops in place of Q, so H is the fifth, and is due at 8:12."""
+    desk = Fed([FEEDER, *ONWARD], transfers=[WAIT])
+    round_about = [{"stop_id": "D1"}, {"stop_id": "D2"}]
+    longer = detour("f", "Q", "Q", propagated_modification_delay=240, replacement_stops=round_about)
+    desk.poll("7:00", longer, incrementality="DIFFERENTIAL")
+    if "time" in stop.get("arrival", {}):
+        stop = stop | {"arrival": {"time": desk.at("8:12")}}
+    modified = {"modified_trip": {"modifications_id": "0", "affected_trip_id": "f"}}
+    update = {"id": "u", "trip_update": {"trip": modified, "stop_time_update": [stop]}}
+    assert desk.poll("8:08:30", update, incrementality="DIFFERENTIAL") == []
+    [feeder] = desk.arrive("b", "H", "8:09").basis["feeders"]
+    assert feeder["expected_at"] == desk.at("8:12")
+    arrived = {"stop_sequence": 5, "arrival": {"time": desk.at("8:11"), "uncertainty": 0}}
+    update["trip_update"]["stop_time_update"] = [arrived]
+    desk.poll("8:11", update, incrementality="DIFFERENTIAL")
+    assert desk.reached("f") == ["H"]
+
+
+def test_the_events_of_a_0_2_journal_still_withdraw_what_a_restart_missed(desk):
+    def old(time, **fields):
+        desk.hear([Event("cancellation", desk.at(time), source="rt", **fields)], time)
+
+    old("7:00", trip="T")
+    old("7:00", trip="U", service_date=DAY)
+    old("7:10", trip="U", service_date=DAY)
+    old("7:10", reinstated=True)
+    assert desk.dropped() == {"U": (0, [])}
+    old("7:11", trip="U", service_date=DAY, reinstated=True)
+    assert desk.dropped() == {}

@@ -7,9 +7,9 @@ from msgspec.structs import replace
 
 from feeds.events import Event, Rejection
 from feeds.payloads import MAX_POLL_BYTES
-from feeds.realtime.feed import RealtimeFeed
 from feeds.timetable import Affixes, Frequency
-from tests.support.realtime import bus, damaged, poll
+from tests.support.feeding import Fed
+from tests.support.realtime import RealtimeFeed, bus, damaged, logged, poll
 from tests.support.roads import STOPS, Road, mapped
 from tests.support.timetables import DAY, trip
 
@@ -98,58 +98,59 @@ def test_a_bad_entity_is_counted_and_spoils_no_other(parse, report, reason):
     assert reasons(parse(EIGHT, [report, bus("T", EIGHT, name="good")])) == [reason, "position"]
 
 
-def test_an_added_trip_is_never_held_but_the_next_bus_is_spaced_behind_it(parse):
+def test_an_added_trip_has_left_a_stop_when_it_names_the_next(parse):
     extra = {"trip_id": "extra", "route_id": "R", "schedule_relationship": "ADDED"}
-    assert reasons(parse(EIGHT, [bus(extra, EIGHT, stop_id="B")])) == ["added_trip"]
     assert reasons(parse(EIGHT, updates=[{"trip": extra}])) == ["added_trip"]
-    [left] = parse(EIGHT + 30, [bus(extra, EIGHT + 30, stop_id="C")])
     road = Road(mapped([TABLE.trips["T"]]))
-    outcome = road.engine.handle(left, left.time)
-    assert (left.stop, outcome.rejected, outcome.outputs) == ("B", "added_trip", [])
-    assert [call.leaves_at for calls in road.engine.state.calls.values() for call in calls] == [
-        EIGHT + 30
-    ]
+    for after_s in (30, 60):
+        [event] = parse(EIGHT + after_s, [bus(extra, EIGHT + after_s, stop_id="C")])
+        assert road.engine.handle(event, event.time).outputs == []
+    [(point, [call])] = road.engine.state.calls.items()
+    assert ("B" in point.split(), call.leaves_at) == (True, EIGHT + 30)
 
 
 @pytest.mark.parametrize("word", ["CANCELED", "DELETED"])
 def test_a_cancellation_is_told_once_and_can_be_taken_back(parse, word):
     road = Road(TABLE)
     cancelled = update(relationship=word, timestamp=EIGHT - 200_000)
-    [event] = parse(EIGHT, updates=[cancelled])
+    [event, _] = parse(EIGHT, updates=[cancelled])
     assert road.engine.handle(event, EIGHT).rejected is None
     assert parse(EIGHT + 10, updates=[cancelled]) == []
     assert parse(EIGHT + 5, updates=[update()]) == []
     assert road.send("arrival", "T", "A", "8:00:15").rejected == "cancelled_trip"
-    [event] = parse(EIGHT + 20, updates=[update()])
+    [event, _] = parse(EIGHT + 20, updates=[update()])
     road.engine.handle(event, EIGHT + 20)
     assert road.arrive("T", "A", "8:00:25").action == "go"
 
 
-def test_skipped_stops_are_told_once_and_can_be_taken_back(parse):
-    def changes(time, *stops):
-        found = parse(time, updates=[update(*stops, trip="L")])
-        return [(e.stop_sequence, e.skipped, e.reinstated) for e in found]
+def test_a_skipped_stop_is_taken_back_unless_the_bus_has_passed_it():
+    desk = Fed(TABLE)
+
+    def skipped(time, *stops):
+        desk.poll(time, updates=[update(*stops, trip="L")])
+        return desk.dropped()["L"][1]
 
     b, c, a = ({"stop_id": stop, "schedule_relationship": "SKIPPED"} for stop in "BCA")
-    assert changes(EIGHT, b, c, a) == [(2, True, False), (3, True, False), (4, True, False)]
-    assert changes(EIGHT + 10, c, a) == []
-    assert changes(EIGHT + 20, c) == [(4, True, True)]
+    assert skipped(EIGHT, b, c, a) == [1, 2, 3]
+    assert skipped(EIGHT + 10, c, a) == [1, 2, 3]
+    assert skipped(EIGHT + 20, c) == [1, 2]
+    assert skipped(EIGHT + 30, {"stop_id": "A", "stop_sequence": 4}) == [1, 2]
 
 
 def test_only_predictions_that_say_something_new_are_passed_on(parse):
     def told(after_s, *delays_s):
         found = parse(EIGHT + after_s, updates=[late(*delays_s)])
-        assert {(e.type, e.vehicle) for e in found} <= {("prediction", "")}
-        return [(e.stop_sequence, e.delay_s) for e in found]
+        return [(call.stop_sequence, call.delay_s) for event in found for call in event.calls]
 
     assert told(0, 60, 65, 200) == [(2, 60), (4, 200)]
     assert told(30, 70, 70, 205) == []
-    assert told(60, 70, 70, 70) == [(4, 70)]
-    assert told(100, 70, 70, 70) == [(2, 70)]
+    assert told(60, 70, 70, 70) == [(2, 70)]
+    assert told(70, 70, 70, 70) == []
+    assert told(150, 70, 70, 70) == [(2, 70)]
 
 
 def test_an_old_prediction_is_not_passed_on(parse):
-    assert parse(EIGHT, updates=[late(60) | {"timestamp": EIGHT - 600}]) == []
+    assert parse(EIGHT, updates=[late(60) | {"timestamp": EIGHT - 600}])[0].calls == ()
 
 
 def test_a_prediction_informs_a_transfer_but_is_no_sighting(parse):
@@ -171,7 +172,7 @@ def at(stop, arrival=None, departure=None, **certainty):
 
 
 def test_a_prediction_that_has_come_due_is_still_no_arrival(parse):
-    assert reasons(parse(EIGHT + 200, updates=[update(at("B", 180, 190))])) == ["prediction"]
+    assert reasons(parse(EIGHT + 200, updates=[update(at("B", 180, 190))])) == ["update"]
 
 
 def test_a_past_time_that_is_certain_is_an_observation(parse):
@@ -181,10 +182,35 @@ def test_a_past_time_that_is_certain_is_an_observation(parse):
     assert parse(EIGHT + 210, updates=[stops]) == []
 
 
-def test_a_feed_that_is_certain_of_the_future_is_not_believed_about_the_past(parse):
-    stops = update(at("B", 180, uncertainty=0), at("C", 400, uncertainty=0))
-    assert reasons(parse(EIGHT + 200, updates=[stops])) == ["prediction"] * 2
-    assert reasons(parse(EIGHT + 410, updates=[stops])) == ["prediction"]
+def test_an_update_that_is_certain_of_the_whole_future_is_not_believed_about_the_past(parse):
+    stops = update(
+        *(at(stop, s, uncertainty=0) for stop, s in zip("BCD", (180, 400, 600), strict=True))
+    )
+    assert reasons(parse(EIGHT + 200, updates=[stops])) == ["update"]
+
+
+def test_an_update_of_only_the_stop_just_served_is_an_observation(parse):
+    """As Auckland sends them."""
+    served = update(at("B", 190), timestamp=EIGHT + 190)
+    assert reasons(parse(EIGHT + 200, updates=[served])) == ["arrival", "update"]
+    left = update(at("B", 190, 215, uncertainty=20), timestamp=EIGHT + 215)
+    assert reasons(parse(EIGHT + 220, updates=[left]))[0] == "departure"
+    coming = update(at("C", 400), timestamp=EIGHT + 230)
+    assert reasons(parse(EIGHT + 240, updates=[coming])) == ["update"]
+
+
+def test_one_fast_clock_does_not_silence_its_bus(parse):
+    parse(EIGHT, [bus("T", EIGHT + 100)])
+    assert [event.time for event in parse(EIGHT + 10, [bus("T", EIGHT + 10)])] == [EIGHT + 10]
+
+
+def test_predictions_hours_ahead_are_no_sign_of_a_wrong_zone(tmp_path):
+    """As Caltrain sends them."""
+    table = mapped([trip(f"T{n}", "R", 36_000 + 60 * n, STOPS) for n in range(40)])
+    updates = [late(0) | {"trip": {"trip_id": name}} for name in table.trips]
+    (tmp_path / "poll.pb").write_bytes(poll(EIGHT, updates=updates))
+    log = logged(tmp_path / "poll.pb", table)
+    assert (len(log.events), log.notes) == (40, [])
 
 
 @pytest.mark.parametrize(
@@ -195,7 +221,7 @@ def test_a_stops_id_outranks_its_number_where_the_trip_has_it(name, stop, number
     feed = RealtimeFeed(replace(TABLE, affixes=Affixes(strip_prefix="x:")))
     stated = {"stop_id": stop, "stop_sequence": number, "arrival": {"delay": 60}}
     [event] = feed.parse(poll(EIGHT, updates=[update(stated, trip=name)]))
-    assert event.stop_sequence == expected
+    assert [call.stop_sequence for call in event.calls] == [expected]
 
 
 def test_times_in_milliseconds_are_read_as_seconds_would_be():
@@ -207,13 +233,13 @@ def test_times_in_milliseconds_are_read_as_seconds_would_be():
         return RealtimeFeed(TABLE).parse(poll(start, updates=[stops], entities=[alert]))
 
     assert read(1000) == read(1)
-    assert set(reasons(read(1))) == {"cancellation", "prediction"}
+    assert set(reasons(read(1))) == {"notice", "update", "withdrawal"}
 
 
 def test_stops_that_the_trip_lacks_are_counted(parse):
     assert reasons(parse(EIGHT, updates=[update(at("Z", 60), at("B", 200))])) == [
         "unknown_stop",
-        "prediction",
+        "update",
     ]
 
 

@@ -9,9 +9,8 @@ from hypothesis import given
 
 from deploy.loopback.machine import bushold, data
 from feeds.events import Event
-from feeds.realtime.feed import RealtimeFeed
-from tests.support.realtime import bus, damaged, logged, poll
-from tests.support.roads import STOPS, mapped
+from tests.support.realtime import RealtimeFeed, bus, damaged, logged, poll
+from tests.support.roads import STOPS, Road, mapped
 from tests.support.timetables import DAY, trip
 
 TABLE = mapped([trip("100", "R", "8:00", STOPS)])
@@ -48,7 +47,7 @@ def parse(payload):
 )
 def test_json_reads_as_protobuf_does(payload):
     assert parse(payload) == parse(BINARY)
-    assert [event.type for event in parse(payload)] == ["position", "prediction"]
+    assert [event.type for event in parse(payload)] == ["position", "update"]
 
 
 def test_a_bad_entity_spoils_no_other():
@@ -83,7 +82,7 @@ def test_damage_brings_only_events_and_counted_rejections(payload):
     assert all(isinstance(item, Event) or item.reason.isidentifier() for item in parse(payload))
 
 
-def test_occupancy_becomes_a_load_once_the_feed_shows_that_it_counts():
+def test_occupancy_becomes_a_load_but_empty_only_once_the_bus_has_shown_that_it_counts():
     feed, stated = (
         RealtimeFeed(TABLE, capacity=80),
         [
@@ -95,7 +94,11 @@ def test_occupancy_becomes_a_load_once_the_feed_shows_that_it_counts():
         ],
     )
     reports = [bus("100", EIGHT + n, **fields) for n, fields in enumerate(stated)]
-    assert [event.load for event in feed.parse(poll(EIGHT, reports))] == [None, 60, 88, None, 0]
+    road, loads = Road(TABLE), []
+    for event in feed.parse(poll(EIGHT + 9, reports)):
+        road.engine.handle(event, event.time)
+        loads += [(run.load, run.full) for run in road.engine.state.runs.values()]
+    assert loads == [(None, False), (60, False), (88, True), (88, True), (0, False)]
 
 
 def test_seattle_replays_the_same_as_json_and_as_protobuf(tmp_path):
@@ -117,4 +120,4 @@ def test_seattle_replays_the_same_as_json_and_as_protobuf(tmp_path):
 
 def test_a_missing_latitude_is_not_taken_for_zero():
     position, prediction = parse(CAMEL.replace("45.0", "NaN").encode())
-    assert (position.lat, position.lon, prediction.delay_s) == (None, None, 9)
+    assert (position.lat, position.lon, prediction.calls[0].delay_s) == (None, None, 9)

@@ -14,14 +14,13 @@ from deploy.loopback.machine import data
 from feeds.events import Event
 from feeds.gtfs.reader import read_gtfs
 from feeds.payloads import MAX_MARKS, MAX_POLL_BYTES
-from feeds.siri.feed import SiriFeed
 from feeds.sources.build import build_sources
 from feeds.sources.config import Source
 from feeds.timetable import Stop
 from tests.support.feeding import FEEDER, ONWARD, WAIT, Fed
 from tests.support.realtime import FeedServer, damaged, logged
 from tests.support.roads import STOPS, mapped
-from tests.support.siri import activity, as_json, as_xml, delivery, stamp
+from tests.support.siri import SiriFeed, activity, as_json, as_xml, delivery, stamp
 from tests.support.timetables import DAY, timetable, trip
 
 TABLE = mapped(
@@ -195,14 +194,14 @@ SOAP = {
     ids=["soap", "listed"],
 )
 def test_an_estimate_is_found_however_it_is_wrapped(payload):
-    assert [(event.time, event.expected_at) for event in parse(payload)] == [(EIGHT, EIGHT + 300)]
+    assert [(e.time, e.calls[0].expected_at) for e in parse(payload)] == [(EIGHT, EIGHT + 300)]
 
 
 def test_a_delay_serves_where_the_location_does_not_and_without_either_it_is_counted():
     lost = {"VehicleLocation": {"Coordinates": "562000 6928000"}, "MonitoredCall": {"Order": 2}}
     [late] = parse(as_xml(delivery(EIGHT, [activity(EIGHT, Delay="PT2M", **lost, **FRAMED)])))
     [refused] = parse(as_xml(delivery(EIGHT, [activity(EIGHT, **lost, **FRAMED)])))
-    assert (late.delay_s, refused.reason) == (120, "no_position")
+    assert (late.calls[0].delay_s, refused.reason) == (120, "no_position")
 
 
 def test_a_log_may_have_one_delivery_to_a_line(tmp_path):
@@ -234,7 +233,7 @@ def test_the_standards_estimated_timetable_is_read():
     calls = "00001 0, 00002 5, 00003 9"
     table = timetable([trip(name, "LZ123", "9:30", calls) for name in ("00008", "00009")])
     events = SiriFeed(table).parse(data("siri/example-et.xml").read_bytes())
-    assert ("cancellation", "00009") in {(event.type, event.trip) for event in events}
+    assert ("cancelled", "00009") in {(c.kind, event.trip) for event in events for c in event.calls}
 
 
 async def test_washington_with_no_trip_ids_brings_holds_when_polled():
@@ -332,3 +331,92 @@ def test_a_poll_may_be_a_zip_of_one_message():
 )
 def test_a_poll_that_is_something_else_says_what(payload, words):
     assert words in parse(payload)[0].detail
+
+
+def test_foreign_stop_ids_with_no_order_are_matched_by_line_and_aimed_times(hub):
+    """As German rail sends them."""
+    calls = [
+        call(hub, "de:1", "7:56", ExpectedArrivalTime="7:56"),
+        call(hub, "de:2", "8:08", ExpectedArrivalTime="8:12"),
+    ]
+    assert hub.estimate("7:55", *calls, DatedVehicleJourneyRef="theirs") == []
+    assert list(hub.engine.state.predictions.values()) == [
+        {1: (hub.at("7:55"), 0), 3: (hub.at("7:55"), 240)}
+    ]
+    assert hub.estimate("7:56", call(hub, "de:1", "7:59")) == ["unknown_trip"]
+
+
+@pytest.mark.parametrize("hints", [("Order",), ("AimedArrivalTime",), ()])
+def test_a_loops_present_call_may_be_both_recorded_and_estimated(hints):
+    table = mapped([trip("loop", "R", "8:00", "A 0, B 3, C 6, B 9, D 12")])
+
+    def listed(order, stop, **times):
+        given = {"Order": order, "AimedArrivalTime": stamp(EIGHT + 180 * (order - 1))}
+        times = {name: stamp(EIGHT + s) for name, s in times.items()}
+        return {"StopPointRef": stop, **{name: given[name] for name in hints}, **times}
+
+    onward = [
+        listed(2, "B", ExpectedDepartureTime=200),
+        listed(3, "C", ExpectedArrivalTime=480),
+        listed(4, "B", ExpectedArrivalTime=780),
+    ]
+    journey = {
+        "RecordedCalls": {"RecordedCall": [listed(2, "B", ActualArrivalTime=190)]},
+        "EstimatedCalls": {"EstimatedCall": onward},
+        **framed(str(DAY), "loop"),
+    }
+    arrival, update = SiriFeed(table).parse(as_xml(delivery(EIGHT + 195, (), [journey])))
+    assert (arrival.type, arrival.stop_sequence) == ("arrival", 2)
+    assert [(c.stop_sequence, c.expected_at - EIGHT) for c in update.calls] == [
+        (2, 190),
+        (3, 480),
+        (4, 780),
+    ]
+
+
+def test_an_estimated_call_that_says_arrived_is_one_arrival():
+    feed, found = SiriFeed(TABLE), []
+    arrived = {"EstimatedCall": {"StopPointRef": "B", "ArrivalStatus": "arrived"}}
+    for time in (EIGHT + 170, EIGHT + 180):
+        found += feed.parse(as_xml(delivery(time, (), [FRAMED | {"EstimatedCalls": arrived}])))
+    assert [(e.stop_sequence, e.time) for e in found if e.type == "arrival"] == [(2, EIGHT + 170)]
+
+
+@pytest.mark.parametrize(
+    ("of_activity", "of_journey", "expected"),
+    [
+        ({}, {"LocationRecordedAtTime": stamp(EIGHT - 600)}, EIGHT - 600),
+        ({"ValidUntilTime": stamp(EIGHT - 60)}, {}, "too_old"),
+        ({"ValidUntilTime": stamp(EIGHT)}, {}, EIGHT),
+        ({}, {"Monitored": False}, "no_position"),
+    ],
+)
+def test_a_position_has_the_time_of_its_fix_or_is_dropped(of_activity, of_journey, expected):
+    given = activity(EIGHT, LineRef="R", **of_journey) | of_activity
+    [item] = parse(as_xml(delivery(EIGHT + 5, [given])))
+    assert (item.time if isinstance(item, Event) else item.reason) == expected
+
+
+def test_a_valid_until_time_in_utc_with_no_offset_has_not_passed_east_of_greenwich():
+    given = activity(EIGHT, LineRef="R") | {"ValidUntilTime": stamp(EIGHT + 300)[:19]}
+    table = mapped([TABLE.trips["out"]], zone="Europe/London")
+    assert [item.type for item in SiriFeed(table).parse(as_xml(delivery(EIGHT, [given])))] == [
+        "position"
+    ]
+
+
+@pytest.mark.parametrize(
+    ("parts", "activities", "expected"),
+    [
+        ({"MoreData": True}, 1, ["partial_delivery", "position"]),
+        ({"Status": False}, 1, ["partial_delivery", "position"]),
+        ({"Status": False}, 0, ["not_siri"]),
+        ({"Status": False, "ErrorCondition": {"NoInfoForTopicError": ""}}, 0, []),
+        ({"ErrorCondition": {"NoInfoForTopicError": {"ErrorText": "None out"}}}, 0, []),
+    ],
+)
+def test_a_delivery_that_is_not_whole_says_so(parts, activities, expected):
+    document = delivery(EIGHT, [activity(EIGHT, **FRAMED)] * activities)
+    document["Siri"]["ServiceDelivery"] |= parts
+    items = parse(as_xml(document))
+    assert [item.type if isinstance(item, Event) else item.reason for item in items] == expected

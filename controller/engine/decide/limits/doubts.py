@@ -2,6 +2,21 @@
 
 from controller.engine.decide.limits.case import NO_HOLD, NO_LIMIT, Case
 
+LONGEST_WAIT_S = 1200
+"""The earliest that a bus is believed to be by default, and the longest hold on top of that."""
+
+
+def longest_wait(case: Case, wanted_at: float) -> float:
+    """The last guard: on the road, so long a wait shows a mistake somewhere, and the bus goes.
+
+    A published stand does not count, nor what `max_wait_s` allows a feeder past the published time.
+    """
+    journey, visit = case.journey, case.visit
+    until = case.slot.published_at if wanted_at == NO_LIMIT else wanted_at
+    stand_s = journey.departure(visit.index) - journey.arrival(visit.index)
+    too_long = visit.index and until - visit.arrived_at - stand_s > LONGEST_WAIT_S
+    return NO_HOLD if too_long else NO_LIMIT
+
 
 def doubtful_trip(case: Case, wanted_at: float) -> float:
     """A bus that may not be on the trip that it names is not held to that trip."""

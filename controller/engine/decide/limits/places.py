@@ -15,7 +15,9 @@ def last_stop(case: Case, wanted_at: float) -> float:
 
 def no_boarding(case: Case, wanted_at: float) -> float:
     """Where nobody may board, a hold only delays those aboard."""
-    return NO_LIMIT if case.visit.index in case.journey.course.boards else NO_HOLD
+    index, journey = case.visit.index, case.journey
+    boards = index in journey.course.boards and case.state.picks_up(journey.key, index)
+    return NO_LIMIT if boards else NO_HOLD
 
 
 def no_standing(case: Case, wanted_at: float) -> float:
@@ -44,7 +46,7 @@ def only_setting_down(case: Case, wanted_at: float) -> float:
     state, journey, index = case.state, case.journey, case.visit.index
     course, pickups = journey.course, journey.trip.pattern.pickups
     later = range(course.leave[index] + 1, state.last_stop(journey))
-    boards = any(pickups[i] and not state.dropped(journey.key, course.visit[i]) for i in later)
+    boards = any(pickups[i] and state.picks_up(journey.key, course.visit[i]) for i in later)
     return NO_LIMIT if boards or not (index and later) else case.slot.published_at
 
 

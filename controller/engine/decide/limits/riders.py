@@ -15,7 +15,9 @@ def onward_connection(case: Case, wanted_at: float) -> float:
     unheld = case.forecaster.if_leaving(journey, case.run, case.visit.index, case.free_at)
     for onward in case.feeders.onward(journey, case.visit.index):
         planned, held = onward.planned, onward.held
-        if state.dropped(journey.key, planned.visit) or state.dropped(held.key, onward.visit):
+        if not (
+            state.sets_down(journey.key, planned.visit) and state.picks_up(held.key, onward.visit)
+        ):
             continue
         arrival, leaves_at = unheld.at(planned.visit), held.departure(onward.visit)
         ready_at, margin_s = arrival.arrives_at + planned.walk_s, math.sqrt(arrival.variance)

@@ -11,7 +11,7 @@ from controller.engine.network.schedule import Key, Schedule
 from controller.engine.observe.identify.spellings import Respelling, Spellings
 from controller.engine.observe.identify.ways import Way, Ways
 from controller.engine.state.identity import Assignment, How
-from feeds.events import Event, Rejection
+from feeds.events import SIGHTINGS, Event, Rejection
 from feeds.timetable import DAY_S, NO_DIRECTION, Affixes
 
 Field = Literal["trip", "block", "route", "stop"]
@@ -122,7 +122,7 @@ class ClueReader:
             return None
         day = event.service_date or self._network.timetable.local_date(event.time)
         starts_at = self._network.timetable.day_start(day) + event.start_s
-        if event.service_date is None or event.type not in ("cancellation", "prediction"):
+        if event.service_date is None or event.type in SIGHTINGS:
             # Feeds differ on the date and hour of a trip after midnight.
             starts_at += DAY_S * min(max(round((event.time - starts_at) / DAY_S), -1), 1)
         minute_at = starts_at - starts_at % 60

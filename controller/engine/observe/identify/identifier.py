@@ -16,13 +16,12 @@ from controller.engine.observe.tracking.paths import Paths
 from controller.engine.observe.trip_changes import TripChanges
 from controller.engine.state.identity import Assignment, Belief, Identity
 from controller.engine.state.memory import State
-from feeds.events import Event, Rejection
+from feeds.events import SIGHTINGS, Event, Rejection
 
 FORGOTTEN_S = 7200.0
 """A bus that has been silent this long may have been given any other work."""
 UNPROVEN_S = 7 * 86_400
 """How long a sign-on outlasts its end while no bus at all is heard."""
-SIGHTINGS = ("position", "arrival", "departure")
 
 
 class Identifier:

@@ -105,12 +105,17 @@ class Scales:
                 weight += waits * (1 if trail.along_m is None else odds.LAYING_OVER)
             if named or (assignment is not None and assignment.key == key):
                 weight *= NAMED
-            if self._state.dropped(key, int(seen.place)):
+            if self._state.dropped(key, int(seen.place)) and not self._only_by_notice(key):
                 weight *= CANCELLED
             yield key, weight
         if unscheduled:
             # They differ only in their hours, so there is nothing to be in doubt of.
             yield max(unscheduled)[::-1]
+
+    def _only_by_notice(self, key: Key) -> bool:
+        """Where a bus is seen to go outranks an alert."""
+        said = self._state.cancellations[key].statements
+        return bool(said) and all(each.selection is not None for each in said)
 
     def _plans(self, trail: Trail) -> tuple[dict[Key, tuple[float, float]], float]:
         """What the bus's past leads to, and the weight of any other journey.

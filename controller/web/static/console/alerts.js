@@ -14,6 +14,7 @@ const KINDS = {
   connection: ["bad", "Connection"],
   overdue: ["bad", "Overdue"],
   relief: ["bad", "Relief"],
+  sent_on: ["bad", "Too early to hold"],
   off_route: ["bad", "Off route"],
   stuck: ["bad", "Stuck"],
   not_started: ["warn", "Not started"],
