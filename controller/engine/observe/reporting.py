@@ -3,9 +3,12 @@
 from controller.engine.network.schedule import Journey
 from controller.engine.state.memory import State
 from controller.engine.state.runs import ARRIVED, DEPARTED, Reporting, Run
+from controller.laws.arrival import MOST_LOST_SHARE
 
 LOST_GAIN = 0.03
 """The share of lost reports is averaged over about the last thirty."""
+LOST_PRIOR_LEGS = 10
+"""A feed is distrusted at first, as if so many legs had shown the most that is ever lost."""
 NO_DEPARTURES = 2
 NO_ARRIVALS = 5
 """So many checkpoints in a row without one show that a feed sends none. At a loss of one report
@@ -28,9 +31,18 @@ def note_progress(state: State, journey: Journey, run: Run, index: int) -> None:
     """A bus that was heard of before has reached the end of a leg."""
     expected = next_report(state, journey, run.index, run.reports_all)
     lost = expected is not None and index > expected
-    state.lost_share += LOST_GAIN * (lost - state.lost_share)
+    reporting = _of(state, journey)
+    reporting.legs += 1
+    gain = max(LOST_GAIN, 1 / (reporting.legs + LOST_PRIOR_LEGS))
+    reporting.lost_share += gain * (lost - reporting.lost_share)
     if run.leg_start >= 0 and run.seen[run.leg_start] == ARRIVED:
-        _of(state, journey).departures_missed += 1
+        reporting.departures_missed += 1
+
+
+def lost_share(state: State, journey: Journey) -> float:
+    """How often a bus of its route has lately passed a stop that it should have reported."""
+    reporting = state.reporting.get(journey.trip.route)
+    return MOST_LOST_SHARE if reporting is None else reporting.lost_share
 
 
 def note_checkpoint(state: State, journey: Journey, seen: int) -> None:

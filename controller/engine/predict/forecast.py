@@ -4,6 +4,7 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from controller.engine.network.schedule import Journey
+from controller.engine.observe.reporting import lost_share
 from controller.engine.predict.predicted import predicted_at
 from controller.engine.predict.timeline import Expected, Timeline
 from controller.engine.state.memory import State
@@ -55,6 +56,7 @@ class Forecast(Struct, gc=False):
             return []
         running_s = max(self.journey.trip.arrivals[visit] - self.last_heard.start.offset_s, 0)
         mixture: Mixture = []
+        lost = lost_share(state, self.journey)
         for weight, timeline in (
             (1 - self.standing, self.last_heard),
             (self.standing, self.likely),
@@ -64,7 +66,7 @@ class Forecast(Struct, gc=False):
                 arrival = end.arrives_at, end.variance
                 later_s = timeline.start.leaves_at - self.last_heard.start.leaves_at
                 report = min((self.report_at + later_s, self.report_variance), arrival)
-                parts = arrival_mixture(state.now, report, arrival, running_s, state.lost_share)
+                parts = arrival_mixture(state.now, report, arrival, running_s, lost)
                 mixture += [(weight * share, mean, sd) for share, mean, sd in parts]
         return mixture
 

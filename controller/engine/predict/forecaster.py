@@ -3,7 +3,7 @@
 from controller.engine.network.layover import is_layover
 from controller.engine.network.schedule import Journey, Key, Schedule
 from controller.engine.observe.legs import habits_of
-from controller.engine.observe.reporting import next_report, sends_departures
+from controller.engine.observe.reporting import lost_share, next_report, sends_departures
 from controller.engine.observe.starts import (
     pull_out_s,
     rested_at,
@@ -150,7 +150,8 @@ class Forecaster:
             forecast.silent, forecast.doubt = True, 1.0
         elif overdue_s > 0:
             running_s = journey.trip.arrivals[visit] - timeline.start.offset_s
-            forecast.doubt = chance_unheard(overdue_s, report.variance, running_s, state.lost_share)
+            lost = lost_share(state, journey)
+            forecast.doubt = chance_unheard(overdue_s, report.variance, running_s, lost)
             # A bus that has not started cannot leave before now, whatever became of its radio.
             slip_s = OVERDUE_GROWTH * (1 - forecast.doubt) * overdue_s if visit else overdue_s
             forecast.likely = timeline.leaving(timeline.start.leaves_at + slip_s)
@@ -167,7 +168,7 @@ class Forecaster:
             forecast.likely = forecast.last_heard.leaving(state.now)
         if departures:
             forecast.standing = 1 - chance_unheard(
-                overdue_s, START_VARIANCE_S2, 0, state.lost_share
+                overdue_s, START_VARIANCE_S2, 0, lost_share(state, forecast.journey)
             )
 
     def _pace(self, journey: Journey, run: Run) -> tuple[float, float]:

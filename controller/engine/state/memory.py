@@ -17,7 +17,6 @@ from controller.engine.state.runs import (
     Run,
 )
 from controller.engine.state.visits import Visit
-from controller.laws.arrival import MOST_LOST_SHARE
 from controller.laws.habits import Habits
 from controller.laws.lateness import Fit
 
@@ -69,8 +68,6 @@ class State(Struct):
     fits: dict[str, Fit] = {}
     habits: dict[str, Habits] = {}
     """By route."""
-    lost_share: float = MOST_LOST_SHARE
-    """How often a bus has lately passed a stop that it should have reported."""
     reporting: dict[str, Reporting] = {}
     flags: dict[str, Flag] = {}
     connections: dict[tuple[str, Key], Connection] = {}

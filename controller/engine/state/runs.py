@@ -6,6 +6,7 @@ from msgspec import Struct
 
 from controller.engine.network.schedule import Key
 from controller.engine.state.track import Track
+from controller.laws.arrival import MOST_LOST_SHARE
 from feeds.events import Origin, Selection
 
 ARRIVED, DEPARTED = 1, 2
@@ -187,3 +188,5 @@ class Reporting(Struct, gc=False):
     arrivals_missed: int = 0
     departures_missed: int = 0
     departure_heard: bool = False
+    legs: int = 0
+    lost_share: float = MOST_LOST_SHARE

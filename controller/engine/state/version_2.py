@@ -64,6 +64,9 @@ def upgrade(saved: bytes | msgspec.Raw) -> bytes:
     """The same state in version 3."""
     state = msgspec.msgpack.decode(saved, type=dict[str, Any])
     _upgrade_orders(state)
+    # Version 2 had one share of lost reports for all routes.
+    for reporting in state.get("reporting", {}).values() if "lost_share" in state else ():
+        reporting.update(lost_share=state["lost_share"], legs=100)
     return msgspec.msgpack.encode(state)
 
 

@@ -43,6 +43,8 @@ def test_the_committed_schemas_are_current(name):
         (True, {"type": "position", "lat": 1, "lon": 2, "speed": 3, "at_stop": False}),
         (True, {"type": "cancellation", "stop": "A", "skipped": True, "start_time": "25:00:00"}),
         (True, {"type": "prediction", "stop": "A", "delay_s": 40}),
+        (True, {"type": "update", "calls": [{"kind": "moved", "stop": "A", "moved_to": "B"}]}),
+        (False, {"type": "update", "calls": [{"kind": "flew", "stop": "A"}]}),
         (True, {"type": "ack", "id": "x", "unknown": 1}),
         (False, {"type": "arrival"}),
         (False, {"type": "position", "lat": 1}),
@@ -57,8 +59,9 @@ def test_the_event_schema_and_the_parser_agree(sound, fields):
 
 
 def test_the_manual_s_conversation_is_a_real_one():
-    arrival, shown, ack, status, clock = map(json.loads, blocks("docs/messages.md", "json"))
+    arrival, update, shown, ack, status, clock = map(json.loads, blocks("docs/messages.md", "json"))
     assert fits("event", arrival) and fits("event", ack) and fits("command", shown)
+    assert fits("event", update) and parse_event(json.dumps(update), UTC, "701").calls
     assert fits("status", status) and fits("clock", clock)
     engine = Engine.from_setup(load(config_folder() / "demo/bushold.toml"))
     events = [parse_event(json.dumps(each), UTC, "701") for each in (arrival, ack)]

@@ -84,6 +84,15 @@ def test_a_bus_that_falls_silent_again_after_it_was_taken_is_a_new_alert():
     assert desk.alerts("08:50", taken=True) == []
 
 
+def test_a_bus_that_is_sent_on_in_place_of_a_long_wait_is_an_alert():
+    trips = [trip("R0", "R", "08:00", "A 0, B 40, C 60")]
+    desk = Watched(trips, control={"keep_timetable": True}, limits={"max_early_s": 3600})
+    assert desk.arrive("R0", "B", "08:10").action == "go"
+    desk.depart("R0", "B", "08:11")
+    [alert] = desk.alerts("08:12")
+    assert (alert.kind, "from B, 30 min early" in alert.text) == ("sent_on", True)
+
+
 def test_a_bus_is_stuck_in_the_road_but_not_while_it_waits_for_its_time():
     desk = on_a_map()
     now = desk.drive("R0", "08:00", [(0, 0), (500, 0)])
