@@ -7,7 +7,7 @@ from datetime import date, time, timedelta
 from functools import cached_property
 from typing import Annotated, Any, Literal, NamedTuple, Self, get_args
 
-from pydantic import BeforeValidator, Field, PlainSerializer, model_validator
+from pydantic import BeforeValidator, ConfigDict, Field, PlainSerializer, model_validator
 
 from controller.settings.control import Control
 from feeds.section import Id
@@ -42,6 +42,8 @@ SOME = Field(min_length=1)
 
 class Rule(Control):
     """One `[[rules]]` entry: conditions, and the `[control]` keys to set where they all hold."""
+
+    model_config = ConfigDict(serialize_by_alias=True)
 
     name: str = Field(default="", max_length=80)
     """What a command's `basis` and `check` call it. Unset: `rules[1]`, `rules[2]` and so on."""

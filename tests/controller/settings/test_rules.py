@@ -85,5 +85,5 @@ def test_a_mistake_is_named_with_its_line(tmp_path, keys, message):
 
 def test_a_rule_that_is_written_out_reads_back_the_same():
     policy = Policy.model_validate({"rules": [{"from": "7:00", "until": "25:30", "law": "off"}]})
-    written = policy.model_dump(mode="json", exclude_unset=True, by_alias=True)
+    written = policy.model_dump(mode="json", exclude_unset=True)
     assert Policy.model_validate(written) == policy
