@@ -1,6 +1,6 @@
 """The two ends of a trip: how long it took, and whether a late start was the terminal's doing."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
 from itertools import pairwise
 from typing import NamedTuple
@@ -105,7 +105,7 @@ def start_terms(starts: list[Start]) -> Terms:
 
 
 def trip_terms(table: VisitTable, visits: Mapping[Trip, list[StopVisit]]) -> list[Terms]:
-    """Of the trips that were seen at both ends of what the feed covers of their pattern."""
+    """Of the trips that were seen at both ends of what the feed mostly covers of their pattern."""
     by_pattern: dict[Pattern, list[tuple[StopVisit, StopVisit]]] = defaultdict(list)
     for trip, own in visits.items():
         runs: dict[object, list[StopVisit]] = defaultdict(list)
@@ -114,7 +114,8 @@ def trip_terms(table: VisitTable, visits: Mapping[Trip, list[StopVisit]]) -> lis
         by_pattern[trip.pattern] += [(seen[0], seen[-1]) for seen in runs.values()]
     found = []
     for pattern, ends in by_pattern.items():
-        first, last = min(a.index for a, _ in ends), max(b.index for _, b in ends)
+        usual = Counter((a.index, b.index) for a, b in ends if a is not b)
+        first, last = max(usual, key=lambda two: (usual[two], two[1] - two[0]), default=(0, 0))
         whole = [(a, b) for a, b in ends if (a.index, b.index) == (first, last) and a is not b]
         stops = [table.timetable.stops[stop] for stop in pattern.stops[first : last + 1]]
         links = [metres_between(a, b) for a, b in pairwise(stops)]
