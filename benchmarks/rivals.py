@@ -17,14 +17,11 @@ PUBLISHED = [
     {"law": "linear", "kernel": {1: 0.3, -1: 0.3}},
     {"law": "linear", "kernel": {1: 0.3, 0: 0.3, -1: 0.3}},
 ]
-NO_BUDGET_S = 86_400
 
 
-def as_rival(policy: Policy, rule: dict, terminal_cap_s: float = TERMINAL_CAP_S) -> Policy:
-    """A rival has the default law's cap on each hold, and no budget for the trip."""
-    return policy.with_control(
-        max_terminal_hold_s=terminal_cap_s, max_trip_hold_s=NO_BUDGET_S, **rule
-    )
+def as_rival(policy: Policy, rule: dict) -> Policy:
+    """A rival has the default law's limits, with its longer cap at terminals."""
+    return policy.with_control(max_terminal_hold_s=TERMINAL_CAP_S, **rule)
 
 
 def name(rule: dict) -> str:
