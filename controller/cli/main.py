@@ -13,8 +13,8 @@ from controller.report.printing import printable
 from feeds.errors import InputError
 
 COMMANDS = (
-    "demo", "init", "check", "run", "replay", "pipe", "export", "simulate", "calibrate", "plan",
-    "evaluate", "explain", "backup", "restore",
+    "demo", "init", "check", "run", "replay", "pipe", "export", "simulate", "diagnose", "calibrate",
+    "plan", "evaluate", "explain", "backup", "restore",
 )  # fmt: skip
 
 

@@ -1,8 +1,11 @@
 """Numbers as people read them."""
 
 import math
+from collections.abc import Sequence
 
 NONE = "\N{EN DASH}"
+MOST_LISTED = 8
+"""A longer list of names is not read."""
 
 
 def count(value: float) -> str:
@@ -18,6 +21,17 @@ def number(value: float | None, digits: int = 0) -> str:
 
 def plural(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
+def listed(names: Sequence[str]) -> str:
+    """As in "1, 2 and 3", or "1, 2 and 7 more"."""
+    more = len(names) - MOST_LISTED
+    shown = [*names[:MOST_LISTED], f"{more:,} more"] if more > 0 else names
+    return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
+
+
+def routes(names: Sequence[str]) -> str:
+    return f"route{'s' * (len(names) > 1)} {listed(names)}"
 
 
 def percent(share: float | None) -> str:

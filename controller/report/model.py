@@ -92,6 +92,6 @@ class Report:
     title: str = ""
     subtitle: str = ""
     simulated: bool = False
-    """A page then says so at its top."""
+    """It then says so at its top."""
     downloads: Mapping[str, Sequence[Sequence[object]]] = field(default_factory=dict)
     """Rows, the headings first, that a page offers as CSV under these file names."""

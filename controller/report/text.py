@@ -17,7 +17,8 @@ LEAST_WORDS_WIDTH = 12
 
 
 def print_report(report: Report) -> None:
-    heading = Lines([each for each in (report.title, report.subtitle) if each])
+    subtitle = "Simulated · " * report.simulated + report.subtitle
+    heading = Lines([each for each in (report.title, subtitle) if each])
     print_blocks([heading, Lines(report.conclusions), *report.blocks, Lines(report.notes)])
 
 

@@ -5,13 +5,13 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from datetime import date, timedelta
 
+from controller.report import figures
 from controller.settings.setup import Setup
 from controller.studies.check.division import TiedRoutes
 from controller.studies.check.routes import Days, RouteSummary
 from feeds.timetable import Stop, Timetable, Trip, overlapping
 
 ENDS_SOON_DAYS = 14
-NAMED = 8
 LIKELY_NO_STOP = re.compile(
     r"\b(no[tn]?[- ]?(a )?stop(ping)?|tim(e|ing) ?point|waypoint|dummy|virtual|toll (plaza|booth)|"
     r"(tunnel|bridge|ramp|viaduct|portal)(?! (st|street|rd|road|ave?|avenue|lane|ln|way)\b))\b",
@@ -31,9 +31,9 @@ def cautions(setup: Setup, routes: list[RouteSummary], today: date) -> Iterator[
         elif span and not (span[0] <= max(trial.start, today) and last <= span[1]):
             yield f"the trial runs from {trial.start} to {last}, beyond this timetable's dates"
     if idle := [summary.route.id for summary in routes if not summary.runs]:
-        yield f"no date in the calendar has a trip of {_routes(idle)}"
+        yield f"no date in the calendar has a trip of {figures.routes(idle)}"
     if bare := [summary.route.id for summary in routes if summary.held and not summary.per_trip[1]]:
-        yield f"no bus will be held on {_routes(bare)}, for want of a checkpoint"
+        yield f"no bus will be held on {figures.routes(bare)}, for want of a checkpoint"
     if not any(summary.held for summary in routes):
         yield (
             "no route is run by our own buses or trams, so nothing will be held; to hold one, "
@@ -44,20 +44,19 @@ def cautions(setup: Setup, routes: list[RouteSummary], today: date) -> Iterator[
         if not any(source.timetable == name for source in settings.sources):
             yield f'no source has timetable = "{name}", so its trips will not be waited for'
     if doubted := unlikely_stands(timetable, (stop for route in routes for stop in route.stands)):
-        named = ", ".join(f"{stop.id} ({stop.name})" for stop in doubted[:NAMED])
-        more = f" and {len(doubted) - NAMED} more" if len(doubted) > NAMED else ""
+        named = figures.listed([f"{stop.id} ({stop.name})" for stop in doubted])
         yield (
-            f"buses will be held at {named}{more}. Where a bus cannot stand, "
+            f"buses will be held at {named}. Where a bus cannot stand, "
             f'add [stops."{doubted[0].id}"] with max_hold_s = 0, and likewise for the others'
         )
     controlled = {summary.route.id for summary in routes}
     if unused := [route for route in settings.routes if route not in controlled]:
-        yield f"the settings for {_routes(unused)} have no effect on the trips controlled here"
+        yield f"the settings for {figures.routes(unused)} have no effect on the trips run here"
     if settings.timetable.routes is not None:
         tied = {r for group in TiedRoutes(setup).groups() if controlled & group for r in group}
         if apart := sorted(tied - controlled):
             yield (
-                f"timetable.routes leaves out {_routes(apart)}, whose transfers or line are "
+                f"timetable.routes leaves out {figures.routes(apart)}, whose transfers or line are "
                 "shared with routes controlled here; those buses will not be seen"
             )
     if setup.profile and not any(leg.route in controlled for leg in setup.profile.legs):
@@ -98,11 +97,6 @@ def calendar_cautions(timetable: Timetable, today: date) -> Iterator[str]:
     elif (span[1] - today).days < ENDS_SOON_DAYS:
         what = "feed_end_date is" if span[1] == timetable.good_until else "the calendar ends on"
         yield f"{what} {span[1]}; have the next timetable ready"
-
-
-def _routes(ids: list[str]) -> str:
-    more = f" and {len(ids) - NAMED} more" if len(ids) > NAMED else ""
-    return ("route " if len(ids) == 1 else "routes ") + ", ".join(ids[:NAMED]) + more
 
 
 def unlikely_stands(timetable: Timetable, checkpoints: Iterable[str]) -> list[Stop]:

@@ -1,7 +1,6 @@
 """The demo's running account, and its last words."""
 
 import math
-from collections.abc import Sequence
 from datetime import datetime
 from itertools import pairwise
 
@@ -11,6 +10,7 @@ from rich.console import Console
 from controller.engine.messages import Clear, Command, Connection, Outcome, StopEvent
 from controller.measures.summary import summarise
 from controller.measures.visits import VisitTable
+from controller.report import figures
 from controller.report.text import print_blocks
 from controller.studies.replay.report.overview import overview
 from controller.studies.simulate.riders import Trace
@@ -99,7 +99,10 @@ class Commentary:
         about = self._about(command.issued_at, command.route, command.vehicle)
         place = self._timetable.stops[command.stop].name
         if reason == "transfer":
-            self.say(f"{about} waits at {place} for riders from {_routes(command.feeders)}", "cyan")
+            self.say(
+                f"{about} waits at {place} for riders from {figures.routes(command.feeders)}",
+                "cyan",
+            )
         else:
             self.say(f"{about} holds {extra_s} s at {place} {WHY[reason]}")
 
@@ -112,7 +115,9 @@ class Commentary:
             and clear.time >= self._from
             and (missed or (clear.id, "transfer") in self._told)
         ):
-            riders = f"without the riders from {_routes(missed)}" if missed else "with everyone"
+            riders = (
+                f"without the riders from {figures.routes(missed)}" if missed else "with everyone"
+            )
             about = self._about(clear.time, records[0].route, clear.vehicle)
             self.say(f"{about} leaves {riders}", "cyan")
 
@@ -121,10 +126,6 @@ class Commentary:
 
     def _clock(self, time: float) -> str:
         return f"{datetime.fromtimestamp(time, self._timetable.zone):%H:%M}"
-
-
-def _routes(names: Sequence[str]) -> str:
-    return f"route{'s' * (len(names) > 1)} {' and '.join(names)}"
 
 
 def _times(trace: Trace) -> tuple[np.ndarray, np.ndarray]:

@@ -54,7 +54,7 @@ def price_in_words(comparison: Comparison, law: str, routes: Collection[str] = (
         changes.append(f"on-time running {way} from {was:.0%} to {now:.0%}")
     if not changes:
         return ""
-    listed = ", ".join(changes[:-1]) + " and " * (len(changes) > 1) + changes[-1]
+    listed = figures.listed(changes)
     return f" {listed[0].upper()}{listed[1:]}."
 
 

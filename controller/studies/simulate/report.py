@@ -7,6 +7,7 @@ import msgspec
 
 from controller.measures.comparison import Comparison
 from controller.report.model import Table
+from controller.report.terms import TERMS, defined
 
 MEASURES = (
     "riders", "wait_s", "ride_s", "cost_s", "headway_cv", "excess_wait_s", "bunched_share",
@@ -45,6 +46,7 @@ def table(comparison: Comparison, laws: Sequence[str], title: str, unit: str) ->
         f"Means for each rider, trip or day, with 95% intervals over {unit}. "
         f"Rider cost is twice the wait plus the ride. Savings are against {laws[0]}."
     )
+    note = " ".join([note, *defined(*(row[0] for row in rows if row[0] in TERMS))])
     return Table(title, ["", *laws], rows, note=note)
 
 

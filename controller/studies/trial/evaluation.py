@@ -20,7 +20,6 @@ from controller.studies.trial.patterns import pattern_in
 from feeds.errors import InputError
 from feeds.timetable import Timetable
 
-ROUTES_NAMED = 5
 UNEVENLY_SEEN = 0.1
 UNEVENLY_CANCELLED = 0.02
 """On an even ten-minute line, cancelling this share of trips adds 12 s to the excess wait."""
@@ -116,7 +115,7 @@ def evaluate(
             contrasts[measure.key] += found
         samples = [Sample(periods[n], slots[n].day, own[n]) for n in range(len(own)) if seen[n]]
         results[route] = Result(name, changes, samples, _overridden_s(assignment, route, samples))
-    causes = [f"{_routes(routes)}: {cause}" for cause, routes in left_out.items()]
+    causes = [f"{figures.routes(routes)}: {cause}" for cause, routes in left_out.items()]
     if not results:
         raise InputError("; ".join(causes) or "there are no live or shadow periods to compare")
     total = Result(
@@ -125,7 +124,9 @@ def evaluate(
         [sample for result in results.values() for sample in result.samples],
         sum(result.overridden_s for result in results.values()),
     )
-    signs = [f"on {_routes(routes)}, {pattern}" for pattern, routes in patterns.items() if pattern]
+    signs = [
+        f"on {figures.routes(routes)}, {pattern}" for pattern, routes in patterns.items() if pattern
+    ]
     evaluation = Evaluation(total, results, False if signs else assignment.drawn)
     if evaluation.randomised is False:
         evaluation.warnings.append(
@@ -191,8 +192,3 @@ def _doubts(total: Result) -> list[str]:
             "whether or not holding caused them."
         )
     return doubts
-
-
-def _routes(names: list[str]) -> str:
-    more = f" and {len(names) - ROUTES_NAMED} more" if len(names) > ROUTES_NAMED else ""
-    return f"route{'s' * (len(names) > 1)} {', '.join(names[:ROUTES_NAMED])}{more}"

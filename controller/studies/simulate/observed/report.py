@@ -1,24 +1,26 @@
 """The report of `bushold simulate --observed`."""
 
-from collections.abc import Collection, Mapping
+from collections import defaultdict
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import msgspec
 
 from controller.measures.routes import scored_routes
+from controller.measures.scores import Score
 from controller.measures.stops import ScoredDirection
 from controller.measures.visits import VisitTable
+from controller.report import figures
 from controller.report.model import Block, Cell, Chapter, Lines, Paragraph, Report, Table
 from controller.studies.replay.report.diagram import diagrams
 from controller.studies.replay.report.findings import find
 from controller.studies.replay.report.grid import by_hour
 from controller.studies.replay.report.page import ROUTES_DRAWN
-from controller.studies.simulate.conclusion import law_in_words, saving_in_words
+from controller.studies.simulate.conclusion import law_in_words, price_in_words, saving_in_words
 from controller.studies.simulate.loop import NO_CONTROL
 from controller.studies.simulate.observed.findings import (
     HEADINGS,
     TIMED_SHARES,
-    UNKNOWN,
     Findings,
     heard_share,
     riders_counted,
@@ -40,7 +42,7 @@ def brief(findings: Findings) -> Report:
         title=title(findings),
         conclusions=[headline(findings)],
         blocks=[Lines(conclusions if routes[1:] else []), *(t for t in tables if t.rows)],
-        notes=caveats(findings),
+        notes=_caveats(findings),
     )
 
 
@@ -60,7 +62,7 @@ def page(findings: Findings, tables: Mapping[str, VisitTable]) -> Report:
             if logged.checkpoints:
                 blocks.append(_side_by_side(logged, controlled, law, tables[NO_CONTROL].timetable))
         chapters.append(Chapter(conclusion.heading, blocks, name, anchor))
-    overall: list[Block] = [Paragraph(" ".join(caveats(findings)), "caveat")]
+    overall: list[Block] = [Paragraph(" ".join(_caveats(findings)), "caveat")]
     if len(advice) > 1:
         overall.append(Table("What to do", (), advice, labels=2, prose=True))
     tables_of_all = (measures_table(findings), limits_table(findings))
@@ -97,7 +99,7 @@ def title(findings: Findings) -> str:
 
 
 def headline(findings: Findings) -> str:
-    """What to do, route by route, and what one law on all of them would have saved."""
+    """What to do, route by route, and what following that advice would have saved."""
     if len(findings.routes) == 1:
         return findings.conclusion(findings.routes[0]).text
     headings = {route: findings.conclusion(route).heading for route in findings.routes}
@@ -106,19 +108,28 @@ def headline(findings: Findings) -> str:
         for heading in HEADINGS
         if (names := [findings.names[route] for route in headings if headings[route] == heading])
     ]
-    law = findings.best_law()
-    if law and set(headings.values()) != {UNKNOWN}:
-        gain = saving_in_words(findings.comparison, law)
-        sentences.append(f"Over the {len(headings)} routes, {law_in_words(law)} {gain}.")
+    controlled: dict[str, list[str]] = defaultdict(list)
+    for route in findings.routes:
+        if (found := findings.conclusion(route)).law and found.verdict == "control":
+            controlled[found.law].append(route)
+    for law, routes in controlled.items():
+        where = figures.routes([findings.names[route] for route in routes])
+        gain = saving_in_words(findings.comparison, law, routes)
+        price = price_in_words(findings.comparison, law, routes)
+        sentences.append(f"On {where}, {law_in_words(law)} {gain}.{price}")
     return " ".join(sentences)
 
 
-def caveats(findings: Findings) -> list[str]:
-    invented = [
-        findings.names[r] for r in findings.routes if not riders_counted(findings.logged(r))
-    ]
+def _caveats(findings: Findings) -> list[str]:
+    logged = [(name, findings.logged(route)) for route, name in findings.names.items()]
+    return caveats(logged, findings.controlled)
+
+
+def caveats(logged: Sequence[tuple[str, Score]], holds_sent: bool) -> list[str]:
+    """What running logged days again assumes. `logged` has each route's name and score."""
+    invented = [name for name, score in logged if not riders_counted(score)]
     riders = "Riders are invented, as no loads or boardings were counted."
-    if len(invented) < len(findings.routes):
+    if len(invented) < len(logged):
         others = f" On {', '.join(invented)} riders are invented." if invented else ""
         riders = f"Riders come from counts. Where they get off is estimated.{others}"
     notes = [
@@ -126,12 +137,12 @@ def caveats(findings: Findings) -> list[str]:
         "In a saving, a second of waiting counts as two of riding.",
         riders,
     ]
-    if (heard := heard_share(findings.logged())) < 1:
+    if (heard := heard_share(Score.total(score for _, score in logged))) < 1:
         notes.append(
             f"The log has {min(heard, 0.99):.0%} of the trips in its hours; "
             "the rest are taken to have run like their neighbours, unheld, unless cancelled."
         )
-    if findings.controlled:
+    if holds_sent:
         notes.append("Holds were sent on these days. They stay in, and the savings are on top.")
     return notes
 
@@ -196,7 +207,7 @@ def as_json(findings: Findings) -> dict[str, Any]:
         "observed": True,
         "dates": [str(day) for day in findings.dates],
         "conclusion": headline(findings),
-        "caveats": caveats(findings),
+        "caveats": _caveats(findings),
         "intervals_over": findings.comparison.unit(),
         "baseline": findings.laws[0],
         "laws": _laws(findings, ()),

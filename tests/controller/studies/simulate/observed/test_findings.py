@@ -2,6 +2,7 @@
 
 from controller.studies.simulate.loop import policy_for
 from controller.studies.simulate.observed.findings import Findings
+from controller.studies.simulate.observed.report import headline
 from controller.studies.simulate.observed.study import compare_days
 from tests.support.logged import FOUR_STOPS, reports, study
 from tests.support.timetables import every
@@ -66,3 +67,15 @@ def test_a_saving_that_rests_on_riders_who_time_their_arrival_says_so(tmp_path):
     heading, _, text = conclude(tmp_path, lambda n: -240 * (0 < n < 59), toml=toml)
     assert heading == "Control"
     assert "It saves next to nothing if no riders time their arrival" in text
+
+
+def test_the_headline_saving_is_that_of_the_routes_to_be_controlled(tmp_path):
+    slow = every(600, "S", "06:00", 60, FOUR_STOPS)
+    events = [event for n, made in enumerate(TRIPS) for event in reports(made, -240 * (n % 2))]
+    events += [event for made in slow for event in reports(made, [0, 60, 120, 180])]
+    days, policy = study(tmp_path, [*TRIPS, *slow], events, TO_TIME)
+    laws = {law: policy_for(law, policy) for law in ("none", "configured")}
+    found = Findings(compare_days(days, laws), list(laws), days[0].timetable.routes)
+    advice, _, saving = headline(found).partition(" On route R, ")
+    assert advice == "Control: R. Re-time first: S."
+    assert saving and saving in found.conclusion("R").text
