@@ -22,10 +22,10 @@ class WallClock:
     def __init__(
         self,
         system: Callable[[], float] | None = None,
-        steady: Callable[[], float] = time.monotonic,
+        steady: Callable[[], float] | None = None,
     ) -> None:
-        self._system, self._steady = system or time.time, steady
-        self._read_at = self._heard_at = steady()
+        self._system, self._steady = system or time.time, steady or time.monotonic
+        self._read_at = self._heard_at = self._steady()
         self._offset_s = self._system() - self._read_at
         self._votes: dict[str, bool] = {}
         self.doubted_s = 0.0
