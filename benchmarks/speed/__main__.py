@@ -12,9 +12,10 @@ from benchmarks.speed.city import DISTRICT_BUSES
 from benchmarks.speed.figures import HEADING, SpoiltRun
 
 LARGE, SMALL = (10_000,), (100,)
+BOTH = "SQLite", "PostgreSQL"
 PARTS = {
-    "live": (live.measure, LARGE),
-    "live-positions": (partial(live.measure, mapped=True), LARGE),
+    "live": (partial(live.measure, stores=BOTH), LARGE),
+    "live-positions": (partial(live.measure, mapped=True, stores=BOTH), LARGE),
     "live-apps": (partial(live.measure, apps=True), LARGE),
     "replay": (replay.measure, LARGE),
     "replay-positions": (partial(replay.measure, mapped=True), LARGE),

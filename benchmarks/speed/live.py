@@ -1,10 +1,11 @@
 """One daemon through the middle of the day: flat out, then at a steady rate, then killed."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from datetime import datetime
 from itertools import chain, islice
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,6 +21,7 @@ RATE_PER_S = 1000
 STEADY_S = 30
 MOST_P99_MS = 50
 MOST_RESTART_S = 10
+MOST_OVER_SQLITE = 1.25
 ECHO_BURST = 30_000
 ECHO_STEADY = 5000
 EVENTS_WHILE_DOWN = 200
@@ -30,12 +32,20 @@ POSITIONS_FROM_S = MIDDAY_S - 210
 STEADY_FROM_S = MIDDAY_S - 90
 
 
+class Timings(NamedTuple):
+    rates_per_s: dict[str, float]
+    delays_ms: list[float]
+    first_start_s: float
+    restart_s: float
+
+
 def measure(
     vehicles: int,
     folder: Path,
     mapped: bool = False,
     steady_s: float = STEADY_S,
     apps: bool = False,
+    stores: Sequence[str] = ("SQLite",),
 ) -> Iterator[Figure]:
     city = City(vehicles, mapped=mapped)
     traffic = Traffic(city)
@@ -53,11 +63,18 @@ def measure(
     missed = list(islice(later, EVENTS_WHILE_DOWN))
     if len(missed) < EVENTS_WHILE_DOWN:
         raise SpoiltRun(f"{vehicles:,} vehicles send too little for a steady run of {steady_s} s")
-    with rig.mosquitto(folder) as broker, Radio(broker.port) as radio:
-        with rig.echoing(broker):
-            echo_per_s = _rate_per_s(radio, next(iter(bursts.values()))[:ECHO_BURST])
-            echo_ms = np.percentile(_delays_ms(radio, steady[:ECHO_STEADY]), 99)
-        with rig.daemon_for(city, broker, folder) as daemon:
+    with rig.mosquitto(folder) as broker, Radio(broker.port) as radio, rig.echoing(broker):
+        echo_per_s = _rate_per_s(radio, next(iter(bursts.values()))[:ECHO_BURST])
+        echo_ms = np.percentile(_delays_ms(radio, steady[:ECHO_STEADY]), 99)
+    timed = {}
+    for kind in stores:
+        (own := folder / kind).mkdir()
+        with (
+            rig.mosquitto(own) as broker,
+            Radio(broker.port) as radio,
+            rig.store(kind) as state,
+            rig.daemon_for(city, broker, own, state) as daemon,
+        ):
             began = time.perf_counter()
             daemon.wait_ready()
             first_start_s = time.perf_counter() - began
@@ -65,19 +82,30 @@ def measure(
             with rig.consoles_open(daemon, city, apps):
                 delays_ms = _delays_ms(radio, steady)
             rig.check_accepted(daemon, sum(map(len, [*bursts.values(), steady])))
-            restart_s = _restart_s(radio, daemon, missed)
-    for name, per_s in reversed(rates.items()):
+            timed[kind] = Timings(
+                rates, delays_ms, first_start_s, _restart_s(radio, daemon, missed)
+            )
+        feed = f"{city.feed}{', rider apps' * apps}"
+        yield from _figures(vehicles, feed, kind, timed[kind], echo_per_s, echo_ms)
+    if len(timed) > 1:
+        yield from _compared(vehicles, city.feed, timed["PostgreSQL"], timed["SQLite"])
+
+
+def _figures(
+    vehicles: int, feed: str, store: str, timed: Timings, echo_per_s: float, echo_ms: float
+) -> Iterator[Figure]:
+    for name, per_s in reversed(timed.rates_per_s.items()):
         yield Figure(
-            f"Live throughput, {name}",
+            f"Live throughput, {name}, {store}",
             vehicles,
             f"{per_s / echo_per_s:.2f} times: {per_s:,.0f} events/s",
             f"{echo_per_s:,.0f} echoed",
             "at least the echo",
             per_s >= echo_per_s,
         )
-    median_ms, p99_ms, worst_ms = np.percentile(delays_ms, [50, 99, 100])
+    median_ms, p99_ms, worst_ms = np.percentile(timed.delays_ms, [50, 99, 100])
     yield Figure(
-        f"Arrival to command, 99th percentile, {city.feed}{', rider apps' * apps}",
+        f"Arrival to command, 99th percentile, {feed}, {store}",
         vehicles,
         f"{p99_ms:.0f} ms (median {median_ms:.0f}, worst {worst_ms:.0f})",
         f"{echo_ms:.1f} ms echoed",
@@ -85,13 +113,31 @@ def measure(
         p99_ms < MOST_P99_MS,
     )
     yield Figure(
-        f"Restart in mid-day, {city.feed}",
+        f"Restart in mid-day, {feed}, {store}",
         vehicles,
-        f"{restart_s:.1f} s",
-        f"{first_start_s:.1f} s with no journal",
+        f"{timed.restart_s:.1f} s",
+        f"{timed.first_start_s:.1f} s with no journal",
         f"within {MOST_RESTART_S} s",
-        restart_s <= MOST_RESTART_S,
+        timed.restart_s <= MOST_RESTART_S,
     )
+
+
+def _compared(vehicles: int, feed: str, postgres: Timings, sqlite: Timings) -> Iterator[Figure]:
+    *_, burst = sqlite.rates_per_s
+    p99s_ms = [np.percentile(each.delays_ms, 99) for each in (postgres, sqlite)]
+    ratios = {
+        "time for each event": sqlite.rates_per_s[burst] / postgres.rates_per_s[burst],
+        "99th percentile": p99s_ms[0] / p99s_ms[1],
+    }
+    for name, ratio in ratios.items():
+        yield Figure(
+            f"PostgreSQL's {name}, {feed}",
+            vehicles,
+            f"{ratio:.2f} times",
+            "SQLite's",
+            f"at most {MOST_OVER_SQLITE} times",
+            ratio <= MOST_OVER_SQLITE,
+        )
 
 
 def _rate_per_s(radio: Radio, reports: list[Report]) -> float:

@@ -13,6 +13,7 @@ from urllib.parse import urlsplit
 from benchmarks.speed.city import City
 from benchmarks.speed.figures import SpoiltRun
 from deploy.loopback.machine import ROOT
+from deploy.loopback.postgres import PostgreSQL
 from deploy.loopback.servers import DaemonProcess, Mosquitto
 
 SETTINGS = '[mqtt]\nurl = "{}"\n[http]\nlisten = "127.0.0.1:0"\n[clock]\nsource = "feed"\n'
@@ -24,8 +25,18 @@ def mosquitto(folder: Path) -> Mosquitto:
     return Mosquitto(folder, "max_queued_messages 0")
 
 
-def daemon_for(city: City, broker: Mosquitto, folder: Path) -> DaemonProcess:
-    return DaemonProcess(city.write(folder, SETTINGS.format(broker.url)))
+def daemon_for(city: City, broker: Mosquitto, folder: Path, state: str = "") -> DaemonProcess:
+    return DaemonProcess(city.write(folder, f"{SETTINGS.format(broker.url)}[state]\n{state}"))
+
+
+@contextmanager
+def store(kind: str) -> Iterator[str]:
+    """The lines of the `[state]` table. Both kinds wait for the disk at each commit."""
+    if kind == "SQLite":
+        yield ""
+    else:
+        with PostgreSQL(durable=True) as server:
+            yield server.state()
 
 
 def check_accepted(daemon: DaemonProcess, events: int) -> None:

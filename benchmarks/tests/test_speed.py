@@ -16,7 +16,7 @@ from deploy.loopback.machine import ROOT
 @pytest.mark.parametrize(
     ("measure", "rows"),
     [
-        (partial(live.measure, steady_s=0.5), 4),
+        (partial(live.measure, steady_s=0.5, stores=("SQLite", "PostgreSQL")), 10),
         (partial(live.measure, mapped=True, steady_s=1), 3),
         (partial(replay.measure, most_events=4000), 3),
         (partial(replay.measure, mapped=True, most_events=4000), 3),

@@ -87,13 +87,15 @@ class Writer:
 
         # The second look is at the new file that follows a damaged one.
         for _ in range(0 if self.failure or self.needs_snapshot else 2):
-            looking = self._thread.do(look)
-            await asyncio.wait([looking], timeout=PATIENCE_S)
-            error = looking.exception() if looking.done() else None
-            if isinstance(error, _Shortened):
+            try:
+                await asyncio.wait_for(self._thread.do(look), PATIENCE_S)
+            except _Shortened:
                 self._shortened()
-            if not isinstance(error, StoreError):
-                return
+            except TimeoutError:
+                pass
+            except StoreError:
+                continue
+            return
 
     async def flush(self) -> None:
         """One last try, before a stop."""

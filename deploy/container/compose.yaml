@@ -19,16 +19,28 @@ services:
       - -c
       - chown mosquitto /var/lib/mosquitto && exec mosquitto -c /mosquitto/config/mosquitto.conf
 
+  database:
+    image: postgres:15
+    restart: unless-stopped
+    ports:
+      - "${BUSHOLD_OFFICE_ADDRESS:-127.0.0.1}:5432:5432"
+    environment:
+      POSTGRES_USER: bushold
+      POSTGRES_PASSWORD: ${BUSHOLD_DATABASE_PASSWORD:?the password of bushold on the database}
+    volumes:
+      - database:/var/lib/postgresql/data
+
   bushold:
     build:
       context: ../..
       dockerfile: deploy/container/Dockerfile
     restart: unless-stopped
-    depends_on: [mosquitto]
+    depends_on: [mosquitto, database]
     ports:
       - "127.0.0.1:8080:8080"
     environment:
       BUSHOLD_MQTT_PASSWORD: ${BUSHOLD_MQTT_PASSWORD:?the password of daemon on the broker}
+      BUSHOLD_DATABASE_PASSWORD: ${BUSHOLD_DATABASE_PASSWORD:?}
       BUSHOLD_DESK_PASSWORD: ${BUSHOLD_DESK_PASSWORD:?12 characters or more}
       BUSHOLD_DRIVER_KEY: ${BUSHOLD_DRIVER_KEY:?12 characters or more}
     volumes:
@@ -44,4 +56,5 @@ services:
 
 volumes:
   queue:
+  database:
   journal:

@@ -1,7 +1,8 @@
 resources:
+  - database.yaml
   - statefulset.yaml
 
-# A pod takes up a changed file when it is deleted and made again.
+# A pod gets a changed file when it is deleted and made again. A reload puts it in force.
 configMapGenerator:
   - name: bushold
     files:

@@ -1,4 +1,5 @@
-# For consoles and cabs. Only the pod that leads is ready, so this always reaches that one.
+# For consoles and cabs. A pod is ready unless another leads, so this reaches the leader, and
+# shows its alarms even while the broker or the database is down.
 apiVersion: v1
 kind: Service
 metadata:
@@ -69,13 +70,15 @@ spec:
           startupProbe:
             httpGet: {path: /healthz, port: http}
             periodSeconds: 2
+            timeoutSeconds: 5
             failureThreshold: 90
           livenessProbe:
             httpGet: {path: /healthz, port: http}
             timeoutSeconds: 5
           readinessProbe:
-            httpGet: {path: /readyz, port: http}
+            httpGet: {path: /leaderz, port: http}
             periodSeconds: 1
+            failureThreshold: 1
           resources:
             requests: {cpu: "1", memory: 1Gi}
             # A reload holds two timetables for a moment.

@@ -10,7 +10,7 @@ groups:
           summary: The daemon is not answering.
 
       - alert: BusholdNotAdvising
-        expr: bushold_alarm{name=~"broker_down|commands_refused|second_daemon"} == 1
+        expr: bushold_alarm{name=~"broker_down|commands_refused|second_daemon|database_down|store_behind"} == 1
         for: 1m
         labels: {severity: page}
         annotations:

@@ -3,6 +3,7 @@ import shutil
 import subprocess
 import sys
 import tomllib
+from urllib.parse import urlsplit
 
 import kubernetes_validate
 import pytest
@@ -51,7 +52,10 @@ def test_the_kubernetes_files_fit_their_schemas_and_each_other():
     for resource in resources:
         kubernetes_validate.validate(resource, "1.31", strict=True)
     *services, pods = resources
-    assert pods["spec"]["serviceName"] in [service["metadata"]["name"] for service in services]
+    names = [each["metadata"]["name"] for each in services if each["kind"] == "Service"]
+    assert pods["spec"]["serviceName"] in names
+    state = tomllib.loads((folder / "bushold.toml").read_text())["state"]
+    assert urlsplit(state["url"]).hostname in names
     (container,) = pods["spec"]["template"]["spec"]["containers"]
     (name,) = kit["configMapGenerator"][0]["files"]
     assert container["args"] == ["run", f"/etc/bushold/{name}", "--standby"]
@@ -84,5 +88,5 @@ def test_each_configuration_passes_check_once_its_files_are_there(tmp_path, path
 
 
 def test_the_manual_s_settings_for_one_of_several_daemons():
-    (text,) = blocks("docs/deployment.md", "toml")
+    (text,) = blocks("docs/deployment.md", "toml", "Several daemons")
     assert Settings.model_validate(tomllib.loads(text)).mqtt.name == "loops"

@@ -51,7 +51,7 @@ def from_history(notes: Sequence[Note], seen: Spell, timetable: Timetable) -> As
     start, end = max(min(p.start for p in every), seen[0]), min(max(p.end for p in every), seen[1])
     found.orders = [
         note
-        # A leader and its standby both have each order.
+        # The two folders of a pair from release 0.2.0 both have each order.
         for note in dict.fromkeys(note for note in notes if isinstance(note, Order))
         if start <= note.time < end and note.switch and note.switch.route in ("", *found.periods)
     ]

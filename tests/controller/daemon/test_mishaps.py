@@ -309,7 +309,7 @@ def simulate(folder, seed):
             raise
         finally:
             loop.close()
-    assert not errors, f"seed {seed}"
+    assert not errors, f"seed {seed}: {errors}"
     return site.seen + Counter(takeovers=sum(each["event"] == "taking_over" for each in log))
 
 
