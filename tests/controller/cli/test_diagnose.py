@@ -5,8 +5,11 @@ import pytest
 from typer.testing import CliRunner
 
 from controller.cli.diagnose import app
+from deploy.loopback.machine import ROOT
 from feeds.errors import InputError
+from tests.controller.studies.plan.test_docs import run
 from tests.support.logged import FOUR_STOPS, reports, write_log
+from tests.support.pages import blocks, first_column
 from tests.support.timetables import every
 
 SLOW, SOUND, THIN = (every(600, name, "06:00", 48, FOUR_STOPS) for name in ("<b>", "sound", "thin"))
@@ -20,11 +23,11 @@ def diagnose(tmp_path):
         events += [reports(trip)[0], *reports(trip, 300 * (n % 2))[1:]]
     config, log = write_log(tmp_path, [*SLOW, *SOUND, *THIN], events)
 
-    def run(*flags):
+    def invoke(*flags):
         arguments = list(map(str, [config, log, *flags]))
         return CliRunner().invoke(app, arguments, catch_exceptions=False).stdout
 
-    return run
+    return invoke
 
 
 def test_it_opens_with_what_to_do_calls_a_ceiling_one_and_says_what_it_cannot_tell(
@@ -56,3 +59,12 @@ def test_one_route_in_a_terminal(diagnose):
 def test_an_unknown_route_is_refused(diagnose):
     with pytest.raises(InputError, match="did you mean 'sound'"):
         diagnose("--route", "sounds")
+
+
+def test_the_manual_runs_and_lists_every_key(tmp_path):
+    (tmp_path / "config").symlink_to(ROOT / "config")
+    first, second = "".join(blocks("docs/diagnose.md", "sh")).splitlines()
+    run(first, tmp_path)
+    (route,) = json.loads(run(f"{second} --json", tmp_path))["routes"].values()
+    listed = first_column((ROOT / "docs/diagnose.md").read_text("utf-8"))
+    assert listed == {*route, *route["remedies"], *route["remedies"]["hold"]}
