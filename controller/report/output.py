@@ -2,12 +2,14 @@
 
 import json
 import math
+from base64 import b64encode
 from pathlib import Path
 from typing import Any
 
 from controller.report.charts import svg
 from controller.report.model import Report
 from controller.report.saving import saving
+from controller.report.spreadsheets import as_csv
 
 DIGITS = 7
 """The later digits of a float differ between machines."""
@@ -33,8 +35,6 @@ def print_json(data: dict[str, Any], digits: int = 17) -> None:
 
 
 def write_page(path: Path, report: Report) -> None:
-    from controller.report.html import page
-
     _write(path, page(report))
 
 
@@ -53,3 +53,22 @@ def _plain(value: Any, digits: int) -> Any:
     if isinstance(value, float):
         return float(f"{value:.{digits}g}") if math.isfinite(value) else None
     return value
+
+
+def page(report: Report) -> str:
+    """One file that needs no script, network or other file."""
+    import jinja2
+
+    downloads = {
+        "simulated-" * report.simulated + name: b64encode(as_csv(rows)).decode()
+        for name, rows in report.downloads.items()
+        if rows[1:]
+    }
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("controller.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    return environment.get_template("page.html").render(report=report, downloads=downloads, svg=svg)

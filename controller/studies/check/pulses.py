@@ -1,6 +1,5 @@
 """Finding the timed transfers that a timetable was built around but does not declare."""
 
-import math
 from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from collections.abc import Iterator
@@ -12,6 +11,7 @@ from typing import NamedTuple
 
 from controller.engine.network.headways import FREQUENT_HEADWAY_S
 from controller.engine.network.schedule import starts
+from feeds.stations import metres_between
 from feeds.timetable import Stop, Timetable
 
 LONGEST_GAP_S = 600
@@ -21,7 +21,6 @@ LEAST_SHARE = 0.7
 DWELL_S = 60
 NEIGHBOURS_M = 120
 WALK_MPS = 1.2
-METRES_IN_A_DEGREE = 111_195
 
 
 @dataclass(frozen=True, slots=True)
@@ -130,10 +129,6 @@ def _neighbours(timetable: Timetable, place: str, among: list[str]) -> Iterator[
     """Bays that are close together, in a feed that gives them no station."""
     here = timetable.stops.get(place, Stop(place))
     for other in among:
-        there = timetable.stops.get(other, Stop(other))
-        if here.lat is None or here.lon is None or there.lat is None or there.lon is None:
-            continue
-        east = (there.lon - here.lon) * math.cos(math.radians(here.lat))
-        metres = math.hypot(there.lat - here.lat, east) * METRES_IN_A_DEGREE
-        if other != place and metres <= NEIGHBOURS_M:
+        metres = metres_between(here, timetable.stops.get(other, Stop(other)))
+        if other != place and metres is not None and metres <= NEIGHBOURS_M:
             yield other, metres

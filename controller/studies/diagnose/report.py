@@ -120,7 +120,7 @@ def _doubt(route: RouteDiagnosis) -> str:
         return lack
     for remedy, effect in route.remedies.items():
         if not effect.cannot_tell and effect.saved_s >= WORTHWHILE_S:
-            return f"{NAMES[remedy].lower()} may, but that could be luck, so log more days"
+            return f"{NAMES[remedy].lower()} may help, but that could be luck, so log more days"
     if any(_is_open(effect) for effect in route.remedies.values()):
         return "no remedy shows a gain, but the days are too few to rule one out"
     return route.remedies["hold"].cannot_tell

@@ -5,9 +5,8 @@ from xml.etree import ElementTree
 import numpy as np
 
 from controller.report.charts import Chart, series, svg
-from controller.report.html import page
 from controller.report.model import Cell, Chapter, Figures, Lines, Paragraph, Report, Table
-from controller.report.output import present, print_json
+from controller.report.output import page, present, print_json
 
 NAME = "[red]<b>&\x1b[2J"
 PLACES = 15

@@ -14,16 +14,17 @@ from controller.report.model import Cell, Table
 from controller.settings.setup import Setup
 from controller.store.history.dates import Dates
 from controller.studies.replay.past import Past
+from controller.studies.replay.report.overview import cells, headings
 
 WEEK = timedelta(7)
-COLUMNS = {
-    "Trips seen": ("seen_share", figures.percent),
-    "Excess wait": ("excess_wait_s", figures.seconds),
-    "Headway CV": ("headway_cv", figures.ratio),
-    "On time": ("on_time_share", figures.percent),
-    "Start delay": ("start_delay_s", figures.minutes),
-    "Holds advised": ("holds", figures.count),
-    "Holds kept": ("obeyed_share", figures.percent),
+OF_DAYS = (
+    "seen_share", "excess_wait_s", "headway_cv", "on_time_share", "start_delay_s", "holds",
+    "obeyed_share",
+)  # fmt: skip
+TOLD = {
+    "excess_wait_s": "excess wait",
+    "on_time_share": "on-time running",
+    "start_delay_s": "start delay",
 }
 
 RouteDays = Mapping[tuple[date, str], Score]
@@ -85,20 +86,19 @@ class Trend(NamedTuple):
 
     def in_words(self) -> str:
         now, before = Score.total(self.now.values()), Score.total(self.before.values())
-        then, since = (_cells(score) for score in (before, now))
+        told = zip(TOLD.values(), cells(before, TOLD), cells(now, TOLD), strict=True)
         changes = [
-            f"{name.lower()} went from {then[name]} to {since[name]}"
-            for name in ("Excess wait", "On time", "Start delay")
-            if figures.NONE not in (then[name], since[name])
+            f"{name} went from {a} to {b}" for name, a, b in told if figures.NONE not in (a, b)
         ]
-        return f"Against the same days {self.ago}, {', '.join(changes)}." if changes else ""
+        return f"Against the same days {self.ago}, {figures.listed(changes)}." if changes else ""
 
 
 def days_table(days: RouteDays, trend: Trend, holds_sent: bool) -> Table:
     def row(name: str, score: Score, before: Score | None = None) -> list[str | Cell]:
-        was = _cells(before) if before else {}
-        cells = _cells(score).items()
-        return [name, *(Cell(text, below=[f"was {was[n]}"] if was else []) for n, text in cells)]
+        if before is None:
+            return [name, *cells(score, OF_DAYS)]
+        pairs = zip(cells(score, OF_DAYS), cells(before, OF_DAYS), strict=True)
+        return [name, *(Cell(now, below=[f"was {was}"]) for now, was in pairs)]
 
     earlier, matched = by_date(trend.before), by_date(trend.now)
     rows = [
@@ -116,8 +116,4 @@ def days_table(days: RouteDays, trend: Trend, holds_sent: bool) -> Table:
         note = "The logs have no earlier week to compare these days with."
     if not holds_sent:
         note += " A hold counts as kept if the bus stayed that long, told or not."
-    return Table("Day by day", ["Day", *COLUMNS], rows, note=note, total=total)
-
-
-def _cells(score: Score) -> dict[str, str]:
-    return {name: show(getattr(score, measure)) for name, (measure, show) in COLUMNS.items()}
+    return Table("Day by day", ["Day", *headings(OF_DAYS)], rows, note=note, total=total)

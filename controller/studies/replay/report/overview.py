@@ -1,7 +1,9 @@
 """A replay in brief: each route's measures, what they rest on, and what became of the input."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
 
+from controller.measures.scores import Score
 from controller.measures.summary import RouteMeasures, Summary
 from controller.report import figures
 from controller.report.model import Block, Lines, Table
@@ -21,9 +23,23 @@ CAVEATS: dict[Origin, str] = {
     ),
     "simulation": "These buses and riders are simulated. The figures are estimates.",
 }
-HEADINGS = (
-    "Route", "Excess\nwait", "Trips\nseen", "Planned\nheadway", "Headway\nCV", "Bunched",
-    "On\ntime", "Holds\nadvised", "Mean\nhold",
+COLUMNS: dict[str, tuple[str, Callable[[Any], str]]] = {
+    "excess_wait_s": ("Excess\nwait", figures.seconds),
+    "seen_share": ("Trips\nseen", figures.percent),
+    "headway_s": ("Planned\nheadway", figures.minutes),
+    "headway_cv": ("Headway\nCV", figures.ratio),
+    "bunched_share": ("Bunched", figures.percent),
+    "on_time_share": ("On\ntime", figures.percent),
+    "mean_late_s": ("Minutes\nlate", figures.signed_minutes),
+    "start_delay_s": ("Start\ndelay", figures.minutes),
+    "holds": ("Holds\nadvised", figures.count),
+    "mean_hold_s": ("Mean\nhold", figures.seconds),
+    "obeyed_share": ("Holds\nkept", figures.percent),
+}
+"""Each measure's heading, and how it is written."""
+OF_ROUTES = (
+    "excess_wait_s", "seen_share", "headway_s", "headway_cv", "bunched_share", "on_time_share",
+    "holds",
 )  # fmt: skip
 SEE_DIAGNOSE = "To see which remedy would save each route's riders most, run bushold diagnose."
 WELL_SEEN = 0.9
@@ -34,8 +50,9 @@ ROUTES_NAMED = 5
 def overview(summary: Summary, origin: Origin, intake: Intake | None = None) -> Iterator[Block]:
     total = summary.total
     if summary.routes:
-        rows = [route_cells(route) for route in summary.routes]
-        yield Table("", HEADINGS, rows, total=route_cells(total) if rows[1:] else ())
+        shown = [*OF_ROUTES, "mean_hold_s"]
+        *rows, whole = ([each.name, *cells(each, shown)] for each in (*summary.routes, total))
+        yield Table("", ["Route", *headings(shown)], rows, total=whole if rows[1:] else ())
         made, lost = total.connections_made, total.connections_given_up
         connections = [f"Connections: {made:,} made, {lost:,} given up."] if made or lost else []
         yield Lines(
@@ -50,19 +67,12 @@ def overview(summary: Summary, origin: Origin, intake: Intake | None = None) -> 
         yield from intake_blocks(intake)
 
 
-def route_cells(route: RouteMeasures) -> list[str]:
-    """Under HEADINGS."""
-    return [
-        route.name,
-        figures.seconds(route.excess_wait_s),
-        figures.percent(route.seen_share),
-        figures.minutes(route.headway_s),
-        figures.ratio(route.headway_cv),
-        figures.percent(route.bunched_share),
-        figures.percent(route.on_time_share),
-        figures.count(route.holds),
-        figures.seconds(route.mean_hold_s),
-    ]
+def headings(measures: Iterable[str]) -> list[str]:
+    return [COLUMNS[measure][0] for measure in measures]
+
+
+def cells(score: Score | RouteMeasures, measures: Iterable[str]) -> list[str]:
+    return [COLUMNS[measure][1](getattr(score, measure)) for measure in measures]
 
 
 def intake_blocks(intake: Intake) -> Iterator[Block]:

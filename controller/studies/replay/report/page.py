@@ -1,12 +1,12 @@
 """The page on a replayed or simulated day: all routes ranked, and then each in detail."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 from controller.measures.corridors import stop_name
 from controller.measures.scores import Score
-from controller.measures.summary import RouteMeasures, Summary, measures, summarise
+from controller.measures.summary import RouteMeasures, Summary, summarise
 from controller.measures.visits import VisitTable
 from controller.report import figures
 from controller.report.model import Block, Cell, Chapter, Figures, Paragraph, Report, Table
@@ -19,11 +19,12 @@ from controller.studies.replay.report.findings import Finding, find
 from controller.studies.replay.report.grid import Grid, by_hour
 from controller.studies.replay.report.overview import (
     CAVEATS,
-    HEADINGS,
+    OF_ROUTES,
     SEE_DIAGNOSE,
+    cells,
     grounds,
+    headings,
     intake_blocks,
-    route_cells,
 )
 from controller.studies.replay.report.sheets import sheets
 from controller.studies.replay.report.starts import (
@@ -33,7 +34,7 @@ from controller.studies.replay.report.starts import (
     terminals,
     worst_terminals,
 )
-from feeds.timetable import Route, Timetable
+from feeds.timetable import Timetable
 
 ROUTES_DRAWN = 120
 """Charts of more routes than this make a file that browsers are slow to open."""
@@ -101,8 +102,8 @@ def describe(
     else:
         blocks.append(Chapter("Nothing to measure", ["No bus was seen at a checkpoint."]))
     if connections := _connections(timetable, summary):
-        headings = ("Hub", "From route", "To route", "Made", "Given up", "Why")
-        table = Table("", headings, connections, labels=3, prose=True)
+        columns = ("Hub", "From route", "To route", "Made", "Given up", "Why")
+        table = Table("", columns, connections, labels=3, prose=True)
         blocks.append(Chapter("Connections", [table], anchor="connections"))
     if intake is not None:
         blocks.append(Chapter("Input", [*intake_blocks(intake)]))
@@ -167,7 +168,7 @@ def _route(found: RouteFindings, summary: Summary, origin: Origin, timetable: Ti
         for each in terminals_seen:
             starts += [f"{each.in_words()} {each.remedy()}" * each.is_late, starts_by_hour(each)]
         blocks.append(Chapter("Starts from terminals", starts, folded=not found.late_terminal))
-    blocks += [_direction(route, *each, origin, timetable) for each in found.directions]
+    blocks += [_direction(*each, origin, timetable) for each in found.directions]
     name = route.long_name if route.long_name != route.name else ""
     return Chapter(name, blocks, route.name, found.anchor)
 
@@ -193,65 +194,61 @@ def _headline_figures(summary: Summary, origin: Origin) -> Figures:
         ),
         "Holds kept": (figures.percent(total.obeyed_share), kept),
     }
-    cells = {name: Cell(figure, below=[words]) for name, (figure, words) in shown.items()}
+    tiles = {name: Cell(figure, below=[words]) for name, (figure, words) in shown.items()}
     if total.connections_made or total.connections_given_up:
         made, lost = f"{total.connections_made:,}", f"{total.connections_given_up:,} given up"
-        cells["Connections made"] = Cell(made, below=[lost], link="connections")
-    return Figures(cells)
+        tiles["Connections made"] = Cell(made, below=[lost], link="connections")
+    return Figures(tiles)
 
 
 def _ranking(routes: list[RouteFindings], origin: Origin, note: str) -> Table:
+    shown = [*OF_ROUTES, *_obeyed(origin)]
     longest_s = max(routes[0].measured.excess_wait_s or 0, FULL_BAR_S)
     rows: list[list[str | Cell]] = []
     for found in routes:
         route = found.measured
-        name, wait, *rest, _ = route_cells(route)
+        wait, *rest = cells(route, shown)
         first, *more = found.in_words() or [""]
         where = Cell(first, "" if found.is_faulty else "soft", more)
         bar = Cell(wait, bar=max(route.excess_wait_s or 0, 0) / longest_s)
-        badge = Cell(name, "badge", link=found.anchor)
-        rows.append([badge, bar, *rest, *_obeyed(route, origin), where])
+        badge = Cell(route.name, "badge", link=found.anchor)
+        rows.append([badge, bar, *rest, where])
     if len(routes) > ROUTES_DRAWN:
         note += f" The first {ROUTES_DRAWN} routes are drawn below. The CSV files hold them all."
-    headings = [*HEADINGS[:-1], *["Obeyed"] * (origin != "log"), "Where it goes wrong"]
-    title, minor = "Routes, longest excess wait first", range(3, len(headings) - 1)
-    return Table(title, headings, rows, note=note, prose=True, minor=minor)
+    columns = ["Route", *headings(shown), "Where it goes wrong"]
+    title, minor = "Routes, longest excess wait first", range(3, len(columns) - 1)
+    return Table(title, columns, rows, note=note, prose=True, minor=minor)
 
 
-def _obeyed(measured: RouteMeasures, origin: Origin) -> list[str]:
+def _obeyed(origin: Origin) -> list[str]:
     """A log does not say what drivers were told, so it gets no such column."""
-    return [] if origin == "log" else [figures.percent(measured.obeyed_share)]
+    return [] if origin == "log" else ["obeyed_share"]
 
 
-def _direction(
-    route: Route, grid: Grid, finding: Finding, origin: Origin, timetable: Timetable
-) -> Chapter:
+def _direction(grid: Grid, finding: Finding, origin: Origin, timetable: Timetable) -> Chapter:
     scale = grid.scale
+    service = ["excess_wait_s", "on_time_share", *["mean_late_s"] * scale.frequent]
+    shown = [*service, "holds", *_obeyed(origin)]
 
-    def shaded(score: Score | None, style: str = "") -> Cell:
-        level = scale.level(score) if score else None
-        return Cell(scale.text(score), f"heat-{level} {style}") if score else Cell("")
+    def shaded(hours: Mapping[int, Score], whole: Score) -> Iterator[Cell]:
+        for hour in grid.hours:
+            level = scale.level(hours.get(hour, Score()))
+            yield Cell("") if level is None else Cell(scale.text(hours[hour]), f"heat-{level}")
+        yield Cell(scale.text(whole), f"heat-{scale.level(whole) or 0} all")
 
-    def over_the_day(score: Score) -> list[str | Cell]:
-        late = [figures.signed_minutes(score.mean_late_s)] * scale.frequent
-        wait, on_time = figures.seconds(score.excess_wait_s), figures.percent(score.on_time_share)
-        return [shaded(score, "all"), wait, on_time, *late]
-
-    rows = []
-    for place, cells in grid.rows:
-        there = measures(route, place.score)
-        name = Cell(place.name, "bad" if any(place is each for each in finding.stops) else "")
-        holds = [figures.count(there.holds), *_obeyed(there, origin)]
-        hours = [shaded(cells.get(hour)) for hour in grid.hours]
-        rows.append([name, *hours, *over_the_day(place.score), *holds])
-    headings: list[str | Cell] = ["Hour"]
-    headings += [Cell(f"{h % 24:02}", "bad" if h == finding.hour else "") for h in grid.hours]
-    headings += [Cell("All", "all"), "Excess\nwait", "On\ntime"]
-    headings += [*["Minutes\nlate"] * scale.frequent, "Holds", *["Obeyed"] * (origin != "log")]
+    rows: list[list[str | Cell]] = []
+    for stop, hours in grid.rows:
+        name = Cell(stop.name, "bad" if any(stop is each for each in finding.stops) else "")
+        rows.append([name, *shaded(hours, stop.score), *cells(stop.score, shown)])
+    times = [Cell(f"{h % 24:02}", "bad" if h == finding.hour else "") for h in grid.hours]
     measure = "Headway CV (0 is even, 1 is random)" if scale.frequent else "Mean minutes late"
-    total = ["All checkpoints", *map(shaded, grid.hours.values()), *over_the_day(grid.score)]
-    title = f"{measure} along the route and over the day"
-    heat = Table(title, headings, rows, total=total, style="heat")
+    heat = Table(
+        f"{measure} along the route and over the day",
+        ["Hour", *times, Cell("All", "all"), *headings(shown)],
+        rows,
+        total=["All checkpoints", *shaded(grid.hours, grid.score), *cells(grid.score, service)],
+        style="heat",
+    )
     charts = diagrams({"": grid.direction}, timetable, finding.hour)
     return Chapter(f"To {grid.direction.corridor.towards}", [finding.text, heat, *charts])
 

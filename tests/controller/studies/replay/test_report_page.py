@@ -8,7 +8,7 @@ from msgspec.structs import replace
 
 from controller.engine.core import Engine
 from controller.measures.visits import VisitTable
-from controller.report import html
+from controller.report import output
 from controller.report.model import Table
 from controller.report.output import write_page
 from controller.settings.policy import Policy
@@ -29,7 +29,7 @@ def day(lates, stops=()):
 
 
 def render(*facts, **more):
-    return html.page(describe(*facts, **more))
+    return output.page(describe(*facts, **more))
 
 
 def sheet(page, name):
