@@ -48,7 +48,7 @@ class _Passed(Struct, gc=False):
     content: Hashable | None = None
     at: float = 0.0
     """When its update or notice was last passed on."""
-    events: tuple[Event, ...] = ()
+    events: list[Event] = []
     origins: tuple[Origin, ...] = ()
     withdrawals: int = 0
 
@@ -74,6 +74,8 @@ class Repeats:
             passed = self._passed.get(record.key)
             if passed is None:
                 passed = self._passed[record.key] = _Passed()
+            elif record.content == passed.content and not record.renewed:
+                continue
             if not _superseded(record.time, passed.time):
                 self._read(record, passed, now, items)
             keeps += passed.origins
@@ -83,20 +85,17 @@ class Repeats:
                 self._passed.pop(Origin(origin.series), None)
             return in_order([*delivery.deletions, *items])
         whole = replace(whole, keeps=tuple(keeps))
-        changed = last is None or last.content != (whole.keeps, whole.empty)
-        if last is None or changed or whole.empty or abs(now - last.at) >= RENEWED_AFTER_S:
-            # Only what the dataset has left out can be withdrawn.
-            self._withdrawals += changed and last is not None and not set(last.origins) <= {*keeps}
-            last = _Passed(now, (whole.keeps, whole.empty), now, origins=whole.keeps)
+        said = (whole.keeps, whole.empty)
+        if last is None or last.content != said or whole.empty or _due(now, last):
+            self._withdrawals += last is not None and not set(last.origins) <= set(keeps)
+            last = _Passed(now, said, now, origins=whole.keeps)
             items.append(whole)
         last.time, self._passed[whole.origin] = now, last
         return in_order(items)
 
     def _read(self, record: Record, passed: _Passed, now: float, items: Items) -> None:
-        due = record.renewed and (
-            abs(now - passed.at) >= RENEWED_AFTER_S
-            or (bool(passed.origins) and passed.withdrawals != self._withdrawals)
-        )
+        perhaps_gone = passed.origins and passed.withdrawals != self._withdrawals
+        due = record.renewed and (perhaps_gone or _due(now, passed))
         # One fast clock must not make the reports after it look old.
         passed.time = min(record.time, now or record.time)
         if record.content is not None and record.content == passed.content and not due:
@@ -113,16 +112,21 @@ class Repeats:
                 passed.content = None if record.renewed else record.content
                 continue
             old = next((old for old in passed.events if _alike(old, item)), None)
-            if old is None or (due and (item.calls or item.selections)):
+            if old is None or (due and (item.calls or item.selectors)):
                 items.append(old := item)
+                # What has changed is passed on whole, and so is renewed as well.
                 due = due or item.type not in SIGHTINGS
             events.append(old)
         if due:
             passed.at, passed.withdrawals = now, self._withdrawals
         # A record that cannot be read takes nothing back.
-        if events or not read:
-            passed.events = tuple(events)
-            passed.origins = tuple(event.origin for event in events if event.origin)
+        if events:
+            passed.events = events
+            passed.origins = tuple([event.origin for event in events if event.origin])
+
+
+def _due(now: float, passed: _Passed) -> bool:
+    return abs(now - passed.at) >= RENEWED_AFTER_S
 
 
 def _superseded(time: float, latest: float) -> bool:

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 from datetime import date
-from typing import Literal
+from typing import Annotated, Literal
 
-from msgspec import Struct
+from msgspec import Meta, Struct
 
 EventType = Literal[
     "arrival", "departure", "position", "ack",
@@ -20,6 +20,8 @@ CallKind = Literal[
 """`withdrawn` means no prediction from here on. The last three are about the whole trip."""
 FORECASTS = ("predicted", "withdrawn")
 Crowding = Literal["", "empty", "full"]
+Int64 = Annotated[int, Meta(ge=-(2**63), le=2**63 - 1)]
+"""What a journal can hold. JSON has no such limit."""
 PREDICTION_LIFE_S = 180.0
 """How long a prediction outweighs later news. A source must renew one that still holds."""
 
@@ -47,20 +49,20 @@ class Origin(Struct, frozen=True, gc=False, array_like=True):
 
 class DetourStop(Struct, frozen=True, gc=False, array_like=True):
     stop: str
-    stop_sequence: int | None
+    stop_sequence: Int64 | None
     """The timetable's, or None for a stop that only the detour has."""
     delay_s: float
 
 
-class Selection(Struct, frozen=True, gc=False, omit_defaults=True):
+class Selector(Struct, frozen=True, gc=False, omit_defaults=True):
     """The runs that one part of a notice is about. What is left empty fits all."""
 
     routes: tuple[str, ...] = ()
-    direction: int | None = None
+    direction: Int64 | None = None
     stop: str = ""
     trips: tuple[str, ...] = ()
     dates: tuple[date, ...] = ()
-    starts_s: tuple[int, ...] = ()
+    starts_s: tuple[Int64, ...] = ()
     detour: tuple[DetourStop, ...] = ()
     """Every stop of the modified trip. Without it, the runs or their `stop` have no service."""
 
@@ -124,7 +126,7 @@ class Event(Struct, frozen=True, gc=False, omit_defaults=True, tag="event", tag_
     """For an update that speaks only for some stops: their sequences."""
     made_at: float | None = None
     """For an update that has predictions: when they were made."""
-    modified: bool = False
+    on_detour: bool = False
     """Its sequences and delays are those of a detour, and not of the timetable."""
     origin: Origin | None = None
     """For a withdrawal: the entity that is deleted, or else the series that has been sent whole."""
@@ -132,7 +134,7 @@ class Event(Struct, frozen=True, gc=False, omit_defaults=True, tag="event", tag_
     """For the withdrawal of a series: what the series still holds."""
     empty: bool = False
     """For the same: the poll had a header and nothing else."""
-    selections: tuple[Selection, ...] = ()
+    selectors: tuple[Selector, ...] = ()
     periods: tuple[tuple[float, float], ...] = ()
     """For a notice: when it applies. An end of 0 is open."""
 

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 from msgspec import Struct
 from msgspec.structs import replace
 
-from feeds.events import Event, Rejection, Selection
+from feeds.events import Event, Rejection, Selector
 from feeds.timetable import Joined, Pattern, Timetable, Trip
 
 DAYS_COMPARED = 400
@@ -83,10 +83,10 @@ def adopted(
         start_s = None if event.start_s is None else event.start_s + joined.shift_s
         ids = ("vehicle", "trip", "stop", "route", "block")
         calls = tuple(_prefixed(call, prefix, ("stop", "moved_to")) for call in event.calls)
-        selections = tuple(map(select, event.selections))
-        return _prefixed(event, prefix, ids, start_s=start_s, calls=calls, selections=selections)
+        selectors = tuple(map(select, event.selectors))
+        return _prefixed(event, prefix, ids, start_s=start_s, calls=calls, selectors=selectors)
 
-    def select(given: Selection) -> Selection:
+    def select(given: Selector) -> Selector:
         return _prefixed(
             given,
             prefix,

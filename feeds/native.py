@@ -18,9 +18,10 @@ from feeds.events import (
     Crowding,
     Event,
     EventType,
+    Int64,
     Origin,
     Rejection,
-    Selection,
+    Selector,
 )
 from feeds.numbers import MAX_ID_CHARS, as_id, direction_id, number, off_globe, quoted, whole
 from feeds.times import (
@@ -70,7 +71,7 @@ class _Usual(Struct, gc=False):
     start_time: None = None
     added: None = None
     crowding: None = None
-    modified: None = None
+    on_detour: None = None
     retimed: None = None
     route: _Id = ""
     block: _Id = ""
@@ -87,11 +88,11 @@ class _FromFeed(Struct):
 
     source: Annotated[str, Meta(pattern=r"\A[^\n]*\Z")] = ""
     origin: Origin | None = None
-    listed: tuple[int, ...] | None = None
+    listed: tuple[Int64, ...] | None = None
     made_at: float | None = None
     keeps: tuple[Origin, ...] = ()
     empty: bool = False
-    selections: tuple[Selection, ...] = ()
+    selectors: tuple[Selector, ...] = ()
     periods: tuple[tuple[float, float], ...] = ()
 
 
@@ -255,7 +256,7 @@ def _event(message: dict[str, Any], kind: Any, time: float, vehicle: str, zone: 
         raise Rejection("missing_field", "no stop or stop_sequence")
     else:
         extras = {name: _count(message, name) for name in ("boardings", "alightings")}
-    extras["modified"], crowding = _marked(message, "modified"), _clue(message, "crowding")
+    extras["on_detour"], crowding = _marked(message, "on_detour"), _clue(message, "crowding")
     extras["crowding"] = crowding if crowding in get_args(Crowding) else ""
     trip = _field(message, "trip", as_id) or ""
     clues: dict[str, Any] = {name: _clue(message, name) for name in ("route", "block", "sign")}

@@ -98,7 +98,7 @@ class Prediction(_TripEvent):
     """Lateness, in place of expected_at."""
 
 
-class CallUpdate(_Message):
+class UpdatedCall(_Message):
     """One thing that is said of a call. A change of the whole trip names no stop."""
 
     kind: CallKind
@@ -116,7 +116,7 @@ class Update(_TripEvent):
     """All that is now said of a trip, from its stop on if one is named. It replaces what was."""
 
     type: Literal["update"]
-    calls: list[CallUpdate] = []
+    calls: list[UpdatedCall] = []
 
 
 class Ack(_Event):

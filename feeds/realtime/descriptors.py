@@ -4,7 +4,9 @@ Each function raises Rejection.
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from datetime import date
+from functools import lru_cache
 from typing import Any, TypeVar
 
 from google.transit import gtfs_realtime_pb2 as gtfs
@@ -58,37 +60,18 @@ class Descriptors:
         return str(name) if name in stops else self.timetable.affixes.own(text(name), stops)
 
     def run(self, descriptor: Any, time: float, ahead: bool = False) -> NamedRun:
-        descriptor = _unmodified(descriptor)
-        name, route, day = text(descriptor.trip_id), text(descriptor.route_id), _day(descriptor)
         try:
-            start_s = _start_s(descriptor)
-        except Rejection:
-            # The id is enough for a trip that starts once a day.
-            if (trip := self.timetable.trips.get(name)) is None or trip.frequencies:
-                raise
-            start_s = None
-        try:
-            return self._finder.run(name, route, _direction(descriptor), start_s, day, time, ahead)
+            return self._finder.run(*_naming(descriptor), time, ahead)
         except (ValueError, OverflowError) as error:
             raise Rejection("malformed", str(error)) from None
 
     def clues(self, descriptor: Any, time: float) -> dict[str, Any]:
         """The fields of an event that say which trip a bus is on, or help the engine to find it."""
-        descriptor = _unmodified(descriptor)
-        name, route = text(descriptor.trip_id), text(descriptor.route_id)
-        if not name or name in self.timetable.trips:
-            try:
+        if not (name := descriptor.trip_id) or name in self.timetable.trips:
+            with suppress(Rejection):
                 return self.run(descriptor, time).fields
-            except Rejection as rejected:
-                if rejected.reason == "malformed":
-                    raise
-        return {
-            "trip": name,
-            "route": route,
-            "direction": _direction(descriptor),
-            "service_date": _day(descriptor),
-            "start_s": _start_s(descriptor),
-        }
+        fields = ("trip", "route", "direction", "start_s", "service_date")
+        return dict(zip(fields, _naming(descriptor), strict=True))
 
     def extra(self, descriptor: Any, own_name: str, vehicle: str) -> dict[str, Any]:
         """The same for an extra trip. A duplicate is named after the trip that it copies."""
@@ -103,16 +86,13 @@ def is_detoured(descriptor: Any) -> bool:
     return descriptor.HasField("modified_trip") and bool(descriptor.modified_trip.affected_trip_id)
 
 
-def _unmodified(descriptor: Any) -> Any:
-    """A trip on a detour is named in a field of its own."""
-    if descriptor.trip_id or not is_detoured(descriptor):
-        return descriptor
-    modified = descriptor.modified_trip
-    return gtfs.TripDescriptor(
-        trip_id=text(modified.affected_trip_id),
-        start_date=text(modified.start_date),
-        start_time=text(modified.start_time),
-    )
+def _naming(descriptor: Any) -> tuple[str, str, int | None, int | None, date | None]:
+    """The trip, route, direction, start and date. A trip on a detour is named in a field apart."""
+    name, dated = descriptor.trip_id, descriptor
+    if not name and is_detoured(descriptor):
+        name, dated = descriptor.modified_trip.affected_trip_id, descriptor.modified_trip
+    start_s, day = _start_s(dated.start_time), _day(dated.start_date)
+    return text(name), text(descriptor.route_id), _direction(descriptor), start_s, day
 
 
 def _direction(descriptor: Any) -> int | None:
@@ -120,15 +100,21 @@ def _direction(descriptor: Any) -> int | None:
     return int(descriptor.direction_id) if stated else None
 
 
-def _day(descriptor: Any) -> date | None:
-    day = parsed(descriptor.start_date, parse_date)
+@lru_cache(maxsize=64)
+def _day(start_date: str | bytes) -> date | None:
+    day = parsed(start_date, parse_date)
     if day and not 1980 <= day.year < 2200:
         raise Rejection("malformed", f"start_date {day} is not between 1980 and 2200")
     return day
 
 
-def _start_s(descriptor: Any) -> int | None:
-    return parsed(descriptor.start_time, parse_clock)
+@lru_cache(maxsize=4096)
+def _start_s(start_time: str | bytes) -> int | None:
+    """None for one that cannot be read, as the trip's id is usually enough."""
+    try:
+        return parsed(start_time, parse_clock)
+    except Rejection:
+        return None
 
 
 def parsed(value: str | bytes, parse: Callable[[str], T]) -> T | None:

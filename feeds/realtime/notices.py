@@ -10,7 +10,7 @@ from google.transit import gtfs_realtime_pb2 as gtfs
 from msgspec.structs import replace
 
 from feeds.calls import Items
-from feeds.events import DetourStop, Event, Rejection, Selection
+from feeds.events import DetourStop, Event, Rejection, Selector
 from feeds.realtime.descriptors import Descriptors, parsed, seconds, text
 from feeds.times import parse_clock, parse_date
 from feeds.timetable import Pattern, Timetable
@@ -26,14 +26,14 @@ def notice(entity: Any, about: Event, descriptors: Descriptors) -> Items:
     if max(map(len, parts)) > MAX_SELECTORS:
         raise Rejection("oversized", f"over the limit of {MAX_SELECTORS} selectors or periods")
     if entity.HasField("trip_modifications"):
-        return [replace(about, selections=tuple(_detours(change, descriptors)))]
-    selectors = alert.informed_entity if alert.effect == gtfs.Alert.NO_SERVICE else ()
-    selections = (_selection(selector, about.time, descriptors) for selector in selectors)
+        return [replace(about, selectors=tuple(_detours(change, descriptors)))]
+    informed = alert.informed_entity if alert.effect == gtfs.Alert.NO_SERVICE else ()
+    selectors = (_selector(selector, about.time, descriptors) for selector in informed)
     periods = tuple((seconds(period.start), seconds(period.end)) for period in stated)
-    return [replace(about, selections=tuple(filter(None, selections)), periods=periods)]
+    return [replace(about, selectors=tuple(filter(None, selectors)), periods=periods)]
 
 
-def _selection(selector: Any, time: float, descriptors: Descriptors) -> Selection | None:
+def _selector(selector: Any, time: float, descriptors: Descriptors) -> Selector | None:
     """A whole agency or mode is not selected: that is how notices of holidays are sent."""
     timetable, stop = descriptors.timetable, descriptors.stop(selector.stop_id)
     if selector.trip.trip_id or selector.trip.start_time:
@@ -42,7 +42,7 @@ def _selection(selector: Any, time: float, descriptors: Descriptors) -> Selectio
             run = descriptors.run(selector.trip, time, ahead=True)
             dates = (run.service_date,) if run.service_date else ()
             starts_s = () if run.start_s is None else (run.start_s,)
-            return Selection(stop=stop, trips=(run.trip.id,), dates=dates, starts_s=starts_s)
+            return Selector(stop=stop, trips=(run.trip.id,), dates=dates, starts_s=starts_s)
         return None
     name = text(selector.route_id or selector.trip.route_id)
     name = timetable.affixes.own(name, timetable.routes)
@@ -57,10 +57,10 @@ def _selection(selector: Any, time: float, descriptors: Descriptors) -> Selectio
         return None
     way = selector if selector.HasField("direction_id") else selector.trip
     direction = way.direction_id if way.HasField("direction_id") else None
-    return Selection(routes if name or len(routes) < len(timetable.routes) else (), direction, stop)
+    return Selector(routes if name or len(routes) < len(timetable.routes) else (), direction, stop)
 
 
-def _detours(change: Any, descriptors: Descriptors) -> Iterator[Selection]:
+def _detours(change: Any, descriptors: Descriptors) -> Iterator[Selector]:
     timetable = descriptors.timetable
     given = (text(name) for selected in change.selected_trips for name in selected.trip_ids)
     names = sorted({timetable.affixes.own(name, timetable.trips) for name in given})
@@ -76,7 +76,7 @@ def _detours(change: Any, descriptors: Descriptors) -> Iterator[Selection]:
             trips[trip.pattern].append(trip.id)
         for pattern, some in trips.items():
             detour = tuple(_modified(change.modifications, pattern, descriptors))
-            yield Selection(trips=tuple(some), dates=tuple(days), starts_s=starts_s, detour=detour)
+            yield Selector(trips=tuple(some), dates=tuple(days), starts_s=starts_s, detour=detour)
 
 
 def _modified(changes: Any, pattern: Pattern, descriptors: Descriptors) -> Iterator[DetourStop]:

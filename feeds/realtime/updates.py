@@ -67,7 +67,7 @@ class Updates:
         delay_s = float(update.delay) if update.HasField("delay") else None
         if is_detoured(update.trip):
             # The trip may have a second update, for readers that know no detours.
-            return unplaced_events(replace(about, modified=True), calls, delay_s)
+            return unplaced_events(replace(about, on_detour=True), calls, delay_s)
         # A replacement lists every stop that it has still to make.
         return self._reader.events(about, run, calls, delay_s, complete=replaced)
 

@@ -63,6 +63,6 @@ def position(report: Any, header_time: int, descriptors: Descriptors, capacity: 
         speed_mps=place.speed if timed else None,
         at_stop=report.current_status == _POSITION.STOPPED_AT if names_stop else None,
         retimed=relationship == REPLACEMENT,
-        modified=is_detoured(trip),
+        on_detour=is_detoured(trip),
         **clues,
     )

@@ -1,6 +1,5 @@
 """A SIRI delivery as records. Nothing is kept from one delivery to the next."""
 
-import re
 from collections.abc import Iterator
 from contextlib import suppress
 from datetime import UTC
@@ -13,14 +12,13 @@ from feeds.calls import CallReader, Items, ListedCall, sightings
 from feeds.deliveries import PARTIAL, Delivery, Record
 from feeds.events import CallUpdate, Event, Rejection
 from feeds.naming import NamedRun, vehicle_id
-from feeds.native import MAX_SPEED_MPS
-from feeds.numbers import number, quoted
+from feeds.numbers import quoted
 from feeds.occupancy import CAPACITY, occupancy
 from feeds.payloads import check_entities
 from feeds.siri.calls import calls
 from feeds.siri.documents import REASON, Node, read_document
 from feeds.siri.journeys import Journeys, dated_reference
-from feeds.siri.locations import Locations
+from feeds.siri.locations import Locations, delay_s
 from feeds.timetable import Timetable
 
 UNCHANGED_S = 900
@@ -29,9 +27,6 @@ _ACTIVITY = "monitoredvehiclejourney"
 _SERVICES = {"vehiclemonitoringdelivery", "estimatedtimetabledelivery"}
 _OTHER_SERVICES = {"situationexchangedelivery": "SX", "productiontimetabledelivery": "PT"}
 _ESTIMATE_PARTS = {"estimatedcalls", "recordedcalls", "cancellation"}
-_DURATION = re.compile(
-    r"(-?)P(?:0+Y)?(?:0+M)?(?:0+D)?T(?:(-?\d{1,2})H)?(?:(-?\d{1,4})M)?(?:(-?\d{1,5})(?:\.\d+)?S)?"
-)
 
 
 class SiriReader:
@@ -117,7 +112,7 @@ class SiriReader:
             raise Rejection("unknown_trip", self._journeys.lack(journey))
         return self._update(journey, run, about, None)
 
-    def _update(self, journey: Node, run: NamedRun, about: Event, delay_s: int | None) -> Items:
+    def _update(self, journey: Node, run: NamedRun, about: Event, late_s: int | None) -> Items:
         about = replace(about, **run.fields)
         if journey.flag("cancellation"):
             return [replace(about, vehicle="", made_at=None, calls=(CallUpdate("cancelled"),))]
@@ -126,8 +121,8 @@ class SiriReader:
         if not (monitored or listed):
             listed = [ListedCall("", run.trip.pattern.sequences[0], says=("withdrawn",))]
         complete = journey.flag("iscompletestopsequence") is True
-        delay_s = delay_s if monitored else None
-        return self._calls.events(about, run, listed, delay_s, not complete, complete)
+        late_s = late_s if monitored else None
+        return self._calls.events(about, run, listed, late_s, not complete, complete)
 
     def _activity(self, activity: Node, journey: Node, about: Event, from_0: bool) -> Items:
         zone, time = self._timetable.zone, about.made_at or 0
@@ -139,53 +134,27 @@ class SiriReader:
         if not (about.vehicle or run):
             raise Rejection("not_in_service", "names neither a vehicle nor a known trip")
         items, monitored = Items(), journey.flag("monitored") is not False
-        if place := monitored and self._place(journey):
+        if place := monitored and self._locations.place(journey):
             fixed_at = min(journey.time("locationrecordedattime", zone) or time, time)
             place |= run.fields if run else self._journeys.clues(journey, from_0)
             load, crowding = occupancy(journey.text("occupancy"), None, self._capacity)
             items.append(
                 Event("position", fixed_at, about.vehicle, load=load, crowding=crowding, **place)
             )
-        delay_s = None if "lat" in (place or ()) else _delay_s(journey)
+        late_s = None if "lat" in (place or ()) else delay_s(journey)
         # The position is good, whatever is wrong with the calls.
         with suppress(Rejection):
-            for item in self._update(journey, run, about, delay_s) if run else ():
-                if isinstance(item, Event) and (
-                    item.type != "update" or item.calls or (place and item.listed)
-                ):
-                    items.append(item)
+            said = self._update(journey, run, about, late_s) if run else []
+            # An update that says nothing may still take back a skipped stop.
+            items += (
+                e
+                for e in said
+                if isinstance(e, Event) and (e.type != "update" or e.calls or (place and e.listed))
+            )
         if not items:
             cause = self._locations.lack(journey) if monitored else "it is not Monitored"
             raise Rejection("no_position", cause)
         return items
-
-    def _place(self, journey: Node) -> dict[str, Any]:
-        place: dict[str, Any] = {}
-        if point := self._locations.point(journey):
-            (lat, lon), speed = point, _number(journey, "velocity")
-            believed = speed is not None and 0 <= speed <= MAX_SPEED_MPS
-            place = {"lat": lat, "lon": lon, "speed_mps": speed if believed else None}
-        for call in journey.nodes("monitoredcall")[:1]:
-            stop, there = self._journeys.calls.stop(call), call.flag("vehicleatstop") is True
-            # Between stops, some producers name the last and others the next.
-            if stop and (not place or (there and stop in self._timetable.stops)):
-                place |= {"stop": stop, "at_stop": there}
-        return place
-
-
-def _number(node: Node, *path: str) -> float | None:
-    try:
-        return number(node.text(*path))
-    except ValueError:
-        return None
-
-
-def _delay_s(journey: Node) -> int | None:
-    """VM's Delay, which is a duration such as `PT2M` or `-PT30S`."""
-    if (match := _DURATION.fullmatch(journey.text("delay"))) is None:
-        return None
-    hours, minutes, seconds = (int(part or 0) for part in match.groups()[1:])
-    return (hours * 3600 + minutes * 60 + seconds) * (-1 if match[1] else 1)
 
 
 def _name(journey: Node) -> tuple[str, ...]:

@@ -13,7 +13,7 @@ from feeds.timetable import Timetable
 
 
 @dataclass(frozen=True, slots=True)
-class Broker:
+class BrokerLogin:
     url: str
     username: str | None
     password: str | None = field(repr=False)
@@ -24,21 +24,21 @@ class Broker:
 class Subscription:
     name: str
     topic: str
-    broker: Broker | None
+    broker: BrokerLogin | None
     """None for the daemon's own."""
     matches: Callable[[str], bool]
     parse: Parse
 
 
 @dataclass(frozen=True, slots=True)
-class Sources:
+class BuiltSources:
     subscriptions: list[Subscription]
     pollers: list[Poller]
 
 
-def build_sources(configs: Sequence[Source], timetable: Timetable) -> Sources:
+def build_sources(configs: Sequence[Source], timetable: Timetable) -> BuiltSources:
     """Opens no connection. Raises InputError if a secret cannot be read."""
-    sources, names = Sources([], []), set()
+    sources, names = BuiltSources([], []), set()
     for number, source in enumerate(configs, start=1):
         name = source.name or f"source {number}"
         if name in names:
@@ -54,8 +54,8 @@ def build_sources(configs: Sequence[Source], timetable: Timetable) -> Sources:
     return sources
 
 
-def _broker(name: str, source: Source) -> Broker | None:
+def _broker(name: str, source: Source) -> BrokerLogin | None:
     if source.broker is None:
         return None
     password = source.password.reveal(f"{name}: password") if source.password else None
-    return Broker(source.broker, source.username, password, source.ca_file)
+    return BrokerLogin(source.broker, source.username, password, source.ca_file)

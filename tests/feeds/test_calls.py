@@ -8,13 +8,15 @@ import json
 from dataclasses import dataclass, field
 
 import pytest
+from hypothesis import given
 
 from controller.engine.messages import Command
+from controller.engine.state.runs import ORDER
 from feeds.events import Event
 from feeds.native import event_message, parse_event
 from feeds.times import format_clock
 from tests.support.feeding import Fed
-from tests.support.realtime import RealtimeFeed, poll
+from tests.support.realtime import RealtimeFeed, damaged, poll
 from tests.support.roads import mapped
 from tests.support.siri import SiriFeed, as_xml, delivery, stamp
 from tests.support.timetables import DAY, every, seconds, trip
@@ -97,12 +99,12 @@ def in_realtime(said, feed):
 def in_siri(said, feed, words=None):
     calls = []
     for order, call in enumerate(said.calls, 1):
-        given = {"StopPointRef": call.stop} | (
+        listed = {"StopPointRef": call.stop} | (
             {"Order": order} if said.calls[0].stop == "P" else {}
         )
         name = {"arrived": "ActualArrivalTime", "departed": "ActualDepartureTime"}
         if call.time:
-            given[name.get(call.says, "ExpectedArrivalTime")] = stamp(at(call.time))
+            listed[name.get(call.says, "ExpectedArrivalTime")] = stamp(at(call.time))
         usual = {
             "dropped": {"Cancellation": True},
             "withdrawn": {"ArrivalStatus": "noReport"},
@@ -110,7 +112,7 @@ def in_siri(said, feed, words=None):
             "no_alighting": {"ArrivalBoardingActivity": "noAlighting"},
             "moved": {"ArrivalStopAssignment": {"ExpectedQuayRef": call.to}},
         }
-        calls.append(given | (usual | (words or {})).get(call.says, {}))
+        calls.append(listed | (usual | (words or {})).get(call.says, {}))
     journey = {
         "LineRef": said.route,
         "FramedVehicleJourneyRef": {"DataFrameRef": str(DAY), "DatedVehicleJourneyRef": said.trip},
@@ -309,3 +311,29 @@ def test_a_complete_list_drops_a_stop_before_its_first_only_while_that_is_still_
         desk = Fed(TABLE, **POLICY)
         desk.hear(in_siri(Said(time, "L1", calls, complete=True), SiriFeed(TABLE)), time)
         assert desk.dropped() == dropped
+
+
+NEWS = [
+    {"type": "update", "trip": "f", "listed": [4], "on_detour": True, "origin": ["", "1", "f"],
+     "calls": [{"kind": "predicted", "stop_sequence": 4, "delay_s": 60},
+               {"kind": "dropped", "stop": "Q"}]},
+    {"type": "notice", "periods": [[1, 0]], "selectors": [
+        {"routes": ["L"], "direction": 0, "stop": "B"},
+        {"trips": ["f"], "starts_s": [1], "detour": [["P", 1, 0], ["x", None, 0], ["H", 4, 60]]}]},
+    {"type": "withdrawal", "origin": ["", "", ""], "keeps": [["", "1", "f"]]},
+]  # fmt: skip
+
+
+@given(*(damaged(json.dumps(news | {"time": at("8:00")}).encode()) for news in NEWS))
+def test_damaged_news_of_our_own_is_counted_or_can_be_stored(update, notice, withdrawal):
+    desk = Fed(TABLE, **POLICY)
+    items = [parse_event(payload, TABLE.zone) for payload in (notice, update, withdrawal)]
+    assert all(reason.isidentifier() for reason in desk.hear(items, "8:00"))
+    desk.engine.restore(desk.engine.snapshot())
+
+
+def test_a_vehicle_cannot_send_a_notice_or_speak_as_a_dispatcher():
+    notice = json.dumps(NEWS[1] | {"time": at("8:00")})
+    assert parse_event(notice, TABLE.zone, "bus").reason == "unknown_type"
+    update = json.dumps(NEWS[0] | {"time": at("8:00"), "source": ORDER})
+    assert parse_event(update, TABLE.zone, "bus").reason == "malformed"

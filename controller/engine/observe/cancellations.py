@@ -19,6 +19,8 @@ from feeds.events import FORECASTS, CallUpdate, Event, Origin, Rejection
 WHOLE = ("cancelled", "deleted")
 """The kinds of statement that drop every visit from theirs on."""
 OF_TRIP = (*WHOLE, "retimed")
+UNDATED = "\nundated"
+"""In journals of 0.2.0, a feed's dated and undated words on one journey are taken back apart."""
 
 
 class Cancellations:
@@ -32,11 +34,12 @@ class Cancellations:
         """A `cancellation`, which makes or takes back one statement."""
         if event.skipped and not event.stop and event.stop_sequence is None:
             raise Rejection("unknown_stop")
-        new = Statement(event.source, "cancelled", self._matcher.visit(event, journey), event.time)
+        source = event.source + UNDATED * bool(event.source and not event.service_date)
+        new = Statement(source, "cancelled", self._matcher.visit(event, journey), event.time)
         if event.skipped or event.retimed or event.deleted:
             kind = "skipped" if event.skipped else "retimed" if event.retimed else "deleted"
             new = replace(new, kind=kind)
-        before = statements_of(self._state.cancellations.get(journey.key))
+        before = self._said(journey)
         kept = [old for old in before if not _replaces(new, old, event.reinstated)]
         changed = self._put(journey, kept if event.reinstated else [*kept, new], seen)
         # A second source's word changes nothing now, but stands when the first takes its own back.
@@ -49,16 +52,16 @@ class Cancellations:
         if unchanged and all(call.kind in FORECASTS for call in event.calls):
             return
         # A trip on a detour may have two updates, which differ and both stand.
-        source, course = event.source + "\nmodified" * event.modified, journey.course
+        source, course = event.source + "\nmodified" * event.on_detour, journey.course
         said = Statement(source, "cancelled", 0, self.heard_at(event), event.origin or Origin())
         new = [s for call in event.calls for s in self._statements(said, call, journey)]
         first = self._matcher.visit(event, journey)
         listed = {course.visit[course.by_sequence.get(n, 0)] for n in event.listed or ()}
 
         def own(old: Statement) -> bool:
-            return old.feed == source and old.selection is None
+            return old.source.removesuffix(UNDATED) == source and old.selector is None
 
-        for old in filter(own, statements_of(self._state.cancellations.get(journey.key))):
+        for old in filter(own, self._said(journey)):
             if old.kind in OF_TRIP:
                 continue
             if event.listed is not None and old.index not in listed:
@@ -70,7 +73,7 @@ class Cancellations:
 
     def say(self, journey: Journey, source: str, statements: list[Statement], seen: Seen) -> bool:
         """Replace all that a source says of a journey. Returns whether that changes how it runs."""
-        before = statements_of(self._state.cancellations.get(journey.key))
+        before = self._said(journey)
         others = [old for old in before if old.source != source]
         return self._put(journey, others + statements, seen, bounded=source != ORDER)
 
@@ -82,12 +85,16 @@ class Cancellations:
         seen: Seen,
     ) -> None:
         """A repeated statement keeps its time, so that a dispatcher's restore outlasts it."""
-        before = statements_of(self._state.cancellations.get(journey.key))
+        before = self._said(journey)
         since = {(old.kind, old.index): old.time for old in before if gone(old)}
         renewed = (replace(s, time=since.get((s.kind, s.index), s.time)) for s in new)
         self._put(
             journey, [*(old for old in before if not gone(old)), *dict.fromkeys(renewed)], seen
         )
+
+    def _said(self, journey: Journey) -> list[Statement]:
+        standing = self._state.cancellations.get(journey.key)
+        return standing.statements if standing else []
 
     def heard_at(self, event: Event) -> float:
         return min(event.time, self._state.now)
@@ -116,11 +123,11 @@ class Cancellations:
     ) -> bool:
         """Whether the journey is now to be run differently."""
         state = self._state
-        old = state.cancellations.get(journey.key)
-        if statements == statements_of(old):
+        old = state.cancellations.get(journey.key) or Cancellation()
+        if statements == old.statements:
             return False
         self._fleet.keep_until_over(journey, bounded)
-        old, heeded = old or Cancellation(), in_force(statements)
+        heeded = in_force(statements)
         new = state.cancellations[journey.key] = Cancellation(
             min((each.index for each in heeded if each.kind in WHOLE), default=None),
             sorted({each.index for each in heeded if each.kind == "skipped"}),
@@ -134,23 +141,10 @@ class Cancellations:
             seen.records.append(NotRun(state.now, *run, new.from_index, tuple(new.skipped)))
         elif _terms(new) == _terms(old):
             return False
-        was = {(each.kind, each.index) for each in in_force(statements_of(old))}
+        was = {(each.kind, each.index) for each in in_force(old.statements)}
         more = any((each.kind, each.index) not in was for each in heeded if each.kind != "restored")
         seen.changes.append(Cancelled(journey) if more else News(journey.key))
         return True
-
-
-def statements_of(standing: Cancellation | None) -> list[Statement]:
-    """A snapshot from before sources were told apart has the outcome alone."""
-    if standing is None:
-        return []
-    if standing.statements:
-        return standing.statements
-    whole = [] if standing.from_index is None else [standing.from_index]
-    return [
-        *(Statement("", "cancelled", index, 0) for index in whole),
-        *(Statement("", "skipped", index, 0) for index in standing.skipped),
-    ]
 
 
 def _terms(standing: Cancellation) -> set[tuple[str, int]]:
@@ -165,5 +159,5 @@ def _replaces(new: Statement, old: Statement, reinstated: bool) -> bool:
     """A feed speaks only for itself. An event of our own can reinstate what a feed has dropped."""
     same = (new.kind, new.index) == (old.kind, old.index)
     if new.source or not reinstated or old.source == ORDER:
-        return same and new.source == old.feed
+        return same and new.source == old.source
     return old.kind in WHOLE if new.kind in WHOLE else same

@@ -59,7 +59,7 @@ def _detour(state: State, journey: Journey) -> tuple[DetourStop, ...]:
     """The journey's own. Every detour leaves a statement on it, to be found by."""
     standing = state.cancellations.get(journey.key)
     for said in standing.statements if standing else ():
-        if said.kind == "detoured" and said.origin and said.selection is not None:
+        if said.kind == "detoured" and said.origin and said.selector is not None:
             notice = state.notices[said.source, said.origin.series, said.origin.entity]
-            return notice.selections[said.selection].detour
+            return notice.selectors[said.selector].detour
     return ()

@@ -2,10 +2,10 @@
 
 from controller.engine.messages import Outcome
 from controller.engine.network.schedule import Journey, Schedule
+from controller.engine.observe.calls import note_extra_bus
 from controller.engine.observe.cancellations import Cancellations
 from controller.engine.observe.changes import Change, Seen
 from controller.engine.observe.detours import unmodified
-from controller.engine.observe.extra_trips import note_extra_bus
 from controller.engine.observe.fleet import Fleet
 from controller.engine.observe.identify.identifier import Identifier
 from controller.engine.observe.matching import Matcher
@@ -21,8 +21,8 @@ from feeds.events import SIGHTINGS, Event, Rejection
 from feeds.timetable import DAY_S, Affixes
 
 ON_ANOTHER_TRIP = ("unknown_trip", "other_route", "off_schedule", "trip_mismatch")
-REPLACED = "\npositions"
-"""The source of what positions say: that their trip has been replaced by one with other times."""
+REPLACED = Statement("\npositions", "retimed", 0, 0)
+"""A position may say that its trip has been replaced by one with other times."""
 
 
 class Observer:
@@ -85,10 +85,11 @@ class Observer:
             if self.identifier.guesses(event):
                 # Other buses keep their distance from it, but it gets no advice and no record.
                 refusal, seen = "unmatched", Seen([], seen.changes)
-        if (event.route or event.start_s is not None) and event.vehicle not in state.identities:
+        identified = event.vehicle in state.identities and kind in SIGHTINGS
+        if (event.route or event.start_s is not None) and not identified:
             event = self.matcher.checked(event, self.identifier.clues.route(event.route))
         journey, fresh = self.matcher.journey(event), refusal is None
-        if event.modified:
+        if event.on_detour:
             event = unmodified(state, event, journey)
         vehicle = state.vehicle_on.get(journey.key)
         if vehicle != event.vehicle:
@@ -103,9 +104,7 @@ class Observer:
             if alerted:
                 self.notices.contradict(event, journey, None, seen)
             if event.retimed:
-                self.cancellations.say(
-                    journey, REPLACED, [Statement(REPLACED, "retimed", 0, 0)], seen
-                )
+                self.cancellations.say(journey, REPLACED.source, [REPLACED], seen)
             self._positions.take(event, journey, vehicle, fresh, seen)
         else:
             self._take_news(event, journey, seen)

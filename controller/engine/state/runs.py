@@ -7,7 +7,7 @@ from msgspec import Struct
 from controller.engine.network.schedule import Key
 from controller.engine.state.track import Track
 from controller.laws.arrival import MOST_LOST_SHARE
-from feeds.events import Origin, Selection
+from feeds.events import Origin, Selector
 
 ARRIVED, DEPARTED = 1, 2
 ORDER = "order\n"
@@ -118,16 +118,11 @@ class Statement(Struct, frozen=True, gc=False, omit_defaults=True):
     time: float
     origin: Origin | None = Origin()
     """None once the bus has passed, when nothing withdraws it."""
-    selection: int | None = None
+    selector: int | None = None
     """If it comes from a notice: which part of that."""
 
-    @property
-    def feed(self) -> str:
-        """Snapshots of 0.2.0 mark the source of a statement that gave no date."""
-        return self.source.removesuffix("\nundated")
 
-
-class Sighting(Struct, frozen=True, gc=False):
+class Contradiction(Struct, frozen=True, gc=False):
     time: float
     vehicle: str
     route: str
@@ -140,7 +135,7 @@ NoticeKey = tuple[str, str, str]
 class Notice(Struct):
     """An alert or a detour, as it stands."""
 
-    selections: tuple[Selection, ...]
+    selectors: tuple[Selector, ...]
     periods: tuple[tuple[float, float], ...]
     said_at: float
     heard_at: float = 0.0
@@ -148,8 +143,8 @@ class Notice(Struct):
     review_at: float = 0.0
     journeys: list[Key] = []
     """Those that it has been laid on."""
-    doubts: dict[int, Sighting] = {}
-    """By selection: the last bus that was seen running against it."""
+    doubts: dict[int, Contradiction] = {}
+    """By selector: the last bus that was seen running against it."""
 
 
 def in_force(statements: list[Statement]) -> list[Statement]:

@@ -64,6 +64,12 @@ def upgrade(saved: bytes | msgspec.Raw) -> bytes:
     """The same state in version 3."""
     state = msgspec.msgpack.decode(saved, type=dict[str, Any])
     _upgrade_orders(state)
+    # Version 1 did not tell sources apart, and kept the outcome alone.
+    for each in state.get("cancellations", {}).values():
+        whole = [] if each.get("from_index") is None else [("cancelled", each["from_index"])]
+        said = whole + [("skipped", index) for index in each.get("skipped", ())]
+        nameless = [{"source": "", "kind": kind, "index": index, "time": 0} for kind, index in said]
+        each["statements"] = each.get("statements") or nameless
     # Version 2 had one share of lost reports for all routes.
     for reporting in state.get("reporting", {}).values() if "lost_share" in state else ():
         reporting.update(lost_share=state["lost_share"], legs=100)

@@ -5,7 +5,7 @@ import pytest
 
 from controller.daemon.health import FeedWatch
 from controller.settings.daemon import AlarmsSection
-from feeds.events import Event, Selection
+from feeds.events import Event, Selector
 from feeds.native import parse_event
 from tests.support.roads import STOPS, mapped
 from tests.support.timetables import Desk, every
@@ -121,7 +121,7 @@ def test_so_is_one_that_events_can_be_read_without(field, named):
 
 def test_an_alert_that_buses_contradict_raises_an_alarm():
     room, now = Room(), Room().desk.at("07:00")
-    room.desk.engine.handle(Event("notice", now, selections=(Selection(routes=("R",)),)), now)
+    room.desk.engine.handle(Event("notice", now, selectors=(Selector(routes=("R",)),)), now)
     assert room.alarms("07:00") == {}
     room.hear(GOOD)
     assert list(room.alarms()) == ["contradicted_alert"]

@@ -19,6 +19,7 @@ from feeds.sources.config import Source
 from feeds.sources.fetching import _refusal
 from tests.support.realtime import FeedServer, bus, poll
 from tests.support.roads import STOPS, mapped
+from tests.support.siri import activity, as_xml, delivery
 from tests.support.timetables import DAY, trip
 from tests.support.wires import certificate
 
@@ -176,3 +177,18 @@ async def test_an_unusable_variable_fails_the_source_and_is_named(monkeypatch, n
         words = await failure(poller(server.url))
     assert name in words
     assert "hunter2" not in words
+
+
+async def test_an_empty_poll_is_fetched_again_so_that_the_engine_hears_if_it_stays_empty():
+    with FeedServer(lambda _: (200, {"ETag": '"a"'}, poll(EIGHT))) as server:
+        found = await batches(poller(server.url), 2)
+    assert [event.empty for [event] in found] == [True, True]
+    assert server.requests[1].headers["If-None-Match"] is None
+
+
+async def test_a_delivery_that_is_not_whole_is_the_sources_failure():
+    document = delivery(EIGHT, [activity(EIGHT, LineRef="R")])
+    document["Siri"]["ServiceDelivery"]["MoreData"] = True
+    with FeedServer(lambda _: as_xml(document)) as server:
+        [source] = build_sources([Source(format="siri", url=server.url)], TABLE).pollers
+        assert "MoreData" in await failure(source)

@@ -2,15 +2,18 @@
 
 import math
 from contextlib import suppress
+from datetime import date
 
-from controller.engine.network.schedule import Journey, Schedule
+from msgspec.structs import replace
+
+from controller.engine.network.lines import Network
+from controller.engine.network.schedule import Journey, Key, Schedule
 from controller.engine.observe.changes import News, Seen
 from controller.engine.observe.identify.assignments import Assignments
 from controller.engine.observe.identify.choice import TURNING_S
 from controller.engine.observe.identify.clues import ClueReader, Clues
-from controller.engine.observe.identify.naming import on_journey
 from controller.engine.observe.identify.search import Search
-from controller.engine.observe.identify.ways import Ways
+from controller.engine.observe.identify.ways import ANY_START, Ways
 from controller.engine.observe.stop_events import StopObserver
 from controller.engine.observe.tracking.paths import Paths
 from controller.engine.observe.trip_changes import TripChanges
@@ -230,3 +233,24 @@ def _refusal(identity: Identity, event: Event) -> str:
     if identity.status == "searching":
         return "unmatched"
     return "off_route" if identity.status == "off_route" else "not_in_service"
+
+
+def on_journey(network: Network, key: Key, event: Event, place: float | None = None) -> Event:
+    """`place` spares later steps a search for the bus, and a choice between two visits."""
+    trip = network.timetable.trips[key[1]]
+    stop, number = event.stop, event.stop_sequence
+    if place is not None:
+        stop, number = "", trip.pattern.sequences[math.ceil(place)]
+    elif stop and number is not None:
+        # The number may be that of another trip, or of another version of the timetable.
+        position = network.course(trip).by_sequence.get(number)
+        if position is None or trip.pattern.stops[position] != stop:
+            number = None
+    return replace(
+        event,
+        trip=trip.id,
+        service_date=date.fromordinal(key[0]),
+        start_s=None if key[2] == ANY_START else key[2],
+        stop=stop,
+        stop_sequence=number,
+    )

@@ -4,7 +4,7 @@ import math
 from bisect import bisect_right
 
 from controller.engine.observe.identify.ways import Way, Ways, due_s
-from controller.engine.observe.tracking.geometry import LEAST_SCATTER_M, Path, Place, Point
+from controller.engine.observe.tracking.geometry import LEAST_SCATTER_M, Path, Point, Projection
 from controller.engine.observe.tracking.locating import FASTEST_MPS, LEAP_M, RIVAL_MISFIT, YARD_M
 from controller.engine.observe.tracking.passages import LAST_STOP_M, PARKED_SHORT_S, ROAMING
 from controller.engine.state.identity import Identity, Sighting, Trail
@@ -82,7 +82,7 @@ def _advance(
     trail.ended = not trail.waiting and (along_m >= end_m - LAST_STOP_M or parked_short)
 
 
-def _places(path: Path, point: Point, low_m: float, high_m: float) -> list[Place]:
+def _places(path: Path, point: Point, low_m: float, high_m: float) -> list[Projection]:
     """Without the echoes that a point has just round a corner, or on the far side of a stop."""
     places = path.line.places(point, low_m, high_m, LEAST_SCATTER_M)
     return [
@@ -103,7 +103,7 @@ def _roaming(path: Path, point: Point, along_m: float) -> bool:
     return near and along_m - path.stops_m[0] <= min(2 * ROAMING_M, quarter_m)
 
 
-def _stretch(place: Place, from_m: float, moved_m: float) -> float:
+def _stretch(place: Projection, from_m: float, moved_m: float) -> float:
     """The likeliest place is about as far along the way as the bus has moved."""
     gain_m = place.along_m - from_m
     return place.misfit + abs(gain_m - moved_m) / (STEP_M + moved_m) + 3 * (gain_m < -MOVED_M)

@@ -115,7 +115,7 @@ class Scales:
     def _only_by_notice(self, key: Key) -> bool:
         """Where a bus is seen to go outranks an alert."""
         said = self._state.cancellations[key].statements
-        return bool(said) and all(each.selection is not None for each in said)
+        return bool(said) and all(each.selector is not None for each in said)
 
     def _plans(self, trail: Trail) -> tuple[dict[Key, tuple[float, float]], float]:
         """What the bus's past leads to, and the weight of any other journey.

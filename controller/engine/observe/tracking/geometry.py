@@ -17,7 +17,7 @@ DETOUR_SHARE = 0.5
 Point = tuple[float, float]
 
 
-class Place(Struct, frozen=True, gc=False):
+class Projection(Struct, frozen=True, gc=False):
     along_m: float
     off_m: float
     misfit: float
@@ -48,7 +48,7 @@ class Line:
     def unflatten(self, point: Point) -> Point:
         return self._origin[0] + point[1] / DEGREE_M, self._origin[1] + point[0] / self._east_m
 
-    def places(self, point: Point, low_m: float, high_m: float, noise_m: float) -> list[Place]:
+    def places(self, point: Point, low_m: float, high_m: float, noise_m: float) -> list[Projection]:
         """Each time that the line passes close to a point, between two distances along it."""
         search = self._on_chords if self.chords else self._on_shape
         first = max(bisect_right(self.along, low_m) - 1, 0)
@@ -56,7 +56,7 @@ class Line:
         found = search(point, min(first, len(self.along) - 2), end, noise_m)
         return [place for place in found if low_m <= place.along_m <= high_m]
 
-    def _on_shape(self, point: Point, i: int, end: int, noise_m: float) -> list[Place]:
+    def _on_shape(self, point: Point, i: int, end: int, noise_m: float) -> list[Projection]:
         along, last = self.along, len(self.along) - 2
         within_m, scatter_m = ROAD_M + 2 * noise_m, max(noise_m, LEAST_SCATTER_M)
         found, closing = [], True
@@ -68,11 +68,11 @@ class Line:
                 continue
             was_closing, closing = closing, into_m >= along[i + 1] - along[i]
             if (not closing or i == last) and (into_m > 0 or was_closing):
-                found.append(Place(along[i] + into_m, off_m, (off_m / scatter_m) ** 2 / 2))
+                found.append(Projection(along[i] + into_m, off_m, (off_m / scatter_m) ** 2 / 2))
             i += 1
         return found
 
-    def _on_chords(self, point: Point, first: int, end: int, noise_m: float) -> list[Place]:
+    def _on_chords(self, point: Point, first: int, end: int, noise_m: float) -> list[Projection]:
         xs, ys, found = self.xs, self.ys, []
         for i in range(first, end):
             length_m = self.along[i + 1] - self.along[i]
@@ -84,7 +84,9 @@ class Line:
                 into_m = max(into_m, min(behind_m, length_m / 2))
                 into_m = min(into_m, length_m - min(ahead_m, length_m / 2))
                 scatter_m = LEAST_SCATTER_M + 0.4 * min(into_m, length_m - into_m)
-                found.append(Place(self.along[i] + into_m, off_m, (off_m / scatter_m) ** 2 / 2))
+                found.append(
+                    Projection(self.along[i] + into_m, off_m, (off_m / scatter_m) ** 2 / 2)
+                )
         return found
 
     def _project(self, point: Point, i: int) -> tuple[float, float]:

@@ -4,7 +4,7 @@ import math
 from bisect import bisect_left
 
 from controller.engine.network.schedule import Journey
-from controller.engine.observe.tracking.geometry import ROAD_M, Path, Place, Point
+from controller.engine.observe.tracking.geometry import ROAD_M, Path, Point, Projection
 from controller.engine.observe.tracking.progress import BRIDGED_S
 from controller.engine.state.track import LONGEST_GAP_S, Fix, Track
 
@@ -23,7 +23,7 @@ RIVAL_MISFIT = 2.0
 
 def follow(
     track: Track, fix: Fix, path: Path, point: Point, hint: int | None
-) -> tuple[Place, float] | None:
+) -> tuple[Projection, float] | None:
     """The likeliest place within reach of `fix`, and the furthest that is nearly as likely."""
     elapsed_s = track.time - fix.time
     if elapsed_s > BRIDGED_S:
@@ -40,7 +40,7 @@ def follow(
         return (places[0], places[0].along_m) if places else None
     usual_m = track.cruise_mps * elapsed_s + slip_m
 
-    def cost(place: Place) -> float:
+    def cost(place: Projection) -> float:
         # A guess that falls short mends itself, while one that overshoots loses stops for good.
         gain_m = place.along_m - track.peak_m
         step = 3 * gain_m / usual_m if gain_m > 0 else (min(gain_m + slip_m, 0) / 15) ** 2
@@ -54,24 +54,24 @@ def follow(
     return best, max([best.along_m, *(() if path.line.chords else rivals)])
 
 
-def _next_lap(track: Track, path: Path, point: Point, high_m: float) -> list[Place]:
+def _next_lap(track: Track, path: Path, point: Point, high_m: float) -> list[Projection]:
     """A bus on a loop may pass through its terminal between two reports."""
     start_m, end_m = path.stops_m[0], path.stops_m[-1]
     if high_m <= end_m or track.peak_m <= end_m / 2 or not path.loop:
         return []
     lapped = path.line.places(point, start_m, start_m + high_m - end_m, track.noise_m)
-    return [Place(end_m + p.along_m - start_m, p.off_m, p.misfit) for p in lapped]
+    return [Projection(end_m + p.along_m - start_m, p.off_m, p.misfit) for p in lapped]
 
 
-def _in_bay(track: Track, path: Path, point: Point, high_m: float) -> list[Place]:
+def _in_bay(track: Track, path: Path, point: Point, high_m: float) -> list[Projection]:
     """Shapes leave out many a bus station's bays."""
     stop_m, within_m = path.stops_m[track.visit], YARD_M if track.visit == 0 else ROAD_M
     if stop_m <= high_m and math.dist(point, path.stops[track.visit]) <= within_m:
-        return [Place(stop_m, track.noise_m, 0)]
+        return [Projection(stop_m, track.noise_m, 0)]
     return []
 
 
-class Search:
+class PathSearch:
     """One try at finding a bus that is not yet on its path, or has been lost.
 
     Lying on the path is not enough, since buses sign on while still inbound on the same street.
@@ -109,7 +109,7 @@ class Search:
     def _waiting(self) -> bool:
         return self._stayed or self._track.standing or not self.places
 
-    def under_way(self, hint: int | None) -> tuple[Fix, Place] | None:
+    def under_way(self, hint: int | None) -> tuple[Fix, Projection] | None:
         """An earlier place and the present one, if they show the bus running along the path."""
         track, path = self._track, self._path
         places = sorted(self.places, key=self._strangeness)
@@ -129,7 +129,7 @@ class Search:
                     return Fix(track.time, place.along_m), place
         return None
 
-    def _doubles(self, place: Place) -> bool:
+    def _doubles(self, place: Projection) -> bool:
         """The same street is run twice in one direction, and there is no time to tell which."""
         return self._elapsed_s is None and any(
             other.along_m < place.along_m - 2 * YARD_M
@@ -137,7 +137,7 @@ class Search:
             for other in self.places
         )
 
-    def too_early(self, place: Place) -> bool:
+    def too_early(self, place: Projection) -> bool:
         """The bus cannot have come this far since the trip was due to start."""
         if self._elapsed_s is None:
             return False
@@ -147,7 +147,7 @@ class Search:
         early = lap_before or due_s - self._elapsed_s > BELIEVED_EARLY_S
         return early and due_s > 2 * self._elapsed_s + 120
 
-    def _strangeness(self, place: Place) -> float:
+    def _strangeness(self, place: Projection) -> float:
         if self._elapsed_s is None:
             return place.misfit
         late_s = self._elapsed_s - offset_s(self._journey, self._path, place.along_m)

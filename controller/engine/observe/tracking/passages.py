@@ -4,7 +4,7 @@ import math
 
 from controller.engine.network.layover import is_layover
 from controller.engine.network.schedule import Journey
-from controller.engine.observe.tracking.geometry import Path, Place, Point
+from controller.engine.observe.tracking.geometry import Path, Point, Projection
 from controller.engine.observe.tracking.locating import TERMINAL_M, YARD_M
 from controller.engine.observe.tracking.progress import Passage
 from controller.engine.state.track import Fix, Track
@@ -90,13 +90,13 @@ def _gone_m(track: Track, journey: Journey, path: Path, time: float) -> float:
     return min(stop_m + zone_m, (stop_m + path.stops_m[journey.course.leave[visit] + 1]) / 2)
 
 
-def in_yard(track: Track, journey: Journey, path: Path, point: Point) -> Place | None:
+def in_yard(track: Track, journey: Journey, path: Path, point: Point) -> Projection | None:
     """A bus on layover goes where it likes, so all that counts is how far it is from its stop."""
     if track.fix is not None and _lays_over(track, journey):
         direct_m = path.stops_m[track.visit] + math.dist(point, path.stops[track.visit])
         if direct_m <= _gone_m(track, journey, path, track.time):
             track.peak_m = direct_m
-            return Place(direct_m, track.noise_m, 0)
+            return Projection(direct_m, track.noise_m, 0)
     return None
 
 

@@ -5,10 +5,9 @@ from bisect import bisect_left
 
 from controller.engine.network.schedule import Journey
 from controller.engine.observe.tracking import locating, passages
-from controller.engine.observe.tracking.geometry import LEAST_SCATTER_M, Path, Place, Point
+from controller.engine.observe.tracking.geometry import LEAST_SCATTER_M, Path, Point, Projection
 from controller.engine.observe.tracking.paths import Paths
-from controller.engine.observe.tracking.progress import BRIDGED_S, Passage, Progress
-from controller.engine.observe.tracking.statuses import follow_status
+from controller.engine.observe.tracking.progress import BRIDGED_S, Passage, Progress, follow_status
 from controller.engine.state.track import Fix, Track
 from feeds.events import Event
 from feeds.stations import SAME_TERMINAL_M, metres_apart
@@ -101,7 +100,7 @@ class Tracker:
             found = locating.follow(track, track.fix, path, point, hint)
         if found is None:
             track.misses += 1
-            search = locating.Search(track, journey, timed, path, point)
+            search = locating.PathSearch(track, journey, timed, path, point)
             place = _find(track, journey, path, search, hint, progress)
             if place is None:
                 if not search.places and math.dist(point, path.stops[0]) > locating.YARD_M:
@@ -159,10 +158,10 @@ def _find(
     track: Track,
     journey: Journey,
     path: Path,
-    search: locating.Search,
+    search: locating.PathSearch,
     hint: int | None,
     progress: Progress,
-) -> Place | None:
+) -> Projection | None:
     """Put the track on its path if the report shows where, and return that place."""
     course, stops_m, known = journey.course, path.stops_m, track.fix is not None
     may_go_back = track.misses >= MISSES_TO_GO_BACK
@@ -173,7 +172,7 @@ def _find(
         track.visit, track.anchor, track.anchored_at_stop = 0, None, False
         _start(track, journey, path, Fix(track.time, stops_m[0]))
         track.speed_mps = 0.0
-        return Place(stops_m[0], track.noise_m, 0)
+        return Projection(stops_m[0], track.noise_m, 0)
     pair = search.under_way(hint)
     if pair is None:
         return None
@@ -205,7 +204,7 @@ def _planned_cruise_mps(journey: Journey, path: Path) -> float:
     return min(max(1.2 * mean_mps, mean_mps + 3.5, 7.0), 28.0)
 
 
-def _move(track: Track, path: Path, place: Place) -> Fix:
+def _move(track: Track, path: Path, place: Projection) -> Fix:
     """Learn from a report that lies on the path, and return its place with the jitter damped."""
     seen_m = place.along_m
     last = track.fix or Fix(track.time, seen_m)

@@ -7,7 +7,7 @@ from msgspec.structs import replace
 
 from controller.engine.decide.limits.doubts import LONGEST_WAIT_S
 from controller.engine.messages import Command
-from feeds.events import CallUpdate, Event, Origin, Selection
+from feeds.events import CallUpdate, Event, Origin, Selector
 from tests.support.roads import STOPS, Road, degrees, mapped
 from tests.support.timetables import Desk, every, trip
 
@@ -127,11 +127,11 @@ def wrong_record(rng, true):
             replace(true, vehicle="stranger", load=9000),
             replace(true, type="position", lat=lat, lon=lon),
             replace(true, type="departure", stop=stop, added=True, route=route),
-            replace(true, modified=True, stop="", stop_sequence=rng.randrange(9)),
+            replace(true, on_detour=True, stop="", stop_sequence=rng.randrange(9)),
             replace(news, calls=(call,), made_at=true.time),
             replace(news, type="cancellation", stop=stop, skipped=rng.random() < 0.5),
             replace(
-                news, type="notice", selections=(Selection((route,), stop=rng.choice(["", stop])),)
+                news, type="notice", selectors=(Selector((route,), stop=rng.choice(["", stop])),)
             ),
             replace(news, type="withdrawal", trip=""),
         ]
