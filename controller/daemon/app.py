@@ -10,6 +10,7 @@ from typing import Any, Self
 import structlog
 
 from controller.daemon.broker import locate
+from controller.daemon.displays import RetainedDisplays
 from controller.daemon.embedded import embedded_broker
 from controller.daemon.link import Link
 from controller.daemon.metrics import Metrics
@@ -89,6 +90,9 @@ class Daemon:
             self._own = prepare(self.setup)
             self._engine, found = self._own.engine, self._recover_alone()
             await self._open_store(stack)
+            displays = RetainedDisplays(self, self.mirror)
+            self.listen(displays.hear)
+            stack.push_async_callback(end, self._spawn(displays.keep_right()))
             if self._http:
                 self.url = await stack.enter_async_context(serve(self))
             working = self._spawn(self._stand_by_and_lead() if found is None else self._lead(found))

@@ -7,6 +7,7 @@ from datetime import tzinfo
 
 import msgspec
 
+from controller.daemon.drivers import AS_FOR_EVENTS, from_driver
 from controller.daemon.feed_clock import FeedClock, Step
 from controller.daemon.flood import FloodLimit
 from controller.daemon.health import FeedWatch
@@ -113,7 +114,11 @@ class Intake:
     def _read(self, topic: str, payload: bytes) -> None:
         zone = self._pipeline.engine.network.timetable.zone
         if (vehicle := self._topics.sender(topic)) is not None:
-            self.take_all((_parse(payload, zone, vehicle),))
+            parsed = _parse(payload, zone, vehicle)
+            if isinstance(parsed, Rejection) and parsed.reason == "unknown_type":
+                self._hear_driver(payload, vehicle, parsed)
+            else:
+                self.take_all((parsed,))
         elif topic != self._topics.clock:
             sources = [each for each in self.subscriptions if each.matches(topic)]
             for source in sources:
@@ -122,6 +127,17 @@ class Intake:
                 self._refuse(Rejection("unknown_topic", topic))
         elif isinstance(self.clock, FeedClock):
             self._set_clock(self.clock, parse_line(payload, zone), payload)
+
+    def _hear_driver(self, payload: bytes, vehicle: str, unknown: Rejection) -> None:
+        """A receipt or a sign-on comes among the events, but is carried out as an order is."""
+        now, limits = self.now(), self._pipeline.engine.network.limits
+        given = from_driver(payload, vehicle, now - limits.stale_s) or unknown
+        if isinstance(given, Rejection):
+            self._refuse(given)
+        elif not self.flood.allows(vehicle, time.monotonic(), now):
+            self._refuse(Rejection("flood", f"from vehicle {vehicle}"))
+        elif reason := self.submit(given).rejected:
+            self._refuse(Rejection(AS_FOR_EVENTS.get(reason, reason), f"vehicle {vehicle}"))
 
     def _set_clock(self, clock: FeedClock, said: Event | Clock | Rejection, payload: bytes) -> None:
         if not isinstance(said, Clock):

@@ -7,12 +7,14 @@ import json
 import sys
 from datetime import date
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, TypeAdapter
+import msgspec
+from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, TypeAdapter, model_validator
 
 from controller.engine.messages import Reason
 from feeds.events import CallKind
+from controller.outputs.cab.messages import Display
 from feeds.native import MAX_LOAD, MAX_SPEED_MPS, MAX_VEHICLE_CHARS
 
 Time = AwareDatetime | float
@@ -129,6 +131,44 @@ class Ack(_Event):
     """The driver declines the hold."""
 
 
+class MessageRead(_Event):
+    """The driver has read a dispatcher's message."""
+
+    type: Literal["receipt"]
+    id: str
+    """As in the display's messages."""
+
+
+class SignOn(_Event):
+    """The driver says which block or trip the bus is running. The display then has signed_on."""
+
+    model_config = ConfigDict(
+        coerce_numbers_to_str=True,
+        json_schema_extra={"oneOf": [{"required": ["block"]}, {"required": ["trip"]}]},
+    )
+    type: Literal["sign_on"]
+    block: str = ""
+    trip: str = ""
+    service_date: date | None = None
+    start_time: str | None = Field(None, pattern=r"^\d{1,3}:[0-5]\d:[0-5]\d$")
+    """Which run of a frequency-based trip."""
+
+    @model_validator(mode="after")
+    def _names_one(self) -> Self:
+        if bool(self.block) == bool(self.trip):
+            raise ValueError("give a block or a trip")
+        return self
+
+
+class SignOff(_Event):
+    """The driver takes back a sign-on."""
+
+    type: Literal["sign_off"]
+
+
+FromDriver = MessageRead | SignOn | SignOff
+
+
 class Command(_Message):
     """Advice for one visit to one stop. An empty payload on the topic withdraws it."""
 
@@ -187,10 +227,11 @@ class Clock(_Message):
 
 MESSAGES: dict[str, Any] = {
     "event": Annotated[
-        ArrivalOrDeparture | Position | Cancellation | Prediction | Update | Ack,
+        ArrivalOrDeparture | Position | Cancellation | Prediction | Update | Ack | FromDriver,
         Field(discriminator="type"),
     ],
     "command": Command,
+    "display": Display,
     "status": Status,
     "clock": Clock,
 }
@@ -198,7 +239,9 @@ MESSAGES: dict[str, Any] = {
 
 def schema_text(name: str) -> str:
     dialect = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
-    return json.dumps(dialect | TypeAdapter(MESSAGES[name]).json_schema(), indent=2) + "\n"
+    kind = MESSAGES[name]
+    schema = msgspec.json.schema(kind) if kind is Display else TypeAdapter(kind).json_schema()
+    return json.dumps(dialect | schema, indent=2) + "\n"
 
 
 if __name__ == "__main__":

@@ -75,6 +75,7 @@ class Engine:
     def handle(self, item: Input, now: float) -> Outcome:
         """Run the ticks that are due by `now`, then take in one event or order."""
         outcome = self.advance(now)
+        outcome.input = item
         try:
             if isinstance(item, Given):
                 self._orders.take(item, outcome)

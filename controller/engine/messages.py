@@ -141,3 +141,5 @@ class Outcome(Struct):
     """In order. Each vehicle's last one is what its display should show."""
     records: list[Record] = []
     logged: Logged | None = None
+    input: Input | None = None
+    """None if it is only time that has passed."""

@@ -1,16 +1,14 @@
 """What the pages keep between requests, and how it follows the daemon."""
 
-import time
-
 import structlog
 
-from controller.engine.messages import Outcome, StopEvent
-from controller.outputs.cab.display import Displays
+from controller.engine.messages import Outcome
 from controller.outputs.cab.messages import Display
 from controller.web import charts_file
 from controller.web.access import Access
 from controller.web.auth.gate import Gate
 from controller.web.auth.sessions import Sessions
+from controller.web.cabs import Cabs, concerned
 from controller.web.pacing import SharedViews
 from controller.web.refusals import refusal
 from controller.web.service import Service
@@ -18,6 +16,7 @@ from controller.web.streams import Streams
 from controller.web.tablets import Tablets
 from controller.web.views.buses import BusLocator
 from feeds.errors import InputError
+from feeds.events import Event
 
 log = structlog.get_logger()
 
@@ -30,14 +29,13 @@ class Site:
         self.charts_path = settings.state.dir / f"{name}.msgpack"
         self.history = charts_file.load(self.charts_path)
         self.tablets = Tablets()
+        self.cabs = Cabs(service)
         self.streams = Streams()
         self.views = SharedViews()
         self.gate = Gate(Sessions(service.records, settings.state.dir))
         self._setup = service.setup
         self._access = Access(settings.http)
         self._buses: BusLocator | None = None
-        self._displays = Displays(service.engine)
-        self._feed_stale, self._health_checked = False, 0.0
 
     @property
     def access(self) -> Access:
@@ -52,18 +50,10 @@ class Site:
 
     def hear(self, outcome: Outcome) -> None:
         self.history.add(outcome, self.service.engine)
-        for output in outcome.outputs:
-            self.streams.wake(output.vehicle)
-        for record in outcome.records:
-            if type(record) is StopEvent:
-                self.streams.wake(record.vehicle)
-
-    @property
-    def feed_stale(self) -> bool:
-        if time.monotonic() - self._health_checked > 1:
-            self._feed_stale = self.service.health().status == "stale"
-            self._health_checked = time.monotonic()
-        return self._feed_stale
+        for vehicle in concerned(outcome, self.service.engine.state):
+            self.streams.wake(vehicle)
+        if isinstance(outcome.input, Event):
+            self.streams.wake(outcome.input.vehicle)
 
     def need_the_lead(self) -> None:
         """Only one daemon may speak to drivers and riders."""
@@ -71,19 +61,9 @@ class Site:
             raise refusal("standby", self.service.engine)
 
     def display(self, vehicle: str) -> Display:
-        service, engine = self.service, self.service.engine
-        self._follow_reload()
         self.need_the_lead()
-        now, standing = service.now(), self.tablets.standing(vehicle)
-        visit, key = engine.state.visits.get(vehicle), engine.state.current.get(vehicle)
-        route = visit.command.route if visit and visit.command else ""
-        if not service.advises(
-            route or (engine.network.timetable.trips[key[1]].route if key else "")
-        ):
-            return Display(now, service.speed, vehicle)
-        if self._displays.engine is not engine:
-            self._displays = Displays(engine)
-        return self._displays.of(vehicle, now, service.speed, self.feed_stale, standing)
+        shown = self.cabs.display(vehicle, self.tablets.standing(vehicle))
+        return shown or Display(self.service.now(), self.service.speed, vehicle)
 
     def _follow_reload(self) -> None:
         if self.service.setup is self._setup:

@@ -98,7 +98,6 @@ async def position(call: Admitted) -> Response:
     site.tablets.note_fix(call.vehicle, fix, time)
     event = Event("position", time, call.vehicle, lat=fix.lat, lon=fix.lon, speed_mps=fix.speed_mps)
     outcome = await site.service.submit(event)
-    site.streams.wake(call.vehicle)
     return as_json(Recorded(outcome.rejected))
 
 
@@ -108,4 +107,3 @@ async def _submit(call: Admitted, item: Input) -> None:
     outcome = await site.service.submit(item)
     if outcome.rejected not in (None, "duplicate"):
         raise refusal(outcome.rejected or "", site.service.engine)
-    site.streams.wake(call.vehicle)

@@ -62,7 +62,7 @@ async def alerts(call: Admitted) -> Response:
     return await _shared(
         site,
         ("alerts", only),
-        lambda: alert_list(site.service.engine, scanned, only, site.feed_stale),
+        lambda: alert_list(site.service.engine, scanned, only, site.cabs.feed_stale),
     )
 
 
@@ -118,7 +118,6 @@ async def order(call: Admitted) -> Response:
     if outcome.logged is None or outcome.rejected not in (None, "repeated"):
         raise refusal(outcome.rejected or "", service.engine)
     site.views.forget()
-    site.streams.wake(getattr(given.order, "vehicle", ""))
     return as_json(describe(service.engine, outcome.logged))
 
 
