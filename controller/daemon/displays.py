@@ -5,14 +5,18 @@ import time
 from collections.abc import Callable
 
 import msgspec
+import structlog
 from msgspec.structs import replace
 
+from controller.daemon.logs import Throttle
 from controller.daemon.outbox import Mirror
 from controller.engine.messages import Outcome
 from controller.outputs.cab.messages import Display
 from controller.web.cabs import Cabs, concerned
 from controller.web.service import Service
 from feeds.events import Event
+
+log = structlog.get_logger()
 
 SLICE_S, REST_S = 0.001, 0.02
 """Displays get a twentieth of the loop, and keep no arrival waiting for over a millisecond."""
@@ -28,6 +32,7 @@ class RetainedDisplays:
         self._service, self._cabs = service, Cabs(service)
         self._touch = mirror(Mirror("display", self._vehicles, self._message))
         self._shares_fleet = service.setup.settings.mqtt.name is not None
+        self._throttle = Throttle()
         self._urgent: dict[str, None] = {}
         self._round: list[str] = []
         self._ready: dict[str, bytes] = {}
@@ -70,7 +75,13 @@ class RetainedDisplays:
 
     def _build(self, vehicle: str) -> None:
         self._urgent.pop(vehicle, None)
-        shown = None if vehicle in self._elsewhere else self._cabs.display(vehicle)
+        try:
+            shown = None if vehicle in self._elsewhere else self._cabs.display(vehicle)
+        except Exception:
+            # A fault in one bus's display must not stop the daemon from advising.
+            if self._throttle.allows("display"):
+                log.exception("display_failed", vehicle=vehicle)
+            return
         if shown is None:
             self._sent.pop(vehicle, None)
             return

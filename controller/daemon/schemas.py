@@ -13,8 +13,8 @@ import msgspec
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, TypeAdapter, model_validator
 
 from controller.engine.messages import Reason
-from feeds.events import CallKind
 from controller.outputs.cab.messages import Display
+from feeds.events import CallKind
 from feeds.native import MAX_LOAD, MAX_SPEED_MPS, MAX_VEHICLE_CHARS
 
 Time = AwareDatetime | float

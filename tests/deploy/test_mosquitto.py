@@ -14,7 +14,7 @@ from controller.daemon.mqtt import BrokerError, BrokerMismatch, connect
 from deploy.loopback.machine import ROOT, free_port, program
 from deploy.loopback.servers import Listener, Mosquitto, soon
 from feeds.errors import InputError
-from tests.support.depot import STATUS, Depot, command_of, events_of
+from tests.support.depot import STATUS, Depot, command_of, display_of, events_of
 from tests.support.pages import blocks
 from tests.support.timetables import given
 
@@ -54,7 +54,7 @@ def site(tmp_path):
         yield made
 
 
-async def test_a_vehicle_writes_only_its_own_events_and_reads_only_its_own_commands(site):
+async def test_a_vehicle_writes_only_its_own_events_and_reads_only_what_is_for_it(site):
     depot = site.depot()
     async with Daemon(depot.setup(), http=False) as daemon:
         await daemon.wait_ready()
@@ -62,15 +62,20 @@ async def test_a_vehicle_writes_only_its_own_events_and_reads_only_its_own_comma
             first, second = (stack.enter_context(site.cab(v)) for v in ("R0", "R1"))
             first.publish(events_of("R1"), depot.message("R1", "departure"))
             first.publish(command_of("R1"), {"action": "forged"}, retain=True)
+            first.publish(display_of("R1"), {"messages": "forged"}, retain=True)
             first.publish(STATUS, {"state": "forged"}, retain=True)
             async with site.connect("701", "cab", client_id="bushold-daemon"):
                 pass
             depot.report(second, "R1")
             await soon(lambda: second.bodies(command_of("R1")))
             depot.report(first, "R0")
-            await soon(lambda: first.bodies(command_of("R0")))
+            await soon(lambda: first.bodies(display_of("R0")) and second.bodies(display_of("R1")))
         for cab, vehicle in ((first, "R0"), (second, "R1")):
-            assert [each.topic for each in cab.heard] == [STATUS, command_of(vehicle)]
+            assert [each.topic for each in cab.heard] == [
+                STATUS,
+                command_of(vehicle),
+                display_of(vehicle),
+            ]
             assert cab.heard[1].body["action"] == "hold"
         assert (daemon.health().accepted, daemon.health().rejected) == (2, {})
 

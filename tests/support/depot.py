@@ -23,6 +23,10 @@ def command_of(vehicle):
     return f"bushold/v1/vehicles/{vehicle}/command"
 
 
+def display_of(vehicle):
+    return f"bushold/v1/vehicles/{vehicle}/display"
+
+
 class Depot:
     """Routes R and S, with trips R0, R1... that are all due at B in ten minutes.
 

@@ -65,13 +65,13 @@ class Displays:
             return shown
         if resting := layover(engine, vehicle):
             _show_trip(shown, engine, resting.journey, 0)
-            if _is_advised(vehicle, engine, resting.journey):
+            if _is_advised(vehicle, engine, resting.journey, 0):
                 shown.start = _start_prompt(engine, resting, now, feed_stale)
         elif bus := under_way(engine, vehicle, now):
             _show_trip(shown, engine, bus.journey, bus.run.index)
             # Early and late are advice too, so they need a recent report from the route.
             unheard = feed_stale or bus.overdue_s > engine.network.limits.stale_s
-            if _is_advised(vehicle, engine, bus.journey) and not unheard:
+            if _is_advised(vehicle, engine, bus.journey, bus.run.index) and not unheard:
                 self._show_pace(shown, bus)
         elif shown.advice and visit and not visit.frozen:
             _show_trip(shown, engine, engine.schedule.journey(visit.key), visit.index)
@@ -135,8 +135,8 @@ def ends_of(engine: Engine, trip: Trip) -> str:
     return f"{stop_at(engine, trip, 0)} \N{RIGHTWARDS ARROW} {stop_at(engine, trip, -1)}"
 
 
-def _is_advised(vehicle: str, engine: Engine, journey: Journey) -> bool:
-    live = engine.adviser.mode(journey.trip.route) == "live"
+def _is_advised(vehicle: str, engine: Engine, journey: Journey, visit: int) -> bool:
+    live = engine.adviser.mode_at(journey, visit) == "live"
     return live and vehicle not in engine.state.desk.excluded
 
 

@@ -21,7 +21,7 @@ def overdue_at(engine: Engine, bus: Layover) -> float:
     if not bus.seen_to_leave:
         return math.inf
     # Without live control its driver was not prompted, and a trial needs starts as they were.
-    live = engine.adviser.mode(bus.journey.trip.route) == "live"
+    live = engine.adviser.mode_at(bus.journey, 0) == "live"
     return bus.leave_at + (OVERDUE_S if live else bus.journey.control(0).on_time_late_s)
 
 
