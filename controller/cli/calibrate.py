@@ -51,7 +51,7 @@ def calibrate(
     from controller.settings.setup import load
     from controller.studies.calibrate import holdout
     from controller.studies.calibrate.fit import USUAL_BREAKS_S, fit_profile, named
-    from controller.studies.calibrate.journeys import gather
+    from controller.studies.calibrate.journeys import gather, shows_dwells
     from controller.studies.calibrate.report import describe
     from controller.studies.plan.options import known_routes
     from controller.studies.replay.past import Past
@@ -62,6 +62,7 @@ def calibrate(
     days, setup = dates(since, until), load(config)
     wanted = known_routes(setup.timetable, route or ())
     past = Past(setup, logs, days, wanted)
+    past.watch_only(unless=shows_dwells)
     journeys = gather(Engine.from_setup(setup).network, past.outcomes())
     for note in past.notes():
         tell(note)

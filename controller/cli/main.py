@@ -1,5 +1,6 @@
 """The entry point: finds the command, and turns a user's mistake into exit status 2."""
 
+import gc
 import importlib
 import os
 import sys
@@ -16,6 +17,8 @@ COMMANDS = (
     "demo", "init", "check", "run", "replay", "pipe", "export", "simulate", "diagnose", "calibrate",
     "plan", "evaluate", "explain", "backup", "restore",
 )  # fmt: skip
+STUDIES = {"replay", "simulate", "diagnose", "calibrate", "plan", "evaluate"}
+YOUNG_OBJECTS = 100_000
 
 
 def _show_version(asked: bool) -> None:
@@ -40,6 +43,9 @@ def _build(arguments: list[str]) -> typer.Typer:
 
 
 def main() -> None:
+    if STUDIES.intersection(sys.argv[1:2]):
+        # Their timetable and logs last until the end, so looking for garbage is mostly wasted.
+        gc.set_threshold(YOUNG_OBJECTS)
     try:
         _build(sys.argv[1:])(prog_name="bushold")
     except InputError as error:

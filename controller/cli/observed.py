@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 import msgspec
+from msgspec import structs
 
 from controller.report.output import write_page
 from controller.report.printing import tell
@@ -13,6 +14,7 @@ from controller.report.saving import saving
 from controller.settings.policy import Policy
 from controller.settings.setup import Setup
 from controller.store.history.dates import Dates
+from controller.studies.diagnose.diagnosis import REMEDIES, diagnose
 from controller.studies.parallel import progress
 from controller.studies.simulate.loop import NO_CONTROL
 from controller.studies.simulate.observed.day import LoggedDay
@@ -20,7 +22,7 @@ from controller.studies.simulate.observed.findings import Findings
 from controller.studies.simulate.observed.limits import price_limits, without_each_limit
 from controller.studies.simulate.observed.logs import LogReader
 from controller.studies.simulate.observed.report import as_json, page
-from controller.studies.simulate.observed.study import compare_days, each_day
+from controller.studies.simulate.observed.study import MOST_IN_MEMORY, compare_days, each_day
 from controller.studies.simulate.scenario import Scenario, Window
 from feeds.errors import InputError
 from feeds.events import Event
@@ -38,10 +40,13 @@ def run_again(
     log: Path | None,
 ) -> Findings:
     busiest: list[LoggedDay] = []
+    kept: list[LoggedDay] = []
 
     def days(file: BinaryIO | None) -> Iterator[LoggedDay]:
         for day in each_day(reader, window, scenario):
             busiest[:] = [max([*busiest, day], key=len)]
+            if sum(map(len, kept)) < MOST_IN_MEMORY:
+                kept.append(day)
             if file:
                 _write_events(day, [*policies.values()][-1], file)
             yield day
@@ -60,6 +65,13 @@ def run_again(
             raise InputError(f"{logs[0]}: no bus was heard at a checkpoint, so nothing is measured")
         if policy:
             findings.limits = price_limits(comparison, law, policy, list(lifted), busiest[0])
+        if routes := findings.mistimed():
+            only = structs.replace(window, routes=routes)
+            own = [
+                LoggedDay(setup, d.log, only, scenario) for d in kept if set(routes) & {*d.routes}
+            ]
+            found = diagnose(own, [remedy for remedy in REMEDIES if remedy != "hold"])
+            findings.to_retime = [route for route in found if found[route].best == "retime"]
     for route in sorted(set(window.routes) - set(findings.routes)):
         tell(f"no bus of route {route!r} was heard, so it is left out")
     if report:

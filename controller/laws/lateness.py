@@ -62,6 +62,8 @@ class Fit(Struct, gc=False, array_like=True):
     """And how long one that comes in late takes to be ready again; negative until seen."""
     lag_s: float = 0.0
     """And how late any other is in getting to the first stop."""
+    boardings: float = -1.0
+    """The usual riders who board from its start until before its end; negative until counted."""
 
     def late_sd_s(self) -> float:
         """The spread of lateness at the segment's start, which is none until it has been seen."""

@@ -6,7 +6,8 @@ from msgspec import Meta, Struct, field
 
 from feeds.times import format_minute
 
-PROFILE_VERSION = 1
+PROFILE_VERSION = 2
+"""2 adds a leg's `boardings`."""
 END_OF_SERVICE_S = 172_800
 
 Seconds = Annotated[float, Meta(ge=0, le=END_OF_SERVICE_S)]
@@ -65,6 +66,8 @@ class Leg(Fitted, frozen=True, kw_only=True):
     """The spread of lateness on reaching `to_stop`."""
     load: Amount | None = None
     """Riders aboard on leaving `from_stop`."""
+    boardings: Amount | None = None
+    """Riders counted on to a usual bus, at `from_stop` and the stops before `to_stop`."""
     boardings_per_h: Amount | None = None
     """Riders who turn up in an hour at the stops after `from_stop`, up to `to_stop`."""
     errors: dict[str, Amount] = {}

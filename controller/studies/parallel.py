@@ -6,8 +6,8 @@ import signal
 import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ProcessPoolExecutor
-from contextlib import contextmanager
+from concurrent.futures import Future, ProcessPoolExecutor
+from contextlib import ExitStack, contextmanager
 from typing import Any, TypeVar
 
 Item = TypeVar("Item")
@@ -15,7 +15,7 @@ Result = TypeVar("Result")
 Progress = Callable[[float], None]
 """Takes the share that is done."""
 
-_inherited: list[Callable[[int], Any]] = []
+_inherited: list[Callable[[Any], Any]] = []
 """In a worker: the work, with all that it needs. It comes by forking, and is never pickled."""
 
 
@@ -40,16 +40,24 @@ def progress(label: str, always: bool = True) -> Iterator[Progress]:
 
 
 def cores() -> int:
-    """Only on Linux is it safe to fork a process that has loaded numpy."""
-    return len(os.sched_getaffinity(0)) if sys.platform == "linux" else 1
+    """A worker has one. Only on Linux is it safe to fork a process that has loaded numpy."""
+    return len(os.sched_getaffinity(0)) if sys.platform == "linux" and not _inherited else 1
 
 
 def in_parallel(
     work: Callable[[Item], Result], items: Sequence[Item], show: Progress = quietly
 ) -> list[Result]:
     """The results in the items' order. The work must change nothing that other work reads."""
+
+    def numbered(number: int) -> Result:
+        return work(items[number])
+
     results = []
-    with _mapping(lambda number: work(items[number]), len(items)) as done:
+    with ExitStack() as stack:
+        done = map(work, items)
+        if (count := min(cores(), len(items))) > 1:
+            submit = stack.enter_context(workers(numbered, count))
+            done = map(Future.result, [submit(number) for number in range(len(items))])
         for result in done:
             results.append(result)
             show(len(results) / len(items))
@@ -57,19 +65,18 @@ def in_parallel(
 
 
 @contextmanager
-def _mapping(work: Callable[[int], Result], count: int) -> Iterator[Iterator[Result]]:
-    workers = 1 if _inherited else min(cores(), count)
-    if workers < 2:
-        yield map(work, range(count))
-        return
-    pool = ProcessPoolExecutor(workers, multiprocessing.get_context("fork"), _start, (work,))
+def workers(
+    work: Callable[[Item], Result], count: int
+) -> Iterator[Callable[[Item], Future[Result]]]:
+    """Processes that take items, each with its own copy of all that the work refers to."""
+    pool = ProcessPoolExecutor(count, multiprocessing.get_context("fork"), _start, (work,))
     try:
-        yield pool.map(_work_on, range(count))
+        yield lambda item: pool.submit(_work_on, item)
     finally:
         pool.shutdown(cancel_futures=True)
 
 
-def _start(work: Callable[[int], Any]) -> None:
+def _start(work: Callable[[Any], Any]) -> None:
     """A worker ends without a word on Ctrl-C, and does not outlive a parent that is killed."""
 
     def end_with_parent() -> None:
@@ -82,5 +89,5 @@ def _start(work: Callable[[int], Any]) -> None:
     threading.Thread(target=end_with_parent, daemon=True).start()
 
 
-def _work_on(number: int) -> Any:
-    return _inherited[0](number)
+def _work_on(item: object) -> Any:
+    return _inherited[0](item)

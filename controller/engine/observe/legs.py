@@ -23,8 +23,7 @@ def learn_running(state: State, journey: Journey, run: Run, visit: int, time: fl
     if run.leg_start != course.leg_ends[leg]:
         return
     fit = kept_fit(state, journey, leg, run.keeps_timetable)
-    if run.leg_load is not None:
-        fit.load = run.leg_load if fit.load < 0 else 0.9 * fit.load + 0.1 * run.leg_load
+    _learn_riders(fit, run, visit)
     unheard = run.leg_start and sends_departures(state, journey.trip.route) is False
     call = own_call(state, course.points[run.leg_start], journey) if unheard else None
     if call is not None and not run.held_s:
@@ -41,6 +40,19 @@ def learn_running(state: State, journey: Journey, run: Run, visit: int, time: fl
         habits.learn(crowded_s, paced_s, surprise_s - own_pace_s, variance)
         run.lost_s += surprise_s
         run.driven_s += published_s
+
+
+def _learn_riders(fit: Fit, run: Run, end: int) -> None:
+    """The figures follow the last ten buses or so, and so the hour."""
+    load = run.leg_load
+    if run.counts:
+        boardings = sum(on for at, (on, _) in run.counts.items() if run.leg_start <= at < end)
+        fit.boardings = boardings if fit.boardings < 0 else 0.9 * fit.boardings + 0.1 * boardings
+        so_far = [each for at, each in run.counts.items() if at <= run.leg_start]
+        if load is None and 0 in run.counts and all(off is not None for _, off in so_far):
+            load = max(sum(on - (off or 0) for on, off in so_far), 0)
+    if load is not None:
+        fit.load = load if fit.load < 0 else 0.9 * fit.load + 0.1 * load
 
 
 def _assume_dwell(state: State, journey: Journey, visit: int, dwell_s: float, onward: Fit) -> None:
@@ -119,6 +131,8 @@ def first_fit(journey: Journey, leg: int, keeps_timetable: bool) -> Fit:
     delta2 = max(known.variance_s2 or delta2, lateness.LEAST_VARIANCE_S2)
     stands_s, load = (-1.0 if value is None else value for value in (known.dwell_s, known.load))
     fit = Fit(a, b, delta2, a, b, stands_s, load)
+    if known.boardings is not None:
+        fit.boardings = known.boardings
     if known.start_delay_s is not None:
         fit.pull_out_s, fit.pull_outs = max(known.start_delay_s, 0), lateness.PRIOR_WEIGHT
     return fit

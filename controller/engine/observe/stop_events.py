@@ -72,6 +72,8 @@ class StopObserver:
         run.seen[index] = ARRIVED if again and kind == "arrival" else run.seen[index] | flag
         if report is not None:
             note_load(run, report)
+            if report.boardings is not None:
+                run.counts = {**(run.counts or {}), index: (report.boardings, report.alightings)}
         self._record(kind, journey, run, index, time, report, seen)
         if behind:
             self._note_late_news(kind, journey, run, index, time, seen)

@@ -14,13 +14,15 @@ MEAN_ABOARD = 1 / 3
 
 
 class Demand:
-    __slots__ = ("_length_s", "_loads", "journey", "riders")
+    __slots__ = ("_boardings", "_length_s", "_loads", "journey", "riders")
 
     def __init__(self, state: State, journey: Journey) -> None:
         course = journey.course
         self.journey = journey
         self._length_s = max(journey.trip.arrivals[course.last], 1)
         self._loads: dict[int, float] = {}
+        self._boardings: dict[int, float] = {}
+        """Like the loads, by the start of a leg. It is empty unless every leg has been counted."""
         # The setting counts as one more leg, so that a single odd count cannot set the scale.
         counted, shares = max(journey.control(0).riders_aboard, 1), MEAN_ABOARD
         for leg, name in enumerate(course.legs):
@@ -30,7 +32,11 @@ class Demand:
                 self._loads[start] = fit.load
                 counted += fit.load
                 shares += riders.aboard(self.along(start))
-        self.riders = counted / shares
+            if fit is not None and fit.boardings >= 0:
+                self._boardings[course.leg_ends[leg]] = fit.boardings
+        if len(self._boardings) < len(course.legs) or sum(self._boardings.values()) < 1:
+            self._boardings.clear()
+        self.riders = sum(self._boardings.values()) or counted / shares
         """All who board a usual trip."""
 
     def along(self, visit: int) -> float:
@@ -43,12 +49,16 @@ class Demand:
         return self.riders * riders.aboard(self.along(visit))
 
     def boarding(self, visit: int, end: int) -> float:
+        if self._boardings:
+            return sum(each for start, each in self._boardings.items() if visit <= start < end)
         span = self.along(self.journey.course.boarding_ends) or 1.0
         start, stop = min(self.along(visit) / span, 1.0), min(self.along(end) / span, 1.0)
         return self.riders * (riders.yet_to_board(start) - riders.yet_to_board(stop))
 
     def riding(self, visit: int, end: int) -> float:
         """The usual load half-way between two visits."""
+        if self._boardings and visit in self._loads:
+            return (self._loads[visit] + self._loads.get(end, 0)) / 2
         return self.riders * riders.aboard((self.along(visit) + self.along(end)) / 2)
 
 

@@ -49,6 +49,8 @@ class Run(Struct, gc=False, omit_defaults=True):
     """The start of the leg being run, and the lateness on leaving it."""
     leg_late_s: float = 0.0
     leg_load: float | None = None
+    counts: dict[int, tuple[int, int | None]] | None = None
+    """Riders counted on and off, by visit."""
     leg_extra_gap: float = 0.0
     """By how many headways the gap ahead was longer than usual, at the start of the leg."""
     lost_s: float = 0.0

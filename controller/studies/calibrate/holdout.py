@@ -1,7 +1,7 @@
 """A fair test of a calibration: fit half of the trips, and forecast the arrivals of the rest."""
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import permutations
@@ -9,9 +9,11 @@ from itertools import permutations
 import numpy as np
 
 from controller.laws import lateness
+from controller.measures.scores import Floats
 from controller.studies.calibrate.fit import LegIndex, fit_profile, index_legs
 from controller.studies.calibrate.journeys import SeenTrip
 from controller.studies.calibrate.samples import legs_of
+from controller.studies.parallel import in_parallel
 from controller.studies.plan.from_profile import in_period
 
 Z_80 = 1.2816
@@ -47,11 +49,18 @@ def split(journeys: Sequence[SeenTrip]) -> tuple[list[SeenTrip], list[SeenTrip]]
 
 def check(journeys: Sequence[SeenTrip], breaks_s: Sequence[int]) -> dict[str, Accuracy]:
     """Each half forecasts the other. Scores by horizon; none if the log is too short to tell."""
-    forecasts = []
-    for known, unseen in permutations(split(journeys)):
-        legs = index_legs(fit_profile(known, breaks_s).legs)
-        forecasts += [row for journey in unseen for row in _forecasts(journey, legs)]
-    rows = np.array(forecasts).reshape(-1, 5)
+    routes: dict[str, list[SeenTrip]] = defaultdict(list)
+    for journey in journeys:
+        routes[journey.trip.route].append(journey)
+
+    def of_route(own: list[SeenTrip]) -> Floats:
+        forecasts = []
+        for known, unseen in permutations(split(own)):
+            legs = index_legs(fit_profile(known, breaks_s).legs)
+            forecasts += [row for journey in unseen for row in _forecasts(journey, legs)]
+        return np.array(forecasts).reshape(-1, 5)
+
+    rows = np.vstack([np.empty((0, 5)), *in_parallel(of_route, list(routes.values()))])
     scores = {}
     for name, chosen in (("next_checkpoint", rows[rows[:, 0] == 1]), ("all_ahead", rows)):
         if len(chosen) >= FEWEST_FORECASTS:

@@ -1,16 +1,20 @@
 """Each bus's visits on one trip, with the gaps that it met and where it was holding."""
 
+import math
 from bisect import bisect_left
 from collections import Counter, defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from datetime import date
 
+from msgspec import Struct
+
 from controller.engine.messages import Outcome
 from controller.engine.network.course import Course
 from controller.engine.network.lines import Network
 from controller.measures.visits import StopVisit, VisitTable
 from controller.settings.policy import Policy
+from feeds.events import Event
 from feeds.timetable import Trip
 
 ON_CUE_S = 20
@@ -18,9 +22,38 @@ ON_CUE_S = 20
 HABIT = 0.4
 """A route's buses are taken to hold if this share of them leave on cue."""
 CLEARLY_EARLY_S = 60
+LEAST_STOOD_SHARE = 0.02
+"""Even a quiet route's buses stand at more of their stops than this."""
 SPIKE = 1.5
 """Departures alone show a habit only if this many times as many are on cue as are just after.
 Chance gives about 1, and the margin over that is a judgement."""
+
+
+class LegTime(Struct, frozen=True, gc=False):
+    """One bus's run over one leg."""
+
+    day_s: int
+    """The published departure, in GTFS seconds."""
+    scheduled_s: int
+    stand_s: int
+    """The published dwell at the end."""
+    late_s: float
+    """On leaving."""
+    running_s: float
+    exact: bool
+    """Timed from a departure to an arrival. Otherwise the time includes one dwell."""
+    dwell_s: float | None
+    start_delay_s: float | None
+    planned_gap_s: float | None
+    gap_out_s: float | None
+    gap_in_s: float | None
+    load: float | None
+    boarded: float | None
+    """After the first stop, up to the last."""
+    boardings: float | None
+    """As counted from the first stop, until before the last."""
+    has_dwell: bool
+    """False where the leg ends the trip."""
 
 
 @dataclass(slots=True)
@@ -35,12 +68,34 @@ class SeenTrip:
     visits: dict[int, StopVisit] = field(default_factory=dict)
     gaps_s: dict[int, float] = field(default_factory=dict)
     """Since the bus before was seen there."""
+    timed_dwells: bool = True
+    """False on a route whose log gives each stop one time, as both arrival and departure."""
     held: set[int] = field(default_factory=set)
     """Where it may have stood for longer than its riders needed."""
+
+    leg_times: dict[int, LegTime | None] = field(default_factory=dict)
+    """Those measured so far, by the leg's start."""
 
     def due_out_s(self, visit: int) -> int:
         """The published departure, in seconds after the start."""
         return self.trip.departures[self.course.leave[visit]]
+
+
+def shows_dwells(events: Iterable[Event]) -> bool:
+    """Only in such a log can a bus be seen to obey advice, and that be kept out of its dwell."""
+    arrived: dict[str, Event] = {}
+    departures = stood = 0
+    for event in events:
+        if event.type == "arrival":
+            arrived[event.vehicle] = event
+        elif event.type == "departure":
+            departures += 1
+            if before := arrived.get(event.vehicle):
+                here = (before.stop, before.stop_sequence) == (event.stop, event.stop_sequence)
+                stood += here and before.trip == event.trip and before.time < event.time
+        elif event.type == "position":
+            return True
+    return stood > LEAST_STOOD_SHARE * departures
 
 
 def gather(network: Network, outcomes: Iterable[Outcome]) -> list[SeenTrip]:
@@ -59,6 +114,11 @@ def gather(network: Network, outcomes: Iterable[Outcome]) -> list[SeenTrip]:
             found[key] = SeenTrip(trip, network.course(trip), visit.start_s, base)
         found[key].visits[visit.index] = visit
     trips = [found[key] for key in sorted(found)]
+    stays = [(seen.trip.route, v) for seen in trips for v in seen.visits.values() if v.index]
+    timed = Counter(route for route, v in stays if v.arrived_at and v.left_at)
+    stood = Counter(route for route, v in stays if (v.left_at or 0) > (v.arrived_at or math.inf))
+    for seen in trips:
+        seen.timed_dwells = stood[seen.trip.route] >= LEAST_STOOD_SHARE * timed[seen.trip.route]
     _measure_gaps(trips)
     _mark_holds(trips)
     return trips

@@ -15,8 +15,9 @@ from controller.engine.network.headways import LONGEST_BOARDING_GAP_S
 from controller.laws import lateness
 from controller.settings.profile import Leg
 from controller.studies.calibrate import robust
+from controller.studies.calibrate.journeys import LegTime
 from controller.studies.calibrate.robust import Parameter
-from controller.studies.calibrate.samples import LegKey, LegTime
+from controller.studies.calibrate.samples import LegKey
 from controller.studies.plan.from_profile import MOST_BETA
 from controller.studies.plan.numerics import Array
 
@@ -173,13 +174,15 @@ class LegFit:
 
     def _boarding(self, period: Period, headway_s: float | None) -> dict[str, Parameter]:
         own, found = self._periods[period], {}
-        for name in ("dwell_s", "start_delay_s", "load", "boardings"):
+        for name in ("dwell_s", "start_delay_s", "load", "boarded", "boardings"):
             values = column(self._enough(own, name), name)
             if len(values) >= 3:
-                found[name] = robust.mean(values := values[robust.inliers(values)])
+                # A crowd is no outlier.
+                values = values[robust.inliers(values)] if name.endswith("_s") else values
+                found[name] = robust.mean(values)
                 if name.endswith("_s"):
                     found[f"{name[:-2]}_sd_s"] = Parameter(float(values.std(ddof=1)), math.inf)
-        if (each := found.pop("boardings", None)) and headway_s:
+        if (each := found.pop("boarded", None)) and headway_s:
             per_h = 3600 / headway_s
             found["boardings_per_h"] = Parameter(each.value * per_h, each.error * per_h)
         if "dwell_s" in found and headway_s:

@@ -1,14 +1,16 @@
 """`bushold calibrate`."""
 
 from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import asdict
 from itertools import accumulate
 
 import msgspec
 
 from controller.report.charts import Chart, series
-from controller.report.figures import number
+from controller.report.figures import number, routes
 from controller.report.model import Report, Table
+from controller.report.terms import defined
 from controller.settings.profile import Leg, Profile, period_of
 from controller.studies.calibrate.directions import day_mean, main_legs, ways_of
 from controller.studies.calibrate.holdout import Accuracy
@@ -43,8 +45,19 @@ def describe(profile: Profile, scores: dict[str, Accuracy], each_leg: bool) -> R
             f"{thin} of {len(profile.legs)} periods of legs have fewer than {THIN} samples, and "
             "lean on other data; each says which in its `fallback`."
         )
+    timed = {leg.route for leg in profile.legs if leg.dwell_s is not None}
+    if untimed := dict.fromkeys(leg.route for leg in profile.legs if leg.route not in timed):
+        report.notes.append(
+            f"Dwell and beta cannot be measured on {routes([*map(profile.names.route, untimed)])}: "
+            "that takes an arrival and a later departure by buses that are not holding. The "
+            "configured values stay in force."
+        )
     advise(profile, each_leg, report)
     return report
+
+
+def _has(legs: Iterable[Leg], name: str) -> bool:
+    return any(getattr(leg, name) is not None for leg in legs)
 
 
 def _ways_table(profile: Profile, ways: dict[tuple[str, int], list[Leg]]) -> Table:
@@ -52,7 +65,7 @@ def _ways_table(profile: Profile, ways: dict[tuple[str, int], list[Leg]]) -> Tab
     for way, legs in ways.items():
         main = main_legs(profile, way)
         totals = [
-            sum(day_mean(periods, name) for periods in main)
+            sum(day_mean(periods, name) for periods in main) if _has(legs, name) else None
             for name in ("scheduled_s", "running_s", "dwell_s", "slack_s")
         ]
         rows.append(
@@ -61,9 +74,9 @@ def _ways_table(profile: Profile, ways: dict[tuple[str, int], list[Leg]]) -> Tab
                 profile.names.stop(main[-1][0].to_stop),
                 str(len(main)),
                 number(sum(leg.samples for leg in legs)),
-                *(number(total / 60, 1) for total in totals),
+                *(number(None if total is None else total / 60, 1) for total in totals),
                 number(day_mean(legs, "running_sd_s")),
-                number(day_mean(legs, "beta"), 3),
+                number(day_mean(legs, "beta") if _has(legs, "beta") else None, 3),
                 number(day_mean(legs, "recovery"), 3),
             ]
         )
@@ -71,7 +84,13 @@ def _ways_table(profile: Profile, ways: dict[tuple[str, int], list[Leg]]) -> Tab
         "Route", "To", "Legs", "Samples", "Published", "Running", "Dwell", "Slack",
         "Noise (s)", "Beta", "b",
     )  # fmt: skip
-    return Table("Minutes from end to end, and the mean leg, over the whole day", headings, rows, 2)
+    return Table(
+        "Minutes from end to end, and the mean leg, over the whole day",
+        headings,
+        rows,
+        2,
+        note=defined("Beta")[0],
+    )
 
 
 def _legs_table(profile: Profile, way: tuple[str, int], legs: list[Leg]) -> Table:
@@ -103,7 +122,7 @@ def _legs_table(profile: Profile, way: tuple[str, int], legs: list[Leg]) -> Tabl
     )  # fmt: skip
     end = names.stop(main_legs(profile, way)[-1][0].to_stop)
     title = f"Route {names.route(way[0])} to {end}: times in seconds"
-    return Table(title, headings, rows, labels=3)
+    return Table(title, headings, rows, labels=3, note=defined("Beta")[0])
 
 
 def _scores_table(scores: dict[str, Accuracy]) -> Table:

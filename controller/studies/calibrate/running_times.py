@@ -1,4 +1,4 @@
-"""What a scheduler should do: published running times against those that buses took."""
+"""Published running times against those that buses took."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -62,7 +62,10 @@ def advise(profile: Profile, each_leg: bool, report: Report) -> None:
     shown = timings if each_leg else tight[:1]
     report.blocks[:0] = [_segments_table(timing.legs, names) for timing in shown]
     if tight:
-        report.notes.append("`bushold plan timetable` writes a timetable with the new times.")
+        report.notes.append(
+            "These are measurements. `bushold diagnose` says whether re-timing is what would help "
+            "most, and `bushold plan timetable` writes the new times, which add slack for holding."
+        )
 
 
 def _timing(way: tuple[str, int], legs: list[list[Leg]]) -> Timing:
@@ -73,8 +76,8 @@ def _timing(way: tuple[str, int], legs: list[list[Leg]]) -> Timing:
 
 def _advice(timing: Timing, names: Names) -> str:
     text = (
-        f"Route {names.route(timing.route)} to {names.stop(timing.legs[-1][0].to_stop)}: add "
-        f"{minutes(timing.short_s)} to its {minutes(timing.published_s)}"
+        f"Route {names.route(timing.route)} to {names.stop(timing.legs[-1][0].to_stop)}: "
+        f"buses take {minutes(timing.short_s)} longer than its {minutes(timing.published_s)}"
     )
     worst = min(timing.legs, key=lambda periods: day_mean(periods, "slack_s"))
     leg = min(worst, key=lambda leg: (leg.samples < THIN, leg.slack_s or 0))

@@ -2,41 +2,17 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
 from itertools import pairwise
 
 from controller.engine.network.headways import LONGEST_BOARDING_GAP_S
 from controller.engine.network.layover import LAYOVER_S
-from controller.studies.calibrate.journeys import SeenTrip
+from controller.studies.calibrate.journeys import LegTime, SeenTrip
 
 LegKey = tuple[str, int, str, str]
 """Route, direction and the two stops."""
 
 LONGEST_GAP = 3.0
 """In planned headways. After a longer gap, the bus before more likely went unrecorded."""
-
-
-@dataclass(frozen=True, slots=True)
-class LegTime:
-    day_s: int
-    """The published departure, in GTFS seconds."""
-    scheduled_s: int
-    stand_s: int
-    """The published dwell at the end."""
-    late_s: float
-    """On leaving."""
-    running_s: float
-    exact: bool
-    """Timed from a departure to an arrival. Otherwise the time includes one dwell."""
-    dwell_s: float | None
-    start_delay_s: float | None
-    planned_gap_s: float | None
-    gap_out_s: float | None
-    gap_in_s: float | None
-    load: float | None
-    boardings: float | None
-    has_dwell: bool
-    """False where the leg ends the trip."""
 
 
 def samples_by_leg(journeys: Iterable[SeenTrip]) -> dict[LegKey, list[LegTime]]:
@@ -56,13 +32,19 @@ def legs_of(journey: SeenTrip) -> Iterator[tuple[LegKey, int, int]]:
 
 
 def measure(journey: SeenTrip, start: int, end: int) -> LegTime | None:
+    if start not in journey.leg_times:
+        journey.leg_times[start] = _measure(journey, start, end)
+    return journey.leg_times[start]
+
+
+def _measure(journey: SeenTrip, start: int, end: int) -> LegTime | None:
     first, last = journey.visits.get(start), journey.visits.get(end)
     if first is None or last is None:
         return None
     due_s, goes_on = journey.due_out_s(start), end != journey.course.last
     stand_s = journey.due_out_s(end) - journey.trip.arrivals[end]
     left_at, arrived_at = first.left_at, last.arrived_at
-    exact = left_at is not None and arrived_at is not None
+    exact = left_at is not None and arrived_at is not None and journey.timed_dwells
     # Some logs have only one kind of event. The other will do where the bus did not wait.
     if (
         left_at is None
@@ -76,7 +58,9 @@ def measure(journey: SeenTrip, start: int, end: int) -> LegTime | None:
     if left_at is None or arrived_at is None or arrived_at < left_at:
         return None
     dwell_s = None
-    unhindered = goes_on and end not in journey.held and stand_s <= LAYOVER_S
+    unhindered = (
+        journey.timed_dwells and goes_on and end not in journey.held and stand_s <= LAYOVER_S
+    )
     if unhindered and last.arrived_at is not None and last.left_at is not None:
         dwell_s = max(last.left_at - last.arrived_at, 0)
     return LegTime(
@@ -91,8 +75,9 @@ def measure(journey: SeenTrip, start: int, end: int) -> LegTime | None:
         planned_gap_s=first.headway_s or last.headway_s,
         gap_out_s=_boarding_gap(journey, start),
         gap_in_s=_boarding_gap(journey, end),
-        load=first.load,
-        boardings=_boardings(journey, start, end),
+        load=first.load if first.load is not None else _counted_aboard(journey, start),
+        boarded=_boardings(journey, start, end),
+        boardings=_counted(journey, "boardings", range(start, end)),
         has_dwell=goes_on,
     )
 
@@ -105,12 +90,23 @@ def _boarding_gap(journey: SeenTrip, index: int) -> float | None:
     return gap_s if gap_s <= LONGEST_GAP * planned_s else None
 
 
+def _counted(journey: SeenTrip, name: str, positions: range) -> int | None:
+    counts = (getattr(journey.visits.get(position), name, None) for position in positions)
+    known = [count for count in counts if count is not None]
+    return sum(known) if known else None
+
+
+def _counted_aboard(journey: SeenTrip, position: int) -> int | None:
+    on, off = (_counted(journey, n, range(position + 1)) for n in ("boardings", "alightings"))
+    return None if on is None or off is None else max(on - off, 0)
+
+
 def _boardings(journey: SeenTrip, start: int, end: int) -> float | None:
-    """As counted after `start`, up to `end`. Failing that, the rises in load if every stop has
-    one, which miss the riders who take another's place."""
+    """Without counts, the rises in load if every stop has one. Those miss the riders who take
+    another's place."""
+    if (counted := _counted(journey, "boardings", range(start + 1, end + 1))) is not None:
+        return counted
     visits = [journey.visits.get(i) for i in sorted(set(journey.course.visit[start : end + 1]))]
-    if counts := [v.boardings for v in visits[1:] if v and v.boardings is not None]:
-        return sum(counts)
     loads = [visit.load for visit in visits if visit and visit.load is not None]
     if len(loads) < len(visits):
         return None

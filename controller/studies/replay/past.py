@@ -1,7 +1,7 @@
 """What buses did and were told, from logs or from the daemon's history alike."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import closing
 from datetime import date
 from pathlib import Path
@@ -15,6 +15,7 @@ from controller.store.history.fitting import Fitting
 from controller.store.history.notes import Note
 from controller.studies.replay.playback import Replay, stores_among
 from controller.studies.replay.report.context import Intake, Origin
+from feeds.events import Event
 
 
 class Past:
@@ -34,6 +35,11 @@ class Past:
         self.dates: list[date] = []
         self.modes_and_orders: list[Note] = []
         """Like the dates, known once the first day has been given. Logs have none."""
+
+    def watch_only(self, unless: Callable[[Iterable[Event]], bool] = lambda _: False) -> None:
+        """Have no decisions made for a log, unless its events show a need for them."""
+        if self._replay is not None:
+            self._replay.decides = unless(self._replay.events())
 
     def days(self) -> Iterator[Day]:
         """Each service date in turn, with the timetable as it was then."""

@@ -2,7 +2,7 @@
 
 import heapq
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from typing import BinaryIO
 
 import msgspec
@@ -12,10 +12,11 @@ from controller.engine.messages import Command, Outcome
 from controller.measures.feed_quality import departures_only, swapped_positions
 from controller.outputs.commands import command_json
 from controller.settings.setup import Setup
-from controller.studies.replay.playback import finish, with_time
+from controller.studies.replay.playback import with_time
 from feeds.events import Event, Rejection
 from feeds.logs.order import STRAY_GAP_S, drop_strays, sort_events, stray
 from feeds.native import Clock, load_json, parse_line
+from feeds.timetable import DAY_S
 
 MAX_WAITING_EVENTS = 1_000_000
 ALWAYS_TOLD = 5
@@ -119,3 +120,10 @@ class Pipe:
         # Counting, not a clock, bounds the rate: a pipe has no wall clock.
         if count <= ALWAYS_TOLD or count.bit_count() == 1:
             self._tell(f"rejected as {rejection.reason} ({count:,} so far): {rejection.detail}")
+
+
+def finish(engine: Engine) -> Iterator[Outcome]:
+    """Runs the ticks that see out the holds which still stand when the events end."""
+    limit = engine.now + DAY_S
+    while engine.state.holding and engine.now < limit:
+        yield engine.advance(engine.next_due)

@@ -14,10 +14,10 @@ from controller.store.history.dates import ALL_DATES, Dater, Dates
 from controller.store.journal.playback import Playback
 from controller.store.locations import is_state, parts_at
 from controller.studies.replay.report.context import Intake, Origin
+from controller.studies.replay.sharing import play_shared, share_out
 from feeds.errors import InputError
 from feeds.events import Event, describe
 from feeds.logs.reader import Log, read_logs
-from feeds.timetable import DAY_S
 
 REFUSALS_KEPT = 1000
 """Of events with unknown ids: enough to see how they are misspelt."""
@@ -33,13 +33,6 @@ class WatchingEngine(Engine):
         if isinstance(item, Event) and item.type != "ack":
             self.observer.take(item, outcome)
         return outcome
-
-
-def finish(engine: Engine) -> Iterator[Outcome]:
-    """Runs the ticks that see out the holds which still stand when the events end."""
-    limit = engine.now + DAY_S
-    while engine.state.holding and engine.now < limit:
-        yield engine.advance(engine.next_due)
 
 
 def stores_among(paths: Sequence[Path], setup: Setup) -> list[Path]:
@@ -64,6 +57,8 @@ class Replay:
             Log() if states else read_logs(paths, setup.timetable, settings.logs, settings.sources)
         )
         self.origin: Origin = "journal" if states else "log"
+        self.decides = True
+        """A study that needs only what a log's buses did switches this off."""
         self._played, self._length = 0, max(len(self._log.events), 1)
         self._refused: Counter[str] = Counter()
         self._unknown: deque[Event] = deque(maxlen=REFUSALS_KEPT)
@@ -102,7 +97,7 @@ class Replay:
 
     def feed(self) -> Iterator[tuple[float, Event | None]]:
         """After playing: what brings a daemon to the same commands. None only moves the clock."""
-        yield from ((event.time, event) for event in self._events())
+        yield from ((event.time, event) for event in self.events())
         for journal in self._journals:
             for item, _ in journal:
                 if isinstance(item, Event) and self._wanted(journal.engine.now):
@@ -111,15 +106,15 @@ class Replay:
             yield self._ended_at, None
 
     def _play_log(self) -> Iterator[Outcome]:
-        engine = Engine.from_setup(self._setup)
-        handle = engine.handle
-        for event in self._events():
-            self._played += event.reports
-            outcome = handle(event, event.time)
-            if outcome.rejected:
-                self._refuse(event, outcome.rejected)
+        engine = (Engine if self.decides else WatchingEngine).from_setup(self._setup)
+        routes = set(engine.network.controls)
+        shares = share_out(engine.network, self.events()) if self.decides else [routes]
+        for event, outcome in play_shared(self._setup, engine, shares, self.events()):
+            if event is not None:
+                self._played += 1
+                if outcome.rejected:
+                    self._refuse(event, outcome.rejected)
             yield outcome
-        yield from finish(engine)
         self._end(engine)
 
     def _play_journals(self) -> Iterator[Outcome]:
@@ -137,11 +132,11 @@ class Replay:
 
     def _end(self, engine: Engine) -> None:
         self._ended_at = engine.now
-        sample = [*islice(self._events(), EVENTS_SAMPLED), *self._unknown]
+        sample = [*islice(self.events(), EVENTS_SAMPLED), *self._unknown]
         causes = departures_only(engine), misspelt_ids(engine, sample)
         self._cautions += filter(None, causes)
 
-    def _events(self) -> Iterable[Event]:
+    def events(self) -> Iterable[Event]:
         events = self._log.events
         return events if self._dates == ALL_DATES else (e for e in events if self._wanted(e.time))
 
@@ -158,7 +153,3 @@ class Replay:
 
 def with_time(event: Event) -> str:
     return f"{describe(event)}, {rfc3339(event.time)}"
-
-
-def outcomes(setup: Setup, paths: Sequence[Path]) -> Iterator[Outcome]:
-    return iter(Replay(setup, paths))

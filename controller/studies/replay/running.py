@@ -1,6 +1,5 @@
 """Playing a replay to its end, with progress on standard error."""
 
-import gc
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -12,14 +11,10 @@ from controller.studies.parallel import progress
 from controller.studies.replay.playback import Replay
 
 STEPS_BETWEEN_UPDATES = 4096
-YOUNG_OBJECTS = 100_000
 
 
 def play(replay: Replay, table: VisitTable, commands: Path | None, spool: bool) -> None:
     """Every command goes to the `commands` file, with those of shadow mode marked."""
-    # The timetable and the log outlive the run, so looking for garbage in them is wasted time.
-    gc.freeze()
-    gc.set_threshold(YOUNG_OBJECTS)
     with ExitStack() as stack:
         show = stack.enter_context(progress("replaying"))
         file = commands and stack.enter_context(stack.enter_context(saving(commands)).open("wb"))

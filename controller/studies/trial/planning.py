@@ -52,7 +52,7 @@ def plan_trial(setup: Setup, logs: Sequence[Path], dates: Dates, asked: TrialQue
         trial = Trial(start=first, days=days, split_at=asked.split_at)
         return from_calendar(Calendar(trial, timetable, dict.fromkeys(timetable.routes)))
 
-    found = read(setup, logs, dates, known_routes(timetable, asked.route), assign)
+    found = read(setup, logs, dates, known_routes(timetable, asked.route), assign, advised=False)
     live = times_live(found.past.modes_and_orders, timetable)
     if found.past.origin == "log" and (drawn := Engine.from_setup(setup).network.trial):
         for route in drawn.routes:

@@ -33,12 +33,15 @@ def read(
     dates: Dates,
     routes: Collection[str],
     assign: Callable[[Past, Spell], Assignment],
+    advised: bool = True,
 ) -> Reading:
     """`assign` is given the past, and the time that its service dates span. Raises InputError."""
     if not any(is_state(path, setup.settings) for path in paths):
         # Logged buses are set against the advice that a live engine would have given them.
         setup = replace(setup, settings=setup.settings.with_control(mode="live"))
     past, timetable = Past(setup, paths, dates, routes), setup.timetable
+    if not advised:
+        past.watch_only()
     days = past.tables()
     first = next(days, None)
     if first is None:

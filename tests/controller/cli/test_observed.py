@@ -87,3 +87,20 @@ def test_a_mistake_is_named(files, flags, cause):
     done = bushold("simulate", config, "--observed", log, *flags, cwd=ROOT)
     assert (done.returncode, done.stdout) == (2, "")
     assert cause in done.stderr
+
+
+@pytest.mark.parametrize(("timed_share", "advice"), [(0.5, "retime"), (0, "leave")])
+def test_a_tight_timetable_is_to_be_retimed_only_where_diagnose_says_so(
+    tmp_path, timed_share, advice
+):
+    trips = every(600, "R", "06:00", 60, FOUR_STOPS)
+    events = [event for made in trips for event in reports(made, [0, 60, 120, 180])]
+    toml = f'[control]\nlaw = "timetable"\ntimed_share = {timed_share}'
+    config, log = write_log(tmp_path, trips, events, toml)
+    found = json.loads(simulate(config, "--observed", log, "--law", "configured", "--json"))
+    best = json.loads(bushold("diagnose", config, log, "--json", cwd=ROOT).stdout)["routes"]["R"][
+        "best"
+    ]
+    assert (found["routes"]["R"]["verdict"], best) == (advice, advice.replace("leave", "none"))
+    assert ("trips take 20% longer than published" in found["conclusion"]) == (advice == "retime")
+    assert "run bushold diagnose" in found["caveats"][-1]

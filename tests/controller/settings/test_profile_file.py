@@ -24,7 +24,7 @@ def test_a_profile_saved_by_an_editor(tmp_path, encoding):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"version": 1', '"version": 2, "more": 1', "from a later bushold"),
+        ('"version": 1', '"version": 3, "more": 1', "from a later bushold"),
         ('"version": 1,', "", "no version"),
         ('"beta": 0.03', '"beta": -1', r"legs\[0\].beta"),
         ('"drift_s": 30.2', '"drift_s": NaN', r"legs\[0\].drift_s"),

@@ -74,11 +74,18 @@ class Findings:
         self.names = {route.id: route.name for route in run}
         """What riders call each route."""
         self.routes = list(self.names)
+        self.to_retime: Collection[str] = ()
+        """Those of the `mistimed` for which `diagnose` finds that best."""
         self.limits: list[LimitPrice] = []
         """Under the last of the laws."""
 
     def logged(self, *routes: str) -> Score:
         return self.comparison.score(NO_CONTROL, routes)
+
+    def mistimed(self) -> tuple[str, ...]:
+        """The routes whose times look wrong, and where holding does not clearly help."""
+        unsure = (r for r in self.routes if self.conclusion(r).heading in (PROBABLY, LEAVE))
+        return tuple(route for route in unsure if timetable_faults(self.logged(route)))
 
     def best_law(self, routes: Collection[str] = ()) -> str | None:
         laws = [law for law in self.laws if law != NO_CONTROL]
@@ -94,11 +101,11 @@ class Findings:
         gain = f"{law_in_words(law)} {saving_in_words(self.comparison, law, [route])}."
         if saving.mean >= WORTHWHILE_S:
             gain += price_in_words(self.comparison, law, [route])
-        mistimed, caution = timetable_faults(logged), self._caution(law, route)
+        caution = self._caution(law, route)
         if saving.is_clear:
             return Conclusion(CONTROL, law, f"Control route {name}: {gain}{caution}")
-        if mistimed:
-            text = f"Re-time route {name} first: {mistimed}. As it stands, {gain}"
+        if route in self.to_retime:
+            text = f"Re-time route {name} first: {timetable_faults(logged)}. As it stands, {gain}"
             return Conclusion(RETIME, law, text)
         if saving.mean >= WORTHWHILE_S:
             doubt = "That could be luck, so run more days to be sure."

@@ -15,6 +15,7 @@ from controller.report.model import Block, Cell, Chapter, Lines, Paragraph, Repo
 from controller.studies.replay.report.diagram import diagrams
 from controller.studies.replay.report.findings import find
 from controller.studies.replay.report.grid import by_hour
+from controller.studies.replay.report.overview import SEE_DIAGNOSE
 from controller.studies.replay.report.page import ROUTES_DRAWN
 from controller.studies.simulate.conclusion import law_in_words, price_in_words, saving_in_words
 from controller.studies.simulate.loop import NO_CONTROL
@@ -122,7 +123,7 @@ def headline(findings: Findings) -> str:
 
 def _caveats(findings: Findings) -> list[str]:
     logged = [(name, findings.logged(route)) for route, name in findings.names.items()]
-    return caveats(logged, findings.controlled)
+    return [*caveats(logged, findings.controlled), f"Holding is one remedy of four. {SEE_DIAGNOSE}"]
 
 
 def caveats(logged: Sequence[tuple[str, Score]], holds_sent: bool) -> list[str]:

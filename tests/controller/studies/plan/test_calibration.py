@@ -2,11 +2,13 @@ import json
 
 import numpy as np
 import pytest
+from msgspec.structs import replace
 from pytest import approx
 
 from benchmarks import planning_recovery as recovery
 from controller.daemon.app import Daemon
 from controller.engine.core import Engine
+from controller.engine.predict.demand import Demand
 from controller.settings.profile_file import read_profile
 from controller.settings.setup import load
 from controller.studies.calibrate import robust
@@ -15,6 +17,8 @@ from controller.studies.calibrate.journeys import gather
 from controller.studies.replay.playback import Replay
 from deploy.loopback.machine import bushold, data
 from feeds.logs.reader import read_logs
+from tests.support.logged import FOUR_STOPS, reports, write_log
+from tests.support.timetables import DAY, every
 
 
 def leg(profile, from_stop, at_s=0):
@@ -148,3 +152,34 @@ def test_punctual_departures_are_not_taken_for_holds_and_real_ones_are(street):
 
     assert not held(running_s=lambda trip, n: 285)
     assert held(running_s=lambda trip, n: 200, waits=True)
+
+
+def test_one_time_for_each_stop_measures_no_dwell_and_counts_give_the_riders(tmp_path):
+    trips = every(600, "R", "06:00", 20, FOUR_STOPS)
+    counts = {"A": (9, 0), "B": (4, 6), "C": (1, 2), "D": (0, 6)}
+    events = [
+        replace(
+            e,
+            time=e.time + 60 * (n == 0),
+            boardings=counts[e.stop][0],
+            alightings=counts[e.stop][1],
+        )
+        for made in trips
+        for n, e in enumerate(reports(made))
+    ]
+    config, log = write_log(tmp_path, trips, events)
+    done = bushold("calibrate", config, log, "--periods", "none", "-o", "p.json", cwd=tmp_path)
+    assert "Dwell and beta cannot be measured on route R" in done.stdout
+    profile = read_profile(tmp_path / "p.json")
+    assert {(each.dwell_s, each.beta) for each in profile.legs} == {(None, None)}
+    assert [(each.boardings, each.load) for each in profile.legs] == [(9, 9), (4, 7), (1, 6)]
+
+    setup = load(config)
+    taught, told = Engine.from_setup(setup), Engine(setup.timetable, setup.settings, profile)
+    for event in events[:8]:
+        taught.handle(event, event.time)
+    for engine in (taught, told):
+        demand = Demand(
+            engine.state, engine.schedule.journey((DAY.toordinal(), "R1", trips[1].start_s))
+        )
+        assert (demand.riders, demand.boarding(1, 3), demand.aboard(1)) == (14, 5, 7)

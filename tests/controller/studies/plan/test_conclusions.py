@@ -23,7 +23,10 @@ def test_calibrate_and_the_plans_from_its_profile_name_the_segment(named):
     folder, printed = named
     first, second, third, *rest = printed.splitlines()
     assert first.startswith("1 of 2 directions is timed too tightly")
-    assert second.startswith("Route R to D Street: add 0.6 min to its 15 min, above all from B Str")
+    assert second.startswith(
+        "Route R to D Street: buses take 0.6 min longer than its 15 min, above all from B"
+    )
+    assert "`bushold diagnose` says" in printed
     assert third.startswith("1 of 2 directions has a minute or more to spare")
     assert any("B Street to C Street" in line and "5.0 > 7.0" in line for line in rest)
     control = run("bushold plan control --profile p.json --route R", folder).splitlines()[0]

@@ -40,12 +40,6 @@ def test_a_clearly_better_law_is_named_in_place_of_the_configured_one(tmp_path):
     )
 
 
-def test_a_route_whose_every_bus_loses_time_should_be_retimed(tmp_path):
-    heading, _, text = conclude(tmp_path, lambda n: [0, 60, 120, 180])
-    assert heading == "Re-time first"
-    assert text.startswith("Re-time route R first: trips take 20% longer than published.")
-
-
 def test_a_punctual_route_should_be_left_alone(tmp_path):
     assert conclude(tmp_path, lambda n: 20).text.startswith("Leave route R alone: ")
 
