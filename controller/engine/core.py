@@ -5,11 +5,10 @@ from collections.abc import Collection
 from copy import copy
 
 from controller.engine.advise.commands import Adviser
-from controller.engine.advise.expiry import Expiry
+from controller.engine.advise.desk.routes import follow_modes
 from controller.engine.advise.orders import Orders
-from controller.engine.advise.reactions import Reactions
-from controller.engine.advise.sent_commands import stand_by
-from controller.engine.messages import Command, Input, Outcome
+from controller.engine.advise.reactions import follow, sweep
+from controller.engine.messages import Input, Outcome
 from controller.engine.network.lines import Network
 from controller.engine.network.schedule import Schedule
 from controller.engine.observe.observer import Observer
@@ -56,10 +55,8 @@ class Engine:
         self.observer = observer = Observer(schedule, state)
         self.forecaster = Forecaster(schedule, state)
         self.adviser = adviser = Adviser(schedule, state, self.forecaster)
-        self._reactions = Reactions(state, adviser)
-        self._orders = Orders(schedule, state, observer, self.forecaster, adviser)
+        self._orders = Orders(observer, adviser)
         self.in_force = self._orders.in_force
-        self._expiry = Expiry(state, adviser, observer)
 
     @property
     def now(self) -> float:
@@ -82,7 +79,7 @@ class Engine:
             elif item.type == "ack":
                 self._orders.acknowledge(item, outcome)
             else:
-                self._reactions.follow(self.observer.take(item, outcome), outcome)
+                follow(self.adviser, self.observer.take(item, outcome), outcome)
                 if outcome.rejected is None and item.type != "cancellation":
                     self.state.heard_at = self.state.now
         except Rejection as rejected:
@@ -124,7 +121,7 @@ class Engine:
         refit(state, saved_stops, self.schedule)
         self._adopt(state)
         outcome = Outcome()
-        self._orders.follow_modes(outcome)
+        follow_modes(self.adviser, outcome)
         # What is ordered of a journey with a bus on it has come through `refit` with that bus.
         self.in_force.apply_all(outcome, under_way_too=False)
         return outcome
@@ -147,10 +144,6 @@ class Engine:
         self._orders.turn_back(outcome)
         return outcome
 
-    def stand_by(self, command: Command) -> bool:
-        """Take up advice that a driver already has. False if the bus has moved on."""
-        return stand_by(self.schedule, self.state, self.adviser, command)
-
     def _tick(self, until: float, outcome: Outcome) -> None:
         state, trial = self.state, self.network.trial
         switch_at = trial.next_switch(state.next_tick - TICK_S) if trial else math.inf
@@ -163,7 +156,7 @@ class Engine:
         self.adviser.forget_forecasts()
         self.schedule.keep_near(state.now)
         if switch_at <= state.now:
-            self._orders.follow_modes(outcome)
+            follow_modes(self.adviser, outcome)
         self.in_force.tick(outcome)
         if due := state.due.pop(int(state.now // TICK_S), None):
-            self._expiry.sweep(due, outcome)
+            sweep(self.adviser, self.observer, due, outcome)

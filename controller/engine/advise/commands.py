@@ -4,16 +4,7 @@ from datetime import datetime
 from hashlib import blake2b
 from typing import Literal
 
-from controller.engine.advise import connection_log
-from controller.engine.advise.modes import mode_of
-from controller.engine.advise.reviews import due_reviews, plan_review
-from controller.engine.advise.watching import (
-    LAST_CHANCE_CHANGE_S,
-    has_moved,
-    is_last_chance,
-    tick_off,
-    watch,
-)
+from controller.engine.advise import connection_log, reviews
 from controller.engine.decide.decision import Decider, Decision
 from controller.engine.decide.regularity import DECIDE_DISPATCH_S
 from controller.engine.messages import Clear, Command, Compliance, Mode, Outcome
@@ -23,25 +14,39 @@ from controller.engine.predict.forecaster import Forecaster
 from controller.engine.state.memory import State
 from controller.engine.state.runs import LastWord, Run
 from controller.engine.state.visits import Visit
+from controller.settings.control import Control
 
 OBEYED_WITHIN_S = 15
 
 
 class Adviser:
     def __init__(self, schedule: Schedule, state: State, forecaster: Forecaster) -> None:
-        self._schedule = schedule
+        self.schedule = schedule
         self._network = schedule.network
-        self._state = state
-        self._forecaster = forecaster
+        self.state = state
+        self.forecaster = forecaster
         self._decider = Decider(schedule, state, forecaster)
         self.transfers = self._decider.transfers
         self.forget_forecasts = self.transfers.forget_forecasts
 
-    def mode(self, route: str) -> Mode:
-        return mode_of(self._network, self._state, route)
+    def mode(self, route: str, control: Control | None = None) -> Mode:
+        """A dispatcher's order, else the period of a trial, else the configured mode.
+
+        That is the mode of `control`, if it is given for some visit, and else of the present hour.
+        """
+        network, state = self._network, self.state
+        if ordered := state.desk.mode(route):
+            return ordered
+        if period := network.trial and network.trial.period_at(route, state.now):
+            return period.mode
+        if control is None and network.rulebooks[route].rules:
+            today = network.timetable.local_date(state.now)
+            day_s = state.now - network.timetable.day_start(today)
+            control = network.rulebooks[route].at("", today, max(day_s, 0)).control
+        return (control or network.controls[route]).mode
 
     def mode_at(self, journey: Journey, index: int) -> Mode:
-        return mode_of(self._network, self._state, journey.trip.route, journey.control(index))
+        return self.mode(journey.trip.route, journey.control(index))
 
     def open(
         self,
@@ -53,7 +58,7 @@ class Adviser:
         ahead: bool = False,
     ) -> None:
         """Answer an arrival. One that is still `ahead` is answered only if the bus should hold."""
-        state = self._state
+        state = self.state
         visit = state.visits.get(run.vehicle)
         if visit is not None and visit.key == run.key and visit.index == index and not visit.frozen:
             if not ahead:
@@ -82,14 +87,14 @@ class Adviser:
     def review(self, outcome: Outcome) -> None:
         """Reconsider the holds whose second has come."""
         self.forget_forecasts()
-        for visit in due_reviews(self._state):
+        for visit in reviews.due_reviews(self.state):
             if visit.command is not None:
-                plan_review(self._state, visit, visit.command.depart_at)
+                reviews.plan_review(self.state, visit, visit.command.depart_at)
             self.reconsider(visit, outcome)
 
     def reconsider(self, visit: Visit, outcome: Outcome, always: bool = False) -> None:
         """Decide again. `always` sends the result even if it has hardly changed."""
-        state, command = self._state, visit.command
+        state, command = self.state, visit.command
         gone = command is None or command.depart_at <= state.now
         if command is None or (gone and not always):
             self._stand_down(visit)
@@ -98,7 +103,7 @@ class Adviser:
             if always:
                 self.close(visit, "withdrawn", outcome)
             return
-        journey = self._schedule.journey(visit.key)
+        journey = self.schedule.journey(visit.key)
         resting = visit.index == 0 and 0 not in journey.course.hubs and not always
         if resting and command.depart_at == journey.departure(0) > state.now + DECIDE_DISPATCH_S:
             return
@@ -113,14 +118,14 @@ class Adviser:
         if always or self._matters(visit, command, decision):
             self._issue(journey, run, visit, decision, outcome)
         elif decision.prospects is not None:
-            watch(state, visit, decision.prospects)
+            reviews.watch(state, visit, decision.prospects)
             connection_log.account(
                 state, journey, visit, decision.prospects, command.depart_at, outcome
             )
 
     def make_way(self, stop: str, outcome: Outcome) -> None:
         """A bus has come to a stop, so those that are holding there may have to give up a berth."""
-        state, place = self._state, self._network.berths.get(stop)
+        state, place = self.state, self._network.berths.get(stop)
         if place is None:
             return
         for visit in [state.visits[vehicle] for vehicle in state.holding]:
@@ -129,14 +134,14 @@ class Adviser:
 
     def tell_watchers(self, key: Key, outcome: Outcome) -> None:
         """There is news of a journey, so the holds that it could change are decided again."""
-        for vehicle in list(self._state.watchers.get(key, ())):
-            visit = self._state.visits[vehicle]
-            if has_moved(self._schedule, self._state, self._forecaster, visit, key):
+        for vehicle in list(self.state.watchers.get(key, ())):
+            visit = self.state.visits[vehicle]
+            if reviews.has_moved(self.schedule, self.state, self.forecaster, visit, key):
                 self.reconsider(visit, outcome)
-            elif (feeder := tick_off(self._state, visit, key)) and visit.command:
-                journey, leaves_at = self._schedule.journey(visit.key), visit.command.depart_at
+            elif (feeder := reviews.tick_off(self.state, visit, key)) and visit.command:
+                journey, leaves_at = self.schedule.journey(visit.key), visit.command.depart_at
                 came = self.transfers.prospects(journey, visit, only=feeder)
-                connection_log.account(self._state, journey, visit, came, leaves_at, outcome)
+                connection_log.account(self.state, journey, visit, came, leaves_at, outcome)
 
     def close(
         self,
@@ -145,7 +150,7 @@ class Adviser:
         outcome: Outcome,
         left_at: float | None = None,
     ) -> None:
-        state, command = self._state, visit.command
+        state, command = self.state, visit.command
         self._stand_down(visit)
         del state.visits[visit.vehicle]
         if command is None:
@@ -173,18 +178,46 @@ class Adviser:
                 )
             )
         if visit.connections and run is not None and not visit.frozen:
-            journey = self._schedule.journey(visit.key)
+            journey = self.schedule.journey(visit.key)
             prospects = self.transfers.prospects(journey, visit)
             left_at = command.depart_at if left_at is None else left_at
             connection_log.account(state, journey, visit, prospects, left_at, outcome, "left")
 
+    def stand_by(self, command: Command) -> bool:
+        """Take up advice that a driver already has. False if the bus is no longer on that trip.
+
+        Another release, or another timetable, may make other advice of a journal's tail.
+        """
+        state, visit = self.state, self.state.visits.get(command.vehicle)
+        if visit is None or visit.id != command.id:
+            if visit is not None:
+                self.close(visit, "withdrawn", Outcome())
+            key = state.current.get(command.vehicle)
+            if key is None or key[1] != command.trip or command.expires_at <= state.now:
+                return False
+            course = self.schedule.journey(key).course
+            if (index := course.by_sequence.get(command.stop_sequence)) not in course.points:
+                return False
+            visit = Visit(command.id, command.vehicle, key, index, command.issued_at)
+            state.visits[command.vehicle] = visit
+        visit.command, visit.revision = command, command.revision
+        # A wait for a feeder must still end when it comes, and an order can still be changed.
+        visit.frozen = visit.frozen or command.reason not in ("transfer", "dispatcher")
+        state.due_at(command.expires_at).visits.append(command.vehicle)
+        if command.action == "hold":
+            visit.held_until = command.depart_at
+            reviews.plan_review(state, visit, command.depart_at)
+            if command.reason == "dispatcher":
+                visit.ordered_at, visit.ordered_by = command.depart_at, command.basis["dispatcher"]
+        return True
+
     def _stand_down(self, visit: Visit) -> None:
-        self._state.holding.pop(visit.vehicle, None)
+        self.state.holding.pop(visit.vehicle, None)
         if visit.watching:
-            watch(self._state, visit, [])
+            reviews.watch(self.state, visit, [])
 
     def _matters(self, visit: Visit, command: Command, decision: Decision) -> bool:
-        now, change_s = self._state.now, decision.depart_at - command.depart_at
+        now, change_s = self.state.now, decision.depart_at - command.depart_at
         if decision.depart_at <= now or abs(change_s) >= max(self._network.limits.revise_s, 1):
             return True
         if decision.basis.get("limited_by") == "berths" and decision.reason != command.reason:
@@ -194,13 +227,13 @@ class Adviser:
         settled = decision.reason == "transfer" and all(each.arrived for each in awaited)
         if settled or (decision.reason == "transfer") != (command.reason == "transfer"):
             return change_s != 0
-        last_chance = decision.reason == "transfer" and is_last_chance(self._state, visit)
-        return last_chance and change_s >= LAST_CHANCE_CHANGE_S
+        last_chance = decision.reason == "transfer" and reviews.is_last_chance(self.state, visit)
+        return last_chance and change_s >= reviews.LAST_CHANCE_CHANGE_S
 
     def _issue(
         self, journey: Journey, run: Run, visit: Visit, decision: Decision, outcome: Outcome
     ) -> None:
-        state, trip, slot = self._state, journey.trip, decision.slot
+        state, trip, slot = self.state, journey.trip, decision.slot
         depart_at, holds = decision.depart_at, decision.depart_at > state.now
         shadow = self.mode_at(journey, visit.index) == "shadow"
         prospects = decision.prospects or []
@@ -235,7 +268,7 @@ class Adviser:
             decision.basis,
             feeders,
             shadow,
-            self._network.timetable.stops[trip.pattern.stops[visit.index]].name,
+            self._network.timetable.of(trip).stops[trip.pattern.stops[visit.index]].name,
         )
         outcome.outputs.append(command)
         state.due_at(command.expires_at).visits.append(visit.vehicle)
@@ -246,9 +279,9 @@ class Adviser:
         if holds or (visit.held_until and not visit.declined):
             visit.held_until = depart_at
         if holds:
-            plan_review(state, visit, depart_at)
+            reviews.plan_review(state, visit, depart_at)
             if prospects or visit.watching:
-                watch(state, visit, prospects)
+                reviews.watch(state, visit, prospects)
         else:
             self._stand_down(visit)
         # A driver who ends a layover early may only be moving within the terminal.
@@ -267,8 +300,8 @@ class Adviser:
         """Let followers and waiting buses count on this departure until the real one is heard."""
         if run.index == visit.index:
             run.late_s = run.leg_late_s = leaves_at - journey.departure(visit.index)
-            call = own_call(self._state, journey.course.points[visit.index], journey)
-            if call is not None and self._state.vehicle_on.get(run.key) == run.vehicle:
+            call = own_call(self.state, journey.course.points[visit.index], journey)
+            if call is not None and self.state.vehicle_on.get(run.key) == run.vehicle:
                 call.leaves_at = leaves_at
         self.forget_forecasts()
 

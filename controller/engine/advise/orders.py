@@ -1,7 +1,8 @@
 """Taking in what people tell the engine: each order once, and with a line in the log."""
 
+from collections.abc import Callable
 from itertools import chain
-from typing import assert_never
+from typing import Any
 
 from controller.engine import orders as kinds
 from controller.engine.advise.commands import Adviser
@@ -9,11 +10,8 @@ from controller.engine.advise.desk import buses, extra_trips, handover, routes, 
 from controller.engine.advise.desk.in_force import InForce
 from controller.engine.advise.desk.parts import Parts
 from controller.engine.messages import Outcome
-from controller.engine.network.schedule import Schedule
 from controller.engine.observe.observer import Observer
 from controller.engine.orders import DRIVER, Given, Logged, digest
-from controller.engine.predict.forecaster import Forecaster
-from controller.engine.state.memory import State
 from feeds.events import Event, Rejection
 from feeds.timetable import DAY_S
 
@@ -24,17 +22,9 @@ RESENT_WITHIN_S = 120
 
 
 class Orders:
-    def __init__(
-        self,
-        schedule: Schedule,
-        state: State,
-        observer: Observer,
-        forecaster: Forecaster,
-        adviser: Adviser,
-    ) -> None:
-        self._schedule, self._state = schedule, state
-        self._observer, self._forecaster, self._adviser = observer, forecaster, adviser
-        self.in_force = InForce(schedule, state, observer, adviser)
+    def __init__(self, observer: Observer, adviser: Adviser) -> None:
+        self._state, self._observer, self._adviser = adviser.state, observer, adviser
+        self.in_force = InForce(observer, adviser)
 
     def take(self, given: Given, outcome: Outcome) -> None:
         """A repeat is rejected as `repeated`, with the first one's line as `outcome.logged`."""
@@ -47,8 +37,8 @@ class Orders:
         number = desk.count + 1
         name = given.id or digest((int(state.now), number, sent))
         line = Logged(name, order, given.by, state.now, number, sent)
-        engine = self._schedule, state, self._observer, self._forecaster, self._adviser
-        _carry_out(Parts(*engine, self.in_force, line, outcome))
+        engine = self._adviser.schedule, state, self._observer, self._adviser, self.in_force
+        CARRIED_OUT_BY[order.type](Parts(*engine, line, outcome), order)
         desk.count = number
         # A fleet's sign-ons and receipts would bury the dispatchers' own lines.
         if given.by != DRIVER and not isinstance(order, kinds.ReadMessage):
@@ -59,15 +49,12 @@ class Orders:
 
     def acknowledge(self, event: Event, outcome: Outcome) -> None:
         self._observer.check_time(event)
-        buses.acknowledge(self._state, self._adviser, event, outcome)
+        buses.acknowledge(self._adviser, event, outcome)
         self._forget_records()
-
-    def follow_modes(self, outcome: Outcome) -> None:
-        routes.follow_modes(self._schedule, self._state, self._adviser, outcome)
 
     def follow_settings(self, outcome: Outcome) -> None:
         """After a reload: end or shorten each hold that the new settings do not allow."""
-        state, network = self._state, self._schedule.network
+        state, network = self._state, self._adviser.schedule.network
         for visit in [state.visits[vehicle] for vehicle in state.holding]:
             if visit.command is None:
                 continue
@@ -76,7 +63,7 @@ class Orders:
                 self._adviser.reconsider(visit, outcome, always=visit.frozen)
             elif visit.frozen and (visit.key, visit.vehicle) in state.runs:
                 # The trip is as it was, so the settings have taken the checkpoint away.
-                if visit.index not in self._schedule.journey(visit.key).course.points:
+                if visit.index not in self._adviser.schedule.journey(visit.key).course.points:
                     self._adviser.close(visit, "withdrawn", outcome)
             else:
                 self._adviser.reconsider(visit, outcome)
@@ -127,46 +114,6 @@ class Orders:
             del desk.messages[first]
 
 
-def _carry_out(parts: Parts) -> None:
-    match order := parts.line.order:
-        case kinds.Release():
-            buses.release(parts, order)
-        case kinds.Hold() | kinds.Extend():
-            buses.hold(parts, order)
-        case kinds.Exclude():
-            buses.exclude(parts, order)
-        case kinds.Include():
-            buses.include(parts, order)
-        case kinds.Assign():
-            buses.assign(parts, order)
-        case kinds.Close():
-            trips.close(parts, order)
-        case kinds.Cancel():
-            trips.cancel(parts, order)
-        case kinds.TurnShort():
-            trips.turn_short(parts, order)
-        case kinds.Restore():
-            trips.restore(parts, order)
-        case kinds.ConnectionOrder():
-            trips.choose(parts, order)
-        case kinds.AddTrip():
-            extra_trips.add_trip(parts, order)
-        case kinds.Switch():
-            routes.switch(parts, order)
-        case kinds.SendMessage():
-            handover.send(parts, order)
-        case kinds.ReadMessage():
-            handover.read(parts, order)
-        case kinds.LeaveNote():
-            handover.note(parts)
-        case kinds.Take():
-            handover.take(parts, order)
-        case kinds.Undo():
-            _undo(parts, order)
-        case _:
-            assert_never(order)
-
-
 def _undo(parts: Parts, order: kinds.Undo) -> None:
     desk = parts.state.desk
     only = {kinds.Reopen: kinds.Close, kinds.Erase: kinds.LeaveNote}.get(type(order), object)
@@ -179,6 +126,27 @@ def _undo(parts: Parts, order: kinds.Undo) -> None:
             else:
                 parts.end(table, scope)
             if table is desk.modes:
-                routes.follow_modes(parts.schedule, parts.state, parts.adviser, parts.outcome)
+                routes.follow_modes(parts.adviser, parts.outcome)
             return
     raise Rejection("not_standing")
+
+
+CARRIED_OUT_BY: dict[str, Callable[[Parts, Any], None]] = {
+    "release": buses.release,
+    "exclude": buses.exclude,
+    "include": buses.include,
+    "assign": buses.assign,
+    "close": trips.close,
+    "cancel": trips.cancel,
+    "turn_short": trips.turn_short,
+    "restore": trips.restore,
+    "add_trip": extra_trips.add_trip,
+    "message": handover.send,
+    "read": handover.read,
+    "note": handover.note,
+    "take": handover.take,
+    **dict.fromkeys(("hold", "extend"), buses.hold),
+    **dict.fromkeys(("protect", "drop", "reset"), trips.choose),
+    **dict.fromkeys(("off", "shadow", "live", "resume"), routes.switch),
+    **dict.fromkeys(("undo", "reopen", "erase"), _undo),
+}

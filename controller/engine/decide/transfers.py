@@ -10,9 +10,8 @@ from controller.engine.network.schedule import Journey, Key
 from controller.engine.observe.legs import fit_of
 from controller.engine.predict.demand import room
 from controller.engine.predict.feeders import Feeders, Planned
-from controller.engine.predict.forecast import Forecast
+from controller.engine.predict.forecast import Forecast, predicted_at, presumed_in_at
 from controller.engine.predict.forecaster import Forecaster
-from controller.engine.predict.predicted import predicted_at, presumed_in_at
 from controller.engine.state.memory import State
 from controller.engine.state.runs import Run
 from controller.engine.state.visits import Visit

@@ -3,6 +3,7 @@
 import math
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from controller.engine.network.checkpoints import DWELL_WORTH_USING_S
 from controller.engine.network.schedule import Journey
@@ -71,16 +72,7 @@ class Timeline:
 
     def leaving(self, leaves_at: float) -> "Timeline":
         """The same bus, if it set off from its start at another time."""
-        start = self.start
-        moved = Expected(
-            start.visit,
-            start.arrives_at,
-            start.variance,
-            leaves_at,
-            start.leaves_variance,
-            start.offset_s,
-            start.spare_s,
-        )
+        moved = replace(self.start, leaves_at=leaves_at)
         return Timeline(
             self._state, self._journey, moved, self._keeps_timetable, self._told, self._pace
         )

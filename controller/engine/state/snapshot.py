@@ -4,8 +4,8 @@ import msgspec
 from msgspec import Struct
 
 from controller.engine.network.schedule import Key, Schedule
-from controller.engine.state import version_1, version_2
 from controller.engine.state.memory import State
+from controller.engine.state.migrations import upgrade
 
 SNAPSHOT_VERSION = 3
 
@@ -43,8 +43,8 @@ def decode(data: bytes) -> tuple[State, dict[Key, tuple[str, ...]]]:
         envelope = msgspec.msgpack.decode(data, type=_Envelope)
         if not 1 <= envelope.version <= SNAPSHOT_VERSION:
             raise SnapshotError(f"snapshot version {envelope.version} needs a later bushold")
-        saved = version_1.upgrade(envelope.state) if envelope.version == 1 else envelope.state
-        saved = version_2.upgrade(saved) if envelope.version <= 2 else saved
+        old = envelope.version < SNAPSHOT_VERSION
+        saved = upgrade(envelope.state, envelope.version) if old else envelope.state
         state = msgspec.msgpack.decode(saved, type=State)
         places, stops = msgspec.msgpack.decode(
             envelope.stops, type=tuple[dict[str, int], list[tuple[str, ...]]]

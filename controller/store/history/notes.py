@@ -7,7 +7,7 @@ from msgspec import Struct
 from controller.engine import orders
 from controller.engine.core import Engine
 from controller.engine.orders import Given, Resume, Switch
-from controller.engine.state.version_2 import Action
+from controller.engine.state.migrations import Action
 
 
 class Order(Struct, frozen=True, tag="order", tag_field="kind"):

@@ -8,7 +8,7 @@ from msgspec import Struct
 from controller.engine.core import Engine
 from controller.engine.messages import Clear, Command, Outcome
 from controller.engine.orders import Given
-from controller.engine.state.version_2 import Action
+from controller.engine.state.migrations import Action
 from controller.settings.library import Selection
 from controller.settings.policy import Policy
 from feeds.events import Event

@@ -76,7 +76,7 @@ class Tail:
         engine, differ = self.player.engine, sorted(self._disagreements())
         for vehicle in differ:
             said = self._told.get(vehicle)
-            if isinstance(said, Command) and engine.stand_by(said):
+            if isinstance(said, Command) and engine.adviser.stand_by(said):
                 continue
             if visit := engine.state.visits.get(vehicle):
                 engine.adviser.close(visit, "withdrawn", Outcome())

@@ -6,7 +6,6 @@ from controller.engine.advise.desk.routes import bus_mode
 from controller.engine.messages import Command, Outcome
 from controller.engine.orders import Assign, Exclude, Extend, Hold, Include, Protect, Release
 from controller.engine.state.desk import Declined
-from controller.engine.state.memory import State
 from controller.engine.state.visits import Visit
 from feeds.events import Event, Rejection
 
@@ -76,9 +75,9 @@ def assign(parts: Parts, order: Assign) -> None:
             identifier.unassign(order.vehicle, seen)
 
 
-def acknowledge(state: State, adviser: Adviser, event: Event, outcome: Outcome) -> None:
+def acknowledge(adviser: Adviser, event: Event, outcome: Outcome) -> None:
     """A hold that its driver declines is kept for the dispatchers."""
-    visit = state.visits.get(event.vehicle)
+    state, visit = adviser.state, adviser.state.visits.get(event.vehicle)
     earlier = state.desk.declined.get(event.command or (visit.id if visit else ""))
     if earlier and earlier.vehicle == event.vehicle and event.why and not earlier.why:
         # The reason may follow the answer, even once the bus has left.
@@ -99,7 +98,7 @@ def acknowledge(state: State, adviser: Adviser, event: Event, outcome: Outcome) 
 
 
 def _standing(parts: Parts, order: Release | Hold | Extend) -> tuple[Visit, Command] | None:
-    if bus_mode(parts.schedule, parts.state, order.vehicle) == "shadow":
+    if bus_mode(parts.adviser, order.vehicle) == "shadow":
         parts.line.remarks += ("shadow",)
     visit = parts.state.visits.get(order.vehicle)
     if order.command and (visit is None or visit.id != order.command):
@@ -127,7 +126,7 @@ def _promise(parts: Parts, order: Hold | Extend) -> None:
         raise Rejection("not_holding")
     if order.vehicle not in state.current:
         raise Rejection("unknown_vehicle")
-    if bus_mode(parts.schedule, state, order.vehicle) == "off":
+    if bus_mode(parts.adviser, order.vehicle) == "off":
         raise Rejection("route_off")
     if order.vehicle in state.desk.excluded:
         raise Rejection("excluded")

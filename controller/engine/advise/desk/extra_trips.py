@@ -94,7 +94,7 @@ def _middle_of_gap(parts: Parts, model: Journey, index: int) -> float:
     extras = map(schedule.journey, state.desk.extras)
     coming += [(j, j.course.visit_of[point]) for j in extras if point in j.course.visit_of]
     for journey, visit in coming:
-        forecast, run = parts.forecaster.of(journey), state.run_of(journey.key)
+        forecast, run = parts.adviser.forecaster.of(journey), state.run_of(journey.key)
         if forecast is None or state.dropped(journey.key, visit) or (run and run.index > visit):
             continue
         if not forecast.silent or journey.extra:

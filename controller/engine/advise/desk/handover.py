@@ -3,7 +3,7 @@
 from msgspec.structs import replace
 
 from controller.engine.advise.desk.parts import Parts, need_room
-from controller.engine.orders import ReadMessage, SendMessage, Take
+from controller.engine.orders import LeaveNote, ReadMessage, SendMessage, Take
 from controller.engine.state.desk import Message, Signed
 from feeds.events import Rejection
 
@@ -15,7 +15,7 @@ MESSAGE_LIFE_S = 4 * 3600
 """An older message is likely to be read by another driver than the one that it was meant for."""
 
 
-def note(parts: Parts) -> None:
+def note(parts: Parts, order: LeaveNote) -> None:
     need_room(len(parts.state.desk.notes), MOST_NOTES)
     parts.stand(parts.state.desk.notes, parts.line.id)
 

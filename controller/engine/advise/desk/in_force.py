@@ -12,10 +12,10 @@ from functools import lru_cache
 from itertools import takewhile
 
 from controller.engine.advise.commands import Adviser
-from controller.engine.advise.reactions import Reactions
+from controller.engine.advise.reactions import follow
 from controller.engine.messages import Outcome
 from controller.engine.network.course import Course
-from controller.engine.network.schedule import Journey, Key, Schedule, starts
+from controller.engine.network.schedule import Journey, Key, starts
 from controller.engine.observe.changes import Seen
 from controller.engine.observe.observer import Observer
 from controller.engine.orders import (
@@ -31,7 +31,6 @@ from controller.engine.orders import (
     TurnShort,
 )
 from controller.engine.state.desk import PROMISE_LIFE_S, WITHDRAWN, Choice
-from controller.engine.state.memory import State
 from controller.engine.state.runs import ORDER, Statement
 from feeds.timetable import DAY_S, Trip
 
@@ -56,12 +55,10 @@ def with_period(line: Logged) -> Close | Cancel | None:
 
 
 class InForce:
-    def __init__(
-        self, schedule: Schedule, state: State, observer: Observer, adviser: Adviser
-    ) -> None:
-        self._schedule, self._network = schedule, schedule.network
-        self._zone = schedule.network.timetable.zone
-        self._state = state
+    def __init__(self, observer: Observer, adviser: Adviser) -> None:
+        self._schedule, self._state = adviser.schedule, adviser.state
+        self._network = adviser.schedule.network
+        self._zone = self._network.timetable.zone
         self._observer = observer
         self._adviser = adviser
         self._calling = lru_cache(maxsize=256)(self._find_calling)
@@ -250,7 +247,7 @@ class InForce:
                 runs = journey.trip.service in self._schedule.day(key[0]).services
                 self._observer.cancellations.say(journey, ORDER, said if runs else [], seen)
         self._adviser.forget_forecasts()
-        Reactions(state, self._adviser).follow(seen.changes, outcome)
+        follow(self._adviser, seen.changes, outcome)
         for key in dict.fromkeys([*before, *state.desk.choices]):
             visit = state.visits.get(state.vehicle_on.get(key, ""))
             if visit and visit.key == key and before.get(key) != state.desk.choices.get(key):

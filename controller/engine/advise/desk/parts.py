@@ -8,13 +8,12 @@ from msgspec.structs import replace
 
 from controller.engine.advise.commands import Adviser
 from controller.engine.advise.desk.in_force import InForce, published
-from controller.engine.advise.reactions import Reactions
+from controller.engine.advise.reactions import follow
 from controller.engine.messages import Outcome
 from controller.engine.network.schedule import Journey, Schedule
 from controller.engine.observe.changes import Seen
 from controller.engine.observe.observer import Observer
 from controller.engine.orders import Assign, Cancel, ConnectionOrder, Logged, Restore, TurnShort
-from controller.engine.predict.forecaster import Forecaster
 from controller.engine.state.memory import State
 from feeds.events import Event, Rejection
 
@@ -31,7 +30,6 @@ class Parts:
     schedule: Schedule
     state: State
     observer: Observer
-    forecaster: Forecaster
     adviser: Adviser
     in_force: InForce
     line: Logged
@@ -95,7 +93,7 @@ class Parts:
         """Advice follows once from all that an order changes."""
         seen = Seen(self.outcome.records)
         yield seen
-        Reactions(self.state, self.adviser).follow(seen.changes, self.outcome)
+        follow(self.adviser, seen.changes, self.outcome)
 
 
 def need_room(kept: int, most: int) -> None:

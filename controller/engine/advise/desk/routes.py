@@ -2,11 +2,8 @@
 
 from controller.engine.advise.commands import Adviser
 from controller.engine.advise.desk.parts import Parts
-from controller.engine.advise.modes import mode_of
 from controller.engine.messages import Mode, Outcome
-from controller.engine.network.schedule import Schedule
 from controller.engine.orders import Resume, Switch
-from controller.engine.state.memory import State
 
 
 def switch(parts: Parts, order: Switch) -> None:
@@ -20,23 +17,23 @@ def switch(parts: Parts, order: Switch) -> None:
     elif not parts.end(modes, route) and not route:
         for own in list(modes):
             parts.end(modes, own)
-    follow_modes(parts.schedule, parts.state, parts.adviser, parts.outcome)
+    follow_modes(parts.adviser, parts.outcome)
 
 
-def bus_mode(schedule: Schedule, state: State, vehicle: str) -> Mode | None:
-    key = state.current.get(vehicle)
-    return key and mode_of(schedule.network, state, schedule.trip(key).route)
+def bus_mode(adviser: Adviser, vehicle: str) -> Mode | None:
+    key = adviser.state.current.get(vehicle)
+    return key and adviser.mode(adviser.schedule.trip(key).route)
 
 
-def follow_modes(schedule: Schedule, state: State, adviser: Adviser, outcome: Outcome) -> None:
+def follow_modes(adviser: Adviser, outcome: Outcome) -> None:
     """Withdraw the advice that its route's mode does not allow."""
-    desk = state.desk
+    schedule, state, desk = adviser.schedule, adviser.state, adviser.state.desk
     since = desk.modes[""].number if "" in desk.modes else desk.count + 1
     for route, line in list(desk.modes.items()):
         # An exception goes with the switch that it was an exception to.
         if isinstance(line.order, Resume) and line.number < since:
             del desk.modes[route]
-    for vehicle in [v for v in desk.promised if bus_mode(schedule, state, v) == "off"]:
+    for vehicle in [v for v in desk.promised if bus_mode(adviser, v) == "off"]:
         del desk.promised[vehicle]
     modes = {route: adviser.mode(route) for route in schedule.network.controls}
     for visit in list(state.visits.values()):

@@ -1,4 +1,4 @@
-"""Reading the state of a version 2 snapshot, and the orders that were stored with it."""
+"""Reading the snapshots of earlier releases, and the orders that were stored with them."""
 
 from datetime import date
 from hashlib import blake2b
@@ -12,6 +12,8 @@ from controller.engine.orders import KINDS, Close, Given, LeaveNote, Logged, Ord
 from controller.engine.state.desk import PROMISE_LIFE_S
 from controller.engine.state.runs import ORDER
 
+STATE_NAMES = {"cuts": "cancellations", "drivers": "vehicle_on"}
+RUN_NAMES = {"mark": "leg_start", "mark_late_s": "leg_late_s", "mark_load": "leg_load"}
 RENAMED = {"pause": "off", "paused": "off"}
 """A pause ended all holds but those for the timetable. Off is the nearest that holds no more."""
 
@@ -60,9 +62,16 @@ class Action(Struct, frozen=True, omit_defaults=True, tag="action", tag_field="k
             return Undo("malformed")
 
 
-def upgrade(saved: bytes | msgspec.Raw) -> bytes:
-    """The same state in version 3."""
+def upgrade(saved: msgspec.Raw, version: int) -> bytes:
+    """The same state in version 3. What an earlier version did not know takes its default."""
     state = msgspec.msgpack.decode(saved, type=dict[str, Any])
+    if version == 1:
+        state = _renamed(state, STATE_NAMES)
+        state["runs"] = {name: _renamed(run, RUN_NAMES) for name, run in state["runs"].items()}
+        # Version 1 reconsidered every hold at the next whole minute.
+        state["holding"] = dict.fromkeys(state["holding"], int(state["next_tick"]))
+        state["reviews"] = sorted((at, vehicle) for vehicle, at in state["holding"].items())
+        state["watchers"] = {key: dict.fromkeys(told) for key, told in state["watchers"].items()}
     _upgrade_orders(state)
     # Version 1 did not tell sources apart, and kept the outcome alone.
     for each in state.get("cancellations", {}).values():
@@ -74,6 +83,10 @@ def upgrade(saved: bytes | msgspec.Raw) -> bytes:
     for reporting in state.get("reporting", {}).values() if "lost_share" in state else ():
         reporting.update(lost_share=state["lost_share"], legs=100)
     return msgspec.msgpack.encode(state)
+
+
+def _renamed(fields: dict[str, Any], names: dict[str, str]) -> dict[str, Any]:
+    return {names.get(name, name): value for name, value in fields.items()}
 
 
 def _upgrade_orders(state: dict[str, Any]) -> None:
