@@ -13,6 +13,7 @@ from benchmarks.lines import DATA
 from benchmarks.rivals import PUBLISHED, as_rival, heading, name, row
 from controller.measures.comparison import Comparison
 from controller.settings.setup import load
+from controller.studies.simulate.observed.day import LoggedDay
 from controller.studies.simulate.observed.study import compare_days, logged_days
 from controller.studies.simulate.observed.trips import Assumptions
 
@@ -27,13 +28,17 @@ HELD_BACK = {
 DEFAULT, TOLD = "adaptive", "adaptive, told the share"
 
 
-def compare(city: str, assumed: Assumptions, rivals: list[dict]) -> Comparison:
+def days_of(city: str, assumed: Assumptions) -> list[LoggedDay]:
     with TemporaryDirectory() as folder:
         config = Path(folder) / "bushold.toml"
         config.write_text(f"[timetable]\ngtfs = '{(DATA / city / 'gtfs.zip').resolve()}'\n")
         setup = load(config)
-    days = logged_days(setup, [*(DATA / city).glob("stop_visits.csv*")], assumed=assumed)
-    usual = setup.settings
+    return logged_days(setup, [*(DATA / city).glob("stop_visits.csv*")], assumed=assumed)
+
+
+def compare(city: str, assumed: Assumptions, rivals: list[dict]) -> Comparison:
+    days = days_of(city, assumed)
+    usual = days[0].setup.settings
     policies = {DEFAULT: usual, TOLD: usual.with_control(timed_share=TIMED_SHARE)}
     return compare_days(days, policies | {name(rule): as_rival(usual, rule) for rule in rivals})
 
