@@ -29,6 +29,7 @@ TERMS = {
     ),
     "Stranded": "Riders whom no bus took before service ended.",
     "Left behind": "Riders who found a bus full, and had to wait for another.",
+    "Hub loss, rider-min": "Time lost to holds and missed connections, for each hub departure.",
     "f0": (
         "The share of its lateness or earliness that a bus keeps at each checkpoint. 0 holds "
         "strictly to the timetable; nearer 1, holding is gentler and needs less slack."

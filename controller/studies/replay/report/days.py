@@ -82,13 +82,15 @@ class Trend(NamedTuple):
 
     @property
     def ago(self) -> str:
-        return f"{figures.plural(self.shift // WEEK, 'week')} before"
+        return "a week before" if self.shift == WEEK else f"{self.shift // WEEK} weeks before"
 
     def in_words(self) -> str:
         now, before = Score.total(self.now.values()), Score.total(self.before.values())
         told = zip(TOLD.values(), cells(before, TOLD), cells(now, TOLD), strict=True)
         changes = [
-            f"{name} went from {a} to {b}" for name, a, b in told if figures.NONE not in (a, b)
+            f"{name} stayed at {a}" if a == b else f"{name} went from {a} to {b}"
+            for name, a, b in told
+            if figures.NONE not in (a, b)
         ]
         return f"Against the same days {self.ago}, {figures.listed(changes)}." if changes else ""
 

@@ -125,5 +125,6 @@ def _worst_hour(grid: Grid) -> int | None:
                 runs[grid.hour_of(visit)].add((visit.trip, visit.service_date, visit.start_s))
     levels = {hour: math.sqrt(fmean(each)) for hour, each in squares.items()}
     least = HOUR_STANDS_OUT * median(levels.values() or [0])
-    borne_out = (h for h in sorted(runs) if len(runs[h]) > _spoilt_by_one_bus(scale))
-    return max((h for h in borne_out if levels[h] >= least), key=levels.__getitem__, default=None)
+    many = (hour for hour in sorted(runs) if len(runs[hour]) > _spoilt_by_one_bus(scale))
+    shown = {hour: scale.trouble(grid.hours[hour]) or 0 for hour in many if levels[hour] >= least}
+    return max(shown, key=shown.__getitem__, default=None)

@@ -179,7 +179,11 @@ def _headline_figures(summary: Summary, origin: Origin) -> Figures:
     reasons = Counter(hold.reason for hold in holds if hold.held_s)
     whys = ", ".join(f"{number:,} {reason}" for reason, number in reasons.most_common())
     early, late = figures.percent(total.early_share), figures.percent(total.late_share)
-    kept = "of held buses stayed that long, told or not" if origin == "log" else "were obeyed"
+    kept = (
+        "of held buses stayed that long, told or not"
+        if origin == "log"
+        else "of those that were sent"
+    )
     shown = {
         "Excess wait": (figures.seconds(total.excess_wait_s), "a rider, beyond the timetable's"),
         "Headway CV": (
@@ -216,7 +220,7 @@ def _ranking(routes: list[RouteFindings], origin: Origin, note: str) -> Table:
     if len(routes) > ROUTES_DRAWN:
         note += f" The first {ROUTES_DRAWN} routes are drawn below. The CSV files hold them all."
     columns = ["Route", *headings(shown), "Where it goes wrong"]
-    title, minor = "Routes, longest excess wait first", range(3, len(columns) - 1)
+    title, minor = "Routes, longest excess wait first", range(2, len(columns) - 1)
     return Table(title, columns, rows, note=note, prose=True, minor=minor)
 
 
