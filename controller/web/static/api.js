@@ -31,18 +31,22 @@ export const ask = (path, query) => request(address(path, query));
 // Every button sends through here, so that nothing is carried out twice. The same request again is
 // a double tap while the first is under way or just answered, and shares its answer. After one
 // that got no answer it is a retry, and has the same key, which the daemon acts on only once.
-export function send(path, body) {
+// A failure has that `key`, for a retry that may come after other requests.
+export function send(path, body, key = null) {
   const text = JSON.stringify(body);
   const last = lastSent.get(path);
   const repeats = last?.text === text && performance.now() < last.until;
   if (repeats && last.answer) return last.answer;
-  const sent = { text, key: repeats ? last.key : newKey(), until: Infinity, answer: null };
+  const sent = { text, key: key ?? (repeats ? last.key : newKey()), until: Infinity, answer: null };
   lastSent.set(path, sent);
   const headers = { "content-type": "application/json", "idempotency-key": sent.key };
   sent.answer = request(address(path), { method: "POST", headers, body: text });
   sent.answer.then(
     () => Object.assign(sent, { until: performance.now() + DOUBLE_TAP_MS }),
-    (error) => Object.assign(sent, { answer: null, until: performance.now() + (isFinal(error) ? 0 : RETRY_MS) }),
+    (error) => {
+      error.key = sent.key;
+      Object.assign(sent, { answer: null, until: performance.now() + (isFinal(error) ? 0 : RETRY_MS) });
+    },
   );
   return sent.answer;
 }

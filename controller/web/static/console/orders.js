@@ -16,13 +16,13 @@ export async function give(order, question, whenTaken) {
   if (!question || answers) await deliver(answered(answers), whenTaken);
 }
 
-async function deliver(order, whenTaken) {
+async function deliver(order, whenTaken, key) {
   try {
-    toast((await send("actions", order)).text);
+    toast((await send("actions", order, key)).text);
     whenTaken?.();
   } catch (error) {
     const said = error instanceof Refused ? error.message : "No answer from bushold, so the order may not have been taken.";
-    toast(said, true, !isFinal(error) && (() => deliver(order, whenTaken)));
+    toast(said, true, !isFinal(error) && (() => deliver(order, whenTaken, error.key)));
   }
   changed({}, "refresh");
 }
