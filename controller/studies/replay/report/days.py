@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from controller.measures.routes import ScoredRoute, scored_routes
 from controller.measures.scores import Score, scores_by
+from controller.measures.summary import RouteMeasures, measures
 from controller.measures.visits import VisitTable
 from controller.report import figures
 from controller.report.model import Cell, Table
@@ -15,6 +16,7 @@ from controller.settings.setup import Setup
 from controller.store.history.dates import Dates
 from controller.studies.replay.past import Past
 from controller.studies.replay.report.overview import cells, headings
+from feeds.timetable import Route
 
 WEEK = timedelta(7)
 OF_DAYS = (
@@ -86,7 +88,9 @@ class Trend(NamedTuple):
 
     def in_words(self) -> str:
         now, before = Score.total(self.now.values()), Score.total(self.before.values())
-        told = zip(TOLD.values(), cells(before, TOLD), cells(now, TOLD), strict=True)
+        told = zip(
+            TOLD.values(), cells(_rounded(before), TOLD), cells(_rounded(now), TOLD), strict=True
+        )
         changes = [
             f"{name} stayed at {a}" if a == b else f"{name} went from {a} to {b}"
             for name, a, b in told
@@ -98,8 +102,8 @@ class Trend(NamedTuple):
 def days_table(days: RouteDays, trend: Trend, holds_sent: bool) -> Table:
     def row(name: str, score: Score, before: Score | None = None) -> list[str | Cell]:
         if before is None:
-            return [name, *cells(score, OF_DAYS)]
-        pairs = zip(cells(score, OF_DAYS), cells(before, OF_DAYS), strict=True)
+            return [name, *cells(_rounded(score), OF_DAYS)]
+        pairs = zip(cells(_rounded(score), OF_DAYS), cells(_rounded(before), OF_DAYS), strict=True)
         return [name, *(Cell(now, below=[f"was {was}"]) for now, was in pairs)]
 
     earlier, matched = by_date(trend.before), by_date(trend.now)
@@ -119,3 +123,8 @@ def days_table(days: RouteDays, trend: Trend, holds_sent: bool) -> Table:
     if not holds_sent:
         note += " A hold counts as kept if the bus stayed that long, told or not."
     return Table("Day by day", ["Day", *headings(OF_DAYS)], rows, note=note, total=total)
+
+
+def _rounded(score: Score) -> RouteMeasures:
+    """As the figures at the top of the page are, or the two could differ in the last digit."""
+    return measures(Route("", ""), score)
