@@ -79,7 +79,11 @@ class Engine:
             elif item.type == "ack":
                 self._orders.acknowledge(item, outcome)
             else:
-                follow(self.adviser, self.observer.take(item, outcome), outcome)
+                runs = len(self.state.runs)
+                changes = self.observer.take(item, outcome)
+                if len(self.state.runs) > runs:
+                    self.in_force.take_in(outcome)
+                follow(self.adviser, changes, outcome)
                 if outcome.rejected is None and item.type != "cancellation":
                     self.state.heard_at = self.state.now
         except Rejection as rejected:

@@ -239,6 +239,8 @@ class AddTrip(_Order, frozen=True, tag="add_trip"):
     def __post_init__(self) -> None:
         if not self.trip and not (self.route and self.stop):
             raise ValueError("add_trip needs a trip, or a route and a stop")
+        if self.departs_at is None and (self.service_date or self.start_s is not None):
+            raise ValueError("add_trip takes its time from departs_at")
 
 
 class ConnectionOrder(_Stop, frozen=True, kw_only=True):

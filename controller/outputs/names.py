@@ -14,7 +14,7 @@ def route_name(engine: Engine, route: str) -> str:
 
 
 def stop_at(engine: Engine, trip: Trip, index: int) -> str:
-    return stop_name(engine.network.timetable, trip.pattern.stops[index])
+    return stop_name(engine.network.timetable.of(trip), trip.pattern.stops[index])
 
 
 def time_of_day(engine: Engine, at: float) -> str:
@@ -23,10 +23,10 @@ def time_of_day(engine: Engine, at: float) -> str:
 
 def trip_words(engine: Engine, key: Key, with_route: bool = True) -> str:
     """Such as "the 08:30 to Harbour on route 1"."""
-    timetable = engine.network.timetable
-    if (trip := timetable.trips.get(key[1])) is None:
+    timetable, day = engine.network.timetable, date.fromordinal(key[0])
+    if (trip := timetable.trip(key[1], day)) is None:
         return f"trip {key[1]}"
-    starts = time_of_day(engine, timetable.day_start(date.fromordinal(key[0])) + key[2])
+    starts = time_of_day(engine, timetable.day_start(day) + key[2])
     words = f"the {starts} to {stop_at(engine, trip, -1)}"
     return f"{words} on route {route_name(engine, trip.route)}" if with_route else words
 

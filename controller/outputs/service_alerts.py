@@ -11,7 +11,6 @@ from controller.engine.network.schedule import Journey
 from controller.engine.orders import Cancel, Close, Logged, TurnShort
 from controller.outputs.names import route_name, sentence, stop_at, trip_words
 from controller.outputs.realtime import name_trip, with_header
-from feeds.times import format_clock
 
 MOST_PERIODS = 60
 """Of an order that repeats: two months of a daily one. Later ones appear as these pass."""
@@ -30,7 +29,7 @@ def _message(engine: Engine, line: Logged, now: float) -> Any:
     if isinstance(order, Close | Cancel) and order.has_period:
         spells = order.spells(line.at, engine.network.timetable.zone, now)
         periods = list(islice(spells, MOST_PERIODS))
-        title, facts = _planned(alert, engine, order)
+        title, facts = _planned(alert, engine, line, order)
     elif (journey := engine.in_force.journey(line)) and not journey.extra:
         last = engine.state.last_stop(journey)
         ends_at = engine.in_force.ends_at(line) if last >= 0 else journey.arrival(-1)
@@ -50,7 +49,7 @@ def _message(engine: Engine, line: Logged, now: float) -> Any:
     return message if periods and alert.informed_entity else None
 
 
-def _planned(alert: Any, engine: Engine, order: Close | Cancel) -> tuple[str, str]:
+def _planned(alert: Any, engine: Engine, line: Logged, order: Close | Cancel) -> tuple[str, str]:
     """Adds whom it concerns, and gives a title and the facts."""
     add, route = alert.informed_entity.add, f"route {route_name(engine, order.route)}"
     if isinstance(order, Close):
@@ -63,13 +62,20 @@ def _planned(alert: Any, engine: Engine, order: Close | Cancel) -> tuple[str, st
     if order.route:
         add(route_id=order.route)
         return "Trips cancelled", f"No trips start on {route}."
-    if trip := engine.network.timetable.trips.get(order.trip):
-        start_s = order.start_s if trip.frequencies else None
-        starts = None if start_s is None else format_clock(start_s)
-        add(trip={"trip_id": trip.id, "start_time": starts, "schedule_relationship": "SCHEDULED"})
-        ends = f"from {stop_at(engine, trip, 0)} to {stop_at(engine, trip, -1)}"
-        return "Trip cancelled", f"This trip {ends} does not run."
-    return "", ""
+    # A trip's id may be another trip's on another date, so each run is named with its date.
+    runs = {
+        (run.date, None if run.headway_s else run.key[2]): run
+        for run in engine.in_force.cancelled_runs(line, order)
+    }
+    if not runs:
+        return "", ""
+    for run in islice(runs.values(), MOST_PERIODS):
+        name_trip(named := add().trip, run)
+        if run.headway_s:
+            named.ClearField("start_time")
+    trip = next(iter(runs.values())).trip
+    ends = f"from {stop_at(engine, trip, 0)} to {stop_at(engine, trip, -1)}"
+    return "Trip cancelled", f"This trip {ends} does not run."
 
 
 def _one_trip(alert: Any, engine: Engine, journey: Journey, last: int) -> tuple[str, str]:

@@ -44,7 +44,7 @@ def predictions(engine: Engine, now: float) -> Iterator[tuple[Journey, Run | Non
         if before and run and (own is None or own.vehicle == run.vehicle):
             yield journey, run, times_before_start(engine, journey, (before, in_at), now)
         else:
-            waits = own.index < 0 and not own.closed if own else journey.extra
+            waits = own.index < 0 and not own.closed if own else key in state.desk.extras
             yield journey, own, times_before_start(engine, journey, None, now) if waits else {}
 
 

@@ -4,6 +4,7 @@ import asyncio
 import time
 from collections.abc import Callable, Generator, Hashable
 from dataclasses import dataclass
+from math import inf
 from typing import Any, TypeVar
 
 T = TypeVar("T")
@@ -26,8 +27,9 @@ COSTLY_S = 0.1
 @dataclass(slots=True)
 class _Kept:
     work: asyncio.Task[Any] | None = None
-    until: float = float("inf")
+    until: float = inf
     cost_s: float = 0.0
+    longest_s: float = inf
 
 
 class SharedViews:
@@ -35,13 +37,16 @@ class SharedViews:
         self._kept: dict[Hashable, _Kept] = {}
         self._turn = asyncio.Lock()
 
-    async def get(self, name: Hashable, steps: Callable[[], Steps[T]], life_s: float) -> T:
+    async def get(
+        self, name: Hashable, steps: Callable[[], Steps[T]], life_s: float, longest_s: float = inf
+    ) -> T:
+        """The view is kept for `life_s` or, if it was costly, for up to `longest_s`."""
         kept = self._kept.get(name)
         if kept is None or kept.work is None or kept.until <= time.monotonic():
             self._kept.pop(name, None)
             if len(self._kept) >= MOST_KEPT:
                 del self._kept[next(iter(self._kept))]
-            kept = self._kept[name] = _Kept()
+            kept = self._kept[name] = _Kept(longest_s=longest_s)
             kept.work = asyncio.create_task(self._work(kept, steps, life_s))
         # One viewer who hangs up must not cancel the work for the others.
         view: T = await asyncio.shield(kept.work)
@@ -78,7 +83,8 @@ class SharedViews:
             kept.work = None
             raise
         finally:
-            kept.until = time.monotonic() + max(life_s, LIFE_PER_COST * kept.cost_s)
+            earned_s = min(LIFE_PER_COST * kept.cost_s, kept.longest_s)
+            kept.until = time.monotonic() + max(life_s, earned_s)
 
 
 async def _until_free() -> None:

@@ -13,7 +13,6 @@ REFUSALS = {
     "excluded": "That bus is out of control. Put it back first.",
     "key_reused": "That Idempotency-Key came with another order.",
     "no_connection": "That trip does not wait for that feeder.",
-    "no_published_starts": "That route has no published starts. Sign the bus on to it instead.",
     "no_standing": "No bus may be held at that stop.",
     "no_start_time": "That trip runs many times a day. Say which run, with start_s.",
     "not_assigned": "That bus is not signed on.",

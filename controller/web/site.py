@@ -32,6 +32,8 @@ class Site:
         self.cabs = Cabs(service)
         self.streams = Streams()
         self.views = SharedViews()
+        self.feed_editions: dict[object, tuple[str, int]] = {}
+        """Each riders' feed's latest tag, and since when it has had that."""
         self.gate = Gate(Sessions(service.records, settings.state.dir))
         self._setup = service.setup
         self._access = Access(settings.http)

@@ -1,7 +1,7 @@
 """Taking in what people tell the engine: each order once, and with a line in the log."""
 
 from collections.abc import Callable
-from itertools import chain
+from itertools import chain, takewhile
 from typing import Any
 
 from controller.engine import orders as kinds
@@ -18,7 +18,9 @@ from feeds.timetable import DAY_S
 MOST_KEPT = 2000
 """Of log lines, declined holds and taken alerts. The journal has the older ones."""
 RESENT_WITHIN_S = 120
-"""A closure, note or extra trip that comes again so soon is a retry, with or without an id."""
+"""A closure, note or extra trip that comes again so soon is a retry."""
+CLICKED_TWICE_S = 10
+"""So is an extension or a message, though a dispatcher may well mean two within a minute."""
 
 
 class Orders:
@@ -80,16 +82,26 @@ class Orders:
 
     def _first(self, given: Given, sent: str) -> Logged | None:
         """The order that this one repeats, if any."""
-        desk, now = self._state.desk, self._state.now
-        if given.id:
-            for line in chain(reversed(desk.log), desk.standing()):
-                if line.id == given.id:
-                    if line.digest != sent:
-                        raise Rejection("key_reused")
-                    return line
-        if isinstance(given.order, kinds.Close | kinds.LeaveNote | kinds.AddTrip | kinds.Cancel):
+        desk, now, order = self._state.desk, self._state.now, given.order
+        for line in chain(reversed(desk.log), desk.standing()) if given.id else ():
+            if line.id == given.id:
+                if line.digest != sent:
+                    raise Rejection("key_reused")
+                return line
+        # An id of its own marks a new order, but the same stop or trip cannot be taken out twice.
+        if given.id and not isinstance(order, kinds.Close | kinds.Cancel):
+            return None
+        if isinstance(order, kinds.Extend | kinds.SendMessage):
+            recent = takewhile(lambda line: now - line.at <= CLICKED_TWICE_S, reversed(desk.log))
+            last = next(
+                (r for r in recent if getattr(r.order, "vehicle", "") == order.vehicle), None
+            )
+            return last if last and (last.digest, last.by) == (sent, given.by) else None
+        if isinstance(order, kinds.Close | kinds.Cancel | kinds.LeaveNote | kinds.AddTrip):
+            dated = isinstance(order, kinds.Close) and order.ends_at is not None
             for line in chain(desk.changes.values(), desk.notes.values()):
-                if line.digest == sent and now - line.at <= RESENT_WITHIN_S:
+                soon = dated or now - line.at <= RESENT_WITHIN_S
+                if line.digest == sent and soon and self.in_force.ends_at(line) > now:
                     return line
         return None
 

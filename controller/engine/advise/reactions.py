@@ -87,7 +87,7 @@ def _at_stop(adviser: Adviser, stop: AtStop, outcome: Outcome) -> None:
             adviser.close(visit, "left", outcome, stop.time if leaves_here else None)
     if stop.still_there and stop.kind == "arrival":
         adviser.make_way(stop.journey.trip.pattern.stops[index], outcome)
-        if index in stop.journey.course.points:
+        if index in stop.journey.course.points and not adviser.state.dropped(run.key, index):
             adviser.open(stop.journey, run, index, stop.time, outcome)
     if stop.kind == "departure" and index == 0 and index in stop.journey.course.points:
         _left_terminal(adviser, stop.journey.course.points[index], outcome)

@@ -3,7 +3,7 @@
 from msgspec.structs import replace
 
 from controller.engine.network.course import Course
-from controller.engine.network.schedule import Journey, Schedule, starts
+from controller.engine.network.schedule import Journey, Key, Schedule, starts
 from controller.engine.state.memory import State
 from controller.engine.state.runs import DEPARTED, Run
 from feeds.events import CallUpdate, Event, Rejection
@@ -33,17 +33,19 @@ class Matcher:
         """A trip's id gives way to a route or a start that is another trip's. Raises Rejection."""
         time, day, start_s = event.time, event.service_date, event.start_s
         trip = self._network.timetable.trip_near(event.trip, time, day)
-        if trip is None or not self._finder.contradict(trip, route, start_s, day, time):
+        if (
+            trip is None
+            or self._extra(event)
+            or not self._finder.contradict(trip, route, start_s, day, time)
+        ):
             return event
         ahead = event.is_advance_news
         run = self._finder.run(trip.id, route, event.direction, start_s, day, time, ahead)
         return replace(event, **run.fields)
 
     def journey(self, event: Event) -> Journey:
-        if event.start_s is not None and event.service_date is not None:
-            extra = event.service_date.toordinal(), event.trip, event.start_s
-            if extra in self._state.desk.extras:
-                return self._schedule.journey(extra)
+        if event.start_s is not None and (extra := self._extra(event)):
+            return self._schedule.journey(extra)
         key = self._state.current.get(event.vehicle)
         if key is not None and key[1] == event.trip:
             journey = self._schedule.journey(key)
@@ -102,6 +104,16 @@ class Matcher:
             self._state.run_of(journey.key),
         )
         return next((i for i in options if run is None or i >= run.index), options[-1])
+
+    def _extra(self, event: Event) -> Key | None:
+        """The extra trip whose start the event gives."""
+        extras = self._state.desk.extras
+        if not extras or event.start_s is None:
+            return None
+        day = event.service_date or self._network.timetable.local_date(event.time)
+        overnight = event.start_s >= DAY_S and event.service_date is None
+        keys = ((day.toordinal() - n, event.trip, event.start_s) for n in range(1 + overnight))
+        return next((key for key in keys if key in extras), None)
 
     def _options(self, event: Event | CallUpdate, trip: Trip, course: Course) -> list[int]:
         if event.stop_sequence is not None:

@@ -108,7 +108,7 @@ class Neighbours:
         state, point = self._state, journey.course.points[index]
         if journey.headway_s:
             out = state.unscheduled.get(journey.course.line, ())
-            others = [self._schedule.journey(key) for key in out]
+            others = started = [self._schedule.journey(key) for key in out]
         else:
             # An early bus may have passed those due before it, and a late one been passed.
             places = round((own_at - journey.departure(index)) / (gaps.usual_s or math.inf))
@@ -148,7 +148,7 @@ class Neighbours:
             behind += order_at >= own_at
             last_at = max(last_at, order_at)
         if journey.headway_s:
-            coming += self._not_yet_out(journey, own, index, gaps, others, wanted - behind)
+            coming += self._not_yet_out(journey, own, index, gaps, started, wanted - behind)
         return coming
 
     def _with_extras(self, others: list[Journey], point: str) -> list[Journey]:
@@ -156,7 +156,7 @@ class Neighbours:
         state = self._state
         # Until it reports, one that joins in mid-route would be taken for a late starter.
         keys = (k for k, first in state.desk.extras.items() if not first or k in state.vehicle_on)
-        every = [*others, *map(self._schedule.journey, keys)]
+        every = map(self._schedule.journey, dict.fromkeys([*(o.key for o in others), *keys]))
         calling = (other for other in every if point in other.course.visit_of)
         return sorted(calling, key=lambda other: other.departure(other.course.visit_of[point]))
 

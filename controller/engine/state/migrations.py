@@ -41,9 +41,12 @@ class Action(Struct, frozen=True, omit_defaults=True, tag="action", tag_field="k
     alerts: tuple[str, ...] = ()
 
     def given(self, at: float) -> Given:
-        """Later orders name a closure, note or message by a digest of this class's `repr`."""
+        """Later orders name a closure, note or message by a digest of this class's `repr`.
+
+        An extension has one too, since in those days each of them counted.
+        """
         digest = blake2b(ascii((at, self)).encode(), digest_size=8).hexdigest()
-        named = self.type in ("close", "note", "message")
+        named = self.type in ("close", "note", "message", "extend")
         return Given(self.order(), self.by, digest if named else "")
 
     def order(self) -> Order:

@@ -11,7 +11,9 @@ from controller.engine.core import Engine
 from controller.web.handlers.admitted import PROMETHEUS, PROTOBUF, Admitted, as_json
 from controller.web.pacing import Steps
 
-FEED_LIFE_S = 5.0
+FEED_LIFE_S = 1.0
+LONGEST_FEED_LIFE_S = 10.0
+"""With the time that a large city's takes to make, that stays within the 30 s that apps expect."""
 CHUNK_BYTES = 2**18
 """A large city's feed, written at once, would keep arrivals waiting."""
 
@@ -56,9 +58,16 @@ def feed(
                 body += piece
                 digest.update(piece)
                 yield
-            return body, f'"{digest.hexdigest()}"', int(now)
+            tag, editions = f'"{digest.hexdigest()}"', call.site.feed_editions
+            last_tag, last_at = editions.get(parts, ("", 0))
+            if tag != last_tag:
+                # Two editions of one second would look the same to If-Modified-Since.
+                editions[parts] = tag, max(int(now), last_at + 1)
+            return body, *editions[parts]
 
-        body, tag, made_at = await call.site.views.get(parts, steps, FEED_LIFE_S)
+        body, tag, made_at = await call.site.views.get(
+            parts, steps, FEED_LIFE_S, LONGEST_FEED_LIFE_S
+        )
         headers = {"etag": f"W/{tag}", "last-modified": formatdate(made_at, usegmt=True)}
         if _has_already(call.request.headers, tag, made_at):
             return Response(status_code=304, headers=headers)

@@ -83,10 +83,10 @@ class BusLocator:
         return self._ways[route]
 
     def by_route(self) -> Steps[dict[str, list[str]]]:
-        trips, vehicles = self.engine.network.timetable.trips, defaultdict(list)
+        schedule, vehicles = self.engine.schedule, defaultdict(list)
         current = self.engine.state.current.copy()
         for count, (vehicle, key) in enumerate(current.items()):
-            vehicles[trips[key[1]].route].append(vehicle)
+            vehicles[schedule.trip(key).route].append(vehicle)
             if not count % 200:
                 yield
         return vehicles

@@ -101,7 +101,7 @@ def _under_way(engine: Engine, key: Key) -> bool:
 
 
 def _on_trip(engine: Engine, kind: FoundKind, name: str, key: Key) -> Found:
-    route = engine.network.timetable.trips[key[1]].route
+    route = engine.schedule.trip(key).route
     words, vehicle = sentence(trip_words(engine, key)), engine.state.vehicle_on.get(key, "")
     if vehicle and kind != "bus":
         words += f", bus {vehicle}"

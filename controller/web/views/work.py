@@ -47,8 +47,8 @@ def _usual_routes(engine: Engine, vehicle: str) -> set[str]:
     keys = [state.current[vehicle]] if vehicle in state.current else []
     if identity := state.identities.get(vehicle):
         keys += [belief.key for belief in identity.beliefs]
-    trips = engine.network.timetable.trips
-    return {trips[key[1]].route for key in keys if key[1] in trips}
+    trips = (engine.network.timetable.trip(key[1], date.fromordinal(key[0])) for key in keys)
+    return {trip.route for trip in trips if trip}
 
 
 def _cancelled(engine: Engine, due: TimetabledTrip) -> bool:

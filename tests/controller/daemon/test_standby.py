@@ -138,6 +138,29 @@ async def test_a_dispatcher_stays_signed_in_through_a_takeover_and_leaves_the_ol
             assert (order.status_code, order.json()["by"]) == (200, "ana")
 
 
+async def test_an_order_sent_again_after_a_takeover_is_carried_out_once(tmp_path, depot):
+    async with AsyncExitStack() as leading:
+        leader = await leading.enter_async_context(running(depot, http=True))
+        async with (
+            running(depot.twin(tmp_path / "b"), http=True, standby=True) as standby,
+            httpx.AsyncClient(trust_env=False, timeout=LIMIT_S) as http,
+        ):
+
+            async def extend(daemon, seconds):
+                order = {"type": "extend", "vehicle": "R0", "seconds": seconds}
+                url, key = f"{daemon.url}/api/v1/actions", {"idempotency-key": "k"}
+                return (await http.post(url, json=order, headers=key)).json()
+
+            await leader.submit(depot.event("R0"))
+            first = await extend(leader, 60)
+            assert (await extend(standby, 60))["reason"] == "standby"
+            await leading.aclose()
+            await standby.wait_ready()
+            assert await extend(standby, 60) == first
+            assert (await extend(standby, 30))["reason"] == "key_reused"
+            assert standby.engine.state.visits["R0"].command.depart_at == depot.due + 60
+
+
 async def test_with_the_broker_down_consoles_reach_the_leader_and_its_alarm(tmp_path, depot):
     nowhere = f"mqtt://127.0.0.1:{free_port()}"
     first, other = (depot.twin(tmp_path / name, nowhere) for name in "ab")

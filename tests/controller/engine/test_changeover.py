@@ -2,7 +2,10 @@
 
 from datetime import date, timedelta
 
+from google.transit.gtfs_realtime_pb2 import FeedMessage
+
 from controller.engine.core import Engine
+from controller.outputs import service_alerts, trip_updates, vehicle_positions
 from controller.settings.policy import Policy
 from feeds.timetable import TIMED, Transfer
 from feeds.versions import splice
@@ -88,3 +91,41 @@ def test_orders_given_under_the_old_version_stand_through_the_changeover():
             "x": (0, [1]),
             "a": (None, [1]),
         }
+
+
+def entities(desk, feed):
+    return FeedMessage.FromString(b"".join(feed.parts(desk.engine, desk.engine.now))).entity
+
+
+def test_alerts_name_each_cancelled_run_as_its_own_day_has_it():
+    old = timetable([trip("a", "R", "8:00", "A 0, C 20"), trip("b", "R", "9:00", "C 0, A 20")])
+    new = timetable([trip("b", "R", "8:00", "A 0, C 20"), trip("a", "R", "9:00", "C 0, D 20")])
+    desk = Desk(both(old, new), **POLICY)
+    desk.order("cancel", "7:00", trip="a", seconds=3 * 86_400)
+    desk.order("restore", "7:00", trip="b", service_date=NEXT_DAY + timedelta(1))
+    desk.order("cancel", "7:00", trip="a", service_date=NEXT_DAY)
+    daily, once = (entity.alert for entity in entities(desk, service_alerts))
+    runs = [(each.trip.trip_id, each.trip.start_date) for each in daily.informed_entity]
+    assert runs == [("a", "20250604"), ("b", "20250605")]
+    assert once.description_text.translation[0].text == "The 09:00 to D on route R is cancelled."
+
+
+def test_an_extra_trip_and_a_closure_are_published_with_their_own_days_stops():
+    desk = Desk(both(), **POLICY)
+    desk.order("close", "20:00", stops=("B", "D"), starts_at=desk.at("32:16"), seconds=3600)
+    desk.order("add_trip", "31:00", trip="1", departs_at=desk.at("32:30"), vehicle="spare")
+    desk.arrive("1", "D", "32:13")
+    desk.arrive("", "A", "32:14", vehicle="spare", stop_sequence=1)
+    updates = {e.trip_update.vehicle.id: e.trip_update for e in entities(desk, trip_updates)}
+    assert {
+        bus: [(stop.stop_id, stop.schedule_relationship) for stop in updates[bus].stop_time_update]
+        for bus in ("bus-1", "spare")
+    } == {"bus-1": [("D", 0), ("C", 0)], "spare": [("A", 0), ("D", 1), ("C", 0)]}
+    assert [e.vehicle.stop_id for e in entities(desk, vehicle_positions)] == ["D", "A"]
+
+
+def test_a_bus_that_is_signed_on_is_placed_by_its_own_days_stop_numbers():
+    new = timetable([trip("1", "R", "8:05", "X 0, A 5, B 10, Y 15, B 20, C 25")])
+    desk = Desk(both(new=new), **POLICY)
+    desk.order("assign", "32:00", vehicle="7", trip="1")
+    assert desk.arrive("", "B", "32:23", vehicle="7").stop_sequence == 5

@@ -228,7 +228,7 @@ def test_alerts_have_the_dispatchers_words_and_end_with_their_orders(desk, publi
     desk.order("restore", "7:31", trip="waits")
     assert len(published("alert")) == 4
     desk.advance("12:00")
-    assert len(published("alert")) == 2
+    assert len(published("alert")) == 1, "the one run in that day of cancellation is over too"
 
 
 def test_washington_passes_and_every_bus_has_all_its_stops(tmp_path):

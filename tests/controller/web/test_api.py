@@ -115,7 +115,7 @@ def test_the_riders_feeds_answer_conditional_requests(room, name):
         answer = get(**{asked: get().headers[given]})
         return (answer.status_code, answer.content) == (304, b"")
 
-    before = get().headers["etag"]
+    before, dated = get().headers["etag"], get().headers["last-modified"]
     until(lambda: unchanged("if_none_match", "etag"))
     until(lambda: unchanged("if_modified_since", "last-modified"))
     for date in ("Mon, 01 Jan 2001 00:00:00 GMT", "lately"):
@@ -124,6 +124,7 @@ def test_the_riders_feeds_answer_conditional_requests(room, name):
     room.hold()
     closure = room.order("close", stops=["C"], seconds=7200).json()
     assert until(lambda: FeedMessage.FromString(get(if_none_match=before).content).entity)
+    assert get(if_modified_since=dated).status_code == 200
     assert room.order("undo", id=closure["id"]).is_success
 
 

@@ -43,6 +43,18 @@ async def test_a_cheap_view_shows_an_order_at_once_though_the_machine_stalled():
     assert await views.get("a", steps, 600) == b"after"
 
 
+async def test_a_costly_view_is_kept_no_longer_than_is_asked():
+    views, bodies = SharedViews(), [b"after", b"before"]
+
+    def steps():
+        busy_until = time.thread_time() + COSTLY_S
+        while time.thread_time() < busy_until:
+            yield
+        return bodies.pop()
+
+    assert [await views.get("a", steps, 0, longest_s=0) for _ in "12"] == [b"before", b"after"]
+
+
 async def test_a_view_that_failed_is_tried_again():
     views, bodies = SharedViews(), [b"second", None]
 

@@ -29,12 +29,12 @@ def add_trip(parts: Parts, order: AddTrip) -> None:
     day, trip = model.key[0], model.trip
     start_s = max(model.key[2] + round(at - model.departure(index)), 0)
     # A journey is known by its start, so no two may share one.
-    while start_s in starts(trip) or (day, trip.id, start_s) in state.desk.extras:
+    while start_s in starts(trip) or (day, trip.id, start_s) in parts.in_force.unpublished():
         start_s += 1
     journey = schedule.journey((day, trip.id, start_s))
     if order.vehicle:
         with parts.changing() as seen:
-            parts.observer.identifier.assign_trip(order.vehicle, journey, line.by, seen)
+            parts.observer.identifier.assign_trip(order.vehicle, journey, line.by, seen, extra=True)
     line.trips[trip.id] = published(trip)
     line.order = AddTrip(
         trip=trip.id,
@@ -57,8 +57,10 @@ def _model(parts: Parts, order: AddTrip, at: float) -> tuple[Journey, int]:
     today = network.timetable.local_date(at).toordinal()
     days, served, found = [parts.schedule.day(today - 1), parts.schedule.day(today)], False, []
     for course in [network.course(named)] if named else network.route_courses(route):
-        stops = course.trips[0].pattern.stops
-        for index in course.by_stop.get(order.stop, ()) if order.stop else [0]:
+        stops, numbers = course.trips[0].pattern.stops, course.trips[0].pattern.sequences
+        visits = course.by_stop.get(order.stop, []) if order.stop else dict.fromkeys(course.visit)
+        numbered = [visit for visit in visits if order.stop_sequence in (None, numbers[visit])]
+        for index in numbered if order.stop else numbered[:1]:
             if index < course.last and order.towards in ("", *stops[index + 1 :]):
                 served = True
                 found += [
@@ -72,10 +74,7 @@ def _model(parts: Parts, order: AddTrip, at: float) -> tuple[Journey, int]:
         raise Rejection("not_running" if served else "unknown_stop")
     if not order.towards and len({journey.trip.direction for journey, _ in found}) > 1:
         raise Rejection("which_direction")
-    journey, index = min(found, key=lambda each: abs(each[0].departure(each[1]) - at))
-    if journey.headway_s:
-        raise Rejection("no_published_starts")
-    return journey, index
+    return min(found, key=lambda each: abs(each[0].departure(each[1]) - at))
 
 
 def _middle_of_gap(parts: Parts, model: Journey, index: int) -> float:
@@ -91,13 +90,15 @@ def _middle_of_gap(parts: Parts, model: Journey, index: int) -> float:
     soonest = state.now + run_s
     passed = {call.key: call.leaves_at for call in state.calls.get(point, ())}
     coming = schedule.departures(model, point).between(soonest - HOUR_S, soonest + 2 * HOUR_S)
-    extras = map(schedule.journey, state.desk.extras)
-    coming += [(j, j.course.visit_of[point]) for j in extras if point in j.course.visit_of]
+    # Where only a headway is published, the board's starts belong to no bus.
+    coming = [(journey, visit) for journey, visit in coming if not journey.headway_s]
+    others = map(schedule.journey, parts.in_force.unpublished())
+    coming += [(j, j.course.visit_of[point]) for j in others if point in j.course.visit_of]
     for journey, visit in coming:
         forecast, run = parts.adviser.forecaster.of(journey), state.run_of(journey.key)
         if forecast is None or state.dropped(journey.key, visit) or (run and run.index > visit):
             continue
-        if not forecast.silent or journey.extra:
+        if not forecast.silent or journey.key in state.desk.extras:
             leaves_at = (
                 journey.departure(visit) if forecast.silent else forecast.at(visit).leaves_at
             )

@@ -41,6 +41,8 @@ WATCH_S = 2 * HOUR_S
 """From this long before a stop closes or opens, a bus's lateness decides whether it calls there."""
 UNHEARD_LATE_S = 900
 """A trip with no bus heard on it may be this late, and so still meet a closure that has begun."""
+LISTED_DAYS = 14
+"""A cancellation with a period is listed run by run for this long, so as to have every weekday."""
 RETIMED_S = 1800
 """A trip that keeps its id and moves by more than this is taken for another trip."""
 
@@ -121,6 +123,14 @@ class InForce:
                     found.append(line)
         return found
 
+    def cancelled_runs(self, line: Logged, order: Cancel) -> Iterator[Journey]:
+        """The coming runs that a trip's cancellation with a period leaves out."""
+        for journey in self._coming_runs(line, order):
+            if journey.arrival(-1) > self._state.now and self.cancelling(journey, [line]):
+                restored = self.on(journey, Restore)
+                if all(each.number < line.number for each in restored):
+                    yield journey
+
     def closed_now(self, route: str, now: float) -> list[str]:
         """The bays at which a route does not stop."""
         closed: set[str] = set()
@@ -139,10 +149,7 @@ class InForce:
         if isinstance(order, Close):
             return bool(self._calling(order.route, order.stops))
         if isinstance(order, Cancel) and order.has_period:
-            first = max(order.period(line.at, self._zone)[0], self._state.now)
-            today = network.timetable.local_date(first).toordinal()
-            week = map(date.fromordinal, range(today - 1, today + 7))
-            return not order.trip or any(self._trip(line, order.trip, day) for day in week)
+            return not order.trip or any(self._coming_runs(line, order))
         if line.id not in self._state.desk.changes:
             return True
         journey = self.journey(line)
@@ -178,7 +185,7 @@ class InForce:
         until = min(until, self._horizon(), ends + WATCH_S)
         if since > until:
             return
-        yield from (self._schedule.journey(key) for key in self._unpublished())
+        yield from (self._schedule.journey(key) for key in self.unpublished())
         first, last = (network.timetable.local_date(at).toordinal() for at in (since, until))
         days = list(map(self._schedule.day, range(first - network.latest_s // DAY_S, last + 1)))
         route = order.route or next((trip.route for trip in line.trips.values()), "")
@@ -193,13 +200,19 @@ class InForce:
                 and day.start + start_s + trip.departures[latest] >= since
             )
 
+    def unpublished(self) -> list[Key]:
+        """The journeys that are out, though the timetable has no start for them."""
+        state = self._state
+        return [*(key for out in state.unscheduled.values() for key in out), *state.desk.extras]
+
     def apply_all(self, outcome: Outcome, under_way_too: bool) -> None:
         """After a change of timetable or clock."""
         state = self._state
         for line in state.desk.changes.values():
             # Earlier releases did not note what an order's trip ids meant.
-            for name in (getattr(line.order, field, "") for field in ("trip", "feeder")):
-                if name not in line.trips and (trip := self._network.timetable.trips.get(name)):
+            day = getattr(line.order, "service_date", None)
+            for name in {getattr(line.order, f, "") for f in ("trip", "feeder")} - set(line.trips):
+                if day and (trip := self._network.timetable.trip(name, day)):
                     line.trips[name] = published(trip)
         self._work_out_extras()
         journeys = [*map(self._schedule.journey, (*state.cancellations, *state.desk.extras))]
@@ -216,11 +229,17 @@ class InForce:
             if self._needs_watching(line):
                 journeys += self.touched(line, until=now + WATCH_S)
             elif state.unscheduled:
-                journeys += map(self._schedule.journey, self._unpublished())
+                journeys += map(self._schedule.journey, self.unpublished())
         if journeys:
             self.apply(journeys, outcome)
         else:
             self._plan_tick()
+
+    def take_in(self, outcome: Outcome) -> None:
+        """A run has been enrolled. If it had no published start, no order has reached it yet."""
+        journey = self._schedule.journey(next(reversed(self._state.runs))[0])
+        if journey.headway_s and any(self._running()):
+            self.apply([journey], outcome)
 
     def apply(self, journeys: Iterable[Journey], outcome: Outcome) -> None:
         """Make these journeys, and all connections and extra trips, as the orders have them."""
@@ -282,6 +301,13 @@ class InForce:
         if trip and trip.route == then.route and abs(trip.start_s - then.start_s) <= RETIMED_S:
             return trip
         return None
+
+    def _coming_runs(self, line: Logged, order: Cancel) -> Iterator[Journey]:
+        first = max(order.period(line.at, self._zone)[0], self._state.now)
+        today = self._network.timetable.local_date(first).toordinal()
+        for day in map(self._schedule.day, range(today - 1, today + LISTED_DAYS)):
+            if trip := self._trip(line, order.trip, day.date):
+                yield from (day.journey(trip, self._network.course(trip), s) for s in starts(trip))
 
     def _work_out_extras(self) -> None:
         state, extras = self._state, {}
@@ -359,11 +385,6 @@ class InForce:
         # A bus that is overdue has still to come, unless it is unheard and long overdue.
         last = max(last, now if run else min(now, due_at + UNHEARD_LATE_S))
         return spell is not None and spell[0] <= last and due_at <= self._horizon()
-
-    def _unpublished(self) -> list[Key]:
-        """The journeys that are out, though the timetable has no start for them."""
-        state = self._state
-        return [*(key for out in state.unscheduled.values() for key in out), *state.desk.extras]
 
     def _horizon(self) -> float:
         return self._state.now // HOUR_S * HOUR_S + AHEAD_S

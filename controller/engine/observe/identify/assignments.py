@@ -17,16 +17,19 @@ class Assignments:
         self._state = state
         self._ways = ways
 
-    def to_trip(self, journey: Journey, by: str) -> Assignment:
+    def to_trip(self, journey: Journey, by: str, extra: bool) -> Assignment:
         """The bus runs this journey, and then the rest of its block or else of its route."""
         trip, ordinal, now = journey.trip, journey.key[0], self._state.now
         if now > self._too_late(journey):
             raise Rejection("not_running")
-        key = (ordinal, trip.id, ANY_START) if journey.headway_s else journey.key
+        key = (ordinal, trip.id, ANY_START) if journey.headway_s and not extra else journey.key
         if trip.block:
             return Assignment(by, now, self._block_over(trip.block, ordinal), key, trip.block)
-        until = self._schedule.day(ordinal).start + self._network.latest_s
-        return Assignment(by, now, until + self._network.limits.max_late_s, key, route=trip.route)
+        ends_at = max(
+            self._schedule.day(ordinal).start + self._network.latest_s, journey.arrival(-1)
+        )
+        until = ends_at + self._network.limits.max_late_s
+        return Assignment(by, now, until, key, route=trip.route)
 
     def to_block(self, block: str, by: str) -> Assignment:
         if block not in self._ways.blocks:
@@ -56,8 +59,11 @@ class Assignments:
         if assignment.block not in self._ways.blocks and assignment.route not in network.controls:
             # The timetable has been replaced.
             return False
-        named = network.timetable.trips.get(event.trip)
-        if named is not None:
+        named, key = network.timetable.trip_near(event.trip, event.time), assignment.key
+        # A bus on an extra trip names the trip that it copies, as its commands do.
+        if named is not None and not (
+            key and key in self._state.desk.extras and key[1] == named.id
+        ):
             work = named.block or named.id
             if not assignment.overrides and event.time - assignment.at <= CORRECTION_S:
                 assignment.overrides = work

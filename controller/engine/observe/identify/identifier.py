@@ -6,8 +6,7 @@ from datetime import date
 
 from msgspec.structs import replace
 
-from controller.engine.network.lines import Network
-from controller.engine.network.schedule import Journey, Key, Schedule
+from controller.engine.network.schedule import Journey, Schedule
 from controller.engine.observe.changes import News, Seen
 from controller.engine.observe.identify.assignments import Assignments
 from controller.engine.observe.identify.choice import TURNING_S
@@ -84,8 +83,12 @@ class Identifier:
             run.doubtful_until = until
             seen.changes.append(News(key))
 
-    def assign_trip(self, vehicle: str, journey: Journey, by: str, seen: Seen) -> None:
-        self._assign(vehicle, self._assignments.to_trip(journey, by), seen)
+    def assign_trip(
+        self, vehicle: str, journey: Journey, by: str, seen: Seen, extra: bool = False
+    ) -> None:
+        """`extra` says that the journey is about to be added as an extra trip."""
+        extra = extra or journey.key in self._state.desk.extras
+        self._assign(vehicle, self._assignments.to_trip(journey, by, extra), seen)
 
     def assign_block(self, vehicle: str, block: str, by: str, seen: Seen) -> None:
         self._assign(vehicle, self._assignments.to_block(self.clues.block(block), by), seen)
@@ -163,10 +166,10 @@ class Identifier:
             tracked = run is not None and run.track is not None and run.track.fix is not None
             wanted = identity.sure and not tracked
         else:
-            course = self._network.course(self._network.timetable.trips[key[1]])
+            course = self._schedule.journey(key).course
             visits = course.by_stop.get(event.stop, ())
             wanted = event.stop_sequence is None and len(visits) > 1
-        return on_journey(self._network, key, event, place if wanted else None)
+        return on_journey(self._schedule.journey(key), event, place if wanted else None)
 
     def _name_news(self, identity: Identity | None, event: Event) -> Event:
         """A prediction or a cancellation needs its trip's start, or a bus that we are sure of."""
@@ -177,7 +180,7 @@ class Identifier:
             key = identity.key
         if key is None:
             raise Rejection("unknown_trip")
-        return on_journey(self._network, key, event)
+        return on_journey(self._schedule.journey(key), event)
 
     def _assign(self, vehicle: str, assignment: Assignment, seen: Seen) -> None:
         identity = self._state.identities.get(vehicle) or self._enrol(vehicle)
@@ -235,15 +238,15 @@ def _refusal(identity: Identity, event: Event) -> str:
     return "off_route" if identity.status == "off_route" else "not_in_service"
 
 
-def on_journey(network: Network, key: Key, event: Event, place: float | None = None) -> Event:
+def on_journey(journey: Journey, event: Event, place: float | None = None) -> Event:
     """`place` spares later steps a search for the bus, and a choice between two visits."""
-    trip = network.timetable.trips[key[1]]
+    trip, key = journey.trip, journey.key
     stop, number = event.stop, event.stop_sequence
     if place is not None:
         stop, number = "", trip.pattern.sequences[math.ceil(place)]
     elif stop and number is not None:
         # The number may be that of another trip, or of another version of the timetable.
-        position = network.course(trip).by_sequence.get(number)
+        position = journey.course.by_sequence.get(number)
         if position is None or trip.pattern.stops[position] != stop:
             number = None
     return replace(

@@ -166,12 +166,59 @@ def test_an_extra_trip_may_come_before_among_or_after_the_timetabled_ones(leaves
     assert desk.arrive("", "B", at + 400, vehicle="spare").action == "hold"
 
 
-def test_an_extra_trip_needs_a_direction_and_published_starts():
+def test_an_extra_trip_needs_a_direction():
     back = trip("back", "R", "08:00", "E 0, C 20, A 40", direction=1)
-    loop = trip("L", "L", "08:00", "X 0, Y 9", frequencies=(Frequency(28_800, 36_000, 600),))
-    desk = Watched([trip("out", "R", "08:00", "A 0, C 20, E 40"), back, loop])
+    desk = Watched([trip("out", "R", "08:00", "A 0, C 20, E 40"), back])
     assert desk.order("add_trip", "08:00", route="R", stop="C").rejected == "which_direction"
     assert desk.order("add_trip", "08:00", route="R", stop="X").rejected == "unknown_stop"
-    assert desk.order("add_trip", "08:00", trip="L").rejected == "no_published_starts"
     line = desk.order("add_trip", "08:00", route="R", stop="C", towards="A").logged
     assert line.order.trip == "back"
+
+
+@pytest.mark.parametrize(
+    "named", [{"vehicle": "spare"}, {"vehicle": "spare", "route": "R"}, {"start_s": 29_700}]
+)
+def test_a_bus_on_an_extra_trip_may_name_the_trip_that_it_copies(desk, named):
+    order = {"trip": "R0", "stop_sequence": 3, "departs_at": desk.at("08:35")}
+    desk.order("add_trip", "08:10", vehicle=named.get("vehicle", ""), **order)
+    desk.depart("R0", "B", "08:11")
+    assert desk.arrive("R0", "C", "08:32", **{"vehicle": "spare"} | named).depart_at == desk.at(
+        "08:35"
+    )
+    assert desk.engine.state.vehicle_on[DAY.toordinal(), "R0", 28_800] == "bus-R0"
+
+
+def test_an_extra_trip_may_run_long_after_the_last_timetabled_one(desk):
+    desk.order("add_trip", "15:00", route="R", stop="A", departs_at=desk.at("15:10"), vehicle="7")
+    assert desk.arrive("", "B", "15:17", vehicle="7").depart_at == desk.at("15:20")
+
+
+@pytest.fixture
+def shuttle():
+    """Only a headway of ten minutes is published."""
+    loop = trip("L", "L", "08:00", STOPS, frequencies=(Frequency(21_600, 72_000, 600),))
+    control = {"law": "even", "beta": 0, "even_share": 1, "max_hold_s": 600}
+    return Watched([loop], control=control)
+
+
+def test_a_bus_is_put_into_a_gap_on_a_route_with_no_published_starts(shuttle):
+    shuttle.depart("L", "A", "08:00", vehicle="1")
+    shuttle.depart("L", "A", "08:18", vehicle="2")
+    shuttle.arrive("L", "C", "08:20", vehicle="1")
+    shuttle.depart("L", "C", "08:20", vehicle="1")
+    line = shuttle.order("add_trip", "08:21", route="L", stop="C", vehicle="spare").logged
+    assert line.order.departs_at == pytest.approx(shuttle.at("08:29"), abs=45)
+    hold = shuttle.arrive("L", "C", "08:26", vehicle="spare")
+    assert hold.depart_at == pytest.approx(shuttle.at("08:29"), abs=45)
+    assert [order.status for order in shuttle.handover("08:26").standing] == ["in_force"]
+    assert [out.cause for out in shuttle.order("undo", "08:27", id=line.id).outputs] == [
+        "withdrawn"
+    ]
+
+
+def test_a_closure_meets_a_run_with_no_published_start_at_its_first_report(shuttle):
+    shuttle.order("close", "08:00", stops=("B",), seconds=7200)
+    assert shuttle.send("arrival", "L", "B", "08:10:10", vehicle="1").outputs == []
+    shuttle.depart("L", "A", "08:10:20", vehicle="2")
+    state = shuttle.engine.state
+    assert state.cancellations[state.current["2"]].skipped == [1]

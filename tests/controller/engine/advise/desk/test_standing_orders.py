@@ -3,8 +3,10 @@
 import pytest
 from msgspec.structs import replace
 
+from controller.engine.advise.orders import CARRIED_OUT_BY
 from controller.engine.core import Engine
 from controller.engine.messages import Command
+from controller.engine.orders import KINDS
 from controller.settings.policy import Policy
 from tests.support.timetables import every, trip
 from tests.support.watched import Watched
@@ -117,6 +119,34 @@ def test_a_closure_or_note_sent_twice_with_no_key_counts_once(desk):
         desk.order("note", time, text="Roadworks")
     desk.order("reopen", "08:01", id=closure.id)
     assert (changed(desk), len(desk.handover("08:01").notes)) == ({}, 1)
+
+
+def test_a_double_click_with_no_key_extends_once_and_sends_one_message(desk):
+    held = desk.arrive("R0", "B", "08:07")
+
+    def extend(time, **more):
+        desk.order("extend", time, vehicle="bus-R0", seconds=60, **more)
+        return desk.engine.state.visits["bus-R0"].command.depart_at - held.depart_at
+
+    assert [extend("08:08:00"), extend("08:08:01"), extend("08:08:30")] == [60, 60, 120]
+    assert [extend("08:08:31", key="new"), extend("08:08:32", by="another")] == [180, 240]
+    for time in ("08:09:00", "08:09:01"):
+        desk.order("message", time, vehicle="bus-R0", text="Call control")
+    assert len(desk.handover("08:10").messages) == 1
+
+
+def test_what_is_a_repeat_and_what_is_a_new_order(desk):
+    def repeats(kind, time, **fields):
+        return desk.order(kind, time, **fields).rejected == "repeated"
+
+    assert [repeats("close", t, stops=("B",), seconds=30) for t in ("8:00", "8:01")] == [False] * 2
+    dated = {"stops": ("B",), "ends_at": desk.at("12:00")}
+    assert [repeats("close", t, key=t, **dated) for t in ("8:02", "8:30")] == [False, True]
+    assert [repeats("note", "8:31", key=key, text="Checked") for key in "ab"] == [False] * 2
+
+
+def test_every_kind_of_order_is_carried_out_by_something():
+    assert CARRIED_OUT_BY.keys() == KINDS.keys()
 
 
 @pytest.mark.parametrize("wrong_time", ["10:00", "56:00", "9000:00"])
