@@ -180,6 +180,10 @@ def namesake_key(name: str, version: int) -> str:
     return f"{name}\n{version}"
 
 
+def plain_id(key: str) -> str:
+    return key.partition("\n")[0]
+
+
 class Timetable(Struct, frozen=True, eq=False):
     """One version of a timetable, or several spliced (feeds/versions.py)."""
 

@@ -1,5 +1,6 @@
 """`bushold calibrate`: fit a profile to logs."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -48,18 +49,20 @@ def calibrate(
     """Learn running times, demand, slack and recovery from what buses did."""
     from controller.report.printing import tell
     from controller.settings.profile_file import write_profile
-    from controller.settings.setup import load
+    from controller.store.timetables import load_for_study
     from controller.studies.calibrate import holdout
     from controller.studies.calibrate.fit import USUAL_BREAKS_S, fit_profile, named
     from controller.studies.calibrate.journeys import gather, shows_dwells
     from controller.studies.calibrate.report import describe
     from controller.studies.plan.options import known_routes
-    from controller.studies.replay.past import Past
+    from controller.studies.replay.past import Past, timetable_then
 
     check_free(output, force)
     check_free(svg, force)
     breaks_s = USUAL_BREAKS_S if periods is None else _breaks_s(periods)
-    days, setup = dates(since, until), load(config)
+    days = dates(since, until)
+    setup = load_for_study(config, days)
+    setup = replace(setup, timetable=timetable_then(setup, logs, days))
     wanted = known_routes(setup.timetable, route or ())
     past = Past(setup, logs, days, wanted)
     past.watch_only(unless=shows_dwells)

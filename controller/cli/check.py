@@ -1,6 +1,7 @@
 """`bushold check`."""
 
-from datetime import datetime
+from dataclasses import replace
+from datetime import date, datetime
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -36,20 +37,25 @@ def check(
     ] = None,
 ) -> None:
     """Validate a configuration and its timetable, and say what will be controlled."""
-    from controller.settings.setup import load
-    from controller.studies.check.cautions import block_cautions, cautions
+    from controller.outputs.timetable_versions import versions_in_words
+    from controller.store.timetables import load_for_service
+    from controller.studies.check.cautions import block_cautions, calendar_cautions, cautions
     from controller.studies.check.report import describe
     from controller.studies.check.routes import Days, summarise_routes
     from controller.studies.check.rules import RuleCheck
 
     if seconds is not None and not (live and seconds > 0):
         raise InputError("--seconds needs --live, and a number")
-    setup = load(config)
-    today = datetime.now(setup.timetable.zone).date()
+    whole = load_for_service(config, "check")
+    today = datetime.now(whole.timetable.zone).date()
+    print_blocks([Lines([*versions_in_words(whole, today)])])
+    # The version that is about to be used is the one to look at.
+    setup = replace(whole, timetable=whole.timetable.on(date.max))
     days, schedule = Days(setup.timetable, today), Engine.from_setup(setup).schedule
     routes, rules = summarise_routes(schedule, days), RuleCheck(schedule.network, today)
     print_blocks(describe(setup, routes, rules, checkpoints, daemons))
     for caution in (
+        *calendar_cautions(whole.timetable, today),
         *cautions(setup, routes, today),
         *block_cautions(setup.timetable, days),
         *rules.cautions(setup.settings.rules),

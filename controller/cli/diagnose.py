@@ -25,7 +25,7 @@ def diagnose(
     from controller.report.output import present, print_json, write_page
     from controller.report.printing import tell
     from controller.report.saving import check_outputs
-    from controller.settings.setup import load
+    from controller.store.timetables import load_for_study
     from controller.studies.diagnose import diagnosis
     from controller.studies.diagnose import report as reports
     from controller.studies.parallel import progress
@@ -35,9 +35,10 @@ def diagnose(
     from controller.studies.simulate.observed.study import each_day
     from controller.studies.simulate.scenario import Window
 
-    chosen, setup = dates(since, until), load(config)
+    chosen = dates(since, until)
+    setup = load_for_study(config, chosen)
     timetable = setup.settings.timetable
-    check_outputs([report], [config, *logs, timetable.gtfs, timetable.profile])
+    check_outputs([report], [config, *logs, *timetable.files])
     known_routes(setup.timetable, route or ())
     window = Window(routes=tuple(route or timetable.routes or ()))
     with progress("running the logged days again under each remedy") as show:

@@ -30,8 +30,8 @@ def evaluate(
     from controller.report.output import present, print_json, write_page
     from controller.report.printing import tell
     from controller.report.saving import check_outputs
-    from controller.settings.setup import load
     from controller.store.locations import is_state
+    from controller.store.timetables import load_for_study
     from controller.studies.parallel import progress
     from controller.studies.plan.options import known_routes
     from controller.studies.replay.past import Past
@@ -40,7 +40,8 @@ def evaluate(
     from controller.studies.trial.periods_file import read_periods
     from controller.studies.trial.reading import read
 
-    days, setup = dates(since, until), load(config)
+    days = dates(since, until)
+    setup = load_for_study(config, days)
     timetable, section = setup.timetable, setup.settings.timetable
     check_outputs([report], [config, *logs, periods, *section.files])
     routes, given = known_routes(timetable, route or ()), None

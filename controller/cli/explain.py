@@ -18,10 +18,12 @@ def explain(
 ) -> None:
     """Show what one bus was really told, why, what its driver answered and when it left."""
     from controller.report.output import present, print_json
-    from controller.settings.setup import load
+    from controller.store.history.dates import Dates
+    from controller.store.timetables import load_for_study
     from controller.studies.explain import explained
 
-    report = explained(load(config), vehicle, service_date("--date", date))
+    day = service_date("--date", date)
+    report = explained(load_for_study(config, Dates(day, day)), vehicle, day)
     if as_json:
         print_json({**report.data, "notes": report.notes})
     else:

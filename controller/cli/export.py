@@ -35,9 +35,9 @@ def export(
     from controller.outputs.stop_visits import write_stop_visits
     from controller.report.printing import tell
     from controller.report.saving import check_free, saving
-    from controller.settings.setup import load
     from controller.store.history.dates import Dates
     from controller.store.locations import is_state
+    from controller.store.timetables import load_for_study
     from controller.studies.plan.options import known_routes
     from controller.studies.replay.past import Past
 
@@ -47,7 +47,7 @@ def export(
             raise InputError("give --date for one day, or --since and --until for several")
         days = Dates(*[service_date("--date", date)] * 2)
     check_free(output, force)
-    setup = load(config)
+    setup = load_for_study(config, days)
     journal = journal or setup.settings.state.dir
     if not is_state(journal, setup.settings):
         raise InputError(f"{journal}: no journal here; `bushold run` writes one")

@@ -271,11 +271,11 @@ def trial(
 ) -> None:
     """How many days a trial needs, from a week or more in shadow."""
     typed = dict(locals())
-    from controller.settings.setup import load
+    from controller.store.timetables import load_for_study
     from controller.studies.trial.planning import TrialQuestion, plan_trial
 
     asked, days = TrialQuestion.ask({}, typed), dates(since, until)
-    present(plan_trial(load(config), logs, days, asked), as_json)
+    present(plan_trial(load_for_study(config, days), logs, days, asked), as_json)
 
 
 @plan.command("calendar")

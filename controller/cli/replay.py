@@ -45,9 +45,10 @@ def replay(
     from controller.report.output import print_json, write_page
     from controller.report.printing import tell
     from controller.report.saving import check_outputs
-    from controller.settings.setup import load
+    from controller.store.timetables import load_for_study
     from controller.studies.parallel import progress
     from controller.studies.replay.earlier import add_earlier
+    from controller.studies.replay.past import timetable_then
     from controller.studies.replay.playback import Replay
     from controller.studies.replay.running import play
 
@@ -55,12 +56,16 @@ def replay(
         raise InputError("--speed must be more than 0" if publish else "--speed needs --publish")
     if start is not None and not publish:
         raise InputError("--from needs --publish; --since and --until choose the dates to replay")
-    days, setup = dates(since, until), load(config)
-    timetable = setup.settings.timetable
-    check_outputs([commands, report], [config, *logs, timetable.gtfs, timetable.profile])
+    days = dates(since, until)
+    setup = load_for_study(config, days.with_as_many_before() if report else days)
+    check_outputs([commands, report], [config, *logs, *setup.settings.timetable.files])
     with progress("reading the logs"):
         session = Replay(setup, logs, days)
-        table = VisitTable(setup.timetable, setup.settings, advice_sent=session.origin == "journal")
+        table = VisitTable(
+            timetable_then(setup, logs, days),
+            setup.settings,
+            advice_sent=session.origin == "journal",
+        )
         earlier = add_earlier(table, setup, logs, days)
     play(session, table, commands, spool=not report)
     for note in (*setup.timetable.warnings, *earlier, *session.notes()):

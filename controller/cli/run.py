@@ -52,7 +52,6 @@ def run(
 def _run(config: Path, clock: ClockSource | None, standby: bool) -> None:
     import asyncio
     import gc
-    from dataclasses import replace
 
     # Nearly all that starting up allocates is kept. The daemon turns collection on again.
     gc.disable()
@@ -60,16 +59,11 @@ def _run(config: Path, clock: ClockSource | None, standby: bool) -> None:
     from controller.daemon.app import Daemon
     from controller.daemon.logs import configure_logging
     from controller.daemon.process import serve_until_stopped
-    from controller.daemon.reloading import cached
+    from controller.daemon.timetable_cache import cache_in
     from controller.settings.daemon import ClockSection
-    from controller.settings.setup import load
-
-    def build() -> Daemon:
-        setup = load(config, cached)
-        if clock is not None:
-            chosen = {"clock": ClockSection(source=clock.value)}
-            setup = replace(setup, settings=setup.settings.model_copy(update=chosen))
-        return Daemon(setup, standby=standby)
+    from controller.store.timetables import load_for_service
 
     configure_logging()
-    asyncio.run(serve_until_stopped(build()))
+    chosen = ClockSection(source=clock.value) if clock else None
+    daemon = Daemon(load_for_service(config, "start", chosen, cache_in), standby=standby)
+    asyncio.run(serve_until_stopped(daemon))

@@ -66,6 +66,7 @@ def simulate(
     from controller.report.output import present, print_json
     from controller.report.saving import check_free, check_outputs
     from controller.settings.setup import load
+    from controller.store.timetables import load_for_study
     from controller.studies.parallel import progress
     from controller.studies.plan.options import known_routes
     from controller.studies.simulate import choices
@@ -95,15 +96,15 @@ def simulate(
     check_outputs([report, log], [config, *(observed or ())])
     for path in filter(None, (report, log)):
         check_free(path, force)
-    setup = load(config)
+    chosen = dates(date or since, date or until) if observed else None
+    setup = load_for_study(config, chosen) if chosen else load(config)
     known_routes(setup.timetable, route or ())
     window = choices.window(date, start, end, route or setup.settings.timetable.routes or ())
     policies = {name: policy_for(name, setup.settings) for name in laws}
-    if observed:
+    if observed and chosen:
         from controller.cli import observed as logged
         from controller.studies.simulate.observed.report import brief
 
-        chosen = dates(date or since, date or until)
         found = logged.run_again(setup, observed, chosen, window, scenario, policies, report, log)
         if as_json:
             print_json(logged.facts(found, setup))

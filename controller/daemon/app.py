@@ -4,6 +4,7 @@ import asyncio
 import time
 from collections.abc import Callable, Coroutine, Iterator
 from contextlib import AsyncExitStack
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self
 
@@ -15,16 +16,29 @@ from controller.daemon.embedded import embedded_broker
 from controller.daemon.link import Link
 from controller.daemon.metrics import Metrics
 from controller.daemon.outbox import Mirror
-from controller.daemon.reloading import Prepared, prepare, read_again
+from controller.daemon.reloading import (
+    Prepared,
+    differs,
+    off_the_loop,
+    prepare,
+    read_again,
+    start_again,
+    updated,
+    with_catalogue,
+)
 from controller.daemon.sources import Sources
 from controller.daemon.standby import Standby
 from controller.daemon.term import Lasting, Term, end, history_is_ahead
+from controller.daemon.timetable_cache import keep_copies
+from controller.daemon.timetables import RETRY_S, Refresher
 from controller.daemon.topics import Topics
 from controller.engine.core import Engine
 from controller.engine.messages import Input, Outcome
 from controller.engine.orders import Given
 from controller.outputs.health import Alarm, Health
+from controller.outputs.timetable_versions import days_left
 from controller.settings.daemon import EMBEDDED
+from controller.settings.library import Catalogue
 from controller.settings.setup import Setup
 from controller.store.database import StoreError
 from controller.store.journal.recovery import Recovered, recover
@@ -32,12 +46,15 @@ from controller.store.journal.setups import Setups
 from controller.store.lease import Deposed, Fence
 from controller.store.locations import claimed, in_folder, own_store
 from controller.store.thread import JournalThread, Records
+from controller.store.timetables import CATALOGUE, decode_catalogue
 from controller.web.server import serve
 from feeds.errors import InputError
 
 log = structlog.get_logger()
 
 REVIEW_S = 1
+REFRESH_S = 0.1
+"""The least `refresh_s`."""
 SETTLING_S = 3
 """The longest that a request waits for a new leader to hear what the broker has retained."""
 MOVING = (
@@ -78,6 +95,8 @@ class Daemon:
         self._stopping = asyncio.Event()
         self._reload_failure = ""
         self._began_at = 0.0
+        self._refresher = Refresher(lambda: self.setup, self._engine_time, self._change)
+        self.on_new_engine: Callable[[], object] = lambda: None
 
     async def __aenter__(self) -> Self:
         self._crashed: asyncio.Future[BaseException] = asyncio.get_running_loop().create_future()
@@ -97,6 +116,7 @@ class Daemon:
                 self.url = await stack.enter_async_context(serve(self))
             working = self._spawn(self._stand_by_and_lead() if found is None else self._lead(found))
             stack.push_async_callback(self._stop, working)
+            stack.push_async_callback(end, self._spawn(self._refresh()))
             await self._until(lambda: self._term or (self._standby and self._standby.looked))
             self._stack = stack.pop_all()
         return self
@@ -125,7 +145,11 @@ class Daemon:
         """
         async with self._reloading:
             try:
-                prepared = await read_again(self._own.setup)
+                running = with_catalogue(self._own.setup, self._stored_catalogue())
+                if self._term is not None:
+                    running = replace(running, library=self.setup.library)
+                now = self._engine_time()
+                prepared = await off_the_loop(lambda: read_again(running, now))
                 if (term := self._term) is not None:
                     await term.reconfigure(prepared)
             except Exception as error:
@@ -134,6 +158,8 @@ class Daemon:
                 log.error("reload_failed", cause=self._reload_failure, exc_info=not expected)
                 return False
             self._own, self.setup, self._reload_failure = prepared, prepared.setup, ""
+            self._refresher.ask_again()
+            self.on_new_engine()
             if term is not None:
                 await term.pipeline.committed()
             log.info("reloaded", trips=len(self.setup.timetable.trips))
@@ -201,6 +227,7 @@ class Daemon:
                 "Messages that the broker has yet to confirm.",
                 len(term.outbox) if term else 0,
             ),
+            "timetable_days_left": ("Until service runs out.", days_left(self.setup, self.now())),
             "journal_bytes": ("The journal's size.", term.size_bytes if term else None),
         }
         return self._metrics.render(health, term.outbox.refusals if term else 0, gauges)
@@ -240,6 +267,40 @@ class Daemon:
     def _ready(self) -> bool:
         return self._term is not None and self._term.leader.ready.is_set() and self.advises()
 
+    def _engine_time(self) -> float:
+        """0 in a rehearsal that has not begun."""
+        return self.engine.now if self._store.rehearsal else self.now()
+
+    def _stored_catalogue(self) -> Catalogue:
+        return decode_catalogue(self.records.get(CATALOGUE))
+
+    async def _refresh(self) -> None:
+        """Only the leader takes up new versions. Its standbys have them from the journal."""
+        while True:
+            await asyncio.sleep(REFRESH_S)
+            try:
+                if self._ready:
+                    await self._refresher.refresh()
+            except (InputError, OSError, StoreError, Deposed) as error:
+                log.error("timetable_not_changed", cause=str(error) or "the lead was lost")
+                await asyncio.sleep(RETRY_S)
+
+    async def _change(self, update: Callable[[Setup], Setup]) -> None:
+        async with self._reloading:
+            if (term := self._term) is None:
+                raise Deposed
+            old = term.prepared
+            new = await off_the_loop(lambda: updated(old, update))
+            if self._term is not term:
+                raise Deposed
+            await term.reconfigure(new)
+            self._own, self.setup = new if self._own is old else self._own, new.setup
+            names = new.setup.selection.names()
+            await asyncio.to_thread(keep_copies, new.setup.settings.state.dir, names)
+            if new.engine is not old.engine:
+                log.info("timetable_changed", editions=new.setup.selection.editions)
+                self.on_new_engine()
+
     def _setups(self) -> Setups:
         return Setups(self._own.setup)
 
@@ -278,15 +339,19 @@ class Daemon:
                 found, fence = await standby.until_leading(first, self._paired, self._check_unused)
             finally:
                 self._engine, self._standby = self.engine, None
+            await lasting.records.sync()
             # Files that the daemon was started with must not undo what a leader was told since.
             if found.engine is None or (first and not (self._paired or standby.saw_renewal)):
+                # The database may have been away when they were read, and its versions with it.
+                if (catalogue := self._stored_catalogue()).versions:
+                    self._own = start_again(self._own, catalogue, self._engine_time())
                 await self._lead(found, fence)
             else:
                 assert found.configure is not None and standby.tail is not None
                 setups = standby.tail.player.setups
                 setup = setups.of(found.configure, self._own.setup.settings)
                 self._paired |= standby.saw_renewal
-                await lasting.records.sync()
+                setup = with_catalogue(setup, self._stored_catalogue())
                 log.info("taking_over", epoch=fence.epoch)
                 in_force = Prepared(setup, found.engine, found.configure, Sources(setup))
                 await self._lead(found, fence, in_force)
@@ -348,10 +413,12 @@ class Daemon:
             in_force = term.pipeline.configure
             if now := term.intake.now():
                 yield from lasting.watch.alarms(self.engine, now, self.setup.settings.alarms)
+            yield from self._refresher.alarms()
             self._paired |= term.lease.followed
             if self._paired and not term.lease.followed:
                 yield Alarm("no_standby", "No standby is following, so none can take over.")
-        if in_force not in (None, self._own.configure) and not self._reloading.locked():
+        shared = self._store.shared and not self._reloading.locked()
+        if shared and in_force and differs(self._own, in_force, self._stored_catalogue()):
             yield Alarm(
                 "standby_differs",
                 "This daemon's files differ from the control settings or timetable in force, "

@@ -15,7 +15,8 @@ ALARMS = (
     "stale_feed", "future_feed", "silent_feed", "unknown_trips", "flood", "source_failing",
     "clock_step", "reload_failed", "events_lost", "shared_route", "no_standby", "standby_differs",
     "no_arrivals", "history_failing", "history_damaged", "store_behind", "database_down",
-    "missing_field", "contradicted_alert",
+    "missing_field", "contradicted_alert", "timetable_refused", "timetable_unreachable",
+    "timetable_expired", "settings_orphaned",
 )  # fmt: skip
 LATENCY_BUCKETS_S = (0.002, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1, 5)
 

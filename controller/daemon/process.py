@@ -28,6 +28,7 @@ async def serve_until_stopped(daemon: Daemon) -> None:
     loop.add_signal_handler(signal.SIGHUP, hung_up.set)
     _allow_more_files()
     sys.setswitchinterval(SWITCH_S)
+    daemon.on_new_engine = lambda: loop.call_soon(_free_old_engine)
     async with daemon:
         settle_memory()
         log.info("started", console=daemon.url, broker=daemon.broker.url)
@@ -81,7 +82,10 @@ async def _reload(daemon: Daemon, hung_up: asyncio.Event) -> None:
         await hung_up.wait()
         hung_up.clear()
         log.info("reloading")
-        if await daemon.reload():
-            gc.unfreeze()
-            gc.collect()
-            settle_memory()
+        await daemon.reload()
+
+
+def _free_old_engine() -> None:
+    gc.unfreeze()
+    gc.collect()
+    settle_memory()

@@ -3,24 +3,27 @@
 import asyncio
 import sys
 import threading
+from collections.abc import Callable
 from concurrent.futures import Future
 from dataclasses import dataclass, replace
-from functools import partial
+from typing import TypeVar
 
 import structlog
+from msgspec import structs
 
 from controller.daemon.sources import Sources
-from controller.daemon.timetable_cache import read_or_recall
 from controller.engine.core import Engine
-from controller.settings.library import Library
+from controller.settings.library import Catalogue, Selection
+from controller.settings.loader import TomlFile
 from controller.settings.model import Settings
-from controller.settings.setup import Setup, load
+from controller.settings.setup import Setup, for_service
 from controller.store.journal.entries import Configure
 from controller.store.journal.setups import describe
 from controller.web.access import Access
 
 log = structlog.get_logger()
 
+T = TypeVar("T")
 SWITCH_S = 0.00005
 """The loop waits this long for the interpreter after each system call, instead of 5 ms."""
 
@@ -38,21 +41,55 @@ def prepare(setup: Setup) -> Prepared:
     return Prepared(setup, Engine.from_setup(setup), describe(setup), Sources(setup))
 
 
-def cached(settings: Settings) -> Library:
-    return Library(recall=partial(read_or_recall, settings.state.dir))
+def with_catalogue(setup: Setup, catalogue: Catalogue) -> Setup:
+    """As a leader has left it in the store. The versions in force stay as they are."""
+    library = setup.library.copy()
+    library.catalogue = catalogue if catalogue.versions else library.catalogue
+    return replace(setup, library=library)
 
 
-async def read_again(running: Setup) -> Prepared:
+def read_again(running: Setup, now: float) -> Prepared:
     """Raises InputError, with nothing changed."""
-    result: Future[Prepared] = Future()
+    file = TomlFile(running.path)
+    settings = _keep_fixed(running.settings, file.validate(Settings))
+    Access(settings.http)
+    return prepare(for_service(file, settings, running.library.copy(), now, "reload"))
+
+
+def start_again(own: Prepared, catalogue: Catalogue, now: float) -> Prepared:
+    def with_stored_versions(setup: Setup) -> Setup:
+        library = with_catalogue(setup, catalogue).library
+        return for_service(TomlFile(setup.path), setup.settings, library, now, "start")
+
+    return updated(own, with_stored_versions)
+
+
+def updated(old: Prepared, update: Callable[[Setup], Setup]) -> Prepared:
+    """For a change of nothing but the timetable's versions."""
+    setup = update(old.setup)
+    return replace(old, setup=setup) if setup.selection == old.setup.selection else prepare(setup)
+
+
+def differs(own: Prepared, in_force: Configure, catalogue: Catalogue) -> bool:
+    """Whether our files would change anything. What an address or a new day brings is no file."""
+
+    def gist(configure: Configure, catalogue: Catalogue) -> object:
+        chosen = structs.replace(configure.selection or Selection(), editions=(), periods=())
+        files = [s.prefix for s in own.setup.settings.timetable.sources.values() if not s.address]
+        newest = [[v.name for v in catalogue.versions.get(source, [])[-1:]] for source in files]
+        return configure.policy, configure.routes, chosen, newest
+
+    ours = own.setup.library.catalogue
+    return gist(own.configure, ours) != gist(in_force, catalogue if catalogue.versions else ours)
+
+
+async def off_the_loop(make: Callable[[], T]) -> T:
+    result: Future[T] = Future()
 
     def work() -> None:
         result.set_running_or_notify_cancel()
         try:
-            setup = load(running.path, cached)
-            setup = replace(setup, settings=_keep_fixed(running.settings, setup.settings))
-            Access(setup.settings.http)
-            result.set_result(prepare(setup))
+            result.set_result(make())
         except Exception as error:
             result.set_exception(error)
 

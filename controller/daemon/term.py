@@ -137,6 +137,9 @@ class Term:
     async def reconfigure(self, prepared: Prepared) -> None:
         """Raises StoreError or Deposed, with nothing changed, if a standby could not follow."""
         await self._keep_files(prepared)
+        if prepared.engine is self.prepared.engine:
+            self.prepared = prepared
+            return
         await self.lease.cover(prepared.engine.network.controls)
         self.pipeline.reconfigure(self.intake.now(), prepared.engine, prepared.configure)
         self._poll(False)

@@ -5,13 +5,14 @@ import pickle
 import sys
 from collections.abc import Callable, Set
 from contextlib import suppress
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 from zoneinfo import ZoneInfo
 
 import feeds
 from controller.report.saving import saving
+from controller.settings.library import Recall
 from feeds.errors import InputError
 from feeds.gtfs.packing import name_for
 from feeds.timetable import Timetable
@@ -22,7 +23,11 @@ LEAST_TRIPS = 10_000
 _PLAIN_VALUES = {("datetime", "date"), ("zoneinfo", "ZoneInfo")}
 
 
-def read_or_recall(folder: Path, name: str, read: Callable[[], Timetable]) -> Timetable:
+def cache_in(folder: Path) -> Recall:
+    return partial(_read_or_recall, folder)
+
+
+def _read_or_recall(folder: Path, name: str, read: Callable[[], Timetable]) -> Timetable:
     """Raises as `read` does. A copy that is old or damaged is passed over."""
     path = folder / f"timetable-{name}.cache"
     # Damaged bytes can make unpickling raise nearly anything.

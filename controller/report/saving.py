@@ -41,9 +41,9 @@ def saving(path: Path) -> Iterator[Path]:
             draft.unlink()
 
 
-def check_outputs(outputs: list[Path | None], inputs: list[Path | str | None]) -> None:
+def check_outputs(outputs: list[Path | None], inputs: list[Path | None]) -> None:
     """Before the work, so that a mistyped path costs neither a long run nor an input."""
-    taken = {path.resolve() for path in inputs if isinstance(path, Path)}
+    taken = {path.resolve() for path in inputs if path}
     for path in filter(None, outputs):
         check_free(path, replace=True)
         stored = path.suffix == ".sqlite" and path.resolve().parent in taken

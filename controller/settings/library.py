@@ -1,11 +1,12 @@
 """The versions of the timetable that are known, and the ones among them that are in force."""
 
 from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager, nullcontext, suppress
 from copy import copy
-from datetime import date, timedelta
+from datetime import date, datetime, timedelta
 from pathlib import Path
 from typing import Self
+from zoneinfo import ZoneInfo
 
 from msgspec import Struct
 from msgspec.structs import replace
@@ -35,8 +36,8 @@ class Catalogue(Struct, frozen=True):
     """By source, oldest first."""
     conditions: dict[str, dict[str, bytes]] = {}
     """By a name for each address, the headers that ask it only for something new."""
-    orphans: list[str] = []
-    """Settings that were right until a new version came, and so do not stop a start."""
+    orphans: dict[str, date] = {}
+    """Settings that the newest version does not fit, and from when. They do not stop a start."""
     today: date | None = None
     """The service date when it was last used, for a daemon that must wait to learn the time."""
 
@@ -69,12 +70,15 @@ class Library:
         recall: Recall = lambda _, read: read(),
     ) -> None:
         self.catalogue, self.stored, self.recall = catalogue or Catalogue(), stored, recall
+        self.refusals: dict[str, str] = {}
+        """By source, why what it last offered is not used."""
         self._read: dict[str, Timetable] = {}
         self._new: dict[str, Path | bytes] = {}
 
     def copy(self) -> Self:
         twin = copy(self)
         twin._read, twin._new = self._read.copy(), self._new.copy()
+        twin.refusals = self.refusals.copy()
         return twin
 
     def note(self, **changes: object) -> None:
@@ -83,18 +87,43 @@ class Library:
     def versions(self, source: str) -> list[Version]:
         return self.catalogue.versions.get(source, [])
 
+    def today(self, now: float) -> date | None:
+        """A rehearsal has no time until its first event, and goes by the day that it last knew."""
+        if not (now and (known := self.versions(""))):
+            return self.catalogue.today
+        return datetime.fromtimestamp(now, ZoneInfo(known[-1].zone)).date()
+
+    def has_day(self, source: str, day: date) -> bool:
+        """A weekend or holiday with no service counts, if it lies within a version's dates."""
+        return any(v.cover.span[0] <= day <= v.cover.span[1] for v in self.versions(source))
+
+    def keep_sources(self, sources: Sequence[str]) -> None:
+        self.note(versions={name: self.versions(name) for name in sources if self.versions(name)})
+        self.refusals = {}
+
+    def set_today(self, today: date | None) -> None:
+        """No version can have come later, whatever the clock said before."""
+        versions = {
+            source: [replace(v, taken_on=min(v.taken_on, today or date.max)) for v in known]
+            for source, known in self.catalogue.versions.items()
+        }
+        self.note(versions=versions, today=today)
+
     def add(
         self, source: GtfsSource, gtfs: Path, today: date | None = None, vetted: bool = False
     ) -> None:
         """Make this the newest version, from `today` or else for all its days."""
         name, known = name_of(gtfs), self.versions(source.prefix)
+        self.refusals.pop(source.prefix, None)
         if known and known[-1].name == name:
             return
         if name not in self._read:
             self._read[name] = self.recall(name, lambda: _read(gtfs, source.address or str(gtfs)))
         timetable = self._read[name]
         zone, timeless = timetable.zone.key, timetable.timeless_trips
-        new = Version(name, cover_of(timetable), zone, timeless, today or date.min)
+        new = Version(
+            name, cover_of(timetable), zone, timeless, today if today and known else date.min
+        )
         if vetted and known and source.accept != name and (doubt := _doubt(new, timetable, known)):
             raise InputError(
                 f"{source.label}: {doubt}, so it is not used. If it is meant, "
@@ -111,31 +140,35 @@ class Library:
 
     def file(self, name: str) -> bytes:
         """A version or a profile, as it is stored."""
-        found = self._new.get(name) or self.stored(name)
-        if found is None:
-            raise InputError(f"the store lacks the timetable or profile {name}")
+        found = self._new.get(name)
         if isinstance(found, bytes):
             return found
-        try:
-            data = pack(found)
-        except OSError as error:
-            raise InputError(f"{found}: cannot be read: {error.strerror}") from None
-        if name_of(found) != name:
-            raise InputError(f"{found}: it changed while it was being read")
-        return data
+        if found is not None:
+            with suppress(InputError, OSError):
+                data = pack(found)
+                if name_of(found) == name:
+                    return data
+        if stored := self.stored(name):
+            return stored
+        raise InputError(
+            f"{found}: it changed as it was read" if found else f"{name} is not stored"
+        )
 
     def opened(self, name: str) -> AbstractContextManager[Path]:
         """A version's zip or folder."""
         found = self._new.get(name)
-        return nullcontext(found) if isinstance(found, Path) else unpacked(self.file(name))
+        if isinstance(found, Path) and found.exists() and name_of(found) == name:
+            return nullcontext(found)
+        return unpacked(self.file(name))
 
     def names(self) -> set[str]:
         return {version.name for known in self.catalogue.versions.values() for version in known}
 
     def keep_only(self, selection: Selection) -> None:
-        """Once its new files are in the store, which has the rest if they are wanted again."""
+        """The store has the rest, if they are wanted again."""
         self._read = {name: self._read[name] for name in selection.names() & self._read.keys()}
-        self._new = {}
+        wanted = selection.names() | {own[-1].name for own in self.catalogue.versions.values()}
+        self._new = {name: file for name, file in self._new.items() if name in wanted}
 
     def select(
         self, sources: Sequence[str], first: date, last: date, today: date | None

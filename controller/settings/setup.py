@@ -1,11 +1,12 @@
 """From a configuration file to everything that a command needs."""
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
+from typing import Literal
 
 from msgspec import structs
 
@@ -24,6 +25,7 @@ from feeds.timetable import Timetable
 Days = tuple[date, date]
 """The first and last service dates that a timetable is wanted for."""
 ALL_DAYS: Days = date.min, date.max
+Occasion = Literal["start", "reload", "check"]
 
 
 @dataclass(frozen=True, slots=True)
@@ -37,36 +39,57 @@ class Setup:
     selection: Selection
 
 
-def load(
-    path: Path, kept: Callable[[Settings], Library] = lambda _: Library(), days: Days = ALL_DAYS
-) -> Setup:
-    """For a study. Versions that a daemon has `kept` fill in the days that they were used for.
-
-    Raises InputError.
-    """
+def load(path: Path) -> Setup:
+    """From the configuration alone, with no store. Raises InputError."""
     file = TomlFile(path)
-    settings = file.validate(Settings)
-    library = kept(settings)
+    return for_study(file, file.validate(Settings), Library(), ALL_DAYS)
+
+
+def for_study(file: TomlFile, settings: Settings, library: Library, days: Days) -> Setup:
+    """A file that the library lacks is meant for all its days. Kept versions fill in the rest."""
     for place, source in settings.timetable.sources.items():
         if source.earlier:
             library.note(versions=library.catalogue.versions | {source.prefix: []})
         for i, earlier in enumerate(source.earlier):
-            library.add(source, existing(file, earlier, *place, "earlier", i))
+            library.add(source, _existing(file, earlier, *place, "earlier", i))
         known = [] if source.earlier else [v.name for v in library.versions(source.prefix)]
         if not (known and source.address):
-            with gtfs_of(file, place, source) as gtfs:
+            with _gtfs(file, place, source) as gtfs:
                 if not known or name_of(gtfs) not in known:
                     library.add(source, gtfs)
-    return assemble(file, settings, library, days)
+    return _assemble(file, settings, library, days, None)
 
 
-def assemble(
-    file: TomlFile, settings: Settings, library: Library, days: Days, today: date | None = None
+def for_service(
+    file: TomlFile, settings: Settings, library: Library, now: float, occasion: Occasion
+) -> Setup:
+    """A new version is vetted, and applies from today. Raises InputError.
+
+    So that a restart needs no network and no sound file, a start makes do with a kept version.
+    """
+    today, sources = library.today(now), settings.timetable.sources
+    library.keep_sources([source.prefix for source in sources.values()])
+    for place, source in sources.items():
+        known = library.versions(source.prefix)
+        try:
+            if not (known and source.address) or occasion == "check":
+                with _gtfs(file, place, source) as gtfs:
+                    library.add(source, gtfs, today, vetted=True)
+        except InputError as error:
+            if not (known and occasion == "start"):
+                raise
+            library.refusals[source.prefix] = str(error)
+    library.set_today(today := library.today(now))
+    return _assemble(file, settings, library, library.days_needed(today), today)
+
+
+def _assemble(
+    file: TomlFile, settings: Settings, library: Library, days: Days, today: date | None
 ) -> Setup:
     """Once the library has every source. Raises InputError for settings that do not fit."""
     profile, name = None, ""
     if settings.timetable.profile is not None:
-        path = existing(file, settings.timetable.profile, "timetable", "profile")
+        path = _existing(file, settings.timetable.profile, "timetable", "profile")
         profile, data = read_profile(path), path.read_bytes()
         library.add_file(name := name_for(data), data)
     selection = _selection(settings, library, days, today, name)
@@ -82,6 +105,9 @@ def assemble(
     for misfit in misfits(settings, timetable):
         if str(misfit) not in library.catalogue.orphans:
             raise file.error(*misfit)
+    if timetable.versions or library.catalogue.orphans:
+        library.note(orphans=_orphans(settings, timetable))
+    library.keep_only(selection)
     return Setup(file.path, settings, timetable, profile, library, selection)
 
 
@@ -95,14 +121,16 @@ def selected_again(setup: Setup, library: Library, today: date | None) -> Setup:
         timetable = library.timetable(selection)
     except CannotJoin as error:
         raise InputError(f"timetable {error.name}: {error}") from None
+    library.note(orphans=_orphans(setup.settings, timetable))
+    library.keep_only(selection)
     return replace(setup, timetable=timetable, library=library, selection=selection)
 
 
 @contextmanager
-def gtfs_of(file: TomlFile, place: Place, source: GtfsSource) -> Iterator[Path]:
+def _gtfs(file: TomlFile, place: Place, source: GtfsSource) -> Iterator[Path]:
     """Its zip or folder, fetched if need be."""
     if isinstance(source.gtfs, Path):
-        yield existing(file, source.gtfs, *place, "gtfs")
+        yield _existing(file, source.gtfs, *place, "gtfs")
         return
     # httpx is slow to import, and most timetables are files.
     from feeds.gtfs.downloading import download_now
@@ -116,10 +144,19 @@ def gtfs_of(file: TomlFile, place: Place, source: GtfsSource) -> Iterator[Path]:
         yield gtfs
 
 
-def existing(file: TomlFile, path: Path, *place: str | int) -> Path:
+def _existing(file: TomlFile, path: Path, *place: str | int) -> Path:
     if not os.path.exists(path):
         raise file.error(place, f"{path} does not exist")
     return path
+
+
+def _orphans(settings: Settings, timetable: Timetable) -> dict[str, date]:
+    """A setting that only a later version fits is no orphan, but ready for that version."""
+    since: dict[str, date] = {}
+    for first, _ in timetable.periods:
+        found = map(str, misfits(settings, timetable.on(first)))
+        since = {text: since.get(text, first) for text in found}
+    return since
 
 
 def _selection(

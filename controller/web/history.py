@@ -86,7 +86,7 @@ class ChartHistory:
         return self.minutes[-1]
 
     def _stop_event(self, stop_event: StopEvent, engine: Engine, minute: Minute) -> None:
-        trip = engine.network.timetable.trips.get(stop_event.trip)
+        trip = engine.network.timetable.trip(stop_event.trip, stop_event.service_date)
         # A reload may have come between the decision and its commit.
         if trip is None or trip.route not in engine.network.controls:
             return

@@ -44,8 +44,15 @@ groups:
         annotations:
           summary: The journal cannot be written. Mend the disk, and do not restart until then.
 
+      - alert: BusholdTimetableRunningOut
+        expr: bushold_timetable_days_left < 7
+        for: 1h
+        labels: {severity: ticket}
+        annotations:
+          summary: No timetable is known for a week from now. Get the next version.
+
       - alert: BusholdNeedsAttention
-        expr: bushold_alarm{name=~"journal_damaged|source_failing|clock_step|reload_failed|flood|events_lost|shared_route|no_standby|standby_differs|history_failing|history_damaged"} == 1
+        expr: bushold_alarm{name=~"journal_damaged|source_failing|clock_step|reload_failed|flood|events_lost|shared_route|no_standby|standby_differs|history_failing|history_damaged|timetable_refused|timetable_unreachable|timetable_expired|settings_orphaned|contradicted_alert"} == 1
         for: 5m
         labels: {severity: ticket}
         annotations:

@@ -20,6 +20,11 @@ class Dates(NamedTuple):
     def covers(self, day: date) -> bool:
         return self.first <= day <= self.last
 
+    def with_as_many_before(self) -> "Dates":
+        """And a week more, for a report that compares whole weeks. A month, if they have no end."""
+        days = (self.last - self.first).days if self.last != date.max else 31
+        return self._replace(first=date.fromordinal(max(self.first.toordinal() - days - 7, 1)))
+
     def times(self, timetable: Timetable) -> tuple[float, float]:
         """From the first layover of the first date to the latest that a bus of the last may be."""
         begins_at, ends_at = 0.0, math.inf

@@ -18,6 +18,7 @@ from controller.settings.setup import Setup
 from controller.store.journal.entries import Configure
 from controller.store.journal.fingerprint import fingerprint
 from controller.store.journal.store import Journal
+from controller.store.timetables import keep_catalogue
 from feeds.errors import InputError
 
 MOST_IN_MEMORY = 2
@@ -33,8 +34,10 @@ def describe(setup: Setup) -> Configure:
 
 def keep(journal: Journal, setup: Setup) -> None:
     """Store those of its files that the journal lacks. Raises InputError if one has changed."""
-    for name in setup.selection.names() - journal.blob_names():
-        journal.put_blob(name, setup.library.file(name))
+    library = setup.library
+    for name in (setup.selection.names() | library.names()) - journal.blob_names():
+        journal.put_blob(name, library.file(name))
+    keep_catalogue(journal, library.catalogue)
 
 
 class Setups:

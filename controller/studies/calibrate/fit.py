@@ -16,7 +16,7 @@ from controller.studies.calibrate.legs import THIN, LegFit, Period, RouteHabits
 from controller.studies.calibrate.samples import LegKey, legs_of, measure, samples_by_leg
 from controller.studies.parallel import in_parallel
 from controller.studies.plan.from_profile import in_period
-from feeds.timetable import Timetable
+from feeds.timetable import Timetable, plain_id
 
 USUAL_BREAKS_S = (6 * 3600, 9 * 3600, 12 * 3600, 15 * 3600, 19 * 3600)
 QUANTILES = 50
@@ -40,7 +40,7 @@ def fit_profile(journeys: Sequence[SeenTrip], breaks_s: Sequence[int] = USUAL_BR
         routes[journey.trip.route].append(journey)
     fits = in_parallel(lambda route: _fit_route(routes[route], periods), sorted(routes))
     return Profile(
-        services=tuple(sorted({journey.trip.service for journey in journeys})),
+        services=tuple(sorted({plain_id(journey.trip.service) for journey in journeys})),
         legs=tuple(leg for legs, _ in fits for leg in legs),
         trips=tuple(trip for _, trips in fits for trip in trips),
     )

@@ -22,7 +22,6 @@ LIKELY_NO_STOP = re.compile(
 
 def cautions(setup: Setup, routes: list[RouteSummary], today: date) -> Iterator[str]:
     timetable, settings = setup.timetable, setup.settings
-    yield from calendar_cautions(timetable, today)
     yield from timetable.warnings
     if trial := settings.trial:
         last, span = trial.start + timedelta(trial.days - 1), timetable.span()

@@ -33,14 +33,14 @@ def _overview(setup: Setup, routes: list[RouteSummary]) -> Iterator[str]:
     timetable, settings, span = setup.timetable, setup.settings, setup.timetable.span()
     held = sum(summary.held for summary in routes)
     dates = f"{span[0]} to {span[1]}" if span else "no dates"
-    yield f"Timetable: {settings.timetable.gtfs}, {dates}, {timetable.zone.key}"
+    yield f"Timetable: {settings.timetable.label}, {dates}, {timetable.zone.key}"
     yield (
         f"Controlled: {held:,} of {len(timetable.routes):,} routes, "
         f"from {len(timetable.trips):,} trips and {len(timetable.stops):,} stops"
     )
     for other in settings.timetable.others:
         trips = len(timetable.others[other.name].timetable.trips)
-        yield f"Also read: {other.gtfs}, {trips:,} trips, with ids that start {other.name}:"
+        yield f"Also read: {other.label}, {trips:,} trips, with ids that start {other.name}:"
     if feeders := len(routes) - held:
         yield f"Followed as feeders, and not held: {feeders:,} rail, ferry or outside routes"
     if trial := settings.trial:

@@ -28,7 +28,7 @@ def add_earlier(table: VisitTable, setup: Setup, paths: Sequence[Path], dates: D
             for day in map(archive.day, archive.sizes()):
                 items = [*day.outcome.records, *day.commands()]
                 before = gathered(item for item in items if time_of(item) <= journal_at)
-                table.add(fitting.to(setup.timetable, day._replace(outcome=before)))
+                table.add(fitting.to(day._replace(outcome=before)))
             notes += archive.cautions
     table.commands = commands
     if fitting.kept:

@@ -11,11 +11,19 @@ from controller.measures.visits import VisitTable
 from controller.settings.setup import Setup
 from controller.store.history.archive import Archive, Day
 from controller.store.history.dates import ALL_DATES, Dater, Dates, gathered
-from controller.store.history.fitting import Fitting
+from controller.store.history.fitting import Fitting, as_it_was
 from controller.store.history.notes import Note
 from controller.studies.replay.playback import Replay, stores_among
 from controller.studies.replay.report.context import Intake, Origin
 from feeds.events import Event
+from feeds.timetable import Timetable
+
+
+def timetable_then(setup: Setup, paths: Sequence[Path], dates: Dates) -> Timetable:
+    """One that has the trips of each day in these logs or stores."""
+    with closing(Archive(setup, dates)) as archive:
+        archive.open(stores_among(paths, setup))
+        return as_it_was(setup.timetable, archive)
 
 
 class Past:
@@ -47,7 +55,7 @@ class Past:
             yield from self._logged_days(self._replay)
             return
         for day in self._stored_days():
-            yield day._replace(outcome=self._fitting.to(day.timetable, day))
+            yield day._replace(outcome=self._fitting.to(day))
 
     def tables(self, every_stop: bool = False) -> Iterator[VisitTable]:
         """A table of visits for each of those days."""
@@ -58,11 +66,10 @@ class Past:
             yield table
 
     def outcomes(self) -> Iterator[Outcome]:
-        """For a reader that keeps all that it is given, and knows only the configured timetable."""
+        """For a reader that keeps all that it is given, and places it by `timetable_then`."""
         if self._replay is not None:
             return iter(self._replay)
-        timetable = self._setup.timetable
-        return (self._fitting.to(timetable, day) for day in self._stored_days())
+        return map(self._fitting.to, self._stored_days())
 
     def intake(self) -> Intake:
         """The history has only what was accepted."""
@@ -88,4 +95,4 @@ class Past:
                 days[day].append(item)
         self.dates = sorted(days)
         for day in self.dates:
-            yield Day(day, self._setup.timetable, gathered(days.pop(day)))
+            yield Day(day, self._setup.timetable.on(day), gathered(days.pop(day)))

@@ -8,11 +8,13 @@ from msgspec.structs import replace
 from starlette.responses import Response
 
 from controller.engine.orders import Given, Take, digest
+from controller.outputs.timetable_versions import versions_in_words
 from controller.web.access import HttpError
 from controller.web.handlers.admitted import JSON, Admitted, as_json, page
 from controller.web.pacing import Steps
 from controller.web.refusals import REFUSALS, refusal
 from controller.web.responses.common import DriverLink, Session
+from controller.web.responses.desk import Handover
 from controller.web.site import Site
 from controller.web.views.alerts import Scan, alert_list, find, scan
 from controller.web.views.compliance import compliance
@@ -97,7 +99,14 @@ async def found(call: Admitted) -> Response:
 
 async def shift(call: Admitted) -> Response:
     service = call.site.service
-    return await _shared(call.site, "handover", lambda: handover(service.engine, service.now()))
+
+    def view() -> Steps[Handover]:
+        setup, now = service.setup, service.now()
+        versions = [*versions_in_words(setup, setup.timetable.local_date(now))]
+        found = yield from handover(service.engine, now)
+        return replace(found, timetable=versions)
+
+    return await _shared(call.site, "handover", view)
 
 
 async def log(call: Admitted) -> Response:

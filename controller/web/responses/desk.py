@@ -167,6 +167,8 @@ class Handover(Struct):
     notes: list[ShiftNote]
     standing: list[StandingOrder]
     messages: list[SentMessage]
+    timetable: list[str] = []
+    """Which version is in force and which is next, and the settings that it does not fit."""
 
 
 class OrderLog(Struct):

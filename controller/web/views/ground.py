@@ -21,7 +21,9 @@ DECIMALS = 5
 def route_map(buses: BusLocator, route: str) -> Steps[RouteMap]:
     network, ways = buses.engine.network, buses.ways(route)
     drawn = {way: MapWay(way.towards, [], []) for way in ways}
-    for course in network.route_courses(route):
+    courses = network.route_courses(route)
+    # Only of today's version of the timetable, which comes first.
+    for course in (c for c in courses if c.trips[0].version == courses[0].trips[0].version):
         trip = course.trips[len(course.trips) // 2]
         way = corridor_of(trip, ways)
         if (path := buses.paths.of(trip)) is not None:

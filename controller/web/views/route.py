@@ -1,6 +1,7 @@
 """One route in full: its buses, the last hour's chart, and the trips about to start."""
 
 from collections.abc import Iterator
+from datetime import date
 from itertools import islice
 
 from controller.engine.core import Engine
@@ -87,7 +88,7 @@ def _trails(
     engine, ways, found = buses.engine, buses.ways(route), []
     present = {(bus.run.key, bus.run.vehicle): bus for bus in seen if bus.condition != "silent"}
     for (key, vehicle), sightings in list(history.trails.get(route, {}).items()):
-        trip = engine.network.timetable.trips.get(key[1])
+        trip = engine.network.timetable.trip(key[1], date.fromordinal(key[0]))
         # A trail may date from before a reload.
         fits = trip and trip.route == route and max(sightings[::2]) < len(trip.arrivals)
         if trip and fits and sightings[-1] > now - TRAIL_S:

@@ -112,6 +112,8 @@ async def test_a_standby_goes_by_the_timetable_and_settings_of_its_leader(
             assert standby.engine.state.desk.mode("S+1") == "off"
             assert (await standby.submit(depot.event("R0"))).outputs[0].depart_at == depot.due
             assert "R3" in standby.setup.timetable.trips
+            assert not await standby.reload(), "its own timetable has half the service"
+            depot.twin(tmp_path / "b")
             assert await standby.reload()
             assert "standby_differs" not in alarms(standby)
 

@@ -5,8 +5,8 @@ import msgspec
 import pytest
 
 from controller.daemon import timetable_cache
-from controller.daemon.reloading import cached
-from controller.settings.setup import load
+from controller.daemon.timetable_cache import cache_in
+from controller.store.timetables import load_for_service
 from feeds.gtfs import packing
 from tests.support.depot import Depot
 
@@ -21,7 +21,7 @@ def reads(monkeypatch):
 
 
 def timetable(depot):
-    return load(depot.config, cached).timetable
+    return load_for_service(depot.config, "start", cache=cache_in).timetable
 
 
 def test_a_copy_is_the_same_timetable_until_the_files_change(tmp_path, reads):

@@ -15,11 +15,11 @@ from controller.engine.orders import Given, LeaveNote
 from controller.settings.setup import load
 from controller.store.database import StoreError
 from controller.store.history import writer
-from controller.store.history.dates import Dates
+from controller.store.history.dates import ALL_DATES, Dates
 from controller.store.history.notes import Order
 from controller.store.history.store import NOBODY, History, Span
 from controller.store.journal.store import Journal
-from controller.studies.replay.past import Past
+from controller.studies.replay.past import Past, timetable_then
 from deploy.loopback.machine import bushold
 from deploy.loopback.servers import Mosquitto, soon
 from feeds.errors import InputError
@@ -157,8 +157,10 @@ async def test_days_keep_their_own_timetable_when_trips_are_renamed(office):
     assert list(day.timetable.trips) == list(TABLE.trips)
     assert office.times() == times_of(DAYS[0])
     past = office.past()
-    assert not any(type(r) is StopEvent for outcome in past.outcomes() for r in outcome.records)
-    assert "32 arrivals and departures in the history are left out" in past.notes()[0]
+    assert sum(type(r) is StopEvent for outcome in past.outcomes() for r in outcome.records) == 32
+    then = timetable_then(load(office.config), [office.state], ALL_DATES)
+    assert list(then.on(day.date).trips) == list(TABLE.trips)
+    assert "newR0" in then.on(day.date + timedelta(1)).trips
 
 
 async def test_old_days_and_the_names_in_old_orders_go_when_the_settings_say(office):

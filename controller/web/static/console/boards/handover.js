@@ -16,7 +16,7 @@ export function messageLine(message) {
   return entry(`${message.vehicle} ${message.at} ${message.text}`, message, receipt);
 }
 
-export function handover({ notes, standing, messages }) {
+export function handover({ notes, standing, messages, timetable }) {
   const erase = ({ id, text }) => orderButton("Erase", { type: "erase", id }, { "aria-label": `Erase: ${text}` });
   const end = ({ undo, text }) => orderButton("End", undo, { "aria-label": `End: ${text}`, question: { title: "End this order?", text, verb: "End it" } });
   // One list, so that a note that comes or goes does not move the orders' buttons.
@@ -30,5 +30,7 @@ export function handover({ notes, standing, messages }) {
     steady(part("boards"), "handover", rows.flat()),
     messages.length > 0 && h("h3", "Messages to drivers"),
     messages.map((message) => messageLine({ ...message, text: `Bus ${message.vehicle}: ${message.text}` })),
+    h("h3", "Timetable"),
+    timetable.map((text) => h("p", { key: text }, text)),
   ];
 }
