@@ -103,6 +103,8 @@ def test_each_button_acts_once_on_a_double_tap_though_its_answer_is_lost(room, v
 
 def test_a_double_tap_signs_on_to_nothing_unmeant_and_a_failure_is_said(room, visit):
     cab = cab_of(visit, room, "spare")
+    double_tap(cab.locator("#position"))
+    expect(cab.locator("#position")).to_have_attribute("aria-pressed", "true")
     double_tap(cab.locator("#sign-on"))
     expect(cab.locator(".choice").first).to_be_visible()
     assert room.http.get("/api/v1/vehicles/spare/display").json()["signed_on"] is None
