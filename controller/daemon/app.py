@@ -64,7 +64,7 @@ MOVING = (
 
 
 class Daemon:
-    """`async with Daemon(setup)` recovers and listens, or raises InputError. It is a Service."""
+    """`async with Daemon(setup)` recovers and listens, or raises InputError."""
 
     def __init__(self, setup: Setup, http: bool = True, standby: bool = False) -> None:
         self.setup, settings = setup, setup.settings

@@ -13,7 +13,7 @@ from controller.daemon.outbox import Mirror
 from controller.engine.messages import Outcome
 from controller.outputs.cab.messages import Display
 from controller.web.cabs import Cabs, concerned
-from controller.web.service import Service
+from controller.web.service import RunningDaemon
 from feeds.events import Event
 
 log = structlog.get_logger()
@@ -28,7 +28,9 @@ LIFE_S = 1200
 
 
 class RetainedDisplays:
-    def __init__(self, service: Service, mirror: Callable[[Mirror], Callable[[str], None]]) -> None:
+    def __init__(
+        self, service: RunningDaemon, mirror: Callable[[Mirror], Callable[[str], None]]
+    ) -> None:
         self._service, self._cabs = service, Cabs(service)
         self._touch = mirror(Mirror("display", self._vehicles, self._message))
         self._shares_fleet = service.setup.settings.mqtt.name is not None

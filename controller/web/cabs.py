@@ -8,13 +8,13 @@ from controller.engine.orders import Given
 from controller.engine.state.memory import State
 from controller.outputs.cab.display import Displays
 from controller.outputs.cab.messages import Display
-from controller.web.service import Service
+from controller.web.service import RunningDaemon
 
 HEALTH_LIFE_S = 1
 
 
 class Cabs:
-    def __init__(self, service: Service) -> None:
+    def __init__(self, service: RunningDaemon) -> None:
         self._service, self._displays = service, Displays(service.engine)
         self._feed_stale, self._checked_at = False, 0.0
 

@@ -13,7 +13,7 @@ from uvicorn.protocols.http.h11_impl import H11Protocol
 from controller.settings.http import HttpSection, split_address
 from controller.web import charts_file
 from controller.web.app import HEADERS, application
-from controller.web.service import Service
+from controller.web.service import RunningDaemon
 from controller.web.site import Site
 from feeds.errors import InputError
 
@@ -68,7 +68,7 @@ class _Server(uvicorn.Server):
 
 
 @asynccontextmanager
-async def serve(service: Service) -> AsyncIterator[str]:
+async def serve(service: RunningDaemon) -> AsyncIterator[str]:
     """Yields the console's address. Raises InputError, before listening, for bad settings."""
     settings = service.setup.settings.http
     try:

@@ -10,7 +10,7 @@ from controller.settings.setup import Setup
 from controller.store.thread import Records
 
 
-class Service(Protocol):
+class RunningDaemon(Protocol):
     @property
     def setup(self) -> Setup:
         """Replaced on reload, as `engine` is, so do not keep either."""

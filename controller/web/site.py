@@ -11,7 +11,7 @@ from controller.web.auth.sessions import Sessions
 from controller.web.cabs import Cabs, concerned
 from controller.web.pacing import SharedViews
 from controller.web.refusals import refusal
-from controller.web.service import Service
+from controller.web.service import RunningDaemon
 from controller.web.streams import Streams
 from controller.web.tablets import Tablets
 from controller.web.views.buses import BusLocator
@@ -22,7 +22,7 @@ log = structlog.get_logger()
 
 
 class Site:
-    def __init__(self, service: Service) -> None:
+    def __init__(self, service: RunningDaemon) -> None:
         self.service = service
         settings = service.setup.settings
         name = "rehearsal-charts" if settings.clock.source == "feed" else "charts"

@@ -14,7 +14,7 @@ from controller.report import figures
 from controller.report.text import print_blocks
 from controller.studies.replay.report.overview import overview
 from controller.studies.simulate.riders import Trace
-from controller.web.service import Service
+from controller.web.service import RunningDaemon
 
 FREQUENT_ROUTE = "1"
 NOTABLE_HOLD_S = 60
@@ -25,7 +25,7 @@ WHY = {"regularity": "to even out the gaps", "dispatcher": "on the dispatcher's 
 
 
 class Commentary:
-    def __init__(self, service: Service, url: str) -> None:
+    def __init__(self, service: RunningDaemon, url: str) -> None:
         self._service, self._url = service, url
         self._timetable = service.setup.timetable
         self._console = Console(highlight=False, markup=False, soft_wrap=True)

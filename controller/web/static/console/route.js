@@ -77,8 +77,8 @@ function trips(departures) {
 const BUS_STATES = {
   in: ({ starts_at, ready_at }) => (ready_at - starts_at < 60 ? tag("good", "In") : tag("warn", `In, free at ${timeOfDay(ready_at)}`)),
   overdue: () => tag("bad", "In, overdue"),
-  coming: ({ in_at }) => tag("", `In at ${timeOfDay(in_at)}`),
-  late: ({ in_at }) => tag("bad", `Late, in at ${timeOfDay(in_at)}`),
+  coming: ({ in_at }) => tag("", `Comes at ${timeOfDay(in_at)}`),
+  late: ({ in_at }) => tag("bad", `Late: comes at ${timeOfDay(in_at)}`),
   unknown: () => h("span.soft", "No bus known yet"),
 };
 
