@@ -14,7 +14,7 @@ from msgspec import Struct
 from controller.daemon.flood import FloodLimit
 from controller.daemon.intake import Intake
 from controller.daemon.lease import Lease, shared_route
-from controller.daemon.link import Link, Taken
+from controller.daemon.link import LONGEST_PAUSE_S, Link, Taken
 from controller.daemon.losses import Losses
 from controller.daemon.mqtt import BrokerError, BrokerMismatch, Connection, Lost, Message, connect
 from controller.daemon.outbox import Outbox
@@ -33,8 +33,8 @@ LOOK_S = 0.1
 ECHO_S = 1
 CATCH_UP_S, QUIET_S = 300, 3
 """The longest wait for what queued while we were away, and the longest with nothing coming."""
-RIVAL_S = 2
-"""A daemon whose client id we have taken takes it back well within this time."""
+RIVAL_S = LONGEST_PAUSE_S + 1
+"""A daemon whose client id we have taken takes it back within this time."""
 GIVE_WAY_S = 60
 SESSION = "mqtt-session"
 """The record of the broker that should be queueing events for us, and under which id."""

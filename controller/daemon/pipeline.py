@@ -157,6 +157,7 @@ class Pipeline:
             self._history.add(batch, gathered.outcomes, self.engine)
             await self._writer.commit(batch, snapshot)
             self.on_batch(batch, bool(outputs), gathered.has_order)
+        self._history.begin()
         self._outbox.post(self.seq, outputs, gathered.marks)
         self._outbox.acknowledge(gathered.messages)
         if gathered.entries:

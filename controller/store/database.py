@@ -3,12 +3,11 @@
 import os
 import sqlite3
 import time
-from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 from feeds.errors import InputError
 
@@ -54,53 +53,40 @@ class Format(NamedTuple):
     """Statements that make whatever an empty store, or an older version, lacks."""
 
 
-class Database(ABC):
+class Database(Protocol):
     """Every method raises StoreError. A statement outside a transaction commits by itself."""
 
-    leases = "leases"
+    location: Location | None
+    leases: str = "leases"
     """The name of the table that daemons share."""
 
-    def __init__(self, location: Location | None) -> None:
-        self.location = location
-
-    @abstractmethod
     def rows(self, statement: str, *values: object) -> list[Any]: ...
 
-    @abstractmethod
     def change(self, statement: str, *values: object) -> int:
         """Returns the number of rows changed."""
 
-    @abstractmethod
     def hold_view(self) -> None:
         """See the store as it is now, whatever a running daemon adds or trims."""
 
-    @abstractmethod
     def verify(self) -> None:
-        """Read every page, where the database does not look after that itself."""
+        """Read every page, where no server looks after that."""
 
-    @abstractmethod
     def check_present(self) -> None:
-        """Raises Damaged if what we have open is no longer what a restart would open."""
+        """Raises Damaged if the file that we have open is not what a restart would open."""
 
-    @abstractmethod
     def interrupt_if_stuck(self) -> None:
-        """From any thread: fail a statement that has long had no answer."""
+        """From any thread: fail a statement to which a server has long given no answer."""
 
-    @abstractmethod
     def allow_pauses(self) -> None:
-        """For a command, whose transactions may last for as long as it works."""
+        """Lift any limit on how long a transaction may stand idle."""
 
-    @abstractmethod
     def close(self) -> None: ...
 
-    @abstractmethod
     def _begin(self, lock: str) -> None: ...
 
-    @abstractmethod
     def _version(self, form: Format) -> int:
         """0 if nothing has been written."""
 
-    @abstractmethod
     def _create(self, form: Format) -> None: ...
 
     def value(self, statement: str, *values: object) -> Any:
@@ -142,7 +128,7 @@ class SQLite(Database):
 
     def __init__(self, path: Path | None, writable: bool) -> None:
         """With no path, it is temporary."""
-        super().__init__(path)
+        self.location = path
         try:
             self._db = _open(path, writable)
             self._inode = path.stat().st_ino if path else 0
@@ -177,12 +163,6 @@ class SQLite(Database):
                 if found.st_ino == self._inode and found.st_size:
                     return
             raise Damaged("the file was deleted, emptied or replaced")
-
-    def interrupt_if_stuck(self) -> None:
-        """Nothing can call back a write to a disk that hangs."""
-
-    def allow_pauses(self) -> None:
-        """SQLite sets no limit."""
 
     def close(self) -> None:
         with suppress(sqlite3.Error):

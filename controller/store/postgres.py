@@ -43,7 +43,7 @@ class PostgreSQL(Database):
     location: Schema
 
     def __init__(self, schema: Schema, writable: bool) -> None:
-        super().__init__(schema)
+        self.location = schema
         self.leases = f'"{schema.shared}".leases'
         self._asked_at = math.inf
         try:
@@ -77,12 +77,6 @@ class PostgreSQL(Database):
 
     def hold_view(self) -> None:
         self.change("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY")
-
-    def verify(self) -> None:
-        """The server checks its own pages."""
-
-    def check_present(self) -> None:
-        """A database that is dropped or restored ends its connections."""
 
     def interrupt_if_stuck(self) -> None:
         if time.monotonic() - self._asked_at > STUCK_S:

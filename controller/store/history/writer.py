@@ -48,7 +48,11 @@ class HistoryWriter:
         self._rested_at, self._closing = 0.0, False
         self._wake = threading.Event()
         self._thread = threading.Thread(target=self._run, name="history", daemon=True)
-        self._thread.start()
+
+    def begin(self) -> None:
+        """Once the journal has been written to, since the thread reads it."""
+        if self._thread.ident is None:
+            self._thread.start()
 
     def add(self, batch: Batch, outcomes: Sequence[Outcome], engine: Engine) -> None:
         """Every batch, before it is committed. It is stored only once a later one has come."""
@@ -80,6 +84,7 @@ class HistoryWriter:
         if committed:
             self._hand_over(self._recorder.end())
         self._closing = True
+        self.begin()
         self._wake.set()
         await asyncio.to_thread(self._thread.join, PATIENCE_S)
 

@@ -45,7 +45,8 @@ class Gate:
         return self._sessions.begin(access, name, time.time())
 
     def sign_out(self, access: Access, request: Request) -> None:
-        self._sessions.end(access, request.cookies.get(_cookie_name(request), ""))
+        for token in _tokens(request):
+            self._sessions.end(access, token)
 
     def _identify(self, access: Access, request: Request) -> Visitor:
         if not access.settings.users:
@@ -53,11 +54,12 @@ class Gate:
             return Visitor("local", "local")
         if (key := request.query_params.get("key")) is not None:
             return access.vehicle(request.path_params.get("vehicle", ""), key)
-        # A browser cannot be made to forget a password typed at its own prompt. So once it has
-        # our cookie, only that counts, and it is not prompted again.
-        if (token := request.cookies.get(_cookie_name(request))) is not None:
+        for token in _tokens(request):
             if visitor := self._sessions.visitor(access, token, time.time()):
                 return visitor
+        # A browser cannot be made to forget a password typed at its own prompt. So once it has
+        # our cookie, only that counts, and it is not prompted again.
+        if _cookie_name(request) in request.cookies:
             raise HttpError(401, "sign_in", PLEASE)
         name, password = _basic(request.headers.get("authorization", ""))
         if name and (visitor := self._try(access, request, name, password)):
@@ -84,6 +86,11 @@ def with_cookie(response: Response, request: Request, token: str) -> Response:
 
 def _address(request: Request) -> str:
     return request.client.host if request.client else ""
+
+
+def _tokens(request: Request) -> list[str]:
+    """One from another port of this machine counts if that daemon shares our store."""
+    return [token for name, token in request.cookies.items() if name.startswith("bushold")]
 
 
 def _cookie_name(request: Request) -> str:

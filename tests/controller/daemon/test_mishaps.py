@@ -40,7 +40,8 @@ class NoHistory:
     needed_from = math.inf
 
     def __init__(self, *_):
-        self.add, self.alarms = lambda *_: None, tuple
+        self.add = self.begin = lambda *_: None
+        self.alarms = tuple
 
     async def close(self, committed):
         pass

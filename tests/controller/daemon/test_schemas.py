@@ -88,8 +88,6 @@ async def test_what_a_daemon_sends_serves_and_stores_is_as_documented(depot, bus
     assert listed == {name for name in served if not name.endswith("_created")}
 
     monkeypatch.chdir(depot.state)
-    backup, orders, _ = blocks("docs/runbook.md", "sql")[0].split(";")
+    (orders,) = blocks("docs/runbook.md", "sql")
     with closing(sqlite3.connect("journal.sqlite")) as db:
-        db.execute(backup)
-    with closing(sqlite3.connect("backup.sqlite")) as db:
         assert [row[1:] for row in db.execute(orders)] == [("desk", "extend")]

@@ -128,7 +128,7 @@ async def test_a_dispatcher_stays_signed_in_through_a_takeover_and_leaves_the_ol
         leader = await leading.enter_async_context(running(first, http=True))
         async with (
             running(other, http=True, standby=True) as standby,
-            httpx.AsyncClient(headers={"host": "proxy"}, trust_env=False, timeout=LIMIT_S) as http,
+            httpx.AsyncClient(trust_env=False, timeout=LIMIT_S) as http,
         ):
             login = {"name": "ana", "password": "a long enough password"}
             signed_in = await http.post(f"{leader.url}/api/v1/sign-in", json=login)
