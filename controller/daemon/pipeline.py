@@ -94,7 +94,7 @@ class Pipeline:
         self._record((now, configure))
         self._next.outcomes.append(outcome)
         # So that a restart need not read the old timetable to run the tail again.
-        self._snapshots.hasten()
+        self._snapshots.start_afresh()
 
     def acknowledge(self, connection: Connection, message: Message, receipt: int) -> None:
         """Once all that has been taken so far is committed."""
@@ -131,6 +131,7 @@ class Pipeline:
         finally:
             # Even after a bug here, the daemon must be able to stop, and so be restarted.
             self._ended = True
+            self._snapshots.start_afresh()
             for unfinished in (gathered, self._next):
                 unfinished.release(False)
 
@@ -143,14 +144,15 @@ class Pipeline:
 
     async def _commit(self, gathered: _Gathered) -> None:
         outputs = [output for outcome in gathered.outcomes for output in outcome.outputs]
-        snapshot = self._snapshot(gathered)
+        inputs = b"[" + b",".join(gathered.entries) + b"]"
+        snapshot = self._snapshot(gathered, inputs)
         if gathered.entries or snapshot:
             self.seq += 1
             batch = Batch(
                 self.seq,
                 float(self.engine.now),
                 self._outbox.sent,
-                b"[" + b",".join(gathered.entries) + b"]",
+                inputs,
                 _encode(outputs),
                 gathered.receipts.tobytes(),
             )
@@ -164,12 +166,15 @@ class Pipeline:
             self.on_commit(time.monotonic() - gathered.began_at)
         self.tell(gathered.outcomes)
 
-    def _snapshot(self, gathered: _Gathered) -> Saved | None:
+    def _snapshot(self, gathered: _Gathered, inputs: bytes) -> Saved | None:
         snapshots = self._snapshots
         binding, self._writer.needs_snapshot = self._writer.needs_snapshot, False
         if binding or gathered.wants_snapshot:
             return snapshots.take(self.engine, self.configure, self.seq + 1, binding)
-        left_to_standby = self._lease.followed and not (snapshots.pending or snapshots.overdue)
-        if left_to_standby or not gathered.entries:
+        if not gathered.entries:
             return None
-        return snapshots.poll(self.engine, self.configure, self.seq + 1)
+        if self._lease.followed:
+            # The standby takes them.
+            snapshots.start_afresh()
+            return None
+        return snapshots.follow(self.engine, self.configure, self.seq + 1, inputs)

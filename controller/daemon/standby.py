@@ -163,8 +163,8 @@ class Standby:
         if self.tail is None or not self.saw_renewal or time.monotonic() < self._report_at:
             return
         self._report_at, player, saved = time.monotonic() + REPORT_S, self.tail.player, None
-        if self._snapshots.pending or (self._snapshots.due and self.tail.agrees):
-            saved = self._snapshots.poll(player.engine, player.configure, player.seq)
+        if self._snapshots.due and self.tail.agrees:
+            saved = self._snapshots.take(player.engine, player.configure, player.seq, False)
         await self._report(self._link.standing_by, saved)
 
     def _report(self, ready: bool, saved: Saved | None) -> asyncio.Future[None]:

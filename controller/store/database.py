@@ -70,15 +70,19 @@ class Database(Protocol):
 
     def verify(self) -> None:
         """Read every page, where no server looks after that."""
+        return
 
     def check_present(self) -> None:
         """Raises Damaged if the file that we have open is not what a restart would open."""
+        return
 
     def interrupt_if_stuck(self) -> None:
         """From any thread: fail a statement to which a server has long given no answer."""
+        return
 
     def allow_pauses(self) -> None:
         """Lift any limit on how long a transaction may stand idle."""
+        return
 
     def close(self) -> None: ...
 

@@ -194,7 +194,7 @@ async def test_the_standby_takes_the_snapshots(tmp_path, depot, postgres, monkey
     async with running(depot) as leader, running(depot.twin(tmp_path / "b")) as standby:
         await following(leader, standby)
         monkeypatch.setattr(snapshots, "EVERY_WORK_S", 1e-9)
-        monkeypatch.setattr(leader._term.pipeline._snapshots, "poll", lambda *_: 1 // 0)
+        monkeypatch.setattr(leader._term.pipeline._snapshots, "follow", lambda *_: 1 // 0)
         await leader.submit(depot.event("R0"))
         seq = leader._term.pipeline.seq
         await soon(lambda: taken()[0][0] >= seq)

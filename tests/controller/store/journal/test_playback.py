@@ -1,6 +1,7 @@
 """Journals written by a real daemon, read back."""
 
 import asyncio
+import os
 import shutil
 import sqlite3
 from contextlib import asynccontextmanager, closing
@@ -120,20 +121,38 @@ async def test_the_size_limit_drops_all_but_the_latest_snapshot(shift, monkeypat
         assert list(daemon.engine.state.holding) == ["bus19"]
 
 
-async def test_a_snapshot_taken_in_a_fork_is_one_to_recover_from(shift, monkeypatch):
-    monkeypatch.setattr(snapshots, "EVERY_WORK_S", 0)
-    monkeypatch.setattr(snapshots, "FORK_RUNS", 0)
+async def test_snapshots_that_a_child_takes_from_the_journal_are_ones_to_recover_from(
+    shift, monkeypatch
+):
+    monkeypatch.setattr(snapshots, "FORK_RUNS", -1)
+    forks = []
+    monkeypatch.setattr(os, "fork", lambda fork=os.fork: forks.append(1) or fork())
     async with shift.daemon() as daemon:
-        await shift.drive(range(5))
-        async with asyncio.timeout(LIMIT_S):
-            while len(shift.sql("SELECT 1 FROM snapshots")) < 2:
-                await daemon.submit(given("resume"))
+        pipeline = daemon._term.pipeline
+        pipeline._snapshots.start_afresh()
+        for first in (0, 3, 6):
+            await shift.drive(range(first, first + 3))
+            pipeline._snapshots.work_s, since = snapshots.EVERY_WORK_S, pipeline.seq - 3
+            async with asyncio.timeout(LIMIT_S):
+                while shift.sql("SELECT max(seq) FROM snapshots")[0][0] <= since:
+                    await daemon.submit(given("resume"))
         state = daemon.engine.state
         await shift.crash_copy()
     shift.go_back_to_crash()
+    assert len(forks) == 1
     assert shift.sql("SELECT max(seq) FROM snapshots") < shift.sql("SELECT max(seq) FROM batches")
+    monkeypatch.undo()
     async with shift.daemon() as daemon:
         assert daemon.engine.state == state
+
+
+async def test_if_that_child_dies_the_daemon_takes_the_snapshot_itself(shift, monkeypatch):
+    monkeypatch.setattr(snapshots, "FORK_RUNS", -1)
+    monkeypatch.setattr(snapshots, "_be_child", lambda *_: os._exit(1))
+    async with shift.daemon() as daemon, asyncio.timeout(LIMIT_S):
+        daemon._term.pipeline._snapshots.start_afresh()
+        while len(shift.sql("SELECT 1 FROM snapshots")) < 2:
+            await daemon.submit(given("resume"))
 
 
 async def test_a_changed_byte_in_the_tail_is_found_and_what_precedes_it_is_kept(shift):
