@@ -34,6 +34,8 @@ _ENUMS = {
     "trip.schedule_relationship": gtfs.TripDescriptor.ScheduleRelationship,
 }
 _PATHS = (*_IDS, *_NUMBERS, *_WHOLES, *_ENUMS, "timestamp", "trip.start_date")
+Reader = tuple[str, str, Callable[[str], Any]]
+"""The part of a report and its field that a column fills, and how its cells are read."""
 
 
 def flattened_table(text: Text) -> CsvTable | None:
@@ -83,9 +85,9 @@ def _column_names(path: str) -> list[str]:
     return names
 
 
-def _readers(table: CsvTable, timetable: Timetable) -> dict[str, Callable[[str], Any]]:
+def _readers(table: CsvTable, timetable: Timetable) -> list[Reader]:
     day_first = find_day_first(table.text.blocks())
-    return {
+    read: dict[str, Callable[[str], Any]] = {
         **dict.fromkeys(_IDS, _id),
         **dict.fromkeys(_NUMBERS, number),
         **dict.fromkeys(_WHOLES, whole),
@@ -93,6 +95,7 @@ def _readers(table: CsvTable, timetable: Timetable) -> dict[str, Callable[[str],
         "timestamp": lambda cell: round(parse_time(cell, timetable.zone, day_first)),
         "trip.start_date": lambda cell: parse_date(cell, day_first).isoformat(),
     }
+    return [(path.rpartition(".")[0], path.rpartition(".")[2], read[path]) for path in _PATHS]
 
 
 def _id(cell: str) -> str:
@@ -112,16 +115,15 @@ def _enum_reader(enum: Any) -> Callable[[str], int]:
     return read
 
 
-def _report(cells: list[str], readers: dict[str, Callable[[str], Any]]) -> Any:
+def _report(cells: list[str], readers: list[Reader]) -> Any:
     report = gtfs.VehiclePosition()
-    for path, cell in zip(_PATHS, cells, strict=True):
-        if cell.lower() not in NOT_GIVEN:
-            part, _, field = path.rpartition(".")
+    for cell, (part, field, read) in zip(cells, readers, strict=True):
+        if cell and cell.lower() not in NOT_GIVEN:
             try:
-                setattr(getattr(report, part) if part else report, field, readers[path](cell))
+                setattr(getattr(report, part) if part else report, field, read(cell))
             except ValueError as error:
                 if field in DISPENSABLE:
                     continue
-                reason = "bad_time" if path == "timestamp" else "malformed"
-                raise Rejection(reason, f"{path}: {error}") from None
+                reason = "bad_time" if field == "timestamp" else "malformed"
+                raise Rejection(reason, f"{part}.{field}: {error}".lstrip(".")) from None
     return report
