@@ -11,10 +11,12 @@ import numpy as np
 from msgspec import Struct
 from msgspec.structs import astuple
 
-from controller.measures.scores import Dated, Score
+from controller.measures.scores import Dated, Floats, Score
 
-PERIOD_S = 7200
+PERIOD_H = 2
 """Longer than most round trips, so that one period's luck says little of the next one's."""
+FEWEST_LONG_PERIODS = 6
+"""With fewer, Student's interval is so wide that single hours serve better."""
 FEWEST_UNITS = 3
 """Two days, or two routes, give an interval too wide to say anything."""
 WORTHWHILE_S = 10.0
@@ -28,15 +30,15 @@ class Cell(NamedTuple):
     day: Hashable
     """A service date, or the seed of an invented day."""
     route: str = ""
-    period: int = 0
+    hour: int = 0
     """In which the trips were due to start."""
 
 
 Cells = Mapping[Cell, Score]
 
 
-def period_of_day(item: Dated) -> int:
-    return item.start_s // PERIOD_S
+def hour_of_start(item: Dated) -> int:
+    return item.start_s // 3600
 
 
 class Estimate(Struct, frozen=True):
@@ -149,12 +151,13 @@ class Comparison:
     def _units(self, option: str, routes: Collection[str], unit: str) -> _Units:
         name = option, tuple(routes), unit
         if name not in self._known:
-            sums: dict[Hashable, np.ndarray] = defaultdict(
-                lambda: np.array(astuple(Score()), float)
-            )
-            for cell, score in self.cells[option].items():
-                if not routes or cell.route in routes:
-                    sums[{"days": cell.day, "routes": cell.route}.get(unit, cell)] += astuple(score)
+            cells = {c: s for c, s in self.cells[option].items() if not routes or c.route in routes}
+            hours = sum(not routes or cell.route in routes for cell in self.cells[self.baseline])
+            span_h = PERIOD_H if hours >= PERIOD_H * FEWEST_LONG_PERIODS else 1
+            sums: dict[Hashable, Floats] = defaultdict(lambda: np.array(astuple(Score()), float))
+            for cell, score in cells.items():
+                period = cell._replace(hour=cell.hour // span_h)
+                sums[{"days": cell.day, "routes": cell.route}.get(unit, period)] += astuple(score)
             whole = sum(sums.values(), np.array(astuple(Score()), float))
             self._known[name] = _Units(
                 Score(*whole.tolist()),

@@ -173,7 +173,9 @@ class VisitTable:
                 key = record.id, record.feeder_trip, record.feeder_due_at
                 self._routes[record.route].connections[key] = record
             elif type(record) is NotRun:
-                self._add_cancellation(record)
+                not_run = self._routes[record.route].not_run
+                run = record.trip, record.service_date, record.start_s
+                not_run[run] = still_cancelled(not_run.get(run), record, self.timetable)
 
     def spool(self) -> None:
         """If the table has grown large, what is settled goes to disk until it is asked for."""
@@ -225,17 +227,6 @@ class VisitTable:
         if hold is not None and not record.shadow:
             hold.obeyed = record.obeyed
 
-    def _add_cancellation(self, record: NotRun) -> None:
-        """Feeds drop a cancellation once its trip's time is past, which does not make it run."""
-        not_run = self._routes[record.route].not_run
-        key = record.trip, record.service_date, record.start_s
-        before = not_run.get(key)
-        if before and record.time > self.timetable.day_start(record.service_date) + record.start_s:
-            ends = [end for end in (before.from_index, record.from_index) if end is not None]
-            skipped = tuple({*before.skipped, *record.skipped})
-            record = structs.replace(record, from_index=min(ends, default=None), skipped=skipped)
-        not_run[key] = record
-
     def _add_command(self, command: Command) -> None:
         rows = self._routes[command.route]
         self.commands[command.action] += 1
@@ -269,6 +260,15 @@ class VisitTable:
             time - command.hold_s + command.layover_s,
             time,
         )
+
+
+def still_cancelled(before: NotRun | None, record: NotRun, timetable: Timetable) -> NotRun:
+    """Feeds drop a cancellation once its trip's time is past, which does not make it run."""
+    if before is None or record.time <= timetable.day_start(record.service_date) + record.start_s:
+        return record
+    ends = [end for end in (before.from_index, record.from_index) if end is not None]
+    skipped = tuple({*before.skipped, *record.skipped})
+    return structs.replace(record, from_index=min(ends, default=None), skipped=skipped)
 
 
 def _take_in(visit: StopVisit, event: StopEvent) -> bool:

@@ -8,12 +8,12 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from controller.measures.comparison import period_of_day
+from controller.measures.comparison import PERIOD_H, hour_of_start
 from controller.measures.scores import Floats
 from controller.settings.profile import END_OF_SERVICE_S
 from controller.studies.simulate.demand import Demand
 from controller.studies.simulate.observed.trips import LoggedTrip
-from controller.studies.simulate.roster import Variant
+from controller.studies.simulate.roster import DatedTrip, Variant
 
 FEWEST_COUNTED_TRIPS = 3
 """Fewer say little of the rest."""
@@ -124,11 +124,10 @@ def _use_loads(demand: Demand, trips: list[LoggedTrip]) -> bool:
     found: dict[int, float] = defaultdict(float)
     expected: dict[int, float] = defaultdict(float)
     for trip, loads in counted:
-        found[period_of_day(trip.run)] += sum(loads.values())
-        expected[period_of_day(trip.run)] += usual[list(loads)].sum()
+        found[_period(trip.run)] += sum(loads.values())
+        expected[_period(trip.run)] += usual[list(loads)].sum()
     busy = [
-        found[at] / expected[at] if at in found else 1.0
-        for at in map(period_of_day, demand.variant.runs)
+        found[at] / expected[at] if at in found else 1.0 for at in map(_period, demand.variant.runs)
     ]
     demand.boarding = np.outer(busy, boarding)
     return True
@@ -142,3 +141,7 @@ def _loads(trip: LoggedTrip) -> dict[int, float]:
         for report in trip.reports[place]
         if place and report.event.load is not None
     }
+
+
+def _period(run: DatedTrip) -> int:
+    return hour_of_start(run) // PERIOD_H

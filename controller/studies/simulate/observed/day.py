@@ -10,7 +10,7 @@ from controller.engine.core import Engine
 from controller.engine.messages import Outcome, Record, StopEvent
 from controller.engine.network.lines import Network
 from controller.engine.network.schedule import Schedule
-from controller.measures.comparison import Cell, period_of_day
+from controller.measures.comparison import Cell, hour_of_start
 from controller.measures.routes import scored_routes
 from controller.measures.scores import Floats, Score, Terms, scores_by
 from controller.measures.trips import Start
@@ -141,9 +141,9 @@ class LoggedDay:
         table = VisitTable(self.timetable, setup.settings)
         table.add_records(self._delayed(fleet.delay_s))
         cells = {
-            Cell(self.date, route, period): score
+            Cell(self.date, route, hour): score
             for route, terms in self._terms(table, times, fleet.held_s).items()
-            for period, score in scores_by(terms, period_of_day).items()
+            for hour, score in scores_by(terms, hour_of_start).items()
         }
         return Rerun(times, fleet.held_s, table, cells)
 

@@ -8,6 +8,7 @@ from pathlib import Path
 from msgspec import Struct, structs
 
 from controller.engine.messages import NotRun, Record, StopEvent
+from controller.measures.visits import still_cancelled
 from controller.settings.setup import Setup
 from controller.store.history.dates import ALL_DATES, Dates
 from controller.store.locations import is_state
@@ -127,6 +128,7 @@ class LogReader:
             day.trips.setdefault((record.trip, record.start_s, record.vehicle), []).append(report)
         else:
             before = day.not_run.get((record.trip, record.start_s))
+            record = still_cancelled(before, record, day.timetable)
             events = cancellations(record, before, day.timetable)
             day.notices += [self._report(heard_at, event) for event in events]
             day.not_run[record.trip, record.start_s] = record

@@ -29,7 +29,7 @@ from controller.studies.simulate.observed.findings import (
 from controller.studies.simulate.report import laws_json, table
 from feeds.timetable import Timetable
 
-UNITS = {"days": "days", "routes": "routes", "periods": "two-hour periods"}
+UNITS = {"days": "days", "routes": "routes", "periods": "periods of the day"}
 VERDICT_STYLES = {"control": "good", "retime": "warn"}
 
 

@@ -57,6 +57,8 @@ def test_a_cancelled_trip_is_a_gap_and_an_unheard_one_is_not(tmp_path):
     assert wait_s(tmp_path, events, 0, Assumptions(unheard_ran=False)) == with_gap
     notice = Event("cancellation", events[0].time, "desk", "R15", service_date=DAY)
     assert wait_s(tmp_path, [notice, *events], 0) == with_gap
+    dropped = replace(notice, time=notice.time + 4 * 3600, reinstated=True)
+    assert wait_s(tmp_path, [notice, dropped, *events], 0) == with_gap
 
 
 def test_frequency_based_runs_keep_their_own_starts_and_nobody_times_them(tmp_path):
