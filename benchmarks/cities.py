@@ -15,7 +15,7 @@ from controller.measures.comparison import Comparison
 from controller.settings.setup import load
 from controller.studies.simulate.observed.day import LoggedDay
 from controller.studies.simulate.observed.study import compare_days, logged_days
-from controller.studies.simulate.observed.trips import Assumptions
+from controller.studies.simulate.scenario import Scenario
 
 TIMED_SHARE = 0.3
 """The riders who come for a published time. The default law is not told."""
@@ -28,16 +28,16 @@ HELD_BACK = {
 DEFAULT, TOLD = "adaptive", "adaptive, told the share"
 
 
-def days_of(city: str, assumed: Assumptions) -> list[LoggedDay]:
+def days_of(city: str, scenario: Scenario) -> list[LoggedDay]:
     with TemporaryDirectory() as folder:
         config = Path(folder) / "bushold.toml"
         config.write_text(f"[timetable]\ngtfs = '{(DATA / city / 'gtfs.zip').resolve()}'\n")
         setup = load(config)
-    return logged_days(setup, [*(DATA / city).glob("stop_visits.csv*")], assumed=assumed)
+    return logged_days(setup, [*(DATA / city).glob("stop_visits.csv*")], scenario=scenario)
 
 
-def compare(city: str, assumed: Assumptions, rivals: list[dict]) -> Comparison:
-    days = days_of(city, assumed)
+def compare(city: str, scenario: Scenario, rivals: list[dict]) -> Comparison:
+    days = days_of(city, scenario)
     usual = days[0].setup.settings
     policies = {DEFAULT: usual, TOLD: usual.with_control(timed_share=TIMED_SHARE)}
     return compare_days(days, policies | {name(rule): as_rival(usual, rule) for rule in rivals})
@@ -69,9 +69,9 @@ def main() -> None:
     parser.add_argument("--gaps", action="store_true", help="unheard trips did not run")
     parser.add_argument("--no-rivals", action="store_true", help="run only the default law")
     options = parser.parse_args()
-    assumed, rivals = Assumptions(unheard_ran=not options.gaps), PUBLISHED * (not options.no_rivals)
+    scenario, rivals = Scenario(unheard_ran=not options.gaps), PUBLISHED * (not options.no_rivals)
     for city in options.city or HELD_BACK:
-        report(city, compare(city, assumed, rivals))
+        report(city, compare(city, scenario, rivals))
 
 
 if __name__ == "__main__":

@@ -10,10 +10,11 @@ import argparse
 from benchmarks.cities import HELD_BACK, TIMED_SHARE, days_of
 from benchmarks.rivals import heading, row
 from controller.measures.comparison import Comparison
-from controller.studies.diagnose.diagnosis import retiming_plans, run_days
+from controller.studies.diagnose.diagnosis import retiming_plans, treating
 from controller.studies.simulate.loop import NO_CONTROL
 from controller.studies.simulate.observed.findings import riders_counted
-from controller.studies.simulate.observed.trips import Assumptions
+from controller.studies.simulate.observed.study import run_days
+from controller.studies.simulate.scenario import Scenario
 
 TREATMENTS = {
     NO_CONTROL: (),
@@ -26,17 +27,17 @@ UNSEEN = "re-timing, fitted to the other days"
 
 
 def compare(city: str) -> Comparison:
-    days = days_of(city, Assumptions())
+    days = days_of(city, Scenario())
     routes = {route for day in days for route in day.routes}
-    treatments = {name: dict.fromkeys(own, routes) for name, own in TREATMENTS.items()}
-    cells = run_days(days, treatments, retiming_plans(days))
+    plans = retiming_plans(days)
+    runs = {name: treating(dict.fromkeys(own, routes), plans) for name, own in TREATMENTS.items()}
     if days[1:]:
-        plans = {}
+        unseen = {}
         for day in days:
             others = [other for other in days if other is not day]
-            plans[day.date] = retiming_plans(others)[others[0].date]
-        cells |= run_days(days, {UNSEEN: {"retime": routes}}, plans)
-    return Comparison(cells)
+            unseen[day.date] = retiming_plans(others)[others[0].date]
+        runs[UNSEEN] = treating({"retime": routes}, unseen)
+    return Comparison(run_days(days, runs))
 
 
 def main() -> None:

@@ -49,8 +49,7 @@ def replay(
     from controller.studies.parallel import progress
     from controller.studies.replay.earlier import add_earlier
     from controller.studies.replay.past import timetable_then
-    from controller.studies.replay.playback import Replay
-    from controller.studies.replay.running import play
+    from controller.studies.replay.playback import Replay, play
 
     if speed is not None and not (publish and speed > 0):
         raise InputError("--speed must be more than 0" if publish else "--speed needs --publish")

@@ -146,7 +146,9 @@ class Comparison:
         used = [key for key, value in own.items() if value is not None]
         rests = (signed(o.rest[key] for o in options) for key in used) if used[1:] else ()
         spread = estimate(None if rest is None else (len(used) - 1) * rest for rest in rests)
-        return None if whole is None else Estimate(whole, spread.margin if spread else None)
+        margin = spread.margin if spread else None
+        # Rounded, so that the same figure summed in two orders is the same.
+        return None if whole is None else Estimate(round(whole, 9) + 0.0, margin)
 
     def _units(self, option: str, routes: Collection[str], unit: str) -> _Units:
         name = option, tuple(routes), unit

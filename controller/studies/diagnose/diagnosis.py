@@ -1,6 +1,6 @@
 """Each route's remedies, ranked by what they save riders."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
@@ -10,18 +10,19 @@ from msgspec import Struct
 
 from controller.engine.messages import Outcome
 from controller.engine.network.lines import Network
-from controller.measures.comparison import WORTHWHILE_S, Cells, Comparison
+from controller.measures.comparison import WORTHWHILE_S, Comparison
 from controller.measures.corridors import in_route_order
 from controller.measures.scores import Score
 from controller.studies.calibrate.fit import fit_profile
 from controller.studies.calibrate.journeys import gather
 from controller.studies.diagnose.remedies import Remedy, Treatment, treat
-from controller.studies.parallel import Progress, in_parallel, quietly
+from controller.studies.parallel import Progress, quietly
 from controller.studies.plan.retiming import fleet
 from controller.studies.plan.retiming.routes import USUAL_COVER, RoutePlan, plan_routes
 from controller.studies.simulate.loop import NO_CONTROL
-from controller.studies.simulate.observed.day import LoggedDay
+from controller.studies.simulate.observed.day import LoggedDay, Rerun
 from controller.studies.simulate.observed.findings import heard_share, no_arrivals, too_few_trips
+from controller.studies.simulate.observed.study import run_days
 from feeds.errors import InputError
 from feeds.timetable import Route
 
@@ -85,11 +86,12 @@ def diagnose(
     """Of the routes on which a trip was heard, by id."""
     plans, routes = retiming_plans(days), {route for day in days for route in day.routes}
     cancelling = {r.route for day in days for r in day.log.not_run.values()}
-    singly: dict[str, Treatment] = {
-        remedy: {remedy: routes & cancelling if remedy == "run_all_trips" else routes}
-        for remedy in remedies
-    }
-    cells = run_days(days, {NO_CONTROL: {}} | singly, plans, lambda done: show(done / 2))
+    singly = {NO_CONTROL: treating({}, plans)}
+    # Holding takes longest, and what is listed last is begun first.
+    for remedy in sorted(remedies, key="hold".__eq__):
+        treated = routes & cancelling if remedy == "run_all_trips" else routes
+        singly[remedy] = treating({remedy: treated}, plans)
+    cells = run_days(days, singly, lambda done: show(done / 2))
     comparison = Comparison(cells)
     helpful = {
         route: tuple(r for r in remedies if comparison.saving(r, [route]).mean >= WORTHWHILE_S)
@@ -98,29 +100,19 @@ def diagnose(
     several = {route: own for route, own in helpful.items() if len(own) > 1}
     if several:
         treatment = {r: [route for route in several if r in several[route]] for r in remedies}
-        cells |= run_days(days, {TOGETHER: treatment}, plans, lambda done: show((1 + done) / 2))
+        cells |= run_days(
+            days, {TOGETHER: treating(treatment, plans)}, lambda done: show((1 + done) / 2)
+        )
+    comparison = Comparison(cells)
     named = {name: day.timetable.routes[name] for day in days for name in day.routes}
     return {
-        route.id: _diagnosis(route, days, plans, Comparison(cells), remedies, helpful[route.id])
+        route.id: _diagnosis(route, days, plans, comparison, remedies, helpful[route.id])
         for route in sorted((named[name] for name in helpful), key=in_route_order)
     }
 
 
-def run_days(
-    days: Sequence[LoggedDay],
-    treatments: Mapping[str, Treatment],
-    plans: Plans,
-    show: Progress = quietly,
-) -> dict[str, Cells]:
-    def run(task: tuple[str, LoggedDay]) -> Cells:
-        name, day = task
-        return treat(day, treatments[name], plans.get(day.date, {})).cells
-
-    tasks = [(name, day) for name in treatments for day in days]
-    cells: dict[str, Cells] = {name: {} for name in treatments}
-    for (name, _), found in zip(tasks, in_parallel(run, tasks, show), strict=True):
-        cells[name] = {**cells[name], **found}
-    return cells
+def treating(treatment: Treatment, plans: Plans) -> Callable[[LoggedDay], Rerun]:
+    return lambda day: treat(day, treatment, plans[day.date])
 
 
 def retiming_plans(days: Sequence[LoggedDay]) -> Plans:

@@ -2,23 +2,28 @@
 
 from collections import Counter, deque
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack
 from itertools import islice
 from pathlib import Path
 
 from controller.engine.core import Engine
-from controller.engine.messages import Input, Outcome
+from controller.engine.messages import Command, Input, Outcome
 from controller.measures.feed_quality import departures_only, misspelt_ids
-from controller.outputs.commands import rfc3339
+from controller.measures.visits import VisitTable
+from controller.outputs.commands import command_json, rfc3339
+from controller.report.saving import saving
 from controller.settings.setup import Setup
 from controller.store.history.dates import ALL_DATES, Dater, Dates
 from controller.store.journal.playback import Playback
 from controller.store.locations import is_state, parts_at
+from controller.studies.parallel import progress
 from controller.studies.replay.report.context import Intake, Origin
 from controller.studies.replay.sharing import play_shared, share_out
 from feeds.errors import InputError
 from feeds.events import Event, describe
 from feeds.logs.reader import Log, read_logs
 
+STEPS_BETWEEN_UPDATES = 4096
 REFUSALS_KEPT = 1000
 """Of events with unknown ids: enough to see how they are misspelt."""
 EVENTS_SAMPLED = 10_000
@@ -153,3 +158,20 @@ class Replay:
 
 def with_time(event: Event) -> str:
     return f"{describe(event)}, {rfc3339(event.time)}"
+
+
+def play(replay: Replay, table: VisitTable, commands: Path | None, spool: bool) -> None:
+    """Every command goes to the `commands` file, with those of shadow mode marked."""
+    with ExitStack() as stack:
+        show = stack.enter_context(progress("replaying"))
+        file = commands and stack.enter_context(stack.enter_context(saving(commands)).open("wb"))
+        for step, outcome in enumerate(replay):
+            table.add(outcome)
+            if file:
+                for output in outcome.outputs:
+                    if type(output) is Command:
+                        file.write(command_json(output) + b"\n")
+            if not step % STEPS_BETWEEN_UPDATES:
+                show(replay.progress())
+                if spool:
+                    table.spool()

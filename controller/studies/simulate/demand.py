@@ -10,8 +10,7 @@ from msgspec import Struct
 from controller.engine.network.schedule import Schedule
 from controller.laws.riders import LEAD_S, RANDOM_UP_TO_S, TIMED_FROM_S
 from controller.measures.scores import Floats
-from controller.studies.simulate.calibrated import Calibrated
-from controller.studies.simulate.roster import DatedTrip, Ints, Variant
+from controller.studies.simulate.roster import Calibrated, DatedTrip, Ints, Variant
 from controller.studies.simulate.scenario import Scenario
 
 FREQUENT_BOARDINGS_PER_H = 80.0

@@ -4,8 +4,7 @@ import numpy as np
 from msgspec import Struct
 
 from controller.measures.scores import Floats
-from controller.studies.simulate.calibrated import Calibrated
-from controller.studies.simulate.roster import DatedTrip, Roster
+from controller.studies.simulate.roster import Calibrated, DatedTrip, Roster
 from controller.studies.simulate.scenario import Scenario
 
 STALL_SPREAD = 0.5

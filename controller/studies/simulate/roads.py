@@ -7,8 +7,7 @@ import numpy as np
 from msgspec import Struct
 
 from controller.measures.scores import Floats
-from controller.studies.simulate.calibrated import Calibrated
-from controller.studies.simulate.roster import DatedTrip, Roster
+from controller.studies.simulate.roster import Calibrated, DatedTrip, Roster
 from controller.studies.simulate.scenario import Scenario
 
 NOISE_SPAN_S = 300.0

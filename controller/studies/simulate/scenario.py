@@ -65,6 +65,9 @@ class Scenario(Struct, frozen=True, kw_only=True):
     delay_s: float = 0.0
     """The mean time that a report or a command takes."""
 
+    unheard_ran: bool = True
+    """On a logged day, a trip that was neither heard nor cancelled ran. Otherwise it is a gap."""
+
     loads: bool = False
     """Buses report how many are aboard."""
     every_stop: bool = False

@@ -12,14 +12,13 @@ from controller.engine.network.lines import Network
 from controller.engine.network.schedule import Schedule
 from controller.settings.policy import Policy
 from controller.settings.profile import Profile
-from controller.studies.simulate.calibrated import Calibrated
 from controller.studies.simulate.connections import plan_connections
 from controller.studies.simulate.demand import Demand
 from controller.studies.simulate.faults import Faults, draw_faults, usual_start_delays
 from controller.studies.simulate.gauge import Gauge
 from controller.studies.simulate.riders import Riders, draw_riders, expected_riders
 from controller.studies.simulate.roads import Roads, Traffic
-from controller.studies.simulate.roster import Roster, Variant
+from controller.studies.simulate.roster import Calibrated, Roster, Variant
 from controller.studies.simulate.scenario import Scenario, Window
 from feeds.timetable import Timetable
 

@@ -102,5 +102,5 @@ def test_a_tight_timetable_is_to_be_retimed_only_where_diagnose_says_so(
         "best"
     ]
     assert (found["routes"]["R"]["verdict"], best) == (advice, advice.replace("leave", "none"))
-    assert ("trips take 20% longer than published" in found["conclusion"]) == (advice == "retime")
+    assert "trips take 20% longer than published" in found["conclusion"]
     assert "run bushold diagnose" in found["caveats"][-1]

@@ -18,7 +18,6 @@ from controller.measures.visits import VisitTable
 from controller.settings.policy import Policy
 from controller.settings.setup import Setup
 from controller.studies.replay.playback import WatchingEngine
-from controller.studies.simulate.calibrated import Calibrated
 from controller.studies.simulate.connections import plan_connections
 from controller.studies.simulate.demand import Demand
 from controller.studies.simulate.loop import Listener, drive
@@ -27,11 +26,11 @@ from controller.studies.simulate.observed.duties import Step, lay_out
 from controller.studies.simulate.observed.fleet import Dispatching, LoggedFleet
 from controller.studies.simulate.observed.logs import DayLog
 from controller.studies.simulate.observed.riders import RiderFlows
-from controller.studies.simulate.observed.trips import Assumptions, LoggedTrip, logged_trips
-from controller.studies.simulate.roster import Roster, Variant
+from controller.studies.simulate.observed.trips import LoggedTrip, logged_trips
+from controller.studies.simulate.roster import Calibrated, Roster, Variant
 from controller.studies.simulate.scenario import Scenario, Window
 
-WHOLE_DAY, USUAL, ASSUMED = Window(), Scenario(), Assumptions()
+WHOLE_DAY, USUAL = Window(), Scenario()
 NEAR_S = 3600
 """A run is measured only if one that was heard on its route starts within this of it."""
 
@@ -58,10 +57,9 @@ class LoggedDay:
         heard: DayLog,
         window: Window = WHOLE_DAY,
         scenario: Scenario = USUAL,
-        assumed: Assumptions = ASSUMED,
         riders_of: "LoggedDay | None" = None,
     ) -> None:
-        self._choices = window, scenario, assumed
+        self._choices = window, scenario
         self.timetable, self.date, self.setup, self.log = heard.timetable, heard.day, setup, heard
         schedule, on_air = (
             Schedule(Network(heard.timetable, setup.settings, setup.profile)),
@@ -69,13 +67,13 @@ class LoggedDay:
         )
         self.routes = sorted(on_air.intersection(window.routes or on_air))
         roster = Roster(heard.timetable, Window(day=heard.day, routes=tuple(on_air)))
-        everything = logged_trips(heard, roster, assumed.unheard_ran)
+        everything = logged_trips(heard, roster, scenario.unheard_ran)
         self.trips = [trip for trip in everything if trip.run.variant.route in self.routes]
         _mark_measured(roster, self.trips, window)
         # A delay passes from trip to trip through a bus's work on other routes too.
         vehicles = {trip.vehicle for trip in self.trips} - {""}
         moving = [t for t in everything if t.vehicle in vehicles or t.run.measured]
-        self.chains = lay_out(moving, heard, schedule, assumed)
+        self.chains = lay_out(moving, heard, schedule)
         self._records = sorted(
             (report.number, step, report.record)
             for chain in self.chains

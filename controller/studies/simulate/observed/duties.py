@@ -11,10 +11,12 @@ from controller.engine.network.layover import guaranteed_layover_s
 from controller.engine.network.schedule import Journey, Schedule
 from controller.measures.trips import deadhead_s
 from controller.studies.simulate.observed.logs import DayLog, Received
-from controller.studies.simulate.observed.trips import Assumptions, LoggedTrip, by_vehicle
+from controller.studies.simulate.observed.trips import LoggedTrip, by_vehicle
 
 LONGEST_GAP_HEADWAYS = 2.5
 """Boarding stops growing with the gap here. Otherwise one overtaking would run away."""
+QUICKEST_TURN_S = 120.0
+"""About what the quickest third of Boston's late buses took to turn round."""
 
 
 class Step(Struct, eq=False):
@@ -46,9 +48,7 @@ class Step(Struct, eq=False):
         return self.beta * (min(gap_s, longest_s) - min(self.logged_gap_s, longest_s))
 
 
-def lay_out(
-    trips: list[LoggedTrip], heard: DayLog, schedule: Schedule, assumed: Assumptions
-) -> list[list[Step]]:
+def lay_out(trips: list[LoggedTrip], heard: DayLog, schedule: Schedule) -> list[list[Step]]:
     """One chain for each vehicle, broken only where its log has it in two places."""
     steps = {trip: _steps(trip, schedule.journey(trip.run.key), schedule) for trip in trips}
     chains = [steps[trip] for trip in trips if not trip.reports]
@@ -58,7 +58,7 @@ def lay_out(
     for vehicle, duty in by_vehicle(trips).items():
         own: list[list[Step]] = []
         for trip in duty:
-            chain = next((c for c in own if _join(c[-1], steps[trip], schedule, assumed)), None)
+            chain = next((c for c in own if _join(c[-1], steps[trip], schedule)), None)
             if chain is None:
                 own.append(steps[trip])
             else:
@@ -101,7 +101,7 @@ def _beta(journey: Journey, row: int) -> float:
     return leg.beta + (leg.running_beta or 0.0)
 
 
-def _join(end: Step, steps: list[Step], schedule: Schedule, assumed: Assumptions) -> bool:
+def _join(end: Step, steps: list[Step], schedule: Schedule) -> bool:
     """If these steps can follow `end`, note how much of its delay the layover takes up."""
     arrival, departure = steps[:2]
     if end.logged_at > departure.logged_at:
@@ -115,9 +115,10 @@ def _join(end: Step, steps: list[Step], schedule: Schedule, assumed: Assumptions
     stops = schedule.network.timetable.stops
     there_at = min(end.logged_at + deadhead_s(stops[ended], stops[starts]), arrival.logged_at)
     due_at = run.departures[arrival.place // 2] if run.published else departure.logged_at
-    pull_out_s = departure.logged_at - max(there_at, due_at) if assumed.keeps_pull_out else 0.0
+    # In Boston's log, buses that came in later did not turn round any faster.
+    pull_out_s = departure.logged_at - max(there_at, due_at)
     rest_s = guaranteed_layover_s(schedule.journey(run.key))
-    needed_s = max(assumed.least_layover_s, rest_s, pull_out_s)
+    needed_s = max(QUICKEST_TURN_S, rest_s, pull_out_s)
     spare_s = max(departure.logged_at - there_at - needed_s, 0.0)
     arrival.spare_s = min(arrival.logged_at - there_at, spare_s)
     departure.spare_s = spare_s - arrival.spare_s

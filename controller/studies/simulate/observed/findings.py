@@ -101,16 +101,19 @@ class Findings:
         gain = f"{law_in_words(law)} {saving_in_words(self.comparison, law, [route])}."
         if saving.mean >= WORTHWHILE_S:
             gain += price_in_words(self.comparison, law, [route])
-        caution = self._caution(law, route)
+        faults = timetable_faults(logged)
+        caution = self._caution(law, route) if saving.mean >= WORTHWHILE_S else ""
+        if faults and route not in self.to_retime:
+            caution += f" Its times are out: {faults}."
         if saving.is_clear:
             return Conclusion(CONTROL, law, f"Control route {name}: {gain}{caution}")
         if route in self.to_retime:
-            text = f"Re-time route {name} first: {timetable_faults(logged)}. As it stands, {gain}"
+            text = f"Re-time route {name} first: {faults}. As it stands, {gain}"
             return Conclusion(RETIME, law, text)
         if saving.mean >= WORTHWHILE_S:
             doubt = "That could be luck, so run more days to be sure."
             return Conclusion(PROBABLY, law, f"{PROBABLY} route {name}: {gain} {doubt}{caution}")
-        return Conclusion(LEAVE, law, f"Leave route {name} alone: {gain}")
+        return Conclusion(LEAVE, law, f"Leave route {name} alone: {gain}{caution}")
 
     def _caution(self, law: str, route: str) -> str:
         savings = ((self.comparison.saving(law, [route], timed_share=s), s) for s in TIMED_SHARES)

@@ -1,6 +1,7 @@
 """Logged days under several policies, compared."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from operator import methodcaller
 from pathlib import Path
 
 from controller.measures.comparison import Cell, Comparison
@@ -9,9 +10,8 @@ from controller.settings.policy import Policy
 from controller.settings.setup import Setup
 from controller.studies.parallel import Progress, in_parallel, quietly
 from controller.studies.simulate.loop import NO_CONTROL
-from controller.studies.simulate.observed.day import ASSUMED, USUAL, WHOLE_DAY, LoggedDay
+from controller.studies.simulate.observed.day import USUAL, WHOLE_DAY, LoggedDay, Rerun
 from controller.studies.simulate.observed.logs import LogReader
-from controller.studies.simulate.observed.trips import Assumptions
 from controller.studies.simulate.scenario import Scenario, Window
 from feeds.errors import InputError
 
@@ -20,23 +20,22 @@ MOST_IN_MEMORY = 300_000
 
 
 def logged_days(
-    setup: Setup, logs: Sequence[Path], window: Window = WHOLE_DAY, assumed: Assumptions = ASSUMED
+    setup: Setup, logs: Sequence[Path], window: Window = WHOLE_DAY, scenario: Scenario = USUAL
 ) -> list[LoggedDay]:
     """For a caller that will compare them many times."""
-    return list(each_day(LogReader(setup, logs), window, assumed=assumed))
+    return list(each_day(LogReader(setup, logs), window, scenario))
 
 
 def each_day(
     reader: LogReader,
     window: Window = WHOLE_DAY,
     scenario: Scenario = USUAL,
-    assumed: Assumptions = ASSUMED,
 ) -> Iterator[LoggedDay]:
     """Those on which a trip of the window was heard. Raises InputError if there is none."""
     found = False
     for log in reader:
         if log.routes & set(window.routes or log.routes):
-            day = LoggedDay(reader.setup, log, window, scenario, assumed)
+            day = LoggedDay(reader.setup, log, window, scenario)
             if any(trip.reports and trip.run.measured for trip in day.trips):
                 found = True
                 yield day
@@ -55,15 +54,26 @@ def compare_days(
     days: Iterable[LoggedDay], policies: Mapping[str, Policy | None], show: Progress = quietly
 ) -> Comparison:
     """The baseline is always NO_CONTROL: the days as they were logged."""
-    policies = {NO_CONTROL: None, **policies}
-    cells: dict[str, dict[Cell, Score]] = {name: {} for name in policies}
+    runs = {
+        name: methodcaller("run", each) for name, each in {NO_CONTROL: None, **policies}.items()
+    }
+    return Comparison(run_days(days, runs, show))
+
+
+def run_days(
+    days: Iterable[LoggedDay],
+    runs: Mapping[str, Callable[[LoggedDay], Rerun]],
+    show: Progress = quietly,
+) -> dict[str, dict[Cell, Score]]:
+    """Each day in each way, on every core."""
+    cells: dict[str, dict[Cell, Score]] = {name: {} for name in runs}
     for batch in _batches(days):
-        # The quick ones come last, so that the cores finish together.
-        tasks = [(day, name) for name in reversed(policies) for day in batch]
-        results = in_parallel(lambda task: task[0].run(policies[task[1]]).cells, tasks, show)
-        for (_, name), result in zip(tasks, results, strict=True):
+        # The baseline is quick and comes last, so that the cores finish together.
+        tasks = [(name, day) for name in reversed(list(runs)) for day in batch]
+        results = in_parallel(lambda task: runs[task[0]](task[1]).cells, tasks, show)
+        for (name, _), result in zip(tasks, results, strict=True):
             cells[name] |= result
-    return Comparison(cells)
+    return cells
 
 
 def _batches(days: Iterable[LoggedDay]) -> Iterator[list[LoggedDay]]:

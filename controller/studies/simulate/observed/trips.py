@@ -16,18 +16,6 @@ TURNED_SHORT_S = 300
 """An unheard end of a trip that overlaps the bus's other work by more than this was not run."""
 
 
-class Assumptions(Struct, frozen=True, kw_only=True):
-    """What a log cannot tell. None of it depends on the law under trial."""
-
-    least_layover_s: float = 120.0
-    """About what the quickest third of Boston's late buses took to turn round."""
-    keeps_pull_out: bool = True
-    """A driver takes as long to leave, once both there and due, as the log shows. In Boston's
-    log, buses that came in later did not turn round any faster."""
-    unheard_ran: bool = True
-    """A trip that was neither heard nor cancelled ran all the same. Otherwise it is a gap."""
-
-
 class LoggedTrip(Struct, eq=False):
     """One vehicle on one run. With no vehicle, it is a run that nobody heard from."""
 

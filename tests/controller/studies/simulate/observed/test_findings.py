@@ -70,6 +70,7 @@ def test_the_headline_saving_is_that_of_the_routes_to_be_controlled(tmp_path):
     days, policy = study(tmp_path, [*TRIPS, *slow], events, TO_TIME)
     laws = {law: policy_for(law, policy) for law in ("none", "configured")}
     found = Findings(compare_days(days, laws), list(laws), days[0].timetable.routes)
+    found.to_retime = found.mistimed()
     advice, _, saving = headline(found).partition(" On route R, ")
     assert advice == "Control: R. Re-time first: S."
     assert saving and saving in found.conclusion("R").text

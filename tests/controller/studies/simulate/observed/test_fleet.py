@@ -3,7 +3,6 @@
 import pytest
 from msgspec.structs import replace
 
-from controller.studies.simulate.observed.trips import Assumptions
 from controller.studies.simulate.scenario import Window
 from tests.support.logged import FOUR_STOPS, change, delays, reports, study
 from tests.support.timetables import every, trip
@@ -32,23 +31,22 @@ def test_a_command_for_a_time_before_the_logged_departure_changes_nothing(tmp_pa
 
 
 @pytest.mark.parametrize(
-    ("next_at", "pull_out_s", "assumed", "passed_on_s"),
+    ("next_at", "pull_out_s", "passed_on_s"),
     [
-        ("08:25", 0, Assumptions(), 0),
-        ("08:18", 0, Assumptions(), 40),
-        ("08:16", 0, Assumptions(), 100),
+        ("08:25", 0, 0),
+        ("08:18", 0, 40),
+        ("08:16", 0, 100),
         # The driver took 200 s to pull out, which leaves only the published minute spare.
-        ("08:16", 200, Assumptions(), 40),
-        ("08:16", 200, Assumptions(keeps_pull_out=False), 0),
+        ("08:16", 200, 40),
     ],
 )
 def test_a_delay_passes_to_the_next_trip_once_the_layover_is_spent(
-    tmp_path, next_at, pull_out_s, assumed, passed_on_s
+    tmp_path, next_at, pull_out_s, passed_on_s
 ):
     out = trip("out", "R", "08:00", FOUR_STOPS)
     back = trip("back", "R", next_at, "D 0, C 5, B 10, A 15", direction=1)
     events = early_at_b(out, vehicle="7") + reports(back, pull_out_s, vehicle="7")
-    days, policy = study(tmp_path, [out, back], events, TO_TIME, assumed=assumed)
+    days, policy = study(tmp_path, [out, back], events, TO_TIME)
     assert delays(days[0].run(policy), "back")[0] == passed_on_s
     assert change(days, policy, "layover_s") == passed_on_s - 100
 

@@ -5,9 +5,8 @@ from datetime import timedelta
 import pytest
 from msgspec.structs import replace
 
-from controller.studies.simulate.observed.day import ASSUMED
-from controller.studies.simulate.observed.trips import Assumptions
-from controller.studies.simulate.scenario import Window
+from controller.studies.simulate.observed.day import USUAL
+from controller.studies.simulate.scenario import Scenario, Window
 from feeds.events import Event
 from feeds.timetable import Frequency
 from tests.support.logged import FOUR_STOPS, as_logged, change, reports, study
@@ -18,13 +17,13 @@ DOORS_S = 60
 """Riders board this long before a bus leaves its first stop, and then are riding."""
 
 
-def wait_s(tmp_path, events, timed_share, assumed=ASSUMED, trips=TRIPS):
+def wait_s(tmp_path, events, timed_share, scenario=USUAL, trips=TRIPS):
     """Of the riders for the twelve trips from 08:00."""
     window, toml = (
         Window(from_s=seconds("08:00"), to_s=seconds("10:00")),
         f"[control]\ntimed_share = {timed_share}",
     )
-    days, _ = study(tmp_path, trips, events, toml, window=window, assumed=assumed)
+    days, _ = study(tmp_path, trips, events, toml, window=window, scenario=scenario)
     return as_logged(days, "wait_s").mean
 
 
@@ -54,7 +53,7 @@ def test_riders_who_time_their_arrival_lose_lateness_or_else_a_whole_gap(tmp_pat
 def test_a_cancelled_trip_is_a_gap_and_an_unheard_one_is_not(tmp_path):
     events, with_gap = running(lambda n: 120, but=[15]), at_random(1200, *[600] * 10)
     assert wait_s(tmp_path, events, 0) == at_random(600)
-    assert wait_s(tmp_path, events, 0, Assumptions(unheard_ran=False)) == with_gap
+    assert wait_s(tmp_path, events, 0, Scenario(unheard_ran=False)) == with_gap
     notice = Event("cancellation", events[0].time, "desk", "R15", service_date=DAY)
     assert wait_s(tmp_path, [notice, *events], 0) == with_gap
     dropped = replace(notice, time=notice.time + 4 * 3600, reinstated=True)
