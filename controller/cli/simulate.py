@@ -1,7 +1,6 @@
 """`bushold simulate`."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -130,11 +129,8 @@ def simulate(
         if log:
             recording.write_log(log)
         if report:
-            recording.write_report(
-                report,
-                f"Simulated {roster.day}: {laws[-1]}, seed {first_seed}",
-                replace(table, note=f"{conclusion} {table.note}"),
-            )
+            title = f"Simulated {roster.day}: {laws[-1]}, seed {first_seed}"
+            recording.write_report(report, title, conclusion, table)
     if as_json:
         facts = {"simulated": True, "date": str(roster.day), "trips": len(roster.measured)}
         facts |= {"seeds": seeds, "first_seed": first_seed, "calibrated": setup.profile is not None}

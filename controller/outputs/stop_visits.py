@@ -8,7 +8,7 @@ from typing import TextIO
 
 from controller.engine.network.checkpoints import marks_timepoints
 from controller.measures.visits import StopVisit, VisitTable
-from controller.report.spreadsheets import inert
+from controller.report.saving import inert
 from feeds.times import format_clock
 from feeds.timetable import Trip
 

@@ -8,8 +8,7 @@ from typing import Any
 
 from controller.report.charts import svg
 from controller.report.model import Report
-from controller.report.saving import saving
-from controller.report.spreadsheets import as_csv
+from controller.report.saving import as_csv, saving
 
 DIGITS = 7
 """The later digits of a float differ between machines."""

@@ -1,11 +1,15 @@
-"""Writing a file whole or not at all."""
+"""Writing files: whole or not at all, and with users' text safe for a spreadsheet."""
 
+import csv
+import io
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from feeds.errors import InputError
+
+FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 def check_free(path: Path | None, replace: bool) -> None:
@@ -50,3 +54,16 @@ def check_outputs(outputs: list[Path | None], inputs: list[Path | None]) -> None
         if path.resolve() in taken or stored:
             raise InputError(f"{path}: this run already uses the file; name another to write")
         taken.add(path.resolve())
+
+
+def inert(cell: object) -> object:
+    """A spreadsheet would run a name that starts like a formula."""
+    formula = isinstance(cell, str) and cell.lstrip(" ").startswith(FORMULA_STARTS)
+    return f"'{cell}" if formula else cell
+
+
+def as_csv(rows: Iterable[Iterable[object]]) -> bytes:
+    text = io.StringIO()
+    csv.writer(text).writerows(map(inert, row) for row in rows)
+    # Without the byte-order mark, Excel reads accented stop names as another code page.
+    return text.getvalue().encode("utf-8-sig", errors="replace")

@@ -1,6 +1,7 @@
 """One invented day in full: the measured trips' reports as a log, and their visits for a report."""
 
 from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 
 import msgspec
@@ -37,10 +38,11 @@ class Recording:
         """By vehicle."""
         run(draws, policy, setup.profile, listener=self._hear)
 
-    def write_report(self, path: Path, title: str, comparison: Table) -> None:
+    def write_report(self, path: Path, title: str, conclusion: str, comparison: Table) -> None:
         read = len(self._events)
         intake = Intake(read, read - self._rejected.total(), self._rejected)
-        write_page(path, describe(self._table, "simulation", title, intake, comparison))
+        report = describe(self._table, "simulation", title, intake, comparison)
+        write_page(path, replace(report, conclusions=[conclusion]))
 
     def write_log(self, path: Path) -> None:
         with saving(path) as draft, draft.open("wb") as log:

@@ -7,8 +7,7 @@ from itertools import pairwise
 from pathlib import Path
 from typing import cast, get_args
 
-from controller.report.saving import saving
-from controller.report.spreadsheets import inert
+from controller.report.saving import inert, saving
 from controller.settings.trial import LONGEST_TRIAL_DAYS, Arm, Period
 from feeds.errors import InputError
 from feeds.logs.config import LogSettings

@@ -85,7 +85,7 @@ def describe(
     grids = {each.measured.route: [grid for grid, _ in each.directions] for each in routes}
     everywhere = [terminal for each in routes for terminal in each.terminals]
     downloads = sheets(timetable, summary, grids, everywhere, by_date(days))
-    conclusions = [] if origin == "simulation" else [*_what_to_do(routes)]
+    conclusions = [*_what_to_do(routes)]
     blocks: list[Block] = [Paragraph(CAVEATS[origin], "caveat")]
     if comparison is not None:
         blocks.append(comparison)

@@ -75,7 +75,7 @@ def test_it_refers_to_nothing_outside_itself():
 def test_a_simulation_is_labelled_and_can_compare_laws():
     laws = Table("Laws compared", ["Law", "Wait"], [["adaptive", "3.1 min"]])
     page = render(day([0] * 5), "simulation", "A day", comparison=laws)
-    assert ">Simulated<" in page and "bushold diagnose" not in page
+    assert ">Simulated<" in page and "would have advised" not in page
     assert sheet(page, "simulated-comparison.csv") == [{"Law": "adaptive", "Wait": "3.1 min"}]
 
 
