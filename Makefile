@@ -10,13 +10,17 @@ NODE_WHEEL := .tools/node/bin
 NPM := $(or $(shell command -v npm),$(NODE_WHEEL)/npm)
 WITH_NODE := PATH="$$PATH:$(CURDIR)/$(NODE_WHEEL)"
 
-.PHONY: demo test lint lint-scripts bench setup lock
+.PHONY: demo test test-fast lint lint-scripts bench setup lock
 
 demo: .venv/.runtime
 	$(BIN)/bushold demo $(ARGS)
 
 test: setup
 	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)
+
+# A test that would start a broker, a browser or a database server is counted as skipped.
+test-fast: setup
+	BUSHOLD_NO_SERVERS=1 $(BIN)/pytest -n 2 --dist loadfile -q -r fE $(ARGS)
 
 lint: setup lint-scripts
 	$(BIN)/ruff check .

@@ -30,8 +30,8 @@ from controller.studies.simulate.loop import run
 from controller.studies.simulate.scenario import Scenario, Window
 from controller.studies.simulate.stage import Stage
 from controller.studies.trial.totals import Ledger
+from deploy.loopback.gtfs import write_config
 from feeds.timetable import DAY_S
-from tests.support.gtfs import write_config
 
 CASE = Line("history", 45, 41, (10,)).case()
 FLEET_HOURS = 1000 * 18 * 365

@@ -5,6 +5,7 @@ Runs the example in docs/planning.md, and prints its table.
 
 import argparse
 import json
+import re
 import shlex
 import subprocess
 import sys
@@ -12,15 +13,11 @@ import tempfile
 from pathlib import Path
 
 from benchmarks.lines import DATA
+from deploy.loopback.machine import ROOT
 
 ROUTE = "111"
-STEPS = (
-    "calibrate boston.toml stop_visits.csv --route 111 -o profile.json",
-    "plan control --profile profile.json --route 111 --at 16:00",
-    "plan slack --profile profile.json --route 111 --at 16:00",
-    "plan timetable calibrated.toml -o retimed",
-    "simulate retimed/bushold.toml --route 111 --law none --law configured --report 111.html",
-)
+EXAMPLE = (ROOT / "docs/planning.md").read_text("utf-8").split("\n## An example")[1]
+STEPS = re.findall(r"^bushold (.*)", EXAMPLE, re.MULTILINE)
 COLUMNS = {
     "headway_cv": ("Headway CV", "{:.2f}"),
     "bunched_share": ("Bunched", "{:.0%}"),

@@ -1,9 +1,31 @@
 import pytest
 
 from benchmarks.hub_references import fixed_wait, foresight, never_wait
-from benchmarks.lines import Hub
+from benchmarks.lines import DAY, Hub, pattern, timetable
+from controller.settings.policy import Policy
 from controller.studies.simulate.loop import simulate
-from tests.support.simulation import HUB_POLICY, late_feeder
+from controller.studies.simulate.scenario import Scenario, Window
+from controller.studies.simulate.stage import Stage
+from feeds.timetable import Stop, Trip
+
+RULE = {"stop": "HUB", "from_route": "F", "riders": 8, "walk_s": 30, "max_wait_s": 600}
+HUB_POLICY = Policy(transfers=[RULE], control={"riders_aboard": 2})
+CALM = Scenario(
+    boardings_per_h=0, slack=0, noise=0, pace_sd=0, snags_per_h=0, start_delay_s=0,
+    door_s=0, board_s=0, alight_s=0,
+)  # fmt: skip
+
+
+def late_feeder(late_s):
+    """It is due two minutes before a bus that runs every half hour."""
+    inward, onward = (pattern(stops, [True, True]) for stops in (["X", "HUB"], ["HUB", "Y"]))
+    trips = [Trip("in", "F", "all", inward, 28_200, (0, 480), (0, 480))]
+    trips += [Trip(str(s), "R", "all", onward, s, (0, 600), (0, 600)) for s in (28_800, 30_600)]
+    table = timetable(trips, {name: Stop(name) for name in ("X", "HUB", "Y")})
+    draws = Stage(table, Policy(transfers=[RULE]), CALM, Window(day=DAY), None).draw(1)
+    feeder = next(run for run in draws.stage.roster.runs if run.trip.id == "in")
+    draws.faults.stalls_s[feeder.first] = late_s
+    return draws
 
 
 @pytest.mark.parametrize(("wait_s", "made"), [(50, False), (70, True)])

@@ -16,6 +16,16 @@ class Absent(Exception):
     """The machine lacks something. A test that needs it is skipped, except in CI."""
 
 
+class LeftOut(Exception):
+    """A server was wanted in a run that starts none."""
+
+
+def before_starting(server):
+    """Whatever starts a broker, browser or database server calls this, for `make test-fast`."""
+    if os.environ.get("BUSHOLD_NO_SERVERS"):
+        raise LeftOut(f"needs {server}")
+
+
 def data(name):
     """A file of real third-party data, which is not part of the repository."""
     if not (DATA / name).exists():

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import psycopg
 
-from deploy.loopback.machine import Absent, free_port
+from deploy.loopback.machine import Absent, before_starting, free_port
 from deploy.loopback.servers import LIMIT_S, until
 
 PASSWORD = "a word, with 'quotes'"
@@ -22,6 +22,7 @@ class PostgreSQL:
     """Debian's, or the one on the path. Unless it is `durable`, it does not wait for the disk."""
 
     def __init__(self, durable=False):
+        before_starting("PostgreSQL")
         found = [*sorted(Path("/usr/lib/postgresql").glob("*/bin/initdb")), shutil.which("initdb")]
         if not any(found):
             raise Absent("postgresql is not installed")

@@ -17,7 +17,7 @@ import paho.mqtt.client as paho
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 
-from deploy.loopback.machine import BUSHOLD, ROOT, free_port, program
+from deploy.loopback.machine import BUSHOLD, ROOT, before_starting, free_port, program
 
 LIMIT_S = 60
 _DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
@@ -46,6 +46,7 @@ class Mosquitto:
     OPEN = "listener {port} 127.0.0.1\nallow_anonymous true\nset_tcp_nodelay true\n"
 
     def __init__(self, folder, extra="", settings=OPEN):
+        before_starting("Mosquitto")
         self.port = free_port()
         self.url = f"mqtt://127.0.0.1:{self.port}"
         self.log = folder / f"mosquitto-{self.port}.log"
@@ -158,6 +159,7 @@ class DaemonProcess:
     """`bushold run`. Give it `[http] listen = "127.0.0.1:0"`; `url` is read from its log."""
 
     def __init__(self, config, *flags, env=None, command=BUSHOLD):
+        before_starting("the daemon's broker")
         self.arguments, self._command = ["run", str(config), *flags], command
         self._env = os.environ | (env or {})
         self.process = None

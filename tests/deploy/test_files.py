@@ -11,8 +11,9 @@ import yaml
 
 from controller.daemon.metrics import ALARMS
 from controller.settings.model import Settings
-from deploy.loopback.machine import ROOT, bushold, program
+from deploy.loopback.machine import ROOT, program
 from tests.support.pages import blocks
+from tests.support.warm import bushold
 from tests.support.wires import certificate
 
 DEPLOY = ROOT / "deploy"

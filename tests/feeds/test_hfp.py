@@ -4,13 +4,14 @@ from datetime import UTC, date, datetime
 import pytest
 from hypothesis import given, settings
 
-from deploy.loopback.machine import bushold, data
+from deploy.loopback.machine import data
 from feeds.events import Event
 from feeds.hfp import Hfp
 from feeds.timetable import Stop
 from tests.support.gtfs import write_config
 from tests.support.realtime import damaged, logged
 from tests.support.timetables import timetable, trip
+from tests.support.warm import bushold
 
 TABLE = timetable(
     [trip("day", "55", "9:30", "101 0, 102 5"), trip("night", "55", "24:10", "101 0, 102 5")],

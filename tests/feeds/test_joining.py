@@ -7,7 +7,6 @@ import pytest
 
 from controller.engine.core import Engine
 from controller.settings.setup import load
-from deploy.loopback.machine import bushold
 from feeds.errors import InputError
 from feeds.sources.build import build_sources
 from feeds.timetable import Route
@@ -15,6 +14,7 @@ from tests.support.feeding import Fed, trip_update
 from tests.support.gtfs import write_config, write_gtfs
 from tests.support.realtime import poll
 from tests.support.timetables import DAY, timetable, trip
+from tests.support.warm import bushold
 
 BUSES = timetable([trip("1", "7", "8:10", "H 0, X 10"), trip("2", "7", "9:10", "H 0, X 10")])
 EIGHT = BUSES.day_start(DAY) + 8 * 3600

@@ -6,7 +6,7 @@ import socket
 import subprocess
 from contextlib import suppress
 
-from deploy.loopback.machine import ROOT, free_port, program
+from deploy.loopback.machine import ROOT, before_starting, free_port, program
 from deploy.loopback.servers import LIMIT_S, until
 
 RABBITMQ = "/usr/lib/rabbitmq/bin/rabbitmq-server"
@@ -15,6 +15,7 @@ RABBITMQ = "/usr/lib/rabbitmq/bin/rabbitmq-server"
 
 class _Server:
     def __init__(self, folder):
+        before_starting(type(self).__name__)
         self.port, self._folder = free_port(), folder
         self.url = f"mqtt://127.0.0.1:{self.port}"
         self.log = folder / "server.log"

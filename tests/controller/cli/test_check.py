@@ -2,10 +2,10 @@ import re
 import tomllib
 from datetime import date
 
-from deploy.loopback.machine import bushold
 from feeds.timetable import Route, Service
 from tests.support.gtfs import write_config
 from tests.support.timetables import every, timetable
+from tests.support.warm import bushold
 
 TRIPS = [
     *every(300, "F", "8:00", 12, "P 0, Q 5, S 10, T 15"),

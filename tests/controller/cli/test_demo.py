@@ -9,11 +9,16 @@ from contextlib import ExitStack, contextmanager, suppress
 
 import pytest
 
-from deploy.loopback.machine import BUSHOLD, ROOT, bushold
+from deploy.loopback.machine import BUSHOLD, ROOT, before_starting, bushold
 from deploy.loopback.servers import Listener
 
 ANY_PORTS = ("--port", "0", "--mqtt-port", "0")
 DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+
+
+@pytest.fixture(autouse=True)
+def embedded():
+    before_starting("the embedded broker")
 
 
 @contextmanager

@@ -2,11 +2,11 @@ import json
 
 import pytest
 
-from deploy.loopback.machine import bushold
 from feeds.events import Event
 from tests.support.gtfs import write_config
 from tests.support.timetables import timetable, trip
 from tests.support.trials import TABLE, TRIAL, days_of_events, periods, write_log
+from tests.support.warm import bushold
 
 
 @pytest.fixture(scope="module")

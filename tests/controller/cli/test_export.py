@@ -11,11 +11,12 @@ import pytest
 
 from controller.daemon.app import Daemon
 from controller.settings.setup import load
-from deploy.loopback.machine import ROOT, bushold, data
+from deploy.loopback.machine import ROOT, data
 from feeds.events import Event
 from feeds.timetable import Frequency
 from tests.support.gtfs import write_config
 from tests.support.timetables import DAY, seconds, timetable, trip
+from tests.support.warm import bushold
 
 STOPS = "A 0, B 3, C 6"
 TABLE = timetable(

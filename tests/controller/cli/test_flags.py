@@ -1,7 +1,7 @@
 import pytest
 
 from controller.studies.demo.bundled import config_folder
-from deploy.loopback.machine import bushold
+from tests.support.warm import bushold
 
 EXAMPLE = config_folder() / "example"
 

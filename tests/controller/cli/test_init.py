@@ -5,10 +5,11 @@ from typer.testing import CliRunner
 
 from controller.cli import check, init
 from controller.settings.setup import load
-from deploy.loopback.machine import bushold, data
+from deploy.loopback.machine import data
 from feeds.timetable import Stop
 from tests.support.gtfs import write_gtfs
 from tests.support.timetables import every, timetable
+from tests.support.warm import bushold
 
 REAL = [
     "mbta/gtfs.zip", "wmata/gtfs.zip", "gtfs/redding-raba.zip", "gtfs/bullrunner.zip",

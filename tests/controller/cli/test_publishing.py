@@ -3,11 +3,11 @@ import json
 import pytest
 
 from controller.cli.flags import dates
-from deploy.loopback.machine import bushold
 from deploy.loopback.servers import DaemonProcess, Mosquitto
 from feeds.errors import InputError
 from tests.support.gtfs import write_config
 from tests.support.trials import TABLE, days_of_events, write_log
+from tests.support.warm import bushold
 
 DAYS = days_of_events(["live"] * 3)
 

@@ -8,11 +8,12 @@ from controller.settings.profile import Leg, Profile
 from controller.settings.profile_file import write_profile
 from controller.studies.demo.bundled import config_folder
 from controller.studies.simulate import choices
-from deploy.loopback.machine import ROOT, bushold, data
+from deploy.loopback.machine import ROOT, data
 from feeds.errors import InputError
 from tests.support.gtfs import write_config
 from tests.support.pages import blocks
 from tests.support.timetables import every
+from tests.support.warm import bushold
 
 TOWN = config_folder() / "demo" / "bushold.toml"
 HOUR = ("--from", "07:00", "--to", "08:00")

@@ -9,10 +9,10 @@ import pytest
 from controller.daemon.app import Daemon
 from controller.store.backup import MANIFEST, back_up, restore
 from controller.store.locations import own_parts
-from deploy.loopback.machine import bushold
 from feeds.errors import InputError
 from tests.support.depot import Depot
 from tests.support.timetables import given
+from tests.support.warm import bushold
 
 
 async def backed_up(depot):

@@ -5,10 +5,10 @@ from datetime import date, timedelta
 
 import pytest
 
-from deploy.loopback.machine import bushold
 from feeds.timetable import Service
 from tests.support.gtfs import write_config, write_gtfs
 from tests.support.timetables import DAY, every, timetable
+from tests.support.warm import bushold
 
 DAYS = [DAY - timedelta(1), DAY]
 

@@ -6,10 +6,10 @@ from msgspec.structs import replace
 from controller.daemon.app import Daemon
 from controller.outputs.commands import command_message
 from controller.studies.explain import explained
-from deploy.loopback.machine import bushold
 from feeds.events import Event
 from tests.support.depot import Depot
 from tests.support.timetables import given
+from tests.support.warm import bushold
 
 
 async def test_it_shows_what_was_sent_though_the_timetable_has_changed_since(tmp_path):

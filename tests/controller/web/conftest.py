@@ -1,6 +1,6 @@
 import pytest
 
-from deploy.loopback.machine import program
+from deploy.loopback.machine import before_starting, program
 from tests.support.room import USERS, control_room
 
 PATIENCE_MS = 45_000
@@ -35,6 +35,7 @@ def guarded(tmp_path_factory):
 # Not for the session: Playwright keeps an event loop running, which async tests cannot share.
 @pytest.fixture(scope="module")
 def browser():
+    before_starting("Chromium")
     from playwright.sync_api import expect, sync_playwright
 
     path = program("chromium")

@@ -4,7 +4,8 @@ import csv
 
 from playwright.sync_api import expect
 
-from deploy.loopback.machine import bushold, data
+from deploy.loopback.machine import data
+from tests.support.warm import bushold
 
 
 def test_the_worst_route_leads_to_its_charts_and_the_csv_downloads(tmp_path, browser):

@@ -5,12 +5,12 @@ from datetime import date, timedelta
 import pytest
 from msgspec.structs import replace
 
-from deploy.loopback.machine import bushold
 from feeds.gtfs.reader import read_gtfs
 from feeds.timetable import TIMED, Service, Transfer
 from tests.support.feeding import FEEDER, ONWARD, WAIT, Fed, trip_update
 from tests.support.gtfs import write_config, write_gtfs
 from tests.support.timetables import DAY, EVERY_DAY, Desk, every, timetable
+from tests.support.warm import bushold
 
 LINE = every(300, "R", "8:00", 6, "A 0, B 10, C 20, D 30")
 WEEKDAYS = replace(EVERY_DAY, weekdays=(True,) * 5 + (False,) * 2)

@@ -7,11 +7,12 @@ from google.protobuf import json_format
 from google.transit import gtfs_realtime_pb2 as gtfs
 from hypothesis import given
 
-from deploy.loopback.machine import bushold, data
+from deploy.loopback.machine import data
 from feeds.events import Event
 from tests.support.realtime import RealtimeFeed, bus, damaged, logged, poll
 from tests.support.roads import STOPS, Road, mapped
 from tests.support.timetables import DAY, trip
+from tests.support.warm import bushold
 
 TABLE = mapped([trip("100", "R", "8:00", STOPS)])
 EIGHT = TABLE.day_start(DAY) + 8 * 3600

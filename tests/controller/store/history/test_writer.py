@@ -20,12 +20,12 @@ from controller.store.history.notes import Order
 from controller.store.history.store import NOBODY, History, Span
 from controller.store.journal.store import Journal
 from controller.studies.replay.past import Past, timetable_then
-from deploy.loopback.machine import bushold
 from deploy.loopback.servers import Mosquitto, soon
 from feeds.errors import InputError
 from tests.support.gtfs import write_config
 from tests.support.timetables import DAY, every, given, timetable
 from tests.support.trials import TABLE, days_of_events
+from tests.support.warm import bushold
 
 DAYS = days_of_events(["shadow"] * 3)
 

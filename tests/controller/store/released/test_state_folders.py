@@ -15,8 +15,8 @@ from controller.laws.lateness import Fit
 from controller.settings.setup import load
 from controller.store.history.notes import Order
 from controller.studies.replay.past import Past
-from deploy.loopback.machine import bushold
 from tests.support.timetables import given
+from tests.support.warm import bushold
 
 PAIR = Path(__file__).with_name("b94a803-pair.zip")
 FOLDERS = sorted({*PAIR.parent.glob("*.zip")} - {PAIR})

@@ -7,13 +7,14 @@ from controller.settings.setup import load
 from controller.studies.check import listening
 from controller.studies.check.listening import SourceCheck
 from controller.studies.check.live import describe_sources
-from deploy.loopback.machine import bushold, free_port
+from deploy.loopback.machine import free_port
 from deploy.loopback.servers import Listener, Mosquitto
 from feeds.events import Event, Rejection
 from tests.support.gtfs import write_config
 from tests.support.realtime import FeedServer, bus, poll
 from tests.support.roads import STOPS, Road, degrees, mapped
 from tests.support.timetables import trip
+from tests.support.warm import bushold
 
 
 def running(now):

@@ -8,9 +8,9 @@ from typer.testing import CliRunner
 
 from controller.cli import calibrate, plan
 from controller.studies.demo.bundled import config_folder
-from deploy.loopback.machine import bushold
 from feeds.errors import InputError
 from tests.support.gtfs import write_config
+from tests.support.warm import bushold
 
 CONTROL = "control --sigma-s 10 --target-s 15 --beta 0.1"
 SLACK = "slack --mean-s 3600 --sd-s 384 --buses 6 --distribution exponential"

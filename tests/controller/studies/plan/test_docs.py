@@ -7,7 +7,6 @@ from importlib import import_module
 import typer
 from typer.testing import CliRunner
 
-from benchmarks import planning_route
 from deploy.loopback.machine import ROOT, data
 from tests.support.pages import blocks
 
@@ -54,9 +53,11 @@ def test_calibrating_and_naming_the_profile(street):
 
 
 def test_the_example_from_boston(tmp_path):
-    data("mbta/stop_visits.csv")
-    assert commands(PAGE, EXAMPLE) == [f"bushold {step}" for step in planning_route.STEPS]
-    planning_route.prepare(tmp_path)
+    for name in ("gtfs.zip", "stop_visits.csv"):
+        (tmp_path / name).symlink_to(data(f"mbta/{name}"))
+    config = '[timetable]\ngtfs = "gtfs.zip"\n'
+    (tmp_path / "boston.toml").write_text(config)
+    (tmp_path / "calibrated.toml").write_text(config + 'profile = "profile.json"\n')
     for command in commands(PAGE, EXAMPLE):
         run(command + " --seeds 2" * ("simulate" in command), tmp_path)
     assert "simulated" in (tmp_path / "111.html").read_text("utf-8").lower()

@@ -8,13 +8,13 @@ from contextlib import closing
 import pytest
 
 from controller.store.journal.store import Journal
-from deploy.loopback.machine import bushold
 from deploy.loopback.servers import DaemonProcess, Listener, Mosquitto, until
 from feeds.native import event_message
 from tests.support.depot import CLOCK, STATUS, events_of
 from tests.support.gtfs import write_config
 from tests.support.pages import blocks
 from tests.support.trials import TABLE, TRIAL, days_of_events, periods
+from tests.support.warm import bushold
 
 DRAWN = periods()
 DAYS = days_of_events(period.mode for period in DRAWN)

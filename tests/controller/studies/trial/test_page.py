@@ -4,11 +4,11 @@ from axe_playwright_python.sync_playwright import Axe
 from msgspec import structs
 from playwright.sync_api import expect
 
-from deploy.loopback.machine import bushold
 from feeds.timetable import Route
 from tests.controller.web.conftest import browser  # noqa: F401
 from tests.support.gtfs import write_config
 from tests.support.trials import TABLE, TRIAL, days_of_events, periods, write_log
+from tests.support.warm import bushold
 
 NAME = "<b>7</b>"
 

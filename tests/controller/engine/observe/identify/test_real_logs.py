@@ -2,11 +2,12 @@ import json
 
 import pytest
 
-from deploy.loopback.machine import bushold, data
+from deploy.loopback.machine import data
 from feeds.gtfs.reader import read_gtfs
 from feeds.logs.config import LogSettings
 from feeds.logs.reader import read_logs
 from tests.support.unnamed import Agreement, thinned, with_only
+from tests.support.warm import bushold
 
 
 def test_washington_with_only_the_route_and_a_fix_every_two_minutes():

@@ -2,11 +2,11 @@ import json
 
 import msgspec
 
-from deploy.loopback.machine import bushold
 from feeds.native import event_message
 from tests.support.gtfs import write_config
 from tests.support.logged import FOUR_STOPS, reports
 from tests.support.timetables import every
+from tests.support.warm import bushold
 
 TRIPS = every(360, "R", "06:00", 60, FOUR_STOPS)
 
