@@ -1,10 +1,11 @@
 """Dates and times as feeds and spreadsheets spell them. Each parser raises ValueError."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from datetime import UTC, date, datetime, timedelta, tzinfo
-from functools import lru_cache
+from functools import cached_property, lru_cache
+from typing import TypeVar
 
 from feeds.numbers import large_number, quoted
 
@@ -33,6 +34,8 @@ _DOT_NET = re.compile(r"/Date\((\d{1,15})(?:[+-]\d{4})?\)/")
 _YEAR_LAST = re.compile(r"(?<![\d/-])(\d\d?)([/-])(\d\d?)\2(?:\d{4}|\d\d)(?![\d/-])")
 _ALL_NUMBERS = re.compile(r"(\d\d?)\s*([-./\s])\s*(\d\d?)[-./\s]+(\d{4}|\d\d)\.?")
 _UNLIKE = (date(2000, 1, 1), date(2004, 3, 3))
+
+T = TypeVar("T")
 
 
 class AmbiguousTime(ValueError):
@@ -130,15 +133,30 @@ def _date(text: str, day_first: bool | None) -> date:
     return only
 
 
-def find_day_first(blocks: Iterable[str]) -> bool | None:
-    """The order that a file's dates show, if some of them can be read in only one way."""
-    orders = {
-        int(a) > 12
-        for block in blocks
-        for a, _, b in set(_YEAR_LAST.findall(block))
-        if (int(a) > 12) != (int(b) > 12)
-    }
-    return orders.pop() if len(orders) == 1 else None
+class DateOrder:
+    """Whether a file's dates have the day first: as stated, or else as its other dates show."""
+
+    def __init__(self, blocks: Callable[[], Iterable[str]], day_first: bool | None = None) -> None:
+        """`blocks` gives the file's text, which is searched only if a date is in doubt."""
+        self._blocks = blocks
+        self._stated = day_first
+
+    def read(self, parse: Callable[..., T], *arguments: object) -> T:
+        """`parse` is `parse_date` or `parse_time`, with its arguments up to `day_first`."""
+        try:
+            return parse(*arguments, self._stated)
+        except AmbiguousDate:
+            return parse(*arguments, self._shown)
+
+    @cached_property
+    def _shown(self) -> bool | None:
+        orders = {
+            int(a) > 12
+            for block in self._blocks()
+            for a, _, b in set(_YEAR_LAST.findall(block))
+            if (int(a) > 12) != (int(b) > 12)
+        }
+        return orders.pop() if len(orders) == 1 else None
 
 
 def unit_of(value: float) -> int:

@@ -11,7 +11,7 @@ from controller.engine.core import Engine
 from controller.engine.observe.identify.clues import Field
 from controller.engine.observe.reporting import without_arrivals
 from feeds.events import Event
-from feeds.logs.swapped import are_swapped
+from feeds.logs.misreadings import are_swapped
 from feeds.numbers import quoted
 
 NAMED = 8

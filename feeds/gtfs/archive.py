@@ -1,6 +1,5 @@
 """Finding a feed's tables in a zip or a folder."""
 
-import lzma
 import zipfile
 import zlib
 from collections.abc import Callable, Collection, Iterable, Iterator
@@ -63,10 +62,7 @@ def open_feed(path: Path) -> Iterator[Feed]:
         # zipfile never reads past a declared size, so these checks cannot be lied to.
         unpacked_bytes = sum(member.file_size for member in members.values())
         check_unpacked(str(path), path.stat().st_size, unpacked_bytes, MAX_FILE_BYTES)
-        try:
-            yield Feed(path, {n: partial(_member, path, archive, m) for n, m in members.items()})
-        except (lzma.LZMAError, zlib.error) as error:
-            raise InputError(f"{path}: damaged: {error}") from None
+        yield Feed(path, {n: partial(_member, path, archive, m) for n, m in members.items()})
 
 
 def tables_in(folder: Path) -> dict[str, Path]:

@@ -3,7 +3,6 @@
 from collections import defaultdict
 from collections.abc import Callable
 from datetime import date
-from functools import cache
 
 from msgspec.structs import replace
 
@@ -11,7 +10,7 @@ from feeds.errors import InputError
 from feeds.gtfs.archive import Feed
 from feeds.gtfs.faults import Faults, cell, choice
 from feeds.numbers import quoted
-from feeds.times import AmbiguousDate, find_day_first, parse_date
+from feeds.times import AmbiguousDate, DateOrder, parse_date
 from feeds.timetable import Service
 
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
@@ -26,17 +25,13 @@ def read_services(feed: Feed, faults: Faults) -> dict[str, Service]:
             f"{feed.path}: no rows in calendar.txt or calendar_dates.txt, so no trip ever runs"
         )
 
-    @cache
-    def day_first() -> bool | None:
-        return find_day_first(block for name in present for block in feed.text(name).blocks())
+    order = DateOrder(lambda: (block for name in present for block in feed.text(name).blocks()))
 
     def read_date(text: str) -> date:
         try:
-            return parse_date(text)
+            return order.read(parse_date, text)
         except AmbiguousDate as doubt:
-            if day_first() is None:
-                raise ValueError(f"{doubt}; write dates as YYYYMMDD") from None
-            return parse_date(text, day_first())
+            raise ValueError(f"{doubt}; write dates as YYYYMMDD") from None
 
     services = _weekly(feed, faults, read_date) if "calendar.txt" in present else {}
     if "calendar_dates.txt" in present:

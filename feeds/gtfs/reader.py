@@ -1,20 +1,26 @@
 """A GTFS zip or folder becomes a Timetable."""
 
+from collections.abc import Collection
 from datetime import date
+from functools import partial
 from pathlib import Path
 from zoneinfo import ZoneInfo, available_timezones
+
+import numpy as np
 
 from feeds.errors import InputError
 from feeds.gtfs.archive import Feed, open_feed
 from feeds.gtfs.calendar import read_feed_date, read_services
+from feeds.gtfs.columns import Codes, Layout, group_rows, read_columns
 from feeds.gtfs.copies import with_copies_idle
 from feeds.gtfs.faults import Faults, cell
-from feeds.gtfs.places import read_shapes, read_stops
 from feeds.gtfs.run_events import with_reliefs
 from feeds.gtfs.transfers import read_transfers, with_linked_blocks
 from feeds.gtfs.trips import read_trips
-from feeds.numbers import quoted, whole
-from feeds.timetable import BUS, Route, Timetable
+from feeds.numbers import number, quoted, whole
+from feeds.timetable import BUS, Route, Stop, Timetable
+
+Shape = tuple[tuple[float, float], ...]
 
 
 def read_gtfs(path: Path) -> Timetable:
@@ -22,7 +28,7 @@ def read_gtfs(path: Path) -> Timetable:
     faults = Faults()
     with open_feed(path) as feed:
         zone = _read_zone(feed)
-        stops = read_stops(feed, faults)
+        stops = _read_stops(feed, faults)
         routes = _read_routes(feed, faults)
         services = read_services(feed, faults)
         trips = read_trips(feed, faults, stops, routes, services)
@@ -30,7 +36,7 @@ def read_gtfs(path: Path) -> Timetable:
         trips = with_linked_blocks(trips, transfers)
         good_from = read_feed_date(feed, faults, "feed_start_date") or date.min
         good_until = read_feed_date(feed, faults, "feed_end_date") or date.max
-        shapes = read_shapes(feed, {trip.shape for trip in trips.values()} - {""})
+        shapes = _read_shapes(feed, {trip.shape for trip in trips.values()} - {""})
         warnings = (*feed.encoding_notes(), *faults.warnings())
         timetable = Timetable(
             zone,
@@ -91,3 +97,55 @@ def _read_routes(feed: Feed, faults: Faults) -> dict[str, Route]:
             cause = f"route_id {quoted(route_id)} appears twice; the first is used"
             faults.warn("route twice", table, line, cause)
     return routes
+
+
+def _read_stops(feed: Feed, faults: Faults) -> dict[str, Stop]:
+    names = ("stop_id", "stop_name", "stop_lat", "stop_lon", "parent_station")
+    table = feed.table("stops.txt", names[:1], names)
+    stops: dict[str, Stop] = {}
+    for line, (stop_id, name, lat_text, lon_text, parent) in table.rows(names):
+        if not stop_id:
+            raise table.error(line, "stop_id is blank")
+        lat = lon = None
+        if lat_text and lon_text:
+            lat = cell(table, line, "stop_lat", _latitude, lat_text)
+            lon = cell(table, line, "stop_lon", _longitude, lon_text)
+        if lat == lon == 0:
+            # Exporters write this for a stop that was never surveyed.
+            lat = lon = None
+        stop = Stop(stop_id, name or stop_id, lat, lon, parent)
+        if stops.setdefault(stop_id, stop) != stop:
+            cause = f"stop_id {quoted(stop_id)} appears twice; the first is used"
+            faults.warn("stop twice", table, line, cause)
+    return stops
+
+
+def _read_shapes(feed: Feed, used: Collection[str]) -> dict[str, Shape]:
+    if not used or not feed.has_rows("shapes.txt"):
+        return {}
+    codes = Codes()
+    layout: Layout = {
+        "shape_id": (codes, np.int32),
+        "shape_pt_sequence": (whole, np.int32),
+        "shape_pt_lat": (_latitude, np.float64),
+        "shape_pt_lon": (_longitude, np.float64),
+    }
+    rows = read_columns(feed.table("shapes.txt", layout), layout)
+    groups = group_rows(rows, "shape_id", "shape_pt_sequence", ("shape_pt_lat", "shape_pt_lon"))
+    names, lats, lons = list(codes), rows["shape_pt_lat"], rows["shape_pt_lon"]
+    return {
+        names[code]: tuple(zip(lats[a:b].tolist(), lons[a:b].tolist(), strict=True))
+        for code, a, b in groups
+        if names[code] in used and b - a > 1
+    }
+
+
+def _degrees(text: str, most: int) -> float:
+    value = number(text)
+    if abs(value) > most:
+        raise ValueError(f"{quoted(text)} is not between -{most} and {most}")
+    return value
+
+
+_latitude = partial(_degrees, most=90)
+_longitude = partial(_degrees, most=180)

@@ -1,8 +1,9 @@
 """stop_times.txt: from millions of rows to patterns and running times that trips share."""
 
 import math
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from functools import lru_cache
+from itertools import accumulate, pairwise
 
 import numpy as np
 from msgspec import Struct
@@ -11,14 +12,17 @@ from numpy.typing import NDArray
 from feeds.gtfs.archive import Feed
 from feeds.gtfs.columns import Codes, Layout, group_rows, read_columns
 from feeds.gtfs.faults import Faults, choice
-from feeds.gtfs.running_times import BLANK, Backwards, interpolate, put_in_order
 from feeds.numbers import number, quoted, whole
+from feeds.stations import metres_between
 from feeds.times import parse_clock
-from feeds.timetable import Pattern, Stop
+from feeds.timetable import DAY_S, Pattern, Stop
 
 NO_SERVICE = 1
 """As pickup_type or drop_off_type."""
 TIMED, TIMEPOINT, PICKUP, DROP_OFF = 1, 2, 4, 8
+BLANK = -1
+MAX_STEP_BACK_S = 120
+"""Rounding to the minute can put a stop this far before the one that it follows."""
 
 
 class Timing(Struct, frozen=True, gc=False):
@@ -200,3 +204,48 @@ class StopTimes:
     def _warn(self, kind: str, trip: str, row: int, cause: str) -> None:
         line = int(self._rows["line"][row])
         self._faults.warn(kind, self.table, line, f"trip {quoted(trip)} {cause}")
+
+
+class Backwards(Exception):
+    """The argument is the position at which the times run backwards."""
+
+
+def put_in_order(arrivals: list[int], departures: list[int]) -> int | None:
+    """Mends small steps back and clocks that wrap at midnight. Gives the first place mended."""
+    latest, wrapped_s, mended = 0, 0, None
+    for i in range(len(arrivals)):
+        for times in (arrivals, departures) if arrivals[i] != BLANK else ():
+            if latest - (times[i] + wrapped_s) > DAY_S * 0.75 and times[i] < DAY_S:
+                wrapped_s += DAY_S
+            time = times[i] + (wrapped_s if times[i] < DAY_S else 0)
+            if latest - time > MAX_STEP_BACK_S:
+                raise Backwards(i)
+            latest = max(latest, time)
+            if latest != times[i] and mended is None:
+                mended = i
+            times[i] = latest
+    return mended
+
+
+def interpolate(
+    arrivals: list[int], departures: list[int], travelled: Sequence[float], stops: Sequence[Stop]
+) -> None:
+    """Fills blank times by distance along the shape, else between the stops, else evenly."""
+    timed = [i for i, time in enumerate(arrivals) if time != BLANK]
+    for a, b in pairwise(timed):
+        if b - a == 1:
+            continue
+        steps = [far - near for near, far in pairwise(travelled[a : b + 1])]
+        if not _usable(steps):
+            apart = (metres_between(near, far) for near, far in pairwise(stops[a : b + 1]))
+            steps = [math.nan if metres is None else metres for metres in apart]
+        if not _usable(steps):
+            steps = [1.0] * (b - a)
+        pace = (arrivals[b] - departures[a]) / sum(steps)
+        for i, distance in enumerate(accumulate(steps[:-1]), a + 1):
+            arrivals[i] = departures[i] = departures[a] + round(distance * pace)
+
+
+def _usable(steps: list[float]) -> bool:
+    # An unknown distance is NaN, which fails both comparisons.
+    return all(step >= 0 for step in steps) and 1e-9 < sum(steps) < math.inf

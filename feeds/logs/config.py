@@ -23,3 +23,7 @@ class LogSettings(Section):
     date_order: Annotated[Literal["day-first", "month-first"], AnyCase] | None = None
     """How to read 01/02/2024. Unset: as the file's other dates show, or else refuse it.
     It settles 01.02.2024 too, which otherwise has its day first."""
+
+    @property
+    def day_first(self) -> bool | None:
+        return self.date_order and self.date_order == "day-first"

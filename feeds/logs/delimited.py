@@ -11,8 +11,7 @@ from msgspec.structs import replace
 from feeds.errors import InputError
 from feeds.events import Event, Rejection
 from feeds.logs.config import LogSettings, RowType
-from feeds.logs.ids import Ids
-from feeds.logs.layout import NOT_GIVEN, TIMES, Row, given, is_long, is_utc, recognise
+from feeds.logs.layout import NOT_GIVEN, TIMES, Ids, Row, given, is_long, is_utc, recognise
 from feeds.logs.local_times import SET_DATE_ORDER, LogTimes, NoDate
 from feeds.logs.repeated_hour import Doubt
 from feeds.logs.tides import TRIPS_FILE, TripsPerformed
@@ -157,7 +156,8 @@ class CsvLog:
         if name not in timetable.trips and name.rpartition("@")[0] in timetable.trips:
             # `bushold export` tells the runs of a frequency-based trip apart by their starts.
             name, _, start = name.rpartition("@")
-        trip = timetable.trips.get(name)
+        day = service_date or (self._times.day(cell) if (cell := given(row, "date")) else None)
+        trip = timetable.trip(name, day) if day else timetable.trips.get(name)
         extras = _position(row) if kind == "position" else {}
         clues = {} if trip else self._clues(row)
         if added:
@@ -172,7 +172,6 @@ class CsvLog:
         if not (stop or sequence is not None or extras or kind == "cancellation"):
             lack = "stop or position" if kind == "position" else "stop or stop sequence"
             raise Rejection("missing_field", f"no {lack}")
-        day = service_date or (self._times.day(cell) if (cell := given(row, "date")) else None)
         try:
             dated, utc = trip if service_date else None, time_field in self._in_utc
             if time_field:

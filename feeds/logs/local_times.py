@@ -1,10 +1,9 @@
 """The times in a CSV log, which may lack a date, a zone, or both."""
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from datetime import UTC, date, timedelta
-from functools import cached_property
-from typing import TypeVar
+from functools import partial
 
 from feeds.logs.config import LogSettings
 from feeds.numbers import large_number, number, quoted
@@ -12,8 +11,7 @@ from feeds.text import Text
 from feeds.times import (
     MAX_CLOCK_HOURS,
     SPREADSHEET_EPOCH,
-    AmbiguousDate,
-    find_day_first,
+    DateOrder,
     is_clock,
     local_time,
     on_day,
@@ -25,7 +23,6 @@ from feeds.times import (
 )
 from feeds.timetable import DAY_S, Timetable, Trip
 
-T = TypeVar("T")
 _FRACTION = re.compile(r"[01]?[.,]\d*[1-9]\d*|[1-9][.,]\d+[eE]-\d+")
 """A spreadsheet's time of day, as a share of a day. Nobody logs the first two seconds so."""
 _SERIAL = re.compile(r"([3-6]\d{4})(?:[.,](\d+))?")
@@ -45,9 +42,8 @@ class NoDate(ValueError):
 
 class LogTimes:
     def __init__(self, text: Text, timetable: Timetable, settings: LogSettings) -> None:
-        self._text = text
         self._timetable = timetable
-        self._stated = settings.date_order and settings.date_order == "day-first"
+        self._order = DateOrder(text.blocks, settings.day_first)
         self._counts_days = False
         self._packed = False
 
@@ -65,7 +61,7 @@ class LogTimes:
                 return
 
     def day(self, cell: str) -> date:
-        day = self._in_order(lambda day_first: parse_date(cell, day_first))
+        day = self._order.read(parse_date, cell)
         if not 1980 <= day.year < 2200:
             raise ValueError(f"{quoted(cell)} is not between 1980 and 2200")
         return day
@@ -87,7 +83,7 @@ class LogTimes:
         elif _MIDNIGHT.fullmatch(cell) and day is None:
             return local_time(on_day(self.day(cell), 0), zone, fold)
         elif ":" in with_colons(cell) or "T" in cell or "(" in cell or len(cell) == 14:
-            return self._in_order(lambda day_first: parse_time(cell, zone, day_first, fold))
+            return self._order.read(partial(parse_time, fold=fold), cell, zone)
         elif self._is_serial(cell, day):
             self._counts_days = True
             wall = on_day(SPREADSHEET_EPOCH, round(number(cell) * DAY_S))
@@ -130,18 +126,6 @@ class LogTimes:
         # Seconds have at most three decimals, and so has a round time among days.
         near = day is None or abs(int(match[1]) - (day - SPREADSHEET_EPOCH).days) <= 1
         return near and (len(match[2] or "") > 3 or self._counts_days)
-
-    def _in_order(self, parse: Callable[[bool | None], T]) -> T:
-        try:
-            return parse(self._stated)
-        except AmbiguousDate:
-            if self._shown is None:
-                raise
-            return parse(self._shown)
-
-    @cached_property
-    def _shown(self) -> bool | None:
-        return find_day_first(self._text.blocks())
 
 
 def _unpacked(cell: str) -> int | None:

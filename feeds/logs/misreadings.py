@@ -18,6 +18,8 @@ NEARLY_ALL = 0.9
 """Even logged to the minute, far fewer real buses than this are exactly on time."""
 ZONE_S = 45 * 60
 """A zone is out by an hour or more, and no fleet's median is a quarter of an hour early."""
+MARGIN_DEGREES = 0.2
+"""About 20 km, which takes in a depot beyond the last stop."""
 
 
 def misreadings(events: Sequence[Event], timetable: Timetable) -> Iterator[str]:
@@ -26,16 +28,15 @@ def misreadings(events: Sequence[Event], timetable: Timetable) -> Iterator[str]:
     # A prediction may be made hours before its stop is due, so its time shows nothing.
     sightings = [event for event in events if event.type in SIGHTINGS]
     for event in sightings[:: len(sightings) // JUDGED + 1]:
-        trip = timetable.trips.get(timetable.affixes.own(event.trip, timetable.trips))
-        if trip is None or trip.frequencies or not (places := _places(event, trip, timetable)):
+        if (trip := fixed_trip(event, timetable)) is None:
             continue
-        offsets_s.append(min((_late_s(event, trip, i, timetable) for i in places), key=abs))
+        if not (places := _nearest(event, trip, timetable) or named_places(event, trip, timetable)):
+            continue
+        offsets_s.append(late_s(event, trip, places, timetable))
         if event.type in ("arrival", "departure"):
             at_stops_s.append(offsets_s[-1])
             if event.stop and event.stop_sequence is not None:
-                numbered.append(
-                    any(trip.pattern.sequences[i] == event.stop_sequence for i in places)
-                )
+                numbered.append(trip.pattern.sequences[places[0]] == event.stop_sequence)
     if len(at_stops_s) >= FEWEST and at_stops_s.count(0) > NEARLY_ALL * len(at_stops_s):
         yield (
             "nearly all times are the timetable's, to the second, so they seem to be planned "
@@ -76,20 +77,49 @@ def _on_many_trips(events: Sequence[Event], timetable: Timetable) -> str | None:
     return vehicle if returns >= FEWEST and returns > len(set(spells)) else None
 
 
-def _places(event: Event, trip: Trip, timetable: Timetable) -> list[int]:
-    """Where on its trip the event may be. A position is put at the nearest stop."""
-    pattern = trip.pattern
-    if event.lat is not None and event.lon is not None:
-        here, stops = (event.lat, event.lon), (timetable.stops[stop] for stop in pattern.stops)
-        away = [math.dist(here, (stop.lat or 0, stop.lon or 0)) for stop in stops]
-        return [away.index(min(away))]
-    if stop := timetable.affixes.own(event.stop, timetable.stops):
-        return [i for i, name in enumerate(pattern.stops) if name == stop]
-    return [i for i, number in enumerate(pattern.sequences) if number == event.stop_sequence]
+def are_swapped(events: Sequence[Event], timetable: Timetable) -> bool:
+    """Whether the positions lie among the stops only when they are read the other way round."""
+    sample = events[:: len(events) // JUDGED + 1]
+    points = [(e.lat, e.lon) for e in sample if e.lat is not None and e.lon is not None]
+    stops = [(s.lat, s.lon) for s in timetable.stops.values() if s.lat and s.lon] if points else []
+    if not stops:
+        return False
+    (south, north), (west, east) = (
+        (min(axis) - MARGIN_DEGREES, max(axis) + MARGIN_DEGREES)
+        for axis in zip(*stops, strict=True)
+    )
+    as_given = sum(south <= lat <= north and west <= lon <= east for lat, lon in points)
+    turned = sum(south <= lon <= north and west <= lat <= east for lat, lon in points)
+    return turned > len(points) / 2 > as_given
 
 
-def _late_s(event: Event, trip: Trip, place: int, timetable: Timetable) -> float:
-    """On whichever service day makes it least."""
+def fixed_trip(event: Event, timetable: Timetable) -> Trip | None:
+    """The trip that an event names, unless it runs to a frequency."""
+    name = timetable.affixes.own(event.trip, timetable.trips)
+    trip = timetable.trip_near(name, event.time, event.service_date)
+    return None if trip is None or trip.frequencies else trip
+
+
+def named_places(event: Event, trip: Trip, timetable: Timetable) -> list[int]:
+    """Where on its trip the event may be. Its stop is believed before its sequence."""
+    stop = timetable.affixes.own(event.stop, timetable.stops)
+    at_stop = [i for i, name in enumerate(trip.pattern.stops) if stop in ("", name)]
+    numbered = [i for i in at_stop if trip.pattern.sequences[i] == event.stop_sequence]
+    return numbered or (at_stop if stop else [])
+
+
+def late_s(event: Event, trip: Trip, places: list[int], timetable: Timetable) -> float:
+    """At whichever of these places, and on whichever service day, makes it least."""
     offsets_s = trip.arrivals if event.type == "arrival" else trip.departures
-    day_at = event.time - trip.start_s - offsets_s[place]
-    return day_at - timetable.day_start(timetable.local_date(day_at + DAY_S / 2))
+    days_at = [event.time - trip.start_s - offsets_s[i] for i in places]
+    each_s = (at - timetable.day_start(timetable.local_date(at + DAY_S / 2)) for at in days_at)
+    return min(each_s, key=abs, default=math.inf)
+
+
+def _nearest(event: Event, trip: Trip, timetable: Timetable) -> list[int]:
+    """The place of the stop that is nearest to a position."""
+    if event.lat is None or event.lon is None:
+        return []
+    here, stops = (event.lat, event.lon), (timetable.stops[stop] for stop in trip.pattern.stops)
+    away = [math.dist(here, (stop.lat or 0, stop.lon or 0)) for stop in stops]
+    return [away.index(min(away))]

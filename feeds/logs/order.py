@@ -1,15 +1,83 @@
-"""Putting logged events in the order in which they happened."""
+"""Logged events in the order in which they happened, without all being in memory."""
 
-from itertools import pairwise
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from itertools import chain
 from operator import attrgetter
 
 import numpy as np
 
 from feeds.events import Event, Rejection
+from feeds.shelf import Shelf
 from feeds.timetable import DAY_S, Timetable
 
+MOST_IN_MEMORY = 100_000
+"""About 35 MB of events, which is a fraction of what the program needs to start."""
+PERIOD_S = 300
+"""Events are sorted a period at a time. Ten thousand buses send about 100,000 in one."""
 STRAY_GAP_S = 30 * DAY_S
 _RANKS = {"cancellation": 0, "update": 0, "prediction": 1, "position": 2, "arrival": 3, "ack": 4}
+
+
+class Spool:
+    """It can be read any number of times."""
+
+    def __init__(self, timetable: Timetable) -> None:
+        self._timetable = timetable
+        self._shelf = Shelf(list[Event])
+        self._shelved: Counter[float] = Counter()
+        self._held: dict[float, list[Event]] = defaultdict(list)
+        """By period, as are the counts of what is shelved."""
+        self._in_memory = 0
+
+    def __len__(self) -> int:
+        return self._sizes().total()
+
+    def __iter__(self) -> Iterator[Event]:
+        return chain.from_iterable(map(self._sorted, sorted(self._sizes())))
+
+    @property
+    def on_disk(self) -> bool:
+        return bool(self._shelved)
+
+    def add(self, events: list[Event]) -> None:
+        if self._in_memory >= MOST_IN_MEMORY:
+            for period, own in self._held.items():
+                self._shelf.put(period, own)
+                self._shelved[period] += len(own)
+            self._held.clear()
+            self._in_memory = 0
+        held = self._held
+        for event in events:
+            held[event.time // PERIOD_S].append(event)
+        self._in_memory += len(events)
+
+    def drop_strays(self) -> Iterator[Rejection]:
+        """Takes out the few events that lie over a month from the body of the log."""
+        sizes = self._sizes()
+        spells: list[list[float]] = []
+        for period in sorted(sizes):
+            if not spells or (period - spells[-1][-1]) * PERIOD_S > STRAY_GAP_S:
+                spells.append([])
+            spells[-1].append(period)
+        counts = [sum(sizes[period] for period in spell) for spell in spells]
+        body = max(counts, default=0)
+        # A sparse log has no body to speak of, and so keeps everything.
+        most = max(min(body // 2, 1), min(body // 4, 5), body // 200)
+        for place, spell in enumerate(spells):
+            for period in spell if counts[place] <= most else ():
+                later = place > counts.index(body)
+                yield from (stray(event, later) for event in self._sorted(period))
+                self._shelved.pop(period, None)
+                self._held.pop(period, None)
+
+    def _sizes(self) -> Counter[float]:
+        return self._shelved + Counter({period: len(own) for period, own in self._held.items()})
+
+    def _sorted(self, period: float) -> list[Event]:
+        events = [*chain.from_iterable(self._shelf.get(period)), *self._held.get(period, ())]
+        sort_events(events, self._timetable)
+        return events
 
 
 def sort_events(events: list[Event], timetable: Timetable) -> None:
@@ -29,7 +97,7 @@ def sort_events(events: list[Event], timetable: Timetable) -> None:
 
 
 def _way(event: Event, timetable: Timetable) -> tuple[float, str, int, int]:
-    trip = timetable.trips.get(event.trip)
+    trip = timetable.trip_near(event.trip, event.time, event.service_date)
     if trip is None or (trip.frequencies and event.start_s is None):
         # Only the file can tell the end of one lap from the start of the next.
         return 0, event.trip, 0, 0
@@ -39,26 +107,6 @@ def _way(event: Event, timetable: Timetable) -> tuple[float, str, int, int]:
     if sequence is None:
         sequence = trip.pattern.sequences[stops.index(event.stop)] if event.stop in stops else -1
     return day * DAY_S + start_s, event.trip, sequence, _RANKS.get(event.type, len(_RANKS))
-
-
-def drop_strays(events: list[Event]) -> list[Rejection]:
-    """Takes out of sorted events the few that lie over a month from the body of the log."""
-    if not events or events[-1].time - events[0].time <= STRAY_GAP_S:
-        return []
-    strays = stray_places([event.time for event in events], [1] * len(events))
-    rejections = [stray(events[place], later) for place, later in strays.items()]
-    events[:] = (event for place, event in enumerate(events) if place not in strays)
-    return rejections
-
-
-def stray_places(times: list[float], counts: list[int]) -> dict[int, bool]:
-    """Of sorted times, with so many events at each: the strays, and whether each is too late."""
-    gaps = [i for i, (a, b) in enumerate(pairwise(times), 1) if b - a > STRAY_GAP_S]
-    sizes = {range(a, b): sum(counts[a:b]) for a, b in pairwise([0, *gaps, len(times)])}
-    body = max(sizes, key=sizes.__getitem__)
-    # A sparse log has no body to speak of, and so keeps everything.
-    most = max(min(sizes[body] // 2, 1), min(sizes[body] // 4, 5), sizes[body] // 200)
-    return {place: place > body.start for spell in sizes if sizes[spell] <= most for place in spell}
 
 
 def stray(event: Event, later: bool) -> Rejection:

@@ -9,15 +9,16 @@ from datetime import tzinfo
 from itertools import islice
 from pathlib import Path
 
+from msgspec.structs import replace
+
 from feeds.errors import InputError
 from feeds.events import Event, Rejection
 from feeds.joining import adopted, view
 from feeds.logs.config import LogSettings
 from feeds.logs.delimited import CsvLog
-from feeds.logs.misreadings import misreadings
+from feeds.logs.misreadings import are_swapped, misreadings
+from feeds.logs.order import Spool
 from feeds.logs.repeated_hour import Doubt, settle
-from feeds.logs.spool import Spool
-from feeds.logs.swapped import mend_swapped
 from feeds.logs.workbooks import converted
 from feeds.native import parse_line
 from feeds.payloads import opening
@@ -135,7 +136,9 @@ class _Reading:
         swapped = False
         for number, batch in enumerate(_batches(items)):
             events = self._log.sift(batch, doubts)
-            swapped |= mend_swapped(events, self._timetable)
+            if are_swapped(events, self._timetable):
+                swapped = True
+                events = [replace(event, lat=event.lon, lon=event.lat) for event in events]
             if number == 0:
                 self._log.notes += [f"{name}: {m}" for m in misreadings(events, self._timetable)]
             spool.add(events)
@@ -184,8 +187,7 @@ class _Reading:
     def _table(self, text: Text) -> Iterable[Item]:
         if (table := flattened_table(text)) is None:
             return CsvLog(text, self._timetable, self._settings)
-        source = self._source
-        return read_flattened(table, self._timetable, source.vehicle_key, source.capacity)
+        return read_flattened(table, self._timetable, self._source, self._settings.day_first)
 
 
 def _is_json_lines(text: Text) -> bool:

@@ -2,11 +2,11 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
-from datetime import timedelta
 
 from msgspec import Struct
 
 from feeds.events import Event, Rejection
+from feeds.logs.misreadings import fixed_trip, late_s, named_places
 from feeds.timetable import Timetable
 
 NEAR_S = 1500
@@ -75,22 +75,7 @@ def _chain(
 
 
 def _is_on_time(event: Event, timetable: Timetable) -> bool:
-    trip = timetable.trips.get(event.trip)
-    if trip is None or trip.frequencies:
+    if (trip := fixed_trip(event, timetable)) is None:
         return False
-    today, pattern = timetable.local_date(event.time), trip.pattern
-    days = [event.service_date] if event.service_date else [today, today - timedelta(days=1)]
-    offsets = [
-        offset
-        for stop, sequence, offset in zip(
-            pattern.stops, pattern.sequences, trip.arrivals, strict=True
-        )
-        if (stop == event.stop if event.stop_sequence is None else sequence == event.stop_sequence)
-    ]
-    return any(
-        abs(event.time - timetable.day_start(day) - trip.start_s - offset - USUAL_LATENESS_S)
-        <= NEAR_SCHEDULE_S
-        for day in days
-        if timetable.services[trip.service].runs_on(day)
-        for offset in offsets
-    )
+    off_s = late_s(event, trip, named_places(event, trip, timetable), timetable)
+    return abs(off_s - USUAL_LATENESS_S) <= NEAR_SCHEDULE_S

@@ -59,7 +59,7 @@ class TripsPerformed:
             not row["trip"] and self._names_scheduled and relationship in ("", "unscheduled")
         )
         if unscheduled or relationship in ("added", "duplicated"):
-            copied = self._timetable.trips.get(row["trip"])
+            copied = self._timetable.trip(row["trip"], day) if day else None
             row["trip"], row["route"] = performed, row["route"] or (copied.route if copied else "")
             return True
         row["trip"] = row["trip"] or performed

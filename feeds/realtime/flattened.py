@@ -9,13 +9,13 @@ from msgspec.structs import replace
 from feeds.events import Event, Rejection
 from feeds.logs.layout import NAMES, NOT_GIVEN
 from feeds.numbers import number, quoted, whole
-from feeds.occupancy import CAPACITY
 from feeds.realtime.descriptors import Descriptors, text
 from feeds.realtime.messages import DISPENSABLE
 from feeds.realtime.vehicles import position
+from feeds.sources.config import Source
 from feeds.tables import CsvTable, column_key
 from feeds.text import Text
-from feeds.times import find_day_first, parse_date, parse_time
+from feeds.times import DateOrder, parse_date, parse_time
 from feeds.timetable import Timetable
 
 _IDS = (
@@ -47,7 +47,7 @@ def flattened_table(text: Text) -> CsvTable | None:
 
 
 def read_flattened(
-    table: CsvTable, timetable: Timetable, vehicle_key: str = "id", capacity: float = CAPACITY
+    table: CsvTable, timetable: Timetable, source: Source, day_first: bool | None
 ) -> Iterator[Event | Rejection]:
     """One item for each row. Rows go through protobuf, so they read just as a poll would."""
     columns = [table.find(*_column_names(path)) or path for path in _PATHS]
@@ -58,8 +58,8 @@ def read_flattened(
     named = (table.has(columns[_PATHS.index(p)]) for p in ("trip.trip_id", "trip.route_id"))
     if not (block or any(named)):
         table.require("vehicle.trip.trip_id")
-    readers = _readers(table, timetable)
-    descriptors, broken = Descriptors(timetable, vehicle_key), []
+    readers = _readers(DateOrder(table.text.blocks, day_first), timetable)
+    descriptors, broken = Descriptors(timetable, source.vehicle_key), []
 
     def rejection(line: int, reason: str, cause: str) -> Rejection:
         return Rejection(reason, f"{table.text.name}, line {line}: {cause}")
@@ -69,7 +69,7 @@ def read_flattened(
 
     for line, (*cells, block_id) in table.rows([*columns, block or "block_id"], on_broken):
         try:
-            event = position(_report(cells, readers), 0, descriptors, capacity)
+            event = position(_report(cells, readers), 0, descriptors, source.capacity)
             needed = event.trip not in timetable.trips and block_id.lower() not in NOT_GIVEN
             yield replace(event, block=text(_id(block_id))) if needed else event
         except Rejection as rejected:
@@ -85,15 +85,14 @@ def _column_names(path: str) -> list[str]:
     return names
 
 
-def _readers(table: CsvTable, timetable: Timetable) -> list[Reader]:
-    day_first = find_day_first(table.text.blocks())
+def _readers(order: DateOrder, timetable: Timetable) -> list[Reader]:
     read: dict[str, Callable[[str], Any]] = {
         **dict.fromkeys(_IDS, _id),
         **dict.fromkeys(_NUMBERS, number),
         **dict.fromkeys(_WHOLES, whole),
         **{path: _enum_reader(enum) for path, enum in _ENUMS.items()},
-        "timestamp": lambda cell: round(parse_time(cell, timetable.zone, day_first)),
-        "trip.start_date": lambda cell: parse_date(cell, day_first).isoformat(),
+        "timestamp": lambda cell: round(order.read(parse_time, cell, timetable.zone)),
+        "trip.start_date": lambda cell: order.read(parse_date, cell).isoformat(),
     }
     return [(path.rpartition(".")[0], path.rpartition(".")[2], read[path]) for path in _PATHS]
 

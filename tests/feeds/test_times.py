@@ -6,7 +6,7 @@ import pytest
 from feeds.times import (
     AmbiguousDate,
     AmbiguousTime,
-    find_day_first,
+    DateOrder,
     parse_clock,
     parse_date,
     parse_time,
@@ -58,11 +58,15 @@ def test_one_date_in_many_spellings(value):
 
 
 def test_an_ambiguous_date_is_never_guessed():
+    def among(others):
+        return DateOrder(lambda: [others]).read(parse_date, "01/02/2024")
+
     with pytest.raises(AmbiguousDate):
         parse_date("01/02/2024")
-    assert parse_date("01/02/2024", find_day_first(["a,13/02/2024\n"])) == date(2024, 2, 1)
-    assert parse_date("01/02/2024", find_day_first(["a,02/13/2024\n"])) == date(2024, 1, 2)
-    assert find_day_first(["13/02/2024,02/13/2024"]) is None
+    assert among("a,13/02/2024\n") == date(2024, 2, 1)
+    assert among("a,02/13/2024\n") == date(2024, 1, 2)
+    with pytest.raises(AmbiguousDate):
+        among("13/02/2024,02/13/2024")
 
 
 def test_a_stated_order_holds_however_the_date_is_parted():

@@ -9,7 +9,7 @@ from controller.engine.core import Engine
 from controller.measures.feed_quality import departures_only, misspelt_ids
 from controller.report.reasons import explain
 from controller.studies.check.listening import SourceCheck
-from feeds.logs.swapped import are_swapped
+from feeds.logs.misreadings import are_swapped
 
 SPARSE_S = 45
 """With reports further apart, a bus often passes a checkpoint unseen."""

@@ -14,7 +14,7 @@ from controller.outputs.commands import command_json
 from controller.settings.setup import Setup
 from controller.studies.replay.playback import with_time
 from feeds.events import Event, Rejection
-from feeds.logs.order import STRAY_GAP_S, drop_strays, sort_events, stray
+from feeds.logs.order import STRAY_GAP_S, Spool, sort_events, stray
 from feeds.native import Clock, load_json, parse_line
 from feeds.timetable import DAY_S
 
@@ -74,7 +74,10 @@ class Pipe:
             strays = [stray(event, later=True) for event in events if event.time > reached]
             events = [event for event in events if event.time <= reached]
         else:
-            strays = drop_strays(events)
+            spool = Spool(self._timetable)
+            spool.add(events)
+            strays = list(spool.drop_strays())
+            events = list(spool)
         for rejection in strays:
             self._reject(rejection)
         # After a closing clock line, time stays where the other end left it.

@@ -1,7 +1,7 @@
 import json
 import random
 import re
-from datetime import date
+from datetime import date, timedelta
 
 import pytest
 from hypothesis import given
@@ -13,6 +13,7 @@ from feeds.logs.config import LogSettings
 from feeds.logs.reader import read_logs
 from feeds.native import event_message
 from feeds.timetable import Route
+from feeds.versions import splice
 from tests.support.spellings import ENCODINGS, TABLES, damaged
 from tests.support.timetables import DAY, timetable, trip
 
@@ -355,3 +356,21 @@ def test_tides_counts_of_both_doors_are_added(read):
     times = "2025-06-04 08:10:00,2025-06-04 08:10:30"
     log = read(f"{head}T,B,{times},3,2,\n")
     assert [(e.boardings, e.alightings) for e in log.events] == [(5, None)] * 2
+
+
+def test_a_stated_date_order_holds_for_flattened_positions(read):
+    text = "vehicle.id,trip_id,position.latitude,longitude,timestamp\n7,T,45,-70,04/06/2025 8:00\n"
+    assert [event.time for event in read(text, date_order="day-first").events] == [EIGHT]
+
+
+def test_a_trip_is_looked_up_in_the_version_of_its_day(tmp_path):
+    earlier = timetable([trip("owl", "R", "0:00", "A 0, B 20"), trip("T", "R", "5:00", "C 0, A 9")])
+    spliced = splice([earlier, TABLE], [(date.min, 0), (DAY, 1)])
+    rows = (
+        f"{DAY + timedelta(n)},T,B,08:11:00\n{DAY + timedelta(n)},owl,B,00:10:00\n"
+        for n in range(40)
+    )
+    (path := tmp_path / "log").write_text("service_date,trip,stop,arrival\n" + "".join(rows))
+    log = read_logs([path], spliced, LogSettings())
+    assert [event.time - EIGHT for event in log.events[:2]] == [660, 16 * 3600 + 600]
+    assert log.notes == []

@@ -5,9 +5,8 @@ import pytest
 
 from feeds.errors import InputError
 from feeds.events import Event
-from feeds.logs import spool as spooling
-from feeds.logs.order import drop_strays, sort_events
-from feeds.logs.spool import Spool
+from feeds.logs import order
+from feeds.logs.order import Spool, sort_events
 from tests.support.timetables import DAY, every, timetable
 
 TABLE = timetable(every(600, "R", "08:00", 5, "A 0, B 5, C 10"))
@@ -40,7 +39,7 @@ def spooled(events):
 
 @pytest.fixture(autouse=True)
 def little_memory(monkeypatch):
-    monkeypatch.setattr(spooling, "MOST_IN_MEMORY", 100)
+    monkeypatch.setattr(order, "MOST_IN_MEMORY", 100)
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -48,7 +47,11 @@ def test_events_come_back_from_disk_just_as_if_sorted_in_memory(seed):
     events = jumbled(seed)
     spool = spooled(events)
     sort_events(events, TABLE)
-    assert list(spool.drop_strays()) == drop_strays(events) != []
+    strays = [
+        "future" if e.time > START else "too_old" for e in events if abs(e.time - START) > 1e7
+    ]
+    events = [event for event in events if abs(event.time - START) < 1e7]
+    assert [rejection.reason for rejection in spool.drop_strays()] == strays != []
     assert spool.on_disk
     assert (list(spool), list(spool), len(spool)) == (events, events, len(events))
 
