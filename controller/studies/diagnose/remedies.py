@@ -12,8 +12,7 @@ from controller.measures.trips import Start
 from controller.settings.control import Control
 from controller.settings.model import Settings
 from controller.settings.policy import Policy
-from controller.studies.plan.retiming.routes import RoutePlan, rebased
-from controller.studies.plan.retiming.times import Retimed
+from controller.studies.plan.retiming.routes import Retimed, RoutePlan, rebased
 from controller.studies.simulate.observed.day import LoggedDay, Rerun
 from controller.studies.simulate.observed.fleet import Dispatch, Dispatching
 from controller.studies.simulate.observed.logs import DayLog, Received

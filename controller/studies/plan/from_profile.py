@@ -85,7 +85,7 @@ class RouteProfile:
     def transfer(self, stop: str | None, direction: int | None) -> dict[str, Any]:
         """The legs that lead to a stop: by default, the end of the trip."""
         way = self._way(direction) if stop is None else self._way_to(stop, direction)
-        legs = self._legs_of(way)[: self._place(way, stop or way.stops[-1])]
+        legs = self._legs_of(way)[: way.stops.index(stop or way.stops[-1], 1)]
         approach: list[Segment] = []
         for leg in reversed(legs):
             # Hall's a runs to the arrival, and a bus that goes on must board its riders first.
@@ -111,7 +111,7 @@ class RouteProfile:
     def late_sd_s(self, stop: str | None) -> float:
         """At a stop: by default, the less punctual end of the route."""
         ways = self._ways.values() if stop is None else [self._way_to(stop, None)]
-        legs = [self._legs_of(way)[self._place(way, stop or way.stops[-1]) - 1] for way in ways]
+        legs = [self._legs_of(way)[way.stops.index(stop or way.stops[-1], 1) - 1] for way in ways]
         known = [leg.late_sd_s for leg in legs if leg.late_sd_s is not None]
         if not known:
             raise InputError(f"{self._name} has too few arrivals there to tell their spread")
@@ -130,10 +130,6 @@ class RouteProfile:
                 return way
         known = ", ".join(dict.fromkeys(name for way in ways for name in way.stops[1:]))
         raise InputError(f"{self._name} reaches no checkpoint {quoted(stop)}; it reaches {known}")
-
-    @staticmethod
-    def _place(way: EndToEnd, stop: str) -> int:
-        return way.stops.index(stop, 1)
 
     def _legs_of(self, way: EndToEnd) -> list[Leg]:
         self._used[way.direction] = way

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from controller.studies.plan.retiming.times import Retimed
+from controller.studies.plan.retiming.routes import Retimed
 from controller.studies.plan.retiming.writing import write_gtfs
 from deploy.loopback.machine import ROOT
 from feeds.gtfs.reader import read_gtfs

@@ -15,7 +15,6 @@ from controller.report.model import Lines, Report, Table
 from controller.report.terms import defined
 from controller.settings.control import MAX_KERNEL_REACH
 from controller.studies.plan.control import design, tradeoff
-from controller.studies.plan.control.kernels import absolute_sum, variances
 from controller.studies.plan.options import Duration, Listed, Question, Weight
 from feeds.section import AnyCase
 
@@ -190,16 +189,16 @@ def _kernels(asked: ControlQuestion, report: Report) -> None:
     report.blocks.append(
         Table("For comparison: general kernels, far down a long line", headings, rows, 3)
     )
-    if asked.kernel is not None and absolute_sum(asked.kernel) >= 1:
+    if asked.kernel is not None and design.absolute_sum(asked.kernel) >= 1:
         report.notes.append("The `linear` law refuses the given kernel: Sum |f| is not below 1.")
 
 
 def _judge(asked: ControlQuestion, kernel: Kernel) -> dict[str, Any]:
-    found, sigma_s = variances(kernel, asked.typical_beta), asked.typical_sigma_s
+    found, sigma_s = design.variances(kernel, asked.typical_beta), asked.typical_sigma_s
     keeps = "headways" if math.isfinite(found.headway) else "nothing"
     return {
         "coefficients": dict(kernel),
-        "absolute_sum": absolute_sum(kernel),
+        "absolute_sum": design.absolute_sum(kernel),
         "keeps": "schedule" if math.isfinite(found.schedule) else keeps,
         "slack_s": asked.cover * sigma_s * design.hold_sd(kernel, asked.beta),
         "schedule_sd_s": sigma_s * math.sqrt(found.schedule),
@@ -263,7 +262,7 @@ def _chart(asked: ControlQuestion, headway_sd_s: float, slack_s: float, f0: floa
     widest_s = max(4 * sigma_s, 1.2 * headway_sd_s)
     for method in reversed(tradeoff.METHODS):
         gains = np.linspace(0, 0.995, 400).tolist() if method != "timetable" else [0.0]
-        found = [variances(tradeoff.METHODS[method](gain, beta), beta) for gain in gains]
+        found = [design.variances(tradeoff.METHODS[method](gain, beta), beta) for gain in gains]
         found = [each for each in found if sigma_s * math.sqrt(each.headway) <= widest_s]
         across = [sigma_s * math.sqrt(each.headway) for each in found]
         up = [asked.cover * sigma_s * math.sqrt(each.hold) for each in found]

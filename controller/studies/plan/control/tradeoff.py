@@ -10,8 +10,7 @@ import numpy as np
 
 from controller.laws import linear
 from controller.laws.linear import Kernel
-from controller.studies.plan.control.design import best_f0, steady_checkpoint
-from controller.studies.plan.control.kernels import variances
+from controller.studies.plan.control.design import best_f0, steady_checkpoint, variances
 from controller.studies.plan.numerics import least
 
 MOST_STOPS_APART = 25

@@ -7,7 +7,7 @@ from datetime import timedelta
 from itertools import accumulate, pairwise
 
 from controller.engine.network.schedule import starts
-from controller.studies.plan.retiming.times import Retimed
+from controller.studies.plan.retiming.routes import Retimed
 from feeds.timetable import Timetable, Trip
 
 DAYS_LOOKED_AT = 400

@@ -26,8 +26,13 @@ from controller.settings.setup import Setup
 from controller.studies.calibrate.fit import USUAL_BREAKS_S
 from controller.studies.plan.options import Duration, Question, known_routes
 from controller.studies.plan.retiming import fleet, writing
-from controller.studies.plan.retiming.routes import USUAL_COVER, RoutePlan, plan_routes, rebased
-from controller.studies.plan.retiming.times import Retimed
+from controller.studies.plan.retiming.routes import (
+    USUAL_COVER,
+    Retimed,
+    RoutePlan,
+    plan_routes,
+    rebased,
+)
 from feeds.errors import InputError
 from feeds.timetable import Pattern, Timetable
 

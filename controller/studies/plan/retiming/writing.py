@@ -10,8 +10,7 @@ from typing import IO
 import tomli_w
 
 from controller.settings.model import GtfsSource, Settings
-from controller.studies.plan.retiming.routes import RoutePlan
-from controller.studies.plan.retiming.times import Retimed
+from controller.studies.plan.retiming.routes import Retimed, RoutePlan
 from feeds.gtfs.archive import Feed, open_feed
 from feeds.numbers import whole
 from feeds.tables import column_key

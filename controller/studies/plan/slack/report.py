@@ -5,7 +5,7 @@ from dataclasses import asdict
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, model_validator
 
 from controller.report.charts import Chart, series
 from controller.report.figures import min_sec, minutes, number
@@ -37,13 +37,6 @@ class SlackQuestion(Question):
     slack_ratio: float | None = Field(default=None, le=10)
     departures: int = Field(default=100_000, ge=0, le=5_000_000)
     seed: int = Field(default=1, ge=0)
-
-    @field_validator("slack_ratio")
-    @classmethod
-    def _has_slack(cls, ratio: float) -> float:
-        if ratio <= 0:
-            raise ValueError("with no slack, delays grow without bound; give a ratio above 0")
-        return ratio
 
     @property
     def shape(self) -> Shape:

@@ -67,7 +67,7 @@ def test_each_prints_a_table_and_draws_its_curve(tmp_path, command, words):
         ("control --sigma-s 10,20 --beta 0.1,0.1,0.1", "has 2 values and --beta has 3"),
         ("control --sigma-s 10 --kernel 0.5", "place=value"),
         ("control --sigma-s 10 --route 1", "without --profile"),
-        (f"{SLACK} --slack-ratio 0", "with no slack, delays grow without bound"),
+        (f"{SLACK} --slack-ratio 0", "next to no slack: delays would still be growing"),
         (f"{SLACK} --slack-ratio 0.0001", "next to no slack"),
         ("slack --mean-s 3600", "--mean-s and --sd-s are needed"),
         ("slack --mean-s 60 --sd-s 384", "must not exceed"),

@@ -6,7 +6,7 @@ from pytest import approx
 
 from controller.laws import linear
 from controller.studies.plan.control import design, tradeoff
-from controller.studies.plan.control.kernels import variances
+from controller.studies.plan.control.design import variances
 from controller.studies.plan.control.report import ControlQuestion, plan_control
 
 
