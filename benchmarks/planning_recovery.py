@@ -41,7 +41,9 @@ LINE = timetable(
     ],
     {name: Stop(name, name, 0.0, 0.02 * n) for n, name in enumerate(STOPS)},
 )
-POLICY = Policy.model_validate({"control": {"law": "simple", "f0": 0.8, "slack_s": 20}})
+POLICY = Policy.model_validate(
+    {"control": {"law": "simple", "f0": 0.8, "slack_s": 20, "keep_timetable": False}}
+)
 
 CASES = {"no holding": (False, 30), "many hold": (True, 300), "nearly all hold": (True, 30)}
 """Whether buses obey the simple law, and how late they start: a late bus is not held."""
@@ -67,10 +69,10 @@ def simulated_log(days: int, case: str, seed: int) -> list[Event]:
         door_s=0, alight_s=0, latecomers_board=False, pace_sd=0, snags_per_h=0,
         stalled=0.02, stall_s=900, capacity=500, start_delay_s=start_delay_s, loads=True,
     )  # fmt: skip
-    policy = POLICY if controlled else POLICY.with_control(law="off")
+    policy = POLICY if controlled else None
     events: list[Event] = []
     for day in range(days):
-        stage = Stage(LINE, policy, scenario, Window(day=DAY + timedelta(day)), Profile(legs=legs))
+        stage = Stage(LINE, POLICY, scenario, Window(day=DAY + timedelta(day)), Profile(legs=legs))
         run(stage.draw(seed + day), policy, listener=lambda e, _: e and events.append(e))
     return events
 

@@ -54,6 +54,7 @@ def calibrate(
     from controller.studies.calibrate.fit import USUAL_BREAKS_S, fit_profile, named
     from controller.studies.calibrate.journeys import gather, shows_dwells
     from controller.studies.calibrate.report import describe
+    from controller.studies.parallel import progress
     from controller.studies.plan.options import known_routes
     from controller.studies.replay.past import Past, timetable_then
 
@@ -64,13 +65,15 @@ def calibrate(
     setup = load_for_study(config, days)
     setup = replace(setup, timetable=timetable_then(setup, logs, days))
     wanted = known_routes(setup.timetable, route or ())
-    past = Past(setup, logs, days, wanted)
-    past.watch_only(unless=shows_dwells)
-    journeys = gather(Engine.from_setup(setup).network, past.outcomes())
+    with progress("calibrating", always=False) as show:
+        past = Past(setup, logs, days, wanted)
+        past.watch_only(unless=shows_dwells)
+        journeys = gather(Engine.from_setup(setup).network, past.outcomes())
+        journeys = [journey for journey in journeys if not wanted or journey.trip.route in wanted]
+        profile, intake = named(fit_profile(journeys, breaks_s), setup.timetable), past.intake()
+        accuracy = holdout.check(journeys, breaks_s, show)
     for note in past.notes():
         tell(note)
-    journeys = [journey for journey in journeys if not wanted or journey.trip.route in wanted]
-    profile, intake = named(fit_profile(journeys, breaks_s), setup.timetable), past.intake()
     counted = f"{intake.accepted:,} of {intake.read:,} events were accepted"
     if not profile.legs:
         cause = f"no bus{' of that route' if wanted else ''} was seen at two checkpoints in a row"
@@ -78,7 +81,7 @@ def calibrate(
             cause += f"; {counted}"
         cause = cause if intake.read else f"no events{days.in_words()}"
         raise InputError(f"{', '.join(map(str, logs))}: {cause}")
-    report = describe(profile, holdout.check(journeys, breaks_s), each_leg=bool(wanted))
+    report = describe(profile, accuracy, each_leg=bool(wanted))
     report.data = {
         "events": {"read": intake.read, "accepted": intake.accepted, "rejected": intake.rejected},
         "trips": len(journeys),

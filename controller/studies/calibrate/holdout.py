@@ -13,7 +13,7 @@ from controller.measures.scores import Floats
 from controller.studies.calibrate.fit import LegIndex, fit_profile, index_legs
 from controller.studies.calibrate.journeys import SeenTrip
 from controller.studies.calibrate.samples import legs_of
-from controller.studies.parallel import in_parallel
+from controller.studies.parallel import Progress, in_parallel
 from controller.studies.plan.from_profile import in_period
 
 Z_80 = 1.2816
@@ -47,7 +47,9 @@ def split(journeys: Sequence[SeenTrip]) -> tuple[list[SeenTrip], list[SeenTrip]]
     return halves
 
 
-def check(journeys: Sequence[SeenTrip], breaks_s: Sequence[int]) -> dict[str, Accuracy]:
+def check(
+    journeys: Sequence[SeenTrip], breaks_s: Sequence[int], show: Progress
+) -> dict[str, Accuracy]:
     """Each half forecasts the other. Scores by horizon; none if the log is too short to tell."""
     routes: dict[str, list[SeenTrip]] = defaultdict(list)
     for journey in journeys:
@@ -60,7 +62,7 @@ def check(journeys: Sequence[SeenTrip], breaks_s: Sequence[int]) -> dict[str, Ac
             forecasts += [row for journey in unseen for row in _forecasts(journey, legs)]
         return np.array(forecasts).reshape(-1, 5)
 
-    rows = np.vstack([np.empty((0, 5)), *in_parallel(of_route, list(routes.values()))])
+    rows = np.vstack([np.empty((0, 5)), *in_parallel(of_route, list(routes.values()), show)])
     scores = {}
     for name, chosen in (("next_checkpoint", rows[rows[:, 0] == 1]), ("all_ahead", rows)):
         if len(chosen) >= FEWEST_FORECASTS:
