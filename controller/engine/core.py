@@ -82,7 +82,7 @@ class Engine:
                 runs = len(self.state.runs)
                 changes = self.observer.take(item, outcome)
                 if len(self.state.runs) > runs:
-                    self.in_force.take_in(outcome)
+                    self.in_force.take_in(item, changes, outcome)
                 follow(self.adviser, changes, outcome)
                 if outcome.rejected is None and item.type != "cancellation":
                     self.state.heard_at = self.state.now

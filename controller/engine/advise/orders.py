@@ -133,7 +133,9 @@ def _undo(parts: Parts, order: kinds.Undo) -> None:
         for scope, line in table.items():
             if line.id != order.id or not isinstance(line.order, only):
                 continue
-            if table is desk.changes:
+            if isinstance(line.order, kinds.AddTrip):
+                extra_trips.withdraw(parts, line)
+            elif table is desk.changes:
                 parts.change_service([line])
             else:
                 parts.end(table, scope)

@@ -3,8 +3,13 @@
 import math
 from collections.abc import Mapping
 
-from controller.engine.network.headways import FREQUENT_HEADWAY_S, LONG_GAP_S, Headways
-from controller.engine.network.next_bus import Dropping, next_bus_at
+from controller.engine.network.headways import (
+    FREQUENT_HEADWAY_S,
+    LONG_GAP_S,
+    Dropping,
+    Headways,
+    next_bus_at,
+)
 from controller.engine.network.schedule import Journey, Key, Schedule
 
 

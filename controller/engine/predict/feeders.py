@@ -2,7 +2,7 @@
 
 from msgspec import Struct
 
-from controller.engine.network.next_bus import next_bus_at
+from controller.engine.network.headways import next_bus_at
 from controller.engine.network.schedule import Journey, Key, Schedule
 from controller.engine.state.memory import State
 

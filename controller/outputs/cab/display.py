@@ -176,7 +176,7 @@ def _start_prompt(engine: Engine, bus: Layover, now: float, feed_stale: bool) ->
 
 def _show_work(shown: Display, engine: Engine) -> None:
     identity = engine.state.identities.get(shown.vehicle)
-    if identity is None or (assigned := identity.assignment) is None:
+    if identity is None or (assigned := identity.assignment) is None or assigned.until < shown.now:
         return
     if key := assigned.key or (None if assigned.block else identity.key):
         journey = engine.schedule.journey(key)

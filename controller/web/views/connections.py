@@ -7,7 +7,6 @@ from controller.engine.core import Engine
 from controller.engine.decide.transfers import Prospect
 from controller.engine.messages import Connection
 from controller.engine.network.schedule import Journey
-from controller.engine.state.runs import DEPARTED
 from controller.engine.state.visits import Visit
 from controller.measures.corridors import stop_name
 from controller.outputs.names import route_name, stop_at
@@ -45,7 +44,7 @@ def _at_hub(engine: Engine, journey: Journey, index: int, now: float) -> list[Op
     run, forecast = engine.state.run_of(journey.key), engine.forecaster.of(journey)
     if forecast is None or forecast.silent or engine.state.dropped(journey.key, index):
         return []
-    if run is not None and (run.index > index or run.seen[index] & DEPARTED):
+    if engine.state.has_left(journey.key, index):
         return []
     there = run is not None and run.index == index
     free_at = max(journey.departure(index), now if there else forecast.at(index).arrives_at)

@@ -6,7 +6,7 @@ from controller.engine.advise.desk.in_force import HOUR_S, published
 from controller.engine.advise.desk.parts import Parts, need_room
 from controller.engine.network.schedule import Journey, starts
 from controller.engine.observe.matching import NOTICE_DAYS
-from controller.engine.orders import AddTrip, unix_time
+from controller.engine.orders import AddTrip, Logged, unix_time
 from feeds.events import Rejection
 from feeds.timetable import DAY_S
 
@@ -45,6 +45,16 @@ def add_trip(parts: Parts, order: AddTrip) -> None:
     )
     parts.note_stop(journey, index)
     parts.change_service([], stands=True)
+
+
+def withdraw(parts: Parts, line: Logged) -> None:
+    """Its bus is signed off, or it would get no advice on the trip that it runs in its place."""
+    journey = parts.in_force.journey(line)
+    parts.change_service([line])
+    for vehicle, identity in list(parts.state.identities.items()):
+        if journey and identity.assignment and identity.assignment.key == journey.key:
+            with parts.changing() as seen:
+                parts.observer.identifier.unassign(vehicle, seen)
 
 
 def _model(parts: Parts, order: AddTrip, at: float) -> tuple[Journey, int]:

@@ -16,7 +16,7 @@ from controller.engine.advise.reactions import follow
 from controller.engine.messages import Outcome
 from controller.engine.network.course import Course
 from controller.engine.network.schedule import Journey, Key, starts
-from controller.engine.observe.changes import Seen
+from controller.engine.observe.changes import AtStop, Change, Seen
 from controller.engine.observe.observer import Observer
 from controller.engine.orders import (
     AddTrip,
@@ -32,6 +32,7 @@ from controller.engine.orders import (
 )
 from controller.engine.state.desk import PROMISE_LIFE_S, WITHDRAWN, Choice
 from controller.engine.state.runs import ORDER, Statement
+from feeds.events import Event
 from feeds.timetable import DAY_S, Trip
 
 HOUR_S = 3600
@@ -235,11 +236,14 @@ class InForce:
         else:
             self._plan_tick()
 
-    def take_in(self, outcome: Outcome) -> None:
+    def take_in(self, event: Event, changes: list[Change], outcome: Outcome) -> None:
         """A run has been enrolled. If it had no published start, no order has reached it yet."""
         journey = self._schedule.journey(next(reversed(self._state.runs))[0])
         if journey.headway_s and any(self._running()):
             self.apply([journey], outcome)
+            stops = (c for c in changes if type(c) is AtStop and c.kind == event.type)
+            if any(self._state.dropped(stop.run.key, stop.index) for stop in stops):
+                outcome.rejected = "cancelled_trip"
 
     def apply(self, journeys: Iterable[Journey], outcome: Outcome) -> None:
         """Make these journeys, and all connections and extra trips, as the orders have them."""

@@ -188,6 +188,13 @@ def test_a_bus_on_an_extra_trip_may_name_the_trip_that_it_copies(desk, named):
     assert desk.engine.state.vehicle_on[DAY.toordinal(), "R0", 28_800] == "bus-R0"
 
 
+def test_a_bus_goes_on_with_its_own_trip_when_its_extra_trip_is_undone(desk):
+    desk.depart("R0", "A", "08:00")
+    order = {"trip": "R1", "departs_at": desk.at("08:30"), "vehicle": "bus-R0"}
+    desk.order("undo", "08:02", id=desk.order("add_trip", "08:01", **order).logged.id)
+    assert desk.arrive("R0", "B", "08:08").depart_at == desk.at("08:10")
+
+
 def test_an_extra_trip_may_run_long_after_the_last_timetabled_one(desk):
     desk.order("add_trip", "15:00", route="R", stop="A", departs_at=desk.at("15:10"), vehicle="7")
     assert desk.arrive("", "B", "15:17", vehicle="7").depart_at == desk.at("15:20")
@@ -218,7 +225,8 @@ def test_a_bus_is_put_into_a_gap_on_a_route_with_no_published_starts(shuttle):
 
 def test_a_closure_meets_a_run_with_no_published_start_at_its_first_report(shuttle):
     shuttle.order("close", "08:00", stops=("B",), seconds=7200)
-    assert shuttle.send("arrival", "L", "B", "08:10:10", vehicle="1").outputs == []
+    first = shuttle.send("arrival", "L", "B", "08:10:10", vehicle="1")
+    assert (first.rejected, first.outputs) == ("cancelled_trip", [])
     shuttle.depart("L", "A", "08:10:20", vehicle="2")
     state = shuttle.engine.state
     assert state.cancellations[state.current["2"]].skipped == [1]

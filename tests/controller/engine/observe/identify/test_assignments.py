@@ -1,6 +1,7 @@
 import pytest
 
 from controller.engine.observe.changes import Seen
+from controller.outputs.cab.display import Displays
 from feeds.events import Rejection
 from tests.support.unnamed import Town, shuttle
 
@@ -73,6 +74,9 @@ def test_it_outlasts_a_long_silence_and_a_restart_but_not_its_block():
     bare_round_trip(town)
     assert town.advised() == ["out1", "back1"]
     town.advance("13:00")
+    assert Displays(town.engine).of("bus", town.at("13:00"), 1, False, None).signed_on is None
+    # With no bus heard, the clock may only be ahead, so it is remembered for a week.
+    town.advance("190:00")
     assert not town.engine.state.identities
 
 
