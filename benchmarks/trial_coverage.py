@@ -22,7 +22,7 @@ from controller.measures.visits import VisitTable
 from controller.settings.trial import FORTNIGHT, Calendar, Period, Trial
 from controller.studies.simulate.loop import run
 from controller.studies.simulate.scenario import Scenario
-from controller.studies.trial.assignment import Assignment, from_calendar
+from controller.studies.trial.assignment import Allocation, from_calendar
 from controller.studies.trial.design import slots_of
 from controller.studies.trial.estimate import Change
 from controller.studies.trial.evaluation import evaluate
@@ -101,12 +101,12 @@ class Town:
         """The periods so far all live, less all in shadow."""
         return wait_s(self._either_way["live"]) - wait_s(self._either_way["shadow"])
 
-    def calendar(self, days: int, routes: int = 1, after: int = 0, **more: str) -> Assignment:
+    def calendar(self, days: int, routes: int = 1, after: int = 0, **more: str) -> Allocation:
         trial = Trial(start=MONDAY + timedelta(after), days=days, seed=self.seed, **more)
         lines = dict.fromkeys(map(str, range(routes)))
         return from_calendar(Calendar(trial, CASE.timetable, lines))
 
-    def judge(self, assignment: Assignment) -> Change:
+    def judge(self, assignment: Allocation) -> Change:
         totals = {route: self.totals(own) for route, own in assignment.periods.items()}
         return evaluate(assignment, totals, {}, CASE.timetable).total.changes[EXCESS_WAIT.key]
 
@@ -117,18 +117,18 @@ class Town:
         return int(ndtr(self._skies[(day - MONDAY).days]) * len(WEATHERS))
 
 
-def shuffled(town: Town, step: int) -> Assignment:
+def shuffled(town: Town, step: int) -> Allocation:
     """Four weeks of somebody else's drawing: shuffled among days that are `step` apart."""
     periods = town.calendar(28).periods["0"]
     modes = np.array([period.mode for period in periods])
     for first in range(step):
         town.random.shuffle(modes[first::step])
-    return Assignment(
+    return Allocation(
         {"0": [p._replace(mode=m) for p, m in zip(periods, modes, strict=True)]}, None
     )
 
 
-DESIGNS: dict[str, Callable[[Town], Assignment]] = {
+DESIGNS: dict[str, Callable[[Town], Allocation]] = {
     "14 days": lambda town: town.calendar(14),
     "28 days": lambda town: town.calendar(28),
     "28 days, 3 routes": lambda town: town.calendar(28, routes=3),

@@ -58,7 +58,7 @@ def evaluate(
             )
         given = assignment.from_calendar(calendar)
 
-    def assign(past: Past, seen: assignment.Spell) -> assignment.Assignment:
+    def assign(past: Past, seen: assignment.Spell) -> assignment.Allocation:
         return given or assignment.from_history(past.modes_and_orders, seen, timetable)
 
     with progress("reading"):

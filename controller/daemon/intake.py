@@ -11,7 +11,7 @@ from controller.daemon.drivers import AS_FOR_EVENTS, from_driver
 from controller.daemon.feed_clock import FeedClock, Step
 from controller.daemon.flood import FloodLimit
 from controller.daemon.health import FeedWatch
-from controller.daemon.mqtt import Connection, Message
+from controller.daemon.mqtt import MqttConnection, MqttMessage
 from controller.daemon.outbox import Outbox
 from controller.daemon.pipeline import Pipeline
 from controller.daemon.retained import Retained
@@ -50,7 +50,7 @@ class Intake:
         self._shares_fleet = settings.mqtt.name is not None
         self._pipeline, self._outbox = pipeline, outbox
         self._receipts = dict.fromkeys(filter(None, receipts))
-        self._unacknowledged: list[tuple[Connection, Message, int]] = []
+        self._unacknowledged: list[tuple[MqttConnection, MqttMessage, int]] = []
 
     def filters(self) -> set[str]:
         topics = self._topics
@@ -66,7 +66,7 @@ class Intake:
             return self.clock.time
         return self._rewound_to(self.clock.now())
 
-    def receive(self, connection: Connection, message: Message) -> None:
+    def receive(self, connection: MqttConnection, message: MqttMessage) -> None:
         if self._closed:
             return
         topic = message.topic
@@ -82,7 +82,7 @@ class Intake:
             self._keep(receipt)
             self._acknowledge((connection, message, receipt))
 
-    def pass_over(self, connection: Connection, message: Message) -> None:
+    def pass_over(self, connection: MqttConnection, message: MqttMessage) -> None:
         """A message that is not for the engine still has its turn to be acknowledged."""
         if message.qos and not self._closed:
             self._acknowledge((connection, message, 0))
@@ -206,7 +206,7 @@ class Intake:
         if len(self._receipts) > 2 * RECEIPTS_KEPT:
             self._receipts = dict.fromkeys(list(self._receipts)[-RECEIPTS_KEPT:])
 
-    def _acknowledge(self, *received: tuple[Connection, Message, int]) -> None:
+    def _acknowledge(self, *received: tuple[MqttConnection, MqttMessage, int]) -> None:
         self._unacknowledged += received
         # An event that the feed clock is still weighing is not in the journal yet.
         if not (isinstance(self.clock, FeedClock) and self.clock.waiting):

@@ -16,10 +16,17 @@ from controller.daemon.intake import Intake
 from controller.daemon.lease import Lease, shared_route
 from controller.daemon.link import LONGEST_PAUSE_S, Link, Taken
 from controller.daemon.losses import Losses
-from controller.daemon.mqtt import BrokerError, BrokerMismatch, Connection, Lost, Message, connect
+from controller.daemon.mqtt import (
+    BrokerError,
+    BrokerMismatch,
+    Lost,
+    MqttConnection,
+    MqttMessage,
+    connect,
+)
 from controller.daemon.outbox import Outbox
 from controller.daemon.pipeline import Pipeline
-from controller.daemon.position import Position
+from controller.daemon.position import JournalPosition
 from controller.daemon.topics import Topics
 from controller.outputs.health import Alarm
 from controller.settings.daemon import EMBEDDED
@@ -57,7 +64,7 @@ class Leader:
         pipeline: Pipeline,
         intake: Intake,
         outbox: Outbox,
-        is_behind: Callable[[Position], Awaitable[bool]],
+        is_behind: Callable[[JournalPosition], Awaitable[bool]],
     ) -> None:
         """`is_behind` compares the store with a position, and acts on what it finds."""
         self.ready = asyncio.Event()
@@ -68,13 +75,13 @@ class Leader:
         self._topics = Topics(mqtt.prefix, mqtt.name, settings.clock.source == "feed")
         self._link, self._lease, self._is_behind = link, lease, is_behind
         self._pipeline, self._intake, self._outbox = pipeline, intake, outbox
-        self._connection: Connection | None = None
+        self._connection: MqttConnection | None = None
         self._filters: set[str] = set()
         self._losses = Losses()
         self._records, self._session = records, f"{link.broker.url} {link.client_id}".encode()
         self._others: dict[str, frozenset[str]] = {}
         self._writer = secrets.token_hex(4)
-        self._heard_position: Position | None = None
+        self._heard_position: JournalPosition | None = None
         self._latest: Batch | None = None
         self._positions = FloodLimit(POSITIONS_PER_S)
         self._owes_position = self._publishing = self._doubting = False
@@ -136,10 +143,10 @@ class Leader:
         """If the broker does not have the latest that matters."""
         if self._owes_position and self._publishing and self._connection and self._latest:
             self._owes_position = False
-            position = msgspec.json.encode(Position.of(self._latest, self._writer))
+            position = msgspec.json.encode(JournalPosition.of(self._latest, self._writer))
             self._connection.post(self._topics.position, position, retain=True)
 
-    async def _start(self, connection: Connection) -> None:
+    async def _start(self, connection: MqttConnection) -> None:
         topics, retained = self._topics, self._intake.retained
         retained.begin()
         if self._had_session and not connection.session_present:
@@ -181,7 +188,7 @@ class Leader:
             return route not in self._lease.yielded
         return not self._mqtt.name and not any(route in each for each in self._others.values())
 
-    async def _catch_up(self, connection: Connection) -> None:
+    async def _catch_up(self, connection: MqttConnection) -> None:
         """A message to ourselves comes back behind every event that queued while we were away."""
         began_at = self._heard_at = time.monotonic()
         heard = self._losses.await_next()
@@ -193,7 +200,9 @@ class Leader:
                         await heard.wait()
                         return
 
-    async def _keep_the_lead(self, connection: Connection, starting: asyncio.Task[None]) -> None:
+    async def _keep_the_lead(
+        self, connection: MqttConnection, starting: asyncio.Task[None]
+    ) -> None:
         lost, echo_at = asyncio.create_task(connection.lost()), time.monotonic() + ECHO_S
         try:
             while not lost.done():
@@ -213,7 +222,7 @@ class Leader:
         finally:
             lost.cancel()
 
-    def _reached(self, connection: Connection) -> None:
+    def _reached(self, connection: MqttConnection) -> None:
         if connection.open:
             self.reached_at = time.monotonic()
 
@@ -223,11 +232,11 @@ class Leader:
         if has_order or (has_commands and self._positions.allows("", time.monotonic(), 0)):
             self.send_position()
 
-    def _announce_again(self, connection: Connection) -> None:
+    def _announce_again(self, connection: MqttConnection) -> None:
         if self.ready.is_set():
             connection.post(self._topics.status, self._status("online"), retain=True)
 
-    def _receive(self, connection: Connection, message: Message) -> None:
+    def _receive(self, connection: MqttConnection, message: MqttMessage) -> None:
         if not self._publishing:
             self._heard_at = time.monotonic()
         if not message.topic.endswith("/events") and self._hear_daemons(connection, message):
@@ -235,7 +244,7 @@ class Leader:
         else:
             self._intake.receive(connection, message)
 
-    def _hear_daemons(self, connection: Connection, message: Message) -> bool:
+    def _hear_daemons(self, connection: MqttConnection, message: MqttMessage) -> bool:
         """Whether it is daemons that publish on this topic."""
         topics, topic, payload = self._topics, message.topic, message.payload
         vehicle, level = topics.split(topic)
@@ -254,7 +263,7 @@ class Leader:
         elif topic == topics.echo:
             self._losses.hear(payload)
         elif topic == topics.position:
-            self._heard_position = self._heard_position or Position.read(payload)
+            self._heard_position = self._heard_position or JournalPosition.read(payload)
         else:
             return topic == topics.clock_reached or topics.is_private(topic)
         return True

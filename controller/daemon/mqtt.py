@@ -24,7 +24,7 @@ from paho.mqtt.reasoncodes import ReasonCode
 from controller.daemon.broker import Broker
 
 
-class Message(Struct, frozen=True, gc=False):
+class MqttMessage(Struct, frozen=True, gc=False):
     topic: str
     payload: bytes
     qos: int
@@ -33,7 +33,7 @@ class Message(Struct, frozen=True, gc=False):
     dup: bool
 
 
-Receiver = Callable[["Connection", Message], None]
+Receiver = Callable[["MqttConnection", MqttMessage], None]
 
 SEND_WINDOW = 100
 RECEIVE_WINDOW = 500
@@ -104,7 +104,7 @@ Properties.__init__ = _share_tables  # type: ignore[method-assign]
 Properties.unpack = _unpack_or_skip  # type: ignore[method-assign]
 
 
-class Connection:
+class MqttConnection:
     """One network connection. It cannot be reopened, and is inert once it has ended."""
 
     def __init__(
@@ -190,7 +190,7 @@ class Connection:
             kind = BrokerMismatch if refusal in _FORBIDDEN else BrokerError
             raise kind(f"the broker refused a message to {topic}: {refusal}")
 
-    def acknowledge(self, *messages: Message) -> None:
+    def acknowledge(self, *messages: MqttMessage) -> None:
         """Call this in order of arrival: the embedded broker hangs up on any other."""
         for message in messages if self.open else ():
             self._paho.ack(message.mid, message.qos)
@@ -242,7 +242,7 @@ class Connection:
         except UnicodeDecodeError:
             topic = "\N{REPLACEMENT CHARACTER}"
         details = message.qos, message.mid, message.retain, message.dup
-        self._receive(self, Message(topic, bytes(message.payload), *details))
+        self._receive(self, MqttMessage(topic, bytes(message.payload), *details))
 
     def _on_confirm(self, paho: Client, data: Any, mid: int, code: ReasonCode, _: Any) -> None:
         self._packets_read += 1
@@ -317,7 +317,7 @@ async def connect(
     *,
     session_expiry_s: int = 0,
     will: tuple[str, bytes] | None = None,
-) -> AsyncIterator[Connection]:
+) -> AsyncIterator[MqttConnection]:
     """Connect once. Raises BrokerError.
 
     With a `session_expiry_s` the broker keeps what arrives while we are away, and each message
@@ -326,7 +326,7 @@ async def connect(
     async with AsyncExitStack() as stack:
         for protocol in broker.protocols:
             client = _client(broker, protocol, client_id, session_expiry_s, will)
-            connection = Connection(client, broker.url, receive, bool(session_expiry_s))
+            connection = MqttConnection(client, broker.url, receive, bool(session_expiry_s))
             stack.callback(connection._drop)
             try:
                 await client.__aenter__()
@@ -391,7 +391,7 @@ def _client(
     )
 
 
-async def _leave(connection: Connection, will: tuple[str, bytes] | None) -> None:
+async def _leave(connection: MqttConnection, will: tuple[str, bytes] | None) -> None:
     with suppress(BrokerError, aiomqtt.MqttError, TimeoutError):
         async with asyncio.timeout(3):
             if will and connection.open:

@@ -11,7 +11,7 @@ import structlog
 
 from controller.daemon.lease import Lease
 from controller.daemon.logs import Throttle
-from controller.daemon.mqtt import Connection, Message
+from controller.daemon.mqtt import MqttConnection, MqttMessage
 from controller.daemon.topics import Topics
 from controller.engine.messages import Clear, Command
 from controller.outputs.commands import command_json
@@ -57,10 +57,10 @@ class Outbox:
         self._refused: dict[str, tuple[Output, str]] = {}
         self._throttle = Throttle()
         self._topics, self._now, self._rehearsal = topics, now, rehearsal
-        self._connection: Connection | None = None
+        self._connection: MqttConnection | None = None
         self._waiting: deque[Letter] = deque()
         self._in_flight: dict[int, Letter] = {}
-        self._acks: deque[tuple[Connection, Message]] = deque()
+        self._acks: deque[tuple[MqttConnection, MqttMessage]] = deque()
         self._shown: dict[str, tuple[Output, int]] = {}
         self._to_refresh: list[str] = []
         self._ceded: dict[str, str] = {}
@@ -108,7 +108,7 @@ class Outbox:
         if len(self._waiting) > self._limit:
             self._keep_only_latest()
 
-    def acknowledge(self, messages: list[tuple[Connection, Message]]) -> None:
+    def acknowledge(self, messages: list[tuple[MqttConnection, MqttMessage]]) -> None:
         """Send what has been posted, and then these acks."""
         self._acks.extend(messages)
         self._pump()
@@ -123,7 +123,7 @@ class Outbox:
         self._shown.pop(vehicle, None)
         self._refused.pop(vehicle, None)
 
-    async def open(self, connection: Connection) -> None:
+    async def open(self, connection: MqttConnection) -> None:
         """Begin to send. Returns once all that stands has been sent."""
         if self.skips_superseded:
             self._keep_only_latest()
@@ -208,7 +208,7 @@ class Outbox:
                 source.acknowledge(*map(itemgetter(1), received))
             self._acks.clear()
 
-    def _send_stale(self, connection: Connection, mirror: Mirror, room: int) -> int:
+    def _send_stale(self, connection: MqttConnection, mirror: Mirror, room: int) -> int:
         """They take only a part of the broker's window, so that no command waits behind them."""
         room = min(room, MIRRORED_AT_ONCE - (connection.unconfirmed - len(self._in_flight)))
         while room > 0 and mirror.stale:
@@ -220,7 +220,7 @@ class Outbox:
                 room -= 1
         return room
 
-    def _send(self, connection: Connection, letter: Letter, now: float) -> bool:
+    def _send(self, connection: MqttConnection, letter: Letter, now: float) -> bool:
         item = letter[1]
         if isinstance(item, bytes):
             mid = connection.send(self._topics.clock_reached, item)

@@ -10,7 +10,7 @@ import msgspec
 
 from controller.daemon.journal_writer import Writer
 from controller.daemon.lease import Lease
-from controller.daemon.mqtt import Connection, Message
+from controller.daemon.mqtt import MqttConnection, MqttMessage
 from controller.daemon.outbox import Outbox
 from controller.daemon.snapshots import Snapshots
 from controller.engine.core import Engine
@@ -39,7 +39,7 @@ class _Gathered:
     has_order: bool = False
     entries: list[bytes] = field(default_factory=list)
     outcomes: list[Outcome] = field(default_factory=list)
-    messages: list[tuple[Connection, Message]] = field(default_factory=list)
+    messages: list[tuple[MqttConnection, MqttMessage]] = field(default_factory=list)
     receipts: "array[int]" = field(default_factory=lambda: array("Q"))
     marks: list[bytes] = field(default_factory=list)
     waiters: list[asyncio.Future[bool]] = field(default_factory=list)
@@ -96,7 +96,7 @@ class Pipeline:
         # So that a restart need not read the old timetable to run the tail again.
         self._snapshots.start_afresh()
 
-    def acknowledge(self, connection: Connection, message: Message, receipt: int) -> None:
+    def acknowledge(self, connection: MqttConnection, message: MqttMessage, receipt: int) -> None:
         """Once all that has been taken so far is committed."""
         self._next.messages.append((connection, message))
         self._next.receipts.append(receipt)

@@ -25,7 +25,7 @@ BEHIND = Alarm(
 )
 
 
-class Position(Struct, frozen=True):
+class JournalPosition(Struct, frozen=True):
     """A batch of the journal."""
 
     version: int
@@ -36,11 +36,11 @@ class Position(Struct, frozen=True):
     """Names one spell of leading, whose own batches may still be waiting for the disk."""
 
     @classmethod
-    def of(cls, batch: Batch, writer: str) -> "Position":
+    def of(cls, batch: Batch, writer: str) -> "JournalPosition":
         return cls(1, batch.seq, batch.time, batch.checksum(), writer)
 
     @classmethod
-    def read(cls, payload: bytes) -> "Position | None":
+    def read(cls, payload: bytes) -> "JournalPosition | None":
         with suppress(msgspec.DecodeError, UnicodeError):
             position = msgspec.json.decode(payload, type=cls)
             return position if 0 < position.seq < 2**63 else None

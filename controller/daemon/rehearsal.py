@@ -11,7 +11,7 @@ import msgspec
 from pydantic import ValidationError
 
 from controller.daemon.broker import locate
-from controller.daemon.mqtt import BrokerError, Connection, Message, connect
+from controller.daemon.mqtt import BrokerError, MqttConnection, MqttMessage, connect
 from controller.daemon.topics import Topics
 from controller.settings.daemon import EMBEDDED, MqttSection
 from controller.settings.model import Settings
@@ -77,7 +77,7 @@ class _Publisher:
         self._refusal: str | None = None
         self._news = asyncio.Event()
 
-    def receive(self, _: Connection, message: Message) -> None:
+    def receive(self, _: MqttConnection, message: MqttMessage) -> None:
         try:
             answer = msgspec.json.decode(message.payload, type=_Answer)
         except (msgspec.DecodeError, UnicodeError):
@@ -86,7 +86,7 @@ class _Publisher:
             self._reached[answer.daemon] = max(answer.mark[1], self._reached.get(answer.daemon, 0))
             self._news.set()
 
-    async def run(self, link: Connection, items: Iterable[tuple[float, Event | None]]) -> None:
+    async def run(self, link: MqttConnection, items: Iterable[tuple[float, Event | None]]) -> None:
         self._link, link.on_confirm = link, self._confirmed
         await link.subscribe(self._topics.clock_reached)
         first_at = began_at = 0.0

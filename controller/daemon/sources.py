@@ -8,7 +8,7 @@ import structlog
 
 from controller.daemon.broker import Broker, broker_at
 from controller.daemon.intake import Intake
-from controller.daemon.mqtt import BrokerError, Connection, Message, connect, stay_connected
+from controller.daemon.mqtt import BrokerError, MqttConnection, MqttMessage, connect, stay_connected
 from controller.outputs.health import Alarm
 from controller.settings.setup import Setup
 from feeds.events import Rejection
@@ -56,7 +56,7 @@ class Sources:
     async def _listen(self, source: Subscription, broker: Broker, intake: Intake) -> None:
         """It is somebody else's broker, so no session is left on it and nothing is published."""
 
-        def receive(_: Connection, message: Message) -> None:
+        def receive(_: MqttConnection, message: MqttMessage) -> None:
             if message.retain:
                 intake.take_all([Rejection("retained", message.topic)])
             else:

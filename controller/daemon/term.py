@@ -17,7 +17,7 @@ from controller.daemon.lease import RENEW_S, Lease, database_down
 from controller.daemon.link import Link
 from controller.daemon.outbox import Mirror, Outbox
 from controller.daemon.pipeline import Pipeline
-from controller.daemon.position import BEHIND, GUARD, Position, is_guarded
+from controller.daemon.position import BEHIND, GUARD, JournalPosition, is_guarded
 from controller.daemon.reloading import Prepared
 from controller.daemon.topics import Topics
 from controller.daemon.wall_clock import WallClock
@@ -210,7 +210,7 @@ class Term:
             if not self.writer.failure:
                 await lease.renew()
 
-    async def _behind(self, position: Position) -> bool:
+    async def _behind(self, position: JournalPosition) -> bool:
         """If the journal cannot be asked, what we recovered from it is all there is to go by."""
         behind = position.seq > self._found.seq
         if not behind:

@@ -30,7 +30,7 @@ class Feeder(Struct, frozen=True):
     """The bus may not wait for this feeder beyond this time."""
 
 
-class Dispatch(Struct, frozen=True):
+class BestDeparture(Struct, frozen=True):
     time: float
     saving: float
     """W(0) - W(time)."""
@@ -95,7 +95,7 @@ def best_dispatch(
     until_in: bool,
     tolerance: float = 0.0,
     arrived: Curve | None = None,
-) -> Dispatch:
+) -> BestDeparture:
     """The best of `times`, which may be 0, for feeders given in order of expected arrival.
 
     W has several local minima, so every time is tried. So is giving up on the last feeders:
@@ -111,8 +111,8 @@ def best_dispatch(
         changes[times > latest[:, None]] = 0.0
     least = float(changes.min())
     if least >= -1e-9:
-        return Dispatch(0.0, 0.0, ())
+        return BestDeparture(0.0, 0.0, ())
     good = changes <= least * (1 - tolerance)
     column = int(good.any(axis=0).argmax())
     row = int(good[:, column].argmax())
-    return Dispatch(float(times[column]), -float(changes[row, column]), tuple(range(row + 1)))
+    return BestDeparture(float(times[column]), -float(changes[row, column]), tuple(range(row + 1)))

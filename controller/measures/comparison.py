@@ -26,7 +26,7 @@ Measure = str | Callable[[Score], float | None]
 """A property of Score, or a field of it, which is then a count for each day."""
 
 
-class Cell(NamedTuple):
+class ScoreCell(NamedTuple):
     day: Hashable
     """A service date, or the seed of an invented day."""
     route: str = ""
@@ -34,7 +34,7 @@ class Cell(NamedTuple):
     """In which the trips were due to start."""
 
 
-Cells = Mapping[Cell, Score]
+Cells = Mapping[ScoreCell, Score]
 
 
 def hour_of_start(item: Dated) -> int:

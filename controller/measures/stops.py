@@ -18,7 +18,7 @@ from controller.measures.scores import (
     Terms,
     score_of,
 )
-from controller.measures.visits import Hold, StopVisit, VisitTable
+from controller.measures.visits import AdvisedHold, StopVisit, VisitTable
 from controller.settings.rules import Rulebook
 from feeds.timetable import Pattern, Trip
 
@@ -32,7 +32,7 @@ class ScoredStop:
     along_s: float
     visits: list[StopVisit] = field(default_factory=list)
     """At a checkpoint, in order of time."""
-    holds: list[Hold] = field(default_factory=list)
+    holds: list[AdvisedHold] = field(default_factory=list)
     missing: list[MissingVisit] = field(default_factory=list)
     terms: Terms = field(default_factory=lambda: Terms.of([]))
     """Of the visits."""
@@ -51,7 +51,7 @@ def directions(
     table: VisitTable,
     rulebook: Rulebook,
     visits: Mapping[Trip, list[StopVisit]],
-    holds: Sequence[Hold],
+    holds: Sequence[AdvisedHold],
     due: TripsDue,
 ) -> list[ScoredDirection]:
     """Of one route, whose visits are given by trip."""
@@ -61,7 +61,7 @@ def directions(
         variants[trip.direction, trip.pattern].append(trip)
     busiest_first = sorted(variants.values(), key=len, reverse=True)
     corridors = lay_out((trips[len(trips) // 2] for trips in busiest_first), timetable)
-    held: dict[tuple[object, ...], list[Hold]] = defaultdict(list)
+    held: dict[tuple[object, ...], list[AdvisedHold]] = defaultdict(list)
     for hold in holds:
         if own := timetable.trip(hold.trip, hold.service_date):
             held[own.direction, own.pattern, hold.stop_sequence].append(hold)
@@ -90,7 +90,7 @@ def directions(
     return [_scored(table, rulebook, each, list(found[each].values())) for each in corridors]
 
 
-def hold_terms(holds: Sequence[Hold]) -> Terms:
+def hold_terms(holds: Sequence[AdvisedHold]) -> Terms:
     held_s = np.array([hold.held_s for hold in holds])
     answered, obeyed = [h.obeyed is not None for h in holds], [bool(h.obeyed) for h in holds]
     return Terms.of(holds, holds=held_s > 0, advised_s=held_s, answered=answered, obeyed=obeyed)

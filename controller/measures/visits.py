@@ -59,7 +59,7 @@ class StopVisit(Struct, gc=False):
     """At a first stop: the last that was heard of the vehicle on its trip before."""
 
 
-class Hold(Struct, gc=False):
+class AdvisedHold(Struct, gc=False):
     """The wait that one visit was advised to make, as last revised."""
 
     route: str
@@ -89,7 +89,7 @@ class RouteRows(Struct):
     """One route's part of the table. Each key is what a later record would replace a row by."""
 
     visits: dict[tuple[str, date, int, int, str], StopVisit] = {}
-    holds: dict[str, Hold] = {}
+    holds: dict[str, AdvisedHold] = {}
     connections: dict[tuple[str, str, float], Connection] = {}
     not_run: dict[tuple[str, date, int], NotRun] = {}
     laws: dict[str, int] = field(default_factory=Counter)
@@ -242,13 +242,13 @@ class VisitTable:
         elif command.hold_s > command.layover_s:
             rows.holds[command.id] = self._hold(command)
 
-    def _hold(self, command: Command) -> Hold:
+    def _hold(self, command: Command) -> AdvisedHold:
         """A command has no service date, and takes the one on which its trip runs nearest to it."""
         timetable, time = self.timetable, command.depart_at
         trip = timetable.trip_near(command.trip, time) or timetable.trips[command.trip]
         planned = starts(trip)
         middle_s = (planned[0] + planned[-1] + trip.arrivals[-1]) / 2
-        return Hold(
+        return AdvisedHold(
             command.route,
             command.trip,
             timetable.local_date(time - middle_s + DAY_S / 2),

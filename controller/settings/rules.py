@@ -103,7 +103,7 @@ class Rule(Control):
         )
 
 
-class InForce(NamedTuple):
+class RuledControl(NamedTuple):
     control: Control
     rules: tuple[str, ...] = ()
     """The names of the rules that fit, in the order of the file."""
@@ -120,8 +120,8 @@ class Rulebook:
         ]
         self._base = control
         self._named_trips = {trip for _, rule in self.rules for trip in rule.trips or ()}
-        self._combined: dict[tuple[int, ...], InForce] = {}
-        self._days: dict[tuple[date, str], tuple[list[float], list[InForce]]] = {}
+        self._combined: dict[tuple[int, ...], RuledControl] = {}
+        self._days: dict[tuple[date, str], tuple[list[float], list[RuledControl]]] = {}
         self.usual = self._combine(tuple(i for i, (_, r) in enumerate(self.rules) if r.always))
         """What holds where no rule by trip, day or hour fits."""
 
@@ -130,14 +130,14 @@ class Rulebook:
         """Each value that a key can have on this route is in one of these."""
         return [self.usual.control, *(self._base.overridden(rule) for _, rule in self.rules)]
 
-    def at(self, trip: str, day: date, day_s: float) -> InForce:
+    def at(self, trip: str, day: date, day_s: float) -> RuledControl:
         """`day` is the service date, and `day_s` the published time in its GTFS seconds."""
         if not self.rules:
             return self.usual
         starts_s, in_force = self.periods(trip, day)
         return in_force[bisect_right(starts_s, day_s) - 1]
 
-    def periods(self, trip: str, day: date) -> tuple[list[float], list[InForce]]:
+    def periods(self, trip: str, day: date) -> tuple[list[float], list[RuledControl]]:
         """The times at which the settings may change for a trip, and what holds from each."""
         key = day, trip if trip in self._named_trips else ""
         found = self._days.get(key)
@@ -147,7 +147,7 @@ class Rulebook:
             found = self._days[key] = self._lay_out(trip, day)
         return found
 
-    def _lay_out(self, trip: str, day: date) -> tuple[list[float], list[InForce]]:
+    def _lay_out(self, trip: str, day: date) -> tuple[list[float], list[RuledControl]]:
         spans = [
             (i, start_s, end_s)
             for i, (_, rule) in enumerate(self.rules)
@@ -158,8 +158,10 @@ class Rulebook:
         fitting = ({i for i, start_s, end_s in spans if start_s <= s < end_s} for s in edges_s)
         return edges_s, [self._combine(tuple(sorted(some))) for some in fitting]
 
-    def _combine(self, fitting: tuple[int, ...]) -> InForce:
+    def _combine(self, fitting: tuple[int, ...]) -> RuledControl:
         if fitting not in self._combined:
             control = self._base.overridden(*(self.rules[i][1] for i in fitting))
-            self._combined[fitting] = InForce(control, tuple(self.rules[i][0] for i in fitting))
+            self._combined[fitting] = RuledControl(
+                control, tuple(self.rules[i][0] for i in fitting)
+            )
         return self._combined[fitting]

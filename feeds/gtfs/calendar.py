@@ -8,7 +8,7 @@ from msgspec.structs import replace
 
 from feeds.errors import InputError
 from feeds.gtfs.archive import Feed
-from feeds.gtfs.faults import Faults, cell, choice
+from feeds.gtfs.faults import FeedFaults, cell, choice
 from feeds.numbers import quoted
 from feeds.times import AmbiguousDate, DateOrder, parse_date
 from feeds.timetable import Service
@@ -18,7 +18,7 @@ FILES = ("calendar.txt", "calendar_dates.txt")
 ADDED, REMOVED = 1, 2
 
 
-def read_services(feed: Feed, faults: Faults) -> dict[str, Service]:
+def read_services(feed: Feed, faults: FeedFaults) -> dict[str, Service]:
     present = [name for name in FILES if feed.has_rows(name)]
     if not present:
         raise InputError(
@@ -44,7 +44,7 @@ def read_services(feed: Feed, faults: Faults) -> dict[str, Service]:
     return services
 
 
-def read_feed_date(feed: Feed, faults: Faults, column: str) -> date | None:
+def read_feed_date(feed: Feed, faults: FeedFaults, column: str) -> date | None:
     if not feed.has_rows("feed_info.txt"):
         return None
     table = feed.table("feed_info.txt", (), (column, "feed_publisher_name"))
@@ -60,7 +60,7 @@ def read_feed_date(feed: Feed, faults: Faults, column: str) -> date | None:
     return None
 
 
-def _weekly(feed: Feed, faults: Faults, read_date: Callable[[str], date]) -> dict[str, Service]:
+def _weekly(feed: Feed, faults: FeedFaults, read_date: Callable[[str], date]) -> dict[str, Service]:
     names = ("service_id", "start_date", "end_date", *WEEKDAYS)
     table, flag = feed.table("calendar.txt", names), choice(0, 1, blank=0)
     services: dict[str, Service] = {}

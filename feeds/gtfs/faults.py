@@ -33,7 +33,7 @@ def choice(*allowed: int, blank: int) -> Callable[[str], int]:
     return convert
 
 
-class Faults:
+class FeedFaults:
     """Keeps the first example of each kind of fault, and a count of the rest."""
 
     def __init__(self) -> None:

@@ -13,7 +13,7 @@ from feeds.gtfs.archive import Feed, open_feed
 from feeds.gtfs.calendar import read_feed_date, read_services
 from feeds.gtfs.columns import Codes, Layout, group_rows, read_columns
 from feeds.gtfs.copies import with_copies_idle
-from feeds.gtfs.faults import Faults, cell
+from feeds.gtfs.faults import FeedFaults, cell
 from feeds.gtfs.run_events import with_reliefs
 from feeds.gtfs.transfers import read_transfers, with_linked_blocks
 from feeds.gtfs.trips import read_trips
@@ -25,7 +25,7 @@ Shape = tuple[tuple[float, float], ...]
 
 def read_gtfs(path: Path) -> Timetable:
     """Raises InputError for a broken table. A few broken trips become `Timetable.warnings`."""
-    faults = Faults()
+    faults = FeedFaults()
     with open_feed(path) as feed:
         zone = _read_zone(feed)
         stops = _read_stops(feed, faults)
@@ -80,7 +80,7 @@ def _zone(name: str) -> ZoneInfo:
     raise ValueError(f"{quoted(name)} is not a time zone such as America/New_York")
 
 
-def _read_routes(feed: Feed, faults: Faults) -> dict[str, Route]:
+def _read_routes(feed: Feed, faults: FeedFaults) -> dict[str, Route]:
     names = ("route_id", "route_short_name", "route_long_name", "route_type", "agency_id")
     table = feed.table("routes.txt", names[:1], names)
     routes: dict[str, Route] = {}
@@ -99,7 +99,7 @@ def _read_routes(feed: Feed, faults: Faults) -> dict[str, Route]:
     return routes
 
 
-def _read_stops(feed: Feed, faults: Faults) -> dict[str, Stop]:
+def _read_stops(feed: Feed, faults: FeedFaults) -> dict[str, Stop]:
     names = ("stop_id", "stop_name", "stop_lat", "stop_lon", "parent_station")
     table = feed.table("stops.txt", names[:1], names)
     stops: dict[str, Stop] = {}

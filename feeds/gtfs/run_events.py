@@ -13,7 +13,7 @@ from msgspec.structs import replace
 from feeds.errors import InputError
 from feeds.gtfs.archive import Feed
 from feeds.gtfs.calendar import FILES, read_services
-from feeds.gtfs.faults import MAX_BROKEN_SHARE, Faults, cell, choice
+from feeds.gtfs.faults import MAX_BROKEN_SHARE, FeedFaults, cell, choice
 from feeds.numbers import quoted, whole
 from feeds.stations import Stations
 from feeds.tables import CsvTable
@@ -125,7 +125,7 @@ class _Reader:
     def runs(self) -> dict[tuple[str, str], list[_Event]]:
         """By service and run id, each in order."""
         required = [name for name in COLUMNS if name != "trip_id" and "mid_trip" not in name]
-        table, faults = self._feed.table(RUN_EVENTS, required, COLUMNS), Faults()
+        table, faults = self._feed.table(RUN_EVENTS, required, COLUMNS), FeedFaults()
         rows = list(table.rows(COLUMNS))
         if any(cells[0] not in self.services for _, cells in rows):
             self.services = self._crew_services(faults) | self.services
@@ -195,7 +195,7 @@ class _Reader:
             return set()
         return {key for _, (key,) in self._feed.table(SUPPLEMENTS[name], [column]).rows([column])}
 
-    def _crew_services(self, faults: Faults) -> dict[str, Service]:
+    def _crew_services(self, faults: FeedFaults) -> dict[str, Service]:
         """Runs may have calendars of their own, in supplements with GTFS's columns."""
         feed = self._feed
         present = [name for name in FILES if feed.has_rows(SUPPLEMENTS[name])]

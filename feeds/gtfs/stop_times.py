@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from feeds.gtfs.archive import Feed
 from feeds.gtfs.columns import Codes, Layout, group_rows, read_columns
-from feeds.gtfs.faults import Faults, choice
+from feeds.gtfs.faults import FeedFaults, choice
 from feeds.numbers import number, quoted, whole
 from feeds.stations import metres_between
 from feeds.times import parse_clock
@@ -25,7 +25,7 @@ MAX_STEP_BACK_S = 120
 """Rounding to the minute can put a stop this far before the one that it follows."""
 
 
-class Timing(Struct, frozen=True, gc=False):
+class TripTimes(Struct, frozen=True, gc=False):
     pattern: Pattern
     arrivals: tuple[int, ...]
     departures: tuple[int, ...]
@@ -49,7 +49,7 @@ def _distance(text: str) -> float:
 
 
 class StopTimes:
-    def __init__(self, feed: Feed, stops: dict[str, Stop], faults: Faults) -> None:
+    def __init__(self, feed: Feed, stops: dict[str, Stop], faults: FeedFaults) -> None:
         self._stops, self._faults = stops, faults
         self._trip_codes, stop_codes = Codes(), Codes()
         boarding = choice(0, 1, 2, 3, blank=0)
@@ -92,11 +92,11 @@ class StopTimes:
         self._times[arrivals == BLANK] = 0
         _time.cache_clear()
         self._patterns: dict[bytes, Pattern] = {}
-        self._timings: dict[tuple[Pattern, bytes], Timing] = {}
+        self._timings: dict[tuple[Pattern, bytes], TripTimes] = {}
         self._offsets: dict[tuple[int, ...], tuple[int, ...]] = {}
         self._seconds: dict[int, int] = {}
 
-    def trips(self, known: Collection[str]) -> Iterator[tuple[str, int, Timing]]:
+    def trips(self, known: Collection[str]) -> Iterator[tuple[str, int, TripTimes]]:
         """Each usable trip's id, start and timing. The others are noted as faults."""
         names = list(self._trip_codes)
         for (code, first, end), start_s in zip(self._groups, self._starts, strict=True):
@@ -162,7 +162,7 @@ class StopTimes:
         self._patterns[key] = Pattern(stops, numbers, timepoints, timed, pickups, drop_offs)
         return self._patterns[key]
 
-    def _timing(self, trip: str, pattern: Pattern, first: int, end: int) -> Timing | None:
+    def _timing(self, trip: str, pattern: Pattern, first: int, end: int) -> TripTimes | None:
         rows, complete, key = self._rows, all(pattern.timed), self._times[first:end].tobytes()
         if not complete:
             travelled = rows["shape_dist_traveled"][first:end]
@@ -184,7 +184,7 @@ class StopTimes:
                 stops = [self._stops[stop] for stop in pattern.stops]
                 interpolate(reached, left, travelled.tolist(), stops)
             early, late = np.array(reached) - start, np.array(left) - start
-        timing = Timing(pattern, self._shared(early.tolist()), self._shared(late.tolist()))
+        timing = TripTimes(pattern, self._shared(early.tolist()), self._shared(late.tolist()))
         if mended is None:
             self._timings[pattern, key] = timing
         else:

@@ -6,14 +6,14 @@ from collections.abc import Collection
 from msgspec.structs import astuple, replace
 
 from feeds.gtfs.archive import Feed
-from feeds.gtfs.faults import Faults, cell, choice
+from feeds.gtfs.faults import FeedFaults, cell, choice
 from feeds.numbers import quoted, whole
 from feeds.timetable import RECOMMENDED, Transfer, Trip
 
 
 def read_transfers(
     feed: Feed,
-    faults: Faults,
+    faults: FeedFaults,
     stops: Collection[str],
     routes: Collection[str],
     trips: Collection[str],

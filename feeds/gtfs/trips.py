@@ -6,7 +6,7 @@ from collections.abc import Collection
 
 from feeds.errors import InputError
 from feeds.gtfs.archive import Feed
-from feeds.gtfs.faults import Faults, cell, choice
+from feeds.gtfs.faults import FeedFaults, cell, choice
 from feeds.gtfs.stop_times import StopTimes
 from feeds.numbers import quoted, whole
 from feeds.times import parse_clock
@@ -20,7 +20,7 @@ COLUMNS = (
 
 def read_trips(
     feed: Feed,
-    faults: Faults,
+    faults: FeedFaults,
     stops: dict[str, Stop],
     routes: Collection[str],
     services: Collection[str],
@@ -73,7 +73,7 @@ def read_trips(
 
 
 def _read_frequencies(
-    feed: Feed, faults: Faults, trips: Collection[str]
+    feed: Feed, faults: FeedFaults, trips: Collection[str]
 ) -> dict[str, list[Frequency]]:
     windows: dict[str, list[Frequency]] = defaultdict(list)
     if not feed.has_rows("frequencies.txt"):

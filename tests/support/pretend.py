@@ -12,7 +12,7 @@ from contextlib import asynccontextmanager
 
 from paho.mqtt.client import topic_matches_sub
 
-from controller.daemon.mqtt import BrokerError, Lost, Message
+from controller.daemon.mqtt import BrokerError, Lost, MqttMessage
 from controller.store.database import SQLite, StoreError
 from controller.store.thread import JournalThread
 
@@ -166,7 +166,7 @@ class Broker:
                 self.deliver(session, topic, payload, max(levels), False)
 
     def deliver(self, session, topic, payload, qos, retained):
-        message = Message(topic, payload, qos, next(self._mids), retained, False)
+        message = MqttMessage(topic, payload, qos, next(self._mids), retained, False)
         if qos:
             session.unacknowledged[message.mid] = message
         if session.connection is not None:
@@ -188,7 +188,7 @@ class Broker:
             session.connection.drop()
         session.connection = connection = _BrokerConnection(self, session, receive, will, present)
         for each in session.unacknowledged.values():
-            connection.hear(Message(each.topic, each.payload, 1, each.mid, False, True))
+            connection.hear(MqttMessage(each.topic, each.payload, 1, each.mid, False, True))
         try:
             yield connection
         finally:

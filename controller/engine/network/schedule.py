@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from controller.engine.network.course import Course
 from controller.engine.network.lines import Network
 from controller.settings.control import Control
-from controller.settings.rules import InForce
+from controller.settings.rules import RuledControl
 from feeds.timetable import DAY_S, Trip, overlapping
 from feeds.timetable import starts as starts
 
@@ -44,7 +44,7 @@ class Journey(Struct, frozen=True, eq=False, gc=False):
     def departure(self, visit: int) -> int:
         return self.base + self.trip.departures[self.course.leave[visit]]
 
-    def in_force(self, visit: int) -> InForce:
+    def in_force(self, visit: int) -> RuledControl:
         day_s = self.key[2] + self.trip.departures[self.course.leave[visit]]
         return self.course.rulebook.at(self.key[1], self.date, day_s)
 
@@ -66,7 +66,7 @@ class Board(Struct, frozen=True):
         return [(self.journeys[i], self.visits[i]) for i in places]
 
 
-class Day:
+class ServiceDay:
     """One service date. Its parts are filled in as they are asked for."""
 
     def __init__(self, ordinal: int, network: Network) -> None:
@@ -98,12 +98,12 @@ class Day:
 class Schedule:
     def __init__(self, network: Network) -> None:
         self.network = network
-        self._days: dict[int, Day] = {}
+        self._days: dict[int, ServiceDay] = {}
 
-    def day(self, ordinal: int) -> Day:
+    def day(self, ordinal: int) -> ServiceDay:
         day = self._days.get(ordinal)
         if day is None:
-            day = self._days[ordinal] = Day(ordinal, self.network)
+            day = self._days[ordinal] = ServiceDay(ordinal, self.network)
         return day
 
     def keep_near(self, now: float) -> None:

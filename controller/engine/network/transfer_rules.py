@@ -13,7 +13,7 @@ from feeds.timetable import IMPOSSIBLE, NEEDS_TIME, TIMED, Timetable, Transfer, 
 _NOWHERE: frozenset[str] = frozenset()
 
 
-class Link(Struct, frozen=True):
+class TransferLink(Struct, frozen=True):
     """Riders change from trips at `from_stops` to trips at some stop. Empty ids mean any."""
 
     from_stops: frozenset[str]
@@ -63,7 +63,7 @@ class Link(Struct, frozen=True):
 class TransferRules:
     def __init__(self, timetable: Timetable, rules: tuple[TransferRule, ...]) -> None:
         self._stations = Stations(timetable)
-        self._to: dict[str, list[Link]] = defaultdict(list)
+        self._to: dict[str, list[TransferLink]] = defaultdict(list)
         for rule in rules:
             self._add_rule(rule)
         # Timed rows come first, as the others matter only where some bus may wait.
@@ -74,9 +74,9 @@ class TransferRules:
         """For each stop where feeders arrive, the stops at which buses may wait for them."""
         self._own_hubs: dict[tuple[str, int | None], frozenset[str]] = {}
         self._routes_waiting: set[tuple[str, str, int | None]] = set()
-        self._by_trip: dict[tuple[str, str], list[Link]] = defaultdict(list)
+        self._by_trip: dict[tuple[str, str], list[TransferLink]] = defaultdict(list)
         for hub, links in self._to.items():
-            links.sort(key=Link.rank, reverse=True)
+            links.sort(key=TransferLink.rank, reverse=True)
             for link in links:
                 self._index(hub, link)
             for stop in {stop for link in links if link.waits for stop in link.from_stops}:
@@ -84,7 +84,7 @@ class TransferRules:
         self.feeder_stops = frozenset(self.hubs_from)
         self.hub_stops = frozenset(self._to)
 
-    def to(self, stop: str) -> list[Link]:
+    def to(self, stop: str) -> list[TransferLink]:
         """The rules for departures from a stop, strongest first."""
         return self._to.get(stop, [])
 
@@ -96,14 +96,14 @@ class TransferRules:
         fitting = product([stop], ["", trip.route], [None, trip.version])
         return stop in self.own_hubs(trip) or not self._routes_waiting.isdisjoint(fitting)
 
-    def between(self, feeder: Trip, from_stop: str, held: Trip, stop: str) -> Link | None:
+    def between(self, feeder: Trip, from_stop: str, held: Trip, stop: str) -> TransferLink | None:
         """The rule under which one trip waits for another, with its walk filled in."""
         links = [*self._by_trip.get((stop, held.id), ()), *self._by_trip.get((stop, ""), ())]
         covering = [link for link in links if link.covers(feeder, from_stop, held)]
-        covering.sort(key=Link.rank, reverse=True)
+        covering.sort(key=TransferLink.rank, reverse=True)
         if not covering or not covering[0].waits:
             return None
-        link: Link = covering[0]
+        link: TransferLink = covering[0]
         if link.walk_s is not None:
             return link
         walk = next((other for other in covering if other.kind == NEEDS_TIME), None)
@@ -114,7 +114,7 @@ class TransferRules:
             return replace(link, walk_s=0)
         return replace(link, walk_s=walk.walk_s or 0)
 
-    def _index(self, hub: str, link: Link) -> None:
+    def _index(self, hub: str, link: TransferLink) -> None:
         self._by_trip[hub, link.to_trip].append(link)
         if link.waits and link.to_trip:
             trip = link.to_trip, link.version
@@ -123,7 +123,7 @@ class TransferRules:
             self._routes_waiting.add((hub, link.to_route, link.version))
 
     def _add_rule(self, rule: TransferRule) -> None:
-        link = Link(
+        link = TransferLink(
             self._stations.within(rule.from_stop)
             if rule.from_stop
             else self._stations.around(rule.stop),
@@ -141,7 +141,7 @@ class TransferRules:
     def _add_row(self, row: Transfer) -> None:
         from_stops, stops = map(self._stations.within, (row.from_stop, row.to_stop))
         # Where a side has both a trip and a route, GTFS goes by the trip.
-        link = Link(
+        link = TransferLink(
             from_stops,
             "" if row.from_trip else row.from_route,
             "" if row.to_trip else row.to_route,

@@ -9,7 +9,7 @@ from contextlib import aclosing, suppress
 from dataclasses import dataclass, field
 
 from controller.daemon.broker import Broker, broker_at, locate
-from controller.daemon.mqtt import BrokerError, Connection, Message, connect
+from controller.daemon.mqtt import BrokerError, MqttConnection, MqttMessage, connect
 from controller.daemon.topics import Topics
 from controller.engine.core import Engine
 from controller.settings.daemon import EMBEDDED
@@ -110,7 +110,7 @@ async def _poll(heard: SourceCheck, engine: Engine, poller: Poller) -> None:
 async def _subscribe(
     heard: SourceCheck, engine: Engine, broker: Broker, topic: str, parse: Parse
 ) -> None:
-    def receive(_: Connection, message: Message) -> None:
+    def receive(_: MqttConnection, message: MqttMessage) -> None:
         retained = [Rejection("retained", message.topic)]
         heard.take(retained if message.retain else parse(message.topic, message.payload), engine)
 

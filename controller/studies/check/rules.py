@@ -11,7 +11,7 @@ from math import inf
 from controller.engine.network.lines import Network
 from controller.report.model import Table
 from controller.settings.control import Control
-from controller.settings.rules import InForce, Rule
+from controller.settings.rules import Rule, RuledControl
 from controller.studies.check.routes import DAYS_SEARCHED
 from feeds.times import format_minute
 from feeds.timetable import Trip, starts
@@ -83,7 +83,7 @@ class RuleCheck:
             spans = list(periods)
             yield _hours(spans[0][1], spans[-1][2]), ", ".join(each.rules), self._sets(route, each)
 
-    def _sets(self, route: str, in_force: InForce) -> str:
+    def _sets(self, route: str, in_force: RuledControl) -> str:
         named = self._network.rulebooks[route].rules
         rules = [rule for name, rule in named if name in in_force.rules]
         keys = [k for k in Control.model_fields if any(k in r.model_fields_set for r in rules)]

@@ -11,7 +11,7 @@ from typing import Any
 
 import msgspec
 
-from controller.daemon.mqtt import Connection, Message
+from controller.daemon.mqtt import MqttConnection, MqttMessage
 from controller.daemon.topics import Topics
 from controller.studies.simulate.world import World
 from feeds.events import Event
@@ -53,12 +53,12 @@ class Radio:
         self._reached = asyncio.Event()
         self._due_at = self._said_at = 0.0
 
-    async def tune_in(self, link: Connection) -> None:
+    async def tune_in(self, link: MqttConnection) -> None:
         self._link = link
         # One filter keeps the commands in order with the mark that follows them.
         await link.subscribe(self._topics.clock.removesuffix("clock") + "#")
 
-    def receive(self, _: Connection, message: Message) -> None:
+    def receive(self, _: MqttConnection, message: MqttMessage) -> None:
         topic, payload = message.topic, message.payload
         try:
             if topic == self._topics.clock_reached:

@@ -14,7 +14,7 @@ from controller.store.history.dates import ALL_DATES, Dater, Dates, gathered
 from controller.store.history.fitting import Fitting, as_it_was
 from controller.store.history.notes import Note
 from controller.studies.replay.playback import Replay, stores_among
-from controller.studies.replay.report.context import Intake, Origin
+from controller.studies.replay.report.context import EventCounts, Origin
 from feeds.events import Event
 from feeds.timetable import Timetable
 
@@ -71,10 +71,10 @@ class Past:
             return iter(self._replay)
         return map(self._fitting.to, self._stored_days())
 
-    def intake(self) -> Intake:
+    def intake(self) -> EventCounts:
         """The history has only what was accepted."""
         kept = self._fitting.kept
-        return self._replay.intake() if self._replay else Intake(kept, kept, {})
+        return self._replay.intake() if self._replay else EventCounts(kept, kept, {})
 
     def notes(self) -> list[str]:
         if self._replay is not None:

@@ -17,7 +17,7 @@ from controller.store.history.dates import ALL_DATES, Dater, Dates
 from controller.store.journal.playback import Playback
 from controller.store.locations import is_state, parts_at
 from controller.studies.parallel import progress
-from controller.studies.replay.report.context import Intake, Origin
+from controller.studies.replay.report.context import EventCounts, Origin
 from controller.studies.replay.sharing import play_shared, share_out
 from feeds.errors import InputError
 from feeds.events import Event, describe
@@ -77,10 +77,10 @@ class Replay:
         dater, timetable = Dater(), self._setup.timetable
         return (dater.within(self._dates, outcome, timetable) for outcome in outcomes)
 
-    def intake(self) -> Intake:
+    def intake(self) -> EventCounts:
         rejected = self._log.rejected + self._refused
         read = self._played + self._log.rejected.total()
-        return Intake(read, read - rejected.total(), dict(sorted(rejected.items())))
+        return EventCounts(read, read - rejected.total(), dict(sorted(rejected.items())))
 
     def notes(self) -> list[str]:
         """What the user should know of the input, with the first of each kind of rejection."""

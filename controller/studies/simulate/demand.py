@@ -50,7 +50,7 @@ class Sister(Struct, frozen=True):
     after_s: Floats
 
 
-class Demand:
+class VariantDemand:
     """The riders of one variant."""
 
     def __init__(

@@ -7,7 +7,7 @@ from typing import Protocol
 from controller.engine.core import Engine
 from controller.engine.messages import Command, Outcome
 from controller.engine.network.lines import Network
-from controller.measures.comparison import Cell, Comparison
+from controller.measures.comparison import Comparison, ScoreCell
 from controller.measures.scores import Score
 from controller.settings.policy import Policy
 from controller.settings.profile import Profile
@@ -129,5 +129,5 @@ def compare(
         draws = stage.draw(seed)
         return {law: simulate(draws, policy, profile) for law, policy in policies.items()}
 
-    days = dict(zip(map(Cell, seeds), in_parallel(day, seeds, show), strict=True))
+    days = dict(zip(map(ScoreCell, seeds), in_parallel(day, seeds, show), strict=True))
     return Comparison({law: {cell: days[cell][law] for cell in days} for law in policies}, True)

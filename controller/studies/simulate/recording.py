@@ -13,7 +13,7 @@ from controller.report.output import write_page
 from controller.report.saving import saving
 from controller.settings.policy import Policy
 from controller.settings.setup import Setup
-from controller.studies.replay.report.context import Intake
+from controller.studies.replay.report.context import EventCounts
 from controller.studies.replay.report.page import describe
 from controller.studies.simulate.loop import run
 from controller.studies.simulate.stage import Draws
@@ -40,7 +40,7 @@ class Recording:
 
     def write_report(self, path: Path, title: str, conclusion: str, comparison: Table) -> None:
         read = len(self._events)
-        intake = Intake(read, read - self._rejected.total(), self._rejected)
+        intake = EventCounts(read, read - self._rejected.total(), self._rejected)
         report = describe(self._table, "simulation", title, intake, comparison)
         write_page(path, replace(report, conclusions=[conclusion]))
 

@@ -8,11 +8,11 @@ from msgspec import Struct
 
 from controller.measures.scores import Floats
 from controller.studies.simulate.connections import PlannedChange
-from controller.studies.simulate.demand import Demand, Travellers, longest_ride_s
+from controller.studies.simulate.demand import Travellers, VariantDemand, longest_ride_s
 from controller.studies.simulate.roster import DatedTrip, Ints, Roster, Variant
 
 
-class Change(Struct, frozen=True, gc=False):
+class Interchange(Struct, frozen=True, gc=False):
     ride: int
     """The ride that follows the change."""
     connection: PlannedChange
@@ -28,7 +28,7 @@ class Riders:
         self.longest_s: list[float] = []
         self.planned_s: list[float] = []
         self.measured: list[bool] = []
-        self.changes: dict[int, Change] = {}
+        self.changes: dict[int, Interchange] = {}
         """By the ride that comes before."""
         self.coming: dict[str, list[int]] = defaultdict(list)
         """The rides that start at each stop, in order of time."""
@@ -77,7 +77,9 @@ class Trace:
 
 
 def draw_riders(
-    demands: dict[Variant, Demand], connections: list[PlannedChange], random: np.random.Generator
+    demands: dict[Variant, VariantDemand],
+    connections: list[PlannedChange],
+    random: np.random.Generator,
 ) -> Riders:
     riders = Riders()
     for variant, demand in demands.items():
@@ -106,13 +108,13 @@ def draw_riders(
             np.full(count, np.inf),
         )
         before, after = riders.add(inbound, first, measured), riders.add(outbound, second, measured)
-        riders.changes.update(zip(before, map(Change, after, changing), strict=True))
+        riders.changes.update(zip(before, map(Interchange, after, changing), strict=True))
     riders.put_in_order()
     return riders
 
 
 def expected_riders(
-    roster: Roster, demands: dict[Variant, Demand], connections: list[PlannedChange]
+    roster: Roster, demands: dict[Variant, VariantDemand], connections: list[PlannedChange]
 ) -> tuple[Floats, Floats]:
     """The mean numbers who get on, and off, at each call of the day."""
     on, off = np.zeros(roster.calls), np.zeros(roster.calls)

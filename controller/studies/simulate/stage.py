@@ -13,7 +13,7 @@ from controller.engine.network.schedule import Schedule
 from controller.settings.policy import Policy
 from controller.settings.profile import Profile
 from controller.studies.simulate.connections import plan_connections
-from controller.studies.simulate.demand import Demand
+from controller.studies.simulate.demand import VariantDemand
 from controller.studies.simulate.faults import Faults, draw_faults, usual_start_delays
 from controller.studies.simulate.gauge import Gauge
 from controller.studies.simulate.riders import Riders, draw_riders, expected_riders
@@ -40,7 +40,7 @@ class Stage:
         self.connections = plan_connections(roster, policy)
         calibrated = Calibrated(profile)
         self.demands = {
-            variant: Demand(variant, others, scenario, calibrated, self.schedule)
+            variant: VariantDemand(variant, others, scenario, calibrated, self.schedule)
             for variant, others in _sharing_stops(roster.variants).items()
         }
         on, off = expected_riders(roster, self.demands, self.connections)

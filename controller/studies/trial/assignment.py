@@ -22,7 +22,7 @@ Spell = tuple[float, float]
 
 
 @dataclass(slots=True)
-class Assignment:
+class Allocation:
     periods: dict[str, list[Period]]
     """By route, in order of time."""
     drawn: bool | None
@@ -33,20 +33,20 @@ class Assignment:
     """Those that set routes' modes."""
 
 
-def from_calendar(calendar: Calendar) -> Assignment:
-    return Assignment({route: calendar.periods(route) for route in calendar.routes}, drawn=True)
+def from_calendar(calendar: Calendar) -> Allocation:
+    return Allocation({route: calendar.periods(route) for route in calendar.routes}, drawn=True)
 
 
-def from_file(periods: dict[str, list[Period]], timetable: Timetable) -> Assignment:
-    return Assignment({route: _units(own, timetable) for route, own in periods.items()}, None)
+def from_file(periods: dict[str, list[Period]], timetable: Timetable) -> Allocation:
+    return Allocation({route: _units(own, timetable) for route, own in periods.items()}, None)
 
 
-def from_history(notes: Sequence[Note], seen: Spell, timetable: Timetable) -> Assignment:
+def from_history(notes: Sequence[Note], seen: Spell, timetable: Timetable) -> Allocation:
     """The trials that ran during `seen` or, if there was none, the modes that were in force."""
     spells = _spells(notes)
     found = _trials(spells, seen, timetable)
     if not found.periods:
-        return Assignment(_in_force(spells, seen, timetable), drawn=False)
+        return Allocation(_in_force(spells, seen, timetable), drawn=False)
     every = [period for own in found.periods.values() for period in own]
     start, end = max(min(p.start for p in every), seen[0]), min(max(p.end for p in every), seen[1])
     found.orders = [
@@ -85,7 +85,7 @@ def _calendar(note: Modes, timetable: Timetable) -> Calendar | None:
     return Calendar(Trial.model_validate(note.trial), timetable, lines) if note.trial else None
 
 
-def _trials(spells: list[tuple[Modes, float]], seen: Spell, timetable: Timetable) -> Assignment:
+def _trials(spells: list[tuple[Modes, float]], seen: Spell, timetable: Timetable) -> Allocation:
     pieces: dict[Period, Spell] = {}
     overridden: dict[str, list[Spell]] = defaultdict(list)
     for note, end in spells:
@@ -104,7 +104,7 @@ def _trials(spells: list[tuple[Modes, float]], seen: Spell, timetable: Timetable
         # A calendar that was replaced, and came back within a period, would overlap the other.
         if not own or own[-1].end <= start:
             own.append(period._replace(start=start, end=end))
-    return Assignment(dict(periods), True, dict(overridden))
+    return Allocation(dict(periods), True, dict(overridden))
 
 
 def _in_force(

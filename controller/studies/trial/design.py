@@ -26,7 +26,7 @@ LEAST_MATCHED = 2 / 3
 SLOT_S = 900
 
 
-class Slot(NamedTuple):
+class DayPart(NamedTuple):
     day: date
     part: int
     """Periods at about the same time of day share this number."""
@@ -35,14 +35,14 @@ class Slot(NamedTuple):
 @dataclass(frozen=True, slots=True)
 class Design:
     live: NDArray[np.bool_]
-    slots: Sequence[Slot]
+    slots: Sequence[DayPart]
     strata: NDArray[np.intp]
     """A period is compared with those that have the same number here."""
     shuffled: NDArray[np.bool_]
     """A row like `live` for each other way in which the lots could have fallen."""
 
 
-def slots_of(periods: Sequence[Period], timetable: Timetable) -> list[Slot]:
+def slots_of(periods: Sequence[Period], timetable: Timetable) -> list[DayPart]:
     middles = [(period.start + period.end) / 2 for period in periods]
     days = [timetable.local_date(middle - DAY_BEGINS_S) for middle in middles]
     clocks_s = [at - timetable.day_start(day) for at, day in zip(middles, days, strict=True)]
@@ -51,11 +51,11 @@ def slots_of(periods: Sequence[Period], timetable: Timetable) -> list[Slot]:
         if clocks_s[n] - began_s > max((periods[n].end - periods[n].start) / 2, SLOT_S):
             part, began_s = part + 1, clocks_s[n]
         parts[n] = part
-    return list(map(Slot, days, parts))
+    return list(map(DayPart, days, parts))
 
 
 def design_of(
-    slots: Sequence[Slot], live: NDArray[np.bool_], seen: NDArray[np.bool_]
+    slots: Sequence[DayPart], live: NDArray[np.bool_], seen: NDArray[np.bool_]
 ) -> Design | None:
     """None if the periods that were `seen` are too few for an interval, however matched."""
     for units, blocks, likes in _schemes(slots, live):
@@ -68,7 +68,7 @@ def design_of(
     return None
 
 
-def follows_time_of_day(slots: Sequence[Slot], live: NDArray[np.bool_]) -> bool:
+def follows_time_of_day(slots: Sequence[DayPart], live: NDArray[np.bool_]) -> bool:
     """Over several days, each time of day always had the same mode."""
     pairs = {(slot.part, arm) for slot, arm in zip(slots, live, strict=True)}
     parts = {slot.part for slot in slots}
@@ -84,7 +84,7 @@ Scheme = tuple[list[list[int]], Sequence[Hashable], Sequence[Hashable]]
 """The periods of each unit, the block that each unit may move within, and each period's stratum."""
 
 
-def _schemes(slots: Sequence[Slot], live: NDArray[np.bool_]) -> Iterator[Scheme]:
+def _schemes(slots: Sequence[DayPart], live: NDArray[np.bool_]) -> Iterator[Scheme]:
     """Closest first. A day's periods move together, since they share its weather."""
     days: dict[date, list[int]] = defaultdict(list)
     for number, slot in enumerate(slots):
@@ -128,7 +128,7 @@ def _numbered(keys: Sequence[Hashable]) -> NDArray[np.intp]:
 def _shuffled(
     units: list[list[int]],
     blocks: Sequence[Hashable],
-    slots: Sequence[Slot],
+    slots: Sequence[DayPart],
     live: NDArray[np.bool_],
 ) -> NDArray[np.bool_]:
     members: dict[Hashable, list[list[int]]] = defaultdict(list)

@@ -12,8 +12,8 @@ import numpy as np
 from controller.measures.scores import Score, share
 from controller.report import figures
 from controller.settings.trial import Period
-from controller.studies.trial.assignment import FEWEST_PERIODS, Assignment
-from controller.studies.trial.design import Slot, design_of, follows_time_of_day, slots_of
+from controller.studies.trial.assignment import FEWEST_PERIODS, Allocation
+from controller.studies.trial.design import DayPart, design_of, follows_time_of_day, slots_of
 from controller.studies.trial.estimate import Change, Contrast, combine, contrast
 from controller.studies.trial.measures import MEASURES, RANGES
 from controller.studies.trial.patterns import pattern_in
@@ -87,7 +87,7 @@ class Evaluation:
 
 
 def evaluate(
-    assignment: Assignment,
+    assignment: Allocation,
     totals: Mapping[str, Sequence[Score]],
     names: Mapping[str, str],
     timetable: Timetable,
@@ -138,7 +138,7 @@ def evaluate(
     return evaluation
 
 
-def _why_left_out(slots: list[Slot], live: list[bool], seen: list[bool]) -> str:
+def _why_left_out(slots: list[DayPart], live: list[bool], seen: list[bool]) -> str:
     arms = [arm for arm, there in zip(live, seen, strict=True) if there]
     lives, shadows = sum(arms), len(arms) - sum(arms)
     if len(set(live)) == 1:
@@ -158,7 +158,7 @@ def _why_left_out(slots: list[Slot], live: list[bool], seen: list[bool]) -> str:
     )
 
 
-def _overridden_s(assignment: Assignment, route: str, samples: list[Sample]) -> float:
+def _overridden_s(assignment: Allocation, route: str, samples: list[Sample]) -> float:
     start, end = samples[0].period.start, samples[-1].period.end
     spells = assignment.overridden.get(route, ())
     return sum(max(min(until, end) - max(since, start), 0) for since, until in spells)

@@ -10,7 +10,7 @@ from scipy.special import chdtri, stdtrit
 
 from controller.measures.scores import Score
 from controller.settings.trial import FORTNIGHT, LONGEST_TRIAL_DAYS
-from controller.studies.trial.design import TAIL, Slot, kind_of_day
+from controller.studies.trial.design import TAIL, DayPart, kind_of_day
 from controller.studies.trial.measures import EXCESS_WAIT
 
 POWER = 0.8
@@ -36,7 +36,7 @@ class Noise:
     """What a day counts for among other routes'."""
 
 
-def noise_of(slots: Sequence[Slot], totals: Sequence[Score]) -> Noise | None:
+def noise_of(slots: Sequence[DayPart], totals: Sequence[Score]) -> Noise | None:
     """None if too few days were seen."""
     values, weights = EXCESS_WAIT.of(totals)
     parts = 1 + max(slot.part for slot in slots)

@@ -5,7 +5,7 @@ from itertools import pairwise
 from math import comb
 
 from controller.studies.trial.assignment import FEWEST_PERIODS
-from controller.studies.trial.design import Slot
+from controller.studies.trial.design import DayPart
 
 RARE = 0.0005
 """A pattern that a fair draw gives less often than this is taken to be planned."""
@@ -17,7 +17,7 @@ LONGEST_CYCLE = 10
 """Working days taken in turn by date repeat after this many."""
 
 
-def pattern_in(slots: Sequence[Slot], live: Sequence[bool]) -> str:
+def pattern_in(slots: Sequence[DayPart], live: Sequence[bool]) -> str:
     """Words for what gives it away, or nothing."""
     daily = list({slot.day: arm for slot, arm in zip(slots, live, strict=True)}.values())
     arms = daily if len(daily) >= FEWEST_PERIODS else list(live)

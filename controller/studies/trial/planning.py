@@ -15,7 +15,7 @@ from controller.settings.trial import FORTNIGHT, LONGEST_TRIAL_DAYS, Calendar, S
 from controller.store.history.dates import Dates
 from controller.studies.plan.options import Duration, Question, known_routes
 from controller.studies.replay.past import Past
-from controller.studies.trial.assignment import Assignment, Spell, from_calendar, times_live
+from controller.studies.trial.assignment import Allocation, Spell, from_calendar, times_live
 from controller.studies.trial.design import slots_of
 from controller.studies.trial.length import (
     FEWEST_DEGREES,
@@ -45,7 +45,7 @@ class TrialQuestion(Question):
 def plan_trial(setup: Setup, logs: Sequence[Path], dates: Dates, asked: TrialQuestion) -> Report:
     timetable = setup.timetable
 
-    def assign(past: Past, seen: Spell) -> Assignment:
+    def assign(past: Past, seen: Spell) -> Allocation:
         """A calendar laid over the days seen, so that they are measured as a trial's would be."""
         first = max(past.dates[0], past.dates[-1] - timedelta(LONGEST_TRIAL_DAYS - 1))
         days = ((past.dates[-1] - first).days // FORTNIGHT + 1) * FORTNIGHT

@@ -12,7 +12,7 @@ from controller.settings.trial import DAY_BEGINS_S
 from controller.store.history.dates import Dates
 from controller.store.locations import is_state
 from controller.studies.replay.past import Past
-from controller.studies.trial.assignment import Assignment, Spell
+from controller.studies.trial.assignment import Allocation, Spell
 from controller.studies.trial.totals import Ledger
 from feeds.errors import InputError
 from feeds.timetable import DAY_S, Route
@@ -20,7 +20,7 @@ from feeds.timetable import DAY_S, Route
 
 @dataclass(frozen=True, slots=True)
 class Reading:
-    assignment: Assignment
+    assignment: Allocation
     totals: dict[str, list[Score]]
     """By route, for each of its periods."""
     names: dict[str, str]
@@ -32,7 +32,7 @@ def read(
     paths: Sequence[Path],
     dates: Dates,
     routes: Collection[str],
-    assign: Callable[[Past, Spell], Assignment],
+    assign: Callable[[Past, Spell], Allocation],
     advised: bool = True,
 ) -> Reading:
     """`assign` is given the past, and the time that its service dates span. Raises InputError."""

@@ -1,11 +1,13 @@
 import pytest
 
-from controller.measures.comparison import Cell, Comparison, Estimate, estimate
+from controller.measures.comparison import Comparison, Estimate, ScoreCell, estimate
 from controller.measures.scores import Score
 
 
 def days(*costs_s, riders=1):
-    return {Cell(n): Score(riders=riders, total_cost_s=riders * s) for n, s in enumerate(costs_s)}
+    return {
+        ScoreCell(n): Score(riders=riders, total_cost_s=riders * s) for n, s in enumerate(costs_s)
+    }
 
 
 def test_the_interval_is_students():
@@ -22,14 +24,14 @@ def test_pairing_cancels_what_the_days_share():
 
 
 def test_a_busy_day_counts_for_more_and_a_count_is_for_each_day():
-    cells = {Cell(1): Score(riders=30, total_cost_s=3000), Cell(2): Score(riders=10)}
+    cells = {ScoreCell(1): Score(riders=30, total_cost_s=3000), ScoreCell(2): Score(riders=10)}
     comparison = Comparison({"a": cells}, seeded=True)
     assert (comparison.mean("a", "cost_s").mean, comparison.mean("a", "riders").mean) == (75, 20)
 
 
 def test_the_unit_is_the_longest_thing_that_there_are_three_of():
-    cells = {Cell(day, route): Score() for day in (1, 2) for route in "ABC"}
-    comparison = Comparison({"a": cells | {Cell(3, "A"): Score()}})
+    cells = {ScoreCell(day, route): Score() for day in (1, 2) for route in "ABC"}
+    comparison = Comparison({"a": cells | {ScoreCell(3, "A"): Score()}})
     assert [comparison.unit(routes) for routes in ("ABC", "BC")] == ["days", "periods"]
     assert Comparison({"a": cells}).unit() == "routes"
 

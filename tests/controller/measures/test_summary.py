@@ -2,7 +2,7 @@ import pytest
 
 from controller.measures.summary import summarise
 from controller.report.text import print_blocks
-from controller.studies.replay.report.context import Intake
+from controller.studies.replay.report.context import EventCounts
 from controller.studies.replay.report.overview import grounds, overview
 from feeds.timetable import Frequency
 from tests.support.timetables import every, trip
@@ -99,7 +99,7 @@ def test_a_hold_counts_once_at_its_last_revision_and_layover_not_at_all():
 def test_the_terminal_table_keeps_names_as_text_and_makes_no_claim_about_obeying(capsys):
     desk = VisitDesk(every(600, "[red]\x1b7", "08:00", 2, STOPS), control=OFF)
     summary = summarise(desk.run({name: [0] * 3 for name in desk.table.trips}))
-    print_blocks(overview(summary, "log", Intake(10, 7, {"duplicate": 3})))
+    print_blocks(overview(summary, "log", EventCounts(10, 7, {"duplicate": 3})))
     shown = capsys.readouterr().out
     assert "[red]\\x1b7" in shown
     assert "obey" not in shown and "does not say what drivers were told" in shown

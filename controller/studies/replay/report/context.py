@@ -8,7 +8,7 @@ Origin = Literal["log", "journal", "simulation"]
 
 
 @dataclass(frozen=True, slots=True)
-class Intake:
+class EventCounts:
     read: int
     accepted: int
     rejected: Mapping[str, int]

@@ -9,7 +9,7 @@ from controller.report import figures
 from controller.report.model import Block, Lines, Table
 from controller.report.reasons import explain
 from controller.report.terms import defined
-from controller.studies.replay.report.context import Intake, Origin
+from controller.studies.replay.report.context import EventCounts, Origin
 from controller.studies.replay.report.starts import parted
 
 CAVEATS: dict[Origin, str] = {
@@ -47,7 +47,9 @@ WELL_SEEN = 0.9
 ROUTES_NAMED = 5
 
 
-def overview(summary: Summary, origin: Origin, intake: Intake | None = None) -> Iterator[Block]:
+def overview(
+    summary: Summary, origin: Origin, intake: EventCounts | None = None
+) -> Iterator[Block]:
     total = summary.total
     if summary.routes:
         shown = [*OF_ROUTES, "mean_hold_s"]
@@ -75,7 +77,7 @@ def cells(score: Score | RouteMeasures, measures: Iterable[str]) -> list[str]:
     return [COLUMNS[measure][1](getattr(score, measure)) for measure in measures]
 
 
-def intake_blocks(intake: Intake) -> Iterator[Block]:
+def intake_blocks(intake: EventCounts) -> Iterator[Block]:
     share = f" ({intake.accepted / intake.read:.1%})" if intake.read else ""
     rejected = sum(intake.rejected.values())
     yield (

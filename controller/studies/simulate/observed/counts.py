@@ -11,7 +11,7 @@ import numpy as np
 from controller.measures.comparison import PERIOD_H, hour_of_start
 from controller.measures.scores import Floats
 from controller.settings.profile import END_OF_SERVICE_S
-from controller.studies.simulate.demand import Demand
+from controller.studies.simulate.demand import VariantDemand
 from controller.studies.simulate.observed.trips import LoggedTrip
 from controller.studies.simulate.roster import DatedTrip, Variant
 
@@ -23,7 +23,7 @@ TRACE = 1e-6
 
 
 def use_counts(
-    demands: Mapping[Variant, Demand], trips: Mapping[Variant, list[LoggedTrip]]
+    demands: Mapping[Variant, VariantDemand], trips: Mapping[Variant, list[LoggedTrip]]
 ) -> None:
     """A route's boardings outrank a profile's figures, which outrank what loads imply."""
     counts = Counter(
@@ -50,7 +50,7 @@ def _counts(trip: LoggedTrip, name: str) -> Floats:
     return counts
 
 
-def _boardings(demand: Demand, trips: list[LoggedTrip], counted: list[LoggedTrip]) -> Floats:
+def _boardings(demand: VariantDemand, trips: list[LoggedTrip], counted: list[LoggedTrip]) -> Floats:
     """Each stop's riders in each hour are shared among the runs due, by the gaps before them.
 
     A bus that was heard and has no counter is taken to carry as many as the others in its hour.
@@ -78,7 +78,7 @@ def _boardings(demand: Demand, trips: list[LoggedTrip], counted: list[LoggedTrip
     return np.asarray(gaps_s * rates[hours(demand.departures), np.arange(calls)])
 
 
-def _use_alightings(demand: Demand, counted: list[LoggedTrip]) -> None:
+def _use_alightings(demand: VariantDemand, counted: list[LoggedTrip]) -> None:
     """Those who get off are drawn evenly from those aboard, by the hour of the trip's start."""
     on, off = np.zeros((2, HOURS, len(demand.weights)))
     for trip in counted:
@@ -101,7 +101,7 @@ def _use_alightings(demand: Demand, counted: list[LoggedTrip]) -> None:
     demand.onward = journeys / np.maximum(journeys.sum(axis=2, keepdims=True), TRACE**2)
 
 
-def _use_loads(demand: Demand, trips: list[LoggedTrip]) -> bool:
+def _use_loads(demand: VariantDemand, trips: list[LoggedTrip]) -> bool:
     """Set the boardings that give the mean loads, if enough were counted. Returns whether it did.
 
     There is one mean along the route, and one for how busy each period is. Where riders get off

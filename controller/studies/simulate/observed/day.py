@@ -10,7 +10,7 @@ from controller.engine.core import Engine
 from controller.engine.messages import Outcome, Record, StopEvent
 from controller.engine.network.lines import Network
 from controller.engine.network.schedule import Schedule
-from controller.measures.comparison import Cell, hour_of_start
+from controller.measures.comparison import ScoreCell, hour_of_start
 from controller.measures.routes import scored_routes
 from controller.measures.scores import Floats, Score, Terms, scores_by
 from controller.measures.trips import Start
@@ -19,7 +19,7 @@ from controller.settings.policy import Policy
 from controller.settings.setup import Setup
 from controller.studies.replay.playback import WatchingEngine
 from controller.studies.simulate.connections import plan_connections
-from controller.studies.simulate.demand import Demand
+from controller.studies.simulate.demand import VariantDemand
 from controller.studies.simulate.loop import Listener, drive
 from controller.studies.simulate.observed.counts import use_counts
 from controller.studies.simulate.observed.duties import Step, lay_out
@@ -42,7 +42,7 @@ class Rerun(Struct, frozen=True):
     held_s: dict[Step, float]
     table: VisitTable
     """Of the measured trips, as far as they were heard."""
-    cells: dict[Cell, Score]
+    cells: dict[ScoreCell, Score]
 
 
 class LoggedDay:
@@ -139,7 +139,7 @@ class LoggedDay:
         table = VisitTable(self.timetable, setup.settings)
         table.add_records(self._delayed(fleet.delay_s))
         cells = {
-            Cell(self.date, route, hour): score
+            ScoreCell(self.date, route, hour): score
             for route, terms in self._terms(table, times, fleet.held_s).items()
             for hour, score in scores_by(terms, hour_of_start).items()
         }
@@ -152,12 +152,12 @@ class LoggedDay:
         table.add(advice)
         return table
 
-    def _demands(self, schedule: Schedule, scenario: Scenario) -> dict[Variant, Demand]:
+    def _demands(self, schedule: Schedule, scenario: Scenario) -> dict[Variant, VariantDemand]:
         line_of, calibrated = schedule.network.line_of, Calibrated(self.setup.profile)
         demands = {}
         for variant in self.on_variant:
             line = [v for v in self.on_variant if line_of(v.route) == line_of(variant.route)]
-            demands[variant] = Demand(variant, line, scenario, calibrated, schedule)
+            demands[variant] = VariantDemand(variant, line, scenario, calibrated, schedule)
         return demands
 
     def _delayed(self, delays_s: dict[Step, float]) -> Iterator[Record]:

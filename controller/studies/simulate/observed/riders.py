@@ -11,7 +11,7 @@ from scipy.special import gammainc
 from controller.laws.riders import LEAD_S
 from controller.measures.scores import Floats, Terms, rider_cost_s
 from controller.studies.simulate.connections import PlannedChange
-from controller.studies.simulate.demand import LEAD_SHAPE, Demand, Sister
+from controller.studies.simulate.demand import LEAD_SHAPE, Sister, VariantDemand
 from controller.studies.simulate.observed.trips import LoggedTrip
 from controller.studies.simulate.roster import DatedTrip, Ints, Variant
 from controller.studies.simulate.scenario import Scenario
@@ -55,7 +55,7 @@ class Flow(Struct, frozen=True):
 class RiderFlows:
     def __init__(
         self,
-        demands: Mapping[Variant, Demand],
+        demands: Mapping[Variant, VariantDemand],
         trips: Mapping[Variant, list[LoggedTrip]],
         connections: list[PlannedChange],
     ) -> None:
@@ -92,7 +92,7 @@ class RiderFlows:
         for connection in self._connections:
             yield connection.onward.variant.route, self._count_change(connection, times)
 
-    def _flows_of(self, demand: Demand) -> Iterator[Flow]:
+    def _flows_of(self, demand: VariantDemand) -> Iterator[Flow]:
         variant = demand.variant
         rows = np.flatnonzero([run.measured for run in variant.runs])
         runs = [variant.runs[row] for row in rows]
@@ -118,7 +118,9 @@ class RiderFlows:
                     ends_at - due_at, timed,
                 )  # fmt: skip
 
-    def _option(self, demand: Demand, origin: int, ends: list[int], sister: Sister) -> Option:
+    def _option(
+        self, demand: VariantDemand, origin: int, ends: list[int], sister: Sister
+    ) -> Option:
         variant, call = sister.variant, sister.calls[origin]
         places = np.array([2 * variant.ahead[call][demand.variant.stops[end]] for end in ends])
         served = self._served[variant]

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from operator import methodcaller
 from pathlib import Path
 
-from controller.measures.comparison import Cell, Comparison
+from controller.measures.comparison import Comparison, ScoreCell
 from controller.measures.scores import Score
 from controller.settings.policy import Policy
 from controller.settings.setup import Setup
@@ -64,9 +64,9 @@ def run_days(
     days: Iterable[LoggedDay],
     runs: Mapping[str, Callable[[LoggedDay], Rerun]],
     show: Progress = quietly,
-) -> dict[str, dict[Cell, Score]]:
+) -> dict[str, dict[ScoreCell, Score]]:
     """Each day in each way, on every core."""
-    cells: dict[str, dict[Cell, Score]] = {name: {} for name in runs}
+    cells: dict[str, dict[ScoreCell, Score]] = {name: {} for name in runs}
     for batch in _batches(days):
         # The baseline is quick and comes last, so that the cores finish together.
         tasks = [(name, day) for name in reversed(list(runs)) for day in batch]

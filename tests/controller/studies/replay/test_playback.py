@@ -4,7 +4,7 @@ from controller.daemon.app import Daemon
 from controller.engine.messages import Command
 from controller.settings.setup import load
 from controller.studies.replay.playback import Replay
-from controller.studies.replay.report.context import Intake
+from controller.studies.replay.report.context import EventCounts
 from deploy.loopback.servers import Mosquitto
 from feeds.errors import InputError
 from feeds.events import Event
@@ -25,7 +25,7 @@ async def test_a_journal_replays_to_the_daemons_commands_but_not_with_other_logs
             await daemon.submit(EARLY)
     replay = Replay(setup, [tmp_path / "state"])
     assert [o for outcome in replay for o in outcome.outputs if isinstance(o, Command)] == [given]
-    assert (replay.origin, replay.intake()) == ("journal", Intake(2, 1, {"duplicate": 1}))
+    assert (replay.origin, replay.intake()) == ("journal", EventCounts(2, 1, {"duplicate": 1}))
     assert [event for _, event in replay.feed()] == [EARLY, EARLY, None]
     with pytest.raises(InputError, match="without other logs"):
         Replay(setup, [tmp_path / "state", setup.path])

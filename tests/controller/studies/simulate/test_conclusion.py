@@ -1,6 +1,6 @@
 import pytest
 
-from controller.measures.comparison import Cell, Comparison
+from controller.measures.comparison import Comparison, ScoreCell
 from controller.measures.scores import Score
 from controller.studies.simulate.conclusion import conclude
 
@@ -8,7 +8,7 @@ from controller.studies.simulate.conclusion import conclude
 def days(*costs_s, trip_s=1800, late=13):
     buses = {"whole_trips": 1, "total_trip_s": trip_s, "timed": 100, "late": late}
     return {
-        Cell(seed): Score(riders=cost_s is not None, total_cost_s=cost_s or 0, **buses)
+        ScoreCell(seed): Score(riders=cost_s is not None, total_cost_s=cost_s or 0, **buses)
         for seed, cost_s in enumerate(costs_s)
     }
 

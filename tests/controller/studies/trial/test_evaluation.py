@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from controller.measures.scores import Score
-from controller.studies.trial.assignment import Assignment, from_file
+from controller.studies.trial.assignment import Allocation, from_file
 from controller.studies.trial.design import slots_of
 from controller.studies.trial.evaluation import evaluate
 from controller.studies.trial.length import days_needed, noise_of
@@ -32,7 +32,7 @@ def judged(drawn, waits_s, effect_s=0, known=None):
         ]
         for route, own in drawn.items()
     }
-    return evaluate(Assignment(drawn, known), totals, {}, TABLE)
+    return evaluate(Allocation(drawn, known), totals, {}, TABLE)
 
 
 def wait_of(evaluation):
@@ -67,7 +67,7 @@ def test_a_share_stays_between_none_and_all_though_few_periods_are_matched(mode)
         Score(1, timed=n % 7 == 0 or p.mode == mode, late=n % 7 == 0 and p.mode == mode)
         for n, p in enumerate(drawn)
     ]
-    found = evaluate(Assignment({"R": drawn}, True), {"R": totals}, {}, TABLE)
+    found = evaluate(Allocation({"R": drawn}, True), {"R": totals}, {}, TABLE)
     change = found.total.changes["on_time_share"]
     assert 0 <= change.shadow <= 1 and 0 <= change.live <= 1
     assert change.live == pytest.approx(change.shadow + change.change, abs=1e-3)
