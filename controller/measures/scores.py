@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from datetime import date
 from typing import NamedTuple, Protocol, Self, TypeVar
 
@@ -33,8 +34,19 @@ def share(part: float, whole: float) -> float | None:
     return part / whole if whole else None
 
 
+@dataclass(frozen=True, slots=True)
+class Ratio:
+    """A measure that is one of a score's sums over another."""
+
+    part: str
+    whole: str
+
+    def __get__(self, score: "Score", _: object = None) -> float | None:
+        return share(getattr(score, self.part), getattr(score, self.whole))
+
+
 class Score(Struct, frozen=True, gc=False):
-    """The fields are sums. The measures are properties, and None where nothing was measured."""
+    """The fields are sums. The measures follow them, and are None where nothing was measured."""
 
     visits: float = 0
     """At checkpoints, where regularity and punctuality are judged."""
@@ -118,13 +130,35 @@ class Score(Struct, frozen=True, gc=False):
     hub_departures: float = 0
     total_hub_loss_s: float = 0
 
+    headway_s = Ratio("due_s", "due_gaps")
+    bunched_share = Ratio("bunched", "gaps")
+    early_share = Ratio("early", "timed")
+    late_share = Ratio("late", "timed")
+    mean_late_s = Ratio("late_s", "timed")
+    trip_s = Ratio("total_trip_s", "whole_trips")
+    end_late_s = Ratio("total_end_late_s", "whole_trips")
+    start_delay_s = Ratio("total_start_delay_s", "starts")
+    """How late buses leave their first stop. An early start counts as none."""
+    came_late_s = Ratio("total_came_late_s", "explained_starts")
+    """The part of the start delay before the bus was in and its driver rested."""
+    stood_s = Ratio("total_stood_s", "explained_starts")
+    """The part after it, less the time that it takes to pull out of the terminal."""
+    layover_s = Ratio("total_layover_s", "layovers")
+    late_for_next_share = Ratio("late_for_next", "layovers")
+    mean_hold_s = Ratio("advised_s", "holds")
+    """Of each hold that was advised."""
+    obeyed_share = Ratio("obeyed", "answered")
+    hold_s = Ratio("held_s", "trips_seen")
+    """How long a bus really stood for holds, on each trip."""
+    wait_s = Ratio("total_wait_s", "riders")
+    ride_s = Ratio("total_ride_s", "riders")
+    cost_s = Ratio("total_cost_s", "riders")
+    hub_loss_s = Ratio("total_hub_loss_s", "hub_departures")
+    """Riders' time lost to holds and missed connections, for each departure with feeders."""
+
     @classmethod
     def total(cls, scores: Iterable[Self]) -> Self:
         return cls(*map(sum, zip(*map(astuple, scores), strict=True)))
-
-    @property
-    def headway_s(self) -> float | None:
-        return share(self.due_s, self.due_gaps)
 
     @property
     def headway_cv(self) -> float | None:
@@ -142,24 +176,8 @@ class Score(Struct, frozen=True, gc=False):
         return _excess_wait_s(self.heard_s, self.heard_s2, self.due_s, self.due_s2)
 
     @property
-    def bunched_share(self) -> float | None:
-        return share(self.bunched, self.gaps)
-
-    @property
     def on_time_share(self) -> float | None:
         return share(self.timed - self.early - self.late, self.timed)
-
-    @property
-    def early_share(self) -> float | None:
-        return share(self.early, self.timed)
-
-    @property
-    def late_share(self) -> float | None:
-        return share(self.late, self.timed)
-
-    @property
-    def mean_late_s(self) -> float | None:
-        return share(self.late_s, self.timed)
 
     @property
     def seen_share(self) -> float | None:
@@ -167,70 +185,13 @@ class Score(Struct, frozen=True, gc=False):
         return share(self.trips_seen, self.trips_due - self.trips_cancelled)
 
     @property
-    def trip_s(self) -> float | None:
-        return share(self.total_trip_s, self.whole_trips)
-
-    @property
     def overrun_share(self) -> float | None:
         """Trip time beyond the published, as a share of it."""
         return share(self.total_trip_s - self.published_trip_s, self.published_trip_s)
 
     @property
-    def end_late_s(self) -> float | None:
-        return share(self.total_end_late_s, self.whole_trips)
-
-    @property
     def speed_kmh(self) -> float | None:
         return share(3.6 * self.metres, self.metres_s)
-
-    @property
-    def start_delay_s(self) -> float | None:
-        """How late buses leave their first stop. An early start counts as none."""
-        return share(self.total_start_delay_s, self.starts)
-
-    @property
-    def came_late_s(self) -> float | None:
-        """The part of that before the bus was in and its driver rested."""
-        return share(self.total_came_late_s, self.explained_starts)
-
-    @property
-    def stood_s(self) -> float | None:
-        """The part after it, less the time that it takes to pull out of the terminal."""
-        return share(self.total_stood_s, self.explained_starts)
-
-    @property
-    def layover_s(self) -> float | None:
-        return share(self.total_layover_s, self.layovers)
-
-    @property
-    def late_for_next_share(self) -> float | None:
-        return share(self.late_for_next, self.layovers)
-
-    @property
-    def mean_hold_s(self) -> float | None:
-        """Of each hold that was advised."""
-        return share(self.advised_s, self.holds)
-
-    @property
-    def obeyed_share(self) -> float | None:
-        return share(self.obeyed, self.answered)
-
-    @property
-    def hold_s(self) -> float | None:
-        """How long a bus really stood for holds, on each trip."""
-        return share(self.held_s, self.trips_seen)
-
-    @property
-    def wait_s(self) -> float | None:
-        return share(self.total_wait_s, self.riders)
-
-    @property
-    def ride_s(self) -> float | None:
-        return share(self.total_ride_s, self.riders)
-
-    @property
-    def cost_s(self) -> float | None:
-        return share(self.total_cost_s, self.riders)
 
     def cost_if_timed_s(self, timed_share: float) -> float | None:
         """A rider's cost if that share of them came for a published time."""
@@ -241,11 +202,6 @@ class Score(Struct, frozen=True, gc=False):
     def timed_share(self) -> float | None:
         """Of the riders who do not change buses, those taken to come for a published time."""
         return share(self.timed_riders, self.riders - self.connections)
-
-    @property
-    def hub_loss_s(self) -> float | None:
-        """Riders' time lost to holds and missed connections, for each departure with feeders."""
-        return share(self.total_hub_loss_s, self.hub_departures)
 
 
 def _excess_wait_s(gap_s: float, gap_s2: float, due_s: float, due_s2: float) -> float | None:

@@ -26,7 +26,7 @@ def simulate(*arguments):
 
 
 def test_laws_meet_the_same_riders_and_are_compared_in_pairs():
-    found = simulate(TOWN, *HOUR, "--seeds", 4, "--law", "none,Timetable", "--route", 1)
+    found = simulate(TOWN, *HOUR, "--seeds", 10, "--law", "none,Timetable", "--route", 1)
     assert (found["baseline"], found["trips"], found["simulated"]) == ("none", 30, True)
     free, held = found["laws"]["none"], found["laws"]["timetable"]
     assert held["change"]["riders"] == {"mean": 0, "margin": 0}
