@@ -26,7 +26,7 @@ NAMES: dict[Remedy, str] = {
 ACTIONS: dict[Remedy, str] = {
     "hold": "Hold buses to keep them evenly spaced",
     "prompt_starts": "Get buses away from their terminals on time",
-    "retime": "Give trips the time that they really take",
+    "retime": "Re-time trips to how long they really take",
     "run_all_trips": "Run the trips that were cancelled",
 }
 CEILINGS: dict[Remedy, str] = {
@@ -106,6 +106,8 @@ def _worth_doing(routes: Sequence[RouteDiagnosis]) -> Iterator[str]:
 
 
 def _the_rest(routes: Sequence[RouteDiagnosis]) -> Iterator[str]:
+    if several := [r for r in routes if sum(each.clear for each in r.remedies.values()) > 1]:
+        yield f"On {_routes(several)} other remedies are worth doing too, and may cost less."
     rest = [each for each in routes if each.best == "none"]
     if unsure := [each for each in rest if _doubt(each)]:
         why = f": {_doubt(unsure[0])}" if len(unsure) == 1 else ""

@@ -40,13 +40,15 @@ def test_it_opens_with_what_to_do_calls_a_ceiling_one_and_says_what_it_cannot_te
     assert set(remedies) == {"hold", "prompt_starts", "retime", "run_all_trips"}
     saved = remedies["prompt_starts"]
     assert saved["low"] <= saved["saved_s"] <= saved["high"]
-    do, unsure, leave = found["conclusions"]
+    do, also, unsure, leave = found["conclusions"]
+    assert also.startswith("On route <b> other remedies are worth doing too")
+    assert sum(each["clear"] for each in remedies.values()) > 1
     assert do.startswith("Get buses away from their terminals on time, on route <b>.")
     assert f"at best {saved['saved_s']:.0f} s" in do and "This is a ceiling" in do
     assert unsure.startswith("The data cannot tell what would help route thin: the log has only 3")
     assert leave.startswith("Leave route sound alone")
     page = (tmp_path / "page.html").read_text("utf-8")
-    assert re.findall('class="conclusion">(.{9})', page) == ["Get buses", "The data ", "Leave rou"]
+    assert re.findall('class="conclusion">(.{3})', page) == ["Get", "On ", "The", "Lea"]
     assert ">Simulated<" in page and "<b>" not in page
 
 
