@@ -28,7 +28,7 @@ from controller.daemon.reloading import (
 )
 from controller.daemon.sources import Sources
 from controller.daemon.standby import Standby
-from controller.daemon.term import Lasting, Term, end, history_is_ahead
+from controller.daemon.term import Lasting, Term, end, spawn
 from controller.daemon.timetable_cache import keep_copies
 from controller.daemon.timetables import RETRY_S, Refresher
 from controller.daemon.topics import Topics
@@ -41,6 +41,7 @@ from controller.settings.daemon import EMBEDDED
 from controller.settings.library import Catalogue
 from controller.settings.setup import Setup
 from controller.store.database import StoreError
+from controller.store.history.store import last_taken_in
 from controller.store.journal.recovery import Recovered, recover
 from controller.store.journal.setups import Setups
 from controller.store.lease import Deposed, Fence
@@ -243,7 +244,10 @@ class Daemon:
             log.info(
                 "order", type=item.order.type, by=item.by, about=about, rejected=outcome.rejected
             )
-        if await term.kept() or (outcome.rejected and outcome.logged is None):
+        is_order = outcome.logged is not None
+        # On a failing disk a driver's answer acts, as events do, and the alarm tells of the rest.
+        must_be_kept = is_order or (self._store.shared and not outcome.rejected)
+        if await term.kept(surely=is_order) or not must_be_kept:
             return outcome
         return Outcome("unconfirmed" if self._store.shared else "not_kept", outcome.outputs)
 
@@ -308,7 +312,7 @@ class Daemon:
         if not isinstance(path := self._store.journal, Path):
             return None
         found = recover(path, self._setups())
-        if not found.behind and history_is_ahead(self._store, found.seq):
+        if not found.behind and last_taken_in(self._store.history) > found.seq:
             found.behind = "the history goes further than the journal"
         return found
 
@@ -444,12 +448,8 @@ class Daemon:
                 log.exception("listener_failed")
 
     def _spawn(self, work: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
-        """A part that fails stops the whole, which is better restarted than half alive."""
+        return spawn(work, self._crash)
 
-        def ended(task: asyncio.Task[None]) -> None:
-            if not task.cancelled() and (error := task.exception()) and not self._crashed.done():
-                self._crashed.set_result(error)
-
-        task = asyncio.create_task(work)
-        task.add_done_callback(ended)
-        return task
+    def _crash(self, error: BaseException) -> None:
+        if not self._crashed.done():
+            self._crashed.set_result(error)

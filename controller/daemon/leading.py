@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import math
 import secrets
 import time
 from collections.abc import Awaitable, Callable, Iterator
@@ -43,6 +44,8 @@ CATCH_UP_S, QUIET_S = 300, 3
 RIVAL_S = LONGEST_PAUSE_S + 1
 """A daemon whose client id we have taken takes it back within this time."""
 GIVE_WAY_S = 60
+CUT_OFF_S = 4
+"""With no answer from the broker for this long, a leader gives way to a standby that has one."""
 SESSION = "mqtt-session"
 """The record of the broker that should be queueing events for us, and under which id."""
 POSITIONS_PER_S = 10
@@ -69,7 +72,7 @@ class Leader:
         """`is_behind` compares the store with a position, and acts on what it finds."""
         self.ready = asyncio.Event()
         """Connected, with the retained messages made right."""
-        self.reached_at = time.monotonic()
+        self._reached_at = math.inf
         """When the broker last answered."""
         self._mqtt = mqtt = settings.mqtt
         self._topics = Topics(mqtt.prefix, mqtt.name, settings.clock.source == "feed")
@@ -88,8 +91,14 @@ class Leader:
         self._heard_at = self._away_until = 0.0
         pipeline.on_batch = self._committed
 
+    @property
+    def cut_off(self) -> bool:
+        return time.monotonic() - self._reached_at > CUT_OFF_S
+
     def alarms(self) -> Iterator[Alarm]:
         yield from self._losses.alarms()
+        if self.ready.is_set() and self.cut_off:
+            yield Alarm("broker_down", f"{self._link.broker.url} has stopped answering.")
         for name, routes in self._others.items():
             if shared := (routes & self._lease.routes) - self._lease.yielded.keys():
                 yield shared_route(name, shared, "their drivers may get two kinds of advice")
@@ -108,8 +117,9 @@ class Leader:
     async def lead(self) -> None:
         """One connection, for as long as it and the lease last. Raises BrokerError."""
         link, expiry_s = self._link, self._mqtt.session_expiry_s
+        self._reached_at = min(self._reached_at, time.monotonic())
         while not self._lease.held or time.monotonic() < self._away_until:
-            self.reached_at = time.monotonic()
+            self._reached_at = time.monotonic()
             await asyncio.sleep(LOOK_S / 5)
         self._losses.begin()
         if self._had_session:
@@ -121,6 +131,7 @@ class Leader:
             link.broker, link.client_id, self._receive, session_expiry_s=expiry_s, will=will
         ) as connection:
             self._connection, self._heard_position, self._doubting = connection, None, False
+            self._reached(connection)
             starting = asyncio.create_task(self._start(connection))
             try:
                 await self._keep_the_lead(connection, starting)
@@ -224,7 +235,7 @@ class Leader:
 
     def _reached(self, connection: MqttConnection) -> None:
         if connection.open:
-            self.reached_at = time.monotonic()
+            self._reached_at = time.monotonic()
 
     def _committed(self, batch: Batch, has_commands: bool, has_order: bool) -> None:
         self._latest = batch

@@ -1,9 +1,8 @@
 """One spell of leading: its parts, made from the state that the store holds, and their end."""
 
 import asyncio
-import time
 from collections.abc import Callable, Coroutine, Iterator
-from contextlib import closing, suppress
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -24,7 +23,6 @@ from controller.daemon.wall_clock import WallClock
 from controller.engine.messages import Outcome
 from controller.outputs.health import Alarm
 from controller.store.database import StoreError
-from controller.store.history.store import History
 from controller.store.history.writer import HistoryWriter
 from controller.store.journal.entries import Rewind
 from controller.store.journal.recovery import Recovered, standing
@@ -42,8 +40,6 @@ PULSE_S = 0.1
 PULSES_TO_A_REVIEW = 20
 TIDY_S = 2.0
 TIDIES_TO_A_SURVEY = 30
-CUT_OFF_S = 4
-"""A leader that the broker has not answered for this long gives way to a standby that it does."""
 CANCEL_AGAIN_S = 4
 """Long enough for a task that is saying goodbye to the broker to finish."""
 LAST_WORDS_S = 3
@@ -123,12 +119,15 @@ class Term:
             await self._wind_up(tasks[0])
         return self.writer.kept
 
-    async def kept(self) -> bool:
-        """Wait for all that has been taken to be committed, and say whether the store has it."""
+    async def kept(self, surely: bool) -> bool:
+        """Wait for all that has been taken to be committed, and say whether the store has it.
+
+        `surely` also looks that the file has not been deleted.
+        """
         with suppress(TimeoutError):
             async with asyncio.timeout(LEASE_S if self.lease.fence else None):
                 kept = await self.pipeline.committed()
-                if self.lease.fence is None:
+                if surely and self.lease.fence is None:
                     await self.writer.check()
                 # After a break, it is the snapshot of the next commit that keeps it.
                 return await self.pipeline.committed() if self.writer.needs_snapshot else kept
@@ -204,7 +203,7 @@ class Term:
         lease = self.lease
         while lease.fence is not None:
             await asyncio.sleep(RENEW_S)
-            if lease.followed and time.monotonic() - self.leader.reached_at > CUT_OFF_S:
+            if lease.followed and self.leader.cut_off:
                 self.stop()
             # A leader that cannot append has no use for the lease.
             if not self.writer.failure:
@@ -281,26 +280,28 @@ class Term:
         return more
 
     def _spawn(self, work: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
-        """A part that fails stops the whole, which is better restarted than half alive."""
+        return spawn(work, self._fail)
 
-        def ended(task: asyncio.Task[None]) -> None:
-            error = None if task.cancelled() else task.exception()
-            if isinstance(error, Deposed):
-                self.lease.end()
-                self.stop()
-            elif error is not None and not self._over.done():
-                self._over.set_exception(error)
-
-        task = asyncio.create_task(work)
-        task.add_done_callback(ended)
-        return task
+    def _fail(self, error: BaseException) -> None:
+        if isinstance(error, Deposed):
+            self.lease.end()
+            self.stop()
+        elif not self._over.done():
+            self._over.set_exception(error)
 
 
-def history_is_ahead(store: Store, seq: int) -> bool:
-    """Then the journal alone has been put back or lost, which no broker is needed to tell."""
-    with suppress(StoreError, InputError), closing(History(store.history, False)) as history:
-        return history.last_seq() > seq
-    return False
+def spawn(
+    work: Coroutine[Any, Any, None], fail: Callable[[BaseException], object]
+) -> asyncio.Task[None]:
+    """A part that fails stops the whole, which is better restarted than half alive."""
+
+    def ended(task: asyncio.Task[None]) -> None:
+        if not task.cancelled() and (error := task.exception()):
+            fail(error)
+
+    task = asyncio.create_task(work)
+    task.add_done_callback(ended)
+    return task
 
 
 async def end(task: asyncio.Task[Any] | None) -> None:

@@ -1,17 +1,18 @@
 """The history's tables, and every statement that reads or writes them."""
 
 from collections.abc import Callable, Collection, Iterator
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, closing, suppress
 from datetime import date
 from hashlib import blake2b
 from typing import Any, NamedTuple
 
 import msgspec
 
-from controller.store.database import Format, Location, connect
+from controller.store.database import Format, Location, StoreError, connect
 from controller.store.history.dates import Dates
 from controller.store.history.notes import Modes, Note
 from controller.store.locations import HISTORY_ID
+from feeds.errors import InputError
 
 HISTORY = Format(
     "history",
@@ -105,9 +106,6 @@ class History:
             start = max(start, last + 1)
         return [span for span in (*found, Span(start, end)) if span.first <= span.last]
 
-    def last_seq(self) -> int:
-        return (self.version and self.db.value("SELECT max(last) FROM covered")) or 0
-
     def journal_ends_at(self, seq: int) -> None:
         """Later numbers were those of a journal that is gone, and will be used again."""
         self.db.change("DELETE FROM covered WHERE first > ?", seq)
@@ -189,6 +187,13 @@ class History:
         while not (found := self.db.value("SELECT id FROM timetables WHERE digest = ?", digest)):
             self._insert("timetables", digest, data)
         return int(found)
+
+
+def last_taken_in(location: Location) -> int:
+    """The journal's last batch that the history has, or 0. A journal that ends sooner is behind."""
+    with suppress(StoreError, InputError), closing(History(location, False)) as history:
+        return int(history.db.value("SELECT coalesce(max(last), 0) FROM covered"))
+    return 0
 
 
 def _nameless(value: Any) -> Any:

@@ -14,7 +14,7 @@ from controller.store.journal.playback import Playback
 from controller.store.locations import own_store
 from deploy.loopback.machine import bushold, free_port
 from deploy.loopback.postgres import PostgreSQL
-from deploy.loopback.servers import LIMIT_S, Listener, soon, until
+from deploy.loopback.servers import LIMIT_S, Listener, Mosquitto, soon, until
 from feeds.errors import InputError
 from tests.long.failovers import run_failovers
 from tests.support.depot import STATUS, Depot, command_of
@@ -183,6 +183,26 @@ async def test_a_leader_that_is_cut_off_from_the_broker_gives_way(tmp_path, brok
             cable.go_dead()
             await standby.wait_ready()
             assert not leader.advises()
+
+
+async def test_on_the_two_halves_of_a_split_broker_only_one_leads(tmp_path, depot):
+    with Mosquitto(tmp_path) as half, Listener(half.port) as bus:
+        other = depot.twin(tmp_path / "b", half.url)
+        async with running(depot) as leader, running(other, standby=True) as standby:
+            await following(leader, standby)
+            assert (leader.advises(), standby.advises(), bus.heard) == (True, False, [])
+
+
+async def test_a_standby_joins_a_state_that_no_packet_could_hold(tmp_path, postgres):
+    with Mosquitto(tmp_path, "max_packet_size 2048") as broker:
+        depot = Depot(tmp_path, broker.url, trips=200, a_route=1, state=postgres.state())
+        async with running(depot) as leader:
+            await leader.wait_ready()
+            await asyncio.gather(*(leader.submit(depot.event(f"R{n}")) for n in range(200)))
+            async with running(depot.twin(tmp_path / "b"), standby=True) as standby:
+                await following(leader, standby)
+                assert len(standby.engine.state.holding) == 200
+        assert "oversize" not in broker.log.read_text()
 
 
 async def test_the_standby_takes_the_snapshots(tmp_path, depot, postgres, monkeypatch):
