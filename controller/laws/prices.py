@@ -1,13 +1,15 @@
 """What the plan charges for a second of holding, in rider-seconds.
 
 A plan knows of no delays still to come, so at face value it would misprice its holds. These
-weights were fitted on simulated lines of eleven kinds, none of which is reported on. The saving
-changes by only a few per cent if one of them is a half higher or lower.
+weights were fitted on some routes of three cities' logged days, and checked on simulated lines.
+docs/results.md names the routes and lines that were held back.
 """
 
-ABOARD_WEIGHT = 0.35
-"""On a bus that is on time, a hold now mostly takes the place of holds further on."""
-LATE_PRICE = 0.25
+ABOARD_WEIGHT = 0.22
+"""A hold now mostly takes the place of holds further on, and of boarding a longer gap's riders."""
+CARRIED_PRICE = 0.35
+"""Delay that outlasts the layover makes later trips late. This share of a trip's riders pay."""
+LATE_PRICE = 0.13
 """A late bus has no time to win back. For each headway late, this share of all its riders pay."""
 SHARED_LATENESS = 0.5
 """Lateness that all the buses nearby share counts for this much."""
@@ -19,6 +21,11 @@ LATER_DOUBT = 0.45
 
 def for_those_aboard(aboard: float) -> float:
     return ABOARD_WEIGHT * aboard
+
+
+def for_later_trips(riders: float, carried: float) -> float:
+    """`carried` is the chance that the layover does not take up the hold."""
+    return CARRIED_PRICE * riders * carried
 
 
 def for_lateness(riders: float, late_s: float, line_late_s: float, headway_s: float) -> float:

@@ -2,6 +2,9 @@
 
 RANDOM_UP_TO_S, TIMED_FROM_S = 600.0, 1200.0
 """Between these headways, riders go over from turning up at random to using the timetable."""
+LEAST_TIMED_SHARE = 0.2
+"""Some riders look up a time on any line that publishes them. Assuming none harms a punctual line
+far more than assuming these harms one whose riders all come at random."""
 LEAD_S = 180.0
 """Riders who use the timetable are at the stop up to about this long before the published time."""
 
@@ -12,7 +15,7 @@ def timed_share(headway_s: float, late_sd_s: float) -> float:
     It grows with the headway, and falls where buses are unreliable (Bowman and Turnquist, 1981).
     """
     along = (headway_s - RANDOM_UP_TO_S) / (TIMED_FROM_S - RANDOM_UP_TO_S)
-    return min(max(along, 0.0), 1.0) * reliability(headway_s, late_sd_s)
+    return max(min(along, 1.0) * reliability(headway_s, late_sd_s), LEAST_TIMED_SHARE)
 
 
 def reliability(headway_s: float, late_sd_s: float) -> float:

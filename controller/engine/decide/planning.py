@@ -6,7 +6,14 @@ from msgspec import Struct
 
 from controller.engine.decide.limits.caps import cap_s
 from controller.engine.decide.limits.case import Case
-from controller.engine.decide.stretches import FOLLOWERS, HORIZON_S, Place, stretches_ahead
+from controller.engine.decide.stretches import (
+    FOLLOWERS,
+    HORIZON_S,
+    Place,
+    chance_carried,
+    next_start,
+    stretches_ahead,
+)
 from controller.engine.network.checkpoints import DWELL_WORTH_USING_S
 from controller.engine.observe.legs import usual_dwell_s
 from controller.engine.observe.starts import pull_out_s, turned_at, usually_there_at
@@ -83,12 +90,15 @@ def _if_it_pays(case: Case, neighbours: Neighbours, basis: Basis) -> Wish | None
     aboard = here.demand.aboard(visit) if case.run.load is None else case.run.load
     basis["riders_aboard"] = round(aboard)
     price = prices.for_those_aboard(aboard) + _price_of_lateness(here, headway_s)
+    timeline = case.forecaster.if_leaving(journey, case.run, visit, leaves_at)
+    if onward := next_start(case, timeline):
+        price += prices.for_later_trips(here.demand.riders, chance_carried(onward[1]))
     further_on = here.demand.boarding(visit, journey.course.last) + NEXT_TRIP * here.demand.riders
     most = case.control.wait_weight * further_on * _first_gain(uneven, timed)
     if not early and most <= price:
         basis["why"] = "costs_more"
         return None
-    plan = _solve(case, stretches_ahead(case, neighbours, here), ready_at, price, basis)
+    plan = _solve(case, stretches_ahead(case, neighbours, here, timeline), ready_at, price, basis)
     if plan is None:
         return None
     if visit == 0 and plan.gain(plan.hold_s) < LEAST_GAIN_S * here.demand.riders:
@@ -131,7 +141,7 @@ def _ready_at(case: Case) -> float:
 
 
 def _price_of_lateness(here: Place, headway_s: float) -> float:
-    """At a terminal there is none, as the plan itself follows a late start into the next trip."""
+    """At a terminal there is none, as a late start costs what it passes on to later trips."""
     own, journey = here.expected, here.demand.journey
     if own.visit == 0:
         return 0.0

@@ -4,6 +4,7 @@ import math
 from itertools import pairwise
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from controller.engine.decide.limits.caps import cap_s
 from controller.engine.decide.limits.case import Case
@@ -14,14 +15,14 @@ from controller.engine.observe.legs import habits_of
 from controller.engine.observe.starts import pull_out_s, usually_there_at
 from controller.engine.predict.demand import Demand, room, timed_shares
 from controller.engine.predict.neighbours import Neighbour, Neighbours
-from controller.engine.predict.timeline import NEVER_WAITS, Expected
+from controller.engine.predict.timeline import NEVER_WAITS, Expected, Timeline
 from controller.laws import prices
 from controller.laws.plan import Departure, Stretch
 
 FOLLOWERS = 3
 """The last stays as forecast. A fourth, a second leader or more stretches gain under 1%."""
 STRETCHES = 3
-HORIZON_S = 2700.0
+HORIZON_S = 2400.0
 """Riders this far ahead count for 1/e: by then other delays will have undone much of a hold."""
 USUAL_HOLD_S = 60.0
 LEAST_CARRIED = 0.2
@@ -40,10 +41,23 @@ class Place(Struct, frozen=True, gc=False):
     followers: list[Neighbour]
 
 
-def stretches_ahead(case: Case, neighbours: Neighbours, here: Place) -> list[Stretch]:
-    """The rest of the trip, and then the next. `here` has the bus leaving as soon as it is free."""
+def next_start(case: Case, timeline: Timeline) -> tuple[Journey, Expected] | None:
+    """The bus's next trip, and how it would start, if it has one and gets to the end of this."""
+    state, journey, last = case.state, case.journey, case.journey.course.last
+    following = case.schedule.later_in_block(journey)
+    if following is None or state.last_stop(journey) < last or state.last_stop(following) <= 0:
+        return None
+    end, due = timeline.at(last), usually_there_at(state, following)
+    start = case.forecaster.start_after(journey, end, following, due)
+    # Whether a layover will be enough is as uncertain as the arrival before it.
+    return following, replace(start, variance=end.variance)
+
+
+def stretches_ahead(
+    case: Case, neighbours: Neighbours, here: Place, timeline: Timeline
+) -> list[Stretch]:
+    """The rest of the trip, and then the next, if the bus leaves as soon as it is free."""
     journey, run, demand, own = case.journey, case.run, here.demand, here.expected
-    timeline = case.forecaster.if_leaving(journey, run, own.visit, own.leaves_at)
     ends = _ends(case)
     # Those aboard beyond the usual get off evenly over the rest of the trip.
     extra = 0.0 if run.load is None else run.load - demand.aboard(own.visit)
@@ -55,12 +69,9 @@ def stretches_ahead(case: Case, neighbours: Neighbours, here: Place) -> list[Str
         around = neighbours.around(journey, run, visit, gaps, order_at, FOLLOWERS)
         place, more = Place(demand, expected, gaps, *around), extra * (1 - demand.along(visit))
         stretches.append(_stretch(case, place, end, own.leaves_at, more))
-    following = case.schedule.later_in_block(journey)
-    if following is not None and ends[-1] == journey.course.last and _runs(case, following):
-        start = case.forecaster.start_after(
-            journey, timeline.at(ends[-1]), following, usually_there_at(case.state, following)
-        )
-        if _carried(start) >= LEAST_CARRIED:
+    if onward := next_start(case, timeline):
+        following, start = onward
+        if 0 in following.course.points and chance_carried(start) >= LEAST_CARRIED:
             stretches.append(_next_trip(case, neighbours, following, start, own.leaves_at))
     return stretches
 
@@ -75,10 +86,6 @@ def _ends(case: Case) -> list[int]:
         legs = len(later) + 1
         later = [later[max(legs * 2 // 9, 1) - 1], later[max(legs * 5 // 9, 2) - 1]]
     return [visit, *later, last]
-
-
-def _runs(case: Case, following: Journey) -> bool:
-    return 0 in following.course.points and case.state.last_stop(following) > 0
 
 
 def _next_trip(
@@ -110,7 +117,7 @@ def _stretch(case: Case, place: Place, end: int, from_at: float, more_aboard: fl
     price = near * prices.for_those_aboard(demand.aboard(visit))
     doubt = near * prices.doubt(demand.riders, headway_s)
     late_s = expected.leaves_at - journey.departure(visit)
-    itself = Departure(journey.key, expected.leaves_at, late_s, _carried(expected))
+    itself = Departure(journey.key, expected.leaves_at, late_s, chance_carried(expected))
     departures = [*map(_departure, place.leaders[:1]), itself, *map(_departure, place.followers)]
     for departure in departures[1:-1]:
         if departure.carried and checkpoints:
@@ -157,12 +164,12 @@ def _allowed_s(
 
 
 def _departure(neighbour: Neighbour) -> Departure:
-    carried = 0.0 if neighbour.expected is None else _carried(neighbour.expected)
+    carried = 0.0 if neighbour.expected is None else chance_carried(neighbour.expected)
     late_s = neighbour.leaves_at - neighbour.slot_at
     return Departure(neighbour.key, neighbour.leaves_at, late_s, carried)
 
 
-def _carried(expected: Expected) -> float:
+def chance_carried(expected: Expected) -> float:
     """The chance that a usual hold upstream is more than a wait for the timetable takes up."""
     if expected.spare_s == NEVER_WAITS:
         return 1.0

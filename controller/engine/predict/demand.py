@@ -72,7 +72,8 @@ def room(journey: Journey, run: Run, visit: int) -> float:
 def timed_shares(state: State, journey: Journey, visit: int, gaps: Headways) -> tuple[float, float]:
     """The share of a checkpoint's riders who come for a published time, and who get that bus.
 
-    Riders take the first bus to come. Where that is often another, they fare as if at random.
+    Riders take the first bus to come, so both it and the one before must keep near their times.
+    Where they do not, those riders fare as if at random.
     """
     course, headway_s = journey.course, gaps.usual_s
     if journey.headway_s or not headway_s:
@@ -81,4 +82,4 @@ def timed_shares(state: State, journey: Journey, visit: int, gaps: Headways) -> 
     late_sd_s, share = fit.late_sd_s() if fit else 0.0, journey.control(visit).timed_share
     if share is None:
         share = riders.timed_share(headway_s, late_sd_s)
-    return share, share * riders.reliability(headway_s, late_sd_s)
+    return share, share * riders.reliability(headway_s, late_sd_s) ** 2

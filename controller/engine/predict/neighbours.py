@@ -125,9 +125,15 @@ class Neighbours:
             if visit is None or key == journey.key:
                 continue
             run = state.run_of(key)
-            if (run and run.index >= visit) or (state.cancellations and state.dropped(key, visit)):
+            if state.cancellations and state.dropped(key, visit):
                 continue
             due = other.departure(visit)
+            if run and run.index >= visit:
+                if not run.seen[visit] and any(run.seen[:visit]):
+                    # It was heard on both sides, so it passed here and the report was lost.
+                    passed_at = min(due + run.late_s, run.arrived_at)
+                    coming.append(Neighbour(key, passed_at, passed_at, due))
+                continue
             # With enough found, go on only while a later journey may have overtaken one of them.
             if behind >= wanted and due + (run.late_s if run else 0) >= last_at:
                 break

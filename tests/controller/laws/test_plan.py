@@ -68,7 +68,7 @@ def test_the_hold_is_that_of_the_buses_run_one_by_one(seed):
 
 
 def test_more_riders_time_their_arrival_where_service_is_thin_and_reliable():
-    assert riders.timed_share(600, 0) == 0 and riders.timed_share(3600, 60) > 0.99
+    assert riders.timed_share(600, 0) == 0.2 and riders.timed_share(3600, 60) > 0.99
     assert riders.timed_share(900, 400) < riders.timed_share(900, 60) < riders.timed_share(1100, 60)
 
 

@@ -1,9 +1,7 @@
 """Limits for a bus whose trip, or whose trip's times, cannot be trusted."""
 
 from controller.engine.decide.limits.case import NO_HOLD, NO_LIMIT, Case
-
-LONGEST_WAIT_S = 1200
-"""The earliest that a bus is believed to be by default, and the longest hold on top of that."""
+from controller.engine.observe.plausibility import LONGEST_WAIT_S
 
 
 def longest_wait(case: Case, wanted_at: float) -> float:

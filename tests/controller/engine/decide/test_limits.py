@@ -78,7 +78,7 @@ def test_a_rule_chooses_checkpoints():
 
 
 def test_the_plan_counts_on_no_later_hold_that_a_rule_bars():
-    control = {"max_hold_s": 600}
+    control = {"max_hold_s": 600, "timed_share": 0}
     later = bunched(control=control, rules=[{"from": "08:23", "law": "off"}])
     assert "rule" not in later.basis
     assert held_s(later) < held_s(bunched(control=control)) - 10
@@ -162,7 +162,8 @@ def test_a_hold_does_not_eat_a_break():
 @pytest.mark.parametrize(("start", "limited"), [("08:47", True), ("09:00", False)])
 def test_a_relief_on_the_next_trip_counts_unless_the_layover_takes_up_the_hold(start, limited):
     trips = [*changed("R2", block="1"), trip("back", "Q", start, "H 0, D 9, A 20", block="1")]
-    command = bunched(relieved(1, name="back", trips=trips), control={"max_relief_delay_s": 40})
+    control = {"law": "forward", "max_relief_delay_s": 40}
+    command = bunched(relieved(1, name="back", trips=trips), control=control)
     assert (held_s(command) == 40) == limited
 
 

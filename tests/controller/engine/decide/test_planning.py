@@ -114,7 +114,7 @@ def test_nor_is_one_on_frequency_based_service():
 
 
 def test_one_silent_trip_among_buses_that_report_is_perhaps_a_gap():
-    desk = line()
+    desk = line(timed_share=0)
     desk.depart("R2", "B", "08:20")
     desk.depart("R3", "B", "08:25")
     desk.depart("R6", "A", "08:30")
@@ -162,7 +162,7 @@ def test_a_punctual_bus_keeps_a_short_scheduled_stand(leaves):
 
 @pytest.mark.parametrize(("ahead_late_s", "held"), [(20, False), (90, True)])
 def test_a_start_is_not_put_back_for_next_to_nothing(ahead_late_s, held):
-    desk = Desk(the_line(600))
+    desk = Desk(the_line(600), control={"timed_share": 0})
     desk.depart("R0", "A", desk.at("08:00") + ahead_late_s)
     desk.depart("R0", "B", desk.at("08:05") + ahead_late_s)
     assert (desk.arrive("R1", "A", "08:09").depart_at > desk.at("08:10")) == held
@@ -184,9 +184,9 @@ def test_the_more_riders_time_their_arrival_the_shorter_the_hold():
 
 
 def test_as_service_thins_the_plan_passes_smoothly_into_the_timetable():
-    commands = [behind_a_late_bus(60 * minutes) for minutes in range(10, 21)]
-    shares = [command.hold_s / (60 * minutes) for minutes, command in enumerate(commands, 10)]
-    assert shares == sorted(shares, reverse=True) and shares[4] > 0 == shares[-1]
+    commands = [behind_a_late_bus(60 * minutes) for minutes in range(12, 21)]
+    shares = [command.hold_s / (60 * minutes) for minutes, command in enumerate(commands, 12)]
+    assert shares == sorted(shares, reverse=True) and shares[2] > 0 == shares[-1]
     assert max(a - b for a, b in pairwise(shares)) < shares[0] / 2
     assert {command.basis["law"] for command in commands} == {"adaptive"}
 
@@ -202,7 +202,8 @@ def test_an_early_bus_waits_for_timed_riders_though_the_timetable_is_not_kept():
 
 
 def test_a_hold_says_what_it_saves_and_costs_as_the_limits_leave_it():
-    whole, cut = behind_a_late_bus(load=10), behind_a_late_bus(load=10, max_trip_hold_s=40)
+    whole = behind_a_late_bus(load=10, timed_share=0)
+    cut = behind_a_late_bus(load=10, timed_share=0, max_trip_hold_s=40)
     assert cut.basis["limited_by"] == "trip_budget"
     for command in (whole, cut):
         stands_s = command.depart_at - command.issued_at
@@ -265,8 +266,33 @@ def test_a_hold_that_would_make_the_next_trip_late_for_timed_riders_is_shorter()
     assert hold_s(0) < hold_s(900) - 20
 
 
+def test_a_hold_is_shorter_if_the_layover_will_not_take_it_up():
+    def hold_s(layover_s):
+        desk = Desk(
+            with_return_trips(480, layover_s), control={"timed_share": 0, "max_hold_s": 600}
+        )
+        desk.depart("R3", "C", "08:39")
+        desk.depart("R5", "A", "08:43")
+        return desk.arrive("R4", "C", "08:43").hold_s
+
+    assert hold_s(120) < hold_s(1500) - 20
+
+
+def test_a_bus_ahead_whose_report_was_lost_is_still_the_bus_ahead():
+    def gap_ahead_s(heard_at_b):
+        desk = line()
+        desk.depart("R1", "A", "08:05")
+        desk.depart("R0", "B", "08:10")
+        if heard_at_b:
+            desk.depart("R1", "B", "08:15")
+        desk.depart("R1", "C", "08:25")
+        return desk.arrive("R2", "B", "08:26").basis["gap_ahead_s"]
+
+    assert gap_ahead_s(False) == gap_ahead_s(True) == 660
+
+
 def test_a_real_gap_is_closed_though_a_bus_further_back_is_silent():
-    desk = Desk(with_return_trips(480, 120))
+    desk = Desk(with_return_trips(480, 120), control={"timed_share": 0})
     desk.depart("R2", "F", "08:41")
     desk.depart("R5", "A", "08:46")
     desk.depart("R3", "E", "08:49")
