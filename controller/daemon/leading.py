@@ -126,6 +126,7 @@ class Leader:
             await self._losses.try_queue(link, self._topics.echo, expiry_s)
         if not self._lease.held:
             return
+        self._intake.retained.begin()
         will = (self._topics.status, self._status("offline"))
         async with connect(
             link.broker, link.client_id, self._receive, session_expiry_s=expiry_s, will=will
@@ -159,7 +160,6 @@ class Leader:
 
     async def _start(self, connection: MqttConnection) -> None:
         topics, retained = self._topics, self._intake.retained
-        retained.begin()
         if self._had_session and not connection.session_present:
             self._losses.session_dropped()
         once: list[str] = []

@@ -18,7 +18,6 @@ import structlog
 
 from controller.daemon import app, leading, link, losses, term
 from controller.daemon.app import Daemon
-from controller.daemon.reloading import prepare
 from controller.outputs.commands import command_json
 from controller.store.journal import store as journal_store
 from controller.store.journal.recovery import standing
@@ -55,16 +54,14 @@ class Site:
         self._pretend(patch)
         state = 'url = "postgresql://pretend/site"'
         self.depot = Depot(folder, "mqtt://pretend", TRIPS, 900, a_route=1, state=state)
-        self.setups = [self.depot.setup()]
-        self.depot.configure(rest="[routes.R]\nmax_hold_s = 90")
-        self.setups.append(self.depot.setup())
+        self._settings = self.depot.config.read_text()
         self.machines, self.tasks = [None, None], set()
         self.acknowledged, self.trips = set(), count()
         self.broker.on_command = self._check_speaker
 
     def _pretend(self, patch):
-        async def read_again(*_, **__):
-            return prepare(self.dice.choice(self.setups))
+        async def at_once(work, *arguments):
+            return work(*arguments)
 
         def wall_clock():
             process = pretend.PROCESS.get()
@@ -78,7 +75,8 @@ class Site:
         patch.setattr(journal_store, "connect", lambda *_: self.database)
         patch.setattr(app, "JournalThread", self.database.thread)
         patch.setattr(app, "claimed", lambda *_: nullcontext())
-        patch.setattr(app, "read_again", read_again)
+        patch.setattr(app, "off_the_loop", at_once)
+        patch.setattr(asyncio, "to_thread", at_once)
         patch.setattr(term, "HistoryWriter", NoHistory)
 
     def spawn(self, work, process=None):
@@ -88,7 +86,7 @@ class Site:
 
     def start(self, number):
         async def run():
-            daemon = Daemon(self.dice.choice(self.setups), False, self.dice.random() < 0.5)
+            daemon = Daemon(self.depot.setup(), False, self.dice.random() < 0.5)
             async with daemon:
                 process.daemon = daemon
                 await daemon.wait_for(process.stopped)
@@ -212,6 +210,8 @@ class Site:
 
     async def reload(self, number):
         if (process := self.machines[number]).daemon:
+            cap = f"\n[routes.R]\nmax_hold_s = {self.dice.randrange(60, 120)}"
+            self.depot.config.write_text(self._settings + cap)
             await self.spawn(process.daemon.reload(), process)
 
     async def step_clock(self, number):
@@ -310,6 +310,7 @@ def simulate(folder, seed):
             raise
         finally:
             loop.close()
+    assert not [each for each in log if each.get("exc_info")], f"seed {seed}"
     assert not errors, f"seed {seed}: {errors}"
     return site.seen + Counter(takeovers=sum(each["event"] == "taking_over" for each in log))
 
