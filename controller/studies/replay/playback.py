@@ -116,7 +116,7 @@ class Replay:
         shares = share_out(engine.network, self.events()) if self.decides else [routes]
         for event, outcome in play_shared(self._setup, engine, shares, self.events()):
             if event is not None:
-                self._played += 1
+                self._played += event.reports
                 if outcome.rejected:
                     self._refuse(event, outcome.rejected)
             yield outcome

@@ -116,7 +116,7 @@ def test_seattle_replays_the_same_as_json_and_as_protobuf(tmp_path):
         run = bushold("replay", config, *logs, "--json", "--commands", tmp_path / "out")
         results.append((json.loads(run.stdout), (tmp_path / "out").read_text()))
     assert results[0] == results[1]
-    assert results[0][0]["events"]["accepted"] > 50
+    assert results[0][0]["events"]["accepted"] >= 58
 
 
 def test_a_missing_latitude_is_not_taken_for_zero():
