@@ -2,14 +2,15 @@
 
 import asyncio
 import gc
+import os
 import resource
 import signal
+import socket
 import sys
 from contextlib import suppress
 
 import structlog
 
-from controller.daemon import systemd
 from controller.daemon.app import Daemon
 
 log = structlog.get_logger()
@@ -36,7 +37,7 @@ async def serve_until_stopped(daemon: Daemon) -> None:
         try:
             await daemon.wait_for(stop)
         finally:
-            systemd.notify("STOPPING=1")
+            _notify("STOPPING=1")
             for chore in chores:
                 chore.cancel()
     if not daemon.all_kept:
@@ -63,17 +64,17 @@ def _allow_more_files() -> None:
 
 async def _report(daemon: Daemon) -> None:
     """The watchdog is fed from the event loop, so that a stuck loop starves it."""
-    ready, interval_s = False, systemd.watchdog_interval_s()
+    ready, interval_s = False, _watchdog_interval_s()
     while True:
         health = daemon.health()
         # With no broker the daemon is still started: it serves the console, and keeps trying.
         down = any(alarm.name == "broker_down" for alarm in health.alarms)
         if not ready and (health.ready or health.standby or down):
             ready = True
-            systemd.notify("READY=1")
+            _notify("READY=1")
         words = ", ".join(alarm.name for alarm in health.alarms) or health.status
         words = f"standby: {words}" if health.standby else words
-        systemd.notify(f"STATUS={words}", *(["WATCHDOG=1"] if interval_s else []))
+        _notify(f"STATUS={words}", *(["WATCHDOG=1"] if interval_s else []))
         await asyncio.sleep(min(interval_s or 5, 5) if ready else 0.1)
 
 
@@ -89,3 +90,20 @@ def _free_old_engine() -> None:
     gc.unfreeze()
     gc.collect()
     settle_memory()
+
+
+def _notify(*lines: str) -> None:
+    """Does nothing unless systemd has asked to be told."""
+    address = os.environ.get("NOTIFY_SOCKET")
+    if not address:
+        return
+    with suppress(OSError), socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as link:
+        link.setblocking(False)
+        abstract = address.startswith("@")
+        link.sendto("\n".join(lines).encode(), "\0" + address[1:] if abstract else address)
+
+
+def _watchdog_interval_s() -> float | None:
+    """A third of the time after which systemd takes silence for a hang."""
+    limit_us = os.environ.get("WATCHDOG_USEC", "")
+    return int(limit_us) / 3e6 if limit_us.isdigit() and int(limit_us) else None
