@@ -10,7 +10,7 @@ from controller.web.endpoints import ENDPOINTS
 from feeds.errors import InputError
 from tests.support.room import DESK, SECRETS, USERS, WALL, control_room
 
-OPEN_TO_ALL = {"/healthz", "/readyz", "/sign-in", "/api/v1/sign-in", "/api/v1/sign-out"}
+OPEN_TO_ALL = {"/healthz", "/readyz", "/leaderz", "/sign-in", "/api/v1/sign-in", "/api/v1/sign-out"}
 DRIVERS_OWN = {"ack", "receipt", "sign-on", "position"}
 
 

@@ -177,7 +177,7 @@ def test_a_shift_by_keyboard_with_a_restart_in_the_middle(town, visit):
 
     given = [order["at"] for order in town.http.get("/api/v1/log", auth=DESK).json()["orders"]]
     assert town.daemon.stop() == 0
-    replayed = Playback(town.folder / "state" / "rehearsal.sqlite", load(town.config))
+    replayed = Playback(town.folder / "state" / "journal.sqlite", load(town.config))
     assert [outcome.logged.at for *_, outcome in replayed if outcome.logged] == given[::-1]
 
 
