@@ -15,14 +15,14 @@ from msgspec import Struct
 from controller.daemon.flood import FloodLimit
 from controller.daemon.intake import Intake
 from controller.daemon.lease import Lease, shared_route
-from controller.daemon.link import LONGEST_PAUSE_S, Link, Taken
+from controller.daemon.link import Link, Taken
 from controller.daemon.losses import Losses
 from controller.daemon.mqtt import (
     BrokerError,
     BrokerMismatch,
-    Lost,
     MqttConnection,
     MqttMessage,
+    Unwelcome,
     connect,
 )
 from controller.daemon.outbox import Outbox
@@ -41,9 +41,7 @@ LOOK_S = 0.1
 ECHO_S = 1
 CATCH_UP_S, QUIET_S = 300, 3
 """The longest wait for what queued while we were away, and the longest with nothing coming."""
-RIVAL_S = LONGEST_PAUSE_S + 1
-"""A daemon whose client id we have taken takes it back within this time."""
-GIVE_WAY_S = 60
+RIVAL_S = 2.5 * ECHO_S
 CUT_OFF_S = 4
 """With no answer from the broker for this long, a leader gives way to a standby that has one."""
 SESSION = "mqtt-session"
@@ -67,16 +65,16 @@ class Leader:
         pipeline: Pipeline,
         intake: Intake,
         outbox: Outbox,
-        is_behind: Callable[[JournalPosition], Awaitable[bool]],
+        check_store: Callable[[JournalPosition], Awaitable[None]],
     ) -> None:
-        """`is_behind` compares the store with a position, and acts on what it finds."""
+        """`check_store` compares the store with a position, and acts on what it finds."""
         self.ready = asyncio.Event()
         """Connected, with the retained messages made right."""
         self._reached_at = math.inf
         """When the broker last answered."""
         self._mqtt = mqtt = settings.mqtt
         self._topics = Topics(mqtt.prefix, mqtt.name, settings.clock.source == "feed")
-        self._link, self._lease, self._is_behind = link, lease, is_behind
+        self._link, self._lease, self._check_store = link, lease, check_store
         self._pipeline, self._intake, self._outbox = pipeline, intake, outbox
         self._connection: MqttConnection | None = None
         self._filters: set[str] = set()
@@ -87,8 +85,8 @@ class Leader:
         self._heard_position: JournalPosition | None = None
         self._latest: Batch | None = None
         self._positions = FloodLimit(POSITIONS_PER_S)
-        self._owes_position = self._publishing = self._doubting = False
-        self._heard_at = self._away_until = 0.0
+        self._owes_position = self._publishing = False
+        self._heard_at = 0.0
         pipeline.on_batch = self._committed
 
     @property
@@ -118,12 +116,16 @@ class Leader:
         """One connection, for as long as it and the lease last. Raises BrokerError."""
         link, expiry_s = self._link, self._mqtt.session_expiry_s
         self._reached_at = min(self._reached_at, time.monotonic())
-        while not self._lease.held or time.monotonic() < self._away_until:
+        while not self._lease.held:
             self._reached_at = time.monotonic()
             await asyncio.sleep(LOOK_S / 5)
         self._losses.begin()
-        if self._had_session:
-            await self._losses.try_queue(link, self._topics.echo, expiry_s)
+        if self._mqtt.url != EMBEDDED and await self._look_first():
+            raise Taken(
+                f"another daemon is already running as {link.client_id!r}. To follow it, give "
+                "both the same state.url. To share the broker, give each a name of its own and "
+                "its own timetable.routes"
+            )
         if not self._lease.held:
             return
         self._intake.retained.begin()
@@ -131,25 +133,50 @@ class Leader:
         async with connect(
             link.broker, link.client_id, self._receive, session_expiry_s=expiry_s, will=will
         ) as connection:
-            self._connection, self._heard_position, self._doubting = connection, None, False
+            self._connection, self._heard_position = connection, None
             self._reached(connection)
             starting = asyncio.create_task(self._start(connection))
             try:
                 await self._keep_the_lead(connection, starting)
-            except Lost as error:
-                if not self._doubting:
-                    raise
-                self._away_until = time.monotonic() + GIVE_WAY_S
-                raise Taken(
-                    f"another daemon is already running as {link.client_id!r}. To follow it, give "
-                    "both the same state.url. To share the broker, give each a name of its own "
-                    "and its own timetable.routes"
-                ) from error
             finally:
                 starting.cancel()
                 self._connection, self._publishing = None, False
                 self.ready.clear()
                 self._outbox.close()
+
+    async def _look_first(self) -> bool:
+        """Under another client id, try the queue. Returns whether another daemon has our id.
+
+        With no lease to tell us so, we would take its events from it. Its status cannot tell
+        either, as that may say online for a daemon that has died. Its echoes can.
+        """
+        topics, ping = self._topics, secrets.token_hex(8).encode()
+        heard: asyncio.Queue[MqttMessage] = asyncio.Queue()
+        # A broker may admit only the one id, and the real connection shows a true refusal.
+        with suppress(BrokerMismatch, Unwelcome, TimeoutError):
+            # Some name a session after the account, where a clean one would discard our queue.
+            async with connect(
+                self._link.broker,
+                f"{self._link.client_id}-probe",
+                lambda _, message: heard.put_nowait(message),
+                session_expiry_s=self._mqtt.session_expiry_s,
+            ) as connection:
+                if self._had_session:
+                    await connection.deliver(topics.echo, self._losses.first_echo())
+                if self._lease.fence is not None:
+                    return False
+                await connection.subscribe(topics.status, topics.echo, qos=0)
+                await connection.deliver(topics.echo, ping)
+                async with asyncio.timeout(RIVAL_S):
+                    # What comes before our ping was retained, or queued for an earlier look.
+                    online = False
+                    while (message := await heard.get()).payload != ping:
+                        if message.topic == topics.status:
+                            online = b'"online"' in message.payload
+                    while online and not self._losses.is_anothers((await heard.get()).payload):
+                        pass
+                    return online
+        return False
 
     def send_position(self) -> None:
         """If the broker does not have the latest that matters."""
@@ -174,11 +201,7 @@ class Leader:
         await connection.unsubscribe(*once)
         position = self._heard_position
         if position is not None and position.writer != self._writer:
-            # The position may also be that of a daemon which is alive, and has another store.
-            self._doubting = self._lease.fence is None
-            if await self._is_behind(position) and self._doubting:
-                await asyncio.sleep(RIVAL_S)
-            self._doubting = False
+            await self._check_store(position)
         used_before = bool(once) and (position is not None or connection.session_present)
         retained.correct(self._is_ours, used_before)
         await self._pipeline.committed()

@@ -8,11 +8,8 @@ import asyncio
 import secrets
 import time
 from collections.abc import Iterator
-from contextlib import suppress
 from typing import NamedTuple
 
-from controller.daemon.link import Link
-from controller.daemon.mqtt import BrokerMismatch, Unwelcome, connect
 from controller.outputs.health import Alarm
 
 ALARM_S = 900
@@ -43,17 +40,10 @@ class Losses:
         self._series, self._sent, self._due = secrets.token_hex(4).encode(), 0, 0
         self._certain, self._missing = self._recent(), {}
 
-    async def try_queue(self, link: Link, topic: str, expiry_s: int) -> None:
-        """Send the first echo before we connect, to the end of the queue that has built up."""
-        # A broker may admit only the one client id. The real connection shows a true refusal.
-        with suppress(BrokerMismatch, Unwelcome):
-            # Some brokers name a session after the account, whatever id is asked for. There a
-            # clean session would discard that queue.
-            async with connect(
-                link.broker, f"{link.client_id}-probe", lambda *_: None, session_expiry_s=expiry_s
-            ) as connection:
-                await connection.deliver(topic, self.next_echo())
-                self._due = self._sent
+    def first_echo(self) -> bytes:
+        """To send before we connect, to the end of the queue that has built up."""
+        self._due = self._sent + 1
+        return self.next_echo()
 
     def next_echo(self) -> bytes:
         self._sent += 1
@@ -63,6 +53,10 @@ class Losses:
         """It is set when the next echo, or any later one, comes back."""
         self._awaited, self._came_back = self._sent + 1, asyncio.Event()
         return self._came_back
+
+    def is_anothers(self, message: bytes) -> bool:
+        series, _, digits = message.partition(b" ")
+        return digits.isdigit() and series != self._series
 
     def hear(self, echo: bytes) -> None:
         """A broker may send again, out of turn, what it had sent over a broken connection."""

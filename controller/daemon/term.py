@@ -90,7 +90,14 @@ class Term:
             settings, pipeline, outbox, lasting.watch, lasting.clock, found.receipts
         )
         self.leader = Leader(
-            settings, lasting.link, lasting.records, lease, pipeline, intake, outbox, self._behind
+            settings,
+            lasting.link,
+            lasting.records,
+            lease,
+            pipeline,
+            intake,
+            outbox,
+            self._check_store,
         )
         commands = standing(engine)
         outbox.resume(commands, found.unsent, min(found.sent, found.seq))
@@ -209,7 +216,7 @@ class Term:
             if not self.writer.failure:
                 await lease.renew()
 
-    async def _behind(self, position: JournalPosition) -> bool:
+    async def _check_store(self, position: JournalPosition) -> None:
         """If the journal cannot be asked, what we recovered from it is all there is to go by."""
         behind = position.seq > self._found.seq
         if not behind:
@@ -217,7 +224,6 @@ class Term:
                 behind = not await self._lasting.commits.do(position.is_in)
         if behind:
             self._fall_behind(f"batch {position.seq}, which the broker knows of, is not in it")
-        return behind
 
     def _fall_behind(self, cause: str) -> None:
         """These buses may have been released since, or have left."""

@@ -106,6 +106,7 @@ def test_a_second_daemon_is_refused(fleet):
         with fleet.daemon("b") as second:
             assert second.wait() == 2
         fleet.hold("R0")
+        assert len(first.logged("broker_connected")) == 1
 
 
 def test_a_replacement_with_an_empty_folder_waits_in_shadow_and_clears_old_holds(fleet):

@@ -149,7 +149,7 @@ class Load:
 
 def run_failovers(folder, ways, seed):
     dice, result = random.Random(seed), Result()
-    longest_s = 60 + 15 * len(ways)
+    longest_s = 60 + 30 * len(ways)
     trips = longest_s * BUSES_PER_S + BURST * len(ways)
     with ExitStack() as stack:
         broker = stack.enter_context(Mosquitto(folder, "max_queued_messages 1000000"))

@@ -4,7 +4,7 @@ import asyncio
 import threading
 from contextlib import suppress
 
-from controller.daemon import journal_writer, losses, term
+from controller.daemon import journal_writer, term
 from controller.daemon.app import Daemon
 from controller.daemon.leading import Leader
 from controller.engine.core import Engine
@@ -81,8 +81,7 @@ async def test_the_daemon_stops_even_if_connecting_swallows_the_cancellation(dep
         with suppress(asyncio.CancelledError):
             await asyncio.Event().wait()
 
-    monkeypatch.setattr(Leader, "_had_session", True)
-    monkeypatch.setattr(losses.Losses, "try_queue", deaf)
+    monkeypatch.setattr(Leader, "_look_first", deaf)
     monkeypatch.setattr(term, "CANCEL_AGAIN_S", 0.5)
     async with asyncio.timeout(30), Daemon(depot.setup(), http=False) as daemon:
         await asking.wait()

@@ -11,7 +11,6 @@ import pytest
 from controller.daemon.app import Daemon
 from deploy.loopback.machine import bushold
 from deploy.loopback.servers import LIMIT_S, DaemonProcess, Listener, Mosquitto, soon, until
-from feeds.errors import InputError
 from tests.long.kills import run_with_kills
 from tests.support.depot import STATUS, Depot, command_of, events_of
 from tests.support.warm import WarmDaemon
@@ -203,13 +202,12 @@ def test_a_second_daemon_is_refused_and_the_first_carries_on(tmp_path, broker, d
     same_folder = bushold("run", depot.config, timeout=LIMIT_S)
     assert same_folder.returncode == 2
     assert f"another daemon is already using {depot.state}" in same_folder.stderr
-    depot.hold(bus, "R1")
     same_id = bushold("run", Depot(tmp_path / "b", broker.url).config, timeout=LIMIT_S)
     assert same_id.returncode == 2
     assert "another daemon is already running as 'bushold-daemon'" in same_id.stderr
     depot.hold(bus, "R0")
-    until(lambda: bus.bodies(STATUS)[-1] == {"state": "online"})
-    assert all(bus.bodies(command_of("R1")))
+    assert bus.bodies(STATUS) == [{"state": "online"}]
+    assert len(daemon.logged("broker_connected")) == 1
 
 
 async def test_where_the_account_names_the_session_its_queue_is_kept_and_a_rival_is_detected(
@@ -226,9 +224,8 @@ async def test_where_the_account_names_the_session_its_queue_is_kept_and_a_rival
             depot.report(bus, "R0")
             async with Daemon(depot.setup(), http=False) as daemon:
                 await soon(lambda: bus.bodies(command_of("R0")))
-                with pytest.raises(InputError, match="another daemon is already running"):
-                    async with Daemon(rival.setup(), http=False) as second:
-                        await second.wait_ready()
+                async with Daemon(rival.setup(), http=False):
+                    await soon(lambda: "second_daemon" in {a.name for a in daemon.health().alarms})
 
 
 def test_a_daemon_that_was_replaced_while_cut_off_gives_way(tmp_path, broker, bus):
@@ -243,4 +240,5 @@ def test_a_daemon_that_was_replaced_while_cut_off_gives_way(tmp_path, broker, bu
             until(lambda: first.alarm("second_daemon"))
             depot.hold(bus, "R0")
             assert first.stop() == 0
-            until(lambda: bus.bodies(STATUS)[-1] == {"state": "online"})
+            assert len(second.logged("broker_connected")) == 1
+            assert bus.bodies(STATUS)[-1] == {"state": "online"}

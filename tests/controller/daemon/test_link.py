@@ -45,6 +45,16 @@ def test_a_broker_that_speaks_only_websockets(tmp_path):
             assert daemon.stop() == 0
 
 
+def test_an_old_echo_that_the_broker_has_queued_is_not_taken_for_a_rival(tmp_path):
+    with Mosquitto(tmp_path, "queue_qos0_messages true") as broker, Listener(broker.port) as bus:
+        depot = Depot(tmp_path, broker.url)
+        with WarmDaemon(depot.config) as daemon:
+            daemon.wait_ready().stop()
+            bus.publish(STATUS, {"state": "online"}, retain=True)
+            daemon.start().wait_ready()
+            depot.hold(bus, "R0")
+
+
 def test_a_dropped_session_raises_the_alarm(broker, depot, daemon):
     with Listener(broker.port) as bus:
         depot.hold(bus, "R0")

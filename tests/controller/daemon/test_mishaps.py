@@ -16,7 +16,7 @@ from itertools import count, cycle
 import pytest
 import structlog
 
-from controller.daemon import app, leading, link, losses, term
+from controller.daemon import app, leading, link, term
 from controller.daemon.app import Daemon
 from controller.outputs.commands import command_json
 from controller.store.journal import store as journal_store
@@ -70,7 +70,7 @@ class Site:
         patch.setattr(time, "time", wall_clock)
         patch.setattr(time, "monotonic", self.loop.time)
         patch.setattr(time, "perf_counter", self.loop.time)
-        for module in (leading, link, losses):
+        for module in (leading, link):
             patch.setattr(module, "connect", self.broker.connect)
         patch.setattr(journal_store, "connect", lambda *_: self.database)
         patch.setattr(app, "JournalThread", self.database.thread)
