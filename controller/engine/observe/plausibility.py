@@ -10,9 +10,6 @@ FLAG_LIFE_S = 900
 """Long enough for a dispatcher to notice it."""
 SUSPECT_EARLY_S = 600
 """Boston's earliest 1% of visits are six minutes early."""
-LONGEST_WAIT_S = 1200
-"""The default `max_early_s`, and the longest hold on top of that. No bus waits longer on the road,
-so one that has gained more could only be told to leave early."""
 LEADERS_SLOT = 0.8
 """The share of a headway by which a bus must be early to be running in its leader's place."""
 MOST_GAINED = 0.75
@@ -41,7 +38,7 @@ class Plausibility:
             return
         if index == 0 and -limits.max_layover_s <= late_s < 0:
             return
-        if -LONGEST_WAIT_S <= late_s < 0 and self._ran_here(journey, vehicle, index, time, late_s):
+        if late_s < 0 and self._ran_here(journey, vehicle, index, time, late_s):
             return
         if vehicle in state.flags or len(state.flags) < limits.max_runs:
             if vehicle not in state.flags:

@@ -1,7 +1,10 @@
 """Limits for a bus whose trip, or whose trip's times, cannot be trusted."""
 
 from controller.engine.decide.limits.case import NO_HOLD, NO_LIMIT, Case
-from controller.engine.observe.plausibility import LONGEST_WAIT_S
+
+LONGEST_WAIT_S = 1500
+"""Above the earliest that a bus has truly run in the logs of three cities, which is 22 minutes, and
+below the half hour by which it seems early if it names the next trip of a half-hourly line."""
 
 
 def longest_wait(case: Case, wanted_at: float) -> float:
