@@ -36,3 +36,10 @@ async def test_the_charts_are_saved_as_they_change_so_that_a_crash_keeps_them(
 def test_a_file_that_cannot_be_read_only_starts_the_charts_afresh(tmp_path, content):
     (tmp_path / "charts").write_bytes(content)
     assert not charts_file.load(tmp_path / "charts").minutes
+
+
+def test_the_trend_that_0_2_0_saved_is_the_same(tmp_path):
+    minute = {"at": 60, "controlled": True, "gaps": 4, "squared_errors": 1.0, "holds": 0}
+    content = {"minutes": [minute], "routes": {}, "latest": [], "held": []}
+    (tmp_path / "charts").write_bytes(msgspec.msgpack.encode({"version": 1, "content": content}))
+    assert charts_file.load(tmp_path / "charts").minutes[0].score.headway_cv == 0.5
