@@ -55,7 +55,7 @@ def test_the_last_bus_does_not_wait_for_a_feeder_to_make_up_time_that_it_never_h
     ("stops", "time", "leaves"),
     [
         ("A 0, B 30, C 60", "8:10", "8:30"),
-        ("A 0, B 30, C 60", "8:09", "8:09"),
+        ("A 0, B 35, C 60", "8:09", "8:09"),
         ("A 0, B 10-45, C 60", "8:09", "8:45"),
     ],
 )
