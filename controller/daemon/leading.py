@@ -271,8 +271,8 @@ class Leader:
             connection.post(self._topics.status, self._status("online"), retain=True)
 
     def _receive(self, connection: MqttConnection, message: MqttMessage) -> None:
-        if not self._publishing:
-            self._heard_at = time.monotonic()
+        # The answer to an echo may be behind thousands of these.
+        self._heard_at = self._reached_at = time.monotonic()
         if not message.topic.endswith("/events") and self._hear_daemons(connection, message):
             self._intake.pass_over(connection, message)
         else:

@@ -185,6 +185,19 @@ async def test_a_leader_that_is_cut_off_from_the_broker_gives_way(tmp_path, brok
             assert not leader.advises()
 
 
+async def test_a_leader_whose_echoes_are_stuck_behind_events_is_not_cut_off(
+    depot, bus, monkeypatch
+):
+    monkeypatch.setattr("controller.daemon.leading.CUT_OFF_S", 0.5)
+    monkeypatch.setattr("controller.daemon.leading.ECHO_S", 2 * LIMIT_S)
+    async with running(depot) as leader:
+        await leader.wait_ready()
+        await soon(lambda: "broker_down" in alarms(leader))
+        before = leader._term.leader._reached_at
+        depot.report(bus, "R0")
+        await soon(lambda: leader._term.leader._reached_at > before)
+
+
 async def test_on_the_two_halves_of_a_split_broker_only_one_leads(tmp_path, depot):
     with Mosquitto(tmp_path) as half, Listener(half.port) as bus:
         other = depot.twin(tmp_path / "b", half.url)
