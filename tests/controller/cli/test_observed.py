@@ -3,9 +3,10 @@ from datetime import timedelta
 
 import pytest
 
-from deploy.loopback.machine import ROOT, bushold
+from deploy.loopback.machine import ROOT
 from tests.support.logged import FOUR_STOPS, reports, write_log
 from tests.support.timetables import DAY, every
+from tests.support.warm import bushold
 
 TRIPS = every(600, "R", "08:00", 12, FOUR_STOPS) + every(900, "<b>[red]S", "08:00", 8, "X 0, Y 9")
 TOML = '[control]\nlaw = "timetable"\nmax_hold_s = 600\ntimed_share = 0.3'

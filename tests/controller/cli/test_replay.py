@@ -31,7 +31,7 @@ def replay(config, *arguments):
     return summary, [json.loads(command) for command in commands]
 
 
-def test_boston_replays_twice_alike_and_the_same_from_its_agency_log(tmp_path):
+def test_boston_replays_the_same_from_its_agency_log(tmp_path):
     config = tmp_path / "boston.toml"
     config.write_text(f"[timetable]\ngtfs = '{data('mbta/gtfs.zip')}'\n")
     summary, commands = replay(config, data("mbta/stop_visits.csv"))
@@ -41,7 +41,7 @@ def test_boston_replays_twice_alike_and_the_same_from_its_agency_log(tmp_path):
     assert figure in " ".join((ROOT / "docs" / "validation.md").read_text("utf-8").split())
     assert all(map(explain, summary["events"]["rejected"]))
     assert summary["commands"]["hold"] > 0
-    assert replay(config, data("mbta/stop_visits.csv"))[1] == commands
+    # In another process, so this also shows that a replay does not depend on the hash seed.
     assert replay(config, data("mbta/timepoint_events.csv"))[1] == commands
 
 

@@ -25,16 +25,30 @@ def leg(profile, from_stop, at_s=0):
     return next(e for e in profile.legs if e.from_stop == from_stop and e.start_s <= at_s < e.end_s)
 
 
-def test_bostons_unseen_trips_are_forecast_well(tmp_path):
-    (tmp_path / "boston.toml").write_text(f"[timetable]\ngtfs = '{data('mbta/gtfs.zip')}'")
-    log = data("mbta/stop_visits.csv")
-    done = bushold("calibrate", "boston.toml", log, "-o", "p.json", "--json", cwd=tmp_path)
-    scores = json.loads(done.stdout)["holdout"]
+@pytest.fixture(scope="module")
+def boston(tmp_path_factory):
+    """What `calibrate` says of it, and the profile."""
+    folder, log = tmp_path_factory.mktemp("boston"), data("mbta/stop_visits.csv")
+    (folder / "boston.toml").write_text(f"[timetable]\ngtfs = '{data('mbta/gtfs.zip')}'")
+    done = bushold("calibrate", "boston.toml", log, "-o", "p.json", "--json", cwd=folder)
+    return json.loads(done.stdout), read_profile(folder / "p.json")
+
+
+def test_boston_is_told_first_that_it_is_timed_too_tightly(boston):
+    found, _ = boston
+    assert found["conclusions"][0].startswith("13 of 20 directions")
+    # The log has two times for route 741's last leg, and one is a 19-minute fault of the feed's.
+    assert all(d["needed_s"] < d["published_s"] for d in found["directions"] if d["route"] == "741")
+
+
+def test_bostons_unseen_trips_are_forecast_well(boston):
+    found, profile = boston
+    scores = found["holdout"]
     assert set(scores) == {"next_checkpoint", "all_ahead"}
     for score in scores.values():
         assert score["profile_error_s"] < score["stays_late_error_s"] < score["timetable_error_s"]
         assert 0.75 <= score["covered"] <= 0.85
-    assert len({each.route for each in read_profile(tmp_path / "p.json").legs}) == 10
+    assert len({each.route for each in profile.legs}) == 10
 
 
 def test_a_leg_with_its_uncertainty(street):

@@ -1,11 +1,9 @@
 """Each planning command begins with what a scheduler should do."""
 
-import json
-
 import pytest
 from msgspec import structs
 
-from deploy.loopback.machine import ROOT, data
+from deploy.loopback.machine import ROOT
 from feeds.timetable import Stop
 from tests.controller.studies.plan.test_docs import run
 from tests.support.gtfs import write_gtfs
@@ -41,15 +39,6 @@ def test_a_few_trips_are_no_ground_for_a_new_timetable(street):
     log.write_text("".join(log.read_text().splitlines(keepends=True)[:18]))
     printed = run("bushold calibrate bushold.toml log.jsonl", street.folder)
     assert printed.startswith("Change no timetable on this log alone")
-
-
-def test_boston_is_told_first_that_it_is_timed_too_tightly(tmp_path):
-    (tmp_path / "b.toml").write_text(f"[timetable]\ngtfs = '{data('mbta/gtfs.zip')}'")
-    command = f"bushold calibrate b.toml {data('mbta/stop_visits.csv')} --json"
-    found = json.loads(run(command, tmp_path))
-    assert found["conclusions"][0].startswith("13 of 20 directions")
-    # The log has two times for route 741's last leg, and one is a 19-minute fault of the feed's.
-    assert all(d["needed_s"] < d["published_s"] for d in found["directions"] if d["route"] == "741")
 
 
 @pytest.mark.parametrize(
