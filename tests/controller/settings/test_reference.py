@@ -54,11 +54,12 @@ def test_the_commands_run(folder, page, expected):
     environment = os.environ | {"PATH": path}
     result = subprocess.run(script, cwd=folder, env=environment, capture_output=True, text=True)
     assert result.returncode == 0, result.stderr
-    assert [text for text in expected if text not in result.stdout] == []
+    assert [text for text in expected if text not in " ".join(result.stdout.split())] == []
 
 
 def test_every_field_of_a_log_is_listed_with_a_column_that_is_recognised():
     section = (ROOT / "docs" / "replay.md").read_text("utf-8").partition("## CSV logs")[2]
-    assert first_column(section) == set(get_args(LogField))
+    fields = section[section.index("| Fields |") :].partition("\n\n")[0]
+    assert first_column(fields) == set(get_args(LogField))
     for field in get_args(LogField):
         assert any(f"`{column}`" in section for column in NAMES[field].split()), field
