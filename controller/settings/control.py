@@ -103,7 +103,7 @@ class Control(Section):
         changes = {
             name: getattr(override, name)
             for override in overrides
-            for name in override.model_fields_set & Control.model_fields.keys()
+            for name in override.model_fields_set & _DEFAULTS.keys()
         }
         return self.model_copy(update=changes) if changes else self
 

@@ -1,7 +1,6 @@
 """`[[rules]]`: control settings that apply only to some trips, days or hours."""
 
 import math
-from bisect import bisect_right
 from collections.abc import Sequence
 from datetime import date, time, timedelta
 from functools import cached_property
@@ -17,6 +16,8 @@ from feeds.timetable import DAY_S
 Weekday = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
 WEEKDAYS: tuple[Weekday, ...] = get_args(Weekday)
 _LONG_NAMES = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+Span = tuple[int, float, float]
+"""A rule's place in a rulebook, and the seconds of a service day between which it fits."""
 MOST_DAYS_CACHED = 4096
 """A bound on memory for a daemon that runs for years. No result depends on it."""
 
@@ -121,7 +122,7 @@ class Rulebook:
         self._base = control
         self._named_trips = {trip for _, rule in self.rules for trip in rule.trips or ()}
         self._combined: dict[tuple[int, ...], RuledControl] = {}
-        self._days: dict[tuple[date, str], tuple[list[float], list[RuledControl]]] = {}
+        self._days: dict[tuple[date, str], list[Span]] = {}
         self.usual = self._combine(tuple(i for i, (_, r) in enumerate(self.rules) if r.always))
         """What holds where no rule by trip, day or hour fits."""
 
@@ -134,29 +135,28 @@ class Rulebook:
         """`day` is the service date, and `day_s` the published time in its GTFS seconds."""
         if not self.rules:
             return self.usual
-        starts_s, in_force = self.periods(trip, day)
-        return in_force[bisect_right(starts_s, day_s) - 1]
+        spans = self._spans(trip, day)
+        fitting = {i: None for i, start_s, end_s in spans if start_s <= day_s < end_s}
+        return self._combine(tuple(fitting))
 
-    def periods(self, trip: str, day: date) -> tuple[list[float], list[RuledControl]]:
-        """The times at which the settings may change for a trip, and what holds from each."""
+    def edges_s(self, trip: str, day: date) -> list[float]:
+        """The times at which the settings may change for a trip, from the start of the day."""
+        spans = self._spans(trip, day)
+        return sorted({0, *(s for _, *span in spans for s in span if 0 < s < math.inf)})
+
+    def _spans(self, trip: str, day: date) -> list[Span]:
         key = day, trip if trip in self._named_trips else ""
-        found = self._days.get(key)
-        if found is None:
+        if key not in self._days:
             if len(self._days) >= MOST_DAYS_CACHED:
                 self._days.clear()
-            found = self._days[key] = self._lay_out(trip, day)
-        return found
-
-    def _lay_out(self, trip: str, day: date) -> tuple[list[float], list[RuledControl]]:
-        spans = [
-            (i, start_s, end_s)
-            for i, (_, rule) in enumerate(self.rules)
-            if rule.trips is None or trip in rule.trips
-            for start_s, end_s in rule.periods_s(day)
-        ]
-        edges_s = sorted({0, *(s for _, *span in spans for s in span if 0 < s < math.inf)})
-        fitting = ({i for i, start_s, end_s in spans if start_s <= s < end_s} for s in edges_s)
-        return edges_s, [self._combine(tuple(sorted(some))) for some in fitting]
+            self._days[key] = [
+                (i, start_s, end_s)
+                for i, (_, rule) in enumerate(self.rules)
+                if rule.trips is None or trip in rule.trips
+                for start_s, end_s in rule.periods_s(day)
+                if end_s > 0
+            ]
+        return self._days[key]
 
     def _combine(self, fitting: tuple[int, ...]) -> RuledControl:
         if fitting not in self._combined:

@@ -94,8 +94,8 @@ class Decider:
         }
         if slot.headways.before_s is not None:
             basis["headway_s"] = round(slot.headways.before_s)
-        if case.journey.course.rulebook.rules and (fit := case.journey.in_force(visit.index).rules):
-            basis["rule"] = ", ".join(fit)
+        if rules := case.journey.in_force(visit.index).rules:
+            basis["rule"] = ", ".join(rules)
         decision = Decision(int(self._state.now), "regularity", slot, basis, free_at=case.free_at)
         if visit.declined or visit.overridden:
             basis["ended_by"] = "driver" if visit.declined else visit.ordered_by

@@ -153,7 +153,7 @@ def _allowed_s(
     """The longest that a bus can be held on a stretch where the deciding one has `longest_s`."""
     journey, course = case.schedule.journey(departure.bus), own.course
     visit = journey.course.visit_of.get(course.points[checkpoints[0]], 0)
-    if journey is not own and journey.course.rulebook.rules:
+    if journey is not own and journey.ruled is not None:
         shared = (journey.course.visit_of.get(course.points[each]) for each in checkpoints)
         longest_s = _caps_s(journey, [each for each in shared if each is not None])
     run = case.state.run_of(journey.key)

@@ -32,6 +32,8 @@ class Journey(Struct, frozen=True, eq=False, gc=False):
     date: date
     headway_s: int = 0
     """Set for frequency-based service without exact times, which has no published starts."""
+    ruled: dict[int, RuledControl] | None = None
+    """What is in force at each visit that has been asked about. None if no rule can fit."""
 
     @property
     def extra(self) -> bool:
@@ -45,13 +47,18 @@ class Journey(Struct, frozen=True, eq=False, gc=False):
         return self.base + self.trip.departures[self.course.leave[visit]]
 
     def in_force(self, visit: int) -> RuledControl:
-        day_s = self.key[2] + self.trip.departures[self.course.leave[visit]]
-        return self.course.rulebook.at(self.key[1], self.date, day_s)
+        if self.ruled is None:
+            return self.course.rulebook.usual
+        if visit not in self.ruled:
+            day_s = self.key[2] + self.trip.departures[self.course.leave[visit]]
+            self.ruled[visit] = self.course.rulebook.at(self.key[1], self.date, day_s)
+        return self.ruled[visit]
 
     def control(self, visit: int) -> Control:
         """The route's settings, with the rules that fit the published time at this visit."""
-        course = self.course
-        return self.in_force(visit).control if course.rulebook.rules else course.control
+        if self.ruled is None:
+            return self.course.control
+        return (self.ruled.get(visit) or self.in_force(visit)).control
 
 
 class Board(Struct, frozen=True):
@@ -90,8 +97,9 @@ class ServiceDay:
                 # An extra trip is no part of the block of the trip that it copies.
                 trip = replace(trip, block="")
             journey = self.journeys[key] = Journey(
-                key, trip, course, self.start + start_s, self.date, _headway(trip, start_s)
-            )
+                key, trip, course, self.start + start_s, self.date, _headway(trip, start_s),
+                {} if course.rulebook.rules else None,
+            )  # fmt: skip
         return journey
 
 

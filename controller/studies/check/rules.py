@@ -5,7 +5,7 @@ from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Iterator
 from datetime import date, timedelta
-from itertools import groupby
+from itertools import groupby, pairwise
 from math import inf
 
 from controller.engine.network.lines import Network
@@ -72,11 +72,12 @@ class RuleCheck:
 
     def _day(self, route: str, trip: str, day: date) -> Iterator[Stretch]:
         """Only the periods in which the route, or the trip, has a checkpoint."""
-        edges_s, in_force = self._network.rulebooks[route].periods(trip, day)
+        book = self._network.rulebooks[route]
+        edges_s = book.edges_s(trip, day)
         services = self._network.timetable.services_on(day) & self._trips[route].keys()
         served = [
-            (each, start_s, end_s)
-            for each, start_s, end_s in zip(in_force, edges_s, [*edges_s[1:], inf], strict=True)
+            (book.at(trip, day, start_s), start_s, end_s)
+            for start_s, end_s in pairwise([*edges_s, inf])
             if any(self._calls(route, service, trip, start_s, end_s) for service in services)
         ]
         for each, periods in groupby(served, key=lambda period: period[0]):

@@ -114,7 +114,7 @@ def _connection(parts: Parts, order: ConnectionOrder, journey: Journey) -> tuple
 
 def _need_effect(parts: Parts, order: ConnectionOrder, journey: Journey, index: int) -> None:
     """Refuse an order about a connection that no driver would ever be told of."""
-    state, mode = parts.state, parts.adviser.mode(journey.trip.route)
+    state, mode = parts.state, parts.adviser.mode_at(journey, index)
     vehicle = state.vehicle_on.get(journey.key, "")
     visit = state.visits.get(vehicle)
     command = visit.command if visit and (visit.key, visit.index) == (journey.key, index) else None

@@ -34,7 +34,7 @@ def nearly_there(case: Case, wanted_at: float) -> float:
     left_s = journey.arrival(case.state.last_stop(journey)) - journey.departure(index)
     if not index or left_s >= WALKABLE_S:
         return NO_LIMIT
-    # What the agency has said outright about leaving early holds here too.
+    # The on-time window holds here too, and so does an outright `keep_timetable`.
     return earliest_departure_at(journey, index, timed_riders=False)
 
 

@@ -96,7 +96,7 @@ def _beta(journey: Journey, row: int) -> float:
     """Boarding on the leg that starts here, for each second of gap: as set, or else as fitted."""
     course, control = journey.course, journey.course.control
     leg = course.profile_leg(course.leg_of[row], journey.key[2] + journey.trip.departures[row])
-    if leg is None or leg.beta is None or "beta" in control.model_fields_set:
+    if leg is None or leg.beta is None or control.is_changed("beta"):
         return control.beta
     return leg.beta + (leg.running_beta or 0.0)
 
