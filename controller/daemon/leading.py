@@ -189,20 +189,18 @@ class Leader:
         topics, retained = self._topics, self._intake.retained
         if self._had_session and not connection.session_present:
             self._losses.session_dropped()
-        once: list[str] = []
+        commands, *others = map(topics.of_all_vehicles, retained.levels)
         # The embedded broker begins and ends with its daemon, so it has nothing from before.
-        if self._mqtt.url != EMBEDDED:
+        lasting = self._mqtt.url != EMBEDDED
+        if lasting:
             await connection.subscribe_if_allowed(topics.statuses, qos=0)
-            for name in (topics.position, *map(topics.of_all_vehicles, retained.levels)):
-                once += [name] * await connection.subscribe_if_allowed(name, qos=0)
         await connection.subscribe(*sorted(self._filters))
         self._records.put(SESSION, self._session)
-        await self._catch_up(connection)
-        await connection.unsubscribe(*once)
+        await self._hear_retained(connection, [topics.position, commands] if lasting else [])
         position = self._heard_position
         if position is not None and position.writer != self._writer:
             await self._check_store(position)
-        used_before = bool(once) and (position is not None or connection.session_present)
+        used_before = lasting and (position is not None or connection.session_present)
         retained.correct(self._is_ours, used_before)
         await self._pipeline.committed()
         self._publishing = self._owes_position = True
@@ -211,6 +209,15 @@ class Leader:
         await connection.deliver(topics.status, self._status("online"), retain=True)
         self._link.connected("leader", connection.protocol)
         self.ready.set()
+        # A city has thousands, and no command should wait for them.
+        if lasting and others:
+            await self._hear_retained(connection, others)
+
+    async def _hear_retained(self, connection: MqttConnection, filters: list[str]) -> None:
+        """And all else that the broker has waiting for us."""
+        allowed = [name for name in filters if await connection.subscribe_if_allowed(name, qos=0)]
+        await self._catch_up(connection)
+        await connection.unsubscribe(*allowed)
 
     @property
     def _had_session(self) -> bool:

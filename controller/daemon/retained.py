@@ -45,6 +45,7 @@ class Retained:
         for mirror in self._outbox.mirrors:
             if mirror.level == level:
                 mirror.stale[vehicle] = None
+                self._outbox.pump_soon()
 
     def correct(self, is_ours: Callable[[str], bool], used_before: bool) -> None:
         """Some brokers list no retained messages to a wildcard. Each bus is cleared when seen."""
