@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from controller.cli.flags import Config
+from controller.cli.flags import Config, switch
 
 app = typer.Typer()
 
@@ -25,10 +25,7 @@ def run(
     ] = None,
     standby: Annotated[
         bool,
-        typer.Option(
-            "--standby",
-            help="Follow the leader through state.url, and take over if it is lost.",
-        ),
+        switch("--standby", "Follow the leader through state.url, and take over if it is lost."),
     ] = False,
 ) -> None:
     """Run the daemon: events in and commands out over MQTT, with the console.

@@ -64,16 +64,15 @@ def explained(setup: Setup, vehicle: str, day: date) -> Report:
     ordered = sorted(visits.values(), key=TOLD_AT)
     commands = [command for visit in ordered for _, command in sorted(visit.commands.items())]
     sent = [command for command in commands if not command.shadow]
+    unsent = [command for command in commands if command.shadow]
     report.data = {
         "vehicle": vehicle,
         "date": day.isoformat(),
         "commands": list(map(command_message, sent)),
-        "shadow_commands": [command_message(command) for command in commands if command.shadow],
+        "shadow_commands": list(map(command_message, unsent)),
         "visits": list(map(_as_data, ordered)),
     }
-    held = len({command.id for command in sent if command.action == "hold"})
-    told = f"was sent {plural(len(sent), 'command')}, and told to hold at {plural(held, 'stop')}"
-    report.conclusions = [f"On {day}, bus {vehicle} {told if sent else 'was sent no command'}."]
+    report.conclusions = [f"On {day}, bus {vehicle} {_in_sum(sent, unsent)}."]
     report.blocks += [_chapter(visit, setup.timetable.zone) for visit in ordered]
     if any(not command.text for command in commands):
         report.notes.append(
@@ -83,6 +82,18 @@ def explained(setup: Setup, vehicle: str, day: date) -> Report:
     return report
 
 
+def _in_sum(sent: list[Command], unsent: list[Command]) -> str:
+    def held_at(commands: list[Command]) -> str:
+        return plural(len({each.id for each in commands if each.action == "hold"}), "stop")
+
+    told = "was sent no command"
+    if sent:
+        told = f"was sent {plural(len(sent), 'command')}, and told to hold at {held_at(sent)}"
+    if unsent:
+        return f"{told}. In shadow, it would have been told to hold at {held_at(unsent)}"
+    return told
+
+
 def _from_history(
     setup: Setup, vehicle: str, day: date, notes: list[str]
 ) -> dict[str, AdvisedVisit]:
@@ -90,6 +101,7 @@ def _from_history(
     visits: dict[str, AdvisedVisit] = defaultdict(AdvisedVisit)
     departures: list[StopEvent] = []
     complied: list[Compliance] = []
+    heard = False
     with closing(Archive(setup, Dates(day, day))) as archive:
         archive.add(own_parts(setup.settings))
         for block in (block for block in archive.blocks(day) if mentions(block.data, vehicle)):
@@ -97,6 +109,7 @@ def _from_history(
             for item in unpack(block.data, day):
                 if getattr(item, "vehicle", "") != vehicle:
                     continue
+                heard = True
                 if isinstance(item, Command):
                     visits[item.id].commands[item.revision] = item
                     visits[item.id].stop_name = stops[item.stop].name if item.stop in stops else ""
@@ -105,6 +118,8 @@ def _from_history(
                 elif isinstance(item, StopEvent) and item.type == "departure":
                     departures.append(item)
         notes += archive.cautions
+    if not heard:
+        notes.append("The history has no record of this bus on that day. Check the id and date.")
     for visit in visits.values():
         place, due_at = (visit.last.trip, visit.last.stop), visit.last.depart_at
         # A loop calls twice at a stop, and a report may come after the bus has left.

@@ -74,7 +74,7 @@ def starter(gtfs: str, timetable: Timetable, today: date) -> tuple[str, int]:
         lines.append("## The timetable declares no timed transfers, but buses meet at these stops.")
         lines.append("## Use the entries for the connections that buses should wait for.")
     else:
-        lines.append("## The timetable declares no timed transfers, and no pulse was found in it.")
+        lines.append("## The timetable declares no timed transfers, and no routes regularly meet.")
     for pulse in pulses:
         lines += _transfers(pulse, timetable)
     return "\n".join(lines) + "\n", len(pulses)

@@ -8,7 +8,7 @@ from typing import Any
 
 from controller.engine.core import Engine
 from controller.measures.scores import Score
-from controller.report.figures import number
+from controller.report.figures import number, plural
 from controller.report.model import Report, Table
 from controller.settings.setup import Setup
 from controller.settings.trial import FORTNIGHT, LONGEST_TRIAL_DAYS, Calendar, SplitAt, Trial
@@ -70,7 +70,7 @@ def plan_trial(setup: Setup, logs: Sequence[Path], dates: Dates, asked: TrialQue
         raise InputError(
             f"{logs[0]}: too few days in shadow to tell how much they differ. A route needs "
             f"{FEWEST_DEGREES + 1} weekdays with no live hour, and buses at most an hour apart; "
-            f"{len(found.past.dates)} dates were read"
+            f"this has {plural(len(found.past.dates), 'date')}"
         )
     rows = {route: _row(found.names[route], noise, asked) for route, noise in noises.items()}
     total = _row("All routes", together(list(noises.values())), asked)

@@ -34,7 +34,9 @@ async def test_it_shows_what_was_sent_though_the_timetable_has_changed_since(tmp
     text = " ".join(bushold(*arguments).stdout.split())
     for words in ("waits for its departure time", "confirmed", "cannot hold (blocking)", "It left"):
         assert words in text
-    assert explained(depot.setup(), "nobody", day).data["commands"] == []
+    nobody = explained(depot.setup(), "nobody", day)
+    assert nobody.data["commands"] == [] and "no record of this bus" in nobody.notes[0]
+    assert found["notes"] == []
 
     (depot.state / "journal.sqlite").unlink()
     older = explained(depot.setup(), "R0", day)
@@ -48,5 +50,8 @@ async def test_advice_in_shadow_is_not_called_sent(tmp_path):
     depot = Depot(tmp_path, control='mode = "shadow"')
     async with Daemon(depot.setup(), http=False) as daemon:
         await daemon.submit(depot.event("R0"))
-    found = explained(depot.setup(), "R0", depot.table.local_date(depot.due)).data
-    assert (len(found["commands"]), len(found["shadow_commands"])) == (0, 1)
+    found = explained(depot.setup(), "R0", depot.table.local_date(depot.due))
+    assert (len(found.data["commands"]), len(found.data["shadow_commands"])) == (0, 1)
+    assert found.conclusions[0].endswith(
+        "was sent no command. In shadow, it would have been told to hold at 1 stop."
+    )

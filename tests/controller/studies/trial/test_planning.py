@@ -27,7 +27,7 @@ def test_a_week_in_shadow_gives_a_length_and_the_lines_to_configure(tmp_path):
 
 
 def test_three_days_are_too_few(tmp_path):
-    with pytest.raises(InputError, match="too few days in shadow"):
+    with pytest.raises(InputError, match=r"too few days in shadow.*this has 3 dates"):
         planned(tmp_path, 3)
 
 
