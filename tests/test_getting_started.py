@@ -2,6 +2,7 @@ import json
 import shlex
 import shutil
 import subprocess
+from contextlib import contextmanager
 
 from deploy.loopback import machine
 from deploy.loopback.servers import DaemonProcess, until
@@ -10,25 +11,49 @@ from tests.support.pages import blocks
 PAGE = "docs/getting-started.md"
 
 
+def commands(heading):
+    return "".join(blocks(PAGE, "sh", heading)).splitlines()
+
+
 def arguments(line):
     command, *rest = shlex.split(line)
     assert command == "bushold"
     return rest
 
 
-def test_a_real_timetable_leads_to_a_hold_on_a_drivers_page(tmp_path):
-    shutil.copy(machine.data("gtfs/redding-raba.zip"), tmp_path / "gtfs.zip")
-    *preparing, running, playing = "".join(blocks(PAGE, "sh")).splitlines()
-    for line in preparing:
-        result = machine.bushold(*arguments(line), cwd=tmp_path)
-        assert result.returncode == 0, result.stderr
-    config = tmp_path / "bushold.toml"
+def run(line, folder):
+    result = machine.bushold(*arguments(line), cwd=folder)
+    assert result.returncode == 0, result.stderr
+    return " ".join(result.stdout.split())
+
+
+def configure(folder, timetable):
+    shutil.copy(machine.data(timetable), folder / "gtfs.zip")
+    for line in commands("1. Configure"):
+        run(line, folder)
+
+
+@contextmanager
+def rehearsal(folder, log, speed):
+    config = folder / "bushold.toml"
     ports = f'[mqtt]\nembedded_port = {machine.free_port()}\n[http]\nlisten = "127.0.0.1:0"\n'
-    config.write_text(f'[timetable]\ngtfs = "gtfs.zip"\n{ports}')
+    config.write_text(config.read_text().replace('mode = "shadow"', 'mode = "live"') + ports)
+    running, playing = commands("3. See a hold")
     with DaemonProcess(config, *arguments(running)[2:]) as daemon:
         daemon.wait_ready()
-        faster = arguments(playing.replace("--speed 20", "--speed 300"))
-        player = subprocess.Popen([*machine.BUSHOLD, *faster], cwd=tmp_path)
+        faster = playing.replace("log.csv", log).replace("--speed 20", f"--speed {speed}")
+        player = subprocess.Popen([*machine.BUSHOLD, *arguments(faster)], cwd=folder)
+        try:
+            yield daemon, player
+        finally:
+            player.terminate()
+            player.wait()
+
+
+def test_a_real_timetable_with_no_log_leads_to_a_hold_on_a_drivers_page(tmp_path):
+    configure(tmp_path, "gtfs/redding-raba.zip")
+    run(commands("2. Find what would help")[-1], tmp_path)
+    with rehearsal(tmp_path, "hour.jsonl", 300) as (daemon, _):
 
         def a_display_holds():
             holds = json.loads(daemon.get("/api/v1/overview"))["holds"]
@@ -36,11 +61,25 @@ def test_a_real_timetable_leads_to_a_hold_on_a_drivers_page(tmp_path):
             shown = (json.loads(page) for page in pages)
             return any(s["advice"] and s["advice"]["depart_at"] > s["now"] for s in shown)
 
-        try:
-            until(a_display_holds)
-        finally:
-            player.terminate()
-            player.wait()
+        until(a_display_holds)
+
+
+def test_a_real_log_leads_to_advice_and_to_a_store_that_can_be_asked(tmp_path):
+    configure(tmp_path, "mbta/gtfs.zip")
+    header, *rows = machine.data("mbta/stop_visits.csv").read_text().splitlines(keepends=True)
+    morning = [row for row in rows if "2024-08-11T08" <= row.split(",")[7] < "2024-08-11T10"]
+    (tmp_path / "log.csv").write_text("".join([header, *morning]))
+    described, advised = (run(line, tmp_path) for line in commands("2. Find what would help")[:2])
+    assert "Excess wait" in described and "Worth doing" in advised
+
+    with rehearsal(tmp_path, "log.csv", "inf") as (_, player):
+        assert player.wait() == 0
+    explaining, *others = commands("4. Run in shadow")
+    told = run(explaining.replace("1862", "1782").replace("2027-02-01", "2024-08-11"), tmp_path)
+    assert "bus 1782 was sent" in told and "It left" in told
+    assert "Worth doing" in "".join(run(line, tmp_path) for line in others)
+    assert (tmp_path / "bushold.backup").stat().st_size
+    assert json.loads((tmp_path / "profile.json").read_text())["legs"]
 
 
 def test_the_shadow_and_live_settings_pass_the_check(tmp_path):

@@ -97,7 +97,7 @@ def test_every_visit_is_exported_and_reported_once(trial):
 
 
 def test_the_manuals_commands_judge_the_trial_and_find_too_little_shadow_to_plan_one(trial):
-    lines = "".join(blocks("docs/getting-started.md", "text", "5. Run a trial")).splitlines()
+    lines = "".join(blocks("docs/getting-started.md", "text", "6. Run a trial")).splitlines()
     planning, judging = (
         bushold(*line.replace("--route 1", "--route R").split()[1:], cwd=trial[0].parent)
         for line in lines
