@@ -23,9 +23,11 @@ class Control(Section):
     mode: Annotated[Literal["live", "shadow"], AnyCase] = "live"
     """`shadow` decides and records, but tells no driver."""
     f0: float = Field(default=0.5, gt=-1, lt=1)
-    """Under `simple`, the share of its earliness or lateness that a bus keeps at a checkpoint."""
+    """Under `simple`, the share of its earliness or lateness that a bus keeps at a checkpoint. 0
+    holds strictly to the timetable, and nearer 1 is gentler."""
     alpha: float = Field(default=0.4, gt=0, lt=1)
-    """Gain of `forward`, `two-way` and `backward`."""
+    """Under `forward`, `two-way` and `backward`, the seconds of hold for each second that a gap is
+    out."""
     kernel: dict[int, float] = {}
     """Coefficients of `linear`: key 0 is this bus, 1 the bus ahead and -1 the bus behind."""
     even_share: float = Field(default=0.8, gt=0, le=2)
@@ -35,15 +37,15 @@ class Control(Section):
     timed_share: float | None = Field(default=None, ge=0, le=1)
     """Share of riders who come for a published time. Unset: from headway and punctuality."""
     beta: float = Field(default=0.05, ge=0, lt=1)
-    """Seconds of boarding at a checkpoint for each second of headway. A profile replaces the
-    default."""
+    """The extra seconds that a bus spends boarding at a checkpoint for each extra second since the
+    bus ahead. A profile replaces the default."""
     slack_s: Seconds = 30
     """The slack assumed before a checkpoint whose published arrival and departure are equal. A
     profile replaces the default."""
     max_hold_s: Seconds = 120
-    """The longest hold for regularity."""
+    """The longest hold for spacing. It does not limit a wait for the timetable or a feeder."""
     max_trip_hold_s: Seconds | None = None
-    """Holds for regularity stop once a trip has been held this long on its way. Unset: 2.5 times
+    """Holds for spacing stop once a trip has been held this long on its way. Unset: 2.5 times
     `max_hold_s` for each hour of the trip, counting at least one; but no limit under `simple`,
     `timetable` and `off`, which limit themselves."""
     least_layover_s: Seconds = 120
@@ -51,8 +53,8 @@ class Control(Section):
     guaranteed_layover_s: Seconds = 0
     """The rest before a trip that even a late bus is given, as for charging."""
     max_terminal_hold_s: Seconds | None = None
-    """The longest hold for regularity at a trip's first stop. Unset: `max_hold_s`, but 300 under
-    `adaptive` while that is 120."""
+    """The longest hold for spacing at a trip's first stop. Unset: 300 under `adaptive` with the
+    default `max_hold_s`, and otherwise `max_hold_s`."""
     min_hold_s: Seconds = 5
     """A shorter hold is not worth a driver's attention, and becomes `go`."""
     keep_timetable: bool | None = None
@@ -62,14 +64,14 @@ class Control(Section):
     """A bus that leaves up to this long before its published time is on time, for holds and for
     every report."""
     on_time_late_s: Seconds = 300
-    """So is one that leaves up to this long after it."""
+    """A bus that leaves up to this long after its published time is on time."""
     keep_on_time: bool | None = None
-    """No hold for spacing takes an on-time bus out of that window. Unset: true wherever the
-    timetable is kept."""
+    """No hold for spacing makes an on-time bus late. Unset: true wherever the timetable is
+    kept."""
     max_relief_delay_s: Seconds = 120
     """No hold makes a bus later than this for a relief in `run_events.txt`."""
     keep_breaks: bool = True
-    """No hold keeps a driver on the road once a break in that file is due."""
+    """No hold keeps a driver on the road once a break in `run_events.txt` is due."""
     capacity: float = Field(default=80, gt=0, le=10_000)
     """Riders that a bus can carry. A full bus is not held for spacing, and waits for no more riders
     than it has room for."""
