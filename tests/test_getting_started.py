@@ -28,6 +28,7 @@ def run(line, folder):
 
 
 def configure(folder, timetable):
+    machine.before_starting("the embedded broker")
     shutil.copy(machine.data(timetable), folder / "gtfs.zip")
     for line in commands("1. Configure"):
         run(line, folder)
@@ -67,7 +68,7 @@ def test_a_real_timetable_with_no_log_leads_to_a_hold_on_a_drivers_page(tmp_path
 def test_a_real_log_leads_to_advice_and_to_a_store_that_can_be_asked(tmp_path):
     configure(tmp_path, "mbta/gtfs.zip")
     header, *rows = machine.data("mbta/stop_visits.csv").read_text().splitlines(keepends=True)
-    morning = [row for row in rows if "2024-08-11T08" <= row.split(",")[7] < "2024-08-11T10"]
+    morning = [row for row in rows if "2024-08-11T08" <= row.split(",")[7] < "2024-08-11T09"]
     (tmp_path / "log.csv").write_text("".join([header, *morning]))
     described, advised = (run(line, tmp_path) for line in commands("2. Find what would help")[:2])
     assert "Excess wait" in described and "Worth doing" in advised
