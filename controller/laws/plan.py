@@ -58,18 +58,17 @@ class Plan:
     """The least costly holds, of which only that of the `deciding` departure is of interest."""
 
     def __init__(self, stretches: Sequence[Stretch], deciding: Departure) -> None:
-        rows = [departure for stretch in stretches for departure in stretch.departures]
-        held = [departure for departure in rows if departure.cap_s > 0]
+        held = [each for stretch in stretches for each in stretch.departures if each.cap_s > 0]
         self._own = next(i for i, departure in enumerate(held) if departure is deciding)
         moves, gaps_s, terms = _motion(stretches, len(held))
         spacing, excess_s, self._timed, self._missing, self._late_s = terms
         self._moves = moves
-        self._prices = np.array([departure.price for departure in held])
+        prices = [departure.price for departure in held]
         self._curvature = gaps_s.T @ (spacing[:, None] * gaps_s)
         self._curvature.flat[:: len(held) + 1] += [departure.doubt + RIDGE for departure in held]
-        self._slope = (spacing * excess_s) @ gaps_s + self._timed @ moves + self._prices
+        self._slope = (spacing * excess_s) @ gaps_s + self._timed @ moves + prices
         self.solved = True
-        self._holds_s = self._solve(np.array([departure.cap_s for departure in held]))
+        self._holds_s = self._solve([departure.cap_s for departure in held])
         self.hold_s = float(self._holds_s[self._own])
 
     def gain(self, hold_s: float) -> float:
@@ -89,27 +88,27 @@ class Plan:
             holds_s @ (self._curvature @ holds_s / 2 + self._slope) + self._missing @ early_s
         )
 
-    def _solve(self, caps_s: Floats) -> Floats:
+    def _solve(self, caps_s: list[float]) -> Floats:
         """The cost of leaving early has a corner, so each such departure adds an unknown."""
-        early, count = np.flatnonzero(self._missing), len(caps_s)
+        (early,), count = self._missing.nonzero(), len(caps_s)
         if not len(early) and self._slope.min() >= 0:
             return np.zeros(count)
         size = count + len(early)
         curvature = np.zeros((size, size), order="F")
         curvature[:count, :count] = self._curvature
         slope = np.concatenate((self._slope, self._missing[early]))
-        bounds: dict[str, Any] = {"x_l": np.zeros(size), "x_u": caps_s}
+        corners: dict[str, Any] = {}
         if len(early):
-            bounds["x_u"] = np.concatenate((caps_s, np.full(len(early), np.inf)))
-            bounds["G"] = np.asfortranarray(np.hstack((self._moves[early], np.eye(len(early)))))
-            bounds["h_l"] = -self._late_s[early]
+            corners = {"G": np.eye(len(early), size, count, order="F"), "h_l": -self._late_s[early]}
+            corners["G"][:, :count] = self._moves[early]
+        most_s = np.array(caps_s + [np.inf] * len(early))
         solver = piqp.DenseSolver()
-        solver.setup(curvature, slope, **bounds)
+        solver.setup(curvature, slope, x_l=np.zeros(size), x_u=most_s, **corners)
         if solver.solve() != piqp.PIQP_SOLVED:
             # Fail towards moving.
             self.solved = False
             return np.zeros(count)
-        holds_s: Floats = np.clip(solver.result.x[:count], 0, caps_s)
+        holds_s: Floats = np.minimum(np.maximum(solver.result.x, 0), most_s)[:count]
         return holds_s
 
 
@@ -119,8 +118,8 @@ def _motion(stretches: Sequence[Stretch], count: int) -> tuple[Floats, Floats, F
     A departure keeps the delay of the one before it, plus beta times the excess of its gap there.
     """
     still = [0.0] * count
-    moves: list[list[float]] = []
-    terms: list[tuple[float, ...]] = []
+    moves: list[float] = []
+    terms: list[float] = []
     passed_on: dict[Any, tuple[float, float, list[float], list[float]]] = {}
     unknown = 0
     for stretch in stretches:
@@ -150,10 +149,10 @@ def _motion(stretches: Sequence[Stretch], count: int) -> tuple[Floats, Floats, F
             if late_s < 0 and move is not still:
                 # Each second early, more of them miss the bus and wait a whole headway.
                 missing = timed * (1 + headway_s / max(-late_s, LEAD_S))
-            terms.append((0.0 if ahead_at is None else spacing, excess_s, timed, missing, late_s))
-            moves.append(move)
+            terms += (0.0 if ahead_at is None else spacing, excess_s, timed, missing, late_s)
+            moves += move
             ahead_at, ahead = at, move
-    moved = np.array(moves)
+    moved = np.fromiter(moves, float).reshape(-1, count)
     gaps_s = moved.copy()
     gaps_s[1:] -= moved[:-1]
-    return moved, gaps_s, np.array(terms).T
+    return moved, gaps_s, np.fromiter(terms, float).reshape(len(moved), -1).T

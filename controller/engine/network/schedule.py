@@ -206,7 +206,7 @@ class Schedule:
         trip, ordinal = journey.trip, journey.key[0]
         if not trip.block or trip.frequencies:
             return None, None
-        day = self.day(ordinal)
+        day = self._days.get(ordinal) or self.day(ordinal)
         if trip.id not in day.blocks:
             running = [t for t in self.network.blocks[trip.block] if t.service in day.services]
             running.sort(key=lambda t: (t.start_s, t.id))

@@ -21,8 +21,8 @@ def earliest_departure_at(journey: Journey, visit: int, timed_riders: bool) -> f
     course, control = journey.course, journey.control(visit)
     if visit not in course.hubs and not course.regulates(visit, control):
         return 0.0
-    if control.keep_timetable is not None:
-        return journey.departure(visit) if control.keep_timetable else 0.0
+    if (keeps := control.keep_timetable) is not None:
+        return journey.departure(visit) if keeps else 0.0
     if timed_riders:
         return journey.departure(visit)
     published = not journey.headway_s and journey.trip.pattern.timed[visit]

@@ -72,8 +72,8 @@ def note_gap(calls: list[Call], run: Run) -> None:
     """A bus is at the checkpoint whose last few calls these are."""
     run.leg_extra_gap = 0.0
     if len(calls) > 1 and calls[-1].key == run.key:
-        slots = [call.slot_at for call in calls]
-        headway_s = (max(slots) - min(slots)) / (len(slots) - 1)
+        slots = sorted([call.slot_at for call in calls])
+        headway_s = (slots[-1] - slots[0]) / (len(slots) - 1)
         if 0 < headway_s <= LONG_GAP_S:
             run.leg_extra_gap = extra_gap(calls[-1].leaves_at - calls[-2].leaves_at, headway_s)
 

@@ -53,8 +53,8 @@ class Neighbours:
         oldest = order_at - LOST_LEADER_HEADWAYS * max(gaps.usual_s or 0, gaps.before_s or 0, 150)
         leaders, followers, passed_self = [], [], False
         for call in self._state.calls.get(point, ()):
-            if call.key == journey.key or call.vehicle == run.vehicle:
-                passed_self = call.key == journey.key or passed_self
+            if (own := call.key == journey.key) or call.vehicle == run.vehicle:
+                passed_self = own or passed_self
                 continue
             if call.leaves_at < oldest and not layover:
                 continue

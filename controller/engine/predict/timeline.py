@@ -55,20 +55,21 @@ class Timeline:
         self._keeps_timetable = keeps_timetable
         self._told = told
         self._pace = pace
-        self._ends = [start]
+        self._ends: list[Expected] = []
 
     def at(self, visit: int) -> Expected:
         """A visit that the bus has already reached gives its start."""
-        if visit <= self.start.visit:
-            return self.start
-        course, ends = self._journey.course, self._ends
-        first, leg = course.leg_of[self.start.visit], course.leg_of[visit - 1]
-        leg_ends = course.leg_ends
-        whole_legs = leg - first + (visit == leg_ends[leg + 1])
-        for running in range(first + len(ends) - 1, first + whole_legs):
-            ends.append(self._run(ends[-1], running, leg_ends[running + 1]))
-        nearest = ends[whole_legs]
-        return nearest if nearest.visit == visit else self._run(nearest, leg, visit)
+        reached, course = self.start, self._journey.course
+        for end in self._ends:
+            if end.visit > visit:
+                break
+            reached = end
+        while reached.visit < visit:
+            leg = course.leg_of[reached.visit]
+            if not reached.visit < (leg_end := course.leg_ends[leg + 1]) <= visit:
+                return self._run(reached, leg, visit)
+            self._ends.append(reached := self._run(reached, leg, leg_end))
+        return reached
 
     def leaving(self, leaves_at: float) -> "Timeline":
         """The same bus, if it set off from its start at another time."""
@@ -84,8 +85,8 @@ class Timeline:
         due_s, offset_s = trip.arrivals[visit], trip.departures[course.leave[visit]]
         whole_s, share = due_s - start.offset_s, 1.0
         if start is self.start or visit != course.leg_ends[leg + 1]:
-            part_s, (first, end) = max(whole_s, 0), course.leg_ends[leg : leg + 2]
-            whole_s = trip.arrivals[end] - trip.departures[course.leave[first]]
+            part_s, ends = whole_s if whole_s > 0 else 0, course.leg_ends
+            whole_s = trip.arrivals[ends[leg + 1]] - trip.departures[course.leave[ends[leg]]]
             share = part_s / whole_s if whole_s > part_s else 1.0
         late_s, b = start.leaves_at - base - start.offset_s, fit.b
         if late_s > 0 and b * late_s < -MOST_RECOVERY * whole_s:
