@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable
 from datetime import date, timedelta
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 from msgspec import Struct
@@ -17,6 +17,7 @@ from feeds.timetable import DAY_S, NO_DIRECTION, Timetable, Trip
 _TOPIC_MARKS = str.maketrans("/+#", "---")
 
 
+@lru_cache(maxsize=32_768)
 def vehicle_id(name: str) -> str:
     """The name as one level of a topic, which is how displays are addressed. Raises Rejection."""
     safe = name.translate(_TOPIC_MARKS)

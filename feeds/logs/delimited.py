@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Iterator
 from datetime import date
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -29,7 +30,8 @@ WORDS: dict[RowType, str] = {
     "position": "position pos location gps",
     "cancellation": "cancellation cancel cancelled canceled",
 }
-COUNTS = ("boardings", "alightings")
+COUNTS = {field: (field, f"{field}_2") for field in ("boardings", "alightings")}
+"""TIDES counts the front door and the others in two columns."""
 ROWS_TO_JUDGE = 1000
 
 _REMEDIES = {
@@ -63,7 +65,8 @@ class CsvLog:
             "vehicle": Ids(),
             "sign": Ids(),
         }
-        self._counted = [f for f in COUNTS if self._columns.keys() & {f, f"{f}_2"}]
+        self._day, self._sequence = lru_cache(self._times.day), lru_cache(whole)
+        self._counted = [f for f in COUNTS if self._columns.keys() & COUNTS[f]]
         self._undated: list[str] = []
         self._performed = TripsPerformed(timetable, self._times.day)
         beside = Path(text.name).with_name(TRIPS_FILE)
@@ -140,7 +143,7 @@ class CsvLog:
 
     def _event(self, row: Row, kind: Any, time_field: str, fold: int | None) -> Event:
         timetable = self._timetable
-        service_date = self._times.day(cell) if (cell := given(row, "service_date")) else None
+        service_date = self._day(cell) if (cell := given(row, "service_date")) else None
         added = False
         if self._tides:
             added = self._performed.complete(
@@ -149,14 +152,15 @@ class CsvLog:
         name, stop = self._id(row, "trip"), self._id(row, "stop")
         vehicle = sys.intern(vehicle_id(self._id(row, "vehicle")))
         # Exports write -1 for a bus that is at no stop.
-        sequence = whole(cell) if (cell := given(row, "stop_sequence")) not in ("", "-1") else None
+        cell = given(row, "stop_sequence")
+        sequence = None if cell in ("", "-1") else self._sequence(cell)
         if "relationship" in row and row["relationship"].lower() == "added" and not self._long:
             raise Rejection("unknown_stop", f"stop {quoted(stop)} was added to its trip")
         start = given(row, "start_time")
         if name not in timetable.trips and name.rpartition("@")[0] in timetable.trips:
             # `bushold export` tells the runs of a frequency-based trip apart by their starts.
             name, _, start = name.rpartition("@")
-        day = service_date or (self._times.day(cell) if (cell := given(row, "date")) else None)
+        day = service_date or (self._day(cell) if (cell := given(row, "date")) else None)
         trip = timetable.trip(name, day) if day else timetable.trips.get(name)
         extras = _position(row) if kind == "position" else {}
         clues = {} if trip else self._clues(row)
@@ -195,8 +199,7 @@ class CsvLog:
         )  # fmt: skip
 
     def _id(self, row: Row, field: str) -> str:
-        cell, ids = row.get(field, ""), self._ids[field]
-        return sys.intern(cell) if cell in ids else ids.read(given(row, field))
+        return self._ids[field].read(row.get(field, ""))
 
     def _clues(self, row: Row) -> dict[str, Any]:
         """What the engine finds a trip by, when the row names none that the timetable has."""
@@ -244,9 +247,8 @@ def _reading(cell: str, most: float) -> float | None:
 
 
 def _count(row: Row, field: str) -> int | None:
-    """TIDES counts the front door and the others in two columns."""
-    doors = (_reading(given(row, name), MAX_LOAD) for name in (field, f"{field}_2"))
-    counted = [riders for riders in doors if riders is not None]
+    cells = filter(None, map(row.get, COUNTS[field]))
+    counted = [riders for cell in cells if (riders := _reading(cell, MAX_LOAD)) is not None]
     return round(sum(counted)) if counted else None
 
 

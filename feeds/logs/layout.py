@@ -3,6 +3,7 @@
 import re
 import sys
 from collections.abc import Collection, Iterable
+from functools import lru_cache
 
 from feeds.errors import InputError
 from feeds.logs.config import LogField, LogSettings
@@ -74,8 +75,7 @@ Row = dict[str, str]
 
 
 def given(row: Row, field: str) -> str:
-    cell = row.get(field, "")
-    return "" if cell.lower() in NOT_GIVEN else cell
+    return cell if (cell := row.get(field)) and cell.lower() not in NOT_GIVEN else ""
 
 
 def recognise(text: Text, settings: LogSettings) -> tuple[CsvTable, dict[LogField, str]]:
@@ -151,12 +151,14 @@ class Ids:
             number = name.lstrip("0")
             self._by_number[number] = "" if number in self._by_number else name
         self._spoken_for = set(spoken_for)
+        self.read = lru_cache(maxsize=65_536)(self._read)
 
-    def __contains__(self, cell: str) -> bool:
-        return cell in self._known
-
-    def read(self, cell: str) -> str:
+    def _read(self, cell: str) -> str:
         """The timetable's id if only leading zeros were lost or gained. Raises ValueError."""
+        if cell in self._known:
+            return sys.intern(cell)
+        if cell.lower() in NOT_GIVEN:
+            return ""
         dressed = _DRESSED.fullmatch(cell)
         name = as_id(dressed[1] or dressed[2] or dressed[3] if dressed else cell)
         if name.isdecimal() and name not in self._known and name not in self._spoken_for:

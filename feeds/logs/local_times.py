@@ -23,6 +23,8 @@ from feeds.times import (
 )
 from feeds.timetable import DAY_S, Timetable, Trip
 
+_ISO = re.compile(r"20\d\d-\d\d-\d\d[T ]\d\d:")
+"""The usual spelling, which is looked for first."""
 _FRACTION = re.compile(r"[01]?[.,]\d*[1-9]\d*|[1-9][.,]\d+[eE]-\d+")
 """A spreadsheet's time of day, as a share of a day. Nobody logs the first two seconds so."""
 _SERIAL = re.compile(r"([3-6]\d{4})(?:[.,](\d+))?")
@@ -76,6 +78,8 @@ class LogTimes:
     ) -> float:
         """`trip` is given when `day` is its service date, so that 00:30 may follow 23:50."""
         zone, on_wall = UTC if utc else self._timetable.zone, True
+        if _ISO.match(cell):
+            return parse_time(cell, zone, fold=fold)
         if (clock_s := self._clock_s(cell, day)) is not None:
             seconds = float(clock_s)
         elif _FRACTION.fullmatch(cell):

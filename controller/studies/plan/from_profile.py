@@ -21,6 +21,9 @@ MOST_BETA = 0.9
 
 def in_period(rows: Sequence[Row], day_s: float) -> Row:
     """The row whose period holds a time of day, or else the nearest."""
+    for row in rows:
+        if row.start_s <= day_s <= row.end_s - 1:
+            return row
     return min(rows, key=lambda row: max(row.start_s - day_s, day_s - row.end_s + 1))
 
 
