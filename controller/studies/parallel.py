@@ -69,6 +69,8 @@ def workers(
     work: Callable[[Item], Result], count: int
 ) -> Iterator[Callable[[Item], Future[Result]]]:
     """Processes that take items, each with its own copy of all that the work refers to."""
+    # A worker waits until a thread here has taken its result, a pipeful at each of its turns.
+    sys.setswitchinterval(0.0002)
     pool = ProcessPoolExecutor(count, multiprocessing.get_context("fork"), _start, (work,))
     try:
         yield lambda item: pool.submit(_work_on, item)

@@ -8,7 +8,7 @@ import math
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
-from itertools import islice
+from itertools import chain, islice, pairwise
 
 import msgspec
 
@@ -75,8 +75,10 @@ def play_shared(
         others = [stack.enter_context(parallel.workers(_Share(setup, s), 1)) for s in shares[1:]]
         _advise_only(engine, shares[0])
         stream, due_at = iter(events), list[float]()
-        while batch := list(islice(stream, BATCH)):
-            sent = [submit(msgspec.msgpack.encode(batch)) for submit in others]
+        batches = iter(lambda: list(islice(stream, BATCH)), [])
+        sending = ((b, [submit(msgspec.msgpack.encode(b)) for submit in others]) for b in batches)
+        # The others are sent a batch ahead, so that they work while this one's outcomes are used.
+        for (batch, sent), _ in pairwise(chain(sending, [([], [])])):
             own = [
                 (engine.advance(event.time), engine.handle(event, event.time)) for event in batch
             ]
