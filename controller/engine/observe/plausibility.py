@@ -59,6 +59,9 @@ class Plausibility:
             # It may not have stood for the hold that its lateness counts on.
             from_s = run.offset_s
             was_late_s = min(run.late_s, run.arrived_at - journey.departure(run.index))
+        elif max(run.arrived_at, run.left_at) < journey.departure(0) - SUSPECT_EARLY_S:
+            # For all that is known, it set out this early, as a bus on the trip ahead would.
+            return False
         running_s = max(journey.trip.arrivals[index] - from_s, 0)
         unbroken = time - run.time <= running_s + self._limits.silent_s
         return unbroken and was_late_s - late_s <= MOST_GAINED * running_s + ROUNDING_S

@@ -418,6 +418,19 @@ def test_a_feed_of_departures_alone_is_named_as_the_cause_of_silence(tmp_path):
     assert "route R report departures but no arrivals" in " ".join(replay.notes())
 
 
+@pytest.mark.parametrize("departs", [True, False])
+@pytest.mark.parametrize("headway_s", [720, 900, 1200])
+def test_a_punctual_bus_that_names_the_next_trip_is_never_held_on_the_road(headway_s, departs):
+    desk = Desk(timetable(every(headway_s, "R", "08:00", 4, "A 0, B 10, C 20, D 35, E 50")))
+    desk.arrive("R2", "A", desk.at("07:59") + headway_s)
+    if departs:
+        desk.depart("R2", "A", desk.at("08:00") + headway_s)
+    for stop, time in (("B", "08:10"), ("C", "08:20"), ("D", "08:35")):
+        assert (
+            desk.send("arrival", "R2", stop, desk.at(time) + headway_s).rejected == "off_schedule"
+        )
+
+
 def test_a_bus_that_has_gained_its_time_bit_by_bit_is_believed():
     desk = Desk(the_line())
     for i, stop in enumerate("ABCDEFG"):
