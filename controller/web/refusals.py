@@ -11,6 +11,7 @@ REFUSALS = {
     "duplicate": "That has been done already.",
     "empty_period": "That period is over, or has none of those days and hours in it.",
     "excluded": "That bus is out of control. Put it back first.",
+    "full": "That bus is full, and has no room for the feeder's riders.",
     "key_reused": "That Idempotency-Key came with another order.",
     "no_connection": "That trip does not wait for that feeder.",
     "no_standing": "No bus may be held at that stop.",

@@ -8,6 +8,7 @@ from controller.engine.advise import connection_log, reviews
 from controller.engine.decide.decision import Decider, Decision
 from controller.engine.decide.regularity import DECIDE_DISPATCH_S
 from controller.engine.messages import Clear, Command, Compliance, Mode, Outcome
+from controller.engine.network.layover import is_layover
 from controller.engine.network.schedule import Journey, Key, Schedule
 from controller.engine.observe.calls import own_call
 from controller.engine.predict.forecaster import Forecaster
@@ -182,6 +183,15 @@ class Adviser:
             prospects = self.transfers.prospects(journey, visit)
             left_at = command.depart_at if left_at is None else left_at
             connection_log.account(state, journey, visit, prospects, left_at, outcome, "left")
+
+    def withdraw(self, visit: Visit, outcome: Outcome) -> None:
+        """The bus stays on its trip unadvised, so nobody may count on the rest of its hold."""
+        state, command = self.state, visit.command
+        if command and command.depart_at > state.now and not visit.frozen:
+            journey, run = self.schedule.journey(visit.key), state.runs[visit.key, visit.vehicle]
+            due_at = journey.departure(visit.index) if is_layover(journey, visit.index) else 0
+            self._expect_to_leave(journey, run, visit, max(state.now, visit.earliest_at, due_at))
+        self.close(visit, "withdrawn", outcome)
 
     def stand_by(self, command: Command) -> bool:
         """Take up advice that a driver already has. False if the bus is no longer on that trip.

@@ -56,7 +56,7 @@ def exclude(parts: Parts, order: Exclude) -> None:
     parts.stand(state.desk.excluded, vehicle)
     parts.end(state.desk.promised, vehicle)
     if visit := state.visits.get(vehicle):
-        parts.adviser.close(visit, "withdrawn", parts.outcome)
+        parts.adviser.withdraw(visit, parts.outcome)
 
 
 def include(parts: Parts, order: Include) -> None:

@@ -21,8 +21,10 @@ def switch(parts: Parts, order: Switch) -> None:
 
 
 def bus_mode(adviser: Adviser, vehicle: str) -> Mode | None:
+    """Where the bus is, since a rule may set the mode by trip or by published time."""
     key = adviser.state.current.get(vehicle)
-    return key and adviser.mode(adviser.schedule.trip(key).route)
+    run = adviser.state.runs.get((key, vehicle)) if key else None
+    return key and adviser.mode_at(adviser.schedule.journey(key), max(run.index, 0) if run else 0)
 
 
 def follow_modes(adviser: Adviser, outcome: Outcome) -> None:
@@ -43,4 +45,4 @@ def follow_modes(adviser: Adviser, outcome: Outcome) -> None:
                 mode = adviser.mode_at(schedule.journey(visit.key), visit.index)
             # A driver who was never told to hold is not stopped halfway through boarding.
             if mode == "off" or (mode == "shadow") != command.shadow:
-                adviser.close(visit, "withdrawn", outcome)
+                adviser.withdraw(visit, outcome)

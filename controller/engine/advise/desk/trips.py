@@ -16,6 +16,7 @@ from controller.engine.orders import (
     Restore,
     TurnShort,
 )
+from controller.engine.predict.demand import room
 from controller.engine.state import runs
 from controller.engine.state.runs import ORDER, Cancellation
 from feeds.events import Rejection
@@ -134,6 +135,8 @@ def _need_effect(parts: Parts, order: ConnectionOrder, journey: Journey, index: 
         raise Rejection("no_standing")
     if command is not None and command.depart_at <= state.now:
         raise Rejection("told_to_go")
+    if command is not None and not room(journey, state.runs[journey.key, vehicle], index):
+        raise Rejection("full")
 
 
 def _check_period(parts: Parts, order: Close | Cancel) -> float:

@@ -7,6 +7,7 @@ from controller.engine.advise.orders import CARRIED_OUT_BY
 from controller.engine.core import Engine
 from controller.engine.messages import Command
 from controller.engine.orders import KINDS
+from controller.outputs.stop_times import times_under_way
 from controller.settings.policy import Policy
 from tests.support.timetables import every, trip
 from tests.support.watched import Watched
@@ -278,3 +279,33 @@ def test_protect_is_refused_where_no_bus_would_wait(kind, fields, reason):
     desk = hub(12)
     desk.order(kind, "08:08:10", **fields)
     assert desk.order("protect", "08:08:20", **CONNECTION).rejected == reason
+
+
+def test_protect_is_refused_for_a_bus_that_stands_there_full():
+    desk = hub(12)
+    desk.send("position", "R0", "H", "08:08:10", load=80)
+    assert desk.order("protect", "08:08:20", **CONNECTION).rejected == "full"
+
+
+@pytest.mark.parametrize("stop", ["A", "B"])
+@pytest.mark.parametrize("order", [("off", {"route": "R"}), ("exclude", {"vehicle": "bus-R1"})])
+def test_riders_are_no_longer_told_of_a_hold_that_is_withdrawn(desk, stop, order):
+    def published():
+        run = desk.engine.state.runs[desk.engine.state.current["bus-R1"], "bus-R1"]
+        journey = desk.engine.schedule.journey(run.key)
+        return times_under_way(desk.engine, journey, run, desk.engine.now)[2]
+
+    now = desk.arrive("R1", stop, "08:28" if stop == "A" else "08:38").issued_at
+    unextended = published()
+    desk.order("extend", now + 1, vehicle="bus-R1", seconds=300)
+    assert published()[1] > unextended[1] + 200
+    desk.order(order[0], now + 2, **order[1])
+    assert published() == unextended
+
+
+def test_an_order_for_a_trip_that_a_rule_puts_in_shadow_says_so():
+    desk = Watched(TRIPS, control=ON_TIME, rules=[{"trips": ["R1"], "mode": "shadow"}])
+    for name, time in (("R0", "08:08"), ("R1", "08:38")):
+        desk.arrive(name, "B", time)
+        desk.order("extend", time, vehicle=f"bus-{name}", seconds=60)
+    assert ["shadow" in line.remarks for line in desk.engine.state.desk.log] == [False, True]
