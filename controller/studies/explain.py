@@ -158,6 +158,8 @@ def _why(command: Command) -> str:
         return explain(command, command.issued_at) if command.text else IN_BRIEF[command.reason]
     if by := basis.get("ended_by"):
         return f"The hold was ended by {'the driver' if by == 'driver' else by}."
+    if command.reason == "transfer":
+        return "The feeders' riders were aboard, or could no longer be waited for."
     return REASONS.get(basis.get("why", ""), "There was no reason to hold it.")
 
 

@@ -5,10 +5,10 @@ from msgspec.structs import replace
 
 from controller.daemon.app import Daemon
 from controller.outputs.commands import command_message
-from controller.studies.explain import explained
+from controller.studies.explain import _why, explained
 from feeds.events import Event
 from tests.support.depot import Depot
-from tests.support.timetables import given
+from tests.support.timetables import Desk, given, timetable, trip
 from tests.support.warm import bushold
 
 
@@ -55,3 +55,12 @@ async def test_advice_in_shadow_is_not_called_sent(tmp_path):
     assert found.conclusions[0].endswith(
         "was sent no command. In shadow, it would have been told to hold at 1 stop."
     )
+
+
+def test_the_end_of_a_wait_for_a_feeder_is_not_put_down_to_spacing():
+    trips = [trip("f", "F", "7:53", "P 0, Q 5, H 15"), trip("b", "B", "8:10", "H 0, Z 20")]
+    desk = Desk(timetable(trips), transfers=[{"stop": "H", "to_route": "B", "guaranteed": True}])
+    desk.depart("f", "Q", "8:02")
+    desk.arrive("b", "H", "8:07")
+    desk.arrive("f", "H", "8:12")
+    assert "riders were aboard" in _why(desk.commands("bus-b")[-1])
