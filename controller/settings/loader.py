@@ -37,6 +37,7 @@ _EXPECTED = {
     "model_type": "must be a table",
     "dict_type": "must be a table",
     "tuple_type": "must be a list: write [a, b] for values, or [[name]] for tables",
+    "too_short": "is empty; list at least one, or leave it out",
     "path_type": "must be a path between quotation marks",
 }
 

@@ -14,7 +14,7 @@ from controller.settings.control import Control
 from controller.settings.rules import Rule, RuledControl
 from controller.studies.check.routes import DAYS_SEARCHED
 from feeds.times import format_minute
-from feeds.timetable import Trip, starts
+from feeds.timetable import DAY_S, Trip, starts
 
 Stretch = tuple[str, str, str]
 """Hours, the rules that fit then, and what they set."""
@@ -82,7 +82,10 @@ class RuleCheck:
         ]
         for each, periods in groupby(served, key=lambda period: period[0]):
             spans = list(periods)
-            yield _hours(spans[0][1], spans[-1][2]), ", ".join(each.rules), self._sets(route, each)
+            # Tomorrow's rule is no end to today's hours, if no trip of today runs into it.
+            last = each is book.usual and spans[-1] is served[-1] and spans[-1][2] > DAY_S
+            hours = _hours(spans[0][1], inf if last else spans[-1][2])
+            yield hours, ", ".join(each.rules), self._sets(route, each)
 
     def _sets(self, route: str, in_force: RuledControl) -> str:
         named = self._network.rulebooks[route].rules

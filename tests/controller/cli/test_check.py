@@ -99,3 +99,9 @@ def test_it_shows_the_week_that_rules_make_and_warns_of_those_that_fit_nothing(t
     assert re.search(r'R, trip R1 .* rules\[2\] +law = "off"', result.stdout)
     warned = re.findall(r"rules\[(\d)\] (\w+) nothing", result.stderr)
     assert warned == [("3", "fits"), ("4", "fits"), ("5", "fits"), ("6", "sets")]
+
+
+def test_the_day_before_a_rules_day_is_shown_like_any_other(tmp_path):
+    toml = '[[rules]]\ndays = ["mon"]\nfrom = "08:30"\nuntil = "08:45"\nlaw = "off"'
+    shown = bushold("check", write_config(tmp_path, TRIPS, toml)).stdout
+    assert re.search(r"Tue Wed Thu Fri Sat Sun +all day", shown)

@@ -91,6 +91,7 @@ def test_letter_case_and_padding_do_not_matter(path):
             '"gtfs"\nroutes = ["Q"]',
             "line 3: timetable.routes: the timetable has no route_id",
         ),
+        ("[[transfers]]", "[[rules]]\ndays = []\n[[transfers]]", "line 9: rules[1].days: is empty"),
         ("[[transfers]]", "[transfers]", "line 8: transfers: must be a list"),
         ('routes."R"', "routes.red", "no route_id 'red'; did you mean 'R' (Red)?"),
         ("12]", '"X"]', "line 7: routes.R.checkpoints: route 'R' does not call at stop 'X'"),
