@@ -1,5 +1,6 @@
 """`bushold replay`."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -45,6 +46,7 @@ def replay(
     from controller.report.output import print_json, write_page
     from controller.report.printing import tell
     from controller.report.saving import check_outputs
+    from controller.settings.library import Selection
     from controller.store.timetables import load_for_study
     from controller.studies.parallel import progress
     from controller.studies.replay.earlier import add_earlier
@@ -59,12 +61,12 @@ def replay(
     setup = load_for_study(config, days.with_as_many_before() if report else days)
     check_outputs([commands, report], [config, *logs, *setup.settings.timetable.files])
     with progress("reading the logs"):
+        if (then := timetable_then(setup, logs, days)) is not setup.timetable:
+            # The history's copy serves wherever the journal has not kept its own timetable.
+            unstored = Selection(profile=setup.selection.profile)
+            setup = replace(setup, timetable=then, selection=unstored)
         session = Replay(setup, logs, days)
-        table = VisitTable(
-            timetable_then(setup, logs, days),
-            setup.settings,
-            advice_sent=session.origin == "journal",
-        )
+        table = VisitTable(then, setup.settings, advice_sent=session.origin == "journal")
         earlier = add_earlier(table, setup, logs, days)
     play(session, table, commands, spool=not report)
     for note in (*setup.timetable.warnings, *earlier, *session.notes()):

@@ -12,7 +12,7 @@ from controller.settings.library import Library
 from controller.settings.model import GtfsSource
 from controller.settings.setup import Setup, selected_again
 from feeds.errors import InputError
-from feeds.gtfs.downloading import Conditions, download
+from feeds.gtfs.downloading import download
 from feeds.gtfs.packing import downloaded, name_for
 from feeds.sources.fetching import FetchFailed
 from feeds.timetable import DAY_S
@@ -36,13 +36,11 @@ class Refresher:
     ) -> None:
         self._setup, self._now, self._change = setup, now, change
         self._due_at: dict[str, float] = {}
-        self._refused: dict[str, Conditions] = {}
         self._failing: dict[str, tuple[float, str]] = {}
 
     def ask_again(self) -> None:
         """After a reload, which may have accepted what was refused."""
         self._due_at.clear()
-        self._refused.clear()
 
     async def refresh(self) -> None:
         """Raises what `change` does, but for the InputError of a version that is refused."""
@@ -71,8 +69,9 @@ class Refresher:
             yield Alarm("settings_orphaned", f"No longer has effect: {orphans[0]}{more}.")
 
     async def _ask(self, source: GtfsSource, url: str) -> None:
+        """What was refused is fetched again: the whole file may have the date of the half."""
         address, prefix = name_for(url.encode()), source.prefix
-        conditions = (self._setup().library.catalogue.conditions | self._refused).get(address, {})
+        conditions = self._setup().library.catalogue.conditions.get(address, {})
         self._due_at[prefix] = time.monotonic() + min(source.refresh_s, RETRY_S)
         try:
             body, conditions = await download(url, source, conditions)
@@ -88,13 +87,13 @@ class Refresher:
                 library.add(source, gtfs, today, vetted=True)
             library.note(conditions=library.catalogue.conditions | {address: conditions})
 
-        if body is not None:
+        if body is None:
+            self._setup().library.refusals.pop(prefix, None)
+        else:
             try:
                 await self._change(partial(_updated, now=self._now(), add=add))
-                self._refused.pop(address, None)
             except InputError as error:
                 log.error("timetable_refused", cause=str(error))
-                self._refused[address] = conditions
                 self._setup().library.refusals[prefix] = str(error)
         self._due_at[prefix] = time.monotonic() + source.refresh_s
 

@@ -53,10 +53,15 @@ def for_study(file: TomlFile, settings: Settings, library: Library, days: Days) 
         for i, earlier in enumerate(source.earlier):
             library.add(source, _existing(file, earlier, *place, "earlier", i))
         known = [] if source.earlier else [v.name for v in library.versions(source.prefix)]
-        if not (known and source.address):
-            with _gtfs(file, place, source) as gtfs:
-                if not known or name_of(gtfs) not in known:
-                    library.add(source, gtfs)
+        try:
+            if not (known and source.address):
+                with _gtfs(file, place, source) as gtfs:
+                    if not known or name_of(gtfs) not in known:
+                        library.add(source, gtfs)
+        except InputError as error:
+            if not known:
+                raise
+            library.refusals[source.prefix] = str(error)
     return _assemble(file, settings, library, days, None)
 
 

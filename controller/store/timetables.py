@@ -53,6 +53,8 @@ def load_for_study(path: Path, dates: Dates = ALL_DATES) -> Setup:
     if first == date.min and today:
         first = min(today, last) - STUDIED
     setup = for_study(file, settings, library, (first, last))
+    for refusal in library.refusals.values():
+        tell(f"warning: the versions in the store are used instead of this: {refusal}")
     if first != dates.first and library.versions("")[0].name not in setup.selection.names():
         tell(f"warning: for a log from before {first}, give --since, to read the timetable of then")
     return setup

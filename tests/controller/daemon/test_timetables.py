@@ -140,6 +140,17 @@ async def test_a_bad_file_does_not_replace_a_good_one(tmp_path, broker, spoil, c
         assert await holds(daemon, depot, "R1")
 
 
+async def test_what_a_bus_was_told_can_be_read_with_no_timetable_file(tmp_path, broker):
+    depot = Depot(tmp_path, broker.url)
+    async with running(depot) as daemon:
+        assert await holds(daemon, depot, "R0")
+    shutil.rmtree(tmp_path / "gtfs")
+    day = date.fromordinal(daemon.engine.state.current["R0"][0])
+    done = bushold("explain", depot.config, "--vehicle", "R0", "--date", str(day), "--json")
+    assert [command["action"] for command in json.loads(done.stdout)["commands"]] == ["hold"]
+    assert "gtfs does not exist" in done.stderr
+
+
 async def test_a_timetable_that_does_not_cover_today_raises_an_alarm_at_once(tmp_path, broker):
     depot = Depot(tmp_path, broker.url)
     write_gtfs(tmp_path / "gtfs", another(depot, -90, -1))
@@ -167,6 +178,24 @@ async def test_a_refused_download_is_taken_once_it_is_accepted(tmp_path, broker,
         assert await holds(daemon, depot, "new0")
         assert list(alarms(daemon)) == ["settings_orphaned"]
         assert (await daemon.submit(Event("arrival", daemon.now(), "7", "R1", "B"))).rejected
+
+
+async def test_a_download_that_was_cut_short_is_tried_again(tmp_path, broker, publisher):
+    depot = Depot(tmp_path, broker.url)
+    from_server = depot.config.read_text().replace('"gtfs"', f'"{publisher.url}"\nrefresh_s = 0.1')
+    depot.config.write_text(from_server)
+    publisher.publish(another(depot))
+    whole, tag = publisher.offer
+    publisher.publish(depot.table)
+    first = publisher.offer
+    async with running(depot) as daemon:
+        await soon(lambda: 304 in publisher.answers)
+        for mended in (first, (whole, tag)):
+            publisher.offer = whole[:100], tag
+            await soon(lambda: "timetable_refused" in alarms(daemon))
+            publisher.offer = mended
+            await soon(lambda: not alarms(daemon))
+        assert await holds(daemon, depot, "new0")
 
 
 def test_a_daemon_passes_the_changeover_night_with_the_publisher_down(tmp_path, broker, publisher):

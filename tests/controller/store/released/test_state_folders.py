@@ -86,6 +86,16 @@ def test_its_journal_replays_and_exports(folder):
     assert len(then) > 20 and sorted(now) == sorted(then)
 
 
+@pytest.mark.parametrize("name", ["b94a803-stopped.zip", "b94a803-killed.zip"])
+def test_its_journal_replays_after_the_trips_have_been_renamed(tmp_path, name):
+    with zipfile.ZipFile(PAIR.with_name(name)) as archive:
+        archive.extractall(tmp_path)
+    for table in (tmp_path / "gtfs" / "trips.txt", tmp_path / "gtfs" / "stop_times.txt"):
+        table.write_text(re.sub(r"\bR(\d)", r"new\1", table.read_text()))
+    replayed = bushold("replay", tmp_path / "bushold.toml", tmp_path / "state", "--json")
+    assert json.loads(replayed.stdout)["events"] == {"read": 39, "accepted": 39, "rejected": {}}
+
+
 async def test_both_folders_of_a_pair_become_one_history_in_postgresql(tmp_path, postgres):
     with zipfile.ZipFile(PAIR) as archive:
         archive.extractall(tmp_path)
