@@ -21,7 +21,7 @@ RECENT_LIFE_S = 1800.0
 
 def step(mean: float, variance: float, a: float, b: float, delta2: float) -> tuple[float, float]:
     """The appendix's recursion, over one segment."""
-    return a + (1 + b) * mean, delta2 + (1 + b) ** 2 * variance
+    return a + (1.0 + b) * mean, delta2 + (1.0 + b) * (1.0 + b) * variance
 
 
 def paper_segment(running_s: float) -> tuple[float, float, float]:
@@ -72,7 +72,7 @@ class Fit(Struct, gc=False, array_like=True):
     def drift_at(self, time: float) -> float:
         """The value of a for a bus that runs the segment at this time."""
         age = time - self.recent_at
-        return self.a + self.recent_s * (math.exp(-age / RECENT_LIFE_S) if age > 0 else 1.0)
+        return self.a + self.recent_s * (math.exp(-age / RECENT_LIFE_S) if age > 0.0 else 1.0)
 
     def learn(self, late: float, gained: float, time: float) -> float:
         """A bus left `late` and had `gained` more by the segment's end. Returns the surprise."""

@@ -1,7 +1,7 @@
 """Commands as displays receive them."""
 
-from datetime import UTC, datetime
 from functools import lru_cache
+from time import gmtime, strftime
 from typing import Any
 
 import msgspec
@@ -11,7 +11,7 @@ from controller.engine.messages import Command
 
 @lru_cache(maxsize=4096)
 def rfc3339(time: float) -> str:
-    return datetime.fromtimestamp(int(time), UTC).isoformat()[:-6] + "Z"
+    return strftime("%Y-%m-%dT%H:%M:%SZ", gmtime(int(time)))
 
 
 def command_message(command: Command) -> dict[str, Any]:

@@ -98,7 +98,8 @@ def _if_it_pays(case: Case, neighbours: Neighbours, basis: Basis) -> Wish | None
     if not early and most <= price:
         basis["why"] = "costs_more"
         return None
-    plan = _solve(case, stretches_ahead(case, neighbours, here, timeline), ready_at, price, basis)
+    stretches = stretches_ahead(case, neighbours, here, timeline, onward)
+    plan = _solve(case, stretches, ready_at, price, basis)
     if plan is None:
         return None
     if visit == 0 and plan.gain(plan.hold_s) < LEAST_GAIN_S * here.demand.riders:

@@ -30,6 +30,8 @@ LEAST_CARRIED = 0.2
 PASSING_S = 20.0
 """A bus is taken to stay behind another unless it is forecast to gain this much on it."""
 
+Onward = tuple[Journey, Expected]
+
 
 class Place(Struct, frozen=True, gc=False):
     """A checkpoint, with the bus's forecast there and the buses either side, nearest first."""
@@ -41,7 +43,7 @@ class Place(Struct, frozen=True, gc=False):
     followers: list[Neighbour]
 
 
-def next_start(case: Case, timeline: Timeline) -> tuple[Journey, Expected] | None:
+def next_start(case: Case, timeline: Timeline) -> Onward | None:
     """The bus's next trip, and how it would start, if it has one and gets to the end of this."""
     state, journey, last = case.state, case.journey, case.journey.course.last
     following = case.schedule.later_in_block(journey)
@@ -54,7 +56,7 @@ def next_start(case: Case, timeline: Timeline) -> tuple[Journey, Expected] | Non
 
 
 def stretches_ahead(
-    case: Case, neighbours: Neighbours, here: Place, timeline: Timeline
+    case: Case, neighbours: Neighbours, here: Place, timeline: Timeline, onward: Onward | None
 ) -> list[Stretch]:
     """The rest of the trip, and then the next, if the bus leaves as soon as it is free."""
     journey, run, demand, own = case.journey, case.run, here.demand, here.expected
@@ -69,7 +71,7 @@ def stretches_ahead(
         around = neighbours.around(journey, run, visit, gaps, order_at, FOLLOWERS)
         place, more = Place(demand, expected, gaps, *around), extra * (1 - demand.along(visit))
         stretches.append(_stretch(case, place, end, own.leaves_at, more))
-    if onward := next_start(case, timeline):
+    if onward:
         following, start = onward
         if 0 in following.course.points and chance_carried(start) >= LEAST_CARRIED:
             stretches.append(_next_trip(case, neighbours, following, start, own.leaves_at))

@@ -186,10 +186,10 @@ class Schedule:
 
     def earlier_in_block(self, journey: Journey) -> Journey | None:
         """The journey that the same bus is planned to run just before this one."""
-        return self._linked(journey, -1) or self._in_block(journey)[0]
+        return (self.network.linked and self._linked(journey, -1)) or self._in_block(journey)[0]
 
     def later_in_block(self, journey: Journey) -> Journey | None:
-        return self._linked(journey, 1) or self._in_block(journey)[1]
+        return (self.network.linked and self._linked(journey, 1)) or self._in_block(journey)[1]
 
     def _linked(self, journey: Journey, step: int) -> Journey | None:
         """GTFS lets a row that links two trips overrule their blocks. It may cross midnight."""

@@ -97,7 +97,7 @@ def usual_dwell_s(state: State, journey: Journey, visit: int) -> float:
 
 def dwell_s(fit: Fit | None, published_s: float) -> float:
     """The same, from the fit of the leg that ends there."""
-    return fit.dwell_s if fit is not None and fit.dwell_s >= 0 else min(published_s, BOARDING_S)
+    return fit.dwell_s if fit is not None and fit.dwell_s >= 0.0 else min(published_s, BOARDING_S)
 
 
 def kept_fit(state: State, journey: Journey, leg: int, keeps_timetable: bool) -> Fit:

@@ -39,7 +39,7 @@ class Forecaster:
         """None if the journey is cancelled, or its bus has gone on to another."""
         key = journey.key
         if key not in self.made:
-            self.made[key] = self._make(journey, LONGEST_CHAIN)
+            self.made[key] = self._make(journey)
         return self.made[key]
 
     def dropped(self, journey: Journey, visit: int) -> bool:
@@ -60,7 +60,7 @@ class Forecaster:
         state = self._state
         ready_at = end.arrives_at + turn_s(state, inbound, journey)
         variance = START_VARIANCE_S2 + (end.variance if ready_at > due else 0)
-        leaves_at = max(due, ready_at) + pull_out_s(state, journey)
+        leaves_at = (ready_at if ready_at > due else due) + pull_out_s(state, journey)
         return Expected(0, end.arrives_at, variance, leaves_at, variance, 0, due - ready_at)
 
     def of_run(self, journey: Journey, run: Run) -> Forecast:
@@ -79,19 +79,19 @@ class Forecaster:
         if following is None:
             return Forecast(state, journey, timeline, timeline, journey, state.now, 0.0)
         forecast = self._until_heard(journey, timeline, journey, following, run.time)
-        resting = not run.seen[index] & DEPARTED and is_layover(journey, index)
-        if resting and leaves_at < state.now and not forecast.silent:
+        overstays = leaves_at < state.now and not run.seen[index] & DEPARTED
+        if overstays and is_layover(journey, index) and not forecast.silent:
             self._has_not_left(forecast, state.now - max(leaves_at, run.time))
         return forecast
 
-    def _make(self, journey: Journey, chain: int) -> Forecast | None:
+    def _make(self, journey: Journey) -> Forecast | None:
         state = self._state
         run = state.run_of(journey.key)
         if state.cancellations and state.last_stop(journey) <= 0:
             return None
         if run is not None and run.index >= 0:
             return None if run.closed else self.of_run(journey, run)
-        return self._unstarted(journey, run, self._inbound(journey, chain))
+        return self._unstarted(journey, run, self._inbound(journey, LONGEST_CHAIN))
 
     def _inbound(self, journey: Journey, chain: int) -> Forecast | None:
         """The forecast of the trip that brings this one its bus, if that bus is known."""
@@ -100,14 +100,19 @@ class Forecaster:
             return None
         # What a bus on the road will do does not depend on how far back the chain may go.
         run = state.run_of(before.key)
-        inbound = self.of(before) if run and run.index >= 0 else self._make(before, chain - 1)
+        if run and run.index >= 0:
+            inbound = self.of(before)
+        elif inbound := self._inbound(before, chain - 1):
+            inbound = self._unstarted(before, run, inbound)
         return inbound if inbound and inbound.carrier and not inbound.silent else None
 
     def _unstarted(self, journey: Journey, run: Run | None, inbound: Forecast | None) -> Forecast:
         """A journey with no report yet starts when it is due and its bus is free."""
         state = self._state
         told = self._told(run) if run else None
-        due = max(usually_there_at(state, journey), told[1] if told and told[0] == 0 else 0)
+        due = usually_there_at(state, journey)
+        if told and told[0] == 0:
+            due = max(due, told[1])
         if inbound is None:
             leaves_at = likely_at = due + pull_out_s(state, journey)
             start = Expected(0, due, START_VARIANCE_S2, leaves_at, START_VARIANCE_S2, 0)

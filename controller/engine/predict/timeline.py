@@ -89,7 +89,7 @@ class Timeline:
             whole_s = trip.arrivals[ends[leg + 1]] - trip.departures[course.leave[ends[leg]]]
             share = part_s / whole_s if whole_s > part_s else 1.0
         late_s, b = start.leaves_at - base - start.offset_s, fit.b
-        if late_s > 0 and b * late_s < -MOST_RECOVERY * whole_s:
+        if late_s > 0.0 and b * late_s < -MOST_RECOVERY * whole_s:
             b = -MOST_RECOVERY * whole_s / late_s
         a = fit.drift_at(state.now) + whole_s * self._pace[start is not self.start]
         late_s, variance = step(
@@ -106,7 +106,7 @@ class Timeline:
                 waits_until = base + offset_s
             elif course.may_hold(visit):
                 waits_until = earliest_departure_at(journey, visit, self._keeps_timetable)
-            if waits_until and (spare_s := waits_until - leaves_at) > 0:
+            if waits_until and (spare_s := waits_until - leaves_at) > 0.0:
                 leaves_at, leaves_variance = waits_until, variance / 2
             if self._told is not None and self._told[0] == visit:
                 leaves_at = max(leaves_at, self._told[1])

@@ -40,10 +40,15 @@ def share_out(network: Network, events: Iterable[Event]) -> list[set[str]]:
     load: Counter[str] = Counter()
     for trip in network.timetable.trips.values():
         load[trip.route] += named[trip.id]
+
+    def work(routes: set[str]) -> int:
+        return sum(load[route] for route in routes)
+
     shares: list[set[str]] = [set() for _ in range(min(parallel.cores(), MOST_CORES))]
-    for group in sorted(_groups(network), key=lambda group: -sum(load[r] for r in group)):
-        min(shares, key=lambda share: sum(load[route] for route in share)).update(group)
-    return shares[:1] + [share for share in shares[1:] if any(load[route] for route in share)]
+    for group in sorted(_groups(network), key=work, reverse=True):
+        min(shares, key=work).update(group)
+    # The first core also uses the outcomes, so it gets the least.
+    return sorted([shares[0], *filter(work, shares[1:])], key=work)
 
 
 def _groups(network: Network) -> list[set[str]]:

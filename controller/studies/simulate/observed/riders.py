@@ -179,7 +179,7 @@ def _count_flow(flow: Flow, times: Times) -> Floats:
         ends_at = (own[:, option.ends] * option.shares).sum(axis=1)
         parts.append([own[:, 2 * option.call + 1], _doors_at(own, option.call), ends_at])
     buses = np.hstack(parts)
-    gaps = np.c_[flow.due_at - flow.before_s, flow.due_at]
+    gaps = np.column_stack((flow.due_at - flow.before_s, flow.due_at))
     at_random = mean_outcomes(gaps, *buses)[..., 0]
     timed = mean_outcomes(flow.due_at[:, None] - LEADS_S, *buses) @ LEAD_SHARES
     for outcomes in (at_random, timed):
@@ -202,8 +202,9 @@ def mean_outcomes(edges: Floats, left_at: Floats, doors_at: Floats, ends_at: Flo
     order = left_at.argsort()
     # An empty bus before all else gives every real one a time at which its riders start to come.
     opens_at = min(edges.min(), left_at.min(initial=np.inf)) - 1
-    left_at, doors_at, ends_at = (np.r_[opens_at, t[order]] for t in (left_at, doors_at, ends_at))
-    since = np.r_[opens_at, left_at[:-1]]
+    times = (left_at, doors_at, ends_at)
+    left_at, doors_at, ends_at = (np.concatenate(([opens_at], t[order])) for t in times)
+    since = np.concatenate(([opens_at], left_at[:-1]))
 
     def summed(bus: np.ndarray, until: Floats) -> Floats:
         """Over the riders of a bus who come by a time, at one a second."""
