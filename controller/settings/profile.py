@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from msgspec import Meta, Struct, field
+from msgspec import Meta, Struct, field, structs
 
 from feeds.times import format_minute
 
@@ -28,6 +28,11 @@ class Fitted(Struct, frozen=True, omit_defaults=True, kw_only=True, forbid_unkno
     samples: Count = 0
     headway_s: Seconds | None = None
     """The usual planned headway."""
+
+    def __post_init__(self) -> None:
+        # msgspec omits only the default object itself, which a worker's pickled row has lost.
+        if self.end_s == END_OF_SERVICE_S:
+            structs.force_setattr(self, "end_s", END_OF_SERVICE_S)
 
 
 class Leg(Fitted, frozen=True, kw_only=True):

@@ -1,7 +1,9 @@
+import pickle
 from pathlib import Path
 
 import pytest
 
+from controller.settings.profile import Leg, Profile
 from controller.settings.profile_file import read_profile, write_profile
 from feeds.errors import InputError
 
@@ -13,6 +15,13 @@ def test_version_1_is_read_and_written_back_unchanged(tmp_path):
     assert (profile.legs[0].running_s, profile.trips[0].stops) == (331.5, ("A", "B"))
     write_profile(tmp_path / "copy.json", profile)
     assert (tmp_path / "copy.json").read_text() == VERSION_1.read_text()
+
+
+def test_a_profile_fitted_on_another_core_is_written_the_same(tmp_path):
+    profile = Profile(legs=(Leg(route="1", direction=0, from_stop="A", to_stop="B"),))
+    write_profile(tmp_path / "here.json", profile)
+    write_profile(tmp_path / "there.json", pickle.loads(pickle.dumps(profile)))
+    assert (tmp_path / "there.json").read_text() == (tmp_path / "here.json").read_text()
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
