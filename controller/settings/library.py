@@ -13,7 +13,7 @@ from msgspec.structs import replace
 
 from controller.settings.model import GtfsSource
 from feeds.errors import InputError
-from feeds.gtfs.packing import name_of, pack, read_version, unpacked
+from feeds.gtfs.packing import name_of, pack, read_packed, read_version, unpacked
 from feeds.joining import join
 from feeds.timetable import Affixes, Timetable
 from feeds.versions import Period, Version, changeovers, cover_of, in_force, splice
@@ -115,10 +115,12 @@ class Library:
         """Make this the newest version, from `today` or else for all its days."""
         name, known = name_of(gtfs), self.versions(source.prefix)
         self.refusals.pop(source.prefix, None)
-        if known and known[-1].name == name:
-            return
         if name not in self._read:
-            self._read[name] = self.recall(name, lambda: _read(gtfs, source.address or str(gtfs)))
+            self._read[name] = self.recall(name, lambda: _read(gtfs, source.label))
+        if known and known[-1].name == name:
+            # In case the store has lost it since.
+            self._new.setdefault(name, pack(gtfs) if source.address else gtfs)
+            return
         timetable = self._read[name]
         zone, timeless = timetable.zone.key, timetable.timeless_trips
         new = Version(
@@ -202,12 +204,9 @@ class Library:
         return splice(editions, selection.periods)
 
     def _version(self, name: str) -> Timetable:
-        def read() -> Timetable:
-            with self.opened(name) as gtfs:
-                return _read(gtfs, f"version {name}")
-
         if name not in self._read:
-            self._read[name] = self.recall(name, read)
+            label = f"version {name}"
+            self._read[name] = self.recall(name, lambda: read_packed(self.file(name), label))
         return self._read[name]
 
 

@@ -13,9 +13,12 @@ from feeds.text import Text
 MAX_PROFILE_BYTES = 256 * 2**20
 
 
-def read_profile(path: Path) -> Profile:
-    """Raises InputError."""
-    document = _document(path)
+def read_profile(path: Path, data: bytes | None = None) -> Profile:
+    """Of one that is already in memory, `path` is only the name. Raises InputError."""
+    limit = MAX_PROFILE_BYTES
+    document = _document(
+        path, Text.holding(str(path), data, limit) if data else Text.of(path, limit)
+    )
     version = document.get("version") if isinstance(document, dict) else None
     if type(version) is not int or version < 1:
         raise InputError(f"{path}: no version, so this is not a profile from `bushold calibrate`")
@@ -54,9 +57,9 @@ def _lines(rows: tuple[Fitted, ...]) -> str:
     )
 
 
-def _document(path: Path) -> object:
+def _document(path: Path, text: Text) -> object:
     try:
-        return json.loads(Text.of(path, MAX_PROFILE_BYTES).read())
+        return json.loads(text.read())
     except json.JSONDecodeError as error:
         raise InputError(f"{path}, line {error.lineno}: not JSON: {error.msg}") from None
     except (ValueError, RecursionError):

@@ -1,5 +1,6 @@
 """Finding a feed's tables in a zip or a folder."""
 
+import io
 import zipfile
 import zlib
 from collections.abc import Callable, Collection, Iterable, Iterator
@@ -53,15 +54,21 @@ class Feed:
 
 
 @contextmanager
-def open_feed(path: Path) -> Iterator[Feed]:
-    if path.is_dir():
+def open_feed(path: Path, zipped: bytes | None = None) -> Iterator[Feed]:
+    """Of a zip that is already in memory, `path` is only the name."""
+    if zipped is None and path.is_dir():
         yield Feed(path, {name: partial(Text.of, file) for name, file in tables_in(path).items()})
         return
-    with _open_zip(path) as archive:
+    with _open_zip(path) if zipped is None else zipfile.ZipFile(io.BytesIO(zipped)) as archive:
         members = _members(path, archive)
         # zipfile never reads past a declared size, so these checks cannot be lied to.
         unpacked_bytes = sum(member.file_size for member in members.values())
-        check_unpacked(str(path), path.stat().st_size, unpacked_bytes, MAX_FILE_BYTES)
+        check_unpacked(
+            str(path),
+            len(zipped) if zipped else path.stat().st_size,
+            unpacked_bytes,
+            MAX_FILE_BYTES,
+        )
         yield Feed(path, {n: partial(_member, path, archive, m) for n, m in members.items()})
 
 

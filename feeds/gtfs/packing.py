@@ -6,12 +6,19 @@ import tempfile
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
 from feeds.errors import InputError
-from feeds.gtfs.archive import MAX_ZIP_BYTES, checksums, tables_in
+from feeds.gtfs.archive import MAX_ZIP_BYTES, Feed, checksums, tables_in
 from feeds.gtfs.reader import read_gtfs
-from feeds.gtfs.run_events import RUN_EVENTS, SUPPLEMENTS, files_beside, with_reliefs_beside
+from feeds.gtfs.run_events import (
+    RUN_EVENTS,
+    SUPPLEMENTS,
+    files_beside,
+    with_reliefs,
+    with_reliefs_beside,
+)
 from feeds.text import Text
 from feeds.timetable import Timetable
 
@@ -54,6 +61,15 @@ def pack(gtfs: Path) -> bytes:
         else:
             archive.write(gtfs, PACKED_AS, zipfile.ZIP_STORED)
     return data.getvalue()
+
+
+def read_packed(data: bytes, label: str) -> Timetable:
+    """With no temporary file, so that a daemon can start on a full disk."""
+    archive = zipfile.ZipFile(io.BytesIO(data))
+    beside = {name: archive.read(name) for name in archive.namelist() if "/" not in name}
+    timetable = read_gtfs(Path(label), beside.pop(PACKED_AS, data))
+    texts = {name: partial(Text.holding, f"{label}/{name}", beside[name]) for name in beside}
+    return with_reliefs(timetable, Feed(Path(label), dict(texts)))
 
 
 @contextmanager

@@ -23,10 +23,10 @@ from feeds.timetable import BUS, Route, Stop, Timetable
 Shape = tuple[tuple[float, float], ...]
 
 
-def read_gtfs(path: Path) -> Timetable:
+def read_gtfs(path: Path, zipped: bytes | None = None) -> Timetable:
     """Raises InputError for a broken table. A few broken trips become `Timetable.warnings`."""
     faults = FeedFaults()
-    with open_feed(path) as feed:
+    with open_feed(path, zipped) as feed:
         zone = _read_zone(feed)
         stops = _read_stops(feed, faults)
         routes = _read_routes(feed, faults)

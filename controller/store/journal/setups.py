@@ -3,7 +3,6 @@
 So a standby, a restart and a replay each decide with exactly what the leader had.
 """
 
-import tempfile
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -91,9 +90,7 @@ def _read(journal: Journal, selection: Selection, latest: Setup) -> Setup:
     library.stored = journal.blob
     timetable = library.timetable(selection)
     if selection.profile:
-        with tempfile.NamedTemporaryFile() as file:
-            Path(file.name).write_bytes(library.file(selection.profile))
-            profile = read_profile(Path(file.name))
+        profile = read_profile(Path(selection.profile), library.file(selection.profile))
     library.stored = latest.library.stored
     return replace(
         latest, timetable=timetable, profile=profile, library=library, selection=selection

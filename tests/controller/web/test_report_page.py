@@ -20,8 +20,11 @@ def test_the_worst_route_leads_to_its_charts_and_the_csv_downloads(tmp_path, bro
     with download.value.path().open(encoding="utf-8-sig") as file:
         routes = list(csv.DictReader(file))
     worst = max(routes, key=lambda route: float(route["excess_wait_s"]))
-    first = page.locator(".ranking .badge").first
+    first = page.locator("table a.badge").first
     expect(first).to_have_text(worst["name"])
     first.click()
-    expect(page.locator(":target").get_by_role("img").first).to_be_in_viewport()
-    assert len(routes) == page.locator("section.route").count() == 10
+    heading = page.locator(":target").get_by_role("heading").first
+    expect(heading).to_be_in_viewport()
+    expect(heading.locator(".badge")).to_have_text(worst["name"])
+    expect(page.locator(":target").get_by_role("img").first).to_be_visible()
+    assert len(routes) == page.locator("section[id^=route-]").count() == 10
