@@ -57,6 +57,9 @@ def cover_of(timetable: Timetable) -> Cover:
     # A holiday runs the week's thinnest service, and a stray date much less than that.
     enough = min(filter(None, most), default=0) / 2
     full = [day for day in days if sizes[day] > enough] or [*span]
+    # Among those, a day on which service is taken off is the version's to declare.
+    holidays = {day for s, _ in services for day in s.removed if full[0] < day < full[-1]}
+    full = sorted({*full, *holidays})
     by_weekday = [[day for day in full if day.weekday() == w] or full for w in range(7)]
     return Cover(
         tuple(some[0] for some in by_weekday),

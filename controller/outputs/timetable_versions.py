@@ -24,7 +24,8 @@ def versions_in_words(setup: Setup, today: date) -> Iterator[str]:
         named = f"Timetable {source}" if source else "Timetable"
         state = "is in force" if library.has_day(source, today) else "does not cover today"
         words = [f"{named} version {now.name} {state}."]
-        words += [f"Version {then.name} is next, from {day}." for day, (then,) in coming[:1]]
+        for day, (then,) in coming[:1]:
+            words.append(f"Version {then.name} is next, from {max(day, then.cover.span[0])}.")
         yield " ".join([*words, f"Service {'ran' if last < today else 'runs'} out after {last}."])
     for text, day in library.catalogue.orphans.items():
         when = f"From {day}, this setting will have" if day > today else "This setting has"

@@ -37,7 +37,7 @@ def load_for_service(
     file = TomlFile(path)
     settings = file.validate(Settings).model_copy(update={"clock": clock} if clock else {})
     store = own_store(settings)
-    library = _library(store.journal)
+    library = _library(store.journal, warns=store.shared and occasion == "check")
     library.recall = cache(settings.state.dir) if cache else library.recall
     return for_service(file, settings, library, 0 if store.rehearsal else time.time(), occasion)
 
@@ -81,13 +81,17 @@ def _catalogue(journal: Journal) -> Catalogue:
     return structs.replace(catalogue, versions=versions, conditions=conditions)
 
 
-def _library(location: Location) -> Library:
+def _library(location: Location, warns: bool = False) -> Library:
     """An empty one, if the store is not there to be read."""
 
     def blob(name: str) -> bytes | None:
         with viewing(location) as journal:
             return journal.blob(name)
 
-    with suppress(InputError), viewing(location) as journal:
-        return Library(_catalogue(journal), blob)
-    return Library(stored=blob)
+    try:
+        with viewing(location) as journal:
+            return Library(_catalogue(journal), blob)
+    except InputError as error:
+        if warns:
+            tell(f"warning: {error}")
+        return Library(stored=blob)

@@ -57,6 +57,7 @@ OLD = table(daily(-50, 30))
         ),
         # A holiday with no service is the new version's to declare.
         (table(daily(0, 90, removed=frozenset([day(9)]))), "11111111111111"),
+        (table(daily(0, 90, removed=frozenset([day(3)]))), "11111111111111"),
         (table(daily(-90, -60)), "00000000000000"),
     ],
 )

@@ -1,4 +1,5 @@
 import re
+import socket
 import tomllib
 from datetime import date
 
@@ -105,3 +106,12 @@ def test_the_day_before_a_rules_day_is_shown_like_any_other(tmp_path):
     toml = '[[rules]]\ndays = ["mon"]\nfrom = "08:30"\nuntil = "08:45"\nlaw = "off"'
     shown = bushold("check", write_config(tmp_path, TRIPS, toml)).stdout
     assert re.search(r"Tue Wed Thu Fri Sat Sun +all day", shown)
+
+
+def test_a_database_that_cannot_be_read_is_a_warning(tmp_path):
+    with socket.socket() as ours:
+        ours.bind(("127.0.0.1", 0))
+        url = f"postgresql://bushold@127.0.0.1:{ours.getsockname()[1]}/bushold"
+        done = bushold("check", write_config(tmp_path, TRIPS, f'[state]\nurl = "{url}"'))
+    assert done.returncode == 0
+    assert f"warning: {url} (schema bushold): the journal cannot be read" in done.stderr
