@@ -149,7 +149,8 @@ class Load:
 
 def run_failovers(folder, ways, seed):
     dice, result = random.Random(seed), Result()
-    longest_s = 60 + 30 * len(ways)
+    # Every hold must outlast the run, and the engine gives none of over 25 minutes.
+    longest_s = min(60 + 30 * len(ways), 1400)
     trips = longest_s * BUSES_PER_S + BURST * len(ways)
     with ExitStack() as stack:
         broker = stack.enter_context(Mosquitto(folder, "max_queued_messages 1000000"))

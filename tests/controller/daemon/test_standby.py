@@ -272,6 +272,8 @@ def test_two_that_both_start_as_standbys_choose_one_leader(tmp_path, broker, dep
         until(lambda: a.logged("standby_in_step") + b.logged("standby_in_step"))
         assert len(a.logged("recovered") + b.logged("recovered")) == 1
         with Listener(broker.port) as bus:
+            # The broker keeps no events for a daemon that has never subscribed.
+            bus.wait(STATUS, lambda body: body == {"state": "online"})
             depot.hold(bus, "R0")
 
 
