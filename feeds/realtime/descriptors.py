@@ -73,10 +73,10 @@ class Descriptors:
         fields = ("trip", "route", "direction", "start_s", "service_date")
         return dict(zip(fields, _naming(descriptor), strict=True))
 
-    def extra(self, descriptor: Any, own_name: str, vehicle: str) -> dict[str, Any]:
+    def extra(self, descriptor: Any, own_name: str, vehicle: str, time: float) -> dict[str, Any]:
         """The same for an extra trip. A duplicate is named after the trip that it copies."""
         name, route = text(descriptor.trip_id), text(descriptor.route_id)
-        if copied := self.timetable.trips.get(name):
+        if copied := self.timetable.trip_near(name, time):
             route = route or copied.route
         trip = own_name or name or vehicle
         return {"trip": trip, "route": route, "direction": _direction(descriptor), "added": True}

@@ -59,7 +59,8 @@ class Updates:
         if len(calls) == 1 and update.timestamp:
             _mark_just_served(calls[0], made_at)
         if relationship in ADDED:
-            extra = descriptors.extra(update.trip, text(update.trip_properties.trip_id), vehicle)
+            own_name = text(update.trip_properties.trip_id)
+            extra = descriptors.extra(update.trip, own_name, vehicle, polled_at)
             unseen = Rejection("added_trip", f"trip {quoted(extra['trip'])} is an extra")
             return sightings(replace(about, **extra), calls) or [unseen]
         run = descriptors.run(update.trip, polled_at)

@@ -29,7 +29,7 @@ def position(report: Any, header_time: int, descriptors: Descriptors, capacity: 
     if relationship in CANCELLED:
         raise Rejection("cancelled_trip", "a position on a cancelled trip")
     added = relationship in ADDED
-    clues = descriptors.extra(trip, "", vehicle) if added else descriptors.clues(trip, time)
+    clues = descriptors.extra(trip, "", vehicle, time) if added else descriptors.clues(trip, time)
     if not (vehicle or clues["trip"]):
         raise Rejection("not_in_service", "names neither a vehicle nor a trip")
     # A replacement numbers its stops afresh.

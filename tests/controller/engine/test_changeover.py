@@ -2,11 +2,12 @@
 
 from datetime import date, timedelta
 
-from google.transit.gtfs_realtime_pb2 import FeedMessage
+from google.transit.gtfs_realtime_pb2 import FeedMessage, TripDescriptor
 
 from controller.engine.core import Engine
 from controller.outputs import service_alerts, trip_updates, vehicle_positions
 from controller.settings.policy import Policy
+from feeds.realtime.feed import RealtimeReader
 from feeds.timetable import TIMED, Transfer
 from feeds.versions import splice
 from tests.support.timetables import DAY, Desk, timetable, trip
@@ -20,6 +21,7 @@ OLD = timetable(
 NEW = timetable(
     [trip("2", "R", "0:15", "C 0, D 10, A 20"), trip("1", "R", "8:05", "A 0, D 10, C 20")]
 )
+REROUTED = timetable([trip("1", "S", "8:00", "X 0, Y 10, Z 20")])
 
 
 def both(old=OLD, new=NEW):
@@ -31,6 +33,22 @@ def test_an_id_means_the_trip_of_its_own_day():
     assert desk.arrive("1", "B", "8:08").depart_at == desk.at("8:10")
     assert desk.arrive("1", "D", "32:13", vehicle="next").depart_at == desk.at("32:15")
     assert desk.send("arrival", "1", "B", "32:14", vehicle="lost").rejected == "unknown_stop"
+
+
+def test_an_id_with_a_prefix_points_to_the_route_of_its_own_day():
+    desk = Desk(both(new=REROUTED), NEXT_DAY, **POLICY)
+    assert desk.arrive("agency_1", "Y", "8:08").depart_at == desk.at("8:10")
+
+
+def test_a_duplicated_trip_is_on_the_route_of_its_own_day():
+    table, message = both(new=REROUTED), FeedMessage()
+    message.header.gtfs_realtime_version = "2.0"
+    message.header.timestamp = table.day_start(NEXT_DAY) + 8 * 3600
+    report = message.entity.add(id="extra").vehicle
+    report.stop_id, report.trip.trip_id = "Y", "1"
+    report.trip.schedule_relationship = TripDescriptor.DUPLICATED
+    [record] = RealtimeReader(table).read(message.SerializeToString()).records
+    assert [event.route for event in record.read()] == ["S"]
 
 
 def test_a_trip_past_midnight_finishes_on_its_own_version_beside_its_namesake():

@@ -52,8 +52,9 @@ class ClueReader:
             return Clues("assigned", assignment.route, assignment.block)
         route, block, trip = self.route(event.route), self.block(event.block), ""
         if (respelt := self.respelling("trip", event.trip)) and respelt.marked:
-            planned = self._network.timetable.trips[respelt.known]
-            if route in ("", planned.route):
+            timetable = self._network.timetable
+            planned = timetable.trip_near(respelt.known, event.time, event.service_date)
+            if planned and route in ("", planned.route):
                 trip, route = planned.id, planned.route
         if route and route not in self._network.controls:
             raise Rejection("other_route")
