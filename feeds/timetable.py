@@ -231,6 +231,9 @@ class Timetable(Struct, frozen=True, eq=False):
         """What an id means in a report made at `time`, which may state a service date."""
         if not self.versions and not ((trip := self.trips.get(name)) and trip.copy_of):
             return trip
+        if day and day in (date.min, date.max):
+            # Some feeds write these for "no date", and they have no day on one side.
+            return self.trip(name, day)
         today = day or self.local_date(time)
         runs = []
         for near in (today + timedelta(n) for n in (0, -1, 1)):

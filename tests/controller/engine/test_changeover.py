@@ -51,6 +51,12 @@ def test_a_duplicated_trip_is_on_the_route_of_its_own_day():
     assert [event.route for event in record.read()] == ["S"]
 
 
+def test_a_date_at_either_end_of_the_calendar_is_refused():
+    desk = Desk(both(), **POLICY)
+    for day in (date.min, date.max):
+        assert desk.send("arrival", "1", "B", "8:08", service_date=day).rejected == "not_running"
+
+
 def test_a_trip_past_midnight_finishes_on_its_own_version_beside_its_namesake():
     desk = Desk(both(), **POLICY)
     assert desk.arrive("2", "B", "24:08", vehicle="owl").depart_at == desk.at("24:10")
