@@ -37,11 +37,11 @@ class _Order(Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=True
         return str(self.__struct_config__.tag)
 
 
-class _Bus(_Order, frozen=True):
+class _BusOrder(_Order, frozen=True):
     vehicle: Vehicle
 
 
-class _Trip(_Order, frozen=True):
+class _TripOrder(_Order, frozen=True):
     """With no date, the nearest run of the trip is meant, or else the next."""
 
     trip: Id
@@ -49,41 +49,41 @@ class _Trip(_Order, frozen=True):
     start_s: Start | None = None
 
 
-class _Stop(_Trip, frozen=True):
+class _StopOrder(_TripOrder, frozen=True):
     stop: Id = ""
     stop_sequence: StopSequence | None = None
 
 
-class Release(_Bus, frozen=True, tag="release"):
+class Release(_BusOrder, frozen=True, tag="release"):
     """End a hold. With `override`, even a wait for the published time."""
 
     command: Id = ""
     override: bool = False
 
 
-class Extend(_Bus, frozen=True, tag="extend"):
+class Extend(_BusOrder, frozen=True, tag="extend"):
     """Lengthen a hold. With `command`, only the hold of that id."""
 
     seconds: Seconds
     command: Id = ""
 
 
-class Hold(_Bus, frozen=True, tag="hold"):
+class Hold(_BusOrder, frozen=True, tag="hold"):
     """Hold a bus from now if it is holding, or else at its next checkpoint."""
 
     seconds: Seconds
     command: Id = ""
 
 
-class Exclude(_Bus, frozen=True, tag="exclude"):
+class Exclude(_BusOrder, frozen=True, tag="exclude"):
     """Give a bus no advice. Other buses still keep their distance from it."""
 
 
-class Include(_Bus, frozen=True, tag="include"):
+class Include(_BusOrder, frozen=True, tag="include"):
     """Advise a bus again, from its next checkpoint."""
 
 
-class Assign(_Bus, frozen=True, tag="assign"):
+class Assign(_BusOrder, frozen=True, tag="assign"):
     """Sign a bus on to a block or a trip. With neither, sign it off."""
 
     block: Id = ""
@@ -96,7 +96,7 @@ class Assign(_Bus, frozen=True, tag="assign"):
             raise ValueError("assign takes a block or a trip, not both")
 
 
-class SendMessage(_Bus, frozen=True, tag="message"):
+class SendMessage(_BusOrder, frozen=True, tag="message"):
     """Send a driver as much as can be read during one stop."""
 
     text: Annotated[str, Meta(max_length=160)]
@@ -105,13 +105,13 @@ class SendMessage(_Bus, frozen=True, tag="message"):
         _tidy_text(self)
 
 
-class ReadMessage(_Bus, frozen=True, tag="read"):
+class ReadMessage(_BusOrder, frozen=True, tag="read"):
     """A driver's receipt for the message with this id."""
 
     id: Id
 
 
-class Planned(_Order, frozen=True, kw_only=True):
+class PeriodOrder(_Order, frozen=True, kw_only=True):
     """An order with a period, and with `text` for riders.
 
     The period runs from `starts_at`, or from when the order is given, until `ends_at` or for
@@ -174,7 +174,7 @@ class Planned(_Order, frozen=True, kw_only=True):
             midnight += timedelta(days=1)
 
 
-class Close(Planned, frozen=True, tag="close", kw_only=True):
+class Close(PeriodOrder, frozen=True, tag="close", kw_only=True):
     """Skip some stops, on one route or on all."""
 
     stops: Annotated[tuple[Id, ...], Meta(min_length=1)]
@@ -186,7 +186,7 @@ class Close(Planned, frozen=True, tag="close", kw_only=True):
             raise ValueError("close needs seconds or ends_at")
 
 
-class Cancel(Planned, frozen=True, tag="cancel", kw_only=True):
+class Cancel(PeriodOrder, frozen=True, tag="cancel", kw_only=True):
     """Cancel one run of a trip or, with a period, each run of a trip or route that starts in it."""
 
     trip: Id = ""
@@ -204,7 +204,7 @@ class Cancel(Planned, frozen=True, tag="cancel", kw_only=True):
             raise ValueError("cancel takes a service_date or a period, not both")
 
 
-class TurnShort(_Stop, frozen=True, tag="turn_short"):
+class TurnShort(_StopOrder, frozen=True, tag="turn_short"):
     """End a trip at a stop, which is still served. `text` is for riders."""
 
     text: Words = ""
@@ -215,7 +215,7 @@ class TurnShort(_Stop, frozen=True, tag="turn_short"):
             raise ValueError("turn_short needs stop or stop_sequence")
 
 
-class Restore(_Trip, frozen=True, tag="restore"):
+class Restore(_TripOrder, frozen=True, tag="restore"):
     """Undo a run's cancellation or, if it has none, its short turn."""
 
 
@@ -243,7 +243,7 @@ class AddTrip(_Order, frozen=True, tag="add_trip"):
             raise ValueError("add_trip takes its time from departs_at")
 
 
-class ConnectionOrder(_Stop, frozen=True, kw_only=True):
+class ConnectionOrder(_StopOrder, frozen=True, kw_only=True):
     """`feeder` is a trip. With no stop named, the first at which the two meet is meant."""
 
     feeder: Id

@@ -14,7 +14,7 @@ FREQUENT_HEADWAY_S = 630
 LONGEST_BOARDING_GAP_S = 600
 """Riders who time their arrival do not pile up for a whole headway."""
 LONG_GAP_S = 2 * FREQUENT_HEADWAY_S
-Departure = tuple[int, Journey, int]
+BoardRow = tuple[int, Journey, int]
 """A published time, with the journey and its visit."""
 
 
@@ -89,7 +89,7 @@ def _served(journey: Journey, visit: int, cancelled: Mapping[Key, Dropping]) -> 
     )
 
 
-def _departures(schedule: Schedule, journey: Journey, visit: int, step: int) -> Iterator[Departure]:
+def _departures(schedule: Schedule, journey: Journey, visit: int, step: int) -> Iterator[BoardRow]:
     """From this checkpoint on any service date, the nearest in time first."""
     due, point = journey.departure(visit), journey.course.points[visit]
     far = due + step * BREAK_IN_SERVICE_S
@@ -100,7 +100,7 @@ def _departures(schedule: Schedule, journey: Journey, visit: int, step: int) -> 
     return days[0] if len(days) == 1 else heapq.merge(*days, key=lambda one: abs(one[0] - due))
 
 
-def _along(board: Board, due: int, step: int) -> Iterator[Departure]:
+def _along(board: Board, due: int, step: int) -> Iterator[BoardRow]:
     times = board.times
     i = bisect_right(times, due) if step > 0 else bisect_left(times, due) - 1
     while 0 <= i < len(times) and abs(times[i] - due) <= BREAK_IN_SERVICE_S:

@@ -16,8 +16,8 @@ from feeds.timetable import NO_DIRECTION, Pattern, Timetable, Trip
 
 Stopping = tuple[str, int, Pattern, int]
 """A route, a direction, a pattern and a version of the timetable."""
-Variant = tuple[Stopping, frozenset[str]]
-"""With the hubs that a trip has by name."""
+CourseKey = tuple[Stopping, frozenset[str]]
+"""What trips of one course share: that, and the hubs at which rules name the trip itself."""
 
 
 def unheld_routes(timetable: Timetable, policy: Policy) -> frozenset[str]:
@@ -77,7 +77,7 @@ class Network:
         self._profile: dict[tuple[str, int, str, str], list[Leg]] = defaultdict(list)
         for leg in profile.legs if profile else ():
             self._profile[leg.route, leg.direction, leg.from_stop, leg.to_stop].append(leg)
-        self._lines: dict[str, dict[Variant, Course]] = {}
+        self._lines: dict[str, dict[CourseKey, Course]] = {}
         self.lines_at: dict[str, list[str]] = defaultdict(list)
         """For each stop where riders change or berths are counted, the lines that call there."""
         changing = self.transfer_rules.feeder_stops | self.transfer_rules.hub_stops
@@ -92,7 +92,7 @@ class Network:
         return f"line {shared}" if shared else f"route {route}"
 
     def course(self, trip: Trip) -> Course:
-        return self._line(self.line_of(trip.route))[self._variant(trip)]
+        return self._line(self.line_of(trip.route))[self._course_key(trip)]
 
     def courses(self, line: str) -> list[Course]:
         """Of each version of the timetable in turn, the most frequent first."""
@@ -104,13 +104,14 @@ class Network:
     def _feeding(self, routes: frozenset[str]) -> set[str]:
         """Those that call where riders change. Every daemon that shares a network follows them."""
         trips = self.timetable.trips.values() if routes else ()
-        ways = {(trip.route, trip.pattern) for trip in trips if trip.route in routes}
-        return {r for r, way in ways if not self.transfer_rules.feeder_stops.isdisjoint(way.stops)}
+        patterns = {(trip.route, trip.pattern) for trip in trips if trip.route in routes}
+        feeder_stops = self.transfer_rules.feeder_stops
+        return {route for route, pattern in patterns if not feeder_stops.isdisjoint(pattern.stops)}
 
-    def _variant(self, trip: Trip) -> Variant:
+    def _course_key(self, trip: Trip) -> CourseKey:
         return _stopping(trip), self.transfer_rules.own_hubs(trip)
 
-    def _line(self, line: str) -> dict[Variant, Course]:
+    def _line(self, line: str) -> dict[CourseKey, Course]:
         if line not in self._lines:
             taken: dict[tuple[int, int], set[str]] = defaultdict(set)
             courses = self._lines[line] = {}
@@ -120,11 +121,11 @@ class Network:
                 sisters = taken[trip.version, NO_DIRECTION if control.line else trip.direction]
                 chosen = self._checkpoints(trip, sisters)
                 sisters.update(trip.pattern.stops[i] for i in chosen[choice_of(control)])
-                alike: dict[Variant, list[Trip]] = defaultdict(list)
+                alike: dict[CourseKey, list[Trip]] = defaultdict(list)
                 for each in trips:
-                    alike[self._variant(each)].append(each)
-                for variant, some in sorted(alike.items(), key=_busiest_first):
-                    courses[variant] = self._course(line, some, chosen)
+                    alike[self._course_key(each)].append(each)
+                for key, some in sorted(alike.items(), key=_busiest_first):
+                    courses[key] = self._course(line, some, chosen)
         return self._lines[line]
 
     def _checkpoints(self, trip: Trip, taken: set[str]) -> dict[Choice, set[int]]:

@@ -29,9 +29,10 @@ class Belief(Struct, frozen=True, gc=False, array_like=True):
 
 
 class Trail(Struct, gc=False, omit_defaults=True):
-    """The reports that fit a bus running forwards along one way."""
+    """The reports that fit a bus running forwards along one routing."""
 
     way: str
+    """The name of that routing."""
     first: Sighting
     """Where it was first seen or, if it came from the terminal, where it got under way."""
     last: Sighting
@@ -79,7 +80,7 @@ class Identity(Struct, gc=False, omit_defaults=True):
     guess: Key | None = None
     """While it has no match: the journey as which other buses see it, and keep their distance."""
     way: str = ""
-    """Of the trail that its likeliest journey rests on."""
+    """The routing of the trail that its likeliest journey rests on."""
     chance: float = 0.0
     sure: bool = False
     point: tuple[float, float] | None = None

@@ -14,7 +14,7 @@ class SnapshotError(Exception):
     """The bytes are damaged, or were written by a later release."""
 
 
-class _Envelope(Struct):
+class _Snapshot(Struct):
     version: int
     state: msgspec.Raw
     stops: msgspec.Raw
@@ -33,21 +33,21 @@ def encode(state: State, schedule: Schedule) -> bytes:
         places[_dated(key)] = lists[pattern]
     pack = msgspec.msgpack.encode
     return pack(
-        _Envelope(SNAPSHOT_VERSION, msgspec.Raw(pack(state)), msgspec.Raw(pack((places, stops))))
+        _Snapshot(SNAPSHOT_VERSION, msgspec.Raw(pack(state)), msgspec.Raw(pack((places, stops))))
     )
 
 
 def decode(data: bytes) -> tuple[State, dict[Key, tuple[str, ...]]]:
     """The state, and the stops that each of its journeys had when it was saved."""
     try:
-        envelope = msgspec.msgpack.decode(data, type=_Envelope)
-        if not 1 <= envelope.version <= SNAPSHOT_VERSION:
-            raise SnapshotError(f"snapshot version {envelope.version} needs a later bushold")
-        old = envelope.version < SNAPSHOT_VERSION
-        saved = upgrade(envelope.state, envelope.version) if old else envelope.state
+        snapshot = msgspec.msgpack.decode(data, type=_Snapshot)
+        if not 1 <= snapshot.version <= SNAPSHOT_VERSION:
+            raise SnapshotError(f"snapshot version {snapshot.version} needs a later bushold")
+        old = snapshot.version < SNAPSHOT_VERSION
+        saved = upgrade(snapshot.state, snapshot.version) if old else snapshot.state
         state = msgspec.msgpack.decode(saved, type=State)
         places, stops = msgspec.msgpack.decode(
-            envelope.stops, type=tuple[dict[str, int], list[tuple[str, ...]]]
+            snapshot.stops, type=tuple[dict[str, int], list[tuple[str, ...]]]
         )
         # Up to version 2, a trip id meant the same on every date.
         found = {key: places.get(_dated(key), places.get(key[1])) for key in _journeys(state)}

@@ -5,7 +5,7 @@ from typing import Literal
 
 from controller.engine.advise.desk.handover import MESSAGE_LIFE_S
 from controller.engine.core import Engine
-from controller.engine.orders import LeaveNote, Logged, Planned, Resume, Switch
+from controller.engine.orders import LeaveNote, Logged, PeriodOrder, Resume, Switch
 from controller.engine.state.desk import Message
 from controller.outputs.names import route_name
 from controller.web.pacing import Steps
@@ -48,7 +48,7 @@ def sent_message(vehicle: str, message: Message, now: float) -> SentMessage:
 def _status(engine: Engine, line: Logged, now: float) -> Literal["in_force", "planned", "unfit"]:
     if not engine.in_force.fits(line):
         return "unfit"
-    if isinstance(line.order, Planned) and line.order.has_period:
+    if isinstance(line.order, PeriodOrder) and line.order.has_period:
         spell = next(line.order.spells(line.at, engine.network.timetable.zone, now), None)
         return "in_force" if spell and spell[0] <= now else "planned"
     return "in_force"

@@ -10,7 +10,7 @@ from controller.engine.orders import (
     Close,
     Logged,
     Order,
-    Planned,
+    PeriodOrder,
     Restore,
     Resume,
     Switch,
@@ -102,7 +102,7 @@ def phrase(engine: Engine, line: Logged, order: Order, words: str = "") -> str:
     elif isinstance(order, AddTrip):
         fields["leaves"] = _moment(engine, unix_time(order.departs_at or 0, timetable.zone))
         fields["work"] = order.vehicle and f", for bus {order.vehicle}"
-    elif isinstance(order, Planned) and order.has_period:
+    elif isinstance(order, PeriodOrder) and order.has_period:
         fields["period"] = period = _period(engine, line, order)
         which = f"trip {fields['trip']}" if trip else "the trips"
         fields["trips"] = f"{which} of {fields['scope']}, {period}"
@@ -123,7 +123,7 @@ def _stretch(engine: Engine, stops: tuple[str, ...]) -> str:
     return " and ".join(names)
 
 
-def _period(engine: Engine, line: Logged, order: Planned) -> str:
+def _period(engine: Engine, line: Logged, order: PeriodOrder) -> str:
     begins, ends = order.period(line.at, engine.network.timetable.zone)
     words = f"until {_moment(engine, ends)}"
     if order.seconds and order is not line.order:

@@ -1,7 +1,7 @@
 """A dispatcher's or a driver's word on what a bus is running, and how long it stands."""
 
 from controller.engine.network.schedule import Journey, Key, Schedule
-from controller.engine.observe.identify.ways import ANY_START, Ways
+from controller.engine.observe.identify.routings import ANY_START, Routings
 from controller.engine.state.identity import Assignment, Identity
 from controller.engine.state.memory import State
 from feeds.events import Event, Rejection
@@ -11,11 +11,11 @@ CORRECTION_S = 600.0
 
 
 class Assignments:
-    def __init__(self, schedule: Schedule, state: State, ways: Ways) -> None:
+    def __init__(self, schedule: Schedule, state: State, routings: Routings) -> None:
         self._schedule = schedule
         self._network = schedule.network
         self._state = state
-        self._ways = ways
+        self._routings = routings
 
     def to_trip(self, journey: Journey, by: str, extra: bool) -> Assignment:
         """The bus runs this journey, and then the rest of its block or else of its route."""
@@ -32,7 +32,7 @@ class Assignments:
         return Assignment(by, now, until, key, route=trip.route)
 
     def to_block(self, block: str, by: str) -> Assignment:
-        if block not in self._ways.blocks:
+        if block not in self._routings.blocks:
             raise Rejection("unknown_block")
         now = self._state.now
         today = self._network.timetable.local_date(now).toordinal()
@@ -49,14 +49,17 @@ class Assignments:
         return [
             self._schedule.journey((ordinal, trip.id, trip.start_s))
             for ordinal in (today - 1, today)
-            for trip in self._ways.blocks[assignment.block]
+            for trip in self._routings.blocks[assignment.block]
             if trip.service in self._schedule.day(ordinal).services and not trip.frequencies
         ]
 
     def stands(self, assignment: Assignment, event: Event) -> bool:
         """It lapses with its block, or when the driver signs on to other work."""
         network = self._network
-        if assignment.block not in self._ways.blocks and assignment.route not in network.controls:
+        if (
+            assignment.block not in self._routings.blocks
+            and assignment.route not in network.controls
+        ):
             # The timetable has been replaced.
             return False
         named, key = network.timetable.trip_near(event.trip, event.time), assignment.key
@@ -89,7 +92,7 @@ class Assignments:
         day = self._schedule.day(ordinal)
         ends_s = [
             max((f.end_s for f in trip.frequencies), default=trip.start_s) + trip.arrivals[-1]
-            for trip in self._ways.blocks[block]
+            for trip in self._routings.blocks[block]
             if trip.service in day.services
         ]
         return day.start + max(ends_s) + self._network.limits.max_late_s if ends_s else 0.0

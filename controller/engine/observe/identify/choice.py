@@ -10,7 +10,7 @@ TAKEN, KEPT, SURE = 0.8, 0.3, 0.9
 Trust is lost again below TAKEN, so that it does not flicker.
 """
 MOST_MISFIT = 2.0
-"""A bus is not trusted to be on a way until it has run some 300 m along it."""
+"""A bus is not trusted to be on a routing until it has run some 300 m along it."""
 CERTAIN = 0.99
 """Or until this chance, which a bus has when it is within a few minutes of where its block is."""
 TURNING_S = 600.0

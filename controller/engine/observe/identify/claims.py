@@ -9,7 +9,7 @@ the next trip, and that one the next, without any pass over the fleet.
 import math
 
 from controller.engine.network.schedule import Key, Schedule
-from controller.engine.observe.identify.ways import ANY_START
+from controller.engine.observe.identify.routings import ANY_START
 from controller.engine.state.identity import Identity
 from controller.engine.state.memory import State
 

@@ -8,8 +8,8 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from controller.engine.network.schedule import Key, Schedule
+from controller.engine.observe.identify.routings import Routing, Routings
 from controller.engine.observe.identify.spellings import Respelling, Spellings
-from controller.engine.observe.identify.ways import Way, Ways
 from controller.engine.state.identity import Assignment, How
 from feeds.events import SIGHTINGS, Event, Rejection
 from feeds.timetable import DAY_S, NO_DIRECTION, Affixes
@@ -26,10 +26,10 @@ class Clues(Struct, gc=False):
 
 
 class ClueReader:
-    def __init__(self, schedule: Schedule, ways: Ways) -> None:
+    def __init__(self, schedule: Schedule, routings: Routings) -> None:
         self._schedule = schedule
         self._network = schedule.network
-        self._ways = ways
+        self._routings = routings
         self._spellings: dict[Field, Spellings] = {}
 
     def respelt(self, event: Event) -> Event:
@@ -42,7 +42,7 @@ class ClueReader:
             event,
             trip=own(event.trip, timetable.trips),
             route=own(event.route, timetable.routes),
-            block=own(event.block, self._ways.blocks),
+            block=own(event.block, self._routings.blocks),
             stop=own(event.stop, timetable.stops),
         )
 
@@ -61,7 +61,7 @@ class ClueReader:
         if event.trip and event.route and not route:
             # Its block may be ours, but it has gone on to a route that is not.
             raise Rejection("unknown_trip")
-        if block and route and not self.ways(Clues("block", route, block), event):
+        if block and route and not self.routings(Clues("block", route, block), event):
             # The driver has keyed in some other work, or the bus has been moved to this route.
             block = ""
         if block or route:
@@ -84,14 +84,14 @@ class ClueReader:
         return respelt.known if respelt and respelt.marked and respelt.prefix else ""
 
     def block(self, name: str) -> str:
-        if not name or name in self._ways.blocks:
+        if not name or name in self._routings.blocks:
             return name
         respelt = self.respelling("block", name)
         return respelt.known if respelt and respelt.marked else ""
 
     def known(self, field: Field) -> Collection[str]:
         if field == "block":
-            return self._ways.blocks
+            return self._routings.blocks
         timetable = self._network.timetable
         if field == "trip":
             return timetable.trips
@@ -103,19 +103,19 @@ class ClueReader:
             self._spellings[field] = Spellings(self.known(field))
         return self._spellings[field].find(name) if name else None
 
-    def ways(self, clues: Clues, event: Event) -> list[Way]:
-        index = self._ways
+    def routings(self, clues: Clues, event: Event) -> list[Routing]:
+        index = self._routings
         if clues.block:
-            ways = index.of_block(clues.block, event.time)
-            return [way for way in ways if clues.route in ("", way.sample.route)]
+            routings = index.of_block(clues.block, event.time)
+            return [routing for routing in routings if clues.route in ("", routing.sample.route)]
         if clues.route:
             routes = [clues.route]
         elif event.lat is not None and event.lon is not None:
             routes = index.routes_near(event.lat, event.lon)
         else:
             routes = index.routes_at(event.stop)
-        ways = [way for route in routes for way in index.of_route(route).values()]
-        return [way for way in ways if index.in_use(way, event.time)]
+        routings = [routing for route in routes for routing in index.of_route(route).values()]
+        return [routing for routing in routings if index.in_use(routing, event.time)]
 
     def by_start(self, clues: Clues, event: Event) -> Key | None:
         """The one journey of a route that starts when the event says, if there is just one."""
@@ -129,9 +129,10 @@ class ClueReader:
         minute_at = starts_at - starts_at % 60
         found = [
             (key[0], key[1], starts_at - self._schedule.day(key[0]).start if key[2] < 0 else key[2])
-            for way in self._ways.of_route(clues.route).values()
-            if event.direction is None or way.sample.direction in (event.direction, NO_DIRECTION)
-            for key, trip, _ in self._ways.starting(way, minute_at, minute_at + 59)
+            for routing in self._routings.of_route(clues.route).values()
+            if event.direction is None
+            or routing.sample.direction in (event.direction, NO_DIRECTION)
+            for key, trip, _ in self._routings.starting(routing, minute_at, minute_at + 59)
             if clues.block in ("", trip.block)
         ]
         return found[0] if len(found) == 1 else None

@@ -11,8 +11,8 @@ from controller.engine.observe.changes import News, Seen
 from controller.engine.observe.identify.assignments import Assignments
 from controller.engine.observe.identify.choice import TURNING_S
 from controller.engine.observe.identify.clues import ClueReader, Clues
+from controller.engine.observe.identify.routings import ANY_START, Routings
 from controller.engine.observe.identify.search import Search
-from controller.engine.observe.identify.ways import ANY_START, Ways
 from controller.engine.observe.stop_events import StopObserver
 from controller.engine.observe.tracking.paths import Paths
 from controller.engine.observe.trip_changes import TripChanges
@@ -39,10 +39,10 @@ class Identifier:
         self._network = schedule.network
         self._state = state
         self._trips, self._stops = trips, stops
-        ways = Ways(schedule, paths)
-        self.clues = ClueReader(schedule, ways)
-        self._search = Search(schedule, state, ways, self.clues)
-        self._assignments = Assignments(schedule, state, ways)
+        routings = Routings(schedule, paths)
+        self.clues = ClueReader(schedule, routings)
+        self._search = Search(schedule, state, routings, self.clues)
+        self._assignments = Assignments(schedule, state, routings)
 
     def name(self, event: Event, seen: Seen) -> Event:
         """The event with its trip, date and start. Raises Rejection if they cannot be told."""

@@ -5,7 +5,7 @@ Weights are relative: a bus that is on time, on the trip that its block leads to
 
 import math
 
-from controller.engine.observe.identify.ways import due_s
+from controller.engine.observe.identify.routings import due_s
 from controller.engine.state.identity import Sighting, Trail
 from feeds.timetable import Trip
 

@@ -5,8 +5,8 @@ from controller.engine.observe.identify import stop_trails, trails
 from controller.engine.observe.identify.choice import PARKED_S, choose
 from controller.engine.observe.identify.claims import HIGHEST_BID
 from controller.engine.observe.identify.clues import ClueReader, Clues
-from controller.engine.observe.identify.ways import ANY_START, Way, Ways
-from controller.engine.observe.identify.weighing import Scales
+from controller.engine.observe.identify.routings import ANY_START, Routing, Routings
+from controller.engine.observe.identify.weighing import Weigher
 from controller.engine.observe.tracking.geometry import Point
 from controller.engine.state.identity import Identity, Trail
 from controller.engine.state.memory import State
@@ -15,35 +15,37 @@ from feeds.stations import metres_apart
 
 WEIGH_EVERY_S = 20.0
 SEARCH_EVERY_S, SEARCH_ANYWHERE_EVERY_S = 15.0, 60.0
-"""How often new trails are looked for: on a bus's own ways, or on all that pass near it."""
+"""How often new trails are looked for: on a bus's own routings, or on all that pass near it."""
 
 
 class Search:
-    def __init__(self, schedule: Schedule, state: State, ways: Ways, clues: ClueReader) -> None:
+    def __init__(
+        self, schedule: Schedule, state: State, routings: Routings, clues: ClueReader
+    ) -> None:
         self._schedule = schedule
         self._network = schedule.network
         self._state = state
-        self._ways = ways
+        self._routings = routings
         self._clues = clues
-        self._scales = Scales(schedule, state, ways)
+        self._weigher = Weigher(schedule, state, routings)
 
     def take(self, identity: Identity, clues: Clues, event: Event) -> None:
-        route = self._scales.signs.route(event.sign) if clues.how == "place" else ""
+        route = self._weigher.signs.route(event.sign) if clues.how == "place" else ""
         if route in self._network.controls:
             clues = Clues("route", route)
-        ways = {way.name: way for way in self._clues.ways(clues, event)}
-        self._keep_trails(identity, ways, clues)
+        routings = {routing.name: routing for routing in self._clues.routings(clues, event)}
+        self._keep_trails(identity, routings, clues)
         if event.type == "position" and event.lat is not None and event.lon is not None:
             if event.time == identity.time and identity.point:
                 return
-            changed = self._at_position(identity, ways, clues, event, (event.lat, event.lon))
+            changed = self._at_position(identity, routings, clues, event, (event.lat, event.lon))
         elif event.stop or event.stop_sequence is not None:
-            changed = self._at_stop(identity, ways, clues, event)
+            changed = self._at_stop(identity, routings, clues, event)
         else:
             raise Rejection("no_position" if event.type == "position" else "unknown_stop")
         if changed or event.time - identity.weighed_at >= WEIGH_EVERY_S:
             identity.weighed_at = event.time
-            found = self._scales.weigh(identity, ways, clues, event)
+            found = self._weigher.weigh(identity, routings, clues, event)
             choose(identity, found, bool(clues.block or clues.trip), event.time)
 
     def settle(self, vehicle: str, identity: Identity, key: Key | None) -> None:
@@ -51,18 +53,23 @@ class Search:
         identity.key, identity.sure, identity.chance = key, key is not None, float(key is not None)
         identity.guess = None
         identity.status = "searching" if key is None else "matched"
-        self._scales.claims.bid(vehicle, identity, {} if key is None else {key: HIGHEST_BID})
+        self._weigher.claims.bid(vehicle, identity, {} if key is None else {key: HIGHEST_BID})
 
-    def _keep_trails(self, identity: Identity, ways: dict[str, Way], clues: Clues) -> None:
-        """Drop those that the clues now rule out, and add the ways of the rest."""
+    def _keep_trails(self, identity: Identity, routings: dict[str, Routing], clues: Clues) -> None:
+        """Drop those that the clues now rule out, and add the routings of the rest."""
         for trail in identity.trails if clues.how == "place" else ():
             route = trail.way.rsplit("\n", 2)[0]
-            if route in self._network.controls and trail.way in self._ways.of_route(route):
-                ways[trail.way] = self._ways.of_route(route)[trail.way]
-        identity.trails = [trail for trail in identity.trails if trail.way in ways]
+            if route in self._network.controls and trail.way in self._routings.of_route(route):
+                routings[trail.way] = self._routings.of_route(route)[trail.way]
+        identity.trails = [trail for trail in identity.trails if trail.way in routings]
 
     def _at_position(
-        self, identity: Identity, ways: dict[str, Way], clues: Clues, event: Event, where: Point
+        self,
+        identity: Identity,
+        routings: dict[str, Routing],
+        clues: Clues,
+        event: Event,
+        where: Point,
     ) -> bool:
         """Whether the trails have changed so that they should be weighed at once."""
         time, before = event.time, identity.point
@@ -70,13 +77,13 @@ class Search:
         identity.trails = [t for t in identity.trails if not (t.ended or silent)]
         if time - identity.moved_at > PARKED_S and not self._waits_for_its_time(identity, time):
             identity.trails = [t for t in identity.trails if t.waiting or t.starting]
-        trails.follow_position(identity, ways, self._ways, where, time)
+        trails.follow_position(identity, routings, self._routings, where, time)
         on = [trail for trail in identity.trails if trails.running(trail)]
         astray = all(trail.last.time < time for trail in identity.trails)
         if event.sign and before and identity.moved_at == time and not silent and (on or astray):
-            way = ways[on[0].way] if on else None
-            self._scales.signs.learn(event.sign, way, metres_apart(before, where))
-        mid_trip = any(trails.left_s(ways[t.way], t) > 2 * trails.LAST_STRETCH_S for t in on)
+            routing = routings[on[0].way] if on else None
+            self._weigher.signs.learn(event.sign, routing, metres_apart(before, where))
+        mid_trip = any(trails.left_s(routings[t.way], t) > 2 * trails.LAST_STRETCH_S for t in on)
         ended = any(trail.ended for trail in identity.trails)
         every_s = SEARCH_ANYWHERE_EVERY_S if clues.how == "place" else SEARCH_EVERY_S
         moved = identity.moved_at > identity.searched_at or not identity.trails
@@ -84,29 +91,33 @@ class Search:
         if not due or (identity.sure and mid_trip):
             return False
         identity.searched_at = time
-        for way in ways.values():
-            if (path := self._ways.path(way)) is not None:
-                self._add(identity, ways, clues, trails.found_at_position(way, path, where, time))
+        for routing in routings.values():
+            if (path := self._routings.path(routing)) is not None:
+                self._add(
+                    identity, routings, clues, trails.found_at_position(routing, path, where, time)
+                )
         return True
 
     def _at_stop(
-        self, identity: Identity, ways: dict[str, Way], clues: Clues, event: Event
+        self, identity: Identity, routings: dict[str, Routing], clues: Clues, event: Event
     ) -> bool:
         stations = self._network.stations
-        if ways and not any(stop_trails.visits(way, event, stations) for way in ways.values()):
+        if routings and not any(
+            stop_trails.visits(routing, event, stations) for routing in routings.values()
+        ):
             raise Rejection("unknown_trip" if event.trip and not identity.key else "unknown_stop")
-        stop_trails.follow_stop(identity, ways, event, stations)
+        stop_trails.follow_stop(identity, routings, event, stations)
         identity.moved_at = event.time
         at_terminal = bool(identity.beliefs) and identity.beliefs[0].place == 0
         turning = at_terminal or event.time - identity.ended_at <= trails.HEARD_S
         misfit = trails.UNSEEN if clues.how == "place" else 0.0
-        for way in ways.values():
-            found = stop_trails.found_at_stop(way, event, stations, misfit)
-            self._add(identity, ways, clues, [t for t in found if not (t.ended and turning)])
+        for routing in routings.values():
+            found = stop_trails.found_at_stop(routing, event, stations, misfit)
+            self._add(identity, routings, clues, [t for t in found if not (t.ended and turning)])
         return True
 
     def _add(
-        self, identity: Identity, ways: dict[str, Way], clues: Clues, found: list[Trail]
+        self, identity: Identity, routings: dict[str, Routing], clues: Clues, found: list[Trail]
     ) -> None:
         for trail in found:
             rival = next((old for old in identity.trails if trails.same(old, trail)), None)
@@ -115,7 +126,7 @@ class Search:
             trail.after = identity.beliefs
             # A bus that names no route may be on one that only shares a street with ours.
             stranger = clues.how == "place" and trail.last.place > 0
-            trail.joined = stranger or trails.joins_midway(identity, ways, trail)
+            trail.joined = stranger or trails.joins_midway(identity, routings, trail)
             if rival is not None:
                 identity.trails.remove(rival)
             identity.trails.append(trail)

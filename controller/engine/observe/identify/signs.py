@@ -1,4 +1,4 @@
-"""What a destination sign says of the way that a bus is on.
+"""What a destination sign says of the routing that a bus is on.
 
 A sign that reads like a trip's headsign is taken at its word. A code is learned from where the
 buses that show it go.
@@ -7,16 +7,16 @@ buses that show it go.
 import re
 from collections import Counter
 
-from controller.engine.observe.identify.ways import Way
+from controller.engine.observe.identify.routings import Routing
 from controller.engine.state.memory import State
 
 WRONG_SIGN = 0.05
 """Drivers do forget to change the sign."""
 NO_SERVICE = re.compile(r"\b(not in|out of|no) service\b")
 NOWHERE = ""
-"""In a tally: the bus was running no way."""
+"""In a tally: the bus was running no routing."""
 BENEFIT_M = 2000.0
-"""Every way starts with this much, so that one bus's first streets settle nothing."""
+"""Every routing starts with this much, so that one bus's first streets settle nothing."""
 KNOWN_SHARE = 0.85
 """So a code stands for a route after about one trip along it."""
 MEMORY_M = 200_000.0
@@ -27,19 +27,22 @@ class Signs:
     def __init__(self, state: State) -> None:
         self._tallies = state.signs
 
-    def weights(self, sign: str, ways: list[Way]) -> dict[str, float]:
-        """By the name of each way."""
+    def weights(self, sign: str, routings: list[Routing]) -> dict[str, float]:
+        """By the name of each routing."""
         words = _words(sign)
         if NO_SERVICE.search(words):
-            return {way.name: 0.0 for way in ways}
-        reads = {way.name: any(_reads_as(words, text) for text in way.headsigns) for way in ways}
+            return {routing.name: 0.0 for routing in routings}
+        reads = {
+            routing.name: any(_reads_as(words, text) for text in routing.headsigns)
+            for routing in routings
+        }
         if any(reads.values()):
             return {name: 1.0 if fits else WRONG_SIGN for name, fits in reads.items()}
         tally = self._tallies.get(sign, {})
         most_m = max(tally.values(), default=0.0) + BENEFIT_M
         return {
-            way.name: max((tally.get(_meaning(way), 0.0) + BENEFIT_M) / most_m, WRONG_SIGN)
-            for way in ways
+            routing.name: max((tally.get(_meaning(routing), 0.0) + BENEFIT_M) / most_m, WRONG_SIGN)
+            for routing in routings
         }
 
     def route(self, sign: str) -> str:
@@ -52,12 +55,12 @@ class Signs:
                 return route
         return ""
 
-    def learn(self, sign: str, way: Way | None, metres: float) -> None:
-        """A bus that shows a sign has run so far along a way, or along none."""
+    def learn(self, sign: str, routing: Routing | None, metres: float) -> None:
+        """A bus that shows a sign has run so far along a routing, or along none."""
         tally = self._tallies[sign] = self._tallies.pop(sign, {})
         if len(self._tallies) > MOST_SIGNS:
             del self._tallies[next(iter(self._tallies))]
-        meaning = NOWHERE if way is None else _meaning(way)
+        meaning = NOWHERE if routing is None else _meaning(routing)
         tally[meaning] = tally.get(meaning, 0.0) + metres
         if len(tally) > MOST_MEANINGS:
             del tally[min(tally, key=tally.__getitem__)]
@@ -66,8 +69,8 @@ class Signs:
                 tally[known] /= 2
 
 
-def _meaning(way: Way) -> str:
-    return f"{way.sample.route}\n{way.sample.direction}"
+def _meaning(routing: Routing) -> str:
+    return f"{routing.sample.route}\n{routing.sample.direction}"
 
 
 def _words(text: str) -> str:

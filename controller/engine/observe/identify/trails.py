@@ -1,9 +1,9 @@
-"""Which ways a bus may be running, judged by where it goes and not by the clock."""
+"""Which routings a bus may be running, judged by where it goes and not by the clock."""
 
 import math
 from bisect import bisect_right
 
-from controller.engine.observe.identify.ways import Way, Ways, due_s
+from controller.engine.observe.identify.routings import Routing, Routings, due_s
 from controller.engine.observe.tracking.geometry import LEAST_SCATTER_M, Path, Point, Projection
 from controller.engine.observe.tracking.locating import FASTEST_MPS, LEAP_M, RIVAL_MISFIT, YARD_M
 from controller.engine.observe.tracking.passages import LAST_STOP_M, PARKED_SHORT_S, ROAMING
@@ -13,13 +13,13 @@ from feeds.stations import metres_apart
 MOVED_M = 40.0
 """Less than this between two reports may be GPS noise."""
 STEP_M = 100.0
-"""Running this far along a way takes one unit of misfit away."""
+"""Running this far along a routing takes one unit of misfit away."""
 MOST_STEPS = 4.0
 """Two reports that lie far apart say little of the road between them."""
 UNSEEN = 5.0
-"""The misfit of a bus that lies on a way, but has not been seen to move along it."""
+"""The misfit of a bus that lies on a routing, but has not been seen to move along it."""
 ASTRAY, BACKWARDS = 0.4, 2.0
-"""The misfit of a step off the way, which may be a detour, and of a step back along it."""
+"""The misfit of a step off the routing, which may be a detour, and of a step back along it."""
 LOST = 10.0
 """A trail is given up after a detour of 2.5 km, or 500 m in the wrong direction."""
 SAME_PLACE_M = 300.0
@@ -33,14 +33,14 @@ MOST_TRAILS = 40
 
 
 def follow_position(
-    identity: Identity, ways: dict[str, Way], index: Ways, where: Point, time: float
+    identity: Identity, routings: dict[str, Routing], index: Routings, where: Point, time: float
 ) -> None:
     moved_m = metres_apart(identity.point, where) if identity.point else MOVED_M
     if moved_m >= MOVED_M:
         identity.point, identity.moved_at = where, time
     for trail in identity.trails:
-        way = ways[trail.way]
-        if (path := index.path(way)) is not None and not trail.ended:
+        routing = routings[trail.way]
+        if (path := index.path(routing)) is not None and not trail.ended:
             point = path.line.flatten(*where)
             _advance(trail, path, point, time, moved_m, time - identity.moved_at)
     identity.trails = [trail for trail in identity.trails if trail.misfit < LOST]
@@ -63,7 +63,7 @@ def _advance(
         places = _places(path, point, low_m, high_m)
         place = min(places, key=lambda one: _stretch(one, along_m, moved_m), default=None)
         if place is not None and (roaming or place.along_m >= along_m - MOVED_M / 2):
-            # A bus that crosses the way, or comes back to it, has not run along it.
+            # A bus that crosses the routing, or comes back to it, has not run along it.
             gain_m = max(place.along_m - along_m, 0.0)
             trail.misfit = max(trail.misfit - min(gain_m / STEP_M, steps), 0.0)
             along_m, trail.waiting = place.along_m if roaming else along_m + gain_m, False
@@ -72,7 +72,7 @@ def _advance(
             trail.ended = not trail.waiting and along_m > end_m - YARD_M
             return
     elif trail.last.time < time - stood_s:
-        # It stands where it last moved to, which was off this way.
+        # It stands where it last moved to, which was off this routing.
         return
     trail.along_m, trail.last = along_m, Sighting(time, _place_at(path, along_m))
     trail.starting = _roaming(path, point, along_m)
@@ -104,7 +104,7 @@ def _roaming(path: Path, point: Point, along_m: float) -> bool:
 
 
 def _stretch(place: Projection, from_m: float, moved_m: float) -> float:
-    """The likeliest place is about as far along the way as the bus has moved."""
+    """The likeliest place is about as far along the routing as the bus has moved."""
     gain_m = place.along_m - from_m
     return place.misfit + abs(gain_m - moved_m) / (STEP_M + moved_m) + 3 * (gain_m < -MOVED_M)
 
@@ -115,17 +115,17 @@ def _in_yard(path: Path, point: Point) -> bool:
     return math.dist(point, path.stops[0]) <= within_m
 
 
-def found_at_position(way: Way, path: Path, where: Point, time: float) -> list[Trail]:
-    """A new trail for each place on the way at which the bus may be."""
+def found_at_position(routing: Routing, path: Path, where: Point, time: float) -> list[Trail]:
+    """A new trail for each place on the routing at which the bus may be."""
     point, start_m = path.line.flatten(*where), path.stops_m[0]
     trails = []
     if _in_yard(path, point):
         seen = Sighting(time, 0.0)
-        trails.append(Trail(way.name, seen, seen, 0.0, start_m, waiting=True))
+        trails.append(Trail(routing.name, seen, seen, 0.0, start_m, waiting=True))
     places = _places(path, point, start_m, math.inf)
     for place in sorted(places, key=lambda place: place.misfit):
         seen = Sighting(time, _place_at(path, place.along_m))
-        trail = Trail(way.name, seen, seen, UNSEEN, place.along_m)
+        trail = Trail(routing.name, seen, seen, UNSEEN, place.along_m)
         best = place.misfit <= min(other.misfit for other in places) + RIVAL_MISFIT
         over = place.along_m >= path.stops_m[-1] - LAST_STOP_M
         if best and not over and not any(same(trail, other) for other in trails):
@@ -149,15 +149,15 @@ def _place_at(path: Path, along_m: float) -> float:
     return behind + (along_m - stops_m[behind]) / (stops_m[behind + 1] - stops_m[behind])
 
 
-def joins_midway(identity: Identity, ways: dict[str, Way], trail: Trail) -> bool:
+def joins_midway(identity: Identity, routings: dict[str, Routing], trail: Trail) -> bool:
     """Whether a bus that we have been hearing would have to jump to be on this new trail."""
     silent_s = trail.last.time - identity.time
     if silent_s > HEARD_S:
         return False
-    if due_s(ways[trail.way].sample, trail.last.place)[0] > silent_s + FIRST_STRETCH_S:
+    if due_s(routings[trail.way].sample, trail.last.place)[0] > silent_s + FIRST_STRETCH_S:
         return True
     return any(
-        left_s(ways[other.way], other) > silent_s + LAST_STRETCH_S
+        left_s(routings[other.way], other) > silent_s + LAST_STRETCH_S
         for other in identity.trails
         if inbound(identity, other, trail.last.time)
     )
@@ -174,5 +174,5 @@ def inbound(identity: Identity, trail: Trail, time: float) -> bool:
     return trail.way == identity.way and not (trail.ended and trail.last.time < time)
 
 
-def left_s(way: Way, trail: Trail) -> float:
-    return way.sample.arrivals[-1] - due_s(way.sample, trail.last.place)[1]
+def left_s(routing: Routing, trail: Trail) -> float:
+    return routing.sample.arrivals[-1] - due_s(routing.sample, trail.last.place)[1]

@@ -7,9 +7,9 @@ from controller.engine.network.schedule import Key, Schedule
 from controller.engine.observe.identify import odds
 from controller.engine.observe.identify.claims import Claims
 from controller.engine.observe.identify.clues import Clues
+from controller.engine.observe.identify.routings import ANY_START, Routing, Routings, due_s
 from controller.engine.observe.identify.signs import Signs
 from controller.engine.observe.identify.trails import UNSEEN, inbound
-from controller.engine.observe.identify.ways import ANY_START, Way, Ways, due_s
 from controller.engine.state.identity import Belief, Identity, Trail
 from controller.engine.state.memory import State
 from feeds.events import Event
@@ -17,7 +17,7 @@ from feeds.timetable import NO_DIRECTION
 
 NAMED = 300.0
 """How much likelier a trip is for being in the block that the bus names, or nearly named itself."""
-RIGHT_WAY, WRONG_WAY = 2.0, 0.05
+RIGHT_DIRECTION, WRONG_DIRECTION = 2.0, 0.05
 """What a reported direction counts for, until the bus's movement speaks for itself."""
 CANCELLED = 0.02
 KEPT_TO_BLOCK = 0.9
@@ -25,27 +25,27 @@ BELIEFS_KEPT = 4
 LEAST_CHANCE = 0.01
 
 
-class Scales:
-    def __init__(self, schedule: Schedule, state: State, ways: Ways) -> None:
+class Weigher:
+    def __init__(self, schedule: Schedule, state: State, routings: Routings) -> None:
         self._schedule = schedule
         self._limits = schedule.network.limits
         self._state = state
-        self._ways = ways
+        self._routings = routings
         self.claims = Claims(schedule, state)
         self.signs = Signs(state)
 
     def weigh(
-        self, identity: Identity, ways: dict[str, Way], clues: Clues, event: Event
+        self, identity: Identity, routings: dict[str, Routing], clues: Clues, event: Event
     ) -> list[tuple[Belief, Trail]]:
         """Likeliest first, each with the trail that speaks most for it. Renews the bus's bids."""
-        signs = self.signs.weights(event.sign, list(ways.values())) if event.sign else {}
+        signs = self.signs.weights(event.sign, list(routings.values())) if event.sign else {}
         on_trip = any(inbound(identity, trail, event.time) for trail in identity.trails)
         weights: dict[Key, float] = {}
         best: dict[Key, tuple[float, Trail]] = {}
         for trail in identity.trails:
-            way = ways[trail.way]
-            fit = signs.get(way.name, 1.0) * _fit(trail, way, event, on_trip)
-            for key, weight in self._candidates(identity, trail, way, clues) if fit else ():
+            routing = routings[trail.way]
+            fit = signs.get(routing.name, 1.0) * _fit(trail, routing, event, on_trip)
+            for key, weight in self._candidates(identity, trail, routing, clues) if fit else ():
                 weights[key] = weights.get(key, 0.0) + fit * weight
                 if key not in best or fit * weight > best[key][0]:
                     best[key] = fit * weight, trail
@@ -71,18 +71,20 @@ class Scales:
         return later.key if later else None
 
     def _candidates(
-        self, identity: Identity, trail: Trail, way: Way, clues: Clues
+        self, identity: Identity, trail: Trail, routing: Routing, clues: Clues
     ) -> Iterator[tuple[Key, float]]:
         limits, seen, assignment = self._limits, trail.last, identity.assignment
         at_start = trail.waiting or trail.starting
         early_s = limits.max_layover_s if at_start else limits.max_early_s
         plans, unplanned = self._plans(trail)
-        # Trips on one way differ in their running times, so the spell is a generous one.
-        into_s = due_s(way.sample, seen.place)[0]
+        # Trips on one routing differ in their running times, so the spell is a generous one.
+        into_s = due_s(routing.sample, seen.place)[0]
         from_at = seen.time - limits.max_late_s - 1.5 * into_s
         ready = _readiness(identity, trail, clues) if at_start else 1.0
         unscheduled = []
-        for key, trip, base in self._ways.starting(way, from_at, seen.time + early_s - into_s / 2):
+        for key, trip, base in self._routings.starting(
+            routing, from_at, seen.time + early_s - into_s / 2
+        ):
             if clues.block not in ("", trip.block):
                 continue
             named = bool(clues.block) or clues.trip == trip.id
@@ -158,13 +160,13 @@ def _readiness(identity: Identity, trail: Trail, clues: Clues) -> float:
     return stayed / idle * (odds.JOINED if clues.how == "place" else 1.0)
 
 
-def _fit(trail: Trail, way: Way, event: Event, on_trip: bool) -> float:
+def _fit(trail: Trail, routing: Routing, event: Event, on_trip: bool) -> float:
     """How well a trail's movement fits, whatever the trip."""
     if trail.ended and trail.last.time < event.time:
         return 0.0
     misfit = trail.misfit + UNSEEN * (on_trip and trail.last.place == 0)
     fit = math.exp(-misfit)
     unproven = trail.misfit or trail.waiting or trail.first == trail.last
-    if unproven and event.direction is not None and way.sample.direction != NO_DIRECTION:
-        fit *= RIGHT_WAY if event.direction == way.sample.direction else WRONG_WAY
+    if unproven and event.direction is not None and routing.sample.direction != NO_DIRECTION:
+        fit *= RIGHT_DIRECTION if event.direction == routing.sample.direction else WRONG_DIRECTION
     return fit

@@ -1,4 +1,4 @@
-"""The ways along which trips run, indexed by the clues that a bus may give."""
+"""The routings along which trips run, indexed by the clues that a bus may give."""
 
 import math
 import zlib
@@ -22,11 +22,11 @@ CELL_DEGREES = 0.005
 """About 500 m, so a cell and its neighbours hold the nearest stops of a bus in town."""
 
 
-class Way(Struct, frozen=True, eq=False):
+class Routing(Struct, frozen=True, eq=False):
     """The trips of one route and direction that share their stops and their shape."""
 
     name: str
-    """The same in any timetable in which the way is unchanged."""
+    """The same in any timetable in which the routing is unchanged."""
     course: Course
     sample: Trip
     starts_s: list[int]
@@ -36,20 +36,20 @@ class Way(Struct, frozen=True, eq=False):
     headsigns: list[str]
 
 
-class Ways:
+class Routings:
     """Worked out when first needed. Only a cache, so no result depends on what it holds."""
 
     def __init__(self, schedule: Schedule, paths: Paths) -> None:
         self._schedule = schedule
         self._network = schedule.network
         self._paths = paths
-        self._routes: dict[str, dict[str, Way]] = {}
-        self._in_use: dict[Way, tuple[int, set[str]]] = {}
-        self._blocks: dict[str, list[Way]] = {}
+        self._routes: dict[str, dict[str, Routing]] = {}
+        self._in_use: dict[Routing, tuple[int, set[str]]] = {}
+        self._blocks: dict[str, list[Routing]] = {}
 
-    def of_route(self, route: str) -> dict[str, Way]:
+    def of_route(self, route: str) -> dict[str, Routing]:
         if route not in self._routes:
-            # Trips that wait at other hubs, or are of another version, still share a way.
+            # Trips that wait at other hubs, or are of another version, still share a routing.
             alike: dict[str, list[Trip]] = defaultdict(list)
             for course in self._network.route_courses(route):
                 by_shape = defaultdict(list)
@@ -58,34 +58,37 @@ class Ways:
                 for trips in by_shape.values():
                     alike[_name(trips[0])] += trips
             self._routes[route] = {
-                name: _way(self._network.course(trips[0]), trips) for name, trips in alike.items()
+                name: _routing(self._network.course(trips[0]), trips)
+                for name, trips in alike.items()
             }
         return self._routes[route]
 
-    def of_block(self, block: str, time: float) -> list[Way]:
+    def of_block(self, block: str, time: float) -> list[Routing]:
         """Those that a bus on a block could be on at about that time."""
         if block not in self._blocks:
-            ways = (self.of_route(trip.route)[_name(trip)] for trip in self.blocks[block])
-            self._blocks[block] = list(dict.fromkeys(ways))
-        return [way for way in self._blocks[block] if block in self._in_use_by(way, time)]
+            routings = (self.of_route(trip.route)[_name(trip)] for trip in self.blocks[block])
+            self._blocks[block] = list(dict.fromkeys(routings))
+        return [
+            routing for routing in self._blocks[block] if block in self._in_use_by(routing, time)
+        ]
 
-    def path(self, way: Way) -> Path | None:
-        return self._paths.of(way.sample)
+    def path(self, routing: Routing) -> Path | None:
+        return self._paths.of(routing.sample)
 
-    def in_use(self, way: Way, time: float) -> bool:
-        """Many ways are run only on other days, or at other hours."""
-        return bool(self._in_use_by(way, time))
+    def in_use(self, routing: Routing, time: float) -> bool:
+        """Many routings are run only on other days, or at other hours."""
+        return bool(self._in_use_by(routing, time))
 
-    def _in_use_by(self, way: Way, time: float) -> set[str]:
+    def _in_use_by(self, routing: Routing, time: float) -> set[str]:
         """The blocks of the journeys that a bus could be running in the hour of `time`."""
         hour = int(time // 3600)
-        known = self._in_use.get(way)
+        known = self._in_use.get(routing)
         if known is None or known[0] != hour:
             limits = self._network.limits
-            from_at = hour * 3600 - limits.max_late_s - 2 * way.sample.arrivals[-1]
+            from_at = hour * 3600 - limits.max_late_s - 2 * routing.sample.arrivals[-1]
             to_at = (hour + 1) * 3600 + limits.max_layover_s
-            blocks = {trip.block for _, trip, _ in self.starting(way, from_at, to_at)}
-            known = self._in_use[way] = hour, blocks
+            blocks = {trip.block for _, trip, _ in self.starting(routing, from_at, to_at)}
+            known = self._in_use[routing] = hour, blocks
         return known[1]
 
     def routes_at(self, stop: str) -> list[str]:
@@ -96,7 +99,9 @@ class Ways:
         around = [(row + r, column + c) for r in (-1, 0, 1) for c in (-1, 0, 1)]
         return sorted({route for cell in around for route in self._cell_routes.get(cell, ())})
 
-    def starting(self, way: Way, from_at: float, to_at: float) -> Iterator[tuple[Key, Trip, int]]:
+    def starting(
+        self, routing: Routing, from_at: float, to_at: float
+    ) -> Iterator[tuple[Key, Trip, int]]:
         """The journeys that are due to start in a spell, each with that time."""
         network = self._network
         # Midnight anywhere on earth is within a day of midnight at Greenwich.
@@ -105,11 +110,13 @@ class Ways:
         for ordinal in range(first, last + 1):
             day = self._schedule.day(ordinal)
             from_s, to_s = from_at - day.start, to_at - day.start
-            for i in range(bisect_left(way.starts_s, from_s), bisect_right(way.starts_s, to_s)):
-                trip, start_s = way.trips[i], way.starts_s[i]
+            for i in range(
+                bisect_left(routing.starts_s, from_s), bisect_right(routing.starts_s, to_s)
+            ):
+                trip, start_s = routing.trips[i], routing.starts_s[i]
                 if trip.service in day.services:
                     yield (ordinal, trip.id, start_s), trip, day.start + start_s
-            for trip in way.unscheduled:
+            for trip in routing.unscheduled:
                 windows = [f for f in trip.frequencies if f.start_s <= to_s and from_s <= f.end_s]
                 if windows and trip.service in day.services:
                     yield (ordinal, trip.id, ANY_START), trip, day.start + windows[0].start_s
@@ -145,11 +152,11 @@ class Ways:
         return (t for t in network.timetable.trips.values() if t.route in network.controls)
 
 
-def _way(course: Course, trips: list[Trip]) -> Way:
+def _routing(course: Course, trips: list[Trip]) -> Routing:
     unscheduled = [trip for trip in trips if any(not f.exact for f in trip.frequencies)]
     timed = [(s, trip) for trip in trips if trip not in unscheduled for s in starts(trip)]
     timed.sort(key=lambda pair: (pair[0], pair[1].id))
-    return Way(
+    return Routing(
         _name(trips[0]),
         course,
         trips[0],
