@@ -27,7 +27,7 @@ class Record(Struct, gc=False):
     key: Hashable
     time: float
     content: Hashable | None
-    """None if that is no quicker to tell than by reading it."""
+    """Changes whenever the record does. None if it must be read to find that out."""
     read: Callable[[], Items]
     """Raises Rejection."""
     renewed: bool = True
@@ -59,7 +59,7 @@ class Repeats:
         self._has_said = resuming
         self._passed: dict[Hashable, _Passed] = {}
         self._withdrawals = 0
-        """After each, the engine may have let go of what is now said again."""
+        """After each withdrawal, a repeated record is passed on, in case it was withdrawn."""
 
     def news(self, delivery: Delivery) -> Items:
         if len(self._passed) > MAX_REMEMBERED + len(delivery.records):
@@ -107,8 +107,7 @@ class Repeats:
         passed.content, events = record.content, []
         for item in read:
             if isinstance(item, Rejection):
-                place = f"{record.kind} {quoted(record.name)}"
-                items.append(Rejection(item.reason, f"{place}: {item.detail}"))
+                items.append(item.at(f"{record.kind} {quoted(record.name)}"))
                 passed.content = None if record.renewed else record.content
                 continue
             old = next((old for old in passed.events if _alike(old, item)), None)

@@ -114,16 +114,16 @@ class Event(Struct, frozen=True, gc=False, omit_defaults=True, tag="event", tag_
     deleted: bool = False
     """For a cancellation: riders should not be shown the trip at all."""
     source: str = ""
-    """The feed that speaks, which can take back only what it has said itself."""
+    """The feed that sent it. A feed can withdraw only its own cancellations and notices."""
     boardings: int | None = None
     """Riders counted on at this visit. If both of its events say, the later is meant."""
     alightings: int | None = None
     crowding: Crowding = ""
-    """The feed's own word, whatever number it stands for."""
+    """Whether the feed itself calls the bus empty or full, whatever `load` says."""
     calls: tuple[CallUpdate, ...] = ()
     """For an update. They replace what its source has said from `stop_sequence` on."""
     listed: tuple[int, ...] | None = None
-    """For an update that speaks only for some stops: their sequences."""
+    """For an update that covers only some stops: their sequences."""
     made_at: float | None = None
     """For an update that has predictions: when they were made."""
     on_detour: bool = False
@@ -133,7 +133,7 @@ class Event(Struct, frozen=True, gc=False, omit_defaults=True, tag="event", tag_
     keeps: tuple[Origin, ...] = ()
     """For the withdrawal of a series: what the series still holds."""
     empty: bool = False
-    """For the same: the poll had a header and nothing else."""
+    """For the withdrawal of a series: the poll had a header and nothing else."""
     selectors: tuple[Selector, ...] = ()
     periods: tuple[tuple[float, float], ...] = ()
     """For a notice: when it applies. An end of 0 is open."""
@@ -148,12 +148,8 @@ class Event(Struct, frozen=True, gc=False, omit_defaults=True, tag="event", tag_
     @property
     def is_advance_news(self) -> bool:
         """Whether it may come days before its trip, so that its time is no guide to the date."""
-        return self.made_at is None and self.type in (
-            "cancellation",
-            "update",
-            "notice",
-            "withdrawal",
-        )
+        kinds = ("cancellation", "update", "notice", "withdrawal")
+        return self.made_at is None and self.type in kinds
 
     @property
     def reports(self) -> int:
@@ -169,6 +165,9 @@ class Rejection(Exception):
     """A short snake_case word from a fixed set, fit to be a metric label."""
     detail: str = ""
     """The place and cause, for a person."""
+
+    def at(self, place: str) -> "Rejection":
+        return Rejection(self.reason, f"{place}: {self.detail}")
 
 
 def describe(event: Event) -> str:

@@ -62,7 +62,7 @@ class TripFinder:
     ) -> NamedRun:
         """The trip of this id, unless the route or start is another's. Raises Rejection.
 
-        News that may come well `ahead` of the trip is taken at its word about the date.
+        News that may come well `ahead` of the trip keeps the date that it states.
         """
         timetable = self._timetable
         trip = timetable.trip_near(timetable.affixes.own(name, timetable.trips), time, day)
@@ -84,7 +84,7 @@ class TripFinder:
     def contradict(
         self, trip: Trip, route: str, start_s: int | None, day: date | None, time: float
     ) -> bool:
-        """Whether a route or a start is that of another trip. One that is nobody's says nothing."""
+        """Whether a route or a start is that of another trip. One that fits none is ignored."""
         timetable, routes = self._timetable, self._timetable.routes
         # The variants of a route often have ids of their own under one name.
         other_route = route != trip.route and route in routes

@@ -127,7 +127,7 @@ class PeriodOrder(_Order, frozen=True, kw_only=True):
     text: Words = ""
 
     def __post_init__(self) -> None:
-        force_setattr(self, "text", " ".join(self.text.split()))
+        _tidy_text(self, needed=False)
         if self.ends_at is not None and self.seconds:
             raise ValueError(f"{self.type} takes seconds or ends_at, not both")
         if not self.has_period and (self.starts_at is not None or self.repeats):
@@ -210,7 +210,7 @@ class TurnShort(_StopOrder, frozen=True, tag="turn_short"):
     text: Words = ""
 
     def __post_init__(self) -> None:
-        force_setattr(self, "text", " ".join(self.text.split()))
+        _tidy_text(self, needed=False)
         if not self.stop and self.stop_sequence is None:
             raise ValueError("turn_short needs stop or stop_sequence")
 
@@ -369,7 +369,9 @@ def digest(value: object) -> str:
     return blake2b(json.encode(value), digest_size=8).hexdigest()
 
 
-def _tidy_text(order: SendMessage | LeaveNote) -> None:
+def _tidy_text(
+    order: SendMessage | LeaveNote | PeriodOrder | TurnShort, needed: bool = True
+) -> None:
     force_setattr(order, "text", " ".join(order.text.split()))
-    if not order.text:
+    if needed and not order.text:
         raise ValueError("text is empty")

@@ -137,7 +137,7 @@ class CsvLog:
             self._undated.append(detail)
             return Rejection("bad_time", detail)
         except Rejection as rejected:
-            return Rejection(rejected.reason, f"{self._place(line)}: {rejected.detail}")
+            return rejected.at(self._place(line))
         except ValueError as error:
             return Rejection("malformed", f"{self._place(line)}: {error}")
 

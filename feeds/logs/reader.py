@@ -214,4 +214,4 @@ def _read_json_lines(text: Text, zone: tzinfo) -> Iterator[Item]:
                 if isinstance(first, Event) and isinstance(second, Event):
                     yield Doubt(first, second, place)
                     continue
-            yield Rejection(item.reason, f"{place}: {item.detail}")
+            yield item.at(place)

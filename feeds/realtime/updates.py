@@ -49,10 +49,8 @@ class Updates:
             deleted = relationship == gtfs.TripDescriptor.DELETED
             whole = CallUpdate("deleted" if deleted else "cancelled")
             return [replace(about, calls=(whole,), **run.fields)]
-        vehicle, made_at = (
-            descriptors.vehicle(update.vehicle),
-            timestamp(update.timestamp or header_time),
-        )
+        vehicle = descriptors.vehicle(update.vehicle)
+        made_at = timestamp(update.timestamp or header_time)
         about = replace(about, vehicle=vehicle, made_at=made_at)
         replaced = relationship == REPLACEMENT
         calls = [self._call(stop, replaced) for stop in update.stop_time_update]

@@ -40,7 +40,7 @@ class SiriReader:
         self._capacity, self._source = capacity, source
 
     def read(self, payload: bytes) -> Delivery:
-        """Leaving a journey out says nothing."""
+        """A journey that is left out is not thereby withdrawn."""
         envelope: list[Node] = []
         try:
             found = list(self._walk(read_document(payload), "", None, envelope))
@@ -49,16 +49,16 @@ class SiriReader:
         except Rejection as rejected:
             return Delivery(0, [], [rejected])
         journeys = [(node.nodes(_ACTIVITY) or [node])[0] for node, _ in found]
-        ways = set()
+        directions = set()
         with suppress(Rejection):
-            ways = {journey.text("directionref") for journey in journeys}
-        from_0, records = "0" in ways and "2" not in ways, []
+            directions = {journey.text("directionref") for journey in journeys}
+        from_0, records = "0" in directions and "2" not in directions, []
         for place, ((node, sent_at), journey) in enumerate(zip(found, journeys, strict=True), 1):
             kind = "journey number" if node is journey else "activity number"
             try:
                 records.append(Record(kind, place, *self._record(node, journey, sent_at, from_0)))
             except Rejection as rejected:
-                faults.append(Rejection(rejected.reason, f"{kind} {place}: {rejected.detail}"))
+                faults.append(rejected.at(f"{kind} {place}"))
         times = [at for _, at in found if at] or [record.time for record in records]
         return Delivery(max(times, default=0), records, faults)
 

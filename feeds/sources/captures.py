@@ -37,9 +37,7 @@ def read_capture(
             topic, payload = _split(line)
             parse = reader(topic)
             for item in parse(topic, payload.encode()) if parse else [_unmatched(topic)]:
-                if isinstance(item, Rejection):
-                    item = Rejection(item.reason, f"{text.name}, line {number}: {item.detail}")
-                yield item
+                yield item if isinstance(item, Event) else item.at(f"{text.name}, line {number}")
 
     known = any(reader(_split(line)[0]) for _, line in islice(text.lines(), SNIFFED_LINES))
     return items() if known else None

@@ -1,4 +1,4 @@
-"""Asking an HTTP server for a feed. Nothing that it says holds an address or a key."""
+"""Asking an HTTP server for a feed. No error from here quotes an address or a key."""
 
 import asyncio
 import logging
@@ -55,7 +55,7 @@ class Fetcher:
             except OSError as error:
                 raise InputError(f"{name}: ca_file {source.ca_file}: {error.strerror}") from None
         self._unusable = ""
-        """What is wrong in the environment. Going round a proxy that was meant is no remedy."""
+        """A faulty proxy or certificate variable. Each fetch then fails, rather than go direct."""
         self.conditions: dict[str, bytes] = {}
         """The headers that ask for the feed only if it has changed since the last answer."""
 

@@ -96,9 +96,7 @@ class SavedPolls:
             try:
                 for place, payload in _payloads(poll.file):
                     for item in repeats.news(read(payload)):
-                        if isinstance(item, Rejection):
-                            item = Rejection(item.reason, f"{place}: {item.detail}")
-                        yield item
+                        yield item if isinstance(item, Event) else item.at(place)
             except (InputError, *_DAMAGED) as error:
                 cause = str(error).removeprefix(f"{poll.file.name}: ")
                 reason = "not_siri" if poll.is_siri else "not_protobuf"

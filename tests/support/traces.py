@@ -10,7 +10,7 @@ from msgspec.structs import replace
 
 from controller.engine.core import Engine
 from controller.engine.messages import Command, StopEvent
-from controller.engine.observe.tracking.geometry import DEGREE_M
+from feeds.stations import DEGREE_M
 from controller.engine.observe.tracking.paths import Paths
 from controller.settings.policy import Policy
 from feeds.events import Event

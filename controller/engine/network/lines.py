@@ -17,7 +17,7 @@ from feeds.timetable import NO_DIRECTION, Pattern, Timetable, Trip
 Stopping = tuple[str, int, Pattern, int]
 """A route, a direction, a pattern and a version of the timetable."""
 CourseKey = tuple[Stopping, frozenset[str]]
-"""What trips of one course share: that, and the hubs at which rules name the trip itself."""
+"""What a course's trips share: those, and the hubs where a rule names the trip itself."""
 
 
 def unheld_routes(timetable: Timetable, policy: Policy) -> frozenset[str]:

@@ -13,7 +13,10 @@ CALLS_KEPT = 8
 
 
 def order_time(journey: Journey, run: Run, visit: int, arrived_at: float) -> float:
-    """What puts buses in order at a checkpoint. Layover does not make a bus a leader."""
+    """The time that orders buses at a checkpoint: the arrival or, at a terminal, the start.
+
+    Otherwise a bus that came early to its layover would count as ahead of those due out first.
+    """
     return arrived_at if visit else max(arrived_at, journey.base + run.shift_s)
 
 
@@ -23,7 +26,7 @@ def record_call(state: State, point: str, call: Call) -> None:
         calls = state.calls[point] = []
     for i, other in enumerate(calls):
         if other.vehicle == call.vehicle and abs(call.order_at - other.leaves_at) < SHORTEST_LAP_S:
-            # One stop of one bus, under two trips' names.
+            # The same call, reported again under another trip's id.
             del calls[i]
             break
     place = len(calls)
@@ -41,10 +44,8 @@ def note_call(
     index, point = run.index, journey.course.points[run.index]
     call = own_call(state, point, journey)
     if call is None:
-        order_at, slot_at = (
-            order_time(journey, run, index, time),
-            journey.departure(index) + run.shift_s,
-        )
+        order_at = order_time(journey, run, index, time)
+        slot_at = journey.departure(index) + run.shift_s
         record_call(state, point, Call(run.key, order_at, leaves_at, slot_at, run.vehicle))
         return
     call.leaves_at, call.vehicle = leaves_at, run.vehicle

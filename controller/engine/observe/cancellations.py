@@ -19,8 +19,10 @@ from feeds.events import FORECASTS, CallUpdate, Event, Origin, Rejection
 WHOLE = ("cancelled", "deleted")
 """The kinds of statement that drop every visit from theirs on."""
 OF_TRIP = (*WHOLE, "retimed")
+OF_STOPS_SERVED = ("cancelled", "skipped", "restored", "detoured")
+"""The kinds that matter only if they change which stops are served."""
 UNDATED = "\nundated"
-"""In journals of 0.2.0, a feed's dated and undated words on one journey are taken back apart."""
+"""In journals of 0.2.0, a feed's cancellations with and without a date are undone separately."""
 
 
 class Cancellations:
@@ -42,12 +44,12 @@ class Cancellations:
         before = self._said(journey)
         kept = [old for old in before if not _replaces(new, old, event.reinstated)]
         changed = self._put(journey, kept if event.reinstated else [*kept, new], seen)
-        # A second source's word changes nothing now, but stands when the first takes its own back.
+        # A second source's cancellation is a duplicate, but is kept in case the first withdraws.
         if kept == before if event.reinstated else not changed:
             raise Rejection("duplicate")
 
     def update(self, event: Event, journey: Journey, seen: Seen) -> None:
-        """An `update`, which replaces what its source has said of the stops that it speaks for."""
+        """An `update`, which replaces its source's earlier statements on the stops it covers."""
         unchanged = journey.key not in self._state.cancellations
         if unchanged and all(call.kind in FORECASTS for call in event.calls):
             return
@@ -112,7 +114,7 @@ class Cancellations:
             yield replace(said, kind="skipped")
         if call.moved_to in self._stops:
             moved = not self._stations.same_terminal(call.moved_to, pattern.stops[position])
-        # Feeds also say what goes without saying, such as that nobody boards at the last stop.
+        # Feeds also state the obvious, such as no boarding at the last stop. That is left out.
         if (moved or call.kind == "no_boarding") and said.index in journey.course.boards:
             yield replace(said, kind="no_boarding")
         if (moved or call.kind == "no_alighting") and said.index in journey.course.feeds:
@@ -139,24 +141,20 @@ class Cancellations:
         if other_stops:
             run = (journey.trip.route, journey.trip.id, journey.date, journey.key[2])
             seen.records.append(NotRun(state.now, *run, new.from_index, tuple(new.skipped)))
-        elif _terms(new) == _terms(old):
+        elif all(kind in OF_STOPS_SERVED for kind, _ in _terms(new) ^ _terms(old)):
             return False
-        was = {(each.kind, each.index) for each in in_force(old.statements)}
-        more = any((each.kind, each.index) not in was for each in heeded if each.kind != "restored")
+        more = any(kind != "restored" for kind, _ in _terms(new) - _terms(old))
         seen.changes.append(Cancelled(journey) if more else News(journey.key))
         return True
 
 
 def _terms(standing: Cancellation) -> set[tuple[str, int]]:
-    """What is in force, besides which stops are served."""
-    said = {(each.kind, each.index) for each in in_force(standing.statements)}
-    return {
-        term for term in said if term[0] not in ("cancelled", "skipped", "restored", "detoured")
-    }
+    """The kind and visit of each statement that is in force."""
+    return {(each.kind, each.index) for each in in_force(standing.statements)}
 
 
 def _replaces(new: Statement, old: Statement, reinstated: bool) -> bool:
-    """A feed speaks only for itself. An event of our own can reinstate what a feed has dropped."""
+    """A feed undoes only its own statements. A native `reinstated` event undoes any feed's."""
     same = (new.kind, new.index) == (old.kind, old.index)
     if new.source or not reinstated or old.source == ORDER:
         return same and new.source == old.source

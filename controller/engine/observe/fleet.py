@@ -12,7 +12,7 @@ from feeds.events import Rejection
 
 UNSCHEDULED_KEPT = 60
 TAKEOVER_S = 120
-"""A second vehicle at the same place stands for the trip once the first is this quiet."""
+"""A second vehicle at the same stop takes over a trip once the first is silent this long."""
 
 
 def nameless_vehicle(key: Key) -> str:
@@ -84,7 +84,7 @@ class Fleet:
         return run
 
     def claim(self, run: Run, index: int, time: float, seen: Seen) -> bool:
-        """Whether this run stands for its journey, once it has reached `index`."""
+        """Whether this vehicle, now at `index`, is the one that is taken to run its journey."""
         state = self._state
         holder = state.vehicle_on.get(run.key)
         if holder == run.vehicle:

@@ -1,4 +1,4 @@
-"""What the buses so far have taught of each leg: its running time, dwell and load."""
+"""Learning each leg's running time, dwell and load from the buses that have run it."""
 
 from controller.engine.network.headways import LONG_GAP_S
 from controller.engine.network.schedule import Journey

@@ -26,11 +26,12 @@ class Matcher:
     def __init__(self, schedule: Schedule, state: State) -> None:
         self._schedule = schedule
         self._network = schedule.network
+        self._around = schedule.network.stations.around
         self._state = state
         self._finder = TripFinder(self._network.timetable)
 
     def checked(self, event: Event, route: str) -> Event:
-        """A trip's id gives way to a route or a start that is another trip's. Raises Rejection."""
+        """If the route or start names another trip than the id, use that. Raises Rejection."""
         time, day, start_s = event.time, event.service_date, event.start_s
         trip = self._network.timetable.trip_near(event.trip, time, day)
         if (
@@ -50,9 +51,7 @@ class Matcher:
         if key is not None and key[1] == event.trip:
             journey = self._schedule.journey(key)
             same_day = event.service_date is None or event.service_date.toordinal() == key[0]
-            if same_day and not journey.trip.frequencies:
-                return journey
-            if same_day and self._same_lap(event, journey):
+            if same_day and (not journey.trip.frequencies or self._same_lap(event, journey)):
                 return journey
         trip = self._network.timetable.trip_near(event.trip, event.time, event.service_date)
         if trip is None:
@@ -99,10 +98,8 @@ class Matcher:
         """The position that a call is about: on a loop, the next that the bus comes to."""
         if not call.stop and call.stop_sequence is None:
             return 0
-        options, run = (
-            self._options(call, journey.trip, journey.course),
-            self._state.run_of(journey.key),
-        )
+        options = self._options(call, journey.trip, journey.course)
+        run = self._state.run_of(journey.key)
         return next((i for i in options if run is None or i >= run.index), options[-1])
 
     def _extra(self, event: Event) -> Key | None:
@@ -131,9 +128,6 @@ class Matcher:
         if not visits:
             raise Rejection("unknown_stop")
         return visits
-
-    def _around(self, stop: str) -> frozenset[str]:
-        return self._network.stations.around(stop)
 
     def _service_day(self, event: Event, trip: Trip) -> int:
         windows = trip.frequencies

@@ -27,7 +27,7 @@ REPLACED = Statement("\npositions", "retimed", 0, 0)
 
 class Observer:
     def __init__(self, schedule: Schedule, state: State) -> None:
-        self._schedule, self._network = schedule, schedule.network
+        self._network = schedule.network
         self._state = state
         self._future_s, self._stale_s = self._network.limits.future_s, self._network.limits.stale_s
         self.matcher = matcher = Matcher(schedule, state)

@@ -175,9 +175,8 @@ class Positions:
         if visit is not None and (visit.key, visit.index) == (run.key, last.index):
             # It was advised on approach, so a revision is not worth any risk.
             return there and progress.surely_there
-        resting = is_layover(journey, last.index) and self._state.now < journey.departure(
-            last.index
-        )
+        early = self._state.now < journey.departure(last.index)
+        resting = early and is_layover(journey, last.index)
         return there or resting or last.index == journey.course.last
 
     def _resume(self, journey: Journey, run: Run, ahead: int, time: float, seen: Seen) -> None:

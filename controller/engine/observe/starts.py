@@ -1,4 +1,4 @@
-"""What the buses so far have taught of a terminal: how long they take to turn and to pull out."""
+"""Learning how long buses take at a terminal to turn round and to pull out."""
 
 from controller.engine.network.layover import guaranteed_layover_s, least_layover_s
 from controller.engine.network.schedule import Journey, Schedule

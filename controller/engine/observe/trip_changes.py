@@ -1,4 +1,4 @@
-"""A vehicle is in one place: going on to the next trip, and leaving one unfinished."""
+"""Moving a vehicle from one trip to another, whether or not it has finished the first."""
 
 from collections.abc import Iterable
 
@@ -145,7 +145,7 @@ class TripChanges:
         )
 
     def _disown(self, journey: Journey, run: Run) -> None:
-        """A trip that its vehicle gives up, and may never have run, is unheard of again."""
+        """The vehicle may never have run this trip, so the trip goes back to having no bus."""
         state = self._state
         if state.vehicle_on.get(run.key) == run.vehicle:
             del state.vehicle_on[run.key]

@@ -52,7 +52,7 @@ class Trail(Struct, gc=False, omit_defaults=True):
 
 
 class Assignment(Struct, gc=False, omit_defaults=True):
-    """A person's word on what a bus is running."""
+    """A sign-on: what a dispatcher or a driver has said that a bus is running."""
 
     by: str
     at: float

@@ -47,7 +47,7 @@ class State(Struct):
     """When a bus's report was last accepted, which shows that the clock was right."""
     runs: dict[tuple[Key, str], Run] = {}
     vehicle_on: dict[Key, str] = {}
-    """The vehicle that stands for each journey, where several report it."""
+    """The vehicle that is taken to run each journey, even if several report it."""
     current: dict[str, Key] = {}
     unscheduled: dict[str, list[Key]] = {}
     """The latest frequency-based runs of each line, in the order in which they appeared."""
@@ -93,7 +93,7 @@ class State(Struct):
         return cancellation is not None and cancellation.drops(visit)
 
     def picks_up(self, key: Key, visit: int) -> bool:
-        """So far as feeds and dispatchers say. The timetable has its own word."""
+        """So far as feeds and dispatchers say. The timetable's pickup_type is not looked at."""
         changed = self.cancellations.get(key)
         return changed is None or not (changed.drops(visit) or changed.says("no_boarding", visit))
 

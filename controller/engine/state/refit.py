@@ -6,6 +6,7 @@ from functools import cache
 from controller.engine.network.schedule import Key, Schedule
 from controller.engine.state.memory import State
 from controller.engine.state.runs import Run
+from feeds.timetable import DAY_S
 
 
 def refit(state: State, saved_stops: dict[Key, tuple[str, ...]], schedule: Schedule) -> None:
@@ -45,7 +46,7 @@ def refit(state: State, saved_stops: dict[Key, tuple[str, ...]], schedule: Sched
             dropped = state.cancellations.pop(old)
             if key is not None:
                 state.cancellations[key] = dropped
-                state.due_at(state.now + 86_400).journeys.append(key)
+                state.due_at(state.now + DAY_S).journeys.append(key)
     for name, notice in state.notices.items():
         # The timetable may have other trips for it to cover.
         notice.journeys, notice.review_at = list(filter(None, map(renamed, notice.journeys))), 0

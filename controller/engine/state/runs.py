@@ -107,7 +107,7 @@ class Call(Struct, gc=False, array_like=True):
 
 
 class Statement(Struct, frozen=True, gc=False, omit_defaults=True):
-    """One source's word that a journey will not run as published."""
+    """One source's statement that a journey will not run as published."""
 
     source: str
     """A feed's name, or ORDER. Empty for an event of our own format."""
@@ -160,7 +160,7 @@ class Cancellation(Struct, gc=False):
     from_index: int | None = None
     skipped: list[int] = []
     statements: list[Statement] = []
-    """What the two above rest on, so that a source can take back only its own word."""
+    """What the two above rest on, kept so that each source can withdraw its own."""
 
     def says(self, kind: str, visit: int | None = None) -> bool:
         return any(s.kind == kind and visit in (None, s.index) for s in in_force(self.statements))

@@ -1,4 +1,4 @@
-"""A dispatcher's or a driver's word on what a bus is running, and how long it stands."""
+"""Sign-ons: what a dispatcher or a driver says that a bus is running, and for how long."""
 
 from controller.engine.network.schedule import Journey, Key, Schedule
 from controller.engine.observe.identify.routings import ANY_START, Routings

@@ -8,7 +8,7 @@ the next trip, and that one the next, without any pass over the fleet.
 
 import math
 
-from controller.engine.network.schedule import Key, Schedule
+from controller.engine.network.schedule import Key
 from controller.engine.observe.identify.routings import ANY_START
 from controller.engine.state.identity import Identity
 from controller.engine.state.memory import State
@@ -19,8 +19,7 @@ LEAST_BID = 0.02
 
 
 class Claims:
-    def __init__(self, schedule: Schedule, state: State) -> None:
-        self._schedule = schedule
+    def __init__(self, state: State) -> None:
         self._state = state
         self._bids: dict[Key, dict[str, float]] = {}
         """The identities' bids again, by journey."""

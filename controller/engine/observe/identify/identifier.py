@@ -19,10 +19,11 @@ from controller.engine.observe.trip_changes import TripChanges
 from controller.engine.state.identity import Assignment, Belief, Identity
 from controller.engine.state.memory import State
 from feeds.events import SIGHTINGS, Event, Rejection
+from feeds.timetable import DAY_S
 
 FORGOTTEN_S = 7200.0
 """A bus that has been silent this long may have been given any other work."""
-UNPROVEN_S = 7 * 86_400
+UNPROVEN_S = 7 * DAY_S
 """How long a sign-on outlasts its end while no bus at all is heard."""
 
 
@@ -111,7 +112,7 @@ class Identifier:
         assignment = identity.assignment
         identity.look_at = max(identity.time + FORGOTTEN_S, assignment.until if assignment else 0)
         if assignment and self._state.heard_at < assignment.until > self._state.now - UNPROVEN_S:
-            # No bus has borne the clock out since, and it may only be ahead.
+            # No bus has reported since the sign-on ended, so our clock may just be running ahead.
             identity.look_at = max(identity.look_at, self._state.now + FORGOTTEN_S)
         if identity.look_at > self._state.now:
             self._state.due_at(identity.look_at).vehicles.append(vehicle)
@@ -219,7 +220,7 @@ class Identifier:
         identity = state.identities[vehicle] = Identity(look_at=state.now + FORGOTTEN_S)
         state.due_at(identity.look_at).vehicles.append(vehicle)
         if (key := state.current.get(vehicle)) is not None:
-            # Until now it has named its trip.
+            # It has named its trip until now, so that trip is the first belief.
             run = state.runs[key, vehicle]
             identity.beliefs = (Belief(key, 1.0, max(run.index, 0), run.time),)
         return identity

@@ -1,4 +1,4 @@
-"""One report in, and the journey that the bus is now taken to be on out."""
+"""Updating, with each report, the journey that a bus is taken to be on."""
 
 from controller.engine.network.schedule import Key, Schedule
 from controller.engine.observe.identify import stop_trails, trails
@@ -24,7 +24,6 @@ class Search:
     ) -> None:
         self._schedule = schedule
         self._network = schedule.network
-        self._state = state
         self._routings = routings
         self._clues = clues
         self._weigher = Weigher(schedule, state, routings)

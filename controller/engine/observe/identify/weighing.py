@@ -31,7 +31,7 @@ class Weigher:
         self._limits = schedule.network.limits
         self._state = state
         self._routings = routings
-        self.claims = Claims(schedule, state)
+        self.claims = Claims(state)
         self.signs = Signs(state)
 
     def weigh(

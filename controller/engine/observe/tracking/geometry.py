@@ -7,7 +7,8 @@ from collections.abc import Sequence
 
 from msgspec import Struct
 
-DEGREE_M = 111_195.0
+from feeds.stations import DEGREE_M
+
 ROAD_M = 45.0
 """How far a true position may be from the shape: wide roads, bays and rough drawing."""
 LEAST_SCATTER_M = 15.0

@@ -1,4 +1,4 @@
-"""One position report in, and the stops that it shows were reached or left out."""
+"""Working out from each position report which stops a bus has reached or left."""
 
 import math
 from bisect import bisect_left
