@@ -17,7 +17,6 @@ from controller.engine.predict.forecaster import Forecaster
 from controller.engine.state import snapshot
 from controller.engine.state.memory import State
 from controller.engine.state.refit import refit
-from controller.engine.state.scratch import detach
 from controller.settings.policy import Policy
 from controller.settings.profile import Profile
 from controller.settings.setup import Setup
@@ -109,7 +108,7 @@ class Engine:
         """An engine to try an order on. It must be dropped before this one takes another input."""
         twin = copy(self)
         twin._adopt(copy(self.state))
-        detach(twin.state)
+        snapshot.detach(twin.state)
         return twin
 
     def snapshot(self) -> bytes:

@@ -17,9 +17,9 @@ from controller.settings.setup import Setup
 from feeds.events import Event, Rejection, describe
 from feeds.native import parse_event
 from feeds.sources.build import build_sources
+from feeds.sources.config import unshared
 from feeds.sources.parsers import Parse
 from feeds.sources.polling import Poller
-from feeds.sources.topics import unshared
 
 MAX_KEPT = 200_000
 """Of one source's events, for the figures. Those after are only counted."""
