@@ -142,10 +142,8 @@ class Journeys:
         word = journey.text("directionref")
         if word in ("0", "1") and from_0:
             return int(word)
-        directions = {
-            t.direction for r in routes for t in self._examples[r] if self._fits(journey, t)
-        }
-        return directions.pop() if len(directions) == 1 and NO_DIRECTION not in directions else None
+        found = {t.direction for r in routes for t in self._examples[r] if self._fits(journey, t)}
+        return found.pop() if len(found) == 1 and NO_DIRECTION not in found else None
 
     @cached_property
     def _by_name(self) -> dict[str, list[str]]:

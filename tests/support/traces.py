@@ -10,10 +10,10 @@ from msgspec.structs import replace
 
 from controller.engine.core import Engine
 from controller.engine.messages import Command, StopEvent
-from feeds.stations import DEGREE_M
 from controller.engine.observe.tracking.paths import Paths
 from controller.settings.policy import Policy
 from feeds.events import Event
+from feeds.stations import DEGREE_M
 
 ACCELERATION, BRAKING = 1.0, 1.2
 CLEAR_M = 30

@@ -115,7 +115,7 @@ class ClueReader:
         else:
             routes = index.routes_at(event.stop)
         routings = [routing for route in routes for routing in index.of_route(route).values()]
-        return [routing for routing in routings if index.in_use(routing, event.time)]
+        return [routing for routing in routings if index.blocks_on(routing, event.time)]
 
     def by_start(self, clues: Clues, event: Event) -> Key | None:
         """The one journey of a route that starts when the event says, if there is just one."""

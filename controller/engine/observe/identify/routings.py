@@ -68,19 +68,16 @@ class Routings:
         if block not in self._blocks:
             routings = (self.of_route(trip.route)[_name(trip)] for trip in self.blocks[block])
             self._blocks[block] = list(dict.fromkeys(routings))
-        return [
-            routing for routing in self._blocks[block] if block in self._in_use_by(routing, time)
-        ]
+        return [each for each in self._blocks[block] if block in self.blocks_on(each, time)]
 
     def path(self, routing: Routing) -> Path | None:
         return self._paths.of(routing.sample)
 
-    def in_use(self, routing: Routing, time: float) -> bool:
-        """Many routings are run only on other days, or at other hours."""
-        return bool(self._in_use_by(routing, time))
+    def blocks_on(self, routing: Routing, time: float) -> set[str]:
+        """The blocks of the journeys that a bus could be running in the hour of `time`.
 
-    def _in_use_by(self, routing: Routing, time: float) -> set[str]:
-        """The blocks of the journeys that a bus could be running in the hour of `time`."""
+        Many routings have none, as they are run only on other days or at other hours.
+        """
         hour = int(time // 3600)
         known = self._in_use.get(routing)
         if known is None or known[0] != hour:
@@ -103,17 +100,15 @@ class Routings:
         self, routing: Routing, from_at: float, to_at: float
     ) -> Iterator[tuple[Key, Trip, int]]:
         """The journeys that are due to start in a spell, each with that time."""
-        network = self._network
+        network, starts_s = self._network, routing.starts_s
         # Midnight anywhere on earth is within a day of midnight at Greenwich.
         first = UNIX_EPOCH_DAY + math.floor((from_at - network.latest_s) / DAY_S)
         last = UNIX_EPOCH_DAY + math.ceil((to_at - network.earliest_s) / DAY_S)
         for ordinal in range(first, last + 1):
             day = self._schedule.day(ordinal)
             from_s, to_s = from_at - day.start, to_at - day.start
-            for i in range(
-                bisect_left(routing.starts_s, from_s), bisect_right(routing.starts_s, to_s)
-            ):
-                trip, start_s = routing.trips[i], routing.starts_s[i]
+            for i in range(bisect_left(starts_s, from_s), bisect_right(starts_s, to_s)):
+                trip, start_s = routing.trips[i], starts_s[i]
                 if trip.service in day.services:
                     yield (ordinal, trip.id, start_s), trip, day.start + start_s
             for trip in routing.unscheduled:

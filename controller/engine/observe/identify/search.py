@@ -92,18 +92,16 @@ class Search:
         identity.searched_at = time
         for routing in routings.values():
             if (path := self._routings.path(routing)) is not None:
-                self._add(
-                    identity, routings, clues, trails.found_at_position(routing, path, where, time)
-                )
+                found = trails.found_at_position(routing, path, where, time)
+                self._add(identity, routings, clues, found)
         return True
 
     def _at_stop(
         self, identity: Identity, routings: dict[str, Routing], clues: Clues, event: Event
     ) -> bool:
         stations = self._network.stations
-        if routings and not any(
-            stop_trails.visits(routing, event, stations) for routing in routings.values()
-        ):
+        visits = (stop_trails.visits(routing, event, stations) for routing in routings.values())
+        if routings and not any(visits):
             raise Rejection("unknown_trip" if event.trip and not identity.key else "unknown_stop")
         stop_trails.follow_stop(identity, routings, event, stations)
         identity.moved_at = event.time

@@ -32,10 +32,7 @@ class Signs:
         words = _words(sign)
         if NO_SERVICE.search(words):
             return {routing.name: 0.0 for routing in routings}
-        reads = {
-            routing.name: any(_reads_as(words, text) for text in routing.headsigns)
-            for routing in routings
-        }
+        reads = {r.name: any(_reads_as(words, text) for text in r.headsigns) for r in routings}
         if any(reads.values()):
             return {name: 1.0 if fits else WRONG_SIGN for name, fits in reads.items()}
         tally = self._tallies.get(sign, {})
