@@ -9,9 +9,8 @@ import tempfile
 from pathlib import Path
 
 from benchmarks.planning_hubs import hub_file, invented_hub
-from controller.studies.demo.bundled import config_folder
 
-HUBS = shlex.quote(str(config_folder() / "hubs"))
+HUBS = shlex.quote(str(Path(__file__).parents[1] / "config" / "hubs"))
 CASES = (
     ("Linear control", "control", 2, "--sigma-s 10 --target-s 15 --beta 0.1 --headway-s 300"),
     ("Slack, six buses", "slack", 2, "--mean-s 3600 --sd-s 384 --buses 6"),

@@ -49,8 +49,7 @@ def replay(
     from controller.settings.library import Selection
     from controller.store.timetables import load_for_study
     from controller.studies.parallel import progress
-    from controller.studies.replay.earlier import add_earlier
-    from controller.studies.replay.past import timetable_then
+    from controller.studies.replay.past import add_earlier, timetable_then
     from controller.studies.replay.playback import Replay, play
 
     if speed is not None and not (publish and speed > 0):

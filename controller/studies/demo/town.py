@@ -20,7 +20,6 @@ from controller.settings.daemon import ClockSection, MqttSection, StateSection
 from controller.settings.http import HttpSection
 from controller.settings.profile import Leg, Profile
 from controller.settings.setup import Setup, load
-from controller.studies.demo.bundled import config_folder
 from controller.studies.demo.commentary import FREQUENT_ROUTE, Commentary
 from controller.studies.demo.radio import Radio
 from controller.studies.simulate.loop import reported_calls, run
@@ -148,6 +147,14 @@ async def show(speed: float, town_s: float, http_port: int | None, mqtt_port: in
                 except BrokerError as error:
                     raise InputError(f"the embedded broker has stopped: {error}") from error
             town.sum_up()
+
+
+def config_folder() -> Path:
+    """The demo town and examples: inside the package in a wheel, beside it in a checkout."""
+    package = Path(__file__).parents[2]
+    beside = package.parent / "config"
+    inside = package / "_config"
+    return inside if inside.is_dir() else beside
 
 
 def _setup(state: Path, http_port: int, mqtt_port: int) -> Setup:

@@ -1,10 +1,12 @@
 """Logs and journals through the engine."""
 
 from collections import Counter, deque
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
+from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
+from typing import Literal
 
 from controller.engine.core import Engine
 from controller.engine.messages import Command, Input, Outcome
@@ -17,7 +19,6 @@ from controller.store.history.dates import ALL_DATES, Dater, Dates
 from controller.store.journal.playback import Playback
 from controller.store.locations import is_state, parts_at
 from controller.studies.parallel import progress
-from controller.studies.replay.report.context import EventCounts, Origin
 from controller.studies.replay.sharing import play_shared, share_out
 from feeds.errors import InputError
 from feeds.events import Event, describe
@@ -28,6 +29,18 @@ REFUSALS_KEPT = 1000
 """Of events with unknown ids: enough to see how they are misspelt."""
 EVENTS_SAMPLED = 10_000
 """A log's first events are looked at too, as a bus can be placed in spite of a misspelt id."""
+
+Origin = Literal["log", "journal", "simulation"]
+
+
+@dataclass(frozen=True, slots=True)
+class EventCounts:
+    read: int
+    accepted: int
+    rejected: Mapping[str, int]
+
+    def commonest_first(self) -> list[tuple[str, int]]:
+        return sorted(self.rejected.items(), key=lambda item: (-item[1], item[0]))
 
 
 class WatchingEngine(Engine):

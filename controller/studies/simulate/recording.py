@@ -13,7 +13,7 @@ from controller.report.output import write_page
 from controller.report.saving import saving
 from controller.settings.policy import Policy
 from controller.settings.setup import Setup
-from controller.studies.replay.report.context import EventCounts
+from controller.studies.replay.playback import EventCounts
 from controller.studies.replay.report.page import describe
 from controller.studies.simulate.loop import run
 from controller.studies.simulate.stage import Draws

@@ -13,10 +13,15 @@ from controller.measures.scores import Score, share
 from controller.report import figures
 from controller.settings.trial import Period
 from controller.studies.trial.assignment import FEWEST_PERIODS, Allocation
-from controller.studies.trial.design import DayPart, design_of, follows_time_of_day, slots_of
+from controller.studies.trial.design import (
+    DayPart,
+    design_of,
+    follows_time_of_day,
+    pattern_in,
+    slots_of,
+)
 from controller.studies.trial.estimate import Change, Contrast, combine, contrast
 from controller.studies.trial.measures import MEASURES, RANGES
-from controller.studies.trial.patterns import pattern_in
 from feeds.errors import InputError
 from feeds.timetable import Timetable
 

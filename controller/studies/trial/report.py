@@ -11,7 +11,7 @@ from controller.report.charts import Chart, IntervalBar, Intervals, Series
 from controller.report.model import Block, Cell, Paragraph, Report, Table
 from controller.report.terms import defined
 from controller.store.history.notes import Order
-from controller.studies.replay.report.context import Origin
+from controller.studies.replay.playback import Origin
 from controller.studies.trial.estimate import Change
 from controller.studies.trial.evaluation import Evaluation, Result
 from controller.studies.trial.measures import (

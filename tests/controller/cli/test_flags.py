@@ -1,6 +1,6 @@
 import pytest
 
-from controller.studies.demo.bundled import config_folder
+from controller.studies.demo.town import config_folder
 from tests.support.warm import bushold
 
 EXAMPLE = config_folder() / "example"

@@ -6,7 +6,7 @@ import pytest
 
 from controller.settings.profile import Leg, Profile
 from controller.settings.profile_file import write_profile
-from controller.studies.demo.bundled import config_folder
+from controller.studies.demo.town import config_folder
 from controller.studies.simulate import choices
 from deploy.loopback.machine import ROOT, data
 from feeds.errors import InputError

@@ -15,7 +15,7 @@ from controller.engine.core import Engine
 from controller.outputs.commands import command_json
 from controller.report.reasons import EXPLANATIONS
 from controller.settings.setup import load
-from controller.studies.demo.bundled import config_folder
+from controller.studies.demo.town import config_folder
 from deploy.loopback.machine import ROOT
 from deploy.loopback.servers import soon
 from feeds.events import Event, Rejection

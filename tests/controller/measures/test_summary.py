@@ -2,7 +2,7 @@ import pytest
 
 from controller.measures.summary import summarise
 from controller.report.text import print_blocks
-from controller.studies.replay.report.context import EventCounts
+from controller.studies.replay.playback import EventCounts
 from controller.studies.replay.report.overview import grounds, overview
 from feeds.timetable import Frequency
 from tests.support.timetables import every, trip

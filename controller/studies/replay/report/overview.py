@@ -9,7 +9,7 @@ from controller.report import figures
 from controller.report.model import Block, Lines, Table
 from controller.report.reasons import explain
 from controller.report.terms import defined
-from controller.studies.replay.report.context import EventCounts, Origin
+from controller.studies.replay.playback import EventCounts, Origin
 from controller.studies.replay.report.starts import parted
 
 CAVEATS: dict[Origin, str] = {

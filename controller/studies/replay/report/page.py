@@ -12,7 +12,7 @@ from controller.report import figures
 from controller.report.model import Block, Cell, Chapter, Figures, Paragraph, Report, Table
 from controller.report.reasons import GIVEN_UP
 from controller.report.terms import terms
-from controller.studies.replay.report.context import EventCounts, Origin
+from controller.studies.replay.playback import EventCounts, Origin
 from controller.studies.replay.report.days import RouteDays, Trend, by_date, days_table, route_days
 from controller.studies.replay.report.diagram import diagrams
 from controller.studies.replay.report.findings import Finding, find

@@ -2,7 +2,7 @@ import re
 import shutil
 
 from controller.studies.demo import town
-from controller.studies.demo.bundled import config_folder
+from controller.studies.demo.town import config_folder
 
 
 async def test_the_next_morning_follows_the_last_bus(tmp_path, monkeypatch, capsys):

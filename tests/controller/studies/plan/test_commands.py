@@ -7,7 +7,7 @@ from pytest import approx
 from typer.testing import CliRunner
 
 from controller.cli import calibrate, plan
-from controller.studies.demo.bundled import config_folder
+from controller.studies.demo.town import config_folder
 from feeds.errors import InputError
 from tests.support.gtfs import write_config
 from tests.support.warm import bushold

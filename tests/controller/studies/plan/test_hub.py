@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from controller.studies.demo.bundled import config_folder
+from controller.studies.demo.town import config_folder
 from controller.studies.plan.hub.file import read_hub
 from controller.studies.plan.hub.model import Arrivals
 from controller.studies.plan.hub.search import CycleRules, PlanSearch, break_even, saving

@@ -3,8 +3,7 @@ import pytest
 from controller.daemon.app import Daemon
 from controller.engine.messages import Command
 from controller.settings.setup import load
-from controller.studies.replay.playback import Replay
-from controller.studies.replay.report.context import EventCounts
+from controller.studies.replay.playback import EventCounts, Replay
 from deploy.loopback.servers import Mosquitto
 from feeds.errors import InputError
 from feeds.events import Event
