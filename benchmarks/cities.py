@@ -14,7 +14,8 @@ from benchmarks.rivals import PUBLISHED, as_rival, heading, name, row
 from controller.measures.comparison import Comparison
 from controller.settings.setup import load
 from controller.studies.simulate.observed.day import LoggedDay
-from controller.studies.simulate.observed.study import compare_days, logged_days
+from controller.studies.simulate.observed.logs import LogReader
+from controller.studies.simulate.observed.study import compare_days, each_day
 from controller.studies.simulate.scenario import Scenario
 
 TIMED_SHARE = 0.3
@@ -33,7 +34,8 @@ def days_of(city: str, scenario: Scenario) -> list[LoggedDay]:
         config = Path(folder) / "bushold.toml"
         config.write_text(f"[timetable]\ngtfs = '{(DATA / city / 'gtfs.zip').resolve()}'\n")
         setup = load(config)
-    return logged_days(setup, [*(DATA / city).glob("stop_visits.csv*")], scenario=scenario)
+    reader = LogReader(setup, [*(DATA / city).glob("stop_visits.csv*")])
+    return list(each_day(reader, scenario=scenario))
 
 
 def compare(city: str, scenario: Scenario, rivals: list[dict]) -> Comparison:

@@ -1,6 +1,6 @@
 """`bushold calibrate`: fit a profile to logs."""
 
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Annotated
 
@@ -82,11 +82,7 @@ def calibrate(
         cause = cause if intake.read else f"no events{days.in_words()}"
         raise InputError(f"{', '.join(map(str, logs))}: {cause}")
     report = describe(profile, accuracy, each_leg=bool(wanted))
-    report.data = {
-        "events": {"read": intake.read, "accepted": intake.accepted, "rejected": intake.rejected},
-        "trips": len(journeys),
-        **report.data,
-    }
+    report.data = {"events": asdict(intake), "trips": len(journeys), **report.data}
     report.notes.insert(0, f"{counted}; the fit uses {len(journeys):,} trips.")
     if output is None:
         report.notes.append("No profile was written; pass -o FILE to keep it.")

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from controller.cli.flags import AsJson, Config, Logs, Since, Until, dates, flag
+from controller.cli.flags import AsJson, Config, Logs, Routes, Since, Until, dates, flag
 from feeds.errors import InputError
 
 app = typer.Typer()
@@ -15,7 +15,7 @@ app = typer.Typer()
 def diagnose(
     config: Config,
     logs: Logs,
-    route: Annotated[list[str] | None, flag("Only this route id. May be repeated.")] = None,
+    route: Routes = None,
     since: Since = None,
     until: Until = None,
     report: Annotated[Path | None, flag("Write a report.", metavar="FILE.html")] = None,

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from controller.cli.flags import AsJson, Config, Logs, Since, Until, dates, flag
+from controller.cli.flags import AsJson, Config, Logs, Routes, Since, Until, dates, flag
 from controller.engine.core import Engine
 from feeds.errors import InputError
 
@@ -20,7 +20,7 @@ def evaluate(
         Path | None,
         flag("A CSV of route,start,end,mode. A state folder knows its own.", metavar="FILE"),
     ] = None,
-    route: Annotated[list[str] | None, flag("Only this route id. May be repeated.")] = None,
+    route: Routes = None,
     since: Since = None,
     until: Until = None,
     report: Annotated[Path | None, flag("Write a one-page report.", metavar="FILE.html")] = None,

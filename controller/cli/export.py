@@ -7,7 +7,7 @@ from typing import Annotated, TextIO
 
 import typer
 
-from controller.cli.flags import Config, Force, Since, Until, dates, flag, service_date
+from controller.cli.flags import Config, Force, Routes, Since, Until, dates, service_date
 from feeds.errors import InputError
 
 app = typer.Typer()
@@ -28,7 +28,7 @@ def export(
     ] = None,
     since: Since = None,
     until: Until = None,
-    route: Annotated[list[str] | None, flag("Only this route id. May be repeated.")] = None,
+    route: Routes = None,
     force: Force = False,
 ) -> None:
     """Write the history's stop visits as a TIDES stop_visits table. The daemon may be running."""

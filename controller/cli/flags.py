@@ -73,6 +73,7 @@ Config = Annotated[
     Path, typer.Argument(help="The configuration file.", callback=_not_another_input)
 ]
 Logs = Annotated[list[Path], typer.Argument(help="Logs of any format, or a state folder.")]
+Routes = Annotated[list[str] | None, flag("Only this route id. May be repeated.")]
 Since = Annotated[str | None, flag("The first service date to read.", metavar="DATE")]
 Until = Annotated[str | None, flag("The last service date to read.", metavar="DATE")]
 AsJson = Annotated[bool, switch("--json", "Print one JSON object instead of tables.")]

@@ -12,6 +12,7 @@ from controller.cli.flags import (
     Config,
     Force,
     Logs,
+    Routes,
     Since,
     Svg,
     Until,
@@ -263,7 +264,7 @@ def trial(
     gain_s: Annotated[
         float | None, flag("The cut in excess wait to detect.", "a fifth of it")
     ] = None,
-    route: Annotated[list[str] | None, flag("Only this route id. May be repeated.")] = None,
+    route: Routes = None,
     split_at: Annotated[str | None, flag("Plan half-days that meet at this time.")] = None,
     since: Since = None,
     until: Until = None,

@@ -31,10 +31,10 @@ def starting_time(text: str | None, table: VisitTable) -> float:
     except ValueError as error:
         raise InputError(f"--from: {error}") from None
     if not found:
-        last = (
-            [datetime.fromtimestamp(max(v.time for v in visits), timetable.zone)] if visits else []
-        )
-        cause = f"the last bus was seen at {last[0]:%Y-%m-%d %H:%M}" if last else "no bus was seen"
+        cause = "no bus was seen"
+        if visits:
+            last = datetime.fromtimestamp(max(v.time for v in visits), timetable.zone)
+            cause = f"the last bus was seen at {last:%Y-%m-%d %H:%M}"
         raise InputError(f"--from {text}: {cause}")
     return min(found)
 

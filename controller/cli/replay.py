@@ -1,6 +1,6 @@
 """`bushold replay`."""
 
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Annotated
 
@@ -86,8 +86,7 @@ def replay(
         before = period_before(setup, logs, table) if since else None
         write_page(report, describe(table, session.origin, title, intake, earlier=before))
     if as_json:
-        events = {"read": intake.read, "accepted": intake.accepted, "rejected": intake.rejected}
-        print_json({"events": events, "commands": table.commands, **summary.as_json()})
+        print_json({"events": asdict(intake), "commands": table.commands, **summary.as_json()})
     else:
         from controller.report.text import print_blocks
         from controller.studies.replay.report.overview import overview

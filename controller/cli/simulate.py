@@ -61,6 +61,7 @@ def simulate(
     force: Force = False,
 ) -> None:
     """Compare holding laws on simulated or logged buses that obey the real engine."""
+    from controller.report.figures import plural
     from controller.report.model import Report
     from controller.report.output import present, print_json
     from controller.report.saving import check_free, check_outputs
@@ -120,7 +121,7 @@ def simulate(
         comparison,
         laws,
         f"Simulated: {len(roster.measured):,} trips on {roster.day}, "
-        f"{seeds:,} {'day' if seeds == 1 else 'days'} under each law",
+        f"{plural(seeds, 'day')} under each law",
         "seeds",
     )
     conclusion = conclude(comparison)

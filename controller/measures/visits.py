@@ -218,10 +218,8 @@ class VisitTable:
             self.hours[day] = min(first_at, time), max(last_at, time)
 
     def _add_compliance(self, record: Compliance) -> None:
-        visit, hold = (
-            self._latest.get(record.vehicle),
-            self._routes[record.route].holds.get(record.id),
-        )
+        visit = self._latest.get(record.vehicle)
+        hold = self._routes[record.route].holds.get(record.id)
         if visit is not None and visit.stop == record.stop:
             visit.advised_at = None if self.advice_sent and record.shadow else record.depart_at
         if hold is not None and not record.shadow:

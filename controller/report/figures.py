@@ -30,6 +30,10 @@ def listed(names: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
 
 
+def sentence(clause: str) -> str:
+    return f"{clause[0].upper()}{clause[1:]}."
+
+
 def routes(names: Sequence[str]) -> str:
     return f"route{'s' * (len(names) > 1)} {listed(names)}"
 

@@ -60,7 +60,7 @@ def explained(setup: Setup, vehicle: str, day: date) -> Report:
     """Raises InputError."""
     report = Report(title=f"Bus {vehicle} on {day}")
     visits = _from_history(setup, vehicle, day, report.notes)
-    _add_journal(setup, vehicle, day, visits)
+    _add_journal(setup, vehicle, visits)
     ordered = sorted(visits.values(), key=TOLD_AT)
     commands = [command for visit in ordered for _, command in sorted(visit.commands.items())]
     sent = [command for command in commands if not command.shadow]
@@ -131,7 +131,7 @@ def _from_history(
     return dict(visits)
 
 
-def _add_journal(setup: Setup, vehicle: str, day: date, visits: dict[str, AdvisedVisit]) -> None:
+def _add_journal(setup: Setup, vehicle: str, visits: dict[str, AdvisedVisit]) -> None:
     if (location := own_parts(setup.settings).journal) is None or not visits:
         return
     times = [visit.told_at for visit in visits.values()]

@@ -3,7 +3,8 @@
 import json
 
 from controller.settings.setup import load
-from controller.studies.simulate.observed.study import compare_days, logged_days
+from controller.studies.simulate.observed.logs import LogReader
+from controller.studies.simulate.observed.study import compare_days, each_day
 from feeds.events import Event
 from feeds.native import event_message
 from tests.support.gtfs import write_config
@@ -55,3 +56,7 @@ def delays(rerun, name):
     """How much later than logged a trip left each stop."""
     (trip,) = (trip for trip in rerun.times if trip.run.trip.id == name)
     return (rerun.times[trip] - trip.times)[1::2].round(3).tolist()
+
+
+def logged_days(setup, logs, **how):
+    return list(each_day(LogReader(setup, logs), **how))

@@ -11,7 +11,7 @@ from msgspec import structs
 from controller.measures.corridors import stop_name
 from controller.settings.profile import END_OF_SERVICE_S, EndToEnd, Leg, Names, Profile
 from controller.studies.calibrate import robust
-from controller.studies.calibrate.journeys import SeenTrip
+from controller.studies.calibrate.journeys import SeenTrip, by_route
 from controller.studies.calibrate.legs import THIN, LegFit, Period, RouteHabits
 from controller.studies.calibrate.samples import LegKey, legs_of, measure, samples_by_leg
 from controller.studies.parallel import in_parallel
@@ -35,9 +35,7 @@ def index_legs(legs: Sequence[Leg]) -> LegIndex:
 def fit_profile(journeys: Sequence[SeenTrip], breaks_s: Sequence[int] = USUAL_BREAKS_S) -> Profile:
     """`breaks_s` are the times of day at which one period gives way to the next."""
     periods = list(pairwise(sorted({0, *breaks_s, END_OF_SERVICE_S})))
-    routes: dict[str, list[SeenTrip]] = defaultdict(list)
-    for journey in journeys:
-        routes[journey.trip.route].append(journey)
+    routes = by_route(journeys)
     fits = in_parallel(lambda route: _fit_route(routes[route], periods), sorted(routes))
     return Profile(
         services=tuple(sorted({plain_id(journey.trip.service) for journey in journeys})),

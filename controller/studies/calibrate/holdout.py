@@ -1,7 +1,7 @@
 """A fair test of a calibration: fit half of the trips, and forecast the arrivals of the rest."""
 
 import math
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import permutations
@@ -11,7 +11,7 @@ import numpy as np
 from controller.laws import lateness
 from controller.measures.scores import Floats
 from controller.studies.calibrate.fit import LegIndex, fit_profile, index_legs
-from controller.studies.calibrate.journeys import SeenTrip
+from controller.studies.calibrate.journeys import SeenTrip, by_route
 from controller.studies.calibrate.samples import legs_of
 from controller.studies.parallel import Progress, in_parallel
 from controller.studies.plan.from_profile import in_period
@@ -51,9 +51,7 @@ def check(
     journeys: Sequence[SeenTrip], breaks_s: Sequence[int], show: Progress
 ) -> dict[str, Accuracy]:
     """Each half forecasts the other. Scores by horizon; none if the log is too short to tell."""
-    routes: dict[str, list[SeenTrip]] = defaultdict(list)
-    for journey in journeys:
-        routes[journey.trip.route].append(journey)
+    routes = by_route(journeys)
 
     def of_route(own: list[SeenTrip]) -> Floats:
         forecasts = []

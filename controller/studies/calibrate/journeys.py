@@ -81,6 +81,13 @@ class SeenTrip:
         return self.trip.departures[self.course.leave[visit]]
 
 
+def by_route(journeys: Iterable[SeenTrip]) -> dict[str, list[SeenTrip]]:
+    routes: dict[str, list[SeenTrip]] = defaultdict(list)
+    for journey in journeys:
+        routes[journey.trip.route].append(journey)
+    return routes
+
+
 def shows_dwells(events: Iterable[Event]) -> bool:
     """Only in such a log can a bus be seen to obey advice, and that be kept out of its dwell."""
     arrived: dict[str, Event] = {}

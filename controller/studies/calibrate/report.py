@@ -1,6 +1,5 @@
 """`bushold calibrate`."""
 
-from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import asdict
 from itertools import accumulate
@@ -145,11 +144,9 @@ def _scores_table(scores: dict[str, Accuracy]) -> Table:
 
 def _chart(profile: Profile) -> Chart:
     """Where the timetable gives a bus time, and where it takes it away."""
-    busiest: dict[tuple[str, int], int] = defaultdict(int)
-    for leg in profile.legs:
-        busiest[leg.route, leg.direction] += leg.samples
+    samples = {key: sum(leg.samples for leg in legs) for key, legs in ways_of(profile).items()}
     lines = []
-    for way in sorted(busiest, key=lambda way: -busiest[way])[:6]:
+    for way in sorted(samples, key=lambda way: -samples[way])[:6]:
         main = main_legs(profile, way)
         across = accumulate((day_mean(leg, "scheduled_s") / 60 for leg in main), initial=0.0)
         up = accumulate((day_mean(leg, "slack_s") / 60 for leg in main), initial=0.0)

@@ -27,8 +27,11 @@ from feeds.errors import InputError
 from feeds.timetable import Route
 
 REMEDIES: tuple[Remedy, ...] = get_args(Remedy)
-CEILINGS = ("prompt_starts", "run_all_trips")
-"""A log does not say why a bus left late or never ran, so these assume that none need have."""
+CEILINGS: dict[Remedy, str] = {
+    "prompt_starts": "every bus that is in and rested leaves when it is due",
+    "run_all_trips": "a bus and a driver are found for every trip",
+}
+"""A log does not say why a bus left late or never ran, so these remedies assume the best."""
 TOGETHER = "together"
 LEAST_STARTS_SHARE = 0.25
 """A judgement: with fewer of its starts heard, a route's are mostly made up."""
@@ -148,11 +151,8 @@ def _diagnosis(
     buses = dict.fromkeys(REMEDIES, 0) | {"run_all_trips": _most_cancelled_at_once(days, route.id)}
     cycle_s = None
     if latest := next((day for day in reversed(days) if route.id in plans[day.date]), None):
-        trips, service_days = (
-            plans[latest.date][route.id].trips,
-            fleet.service_days(latest.timetable),
-        )
-        needs = fleet.needs(trips, service_days)
+        trips = plans[latest.date][route.id].trips
+        needs = fleet.needs(trips, fleet.service_days(latest.timetable))
         buses["retime"] = needs["retimed"].buses - needs["published"].buses
         cycle_s = needs["retimed"].cycle_s - needs["published"].cycle_s
     doubts = _doubts(logged, planned=latest is not None)

@@ -11,9 +11,10 @@ from controller.measures.scores import Score
 from controller.report import figures
 from controller.report.charts import IntervalBar, Intervals
 from controller.report.model import Block, Cell, Chapter, Paragraph, Report, Table
-from controller.studies.diagnose.diagnosis import REMEDIES, Effect, RouteDiagnosis
+from controller.studies.diagnose.diagnosis import CEILINGS, REMEDIES, Effect, RouteDiagnosis
 from controller.studies.diagnose.remedies import Remedy
-from controller.studies.replay.report.starts import parted
+from controller.studies.replay.report.starts import start_delay_in_words
+from controller.studies.simulate.conclusion import NOTABLE_SHARE
 from controller.studies.simulate.observed.findings import riders_counted, too_few_trips
 from controller.studies.simulate.observed.report import UNITS
 
@@ -29,15 +30,10 @@ ACTIONS: dict[Remedy, str] = {
     "retime": "Re-time trips to how long they really take",
     "run_all_trips": "Run the trips that were cancelled",
 }
-CEILINGS: dict[Remedy, str] = {
-    "prompt_starts": "every bus that is in and rested leaves when it is due",
-    "run_all_trips": "a bus and a driver are found for every trip",
-}
-"""What each takes for granted."""
 OPEN_QUESTION_S = 3 * WORTHWHILE_S
 """While a saving's interval reaches this high, the remedy is not ruled out."""
-NOTICEABLE_TRIP_S, NOTICEABLE_SHARE = 15, 0.01
-"""Smaller changes in trip time and punctuality are left to the tables."""
+NOTICEABLE_TRIP_S = 15
+"""Smaller changes in trip time are left to the tables."""
 
 
 def describe(
@@ -145,7 +141,7 @@ def _price(effects: Sequence[tuple[Score, Effect]]) -> str:
         prices.append(
             f"Trips take {figures.span(longer_s)} {'longer' if longer_s > 0 else 'less'}."
         )
-    if abs(change) >= NOTICEABLE_SHARE:
+    if abs(change) >= NOTABLE_SHARE:
         goes = "rises" if change > 0 else "falls"
         prices.append(f"On-time running {goes} from {on_time:.0%} to {on_time + change:.0%}.")
     return " ".join(prices) or "Trip time, punctuality and the fleet hardly change."
@@ -160,9 +156,8 @@ def _overview(routes: Sequence[RouteDiagnosis]) -> Table:
             price = _price([(each.logged, best)])
             rows.append([badge, Cell(NAMES[each.best], "strong"), *_savings(best), price])
         elif doubt := _doubt(each):
-            rows.append(
-                [badge, Cell("Cannot tell", "soft"), "", "", Cell(_sentence(doubt), "soft")]
-            )
+            why = Cell(figures.sentence(doubt), "soft")
+            rows.append([badge, Cell("Cannot tell", "soft"), "", "", why])
         else:
             rows.append([badge, Cell("Leave alone", "soft"), "", "", ""])
     headings = ("Route", "Best remedy", "Seconds saved\na rider", "Rider-hours\na day", "Besides")
@@ -172,9 +167,8 @@ def _overview(routes: Sequence[RouteDiagnosis]) -> Table:
 def _route(route: RouteDiagnosis, number: int) -> Chapter:
     effects = {NAMES[remedy]: effect for remedy, effect in route.remedies.items()}
     if route.together and route.combined[1:]:
-        effects[figures.listed([NAMES[each] for each in route.combined]).capitalize()] = (
-            route.together
-        )
+        combined = figures.listed([NAMES[each] for each in route.combined]).capitalize()
+        effects[combined] = route.together
     rows: list[list[str | Cell]] = []
     bars = []
     for name, effect in effects.items():
@@ -211,8 +205,7 @@ def _as_logged(route: RouteDiagnosis) -> str:
     if logged.on_time_share is not None:
         text += f", and {logged.on_time_share:.0%} of buses on time"
     if logged.start_delay_s is not None:
-        late = figures.minutes(logged.start_delay_s)
-        text += f". Buses left their terminals {late} late on average{parted(logged)}"
+        text += f". {start_delay_in_words(logged)}"
     return f"{text}."
 
 
@@ -256,7 +249,3 @@ def _routes(routes: Sequence[RouteDiagnosis]) -> str:
 def _hours(hours: float) -> str:
     """Two figures are as many as a simulation bears."""
     return f"{float(f'{hours:.2g}'):z,.{int(0.05 <= abs(hours) < 9.95)}f}"
-
-
-def _sentence(clause: str) -> str:
-    return f"{clause[0].upper()}{clause[1:]}."

@@ -26,10 +26,8 @@ def best_law(comparison: Comparison, laws: Sequence[str], routes: Collection[str
 
 
 def saving_in_words(comparison: Comparison, law: str, routes: Collection[str] = ()) -> str:
-    saving, cost_s = (
-        comparison.saving(law, routes),
-        comparison.score(comparison.baseline, routes).cost_s,
-    )
+    saving = comparison.saving(law, routes)
+    cost_s = comparison.score(comparison.baseline, routes).cost_s
     size_s = abs(saving.mean)
     interval = "" if saving.margin is None else f" ± {saving.margin:.0f}"
     share = f" ({size_s / cost_s:.1%})" if cost_s else ""
@@ -52,10 +50,7 @@ def price_in_words(comparison: Comparison, law: str, routes: Collection[str] = (
     if was is not None and now is not None and abs(now - was) >= NOTABLE_SHARE:
         way = "rises" if now > was else "falls"
         changes.append(f"on-time running {way} from {was:.0%} to {now:.0%}")
-    if not changes:
-        return ""
-    listed = figures.listed(changes)
-    return f" {listed[0].upper()}{listed[1:]}."
+    return f" {figures.sentence(figures.listed(changes))}" if changes else ""
 
 
 def conclude(comparison: Comparison) -> str:

@@ -175,7 +175,7 @@ class World:
         )
         transit_s = self._transit_s(run.first + bus.call, kind)
         if 0 < transit_s < math.inf:
-            self._at(self.now + transit_s, _deliver, event)
+            self._at(self.now + transit_s, deliver, event)
         return None if transit_s else event
 
     def _announce(self, run: DatedTrip) -> Event:
@@ -193,5 +193,6 @@ class World:
         return 0.0 if transit_s is None else transit_s[call][message]
 
 
-def _deliver(event: Event) -> Event:
+def deliver(event: Event) -> Event:
+    """The step by which a report reaches the controller."""
     return event

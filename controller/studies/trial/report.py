@@ -226,8 +226,6 @@ def besides(result: Result) -> str:
 
 
 def verdict(measure: Measure, change: Change) -> str:
-    if change.change is None:
-        return "not measured"
     if not change.sign:
         return "no change" if change.low == change.high == 0 else "cannot tell"
     return "better" if (change.sign > 0) == measure.more_is_better else "worse"
@@ -255,7 +253,7 @@ def difference(measure: Measure, value: float | None, with_unit: bool = True) ->
 
 def interval(measure: Measure, change: Change) -> str:
     if change.low is None:
-        return "" if change.change is None else "too few periods"
+        return "too few periods"
     return " to ".join(difference(measure, end, False) for end in (change.low, change.high))
 
 

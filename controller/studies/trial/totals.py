@@ -54,10 +54,8 @@ def _settled_at(scored: ScoredRoute, periods: Sequence[Period]) -> np.ndarray:
     """
     starts, ends = np.array([(period.start, period.end) for period in periods], float).T
     stops = (stop for direction in scored.directions for stop in direction.checkpoints)
-    due, round_trip_s = (
-        np.sort([v.published_at for s in stops for v in s.visits]),
-        _round_trip_s(scored),
-    )
+    due = np.sort([v.published_at for s in stops for v in s.visits])
+    round_trip_s = _round_trip_s(scored)
     out = np.searchsorted(due, starts) > np.searchsorted(due, starts - round_trip_s)
     return np.asarray(starts + out * np.minimum(round_trip_s, MOST_LEFT_OUT * (ends - starts)))
 

@@ -10,7 +10,7 @@ from controller.report.model import Block, Lines, Table
 from controller.report.reasons import explain
 from controller.report.terms import defined
 from controller.studies.replay.playback import EventCounts, Origin
-from controller.studies.replay.report.starts import parted
+from controller.studies.replay.report.starts import start_delay_in_words
 
 CAVEATS: dict[Origin, str] = {
     "log": (
@@ -117,8 +117,7 @@ def grounds(summary: Summary) -> Iterator[str]:
 
 def _starts(total: RouteMeasures) -> Iterator[str]:
     if total.start_delay_s is not None:
-        late = figures.minutes(total.start_delay_s)
-        yield f"Buses left their terminals {late} late on average{parted(total)}."
+        yield f"{start_delay_in_words(total)}."
 
 
 def _not_held(summary: Summary) -> Iterator[str]:

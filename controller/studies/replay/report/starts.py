@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from statistics import fmean
 from typing import NamedTuple
 
+from controller.measures.comparison import hour_of_start
 from controller.measures.corridors import stop_name
 from controller.measures.routes import ScoredRoute
 from controller.measures.scores import Score, score_of, scores_by
@@ -48,7 +49,7 @@ class Terminal(NamedTuple):
     def in_words(self) -> str:
         late = f"Buses leave {self.name} {figures.minutes(self.score.start_delay_s)} late"
         if self.is_explained:
-            return f"{late} on average{parted(self.score)}."
+            return f"{late} on average{_parted(self.score)}."
         return f"{late} on average. The log seldom shows when they came in."
 
     def remedy(self) -> str:
@@ -65,7 +66,7 @@ def terminals(scored: ScoredRoute, timetable: Timetable) -> list[Terminal]:
     found = []
     for stop, starts in scored.starts.items():
         terms = start_terms(starts)
-        by_hour = dict(sorted(scores_by([terms], lambda start: start.start_s // 3600).items()))
+        by_hour = dict(sorted(scores_by([terms], hour_of_start).items()))
         delays_s = sorted(terms.columns["total_start_delay_s"])
         late = len(starts) >= FEWEST_STARTS and fmean(delays_s[:-1]) >= LATE_START_S
         name = stop_name(timetable, stop)
@@ -73,7 +74,12 @@ def terminals(scored: ScoredRoute, timetable: Timetable) -> list[Terminal]:
     return sorted(found, key=lambda terminal: -terminal.score.total_start_delay_s)
 
 
-def parted(score: Score | RouteMeasures) -> str:
+def start_delay_in_words(score: Score | RouteMeasures) -> str:
+    late = figures.minutes(score.start_delay_s)
+    return f"Buses left their terminals {late} late on average{_parted(score)}"
+
+
+def _parted(score: Score | RouteMeasures) -> str:
     """The end of a sentence that gives a mean start delay."""
     came, stood = figures.minutes(score.came_late_s), figures.minutes(score.stood_s)
     parts = f": {came} because they came in late, and {stood} because they stood too long"

@@ -61,10 +61,8 @@ class LoggedDay:
     ) -> None:
         self._choices = window, scenario
         self.timetable, self.date, self.setup, self.log = heard.timetable, heard.day, setup, heard
-        schedule, on_air = (
-            Schedule(Network(heard.timetable, setup.settings, setup.profile)),
-            heard.routes,
-        )
+        schedule = Schedule(Network(heard.timetable, setup.settings, setup.profile))
+        on_air = heard.routes
         self.routes = sorted(on_air.intersection(window.routes or on_air))
         roster = Roster(heard.timetable, Window(day=heard.day, routes=tuple(on_air)))
         everything = logged_trips(heard, roster, scenario.unheard_ran)
@@ -125,10 +123,8 @@ class LoggedDay:
         dispatching: Dispatching | None = None,
     ) -> Rerun:
         """With no policy there is no control, and the log comes back."""
-        setup, fleet = (
-            self.setup,
-            LoggedFleet(self.chains, self.log.notices, dispatching or Dispatching()),
-        )
+        setup = self.setup
+        fleet = LoggedFleet(self.chains, self.log.notices, dispatching or Dispatching())
         engine = Engine(self.timetable, policy, setup.profile, self.routes) if policy else None
         if listener and not policy:
             engine = WatchingEngine(self.timetable, setup.settings, setup.profile, self.routes)

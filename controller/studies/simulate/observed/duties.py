@@ -107,10 +107,8 @@ def _join(end: Step, steps: list[Step], schedule: Schedule) -> bool:
     if end.logged_at > departure.logged_at:
         return False
     run = arrival.trip.run
-    ended, starts = (
-        end.trip.run.variant.stops[end.place // 2],
-        run.variant.stops[arrival.place // 2],
-    )
+    ended = end.trip.run.variant.stops[end.place // 2]
+    starts = run.variant.stops[arrival.place // 2]
     arrival.logged_at = max(arrival.logged_at, end.logged_at)
     stops = schedule.network.timetable.stops
     there_at = min(end.logged_at + deadhead_s(stops[ended], stops[starts]), arrival.logged_at)

@@ -11,6 +11,7 @@ from msgspec import Struct, structs
 from controller.studies.simulate.observed.duties import Step
 from controller.studies.simulate.observed.logs import Received
 from controller.studies.simulate.observed.trips import LoggedTrip
+from controller.studies.simulate.world import deliver
 from feeds.events import Event
 
 STEPS_AHEAD = 6
@@ -151,7 +152,7 @@ class LoggedFleet:
         if delay_s:
             event = structs.replace(event, time=event.time + delay_s)
         heard_at = max(report.heard_at + delay_s, self.now)
-        heappush(self._agenda, (heard_at, report.number, next(self._count), _deliver, event))
+        heappush(self._agenda, (heard_at, report.number, next(self._count), deliver, event))
 
 
 def _departure(bus: LoggedBus, trip: str, stop_sequence: int) -> Step | None:
@@ -161,7 +162,3 @@ def _departure(bus: LoggedBus, trip: str, stop_sequence: int) -> Step | None:
         if step.leaves and run.trip.id == trip and run.trip.pattern.sequences[row] == stop_sequence:
             return step
     return None
-
-
-def _deliver(event: Event) -> Event:
-    return event

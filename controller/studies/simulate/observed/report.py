@@ -96,7 +96,7 @@ def title(findings: Findings) -> str:
     first, last, days = findings.dates[0], findings.dates[-1], len(findings.dates)
     when = f"on {first}" if days == 1 else f"on {days:,} days from {first} to {last}"
     trips = round(findings.logged().trips_seen)
-    return f"Simulated from the log: {trips:,} trip{'s' * (trips != 1)} {when}"
+    return f"Simulated from the log: {figures.plural(trips, 'trip')} {when}"
 
 
 def headline(findings: Findings) -> str:
@@ -183,7 +183,7 @@ def routes_table(findings: Findings, routes: Collection[str], title: str = "") -
     columns += [f"Saved\nat {share:g}" for share in TIMED_SHARES]
     note = (
         "Seconds for each rider or trip, against the log, with 95% intervals over "
-        f"{' or '.join(sorted({UNITS[findings.comparison.unit([route])] for route in routes}))}. "
+        f"{' or '.join(sorted({UNITS[comparison.unit([route])] for route in routes}))}. "
         "The timed share is of riders who come for a published time. The last columns give "
         "the saving of the same holds if the true share is another."
     )

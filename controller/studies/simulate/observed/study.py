@@ -1,13 +1,11 @@
 """Logged days under several policies, compared."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from operator import methodcaller
-from pathlib import Path
 
 from controller.measures.comparison import Comparison, ScoreCell
 from controller.measures.scores import Score
 from controller.settings.policy import Policy
-from controller.settings.setup import Setup
 from controller.studies.parallel import Progress, in_parallel, quietly
 from controller.studies.simulate.loop import NO_CONTROL
 from controller.studies.simulate.observed.day import USUAL, WHOLE_DAY, LoggedDay, Rerun
@@ -19,17 +17,8 @@ MOST_IN_MEMORY = 300_000
 """Arrivals and departures, which take about 300 MB once they are ready to be run."""
 
 
-def logged_days(
-    setup: Setup, logs: Sequence[Path], window: Window = WHOLE_DAY, scenario: Scenario = USUAL
-) -> list[LoggedDay]:
-    """For a caller that will compare them many times."""
-    return list(each_day(LogReader(setup, logs), window, scenario))
-
-
 def each_day(
-    reader: LogReader,
-    window: Window = WHOLE_DAY,
-    scenario: Scenario = USUAL,
+    reader: LogReader, window: Window = WHOLE_DAY, scenario: Scenario = USUAL
 ) -> Iterator[LoggedDay]:
     """Those on which a trip of the window was heard. Raises InputError if there is none."""
     found = False

@@ -4,8 +4,8 @@ from controller.daemon.app import Daemon
 from controller.engine.messages import NotRun
 from controller.settings.setup import load
 from controller.studies.simulate.observed.logs import LogReader, cancellations
-from controller.studies.simulate.observed.study import compare_days, logged_days
-from tests.support.logged import FOUR_STOPS, reports, write_log
+from controller.studies.simulate.observed.study import compare_days
+from tests.support.logged import FOUR_STOPS, logged_days, reports, write_log
 from tests.support.timetables import DAY, Desk, every, seconds, trip
 
 TRIPS = every(600, "R", "08:00", 6, FOUR_STOPS)

@@ -15,8 +15,9 @@ from controller.studies.calibrate.fit import fit_profile
 from controller.studies.calibrate.journeys import gather
 from controller.studies.replay.playback import Replay
 from controller.studies.simulate.observed.findings import heard_share
-from controller.studies.simulate.observed.study import compare_days, logged_days
+from controller.studies.simulate.observed.study import compare_days
 from deploy.loopback.machine import data
+from tests.support.logged import logged_days
 
 
 def set_up(folder, gtfs, toml=""):
