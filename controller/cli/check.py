@@ -85,7 +85,7 @@ def _listen(setup: "Setup", seconds: float) -> None:
 
 
 def _check_secrets(setup: "Setup") -> None:
-    """What `bushold run` reads on starting. Nothing is connected to."""
+    """Read the passwords, keys and tokens that `bushold run` will need, without connecting."""
     from controller.daemon.broker import locate
     from controller.web.access import Access
 

@@ -57,7 +57,7 @@ def dates(since: str | None, until: str | None) -> "Dates":
 
 
 def _not_another_input(path: Path) -> Path:
-    """The TOML reader would blame such a file's size or its first line, and not the mix-up."""
+    """Refuse a timetable or a log given as the configuration, with a clearer error than TOML's."""
     suffix = path.suffix.lower()
     if suffix == ".zip" or (path / "stop_times.txt").is_file():
         raise InputError(

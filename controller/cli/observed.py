@@ -82,7 +82,7 @@ def run_again(
 
 
 def facts(findings: Findings, setup: Setup) -> dict[str, Any]:
-    """The keys that invented days have too. Nothing is drawn, so one run of each day is all."""
+    """The JSON, with the keys that invented days have too. Nothing is random, so seeds are 1."""
     trips = round(findings.logged().trips_seen)
     when = {"simulated": True, "date": str(findings.dates[0]), "trips": trips}
     how = {"seeds": 1, "first_seed": 1, "calibrated": setup.profile is not None}

@@ -75,7 +75,7 @@ class Score(Struct, frozen=True, gc=False):
     trips_seen: float = 0
     trips_cancelled: float = 0
     whole_trips: float = 0
-    """Those seen at both ends, which the next five are of."""
+    """Trips seen at both ends. The next five are sums over them."""
     total_trip_s: float = 0
     published_trip_s: float = 0
     total_end_late_s: float = 0
@@ -101,10 +101,10 @@ class Score(Struct, frozen=True, gc=False):
     """Holds whose bus was seen to leave."""
     obeyed: float = 0
     connections_made: float = 0
-    """By the advice, as is the next."""
+    """This and the next count what was advised, whatever the buses did."""
     connections_given_up: float = 0
     feeders: float = 0
-    """That came, for a bus that was seen to leave."""
+    """Feeders that came, where the bus that was to wait was seen to leave."""
     feeders_met: float = 0
 
     # Only a simulation knows the rest.

@@ -40,7 +40,7 @@ class Start(NamedTuple):
     ready_at: float
     """When it was also due, and any hold that it was sent had ended."""
     pull_out_s: float = 0.0
-    """The terminal's."""
+    """The time that this terminal is allowed for pulling out: see PULL_OUT_S."""
 
 
 def deadhead_s(ended: Stop, starts: Stop) -> float:

@@ -128,7 +128,7 @@ class VisitTable:
         self._routes: dict[str, RouteRows] = defaultdict(RouteRows)
         self._latest: dict[str, StopVisit] = {}
         self._on_the_road: dict[str, StopEvent] = {}
-        """By vehicle, as is the one before: its last report from beyond a first stop."""
+        """Each vehicle's last report from beyond a first stop."""
         self._shelf: Shelf[RouteRows] | None = None
         self._most = MOST_IN_MEMORY
 

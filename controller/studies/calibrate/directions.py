@@ -13,13 +13,15 @@ from controller.studies.calibrate.legs import THIN
 SELDOM_SHARE = 0.1
 """A judgement: a leg seen a tenth as often as its neighbours is one that the feed fails on."""
 
+RouteDirection = tuple[str, int]
+"""A route id and a GTFS direction."""
 
-def ways_of(profile: Profile) -> dict[tuple[str, int], list[Leg]]:
-    """By route and direction."""
-    ways: dict[tuple[str, int], list[Leg]] = defaultdict(list)
+
+def legs_by_direction(profile: Profile) -> dict[RouteDirection, list[Leg]]:
+    directions: dict[RouteDirection, list[Leg]] = defaultdict(list)
     for leg in profile.legs:
-        ways[leg.route, leg.direction].append(leg)
-    return dict(ways)
+        directions[leg.route, leg.direction].append(leg)
+    return dict(directions)
 
 
 def day_mean(periods: Sequence[Leg], name: str) -> float:
@@ -33,7 +35,7 @@ def well_seen(index: LegIndex) -> LegIndex:
     Those are where the feed is at its worst, as in a tunnel, so their few times are often wrong.
     """
     samples = {key: sum(leg.samples for leg in periods) for key, periods in index.items()}
-    most: dict[tuple[str, int], int] = defaultdict(int)
+    most: dict[RouteDirection, int] = defaultdict(int)
     for key, count in samples.items():
         most[key[:2]] = max(most[key[:2]], count)
     return {
@@ -43,10 +45,10 @@ def well_seen(index: LegIndex) -> LegIndex:
     }
 
 
-def main_legs(profile: Profile, way: tuple[str, int]) -> list[list[Leg]]:
+def main_legs(profile: Profile, direction: RouteDirection) -> list[list[Leg]]:
     """The periods of each well-seen leg of a direction's busiest pattern."""
-    index = index_legs([leg for leg in profile.legs if (leg.route, leg.direction) == way])
-    stops = next((t.stops for t in profile.trips if (t.route, t.direction) == way), None)
-    keys = list(index) if stops is None else [(*way, *ends) for ends in pairwise(stops)]
+    index = index_legs([leg for leg in profile.legs if (leg.route, leg.direction) == direction])
+    stops = next((t.stops for t in profile.trips if (t.route, t.direction) == direction), None)
+    keys = list(index) if stops is None else [(*direction, *ends) for ends in pairwise(stops)]
     kept = well_seen({key: index[key] for key in keys})
     return [kept[key] for key in keys if key in kept]

@@ -76,7 +76,7 @@ def named(profile: Profile, timetable: Timetable) -> Profile:
 
 
 def _persistence(journeys: list[SeenTrip], legs: LegIndex) -> float | None:
-    """The correlation between what (6) leaves unexplained on two legs of one trip."""
+    """The correlation between the errors of Hall's recursion on two legs of one trip."""
     products = squares = 0.0
     pairs = count = 0
     for journey in journeys:

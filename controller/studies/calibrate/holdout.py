@@ -39,10 +39,11 @@ def split(journeys: Sequence[SeenTrip]) -> tuple[list[SeenTrip], list[SeenTrip]]
     sides: dict[tuple[float, str], int] = {}
     for journey in journeys:
         # Two vehicles that report one trip stay on the same side.
-        run, way = (journey.base, journey.trip.id), (journey.trip.route, journey.trip.direction)
+        run = journey.base, journey.trip.id
+        direction = journey.trip.route, journey.trip.direction
         if run not in sides:
-            sides[run] = counts[way] % 2
-            counts[way] += 1
+            sides[run] = counts[direction] % 2
+            counts[direction] += 1
         halves[sides[run]].append(journey)
     return halves
 

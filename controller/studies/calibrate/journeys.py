@@ -89,7 +89,7 @@ def by_route(journeys: Iterable[SeenTrip]) -> dict[str, list[SeenTrip]]:
 
 
 def shows_dwells(events: Iterable[Event]) -> bool:
-    """Only in such a log can a bus be seen to obey advice, and that be kept out of its dwell."""
+    """Whether a log shows how long buses stood. If so, holds must be told apart from dwells."""
     arrived: dict[str, Event] = {}
     departures = stood = 0
     for event in events:

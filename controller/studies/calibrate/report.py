@@ -11,7 +11,12 @@ from controller.report.figures import number, routes
 from controller.report.model import Report, Table
 from controller.report.terms import defined
 from controller.settings.profile import Leg, Profile, period_of
-from controller.studies.calibrate.directions import day_mean, main_legs, ways_of
+from controller.studies.calibrate.directions import (
+    RouteDirection,
+    day_mean,
+    legs_by_direction,
+    main_legs,
+)
 from controller.studies.calibrate.holdout import Accuracy
 from controller.studies.calibrate.legs import THIN
 from controller.studies.calibrate.running_times import advise
@@ -20,18 +25,20 @@ HORIZONS = {"next_checkpoint": "Next checkpoint", "all_ahead": "All checkpoints 
 
 
 def describe(profile: Profile, scores: dict[str, Accuracy], each_leg: bool) -> Report:
-    ways = ways_of(profile)
+    directions = legs_by_direction(profile)
     report = Report(
         {
             "holdout": {name: asdict(score) for name, score in scores.items()},
             "legs": msgspec.to_builtins(profile.legs),
         },
-        chart=lambda: _chart(profile),
+        chart=lambda: _chart(profile, directions),
     )
     if each_leg:
-        report.blocks += [_legs_table(profile, way, legs) for way, legs in ways.items()]
+        report.blocks += [
+            _legs_table(profile, direction, legs) for direction, legs in directions.items()
+        ]
     else:
-        report.blocks.append(_ways_table(profile, ways))
+        report.blocks.append(_directions_table(profile, directions))
         report.notes.append(
             "Pass --route to see any route segment by segment, with standard errors."
         )
@@ -59,17 +66,17 @@ def _has(legs: Iterable[Leg], name: str) -> bool:
     return any(getattr(leg, name) is not None for leg in legs)
 
 
-def _ways_table(profile: Profile, ways: dict[tuple[str, int], list[Leg]]) -> Table:
+def _directions_table(profile: Profile, directions: dict[RouteDirection, list[Leg]]) -> Table:
     rows = []
-    for way, legs in ways.items():
-        main = main_legs(profile, way)
+    for direction, legs in directions.items():
+        main = main_legs(profile, direction)
         totals = [
             sum(day_mean(periods, name) for periods in main) if _has(legs, name) else None
             for name in ("scheduled_s", "running_s", "dwell_s", "slack_s")
         ]
         rows.append(
             [
-                profile.names.route(way[0]),
+                profile.names.route(direction[0]),
                 profile.names.stop(main[-1][0].to_stop),
                 str(len(main)),
                 number(sum(leg.samples for leg in legs)),
@@ -92,7 +99,7 @@ def _ways_table(profile: Profile, ways: dict[tuple[str, int], list[Leg]]) -> Tab
     )
 
 
-def _legs_table(profile: Profile, way: tuple[str, int], legs: list[Leg]) -> Table:
+def _legs_table(profile: Profile, direction: RouteDirection, legs: list[Leg]) -> Table:
     names = profile.names
 
     def cell(leg: Leg, name: str, digits: int = 0) -> str:
@@ -119,8 +126,8 @@ def _legs_table(profile: Profile, way: tuple[str, int], legs: list[Leg]) -> Tabl
         "Leg", "Period", "Fallback", "n", "Running", "Noise", "Dwell", "Slack", "Beta", "a", "b",
         "Delta", "Load",
     )  # fmt: skip
-    end = names.stop(main_legs(profile, way)[-1][0].to_stop)
-    title = f"Route {names.route(way[0])} to {end}: times in seconds"
+    end = names.stop(main_legs(profile, direction)[-1][0].to_stop)
+    title = f"Route {names.route(direction[0])} to {end}: times in seconds"
     return Table(title, headings, rows, labels=3, note=defined("Beta")[0])
 
 
@@ -142,15 +149,15 @@ def _scores_table(scores: dict[str, Accuracy]) -> Table:
     )
 
 
-def _chart(profile: Profile) -> Chart:
+def _chart(profile: Profile, directions: dict[RouteDirection, list[Leg]]) -> Chart:
     """Where the timetable gives a bus time, and where it takes it away."""
-    samples = {key: sum(leg.samples for leg in legs) for key, legs in ways_of(profile).items()}
+    samples = {key: sum(leg.samples for leg in legs) for key, legs in directions.items()}
     lines = []
-    for way in sorted(samples, key=lambda way: -samples[way])[:6]:
-        main = main_legs(profile, way)
+    for direction in sorted(samples, key=lambda direction: -samples[direction])[:6]:
+        main = main_legs(profile, direction)
         across = accumulate((day_mean(leg, "scheduled_s") / 60 for leg in main), initial=0.0)
         up = accumulate((day_mean(leg, "slack_s") / 60 for leg in main), initial=0.0)
-        lines.append(series(f"{way[0][:10]}, direction {way[1]}", across, up))
+        lines.append(series(f"{direction[0][:10]}, direction {direction[1]}", across, up))
     return Chart(
         "Slack gathered along the route",
         "Published time from the start (minutes)",

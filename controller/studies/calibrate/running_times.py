@@ -6,7 +6,12 @@ from dataclasses import dataclass
 from controller.report.figures import NONE, minutes, number
 from controller.report.model import Report, Table
 from controller.settings.profile import Leg, Names, Profile, period_of
-from controller.studies.calibrate.directions import day_mean, main_legs, ways_of
+from controller.studies.calibrate.directions import (
+    RouteDirection,
+    day_mean,
+    legs_by_direction,
+    main_legs,
+)
 from controller.studies.calibrate.legs import THIN
 
 MATTERS_S = 60
@@ -31,7 +36,10 @@ class Timing:
 
 def advise(profile: Profile, each_leg: bool, report: Report) -> None:
     names = profile.names
-    timings = [_timing(way, main_legs(profile, way)) for way in ways_of(profile)]
+    timings = [
+        _timing(direction, main_legs(profile, direction))
+        for direction in legs_by_direction(profile)
+    ]
     timings.sort(key=lambda timing: -timing.short_s)
     tight = [timing for timing in timings if timing.short_s >= MATTERS_S / 2]
     loose = [timing for timing in reversed(timings) if timing.short_s <= -MATTERS_S]
@@ -68,10 +76,10 @@ def advise(profile: Profile, each_leg: bool, report: Report) -> None:
         )
 
 
-def _timing(way: tuple[str, int], legs: list[list[Leg]]) -> Timing:
+def _timing(direction: RouteDirection, legs: list[list[Leg]]) -> Timing:
     published_s = sum(day_mean(periods, "scheduled_s") for periods in legs)
     slack_s = sum(day_mean(periods, "slack_s") for periods in legs)
-    return Timing(*way, published_s, published_s - slack_s, legs)
+    return Timing(*direction, published_s, published_s - slack_s, legs)
 
 
 def _advice(timing: Timing, names: Names) -> str:

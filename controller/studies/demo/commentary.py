@@ -40,7 +40,7 @@ class Commentary:
         self._table = VisitTable(self._timetable, self._service.setup.settings, advice_sent=True)
         self._departures: dict[tuple[int, str], list[float]] = {}
         self._connections: dict[str, dict[str, Connection]] = {}
-        self._told: set[tuple[str, str]] = set()
+        self._announced: set[tuple[str, str]] = set()
 
     def hear(self, outcome: Outcome) -> None:
         self._table.add(outcome)
@@ -51,9 +51,9 @@ class Commentary:
                 self._note_departure(record)
         for output in outcome.outputs:
             if not isinstance(output, Command):
-                self._tell_of_leaving(output)
+                self._announce_leaving(output)
             elif output.issued_at >= self._from:
-                self._tell_of_hold(output)
+                self._announce_hold(output)
 
     def passing(self, now: float) -> None:
         if now >= self._bulletin_at:
@@ -85,17 +85,17 @@ class Commentary:
             times = self._departures.setdefault((stop_event.direction, stop_event.stop), [])
             times[:] = [*times[-GAPS_KEPT:], stop_event.time]
 
-    def _tell_of_hold(self, command: Command) -> None:
+    def _announce_hold(self, command: Command) -> None:
         reason, extra_s = command.reason, command.hold_s - command.layover_s
         routine = reason == "timetable" or (reason == "regularity" and extra_s < NOTABLE_HOLD_S)
         if (
             command.action == "go"
             or command.shadow
             or routine
-            or (command.id, reason) in self._told
+            or (command.id, reason) in self._announced
         ):
             return
-        self._told.add((command.id, reason))
+        self._announced.add((command.id, reason))
         about = self._about(command.issued_at, command.route, command.vehicle)
         place = self._timetable.stops[command.stop].name
         if reason == "transfer":
@@ -106,14 +106,14 @@ class Commentary:
         else:
             self.say(f"{about} holds {extra_s} s at {place} {WHY[reason]}")
 
-    def _tell_of_leaving(self, clear: Clear) -> None:
-        """A connection's state can change until the bus leaves, so only the last one is told."""
+    def _announce_leaving(self, clear: Clear) -> None:
+        """A connection's state can change until the bus leaves, so only the last is announced."""
         records = list(self._connections.pop(clear.id, {}).values())
         missed = [record.feeder_route for record in records if record.state != "made"]
         if (
             records
             and clear.time >= self._from
-            and (missed or (clear.id, "transfer") in self._told)
+            and (missed or (clear.id, "transfer") in self._announced)
         ):
             riders = (
                 f"without the riders from {figures.routes(missed)}" if missed else "with everyone"

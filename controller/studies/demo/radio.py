@@ -76,7 +76,7 @@ class Radio:
     async def play(
         self, world: World, until: float, passing: Callable[[float], None] | None
     ) -> None:
-        """Run to a time or to the day's end. With nobody to hear time `passing`, run flat out."""
+        """Run to a time or to the day's end. Without a `passing` callback, run flat out."""
         self._world = world
         while self.now < until and world.next_at < math.inf:
             step_to = min(world.next_at, until)
@@ -94,10 +94,10 @@ class Radio:
             elif event is not None:
                 self._report(event)
                 if event.type == "arrival" and event.stop in self._checkpoints:
-                    await self._hear_out()
+                    await self._await_answers()
             elif passing is not None and self.now >= self._said_at + self._stride_s:
                 self._say_time()
-        await self._hear_out()
+        await self._await_answers()
 
     def _report(self, event: Event) -> None:
         self._say_time()
@@ -115,7 +115,7 @@ class Radio:
         self._due_at = max(self._due_at, real_at - MOST_BEHIND_S) + town_s / self._speed
         await asyncio.sleep(self._due_at - real_at)
 
-    async def _hear_out(self) -> None:
+    async def _await_answers(self) -> None:
         """Wait until the daemon has answered all that has been sent."""
         self._reached.clear()
         self._mark += 1

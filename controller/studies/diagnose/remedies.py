@@ -136,11 +136,13 @@ def _retimed(
             record = structs.replace(record, vehicle=vehicle, published_at=published_at)
         return structs.replace(report, event=event, record=record)
 
-    heard, reliefs = {}, Counter[str]()
+    logged, reliefs = {}, Counter[str]()
     for (name, start_s, vehicle), reports in sorted(log.trips.items(), key=lambda t: t[0][1]):
         reliefs[vehicle] += (name, start_s) in relieved
         suffix = f"+{reliefs[vehicle]}" * bool(reliefs[vehicle])
         if suffix and trips[name].block:
             trips[name] = structs.replace(trips[name], block=trips[name].block + suffix)
-        heard[name, start_s, vehicle + suffix] = [moved(each, vehicle + suffix) for each in reports]
-    return structs.replace(log, timetable=structs.replace(log.timetable, trips=trips), trips=heard)
+        logged[name, start_s, vehicle + suffix] = [
+            moved(each, vehicle + suffix) for each in reports
+        ]
+    return structs.replace(log, timetable=structs.replace(log.timetable, trips=trips), trips=logged)

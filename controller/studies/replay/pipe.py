@@ -19,11 +19,11 @@ from feeds.native import Clock, load_json, parse_line
 from feeds.timetable import DAY_S
 
 MAX_WAITING_EVENTS = 1_000_000
-ALWAYS_TOLD = 5
+ALWAYS_SHOWN = 5
 
 
 class Pipe:
-    """`tell` hears of rejections: the first few of each reason, then ever more rarely."""
+    """`tell` is given rejections: the first few of each reason, then ever more rarely."""
 
     def __init__(self, setup: Setup, out: BinaryIO, tell: Callable[[str], None]) -> None:
         self._timetable, self._engine = setup.timetable, Engine.from_setup(setup)
@@ -121,7 +121,7 @@ class Pipe:
         self.rejected[rejection.reason] += 1
         count = self.rejected[rejection.reason]
         # Counting, not a clock, bounds the rate: a pipe has no wall clock.
-        if count <= ALWAYS_TOLD or count.bit_count() == 1:
+        if count <= ALWAYS_SHOWN or count.bit_count() == 1:
             self._tell(f"rejected as {rejection.reason} ({count:,} so far): {rejection.detail}")
 
 

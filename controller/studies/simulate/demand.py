@@ -184,7 +184,7 @@ class VariantDemand:
 def _calibrate(
     run: DatedTrip, riders: Floats, headway_s: Floats, scenario: Scenario, calibrated: Calibrated
 ) -> None:
-    """Counted riders replace the guess. Without counts, the time that boarding takes tells."""
+    """Counted riders replace the guess. Without counts, they follow from boarding times."""
     for start, end, leg in calibrated.legs(run):
         if start == 0 and leg.load is not None and riders[0]:
             riders[0] = leg.load

@@ -48,7 +48,7 @@ class Contrast:
     moved: Floats
     """And the share of a true change that it would miss: 0 for the real lots."""
     periods: Floats
-    """As `margin_for_spells` takes them."""
+    """A column for each period, with the rows that `margin_for_spells` describes."""
 
 
 def contrast(design: Design, values: Floats, weights: Floats) -> Contrast | None:

@@ -23,7 +23,7 @@ OF_DAYS = (
     "seen_share", "excess_wait_s", "headway_cv", "on_time_share", "start_delay_s", "holds",
     "obeyed_share",
 )  # fmt: skip
-TOLD = {
+IN_WORDS = {
     "excess_wait_s": "excess wait",
     "on_time_share": "on-time running",
     "start_delay_s": "start delay",
@@ -88,12 +88,15 @@ class Trend(NamedTuple):
 
     def in_words(self) -> str:
         now, before = Score.total(self.now.values()), Score.total(self.before.values())
-        told = zip(
-            TOLD.values(), cells(_rounded(before), TOLD), cells(_rounded(now), TOLD), strict=True
+        compared = zip(
+            IN_WORDS.values(),
+            cells(_rounded(before), IN_WORDS),
+            cells(_rounded(now), IN_WORDS),
+            strict=True,
         )
         changes = [
             f"{name} stayed at {a}" if a == b else f"{name} went from {a} to {b}"
-            for name, a, b in told
+            for name, a, b in compared
             if figures.NONE not in (a, b)
         ]
         return f"Against the same days {self.ago}, {figures.listed(changes)}." if changes else ""

@@ -133,7 +133,7 @@ def _ranked(summary: Summary, timetable: Timetable) -> list[RouteFindings]:
         grids = [by_hour(each, timetable) for each in scored.directions if each.checkpoints]
         directions = sorted(
             ((grid, find(grid)) for grid in grids),
-            key=lambda way: (not way[1].is_fault, -(way[0].scale.trouble(way[0].score) or 0)),
+            key=lambda pair: (not pair[1].is_fault, -(pair[0].scale.trouble(pair[0].score) or 0)),
         )
         anchor = f"route-{number}" if number <= ROUTES_DRAWN else ""
         found.append(RouteFindings(measured, anchor, directions, terminals(scored, timetable)))

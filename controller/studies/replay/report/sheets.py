@@ -35,12 +35,11 @@ def sheets(
     zone = timetable.zone
     checkpoints: list[list[object]] = []
     hours: list[list[object]] = []
-    for name, ways in grids.items():
+    for name, directions in grids.items():
         route = timetable.routes[name]
-        for grid in ways:
-            way = [name, grid.direction.corridor.towards]
+        for grid in directions:
             for place, cells in grid.rows:
-                where = [*way, place.stop, place.name]
+                where = [name, grid.direction.corridor.towards, place.stop, place.name]
                 there = measures(route, place.score)
                 checkpoints.append([*where, *_pick(there, SERVICE + HOLDING, zone)])
                 hours += [

@@ -19,7 +19,7 @@ FEWEST_COUNTED_TRIPS = 3
 """Fewer say little of the rest."""
 HOURS = END_OF_SERVICE_S // 3600
 TRACE = 1e-6
-"""Of invented journeys, so that an hour with no counted rider still has somewhere to go."""
+"""The weight of invented journeys, which give destinations in an hour with no counts."""
 
 
 def use_counts(

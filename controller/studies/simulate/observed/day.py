@@ -54,24 +54,24 @@ class LoggedDay:
     def __init__(
         self,
         setup: Setup,
-        heard: DayLog,
+        log: DayLog,
         window: Window = WHOLE_DAY,
         scenario: Scenario = USUAL,
         riders_of: "LoggedDay | None" = None,
     ) -> None:
         self._choices = window, scenario
-        self.timetable, self.date, self.setup, self.log = heard.timetable, heard.day, setup, heard
-        schedule = Schedule(Network(heard.timetable, setup.settings, setup.profile))
-        on_air = heard.routes
-        self.routes = sorted(on_air.intersection(window.routes or on_air))
-        roster = Roster(heard.timetable, Window(day=heard.day, routes=tuple(on_air)))
-        everything = logged_trips(heard, roster, scenario.unheard_ran)
+        self.timetable, self.date, self.setup, self.log = log.timetable, log.day, setup, log
+        schedule = Schedule(Network(log.timetable, setup.settings, setup.profile))
+        in_log = log.routes
+        self.routes = sorted(in_log.intersection(window.routes or in_log))
+        roster = Roster(log.timetable, Window(day=log.day, routes=tuple(in_log)))
+        everything = logged_trips(log, roster, scenario.unheard_ran)
         self.trips = [trip for trip in everything if trip.run.variant.route in self.routes]
         _mark_measured(roster, self.trips, window)
         # A delay passes from trip to trip through a bus's work on other routes too.
         vehicles = {trip.vehicle for trip in self.trips} - {""}
         moving = [t for t in everything if t.vehicle in vehicles or t.run.measured]
-        self.chains = lay_out(moving, heard, schedule)
+        self.chains = lay_out(moving, log, schedule)
         self._records = sorted(
             (report.number, step, report.record)
             for chain in self.chains
@@ -102,9 +102,9 @@ class LoggedDay:
         """Its arrivals and departures."""
         return len(self._records)
 
-    def again(self, setup: Setup, heard: DayLog) -> "LoggedDay":
+    def again(self, setup: Setup, log: DayLog) -> "LoggedDay":
         """The same riders, with another account of the same trips."""
-        return LoggedDay(setup, heard, *self._choices, riders_of=self)
+        return LoggedDay(setup, log, *self._choices, riders_of=self)
 
     def records(self) -> Iterator[StopEvent]:
         return (record for _, _, record in self._records)

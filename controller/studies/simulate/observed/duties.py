@@ -48,12 +48,12 @@ class Step(Struct, eq=False):
         return self.beta * (min(gap_s, longest_s) - min(self.logged_gap_s, longest_s))
 
 
-def lay_out(trips: list[LoggedTrip], heard: DayLog, schedule: Schedule) -> list[list[Step]]:
+def lay_out(trips: list[LoggedTrip], log: DayLog, schedule: Schedule) -> list[list[Step]]:
     """One chain for each vehicle, broken only where its log has it in two places."""
     steps = {trip: _steps(trip, schedule.journey(trip.run.key), schedule) for trip in trips}
     chains = [steps[trip] for trip in trips if not trip.reports]
     strays: dict[str, list[Received]] = defaultdict(list)
-    for report in heard.refused:
+    for report in log.refused:
         strays[report.event.vehicle].append(report)
     for vehicle, duty in by_vehicle(trips).items():
         own: list[list[Step]] = []
@@ -74,14 +74,14 @@ def _steps(trip: LoggedTrip, journey: Journey, schedule: Schedule) -> list[Step]
     times = trip.times.tolist()
     steps: list[Step] = []
     for call in range(first, last + 1):
-        row, heard = run.variant.first_rows[call], trip.reports.get(2 * call)
+        row, arrivals = run.variant.first_rows[call], trip.reports.get(2 * call)
         checkpoint = course.points.get(row, "") if trip.served[call] and call < last else ""
-        if not (checkpoint or heard or 2 * call + 1 in trip.reports or call in (first, last)):
+        if not (checkpoint or arrivals or 2 * call + 1 in trip.reports or call in (first, last)):
             continue
         arrival = Step(trip, 2 * call, times[2 * call])
         departure = Step(trip, 2 * call + 1, times[2 * call + 1])
-        if heard:
-            departure.order = heard[0].number + 0.5
+        if arrivals:
+            departure.order = arrivals[0].number + 0.5
         if call > first and (due_at := run.departures[call]) > run.arrivals[call]:
             waited_s = min(departure.logged_at, due_at) - max(arrival.logged_at, run.arrivals[call])
             departure.spare_s = waited_s if waited_s > 0 else None

@@ -25,7 +25,7 @@ HEADINGS = {
     LEAVE: "leave",
     UNKNOWN: "unknown",
 }
-"""In the order in which they are told, each with its verdict."""
+"""In the order in which reports list them, each with its verdict."""
 TIMED_SHARES = (0.0, 0.3, 0.6, 0.9)
 LEAST_HEARD_SHARE = 0.5
 """Below this, most gaps have a bus at one end whose times are made up."""
@@ -144,7 +144,7 @@ def too_few_trips(logged: Score) -> str:
 
 
 def no_arrivals(logged: Score) -> str:
-    """Why it cannot say what holding would do, if it cannot."""
+    """Why the log cannot say what holding would do. Empty if it can."""
     if logged.trips_advisable >= LEAST_HEARD_SHARE * logged.trips_seen:
         return ""
     return (

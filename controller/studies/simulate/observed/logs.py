@@ -64,7 +64,7 @@ class LogReader:
         stored = any(is_state(path, setup.settings) for path in paths)
         self._source = Past(setup, paths, dates, routes) if stored else Replay(setup, paths, dates)
         self.rejected: Counter[str] = Counter()
-        self._heard = 0
+        self._received = 0
         self.routes: dict[str, Route] = {}
         """Of the timetables of the days read so far."""
         self.controlled = False
@@ -134,8 +134,8 @@ class LogReader:
             day.not_run[record.trip, record.start_s] = record
 
     def _report(self, heard_at: float, event: Event, record: StopEvent | None = None) -> Received:
-        self._heard += 1
-        return Received(heard_at, self._heard, event, record)
+        self._received += 1
+        return Received(heard_at, self._received, event, record)
 
 
 def _of_buses(records: Iterable[Record]) -> list[StopEvent | NotRun]:

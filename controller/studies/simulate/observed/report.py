@@ -49,7 +49,9 @@ def brief(findings: Findings) -> Report:
 
 def page(findings: Findings, tables: Mapping[str, VisitTable]) -> Report:
     """Each route's conclusion, and its logged and controlled day side by side."""
-    ways = {law: {s.route.id: s.directions for s in scored_routes(t)} for law, t in tables.items()}
+    directions = {
+        law: {s.route.id: s.directions for s in scored_routes(t)} for law, t in tables.items()
+    }
     advice, chapters = [], []
     for number, route in enumerate(findings.routes, 1):
         name, conclusion, anchor = findings.names[route], findings.conclusion(route), f"r{number}"
@@ -58,8 +60,8 @@ def page(findings: Findings, tables: Mapping[str, VisitTable]) -> Report:
         blocks: list[Block] = [conclusion.text]
         if law := conclusion.law:
             blocks.append(routes_table(findings, [route]))
-        controlled = ways[law].get(route, []) if law else []
-        for logged in ways[NO_CONTROL].get(route, []) if number <= ROUTES_DRAWN else ():
+        controlled = directions[law].get(route, []) if law else []
+        for logged in directions[NO_CONTROL].get(route, []) if number <= ROUTES_DRAWN else ():
             if logged.checkpoints:
                 blocks.append(_side_by_side(logged, controlled, law, tables[NO_CONTROL].timetable))
         chapters.append(Chapter(conclusion.heading, blocks, name, anchor))
@@ -82,11 +84,11 @@ def _side_by_side(
 ) -> Chapter:
     """The hours are chosen by the logged day's trouble, and not by what control does with it."""
 
-    def course(way: ScoredDirection) -> list[str]:
-        return [way.corridor.towards, *(place.stop for place in way.checkpoints)]
+    def course(direction: ScoredDirection) -> list[str]:
+        return [direction.corridor.towards, *(place.stop for place in direction.checkpoints)]
 
     versions = {"As logged": logged}
-    if law and (same := [way for way in controlled if course(way) == course(logged)]):
+    if law and (same := [each for each in controlled if course(each) == course(logged)]):
         versions[f"Under {law_in_words(law)}"] = same[0]
     charts = diagrams(versions, timetable, find(by_hour(logged, timetable)).hour)
     return Chapter(f"To {logged.corridor.towards}", [*charts])

@@ -38,12 +38,12 @@ class LoggedTrip(Struct, eq=False):
         return int(calls[0]), int(calls[-1])
 
 
-def logged_trips(heard: DayLog, roster: Roster, unheard_ran: bool) -> list[LoggedTrip]:
+def logged_trips(log: DayLog, roster: Roster, unheard_ran: bool) -> list[LoggedTrip]:
     """Every bus of the day. The first of several on one run is the one heard most."""
     planned = {(run.trip.id, run.start_s): run for run in roster.runs}
     pattern_of = {run.trip.id: run for run in roster.runs}
     on_run: dict[DatedTrip, list[LoggedTrip]] = defaultdict(list)
-    for (name, start_s, vehicle), reports in heard.trips.items():
+    for (name, start_s, vehicle), reports in log.trips.items():
         if name in pattern_of:
             if (name, start_s) not in planned:
                 planned[name, start_s] = _starting(pattern_of[name], start_s)
@@ -56,7 +56,7 @@ def logged_trips(heard: DayLog, roster: Roster, unheard_ran: bool) -> list[Logge
     if unheard_ran:
         trips += _unheard(roster, [sharing[0] for sharing in on_run.values()])
     for trip in trips:
-        _drop_cancelled(trip, heard)
+        _drop_cancelled(trip, log)
     return [trip for trip in trips if trip.served.any()]
 
 
@@ -171,9 +171,9 @@ def _unheard(roster: Roster, heard: list[LoggedTrip]) -> list[LoggedTrip]:
     return trips
 
 
-def _drop_cancelled(trip: LoggedTrip, heard: DayLog) -> None:
+def _drop_cancelled(trip: LoggedTrip, log: DayLog) -> None:
     """A bus that was seen at a stop served it, whatever had been announced."""
-    record = heard.not_run.get((trip.run.trip.id, trip.run.start_s))
+    record = log.not_run.get((trip.run.trip.id, trip.run.start_s))
     if record is None:
         return
     cancellation = Cancellation(record.from_index, list(record.skipped))
