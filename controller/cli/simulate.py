@@ -93,11 +93,11 @@ def simulate(
         "every-stop": every_stop or None,
     }
     _check_flags(bool(observed), date, invented, {"since": since, "until": until})
-    check_outputs([report, log], [config, *(observed or ())])
-    for path in filter(None, (report, log)):
-        check_free(path, force)
     chosen = dates(date or since, date or until) if observed else None
     setup = load_for_study(config, chosen) if chosen else load(config)
+    check_outputs([report, log], [config, *(observed or ()), *setup.settings.timetable.files])
+    for path in (report, log):
+        check_free(path, force)
     known_routes(setup.timetable, route or ())
     window = choices.window(date, start, end, route or setup.settings.timetable.routes or ())
     policies = {name: policy_for(name, setup.settings) for name in laws}

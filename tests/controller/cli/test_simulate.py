@@ -121,3 +121,13 @@ def test_a_mistyped_route_brings_a_suggestion():
     done = bushold("simulate", config_folder() / "example" / "bushold.toml", "--route", "r")
     assert done.returncode == 2
     assert "--route 'r': the timetable has no such route id; did you mean 'R'?" in done.stderr
+
+
+def test_an_output_never_replaces_the_profile_that_is_read(tmp_path):
+    profile = tmp_path / "profile.json"
+    write_profile(profile, Profile(legs=(Leg(route="R", direction=0, from_stop="A", to_stop="B"),)))
+    kept, trips = profile.read_bytes(), every(1800, "R", "06:00", 4, "A 0, B 10, C 20")
+    config = write_config(tmp_path, trips, 'profile = "profile.json"')
+    done = bushold("simulate", config, "--seeds", 1, "--log", profile, "--force")
+    assert (done.returncode, profile.read_bytes()) == (2, kept)
+    assert "this run already uses the file" in done.stderr
