@@ -39,8 +39,7 @@ class Radio:
         # MQTT 3.1.1, with a clean session and no keep-alive.
         hello = _packet(CONNECT, _text("MQTT") + b"\x04\x02\0\0" + _text("fleet"))
         wanted = b"".join(
-            _text(name) + b"\0"
-            for name in (TOPICS.of_all_vehicles("command"), TOPICS.clock_reached)
+            _text(name) + b"\0" for name in (TOPICS.all_commands, TOPICS.clock_reached)
         )
         self._socket.sendall(hello + _packet(SUBSCRIBE, b"\0\1" + wanted))
         self._listener.start()

@@ -5,7 +5,6 @@ import time
 from collections.abc import Callable, Coroutine, Iterator
 from contextlib import AsyncExitStack
 from dataclasses import replace
-from pathlib import Path
 from typing import Any, Self
 
 import structlog
@@ -15,7 +14,6 @@ from controller.daemon.displays import RetainedDisplays
 from controller.daemon.embedded import embedded_broker
 from controller.daemon.link import Link
 from controller.daemon.metrics import Metrics
-from controller.daemon.outbox import Mirror
 from controller.daemon.reloading import (
     Prepared,
     differs,
@@ -28,6 +26,7 @@ from controller.daemon.reloading import (
 )
 from controller.daemon.sources import Sources
 from controller.daemon.standby import Standby
+from controller.daemon.starting import check_standby, check_unused, recover_alone
 from controller.daemon.term import Lasting, Term, end, spawn
 from controller.daemon.timetable_cache import keep_copies
 from controller.daemon.timetables import RETRY_S, Refresher
@@ -41,11 +40,10 @@ from controller.settings.daemon import EMBEDDED
 from controller.settings.library import Catalogue
 from controller.settings.setup import Setup
 from controller.store.database import StoreError
-from controller.store.history.store import last_taken_in
-from controller.store.journal.recovery import Recovered, recover
+from controller.store.journal.recovery import Recovered
 from controller.store.journal.setups import Setups
 from controller.store.lease import Deposed, Fence
-from controller.store.locations import claimed, in_folder, own_store
+from controller.store.locations import claimed, own_store
 from controller.store.thread import JournalThread, Records
 from controller.store.timetables import CATALOGUE, decode_catalogue
 from controller.web.server import serve
@@ -58,10 +56,6 @@ REFRESH_S = 0.1
 """The least `refresh_s`."""
 SETTLING_S = 3
 """The longest that a request waits for a new leader to hear what the broker has retained."""
-MOVING = (
-    "To move to PostgreSQL, stop the daemons, set state.url, and run "
-    "`bushold restore CONFIG STATE_DIR...` with their state folders"
-)
 
 
 class Daemon:
@@ -73,20 +67,14 @@ class Daemon:
         self.all_kept = True
         """Once it has stopped: whether the store has all that it did."""
         self._place = f"{setup.path}: mqtt"
-        if standby and settings.state.url is None:
-            raise InputError(
-                f"{setup.path}: state.url: a standby follows its leader through PostgreSQL, and "
-                f"this is not set. {MOVING}"
-            )
-        if standby and settings.mqtt.url == EMBEDDED:
-            raise InputError(
-                f"{self._place}.url: a standby needs a broker that outlives the leader, which the "
-                "embedded one does not"
-            )
+        if standby:
+            check_standby(setup)
         self.broker = locate(settings.mqtt, self._place)
         self._store = own_store(settings)
         self.topics = Topics(settings.mqtt.prefix, settings.mqtt.name, self._store.rehearsal)
-        self._http, self._paired = http, standby
+        self._http = http
+        self._paired = standby
+        """It was started as a standby, or has seen another daemon lead or follow."""
         self._term: Term | None = None
         self._standby: Standby | None = None
         self._listeners: list[Callable[[Outcome], None]] = []
@@ -108,9 +96,10 @@ class Daemon:
                 embedded = embedded_broker(self.broker, self._place)
                 self.broker = await stack.enter_async_context(embedded)
             self._own = prepare(self.setup)
-            self._engine, found = self._own.engine, self._recover_alone()
-            await self._open_store(stack)
-            displays = RetainedDisplays(self, self.mirror)
+            """From this daemon's files. What is in force may be what an earlier leader had."""
+            self._engine, found = self._own.engine, recover_alone(self._store, self.setup)
+            displays = RetainedDisplays(self, self._send_display)
+            await self._open_store(stack, displays)
             self.listen(displays.hear)
             stack.push_async_callback(end, self._spawn(displays.keep_right()))
             if self._http:
@@ -216,22 +205,9 @@ class Daemon:
         )
 
     def metrics(self) -> bytes:
-        health, state, term = self.health(), self.engine.state, self._term
-        gauges = {
-            "ready": ("1 while connected and subscribed.", health.ready),
-            "standby": ("1 while standing by.", health.standby),
-            "feed_lag_seconds": ("The median age of recent events on arrival.", health.lag_s),
-            "last_event_timestamp_seconds": ("When a bus last reported.", health.last_event_at),
-            "vehicles": ("Vehicles on a trip.", len(state.current)),
-            "holds_standing": ("Buses being held.", len(state.holding)),
-            "commands_waiting": (
-                "Messages that the broker has yet to confirm.",
-                len(term.outbox) if term else 0,
-            ),
-            "timetable_days_left": ("Until service runs out.", days_left(self.setup, self.now())),
-            "journal_bytes": ("The journal's size.", term.size_bytes if term else None),
-        }
-        return self._metrics.render(health, term.outbox.refusals if term else 0, gauges)
+        return self._metrics.render(
+            self.health(), self.engine.state, self._term, days_left(self.setup, self.now())
+        )
 
     async def submit(self, item: Input) -> Outcome:
         await self.wait_for_role()
@@ -255,17 +231,6 @@ class Daemon:
         listeners = self._listeners
         listeners.append(listener)
         return lambda: listeners.remove(listener) if listener in listeners else None
-
-    def mirror(self, mirror: Mirror) -> Callable[[str], None]:
-        """Keep a retained topic right. Returns the function to call when a vehicle's is not."""
-
-        def touch(vehicle: str) -> None:
-            if self._term is not None:
-                mirror.stale[vehicle] = None
-                self._term.outbox.pump_soon()
-
-        self._lasting.mirrors.append(mirror)
-        return touch
 
     @property
     def _ready(self) -> bool:
@@ -308,22 +273,14 @@ class Daemon:
     def _setups(self) -> Setups:
         return Setups(self._own.setup)
 
-    def _recover_alone(self) -> Recovered | None:
-        if not isinstance(path := self._store.journal, Path):
-            return None
-        found = recover(path, self._setups())
-        if not found.behind and last_taken_in(self._store.history) > found.seq:
-            found.behind = "the history goes further than the journal"
-        return found
-
-    async def _open_store(self, stack: AsyncExitStack) -> None:
+    async def _open_store(self, stack: AsyncExitStack, displays: RetainedDisplays) -> None:
         store = self._store
         commits = JournalThread(store.journal)
         chores = JournalThread(store.journal) if store.shared else commits
         link = Link(self.broker, self.setup.settings.mqtt, self._place)
         records, on_commit = Records(chores, store.shared), self._metrics.latency.observe
         self._lasting = Lasting(
-            store, commits, chores, records, link, self.topics, self._tell, on_commit
+            store, commits, chores, records, link, self.topics, self._tell, on_commit, displays
         )
         self.listen(self._metrics.add)
         for thread in {commits, chores}:
@@ -340,7 +297,9 @@ class Daemon:
             standby = Standby(lasting.commits, name, self._setups, lasting.link, self._tell)
             self._standby = standby
             try:
-                found, fence = await standby.until_leading(first, self._paired, self._check_unused)
+                found, fence = await standby.until_leading(
+                    first, self._paired, lambda: check_unused(self.setup, self._store)
+                )
             finally:
                 self._engine, self._standby = self.engine, None
             await lasting.records.sync()
@@ -360,15 +319,6 @@ class Daemon:
                 in_force = Prepared(setup, found.engine, found.configure, Sources(setup))
                 await self._lead(found, fence, in_force)
             first = False
-
-    def _check_unused(self) -> None:
-        """Before a database is first led: beginning it empty would leave our orders behind."""
-        journal = in_folder(self.setup.settings.state.dir, self._store.rehearsal).journal
-        if isinstance(journal, Path) and journal.exists():
-            raise InputError(
-                f"{self.setup.path}: state.url: the database is empty, but {journal} is not. "
-                f"{MOVING}. To begin afresh, move that file away"
-            )
 
     async def _lead(
         self, found: Recovered, fence: Fence | None = None, in_force: Prepared | None = None
@@ -428,16 +378,15 @@ class Daemon:
                 "This daemon's files differ from the control settings or timetable in force, "
                 "which it goes by all the same. To put files in force, reload the leader.",
             )
-        if lasting.clock.doubted_s:
-            yield Alarm(
-                "clock_step",
-                f"This machine's clock has jumped by {lasting.clock.doubted_s:+.0f} s. The daemon "
-                "keeps the earlier time unless the vehicles agree with the new one.",
-            )
+        yield from lasting.clock.alarms()
         if self._reload_failure:
             yield Alarm(
                 "reload_failed", f"The earlier settings still apply: {self._reload_failure}"
             )
+
+    def _send_display(self, vehicle: str) -> None:
+        if self._term is not None:
+            self._term.outbox.refresh_display(vehicle)
 
     def _tell(self, outcomes: list[Outcome]) -> None:
         for listener in list(self._listeners):

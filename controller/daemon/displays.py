@@ -2,6 +2,7 @@
 
 import asyncio
 import time
+from collections import OrderedDict
 from collections.abc import Callable
 
 import msgspec
@@ -9,7 +10,6 @@ import structlog
 from msgspec.structs import replace
 
 from controller.daemon.logs import Throttle
-from controller.daemon.outbox import Mirror
 from controller.engine.messages import Outcome
 from controller.outputs.cab.messages import Display
 from controller.web.cabs import Cabs, concerned
@@ -28,11 +28,11 @@ LIFE_S = 1200
 
 
 class RetainedDisplays:
-    def __init__(
-        self, service: RunningDaemon, mirror: Callable[[Mirror], Callable[[str], None]]
-    ) -> None:
+    def __init__(self, service: RunningDaemon, on_ready: Callable[[str], None]) -> None:
+        """`on_ready` hears of each vehicle for which `message` has a new display."""
+        self.stale: OrderedDict[str, None] = OrderedDict()
         self._service, self._cabs = service, Cabs(service)
-        self._touch = mirror(Mirror("display", self._vehicles, self._message))
+        self._on_ready = on_ready
         self._shares_fleet = service.setup.settings.mqtt.name is not None
         self._throttle = Throttle()
         self._urgent: dict[str, None] = {}
@@ -62,14 +62,14 @@ class RetainedDisplays:
                 continue
             began = time.monotonic()
             if not self._round and began >= round_at:
-                self._round, round_at = self._vehicles(), began + ROUND_S
+                self._round, round_at = self.vehicles(), began + ROUND_S
             # One first, so that the round goes on however much is urgent.
             if self._round:
                 self._build(self._round.pop())
             while (self._urgent or self._round) and time.monotonic() < began + SLICE_S:
                 self._build(next(iter(self._urgent)) if self._urgent else self._round.pop())
 
-    def _vehicles(self) -> list[str]:
+    def vehicles(self) -> list[str]:
         state = self._service.engine.state
         known = {*state.current, *state.identities, *state.desk.messages, *self._sent}
         self._elsewhere &= known
@@ -96,12 +96,12 @@ class RetainedDisplays:
         if blank:
             del self._sent[vehicle]
         self._ready[vehicle] = msgspec.json.encode(shown)
-        self._touch(vehicle)
+        self._on_ready(vehicle)
 
-    def _message(self, vehicle: str) -> tuple[bytes, int] | None:
+    def message(self, vehicle: str) -> tuple[bytes, int] | None:
         if (payload := self._ready.pop(vehicle, None)) is not None:
             return payload, LIFE_S
-        # A new connection asks for all of them, and for any that the broker still has.
+        # After a new connection the broker's copy is unknown, so the next round sends it again.
         state = self._service.engine.state
         if not self._shares_fleet or vehicle in state.current:
             self._sent[vehicle] = 0, 0.0

@@ -17,7 +17,7 @@ log = structlog.get_logger()
 
 WATCH_S = 1
 MAX_PAYLOAD_BYTES = 4 << 20
-"""Far above the limit on an event: it drops a sender past this, where the daemon only counts."""
+"""Far above an event's limit: past this the broker hangs up, where the daemon only rejects."""
 
 
 def _start(server: Any) -> None:

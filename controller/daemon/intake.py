@@ -3,34 +3,74 @@
 import time
 import zlib
 from collections.abc import Iterable, Sequence
-from datetime import tzinfo
+from datetime import datetime, tzinfo
+from typing import Annotated
 
 import msgspec
+from pydantic import Field, TypeAdapter, ValidationError
 
-from controller.daemon.drivers import AS_FOR_EVENTS, from_driver
 from controller.daemon.feed_clock import FeedClock, Step
-from controller.daemon.flood import FloodLimit
 from controller.daemon.health import FeedWatch
 from controller.daemon.mqtt import MqttConnection, MqttMessage
 from controller.daemon.outbox import Outbox
 from controller.daemon.pipeline import Pipeline
 from controller.daemon.retained import Retained
+from controller.daemon.schemas import FromDriver, MessageRead, SignOff
 from controller.daemon.topics import NO_VEHICLE, Topics
 from controller.daemon.wall_clock import STEP_S, WallClock
 from controller.engine.messages import Input, Outcome
+from controller.engine.orders import DRIVER, Assign, Given, ReadMessage
 from controller.settings.daemon import EMBEDDED
 from controller.settings.model import Settings
 from controller.store.journal.entries import Restart, Rewind, Tick
 from controller.store.journal.recovery import RECEIPTS_KEPT
 from feeds.events import Event, Rejection
-from feeds.native import Clock, load_json, parse_event, parse_line
+from feeds.native import Clock, fits_topic, load_json, parse_event, parse_line
 from feeds.sources.build import Subscription
+from feeds.times import parse_clock
+
+BURST_S = 20
+MAX_VEHICLES = 200_000
+AS_FOR_EVENTS = {"not_standing": "unknown_command", "not_assigned": "duplicate"}
+"""The engine's reasons for refusing an order, in the words that rejections are counted by."""
+
+_FORMS = TypeAdapter[FromDriver](Annotated[FromDriver, Field(discriminator="type")])
+
+
+class FloodLimit:
+    """A token bucket for each vehicle.
+
+    It fills as real time passes, and also as the vehicle's own timestamps advance, so that hours
+    of honest reports released by a broker in one second are not taken for a flood.
+    """
+
+    def __init__(self, rate_per_s: float) -> None:
+        self.rate_per_s = rate_per_s
+        self._buckets: dict[str, tuple[float, float, float]] = {}
+
+    def allows(self, vehicle: str, steady_s: float, event_time: float) -> bool:
+        full = max(self.rate_per_s * BURST_S, 1)
+        bucket = self._buckets.get(vehicle)
+        if bucket is None:
+            if len(self._buckets) >= MAX_VEHICLES:
+                self._buckets.clear()
+            bucket = (full, steady_s, event_time)
+        tokens, filled_at, latest = bucket
+        passed_s = max(steady_s - filled_at, event_time - latest)
+        tokens = min(tokens + passed_s * self.rate_per_s, full)
+        allowed = tokens >= 1
+        self._buckets[vehicle] = (tokens - allowed, steady_s, max(latest, event_time))
+        return allowed
+
+    def reset(self) -> None:
+        self._buckets.clear()
 
 
 class Intake:
     def __init__(
         self,
         settings: Settings,
+        topics: Topics,
         pipeline: Pipeline,
         outbox: Outbox,
         watch: FeedWatch,
@@ -45,7 +85,7 @@ class Intake:
         self.clock: WallClock | FeedClock = clock
         if settings.clock.source == "feed":
             self.clock = FeedClock(pipeline.engine.now, lambda: pipeline.engine)
-        self._topics = Topics(settings.mqtt.prefix, settings.mqtt.name)
+        self._topics = topics
         self._embedded = settings.mqtt.url == EMBEDDED
         self._shares_fleet = settings.mqtt.name is not None
         self._pipeline, self._outbox = pipeline, outbox
@@ -131,7 +171,7 @@ class Intake:
     def _hear_driver(self, payload: bytes, vehicle: str, unknown: Rejection) -> None:
         """A receipt or a sign-on comes among the events, but is carried out as an order is."""
         now, limits = self.now(), self._pipeline.engine.network.limits
-        given = from_driver(payload, vehicle, now - limits.stale_s) or unknown
+        given = _from_driver(payload, vehicle, now - limits.stale_s) or unknown
         if isinstance(given, Rejection):
             self._refuse(given)
         elif not self.flood.allows(vehicle, time.monotonic(), now):
@@ -164,9 +204,7 @@ class Intake:
         else:
             self._decide(self._rewound_to(clock.time_of(event) if clock.doubted_s else now), event)
 
-    def _play(
-        self, steps: Sequence[Step | tuple[float, Input | Tick | Rewind | Restart]]
-    ) -> Outcome:
+    def _play(self, steps: Sequence[Step | tuple[float, Input]]) -> Outcome:
         outcome = Outcome()
         for now, item in steps:
             if isinstance(item, Event):
@@ -220,3 +258,28 @@ def _parse(payload: bytes, zone: tzinfo, vehicle: str) -> Event | Rejection:
     if vehicle == NO_VEHICLE and isinstance(parsed, Event):
         return msgspec.structs.replace(parsed, vehicle="")
     return parsed
+
+
+def _from_driver(payload: bytes, vehicle: str, stale_before: float) -> Given | Rejection | None:
+    """A receipt, sign-on or sign-off from an in-cab unit. None for any other type of message."""
+    try:
+        sent = _FORMS.validate_python(load_json(payload))
+    except ValidationError as error:
+        first = error.errors()[0]
+        if first["type"] == "union_tag_invalid":
+            return None
+        reason = "missing_field" if first["type"] == "missing" else "malformed"
+        return Rejection(reason, f"{' '.join(map(str, first['loc']))}: {first['msg']}")
+    if vehicle == NO_VEHICLE or not fits_topic(vehicle):
+        return Rejection("bad_vehicle", f"a {sent.type} needs a vehicle")
+    if sent.vehicle not in (None, vehicle):
+        return Rejection("vehicle_mismatch", f"vehicle {sent.vehicle} on the topic of {vehicle}")
+    if isinstance(sent, MessageRead):
+        return Given(ReadMessage(vehicle, sent.id), DRIVER)
+    if (sent.time.timestamp() if isinstance(sent.time, datetime) else sent.time) < stale_before:
+        # It has waited in a queue, and a dispatcher may have said otherwise since.
+        return Rejection("stale", f"the {sent.type} of vehicle {vehicle}")
+    if isinstance(sent, SignOff):
+        return Given(Assign(vehicle), DRIVER)
+    start_s = parse_clock(sent.start_time) if sent.start_time else None
+    return Given(Assign(vehicle, sent.block, sent.trip, sent.service_date, start_s), DRIVER)

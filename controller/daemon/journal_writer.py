@@ -121,7 +121,7 @@ class Writer:
         self._written_seq, self._checked = work[-1][0].seq, journal
 
     def _check_length(self, journal: Journal) -> None:
-        """It can have changed only while we were not connected."""
+        """Once for each connection: the journal can have shrunk only while we had none."""
         if journal is not self._checked and journal.last_seq() < self._written_seq:
             raise _Shortened
         self._checked = journal

@@ -12,8 +12,7 @@ import msgspec
 import structlog
 from msgspec import Struct
 
-from controller.daemon.flood import FloodLimit
-from controller.daemon.intake import Intake
+from controller.daemon.intake import FloodLimit, Intake
 from controller.daemon.lease import Lease, shared_route
 from controller.daemon.link import Link, Taken
 from controller.daemon.losses import Losses
@@ -30,8 +29,7 @@ from controller.daemon.pipeline import Pipeline
 from controller.daemon.position import JournalPosition
 from controller.daemon.topics import Topics
 from controller.outputs.health import Alarm
-from controller.settings.daemon import EMBEDDED
-from controller.settings.model import Settings
+from controller.settings.daemon import EMBEDDED, MqttSection
 from controller.store.journal.store import Batch
 from controller.store.thread import Records
 
@@ -58,7 +56,8 @@ class _Status(Struct, frozen=True):
 class Leader:
     def __init__(
         self,
-        settings: Settings,
+        mqtt: MqttSection,
+        topics: Topics,
         link: Link,
         records: Records,
         lease: Lease,
@@ -72,8 +71,7 @@ class Leader:
         """Connected, with the retained messages made right."""
         self._reached_at = math.inf
         """When the broker last answered."""
-        self._mqtt = mqtt = settings.mqtt
-        self._topics = Topics(mqtt.prefix, mqtt.name, settings.clock.source == "feed")
+        self._mqtt, self._topics = mqtt, topics
         self._link, self._lease, self._check_store = link, lease, check_store
         self._pipeline, self._intake, self._outbox = pipeline, intake, outbox
         self._connection: MqttConnection | None = None
@@ -145,10 +143,11 @@ class Leader:
                 self._outbox.close()
 
     async def _look_first(self) -> bool:
-        """Under another client id, try the queue. Returns whether another daemon has our id.
+        """Returns whether another daemon is using our client id, asking under a second id.
 
-        With no lease to tell us so, we would take its events from it. Its status cannot tell
-        either, as that may say online for a daemon that has died. Its echoes can.
+        With no lease to warn us, connecting would take that daemon's events from it. Its status
+        may say online after it has died, so we listen for its echoes. We also add an echo to
+        our own queue, which is lost if that has overflowed.
         """
         topics, ping = self._topics, secrets.token_hex(8).encode()
         heard: asyncio.Queue[MqttMessage] = asyncio.Queue()
@@ -179,7 +178,7 @@ class Leader:
         return False
 
     def send_position(self) -> None:
-        """If the broker does not have the latest that matters."""
+        """Retain the latest batch's position, if a command or an order has come since the last."""
         if self._owes_position and self._publishing and self._connection and self._latest:
             self._owes_position = False
             position = msgspec.json.encode(JournalPosition.of(self._latest, self._writer))
@@ -189,14 +188,14 @@ class Leader:
         topics, retained = self._topics, self._intake.retained
         if self._had_session and not connection.session_present:
             self._losses.session_dropped()
-        commands, *others = map(topics.of_all_vehicles, retained.levels)
         # The embedded broker begins and ends with its daemon, so it has nothing from before.
         lasting = self._mqtt.url != EMBEDDED
         if lasting:
             await connection.subscribe_if_allowed(topics.statuses, qos=0)
         await connection.subscribe(*sorted(self._filters))
         self._records.put(SESSION, self._session)
-        await self._hear_retained(connection, [topics.position, commands] if lasting else [])
+        wanted = [topics.position, topics.all_commands] if lasting else []
+        await self._hear_retained(connection, wanted)
         position = self._heard_position
         if position is not None and position.writer != self._writer:
             await self._check_store(position)
@@ -209,12 +208,12 @@ class Leader:
         await connection.deliver(topics.status, self._status("online"), retain=True)
         self._link.connected("leader", connection.protocol)
         self.ready.set()
-        # A city has thousands, and no command should wait for them.
-        if lasting and others:
-            await self._hear_retained(connection, others)
+        # A city has thousands of displays, and no command should wait for them.
+        if lasting:
+            await self._hear_retained(connection, [topics.all_displays])
 
     async def _hear_retained(self, connection: MqttConnection, filters: list[str]) -> None:
-        """And all else that the broker has waiting for us."""
+        """Take in what is retained under these filters, and all else that is queued for us."""
         allowed = [name for name in filters if await connection.subscribe_if_allowed(name, qos=0)]
         await self._catch_up(connection)
         await connection.unsubscribe(*allowed)
@@ -298,7 +297,7 @@ class Leader:
             elif status.state != "online":
                 # The last will of a daemon that we replaced can come late.
                 self._announce_again(connection)
-        elif level in self._intake.retained.levels:
+        elif level in ("command", "display"):
             if message.retain:
                 self._intake.retained.hear(vehicle, level, payload)
         elif topic == topics.echo:

@@ -42,7 +42,7 @@ class Lease:
         await self.renew()
 
     async def renew(self) -> None:
-        """It counts from before we ask, and so ends here sooner than in the database.
+        """The lease is counted from before we ask, so it ends here sooner than in the database.
 
         Raises Deposed.
         """

@@ -7,7 +7,9 @@ from prometheus_client import CollectorRegistry, Histogram, ProcessCollector, ge
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 
 from controller.daemon.logs import stderr
+from controller.daemon.term import Term
 from controller.engine.messages import Command, Compliance, Outcome
+from controller.engine.state.memory import State
 from controller.outputs.health import Health
 
 ALARMS = (
@@ -51,10 +53,22 @@ class Metrics:
                 result = "obeyed" if record.obeyed else "declined" if record.declined else "ignored"
                 self._holds_ended[record.route, result] += 1
 
-    def render(
-        self, health: Health, refusals: int, gauges: Mapping[str, tuple[str, float | None]]
-    ) -> bytes:
-        """`gauges` gives a description and a value, or None if there is none yet, by name."""
+    def render(self, health: Health, state: State, term: Term | None, days_left: int) -> bytes:
+        gauges: dict[str, tuple[str, float | None]] = {
+            "ready": ("1 while connected and subscribed.", health.ready),
+            "standby": ("1 while standing by.", health.standby),
+            "feed_lag_seconds": ("The median age of recent events on arrival.", health.lag_s),
+            "last_event_timestamp_seconds": ("When a bus last reported.", health.last_event_at),
+            "vehicles": ("Vehicles on a trip.", len(state.current)),
+            "holds_standing": ("Buses being held.", len(state.holding)),
+            "commands_waiting": (
+                "Messages that the broker has yet to confirm.",
+                len(term.outbox) if term else 0,
+            ),
+            "timetable_days_left": ("Until service runs out.", days_left),
+            "journal_bytes": ("The journal's size.", term.size_bytes if term else None),
+        }
+        refusals = term.outbox.refusals if term else 0
         raised = {alarm.name for alarm in health.alarms}
         alarm = GaugeMetricFamily("bushold_alarm", "1 while an alarm stands.", labels=["name"])
         for name in ALARMS:

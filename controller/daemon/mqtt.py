@@ -107,10 +107,7 @@ Properties.unpack = _unpack_or_skip  # type: ignore[method-assign]
 class MqttConnection:
     """One network connection. It cannot be reopened, and is inert once it has ended."""
 
-    def __init__(
-        self, client: aiomqtt.Client, url: str, receive: Receiver, manual_ack: bool
-    ) -> None:
-        self.url = url
+    def __init__(self, client: aiomqtt.Client, receive: Receiver, manual_ack: bool) -> None:
         self.session_present = False
         self._client = client
         # aiomqtt has no public name for its paho client.
@@ -190,9 +187,9 @@ class MqttConnection:
             kind = BrokerMismatch if refusal in _FORBIDDEN else BrokerError
             raise kind(f"the broker refused a message to {topic}: {refusal}")
 
-    def acknowledge(self, *messages: MqttMessage) -> None:
+    def acknowledge(self, message: MqttMessage) -> None:
         """Call this in order of arrival: the embedded broker hangs up on any other."""
-        for message in messages if self.open else ():
+        if self.open:
             self._paho.ack(message.mid, message.qos)
 
     async def lost(self) -> BrokerError:
@@ -326,7 +323,7 @@ async def connect(
     async with AsyncExitStack() as stack:
         for protocol in broker.protocols:
             client = _client(broker, protocol, client_id, session_expiry_s, will)
-            connection = MqttConnection(client, broker.url, receive, bool(session_expiry_s))
+            connection = MqttConnection(client, receive, bool(session_expiry_s))
             stack.callback(connection._drop)
             try:
                 await client.__aenter__()

@@ -3,9 +3,8 @@
 import asyncio
 from collections import OrderedDict, deque
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field
-from itertools import groupby, takewhile
-from operator import itemgetter
+from itertools import takewhile
+from typing import Protocol
 
 import structlog
 
@@ -23,22 +22,23 @@ log = structlog.get_logger()
 BACKLOG = 500
 """With more commands than this waiting, events go unacknowledged, which slows the broker down."""
 MAX_WAITING = 100_000
-MIRRORED_AT_ONCE = 10
+DISPLAYS_AT_ONCE = 10
 
 Letter = tuple[int, Output | bytes]
-"""The batch that it came from, and a command, a clearing, or an answer to a clock mark."""
+"""Its batch, or 0 for one sent again, and a command, a clearing or a clock mark's answer."""
 
 
-@dataclass(slots=True)
-class Mirror:
-    """A retained topic of each vehicle, besides its command, that copies some part of the state."""
+class DisplayTopics(Protocol):
+    """The vehicles' retained displays, which are sent when no command is waiting."""
 
-    level: str
-    vehicles: Callable[[], Iterable[str]]
-    """All that should have a message now."""
-    message: Callable[[str], tuple[bytes, int] | None]
-    """A payload, empty to clear it, and its life in seconds or 0. None leaves the topic alone."""
-    stale: OrderedDict[str, None] = field(default_factory=OrderedDict)
+    stale: OrderedDict[str, None]
+    """The vehicles whose topics may be out of date, in the order to send them."""
+
+    def vehicles(self) -> list[str]:
+        """All that should have a display now."""
+
+    def message(self, vehicle: str) -> tuple[bytes, int] | None:
+        """A payload and its life in seconds. None leaves the topic alone."""
 
 
 class Outbox:
@@ -48,11 +48,12 @@ class Outbox:
         now: Callable[[], float],
         rehearsal: bool,
         lease: Lease,
+        displays: DisplayTopics,
     ) -> None:
         self.refusals = 0
         self.skips_superseded = not rehearsal
         """Of the commands that have waited for a connection, only each bus's latest is sent."""
-        self.mirrors: list[Mirror] = []
+        self.displays = displays
         self._lease = lease
         self._refused: dict[str, tuple[Output, str]] = {}
         self._throttle = Throttle()
@@ -116,6 +117,10 @@ class Outbox:
     def withdraw(self, leftover: Clear) -> None:
         self._waiting.append((0, leftover))
         self._pump()
+
+    def refresh_display(self, vehicle: str) -> None:
+        self.displays.stale[vehicle] = None
+        self._pump_soon()
 
     def cede(self, vehicle: str, command_id: str) -> None:
         """The bus is on another daemon's route, whose advice our clearing would wipe out."""
@@ -181,10 +186,10 @@ class Outbox:
                 self.refusals += 1
                 if self._throttle.allows("refused"):
                     log.warning("command_refused", cause=refusal, total=self.refusals)
-        if self._waiting or self._to_refresh or self._acks or any(m.stale for m in self.mirrors):
-            self.pump_soon()
+        if self._waiting or self._to_refresh or self._acks or self.displays.stale:
+            self._pump_soon()
 
-    def pump_soon(self) -> None:
+    def _pump_soon(self) -> None:
         if not self._pump_due:
             self._pump_due = True
             asyncio.get_running_loop().call_soon(self._pump)
@@ -201,24 +206,21 @@ class Outbox:
             while room > 0 and self._to_refresh:
                 if shown := self._shown.get(self._to_refresh.pop()):
                     room -= self._send(connection, (0, shown[0]), now)
-            for mirror in self.mirrors:
-                room = self._send_stale(connection, mirror, room)
+            self._send_displays(connection, room)
         if connection is None or len(self._waiting) <= BACKLOG:
-            for source, received in groupby(self._acks, itemgetter(0)):
-                source.acknowledge(*map(itemgetter(1), received))
+            for source, message in self._acks:
+                source.acknowledge(message)
             self._acks.clear()
 
-    def _send_stale(self, connection: MqttConnection, mirror: Mirror, room: int) -> int:
+    def _send_displays(self, connection: MqttConnection, room: int) -> None:
         """They take only a part of the broker's window, so that no command waits behind them."""
-        room = min(room, MIRRORED_AT_ONCE - (connection.unconfirmed - len(self._in_flight)))
-        while room > 0 and mirror.stale:
-            vehicle, _ = mirror.stale.popitem(last=False)
-            if (message := mirror.message(vehicle)) is not None:
+        room = min(room, DISPLAYS_AT_ONCE - (connection.unconfirmed - len(self._in_flight)))
+        while room > 0 and self.displays.stale:
+            vehicle, _ = self.displays.stale.popitem(last=False)
+            if (message := self.displays.message(vehicle)) is not None:
                 payload, expiry_s = message
-                topic = self._topics.of_vehicle(vehicle, mirror.level)
-                connection.send(topic, payload, True, expiry_s)
+                connection.send(self._topics.display(vehicle), payload, True, expiry_s)
                 room -= 1
-        return room
 
     def _send(self, connection: MqttConnection, letter: Letter, now: float) -> bool:
         item = letter[1]

@@ -42,7 +42,7 @@ def prepare(setup: Setup) -> Prepared:
 
 
 def with_catalogue(setup: Setup, catalogue: Catalogue) -> Setup:
-    """As a leader has left it in the store. The versions in force stay as they are."""
+    """With the catalogue that a leader has stored, if any. The versions in force stay the same."""
     library = setup.library.copy()
     library.catalogue = catalogue if catalogue.versions else library.catalogue
     return replace(setup, library=library)
@@ -71,7 +71,7 @@ def updated(old: Prepared, update: Callable[[Setup], Setup]) -> Prepared:
 
 
 def differs(own: Prepared, in_force: Configure, catalogue: Catalogue) -> bool:
-    """Whether our files would change anything. What an address or a new day brings is no file."""
+    """Whether our files would change anything. Downloaded versions and the date are left out."""
 
     def gist(configure: Configure, catalogue: Catalogue) -> object:
         chosen = structs.replace(configure.selection or Selection(), editions=(), periods=())

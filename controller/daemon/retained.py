@@ -15,7 +15,6 @@ from controller.engine.core import Engine
 from controller.engine.messages import Clear
 
 MAX_VEHICLES = 200_000
-COMMAND = "command"
 
 
 class _Command(Struct, frozen=True):
@@ -30,22 +29,16 @@ class Retained:
         self._seen: set[str] = set()
         self._searching = self._unlisted = False
 
-    @property
-    def levels(self) -> list[str]:
-        """The last levels of the vehicles' topics that the daemon writes."""
-        return [COMMAND, *(mirror.level for mirror in self._outbox.mirrors)]
-
     def begin(self) -> None:
         self._commands, self._seen, self._searching, self._unlisted = [], set(), True, False
 
     def hear(self, vehicle: str, level: str, payload: bytes) -> None:
-        if level == COMMAND:
+        """A retained command or display. `level` is the last of its topic."""
+        if level == "command":
             with suppress(msgspec.DecodeError, UnicodeError):
                 self._commands.append(msgspec.json.decode(payload, type=_Command))
-        for mirror in self._outbox.mirrors:
-            if mirror.level == level:
-                mirror.stale[vehicle] = None
-                self._outbox.pump_soon()
+        else:
+            self._outbox.refresh_display(vehicle)
 
     def correct(self, is_ours: Callable[[str], bool], used_before: bool) -> None:
         """Some brokers list no retained messages to a wildcard. Each bus is cleared when seen."""
@@ -55,8 +48,8 @@ class Retained:
                 self._clear(command.vehicle)
         for vehicle in self._seen if self._unlisted else ():
             self._clear(vehicle)
-        for mirror in self._outbox.mirrors:
-            mirror.stale.update(dict.fromkeys(mirror.vehicles()))
+        displays = self._outbox.displays
+        displays.stale.update(dict.fromkeys(displays.vehicles()))
 
     def see(self, vehicle: str) -> None:
         """A bus has reported on one of our routes, perhaps before the search has ended."""

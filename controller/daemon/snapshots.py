@@ -22,7 +22,7 @@ EVERY_WORK_S = 3
 """Of the engine's time, which is what a restart spends on running the tail again."""
 EVERY_S = 600
 STUCK_WORK_S = 60
-"""A child that has only to encode what it was born with is given up after this."""
+"""A new child, which has no inputs to catch up on, is given up after this."""
 FORK_RUNS = 1000
 """With fewer runs than this, encoding the state takes no longer than a commit or two."""
 NICENESS = 10

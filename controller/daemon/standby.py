@@ -120,6 +120,7 @@ class Standby:
             if not ours:
                 left_s, self._expires_in_s = self._expires_in_s, seen.expires_in_s
                 self.sees_leader = (seen.expires_in_s or 0) > 0
+                # Only a renewal makes the time that is left grow from one look to the next.
                 self.saw_renewal |= self.sees_leader and (seen.expires_in_s or 0) > (left_s or 99)
             for batch in seen.batches:
                 assert self.tail is not None

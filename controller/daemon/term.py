@@ -14,7 +14,7 @@ from controller.daemon.journal_writer import Writer
 from controller.daemon.leading import Leader
 from controller.daemon.lease import RENEW_S, Lease, database_down
 from controller.daemon.link import Link
-from controller.daemon.outbox import Mirror, Outbox
+from controller.daemon.outbox import DisplayTopics, Outbox
 from controller.daemon.pipeline import Pipeline
 from controller.daemon.position import BEHIND, GUARD, JournalPosition, is_guarded
 from controller.daemon.reloading import Prepared
@@ -58,9 +58,9 @@ class Lasting:
     topics: Topics
     tell: Callable[[list[Outcome]], None]
     on_commit: Callable[[float], None]
+    displays: DisplayTopics
     watch: FeedWatch = field(default_factory=FeedWatch)
     clock: WallClock = field(default_factory=WallClock)
-    mirrors: list[Mirror] = field(default_factory=list)
 
 
 class Term:
@@ -75,22 +75,22 @@ class Term:
         self._committing: asyncio.Task[None] | None = None
         self._linking: asyncio.Task[None] | None = None
         self._over: asyncio.Future[None] = asyncio.get_running_loop().create_future()
-        store, settings = lasting.store, prepared.setup.settings
+        store, topics, settings = lasting.store, lasting.topics, prepared.setup.settings
         engine, configure = found.engine or prepared.engine, found.configure or prepared.configure
         self.lease = lease = Lease(lasting.commits, fence)
         self.writer = Writer(lasting.commits, fence, found)
         self.history = HistoryWriter(store, self._setups, found.seq)
-        self.outbox = outbox = Outbox(lasting.topics, self.now, store.rehearsal, lease)
-        outbox.mirrors = lasting.mirrors
+        self.outbox = outbox = Outbox(topics, self.now, store.rehearsal, lease, lasting.displays)
         self.pipeline = pipeline = Pipeline(
             engine, configure, found.seq, self.writer, outbox, self.history, lease
         )
         pipeline.tell, pipeline.on_commit = lasting.tell, lasting.on_commit
         self.intake = intake = Intake(
-            settings, pipeline, outbox, lasting.watch, lasting.clock, found.receipts
+            settings, topics, pipeline, outbox, lasting.watch, lasting.clock, found.receipts
         )
         self.leader = Leader(
-            settings,
+            settings.mqtt,
+            topics,
             lasting.link,
             lasting.records,
             lease,
@@ -116,14 +116,14 @@ class Term:
 
     async def run(self) -> bool:
         """Until it is stopped or loses the lease. Returns whether the store has all it did."""
-        tasks = [self._spawn(work) for work in (self._keep_the_lease(), self._begin())]
+        leasing, working = self._spawn(self._keep_the_lease()), self._spawn(self._begin())
         try:
             await asyncio.shield(self._over)
         finally:
             self.intake.close()
-            for task in (tasks[1], self._polling):
+            for task in (working, self._polling):
                 await end(task)
-            await self._wind_up(tasks[0])
+            await self._wind_up(leasing)
         return self.writer.kept
 
     async def kept(self, surely: bool) -> bool:
@@ -199,7 +199,7 @@ class Term:
         await self.leader.cover(self.intake.filters())
 
     async def _keep_files(self, prepared: Prepared) -> None:
-        """A lone daemon goes on without them, and stores them once its disk mends."""
+        """Store the timetable and profile. If that fails, a lone daemon tries again later."""
         with suppress(*(() if self.lease.fence else (StoreError, InputError))):
             await self._lasting.chores.do(lambda j: keep(j, prepared.setup))
 
@@ -226,7 +226,7 @@ class Term:
             self._fall_behind(f"batch {position.seq}, which the broker knows of, is not in it")
 
     def _fall_behind(self, cause: str) -> None:
-        """These buses may have been released since, or have left."""
+        """Withdraw every hold and go into shadow: the buses may have been released, or left."""
         log.error("store_behind", store=str(self._lasting.store.journal), cause=cause)
         self.pipeline.take(self.pipeline.engine.now, Rewind())
         self.intake.submit(GUARD)
@@ -251,7 +251,7 @@ class Term:
             self._polling = None
 
     async def _tidy(self) -> None:
-        """A fault here will meet the next commit too, which knows what to do about it."""
+        """Check and trim the journal. A fault is passed over, as the next commit reports it."""
         restarts, until_survey, chores = 0, 0, self._lasting.chores
         while True:
             await self.writer.check()

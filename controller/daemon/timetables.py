@@ -69,7 +69,7 @@ class Refresher:
             yield Alarm("settings_orphaned", f"No longer has effect: {orphans[0]}{more}.")
 
     async def _ask(self, source: GtfsSource, url: str) -> None:
-        """What was refused is fetched again: the whole file may have the date of the half."""
+        """A refused file is fetched again: it may have been cut short, and keep its date."""
         address, prefix = name_for(url.encode()), source.prefix
         conditions = self._setup().library.catalogue.conditions.get(address, {})
         self._due_at[prefix] = time.monotonic() + min(source.refresh_s, RETRY_S)

@@ -20,6 +20,8 @@ class Topics:
         self._vehicles = f"{root}/vehicles/"
         self.everything = f"{root}/#"
         self.all_events = f"{self._vehicles}+/events"
+        self.all_commands = f"{self._vehicles}+/command"
+        self.all_displays = f"{self._vehicles}+/display"
         self.status = f"{root}/status{own}"
         self._status = f"{root}/status"
         self.statuses = f"{root}/status/#"
@@ -38,11 +40,8 @@ class Topics:
     def command(self, vehicle: str) -> str:
         return f"{self._vehicles}{level(vehicle)}/command"
 
-    def of_vehicle(self, vehicle: str, last_level: str) -> str:
-        return f"{self._vehicles}{level(vehicle)}/{last_level}"
-
-    def of_all_vehicles(self, last_level: str) -> str:
-        return f"{self._vehicles}+/{last_level}"
+    def display(self, vehicle: str) -> str:
+        return f"{self._vehicles}{level(vehicle)}/display"
 
     def is_private(self, topic: str) -> bool:
         return f"{topic}/".startswith(f"{self._private}/")

@@ -1,8 +1,9 @@
 """The time of day, guarded against steps in the system clock."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
+from controller.outputs.health import Alarm
 from feeds.events import Event
 
 STEP_S = 30
@@ -58,6 +59,14 @@ class WallClock:
         if sum(votes.values()) * 2 > len(votes):
             self._follow()
         return self.now()
+
+    def alarms(self) -> Iterator[Alarm]:
+        if self.doubted_s:
+            yield Alarm(
+                "clock_step",
+                f"This machine's clock has jumped by {self.doubted_s:+.0f} s. The daemon "
+                "keeps the earlier time unless the vehicles agree with the new one.",
+            )
 
     def _follow(self) -> None:
         self._offset_s, self.doubted_s = self._offset_s + self.doubted_s, 0.0

@@ -5,6 +5,7 @@ import sys
 
 from controller.daemon import logs
 from controller.daemon.metrics import Metrics
+from controller.engine.state.memory import State
 from controller.outputs.health import Health
 
 CHATTER = """
@@ -39,4 +40,4 @@ def test_a_line_that_was_cut_off_does_not_spoil_the_next(monkeypatch):
         logs.stderr.msg("next")
         assert reader.read(100) == b"\nnext\n"
     health = Health(status="ok", ready=True)
-    assert b"bushold_log_lines_dropped_total 1.0" in Metrics().render(health, 0, {})
+    assert b"bushold_log_lines_dropped_total 1.0" in Metrics().render(health, State(), None, 0)

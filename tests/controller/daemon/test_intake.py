@@ -1,4 +1,4 @@
-from controller.daemon.flood import FloodLimit
+from controller.daemon.intake import FloodLimit
 
 
 def test_a_flood_is_cut_to_the_rate_and_spares_other_vehicles():
