@@ -7,22 +7,27 @@ with one row after another: its length, and then its values in MessagePack.
 import zipfile
 import zlib
 from collections import Counter
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Generator, Hashable, Iterator, Sequence
 from contextlib import ExitStack, closing
 from itertools import groupby
-from operator import itemgetter
+from operator import attrgetter, itemgetter
 from pathlib import Path
 from typing import Any
 
 import msgspec
 from msgspec import Struct
 
+from controller.engine.messages import Command, Record
 from controller.settings.loader import TomlFile
 from controller.settings.model import Settings
-from controller.settings.setup import load
+from controller.settings.setup import Setup, load
 from controller.store.database import Database, StoreError
-from controller.store.history.joining import join
-from controller.store.history.store import HISTORY, History
+from controller.store.history.archive import Archive
+from controller.store.history.columns import pack, unpack
+from controller.store.history.dates import ALL_DATES
+from controller.store.history.recorder import catch_up
+from controller.store.history.store import HISTORY, History, Span
+from controller.store.journal.setups import Setups
 from controller.store.journal.store import JOURNAL, Journal, reading, viewing
 from controller.store.locations import (
     NO_JOURNAL,
@@ -102,7 +107,7 @@ def restore(config: Path, sources: Sequence[Path]) -> tuple[Store, Counter[str]]
                     _insert(history.db if table in HISTORY_TABLES else journal.db, table, row)
                     counts[table] += 1
                 if folders[1:]:
-                    join(journal, history, load(config), [*map(files_at, folders[1:])])
+                    _join(journal, history, load(config), [*map(files_at, folders[1:])])
         except StoreError as error:
             raise InputError(f"{store.journal}: nothing was restored: {error}") from error
     return store, counts
@@ -186,3 +191,34 @@ def _check_empty(store: Store) -> None:
                 f"{store.journal}: this store has data, which a restore never overwrites. Move "
                 "the state folder away, or name an empty database in state.url"
             )
+
+
+def _join(journal: Journal, history: History, setup: Setup, others: Sequence[Contents]) -> None:
+    """Add to the history what the other folders have and it lacks.
+
+    In release 0.2.0 each daemon of a pair kept its own, and both recorded much the same.
+    """
+    # Taken in later, the end of our own journal would double what the others add.
+    for gap in history.gaps(Span(1, journal.last_seq())):
+        for entry in catch_up(journal, Setups(setup), gap):
+            history.add(entry)
+    with closing(Archive(setup, ALL_DATES)) as archive:
+        for parts in others:
+            archive.add(parts)
+        notes = {msgspec.json.encode(note): note for note in archive.notes()}
+        for note in history.notes():
+            notes.pop(msgspec.json.encode(note), None)
+        history.add_records([], list(notes.values()))
+        by_route = attrgetter("route")
+        for day in archive.sizes():
+            for route, blocks in groupby(sorted(archive.blocks(day), key=by_route), by_route):
+                ours = history.blocks(day, [route])
+                known = {_key(item) for block in ours for item in unpack(block.data, day)}
+                for block in blocks:
+                    if new := [item for item in unpack(block.data, day) if _key(item) not in known]:
+                        known.update(map(_key, new))
+                        history.add_records([block._replace(records=len(new), data=pack(new))], [])
+
+
+def _key(item: Command | Record) -> Hashable:
+    return (item.id, item.revision) if isinstance(item, Command) else item

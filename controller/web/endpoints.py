@@ -19,7 +19,6 @@ from controller.outputs.cab.messages import (
 from controller.outputs.health import Health
 from controller.web.access import Right
 from controller.web.handlers import cab, console, machines
-from controller.web.handlers import sign_in as signing
 from controller.web.handlers.admitted import EVENTS, JSON, PROMETHEUS, PROTOBUF, Admitted
 from controller.web.responses.common import DriverLink, Recorded, Session
 from controller.web.responses.desk import AlertList, Handover, OrderGiven, OrderLog, Preview
@@ -51,15 +50,15 @@ class Endpoint:
 ENDPOINTS = (
     Endpoint("/", "view", console.console_page, "The dispatcher console", media_type=HTML),
     Endpoint("/driver/{vehicle}", "display", cab.driver_page, "A driver display", media_type=HTML),
-    Endpoint("/sign-in", "anyone", signing.sign_in_page, "The sign-in form", media_type=HTML),
+    Endpoint("/sign-in", "anyone", console.sign_in_page, "The sign-in form", media_type=HTML),
     Endpoint(
         f"{API}/sign-in",
         "anyone",
-        signing.sign_in,
+        console.sign_in,
         "Begin a browser's session",
-        takes=signing.Credentials,
+        takes=console.Credentials,
     ),
-    Endpoint(f"{API}/sign-out", "anyone", signing.sign_out, "Sign out", takes=signing.Nothing),
+    Endpoint(f"{API}/sign-out", "anyone", console.sign_out, "Sign out", takes=console.Nothing),
     Endpoint("/healthz", "anyone", machines.alive, "200 while the daemon runs, with any alarms"),
     Endpoint("/readyz", "anyone", machines.ready, "200 once it can advise, and otherwise 503"),
     Endpoint("/leaderz", "anyone", machines.leads, "503 while another daemon leads, or else 200"),

@@ -36,7 +36,7 @@ class RunningDaemon(Protocol):
         """False while standing by, and for a route that another daemon speaks for. Do not cache."""
 
     def another_leads(self) -> bool:
-        """As against no daemon, while the database is away."""
+        """False while the database is away, since no daemon leads then."""
 
     def health(self) -> Health: ...
 

@@ -10,10 +10,10 @@ from typing import NamedTuple
 from controller.engine.messages import Command, Outcome, Record
 from controller.settings.setup import Setup
 from controller.store.database import Damaged, Location
-from controller.store.history.catching_up import catch_up
 from controller.store.history.columns import unpack
 from controller.store.history.dates import Dates, gathered
 from controller.store.history.notes import Note
+from controller.store.history.recorder import catch_up
 from controller.store.history.store import Block, History, Span
 from controller.store.history.timetables import of_one_day, unpack_timetable
 from controller.store.journal.setups import Setups

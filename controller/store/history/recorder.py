@@ -1,9 +1,10 @@
 """From the journal's batches, and what the engine made of them, to the history's entries."""
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import date
+from itertools import takewhile
 
 from controller.engine.core import Engine
 from controller.engine.messages import Command, Outcome, Record
@@ -14,7 +15,9 @@ from controller.store.history.notes import Note, Order, modes_of
 from controller.store.history.store import Block, Entry, Span
 from controller.store.history.timetables import pack_timetable
 from controller.store.journal.entries import Restart
-from controller.store.journal.store import Batch
+from controller.store.journal.playback import Player
+from controller.store.journal.setups import Setups
+from controller.store.journal.store import Batch, Journal
 from feeds.timetable import Timetable, Trip
 
 _WITH_NOTES = (b'"kind":"given"', b'"kind":"action"', b'"restart"')
@@ -130,3 +133,38 @@ class Packer:
             trips = [trip for trip in self._trips[route] if trip.service in services]
             self._packed[services, route] = pack_timetable(timetable, route, trips)
         return self._packed[services, route]
+
+
+def catch_up(
+    journal: Journal, setups: Setups, gap: Span, pause: Callable[[], None] = lambda: None
+) -> Iterator[Entry]:
+    """Run again a part of the journal that the history lacks.
+
+    Batches that the journal has dropped count as taken in, as nothing more can be done.
+    """
+    starts = journal.snapshot_seqs()
+    start = max((seq for seq in starts if seq < gap.first), default=starts[0])
+    if (
+        start >= gap.last
+        or (after := journal.first_from(gap.first)) is None
+        or after.seq > gap.last
+    ):
+        yield Entry(gap, [], [])
+        return
+    binding = set(journal.snapshot_seqs(only_binding=True))
+    player = Player(journal, setups, start)
+    recorder, packer = Recorder(gap.first), Packer(pause)
+    for batch in takewhile(lambda batch: batch.seq <= gap.last, journal.batches(start)):
+        player.fetch(journal, batch)
+        outcomes = []
+        for _, outcome in player.play(batch):
+            outcomes.append(Outcome(outcome.rejected, [], outcome.records))
+            pause()
+        if batch.seq in binding:
+            player = Player(journal, setups, batch.seq)
+        # Another release may decide otherwise, so the commands are those that were given.
+        outcomes.append(Outcome(None, batch.results()))
+        if batch.seq >= gap.first and (spell := recorder.add(batch, outcomes, player.engine)):
+            yield packer.entry(spell)
+    if spell := recorder.end():
+        yield packer.entry(spell)

@@ -15,8 +15,7 @@ import structlog
 from controller.engine.core import Engine
 from controller.engine.messages import Outcome
 from controller.outputs.health import Alarm
-from controller.store.history.catching_up import catch_up
-from controller.store.history.recorder import MOST_RECORDS, Packer, Recorder, Spell
+from controller.store.history.recorder import MOST_RECORDS, Packer, Recorder, Spell, catch_up
 from controller.store.history.store import Entry, History, Span
 from controller.store.journal.setups import Setups
 from controller.store.journal.store import DAMAGE, Batch, Journal

@@ -63,8 +63,8 @@ def apply(engine: Engine, now: float, item: Event | Given | Tick | Rewind | Rest
             return engine.advance(now)
         return _turn_back(engine, now, isinstance(item, Restart))
     except Exception:
-        # The broker, or the journal's tail, would bring the same input after every restart.
-        # It is slow to import, and a replay has no other use for it.
+        # A crash would not help: the broker or the journal would bring the same input again.
+        # structlog is slow to import, and a replay has no other use for it.
         import structlog
 
         structlog.get_logger().exception("internal_error", item=repr(item))

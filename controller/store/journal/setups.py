@@ -3,6 +3,7 @@
 So a standby, a restart and a replay each decide with exactly what the leader had.
 """
 
+import zlib
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -10,12 +11,11 @@ from pathlib import Path
 import msgspec
 
 from controller.settings.library import Selection
-from controller.settings.model import Settings
+from controller.settings.model import Settings, TimetableSection
 from controller.settings.policy import Policy
 from controller.settings.profile_file import read_profile
 from controller.settings.setup import Setup
 from controller.store.journal.entries import Configure
-from controller.store.journal.fingerprint import fingerprint
 from controller.store.journal.store import Journal
 from controller.store.timetables import keep_catalogue
 from feeds.errors import InputError
@@ -56,14 +56,14 @@ class Setups:
     def lacks(self, journal: Journal, configure: Configure) -> bool:
         """Whether it was decided with a timetable or profile that we do not have."""
         if configure.selection is None:
-            return configure.timetable != fingerprint(self.given.settings.timetable)
+            return configure.timetable != _fingerprint(self.given.settings.timetable)
         stored = configure.selection.names() <= journal.blob_names()
         return not stored and self._found(configure) is None
 
     def named_as_now(self, configure: Configure) -> Configure:
         """An older journal knows our own set-up only by a fingerprint, and that is no change."""
         if configure.selection is None:
-            ours = fingerprint(self.given.settings.timetable)
+            ours = _fingerprint(self.given.settings.timetable)
             if configure == Configure(self.configure.policy, self.configure.routes, ours):
                 return self.configure
         return configure
@@ -95,3 +95,15 @@ def _read(journal: Journal, selection: Selection, latest: Setup) -> Setup:
     return replace(
         latest, timetable=timetable, profile=profile, library=library, selection=selection
     )
+
+
+def _fingerprint(section: TimetableSection) -> str:
+    """How journals of version 1 name a timetable and its profile."""
+    # The configuration and the state folder may well be kept beside the tables.
+    found = (sorted(p.rglob("*.[tT][xX][tT]")) if p.is_dir() else [p] for p in section.files)
+    checksum = size = 0
+    for path in (path for paths in found for path in paths if path.is_file()):
+        with path.open("rb") as file:
+            while block := file.read(1 << 20):
+                checksum, size = zlib.crc32(block, checksum), size + len(block)
+    return f"{size:x}-{checksum:08x}"

@@ -1,15 +1,18 @@
-"""What the console asks for, and the orders that it gives."""
+"""The console: signing in and out, what it asks for, and the orders that it gives."""
 
 from collections.abc import Callable, Hashable
+from contextlib import suppress
 from urllib.parse import quote
 
 import msgspec
+from msgspec import Struct
 from msgspec.structs import replace
 from starlette.responses import Response
 
 from controller.engine.orders import Given, Take, digest
 from controller.outputs.timetable_versions import versions_in_words
 from controller.web.access import HttpError
+from controller.web.auth.gate import PLEASE, SIGNED_OUT, with_cookie
 from controller.web.handlers.admitted import JSON, Admitted, as_json, page
 from controller.web.pacing import Steps
 from controller.web.refusals import REFUSALS, refusal
@@ -17,18 +20,49 @@ from controller.web.responses.common import DriverLink, Session
 from controller.web.responses.desk import Handover
 from controller.web.site import Site
 from controller.web.views.alerts import Scan, alert_list, find, scan
-from controller.web.views.compliance import compliance
 from controller.web.views.detail import bus_detail
 from controller.web.views.ground import route_map
 from controller.web.views.handover import handover
 from controller.web.views.log import day_log, describe
-from controller.web.views.overview import overview
+from controller.web.views.overview import compliance, overview
 from controller.web.views.preview import try_order
 from controller.web.views.route import route_detail
 from controller.web.views.search import search
 
 VIEW_LIFE_S = 0.4
 MAP_LIFE_S = 600
+
+
+class Credentials(Struct, forbid_unknown_fields=True):
+    """A user's name and password, for a browser that wants a session."""
+
+    name: str
+    password: str
+
+
+class Nothing(Struct, forbid_unknown_fields=True):
+    """An empty object."""
+
+
+async def sign_in_page(call: Admitted) -> Response:
+    return page("refused.html", title="Sign in", text=PLEASE, form=True)
+
+
+async def sign_in(call: Admitted) -> Response:
+    site, given = call.site, call.body
+    token = site.gate.sign_in(site.access, call.request, given.name, given.password)
+    await call.site.service.records.sync()
+    return with_cookie(as_json(Nothing()), call.request, token)
+
+
+async def sign_out(call: Admitted) -> Response:
+    site = call.site
+    # A stream that was opened with a password has no session to lose, so it must ask again.
+    with suppress(HttpError):
+        site.streams.end_all(of=site.gate.admit(site.access, "view", call.request))
+    site.gate.sign_out(site.access, call.request)
+    await call.site.service.records.sync()
+    return with_cookie(as_json(Nothing()), call.request, SIGNED_OUT)
 
 
 async def console_page(call: Admitted) -> Response:

@@ -56,7 +56,7 @@ def _stays(engine: Engine, bus: LocatedBus, now: float) -> Iterator[_Stay]:
         leaves_at = expected.leaves_at
         if ordered_s and journey.course.may_hold(index):
             leaves_at, ordered_s = leaves_at + ordered_s, 0
-        elif advised and mode == "live" and count < LAW_ASKED_AT:
+        elif advised and count < LAW_ASKED_AT:
             leaves_at = max(leaves_at, _by_the_law(engine, bus, index, expected.arrives_at))
         if leaves_at > expected.leaves_at:
             at = engine.forecaster.if_leaving(journey, run, index, leaves_at).at

@@ -1,4 +1,4 @@
-"""What concerns the whole network: its mode, health, holds, hubs and trend."""
+"""What concerns the whole network: its mode, health, holds, hubs, trend and compliance."""
 
 from collections.abc import Set
 from typing import Literal
@@ -12,7 +12,7 @@ from controller.outputs.names import route_name
 from controller.report.reasons import explain
 from controller.web.history import KEPT_S, TREND_WINDOW_S, ChartHistory, Minute
 from controller.web.pacing import Steps
-from controller.web.responses.network import Overview, TrendPoint
+from controller.web.responses.network import ComplianceRecord, ComplianceView, Overview, TrendPoint
 from controller.web.views import holds
 from controller.web.views.connections import hub_board
 from controller.web.views.handover import standing_order
@@ -20,6 +20,7 @@ from controller.web.views.log import day_log
 
 FEWEST_GAPS = 4
 ORDERS_SHOWN = 30
+MOST_VEHICLES = 30
 
 
 def overview(
@@ -70,3 +71,29 @@ def _trend(shown: list[Minute], minutes: list[Minute]) -> Steps[list[TrendPoint]
         points.append(TrendPoint(minute.at, cv, minute.controlled))
         yield
     return points
+
+
+def compliance(engine: Engine, history: ChartHistory, now: float) -> Steps[ComplianceView]:
+    """How drivers have answered their holds, by route and by vehicle."""
+    routes: dict[str, ComplianceRecord] = {}
+    vehicles: dict[str, ComplianceRecord] = {}
+    for route, answers in list(history.answers.items()):
+        name = route_name(engine, route)
+        for answer in answers:
+            if answer.left_at > now - KEPT_S:
+                for record in (
+                    routes.setdefault(route, ComplianceRecord(name)),
+                    vehicles.setdefault(answer.vehicle, ComplianceRecord(answer.vehicle)),
+                ):
+                    record.obeyed += answer.obeyed
+                    record.declined += answer.declined
+                    record.left_early += not (answer.obeyed or answer.declined)
+        yield
+    lapsed = [record for record in vehicles.values() if record.left_early or record.declined]
+    return ComplianceView(
+        sorted(routes.values(), key=_worst_first), sorted(lapsed, key=_worst_first)[:MOST_VEHICLES]
+    )
+
+
+def _worst_first(record: ComplianceRecord) -> tuple[int, int]:
+    return -record.left_early - record.declined, record.obeyed

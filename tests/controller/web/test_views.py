@@ -3,7 +3,7 @@ import pytest
 from pytest import approx
 
 from controller.engine.orders import Given, Order
-from controller.web.views.compliance import compliance
+from controller.web.views.overview import compliance
 from controller.web.views.route import route_detail
 from tests.support import chaos
 from tests.support.timetables import every, trip
