@@ -20,7 +20,7 @@ from controller.cli.flags import (
 )
 from controller.engine.core import Engine
 from controller.report.output import present
-from controller.report.saving import check_free
+from controller.report.saving import check_free, check_outputs
 from feeds.errors import InputError
 
 app = typer.Typer()
@@ -63,6 +63,9 @@ def calibrate(
     breaks_s = USUAL_BREAKS_S if periods is None else _breaks_s(periods)
     days = dates(since, until)
     setup = load_for_study(config, days)
+    # Calibrating again replaces the profile that is in use.
+    timetables = set(setup.settings.timetable.files) - {setup.settings.timetable.profile}
+    check_outputs([output, svg], [config, *logs, *timetables])
     setup = replace(setup, timetable=timetable_then(setup, logs, days))
     wanted = known_routes(setup.timetable, route or ())
     with progress("calibrating", always=False) as show:

@@ -34,7 +34,7 @@ def export(
     """Write the history's stop visits as a TIDES stop_visits table. The daemon may be running."""
     from controller.outputs.stop_visits import write_stop_visits
     from controller.report.printing import tell
-    from controller.report.saving import check_free, saving
+    from controller.report.saving import check_free, check_outputs, saving
     from controller.store.history.dates import Dates
     from controller.store.locations import is_state
     from controller.store.timetables import load_for_study
@@ -48,6 +48,7 @@ def export(
         days = Dates(*[service_date("--date", date)] * 2)
     check_free(output, force)
     setup = load_for_study(config, days)
+    check_outputs([output], [*setup.settings.timetable.files])
     journal = journal or setup.settings.state.dir
     if not is_state(journal, setup.settings):
         raise InputError(f"{journal}: no journal here; `bushold run` writes one")
