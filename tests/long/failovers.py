@@ -192,7 +192,8 @@ def run_failovers(folder, ways, seed):
             each.result()
         leader = _leader(machines)
         leader.depot.hold(bus, f"R{trips - 1}")
-        result.takeovers = sum(len(m.daemon.ever_logged("taking_over")) for m in machines)
+        # Each spell of leading logs this. A daemon that starts and finds no leader logs no more.
+        result.takeovers = sum(len(m.daemon.ever_logged("recovered")) for m in machines) - 1
         result.faults += _overlaps(machines, result.takeovers)
         for machine in machines:
             if machine.daemon.ever_logged("store_behind"):
