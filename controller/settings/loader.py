@@ -37,7 +37,6 @@ _EXPECTED = {
     "model_type": "must be a table",
     "dict_type": "must be a table",
     "tuple_type": "must be a list: write [a, b] for values, or [[name]] for tables",
-    "too_short": "is empty; list at least one, or leave it out",
     "path_type": "must be a path between quotation marks",
 }
 
@@ -172,6 +171,10 @@ def _place(error: ErrorDetails, root: type[BaseModel]) -> Place:
 def _cause(error: ErrorDetails) -> str:
     if error["type"] in _EXPECTED:
         return _EXPECTED[error["type"]]
+    if error["type"] == "too_short":
+        least = error["ctx"]["min_length"]
+        lack = "is too short" if error["input"] else "is empty"
+        return f"{lack}; list at least {least if least > 1 else 'one'}, or leave it out"
     if error["type"] == "value_error":
         # These never quote the value, which may hold a secret.
         return error["msg"].removeprefix("Value error, ")

@@ -9,6 +9,7 @@ from controller.daemon.metrics import Metrics
 from controller.engine.decide.decision import REGULARITY_LIMITS
 from controller.engine.decide.not_held import REASONS
 from controller.engine.messages import Outcome
+from controller.engine.state.memory import State
 from controller.outputs.health import Health
 from feeds.timetable import Frequency
 from tests.controller.engine.test_wrong_advice import with_return_trips
@@ -51,7 +52,7 @@ def test_a_solve_that_fails_lets_the_bus_go_and_is_counted(monkeypatch):
     command, metrics = between_late_neighbours(line()), Metrics()
     assert (command.action, command.basis["why"]) == ("go", "solver_failed")
     metrics.add(Outcome(outputs=[command]))
-    page = metrics.render(Health(status="ok", ready=True), 0, {})
+    page = metrics.render(Health(status="ok", ready=True), State(), None, 0)
     assert b"bushold_solves_failed_total 1.0" in page
 
 
