@@ -31,6 +31,6 @@ export function handover({ notes, standing, messages, timetable }) {
     messages.length > 0 && h("h3", "Messages to drivers"),
     messages.map((message) => messageLine({ ...message, text: `Bus ${message.vehicle}: ${message.text}` })),
     h("h3", "Timetable"),
-    timetable.map((text) => h("p", { key: text }, text)),
+    timetable.map((text) => h("article.line", { key: text }, h("div.words", h("p", text)))),
   ];
 }
